@@ -1,0 +1,30 @@
+"""Lévy-driven MCARMA models: fit, simulate and forecast."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from levycarma.errors import InputError, LevycarmaError, LevycarmaWarning
+    from levycarma.levy.nig import NIG
+    from levycarma.models.arma import MCARMA, VARMA
+
+__version__ = "0.1.0"
+__all__ = ["MCARMA", "NIG", "VARMA", "InputError", "LevycarmaError", "LevycarmaWarning"]
+
+# Loaded on first use, so that the command line starts at once.
+_HOMES = {
+    "errors": ("InputError", "LevycarmaError", "LevycarmaWarning"),
+    "levy.nig": ("NIG",),
+    "models.arma": ("MCARMA", "VARMA"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"levycarma.{module}"), name)
+    raise AttributeError(f"module 'levycarma' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

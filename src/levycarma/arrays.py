@@ -1,0 +1,45 @@
+"""Array types and the argument checks that every layer shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from levycarma.errors import InputError
+
+Array = NDArray[Any]
+Seed = int | np.random.SeedSequence | np.random.Generator | None
+
+
+def as_floats(values: ArrayLike, name: str) -> Array:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of real numbers.") from None
+
+
+def frozen(values: ArrayLike, name: str) -> Array:
+    """A finite, read-only copy, so that what a model caches cannot go stale."""
+    array = np.array(as_floats(values, name), order="C")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity; every entry must be finite.")
+    array.flags.writeable = False
+    return array
+
+
+def positive(value: float, name: str) -> float:
+    if not isinstance(value, int | float | np.integer | np.floating) or not 0 < value < np.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}.")
+    return float(value)
+
+
+def whole(value: int, name: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def complete_rows(values: Array) -> Array:
+    return values[np.isfinite(values).all(axis=1)]

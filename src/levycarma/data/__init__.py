@@ -1,0 +1,1 @@
+"""Tables, grids, calendars and retrieval. Nothing here knows of models."""

@@ -1,0 +1,125 @@
+"""The link between a model's time t and the calendar.
+
+Time is elapsed time, never day of the year, so a leap day shifts nothing: it is one more step on
+the standard calendar and does not exist on the 365-day one.
+"""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+
+import cftime
+import numpy as np
+from numpy.typing import ArrayLike
+
+from levycarma.arrays import Array
+from levycarma.errors import InputError
+
+DAY = 86400
+SECONDS = {"week": 7 * DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
+MONTHS = {"year": 12, "month": 1}
+YEAR_DAYS = {"standard": 365.25, "noleap": 365.0, "360_day": 360.0, "all_leap": 366.0}
+CALENDAR_NAMES = {
+    "gregorian": "standard",
+    "proleptic_gregorian": "standard",
+    "365_day": "noleap",
+    "366_day": "all_leap",
+}
+EPOCH = "seconds since 1970-01-01"
+_BUSINESS_DAYS_A_YEAR = 365.25 * 5 / 7
+
+
+def calendar_name(name: str) -> str:
+    known = CALENDAR_NAMES.get(name.lower(), name.lower())
+    if known not in YEAR_DAYS:
+        raise InputError(f"The calendar {name!r} is not supported. Convert to one of {', '.join(YEAR_DAYS)}.")
+    return known
+
+
+def _cf(calendar: str) -> str:
+    return "proleptic_gregorian" if calendar == "standard" else calendar
+
+
+def to_seconds(label: str, calendar: str) -> int:
+    """Seconds from 1970 to an ISO date, on the given calendar."""
+    try:
+        parts = [int(part) for part in re.split(r"[-T: ]", label)]
+        year, month, day, hour, minute, second = parts + [1, 1, 1, 0, 0, 0][len(parts) :]
+        date = cftime.datetime(year, month, day, hour, minute, second, calendar=_cf(calendar))
+        return round((date - cftime.datetime(1970, 1, 1, calendar=_cf(calendar))) / timedelta(seconds=1))
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(f"{label!r} is not a date on the {calendar} calendar. Write it as YYYY-MM-DD.") from None
+
+
+def to_labels(seconds: ArrayLike, calendar: str) -> list[str]:
+    """ISO dates, with the time of day only if some instant needs it."""
+    whole = np.atleast_1d(np.rint(seconds)).astype(np.int64)
+    if calendar == "standard":
+        labels = np.datetime_as_string(whole.astype("datetime64[s]")).tolist()
+    else:
+        labels = [date.isoformat() for date in cftime.num2date(whole, EPOCH, calendar)]
+    return labels if (whole % DAY).any() else [label[:-9] for label in labels]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """t = 0 at `origin`, and t rises by one every `multiple` × `unit`. No origin means no dates."""
+
+    origin: str | None = None
+    unit: str = "step"
+    multiple: int = 1
+    calendar: str = "standard"
+
+    @property
+    def name(self) -> str:
+        """The time unit in words."""
+        return self.unit if self.multiple == 1 else f"{self.multiple}-{self.unit} step"
+
+    @property
+    def year(self) -> float | None:
+        """The length of a year in time units."""
+        if self.unit in SECONDS:
+            return YEAR_DAYS[self.calendar] * DAY / (SECONDS[self.unit] * self.multiple)
+        if self.unit in MONTHS:
+            return 12 / (MONTHS[self.unit] * self.multiple)
+        return _BUSINESS_DAYS_A_YEAR if self.unit == "business day" else None
+
+    @property
+    def seasons(self) -> tuple[float, ...]:
+        """The periods that the calendar suggests: the year and, for sub-daily steps, the day."""
+        day = DAY / (SECONDS[self.unit] * self.multiple) if self.unit in SECONDS else None
+        return tuple(period for period in (self.year, day) if period and period > 2)
+
+    def seconds(self, t: ArrayLike) -> Array:
+        """Seconds since 1970 on this clock's calendar."""
+        assert self.origin is not None
+        steps = np.atleast_1d(np.asarray(t, dtype=float)) * self.multiple
+        if self.unit in SECONDS:
+            return to_seconds(self.origin, self.calendar) + steps * SECONDS[self.unit]
+        steps = steps * MONTHS.get(self.unit, 1)
+        whole = np.floor(steps).astype(int)
+        if self.unit in MONTHS:
+            month = np.datetime64(self.origin[:7], "M") + whole
+            start, end = (edge.astype("datetime64[s]").astype(float) for edge in (month, month + 1))
+            return start + (steps - whole) * (end - start)
+        start = np.busday_offset(np.datetime64(self.origin[:10]), whole).astype("datetime64[s]").astype(float)
+        return start + (steps - whole) * DAY
+
+    def labels(self, t: ArrayLike) -> list[str]:
+        if self.origin is None:
+            return [f"{value:.12g}" for value in np.atleast_1d(t)]
+        return to_labels(self.seconds(t), self.calendar)
+
+    def coordinate(self, t: ArrayLike) -> Array:
+        """Times as pandas and xarray want them: datetime64, cftime dates or plain numbers."""
+        if self.origin is None:
+            return np.asarray(t, dtype=float)
+        if self.calendar in ("standard", "noleap"):
+            return np.array(self.labels(t), dtype="datetime64[s]")
+        return cftime.num2date(np.rint(self.seconds(t)).astype(np.int64), EPOCH, self.calendar)
+
+    def decimal_years(self, t: ArrayLike) -> Array:
+        return 1970 + self.seconds(t) / (YEAR_DAYS[self.calendar] * DAY)
+
+    def months(self, t: ArrayLike) -> Array:
+        return np.array([int(label[5:7]) for label in self.labels(t)])

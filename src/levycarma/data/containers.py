@@ -1,0 +1,120 @@
+"""Opening netCDF, GRIB and zip files by their content, whatever they are called."""
+
+import logging
+import math
+import shutil
+import tempfile
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from levycarma.errors import InputError
+from levycarma.files import PathLike
+
+_SIGNATURES = {
+    b"CDF": "netcdf",
+    b"\x89HDF": "netcdf",
+    b"GRIB": "grib",
+    b"PK\x03\x04": "zip",
+    b"\xd0\xcf\x11\xe0": "xls",
+}
+_RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "mask_and_scale": False, "cache": False}
+
+
+def container_kind(path: PathLike) -> str | None:
+    try:
+        with open(path, "rb") as file:
+            head = file.read(8)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    return next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), None)
+
+
+def damaged(name: PathLike, detail: object) -> InputError:
+    return InputError(f"{name} is damaged or truncated ({detail}). Download or copy it again.")
+
+
+def _classic_size(file: Any) -> int:
+    """The least size of a whole netCDF-3 file. The library reads zeros past the end without a word."""
+
+    def padded(size: int) -> int:
+        return 4 * math.ceil(size / 4)
+
+    def attributes(owner: Any) -> int:
+        values = {name: owner.getncattr(name) for name in owner.ncattrs()}
+        sizes = (len(v) if isinstance(v, str) else np.asarray(v).nbytes for v in values.values())
+        return 8 + sum(12 + padded(len(name)) + padded(size) for name, size in zip(values, sizes))
+
+    offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8
+    header = 24 + attributes(file) + sum(8 + padded(len(name)) for name in file.dimensions)
+    return header + sum(
+        16 + offset + padded(len(name)) + 4 * v.ndim + attributes(v) + math.prod(v.shape) * v.dtype.itemsize
+        for name, v in file.variables.items()
+    )
+
+
+def _open_netcdf(path: Path, name: str) -> Any:
+    import netCDF4
+    import xarray as xr
+
+    try:
+        file = netCDF4.Dataset(path)
+    except OSError as error:
+        raise damaged(name, error.strerror) from None
+    if file.data_model.startswith("NETCDF3") and path.stat().st_size < (size := _classic_size(file)):
+        file.close()
+        raise damaged(name, f"{path.stat().st_size} bytes where its header promises {size}")
+    return xr.open_dataset(xr.backends.NetCDF4DataStore(file), engine="store", **_RAW)
+
+
+def _open_grib(path: Path, name: str) -> list[Any]:
+    try:
+        import cfgrib
+    except (ImportError, RuntimeError):
+        raise InputError(f"{name} is GRIB, which needs cfgrib and ecCodes: pip install cfgrib eccodes") from None
+    logging.getLogger("cfgrib").setLevel(logging.CRITICAL)
+    # No index files: beside shared data they collide (cfgrib#110).
+    options = {"indexpath": "", "errors": "raise"}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            return list(cfgrib.open_datasets(str(path), backend_kwargs=options, **_RAW))
+    except Exception as error:  # ecCodes has an exception class for each fault, with no useful base
+        raise damaged(name, error) from None
+
+
+def open_datasets(path: PathLike, name: str | None = None) -> Iterator[tuple[str, Any]]:
+    """Each data set in a file with a name for messages: lazy, and with values and times undecoded."""
+    kind, label = container_kind(path), name or str(path)
+    if kind == "zip" and name is None:
+        yield from _open_zip(Path(path))
+    elif kind in ("netcdf", "grib"):
+        for dataset in [_open_netcdf(Path(path), label)] if kind == "netcdf" else _open_grib(Path(path), label):
+            with dataset:
+                yield label, dataset
+    else:
+        raise InputError(f"{label} is not netCDF, GRIB or a zip of them. If it was downloaded, get it again.")
+
+
+def _open_zip(path: Path) -> Iterator[tuple[str, Any]]:
+    found = False
+    try:
+        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
+            for member in archive.infolist():
+                # A name of our own: a member's may point outside the folder.
+                copy = Path(folder, "member")
+                with archive.open(member) as source, copy.open("wb") as target:
+                    shutil.copyfileobj(source, target)
+                if container_kind(copy) in ("netcdf", "grib"):
+                    found = True
+                    yield from open_datasets(copy, f"{path} ({member.filename})")
+                copy.unlink()
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise damaged(path, error) from None
+    if not found:
+        raise InputError(f"{path} is a zip with no netCDF or GRIB file in it. Check the path.")

@@ -1,0 +1,137 @@
+"""A multivariate series with its names, units and clock, and its netCDF file."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.data.clock import EPOCH, Clock, to_seconds
+from levycarma.errors import InputError
+from levycarma.files import PathLike, atomic
+from levycarma.records import from_record, to_record
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`values` is (n,d), NaN where missing. On a regular grid every step has a row, gaps included.
+
+    `step` is the spacing of `times`, or the median spacing if they are irregular. `notes` say what
+    was done to the data on the way in.
+    """
+
+    times: Array
+    values: Array
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    clock: Clock = Clock()
+    step: float = 1.0
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def regular(self) -> bool:
+        return bool(np.allclose(np.diff(self.times), self.step, rtol=1e-6, atol=0))
+
+    def noted(self, *notes: str) -> "Series":
+        return replace(self, notes=self.notes + notes)
+
+    def rows(self, keep: Array | slice) -> "Series":
+        """Some of the rows, on the same clock."""
+        return replace(self, times=self.times[keep], values=self.values[keep])
+
+    def within(self, start: str | None, end: str | None) -> Array:
+        """Which rows lie from `start` to `end`. An end such as 2008 or 2008-12 includes all of it."""
+        labels = np.array(self.clock.labels(self.times))
+        keep = np.ones(len(labels), dtype=bool)
+        for bound, compare in ((start, np.greater_equal), (end, np.less_equal)):
+            if bound is None:
+                continue
+            text = str(bound).strip().replace(" ", "T")
+            if self.clock.origin is None:
+                if not re.fullmatch(r"-?\d+(\.\d*)?", text):
+                    raise InputError(f"The series has no dates, so its start and end are numbers, not {text!r}.")
+                keep &= compare(self.times, float(text))
+                continue
+            if not re.fullmatch(r"\d{4}(-\d\d(-\d\d(T\d\d(:\d\d){0,2})?)?)?", text):
+                raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD.")
+            if not re.search(r"-(31|02-29|02-30)", text) or self.clock.calendar == "standard":
+                to_seconds(text, self.clock.calendar)
+            full = labels if len(labels[0]) > 10 else np.char.add(labels, "T00:00:00")
+            keep &= compare(full.astype(f"U{len(text)}"), text)
+        return keep
+
+    def between(self, start: str | None = None, end: str | None = None) -> "Series":
+        """The rows from `start` to `end` less any empty ones at either side, with t = 0 on the first date."""
+        inside = np.flatnonzero(self.within(start, end) & np.isfinite(self.values).any(axis=1))
+        if not len(inside):
+            first, last = self.clock.labels(self.times[[0, -1]])
+            raise InputError(
+                f"There are no values from {start or 'the start'} to {end or 'the end'}: the series runs from "
+                f"{first} to {last}. Choose a start and end inside it."
+            )
+        part = self.rows(slice(inside[0], inside[-1] + 1))
+        if self.clock.origin is None:
+            return part
+        shift = np.floor(part.times[0])
+        return replace(part, times=part.times - shift, clock=replace(self.clock, origin=self.clock.labels(shift)[0]))
+
+    def without_leap_days(self) -> "Series":
+        """A daily series moved to the 365-day calendar."""
+        if self.clock.calendar != "standard" or self.clock.name != "day" or not self.regular:
+            return self
+        labels = np.array(self.clock.labels(self.times))
+        keep = np.char.find(labels, "-02-29") < 0
+        clock = Clock(str(labels[keep][0]), "day", calendar="noleap")
+        moved = replace(self, times=np.arange(keep.sum(), dtype=float), values=self.values[keep], clock=clock)
+        return moved.noted(f"29 February is left out ({(~keep).sum()} days), so that every year has 365 days.")
+
+
+def some(items: Sequence[object], most: int = 5) -> str:
+    """A list for a message, cut short if it is long."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def netcdf_names(names: Sequence[str], taken: Sequence[str]) -> list[str]:
+    """Legal and distinct netCDF names; the real ones go in `long_name`."""
+    used = list(taken)
+    for name in names:
+        safe = re.sub(r"\W", "_", name, flags=re.ASCII).strip("_")[:200] or "variable"
+        while safe in used:
+            safe += "_"
+        used.append(safe)
+    return used[len(taken) :]
+
+
+def write_series(path: PathLike, series: Series) -> None:
+    import netCDF4
+
+    clock = series.clock
+    with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+        file.createDimension("time", len(series.times))
+        time = file.createVariable("time", "f8", ("time",))
+        time[:] = series.times if clock.origin is None else clock.seconds(series.times)
+        if clock.origin is not None:
+            time.setncatts({"units": EPOCH, "calendar": clock.calendar})
+        file.createVariable("t", "f8", ("time",))[:] = series.times
+        file["t"].long_name = f"model time; one unit is one {clock.name}"
+        for i, name in enumerate(netcdf_names(series.names, ["time", "t"])):
+            variable = file.createVariable(name, "f8", ("time",), fill_value=np.nan)
+            variable.setncatts({"long_name": series.names[i], "units": series.units[i], "coordinates": "t"})
+            variable[:] = series.values[:, i]
+        file.levycarma = json.dumps(to_record(replace(series, times=np.empty(0), values=np.empty(0))))
+        if series.simulated:
+            file.comment = "Simulated data"
+
+
+def read_series(path: PathLike) -> Series:
+    """Read what `write_series` wrote."""
+    import netCDF4
+
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        _, times, *columns = (variable[:] for variable in file.variables.values())
+        return replace(from_record(Series, json.loads(file.levycarma)), times=times, values=np.column_stack(columns))

@@ -1,0 +1,155 @@
+"""Means round the latitude circle at each instant of one file, reading only the slab needed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.data.containers import damaged, open_datasets
+from levycarma.data.geometry import Band, circle_columns, latitude_weights, level_index
+from levycarma.data.layout import QUANTITIES, Layout, find_variable, read_layout, unit_key
+from levycarma.data.series import some
+from levycarma.errors import InputError
+from levycarma.files import PathLike
+
+_BLOCK_VALUES = 2**22
+_AXES = ("time", "expver", "level", "latitude", "longitude")
+_DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647, "f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
+
+
+class LevelMissing(InputError):
+    """A file lacks the level; harmless if another file has it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """One quantity from one file. `values` is (time, level, band); `preliminary` marks ERA5T."""
+
+    quantity: str
+    source: str
+    calendar: str
+    seconds: Array
+    values: Array
+    preliminary: Array
+    time_means: bool
+    simulated: bool
+    notes: tuple[str, ...]
+
+
+def _selector(indices: Array) -> slice | Array:
+    return slice(indices[0], indices[-1] + 1) if (np.diff(indices) == 1).all() else indices
+
+
+def _read_block(field: Any, layout: Layout, chosen: dict[str, slice | Array]) -> Array:
+    """Raw values, with the five axes of `_AXES` whichever the file has."""
+    index: dict[str, Any] = dict.fromkeys(set(field.dims) - set(layout.dims.values()), 0)
+    index |= {dim: chosen.get(role, slice(None)) for role, dim in layout.dims.items()}
+    block = field.variable.isel(index)
+    raw = block.values.transpose([block.dims.index(layout.dims[role]) for role in _AXES if role in layout.dims])
+    return np.expand_dims(raw, [i for i, role in enumerate(_AXES) if role not in layout.dims])
+
+
+def _circle_statistics(raw: Array, attributes: dict[str, Any]) -> Array:
+    """Mean, minimum and maximum round each circle, unpacked; NaN where a point is missing."""
+    fills = [np.ravel(attributes[key])[0] for key in ("_FillValue", "missing_value") if key in attributes]
+    if not fills and "scale_factor" not in attributes:
+        fills = [_DEFAULT_FILLS.get(raw.dtype.str[1:], np.nan)]
+    statistics = np.array([raw.mean(axis=-1, dtype=float), raw.min(axis=-1), raw.max(axis=-1)])
+    for fill in np.unique(np.array(fills, dtype=raw.dtype if raw.dtype.kind == "f" else float)):
+        if ((statistics[1] <= fill) & (fill <= statistics[2])).any():
+            statistics[:, (raw == fill).any(axis=-1)] = np.nan
+    return statistics * float(attributes.get("scale_factor", 1)) + float(attributes.get("add_offset", 0))
+
+
+def _in_standard_units(statistics: Array, field: Any, name: str, at_pole: bool) -> Array:
+    quantity, units = QUANTITIES[name], field.attrs.get("units")
+    if unit_key(field.attrs) not in quantity.conversions:
+        raise InputError(
+            f"{field.name!r} has units {units!r}. Set its units attribute to the real ones, e.g. {quantity.unit}."
+        )
+    if np.isnan(statistics).all():
+        return statistics[0]
+    low, high = np.nanmin(statistics), np.nanmax(statistics)
+    if not at_pole and (low == high or (statistics == 0).all(axis=0).any()):
+        raise InputError(f"{field.name!r} is constant or all zero, the mark of a failed download. Get it again.")
+    factor, offset = quantity.conversions[unit_key(field.attrs)]
+    if low * factor + offset < quantity.plausible[0] or high * factor + offset > quantity.plausible[1]:
+        raise InputError(
+            f"{field.name!r} runs from {low:.6g} to {high:.6g}, which contradicts its units, {units!r}. "
+            "Correct the units attribute or declare the fill value."
+        )
+    return statistics[0] * factor + offset
+
+
+def _block_length(field: Any, layout: Layout, values_a_step: int) -> int:
+    """Whole stored chunks where they fit, so that none is unpacked twice."""
+    length = max(_BLOCK_VALUES // values_a_step, 1)
+    chunk = field.encoding.get("preferred_chunks", {}).get(layout.dims.get("time"), 1)
+    return length if chunk > 4 * length else max(length // chunk, 1) * chunk
+
+
+def _reduce(field: Any, name: str, source: str, bands: Sequence[Band], levels: Sequence[float]) -> Samples:
+    layout = read_layout(field)
+    columns = _selector(circle_columns(layout.longitudes))
+    row_weights, band_notes = zip(*(latitude_weights(layout.latitudes, band) for band in bands))
+    notes = [note for note in band_notes if note]
+    if layout.levels is not None:
+        try:
+            wanted = [level_index(layout.levels, level) for level in levels]
+        except InputError as error:
+            raise LevelMissing(str(error)) from None
+    elif len(levels) == 1:
+        wanted = [0]
+        notes.append(f"The {name} has no level coordinate; its one level is taken to be {levels[0]:g} hPa.")
+    else:
+        raise InputError("it has no level coordinate, so it cannot give several levels. Ask for one.")
+    stored_levels, level_order = np.unique(wanted, return_inverse=True)
+    rows = np.flatnonzero(np.any(row_weights, axis=0))
+    chosen = {"level": _selector(stored_levels), "latitude": _selector(rows)}
+    length = _block_length(field, layout, len(stored_levels) * len(rows) * len(layout.longitudes))
+    blocks = []
+    for start in range(0, len(layout.seconds), length):
+        raw = _read_block(field, layout, chosen | {"time": slice(start, start + length)})
+        blocks.append(_circle_statistics(raw[..., columns], field.attrs))
+    at_pole = bool((np.abs(layout.latitudes[rows]) == 90).any())
+    means = _in_standard_units(np.concatenate(blocks, axis=1), field, name, at_pole)[:, :, level_order]
+    # Rows without weight are left out, not multiplied by zero: they may hold NaN.
+    values = np.stack([means[..., w[rows] > 0] @ w[w > 0] for w in row_weights], axis=-1)
+    marks = layout.preliminary[None] if "expver" in layout.dims else layout.preliminary[:, None]
+    return Samples(
+        quantity=name,
+        source=source,
+        calendar=layout.calendar,
+        seconds=np.repeat(layout.seconds, values.shape[1]),
+        values=values.reshape(-1, len(levels), len(bands)),
+        preliminary=np.broadcast_to(marks, values.shape[:2]).ravel(),
+        time_means="time: mean" in str(field.attrs.get("cell_methods", "")) or field.attrs.get("statistic") == "Mean",
+        simulated=field.attrs.get("comment") == "Simulated data",
+        notes=tuple(notes),
+    )
+
+
+def zonal_means(
+    path: PathLike, bands: Sequence[Band], levels: Sequence[float], quantities: Sequence[str] = tuple(QUANTITIES)
+) -> list[Samples]:
+    """What one file holds of the quantities, in K and m/s."""
+    samples, held = [], []
+    for source, dataset in open_datasets(path):
+        held += list(dataset.data_vars)
+        for name in quantities:
+            if (field := find_variable(dataset, QUANTITIES[name])) is None:
+                continue
+            try:
+                samples.append(_reduce(field, name, source, bands, levels))
+            except InputError as error:
+                raise type(error)(f"{source}: {error}") from None
+            except (OSError, RuntimeError) as error:
+                raise damaged(source, error) from None
+    if not samples:
+        raise InputError(
+            f"{path} holds no {' or '.join(quantities)}, only {some(held) or 'coordinates'}. Leave it out, or set "
+            "the standard_name air_temperature or eastward_wind."
+        )
+    return samples

@@ -1,0 +1,1 @@
+"""From a series to a fitted model, one stage a module."""

@@ -1,0 +1,87 @@
+"""Everything that a fit estimates, and its file, `model.json`."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+from levycarma.arrays import Array
+from levycarma.errors import InputError
+from levycarma.estimation.noise import Mixing, Noise
+from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.var import OrderCriteria, VARFit
+from levycarma.estimation.volatility import Volatility
+from levycarma.files import PathLike, read_json, write_json
+from levycarma.levy.nig import FittedNIG
+from levycarma.models.arma import MCARMA
+from levycarma.records import from_record, to_record
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Where forecasts start: the mean and covariance of the state at the last time.
+
+    For the paper's method the state is the last p anomalies, oldest first; otherwise it is X.
+    """
+
+    time: float
+    mean: Array
+    covariance: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimates:
+    """Y(t) = Λ(t) + X₁(t), where X is `mcarma` with its noise scaled by the volatility σ(t).
+
+    `drivers` are the laws of the independent components of L over one step. `time` records the
+    calendar for the layers that know about dates. `var`, `criteria` and `mixing` belong to the
+    paper's method.
+    """
+
+    method: str
+    variables: tuple[str, ...]
+    units: tuple[str, ...]
+    observations: int
+    loglike: float
+    simulated: bool
+    notes: tuple[str, ...]
+    time: dict[str, Any]
+    start: float
+    step: float
+    mcarma: MCARMA
+    seasonality: Seasonality
+    volatility: Volatility
+    noise: Noise
+    drivers: tuple[FittedNIG, ...]
+    state: State
+    var: VARFit | None = None
+    criteria: OrderCriteria | None = None
+    mixing: Mixing | None = None
+
+    def __post_init__(self) -> None:
+        d, size = self.mcarma.d, self.mcarma.p * self.mcarma.d
+        parts = (self.variables, self.units, self.seasonality([0.0])[0], self.volatility.variance([0.0])[0])
+        if any(len(part) != d for part in parts) or self.state.covariance.shape != (len(self.state.mean),) * 2:
+            raise InputError(f"its parts do not all describe {d} variables")
+        if len(self.drivers) != self.mcarma.m or len(self.state.mean) != size:
+            raise InputError("its drivers or its state do not fit its orders")
+
+    def save(self, path: PathLike) -> None:
+        """Write the model as JSON, atomically."""
+        record = {key: value for key, value in to_record(self).items() if value is not None}
+        write_json(path, {"format_version": FORMAT_VERSION, **record})
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        record = read_json(path)
+        version = record.get("format_version") if isinstance(record, dict) else None
+        if not isinstance(version, int) or version < 1:
+            raise InputError(f"{path} is not a model file: it has no format_version. Give a model.json from a fit.")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this levycarma reads up to {FORMAT_VERSION}. Upgrade it."
+            )
+        try:
+            return from_record(cls, record)
+        except (KeyError, TypeError, ValueError, IndexError) as error:
+            raise InputError(f"{path} is damaged ({error}). Restore it, or fit the model again.") from None

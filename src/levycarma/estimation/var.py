@@ -1,0 +1,129 @@
+"""Vector autoregression by least squares, on complete lag windows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from levycarma.arrays import Array, whole
+from levycarma.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class VARFit:
+    """x(t) = intercept + Σⱼ ar[j−1] x(t − j) + noise.
+
+    `covariance` and the plain errors have no degrees-of-freedom correction. The robust errors
+    (White's) also hold when the variance changes with the season. `left_out` counts the rows after
+    the first p that a gap kept out of the fit.
+    """
+
+    ar: Array
+    intercept: Array
+    covariance: Array
+    ar_errors: Array
+    intercept_errors: Array
+    ar_robust_errors: Array
+    intercept_robust_errors: Array
+    windows: int
+    left_out: int
+
+    def residuals(self, values: Array) -> Array:
+        """One row for each of `values`; NaN where the lag window is incomplete."""
+        return values - lag_design(values, len(self.ar)) @ join_coefficients(self.intercept, self.ar)
+
+
+def lag_design(values: Array, p: int) -> Array:
+    """Row t is 1, x(t−1), …, x(t−p), with NaN before the start."""
+    n, d = values.shape
+    padded = np.vstack([np.full((p, d), np.nan), values])
+    return np.hstack([np.ones((n, 1)), *(padded[p - j : p - j + n] for j in range(1, p + 1))])
+
+
+def join_coefficients(intercept: Array, ar: Array) -> Array:
+    return np.vstack([intercept, *ar.transpose(0, 2, 1)])
+
+
+def split_coefficients(stacked: Array) -> tuple[Array, Array]:
+    d = stacked.shape[1]
+    return stacked[0], stacked[1:].reshape(-1, d, d).transpose(0, 2, 1)
+
+
+def _complete_windows(values: Array, p: int) -> Array:
+    """Whether rows t−p..t are all fully observed."""
+    index = np.arange(len(values))
+    last_gap = np.maximum.accumulate(np.where(np.isfinite(values).all(axis=1), -1, index))
+    return index - last_gap > p
+
+
+def largest_order(values: Array, limit: int) -> int:
+    """The highest order up to `limit` that leaves two windows for each coefficient of an equation."""
+    d = values.shape[1]
+    usable = (
+        p for p in range(min(limit, len(values)), 0, -1) if _complete_windows(values, p).sum() >= 2 * (p * d + 1) + d
+    )
+    return next(usable, 0)
+
+
+def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
+    """Fit a VAR(p) to `values` (n,d), weighting each equation by 1/`variances` if they are given.
+
+    Each equation goes through statsmodels' WLS: its VAR class can neither skip gaps nor weight,
+    and the two agree where it applies.
+    """
+    from statsmodels.regression.linear_model import WLS
+
+    largest = largest_order(values, whole(p, "The order p"))
+    if largest < p:
+        usable = f"Use p from 1 to {largest}, or" if largest else "Use"
+        raise InputError(
+            f"{len(values)} rows leave too few complete lag windows for a VAR({p}) in {values.shape[1]} "
+            f"variables. {usable} a longer series with fewer gaps."
+        )
+    used = _complete_windows(values, p)
+    design, target = lag_design(values, p)[used], values[used]
+    sizes = np.sqrt((design**2).mean(axis=0))
+    if not sizes.all() or np.linalg.cond(design / sizes) > 1e9:
+        raise InputError(
+            f"The lags of a VAR({p}) are collinear: a variable is constant, repeats another or follows its own "
+            "past without noise. Leave it out, or lower p."
+        )
+    weights = np.ones_like(target) if variances is None else 1 / variances[used]
+    fits = [WLS(column, design / sizes, weight).fit() for column, weight in zip(target.T, weights.T)]
+    coefficients, errors, robust = (
+        np.column_stack(part) / sizes[:, None]
+        for part in zip(*((fit.params, fit.bse * np.sqrt(fit.df_resid / fit.nobs), fit.HC0_se) for fit in fits))
+    )
+    residuals = target - design @ coefficients
+    intercept, ar = split_coefficients(coefficients)
+    intercept_errors, ar_errors = split_coefficients(errors)
+    intercept_robust, ar_robust = split_coefficients(robust)
+    windows = len(target)
+    covariance = residuals.T @ residuals / windows
+    return VARFit(
+        ar, intercept, covariance, ar_errors, intercept_errors, ar_robust, intercept_robust,
+        windows, len(values) - p - windows,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class OrderCriteria:
+    """Per observation, for orders 1, 2, …, all on the windows of the highest."""
+
+    aic: Array
+    bic: Array
+
+    @property
+    def best(self) -> dict[str, int]:
+        return {"AIC": int(np.argmin(self.aic)) + 1, "BIC": int(np.argmin(self.bic)) + 1}
+
+
+def order_criteria(values: Array, highest: int = 20) -> OrderCriteria:
+    highest, d = max(largest_order(values, highest), 1), values.shape[1]
+    used = _complete_windows(values, highest)
+    n = used.sum()
+    # One QR factor holds the residuals of every nested regression.
+    factor: Any = np.linalg.qr(np.hstack([lag_design(values, highest), values])[used], mode="r")
+    counts = 1 + d * np.arange(1, highest + 1)
+    fit = np.array([np.linalg.slogdet(factor[k:, -d:].T @ factor[k:, -d:] / n)[1] for k in counts])
+    return OrderCriteria(fit + 2 * counts * d / n, fit + np.log(n) * counts * d / n)

@@ -1,0 +1,153 @@
+"""Two models of the seasonal variance σ²(t) of residuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from levycarma.arrays import Array
+from levycarma.errors import InputError
+from levycarma.estimation.seasonality import Cycle, fourier_design, scaled_design
+
+
+@dataclass(frozen=True, eq=False)
+class LogFourierVariance:
+    """log σ²(t) is a Fourier series, so the variance is positive and periodic."""
+
+    cycles: tuple[Cycle, ...]
+    coefficients: Array
+    standard_errors: Array
+    kind: str = "log-fourier"
+
+    def variance(self, t: ArrayLike) -> Array:
+        return np.exp(fourier_design(t, self.cycles) @ self.coefficients.T)
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """σ(t), one column a variable."""
+        return np.sqrt(self.variance(t))
+
+
+def _gamma_glm(design: Array, squares: Array) -> tuple[Array, Array]:
+    """Newton's method with step halving on the convex deviance.
+
+    statsmodels' IRLS takes full steps, which overshoot on heavy-tailed squares, and rejects zeros.
+    """
+
+    def deviance(candidate: Array) -> float:
+        level = design @ candidate
+        with np.errstate(over="ignore", invalid="ignore"):
+            return float(np.mean(level + squares * np.exp(-level)))
+
+    solution = np.zeros(design.shape[1])
+    solution[0] = np.log(squares.mean())
+    for _ in range(200):
+        ratio = squares * np.exp(-design @ solution)
+        curvature = (design.T * ratio) @ design
+        step = np.linalg.lstsq(curvature, design.T @ (ratio - 1), rcond=None)[0]
+        if np.abs(step).max() < 1e-7:
+            bread = np.linalg.pinv(curvature)
+            return solution + step, np.sqrt(np.diag(bread @ ((design.T * (ratio - 1) ** 2) @ design) @ bread))
+        while not deviance(solution + step) <= deviance(solution) + 1e-13:
+            step /= 2
+        solution = solution + step
+    raise InputError(
+        "The seasonal variance does not converge, as happens when a variable is constant for part of every "
+        "period. Use fewer variance harmonics, or 0 for a constant variance."
+    )
+
+
+def fit_log_fourier(t: Array, residuals: Array, cycles: Sequence[Cycle]) -> LogFourierVariance:
+    """Gaussian quasi-likelihood, which is a gamma GLM with log link on the squared residuals."""
+    full = fourier_design(t, cycles)
+    fits = []
+    for column in residuals.T:
+        seen = np.isfinite(column)
+        fits.append(_gamma_glm(scaled_design(full[seen], "seasonal variance")[0], column[seen] ** 2))
+    return LogFourierVariance(tuple(cycles), *np.swapaxes(fits, 0, 1))
+
+
+@dataclass(frozen=True)
+class SegmentLayout:
+    """Where a period is cut, how the pieces are joined, and each piece's series.
+
+    Piece i covers [edges[i], edges[i+1]). `join_at` and `join_width` give the sigmoid between
+    neighbours. `frequencies` and `terms` have one row a variable and one entry a piece.
+    """
+
+    edges: tuple[int, ...]
+    join_at: tuple[float, ...]
+    join_width: tuple[float, ...]
+    frequencies: tuple[tuple[float, ...], ...]
+    terms: tuple[tuple[int, ...], ...]
+    cutoff: float
+
+    def design(self, phase: Array, variable: int, piece: int) -> Array:
+        period = 2 * self.edges[-1] / self.frequencies[variable][piece]
+        return fourier_design(phase, [Cycle(period, self.terms[variable][piece])])
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentedVariance:
+    """The paper's form: a Fourier series for σ² on each part of the period, joined by sigmoids."""
+
+    layout: SegmentLayout
+    coefficients: tuple[tuple[Array, ...], ...]
+    kind: str = "segmented"
+
+    def variance(self, t: ArrayLike) -> Array:
+        layout = self.layout
+        phase = np.mod(np.atleast_1d(np.asarray(t, dtype=float)), layout.edges[-1])
+        columns = []
+        for variable, pieces in enumerate(self.coefficients):
+            curve, *later = (layout.design(phase, variable, i) @ piece for i, piece in enumerate(pieces))
+            for following, at, width in zip(later, layout.join_at, layout.join_width):
+                weight = expit((phase - at) / width)
+                curve = (1 - weight) * curve + weight * following
+            columns.append(curve)
+        return np.column_stack(columns)
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """σ(t), one column a variable."""
+        return np.sqrt(self.variance(t))
+
+
+Volatility = LogFourierVariance | SegmentedVariance
+
+
+def mean_square_by_phase(t: Array, residuals: Array, period: float, bins: int) -> Array:
+    """The mean squared residual in each of `bins` equal parts of the period; NaN where there is none."""
+    index = np.minimum((np.mod(t, period) * bins / period + 1e-9).astype(int), bins - 1)
+    seen = np.isfinite(residuals)
+    sums = [np.bincount(index, column, bins) for column in np.where(seen, residuals, 0).T ** 2]
+    counts = [np.bincount(index, column, bins) for column in seen.T]
+    with np.errstate(invalid="ignore"):
+        return (np.array(sums) / counts).T
+
+
+def fit_segmented(t: Array, residuals: Array, layout: SegmentLayout) -> SegmentedVariance:
+    """Least squares on the mean squared residual of each step of the period.
+
+    The designs are nearly singular, so singular values below `layout.cutoff` times the largest
+    are dropped. The curve is then determined, but its coefficients are not.
+    """
+    remedy = "Use the log-fourier variance model."
+    if residuals.shape[1] != len(layout.terms):
+        raise InputError(f"The segments describe {len(layout.terms)} variables, not {residuals.shape[1]}. {remedy}")
+    period = layout.edges[-1]
+    target = mean_square_by_phase(t, residuals, period, period)
+    if np.isnan(target).any():
+        raise InputError(f"The segmented variance needs residuals at every step of the period. {remedy}")
+    phases = [np.arange(start, end) for start, end in zip(layout.edges, layout.edges[1:])]
+    coefficients = tuple(
+        tuple(
+            np.linalg.lstsq(layout.design(phase, variable, piece), column[phase], rcond=layout.cutoff)[0]
+            for piece, phase in enumerate(phases)
+        )
+        for variable, column in enumerate(target.T)
+    )
+    model = SegmentedVariance(layout, coefficients)
+    if (model.variance(np.arange(0, period, 0.25)) <= 0).any():
+        raise InputError(f"The segmented variance curve goes negative on these data. {remedy}")
+    return model

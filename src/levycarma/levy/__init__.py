@@ -1,0 +1,1 @@
+"""Lévy processes: the NIG law, its Lévy measure and the drivers of a model."""

@@ -1,0 +1,1 @@
+"""VARMA and MCARMA models, the map between them, simulation and filtering."""

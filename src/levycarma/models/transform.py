@@ -1,0 +1,82 @@
+"""The transformation relation (Theorem 1) on coefficient arrays.
+
+With P(s) = sᵖ + A₁sᵖ⁻¹ + … + Aₚ and Q(s) = B₀s^q + … + B_q, the Euler scheme is the substitution
+s = (z − 1)/h: its AR polynomial is hᵖ P((z−1)/h) and its MA polynomial hᵖ⁻¹ Q((z−1)/h).
+"""
+
+from math import comb
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from levycarma.arrays import Array, frozen
+from levycarma.errors import InputError
+
+
+def checked_coefficients(ar: ArrayLike, ma: ArrayLike | None) -> tuple[Array, Array]:
+    """Arrays of shape (p,d,d) and (q+1,d,m); flat lists stand for a scalar model."""
+    ar = frozen(ar, "ar")
+    ar = ar.reshape(-1, 1, 1) if ar.ndim == 1 else ar
+    if ar.ndim != 3 or ar.shape[1] != ar.shape[2] or ar.size == 0:
+        raise InputError(f"ar must have shape (p, d, d), one square matrix a lag, not {ar.shape}.")
+    p, d, _ = ar.shape
+    ma = frozen(np.eye(d)[None] if ma is None else ma, "ma")
+    ma = ma.reshape(-1, 1, 1) if ma.ndim == 1 and d == 1 else ma
+    if ma.ndim != 3 or ma.shape[1] != d or ma.size == 0:
+        raise InputError(f"ma must have shape (q+1, {d}, m) to go with ar of shape {ar.shape}, not {ma.shape}.")
+    if len(ma) > p:
+        raise InputError(f"The orders must satisfy q < p, but p = {p} and q = {len(ma) - 1}. Raise p or lower q.")
+    return ar, ma
+
+
+def companion(last_row: Array) -> Array:
+    """Identity blocks above the diagonal, and last_row[p−1], …, last_row[0] along the bottom."""
+    p, d, _ = last_row.shape
+    matrix = np.eye(p * d, k=d)
+    matrix[-d:] = last_row[::-1].transpose(1, 0, 2).reshape(d, p * d)
+    return matrix
+
+
+def noise_loading(ar: Array, ma: Array) -> Array:
+    """The state-space β, (pd, m), from β_{p−κ} = B_{q−κ} − Σᵢ Aᵢ β_{p−κ−i}."""
+    first = len(ar) - len(ma)
+    blocks = np.zeros((len(ar), *ma.shape[1:]))
+    for j, block in enumerate(ma):
+        blocks[first + j] = block - sum(ar[i] @ blocks[first + j - 1 - i] for i in range(j))
+    return blocks.reshape(-1, ma.shape[2])
+
+
+def _shifted(coefficients: Array, shift: int) -> Array:
+    """The coefficients of C(z + shift), highest power first."""
+    n = len(coefficients)
+    weights = [[comb(n - 1 - i, j - i) * shift ** (j - i) if i <= j else 0 for i in range(n)] for j in range(n)]
+    return np.tensordot(np.array(weights, dtype=float), coefficients, axes=1)
+
+
+def _powers(h: float, first: int, count: int) -> Array:
+    return (h ** np.arange(first, first + count))[:, None, None]
+
+
+def _monic(tail: Array) -> Array:
+    return np.concatenate([np.eye(tail.shape[1])[None], tail])
+
+
+def to_discrete(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
+    p = len(ar)
+    return (-_shifted(_monic(ar) * _powers(h, 0, p + 1), -1)[1:], _shifted(ma * _powers(h, p - len(ma), len(ma)), -1))
+
+
+def to_continuous(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
+    p = len(ar)
+    return (_shifted(_monic(-ar), 1)[1:] / _powers(h, 1, p), _shifted(ma, 1) / _powers(h, p - len(ma), len(ma)))
+
+
+def inverse_condition(ar: Array) -> float:
+    """By how much `to_continuous` magnifies a relative error in the VAR coefficients.
+
+    hᵖAₚ = I − Σφⱼ is a difference of terms of order one, so the factor grows as h⁻ᵖ. Spectral radii
+    stand in for norms so that the variables' units do not matter.
+    """
+    size = np.abs(np.linalg.eigvals(np.eye(ar.shape[1]) + np.abs(ar).sum(axis=0))).max()
+    result = np.abs(np.linalg.eigvals(np.eye(ar.shape[1]) - ar.sum(axis=0))).max()
+    return float(size / max(result, np.finfo(float).tiny ** 0.5))

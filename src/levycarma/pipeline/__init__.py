@@ -1,0 +1,1 @@
+"""Support for the Snakemake workflow: configuration, jobs and the files between them."""

@@ -1,0 +1,79 @@
+"""Checking the workflow's configuration, and working out each data set's settings."""
+
+import difflib
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+from levycarma.errors import InputError
+from levycarma.files import PathLike, plain
+
+FIT_KEYS = ("p", "period", "harmonics", "mean_cycles", "trend", "variance_model", "variance_harmonics")
+_CIRCUMPOLAR = {
+    "period": None,
+    "harmonics": 10,
+    "mean_cycles": 2,
+    "variance_model": "log-fourier",
+    "variance_harmonics": 4,
+}
+_AUTOMATIC: dict[str, dict[str, Any]] = {"paper": _CIRCUMPOLAR | {"variance_model": "segmented"}}
+
+
+def _problem(error: jsonschema.ValidationError) -> str:
+    where = ".".join(map(str, error.absolute_path))
+    schema: Any = error.schema
+    if error.validator == "additionalProperties":
+        known = list(schema["properties"])
+        instance: Any = error.instance
+        key = next(str(key) for key in instance if key not in known)
+        close = difflib.get_close_matches(key, known, 1)
+        remedy = f"Did you mean {close[0]!r}?" if close else f"The keys are: {', '.join(known)}."
+        return f"Unknown config key {f'{where}.{key}'.lstrip('.')!r}. {remedy}"
+    expected = f"It must be {schema['description']}." if "description" in schema else f"{error.message}."
+    return f"The config value {where} = {error.instance!r} is not allowed. {expected} See config/README.md."
+
+
+def _as_json(value: Any) -> Any:
+    """YAML reads 2008-12-31 as a date, and `--config` leaves nested numbers as text."""
+    if isinstance(value, dict):
+        return {str(key): _as_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_json(item) for item in value]
+    return value.isoformat() if hasattr(value, "isoformat") else plain(value)
+
+
+def _set(config: dict[str, Any], path: list[Any], value: Any) -> None:
+    for key in path[:-1]:
+        config = config[key]
+    config[path[-1]] = value
+
+
+def validated(config: dict[str, Any], schema_path: PathLike) -> dict[str, Any]:
+    config = _as_json(config)
+    validator = jsonschema.Draft202012Validator(yaml.safe_load(Path(schema_path).read_text(encoding="utf-8")))
+    for error in list(validator.iter_errors(config)):
+        if (
+            isinstance(error.instance, str)
+            and error.absolute_path
+            and error.instance.lstrip("-").replace(".", "").isalnum()
+        ):
+            _set(config, list(error.absolute_path), yaml.safe_load(error.instance))
+    if problems := sorted(validator.iter_errors(config), key=lambda error: list(map(str, error.absolute_path))):
+        raise InputError(_problem(problems[0]))
+    return config
+
+
+def dataset_settings(config: dict[str, Any], name: str) -> dict[str, Any]:
+    """A data set's entry over the top-level settings, with every `auto` resolved."""
+    settings = {key: config[key] for key in FIT_KEYS} | config["datasets"][name]
+    automatic = _AUTOMATIC.get(name, _CIRCUMPOLAR)
+    return {key: automatic[key] if key in FIT_KEYS and value == "auto" else value for key, value in settings.items()}
+
+
+def follows_the_paper(settings: dict[str, Any]) -> bool:
+    """Whether the printed numbers are the right comparison for a fit of the paper's data."""
+    wanted = {"p": 4, "harmonics": 10, "mean_cycles": 2, "trend": True, "variance_model": "segmented"}
+    span = (settings["start"], settings["end"]) == ("1979-01-01", "2018-12-31")
+    return span and settings["period"] in (None, 365) and all(settings[key] == value for key, value in wanted.items())

@@ -1,0 +1,38 @@
+"""What every workflow script does around its work."""
+
+import os
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from levycarma.errors import LevycarmaError
+
+_THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def run_job(main: Callable[[Any], None], job: Any) -> None:
+    """Send all output to the rule's log, and only the reason for a failure to the terminal."""
+    from threadpoolctl import threadpool_limits
+
+    # One BLAS thread: the matrices are small, and sums then come out the same on any number of cores.
+    os.environ.update(dict.fromkeys(_THREAD_POOLS, "1"), NUMBA_NUM_THREADS=str(job.threads))
+    threadpool_limits(1)
+    log = Path(job.log[0])
+    with open(os.dup(2), "w") as terminal, log.open("w") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+        try:
+            main(job)
+        except LevycarmaError as error:
+            message = str(error)
+        except Exception as error:
+            traceback.print_exc()
+            message = f"{job.rule} failed unexpectedly ({type(error).__name__}). Please report it with {log}."
+        else:
+            print(f"{job.rule} finished.")
+            return
+        print(message, file=sys.stderr)
+        print(f"\nError: {message}\n", file=terminal)
+    sys.exit(1)

@@ -1,0 +1,15 @@
+"""Reading a data set's results back, for the scripts and notebooks that present them."""
+
+from pathlib import Path
+
+from levycarma.data.series import read_series
+from levycarma.estimation.estimates import Estimates
+from levycarma.files import PathLike
+from levycarma.reports.model_page import ModelPage
+from levycarma.reports.model_tables import model_tables
+
+
+def open_results(folder: PathLike, specification: dict[str, str], printed: bool) -> ModelPage:
+    folder = Path(folder)
+    model, series = Estimates.load(folder / "model.json"), read_series(folder / "stages" / "daily.nc")
+    return ModelPage(model, series, model_tables(model, series, specification, printed), folder)

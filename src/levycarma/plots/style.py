@@ -1,0 +1,70 @@
+"""The look that all figures share, and saving them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from levycarma.files import PathLike, atomic
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#666666",
+)
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY)
+MOST_PANELS = 4
+STYLE: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+}
+styled = matplotlib.rc_context(STYLE)
+
+
+def panels(rows: int, columns: int, height: float = 2.2, **shared: Any) -> tuple[Figure, Any]:
+    """A figure as wide as a journal page, and its grid of axes."""
+    figure = Figure(figsize=(7.2, 0.4 + height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def literal(text: str) -> str:
+    """A user's name, shortened and kept from being read as mathematics."""
+    return (text if len(text) <= 40 else text[:39] + "…").replace("$", r"\$")
+
+
+def axis_label(name: str, unit: str) -> str:
+    return literal(name) + (f" ({literal(unit)})" if unit else "")
+
+
+def shared_legend(figure: Figure, axes: Any, columns: int = 4) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+@styled
+def save(figure: Figure, paths: Sequence[PathLike], simulated: bool) -> None:
+    if simulated:
+        figure.suptitle("Simulated data", x=0.995, ha="right", color=RED, fontsize=9, fontweight="bold")
+    for path in paths:
+        # Without a creation date, equal results give equal files.
+        metadata = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
+        with atomic(path) as scratch:
+            figure.savefig(scratch, dpi=300, metadata=metadata)
+
+
+def save_both(figure: Figure, stem: PathLike, simulated: bool) -> None:
+    save(figure, [f"{stem}.pdf", f"{stem}.png"], simulated)

@@ -1,0 +1,54 @@
+"""Dataclasses to JSON-ready dictionaries and back, guided by their annotations."""
+
+import dataclasses
+import types
+import typing
+from typing import Any
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.files import PathLike, plain, read_json, write_json
+
+
+def to_record(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {field.name: to_record(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, list | tuple):
+        return [to_record(item) for item in value]
+    return plain(value)
+
+
+def from_record(kind: Any, record: Any) -> Any:
+    """Rebuild a `kind`. A union of dataclasses is told apart by their `kind` fields."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if kind == Array:
+        if record is None:
+            raise TypeError("an array is null")
+        return np.array(record, dtype=float)
+    if origin in (types.UnionType, typing.Union):
+        options = [option for option in arguments if option is not type(None)]
+        if record is None and len(options) < len(arguments):
+            return None
+        if len(options) > 1:
+            options = [{option.kind: option for option in options}[record["kind"]]]
+        return from_record(options[0], record)
+    if origin is tuple:
+        return tuple(from_record(arguments[0], item) for item in record)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        hints = typing.get_type_hints(kind)
+        names = [field.name for field in dataclasses.fields(kind) if field.name in record]
+        return kind(**{name: from_record(hints[name], record[name]) for name in names})
+    if kind is float:
+        return np.nan if record is None else float(record)
+    if kind in (int, str, bool) and not isinstance(record, kind):
+        raise TypeError(f"{record!r} is not of type {kind.__name__}")
+    return record
+
+
+def save_record(path: PathLike, value: Any) -> None:
+    write_json(path, to_record(value))
+
+
+def load_record(path: PathLike, kind: Any) -> Any:
+    return from_record(kind, read_json(path))

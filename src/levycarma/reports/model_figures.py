@@ -1,0 +1,32 @@
+"""The set of figures that goes with a fitted model."""
+
+from pathlib import Path
+
+from levycarma.data.series import Series
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.volatility import Volatility
+from levycarma.files import PathLike
+from levycarma.plots import model as model_plots
+from levycarma.plots import series as series_plots
+from levycarma.plots.style import save_both
+from levycarma.stages import scaled_residuals
+from levycarma.study import as_printed
+
+
+def write_figures(
+    folder: PathLike, model: Estimates, series: Series, printed: bool = False, published_curve: Volatility | None = None
+) -> None:
+    scaled = scaled_residuals(model, series)
+    slipped = as_printed.eigenvalues(as_printed.mcar_coefficients(model.var.ar)) if printed and model.var else None
+    figures = {
+        "figure1": series_plots.seasonal_mean(model, series),
+        "figure2": series_plots.correlations(series.values - model.seasonality(series.times), series, 80),
+        "figure3": series_plots.variance(model, series, scaled, published_curve),
+        "figure4": series_plots.correlations(scaled**2, series, 40, "²"),
+        "nig": model_plots.noise_law(model, scaled),
+        "eigenvalues": model_plots.eigenvalues(model, series.clock.name, slipped),
+    }
+    if model.criteria is not None:
+        figures["orders"] = model_plots.order_criteria(model.criteria, model.mcarma.p)
+    for name, figure in figures.items():
+        save_both(figure, Path(folder, name), model.simulated)

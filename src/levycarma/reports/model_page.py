@@ -1,0 +1,186 @@
+"""The sections of a report that any fitted model has."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.data.series import Series
+from levycarma.estimation.diagnostics import cross_correlations, portmanteau
+from levycarma.estimation.estimates import Estimates
+from levycarma.reports.page import banner, bullets, image, prose, text
+from levycarma.reports.table import Table, number
+from levycarma.stages import scaled_residuals
+
+_MODEL = r"""
+## The model
+
+Each variable is a seasonal mean $\Lambda(t)$ plus an anomaly. The anomalies are the first block of a
+state $X$ that follows a linear stochastic differential equation, an MCARMA model:
+
+$$Y(t) = \Lambda(t) + X_1(t), \qquad dX = A X \, dt + \sigma(t) \, \beta \, dL$$
+
+$A$ is the companion matrix of the coefficients $A_1, \ldots, A_p$, and the model is stationary when all
+its eigenvalues have negative real parts. The volatility $\sigma(t)$ follows the season. The driver $L$ is a
+Lévy process whose independent components have normal inverse Gaussian (NIG) increments, a family with
+heavier tails than the normal; $\beta$ mixes them.
+"""
+_EULER = r"""
+Eggen's method fits a vector autoregression (VAR) with coefficients $\phi_j$ and reads it as the Euler
+scheme of this equation with step $h$. Matching the two polynomials gives the $A_j$:
+
+$$z^p I - \sum_{j=1}^{p} \phi_j z^{p-j} = (z-1)^p I + \sum_{j=1}^{p} h^j A_j (z-1)^{p-j}$$
+
+This is exact for the scheme, not for the process: at a coarse step the continuous-time model is
+smoother than the data, so simulate and forecast it by the Euler scheme.
+"""
+
+
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+
+
+def order_name(model: Estimates) -> str:
+    p, q = model.mcarma.p, model.mcarma.q
+    return f"MCARMA({p},{q})" if q else f"MCAR({p})"
+
+
+@dataclass(frozen=True)
+class ModelPage:
+    """Each method gives HTML. `folder` holds the figures."""
+
+    model: Estimates
+    series: Series
+    tables: dict[str, Table]
+    folder: Path
+
+    @cached_property
+    def _scaled(self) -> Array:
+        return scaled_residuals(self.model, self.series)
+
+    def figure(self, name: str, caption: str) -> str:
+        return image(
+            self.folder / "figures" / f"{name}.png", caption + (" Simulated data." if self.model.simulated else "")
+        )
+
+    def _tables(self, *names: str, folded: bool = False) -> str:
+        present = [self.tables[name] for name in names if name in self.tables and self.tables[name].rows]
+        return "".join(table.html(folded or len(table.rows) > 24) for table in present)
+
+    def _each(self, values: Array | list[float], digits: int = 2) -> str:
+        return ", ".join(
+            f"{number(float(v), digits)} for {text(name)}" for v, name in zip(values, self.model.variables)
+        )
+
+    def title(self, heading: str) -> str:
+        warning = "Simulated data. These values come from a model, not from observations."
+        return prose(f"# {text(heading)}") + (banner(warning) if self.model.simulated else "")
+
+    def findings(self) -> list[str]:
+        model, unit = self.model, self.series.clock.name
+        slowest = model.mcarma.eigenvalues[0]
+        if model.mcarma.is_stationary:
+            turning = (
+                f" and turns with a period of {number(2 * np.pi / slowest.imag, 3)} {unit}s" if slowest.imag else ""
+            )
+            memory = (
+                f"**The {order_name(model)} is stationary.** Its slowest mode decays by a factor e in"
+                f" {number(-1 / slowest.real, 3)} {unit}s{turning}."
+            )
+        else:
+            memory = (
+                f"**The {order_name(model)} is not stationary:** an eigenvalue has real part {number(slowest.real, 2)}"
+                f" per {unit}."
+            )
+        laws = model.noise.margins
+        heavy = "are close to normal" if all(law.gaussian_limit for law in laws) else "are not normal"
+        rejected = [text(name) for name, test in zip(model.variables, model.noise.tests) if test.pvalue < 0.05]
+        verdict = f"rejects the NIG law for {', '.join(rejected)}" if rejected else "does not reject the NIG law"
+        clustering = cross_correlations(self._scaled**2, 1)[1].diagonal()
+        clustered = clustering.max() > 3 / np.sqrt(model.observations)
+        clusters = "cluster, which the model leaves out" if clustered else "do not cluster"
+        _, whiteness = portmanteau(self._scaled)
+        correlated = "keep some autocorrelation" if whiteness < 0.05 else "look uncorrelated"
+        findings = [
+            memory,
+            (
+                f"**The shocks {heavy}.** Their fitted excess kurtosis is"
+                f" {self._each([law.excess_kurtosis for law in laws])}. A Kolmogorov-Smirnov (KS) test {verdict} at the"
+                " 5% level."
+            ),
+            f"**The residuals {correlated}** ({p_value(whiteness)}).",
+            (
+                f"**Large shocks {clusters}.**"
+                f" Successive squared residuals have a correlation of {self._each(clustering)}."
+            ),
+        ]
+        if model.criteria is not None:
+            findings[2] += " BIC would choose a VAR of order {BIC}, and AIC {AIC}.".format(**model.criteria.best)
+        return findings
+
+    def method(self) -> str:
+        return prose(_MODEL + (_EULER if self.model.var else "")) + self._tables("table1", folded=True)
+
+    def data(self) -> str:
+        model = self.model
+        explained = 1 - np.nanvar(self.series.values - model.seasonality(self.series.times), axis=0) / np.nanvar(
+            self.series.values, axis=0
+        )
+        return (
+            prose("## Data and season")
+            + self._tables("table2")
+            + bullets([text(note) for note in model.notes])
+            + prose(
+                "The mean $\\Lambda(t)$ is fitted by least squares. The share of variance it explains is"
+                f" {self._each(explained)}."
+            )
+            + self.figure("figure1", "Figure 1. The end of the series, with the seasonal mean.")
+            + self._tables("table3", folded=True)
+        )
+
+    def dynamics(self) -> str:
+        orders = "Information criteria of VARs of each order, fitted on the same rows."
+        return (
+            prose(
+                "## Memory and coupling\n\nWhat is left after the mean is correlated over time, and the $A_j$ describe"
+                " how."
+            )
+            + self.figure("figure2", "Figure 2. Auto- and cross-correlations of the anomalies.")
+            + self._tables("table4", folded=True)
+            + (self.figure("orders", orders) if self.model.criteria else "")
+            + self._tables("table8")
+            + self.figure(
+                "eigenvalues", "Eigenvalues of the drift A. One in the shaded half would make the model explode."
+            )
+            + self._tables("table9")
+        )
+
+    def noise(self) -> str:
+        mixing = ""
+        if self.model.mixing is not None:
+            mixing = prose(
+                r"The paper finds $\beta$ from $\beta \beta^T = \Sigma$ and from asking that the drivers share one NIG"
+                r" scale $C_\delta$. "
+                f"The best solution misses a fitted $\\delta$ by {self.model.mixing.solutions[0].residual:.1%}."
+            )
+        return (
+            prose(
+                "## Volatility and shocks\n\nResiduals are the errors of one-step predictions. Dividing them by"
+                " $\\sigma(t)$ gives the scaled residuals."
+            )
+            + self.figure("figure3", "Figure 3. The variance of the residuals.")
+            + self._tables("table5", "table6", folded=True)
+            + self.figure(
+                "nig",
+                "NIG against normal: density on a log scale (left), and quantiles, which lie on the line for a perfect"
+                " fit (right).",
+            )
+            + self._tables("table7")
+            + self.figure("figure4", "Figure 4. Auto- and cross-correlations of the squared scaled residuals.")
+            + self._tables("sigma")
+            + mixing
+            + self._tables("table10")
+            + self._tables("branches", folded=True)
+        )

@@ -1,0 +1,102 @@
+"""The parts of a self-contained page. Mathematics becomes MathML, which browsers render offline."""
+
+import base64
+import html
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+from levycarma.files import PathLike
+
+_STYLE = """
+body{font:17px/1.55 Georgia,serif;color:#1c1c1c;background:#fff;max-width:54rem;margin:2rem auto;padding:0 1rem}
+h1,h2,h3,table,figcaption,summary,nav,.banner{font-family:system-ui,sans-serif}
+h1{line-height:1.2}h2{margin-top:2.4rem;border-bottom:1px solid #ddd}li{margin:.35rem 0}
+nav{font-size:.85rem}nav a{margin-right:.9rem;white-space:nowrap;display:inline-block}a{color:#0b5d96}
+figure{margin:1.5rem 0}img{width:100%}figcaption,summary{font-size:.88rem;color:#444;margin:.4rem 0}
+summary{cursor:pointer}details{margin:.8rem 0}.scroll{overflow-x:auto}
+table{border-collapse:collapse;font-size:.82rem;font-variant-numeric:tabular-nums}
+th,td{padding:.2rem .6rem;text-align:left}th{border-bottom:1.5px solid #333}
+tbody tr:nth-child(even){background:#f4f4f4}.number{text-align:right}td.number{white-space:nowrap}
+math[display=block]{margin:1rem 0;overflow-x:auto;overflow-y:hidden;padding:.2rem 0}
+.banner{background:#fff1e6;border-left:4px solid #d55e00;padding:.6rem 1rem}
+"""
+_MATHEMATICS = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
+_PLACEHOLDER = "\ue000"
+_IMAGE_WIDTH = 1600
+
+
+def text(value: object) -> str:
+    """A user's words, safe to place in `prose`."""
+    return re.sub(r"[!-/:-@\[-`{-~\n\r]", lambda match: f"&#{ord(match[0])};", str(value).replace(_PLACEHOLDER, ""))
+
+
+def prose(markdown: str) -> str:
+    """Markdown with $…$ and $$…$$ as HTML."""
+    from latex2mathml.converter import convert
+    from markdown_it import MarkdownIt
+
+    formulas = iter(
+        [
+            convert(block or inline, display="block" if block else "inline")
+            for block, inline in _MATHEMATICS.findall(markdown)
+        ]
+    )
+    rendered = MarkdownIt("commonmark", {"html": False}).render(_MATHEMATICS.sub(_PLACEHOLDER, markdown))
+    return re.sub(_PLACEHOLDER, lambda _: re.sub(r' xmlns="[^"]*"', "", next(formulas)), rendered)
+
+
+def bullets(items: list[str]) -> str:
+    return prose("\n".join(f"- {item}" for item in items))
+
+
+def banner(message: str) -> str:
+    return f'<p class="banner">{html.escape(message)}</p>'
+
+
+def image(path: PathLike, caption: str) -> str:
+    """A PNG embedded at screen resolution."""
+    from PIL import Image
+
+    buffer = io.BytesIO()
+    with Image.open(path) as picture:
+        screen = picture.convert("RGB")
+    screen.thumbnail((_IMAGE_WIDTH, 10 * _IMAGE_WIDTH))
+    screen.save(buffer, "PNG", compress_level=3)
+    data, words = base64.b64encode(buffer.getvalue()).decode(), html.escape(caption)
+    return f'<figure><img src="data:image/png;base64,{data}" alt="{words}"><figcaption>{words}</figcaption></figure>'
+
+
+def document(body: str) -> str:
+    """A whole page, with a table of contents under its title."""
+    title = re.search(r"<h1>(.*?)</h1>", body, re.DOTALL)
+    assert title is not None
+    headings = re.findall(r"<h2>(.*?)</h2>", body)
+    for i, heading in enumerate(headings):
+        body = body.replace(f"<h2>{heading}</h2>", f'<h2 id="section-{i}">{heading}</h2>', 1)
+    links = " ".join(f'<a href="#section-{i}">{heading}</a>' for i, heading in enumerate(headings))
+    body = body.replace("</h1>", f"</h1><nav>{links}</nav>", 1)
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width,initial-scale=1"><link rel="icon" href="data:,">'
+        f"<title>{title[1]}</title><style>{_STYLE}</style></head>\n<body>\n{body}\n</body></html>\n"
+    )
+
+
+def show(fragment: str) -> None:
+    """Display a part of a page from a notebook cell."""
+    from IPython.display import display
+
+    display({"text/html": fragment}, raw=True)
+
+
+def read_records(path: PathLike) -> list[dict[str, Any]]:
+    """A results CSV, with numbers as numbers."""
+    import pandas as pd
+
+    frame = pd.read_csv(Path(path), keep_default_na=False, na_values=[""], dtype={"published": str, "table": str})
+    return [
+        {str(k): v for k, v in row.items()}
+        for row in frame.astype(object).where(frame.notna(), None).to_dict("records")
+    ]

@@ -1,0 +1,52 @@
+"""The choices that shape a fit, and their defaults for a given series."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from levycarma.arrays import positive, whole
+from levycarma.data.series import Series
+from levycarma.errors import InputError
+from levycarma.estimation.seasonality import Cycle
+
+DEFAULT_HARMONICS = 4
+_VALUES_A_HARMONIC = 50
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """`period` is in time units: None takes it from the calendar, 0 means no season.
+
+    The mean's series has a base period of `mean_cycles` × `period`. Harmonics left at None are 4,
+    or fewer for a short period or a short series.
+    """
+
+    period: float | Sequence[float] | None = None
+    harmonics: int | None = None
+    variance_harmonics: int | None = None
+    mean_cycles: int = 1
+    trend: bool = True
+
+    def periods(self, series: Series) -> tuple[float, ...]:
+        if self.period is None:
+            span = series.times[-1] - series.times[0] + series.step
+            return tuple(period for period in series.clock.seasons if span >= 1.99 * period)
+        return tuple(positive(period, "period") for period in np.atleast_1d(self.period).tolist() if period != 0)
+
+    def mean(self, series: Series) -> list[Cycle]:
+        repeats = whole(self.mean_cycles, "mean_cycles")
+        return [_cycle(period * repeats, self.harmonics, series) for period in self.periods(series)]
+
+    def variance(self, series: Series) -> list[Cycle]:
+        return [_cycle(period, self.variance_harmonics, series) for period in self.periods(series)]
+
+
+def _cycle(period: float, harmonics: int | None, series: Series) -> Cycle:
+    most = int(np.ceil(period / series.step / 2)) - 1
+    if harmonics is None:
+        fewest_values = int(np.isfinite(series.values).sum(axis=0).min())
+        return Cycle(period, min(DEFAULT_HARMONICS, most, max(fewest_values // _VALUES_A_HARMONIC, 1)))
+    if whole(harmonics, "harmonics", 0) > most:
+        raise InputError(f"{harmonics} harmonics cannot be told apart in a period of {period:g}. Use at most {most}.")
+    return Cycle(period, harmonics)

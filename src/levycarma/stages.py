@@ -1,0 +1,120 @@
+"""The stages of a fit on a `Series`. The workflow runs them one a rule, `levycarma.fit` in a row."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.data.series import Series
+from levycarma.errors import InputError
+from levycarma.estimation.diagnostics import gaussian_loglike
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.euler import last_state, to_mcar
+from levycarma.estimation.noise import Mixing, Noise, fit_mixing, fit_noise
+from levycarma.estimation.seasonality import Seasonality, fit_seasonality
+from levycarma.estimation.var import OrderCriteria, VARFit, fit_var, order_criteria
+from levycarma.estimation.volatility import SegmentLayout, Volatility, fit_log_fourier, fit_segmented
+from levycarma.models.arma import MCARMA
+from levycarma.settings import Seasons
+
+
+def deseasonalise(series: Series, seasons: Seasons) -> tuple[Seasonality, Series]:
+    seasonality = fit_seasonality(series.times, series.values, seasons.mean(series), seasons.trend)
+    anomalies = replace(series, values=series.values - seasonality(series.times))
+    if seasons.period is None and (short := set(series.clock.seasons) - set(seasons.periods(series))):
+        anomalies = anomalies.noted(
+            f"The series is shorter than two periods of {max(short):g} {series.clock.name}s, so that season is not"
+            " fitted."
+        )
+    return seasonality, anomalies
+
+
+def autoregress(anomalies: Series, p: int) -> tuple[VARFit, Series]:
+    if not anomalies.regular:
+        raise InputError(
+            "A VAR needs evenly spaced times, and these are irregular. Use `levycarma fit --method exact`."
+        )
+    var = fit_var(anomalies.values, p)
+    return var, replace(anomalies, values=var.residuals(anomalies.values))
+
+
+def scale(residuals: Series, seasons: Seasons, layout: SegmentLayout | None = None) -> tuple[Volatility, Series]:
+    """Fit the segmented variance if there is a layout, else the log-Fourier one."""
+    volatility: Volatility
+    if layout is None:
+        volatility = fit_log_fourier(residuals.times, residuals.values, seasons.variance(residuals))
+    elif seasons.periods(residuals) != (layout.edges[-1],) or residuals.step != 1:
+        raise InputError(f"The segmented variance is laid out for a period of {layout.edges[-1]}. Use log-fourier.")
+    else:
+        volatility = fit_segmented(residuals.times, residuals.values, layout)
+    values = residuals.values / volatility(residuals.times)
+    return volatility, replace(residuals, values=values, units=("1",) * len(residuals.units))
+
+
+def describe(series: Series) -> dict[str, Any]:
+    """The fields of `Estimates` that come from the data alone."""
+    return {
+        "variables": series.names,
+        "units": series.units,
+        "observations": int(np.isfinite(series.values).any(axis=1).sum()),
+        "simulated": series.simulated,
+        "time": asdict(series.clock),
+        "start": float(series.times[0]),
+        "step": series.step,
+    }
+
+
+def assemble(
+    anomalies: Series,
+    seasonality: Seasonality,
+    var: VARFit,
+    criteria: OrderCriteria,
+    mcar: MCARMA,
+    volatility: Volatility,
+    noise: Noise,
+    mixing: Mixing,
+) -> Estimates:
+    """Join the stages of the paper's method into one model."""
+    h, sigma = anomalies.step, volatility(anomalies.times)
+    # A residual is hᵖ⁻¹ B₀ ΔL, and ΔL has variance h.
+    model = MCARMA(mcar.ar, mixing.beta[None] / h ** (mcar.p - 0.5))
+    notes = list(anomalies.notes)
+    if var.left_out:
+        notes.append(
+            f"The VAR uses {var.windows:,} complete lag windows and leaves out {var.left_out:,} that touch a gap."
+        )
+    if not model.to_varma(h).is_stationary:
+        notes.append("The fitted VAR is not stationary. Difference or transform the series, or use the exact method.")
+    return Estimates(
+        method="euler",
+        loglike=gaussian_loglike(var.residuals(anomalies.values), sigma, noise.covariance),
+        notes=tuple(notes),
+        mcarma=model,
+        seasonality=seasonality,
+        volatility=volatility,
+        noise=noise,
+        drivers=mixing.drivers,
+        state=last_state(model, h, anomalies.times, anomalies.values, sigma),
+        var=var,
+        criteria=criteria,
+        mixing=mixing,
+        **describe(anomalies),
+    )
+
+
+def fit_euler(series: Series, p: int, seasons: Seasons, layout: SegmentLayout | None = None) -> Estimates:
+    """The paper's method from end to end."""
+    seasonality, anomalies = deseasonalise(series, seasons)
+    var, residuals = autoregress(anomalies, p)
+    volatility, scaled = scale(residuals, seasons, layout)
+    noise = fit_noise(scaled.values)
+    mixing = fit_mixing(scaled.values, noise)
+    criteria = order_criteria(anomalies.values)
+    return assemble(anomalies, seasonality, var, criteria, to_mcar(var, series.step), volatility, noise, mixing)
+
+
+def scaled_residuals(model: Estimates, series: Series) -> Array:
+    """One-step prediction errors divided by the volatility, one row for each of the series'."""
+    assert model.var is not None
+    return model.var.residuals(series.values - model.seasonality(series.times)) / model.volatility(series.times)

@@ -1,0 +1,1 @@
+"""What belongs to Eggen's paper alone."""

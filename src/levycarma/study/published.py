@@ -1,0 +1,61 @@
+"""The printed numbers, and the model that they describe once the errata are applied."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from levycarma.arrays import Array
+from levycarma.estimation.seasonality import Cycle, Seasonality
+from levycarma.estimation.volatility import SegmentedVariance
+from levycarma.files import PathLike
+from levycarma.levy.nig import NIG
+from levycarma.study.conventions import SEGMENTS
+
+SYMBOLS = ("T", "U")
+
+
+def numbers(text: str | list[str]) -> Array:
+    return np.array([line.split() for line in text] if isinstance(text, list) else text.split(), dtype=float)
+
+
+def last_digit(text: str) -> float:
+    """One unit in the last printed digit."""
+    return 10.0 ** int(Decimal(text).as_tuple().exponent)
+
+
+class Published:
+    def __init__(self, path: PathLike) -> None:
+        self.printed: dict[str, Any] = yaml.safe_load(Path(path).read_text(encoding="utf-8"))
+
+    @property
+    def seasonality(self) -> Seasonality:
+        coefficients = numbers([self.printed["seasonality"][symbol] for symbol in SYMBOLS])
+        return Seasonality((Cycle(730, 10),), True, coefficients, np.zeros_like(coefficients))
+
+    @property
+    def var(self) -> Array:
+        """φ₁..φ₄, each with the sign of its t-value (erratum 3)."""
+        table = self.printed["var"]
+        return np.copysign(numbers(table["ar"]), numbers(table["ar_t"])).reshape(-1, 2, 2)
+
+    @property
+    def volatility(self) -> SegmentedVariance:
+        table = self.printed["variance"]
+        return SegmentedVariance(SEGMENTS, tuple(tuple(map(numbers, table[symbol])) for symbol in SYMBOLS))
+
+    @property
+    def margins(self) -> list[NIG]:
+        """Table 7, with a and b read as SciPy's (erratum 4)."""
+        rows = numbers([self.printed["nig"][symbol] for symbol in SYMBOLS])
+        return [NIG.from_scipy(a, b, mu, delta) for a, b, delta, mu in rows[:, :4].tolist()]
+
+    @property
+    def covariance(self) -> Array:
+        return numbers(self.printed["sigma"])[[[0, 1], [1, 2]]]
+
+    @property
+    def beta(self) -> Array:
+        return numbers(self.printed["beta"]["beta"]).reshape(2, 2)

@@ -1,0 +1,184 @@
+"""A computed verdict on every number in Tables 3 to 10 and Σ."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.errors import LevycarmaError
+from levycarma.estimation.beta import solve_branch
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.var import VARFit
+from levycarma.estimation.volatility import SegmentedVariance
+from levycarma.models.arma import VARMA
+from levycarma.study import as_printed
+from levycarma.study.conventions import PRINTED_BRANCH
+from levycarma.study.published import SYMBOLS, Published, last_digit, numbers
+
+# Added to one printed unit for what depends on the variance curve. It is half the standard error of
+# Σ's diagonal, and as far as that diagonal moves when the published curves replace the fitted ones.
+CURVE_ALLOWANCE = 0.005
+# Of the published variance, on every day. One day's variance from 40 years is uncertain by 22% or more.
+CURVE_TOLERANCE = 0.10
+_ROUNDING_ZERO = 1e-12
+_ENTRIES = [f"[{i},{j}]" for i, j in product((1, 2), repeat=2)]
+_EIGENVALUES = ["λ1", "λ2", *(f"λ{pair} {part}" for pair in ("3,4", "5,6", "7,8") for part in ("real", "imaginary"))]
+
+
+@dataclass(frozen=True)
+class Row:
+    """`computed` is the right value; `as_printed` comes from repeating the slip of `erratum`.
+
+    A coefficient that cannot be identified has `curve_gap`, the largest relative gap between its
+    variable's fitted and published curves, and is judged by that.
+    """
+
+    table: str
+    item: str
+    published: str
+    computed: float
+    allowance: float = 0.0
+    as_printed: float | None = None
+    erratum: str = ""
+    curve_gap: float | None = None
+
+    @property
+    def tolerance(self) -> float:
+        return CURVE_TOLERANCE if self.curve_gap is not None else last_digit(self.published) + self.allowance
+
+    @property
+    def verdict(self) -> str:
+        if self.curve_gap is not None:
+            return "unidentified" if self.curve_gap <= self.tolerance else "mismatch"
+        for verdict, value in (("match", self.computed), ("erratum", self.as_printed)):
+            if value is not None and abs(value - float(self.published)) <= self.tolerance:
+                return verdict
+        return "mismatch"
+
+    def record(self) -> dict[str, Any]:
+        slipped = self.verdict == "erratum"
+        return {
+            "table": self.table,
+            "item": self.item,
+            "published": self.published,
+            "computed": self.computed,
+            "verdict": self.verdict,
+            "tolerance": self.tolerance,
+            "as_printed": self.as_printed if slipped else None,
+            "erratum": f"no. {self.erratum}" if slipped else None,
+            "curve_gap": self.curve_gap,
+        }
+
+
+def _rows(
+    table: str,
+    items: Sequence[str],
+    printed: str | list[str],
+    computed: Array | Sequence[float],
+    allowance: Array | Sequence[float] | float = 0.0,
+    slipped: Array | None = None,
+    erratum: str = "",
+) -> Iterator[Row]:
+    words = (printed if isinstance(printed, str) else " ".join(printed)).split()
+    allowances = np.broadcast_to(allowance, len(words))
+    for i, (item, word, value) in enumerate(zip(items, words, np.ravel(computed), strict=True)):
+        slip = None if slipped is None else float(np.ravel(slipped)[i])
+        yield Row(table, item, word, float(value), float(allowances[i]), slip, erratum)
+
+
+def _slipped_ar(model: Estimates) -> Array:
+    """Made from the corrected model's own VAR, so that an error in that model cannot pass as an erratum."""
+    return as_printed.mcar_coefficients(model.mcarma.to_varma(1.0).ar)
+
+
+def _matrix_items(symbol: str) -> list[str]:
+    return [f"{symbol}{lag}{entry}" for lag in range(1, 5) for entry in _ENTRIES]
+
+
+def _var_rows(var: VARFit, published: Published) -> Iterator[Row]:
+    table = published.printed["var"]
+    unsigned = var.ar.copy()
+    unsigned[1, 0, 1] = abs(unsigned[1, 0, 1])
+    yield from _rows("4", ["c[1]", "c[2]"], table["intercept"], var.intercept)
+    yield from _rows("4", _matrix_items("phi"), table["ar"], var.ar, slipped=unsigned, erratum="3")
+    yield from _rows("4", ["t c[1]", "t c[2]"], table["intercept_t"], var.intercept / var.intercept_errors)
+    yield from _rows("4", _matrix_items("t phi"), table["ar_t"], var.ar / var.ar_errors)
+
+
+def curve_gaps(model: Estimates, published: Published) -> Array:
+    days = np.arange(365)
+    return np.abs(model.volatility.variance(days) / published.volatility.variance(days) - 1).max(axis=0)
+
+
+def _variance_rows(model: Estimates, published: Published) -> Iterator[Row]:
+    assert isinstance(model.volatility, SegmentedVariance)
+    for table, symbol, pieces, gap in zip("56", SYMBOLS, model.volatility.coefficients, curve_gaps(model, published)):
+        for segment, (line, piece) in enumerate(zip(published.printed["variance"][symbol], pieces), 1):
+            for j, (word, value) in enumerate(zip(line.split(), piece, strict=True)):
+                yield Row(table, f"{symbol} segment {segment} d{j}", word, float(value), curve_gap=float(gap))
+
+
+def _nig_rows(model: Estimates, published: Published) -> Iterator[Row]:
+    for symbol, law, test in zip(SYMBOLS, model.noise.margins, model.noise.tests):
+        items = [f"{symbol} {name}" for name in ("a", "b", "delta", "mu", "KS statistic", "KS p-value")]
+        rest = [law.delta, law.mu, test.statistic, test.pvalue]
+        allowances = CURVE_ALLOWANCE * np.array([1, 1, 1, 1, 0, 1])
+        slipped = np.array([*law.to_scipy()[:2], *rest])
+        yield from _rows(
+            "7", items, published.printed["nig"][symbol], [law.alpha, law.beta, *rest], allowances, slipped, "4"
+        )
+
+
+def _eigenvalue_rows(model: Estimates, var: VARFit, published: Published) -> Iterator[Row]:
+    table, pack = published.printed["eigenvalues"], as_printed.pack_eigenvalues
+    slipped_ar = _slipped_ar(model)
+    of_f = as_printed.nearest(VARMA(var.ar).eigenvalues, as_printed.unpack_eigenvalues(numbers(table["F"])))
+    # The corrected eigenvalues have no partners in the table; they follow F's, slowest pair first.
+    of_a = as_printed.nearest(model.mcarma.eigenvalues, of_f[[0, 1, 4, 3, 2]] - 1)
+    slipped = as_printed.nearest(as_printed.eigenvalues(slipped_ar), as_printed.unpack_eigenvalues(numbers(table["A"])))
+    yield from _rows("9", [f"A {name}" for name in _EIGENVALUES], table["A"], pack(of_a), 0, pack(slipped), "1 and 2")
+    yield from _rows("9", [f"F {name}" for name in _EIGENVALUES], table["F"], pack(of_f))
+    yield from _rows(
+        "9", [f"F modulus λ{i}" for i in ("1", "2", "3,4", "5,6", "7,8")], table["F_modulus"], np.abs(of_f)
+    )
+    target = np.array([complex(*numbers(table["perturbed"]))])
+    moved = as_printed.nearest(as_printed.eigenvalues(slipped_ar + table["perturbation"]), target)
+    items = [f"perturbed A {name}" for name in _EIGENVALUES[2:4]]
+    yield from _rows("9", items, table["perturbed"], pack(of_a)[2:4], 0, moved.view(float), "1 and 2")
+
+
+def _beta_rows(model: Estimates, published: Published) -> Iterator[Row]:
+    table, covariance = published.printed["beta"], model.noise.covariance
+    delta = np.array([law.delta for law in model.noise.margins])
+    roots = solve_branch(covariance, delta, PRINTED_BRANCH)
+    if not roots:
+        raise LevycarmaError("The paper's branch for β has no root on these data, so Table 10 is not reproduced.")
+    root, allowance = roots[0], CURVE_ALLOWANCE
+    off_diagonal = root.beta[[0, 1], [1, 0]]
+    squares = (np.abs(numbers(table["beta"])[1:3]) + allowance) ** 2 - numbers(table["beta"])[1:3] ** 2
+    yield from _rows("10", ["C_delta"], table["c_delta"], [root.c_delta], allowance)
+    yield from _rows("10", [f"beta{entry}" for entry in _ENTRIES], table["beta"], root.beta, allowance)
+    yield from _rows("10", ["bound 1", "bound 2"], table["bounds"], delta / np.sqrt(2 * np.diag(covariance)), allowance)
+    yield from _rows("10", ["beta[1,2]^2", "beta[2,1]^2"], table["squares"], off_diagonal**2, squares)
+    yield from _rows(
+        "10", ["delta 1 miss", "delta 2 miss"], table["misses"], root.residuals, [allowance, _ROUNDING_ZERO]
+    )
+
+
+def compare(model: Estimates, published: Published) -> list[Row]:
+    """For a model fitted under the paper's conventions."""
+    var, printed = model.var, published.printed
+    assert var is not None
+    rows: list[Row] = []
+    for symbol, coefficients in zip(SYMBOLS, model.seasonality.coefficients):
+        rows += _rows("3", [f"{symbol} c{j}" for j in range(22)], printed["seasonality"][symbol], coefficients)
+    rows += [*_var_rows(var, published), *_variance_rows(model, published), *_nig_rows(model, published)]
+    rows += _rows("8", _matrix_items("A"), printed["mcar"], model.mcarma.ar, 0, _slipped_ar(model), "1")
+    rows += [*_eigenvalue_rows(model, var, published), *_beta_rows(model, published)]
+    entries = model.noise.covariance[np.triu_indices(2)]
+    return rows + list(
+        _rows("Sigma", ["Sigma[1,1]", "Sigma[1,2]", "Sigma[2,2]"], printed["sigma"], entries, CURVE_ALLOWANCE)
+    )

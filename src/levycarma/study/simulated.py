@@ -1,0 +1,74 @@
+"""A stand-in reanalysis: 6-hourly packed netCDF whose daily circle means follow the published model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.files import PathLike, atomic
+from levycarma.study.published import Published
+
+FIRST_YEAR = 1979
+LATITUDES = np.array([62.5, 60.0, 57.5])
+LONGITUDES = np.arange(-180.0, 180.0, 15.0)
+_SPIN_UP_DAYS = 730
+_FIELDS = (("t", "K", "air_temperature", 6.0, -0.4), ("u", "m s**-1", "eastward_wind", 12.0, 0.5))
+
+
+def daily_truth(published: Published, years: int, seed: int) -> Array:
+    """The published VAR(4) with noise σ(t)βΔL, plus the seasonal mean; (365 × years, 2)."""
+    rng = np.random.default_rng(seed)
+    t = np.arange(-_SPIN_UP_DAYS, 365 * years)
+    increments = np.column_stack([law.standardised().sample(len(t), rng) for law in published.margins])
+    x = published.volatility(t) * (increments @ published.beta.T)
+    p, weights = len(published.var), np.hstack(list(published.var[::-1]))
+    for i in range(p, len(t)):
+        x[i] += weights @ x[i - p : i].ravel()
+    return (x + published.seasonality(t))[_SPIN_UP_DAYS:]
+
+
+def _field(daily: Array, hours: Array, amplitude: float, gradient: float) -> Array:
+    """Waves that cancel round the circle, and a tide that cancels over the day, on top of the daily mean."""
+    days, angle = hours[:, None, None] / 24, np.radians(LONGITUDES)
+    winter = 1 + 0.8 * np.cos(2 * np.pi * days / 365.25)
+    waves = np.cos(angle - 2 * np.pi * days / 16) + 0.5 * np.sin(2 * angle + 2 * np.pi * days / 5)
+    tide = 0.3 * np.cos(2 * np.pi * days + 1)
+    return np.repeat(daily, 4)[:, None, None] + amplitude * winter * waves + tide + gradient * (LATITUDES[:, None] - 60)
+
+
+def _write_year(path: PathLike, year: int, daily: Array) -> None:
+    import netCDF4
+
+    start, end = (
+        (np.datetime64(f"{y}-01-01T00") - np.datetime64("1900-01-01T00")).astype(int) for y in (year, year + 1)
+    )
+    hours = np.arange(start, end, 6)
+    if len(hours) > 4 * 365:
+        daily = np.insert(daily, 59, daily[58:60].mean(axis=0), axis=0)
+    axes = {
+        "time": (hours, "hours since 1900-01-01"),
+        "level": (np.array([10]), "millibars"),
+        "latitude": (LATITUDES, "degrees_north"),
+        "longitude": (LONGITUDES, "degrees_east"),
+    }
+    with atomic(path) as scratch, netCDF4.Dataset(scratch, "w", format="NETCDF3_64BIT_OFFSET") as file:
+        file.title = "Simulated data: not observations or reanalysis"
+        for name, (values, units) in axes.items():
+            file.createDimension(name, len(values))
+            file.createVariable(name, "f8", (name,))[:] = values
+            file[name].units = units
+        for column, (name, units, standard_name, amplitude, gradient) in zip(daily.T, _FIELDS):
+            values = _field(column, hours, amplitude, gradient)
+            variable = file.createVariable(name, "i2", tuple(axes), fill_value=-32767)
+            variable.setncatts({"units": units, "standard_name": standard_name, "comment": "Simulated data"})
+            variable.setncatts(
+                {"scale_factor": np.ptp(values) / 65000, "add_offset": (values.max() + values.min()) / 2}
+            )
+            variable[:] = values[:, None]
+
+
+def write_grids(paths: Sequence[PathLike], published: Published, seed: int) -> None:
+    """One file a year from 1979, each packed with its own scale as ECMWF's are."""
+    years = np.split(daily_truth(published, len(paths), seed), len(paths))
+    for offset, (path, daily) in enumerate(zip(paths, years)):
+        _write_year(path, FIRST_YEAR + offset, daily)
