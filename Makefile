@@ -1,0 +1,37 @@
+PYTHON ?= python3
+ARGS ?=
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: study paper test lint install pins
+
+study: $(INSTALLED)
+	$(BIN)/snakemake $(ARGS)
+
+paper: $(INSTALLED)
+	$(BIN)/snakemake paper $(ARGS)
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n 2 --ignore tests/system
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+install: $(INSTALLED)
+
+$(INSTALLED): envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: run make PYTHON=/path/to/python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r envs/requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
+	touch $@
+
+# Needs uv.
+pins:
+	head -n 1 envs/requirements.txt > envs/requirements.new
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate >> envs/requirements.new
+	mv envs/requirements.new envs/requirements.txt

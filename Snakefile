@@ -1,0 +1,36 @@
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+configfile: f"{workflow.basedir}/config/config.yaml"
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/fit.smk"
+include: "workflow/rules/compare.smk"
+include: "workflow/rules/present.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        [dataset_outputs(name) for name in DEFAULT_DATASETS],
+
+
+# One target for each data set: `snakemake paper`, `snakemake simulated`, ...
+for name in DATASETS:
+
+    rule:
+        name:
+            name
+        input:
+            dataset_outputs(name),
+
+
+onsuccess:
+    print_closing_message()

@@ -1,0 +1,85 @@
+"""The whole workflow, small, from a copy of the project so that its code can be changed."""
+
+import os
+import re
+import shutil
+
+import pytest
+from support import ROOT, planned_rules, snakemake
+
+SMALL = "datasets: {simulated: {years: 8}}\n"
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    root = tmp_path_factory.mktemp("project")
+    for name in ("src", "workflow", "config", "notebooks", "envs", "profiles"):
+        shutil.copytree(ROOT / name, root / name)
+    shutil.copy(ROOT / "Snakefile", root)
+    (root / "small.yaml").write_text(SMALL)
+
+    def run(*arguments, folder=root, succeeds=True):
+        env = os.environ | {"PYTHONPATH": str(root / "src")}
+        return snakemake(folder, *arguments, "--configfile", root / "small.yaml", root=root, env=env, succeeds=succeeds)
+
+    return root, run, run("--cores", 2)
+
+
+def test_the_run_ends_with_directions(project):
+    root, _, output = project
+    assert f"Report: {root}/results/simulated/report.html" in output
+    assert "make paper" in output
+
+
+def test_the_report_stands_alone_and_says_it_is_simulated(project):
+    folder = project[0] / "results/simulated"
+    page = (folder / "report.html").read_text()
+    assert not re.search(r"https?:|<script|<pre|import ", re.sub(r'"data:[^"]*"', "", page))
+    assert page.index("Simulated data") < page.index("standard errors of the truth") < page.index("<math")
+    for table in (folder / "tables").iterdir():
+        assert "simulated" in table.read_text().lower(), table
+
+
+def test_a_second_run_does_nothing(project):
+    assert "Nothing to be done" in project[1]()
+
+
+def test_a_setting_reruns_what_it_affects(project):
+    rules = planned_rules(project[1]("-n", "--config", "variance_harmonics=3"))
+    assert {"fit_volatility", "fit_nig", "write_report"} <= rules
+    assert not {"simulate_grids", "deseasonalise", "fit_var", "transform_to_mcar"} & rules
+
+
+def test_library_code_reruns_what_it_affects(project):
+    root, run, _ = project
+    module = root / "src/levycarma/plots/model.py"
+    source = module.read_text()
+    module.write_text(source + "\nCHANGED = True\n")
+    rules = planned_rules(run("-n"))
+    module.write_text(source)
+    assert {"draw_figures", "write_report"} <= rules
+    assert not {"fit_var", "assemble_model", "write_tables"} & rules
+
+
+def test_snakemake_report_needs_no_network(project):
+    root, run, _ = project
+    run("--report", "provenance.html")
+    assert not re.search(r'<(script|link)[^>]+(src|href)="https?:', (root / "provenance.html").read_text())
+
+
+def test_one_core_gives_the_same_results(project, tmp_path):
+    root, run, _ = project
+    run("--cores", 1, folder=tmp_path)
+    files = [path.relative_to(tmp_path) for path in (tmp_path / "results").rglob("*.*") if path.suffix != ".nc"]
+    assert len(files) > 40
+    assert [str(name) for name in files if (tmp_path / name).read_bytes() != (root / name).read_bytes()] == []
+
+
+def test_a_mismatch_fails_the_run(project, real_data):
+    root, run, _ = project
+    numbers = root / "config/published.yaml"
+    numbers.write_text(numbers.read_text().replace("226.15", "226.25"))
+    mirror = f"mirror={real_data('paper').parent}"
+    output = run("results/paper/stages/verdicts.json", "--config", mirror, succeeds=False)
+    assert "Table 3, T c0: printed 226.25" in output
+    assert (root / "results/paper/reproduction.csv").read_text().count("mismatch") == 1

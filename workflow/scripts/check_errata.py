@@ -1,0 +1,19 @@
+from dataclasses import asdict
+from typing import Any
+
+from levycarma.errors import LevycarmaError
+from levycarma.files import write_records
+from levycarma.pipeline.job import run_job
+from levycarma.study.errata import check_errata
+from levycarma.study.published import Published
+
+
+def main(job: Any) -> None:
+    checks = check_errata(Published(job.input.published))
+    if failed := [check.claim for check in checks if not check.holds]:
+        raise LevycarmaError(f"A check of the errata fails: {failed[0]}. Restore {job.input.published}.")
+    write_records(job.output[0], [asdict(check) | {"holds": check.holds} for check in checks])
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])

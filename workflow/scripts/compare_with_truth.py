@@ -1,0 +1,17 @@
+from typing import Any
+
+from levycarma.data.series import read_series
+from levycarma.estimation.estimates import Estimates
+from levycarma.files import write_records
+from levycarma.pipeline.job import run_job
+from levycarma.study.published import Published
+from levycarma.study.recovery import compare_with_truth
+
+
+def main(job: Any) -> None:
+    model, series = Estimates.load(job.input.model), read_series(job.input.daily)
+    write_records(job.output[0], compare_with_truth(model, Published(job.input.published), series))
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])

@@ -1,0 +1,18 @@
+from pathlib import Path
+from typing import Any
+
+from levycarma.data.series import read_series
+from levycarma.estimation.estimates import Estimates
+from levycarma.pipeline.job import run_job
+from levycarma.reports.model_figures import write_figures
+from levycarma.study.published import Published
+
+
+def main(job: Any) -> None:
+    model, series = Estimates.load(job.input.model), read_series(job.input.daily)
+    curve = Published(job.input.published).volatility if job.params.published_curve else None
+    write_figures(Path(job.output.png[0]).parent, model, series, job.params.printed, curve)
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])

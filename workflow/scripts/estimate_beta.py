@@ -1,0 +1,15 @@
+from typing import Any
+
+from levycarma.data.series import read_series
+from levycarma.estimation.noise import Noise, fit_mixing
+from levycarma.pipeline.job import run_job
+from levycarma.records import load_record, save_record
+
+
+def main(job: Any) -> None:
+    scaled = read_series(job.input.scaled).values
+    save_record(job.output.mixing, fit_mixing(scaled, load_record(job.input.noise, Noise)))
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])

@@ -1,0 +1,14 @@
+from typing import Any
+
+from levycarma.data.series import read_series
+from levycarma.estimation.noise import fit_noise
+from levycarma.pipeline.job import run_job
+from levycarma.records import save_record
+
+
+def main(job: Any) -> None:
+    save_record(job.output.noise, fit_noise(read_series(job.input.scaled).values))
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])

@@ -1,0 +1,19 @@
+from typing import Any
+
+from levycarma.data.series import read_series, write_series
+from levycarma.pipeline.job import run_job
+from levycarma.records import save_record
+from levycarma.settings import Seasons
+from levycarma.stages import scale
+from levycarma.study.conventions import variance_layout
+
+
+def main(job: Any) -> None:
+    seasons, layout = Seasons(**job.params.seasons), variance_layout(**job.params.form)
+    volatility, scaled = scale(read_series(job.input.residuals), seasons, layout)
+    save_record(job.output.volatility, volatility)
+    write_series(job.output.scaled, scaled)
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])

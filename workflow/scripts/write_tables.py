@@ -1,0 +1,17 @@
+from pathlib import Path
+from typing import Any
+
+from levycarma.data.series import read_series
+from levycarma.estimation.estimates import Estimates
+from levycarma.pipeline.job import run_job
+from levycarma.reports.model_tables import model_tables
+
+
+def main(job: Any) -> None:
+    model, series = Estimates.load(job.input.model), read_series(job.input.daily)
+    for table in model_tables(model, series, job.params.specification, job.params.printed).values():
+        table.write(Path(job.output.csv[0]).parent)
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])
