@@ -5,15 +5,35 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from levycarma.errors import InputError, LevycarmaError, LevycarmaWarning
+    from levycarma.levy.drivers import Brownian, CompoundPoisson, Driver, Normal, SmallJumpApproximation
+    from levycarma.levy.measure import NIGMeasure
     from levycarma.levy.nig import NIG
     from levycarma.models.arma import MCARMA, VARMA
+    from levycarma.models.jump_diffusion import JumpDiffusion
 
 __version__ = "0.1.0"
-__all__ = ["MCARMA", "NIG", "VARMA", "InputError", "LevycarmaError", "LevycarmaWarning"]
+__all__ = [
+    "MCARMA",
+    "NIG",
+    "VARMA",
+    "Brownian",
+    "CompoundPoisson",
+    "Driver",
+    "JumpDiffusion",
+    "NIGMeasure",
+    "Normal",
+    "SmallJumpApproximation",
+    "InputError",
+    "LevycarmaError",
+    "LevycarmaWarning",
+]
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
     "errors": ("InputError", "LevycarmaError", "LevycarmaWarning"),
+    "levy.drivers": ("Brownian", "CompoundPoisson", "Driver", "Normal", "SmallJumpApproximation"),
+    "levy.measure": ("NIGMeasure",),
+    "models.jump_diffusion": ("JumpDiffusion",),
     "levy.nig": ("NIG",),
     "models.arma": ("MCARMA", "VARMA"),
 }

@@ -52,7 +52,7 @@ def moment_start(x: Array) -> Array:
 
 def _objective(point: Array, x: Array, weights: Array) -> tuple[float, Array]:
     value, _, scores = log_density(x, point)
-    return -value @ weights, -scores @ weights
+    return -float(value @ weights), -scores @ weights
 
 
 def _search(start: Array, x: Array, weights: Array) -> tuple[Array, Array]:

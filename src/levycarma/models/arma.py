@@ -3,13 +3,19 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, positive
-from levycarma.errors import LevycarmaWarning
+from levycarma.arrays import Array, Seed, frozen, positive, whole
+from levycarma.errors import InputError, LevycarmaWarning
 from levycarma.models import transform
+
+# Methods import the compiled modules when they need them: numba takes long to load.
+if TYPE_CHECKING:
+    from levycarma.levy.drivers import DriverLike
+    from levycarma.models.simulation import Curve
 
 _ILL_CONDITIONED = 1e8  # half of a double's digits
 
@@ -42,6 +48,17 @@ class _Polynomials:
         """The number of drivers."""
         return self.ma.shape[2]
 
+    def _power(self, monic_tail: Array, z: Array) -> Array:
+        """H H* / 2π, with H the MA polynomial over the AR polynomial at the points z."""
+        z = z[..., None, None]
+        left = sum(block * z**j for j, block in enumerate(monic_tail[::-1])) + np.eye(self.d) * z**self.p
+        response = np.linalg.solve(left, np.asarray(sum(block * z**j for j, block in enumerate(self.ma[::-1]))))
+        return response @ response.conj().swapaxes(-1, -2) / (2 * np.pi)
+
+
+def _transposed_where(negative: Array, matrices: Array) -> Array:
+    return np.where(negative[..., None, None], matrices.swapaxes(-1, -2), matrices)
+
 
 class MCARMA(_Polynomials):
     """P(D) Y = Q(D) DL, or dX = AX dt + β dL with Y the first d components of X.
@@ -69,6 +86,109 @@ class MCARMA(_Polynomials):
     def is_stationary(self) -> bool:
         return bool(self.eigenvalues[0].real < 0)
 
+    @property
+    def decay_rate(self) -> float:
+        """Of the slowest mode; its inverse is the memory time."""
+        return float(-self.eigenvalues[0].real)
+
+    @property
+    def max_euler_step(self) -> float:
+        """The Euler scheme is stable for steps below this; 0 if the model is not stationary."""
+        return float((-2 * self.eigenvalues.real / np.abs(self.eigenvalues) ** 2).min()) if self.is_stationary else 0.0
+
+    def require_stationary(self, purpose: str, remedy: str = "Change the coefficients.") -> None:
+        if not self.is_stationary:
+            raise InputError(
+                f"The model is not stationary (an eigenvalue has real part {self.eigenvalues[0].real:.3g}), "
+                f"so it cannot {purpose}. {remedy}"
+            )
+
+    @cached_property
+    def scalable_noise(self) -> tuple[Array, Array]:
+        """N (pd, d) and B_q (d, m) with β = N B_q. A volatility σ(t) turns β into N diag(σ) B_q."""
+        last = self.ma[-1]
+        sizes = np.maximum(np.abs(self.ma).max(axis=(0, 2)), 1e-300)
+        factors = self.ma @ np.linalg.pinv(last / sizes[:, None]) / sizes
+        factors[-1] = np.eye(self.d)
+        if np.abs((factors @ last - self.ma) / sizes[:, None]).max() > 1e-8:
+            raise InputError(
+                "A volatility scales B_q dL, so the other MA matrices must be multiples of B_q, as they are when it "
+                "has full column rank. Use fewer drivers, or no volatility."
+            )
+        return transform.noise_loading(self.ar, factors), last
+
+    @cached_property
+    def state_covariance(self) -> Array:
+        """The stationary covariance of X, (pd, pd)."""
+        from levycarma.models.discretise import forgetting_time, transition
+
+        self.require_stationary("have a stationary covariance")
+        return transition(self.drift, self.beta @ self.beta.T, forgetting_time(self.decay_rate))[1]
+
+    @property
+    def stationary_covariance(self) -> Array:
+        """Of Y, (d, d)."""
+        return self.state_covariance[: self.d, : self.d].copy()
+
+    def _first_rows(self, times: Array) -> Array:
+        """The first d rows of e^(A|t|) for each time."""
+        from levycarma.models.discretise import taylor_terms, transitions
+
+        taylor = taylor_terms(self.drift, np.empty((0, *self.drift.shape)))
+        return transitions(taylor, np.abs(times).ravel())[0][:, : self.d].reshape(*times.shape, self.d, -1)
+
+    def autocovariance(self, lags: ArrayLike) -> Array:
+        """Cov(Y(t + lag), Y(t)) at any real lags, (..., d, d)."""
+        lags = frozen(lags, "lags")
+        return _transposed_where(lags < 0, self._first_rows(lags) @ self.state_covariance[:, : self.d])
+
+    def impulse_response(self, times: ArrayLike) -> Array:
+        """Y at each time after a unit jump of each driver, (..., d, m); zero before it."""
+        times = frozen(times, "times")
+        return self._first_rows(np.maximum(times, 0)) @ self.beta * (times >= 0)[..., None, None]
+
+    def spectral_density(self, frequencies: ArrayLike) -> Array:
+        """f(ω) at angular frequencies, (..., d, d), with autocovariance(τ) = ∫ e^(iωτ) f(ω) dω."""
+        self.require_stationary("have a spectral density")
+        return self._power(self.ar, np.asarray(1j * frozen(frequencies, "frequencies")))
+
+    def simulate(
+        self,
+        n: int,
+        h: float = 1.0,
+        paths: int = 1,
+        driver: "DriverLike" = None,
+        method: str = "exact",
+        seed: Seed = None,
+        *,
+        mean: "Curve" = None,
+        volatility: "Curve" = None,
+        start: float = 0.0,
+        initial: ArrayLike | None = None,
+        substeps: int | None = None,
+        threads: int | None = None,
+    ) -> Array:
+        """Y at times start, start + h, …, as (paths, n, d); a seed gives the same at any thread count.
+
+        `driver` is one for all components or a list; the default is Brownian motion. `method` is
+        "euler" or "exact". The latter is exact in law for Brownian motion; for a jump driver it is
+        exact in mean and autocovariance, and its higher cumulants err by O((h/substeps)²).
+        `mean` and `volatility` are functions of time or (n, d) arrays; the volatility at a time
+        holds over the step that ends there. The start is stationary unless `initial` gives X.
+        """
+        from levycarma.models.simulation import simulate
+
+        return simulate(
+            self, n, h, paths, driver, method, seed,
+            mean=mean, volatility=volatility, start=start, initial=initial, substeps=substeps, threads=threads,
+        )  # fmt: skip
+
+    def euler_path(self, increments: ArrayLike, h: float = 1.0, initial: ArrayLike | None = None) -> Array:
+        """The Euler scheme's whole state, (..., steps + 1, pd), on given increments (..., steps, m)."""
+        from levycarma.models.simulation import euler_path
+
+        return euler_path(self, increments, h, initial)
+
     def to_varma(self, h: float = 1.0) -> "VARMA":
         """The recursion that the Euler scheme with step h satisfies."""
         return VARMA(*transform.to_discrete(self.ar, self.ma, positive(h, "h")))
@@ -76,6 +196,39 @@ class MCARMA(_Polynomials):
 
 class VARMA(_Polynomials):
     """x(t) = Σⱼ ar[j−1] x(t − jh) + Σⱼ ma[j] ΔL(t − (p − q + j)h), with ΔL(t) = L(t + h) − L(t)."""
+
+    @staticmethod
+    def from_monic(ar: ArrayLike, theta: ArrayLike | None, covariance: ArrayLike, h: float = 1.0) -> "VARMA":
+        """From the textbook form with noise ε(t) + Σⱼ theta[j−1] ε(t − jh) and Cov ε = `covariance`.
+
+        ΔL has variance h, so `to_mcarma(h)` has a driver of unit variance.
+        """
+        covariance = np.atleast_2d(frozen(covariance, "covariance"))
+        d = len(covariance)
+        tail = frozen([] if theta is None else theta, "theta")
+        if covariance.shape != (d, d) or (tail.size and d > 1 and tail.shape[1:] != (d, d)):
+            raise InputError(
+                f"theta must have shape (q, d, d) and covariance (d, d), not {tail.shape} and {covariance.shape}."
+            )
+        try:
+            factor = np.linalg.cholesky(covariance / positive(h, "h"))
+        except np.linalg.LinAlgError:
+            raise InputError("The covariance is not positive definite. Leave out a redundant variable.") from None
+        return VARMA(ar, np.concatenate([np.eye(d)[None], tail.reshape(-1, d, d)]) @ factor)
+
+    @staticmethod
+    def from_statsmodels(result: Any, h: float = 1.0) -> "VARMA":
+        """From a fitted statsmodels VAR or VARMAX, leaving out its trend and exogenous terms."""
+        if hasattr(result, "coefs") and hasattr(result, "sigma_u"):
+            ar, theta, covariance = result.coefs, None, result.sigma_u
+        elif hasattr(result, "coefficient_matrices_var"):
+            ar, theta = result.coefficient_matrices_var, result.coefficient_matrices_vma
+            covariance = result.filter_results.state_cov[:, :, 0]
+        else:
+            raise InputError(f"{type(result).__name__} is not the result of fitting a statsmodels VAR or VARMAX.")
+        if ar is None or not len(ar):
+            raise InputError("The fitted model has p = 0, and the orders must satisfy q < p. Fit it with p ≥ 1.")
+        return VARMA.from_monic(ar, theta, covariance, h)
 
     @cached_property
     def eigenvalues(self) -> Array:
@@ -86,6 +239,44 @@ class VARMA(_Polynomials):
     @property
     def is_stationary(self) -> bool:
         return bool(abs(self.eigenvalues[0]) < 1)
+
+    def _responses(self, steps: Array, columns: Array) -> Array:
+        matrix = transform.companion(self.ar)
+        rows = [np.linalg.matrix_power(matrix, abs(int(k)))[: self.d] @ columns for k in steps.ravel()]
+        return np.reshape(rows, (*steps.shape, self.d, columns.shape[1]))
+
+    def _require_stationary(self) -> None:
+        if not self.is_stationary:
+            raise InputError(
+                f"The model is not stationary (an eigenvalue has modulus {abs(self.eigenvalues[0]):.4g}), so it has "
+                "no stationary moments. Change the coefficients."
+            )
+
+    @property
+    def stationary_covariance(self) -> Array:
+        """Of x, (d, d), for increments of unit variance, like the other moments."""
+        return self.autocovariance(0)
+
+    def autocovariance(self, lags: ArrayLike) -> Array:
+        """Cov(x(t + lag), x(t)) at whole numbers of steps, (..., d, d)."""
+        from levycarma.models.discretise import discrete_covariance
+
+        self._require_stationary()
+        lags = frozen(lags, "lags")
+        if (lags % 1).any():
+            raise InputError("A VARMA model has only whole lags. For others, use to_mcarma(h).autocovariance.")
+        loading, matrix = transform.noise_loading(-self.ar, self.ma), transform.companion(self.ar)
+        state = discrete_covariance(matrix - np.eye(len(matrix)), loading @ loading.T, abs(self.eigenvalues[0]))
+        return _transposed_where(lags < 0, self._responses(lags, state[:, : self.d]))
+
+    def impulse_response(self, steps: int) -> Array:
+        """x at 1, 2, … steps after the start of a unit increment of each driver, (steps, d, m)."""
+        return self._responses(np.arange(whole(steps, "steps")), transform.noise_loading(-self.ar, self.ma))
+
+    def spectral_density(self, frequencies: ArrayLike) -> Array:
+        """f(ω) for ω in radians a step, (..., d, d); its integral over (−π, π) is the covariance."""
+        self._require_stationary()
+        return self._power(-self.ar, np.asarray(np.exp(1j * frozen(frequencies, "frequencies"))))
 
     def to_mcarma(self, h: float = 1.0) -> MCARMA:
         """The MCARMA model whose Euler scheme with step h is this recursion."""

@@ -1,0 +1,134 @@
+"""Scalar Lévy processes that can drive a model. The components of a vector driver are independent."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from levycarma.arrays import Array, positive
+from levycarma.errors import InputError
+from levycarma.levy.measure import NIGMeasure
+from levycarma.levy.nig import NIG
+
+_JUMPS_AT_ONCE = 2**18
+
+
+class Driver(ABC):
+    """`mean` and `variance` are those of L(1)."""
+
+    mean: float
+    variance: float
+
+    @abstractmethod
+    def increments(self, rng: np.random.Generator, h: float, count: int) -> Array:
+        """`count` independent copies of L(h)."""
+
+
+class Brownian(Driver):
+    def __init__(self, variance: float = 1.0) -> None:
+        self.mean, self.variance = 0.0, positive(variance, "variance")
+
+    def increments(self, rng: np.random.Generator, h: float, count: int) -> Array:
+        return np.sqrt(self.variance * h) * rng.standard_normal(count)
+
+
+class NIGDriver(Driver):
+    """The process with L(1) ~ `law`. The family is closed under sums, so any step is exact."""
+
+    def __init__(self, law: NIG) -> None:
+        self.law, self.mean, self.variance = law, law.mean, law.variance
+
+    def increments(self, rng: np.random.Generator, h: float, count: int) -> Array:
+        return self.law.over(h).sample(count, rng)
+
+
+def _sum_of_jumps(draw: Callable[[float], tuple[Array, Array]], rate: float, h: float, count: int) -> Array:
+    """Each step's total, drawn for slices of the step so that the jumps never fill the memory."""
+    slices = int(rate * h * count / _JUMPS_AT_ONCE) + 1
+    total = np.zeros(count)
+    for _ in range(slices):
+        total += np.bincount(*draw(h / slices), minlength=count)
+    return total
+
+
+@dataclass(frozen=True)
+class Normal:
+    """Normal jump sizes, for `CompoundPoisson`."""
+
+    mean: float = 0.0
+    variance: float = 1.0
+
+    def sample(self, size: int, seed: np.random.Generator) -> Array:
+        return seed.normal(self.mean, np.sqrt(self.variance), size)
+
+
+class CompoundPoisson(Driver):
+    """Jumps at `rate`, of sizes from `jumps`: anything with `mean`, `variance` and `sample(size, rng)`.
+
+    By default they are normal with variance 1/rate, so that L(1) has variance one. The process is
+    compensated to mean zero unless `compensated` is false.
+    """
+
+    def __init__(self, rate: float, jumps: Normal | NIG | None = None, compensated: bool = True) -> None:
+        self.rate = positive(rate, "rate")
+        self.jumps = jumps or Normal(0.0, 1 / rate)
+        self.mean = 0.0 if compensated else rate * self.jumps.mean
+        self.variance = rate * (self.jumps.variance + self.jumps.mean**2)
+
+    def increments(self, rng: np.random.Generator, h: float, count: int) -> Array:
+        def draw(span: float) -> tuple[Array, Array]:
+            number = rng.poisson(self.rate * span * count)
+            return rng.integers(count, size=number), self.jumps.sample(number, rng)
+
+        return _sum_of_jumps(draw, self.rate, h, count) + (self.mean - self.rate * self.jumps.mean) * h
+
+
+class SmallJumpApproximation(Driver):
+    """The paper's ε-approximation: true NIG jumps of at least ε, and Brownian motion of variance G²(ε) for the rest.
+
+    With `brownian` false the small jumps are dropped instead. With `g`, each jump z counts as g(z),
+    as in the paper's jump diffusion, and the process has mean zero.
+    """
+
+    def __init__(
+        self, law: NIG, epsilon: float, brownian: bool = True, g: Callable[[Array], Array] | None = None
+    ) -> None:
+        self.measure, self.epsilon = NIGMeasure(law), positive(epsilon, "epsilon")
+        self.g = g or np.asarray
+        self.small_variance = self.measure.integral(lambda z: self.g(z) ** 2, 0, epsilon) if brownian else 0.0
+        self.mean = law.mean if g is None else 0.0
+        self.variance = self.small_variance + self.measure.integral(lambda z: self.g(z) ** 2, epsilon)
+        self._drift = self.mean - self.measure.integral(self.g, epsilon)
+
+    def increments(self, rng: np.random.Generator, h: float, count: int) -> Array:
+        def draw(span: float) -> tuple[Array, Array]:
+            steps, sizes = self.measure.jumps(rng, self.epsilon, span, count)
+            return steps, self.g(sizes)
+
+        large = _sum_of_jumps(draw, self.measure.proposal_rate(self.epsilon), h, count)
+        return large + self._drift * h + np.sqrt(self.small_variance * h) * rng.standard_normal(count)
+
+
+DriverLike = Driver | NIG | Sequence[Driver | NIG] | None
+
+
+def as_drivers(driver: DriverLike, m: int) -> list[Driver]:
+    """One driver for each of m components. An `NIG` stands for its process, and None for Brownian motion."""
+    parts = list(driver) if isinstance(driver, list | tuple) else [Brownian() if driver is None else driver] * m
+    if len(parts) != m:
+        raise InputError(f"The model has {m} drivers, but {len(parts)} were given. Give one for all, or one each.")
+    drivers = []
+    for part in parts:
+        if not isinstance(part, Driver | NIG):
+            raise InputError(f"{part!r} is not a driver. Use Brownian, NIG, CompoundPoisson or SmallJumpApproximation.")
+        drivers.append(NIGDriver(part) if isinstance(part, NIG) else part)
+    return drivers
+
+
+def draw_increments(drivers: Sequence[Driver], rng: np.random.Generator, h: float, *shape: int) -> Array:
+    """An array of shape (*shape, m)."""
+    count = int(np.prod(shape))
+    if all(driver is drivers[0] for driver in drivers):
+        return drivers[0].increments(rng, h, count * len(drivers)).reshape(*shape, len(drivers))
+    return np.column_stack([driver.increments(rng, h, count) for driver in drivers]).reshape(*shape, len(drivers))

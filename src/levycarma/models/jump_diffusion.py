@@ -1,0 +1,129 @@
+"""The jump diffusion of the paper's convergence section, by the Euler scheme."""
+
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.errors import NumbaError, NumbaExperimentalFeatureWarning
+from numpy.typing import ArrayLike
+
+from levycarma.arrays import Array, Seed, frozen, positive
+from levycarma.errors import InputError, LevycarmaWarning
+from levycarma.levy.drivers import DriverLike, as_drivers, draw_increments
+from levycarma.models.batches import chunks, empty_paths, for_blocks
+
+Coefficient = Callable[[float, Array], Array]
+_VECTOR, _MATRIX, _CUBE = types.float64[::1], types.float64[:, ::1], types.float64[:, :, ::1]
+_SIGNATURES = [
+    result(types.float64, _VECTOR) for result in (types.float64[:], types.float64[:, :], types.float64[:, :])
+]
+
+
+def _steps(
+    drift: Any, diffusion: Any, jump: Any, start: float, h: float, dw: Array, dl: Array, states: Array, out: Array
+) -> None:
+    for path in range(len(states)):
+        x = states[path]
+        for t in range(out.shape[1]):
+            a, b, eta = drift(start + t * h, x), diffusion(start + t * h, x), jump(start + t * h, x)
+            for i in range(len(x)):
+                value = x[i] + h * a[i]
+                for j in range(dw.shape[2]):
+                    value += b[i, j] * dw[path, t, j]
+                for j in range(dl.shape[2]):
+                    value += eta[i, j] * dl[path, t, j]
+                out[path, t, i] = value
+            # Only now: a coefficient may be a view of x.
+            for i in range(len(x)):
+                x[i] = out[path, t, i]
+
+
+@cache
+def _compiled_steps() -> Any:
+    """Typed by the coefficients' signatures, so that one cached kernel serves every model."""
+    functions = [types.FunctionType(signature) for signature in _SIGNATURES]
+    signature = types.void(*functions, types.float64, types.float64, _CUBE, _CUBE, _MATRIX, _CUBE)
+    return numba.njit(signature, cache=True, nogil=True)(_steps)
+
+
+def _absent(t: float, x: Array) -> Array:
+    return np.empty((len(x), 0))
+
+
+class JumpDiffusion:
+    """dZ = a(t,Z) dt + b(t,Z) dW + η(t,Z−) dL, started at `initial`, (d,).
+
+    `drift` a returns (d,), `diffusion` b returns (d,k) and `jump` η returns (d,m); the last two may
+    be None. They are compiled with numba if they can be, and `cache` keeps that code on disk. The
+    paper's g(z) belongs to the driver: see `SmallJumpApproximation`.
+    """
+
+    def __init__(
+        self,
+        drift: Coefficient,
+        diffusion: Coefficient | None,
+        jump: Coefficient | None,
+        initial: ArrayLike,
+        cache: bool = False,
+    ) -> None:
+        self.initial = np.atleast_1d(frozen(initial, "initial"))
+        functions = [getattr(f, "py_func", f) or _absent for f in (drift, diffusion, jump)]
+        shapes, d = [np.shape(f(0.0, self.initial.copy())) for f in functions], len(self.initial)
+        if [shape[:1] for shape in shapes] != [(d,)] * 3 or list(map(len, shapes)) != [1, 2, 2]:
+            raise InputError(
+                f"drift, diffusion and jump must return shapes ({d},), ({d}, k) and ({d}, m), not {shapes}."
+            )
+        self.k, self.m = shapes[1][1], shapes[2][1]
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)
+                self._functions = [numba.cfunc(s, cache=cache)(f) for s, f in zip(_SIGNATURES, functions)]
+                self._steps = _compiled_steps()
+        except (NumbaError, TypeError, AttributeError):
+            warnings.warn(
+                "numba cannot compile the coefficients, so they run slowly in Python.", LevycarmaWarning, stacklevel=2
+            )
+            self._functions, self._steps = functions, _steps
+
+    def _advance(self, start: float, h: float, dw: Array, dl: Array, states: Array) -> Array:
+        out = np.empty((*dw.shape[:2], len(self.initial)))
+        self._steps(
+            *self._functions, start, h, np.array(dw, float, order="C"), np.array(dl, float, order="C"), states, out
+        )
+        return out
+
+    def euler_path(self, dw: Array, dl: Array, h: float) -> Array:
+        """Paths (paths, steps + 1, d) on given increments of W, (paths, steps, k), and L, (paths, steps, m)."""
+        if dw.ndim != 3 or (dw.shape[2:], dl.shape) != ((self.k,), (*dw.shape[:2], self.m)):
+            raise InputError(f"The increments must have shapes (paths, steps, {self.k}) and (paths, steps, {self.m}).")
+        out = self._advance(0.0, positive(h, "h"), dw, dl, np.tile(self.initial, (len(dw), 1)))
+        return np.insert(out, 0, self.initial, axis=1)
+
+    def simulate(
+        self,
+        n: int,
+        h: float = 1.0,
+        paths: int = 1,
+        driver: DriverLike = None,
+        seed: Seed = None,
+        *,
+        threads: int | None = None,
+    ) -> Array:
+        """Z at times 0, h, …, (n−1)h, as (paths, n, d)."""
+        out, h, drivers = empty_paths(paths, n, len(self.initial)), positive(h, "h"), as_drivers(driver, self.m)
+        out[:, 0] = self.initial
+
+        def work(rng: np.random.Generator, block: slice) -> None:
+            states = out[block, 0].copy()
+            for part in chunks(n - 1, len(states) * (self.k + self.m)):
+                shape = (len(states), part.stop - part.start)
+                dw = np.sqrt(h) * rng.standard_normal((*shape, self.k))
+                dl = draw_increments(drivers, rng, h, *shape) if drivers else np.empty((*shape, 0))
+                out[block, 1:][:, part] = self._advance(part.start * h, h, dw, dl, states)
+
+        for_blocks(work, paths, n * (self.k + self.m), seed, threads)
+        return out
