@@ -13,6 +13,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/compare.smk"
+include: "workflow/rules/convergence.smk"
 include: "workflow/rules/present.smk"
 
 
@@ -20,6 +21,11 @@ rule all:
     default_target: True
     input:
         [dataset_outputs(name) for name in DEFAULT_DATASETS],
+
+
+rule convergence:
+    input:
+        "results/convergence/report.html",
 
 
 # One target for each data set: `snakemake paper`, `snakemake simulated`, ...

@@ -8,6 +8,7 @@ variance_model: auto
 variance_harmonics: auto
 seed: 1979
 mirror: null
+convergence: default
 
 datasets:
   simulated:

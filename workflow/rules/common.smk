@@ -22,6 +22,9 @@ DEFAULT_DATASETS = ["simulated"]
 TABLES = [*(f"table{number}" for number in range(1, 11)), "sigma", "branches"]
 FIGURES = ["figure1", "figure2", "figure3", "figure4", "nig", "eigenvalues", "orders"]
 SIMULATED_GRIDS = expand("resources/simulated/{year}.nc", year=range(1979, 1979 + DATASETS["simulated"]["years"]))
+EXPERIMENTS = ["small_jumps", "euler", "joint", "estimator"]
+EXPERIMENT_FIGURES = ["small_jumps", "euler", "joint", "estimator"]
+CONVERGENCE = {"default": {"batches": 2, "rounds": 1}, "full": {"batches": 32, "rounds": 8}}[config["convergence"]]
 STAGES = "results/{dataset}/stages"
 
 
@@ -73,7 +76,9 @@ def specification(wildcards):
 def comparisons(wildcards):
     """What a data set's report compares its fit with."""
     name = wildcards.dataset
-    files = {"errata": "results/errata.csv"} if name in ("paper", "simulated") else {}
+    files = {}
+    if name in ("paper", "simulated"):
+        files |= {"errata": "results/errata.csv", "convergence": "results/convergence/report.html"}
     if reproduces(name):
         files["reproduction"] = "results/paper/stages/verdicts.json"
     if name == "simulated":

@@ -31,6 +31,7 @@ properties:
   <<: *fit
   seed: { type: integer, minimum: 0, description: a whole number of at least 0 }
   mirror: { type: [string, "null"], description: a folder or a URL }
+  convergence: { enum: [default, full], description: default or full }
   datasets:
     type: object
     description: a mapping from names to data sets

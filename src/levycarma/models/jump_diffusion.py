@@ -78,6 +78,7 @@ class JumpDiffusion:
                 f"drift, diffusion and jump must return shapes ({d},), ({d}, k) and ({d}, m), not {shapes}."
             )
         self.k, self.m = shapes[1][1], shapes[2][1]
+        self._functions: list[Any]
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)

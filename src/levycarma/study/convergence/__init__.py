@@ -1,0 +1,1 @@
+"""Numerical tests of the paper's convergence results and of its estimator."""

@@ -1,0 +1,26 @@
+"""The experiments by name, run one seeded batch at a time."""
+
+import zlib
+
+import numpy as np
+
+from levycarma.study.convergence.estimator import estimator_errors
+from levycarma.study.convergence.euler import euler_errors
+from levycarma.study.convergence.joint import joint_errors
+from levycarma.study.convergence.rates import Curve, pooled
+from levycarma.study.convergence.small_jumps import pathwise
+from levycarma.study.convergence.subjects import Subjects
+
+# Each with the paths of one round; a round's noise fits in about 100 MB.
+EXPERIMENTS = {
+    "small_jumps": (pathwise, 150),
+    "euler": (euler_errors, 150),
+    "joint": (joint_errors, 150),
+    "estimator": (estimator_errors, 12),
+}
+
+
+def run_batch(experiment: str, subjects: Subjects, seed: int, batch: int, rounds: int) -> list[Curve]:
+    function, paths = EXPERIMENTS[experiment]
+    rng = np.random.default_rng([seed, zlib.crc32(experiment.encode()), batch])
+    return list(pooled([curve for _ in range(rounds) for curve in function(subjects, rng, paths)]).values())

@@ -1,0 +1,79 @@
+rule run_experiment:
+    """One batch of one experiment, with a seed of its own."""
+    input:
+        published=PUBLISHED,
+    output:
+        "results/convergence/batches/{experiment}-{batch,[0-9]+}.json",
+    log:
+        "logs/convergence/{experiment}-{batch}.log",
+    benchmark:
+        "logs/benchmarks/convergence/{experiment}-{batch}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        seed=config["seed"],
+        rounds=CONVERGENCE["rounds"],
+        code=code("run_experiment"),
+    script:
+        "../scripts/run_experiment.py"
+
+
+rule measure_rates:
+    """Pool the batches into slopes, tables and figures."""
+    input:
+        batches=expand(
+            "results/convergence/batches/{experiment}-{batch}.json",
+            experiment=EXPERIMENTS,
+            batch=range(CONVERGENCE["batches"]),
+        ),
+        published=PUBLISHED,
+    output:
+        rates=report("results/convergence/rates.csv", caption="../report/convergence.rst", category="Convergence"),
+        points="results/convergence/points.csv",
+        surface="results/convergence/surface.csv",
+        cheapest="results/convergence/cheapest.csv",
+        png=report(
+            expand("results/convergence/figures/{name}.png", name=EXPERIMENT_FIGURES),
+            caption="../report/convergence.rst",
+            category="Convergence",
+        ),
+        pdf=expand("results/convergence/figures/{name}.pdf", name=EXPERIMENT_FIGURES),
+    log:
+        "logs/convergence/measure_rates.log",
+    benchmark:
+        "logs/benchmarks/convergence/measure_rates.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        code=code("measure_rates"),
+    script:
+        "../scripts/measure_rates.py"
+
+
+rule write_convergence_report:
+    """The experiments' page, from their notebook."""
+    input:
+        rules.measure_rates.output,
+        notebook=str(ROOT / "notebooks/convergence.ipynb"),
+    output:
+        report("results/convergence/report.html", caption="../report/convergence.rst", category="Convergence"),
+    log:
+        "logs/convergence/write_report.log",
+    benchmark:
+        "logs/benchmarks/convergence/write_report.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        arguments={"results": "results/convergence"},
+        code=code("render_notebook", "convergence"),
+    script:
+        "../scripts/render_notebook.py"

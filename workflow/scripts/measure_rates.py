@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Any
+
+from levycarma.files import write_records
+from levycarma.pipeline.job import run_job
+from levycarma.plots import convergence as plots
+from levycarma.plots.style import save_both
+from levycarma.records import load_record
+from levycarma.study.convergence.joint import cheapest, fit_surface
+from levycarma.study.convergence.rates import Curve, pooled
+from levycarma.study.convergence.small_jumps import in_distribution
+from levycarma.study.convergence.subjects import Subjects
+from levycarma.study.published import Published
+
+
+def main(job: Any) -> None:
+    law = Subjects.of(Published(job.input.published)).law
+    batches = [curve for path in job.input.batches for curve in load_record(path, tuple[Curve, ...])]
+    curves = pooled(in_distribution(law) + batches)
+    surface = fit_surface(curves.pop("joint_surface"), law)
+    write_records(job.output.rates, [curve.rate() for curve in curves.values()])
+    write_records(job.output.points, [point for curve in curves.values() for point in curve.points()])
+    write_records(job.output.surface, surface.records())
+    write_records(job.output.cheapest, cheapest(surface, law))
+    figures = {
+        "small_jumps": plots.small_jumps(curves),
+        "euler": plots.euler(curves),
+        "joint": plots.joint(curves, surface),
+        "estimator": plots.estimator(curves),
+    }
+    for name, figure in figures.items():
+        save_both(figure, Path(job.output.png[0]).with_name(name), simulated=True)
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])
