@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from levycarma.errors import InputError, LevycarmaError, LevycarmaWarning
+    from levycarma.fitted import FittedModel, load
+    from levycarma.fitting import fit
     from levycarma.levy.drivers import Brownian, CompoundPoisson, Driver, Normal, SmallJumpApproximation
     from levycarma.levy.measure import NIGMeasure
     from levycarma.levy.nig import NIG
@@ -14,6 +16,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "MCARMA",
+    "FittedModel",
+    "fit",
+    "load",
     "NIG",
     "VARMA",
     "Brownian",
@@ -31,6 +36,8 @@ __all__ = [
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
     "errors": ("InputError", "LevycarmaError", "LevycarmaWarning"),
+    "fitted": ("FittedModel", "load"),
+    "fitting": ("fit",),
     "levy.drivers": ("Brownian", "CompoundPoisson", "Driver", "Normal", "SmallJumpApproximation"),
     "levy.measure": ("NIGMeasure",),
     "models.jump_diffusion": ("JumpDiffusion",),

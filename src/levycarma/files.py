@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from levycarma.errors import InputError
 
@@ -78,16 +78,21 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def csv_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
+def _write_rows(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_cell, columns))
     writer.writerows(map(_cell, row) for row in rows)
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    buffer = io.StringIO()
+    _write_rows(buffer, columns, rows)
     return buffer.getvalue()
 
 
 def write_csv(path: PathLike, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    write_text(path, csv_text(columns, rows))
+    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        _write_rows(file, columns, rows)
 
 
 def write_records(path: PathLike, records: Sequence[dict[str, Any]]) -> None:

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.arrays import Array, whole
+from levycarma.data.checks import checked
+from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series
 from levycarma.errors import InputError
 from levycarma.estimation.diagnostics import gaussian_loglike
@@ -20,6 +22,7 @@ from levycarma.settings import Seasons
 
 
 def deseasonalise(series: Series, seasons: Seasons) -> tuple[Seasonality, Series]:
+    series = checked(series)
     seasonality = fit_seasonality(series.times, series.values, seasons.mean(series), seasons.trend)
     anomalies = replace(series, values=series.values - seasonality(series.times))
     if seasons.period is None and (short := set(series.clock.seasons) - set(seasons.periods(series))):
@@ -35,6 +38,7 @@ def autoregress(anomalies: Series, p: int) -> tuple[VARFit, Series]:
         raise InputError(
             "A VAR needs evenly spaced times, and these are irregular. Use `levycarma fit --method exact`."
         )
+    refuse_size(len(anomalies.times), len(anomalies.names), whole(p, "The order p"))
     var = fit_var(anomalies.values, p)
     return var, replace(anomalies, values=var.residuals(anomalies.values))
 

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Series:
     def noted(self, *notes: str) -> "Series":
         return replace(self, notes=self.notes + notes)
 
-    def rows(self, keep: Array | slice) -> "Series":
+    def rows(self, keep: Any) -> "Series":
         """Some of the rows, on the same clock."""
         return replace(self, times=self.times[keep], values=self.values[keep])
 
@@ -52,7 +53,10 @@ class Series:
             text = str(bound).strip().replace(" ", "T")
             if self.clock.origin is None:
                 if not re.fullmatch(r"-?\d+(\.\d*)?", text):
-                    raise InputError(f"The series has no dates, so its start and end are numbers, not {text!r}.")
+                    raise InputError(
+                        f"The series has no dates, so its start and end are numbers, not {text!r}. To date its rows,"
+                        " give --first-date."
+                    )
                 keep &= compare(self.times, float(text))
                 continue
             if not re.fullmatch(r"\d{4}(-\d\d(-\d\d(T\d\d(:\d\d){0,2})?)?)?", text):
@@ -95,14 +99,16 @@ def some(items: Sequence[object], most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
+def distinct_name(name: str, taken: Sequence[str]) -> str:
+    return distinct_name(name + "_", taken) if name in taken else name
+
+
 def netcdf_names(names: Sequence[str], taken: Sequence[str]) -> list[str]:
     """Legal and distinct netCDF names; the real ones go in `long_name`."""
     used = list(taken)
     for name in names:
         safe = re.sub(r"\W", "_", name, flags=re.ASCII).strip("_")[:200] or "variable"
-        while safe in used:
-            safe += "_"
-        used.append(safe)
+        used.append(distinct_name(safe, used))
     return used[len(taken) :]
 
 

@@ -17,6 +17,10 @@ from levycarma.records import from_record, to_record
 FORMAT_VERSION = 1
 
 
+def order_name(p: int, q: int) -> str:
+    return f"MCARMA({p},{q})" if q else f"MCAR({p})"
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """Where forecasts start: the mean and covariance of the state at the last time.
@@ -65,6 +69,10 @@ class Estimates:
             raise InputError(f"its parts do not all describe {d} variables")
         if len(self.drivers) != self.mcarma.m or len(self.state.mean) != size:
             raise InputError("its drivers or its state do not fit its orders")
+
+    @property
+    def name(self) -> str:
+        return order_name(self.mcarma.p, self.mcarma.q)
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON, atomically."""

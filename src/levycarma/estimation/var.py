@@ -77,8 +77,8 @@ def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
     if largest < p:
         usable = f"Use p from 1 to {largest}, or" if largest else "Use"
         raise InputError(
-            f"{len(values)} rows leave too few complete lag windows for a VAR({p}) in {values.shape[1]} "
-            f"variables. {usable} a longer series with fewer gaps."
+            f"The series is too short: {len(values)} rows leave too few complete lag windows for a VAR({p}) in"
+            f" {values.shape[1]} variables. {usable} a longer series with fewer gaps."
         )
     used = _complete_windows(values, p)
     design, target = lag_design(values, p)[used], values[used]

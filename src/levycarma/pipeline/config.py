@@ -1,24 +1,27 @@
 """Checking the workflow's configuration, and working out each data set's settings."""
 
 import difflib
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import jsonschema
 import yaml
 
+from levycarma.data.tables.options import ReadOptions
 from levycarma.errors import InputError
 from levycarma.files import PathLike, plain
 
-FIT_KEYS = ("p", "period", "harmonics", "mean_cycles", "trend", "variance_model", "variance_harmonics")
-_CIRCUMPOLAR = {
+FIT_KEYS = ("period", "harmonics", "mean_cycles", "trend", "variance_model", "variance_harmonics")
+READING_KEYS = tuple(field.name for field in fields(ReadOptions))
+_ANY_SERIES = {
     "period": None,
-    "harmonics": 10,
-    "mean_cycles": 2,
+    "harmonics": None,
+    "mean_cycles": 1,
     "variance_model": "log-fourier",
-    "variance_harmonics": 4,
+    "variance_harmonics": None,
 }
-_AUTOMATIC: dict[str, dict[str, Any]] = {"paper": _CIRCUMPOLAR | {"variance_model": "segmented"}}
+_CIRCUMPOLAR = _ANY_SERIES | {"harmonics": 10, "mean_cycles": 2}
 
 
 def _problem(error: jsonschema.ValidationError) -> str:
@@ -60,15 +63,21 @@ def validated(config: dict[str, Any], schema_path: PathLike) -> dict[str, Any]:
             and error.instance.lstrip("-").replace(".", "").isalnum()
         ):
             _set(config, list(error.absolute_path), yaml.safe_load(error.instance))
-    if problems := sorted(validator.iter_errors(config), key=lambda error: list(map(str, error.absolute_path))):
+    if problems := sorted(validator.iter_errors(config), key=lambda error: error.validator != "additionalProperties"):
         raise InputError(_problem(problems[0]))
     return config
 
 
 def dataset_settings(config: dict[str, Any], name: str) -> dict[str, Any]:
     """A data set's entry over the top-level settings, with every `auto` resolved."""
-    settings = {key: config[key] for key in FIT_KEYS} | config["datasets"][name]
-    automatic = _AUTOMATIC.get(name, _CIRCUMPOLAR)
+    settings = {key: config[key] for key in FIT_KEYS} | {"latitude": 60, "level": 10} | config["datasets"][name]
+    order = settings.pop("order", config.get("p", config["order"]))
+    settings.setdefault("p", order)
+    automatic = _ANY_SERIES if "path" in settings else _CIRCUMPOLAR
+    if name == "paper":
+        automatic = automatic | {"variance_model": "segmented"}
+    if "columns" in settings:
+        settings["columns"] = list(map(str, settings["columns"]))
     return {key: automatic[key] if key in FIT_KEYS and value == "auto" else value for key, value in settings.items()}
 
 

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from levycarma.arrays import Array
+from levycarma.data.clock import Clock
 from levycarma.data.series import Series
 from levycarma.estimation.diagnostics import cross_correlations
 from levycarma.estimation.estimates import Estimates
@@ -12,8 +13,7 @@ from levycarma.estimation.volatility import SegmentedVariance, Volatility, mean_
 from levycarma.plots.style import BLUE, GREY, MOST_PANELS, RED, axis_label, literal, panels, shared_legend, styled
 
 
-def time_axis(series: Series, times: Array) -> tuple[Array, str]:
-    clock = series.clock
+def time_axis(clock: Clock, times: Array) -> tuple[Array, str]:
     if clock.origin is None:
         return times, f"time ({clock.name}s)"
     if clock.year and np.ptp(times) > 3 * clock.year:
@@ -26,7 +26,7 @@ def seasonal_mean(model: Estimates, series: Series) -> Figure:
     """The last ten years, or all of a shorter series."""
     shown = series.rows(series.times > series.times[-1] - 10 * (series.clock.year or np.inf))
     shown = shown.rows(slice(-20_000, None))
-    x, label = time_axis(series, shown.times)
+    x, label = time_axis(series.clock, shown.times)
     figure, axes = panels(min(len(series.names), MOST_PANELS), 1, 1.9, sharex=True)
     mean = model.seasonality(shown.times)
     for k, ax in enumerate(axes[:, 0]):

@@ -61,9 +61,14 @@ def save(figure: Figure, paths: Sequence[PathLike], simulated: bool) -> None:
         figure.suptitle("Simulated data", x=0.995, ha="right", color=RED, fontsize=9, fontweight="bold")
     for path in paths:
         # Without a creation date, equal results give equal files.
-        metadata = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
+        options: Any = (
+            {"metadata": {"CreationDate": None}}
+            if Path(path).suffix == ".pdf"
+            else {"pil_kwargs": {"compress_level": 3}}
+        )
         with atomic(path) as scratch:
-            figure.savefig(scratch, dpi=300, metadata=metadata)
+            figure.savefig(scratch, dpi=300, **options)
+        figure.set_layout_engine(None)  # laid out once is enough
 
 
 def save_both(figure: Figure, stem: PathLike, simulated: bool) -> None:

@@ -42,11 +42,6 @@ def p_value(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
-def order_name(model: Estimates) -> str:
-    p, q = model.mcarma.p, model.mcarma.q
-    return f"MCARMA({p},{q})" if q else f"MCAR({p})"
-
-
 @dataclass(frozen=True)
 class ModelPage:
     """Each method gives HTML. `folder` holds the figures."""
@@ -86,12 +81,12 @@ class ModelPage:
                 f" and turns with a period of {number(2 * np.pi / slowest.imag, 3)} {unit}s" if slowest.imag else ""
             )
             memory = (
-                f"**The {order_name(model)} is stationary.** Its slowest mode decays by a factor e in"
+                f"**The {model.name} is stationary.** Its slowest mode decays by a factor e in"
                 f" {number(-1 / slowest.real, 3)} {unit}s{turning}."
             )
         else:
             memory = (
-                f"**The {order_name(model)} is not stationary:** an eigenvalue has real part {number(slowest.real, 2)}"
+                f"**The {model.name} is not stationary:** an eigenvalue has real part {number(slowest.real, 2)}"
                 f" per {unit}."
             )
         laws = model.noise.margins

@@ -12,6 +12,9 @@ from levycarma.estimation.volatility import SegmentedVariance
 from levycarma.reports.table import Table
 from levycarma.study import as_printed
 
+# What only one method of fitting writes.
+OPTIONAL_OUTPUTS = ("tables/table4.*", "tables/table10.*", "tables/branches.*", "figures/orders.*")
+
 
 def _structure(model: Estimates) -> Table:
     p, d = model.mcarma.p, model.mcarma.d

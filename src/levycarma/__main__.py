@@ -1,0 +1,3 @@
+from levycarma.cli.main import main
+
+main(prog_name="levycarma")

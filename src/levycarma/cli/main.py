@@ -1,0 +1,54 @@
+"""The `levycarma` command."""
+
+import io
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from levycarma import __version__
+from levycarma.cli.average import average
+from levycarma.cli.fit import fit
+from levycarma.cli.run import run
+from levycarma.cli.simulate import simulate
+from levycarma.errors import LevycarmaError
+
+
+class _Commands(click.Group):
+    """Shows failures and warnings as single messages."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")  # a terminal may lack α or a column's letters
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+                return super().invoke(ctx)
+        except LevycarmaError as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException("There is not enough memory. Use less data or fewer paths.") from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise click.ClickException(
+                f"{error.filename or 'A file'}: {error.strerror}. Check the path and the disk."
+            ) from None
+
+
+@click.group(
+    cls=_Commands, commands=[run, average, fit, simulate], context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__)
+def main() -> None:
+    """Lévy-driven MCARMA models: fit, simulate and forecast.
+
+    \b
+    Examples:
+      levycarma run
+      levycarma average era5/*.nc --lat 60 --level 10 > daily.csv
+      levycarma fit daily.csv -p 2 --out fit
+      levycarma simulate fit/model.json --paths 10 --out paths.csv
+    """

@@ -1,0 +1,29 @@
+"""`levycarma run`."""
+
+import os
+import sys
+from pathlib import Path
+
+import click
+
+
+def workflow_root() -> Path:
+    """A wheel carries the workflow inside the package; a checkout has it at the top."""
+    package = Path(__file__).parents[1]
+    return package / "_study" if (package / "_study").is_dir() else package.parents[1]
+
+
+@click.command(context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
+def run(arguments: tuple[str, ...]) -> None:
+    """Run the study in the current folder. ARGUMENTS go to Snakemake.
+
+    \b
+    Examples:
+      levycarma run
+      levycarma run paper --config mirror=data
+      levycarma run --configfile mine.yaml --cores 4
+    """
+    root = workflow_root()
+    defaults = ["--snakefile", str(root / "Snakefile"), "--workflow-profile", str(root / "workflow/profiles/default")]
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *defaults, *arguments])

@@ -1,0 +1,42 @@
+"""`levycarma simulate`."""
+
+import click
+
+
+@click.command()
+@click.argument("model", type=click.Path())
+@click.option("-n", "--steps", "n", type=int, help="Time steps.  [default: as many as the data]")
+@click.option("--paths", type=int, default=1, show_default=True)
+@click.option("--seed", type=int, help="For repeatable paths.")
+@click.option(
+    "--out",
+    type=click.Path(),
+    default="simulation.csv",
+    show_default=True,
+    help="A .csv or .nc file; a PNG goes beside it.",
+)
+def simulate(model: str, n: int | None, paths: int, seed: int | None, out: str) -> None:
+    """Simulate new series from a MODEL file, from its first date.
+
+    \b
+    Examples:
+      levycarma simulate fit/model.json
+      levycarma simulate fit/model.json -n 3650 --paths 100 --seed 1 --out paths.nc
+    """
+    import numpy as np
+
+    from levycarma.cli.output import open_model, plot_path, write_dataset
+    from levycarma.cli.progress import steps
+    from levycarma.plots.paths import simulation
+    from levycarma.plots.style import save
+
+    picture, fitted = plot_path(out), open_model(model)
+    with steps() as announce:
+        announce("Simulating")
+        dataset = fitted.simulate(n, paths, seed)
+        announce("Writing")
+        values = np.stack([dataset[name].values for name in fitted.variables], axis=-1)
+        times = fitted.start + fitted.step * np.arange(values.shape[1])
+        write_dataset(out, dataset, fitted.clock.labels(times), values)
+        save(simulation(fitted, times, values), [picture], simulated=True)
+    click.echo(f"Paths: {out}\nPlot:  {picture}")

@@ -1,0 +1,1 @@
+"""Downloading reanalyses, one validated file a request."""

@@ -1,0 +1,174 @@
+"""ERA-Interim and ERA5 from the Copernicus Climate Data Store, through `cdsapi`.
+
+Left to itself the client retries for 16 hours and polls for ever, so here it makes one attempt at
+each call, and the waiting is ours.
+"""
+
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import requests
+
+from levycarma.data.retrieval.patience import TIMEOUT, PassingFault, Patience, network_fault, truncated
+from levycarma.data.retrieval.plan import HOURS, SERVICES, Request
+from levycarma.errors import RetrievalError
+from levycarma.files import write_text
+
+COLLECTIONS = {"era-interim": "reanalysis-era-interim", "era5": "reanalysis-era5-pressure-levels"}
+_SITE = "https://cds.climate.copernicus.eu"
+
+
+def request_body(request: Request) -> dict[str, Any]:
+    levels, grid = [f"{level:g}" for level in request.levels], SERVICES[request.service].grid
+    area = [request.north, -180, request.south, 180 - grid]
+    shared = {"grid": f"{grid}/{grid}", "data_format": "netcdf"}  # as a list, the grid trips the cost limit
+    if request.service == "era-interim":
+        return shared | {
+            "class": "ei",
+            "stream": "oper",
+            "type": "an",
+            "expver": "1",
+            "step": "0",
+            "levtype": "pl",
+            "levelist": "/".join(levels),
+            "param": "130.128/131.128",
+            "date": f"{request.first}/to/{request.last}",
+            "time": "/".join(f"{hour:02}" for hour in HOURS),
+            "area": "/".join(f"{edge:g}" for edge in area),
+        }
+    return shared | {
+        "product_type": ["reanalysis"],
+        "variable": ["temperature", "u_component_of_wind"],
+        "pressure_level": levels,
+        "year": [str(request.first.year)],
+        "month": [f"{month:02}" for month in range(request.first.month, request.last.month + 1)],
+        "day": [f"{day:02}" for day in range(1, 32)],
+        "time": [f"{hour:02}:00" for hour in HOURS],
+        "area": area,
+        "download_format": "unarchived",
+    }
+
+
+def _credentials() -> tuple[str, str]:
+    try:
+        from cdsapi.api import get_url_key_verify
+    except ImportError:
+        raise RetrievalError("The Climate Data Store needs its client: pip install cdsapi") from None
+    try:
+        url, key, _ = get_url_key_verify(None, None, None)
+    except Exception:  # the client raises nothing narrower
+        url = key = None
+    if not url or not key:
+        raise RetrievalError(
+            f"No credentials for the Climate Data Store. Get a key at {_SITE}/how-to-api, then set CDSAPI_URL and "
+            f"CDSAPI_KEY or write {os.environ.get('CDSAPI_RC', '~/.cdsapirc')}. The ncep data set needs no account."
+        )
+    if ":" in key:
+        raise RetrievalError(
+            f"The CDS key has the retired UID:key form. Get a personal access token at {_SITE}/how-to-api."
+        )
+    return url, key
+
+
+class _Job:
+    """One request's job. Its id is kept beside the target, so that a later run rejoins the queue."""
+
+    def __init__(self, request: Request, ticket: Path) -> None:
+        self.request, self.ticket = request, ticket
+        self.url, self.key = _credentials()
+        self.client: Any = None
+        self.remote: Any = None
+
+    def _refusal(self, words: str) -> RetrievalError | None:
+        lower, collection = words.lower(), COLLECTIONS[self.request.service]
+        if "licence" in lower or "license" in lower:
+            return RetrievalError(
+                f"The licence of {collection} is not accepted. Accept it at {_SITE}/datasets/{collection} and run"
+                " again."
+            )
+        if "cost limit" in lower or "too large" in lower:
+            return RetrievalError(
+                f"The request for {self.request} exceeds the CDS cost limit. Lower retrieval.months_per_request."
+            )
+        if "authentication" in lower or lower.startswith("401"):
+            return RetrievalError(f"The Climate Data Store rejected the key. Copy it again from {_SITE}/profile.")
+        return None
+
+    def _failure(self, words: str) -> RetrievalError:
+        self.ticket.unlink(missing_ok=True)
+        reason = " ".join(words.replace(self.key, "***").split())[:300]
+        return RetrievalError(
+            f"The CDS job for {self.request} failed: {reason}. Run again, and see {_SITE}/requests if it recurs."
+        )
+
+    def guarded(self, action: Callable[[], Any]) -> Any:
+        """Run a call of the client, turning its errors into messages that never hold the key."""
+        from ecmwf.datastores.processing import DownloadError, LinkError, ProcessingFailedError
+
+        try:
+            return action()
+        except (DownloadError, AssertionError):  # the second is how a short transfer is reported
+            raise truncated(self.request, "it is shorter than announced") from None
+        except LinkError:
+            self.ticket.unlink(missing_ok=True)
+            raise PassingFault(f"The CDS gave no link to the job for {self.request}. Run again.") from None
+        except ProcessingFailedError as error:
+            raise self._failure(str(error)) from None
+        except requests.RequestException as error:
+            status = getattr(error.response, "status_code", None)
+            words = str(error).partition("\n")[2]
+            if status == 404 and self.ticket.exists():
+                self.ticket.unlink()
+                self.remote = None
+                raise PassingFault(f"The CDS results for {self.request} have expired. Run again.") from None
+            if status == 400 and self.remote is not None:
+                failure = self._failure(words)
+                raise self._refusal(words) or failure from None
+            raise self._refusal(f"{status} {words}") or network_fault(
+                error, urlsplit(self.url).hostname, self.request
+            ) from None
+
+    def ready(self) -> bool:
+        import cdsapi
+
+        options = {"quiet": True, "progress": False, "retry_max": 1, "timeout": TIMEOUT, "wait_until_complete": False}
+        self.client = self.client or cdsapi.Client(self.url, self.key, **options)
+        if self.remote is None and self.ticket.exists():
+            self.remote = self.client.client.get_remote(self.ticket.read_text())
+        elif self.remote is None:
+            self.remote = self.client.retrieve(COLLECTIONS[self.request.service], request_body(self.request))
+            write_text(self.ticket, self.remote.request_id)
+        return bool(self.remote.results_ready)
+
+
+def download(request: Request, scratch: Path, ticket: Path, patience: Patience, validate: Callable[[], None]) -> None:
+    job, deadline = _Job(request, ticket), time.monotonic() + 3600 * patience.queue_hours
+
+    def wait() -> None:
+        pause = patience.pause
+        while not patience.retry(lambda: job.guarded(job.ready)):
+            if time.monotonic() > deadline:
+                raise RetrievalError(
+                    f"The CDS job for {request} is still queued after {patience.queue_hours:g} hours. Run again to go "
+                    "on waiting for the same job."
+                )
+            time.sleep(pause)
+            pause = min(1.5 * pause, 60)
+
+    def fetch() -> None:
+        if job.remote is None:
+            wait()
+        job.guarded(lambda: job.remote.download(str(scratch)))
+        validate()
+
+    wait()
+    try:
+        patience.retry(fetch)
+    except RetrievalError:
+        ticket.unlink(missing_ok=True)  # the next run asks afresh, in case the stored answer is the bad one
+        raise
+    ticket.unlink(missing_ok=True)

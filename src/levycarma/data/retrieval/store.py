@@ -1,0 +1,48 @@
+"""Putting a request's file in place only when it is whole."""
+
+from pathlib import Path
+
+import numpy as np
+
+from levycarma.data.clock import DAY, to_labels, to_seconds
+from levycarma.data.geometry import Band
+from levycarma.data.layout import QUANTITIES
+from levycarma.data.retrieval import cds, ncep
+from levycarma.data.retrieval.patience import Patience, truncated
+from levycarma.data.retrieval.plan import HOURS, Request
+from levycarma.data.zonal import zonal_means
+from levycarma.errors import InputError
+from levycarma.files import PathLike, atomic
+
+
+def validate(path: Path, request: Request) -> None:
+    """Every value must be readable and physical, and every instant there."""
+    try:
+        samples = zonal_means(path, [Band(request.south, request.north)], request.levels)
+    except InputError as error:
+        raise truncated(request, str(error).replace(str(path), "the file").split(". ")[0]) from None
+    first, last = (to_seconds(str(day), "standard") for day in (request.first, request.last))
+    wanted = np.arange(first, last + DAY, DAY // len(HOURS))
+    for name in QUANTITIES:
+        held = [part.seconds[np.isfinite(part.values).all(axis=(1, 2))] for part in samples if part.quantity == name]
+        if len(missing := np.setdiff1d(wanted, np.concatenate([[], *held]))):
+            raise truncated(
+                request, f"{len(missing)} instants of {name} are missing, from {to_labels(missing[0], 'standard')[0]}"
+            )
+
+
+def retrieve(request: Request, target: PathLike, patience: Patience, ncep_url: str | None = None) -> None:
+    """Download the request to `target`, unless that exists: only validated files ever get there."""
+    target = Path(target)
+    if target.exists():
+        return
+    with atomic(target) as scratch:
+
+        def from_ncep() -> None:
+            ncep.download(request, scratch, ncep_url or ncep.HOME)
+            validate(scratch, request)
+
+        if request.service == "ncep":
+            patience.retry(from_ncep)
+        else:
+            cds.download(request, scratch, target.with_suffix(".job"), patience, lambda: validate(scratch, request))

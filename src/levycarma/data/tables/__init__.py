@@ -1,0 +1,1 @@
+"""Series from the files and objects that users have."""

@@ -1,0 +1,156 @@
+"""Dates as people write them. Day/month order is never guessed."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.data.clock import DAY
+from levycarma.data.tables.numbers import Place
+from levycarma.errors import InputError
+
+# By their first letters, in English, German, Dutch, French and Spanish.
+_MONTHS = [
+    "jan|ene",
+    "feb|fev",
+    "mar|mrz|maa|mrt",
+    "apr|avr|abr",
+    "may|mai|mei",
+    "jun|juin",
+    "jul|juil",
+    "aug|aou|ago",
+    "sep",
+    "oct|okt",
+    "nov",
+    "dec|dez|dic",
+]
+_TIME = re.compile(
+    r"(?:T|,? +(?:at )?)(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
+    r" ?(?:([ap])\.?m\.?)? ?(?:Z|UTC|GMT)?(?:([-+])(\d\d):?(\d\d)?)?$",
+    re.IGNORECASE,
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+_COMPACT = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)?([0-5]\d)?Z?)?")
+_MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+Parts = tuple[int, int, int, str]
+
+
+def _month(word: str) -> int | None:
+    return next((i for i, stems in enumerate(_MONTHS, 1) if re.match(stems, word)), None)
+
+
+@lru_cache(maxsize=4096)
+def _date_parts(text: str) -> Parts | None:
+    """Three numbers and their order: "ymd", or "??y" where day and month may be either way round."""
+    text = re.sub(r"[年月日]", "-", text.lower()).rstrip("-")
+    text = _WEEKDAY.sub("", unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode())
+    if quarter := re.fullmatch(r"(\d{4})[- ]?q([1-4])", text):
+        return int(quarter[1]), 3 * int(quarter[2]) - 2, 1, "ymd"
+    if month := re.fullmatch(r"(\d{4})[-/m](\d\d?)|(\d\d?)[-/](\d{4})", text):
+        return int(month[1] or month[4]), int(month[2] or month[3]), 1, "ymd"
+    if numeric := re.fullmatch(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", text):
+        a, b, c = (int(numeric[i]) for i in (1, 3, 4))
+        return (a, b, c, "ymd") if len(numeric[1]) > 2 else (c, b, a, "ymd") if numeric[2] == "." else (a, b, c, "??y")
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b", " ", text)
+    words, digits = re.findall(r"[a-z]+", text), re.findall(r"\d+", text)
+    if (
+        len(words) != 1
+        or not (named := _month(words[0]))
+        or len(digits) not in (1, 2)
+        or re.search(r"[^\w\s,./-]", text)
+    ):
+        return None
+    year, day = (digits[0], "1") if len(digits) == 1 else digits if len(digits[0]) == 4 else digits[::-1]
+    return (int(year), named, int(day), "ymd") if len(year) in (2, 4) and len(day) < 3 else None
+
+
+def _split(cell: str) -> tuple[Parts | None, float, int]:
+    """The date, the seconds into the day, and the offset from UTC."""
+    seconds, offset, cell = 0.0, 0, " ".join(cell.split())
+    if clock := _TIME.search(cell):
+        hour, minute, second, half, sign, zone_hours, zone_minutes = clock.groups()
+        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+        seconds = 3600 * hours + 60 * int(minute or 0) + float((second or "0").replace(",", "."))
+        offset = int(f"{sign}1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0)) if sign else 0
+        cell = cell[: clock.start()]
+        if seconds > DAY or int(minute or 0) > 59:
+            return None, 0, 0
+    if compact := _COMPACT.fullmatch(cell):
+        year, month, day, hours, minutes, rest = (int(part or 0) for part in compact.groups())
+        return (year, month, day, "ymd"), seconds + 3600 * hours + 60 * minutes + rest, offset
+    return _date_parts(cell), seconds, offset
+
+
+def looks_like_date(cell: str) -> bool:
+    return 5 < len(cell) < 50 and _split(cell)[0] is not None
+
+
+def _full_years(years: Array) -> Array:
+    """Two-digit years run on from the widest gap between them, and end before 2050."""
+    short = years < 100
+    if not short.any():
+        return years
+    seen = np.unique(years[short])
+    last = seen[np.argmax(np.diff(seen, append=seen[0] + 100))]
+    end = last + (2000 if last < 50 else 1900)
+    return np.where(short, end - (last - years) % 100, years)
+
+
+def _exists(year: Array, month: Array, day: Array, calendar: str) -> Array:
+    leap = calendar == "all_leap" or (calendar == "standard") & (year % 4 == 0) & ((year % 100 > 0) | (year % 400 == 0))
+    length = 30 if calendar == "360_day" else _MONTH_LENGTHS[np.clip(month, 1, 12) - 1] + ((month == 2) & leap)
+    return (month >= 1) & (month <= 12) & (day >= 1) & (day <= length)
+
+
+def day_numbers(year: Array, month: Array, day: Array, calendar: str) -> Array:
+    """Days since 1970."""
+    if calendar == "standard":
+        return (12 * (year - 1970) + month - 1).astype("datetime64[M]").astype("datetime64[D]").astype(int) + day - 1
+    lengths = (
+        np.full(12, 30) if calendar == "360_day" else _MONTH_LENGTHS + (calendar == "all_leap") * (np.arange(12) == 1)
+    )
+    return (year - 1970) * lengths.sum() + (np.cumsum(lengths) - lengths)[month - 1] + day - 1
+
+
+def _day_first(a: Array, b: Array, cells: Sequence[str], rows: Array, order: str | None, place: Place) -> bool:
+    if order is not None:
+        return order == "dmy"
+    if (a > 12).any() or (b > 12).any():
+        return bool((a > 12).sum() >= (b > 12).sum())
+    i = rows[np.argmax(a != b)]
+    raise InputError(
+        f"{place(i)}: {cells[i]!r} may be day/month or month/day, and no row settles it. "
+        "Give --date-order dmy or --date-order mdy."
+    )
+
+
+def parse_dates(cells: Sequence[str], order: str | None, calendar: str | None, place: Place) -> tuple[Array, str]:
+    """Seconds since 1970, and the calendar: 360 days if there is a 30 February and no 31st."""
+    parts, seconds, offsets = zip(*map(_split, cells))
+    if None in parts:
+        i = parts.index(None)
+        raise InputError(f"{place(i)}: {cells[i][:40]!r} is not a date. Write it as YYYY-MM-DD, or remove the row.")
+    year, month, day = np.array([part[:3] for part in parts]).T
+    if len(rows := np.flatnonzero([part[3] == "??y" for part in parts])) and order != "ymd":
+        a, b, c = year[rows], month[rows], day[rows]
+        year_first = (a > 31).sum() > len(a) / 100 or (c.max() <= 31 and len(np.unique(c)) > len(np.unique(a)))
+        if year_first and order is None:
+            raise InputError(
+                f"{place(rows[0])}: the year in {cells[rows[0]]!r} may come first. Give --date-order ymd, dmy or mdy."
+            )
+        day[rows], month[rows] = (a, b) if _day_first(a, b, cells, rows, order, place) else (b, a)
+        year[rows] = c
+    year = _full_years(year)
+    calendar = calendar or ("360_day" if ((month == 2) & (day == 30)).any() and day.max() == 30 else "standard")
+    if not (exists := _exists(year, month, day, calendar)).all():
+        raise _no_such_date(cells, int(np.argmin(exists)), place)
+    # Daily values stamped in local time stay on their own dates; others move to UTC.
+    shift = np.array(seconds) - (np.array(offsets) if np.ptp(seconds) else 0)
+    return day_numbers(year, month, day, calendar) * float(DAY) + shift, calendar
+
+
+def _no_such_date(cells: Sequence[str], i: int, place: Place) -> InputError:
+    return InputError(f"{place(i)}: there is no date {cells[i]!r}. Correct it; all rows must use one day/month order.")

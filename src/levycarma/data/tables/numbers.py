@@ -1,0 +1,96 @@
+"""Numbers as people write them: decimal commas, grouped digits and marks for missing values."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.errors import InputError
+
+_MISSING = frozenset(
+    ("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>", "-", "--", "–", "—", ".", "?", "missing")
+)
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+Place = Callable[[int], str]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def looks_like_number(cell: str) -> bool:
+    cell = cell if cell.isascii() else cell.translate(_PLAIN)
+    return bool(_FORMS["."].fullmatch(cell) or _FORMS[","].fullmatch(cell))
+
+
+def decimal_mark(columns: Sequence[Sequence[str]], separator: str, source: str) -> str:
+    """From the cells that only one convention can read, such as 0,5 or 1,234.5."""
+    cells = [
+        cell.translate(_PLAIN)
+        for column in columns
+        for cell in column[:: max(len(column) // 20_000, 1)]
+        if "." in cell or "," in cell
+    ]
+    fits = [(cell, bool(_FORMS["."].fullmatch(cell)), bool(_FORMS[","].fullmatch(cell))) for cell in cells]
+    points, commas = sum(p and not c for _, p, c in fits), sum(c and not p for _, p, c in fits)
+    if points or commas:
+        return "." if points >= commas else ","
+    unclear = [cell for cell, p, c in fits if p and c]
+    comma = any("," in cell for cell in unclear)
+    if unclear and comma != (separator == ";"):
+        raise InputError(
+            f"{source}: a number such as {unclear[0]} may have a decimal mark or a thousands separator. "
+            "Say which mark is decimal with --decimal . or --decimal ,"
+        )
+    return "," if comma else "."
+
+
+def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float], place: Place) -> Array:
+    form, declared = _FORMS[mark], {str(token) for token in missing}
+    cleaned = str.maketrans({"," if mark == "." else ".": "", " ": "", "'": "", mark: "."})
+    values = np.full(len(cells), np.nan)
+    for i, cell in enumerate(cells):
+        text = cell if cell.isascii() else cell.translate(_PLAIN)
+        if cell in declared:
+            continue
+        if form.fullmatch(text):
+            values[i] = float(text.translate(cleaned))
+        elif not is_missing(cell):
+            raise InputError(
+                f"{place(i)}: {cell[:40]!r} is not a number with {mark!r} as its decimal mark. Correct it, or declare"
+                " it with --missing."
+            )
+    return values
+
+
+def without_sentinels(values: Array, missing: Sequence[str | float], place: Place) -> Array:
+    """Blank the declared codes, and refuse others: a row of nines, or a fill value, far from the data."""
+    values = np.where(
+        np.isin(values, [float(token) for token in missing if _FORMS["."].fullmatch(str(token))]), np.nan, values
+    )
+    if np.isinf(values).any():
+        raise InputError(
+            f"{place(int(np.argmax(np.isinf(values))))}: the value is infinite. Correct it or leave it empty."
+        )
+    nines = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 9) for part in range(4)]
+    size = np.abs(values)
+    suspect = np.isclose(size[:, None], [*nines, 8888, 32767, 32768], rtol=1e-7).any(axis=1) | (size >= 1e19)
+    rest = values[~suspect & np.isfinite(values)]
+    if suspect.any() and len(rest):
+        margin = np.ptp(rest) / 2
+        far = suspect & ((values < rest.min() - margin) | (values > rest.max() + margin))
+        if far.any() and np.abs(rest).max() < 1e17:
+            i = int(np.argmax(far))
+            raise InputError(
+                f"{place(i)}: {values[i]:.10g} looks like a code for missing data, as other values run from"
+                f" {rest.min():g} to {rest.max():g}. If it is, give --missing={float(values[i])!r}; if it is real,"
+                " rescale the column."
+            )
+    return values

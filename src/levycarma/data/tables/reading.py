@@ -1,0 +1,105 @@
+"""The ways in: files of any supported kind, and objects in memory."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from levycarma.data.containers import container_kind, open_datasets
+from levycarma.data.limits import MOST_BYTES
+from levycarma.data.series import Series, some
+from levycarma.data.tables.columns import Column, matches, sheet_columns
+from levycarma.data.tables.join import join
+from levycarma.data.tables.objects import Index, object_sheet
+from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.sheet import Sheet, read_text, read_workbook
+from levycarma.errors import InputError
+from levycarma.files import PathLike
+
+_Source = tuple[Sheet, Index | None, str]
+
+
+def _netcdf_sheet(path: Path, options: ReadOptions) -> tuple[Sheet, Index | None]:
+    import xarray as xr
+
+    for _, dataset in open_datasets(path):
+        try:
+            decoded = xr.decode_cf(dataset, decode_timedelta=False)
+        except (ValueError, OverflowError):
+            raise InputError(
+                f"The times in {path} cannot be read. Use CF units such as 'days since 1900-01-01'."
+            ) from None
+        found = object_sheet(decoded, options, source=str(path))
+    return found
+
+
+def _read_file(path: Path, options: ReadOptions) -> _Source:
+    kind = container_kind(path)
+    if kind in ("grib", "xls"):
+        remedy = "Use `levycarma average` on it first." if kind == "grib" else "Save it as xlsx or CSV."
+        raise InputError(
+            f"{path} is {'a GRIB grid' if kind == 'grib' else 'an old Excel file'}, not a series that can be read."
+            f" {remedy}"
+        )
+    if kind == "netcdf":
+        return *_netcdf_sheet(path, options), path.stem
+    if (size := path.stat().st_size) > MOST_BYTES:
+        raise InputError(
+            f"{path} has {size / 1e6:,.0f} MB, and the limit is {MOST_BYTES / 1e6:,.0f}. Keep only the columns that you"
+            " need."
+        )
+    return (read_workbook if kind == "zip" else read_text)(path, options), None, path.stem
+
+
+def _chosen(columns: list[Column], requested: Sequence[str], sources: Sequence[_Source]) -> list[Column]:
+    chosen: list[Column] = []
+    for name in requested:
+        found = [c for c in columns if c.name == name.strip()] or [c for c in columns if matches(name, c.name)]
+        if not found:
+            held = some(
+                [repr(header) for sheet, _, stem in sources for header in filter(None, sheet.names) or [stem]], 45
+            )
+            raise InputError(
+                f"There is no column {name!r} in {some([s.source for s, _, _ in sources])}. The columns are:"
+                f" {held or 'unnamed'}."
+            )
+        if found[0] in chosen:
+            raise InputError(f"The column {name!r} is asked for twice. Name each once.")
+        chosen += found
+    return chosen
+
+
+def _series(sources: Sequence[_Source], options: ReadOptions) -> Series:
+    columns: list[Column] = []
+    notes: list[str] = []
+    for sheet, index, stem in sources:
+        found, said = sheet_columns(sheet, options, stem, index)
+        if not found and not options.columns:
+            raise InputError(
+                f"{sheet.source} has no column of numbers beside its times. Check its separator and decimal mark."
+            )
+        columns, notes = columns + found, notes + said
+    series = join(_chosen(columns, options.columns, sources) if options.columns else columns, options, notes)
+    # What this package simulates carries a column that says so.
+    marks = (cells for sheet, _, _ in sources for name, cells in zip(sheet.names, sheet.cells) if name == "data")
+    return replace(series, simulated=any(re.match("simulated", str(cells[0])) for cells in marks))
+
+
+def read_tables(paths: Sequence[PathLike], options: ReadOptions | None = None) -> Series:
+    """One series from CSV, TSV, text, xlsx or netCDF files, joined on time."""
+    options = options or ReadOptions()
+    return _series([_read_file(Path(path), options) for path in paths], options)
+
+
+def as_series(data: Any, options: ReadOptions | None = None, times: Any = None) -> Series:
+    """From paths, a pandas or xarray object, or an array."""
+    options = options or ReadOptions()
+    if isinstance(data, Series):
+        return data
+    paths = data if isinstance(data, list | tuple) else [data]
+    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
+        return read_tables(paths, options)
+    series = _series([(*object_sheet(data, options, times), "x")], options)
+    return replace(series, simulated=series.simulated or getattr(data, "attrs", {}).get("comment") == "Simulated data")

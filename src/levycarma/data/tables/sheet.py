@@ -1,0 +1,236 @@
+"""Finding the table in a text file or workbook: its separator, its header and its rows."""
+
+import csv
+import re
+import shlex
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, time
+from pathlib import Path
+from typing import Any
+
+from levycarma.data.limits import MOST_ROWS, refuse_rows
+from levycarma.data.series import some
+from levycarma.data.tables.dates import looks_like_date
+from levycarma.data.tables.decoding import decode
+from levycarma.data.tables.numbers import is_missing, looks_like_number
+from levycarma.data.tables.options import ReadOptions
+from levycarma.errors import InputError
+
+Row = tuple[int, list[str]]
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_UNIT = re.compile(r"|[\[(].*[\])]|.*[/°%].*|-|K|C|F|deg\w*|h?Pa|[ckm]?m|m s.*|UTC|yyyy.*", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`cells` has one entry a column: strings, or an array that is numeric already."""
+
+    source: str
+    names: list[str]
+    cells: list[Any]
+    rows: Sequence[int]
+    units: list[str]
+    separator: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+def _words(line: str) -> list[str]:
+    # A date and its time of day are one cell.
+    line = re.sub(r"(\d[-/.]\d+) (\d\d?:\d\d)", r"\1T\2", line)
+    try:
+        return shlex.split(line) if '"' in line else line.split()
+    except ValueError:
+        return line.split()
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return _words(line)
+    try:
+        parts = (
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            if '"' in line
+            else line.split(separator)
+        )
+    except csv.Error:
+        parts = [line]
+    return [part.strip().removeprefix("'") for part in parts]
+
+
+def _is_value(cell: str) -> bool:
+    return looks_like_number(cell) or looks_like_date(cell)
+
+
+def _separator(lines: list[str]) -> str:
+    """The one under which most rows have one width and most cells are values."""
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
+        return declared[1]
+    body = [line for line in lines[-20_000:] if line.strip() and not line.lstrip().startswith("#")]
+    sample = body[len(body) // 2 :][:: max(len(body) // 400, 1)]
+
+    def score(separator: str) -> float:
+        rows = [_cells(line, separator) for line in sample]
+        width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+        cells = [cell for row in rows if len(row) == width for cell in row if cell]
+        share = sum(map(_is_value, cells)) / max(len(cells), 1)
+        return (share > 0) * (1 + share) * sum(len(row) == width for row in rows) * (width > 1)
+
+    best = max(_SEPARATORS, key=score)
+    # One column of decimal commas looks like two, but for its header.
+    lone = best == "," and "," not in body[0] and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in sample)
+    single = best == " " and all(looks_like_date(line.strip()) for line in sample)
+    return ";" if lone or single or not score(best) else best
+
+
+def _first_data_row(rows: list[Row], width: int) -> int | None:
+    """The first row whose cells are values in the columns where the body has values."""
+    body = [cells for _, cells in rows[len(rows) // 2 :][:200] if len(cells) >= width]
+    numeric = [
+        j for j in range(width) if 2 * sum(_is_value(c[j]) for c in body) > sum(not is_missing(c[j]) for c in body)
+    ]
+
+    def fits(cells: list[str]) -> bool:
+        shown = [cells[j] for j in numeric if j < len(cells) and not is_missing(cells[j])]
+        values = sum(map(_is_value, shown))
+        whole = values == len(shown) or 2 * values >= len(shown) and len(shown) == len(numeric) and _is_value(shown[0])
+        return (
+            values > 0 and whole and (len(cells) >= width or looks_like_date(cells[0])) and not cells[0].startswith("#")
+        )
+
+    first = next((i for i, (_, cells) in enumerate(rows) if fits(cells)), None)
+    if first is None:
+        return None
+    # A preamble may hold a line of values; a full row of names below it is the real header.
+    for i in range(min(first + 30, len(rows) // 2), first, -1):
+        cells = rows[i][1]
+        named = len(cells) >= width and all(
+            cells[j] and not is_missing(cells[j]) and not _is_value(cells[j]) for j in numeric
+        )
+        if named and not cells[0].startswith("#") and cells not in [c for _, c in rows[:first]]:
+            return i + 1
+    return first
+
+
+def _header(preamble: list[Row], width: int, options: ReadOptions) -> tuple[list[str], list[str]]:
+    """Names and units. The header is the last line above the data that names nearly every column."""
+    candidates = []
+    for _, cells in preamble:
+        cells = [cells[0].lstrip("#%! "), *cells[1:]]
+        cells = cells[1:] if not cells[0] and len(cells) > width and all(cells[1:]) else cells
+        if len(cells) >= width and not any(cells[width:]) and any(re.search(r"[^-=_ ]", cell) for cell in cells):
+            candidates.append(cells[:width])
+    blank = [""] * width
+    if not candidates:
+        return blank, blank
+    wanted = set(options.columns or ())
+    if (
+        len(candidates) > 1
+        and all(map(_UNIT.fullmatch, candidates[-1][1:] or candidates[-1]))
+        and not wanted & set(candidates[-1])
+    ):
+        above = candidates[-2]
+        if sum(map(bool, above)) >= max(width - 1, min(width, 2)):
+            return above, [unit.strip("[]()") for unit in candidates[-1]]
+    named = [cells for cells in candidates if wanted & set(cells)] or candidates
+    most = max(sum(map(bool, cells)) for cells in named)
+    return [cells for cells in named if sum(map(bool, cells)) == most][-1], blank
+
+
+def _filled_width(cells: list[str]) -> int:
+    return next((j for j in range(len(cells), 0, -1) if cells[j - 1]), 0)
+
+
+def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]) -> Sheet:
+    rows = [(number, cells) for number, cells in numbered if any(cells)]
+    sample = [cells for _, cells in rows[len(rows) // 2 :] if not cells[0].startswith("#")]
+    width = Counter(map(len, sample)).most_common(1)[0][0] if sample else 0
+    first = _first_data_row(rows, width) if sample else None
+    if first is None or first == len(rows):
+        raise InputError(
+            f"{source} holds no rows of numbers. It needs a row for each time and a column for each variable."
+        )
+    names, units = _header(rows[:first], width, options)
+    body = [row for row in rows[first:] if not row[1][0].startswith("#") or is_missing(row[1][0])]
+    body = [row for row in body if row[1][:width] != names]
+    footer = []
+    while len(body) > 1 and (
+        _SUMMARY.match(body[-1][1][0]) or not any(_is_value(c) or c and is_missing(c) for c in body[-1][1])
+    ):
+        footer.append(body.pop()[0])
+    if footer:
+        notes = [*notes, f"{source}: the text after the data, from row {footer[-1]}, is left out."]
+    for number, cells in body:
+        if len(cells) != width and (_filled_width(cells) > width or separator == " "):
+            raise InputError(
+                f"{source}, row {number}: it has {len(cells)} cells where other rows have {width}. Mend the row; "
+                "write a missing value as NA."
+            )
+    columns = [[cells[j] if j < len(cells) else "" for _, cells in body] for j in range(width)]
+    used = [j for j in range(width) if names[j] or any(columns[j])]
+    return Sheet(
+        source,
+        [names[j] for j in used],
+        [columns[j] for j in used],
+        [n for n, _ in body],
+        [units[j] for j in used],
+        separator,
+        notes,
+    )
+
+
+def _joined(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Lines with their numbers; one that ends inside a quoted cell takes in the next few."""
+    i = 0
+    while i < len(lines):
+        end = i + 1
+        if lines[i].count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', lines[i]):
+            end = next((j + 1 for j in range(end, min(end + 5, len(lines))) if lines[j].count('"') % 2), end)
+        yield i + 1, " ".join(lines[i:end])
+        i = end
+
+
+def read_text(path: Path, options: ReadOptions) -> Sheet:
+    text, notes = decode(path.read_bytes(), str(path), options)
+    if text.count("\n") > MOST_ROWS + 1000:
+        refuse_rows(text.count("\n"), str(path))
+    lines = text.split("\n")
+    separator = _separator(lines)
+    return _table(str(path), ((n, _cells(line, separator)) for n, line in _joined(lines)), options, separator, notes)
+
+
+def _workbook_cell(value: Any) -> str:
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else " ".join(str(value).split())
+
+
+def read_workbook(path: Path, options: ReadOptions) -> Sheet:
+    """The named sheet, or else the longest."""
+    import openpyxl
+
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles that it cannot keep
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheets = {}
+            for sheet in book.worksheets:
+                if options.sheet in (None, sheet.title):
+                    sheet.reset_dimensions()
+                    sheets[sheet.title] = [list(map(_workbook_cell, row)) for row in sheet.iter_rows(values_only=True)]
+    except (KeyError, OSError, ValueError, SyntaxError, zipfile.BadZipFile):
+        raise InputError(
+            f"{path} is a zip file but not a readable xlsx workbook. Unpack it, or save it as xlsx or CSV."
+        ) from None
+    if not sheets:
+        raise InputError(f"{path} has no sheet {options.sheet!r}. Choose one of: {some(book.sheetnames, 20)}.")
+    title = max(sheets, key=lambda name: len(sheets[name]))
+    notes = [f"{path}: the sheet {title!r} is read; --sheet chooses another."] * (len(sheets) > 1)
+    width = max(map(len, sheets[title]), default=0)
+    return _table(
+        str(path), enumerate((row + [""] * (width - len(row)) for row in sheets[title]), 1), options, "", notes
+    )

@@ -1,0 +1,69 @@
+"""Working out a series' time unit from its times."""
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.data.clock import DAY, SECONDS, Clock, to_labels
+
+_SPARSEST_GRID = 5  # steps for each value; beyond that the times count as irregular
+
+
+def common_step(times: Array) -> float:
+    gaps, counts = np.unique(np.diff(times), return_counts=True)
+    return float(gaps[np.argmax(counts)]) if len(gaps) else 1.0
+
+
+def grid_positions(times: Array, step: float) -> Array | None:
+    """Each time's place on a grid of this step, if all lie on it and fill enough of it."""
+    positions = (times - times[0]) / step
+    whole = np.rint(positions)
+    fits = np.abs(positions - whole).max() < 0.02 and np.all(np.diff(whole) > 0)
+    dense = whole[-1] < _SPARSEST_GRID * len(times) or np.mean(np.diff(whole) == 1) > 0.9
+    return whole if fits and dense else None
+
+
+def numeric_grid(times: Array) -> tuple[Array | None, float]:
+    """Positions on a regular grid, or None, and the step. Times may have been rounded when written."""
+    if len(times) < 2:
+        return np.zeros(1), 1.0
+    typical = float(np.quantile(np.diff(times), 0.5, method="lower"))
+    step = np.ptp(times) / max(np.rint(np.diff(times) / typical).sum(), 1)
+    positions = grid_positions(times, step)
+    return positions, typical if positions is None else float(f"{step:.12g}")
+
+
+def _by_months(seconds: Array, calendar: str) -> tuple[Clock, Array] | None:
+    if np.diff(seconds).min() < 27 * DAY:
+        return None
+    labels = to_labels(seconds, calendar)
+    months, days = np.array([[12 * int(label[:4]) + int(label[5:7]), int(label[8:10])] for label in labels]).T
+    step = int(common_step(months))
+    if np.ptp(days) > 3 or (positions := grid_positions(months, step)) is None:
+        return None
+    unit, multiple = ("year", step // 12) if step % 12 == 0 else ("month", step)
+    return Clock(f"{labels[0][:7]}-01", unit, multiple), positions
+
+
+def _by_business_days(seconds: Array, calendar: str) -> tuple[Clock, Array] | None:
+    days = (seconds // DAY).astype(int).astype("datetime64[D]")
+    if calendar != "standard" or common_step(seconds) != DAY or (seconds % DAY).any() or not np.is_busday(days).all():
+        return None
+    return (
+        (Clock(str(days[0]), "business day"), np.busday_count(days[0], days).astype(float)) if len(days) > 10 else None
+    )
+
+
+def dated_grid(seconds: Array, calendar: str) -> tuple[Clock, Array, bool]:
+    """The clock, each time on it, and whether the times lie on its grid."""
+    if np.ptp(seconds % DAY) == 0:
+        seconds = seconds // DAY * DAY  # the hour of a daily stamp says nothing
+    if len(seconds) > 1 and (found := _by_months(seconds, calendar) or _by_business_days(seconds, calendar)):
+        return *found, True
+    origin = np.floor(seconds[0])
+    step = common_step(seconds) if len(seconds) > 1 else DAY
+    if step % 1 == 0 and (positions := grid_positions(seconds, step)) is not None:
+        unit = next(name for name, length in SECONDS.items() if step % length == 0)
+        return Clock(to_labels(origin, calendar)[0], unit, int(step // SECONDS[unit]), calendar), positions, True
+    typical = np.median(np.diff(seconds))
+    unit = next((name for name in ("day", "hour", "minute") if typical > SECONDS[name] / 4), "second")
+    return Clock(to_labels(origin, calendar)[0], unit, 1, calendar), (seconds - origin) / SECONDS[unit], False

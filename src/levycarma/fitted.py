@@ -1,0 +1,61 @@
+"""The fitted model as users meet it: with names, dates and files."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from levycarma.arrays import Array, Seed, whole
+from levycarma.data.clock import Clock
+from levycarma.estimation.estimates import Estimates
+from levycarma.files import PathLike
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class FittedModel(Estimates):
+    """What `fit` and `load` return. Its fields are those of `model.json`."""
+
+    @staticmethod
+    def of(estimates: Estimates) -> "FittedModel":
+        return FittedModel(**vars(estimates))
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(**self.time)
+
+    def __repr__(self) -> str:
+        return f"<FittedModel {self.name} of {', '.join(self.variables)}, by the {self.method} method>"
+
+    def summary(self) -> str:
+        from levycarma.reports.summary import summary
+
+        return summary(self)
+
+    def dataset(self, times: Array, paths: Array, dimension: str, **attributes: Any) -> "xr.Dataset":
+        """Paths (paths, n, d) with the model's names, units and dates."""
+        import xarray as xr
+
+        from levycarma.data.series import distinct_name
+
+        dims = tuple(distinct_name(name, self.variables) for name in (dimension, "time"))
+        fields = {name: (dims, paths[:, :, k], {"units": self.units[k]}) for k, name in enumerate(self.variables)}
+        coordinates = {dims[0]: np.arange(len(paths)), dims[1]: self.clock.coordinate(times)}
+        return xr.Dataset(fields, coordinates, {"model": self.name, "time_unit": self.clock.name, **attributes})
+
+    def simulate(self, n: int | None = None, paths: int = 1, seed: Seed = None) -> "xr.Dataset":
+        """New series like the fitted one, from its first date: season, volatility and NIG drivers included.
+
+        `n` is by default the length of the data. The start is drawn from the stationary law; to go
+        on from the last observation, use `forecast`.
+        """
+        from levycarma.estimation.sampling import sample_paths
+
+        n = round((self.state.time - self.start) / self.step) + 1 if n is None else whole(n, "n")
+        values = sample_paths(self, n, paths, seed)
+        return self.dataset(self.start + self.step * np.arange(n), values, "path", comment="Simulated data")
+
+
+def load(path: PathLike) -> FittedModel:
+    """Read a `model.json`."""
+    return FittedModel.load(path)

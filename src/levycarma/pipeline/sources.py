@@ -1,0 +1,63 @@
+"""Where each kind of data set comes from, as the rules need to know it."""
+
+import glob
+import os
+from typing import Any
+
+from levycarma.data.retrieval.plan import SERVICES, Request, plan_requests
+from levycarma.errors import InputError
+
+SIMULATED_FROM = 1979
+
+
+def kind_of(name: str, entry: dict[str, Any]) -> str:
+    if name in SERVICES:
+        return "retrieved"
+    return name if name in ("simulated", "paper") else "table" if "path" in entry else "grids"
+
+
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def own_files(name: str, patterns: str | list[str]) -> list[str]:
+    files = []
+    for pattern in map(os.path.expanduser, as_list(patterns)):
+        if not (found := [pattern] if os.path.isfile(pattern) else sorted(glob.glob(pattern))):
+            raise InputError(
+                f"The data set {name!r} names {pattern!r}, but no such file is in {os.getcwd()}. Correct the path."
+            )
+        files += found
+    return files
+
+
+def requests_for(name: str, entry: dict[str, Any], months: int) -> list[Request]:
+    return plan_requests(name, as_list(entry["latitude"]), [entry["level"]], entry["start"], entry["end"], months)
+
+
+def raw_files(name: str, entry: dict[str, Any], months: int) -> list[str]:
+    """The gridded files or tables that a data set is made from."""
+    kind = kind_of(name, entry)
+    if kind == "simulated":
+        return [f"resources/simulated/{SIMULATED_FROM + year}.nc" for year in range(entry["years"])]
+    if kind == "retrieved":
+        return [request.path for request in requests_for(name, entry, months)]
+    return own_files(name, entry["path" if kind == "table" else "grids"])
+
+
+def specification(name: str, entry: dict[str, Any]) -> dict[str, str]:
+    """Table 2's account of a data set."""
+    kind = kind_of(name, entry)
+    if kind in ("table", "grids"):
+        rows = {"source": ", ".join(map(os.path.basename, as_list(entry.get("path") or entry["grids"])))}
+    else:
+        known = {
+            "paper": ("ERA-Interim, averaged by the paper's author", 0.5),
+            "simulated": ("the published model", 15),
+        }
+        source, grid = known.get(name) or (SERVICES[name].title, SERVICES[name].grid)
+        rows = {"source": source, "grid": f"{grid:g}°", "hours": "00, 06, 12, 18 UTC"}
+    if kind != "table":
+        latitudes = " to ".join(f"{abs(value):g}°{'S' if value < 0 else 'N'}" for value in as_list(entry["latitude"]))
+        rows |= {"level": f"{entry['level']:g} hPa", "area": f"{latitudes}, all longitudes"}
+    return rows

@@ -1,0 +1,44 @@
+"""A fitted model as plain text."""
+
+import textwrap
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.data.clock import Clock
+from levycarma.estimation.estimates import Estimates
+
+
+def _matrix(label: str, matrix: Array, errors: Array | None = None) -> list[str]:
+    cells = [
+        [f"{value:11.4g}" + ("" if errors is None else f" ± {errors[i, j]:<8.2g}") for j, value in enumerate(row)]
+        for i, row in enumerate(matrix)
+    ]
+    return [(f"  {label if i == 0 else '':4}" + " ".join(row)).rstrip() for i, row in enumerate(cells)]
+
+
+def summary(model: Estimates) -> str:
+    clock, mcarma = Clock(**model.time), model.mcarma
+    first, last = clock.labels([model.start, model.state.time])
+    memory = (
+        f"stationary, memory {1 / mcarma.decay_rate:.3g} {clock.name}s" if mcarma.is_stationary else "not stationary"
+    )
+    lines = [
+        f"{model.name} of {', '.join(model.variables)}, {model.method} method" + " (simulated data)" * model.simulated,
+        f"{model.observations:,} observations, {first} to {last}; time unit: {clock.name}",
+        f"Log-likelihood {model.loglike:,.1f}; {memory}",
+    ]
+    for j, block in enumerate(mcarma.ar):
+        lines += _matrix(f"A{j + 1}", block)
+    for j, block in enumerate(mcarma.ma):
+        lines += _matrix(f"B{j}", block)
+    lines.append(
+        "Eigenvalues: "
+        + ", ".join(f"{z.real:.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag) for z in mcarma.eigenvalues if np.imag(z) >= 0)
+    )
+    for k, law in enumerate(model.drivers, 1):
+        lines.append(
+            f"Driver {k}: NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step,"
+            f" {law.status} fit"
+        )
+    return "\n".join(lines + [textwrap.fill(f"Note: {note}", 110, subsequent_indent="  ") for note in model.notes])

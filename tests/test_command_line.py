@@ -1,0 +1,120 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from support import var_path
+from support.grids import expected, grid
+
+import levycarma
+from levycarma.cli.main import main
+
+NAMES = ["<b>$x$</b>", "=wind/2"]
+
+
+def invoke(*arguments, code=0):
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+@pytest.fixture(scope="module")
+def frame():
+    t = np.arange(1500)
+    values = (
+        var_path(np.random.default_rng(1), np.array([[[0.7, 0.1], [0, 0.5]]]), 1500)
+        + 5 * np.cos(2 * np.pi * t / 365.25)[:, None]
+    )
+    return pd.DataFrame(values, pd.date_range("2001-01-01", periods=1500, name="date"), NAMES)
+
+
+@pytest.fixture(scope="module")
+def folder(frame, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fit")
+    frame.to_csv(folder / "x.csv")
+    invoke("fit", folder / "x.csv", "-p", 1, "--method", "euler", "--out", folder)
+    return folder
+
+
+def test_help_and_import_load_nothing_heavy():
+    probe = "import sys, levycarma, levycarma.cli.main; print({'numpy', 'matplotlib', 'snakemake'} & set(sys.modules))"
+    probe += "; levycarma.fit, levycarma.MCARMA; print({'matplotlib', 'snakemake'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", probe], text=True).split() == ["set()", "set()"]
+    for command in main.commands:
+        assert f"levycarma {command}" in invoke(command, "--help").output.split("Examples:")[1]
+
+
+def test_average(tmp_path):
+    grid().to_netcdf(tmp_path / "x.nc")
+    result = invoke("average", tmp_path / "x.nc", "--lat", 58, "--level", 50)
+    header, *rows = result.stdout.splitlines()
+    assert header == "date,temperature,wind" and "interpolated" in result.stderr
+    np.testing.assert_allclose(
+        np.array([row.split(",")[1:] for row in rows], float), expected([10957, 10958, 10959], 58, 50), atol=1e-6
+    )
+
+
+def test_fit_equals_the_library_and_keeps_names_as_text(folder, frame):
+    stored = json.loads((folder / "model.json").read_text())
+    model = levycarma.fit(frame, 1, method="euler")
+    assert (stored["format_version"], stored["variables"], stored["observations"]) == (1, NAMES, 1500)
+    np.testing.assert_allclose(stored["mcarma"]["ar"], model.mcarma.ar)
+    np.testing.assert_allclose(stored["var"]["ar"], [[[0.7, 0.1], [0, 0.5]]], atol=0.06)
+    assert levycarma.load(folder / "model.json").summary() == model.summary()
+    assert "<b>" not in (folder / "report.html").read_text()
+
+
+def test_simulate(folder):
+    for name in ("a.csv", "a.nc"):
+        invoke("simulate", folder / "model.json", "-n", 400, "--paths", 50, "--seed", 1, "--out", folder / name)
+    table, dataset = pd.read_csv(folder / "a.csv"), xr.load_dataset(folder / "a.nc")
+    assert set(table["data"]) == {"simulated"} and dataset.comment == "Simulated data"
+    np.testing.assert_allclose(table["'=wind/2"], dataset["wind_2"].values.ravel())
+    assert dataset["wind_2"].sel(time=["2001-01-01", "2001-07-01"]).mean("path").values == pytest.approx([5, -5], abs=1)
+    assert (folder / "a.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", "{}/absent.csv"], "Cannot read"),
+        (["fit", "{}/x.csv", "-p", "0"], "at least 1"),
+        (["fit", "{}/x.csv", "--start", "2030"], "runs from 2001-01-01"),
+        (["fit", "{}/x.csv", "--start", "01/02/2002"], "YYYY-MM-DD"),
+        (["fit", "{}/x.csv", "--period", "4", "--harmonics", "3"], "at most 1"),
+        (["average", "{}/x.csv"], "not netCDF"),
+        (["simulate", "{}/x.csv"], "not valid JSON"),
+        (["simulate", "{}", "--out", "x.txt"], ".csv or .nc"),
+    ],
+)
+def test_bad_input_gets_one_message(folder, arguments, message):
+    output = invoke(*(word.format(folder) for word in arguments), code=1).stderr
+    assert message in output and len(output.splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format_version": 99}, "Upgrade"),
+        ({"format_version": None}, "not a model"),
+        ({"variables": ["a"]}, "damaged"),
+        ({"mcarma": {}}, "damaged"),
+        ({"state": None}, "damaged"),
+    ],
+)
+def test_bad_model_files(folder, tmp_path, change, message):
+    (tmp_path / "m.json").write_text(json.dumps(json.loads((folder / "model.json").read_text()) | change))
+    with pytest.raises(levycarma.InputError, match=message):
+        levycarma.load(tmp_path / "m.json")
+
+
+def test_a_numeric_step_sets_the_time_unit(rng):
+    truth = levycarma.MCARMA([1.5, 0.5], [2.0])
+    y = truth.simulate(40_000, 0.25, method="euler", seed=1)[0]
+    model = levycarma.fit(y, 2, method="euler", times=0.25 * np.arange(len(y)))
+    np.testing.assert_allclose(model.mcarma.ar, truth.ar, rtol=0.1)
+    assert model.simulate(seed=1)["x1"].var() == pytest.approx(y.var(), rel=0.15)
