@@ -1,9 +1,17 @@
+import os
+
 from snakemake.utils import min_version
 
 min_version("9.27")
 
 
 configfile: f"{workflow.basedir}/config/config.yaml"
+
+
+# When run from elsewhere, as by `levycarma run`, that folder's own config goes on top.
+if os.path.exists("config/config.yaml"):
+
+    configfile: "config/config.yaml"
 
 
 report: "workflow/report/workflow.rst"

@@ -40,6 +40,7 @@ def test_bad_values_say_what_is_allowed(config):
 def test_defaults_depend_on_the_data_set(config):
     assert follows_the_paper(dataset_settings(config, "paper"))
     assert not follows_the_paper(dataset_settings(config | {"harmonics": 3}, "paper"))
+    assert [dataset_settings(config | {key: 2}, "ncep")["p"] for key in ("p", "order")] == [2, 2]
     assert dataset_settings(config, "simulated")["variance_model"] == "log-fourier"
 
 

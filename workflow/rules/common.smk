@@ -1,35 +1,55 @@
 import os
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 from levycarma.errors import LevycarmaError
-from levycarma.pipeline.config import dataset_settings, follows_the_paper, validated
+from levycarma.pipeline import sources
+from levycarma.pipeline.config import READING_KEYS, dataset_settings, follows_the_paper, validated
 from levycarma.pipeline.fingerprint import fingerprint
 
 ROOT = Path(workflow.basedir)
 ENVIRONMENT = str(ROOT / "envs/environment.yaml")
 PUBLISHED = str(ROOT / "config/published.yaml")
 
-try:
+
+@contextmanager
+def plain_errors():
+    """Snakemake would show an exception from here with a traceback."""
+    try:
+        yield
+    except LevycarmaError as error:
+        print(f"Error: {error}", file=sys.stderr, flush=True)
+        os._exit(1)
+
+
+with plain_errors():
     config.update(validated(config, ROOT / "workflow/schemas/config.schema.yaml"))
     DATASETS = {name: dataset_settings(config, name) for name in config["datasets"]}
-except LevycarmaError as error:
-    # Raised any other way, it would come with a traceback.
-    print(f"Error: {error}", file=sys.stderr, flush=True)
-    os._exit(1)
+    KINDS = {name: sources.kind_of(name, entry) for name, entry in DATASETS.items()}
+    RAW_FILES = {
+        name: sources.raw_files(name, entry, config["retrieval"]["months_per_request"])
+        for name, entry in DATASETS.items()
+        if name != "paper"
+    }
 
-DEFAULT_DATASETS = ["simulated"]
+DEFAULT_DATASETS = [name for name, kind in KINDS.items() if kind in ("simulated", "table", "grids")]
 TABLES = [*(f"table{number}" for number in range(1, 11)), "sigma", "branches"]
 FIGURES = ["figure1", "figure2", "figure3", "figure4", "nig", "eigenvalues", "orders"]
-SIMULATED_GRIDS = expand("resources/simulated/{year}.nc", year=range(1979, 1979 + DATASETS["simulated"]["years"]))
 EXPERIMENTS = ["small_jumps", "euler", "joint", "estimator"]
-EXPERIMENT_FIGURES = ["small_jumps", "euler", "joint", "estimator"]
 CONVERGENCE = {"default": {"batches": 2, "rounds": 1}, "full": {"batches": 32, "rounds": 8}}[config["convergence"]]
 STAGES = "results/{dataset}/stages"
+
+workflow.register_resource("downloads", config["retrieval"]["concurrency"])
 
 
 wildcard_constraints:
     dataset="|".join(DATASETS),
+
+
+def of_kind(*kinds):
+    """A wildcard constraint that admits the data sets of these kinds."""
+    return "|".join(name for name, kind in KINDS.items() if kind in kinds) or "(?!)"
 
 
 def code(script, *notebooks):
@@ -44,12 +64,16 @@ def settings(*keys):
     return lambda wildcards: {key: DATASETS[wildcards.dataset].get(key) for key in keys}
 
 
+def raw_files(wildcards):
+    return RAW_FILES[wildcards.dataset]
+
+
 def reproduces(name):
     return name == "paper" and follows_the_paper(DATASETS[name])
 
 
 def shows_printed_calculation(wildcards):
-    return wildcards.dataset in ("paper", "simulated") and DATASETS[wildcards.dataset]["p"] == 4
+    return wildcards.dataset in ("paper", "simulated", "era-interim") and DATASETS[wildcards.dataset]["p"] == 4
 
 
 def shows_published_curve(wildcards):
@@ -59,24 +83,12 @@ def shows_published_curve(wildcards):
 
 
 def specification(wildcards):
-    """Table 2's description of where a data set comes from."""
-    source, grid = {
-        "paper": ("ERA-Interim, averaged by the paper's author", "0.5°"),
-        "simulated": ("the published model", "15°"),
-    }[wildcards.dataset]
-    return {
-        "source": source,
-        "grid": grid,
-        "level": "10 hPa",
-        "area": "60°N, all longitudes",
-        "hours": "00, 06, 12, 18 UTC",
-    }
+    return sources.specification(wildcards.dataset, DATASETS[wildcards.dataset])
 
 
-def comparisons(wildcards):
-    """What a data set's report compares its fit with."""
-    name = wildcards.dataset
-    files = {}
+def report_sections(wildcards):
+    """The optional parts of a data set's report, each with the file that it waits for."""
+    name, files = wildcards.dataset, {}
     if name in ("paper", "simulated"):
         files |= {"errata": "results/errata.csv", "convergence": "results/convergence/report.html"}
     if reproduces(name):
@@ -87,12 +99,14 @@ def comparisons(wildcards):
 
 
 def report_arguments(wildcards):
+    own = KINDS[wildcards.dataset] in ("table", "grids")
+    subject = wildcards.dataset if own else "stratospheric temperature and wind"
     return {
         "dataset": wildcards.dataset,
-        "title": "A continuous-time model of stratospheric temperature and wind",
+        "title": f"A continuous-time model of {subject}",
         "specification": specification(wildcards),
         "printed": shows_printed_calculation(wildcards),
-        "sections": list(comparisons(wildcards)),
+        "sections": list(report_sections(wildcards)),
     }
 
 

@@ -36,11 +36,11 @@ rule measure_rates:
         surface="results/convergence/surface.csv",
         cheapest="results/convergence/cheapest.csv",
         png=report(
-            expand("results/convergence/figures/{name}.png", name=EXPERIMENT_FIGURES),
+            expand("results/convergence/figures/{name}.png", name=EXPERIMENTS),
             caption="../report/convergence.rst",
             category="Convergence",
         ),
-        pdf=expand("results/convergence/figures/{name}.pdf", name=EXPERIMENT_FIGURES),
+        pdf=expand("results/convergence/figures/{name}.pdf", name=EXPERIMENTS),
     log:
         "logs/convergence/measure_rates.log",
     benchmark:

@@ -16,6 +16,26 @@ rule retrieve_paper:
         "../scripts/retrieve_paper.py"
 
 
+rule retrieve_reanalysis:
+    """One request. The path holds all that it depends on, and a finished file is never fetched again."""
+    output:
+        update("resources/{service,era-interim|era5|ncep}/{region,[^/]+}/{days,[0-9_-]+}.{ending,nc|zip}"),
+    log:
+        "logs/{service}/{region}/{days}.{ending}.log",
+    benchmark:
+        "logs/benchmarks/{service}/{region}/{days}.{ending}.tsv"
+    retries: 0
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=1500,
+        downloads=1,
+    script:
+        "../scripts/retrieve_reanalysis.py"
+
+
 rule read_paper:
     """The author's series are daily circumpolar means already."""
     input:
@@ -44,7 +64,7 @@ rule simulate_grids:
     input:
         published=PUBLISHED,
     output:
-        SIMULATED_GRIDS,
+        RAW_FILES["simulated"],
     log:
         "logs/simulated/simulate_grids.log",
     benchmark:
@@ -64,20 +84,48 @@ rule simulate_grids:
 rule average_circle:
     """Daily circumpolar means from gridded files."""
     input:
-        SIMULATED_GRIDS,
+        raw_files,
     output:
-        "results/{dataset,simulated}/stages/daily.nc",
+        f"{STAGES}/daily.nc",
     log:
         "logs/{dataset}/average_circle.log",
     benchmark:
         "logs/benchmarks/{dataset}/average_circle.tsv"
+    wildcard_constraints:
+        dataset=of_kind("simulated", "retrieved", "grids"),
     conda:
         ENVIRONMENT
     resources:
         mem_mb=500,
         runtime=5,
     params:
+        where=settings("latitude", "level"),
         span=settings("start", "end"),
         code=code("average_circle"),
     script:
         "../scripts/average_circle.py"
+
+
+rule read_table:
+    """A user's own series."""
+    input:
+        raw_files,
+    output:
+        f"{STAGES}/daily.nc",
+    log:
+        "logs/{dataset}/read_table.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/read_table.tsv"
+    wildcard_constraints:
+        dataset=of_kind("table"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        reading=settings(*READING_KEYS),
+        span=settings("start", "end"),
+        code=code("read_table"),
+    script:
+        "../scripts/read_table.py"

@@ -62,7 +62,7 @@ rule draw_figures:
 rule write_report:
     """One self-contained page, from the report notebook."""
     input:
-        unpack(comparisons),
+        unpack(report_sections),
         model="results/{dataset}/model.json",
         daily=f"{STAGES}/daily.nc",
         figures=rules.draw_figures.output.png,

@@ -2,7 +2,8 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 $defs:
   fit: &fit
-    p: { type: integer, minimum: 1, maximum: 40, description: a whole number from 1 to 40 }
+    order: &order { type: integer, minimum: 1, maximum: 40, description: a whole number from 1 to 40 }
+    p: *order
     period:
       description: auto, a length in time units, a list of lengths, or 0 for no season
       anyOf:
@@ -25,6 +26,22 @@ $defs:
       type: [string, number, "null"]
       description: a date such as 1979-01-01
     end: *date
+  circle: &circle
+    latitude:
+      description: a latitude from -90 to 90, or a band [south, north]
+      anyOf:
+        - &latitude { type: number, minimum: -90, maximum: 90 }
+        - { type: array, items: *latitude, minItems: 2, maxItems: 2 }
+    level: &level { type: number, exclusiveMinimum: 0, maximum: 1100, description: a pressure in hPa }
+  files: &files
+    description: a path or pattern, or a list of them
+    anyOf: [{ type: string }, { type: array, items: { type: string }, minItems: 1 }]
+  word: &word { type: string, description: text }
+  reanalysis: &reanalysis
+    type: object
+    additionalProperties: false
+    properties:
+      <<: [*fit, *span, *circle]
 type: object
 additionalProperties: false
 properties:
@@ -32,10 +49,40 @@ properties:
   seed: { type: integer, minimum: 0, description: a whole number of at least 0 }
   mirror: { type: [string, "null"], description: a folder or a URL }
   convergence: { enum: [default, full], description: default or full }
+  retrieval:
+    type: object
+    additionalProperties: false
+    properties:
+      months_per_request: { type: integer, enum: [1, 2, 3, 4, 6, 12], description: a divisor of 12 }
+      concurrency: { type: integer, minimum: 1, maximum: 8, description: a whole number from 1 to 8 }
+      attempts: { type: integer, minimum: 1, maximum: 20, description: a whole number from 1 to 20 }
+      queue_hours: { type: number, exclusiveMinimum: 0, description: a positive number }
+      ncep_url: { type: [string, "null"], description: a URL }
   datasets:
     type: object
     description: a mapping from names to data sets
-    additionalProperties: false
+    propertyNames:
+      pattern: "^[A-Za-z][A-Za-z0-9-]*(_[A-Za-z0-9-]+)*$"
+      not: { enum: [all, convergence, sweep, bootstrap, benchmarks] }
+      description: named with letters, digits, - and _, and not after another target
+    additionalProperties:
+      type: object
+      description: a mapping with either `path` (tables) or `grids` (gridded files)
+      oneOf: [{ required: [path] }, { required: [grids] }]
+      additionalProperties: false
+      properties:
+        <<: [*fit, *span, *circle]
+        path: *files
+        grids: *files
+        columns: { type: array, items: { type: [string, integer] }, minItems: 1, description: a list of column names }
+        time: *word
+        date_order: { enum: [dmy, mdy, ymd], description: "dmy, mdy or ymd" }
+        decimal: { enum: [".", ","], description: '"." or ","' }
+        missing: { type: array, items: { type: [string, number] }, description: a list of codes }
+        encoding: *word
+        sheet: *word
+        first_date: *word
+        calendar: { enum: [standard, noleap, 360_day], description: "standard, noleap or 360_day" }
     properties:
       simulated:
         type: object
@@ -43,6 +90,9 @@ properties:
         properties:
           <<: [*fit, *span]
           years: { type: integer, minimum: 4, maximum: 1000, description: a whole number from 4 to 1000 }
+      era-interim: *reanalysis
+      era5: *reanalysis
+      ncep: *reanalysis
       paper:
         type: object
         additionalProperties: false

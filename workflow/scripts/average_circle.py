@@ -6,7 +6,8 @@ from levycarma.pipeline.job import run_job
 
 
 def main(job: Any) -> None:
-    write_series(job.output[0], average(job.input).between(**job.params.span).without_leap_days())
+    series = average(job.input, **job.params.where)
+    write_series(job.output[0], series.between(**job.params.span).without_leap_days())
 
 
 if __name__ == "__main__":

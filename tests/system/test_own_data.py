@@ -1,0 +1,47 @@
+"""Downloads from stand-ins, and a user's own files, through the workflow."""
+
+import json
+import os
+from functools import partial
+
+import numpy as np
+import pytest
+from support import planned_rules, serving, snakemake
+from support.grids import expected
+from support.services import KEY, DataStore, Ledger, Thredds
+
+from levycarma.data.series import read_series
+
+
+@pytest.mark.parametrize("name", ["era-interim", "era5", "ncep"])
+def test_from_a_service_to_the_model_file(tmp_path, name):
+    ledger = Ledger("queue", times=4)
+    with serving(partial(Thredds if name == "ncep" else DataStore, ledger)) as url:
+        env = os.environ | {"CDSAPI_URL": f"{url}/api", "CDSAPI_KEY": KEY}
+        (tmp_path / "c.yaml").write_text(
+            f"datasets: {{{name}: {{start: 2001-01-01, end: 2004-12-31}}}}\nretrieval: {{ncep_url: '{url}'}}"
+        )
+        run = partial(
+            snakemake, tmp_path, f"results/{name}/model.json", "--configfile", "c.yaml", "--cores", 4, env=env
+        )
+        output, asked = run(), len(ledger.requests)
+        assert not {"retrieve_reanalysis", "average_circle"} & planned_rules(run("-n", "--config", "order=2", "seed=1"))
+        if name == "era5":
+            run("--forcerun", "retrieve_reanalysis", "--until", "retrieve_reanalysis")  # as a change to its code would
+    assert len(ledger.requests) == asked == (8 if name == "ncep" else 4)
+    assert ledger.most_open <= 2
+    np.testing.assert_allclose(
+        read_series(tmp_path / f"results/{name}/stages/daily.nc").values[:365], expected(11323 + np.arange(365))
+    )
+    assert json.loads((tmp_path / f"results/{name}/model.json").read_text())["observations"] == 4 * 365
+    assert KEY not in output
+    assert [path for path in tmp_path.rglob("*") if path.is_file() and KEY.encode() in path.read_bytes()] == []
+
+
+def test_a_config_entry_with_a_path_and_columns(tmp_path, real_data):
+    (tmp_path / "c.yaml").write_text(
+        f"datasets: {{cabauw: {{path: '{real_data('stations/etmgeg_348.txt')}', columns: [TG, FG]}}}}"
+    )
+    snakemake(tmp_path, "cabauw", "--configfile", "c.yaml")
+    assert json.loads((tmp_path / "results/cabauw/model.json").read_text())["variables"] == ["TG", "FG"]
+    assert "touch a gap" in (tmp_path / "results/cabauw/report.html").read_text()
