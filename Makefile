@@ -3,7 +3,7 @@ ARGS ?=
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: study paper test lint install pins
+.PHONY: study paper test lint benchmarks install pins
 
 study: $(INSTALLED)
 	$(BIN)/snakemake $(ARGS)
@@ -21,7 +21,15 @@ lint: $(INSTALLED)
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
+benchmarks: $(INSTALLED) .venv-peers/.installed
+	for script in nig simulation averaging likelihood; do .venv-peers/bin/python benchmarks/$$script.py || exit 1; done
+
 install: $(INSTALLED)
+
+.venv-peers/.installed: envs/requirements.txt envs/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet -c envs/requirements.txt -r envs/peers.txt -e .
+	touch $@
 
 $(INSTALLED): envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: run make PYTHON=/path/to/python3.11")'

@@ -20,6 +20,7 @@ report: "workflow/report/workflow.rst"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
+include: "workflow/rules/exact.smk"
 include: "workflow/rules/compare.smk"
 include: "workflow/rules/convergence.smk"
 include: "workflow/rules/present.smk"
@@ -34,6 +35,11 @@ rule all:
 rule convergence:
     input:
         "results/convergence/report.html",
+
+
+rule coverage:
+    input:
+        "results/convergence/coverage.csv",
 
 
 # One target for each data set: `snakemake paper`, `snakemake simulated`, ...

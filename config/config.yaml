@@ -6,6 +6,10 @@ mean_cycles: auto
 trend: true
 variance_model: auto
 variance_harmonics: auto
+ks_replicates: 99
+exact_order: 4
+observed: auto
+effort: auto
 seed: 1979
 mirror: null
 convergence: default

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from levycarma.errors import InputError, LevycarmaError, LevycarmaWarning
+    from levycarma.estimation.components import independent_components
     from levycarma.fitted import FittedModel, load
     from levycarma.fitting import fit
     from levycarma.levy.drivers import Brownian, CompoundPoisson, Driver, Normal, SmallJumpApproximation
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "MCARMA",
+    "independent_components",
     "FittedModel",
     "fit",
     "load",
@@ -36,6 +38,7 @@ __all__ = [
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
     "errors": ("InputError", "LevycarmaError", "LevycarmaWarning"),
+    "estimation.components": ("independent_components",),
     "fitted": ("FittedModel", "load"),
     "fitting": ("fit",),
     "levy.drivers": ("Brownian", "CompoundPoisson", "Driver", "Normal", "SmallJumpApproximation"),

@@ -1,31 +1,49 @@
 """`levycarma.fit`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from levycarma import stages
 from levycarma.data.series import Series
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
 from levycarma.errors import InputError
+from levycarma.exact_stages import ExactOptions, fit_exact
 from levycarma.fitted import FittedModel
 from levycarma.settings import Seasons
 
 
-def fit_series(series: Series, p: int, q: int, method: str, seasons: Seasons) -> FittedModel:
-    if method != "euler":
-        raise InputError(f"method must be 'euler', not {method!r}.")
-    if q:
-        raise InputError("The euler method fits a VAR, so q must be 0.")
-    return FittedModel.of(stages.fit_euler(series, p, seasons))
+def fit_series(
+    series: Series,
+    p: int,
+    q: int,
+    method: str,
+    seasons: Seasons,
+    options: ExactOptions,
+    ks_replicates: int = 0,
+    announce: Callable[[str], None] = lambda text: None,
+) -> FittedModel:
+    if method not in ("exact", "euler"):
+        raise InputError(f"method must be 'exact' or 'euler', not {method!r}.")
+    if method == "euler" and (q or options != ExactOptions()):
+        raise InputError(
+            "The euler method fits a plain VAR(p). For q, order selection, averages or noise, use the exact method."
+        )
+    # The matrices are small: more BLAS threads only wait for each other.
+    with threadpool_limits(1):
+        if method == "euler":
+            return FittedModel.of(stages.fit_euler(series, p, seasons, ks_replicates=ks_replicates))
+        return FittedModel.of(fit_exact(series, p, q, seasons, options, ks_replicates, announce))
 
 
 def fit(
     data: Any,
     p: int,
     q: int = 0,
-    method: str = "euler",
+    method: str = "exact",
     *,
     times: Any = None,
     start: str | None = None,
@@ -34,16 +52,32 @@ def fit(
     harmonics: int | None = None,
     variance_harmonics: int | None = None,
     trend: bool = True,
+    select: str | None = None,
+    averaged: bool = False,
+    measurement_noise: bool = False,
+    effort: str = "normal",
+    ks_replicates: int = 0,
     **reading: Any,
 ) -> FittedModel:
     """Fit a seasonal, NIG-driven MCARMA(p, q) model.
 
     `data` is a pandas or xarray object, an array (n,d) with optional `times`, or file paths; NaN is
     missing. `period` is in time units: by default the calendar's year (and day), and 0 for none.
+    `method` is "exact" (likelihood) or "euler" (the paper's). For the former, `select` ("aic" or
+    "bic") chooses among all orders up to p, `averaged` says that values are means over their step,
+    and `effort` is "quick", "normal" or "thorough". `ks_replicates` adds a bootstrap KS p-value.
     Further keywords, such as `columns` and `missing`, are the fields of `ReadOptions`.
     """
     known = [field.name for field in fields(ReadOptions)]
     if unknown := set(reading) - set(known):
         raise TypeError(f"fit() got an unexpected keyword argument {unknown.pop()!r}")
     series = as_series(data, ReadOptions(**reading), times).between(start, end)
-    return fit_series(series, p, q, method, Seasons(period, harmonics, variance_harmonics, trend=trend))
+    return fit_series(
+        series,
+        p,
+        q,
+        method,
+        Seasons(period, harmonics, variance_harmonics, trend=trend),
+        ExactOptions(select, averaged, measurement_noise, effort),
+        ks_replicates,
+    )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array, whole
+from levycarma.arrays import whole
 from levycarma.data.checks import checked
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series
@@ -98,7 +98,7 @@ def assemble(
         seasonality=seasonality,
         volatility=volatility,
         noise=noise,
-        drivers=mixing.drivers,
+        drivers=tuple(law.standardised() for law in mixing.drivers),
         state=last_state(model, h, anomalies.times, anomalies.values, sigma),
         var=var,
         criteria=criteria,
@@ -107,18 +107,14 @@ def assemble(
     )
 
 
-def fit_euler(series: Series, p: int, seasons: Seasons, layout: SegmentLayout | None = None) -> Estimates:
+def fit_euler(
+    series: Series, p: int, seasons: Seasons, layout: SegmentLayout | None = None, ks_replicates: int = 0
+) -> Estimates:
     """The paper's method from end to end."""
     seasonality, anomalies = deseasonalise(series, seasons)
     var, residuals = autoregress(anomalies, p)
     volatility, scaled = scale(residuals, seasons, layout)
-    noise = fit_noise(scaled.values)
+    noise = fit_noise(scaled.values, ks_replicates)
     mixing = fit_mixing(scaled.values, noise)
     criteria = order_criteria(anomalies.values)
     return assemble(anomalies, seasonality, var, criteria, to_mcar(var, series.step), volatility, noise, mixing)
-
-
-def scaled_residuals(model: Estimates, series: Series) -> Array:
-    """One-step prediction errors divided by the volatility, one row for each of the series'."""
-    assert model.var is not None
-    return model.var.residuals(series.values - model.seasonality(series.times)) / model.volatility(series.times)

@@ -16,7 +16,12 @@ def subjects(published):
 
 @pytest.fixture(scope="module")
 def curves(subjects):
-    batches = [curve for name in EXPERIMENTS for curve in run_batch(name, subjects, seed=3, batch=0, rounds=2)]
+    batches = [
+        curve
+        for name in EXPERIMENTS
+        if name != "coverage"
+        for curve in run_batch(name, subjects, seed=3, batch=0, rounds=2)
+    ]
     return pooled(in_distribution(subjects.law) + batches)
 
 
@@ -25,6 +30,10 @@ def test_measured_orders_are_the_theoretical_ones(curves):
     assert len(rates) >= 16
     assert [rate for rate in rates if abs(rate["measured"] - rate["expected"]) > TOLERANCE] == []
     assert curves["estimator_exact_data_a1_ratio"].y[-1] == pytest.approx(2 / 3, abs=0.04)
+
+
+def test_the_likelihood_has_no_such_bias(curves):
+    assert curves["likelihood_exact_data_a1_ratio"].y == pytest.approx(1, abs=0.05)
 
 
 def test_replacing_is_root_two_worse_pathwise(curves):

@@ -45,6 +45,7 @@ workflow.register_resource("downloads", config["retrieval"]["concurrency"])
 
 wildcard_constraints:
     dataset="|".join(DATASETS),
+    observed="instants|averages",
 
 
 def of_kind(*kinds):
@@ -66,6 +67,15 @@ def settings(*keys):
 
 def raw_files(wildcards):
     return RAW_FILES[wildcards.dataset]
+
+
+def observed_ways(wildcards):
+    chosen = DATASETS[wildcards.dataset]["observed"]
+    return ["instants", "averages"] if chosen == "both" else [chosen]
+
+
+def fitted_orders(wildcards):
+    return [f"results/{wildcards.dataset}/stages/orders-{way}.json" for way in observed_ways(wildcards)]
 
 
 def reproduces(name):
@@ -115,6 +125,7 @@ def dataset_outputs(name):
     return [
         f"{folder}/report.html",
         f"{folder}/model.json",
+        f"{folder}/model-exact.json",
         *expand(f"{folder}/tables/{{table}}.{{ending}}", table=TABLES, ending=["csv", "tex"]),
         *expand(f"{folder}/figures/{{figure}}.{{ending}}", figure=FIGURES, ending=["pdf", "png"]),
     ]

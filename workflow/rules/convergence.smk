@@ -77,3 +77,24 @@ rule write_convergence_report:
         code=code("render_notebook", "convergence"),
     script:
         "../scripts/render_notebook.py"
+
+
+rule measure_coverage:
+    """How often the likelihood fit's 95% intervals hold the truth."""
+    input:
+        expand("results/convergence/batches/coverage-{batch}.json", batch=range(2 * CONVERGENCE["batches"])),
+    output:
+        "results/convergence/coverage.csv",
+    log:
+        "logs/convergence/measure_coverage.log",
+    benchmark:
+        "logs/benchmarks/convergence/measure_coverage.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        code=code("measure_coverage"),
+    script:
+        "../scripts/measure_coverage.py"

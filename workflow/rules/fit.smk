@@ -85,6 +85,8 @@ rule fit_nig:
         mem_mb=500,
         runtime=5,
     params:
+        test=settings("ks_replicates"),
+        seed=config["seed"],
         code=code("fit_nig"),
     script:
         "../scripts/fit_nig.py"

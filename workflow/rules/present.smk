@@ -66,6 +66,8 @@ rule write_report:
         model="results/{dataset}/model.json",
         daily=f"{STAGES}/daily.nc",
         figures=rules.draw_figures.output.png,
+        comparison=rules.compare_models.output,
+        exact="results/{dataset}/model-exact.json",
         notebook=str(ROOT / "notebooks/report.ipynb"),
     output:
         report(

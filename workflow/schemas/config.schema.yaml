@@ -21,6 +21,10 @@ $defs:
       description: auto, log-fourier or segmented
       enum: [auto, log-fourier, segmented]
     variance_harmonics: *harmonics
+    ks_replicates: { type: integer, minimum: 0, description: a whole number of at least 0 }
+    exact_order: { type: integer, minimum: 1, maximum: 8, description: a whole number from 1 to 8 }
+    observed: { enum: [auto, instants, averages, both], description: "auto, instants, averages or both" }
+    effort: { enum: [auto, quick, normal, thorough], description: "auto, quick, normal or thorough" }
   span: &span
     start: &date
       type: [string, number, "null"]
@@ -63,7 +67,7 @@ properties:
     description: a mapping from names to data sets
     propertyNames:
       pattern: "^[A-Za-z][A-Za-z0-9-]*(_[A-Za-z0-9-]+)*$"
-      not: { enum: [all, convergence, sweep, bootstrap, benchmarks] }
+      not: { enum: [all, convergence, coverage, sweep, bootstrap, benchmarks] }
       description: named with letters, digits, - and _, and not after another target
     additionalProperties:
       type: object

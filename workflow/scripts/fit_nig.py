@@ -7,7 +7,8 @@ from levycarma.records import save_record
 
 
 def main(job: Any) -> None:
-    save_record(job.output.noise, fit_noise(read_series(job.input.scaled).values))
+    scaled = read_series(job.input.scaled).values
+    save_record(job.output.noise, fit_noise(scaled, seed=job.params.seed, **job.params.test))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,22 @@ import click
 @click.option("--end", metavar="DATE", help="Last date to use.")
 @click.option("-p", type=int, default=2, show_default=True, help="Autoregressive order.")
 @click.option("-q", type=int, default=0, show_default=True, help="Moving-average order, below p.")
-@click.option("--method", type=click.Choice(["euler"]), default="euler", show_default=True)
+@click.option(
+    "--method",
+    type=click.Choice(["exact", "euler"]),
+    default="exact",
+    show_default=True,
+    help="Likelihood, or the paper's VAR and map.",
+)
+@click.option("--select", type=click.Choice(["aic", "bic"]), help="Choose among all orders up to p.")
+@click.option("--averaged", is_flag=True, help="Values are means over their step, not instants.")
+@click.option("--measurement-noise", is_flag=True, help="Estimate white noise on each variable.")
+@click.option("--effort", type=click.Choice(["quick", "normal", "thorough"]), default="normal", show_default=True)
+@click.option(
+    "--ks-replicates",
+    type=click.IntRange(0),
+    help="Bootstrap replicates of the KS test.  [default: 99, or 0 past 50,000 values]",
+)
 @click.option(
     "--out", type=click.Path(file_okay=False), default="fit", show_default=True, help="Folder for the results."
 )
@@ -51,6 +66,7 @@ def fit(
     from levycarma.cli.progress import steps
     from levycarma.data.tables.options import ReadOptions
     from levycarma.data.tables.reading import read_tables
+    from levycarma.exact_stages import ExactOptions
     from levycarma.fitting import fit_series
     from levycarma.reports.folder import write_folder
     from levycarma.settings import Seasons
@@ -62,12 +78,17 @@ def fit(
         trend=options.pop("trend"),
     )
     choices = {key: options.pop(key) for key in ("p", "q", "method")}
+    exact = ExactOptions(*(options.pop(key) for key in ("select", "averaged", "measurement_noise", "effort")))
+    replicates = options.pop("ks_replicates")
     names = next(csv.reader([columns], skipinitialspace=True)) if columns else None
     with steps() as announce:
         announce("Reading")
         series = read_tables(files, ReadOptions(names, **options)).between(start, end)
         announce("Fitting")
-        model = fit_series(series, seasons=seasons, **choices)
+        replicates = 99 * (series.values.size <= 50_000) if replicates is None else replicates
+        model = fit_series(
+            series, seasons=seasons, options=exact, ks_replicates=replicates, announce=announce, **choices
+        )
         announce("Writing the report")
         write_folder(out, model, series, ", ".join(Path(file).name for file in files))
     click.echo(f"{model.summary()}\n\nModel:  {Path(out, 'model.json')}\nReport: {Path(out, 'report.html')}")

@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from levycarma.arrays import Array
 from levycarma.errors import InputError
+from levycarma.estimation.exact.results import ExactFit
 from levycarma.estimation.noise import Mixing, Noise
 from levycarma.estimation.seasonality import Seasonality
 from levycarma.estimation.var import OrderCriteria, VARFit
 from levycarma.estimation.volatility import Volatility
 from levycarma.files import PathLike, read_json, write_json
-from levycarma.levy.nig import FittedNIG
+from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA
 from levycarma.records import from_record, to_record
 
@@ -39,7 +42,7 @@ class Estimates:
 
     `drivers` are the laws of the independent components of L over one step. `time` records the
     calendar for the layers that know about dates. `var`, `criteria` and `mixing` belong to the
-    paper's method.
+    paper's method, and `exact` to the likelihood fit.
     """
 
     method: str
@@ -56,11 +59,12 @@ class Estimates:
     seasonality: Seasonality
     volatility: Volatility
     noise: Noise
-    drivers: tuple[FittedNIG, ...]
+    drivers: tuple[NIG, ...]
     state: State
     var: VARFit | None = None
     criteria: OrderCriteria | None = None
     mixing: Mixing | None = None
+    exact: ExactFit | None = None
 
     def __post_init__(self) -> None:
         d, size = self.mcarma.d, self.mcarma.p * self.mcarma.d
@@ -73,6 +77,16 @@ class Estimates:
     @property
     def name(self) -> str:
         return order_name(self.mcarma.p, self.mcarma.q)
+
+    @property
+    def observed_as(self) -> dict[str, Any]:
+        """The keywords of `MCARMA.loglike` that describe this model's observations."""
+        noise = self.exact.estimate.noise if self.exact else ()
+        return {
+            "volatility": self.volatility,
+            "measurement_variance": np.square(noise) if len(noise) else None,
+            "averaged": bool(self.exact and self.exact.averaged),
+        }
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON, atomically."""

@@ -32,12 +32,15 @@ class Mixing:
         return self.solutions[0].beta
 
 
-def fit_noise(scaled: Array) -> Noise:
-    scaled = complete_rows(scaled)
-    n, covariance = len(scaled), np.atleast_2d(np.cov(scaled.T))
-    errors = np.sqrt(np.abs((scaled**2).T @ scaled**2 / n - covariance**2) / n)
+def fit_noise(scaled: Array, ks_replicates: int = 0, seed: int = 0) -> Noise:
+    """Σ comes from the complete rows; if there are hardly any, a missing value counts as zero."""
     margins = tuple(NIG.fit(column) for column in scaled.T)
-    return Noise(covariance, errors, margins, tuple(ks_test(x, law) for x, law in zip(scaled.T, margins)))
+    tests = tuple(ks_test(x, law, ks_replicates, seed + k) for k, (x, law) in enumerate(zip(scaled.T, margins)))
+    if len(rows := complete_rows(scaled)) < 8:
+        rows = np.nan_to_num(scaled) / np.sqrt(np.isfinite(scaled).mean(axis=0))
+    n, covariance = len(rows), np.atleast_2d(np.cov(rows.T))
+    errors = np.sqrt(np.abs((rows**2).T @ rows**2 / n - covariance**2) / n)
+    return Noise(covariance, errors, margins, tests)
 
 
 def fit_mixing(scaled: Array, noise: Noise) -> Mixing:

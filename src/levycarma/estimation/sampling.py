@@ -6,6 +6,7 @@ from levycarma.arrays import Array, Seed
 from levycarma.errors import InputError
 from levycarma.estimation.estimates import Estimates
 from levycarma.levy.nig import NIG
+from levycarma.models.batches import generator
 
 
 def unit_drivers(model: Estimates) -> list[NIG]:
@@ -15,18 +16,19 @@ def unit_drivers(model: Estimates) -> list[NIG]:
     return [NIG(law.alpha / root, law.beta / root, law.delta / root, law.mu / root) for law in laws]
 
 
+def require_stable(model: Estimates) -> None:
+    if model.var and not model.mcarma.to_varma(model.step).is_stationary:
+        raise InputError("The fitted VAR is not stationary, so its paths explode. Fit again with the exact method.")
+
+
 def sample_paths(model: Estimates, n: int, paths: int, seed: Seed) -> Array:
     """A model from the paper's method runs by the Euler scheme, which is what was fitted."""
-    if not model.mcarma.to_varma(model.step).is_stationary:
-        raise InputError("The fitted VAR is not stationary, so its paths explode. Fit again with the exact method.")
-    return model.mcarma.simulate(
-        n,
-        model.step,
-        paths,
-        unit_drivers(model),
-        "euler",
-        seed,
-        mean=model.seasonality,
-        volatility=model.volatility,
-        start=model.start,
-    )
+    require_stable(model)
+    rng, observed = generator(seed), model.observed_as
+    values = model.mcarma.simulate(
+        n, model.step, paths, unit_drivers(model), model.method, rng,
+        mean=model.seasonality, volatility=model.volatility, start=model.start, averaged=observed["averaged"],
+    )  # fmt: skip
+    if observed["measurement_variance"] is not None:
+        values += np.sqrt(observed["measurement_variance"]) * rng.standard_normal(values.shape)
+    return values

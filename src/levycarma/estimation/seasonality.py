@@ -69,15 +69,20 @@ class Seasonality:
         return fourier_design(t, self.cycles, self.trend) @ self.coefficients.T
 
 
+def bartlett_covariance(scores: Array, width: int) -> Array:
+    """The covariance of the sum of correlated rows, with Bartlett weights over `width` lags."""
+    padded = np.pad(scores, ((width, width - 1), (0, 0))).cumsum(axis=0)
+    windows = padded[width:] - padded[:-width]
+    return windows.T @ windows / width
+
+
 def _newey_west_errors(design: Array, residuals: Array) -> Array:
     """Bartlett weights, with Andrews' bandwidth for an AR(1): anomalies are far from independent."""
     n = len(residuals)
     rho = np.clip(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300), 0, 0.995)
     width = int(np.clip(1.1447 * (4 * rho**2 * n / (1 - rho**2) ** 2) ** (1 / 3), 1, max(n // 4, 1)))
-    padded = np.pad(design * residuals[:, None], ((width, width - 1), (0, 0))).cumsum(axis=0)
-    windows = padded[width:] - padded[:-width]
     bread = np.linalg.inv(design.T @ design)
-    return np.sqrt(np.abs(np.diag(bread @ (windows.T @ windows / width) @ bread)))
+    return np.sqrt(np.abs(np.diag(bread @ bartlett_covariance(design * residuals[:, None], width) @ bread)))
 
 
 def fit_seasonality(t: Array, values: Array, cycles: Sequence[Cycle], trend: bool = True) -> Seasonality:

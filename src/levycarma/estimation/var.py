@@ -49,7 +49,7 @@ def split_coefficients(stacked: Array) -> tuple[Array, Array]:
     return stacked[0], stacked[1:].reshape(-1, d, d).transpose(0, 2, 1)
 
 
-def _complete_windows(values: Array, p: int) -> Array:
+def complete_windows(values: Array, p: int) -> Array:
     """Whether rows t−p..t are all fully observed."""
     index = np.arange(len(values))
     last_gap = np.maximum.accumulate(np.where(np.isfinite(values).all(axis=1), -1, index))
@@ -60,7 +60,7 @@ def largest_order(values: Array, limit: int) -> int:
     """The highest order up to `limit` that leaves two windows for each coefficient of an equation."""
     d = values.shape[1]
     usable = (
-        p for p in range(min(limit, len(values)), 0, -1) if _complete_windows(values, p).sum() >= 2 * (p * d + 1) + d
+        p for p in range(min(limit, len(values)), 0, -1) if complete_windows(values, p).sum() >= 2 * (p * d + 1) + d
     )
     return next(usable, 0)
 
@@ -80,7 +80,7 @@ def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
             f"The series is too short: {len(values)} rows leave too few complete lag windows for a VAR({p}) in"
             f" {values.shape[1]} variables. {usable} a longer series with fewer gaps."
         )
-    used = _complete_windows(values, p)
+    used = complete_windows(values, p)
     design, target = lag_design(values, p)[used], values[used]
     sizes = np.sqrt((design**2).mean(axis=0))
     if not sizes.all() or np.linalg.cond(design / sizes) > 1e9:
@@ -120,7 +120,7 @@ class OrderCriteria:
 
 def order_criteria(values: Array, highest: int = 20) -> OrderCriteria:
     highest, d = max(largest_order(values, highest), 1), values.shape[1]
-    used = _complete_windows(values, highest)
+    used = complete_windows(values, highest)
     n = used.sum()
     # One QR factor holds the residuals of every nested regression.
     factor: Any = np.linalg.qr(np.hstack([lag_design(values, highest), values])[used], mode="r")

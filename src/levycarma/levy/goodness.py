@@ -4,16 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.arrays import Array, Seed
 from levycarma.levy.nig import NIG
 
 
 @dataclass(frozen=True)
 class KSTest:
-    """`pvalue` takes the law as given, so it is too large when the law was fitted to the same data."""
+    """`pvalue` takes the law as given, so it is too large when the law was fitted to the same data.
+
+    `bootstrap_pvalue` allows for that, and is NaN unless replicates were asked for.
+    """
 
     statistic: float
     pvalue: float
+    bootstrap_pvalue: float
 
 
 def ks_statistic(x: Array, law: NIG) -> float:
@@ -22,9 +26,15 @@ def ks_statistic(x: Array, law: NIG) -> float:
     return float(max((steps[1:] - cdf).max(), (cdf - steps[:-1]).max()))
 
 
-def ks_test(x: Array, law: NIG) -> KSTest:
+def ks_test(x: Array, law: NIG, replicates: int = 0, seed: Seed = 0) -> KSTest:
+    """Each replicate draws a sample of the same size from the law, fits it afresh and measures its distance."""
     from scipy.stats import kstwo
 
     x = x[np.isfinite(x)]
     statistic = ks_statistic(x, law)
-    return KSTest(statistic, float(kstwo.sf(statistic, len(x))))
+    rng = np.random.default_rng(seed)
+    samples = (law.sample(len(x), rng) for _ in range(replicates))
+    as_far = sum(ks_statistic(sample, NIG.fit(sample)) >= statistic for sample in samples)
+    return KSTest(
+        statistic, float(kstwo.sf(statistic, len(x))), (1 + as_far) / (1 + replicates) if replicates else np.nan
+    )

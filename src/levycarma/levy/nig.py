@@ -47,6 +47,14 @@ class NIG:
         """From `scipy.stats.norminvgauss` parameters, where a = αδ and b = βδ."""
         return NIG(a / positive(scale, "scale"), b / scale, scale, loc)
 
+    @staticmethod
+    def with_shape(skewness: float, excess_kurtosis: float) -> "NIG":
+        """Mean 0, variance 1 and this kurtosis; the skewness is cut back if the family cannot reach it."""
+        share = min(skewness**2 / positive(excess_kurtosis, "excess_kurtosis"), 0.595)
+        rho = np.sign(skewness) * np.sqrt(share / (3 - 4 * share))
+        delta = 3 * (1 + 4 * rho**2) / excess_kurtosis / np.sqrt(1 - rho**2)
+        return NIG(1.0, float(rho), float(delta), 0.0).standardised()
+
     def to_scipy(self) -> tuple[float, float, float, float]:
         """(a, b, loc, scale), as `scipy.stats.norminvgauss` takes them."""
         return self.alpha * self.delta, self.beta * self.delta, self.mu, self.delta

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from levycarma.arrays import Array, Seed, frozen, positive, whole
 from levycarma.errors import InputError, LevycarmaWarning
 from levycarma.models import transform
+from levycarma.models.curves import Curve
 
 # Methods import the compiled modules when they need them: numba takes long to load.
 if TYPE_CHECKING:
     from levycarma.levy.drivers import DriverLike
-    from levycarma.models.simulation import Curve
 
 _ILL_CONDITIONED = 1e8  # half of a double's digits
 
@@ -161,11 +161,12 @@ class MCARMA(_Polynomials):
         method: str = "exact",
         seed: Seed = None,
         *,
-        mean: "Curve" = None,
-        volatility: "Curve" = None,
+        mean: Curve = None,
+        volatility: Curve = None,
         start: float = 0.0,
         initial: ArrayLike | None = None,
         substeps: int | None = None,
+        averaged: bool = False,
         threads: int | None = None,
     ) -> Array:
         """Y at times start, start + h, …, as (paths, n, d); a seed gives the same at any thread count.
@@ -175,12 +176,14 @@ class MCARMA(_Polynomials):
         exact in mean and autocovariance, and its higher cumulants err by O((h/substeps)²).
         `mean` and `volatility` are functions of time or (n, d) arrays; the volatility at a time
         holds over the step that ends there. The start is stationary unless `initial` gives X.
+        With `averaged`, each value is the mean of Y over the step that ends at its time.
         """
         from levycarma.models.simulation import simulate
 
         return simulate(
             self, n, h, paths, driver, method, seed,
-            mean=mean, volatility=volatility, start=start, initial=initial, substeps=substeps, threads=threads,
+            mean=mean, volatility=volatility, start=start, initial=initial, substeps=substeps, averaged=averaged,
+            threads=threads,
         )  # fmt: skip
 
     def euler_path(self, increments: ArrayLike, h: float = 1.0, initial: ArrayLike | None = None) -> Array:
@@ -188,6 +191,44 @@ class MCARMA(_Polynomials):
         from levycarma.models.simulation import euler_path
 
         return euler_path(self, increments, h, initial)
+
+    def loglike(
+        self,
+        y: ArrayLike,
+        times: ArrayLike | None = None,
+        *,
+        volatility: Curve = None,
+        measurement_variance: ArrayLike | None = None,
+        averaged: bool | float = False,
+    ) -> float:
+        """The exact Gaussian log-likelihood of `y` (n,d), from a stationary start; NaN is missing.
+
+        `times` default to 0, 1, … and may be irregular. `volatility` is as in `simulate`, and keeps
+        its first value before the first time. `measurement_variance` is a number, (d,) or (n,d).
+        `averaged` says that each value is the mean of Y over a window that ends at its time: give the
+        window's length, or True for the shortest step.
+        """
+        from levycarma.models.kalman.likelihood import loglike, observations
+
+        return loglike(self, observations(self.d, y, times, volatility, measurement_variance, averaged))
+
+    def increments(
+        self,
+        y: ArrayLike,
+        times: ArrayLike | None = None,
+        *,
+        volatility: Curve = None,
+        measurement_variance: ArrayLike | None = None,
+        averaged: bool | float = False,
+    ) -> Array:
+        """The driver's increments between successive times, (n − 1, m), by the Kalman smoother.
+
+        They are the best linear estimates from all of `y`, and tend to the true ones as the step
+        shrinks if the model is invertible. The arguments are those of `loglike`.
+        """
+        from levycarma.models.kalman.likelihood import increments, observations
+
+        return increments(self, observations(self.d, y, times, volatility, measurement_variance, averaged))
 
     def to_varma(self, h: float = 1.0) -> "VARMA":
         """The recursion that the Euler scheme with step h satisfies."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,9 +68,16 @@ class System:
     mixing: Array | None
     drivers: Sequence[Driver]
     d: int
+    gathers: bool = False
 
     def beta(self, sigma: Array | None) -> Array:
         return self.loading if self.mixing is None else (self.loading * sigma) @ self.mixing
+
+    def averaging(self, h: float) -> "System":
+        """With d states in front that gather the mean of Y over a step of h."""
+        drift = np.pad(self.drift, (self.d, 0))
+        drift[: self.d, self.d : 2 * self.d] = np.eye(self.d) / h
+        return replace(self, drift=drift, loading=np.pad(self.loading, ((self.d, 0), (0, 0))), gathers=True)
 
     def shocks(self, increments: Array, sigma: Array | None) -> Array:
         if self.mixing is None:
@@ -122,6 +129,7 @@ class ExactScheme(Scheme):
         self.substeps = 0 if all(isinstance(driver, Brownian) for driver in system.drivers) else substeps
         n = len(system.drift)
         self.matrix = transition(system.drift, np.zeros((n, n)), h)[0]
+        self.matrix[:, : system.d * system.gathers] = 0
         sd = np.sqrt([driver.variance for driver in system.drivers])
         # Each variable's volatility scales its own share of the noise, so the shares are drawn jointly.
         scaled = system.mixing is not None

@@ -1,42 +1,23 @@
 """Paths of an MCARMA model from a stationary start."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, Seed, as_floats, frozen, positive, whole
+from levycarma.arrays import Array, Seed, frozen, positive, whole
 from levycarma.errors import InputError
 from levycarma.levy.drivers import Brownian, DriverLike, as_drivers
 from levycarma.models.batches import chunks, empty_paths, for_blocks
+from levycarma.models.curves import Curve, curve_values
 from levycarma.models.discretise import covariance_factor, discrete_covariance, forgetting_time, transition
 from levycarma.models.schemes import EulerScheme, ExactScheme, Scheme, System
 
 if TYPE_CHECKING:
     from levycarma.models.arma import MCARMA
 
-Curve = Callable[[Array], Array] | ArrayLike | None
 _BURN_IN = 7.0  # e-folding times
 _BURN_IN_STEPS = 1000
-
-
-def curve_values(curve: Curve, times: Array, d: int, name: str) -> Array | None:
-    """A function of time, or values for each time, or one value for each variable, as (n,d)."""
-    if curve is None:
-        return None
-    values = as_floats(curve(times) if callable(curve) else curve, name)
-    if values.shape == times.shape and values.shape != (d,):
-        values = values[:, None]
-    try:
-        values = np.broadcast_to(values, (len(times), d))
-    except ValueError:
-        raise InputError(
-            f"{name} must have shape ({len(times)}, {d}), a row for each time, not {values.shape}."
-        ) from None
-    if not np.isfinite(values).all() or (name == "volatility" and (values <= 0).any()):
-        raise InputError(f"{name} must be finite{' and positive' * (name == 'volatility')} at every time.")
-    return values
 
 
 def make_system(model: "MCARMA", driver: DriverLike, scaled: bool) -> System:
@@ -96,7 +77,8 @@ def _burn_in(model: "MCARMA", system: System, scheme: Scheme, start: float) -> l
 
 def simulate(
     model: "MCARMA", n: int, h: float, paths: int, driver: DriverLike, method: str, seed: Seed, *,
-    mean: Curve, volatility: Curve, start: float, initial: ArrayLike | None, substeps: int | None, threads: int | None,
+    mean: Curve, volatility: Curve, start: float, initial: ArrayLike | None, substeps: int | None, averaged: bool,
+    threads: int | None,
 ) -> Array:  # fmt: skip
     """See `MCARMA.simulate`."""
     out, h = empty_paths(paths, n, model.d), positive(h, "h")
@@ -104,6 +86,9 @@ def simulate(
     level, sigma = curve_values(mean, times, model.d, "mean"), curve_values(volatility, times, model.d, "volatility")
     system = make_system(model, driver, sigma is not None)
     scheme = make_scheme(model, system, h, method, substeps)
+    if averaged and method != "exact":
+        raise InputError("Averages need method='exact'.")
+    gathering = make_scheme(model, system.averaging(h), h, method, substeps) if averaged else None
     burn_in: list[tuple[Scheme, int, Array | None]] = []
     if initial is None:
         model.require_stationary("start in its stationary law", "Give an initial state, or change the coefficients.")
@@ -111,7 +96,7 @@ def simulate(
             earlier = volatility if callable(volatility) or sigma is None else sigma[0]
             burn_in = [
                 (s, len(t), curve_values(earlier, t, model.d, "volatility"))
-                for s, t in _burn_in(model, system, scheme, start)
+                for s, t in _burn_in(model, system, scheme, start - h * averaged)
             ]
         first = burn_in[0][2] if burn_in else sigma
         centre, spread = _normal_start(model, system, scheme, None if first is None else first[0])
@@ -124,8 +109,11 @@ def simulate(
         )
         for stretch, steps, scale in burn_in:
             run(stretch, rng, states, steps, scale)
-        out[block, 0] = states[:, : model.d]
-        run(scheme, rng, states, n - 1, None if sigma is None else sigma[1:], out[block, 1:])
+        if gathering is not None:
+            run(gathering, rng, np.pad(states, ((0, 0), (model.d, 0))), n, sigma, out[block])
+        else:
+            out[block, 0] = states[:, : model.d]
+            run(scheme, rng, states, n - 1, None if sigma is None else sigma[1:], out[block, 1:])
 
     for_blocks(work, paths, (n + sum(steps for _, steps, _ in burn_in)) * scheme.width, seed, threads)
     if level is not None:

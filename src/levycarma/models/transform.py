@@ -46,7 +46,7 @@ def noise_loading(ar: Array, ma: Array) -> Array:
     return blocks.reshape(-1, ma.shape[2])
 
 
-def _shifted(coefficients: Array, shift: int) -> Array:
+def shifted_polynomial(coefficients: Array, shift: float) -> Array:
     """The coefficients of C(z + shift), highest power first."""
     n = len(coefficients)
     weights = [[comb(n - 1 - i, j - i) * shift ** (j - i) if i <= j else 0 for i in range(n)] for j in range(n)]
@@ -63,12 +63,18 @@ def _monic(tail: Array) -> Array:
 
 def to_discrete(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
     p = len(ar)
-    return (-_shifted(_monic(ar) * _powers(h, 0, p + 1), -1)[1:], _shifted(ma * _powers(h, p - len(ma), len(ma)), -1))
+    return (
+        -shifted_polynomial(_monic(ar) * _powers(h, 0, p + 1), -1)[1:],
+        shifted_polynomial(ma * _powers(h, p - len(ma), len(ma)), -1),
+    )
 
 
 def to_continuous(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
     p = len(ar)
-    return (_shifted(_monic(-ar), 1)[1:] / _powers(h, 1, p), _shifted(ma, 1) / _powers(h, p - len(ma), len(ma)))
+    return (
+        shifted_polynomial(_monic(-ar), 1)[1:] / _powers(h, 1, p),
+        shifted_polynomial(ma, 1) / _powers(h, p - len(ma), len(ma)),
+    )
 
 
 def inverse_condition(ar: Array) -> float:

@@ -12,7 +12,18 @@ from levycarma.data.tables.options import ReadOptions
 from levycarma.errors import InputError
 from levycarma.files import PathLike, plain
 
-FIT_KEYS = ("period", "harmonics", "mean_cycles", "trend", "variance_model", "variance_harmonics")
+FIT_KEYS = (
+    "exact_order",
+    "observed",
+    "effort",
+    "ks_replicates",
+    "period",
+    "harmonics",
+    "mean_cycles",
+    "trend",
+    "variance_model",
+    "variance_harmonics",
+)
 READING_KEYS = tuple(field.name for field in fields(ReadOptions))
 _ANY_SERIES = {
     "period": None,
@@ -20,8 +31,10 @@ _ANY_SERIES = {
     "mean_cycles": 1,
     "variance_model": "log-fourier",
     "variance_harmonics": None,
+    "observed": "instants",
+    "effort": "normal",
 }
-_CIRCUMPOLAR = _ANY_SERIES | {"harmonics": 10, "mean_cycles": 2}
+_CIRCUMPOLAR = _ANY_SERIES | {"harmonics": 10, "mean_cycles": 2, "observed": "both"}
 
 
 def _problem(error: jsonschema.ValidationError) -> str:
@@ -76,6 +89,8 @@ def dataset_settings(config: dict[str, Any], name: str) -> dict[str, Any]:
     automatic = _ANY_SERIES if "path" in settings else _CIRCUMPOLAR
     if name == "paper":
         automatic = automatic | {"variance_model": "segmented"}
+    if name == "simulated":
+        automatic = automatic | {"observed": "instants", "effort": "quick"}
     if "columns" in settings:
         settings["columns"] = list(map(str, settings["columns"]))
     return {key: automatic[key] if key in FIT_KEYS and value == "auto" else value for key, value in settings.items()}

@@ -3,8 +3,10 @@
 from pathlib import Path
 
 from levycarma.data.series import read_series
+from levycarma.estimation.comparison import Comparison
 from levycarma.estimation.estimates import Estimates
 from levycarma.files import PathLike
+from levycarma.records import load_record
 from levycarma.reports.model_page import ModelPage
 from levycarma.reports.model_tables import model_tables
 
@@ -13,3 +15,7 @@ def open_results(folder: PathLike, specification: dict[str, str], printed: bool)
     folder = Path(folder)
     model, series = Estimates.load(folder / "model.json"), read_series(folder / "stages" / "daily.nc")
     return ModelPage(model, series, model_tables(model, series, specification, printed), folder)
+
+
+def open_comparison(folder: Path) -> tuple[Comparison, Estimates]:
+    return load_record(folder / "stages" / "comparison.json", Comparison), Estimates.load(folder / "model-exact.json")

@@ -90,13 +90,18 @@ def joint(curves: dict[str, Curve], surface: Surface) -> Figure:
 
 @styled
 def estimator(curves: dict[str, Curve]) -> Figure:
-    figure, axes = panels(1, 2, 3.0)
-    ratios = [curve for curve in curves.values() if curve.summary == "limit"]
-    by_length = [curve for curve in curves.values() if curve.expected == -0.5]
-    for ax, chosen in zip(axes[0], (by_length, ratios)):
-        for curve, colour in zip(chosen, COLOURS):
-            _draw(ax, curve, colour)
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2))
+    figure, axes = panels(1, 3, 3.2)
+    groups = (
+        ("estimator_euler_data", "likelihood_exact_data"),
+        ("estimator_exact_data",),
+        ("estimator_exact_data_a1_ratio", "likelihood_exact_data_a1_ratio", "estimator_exact_data_a2_ratio"),
+    )
+    for ax, names in zip(axes[0], groups):
+        for name, colour in zip(names, (RED, BLUE, GREY)):
+            _draw(ax, curves[name], colour)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.4, -0.22), fontsize=6.5, handletextpad=0.1)
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes[0, 0].set(xlabel="observations n", ylabel="r.m.s. error of the coefficients", title="More data")
-    axes[0, 1].set(xlabel="step h", ylabel="mean estimate / truth", title="Finer samples of a CAR(2)")
+    axes[0, 1].set(xlabel="step h", ylabel="r.m.s. error of A₁", title="Finer samples: error", ylim=(0.1, 1))
+    axes[0, 2].set(xlabel="step h", ylabel="mean estimate / truth", title="Finer samples: bias")
     return figure

@@ -33,6 +33,6 @@ def findings(folder: Path) -> list[str]:
         f"**The form of the joint bound** fits the measured errors to within {misfit:.0%}.",
         (
             f"**The VAR and the map** recover {rate['estimator_exact_data_a1_ratio']:.0%} of the true $A_1$ from a"
-            " finely sampled CAR(2)."
+            f" finely sampled CAR(2), and the likelihood {rate['likelihood_exact_data_a1_ratio']:.0%}."
         ),
     ]

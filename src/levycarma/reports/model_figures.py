@@ -4,19 +4,19 @@ from pathlib import Path
 
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.residuals import scaled_residuals
 from levycarma.estimation.volatility import Volatility
 from levycarma.files import PathLike
 from levycarma.plots import model as model_plots
 from levycarma.plots import series as series_plots
 from levycarma.plots.style import save_both
-from levycarma.stages import scaled_residuals
 from levycarma.study import as_printed
 
 
 def write_figures(
     folder: PathLike, model: Estimates, series: Series, printed: bool = False, published_curve: Volatility | None = None
 ) -> None:
-    scaled = scaled_residuals(model, series)
+    scaled = scaled_residuals(model, series.times, series.values)
     slipped = as_printed.eigenvalues(as_printed.mcar_coefficients(model.var.ar)) if printed and model.var else None
     figures = {
         "figure1": series_plots.seasonal_mean(model, series),
@@ -28,5 +28,7 @@ def write_figures(
     }
     if model.criteria is not None:
         figures["orders"] = model_plots.order_criteria(model.criteria, model.mcarma.p)
+    if model.exact is not None:
+        figures["innovations"] = series_plots.correlations(scaled, series, 40)
     for name, figure in figures.items():
         save_both(figure, Path(folder, name), model.simulated)

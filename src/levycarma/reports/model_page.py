@@ -10,9 +10,9 @@ from levycarma.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.diagnostics import cross_correlations, portmanteau
 from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.residuals import scaled_residuals
 from levycarma.reports.page import banner, bullets, image, prose, text
 from levycarma.reports.table import Table, number
-from levycarma.stages import scaled_residuals
 
 _MODEL = r"""
 ## The model
@@ -53,7 +53,7 @@ class ModelPage:
 
     @cached_property
     def _scaled(self) -> Array:
-        return scaled_residuals(self.model, self.series)
+        return scaled_residuals(self.model, self.series.times, self.series.values)
 
     def figure(self, name: str, caption: str) -> str:
         return image(
@@ -91,8 +91,16 @@ class ModelPage:
             )
         laws = model.noise.margins
         heavy = "are close to normal" if all(law.gaussian_limit for law in laws) else "are not normal"
-        rejected = [text(name) for name, test in zip(model.variables, model.noise.tests) if test.pvalue < 0.05]
+        rejected = [
+            text(name)
+            for name, test in zip(model.variables, model.noise.tests)
+            if np.fmin(test.pvalue, test.bootstrap_pvalue) < 0.05
+        ]
         verdict = f"rejects the NIG law for {', '.join(rejected)}" if rejected else "does not reject the NIG law"
+        if (bootstrap := np.array([test.bootstrap_pvalue for test in model.noise.tests])).min() > 0:
+            level = f"level, allowing for the fitted parameters (bootstrap p is {self._each(bootstrap)})"
+        else:
+            level = "level, though it takes the fitted parameters as known"
         clustering = cross_correlations(self._scaled**2, 1)[1].diagonal()
         clustered = clustering.max() > 3 / np.sqrt(model.observations)
         clusters = "cluster, which the model leaves out" if clustered else "do not cluster"
@@ -103,7 +111,7 @@ class ModelPage:
             (
                 f"**The shocks {heavy}.** Their fitted excess kurtosis is"
                 f" {self._each([law.excess_kurtosis for law in laws])}. A Kolmogorov-Smirnov (KS) test {verdict} at the"
-                " 5% level."
+                f" 5% {level}."
             ),
             f"**The residuals {correlated}** ({p_value(whiteness)}).",
             (

@@ -13,7 +13,16 @@ from levycarma.reports.table import Table
 from levycarma.study import as_printed
 
 # What only one method of fitting writes.
-OPTIONAL_OUTPUTS = ("tables/table4.*", "tables/table10.*", "tables/branches.*", "figures/orders.*")
+OPTIONAL_OUTPUTS = (
+    "tables/table4.*",
+    "tables/table10.*",
+    "tables/branches.*",
+    "figures/orders.*",
+    "tables/orders.*",
+    "tables/coefficients.*",
+    "tables/drivers.*",
+    "figures/innovations.*",
+)
 
 
 def _structure(model: Estimates) -> Table:
@@ -93,11 +102,21 @@ def _variance(model: Estimates, number: int, variables: range) -> Table:
 
 
 def _nig(model: Estimates) -> Table:
-    labels = ["α", "β", "δ", "μ", "a = αδ", "b = βδ", "KS statistic", "KS p-value", "fit"]
+    labels = ["α", "β", "δ", "μ", "a = αδ", "b = βδ", "KS statistic", "KS p-value", "bootstrap p-value", "fit"]
     cells: list[list[Any]] = []
     for law, test in zip(model.noise.margins, model.noise.tests):
         cells.append(
-            [law.alpha, law.beta, law.delta, law.mu, *law.to_scipy()[:2], test.statistic, test.pvalue, law.status]
+            [
+                law.alpha,
+                law.beta,
+                law.delta,
+                law.mu,
+                *law.to_scipy()[:2],
+                test.statistic,
+                test.pvalue,
+                test.bootstrap_pvalue,
+                law.status,
+            ]
         )
         cells.append([*law.standard_errors, *law.scipy_standard_errors[:2], *[None] * (len(labels) - 6)])
     columns = ["quantity", *(label for name in model.variables for label in (name, f"{name} s.e."))]

@@ -28,8 +28,13 @@ def summary(model: Estimates) -> str:
         f"{model.observations:,} observations, {first} to {last}; time unit: {clock.name}",
         f"Log-likelihood {model.loglike:,.1f}; {memory}",
     ]
+    if model.exact:
+        chosen = model.exact.chosen
+        lines.append(
+            f"AIC {chosen.aic:,.1f}; BIC {chosen.bic:,.1f}; p-value of white innovations {chosen.whiteness:.2g}"
+        )
     for j, block in enumerate(mcarma.ar):
-        lines += _matrix(f"A{j + 1}", block)
+        lines += _matrix(f"A{j + 1}", block, model.exact.errors.ar[j] if model.exact else None)
     for j, block in enumerate(mcarma.ma):
         lines += _matrix(f"B{j}", block)
     lines.append(
@@ -37,8 +42,8 @@ def summary(model: Estimates) -> str:
         + ", ".join(f"{z.real:.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag) for z in mcarma.eigenvalues if np.imag(z) >= 0)
     )
     for k, law in enumerate(model.drivers, 1):
-        lines.append(
-            f"Driver {k}: NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step,"
-            f" {law.status} fit"
-        )
-    return "\n".join(lines + [textwrap.fill(f"Note: {note}", 110, subsequent_indent="  ") for note in model.notes])
+        lines.append(f"Driver {k}: NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step")
+    remarks = [f"Note: {note}" for note in model.notes] + [
+        f"Warning: {text}" for text in (model.exact.warnings if model.exact else ())
+    ]
+    return "\n".join(lines + [textwrap.fill(remark, 110, subsequent_indent="  ") for remark in remarks])

@@ -2,3 +2,4 @@
 cores: all
 rerun-incomplete: true
 scheduler: greedy
+quiet: [reason]

@@ -4,6 +4,7 @@ import zlib
 
 import numpy as np
 
+from levycarma.study.convergence.coverage import coverage
 from levycarma.study.convergence.estimator import estimator_errors
 from levycarma.study.convergence.euler import euler_errors
 from levycarma.study.convergence.joint import joint_errors
@@ -17,6 +18,7 @@ EXPERIMENTS = {
     "euler": (euler_errors, 150),
     "joint": (joint_errors, 150),
     "estimator": (estimator_errors, 12),
+    "coverage": (coverage, 50),
 }
 
 

@@ -1,0 +1,90 @@
+"""β and independent NIG components together, by maximum likelihood, for any number of variables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment, minimize
+
+from levycarma.arrays import Array, as_floats, complete_rows
+from levycarma.errors import InputError
+from levycarma.levy import nig_likelihood
+from levycarma.levy.nig import NIG, FittedNIG
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """x = βu, where the uₖ are independent with `laws` of unit variance.
+
+    β is determined only if at most one of them is normal; `identified` says so.
+    """
+
+    beta: Array
+    laws: tuple[FittedNIG, ...]
+    loglike: float
+
+    @property
+    def identified(self) -> bool:
+        return sum(law.gaussian_limit for law in self.laws) < 2
+
+
+def convention(beta: Array) -> tuple[Array, Array]:
+    """The order and signs of β's columns that make its diagonal heaviest and positive, whatever the rows' units."""
+    order = linear_sum_assignment(-np.log(np.abs(beta) + 1e-300))[1]
+    return order, np.where(np.diag(beta[:, order]) < 0, -1.0, 1.0)
+
+
+def _first_rotation(white: Array) -> Array:
+    """A few rounds of the fixed-point iteration with tanh, which needs no densities."""
+    unmixing = np.eye(white.shape[1])
+    for _ in range(40):
+        bent = np.tanh(white @ unmixing.T)
+        left, _, right = np.linalg.svd(bent.T @ white / len(white) - (1 - bent**2).mean(axis=0)[:, None] * unmixing)
+        unmixing = left @ right
+    return unmixing
+
+
+def _objective(vector: Array, white: Array) -> tuple[float, Array]:
+    """The vector holds the unmixing matrix, then each component's mean and two shape coordinates."""
+    n, d = white.shape
+    unmixing, shapes = vector[: d * d].reshape(d, d), vector[d * d :].reshape(d, 3)
+    value, by_unmixing, by_shapes = np.linalg.slogdet(unmixing)[1], np.linalg.pinv(unmixing).T, np.empty((d, 3))
+    for k in range(d):
+        density, slope, scores = nig_likelihood.log_density(white @ unmixing[k], np.insert(shapes[k], 1, 0.0))
+        value += density.mean()
+        by_unmixing[k] += slope @ white / n
+        by_shapes[k] = scores[[0, 2, 3]].mean(axis=1)
+    return -value, -np.concatenate([by_unmixing.ravel(), by_shapes.ravel()])
+
+
+def independent_components(x: ArrayLike) -> Components:
+    """Fit to the complete rows of `x`, (n,d). Columns of β are ordered and signed by `convention`."""
+    x = as_floats(x, "x")
+    if x.ndim != 2 or len(x := complete_rows(x)) < 4 * x.shape[1] + 8:
+        raise InputError("independent_components needs an array (n, d) with at least 4d + 8 complete rows.")
+    d = x.shape[1]
+    try:
+        root = np.linalg.cholesky(np.atleast_2d(np.cov(x.T)))
+    except np.linalg.LinAlgError:
+        raise InputError("The columns are collinear. Leave one out.") from None
+    beta = root
+    if d > 1:
+        white = np.linalg.solve(root, (x - x.mean(axis=0)).T).T
+        unmixing = _first_rotation(white)
+        shapes = [nig_likelihood.moment_start(column)[[0, 2, 3]] for column in (white @ unmixing.T).T]
+        bounds = [(None, None)] * d * d + [nig_likelihood.BOUNDS[i] for i in (0, 2, 3)] * d
+        options = {"ftol": 1e-3 / len(x) / d, "maxiter": 200}
+        found = minimize(
+            _objective,
+            np.concatenate([unmixing.ravel(), *shapes]),
+            (white,),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options=options,
+        )
+        beta = root @ np.linalg.inv(found.x[: d * d].reshape(d, d))
+    order, signs = convention(beta)
+    beta = beta[:, order] * signs
+    laws = tuple(NIG.fit(row) for row in np.linalg.solve(beta, x.T))
+    return Components(beta, laws, float(sum(law.loglike for law in laws) - len(x) * np.linalg.slogdet(beta)[1]))

@@ -1,0 +1,1 @@
+"""MCARMA models by exact Gaussian likelihood."""

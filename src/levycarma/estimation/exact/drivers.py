@@ -1,0 +1,71 @@
+"""The NIG drivers of a fitted model, from its smoothed increments."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import polar
+
+from levycarma.arrays import Array
+from levycarma.estimation.components import convention, independent_components
+from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.problem import Problem
+from levycarma.levy.nig import NIG, FittedNIG
+from levycarma.models.arma import MCARMA
+from levycarma.models.kalman.filtering import Filter
+
+_REACH, _PARTS = 40, 8  # steps on each side of an impulse, and impulses a step
+
+
+@dataclass(frozen=True, eq=False)
+class Drivers:
+    """β = L · `rotation`. `recovered` are the laws of the smoothed increments, and `laws` those of the true ones.
+
+    `retention` is the share of each driver's skewness and excess kurtosis that smoothing keeps, (d, 2).
+    """
+
+    rotation: Array
+    recovered: tuple[FittedNIG, ...]
+    retention: Array
+    laws: tuple[NIG, ...]
+
+
+def retention(model: MCARMA, unmixing: Array, averaged: bool, noise: Array) -> Array:
+    """A smoothed increment is ∫k dL, whose n-th cumulant is L's times ∫kⁿ. k is traced with unit jumps."""
+    t = np.arange(-_REACH, _REACH + 1.0)
+    within = (np.arange(_PARTS) + 0.5) / _PARTS
+    lags = t[:, None] - (within if averaged else np.zeros(1))
+    options = {"averaged": averaged, "measurement_variance": noise**2 if len(noise) else None}
+    kernels = np.empty((model.m, _PARTS, len(t) - 1))
+    for i, moment in enumerate(within + 1e-9):
+        responses = model.impulse_response(lags - moment).mean(axis=1)
+        for k in range(model.m):
+            kernels[k, i] = model.increments(responses[:, :, k], **options) @ unmixing[k]  # type: ignore[arg-type]
+    second, third, fourth = ((kernels**n).mean(axis=1).sum(axis=1) for n in (2, 3, 4))
+    return np.column_stack([third / second**1.5, fourth / second**2])
+
+
+def _restored(law: FittedNIG, kept: Array) -> NIG:
+    if law.gaussian_limit:
+        return law.standardised()
+    skewness, kurtosis = np.array([law.skewness, law.excess_kurtosis]) / np.maximum(kept, 0.1)
+    return NIG.with_shape(skewness, kurtosis)
+
+
+def fit_drivers(problem: Problem, parameters: Parameters, run: Filter) -> Drivers:
+    schedule = run.schedule
+    scales = 1.0 if not schedule.scaled else problem.standard_sigma[1:]
+    increments = run.pulls_between_observations() * scales @ parameters.factor
+    # Only well-observed steps of the usual length: others are smoothed differently.
+    seen, gaps = np.isfinite(problem.anomalies.sum(axis=1)), np.diff(problem.times) / problem.step
+    usual = seen[1:] & seen[:-1] & (np.abs(np.log(gaps)) < 0.4)
+    increments = (increments / np.sqrt(gaps)[:, None])[usual if usual.sum() >= 30 else slice(None)]
+    # Smoothing shrinks the increments by their own covariance; undo that before looking for a rotation.
+    shrinkage = np.atleast_2d(np.cov(increments.T))
+    components = independent_components(increments)
+    rotation = polar(np.linalg.lstsq(shrinkage, components.beta, rcond=1e-6)[0])[0]
+    order, signs = convention(parameters.factor @ rotation)
+    rotation, mixing = rotation[:, order] * signs, components.beta[:, order] * signs
+    recovered = tuple(NIG.fit(row) for row in np.linalg.solve(mixing, increments.T))
+    model = replace(parameters, factor=parameters.factor @ rotation).model()
+    kept = retention(model, np.linalg.solve(mixing, rotation), problem.averaged, parameters.noise)
+    return Drivers(rotation, recovered, kept, tuple(map(_restored, recovered, kept)))

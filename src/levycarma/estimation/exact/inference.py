@@ -1,0 +1,87 @@
+"""Standard errors of a likelihood fit, and the ways in which it can be in trouble."""
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.estimation.exact.objective import Objective
+from levycarma.estimation.exact.optimiser import Point, sensitivities
+from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.search import is_aliased
+from levycarma.estimation.seasonality import bartlett_covariance
+
+_CANCELLING = 0.05
+_UNRESOLVED = 30.0  # rate a step
+
+
+def _hessian(objective: Objective, parameters: Parameters, steps: Array) -> Array | None:
+    """Central differences of the analytic gradient."""
+    rows = []
+    for step in np.diag(steps):
+        above, below = (objective(parameters.at(parameters.vector + sign * step)) for sign in (1, -1))
+        if above is None or below is None:
+            return None
+        rows.append((above[1] - below[1]) / (2 * step.sum()))
+    return (np.array(rows) + np.array(rows).T) / 2
+
+
+def sandwich_errors(objective: Objective, parameters: Parameters) -> Parameters:
+    """H⁻¹JH⁻¹, which holds for any driver with four moments; NaN where the maximum is not a proper one.
+
+    With jumps the innovations are uncorrelated but not independent, so J allows for correlated scores.
+    """
+    precise = Objective(objective.schedule, 1e-13)
+    z, by_error, by_log_variance = sensitivities(precise, parameters)
+    scores = (-z * by_error + (z * z - 1) / 2 * by_log_variance).sum(axis=2).T
+    scale = 1 / np.sqrt(np.maximum((scores**2).sum(axis=0), 1e-300))
+    hessian = _hessian(precise, parameters, np.minimum(1e-3 * scale, 1e-4 * (1 + np.abs(parameters.vector))))
+    if hessian is None or np.linalg.eigvalsh(hessian * np.outer(scale, scale))[0] <= 1e-10:
+        return parameters.at(np.full(len(scale), np.nan))
+    influence = np.linalg.solve(hessian * np.outer(scale, scale), (scores * scale).T).T * scale
+    return parameters.at(np.sqrt(np.diag(bartlett_covariance(influence, round(len(scores) ** (1 / 3))))))
+
+
+def cancellation(parameters: Parameters) -> float:
+    """How nearly P and Q share a left factor: 0 if they do, about 1 if far from it.
+
+    At a pole λ with wP(λ) = 0, the mode gets no noise if wQ(λ) = 0 too.
+    """
+    monic, worst = np.concatenate([np.eye(len(parameters.factor))[None], parameters.ar]), 1.0
+    for pole in parameters.poles:
+        left = np.linalg.svd(np.tensordot(pole ** np.arange(len(monic))[::-1], monic, 1))[0][:, -1].conj()
+        terms = pole ** np.arange(len(parameters.polynomial))[::-1, None] * (
+            left @ parameters.polynomial @ parameters.factor
+        )
+        worst = min(worst, np.linalg.norm(terms.sum(axis=0)) / np.linalg.norm(terms, axis=1).sum())
+    return worst
+
+
+def troubles(point: Point, nyquist: float, span: float) -> dict[str, str]:
+    """A short label and a sentence for each. Rates are per step, and `span` is in steps."""
+    parameters, found = point.parameters, {}
+    if not point.settled:
+        found["not converged"] = (
+            "The search did not converge, so the likelihood may be higher still. Use more effort or a lower order."
+        )
+    if is_aliased(parameters, nyquist):
+        frequency = np.abs(parameters.poles.imag).max()
+        found["aliased"] = (
+            f"The model is aliased: it oscillates at {frequency:.3g} radians a step, beyond the π that the data can"
+            " show. It may predict well, but do not read it as physics or use it between the steps."
+        )
+    if cancellation(parameters) < _CANCELLING:
+        found["roots cancel"] = (
+            "An AR root and an MA root nearly cancel, so the coefficients are poorly determined. Lower both p and q."
+        )
+    if np.abs(parameters.poles).max() > _UNRESOLVED:
+        found["root too fast"] = (
+            "A root is too fast for this step to resolve, so in some direction a lower p does as well."
+        )
+    if len(parameters.ma) and np.linalg.eigvals(parameters.inverse_zero_matrix).real.max() > -1 / _UNRESOLVED:
+        found["MA at boundary"] = (
+            "The MA part is on the edge of invertibility, so in some direction a lower q may do as well."
+        )
+    if parameters.dynamics.decay_rate * span < 10:
+        found["near unit root"] = (
+            "The memory is over a tenth of the series' length, so the data may not be stationary. Difference them."
+        )
+    return found

@@ -1,0 +1,95 @@
+"""Anomalies set up for the likelihood fit, in standard units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.errors import InputError
+from levycarma.estimation.exact.objective import Objective
+from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.search import Search
+from levycarma.estimation.var import fit_var
+from levycarma.models.kalman.likelihood import observations
+from levycarma.models.transform import to_continuous
+
+MOST_STATES = 32
+_MOST_NUMBERS = 4e8
+
+
+def refuse_large(n: int, d: int, p: int, q: int, regular: bool) -> None:
+    count = (p + q) * d * d + d * (d + 1) // 2
+    if p * d > MOST_STATES:
+        raise InputError(
+            f"The exact method takes p × variables up to {MOST_STATES}, not {p * d}. Lower p, or use --method euler."
+        )
+    if n * max(4 * count * d, 0 if regular else (p * d + d) ** 2 * (4 + d * (d + 1))) > _MOST_NUMBERS:
+        raise InputError(
+            f"{n:,} rows and {count} parameters pass the exact method's memory limit. Use fewer rows, or a lower order."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The search sees each variable with unit variance, volatilities of unit size and time in steps.
+
+    That makes it independent of the units that the data came in.
+    """
+
+    times: Array
+    anomalies: Array
+    sigma: Array
+    step: float
+    regular: bool
+    averaged: bool = False
+    measurement_noise: bool = False
+
+    @cached_property
+    def units(self) -> Array:
+        return np.nanstd(self.anomalies, axis=0)
+
+    @cached_property
+    def _sigma_size(self) -> Array:
+        return np.sqrt((self.sigma**2).mean(axis=0))
+
+    @property
+    def standard_sigma(self) -> Array:
+        return self.sigma / self._sigma_size
+
+    @cached_property
+    def objective(self) -> Objective:
+        times = None if self.regular else (self.times - self.times[0]) / self.step
+        sigma = None if not np.ptp(self.sigma, axis=0).any() else self.standard_sigma
+        return Objective(
+            observations(len(self.units), self.anomalies / self.units, times, sigma, None, self.averaged).schedule()
+        )
+
+    @property
+    def nyquist(self) -> float:
+        return np.pi if self.regular else np.inf
+
+    @property
+    def span(self) -> float:
+        return float(np.ptp(self.times) / self.step)
+
+    def _euler_start(self, p: int) -> Array | None:
+        try:
+            ar = fit_var(self.anomalies / self.units, p, self.sigma**2).ar
+        except InputError:  # too few complete windows; the other starts remain
+            return None
+        return to_continuous(ar, ar[:1], 1.0)[0]
+
+    def search(self, effort: str) -> Search:
+        d = len(self.units)
+        blank = Parameters(np.eye(d)[None], np.zeros((0, d, d)), np.eye(d), np.full(d * self.measurement_noise, 0.1))
+        return Search(
+            self.objective, blank, self._euler_start if self.regular else lambda p: None, self.nyquist, effort
+        )
+
+    def in_data_units(self, parameters: Parameters) -> Parameters:
+        return parameters.rescaled(self.units, self.step, self._sigma_size)
+
+    def log_jacobians(self) -> Array:
+        """What each row's log-likelihood in standard units needs, to be one in the data's."""
+        return -(np.isfinite(self.anomalies) @ np.log(self.units))

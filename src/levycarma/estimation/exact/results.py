@@ -1,0 +1,48 @@
+"""What a likelihood fit adds to the model file."""
+
+from dataclasses import dataclass
+
+from levycarma.arrays import Array
+from levycarma.levy.nig import FittedNIG
+
+
+@dataclass(frozen=True)
+class OrderFit:
+    """One fitted order. `whiteness` is the portmanteau p-value of its innovations."""
+
+    p: int
+    q: int
+    parameters: int
+    loglike: float
+    aic: float
+    bic: float
+    whiteness: float
+    troubles: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """P(s) = sᵖ + Σ ar[j−1] sᵖ⁻ʲ and Q(s) = (Σ ma[j] s^(q−j) + I)·factor, and the measurement noise's s.d."""
+
+    ar: Array
+    ma: Array
+    factor: Array
+    noise: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ExactFit:
+    """`errors` are sandwich standard errors of `estimate`. `orders` has every order fitted on the way.
+
+    `recovered` are the NIG laws of the smoothed increments, and `retention` the shares of skewness and
+    kurtosis that smoothing keeps; the model's drivers are corrected by them.
+    """
+
+    averaged: bool
+    estimate: Coefficients
+    errors: Coefficients
+    chosen: OrderFit
+    orders: tuple[OrderFit, ...]
+    warnings: tuple[str, ...]
+    recovered: tuple[FittedNIG, ...]
+    retention: Array

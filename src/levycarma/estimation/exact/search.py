@@ -1,0 +1,126 @@
+"""Fitting a ladder of orders, each from several starts.
+
+An order starts from the Euler map and from the orders below it, with a pole, a zero or a
+cancelling pair added. All starts get a few iterations, and only the leaders go on.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.errors import InputError
+from levycarma.estimation.exact.objective import Objective
+from levycarma.estimation.exact.optimiser import Point, descend
+from levycarma.estimation.exact.parameters import Parameters
+from levycarma.models.transform import shifted_polynomial
+
+Order = tuple[int, int]
+# For each round, how many starts go on and for how many iterations.
+EFFORTS = {
+    "quick": ((9, 8), (1, 70)),
+    "normal": ((9, 12), (3, 35), (1, 400)),
+    "thorough": ((9, 150), (4, 300), (2, 1500)),
+}
+TOLERANCE = 0.01  # nats
+_MATERIAL = 0.1
+_NEGLIGIBLE_RATES = (1e3, 1e5)
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """The best fit of one order, and the best that is not aliased, if any was found."""
+
+    best: Point
+    unaliased: Point | None
+
+
+def is_aliased(parameters: Parameters, nyquist: float) -> bool:
+    return bool(np.abs(parameters.poles.imag).max() > nyquist)
+
+
+def _stabilised(parameters: Parameters) -> Parameters:
+    """With every pole moved left, if one is unstable: P(s + shift)."""
+    if (excess := parameters.poles.real.max()) < -1e-6:
+        return parameters
+    monic = np.concatenate([np.eye(len(parameters.factor))[None], parameters.ar])
+    return replace(parameters, ar=shifted_polynomial(monic, 2 * abs(excess) + 1e-3)[1:])
+
+
+def _starts(
+    order: Order, lower: dict[Order, Parameters], euler: Array | None, blank: Parameters
+) -> Iterator[Parameters]:
+    p, q = order
+    if euler is not None:
+        start = _stabilised(replace(blank, ar=euler))
+        for j in range(q):
+            start = start.with_zero(2.0 + j)
+        yield start
+    if order == (1, 0):
+        yield from (replace(blank, ar=rate * blank.ar) for rate in (0.05, 1.0))
+    if (p - 1, q) in lower:
+        yield from (lower[p - 1, q].with_pole(rate) for rate in (1.5, 4.0))
+    if (p, q - 1) in lower:
+        yield lower[p, q - 1].with_zero(4.0)
+    if (p - 1, q - 1) in lower:
+        yield from (lower[p - 1, q - 1].with_pole(rate).with_zero(rate) for rate in (0.1, 1.0))
+
+
+def _copies(order: Order, rungs: dict[Order, Rung]) -> Iterator[tuple[Point, list[Parameters]]]:
+    """Each contained order's best fit, and models of this order that all but equal it."""
+    p, q = order
+    if (p - 1, q) in rungs:
+        yield (point := rungs[p - 1, q].best), [point.parameters.with_pole(rate) for rate in _NEGLIGIBLE_RATES]
+    if (p, q - 1) in rungs:
+        yield (point := rungs[p, q - 1].best), [point.parameters.with_zero(rate) for rate in _NEGLIGIBLE_RATES]
+    if (p - 1, q - 1) in rungs:
+        yield (point := rungs[p - 1, q - 1].best), [point.parameters.with_pole(1.0).with_zero(1.0)]
+
+
+@dataclass(frozen=True)
+class Search:
+    """`euler_start` gives A₁..Aₚ from a VAR, if it can. `nyquist` is π, or infinite for irregular times."""
+
+    objective: Objective
+    blank: Parameters
+    euler_start: Callable[[int], Array | None]
+    nyquist: float
+    effort: str = "normal"
+
+    def _unaliased(self, points: list[Point]) -> list[Point]:
+        return [point for point in points if not is_aliased(point.parameters, self.nyquist)]
+
+    def _advance(self, point: Point, iterations: int) -> Point:
+        return point if point.settled else descend(self.objective, point.parameters, iterations, TOLERANCE) or point
+
+    def _race(self, starts: list[Parameters]) -> list[Point]:
+        points = [Point(self.objective.with_best_scale(start), np.inf) for start in starts]
+        for count, iterations in EFFORTS[self.effort]:
+            leaders = [*points[:count], *self._unaliased(points)[:1]]
+            points = [self._advance(point, iterations) if point in leaders else point for point in points]
+            points = sorted((point for point in points if point.value < np.inf), key=lambda point: point.value)
+        return points
+
+    def _rung(self, order: Order, rungs: dict[Order, Rung]) -> Rung:
+        lower = {key: (rung.unaliased or rung.best).parameters for key, rung in rungs.items()}
+        points = self._race(list(_starts(order, lower, self.euler_start(order[0]), self.blank)))
+        for contained, copies in _copies(order, rungs):
+            for copy in copies:
+                floor = self.objective.loglike(contained.parameters) - _MATERIAL
+                if not points or self.objective.loglike(points[0].parameters) < floor:
+                    point = self._advance(Point(copy, np.inf), EFFORTS[self.effort][-1][1])
+                    points = sorted([*points, point], key=lambda point: -self.objective.loglike(point.parameters))
+        if not points or points[0].value == np.inf:
+            raise InputError(
+                f"No start for order {order} has a likelihood. Check for nearly equal times or variables, or lower p."
+            )
+        return Rung(points[0], next(iter(self._unaliased(points)), None))
+
+    def climb(self, p: int, q: int, announce: Callable[[Order], None] = lambda order: None) -> dict[Order, Rung]:
+        """Every order up to (p, q). A rung depends only on those below it, so a higher call repeats a lower one."""
+        rungs: dict[Order, Rung] = {}
+        for order in ((i, j) for i in range(1, p + 1) for j in range(min(i - 1, q) + 1)):
+            announce(order)
+            rungs[order] = self._rung(order, rungs)
+        return rungs

@@ -1,0 +1,24 @@
+"""A fitted model's one-step errors on a series."""
+
+from typing import TYPE_CHECKING
+
+from levycarma.arrays import Array
+from levycarma.estimation.estimates import Estimates
+
+if TYPE_CHECKING:
+    from levycarma.models.kalman.filtering import Filter
+
+
+def filter_series(model: Estimates, times: Array, values: Array) -> "Filter":
+    """The Kalman filter of a model from the likelihood fit."""
+    from levycarma.models.kalman.likelihood import observations, run_filter
+
+    anomalies = values - model.seasonality(times)
+    return run_filter(model.mcarma, observations(model.mcarma.d, anomalies, times, *model.observed_as.values()))
+
+
+def scaled_residuals(model: Estimates, times: Array, values: Array) -> Array:
+    """Prediction errors scaled to about unit variance, one row for each time."""
+    if model.var is None:
+        return filter_series(model, times, values).innovations
+    return model.var.residuals(values - model.seasonality(times)) / model.volatility(times)

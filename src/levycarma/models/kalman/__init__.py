@@ -1,0 +1,1 @@
+"""The exact Gaussian likelihood of an MCARMA model, and its gradient."""

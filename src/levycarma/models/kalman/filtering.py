@@ -1,0 +1,226 @@
+"""One run of the Kalman filter over a schedule."""
+
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.errors import InputError
+from levycarma.models.discretise import forgetting_time, taylor_terms, transitions
+from levycarma.models.kalman import recursions
+from levycarma.models.kalman.schedule import Schedule
+from levycarma.models.kalman.transition_adjoint import transitions_adjoint
+
+LOG_TWO_PI = float(np.log(2 * np.pi))
+
+
+class Dynamics(NamedTuple):
+    """dX = drift·X dt + loading·(σ ∘ dN), where Cov dN = covariance·dt."""
+
+    drift: Array
+    loading: Array
+    covariance: Array
+    decay_rate: float
+
+
+class Gradient(NamedTuple):
+    drift: Array
+    loading: Array
+    covariance: Array
+    measurement_variance: Array
+
+
+class DegenerateError(InputError):
+    def __init__(self) -> None:
+        super().__init__(
+            "The model predicts some observation with no variance at all, so it has no likelihood. It has too few"
+            " drivers, or times that nearly coincide: add a measurement variance."
+        )
+
+
+@cache
+def _pair_selectors(d: int) -> Array:
+    """For each pair i ≤ j, the matrix with ones at (i,j) and (j,i)."""
+    i, j = np.triu_indices(d)
+    selectors = np.zeros((len(i), d, d))
+    selectors[np.arange(len(i)), i, j] = selectors[np.arange(len(i)), j, i] = 1
+    return selectors
+
+
+class Discretised:
+    """F and W for each length of a schedule. If it is `continued` from another, its first step does nothing.
+
+    Averages are observed as d more states, which integrate Y and restart at every step. The state is
+    padded with zeros to a multiple of four, so that few sizes are compiled and all vectorise.
+    """
+
+    def __init__(self, dynamics: Dynamics, schedule: Schedule, continued: bool = False) -> None:
+        self.dynamics, self.order, d = dynamics, len(dynamics.drift), schedule.values.shape[1]
+        self.offset = 0 if schedule.window is None else self.order
+        self.size = n = 4 * -(-max(self.order, self.offset + d) // 4)
+        self._drift, self._loading = np.zeros((n, n)), np.zeros((n, dynamics.loading.shape[1]))
+        self._drift[: self.order, : self.order], self._loading[: self.order] = dynamics.drift, dynamics.loading
+        if schedule.window is not None:
+            self._drift[self.order : self.order + d, :d] = np.eye(d) / schedule.window
+        self._selectors = _pair_selectors(d) if schedule.scaled else _pair_selectors(1)
+        self._taylor = taylor_terms(
+            self._drift, self._loading @ (self._selectors * dynamics.covariance) @ self._loading.T
+        )
+        self._lengths = np.minimum(schedule.lengths, max(forgetting_time(dynamics.decay_rate), schedule.window or 0))
+        self.fs, self.ws = transitions(self._taylor, self._lengths)
+        self.fs[:, :, self.order :] = 0
+        if continued:
+            self.fs[0], self.ws[0] = np.eye(n), 0
+
+    def responses(self) -> Array:
+        """∫ e^(As) ds · loading over each length: the covariance of a step's noise with a unit driver's increment."""
+        n, k = self._loading.shape
+        joined = np.block([[self._drift, self._loading], [np.zeros((k, n + k))]])
+        return transitions(taylor_terms(joined, np.empty((0, n + k, n + k))), self._lengths)[0][:, :n, n:]
+
+    def adjoint(self, by_fs: Array, by_ws: Array) -> tuple[Array, Array, Array]:
+        """Derivatives in the drift, the loading and the covariance."""
+        order = self.order
+        by_fs[:, :, order:] = 0
+        by_drift, by_sources = transitions_adjoint(self._taylor, self._lengths, by_fs, by_ws)
+        pulled = by_sources @ self._loading
+        by_loading = 2 * (pulled @ (self._selectors * self.dynamics.covariance)).sum(axis=0)
+        return by_drift[:order, :order], by_loading[:order], (self._selectors * (self._loading.T @ pulled)).sum(axis=0)
+
+
+class Filter:
+    """The filter's path, its log-likelihood and, on request, the gradient.
+
+    `extra_variance` adds to every measurement variance. `start` is the state's mean and covariance
+    for a schedule that continues another. Covariances within `tolerance` of each other count as equal.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        schedule: Schedule,
+        extra_variance: Array | float = 0.0,
+        start: tuple[Array, Array] | None = None,
+        tolerance: float = 1e-13,
+    ) -> None:
+        self.schedule, self.system = schedule, Discretised(dynamics, schedule, start is not None)
+        system, (count, d) = self.system, schedule.values.shape
+        n, order = system.size, system.order
+        self.means, self.covariances = np.empty((count + 1, n)), np.empty((count + 1, n, n))
+        self.means[0] = self.covariances[0] = 0
+        if start is not None:
+            self.means[0, :order], self.covariances[0, :order, :order] = start
+        self.slots, self._links = np.empty(count, np.int64), np.zeros((count + 1, 3), np.int64)
+        self.gains, self._variances = np.empty((count + 1, d, n)), np.empty((count + 1, d))
+        self._used = recursions.covariance_pass(
+            system.fs,
+            system.ws,
+            schedule.kinds,
+            schedule.length_of,
+            schedule.weights,
+            schedule.variances + extra_variance,
+            system.offset,
+            tolerance,
+            self.slots,
+            self._links,
+            self.covariances,
+            self.gains,
+            self._variances,
+        )
+        if not self._used:
+            raise DegenerateError
+        self.slot_variances, self.errors = self._variances[1 : self._used], np.empty((count, d))
+        squares = recursions.mean_pass(
+            system.fs,
+            schedule.values,
+            schedule.steps,
+            self.slots,
+            self.gains,
+            self._variances,
+            system.offset,
+            self.means,
+            self.errors,
+            (0,) * n,
+        )
+        logs = np.log(self.slot_variances) + LOG_TWO_PI
+        logs[np.isnan(logs)] = 0
+        self.loglike = float(squares - 0.5 * (np.bincount(self.slots)[1:] @ logs).sum())
+
+    @cached_property
+    def variances(self) -> Array:
+        """Of the prediction errors, a row for each observation. Each variable is given the earlier ones."""
+        return self._variances[self.slots[self.schedule.rows]]
+
+    @property
+    def innovations(self) -> Array:
+        """Prediction errors over their standard deviations: white with unit variance if the model is right."""
+        return self.errors[self.schedule.rows] / np.sqrt(self.variances)
+
+    @property
+    def terms(self) -> Array:
+        """Each observation's share of the log-likelihood."""
+        return -0.5 * np.nansum(self.innovations**2 + np.log(self.variances) + LOG_TWO_PI, axis=1)
+
+    def state_at_step(self, steps: Array | int) -> tuple[Array, Array]:
+        """The mean and covariance of X given the observations up to these steps."""
+        order = self.system.order
+        return self.means[steps + 1, :order], self.covariances[self.slots[steps], :order, :order]
+
+    def _mean_adjoint(self) -> tuple[Array, Array, Array]:
+        """Derivatives in each step's predicted mean, and in each slot's gains and variances."""
+        system, used = self.system, self._used
+        by_means, by_gains, by_variances = (
+            np.empty_like(self.means),
+            np.zeros_like(self.gains[:used]),
+            np.zeros_like(self._variances[:used]),
+        )
+        by_means[-1] = 0
+        recursions.mean_adjoint(
+            np.ascontiguousarray(system.fs.transpose(0, 2, 1)),
+            self.schedule.steps,
+            self.slots,
+            self.gains,
+            self._variances,
+            system.offset,
+            self.errors,
+            by_means,
+            by_gains,
+            by_variances,
+            (0,) * system.size,
+        )
+        return by_means[1:], by_gains, by_variances
+
+    def pulls_between_observations(self) -> Array:
+        """The log-likelihood's derivative in a constant push along each column of the loading, (n − 1, k)."""
+        by_means, responses = self._mean_adjoint()[0], self.system.responses()
+        pulls = np.column_stack(
+            [(by_means * column[self.schedule.steps]).sum(axis=1) for column in responses.transpose(2, 0, 1)]
+        )
+        rows = self.schedule.rows
+        return np.add.reduceat(pulls, rows[:-1] + 1) if len(rows) > 1 else pulls[:0]
+
+    def gradient(self) -> Gradient:
+        schedule, system = self.schedule, self.system
+        by_means, by_gains, by_variances = self._mean_adjoint()
+        by_fs, by_ws, by_noise = np.zeros_like(system.fs), np.zeros_like(system.ws), np.zeros(schedule.values.shape[1])
+        if len(by_fs) == 2:  # one length after the first step, whose earlier mean is zero
+            by_fs[1] = by_means.T @ self.means[:-1]
+        else:
+            recursions.add_outer_products(by_means, self.means, schedule.steps, by_fs)
+        recursions.covariance_adjoint(
+            system.fs,
+            schedule.length_of,
+            schedule.weights,
+            system.offset,
+            self._links[: self._used],
+            self.covariances,
+            self.gains,
+            self._variances,
+            by_gains,
+            by_variances,
+            by_fs,
+            by_ws,
+            by_noise,
+        )
+        return Gradient(*system.adjoint(by_fs, by_ws), by_noise)

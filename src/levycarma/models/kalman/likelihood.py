@@ -1,0 +1,171 @@
+"""`MCARMA.loglike` and `MCARMA.increments`: checking their arguments, and choosing the quickest sound route."""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from levycarma.arrays import Array, as_floats, frozen, positive
+from levycarma.errors import InputError
+from levycarma.models.curves import Curve, curve_values
+from levycarma.models.kalman.filtering import DegenerateError, Discretised, Dynamics, Filter
+from levycarma.models.kalman.modal import modal_loglike
+from levycarma.models.kalman.schedule import Schedule, common_gap, make_schedule
+from levycarma.models.kalman.square_root import square_root_loglike
+from levycarma.models.kalman.steady import HEAD, steady_loglike
+
+if TYPE_CHECKING:
+    from levycarma.models.arma import MCARMA
+
+_STEPS_AT_ONCE = 2**14
+_CANCELLING = 1e-6  # a prediction variance this far below the largest has lost as many digits
+
+
+class Observations(NamedTuple):
+    """`gaps` is one number on a regular grid."""
+
+    y: Array
+    gaps: Array | float
+    sigma: Array | None
+    variances: Array | None
+    window: float | None
+
+    def schedule(self) -> Schedule:
+        return make_schedule(
+            self.y, np.broadcast_to(self.gaps, len(self.y) - 1), self.sigma, self.variances, self.window
+        )
+
+
+def observations(
+    d: int, y: ArrayLike, times: ArrayLike | None, volatility: Curve, variance: ArrayLike | None, averaged: bool | float
+) -> Observations:
+    y = as_floats(y, "y")
+    y = y[:, None] if y.ndim == 1 and d == 1 else y
+    if y.ndim != 2 or y.shape[1] != d or not len(y) or np.isinf(y).any():
+        raise InputError(f"y must have shape (n, {d}) and be finite or NaN; its shape is {y.shape}.")
+    gaps: Array | float = 1.0
+    if times is not None:
+        times = frozen(times, "times")
+        if times.shape != (len(y),):
+            raise InputError(f"times must hold one number for each of the {len(y)} rows of y.")
+        gaps = common_gap(times)
+        if np.min(gaps) <= 0:
+            raise InputError(
+                f"times must increase, but row {np.argmax(np.diff(times) <= 0) + 2} does not. Sort them and merge"
+                " repeats."
+            )
+    if volatility is None and variance is None:
+        sigma = variances = None
+    else:
+        grid = np.arange(float(len(y))) if times is None else np.asarray(times)
+        sigma, variances = (
+            curve_values(volatility, grid, d, "volatility"),
+            curve_values(variance, grid, d, "measurement_variance"),
+        )
+        if variances is not None and variances.min() < 0:
+            raise InputError("measurement_variance must not be negative.")
+    window = float(np.min(gaps)) if averaged is True else positive(averaged, "averaged") if averaged else None
+    return Observations(y, gaps, sigma, variances, window)
+
+
+def dynamics_of(model: "MCARMA", scaled: bool) -> Dynamics:
+    model.require_stationary("have a likelihood with a stationary start")
+    if not scaled:
+        return Dynamics(model.drift, model.beta, np.eye(model.m), model.decay_rate)
+    loading, mixing = model.scalable_noise
+    return Dynamics(model.drift, loading, mixing @ mixing.T, model.decay_rate)
+
+
+def _cancels(run: Filter) -> bool:
+    variances = run.slot_variances
+    return bool((np.fmin.reduce(variances) < _CANCELLING * np.fmax.reduce(variances)).any())
+
+
+@lru_cache(maxsize=16)
+def _head_schedule(d: int, gap: float, window: float | None, variances: tuple[float, ...]) -> Schedule:
+    return make_schedule(np.zeros((HEAD, d)), np.full(HEAD - 1, gap), None, np.tile(variances, (HEAD, 1)), window)
+
+
+def _by_steady_state(dynamics: Dynamics, seen: Observations) -> float | None:
+    y, gap, sigma, variances, window = seen
+    if not isinstance(gap, float) or sigma is not None or len(y) < 2 * HEAD or window not in (None, gap):
+        return None
+    if variances is not None and (variances != variances[0]).any() or np.isnan(y.sum()):
+        return None
+    head = _head_schedule(y.shape[1], gap, window, (0.0,) if variances is None else tuple(variances[0]))
+    run = Filter(dynamics, head.observing(y[:HEAD]))
+    slot = run.slots[-1]
+    if slot != run.slots[-2] or _cancels(run):
+        return None
+    rest = steady_loglike(run.system.fs[-1], run.gains[slot], run.slot_variances[slot - 1], run.system.offset, y)
+    return None if rest is None else run.loglike + rest
+
+
+def _by_modes(model: "MCARMA", seen: Observations) -> float | None:
+    y, gaps, sigma, variances, window = seen
+    if (
+        model.d > 1
+        or isinstance(gaps, float)
+        or sigma is not None
+        or window is not None
+        or np.isnan(y.sum())
+        or model.p > 8
+    ):
+        return None
+    noise = np.zeros(len(y)) if variances is None else variances[:, 0]
+    return modal_loglike(model.ar.ravel(), model.ma[:, 0], model.eigenvalues, gaps, y[:, 0], noise)
+
+
+def _by_filter(dynamics: Dynamics, schedule: Schedule) -> float | None:
+    """In parts, so that memory stays bounded."""
+    total, state = 0.0, None
+    for part in schedule.parts(_STEPS_AT_ONCE):
+        run = Filter(dynamics, part, start=state)
+        if _cancels(run):
+            return None
+        total, state = total + run.loglike, run.state_at_step(len(part.kinds) - 1)
+    return total
+
+
+def _by_square_root(dynamics: Dynamics, schedule: Schedule) -> float:
+    total = 0.0
+    state: tuple[Array, ...] = ()
+    for i, part in enumerate(schedule.parts(_STEPS_AT_ONCE)):
+        system = Discretised(dynamics, part, continued=i > 0)
+        state = state or (np.zeros(system.size), np.zeros((system.size, system.size)))
+        total += square_root_loglike(
+            system.fs,
+            system.ws,
+            part.values,
+            part.kinds,
+            part.length_of,
+            part.weights,
+            part.variances,
+            system.offset,
+            *state,
+        )
+    if not np.isfinite(total):
+        raise DegenerateError
+    return total
+
+
+def loglike(model: "MCARMA", seen: Observations) -> float:
+    dynamics = dynamics_of(model, seen.sigma is not None)
+    try:
+        value = _by_steady_state(dynamics, seen)
+        value = _by_modes(model, seen) if value is None else value
+        value = _by_filter(dynamics, seen.schedule()) if value is None else value
+    except DegenerateError:
+        value = None
+    return _by_square_root(dynamics, seen.schedule()) if value is None else value
+
+
+def run_filter(model: "MCARMA", seen: Observations) -> Filter:
+    return Filter(dynamics_of(model, seen.sigma is not None), seen.schedule())
+
+
+def increments(model: "MCARMA", seen: Observations) -> Array:
+    """E[ΔL | all data]. The likelihood's derivative in a step's predicted mean is the smoother's residual."""
+    totals = run_filter(model, seen).pulls_between_observations()
+    return totals if seen.sigma is None else totals * seen.sigma[1:] @ model.scalable_noise[1]

@@ -1,0 +1,121 @@
+"""A shortcut for one variable at irregular times, when the roots are distinct.
+
+In the basis of the modes, a step only scales and rotates pairs of states. That basis is
+ill-conditioned near repeated roots and the update cancels at short steps, so the rounding error is
+estimated on the way and the result withheld if it is too large.
+"""
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.compiled import kernel
+
+_BLOCK = 256
+_ACCURACY = 1e-9
+
+
+@kernel
+def _exponentials(root: complex, gaps: Array, real: Array, imaginary: Array) -> None:
+    """exp(root·gap) by a Taylor series and squaring, which vectorises where the library's does not."""
+    longest = 0.0
+    for t in range(len(gaps)):
+        longest = max(longest, gaps[t])
+    longest, squarings = min(longest, -40 / root.real), 0
+    while abs(root) * longest > 0.5 * 2**squarings:
+        squarings += 1
+    x, y = root.real / 2**squarings, root.imag / 2**squarings
+    for t in range(len(gaps)):
+        gap = min(gaps[t], longest)
+        a, b = 1.0, 0.0
+        for k in range(14, 1, -1):
+            a, b = 1 + (a * x - b * y) * gap * (1 / k), (a * y + b * x) * gap * (1 / k)
+        real[t], imaginary[t] = (a * x - b * y) * gap, (a * y + b * x) * gap
+    for _ in range(squarings):  # of 1 + z, kept as z
+        for t in range(len(gaps)):
+            a, b = real[t], imaginary[t]
+            real[t], imaginary[t] = a * (2 + a) - b * b, 2 * b * (1 + a)
+    for t in range(len(gaps)):
+        real[t] += 1.0
+
+
+@kernel
+def _filter(
+    roots: Array, loads: Array, reads: Array, gaps: Array, y: Array, noise: Array, size: tuple[int, ...]
+) -> tuple[float, float]:
+    """The log-likelihood and Σ 1/variance. `known` is the stationary covariance less the filter's."""
+    n = len(size)
+    known, mean, gain = np.zeros((n, n)), np.zeros(n), np.empty(n)
+    keep, turn, variances = np.zeros((n, _BLOCK)), np.zeros((n, _BLOCK)), np.empty(_BLOCK)
+    total, inverses = 0.0, 0.0
+    for start in range(0, len(y), _BLOCK):
+        count = min(_BLOCK, len(y) - start)
+        for i in range(n):
+            if roots[i].imag < 0:
+                for t in range(count):
+                    keep[i, t], turn[i, t] = keep[i - 1, t], -turn[i - 1, t]
+            else:
+                _exponentials(roots[i], gaps[start : start + count], keep[i], turn[i])
+        for t in range(count):
+            for i in range(0, n, 2):
+                a, b, c = keep[i, t], turn[i, t], keep[i + 1, t]
+                mean[i], mean[i + 1] = a * mean[i] - b * mean[i + 1], b * mean[i] + c * mean[i + 1]
+                for j in range(0, i + 1, 2):
+                    e, f, g = keep[j, t], turn[j, t], keep[j + 1, t]
+                    p, q = a * known[i, j] - b * known[i + 1, j], a * known[i, j + 1] - b * known[i + 1, j + 1]
+                    r, s = b * known[i, j] + c * known[i + 1, j], b * known[i, j + 1] + c * known[i + 1, j + 1]
+                    known[i, j], known[i, j + 1] = e * p - f * q, f * p + g * q
+                    known[i + 1, j], known[i + 1, j + 1] = e * r - f * s, f * r + g * s
+            variance, error = noise[start + t], y[start + t]
+            for i in range(n):
+                value = loads[i]
+                for j in range(n):
+                    value -= known[max(i, j), min(i, j)] * reads[j]
+                gain[i] = value
+                variance += reads[i] * value
+                error -= reads[i] * mean[i]
+            inverse = 1 / variance
+            for i in range(n):
+                share = gain[i] * inverse
+                mean[i] += share * error
+                for j in range((i | 1) + 1):
+                    known[i, j] += share * gain[j]
+            variances[t] = variance
+            total -= 0.5 * error * error * inverse
+            inverses += (1 + error * error * inverse) * inverse
+        for t in range(0, count, 8):  # one logarithm for eight, as the variances are at most about one
+            product = 1.0
+            for k in range(t, min(t + 8, count)):
+                product *= variances[k] if variances[k] > 0 else np.nan
+            total -= 0.5 * np.log(product)
+    return total, inverses
+
+
+def modal_loglike(ar: Array, ma: Array, eigenvalues: Array, gaps: Array, y: Array, noise: Array) -> float | None:
+    """For flat `ar` (p,), `ma` (q+1, m), and complete `y` and `noise` (n,)."""
+    upper, real = eigenvalues[eigenvalues.imag > 0], eigenvalues[eigenvalues.imag == 0]
+    roots = np.concatenate([np.column_stack([upper, upper.conj()]).ravel(), real])
+    differences = roots[:, None] - roots + np.eye(len(roots))
+    with np.errstate(all="ignore"):
+        # The autocovariance is Σ weight·exp(root·τ).
+        power = (np.vander(roots, len(ma)) @ ma * (np.vander(-roots, len(ma)) @ ma)).sum(axis=1)
+        weights = power / (differences.prod(axis=1) * (-roots[:, None] - roots).prod(axis=1))
+        variance = weights.real.sum()
+        conditioning = (
+            np.abs(weights).sum()
+            / variance
+            * (np.abs(roots)[:, None] / np.abs(differences + np.diag(np.abs(roots)))).max()
+        )
+    if not 0 < conditioning < 1e5:
+        return None
+    loads = (
+        np.where(roots.imag == 0, weights.real, np.where(roots.imag > 0, 2 * weights.real, -2 * weights.imag))
+        / variance
+    )
+    reads = (roots.imag >= 0).astype(float)
+    if len(ar) % 2:
+        roots, loads, reads = np.append(roots, -1.0), np.append(loads, 0.0), np.append(reads, 0.0)
+    value, inverses = _filter(
+        roots, loads, reads, np.concatenate([[0.0], gaps]), y / np.sqrt(variance), noise / variance, (0,) * len(roots)
+    )
+    value -= 0.5 * len(y) * np.log(2 * np.pi * variance)
+    return float(value) if 2e-16 * max(conditioning, 1) * inverses < _ACCURACY * abs(value) else None

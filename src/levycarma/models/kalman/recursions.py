@@ -1,0 +1,193 @@
+"""The Kalman recursions and their adjoints.
+
+Covariances do not depend on the data, and soon repeat: at once on a regular grid, after a year under
+a seasonal volatility, and again soon after each gap. So they are computed once, into numbered slots,
+and each step only names its slot. Variables are observed one at a time, which needs no matrix
+inverse and makes a missing one a skipped update.
+"""
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.compiled import kernel
+from levycarma.models.discretise import add_to
+
+
+@kernel
+def _same(one: Array, other: Array, scale: Array, tolerance: float) -> bool:
+    for i in range(len(one)):
+        for j in range(i + 1):
+            if not (one[i, j] - other[i, j]) ** 2 <= tolerance**2 * scale[i] * scale[j]:
+                return False
+    return True
+
+
+@kernel
+def covariance_pass(
+    fs: Array, ws: Array, kinds: Array, length_of: Array, weights: Array, noise: Array, offset: int, tolerance: float,
+    slots: Array, links: Array, covariances: Array, gains: Array, variances: Array,
+) -> int:  # fmt: skip
+    """Fill `slots` for each step, and the slots' tables; slot 0 holds the start. Returns how many are used.
+
+    `links` has each slot's kind, parent and latest successor. The result is 0 if a variance is not positive.
+    """
+    n, d = fs.shape[1], noise.shape[1]
+    latest = np.zeros(len(length_of), np.int64)
+    sizes = np.empty((len(length_of), n))
+    work = np.empty((n, n))
+    now, used = 0, 1
+    for t in range(len(kinds)):
+        kind = kinds[t]
+        slot = links[now, 2]
+        if slot == 0 or links[slot, 0] != kind:
+            slot = latest[kind]
+            if slot == 0 or not _same(covariances[now], covariances[links[slot, 1]], sizes[kind], tolerance):
+                slot, used = used, used + 1
+                links[slot, 0], links[slot, 1], links[slot, 2], latest[kind] = kind, now, 0, slot
+                p, u = covariances[slot], length_of[kind]
+                np.dot(fs[u], covariances[now], work)
+                np.dot(work, fs[u].T, p)
+                for g in range(ws.shape[1]):
+                    add_to(p, ws[u, g], weights[kind, g])
+                for i in range(n):
+                    sizes[kind, i] = p[i, i]
+                    for j in range(i):
+                        p[i, j] = p[j, i]
+                for k in range(d):
+                    s = p[offset + k, offset + k] + noise[kind, k]
+                    variances[slot, k] = s
+                    if np.isnan(noise[kind, k]):
+                        continue
+                    if not s > 0:
+                        return 0
+                    gain = gains[slot, k]
+                    for i in range(n):
+                        gain[i] = p[offset + k, i] / s
+                    for i in range(n):
+                        for j in range(n):
+                            p[i, j] -= s * gain[i] * gain[j]
+                    # Set, not left to cancel: an exact observation leaves exactly no variance.
+                    for i in range(n):
+                        p[i, offset + k] = p[offset + k, i] = gain[i] * noise[kind, k]
+            links[now, 2] = slot
+        slots[t] = now = slot
+    return used
+
+
+@kernel
+def mean_pass(
+    fs: Array,
+    values: Array,
+    steps: Array,
+    slots: Array,
+    gains: Array,
+    variances: Array,
+    offset: int,
+    means: Array,
+    errors: Array,
+    size: tuple[int, ...],
+) -> float:
+    """Fill `means[1:]` from `means[0]`, and the prediction `errors`; returns −½ Σ error²/variance.
+
+    The length of `size` gives n at compile time.
+    """
+    n, squares = len(size), 0.0
+    for t in range(len(values)):
+        u, slot = steps[t], slots[t]
+        for i in range(n):
+            total = 0.0
+            for j in range(n):
+                total += fs[u, i, j] * means[t, j]
+            means[t + 1, i] = total
+        for k in range(values.shape[1]):
+            error = errors[t, k] = values[t, k] - means[t + 1, offset + k]
+            if not np.isnan(error):
+                squares += error * error / variances[slot, k]
+                for i in range(n):
+                    means[t + 1, i] += gains[slot, k, i] * error
+    return -squares / 2
+
+
+@kernel
+def mean_adjoint(
+    transposed: Array, steps: Array, slots: Array, gains: Array, variances: Array, offset: int, errors: Array,
+    by_means: Array, by_gains: Array, by_variances: Array, size: tuple[int, ...],
+) -> None:  # fmt: skip
+    """Derivatives of the log-likelihood. `by_means[t + 1]` ends as that in step t's predicted mean."""
+    n = len(size)
+    for t in range(len(errors) - 1, -1, -1):
+        u, slot = steps[t], slots[t]
+        for k in range(errors.shape[1] - 1, -1, -1):
+            error = errors[t, k]
+            if not np.isnan(error):
+                inverse = 1 / variances[slot, k]
+                by_error = -error * inverse
+                for i in range(n):
+                    by_error += gains[slot, k, i] * by_means[t + 1, i]
+                for i in range(n):
+                    by_gains[slot, k, i] += error * by_means[t + 1, i]
+                by_variances[slot, k] += 0.5 * inverse * (error * error * inverse - 1)
+                by_means[t + 1, offset + k] -= by_error
+        for i in range(n):
+            total = 0.0
+            for j in range(n):
+                total += transposed[u, i, j] * by_means[t + 1, j]
+            by_means[t, i] = total
+
+
+@kernel
+def add_outer_products(left: Array, right: Array, steps: Array, totals: Array) -> None:
+    for t in range(len(steps)):
+        for i in range(left.shape[1]):
+            for j in range(right.shape[1]):
+                totals[steps[t], i, j] += left[t, i] * right[t, j]
+
+
+@kernel
+def covariance_adjoint(
+    fs: Array,
+    length_of: Array,
+    weights: Array,
+    offset: int,
+    links: Array,
+    covariances: Array,
+    gains: Array,
+    variances: Array,
+    by_gains: Array,
+    by_variances: Array,
+    by_fs: Array,
+    by_ws: Array,
+    by_noise: Array,
+) -> None:
+    """Carry the derivatives in the gains and variances back through the slots, children before parents."""
+    n, d = fs.shape[1], variances.shape[1]
+    by_covariances = np.zeros((len(links), n, n))
+    column, left, product = np.empty(n), np.empty((n, n)), np.empty((n, n))
+    for slot in range(len(links) - 1, 0, -1):
+        kind, parent, by_p = links[slot, 0], links[slot, 1], by_covariances[slot]
+        for k in range(d - 1, -1, -1):
+            s, gain = variances[slot, k], gains[slot, k]
+            if np.isnan(s):
+                continue
+            by_s = by_variances[slot, k]
+            for i in range(n):
+                pulled = 0.0
+                for j in range(n):
+                    pulled += by_p[i, j] * gain[j]
+                column[i] = by_gains[slot, k, i] / (2 * s) - pulled
+                by_s += gain[i] * (pulled - by_gains[slot, k, i] / s)
+            for i in range(n):
+                by_p[i, offset + k] += column[i]
+                by_p[offset + k, i] += column[i]
+            by_p[offset + k, offset + k] += by_s
+            by_noise[k] += by_s
+        u = length_of[kind]
+        for g in range(by_ws.shape[1]):
+            add_to(by_ws[u, g], by_p, weights[kind, g])
+        np.dot(by_p, fs[u], left)
+        np.dot(left, covariances[parent], product)
+        add_to(by_fs[u], product, 2.0)
+        np.dot(fs[u].T, left, product)
+        for i in range(n):
+            for j in range(n):
+                by_covariances[parent, i, j] += (product[i, j] + product[j, i]) / 2

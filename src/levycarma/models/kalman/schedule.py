@@ -1,0 +1,131 @@
+"""Observations arranged for the filter: its steps, and which of them are alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from levycarma.arrays import Array
+from levycarma.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Step t observes `values[t]` and is of kind `kinds[t]`. Steps of one kind update covariances alike.
+
+    A kind has a length `lengths[length_of[kind]]`, `weights` for the noise sources, and a measurement
+    variance for each variable, NaN where it is unobserved. `lengths[0]` is infinite.
+    `rows` gives the step of each observation, and `window` the span that values are averages over.
+    """
+
+    values: Array
+    kinds: Array
+    lengths: Array
+    length_of: Array
+    weights: Array
+    variances: Array
+    rows: Array
+    window: float | None
+    scaled: bool
+
+    @cached_property
+    def steps(self) -> Array:
+        """Each step's place in `lengths`."""
+        return self.length_of[self.kinds]
+
+    def _stretch(self, start: int, stop: int) -> "Schedule":
+        """Steps from `start` to `stop`. After the first, one that observes nothing goes in front."""
+        lead = int(start > 0)
+        used, kinds = np.unique(np.concatenate([self.kinds[:lead], self.kinds[start:stop]]), return_inverse=True)
+        lengths, length_of = np.unique(self.length_of[used], return_inverse=True)
+        values, variances = self.values[start - lead : stop].copy(), self.variances[used]
+        values[:lead] = variances[:lead] = np.nan
+        rows = self.rows[slice(*np.searchsorted(self.rows, [start, stop]))] - start + lead
+        return Schedule(
+            values,
+            kinds,
+            self.lengths[lengths],
+            length_of,
+            self.weights[used],
+            variances,
+            rows,
+            self.window,
+            self.scaled,
+        )
+
+    def head(self, count: int) -> "Schedule":
+        """The first `count` observations."""
+        return self._stretch(0, self.rows[:count][-1] + 1)
+
+    def parts(self, size: int) -> Iterator["Schedule"]:
+        return (self._stretch(start, start + size) for start in range(0, len(self.kinds), size))
+
+    def observing(self, y: Array) -> "Schedule":
+        """With other values, missing in the same places."""
+        values = self.values.copy()
+        values[self.rows] = y
+        return replace(self, values=values)
+
+
+def _distinct_rows(table: Array) -> tuple[Array, Array]:
+    """A representative of each distinct row, and each row's number among them."""
+    numbers = np.zeros(len(table), dtype=np.int64)
+    for column in table.T:
+        if (column[1:] != column[-1]).any():
+            levels, level = np.unique(column, return_inverse=True)
+            numbers = np.unique(numbers * len(levels) + level, return_inverse=True)[1]
+    numbers += 1
+    numbers[0] = 0  # the first step is always a kind of its own, so it is left out of the test above
+    _, first, numbers = np.unique(numbers, return_index=True, return_inverse=True)
+    return first, numbers
+
+
+def common_gap(times: Array) -> Array | float:
+    """Differences of the times; one number if they differ only by the rounding of the times themselves."""
+    gaps = np.diff(times)
+    if not len(gaps):
+        return 1.0
+    regular = np.ptp(gaps) <= 4 * np.spacing(max(abs(times[0]), abs(times[-1])))
+    return float(times[-1] - times[0]) / len(gaps) if regular else gaps
+
+
+def make_schedule(
+    y: Array, gaps: Array, sigma: Array | None, variances: Array | None, window: float | None
+) -> Schedule:
+    """`gaps` has the n − 1 distances between the rows of `y`; `sigma` and `variances` are (n,d)."""
+    n, d = y.shape
+    lengths, rows = np.concatenate([[np.inf], gaps]), np.arange(n)
+    source = rows
+    if window is not None:
+        if (lengths < window * (1 - 1e-9)).any():
+            raise InputError(
+                f"Averages over {window:g} would overlap, as two times are {lengths.min():g} apart. Use a shorter"
+                " window."
+            )
+        # An unobserved step leads up to each window that does not touch the last.
+        apart = lengths > window * (1 + 1e-9)
+        rows, source = rows + np.cumsum(apart), np.repeat(rows, 1 + apart)
+        lengths = lengths[source] - window
+        lengths[rows] = window
+    values = np.full((len(source), d), np.nan)
+    values[rows] = y
+    noise = np.where(np.isnan(values), -1.0, 0.0 if variances is None else variances[source])
+    scales = np.empty((len(source), 0)) if sigma is None else sigma[source]
+    first, kinds = _distinct_rows(np.column_stack([lengths, noise, scales]))
+    distinct, length_of = np.unique(-lengths[first], return_inverse=True)
+    i, j = np.triu_indices(d)
+    weights = (
+        np.ones((len(first), 1)) if sigma is None else np.ascontiguousarray(scales[first][:, i] * scales[first][:, j])
+    )
+    return Schedule(
+        values,
+        kinds,
+        -distinct,
+        length_of,
+        weights,
+        np.where(noise[first] < 0, np.nan, noise[first]),
+        rows,
+        window,
+        sigma is not None,
+    )

@@ -1,0 +1,107 @@
+"""Tables of a likelihood fit, and of its comparison with other models."""
+
+from typing import Any
+
+import numpy as np
+
+from levycarma.estimation.comparison import Comparison
+from levycarma.estimation.estimates import Estimates, order_name
+from levycarma.reports.table import Table
+
+
+def exact_tables(model: Estimates) -> list[Table]:
+    if (exact := model.exact) is None:
+        return []
+    names, simulated = model.variables, model.simulated
+    orders = [
+        [
+            order_name(fit.p, fit.q),
+            fit.parameters,
+            fit.loglike,
+            fit.aic,
+            fit.bic,
+            fit.whiteness,
+            ", ".join(fit.troubles),
+        ]
+        for fit in exact.orders
+    ]
+    rows: list[list[Any]] = []
+    for letter, first, field in (("A", 1, "ar"), ("M", 0, "ma")):
+        errors = getattr(exact.errors, field)
+        rows += [
+            [f"{letter}{k + first}", names[i], names[j], value, errors[k, i, j]]
+            for (k, i, j), value in np.ndenumerate(getattr(exact.estimate, field))
+        ]
+    rows += [
+        ["L", names[i], names[j], value, exact.errors.factor[i, j]]
+        for (i, j), value in np.ndenumerate(exact.estimate.factor)
+        if j <= i
+    ]
+    rows += [
+        ["noise s.d.", name, "", value, error]
+        for name, value, error in zip(names, exact.estimate.noise, exact.errors.noise)
+    ]
+    drivers = [
+        [
+            k,
+            law.alpha,
+            law.beta,
+            law.delta,
+            law.mu,
+            law.excess_kurtosis,
+            raw.excess_kurtosis,
+            raw.status,
+            *model.mcarma.ma[-1][:, k - 1],
+        ]
+        for k, (law, raw) in enumerate(zip(model.drivers, exact.recovered), 1)
+    ]
+    return [
+        Table(
+            "orders",
+            "Every order fitted. A small p-value rejects white innovations.",
+            ["model", "parameters", "log-likelihood", "AIC", "BIC", "white, p", "remarks"],
+            orders,
+            simulated,
+        ),
+        Table(
+            "coefficients",
+            f"Coefficients of the {model.name}, with sandwich standard errors.",
+            ["matrix", "equation", "on", "estimate", "s.e."],
+            rows,
+            simulated,
+        ),
+        Table(
+            "drivers",
+            "The drivers' NIG laws over one step, corrected for smoothing, and each one's weight in each variable.",
+            ["driver", "α", "β", "δ", "μ", "excess kurtosis", "as smoothed", "fit", *(f"in {name}" for name in names)],
+            drivers,
+            simulated,
+        ),
+    ]
+
+
+def comparison_table(comparison: Comparison, simulated: bool) -> Table:
+    rows = [
+        [
+            r.name,
+            r.parameters,
+            r.loglike,
+            r.bic,
+            r.innovation_sd,
+            r.whiteness,
+            r.correlation_error,
+            ", ".join(["selected"] * (r.name == comparison.selected) + [t for t in r.troubles if t != "aliased"]),
+        ]
+        for r in comparison.rivals
+    ]
+    caption = (
+        f"Models on the same {comparison.rows:,} rows with the same log-Fourier volatility. Innovations should have"
+        " s.d. 1 and be white; the correlation error is the r.m.s. gap between implied and observed correlations."
+    )
+    return Table(
+        "comparison",
+        caption,
+        ["model", "parameters", "log-likelihood", "BIC", "innovation s.d.", "white, p", "correlation error", "remarks"],
+        rows,
+        simulated,
+    )

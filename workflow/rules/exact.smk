@@ -1,0 +1,81 @@
+rule fit_exact_orders:
+    """Every MCARMA order by exact likelihood, under one log-Fourier volatility."""
+    input:
+        anomalies=f"{STAGES}/anomalies.nc",
+    output:
+        orders=f"{STAGES}/orders-{{observed}}.json",
+    log:
+        "logs/{dataset}/fit_exact_orders-{observed}.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/fit_exact_orders-{observed}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=15,
+    params:
+        seasons=settings("period", "variance_harmonics"),
+        search=settings("exact_order", "effort"),
+        code=code("fit_exact_orders"),
+    script:
+        "../scripts/fit_exact_orders.py"
+
+
+rule select_exact_model:
+    """The unaliased fit with the least BIC, with its standard errors and drivers."""
+    input:
+        anomalies=f"{STAGES}/anomalies.nc",
+        seasonality=f"{STAGES}/seasonality.json",
+        orders=fitted_orders,
+    output:
+        "results/{dataset}/model-exact.json",
+    log:
+        "logs/{dataset}/select_exact_model.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/select_exact_model.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        code=code("select_exact_model"),
+    script:
+        "../scripts/select_exact_model.py"
+
+
+rule compare_models:
+    """The paper's VAR, weighted VARs, the Euler map and the likelihood fits, on equal terms."""
+    input:
+        anomalies=f"{STAGES}/anomalies.nc",
+        orders=fitted_orders,
+    output:
+        record=f"{STAGES}/comparison.json",
+        csv=report(
+            "results/{dataset}/tables/comparison.csv",
+            caption="../report/table.rst",
+            category="{dataset}",
+            subcategory="Tables",
+        ),
+        latex="results/{dataset}/tables/comparison.tex",
+        png=report(
+            "results/{dataset}/figures/comparison.png",
+            caption="../report/figure.rst",
+            category="{dataset}",
+            subcategory="Figures",
+        ),
+        pdf="results/{dataset}/figures/comparison.pdf",
+    log:
+        "logs/{dataset}/compare_models.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/compare_models.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        order=settings("p"),
+        code=code("compare_models"),
+    script:
+        "../scripts/compare_models.py"

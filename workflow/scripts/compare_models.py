@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Any
+
+from levycarma.data.series import read_series
+from levycarma.estimation.comparison import compare_models
+from levycarma.estimation.exact.ladder import choose
+from levycarma.exact_stages import Orders, pose
+from levycarma.pipeline.job import run_job
+from levycarma.plots.comparison import rivals
+from levycarma.plots.style import save
+from levycarma.records import load_record, save_record
+from levycarma.reports.exact_tables import comparison_table
+
+
+def main(job: Any) -> None:
+    anomalies, orders = (
+        read_series(job.input.anomalies),
+        Orders.joined([load_record(path, Orders) for path in job.input.orders]),
+    )
+    chosen = choose(orders.candidates, "bic")
+    comparison = compare_models(pose(anomalies, orders.volatility), job.params.order["p"], orders.candidates, chosen)
+    save_record(job.output.record, comparison)
+    comparison_table(comparison, anomalies.simulated).write(Path(job.output.csv).parent)
+    save(
+        rivals(comparison, anomalies.names, anomalies.clock.name), [job.output.png, job.output.pdf], anomalies.simulated
+    )
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])

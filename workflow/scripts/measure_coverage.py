@@ -1,0 +1,17 @@
+from typing import Any
+
+from levycarma.files import write_records
+from levycarma.pipeline.job import run_job
+from levycarma.records import load_record
+from levycarma.study.convergence.rates import Curve, pooled
+
+
+def main(job: Any) -> None:
+    curves = pooled([curve for path in job.input for curve in load_record(path, tuple[Curve, ...])])
+    write_records(
+        job.output[0], [curve.rate() | {"fits": len(curve.samples), "data": "simulated"} for curve in curves.values()]
+    )
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])
