@@ -9,7 +9,7 @@ from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.seasonality import bartlett_covariance
 
-_CANCELLING = 0.05
+_CANCELLING = 0.15  # in simulation, intervals cover badly below this
 _UNRESOLVED = 30.0  # rate a step
 
 

@@ -42,14 +42,15 @@ def _candidate(problem: Problem, point: Point) -> Candidate:
 def fit_orders(
     problem: Problem, p: int, q: int, effort: str, announce: Callable[[Order], None] = lambda order: None
 ) -> list[Candidate]:
-    """The best fit of each order up to (p, q), followed, if it is aliased, by the best that is not."""
+    """The best fit of each order up to (p, q); after an aliased one, the best that is not, if it beats lower orders."""
     refuse_large(len(problem.times), len(problem.units), p, q, problem.regular)
     rungs = problem.search(effort).climb(p, q, announce)
-    return [
-        _candidate(problem, point)
-        for rung in rungs.values()
-        for point in dict.fromkeys([rung.best, rung.unaliased or rung.best])
-    ]
+    points = []
+    for (i, j), rung in rungs.items():
+        contained = [other.unaliased for (k, m), other in rungs.items() if k <= i and m <= j]
+        useful = rung.unaliased and rung.unaliased.value <= min(point.value for point in contained if point)
+        points += [rung.best, *([rung.unaliased] if rung.unaliased and useful else [])]
+    return [_candidate(problem, point) for point in dict.fromkeys(points)]
 
 
 def choose(candidates: Sequence[Candidate], criterion: str) -> Candidate:

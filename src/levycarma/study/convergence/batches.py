@@ -18,7 +18,7 @@ EXPERIMENTS = {
     "euler": (euler_errors, 150),
     "joint": (joint_errors, 150),
     "estimator": (estimator_errors, 12),
-    "coverage": (coverage, 50),
+    "coverage": (coverage, 40),
 }
 
 

@@ -7,9 +7,9 @@ from levycarma.estimation.exact.inference import sandwich_errors
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.study.convergence.estimator import likelihood_fit
 from levycarma.study.convergence.rates import Curve
-from levycarma.study.convergence.subjects import CAR2, MCARMA21, Subjects
+from levycarma.study.convergence.subjects import CAR2, MCARMA21, WEAK_MCARMA21, Subjects
 
-_LENGTH, _STEP = 5000, 0.5
+_LENGTH, _STEP = 8000, 0.5
 
 
 def _covered(y: Array, truth: Parameters) -> Array:
@@ -21,7 +21,11 @@ def _covered(y: Array, truth: Parameters) -> Array:
 def coverage(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[Curve]:
     """A fit with no standard errors counts as a miss."""
     curves = []
-    for name, model, count in (("car2", CAR2, 3 * paths), ("mcarma21", MCARMA21, paths)):
+    for name, model, count in (
+        ("car2", CAR2, 3 * paths),
+        ("mcarma21", MCARMA21, paths),
+        ("weak_mcarma21", WEAK_MCARMA21, paths // 4),
+    ):
         last = model.ma[-1]
         truth = Parameters(
             model.ar, model.ma[:-1] @ np.linalg.inv(last), np.linalg.cholesky(last @ last.T), np.empty(0)

@@ -13,9 +13,11 @@ from levycarma.models.jump_diffusion import JumpDiffusion
 from levycarma.study.published import Published
 
 CAR2 = MCARMA([1.5, 0.5])
-MCARMA21 = MCARMA(
+# Its zeros lie near its poles, so a few thousand values determine it only weakly.
+WEAK_MCARMA21 = MCARMA(
     [[[1.4, 0.3], [-0.2, 1.1]], [[0.5, 0.1], [0.1, 0.6]]], [[[1.0, 0.0], [0.3, 0.8]], [[0.6, 0.2], [-0.1, 1.2]]]
 )
+MCARMA21 = MCARMA([[[1.0, 0.3], [-0.2, 0.8]], [[2.0, 0.3], [0.1, 1.2]]], WEAK_MCARMA21.ma)
 FINEST_JUMP = 5e-4
 
 
