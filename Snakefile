@@ -21,9 +21,12 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/exact.smk"
+include: "workflow/rules/hindcast.smk"
 include: "workflow/rules/compare.smk"
 include: "workflow/rules/convergence.smk"
 include: "workflow/rules/present.smk"
+include: "workflow/rules/sweep.smk"
+include: "workflow/rules/bootstrap.smk"
 
 
 rule all:
@@ -40,6 +43,16 @@ rule convergence:
 rule coverage:
     input:
         "results/convergence/coverage.csv",
+
+
+rule sweep:
+    input:
+        "results/sweep/cells.csv",
+
+
+rule bootstrap:
+    input:
+        f"results/{BOOTSTRAP['dataset']}/bootstrap/intervals.csv",
 
 
 # One target for each data set: `snakemake paper`, `snakemake simulated`, ...

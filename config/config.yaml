@@ -10,6 +10,10 @@ ks_replicates: 99
 exact_order: 4
 observed: auto
 effort: auto
+hindcast: true
+split: auto
+leads: 30
+members: auto
 seed: 1979
 mirror: null
 convergence: default
@@ -33,6 +37,18 @@ datasets:
   # station:
   #   path: data/station.csv
   #   columns: [temperature, wind]
+
+# The targets `sweep` and `bootstrap` run only when asked for.
+sweep:
+  dataset: simulated
+  latitudes: [57.5, 60, 62.5]
+  levels: [10, 30]
+  periods: [[1979, 1998], [1999, 2018]]
+
+bootstrap:
+  dataset: simulated
+  replicates: 400
+  batches: 8
 
 retrieval:
   months_per_request: 12

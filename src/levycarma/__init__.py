@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from levycarma.estimation.components import independent_components
     from levycarma.fitted import FittedModel, load
     from levycarma.fitting import fit
+    from levycarma.forecast import Forecast
     from levycarma.levy.drivers import Brownian, CompoundPoisson, Driver, Normal, SmallJumpApproximation
     from levycarma.levy.measure import NIGMeasure
     from levycarma.levy.nig import NIG
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "MCARMA",
+    "Forecast",
     "independent_components",
     "FittedModel",
     "fit",
@@ -39,6 +41,7 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError", "LevycarmaError", "LevycarmaWarning"),
     "estimation.components": ("independent_components",),
+    "forecast": ("Forecast",),
     "fitted": ("FittedModel", "load"),
     "fitting": ("fit",),
     "levy.drivers": ("Brownian", "CompoundPoisson", "Driver", "Normal", "SmallJumpApproximation"),

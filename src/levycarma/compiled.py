@@ -1,18 +1,68 @@
-"""How kernels are compiled, and how work is spread over threads."""
+"""How kernels are compiled and cached, and how work is spread over threads."""
 
+import hashlib
+import inspect
+import os
+import pickle
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.dispatcher import Dispatcher
 
-# Fused and reordered sums let loops vectorise; NaN and infinity keep their meaning.
-kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+
+class _SharedCache:
+    """Stands in for numba's cache files, so that many machines can share one folder without locks.
+
+    numba numbers a function's files through an index, and two processes that compile different
+    signatures at once can each take the same number. Here a file is named after all that it depends
+    on and renamed into place, so the worst a race can do is compile twice.
+    """
+
+    def __init__(self, files: Any, function: Any) -> None:
+        self._files, self._function = files, function
+
+    def _name(self, key: Any) -> str:
+        # numba does not notice a change in a kernel that this one calls from another file.
+        called = (value.py_func for value in self._function.__globals__.values() if isinstance(value, Dispatcher))
+        sources = [
+            Path(path).read_bytes() for path in sorted({__file__, *map(inspect.getfile, (self._function, *called))})
+        ]
+        digest = hashlib.sha256(repr((numba.__version__, str(key[0]), key[1], sources)).encode()).hexdigest()[:24]
+        return self._files._data_name(digest)
+
+    def load(self, key: Any) -> Any:
+        try:
+            return self._files._load_data(self._name(key))
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save(self, key: Any, data: Any) -> None:
+        self._files._save_data(self._name(key), data)
+
+    def flush(self) -> None:
+        pass
+
+
+def kernel(function: Any) -> Any:
+    """Compile on first use. Fused and reordered sums let loops vectorise; NaN and infinity keep their meaning."""
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # no folder can be written to
+        return compiled
+    files = compiled._cache._cache_file
+    files._data_name_pattern = files._data_name_pattern.replace("{number:d}", "{number}")
+    compiled._cache._cache_file = _SharedCache(files, function)
+    return compiled
 
 
 def in_threads(work: Callable[[Any], Any], items: Sequence[Any], threads: int | None = None) -> list[Any]:
     """Map over items. Plain threads, as the kernels and NumPy's generators both release the GIL."""
-    count = min(threads or numba.config.NUMBA_NUM_THREADS, len(items))  # type: ignore[attr-defined]
+    allowed = os.environ.get("NUMBA_NUM_THREADS") or numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    count = min(threads or int(allowed), len(items))
     if count <= 1:
         return [work(item) for item in items]
     with ThreadPoolExecutor(count) as pool:

@@ -3,11 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from levycarma.arrays import Array, Seed, whole
 from levycarma.data.clock import Clock
 from levycarma.estimation.estimates import Estimates
 from levycarma.files import PathLike
+from levycarma.forecast import Forecast
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,10 +52,34 @@ class FittedModel(Estimates):
         on from the last observation, use `forecast`.
         """
         from levycarma.estimation.sampling import sample_paths
+        from levycarma.forecasting.ensembles import free_run
 
         n = round((self.state.time - self.start) / self.step) + 1 if n is None else whole(n, "n")
-        values = sample_paths(self, n, paths, seed)
+        values = (free_run if self.extension else sample_paths)(self, n, paths, seed)
         return self.dataset(self.start + self.step * np.arange(n), values, "path", comment="Simulated data")
+
+    def forecast(
+        self, leads: int | ArrayLike = 30, members: int = 1000, seed: Seed = None, *, data: Any = None
+    ) -> Forecast:
+        """An ensemble from the filtered state at the end of the fitted data, or of newer `data`.
+
+        A whole number asks for every step up to it. Otherwise `leads` are times ahead in the model's
+        unit, which for a model from the exact method may be any positive numbers.
+        """
+        from levycarma.data.tables.options import ReadOptions
+        from levycarma.data.tables.reading import as_series
+        from levycarma.forecasting.ensembles import checked_leads, ensemble, state_after
+
+        state = self.state
+        if data is not None:
+            series = (
+                as_series(data, ReadOptions(self.variables))
+                .between()
+                .on_clock(self.clock, self.step, self.var is not None)
+            )
+            state = state_after(self, series.times, series.values)
+        times = checked_leads(leads, self.step)
+        return Forecast(self, state.time, times, *ensemble(self, state, times, members, seed))
 
 
 def load(path: PathLike) -> FittedModel:

@@ -41,9 +41,18 @@ class Seasons:
     def variance(self, series: Series) -> list[Cycle]:
         return [_cycle(period, self.variance_harmonics, series) for period in self.periods(series)]
 
+    def reversion(self, series: Series, harmonics: int) -> list[Cycle]:
+        """For coefficients that follow the longest season."""
+        longest = sorted(self.periods(series))[-1:] if whole(harmonics, "seasonal_reversion", 0) else []
+        return [Cycle(period, min(harmonics, _most_harmonics(period, series))) for period in longest]
+
+
+def _most_harmonics(period: float, series: Series) -> int:
+    return int(np.ceil(period / series.step / 2)) - 1
+
 
 def _cycle(period: float, harmonics: int | None, series: Series) -> Cycle:
-    most = int(np.ceil(period / series.step / 2)) - 1
+    most = _most_harmonics(period, series)
     if harmonics is None:
         fewest_values = int(np.isfinite(series.values).sum(axis=0).min())
         return Cycle(period, min(DEFAULT_HARMONICS, most, max(fewest_values // _VALUES_A_HARMONIC, 1)))

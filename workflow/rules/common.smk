@@ -32,13 +32,31 @@ with plain_errors():
         for name, entry in DATASETS.items()
         if name != "paper"
     }
+    SWEEP, BOOTSTRAP = config["sweep"], config["bootstrap"]
+    SWEEP_FILES = sources.sweep_files(SWEEP, DATASETS, config["retrieval"]["months_per_request"])
+    if BOOTSTRAP["dataset"] not in DATASETS:
+        raise LevycarmaError(f"bootstrap.dataset must be one of: {', '.join(DATASETS)}.")
 
 DEFAULT_DATASETS = [name for name, kind in KINDS.items() if kind in ("simulated", "table", "grids")]
 TABLES = [*(f"table{number}" for number in range(1, 11)), "sigma", "branches"]
 FIGURES = ["figure1", "figure2", "figure3", "figure4", "nig", "eigenvalues", "orders"]
 EXPERIMENTS = ["small_jumps", "euler", "joint", "estimator"]
 CONVERGENCE = {"default": {"batches": 2, "rounds": 1}, "full": {"batches": 32, "rounds": 8}}[config["convergence"]]
+SWEEP_PARTS = [SWEEP_FILES[first : first + 10] for first in range(0, len(SWEEP_FILES), 10)]
+SWEEP_CELLS = {
+    f"{latitude:g}_{level:g}hPa_{start}_{end}": {
+        "latitude": latitude,
+        "level": level,
+        "start": str(start),
+        "end": str(end),
+    }
+    for start, end in SWEEP["periods"]
+    for level in SWEEP["levels"]
+    for latitude in SWEEP["latitudes"]
+}
+SEASON_KEYS = ("period", "harmonics", "mean_cycles", "trend", "variance_harmonics")
 STAGES = "results/{dataset}/stages"
+TRAINING = "results/{dataset}/stages/training"
 
 workflow.register_resource("downloads", config["retrieval"]["concurrency"])
 
@@ -74,8 +92,19 @@ def observed_ways(wildcards):
     return ["instants", "averages"] if chosen == "both" else [chosen]
 
 
-def fitted_orders(wildcards):
-    return [f"results/{wildcards.dataset}/stages/orders-{way}.json" for way in observed_ways(wildcards)]
+def fitted_orders(folder):
+    return lambda wildcards: [
+        f"results/{wildcards.dataset}/{folder}/orders-{way}.json" for way in observed_ways(wildcards)
+    ]
+
+
+def is_southern(wildcards):
+    return max(sources.as_list(DATASETS[wildcards.dataset]["latitude"])) < 0
+
+
+def trial_settings(wildcards):
+    chosen = settings("p", "leads", "members")(wildcards)
+    return chosen | {"seed": config["seed"], "warmings": KINDS[wildcards.dataset] != "table"}
 
 
 def reproduces(name):
@@ -101,6 +130,8 @@ def report_sections(wildcards):
     name, files = wildcards.dataset, {}
     if name in ("paper", "simulated"):
         files |= {"errata": "results/errata.csv", "convergence": "results/convergence/report.html"}
+    if DATASETS[name]["hindcast"]:
+        files["forecast"] = f"results/{name}/forecast/scores.csv"
     if reproduces(name):
         files["reproduction"] = "results/paper/stages/verdicts.json"
     if name == "simulated":
@@ -120,6 +151,20 @@ def report_arguments(wildcards):
     }
 
 
+def sweep_part(wildcards):
+    return SWEEP_PARTS[int(wildcards.part)]
+
+
+def sweep_cell(wildcards):
+    """The cell, and its place in the reduced files."""
+    cell = SWEEP_CELLS[wildcards.cell]
+    return cell | {"place": (SWEEP["levels"].index(cell["level"]), SWEEP["latitudes"].index(cell["latitude"]))}
+
+
+def replicate_numbers(wildcards):
+    return list(range(int(wildcards.batch), BOOTSTRAP["replicates"], BOOTSTRAP["batches"]))
+
+
 def dataset_outputs(name):
     folder = f"results/{name}"
     return [
@@ -134,6 +179,8 @@ def dataset_outputs(name):
 def print_closing_message():
     reports = [path for name in DATASETS if (path := Path(f"results/{name}/report.html")).exists()]
     lines = [f"Report: {path.resolve()}" for path in reports]
+    tables = [Path("results/sweep/cells.csv"), *Path("results").glob("*/bootstrap/intervals.csv")]
+    lines += [f"Table: {path.resolve()}" for path in tables if path.exists()]
     if not Path("results/paper/report.html").exists():
         lines.append(
             "For the paper's own data, run `make paper` (or `levycarma run paper`). It downloads two small "

@@ -26,7 +26,7 @@ rule select_exact_model:
     input:
         anomalies=f"{STAGES}/anomalies.nc",
         seasonality=f"{STAGES}/seasonality.json",
-        orders=fitted_orders,
+        orders=fitted_orders("stages"),
     output:
         "results/{dataset}/model-exact.json",
     log:
@@ -48,7 +48,7 @@ rule compare_models:
     """The paper's VAR, weighted VARs, the Euler map and the likelihood fits, on equal terms."""
     input:
         anomalies=f"{STAGES}/anomalies.nc",
-        orders=fitted_orders,
+        orders=fitted_orders("stages"),
     output:
         record=f"{STAGES}/comparison.json",
         csv=report(

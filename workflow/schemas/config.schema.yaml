@@ -21,6 +21,12 @@ $defs:
       description: auto, log-fourier or segmented
       enum: [auto, log-fourier, segmented]
     variance_harmonics: *harmonics
+    hindcast: *flag
+    split: { type: [string, number], description: auto or the first date of the test period }
+    leads: { type: integer, minimum: 1, maximum: 400, description: a whole number from 1 to 400 }
+    members:
+      description: auto or a whole number from 10 to 2000
+      anyOf: [{ const: auto }, { type: integer, minimum: 10, maximum: 2000 }]
     ks_replicates: { type: integer, minimum: 0, description: a whole number of at least 0 }
     exact_order: { type: integer, minimum: 1, maximum: 8, description: a whole number from 1 to 8 }
     observed: { enum: [auto, instants, averages, both], description: "auto, instants, averages or both" }
@@ -53,6 +59,31 @@ properties:
   seed: { type: integer, minimum: 0, description: a whole number of at least 0 }
   mirror: { type: [string, "null"], description: a folder or a URL }
   convergence: { enum: [default, full], description: default or full }
+  sweep:
+    type: object
+    additionalProperties: false
+    properties:
+      dataset: *word
+      latitudes: { type: array, items: *latitude, minItems: 1, uniqueItems: true, description: a list of distinct latitudes }
+      levels: { type: array, items: *level, minItems: 1, uniqueItems: true, description: a list of distinct pressures }
+      periods:
+        type: array
+        minItems: 1
+        uniqueItems: true
+        description: "a list of [start, end] pairs"
+        items:
+          type: array
+          minItems: 2
+          maxItems: 2
+          description: "a pair such as [1979, 1998]"
+          items: { type: [string, integer], pattern: "^[0-9]{4}(-[0-9]{2}){0,2}$", description: a year or a date }
+  bootstrap:
+    type: object
+    additionalProperties: false
+    properties:
+      dataset: *word
+      replicates: { type: integer, minimum: 4, description: a whole number of at least 4 }
+      batches: { type: integer, minimum: 1, description: a whole number of at least 1 }
   retrieval:
     type: object
     additionalProperties: false

@@ -24,6 +24,11 @@ import click
 @click.option("--select", type=click.Choice(["aic", "bic"]), help="Choose among all orders up to p.")
 @click.option("--averaged", is_flag=True, help="Values are means over their step, not instants.")
 @click.option("--measurement-noise", is_flag=True, help="Estimate white noise on each variable.")
+@click.option("--weighted", is_flag=True, help="Euler method: weight the VAR by the variance, for forecasts.")
+@click.option("--clustering", is_flag=True, help="Euler method: add volatility clustering.")
+@click.option(
+    "--seasonal-reversion", type=int, default=0, metavar="K", help="Euler method: K harmonics in the coefficients."
+)
 @click.option("--effort", type=click.Choice(["quick", "normal", "thorough"]), default="normal", show_default=True)
 @click.option(
     "--ks-replicates",
@@ -67,7 +72,7 @@ def fit(
     from levycarma.data.tables.options import ReadOptions
     from levycarma.data.tables.reading import read_tables
     from levycarma.exact_stages import ExactOptions
-    from levycarma.fitting import fit_series
+    from levycarma.fitting import Extensions, fit_series
     from levycarma.reports.folder import write_folder
     from levycarma.settings import Seasons
 
@@ -79,6 +84,7 @@ def fit(
     )
     choices = {key: options.pop(key) for key in ("p", "q", "method")}
     exact = ExactOptions(*(options.pop(key) for key in ("select", "averaged", "measurement_noise", "effort")))
+    extensions = Extensions(*(options.pop(key) for key in ("weighted", "clustering", "seasonal_reversion")))
     replicates = options.pop("ks_replicates")
     names = next(csv.reader([columns], skipinitialspace=True)) if columns else None
     with steps() as announce:
@@ -87,7 +93,13 @@ def fit(
         announce("Fitting")
         replicates = 99 * (series.values.size <= 50_000) if replicates is None else replicates
         model = fit_series(
-            series, seasons=seasons, options=exact, ks_replicates=replicates, announce=announce, **choices
+            series,
+            seasons=seasons,
+            options=exact,
+            extensions=extensions,
+            ks_replicates=replicates,
+            announce=announce,
+            **choices,
         )
         announce("Writing the report")
         write_folder(out, model, series, ", ".join(Path(file).name for file in files))

@@ -10,6 +10,7 @@ import click
 from levycarma import __version__
 from levycarma.cli.average import average
 from levycarma.cli.fit import fit
+from levycarma.cli.forecast import forecast
 from levycarma.cli.run import run
 from levycarma.cli.simulate import simulate
 from levycarma.errors import LevycarmaError
@@ -39,7 +40,9 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands, commands=[run, average, fit, simulate], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Commands,
+    commands=[run, average, fit, simulate, forecast],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__)
 def main() -> None:
@@ -51,4 +54,5 @@ def main() -> None:
       levycarma average era5/*.nc --lat 60 --level 10 > daily.csv
       levycarma fit daily.csv -p 2 --out fit
       levycarma simulate fit/model.json --paths 10 --out paths.csv
+      levycarma forecast fit/model.json --below wind 0
     """

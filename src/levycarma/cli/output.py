@@ -8,6 +8,7 @@ from levycarma.data.series import distinct_name, netcdf_names
 from levycarma.errors import InputError
 from levycarma.files import atomic, write_csv
 from levycarma.fitted import FittedModel, load
+from levycarma.forecast import Forecast
 
 
 def open_model(path: str) -> FittedModel:
@@ -42,3 +43,26 @@ def write_dataset(out: str, dataset: Any, labels: list[str], values: Array) -> N
         for label, row in zip(labels, path.tolist())
     )
     write_csv(out, header, rows)
+
+
+def write_forecast(out: str, forecast: Forecast, levels: list[float], chances: dict[str, Any]) -> None:
+    """A row for each lead, with means, quantiles and probabilities; netCDF holds the members too."""
+    model, mean, quantiles = forecast.model, forecast.mean, forecast.quantiles(levels)
+    summary = {}
+    for name in model.variables:
+        summary[f"{name} mean"] = mean[name]
+        summary |= {
+            f"{name} q{level:g}": quantiles[name][i].drop_vars([quantiles[name].dims[0]])
+            for i, level in enumerate(levels)
+        }
+    summary |= chances
+    if out.lower().endswith(".nc"):
+        write_netcdf(out, forecast.ensemble.assign(summary))
+        return
+    label = ["simulated"] * model.simulated
+    columns = zip(
+        model.clock.labels(forecast.origin + forecast.leads),
+        forecast.leads,
+        *(field.values for field in summary.values()),
+    )
+    write_csv(out, ["time", "lead", *summary, *["data"] * len(label)], ([*row, *label] for row in columns))

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import click
 
+_SLURM = "workflow/profiles/slurm"
+
 
 def workflow_root() -> Path:
     """A wheel carries the workflow inside the package; a checkout has it at the top."""
@@ -26,4 +28,6 @@ def run(arguments: tuple[str, ...]) -> None:
     """
     root = workflow_root()
     defaults = ["--snakefile", str(root / "Snakefile"), "--workflow-profile", str(root / "workflow/profiles/default")]
+    # The packaged cluster profile answers to the name that it has in a checkout.
+    arguments = tuple(str(root / word) if word == _SLURM and not Path(word).exists() else word for word in arguments)
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *defaults, *arguments])

@@ -16,10 +16,10 @@ from levycarma.files import PathLike
 _AGREEMENT = 0.02  # K or m/s: above the rounding of 16-bit packing, below any real difference
 
 
-def _merge(parts: Sequence[Samples], level: int, band: int) -> tuple[Array, Array, list[str]]:
+def _merge(parts: Sequence[Samples]) -> tuple[Array, Array, list[str]]:
     """One value an instant. Final data win over preliminary; other overlaps must agree."""
     seconds = np.concatenate([part.seconds for part in parts])
-    values = np.concatenate([part.values[:, level, band] for part in parts])
+    values = np.concatenate([part.values[:, 0, 0] for part in parts])
     rank = np.where(np.isnan(values), 2, np.concatenate([part.preliminary for part in parts]))
     source = np.repeat(np.arange(len(parts)), [len(part.seconds) for part in parts])
     order = np.lexsort((values, rank, seconds))
@@ -61,10 +61,13 @@ def _by_day(seconds: Array, values: Array, part: Samples) -> tuple[Array, Array,
     return days, means, notes
 
 
-def daily_series(
-    samples: Sequence[Samples], quantities: Sequence[str] = tuple(QUANTITIES), level: int = 0, band: int = 0
-) -> Series:
-    """Join files' samples into daily means for one level and band, given by position."""
+def daily_series(samples: Sequence[Samples], quantities: Sequence[str] = tuple(QUANTITIES)) -> Series:
+    """Join files' samples of one level and band into daily means."""
+    usable = [part for part in samples if not part.lacking]
+    for part in samples:
+        if all(other.quantity != part.quantity for other in usable):
+            raise InputError(f"{part.source}: {next(iter(part.lacking.values()))}")
+    samples = usable
     if len(calendars := sorted({part.calendar for part in samples})) > 1:
         raise InputError(f"The files use different calendars ({some(calendars)}). Average each kind by itself.")
     notes = sorted({note for part in samples for note in part.notes})
@@ -75,7 +78,7 @@ def daily_series(
                 f"No file holds the {name} (looked for {some(QUANTITIES[name].names, 3)}). Add its files, or ask "
                 "only for the other variable with --variable."
             )
-        seconds, values, merge_notes = _merge(parts, level, band)
+        seconds, values, merge_notes = _merge(parts)
         days, means, day_notes = _by_day(seconds, values, parts[0])
         columns.append((days, means))
         notes += merge_notes + day_notes

@@ -5,6 +5,7 @@ the standard calendar and does not exist on the 365-day one.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -109,6 +110,19 @@ class Clock:
         if self.origin is None:
             return [f"{value:.12g}" for value in np.atleast_1d(t)]
         return to_labels(self.seconds(t), self.calendar)
+
+    def times_of(self, labels: Sequence[str]) -> Array:
+        """The inverse of `labels`; NaN for a date that this clock does not have."""
+        assert self.origin is not None
+        if self.unit in MONTHS:
+            months = np.array([label[:7] for label in labels], "datetime64[M]") - np.datetime64(self.origin[:7], "M")
+            return months.astype(float) / (MONTHS[self.unit] * self.multiple)
+        if self.unit == "business day":
+            days = np.array([label[:10] for label in labels], "datetime64[D]")
+            return np.where(np.is_busday(days), np.busday_count(np.datetime64(self.origin[:10]), days), np.nan)
+        absent = "-02-29" if self.calendar == "noleap" else "never"
+        seconds = np.array([np.nan if absent in label else to_seconds(label, self.calendar) for label in labels])
+        return (seconds - self.seconds(0)) / (SECONDS[self.unit] * self.multiple)
 
     def coordinate(self, t: ArrayLike) -> Array:
         """Times as pandas and xarray want them: datetime64, cftime dates or plain numbers."""

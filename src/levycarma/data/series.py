@@ -82,6 +82,18 @@ class Series:
         shift = np.floor(part.times[0])
         return replace(part, times=part.times - shift, clock=replace(self.clock, origin=self.clock.labels(shift)[0]))
 
+    def on_clock(self, clock: Clock, step: float, regular: bool) -> "Series":
+        """The same values in another series' time; with `regular`, on its grid of this step."""
+        if (self.clock.origin is None) != (clock.origin is None):
+            raise InputError("The model and the new data must both have dates, or both have none.")
+        times = self.times if clock.origin is None else clock.times_of(self.clock.labels(self.times))
+        moved = replace(self, times=times, clock=clock, step=step).rows(np.isfinite(times))
+        if regular and not moved.regular:
+            raise InputError(
+                f"The new data are not spaced as the fitted data were, at {step:g} {clock.name}. Resample them."
+            )
+        return moved
+
     def without_leap_days(self) -> "Series":
         """A daily series moved to the 365-day calendar."""
         if self.clock.calendar != "standard" or self.clock.name != "day" or not self.regular:

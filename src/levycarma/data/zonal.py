@@ -25,7 +25,10 @@ class LevelMissing(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """One quantity from one file. `values` is (time, level, band); `preliminary` marks ERA5T."""
+    """One quantity from one file. `values` is (time, level, band); `preliminary` marks ERA5T.
+
+    `lacking` says, by keys such as "level 2", which cells hold no real values, and why.
+    """
 
     quantity: str
     source: str
@@ -36,6 +39,7 @@ class Samples:
     time_means: bool
     simulated: bool
     notes: tuple[str, ...]
+    lacking: dict[str, str]
 
 
 def _selector(indices: Array) -> slice | Array:
@@ -90,21 +94,39 @@ def _block_length(field: Any, layout: Layout, values_a_step: int) -> int:
     return length if chunk > 4 * length else max(length // chunk, 1) * chunk
 
 
-def _reduce(field: Any, name: str, source: str, bands: Sequence[Band], levels: Sequence[float]) -> Samples:
+def _locate(
+    layout: Layout, name: str, bands: Sequence[Band], levels: Sequence[float]
+) -> tuple[list[Array], list[int], list[str], dict[str, str]]:
+    """Each band's row weights and each level's index, with notes, and the reasons for any that the file lacks."""
+    row_weights, wanted, notes, lacking = [], [], [], {}
+    for i, band in enumerate(bands):
+        try:
+            weights, note = latitude_weights(layout.latitudes, band)
+        except InputError as error:
+            weights, note, lacking[f"band {i}"] = np.eye(len(layout.latitudes))[0], None, str(error)
+        row_weights.append(weights)
+        notes += [note] if note else []
+    if layout.levels is None and len(levels) > 1:
+        raise InputError("it has no level coordinate, so it cannot give several levels. Ask for one.")
+    if layout.levels is None:
+        notes.append(f"The {name} has no level coordinate; its one level is taken to be {levels[0]:g} hPa.")
+    for i, level in enumerate(levels):
+        try:
+            wanted.append(0 if layout.levels is None else level_index(layout.levels, level))
+        except InputError as error:
+            wanted.append(0)
+            lacking[f"level {i}"] = str(error)
+    return row_weights, wanted, notes, lacking
+
+
+def _reduce(
+    field: Any, name: str, source: str, bands: Sequence[Band], levels: Sequence[float], lenient: bool
+) -> Samples:
     layout = read_layout(field)
     columns = _selector(circle_columns(layout.longitudes))
-    row_weights, band_notes = zip(*(latitude_weights(layout.latitudes, band) for band in bands))
-    notes = [note for note in band_notes if note]
-    if layout.levels is not None:
-        try:
-            wanted = [level_index(layout.levels, level) for level in levels]
-        except InputError as error:
-            raise LevelMissing(str(error)) from None
-    elif len(levels) == 1:
-        wanted = [0]
-        notes.append(f"The {name} has no level coordinate; its one level is taken to be {levels[0]:g} hPa.")
-    else:
-        raise InputError("it has no level coordinate, so it cannot give several levels. Ask for one.")
+    row_weights, wanted, notes, lacking = _locate(layout, name, bands, levels)
+    for key, reason in () if lenient else lacking.items():
+        raise (LevelMissing if key.startswith("level") else InputError)(reason)
     stored_levels, level_order = np.unique(wanted, return_inverse=True)
     rows = np.flatnonzero(np.any(row_weights, axis=0))
     chosen = {"level": _selector(stored_levels), "latitude": _selector(rows)}
@@ -128,13 +150,18 @@ def _reduce(field: Any, name: str, source: str, bands: Sequence[Band], levels: S
         time_means="time: mean" in str(field.attrs.get("cell_methods", "")) or field.attrs.get("statistic") == "Mean",
         simulated=field.attrs.get("comment") == "Simulated data",
         notes=tuple(notes),
+        lacking=lacking,
     )
 
 
 def zonal_means(
-    path: PathLike, bands: Sequence[Band], levels: Sequence[float], quantities: Sequence[str] = tuple(QUANTITIES)
+    path: PathLike,
+    bands: Sequence[Band],
+    levels: Sequence[float],
+    quantities: Sequence[str] = tuple(QUANTITIES),
+    lenient: bool = False,
 ) -> list[Samples]:
-    """What one file holds of the quantities, in K and m/s."""
+    """What one file holds of the quantities, in K and m/s. If `lenient`, an absent level or band is no error."""
     samples, held = [], []
     for source, dataset in open_datasets(path):
         held += list(dataset.data_vars)
@@ -142,7 +169,7 @@ def zonal_means(
             if (field := find_variable(dataset, QUANTITIES[name])) is None:
                 continue
             try:
-                samples.append(_reduce(field, name, source, bands, levels))
+                samples.append(_reduce(field, name, source, bands, levels, lenient))
             except InputError as error:
                 raise type(error)(f"{source}: {error}") from None
             except (OSError, RuntimeError) as error:

@@ -7,6 +7,7 @@ import numpy as np
 
 from levycarma.arrays import Array
 from levycarma.errors import InputError
+from levycarma.estimation.autoregression import Autoregression
 from levycarma.estimation.exact.results import ExactFit
 from levycarma.estimation.noise import Mixing, Noise
 from levycarma.estimation.seasonality import Seasonality
@@ -29,11 +30,21 @@ class State:
     """Where forecasts start: the mean and covariance of the state at the last time.
 
     For the paper's method the state is the last p anomalies, oldest first; otherwise it is X.
+    `factors` are the next step's GARCH factors.
     """
 
     time: float
     mean: Array
     covariance: Array
+    factors: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Extension:
+    """A richer recursion for forecasts and simulations, and its gain over the VAR in nats a step, in sample."""
+
+    recursion: Autoregression
+    gain: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +76,7 @@ class Estimates:
     criteria: OrderCriteria | None = None
     mixing: Mixing | None = None
     exact: ExactFit | None = None
+    extension: Extension | None = None
 
     def __post_init__(self) -> None:
         d, size = self.mcarma.d, self.mcarma.p * self.mcarma.d

@@ -3,8 +3,9 @@
 import numpy as np
 
 from levycarma.arrays import Array
+from levycarma.errors import InputError
 from levycarma.estimation.estimates import State
-from levycarma.estimation.var import VARFit
+from levycarma.estimation.var import VARFit, complete_windows
 from levycarma.models.arma import MCARMA, VARMA
 from levycarma.models.transform import companion
 
@@ -19,8 +20,9 @@ def last_state(model: MCARMA, h: float, times: Array, anomalies: Array, sigma: A
     p, d = model.p, model.d
     varma = model.to_varma(h)
     transition = companion(varma.ar)
-    windows = np.lib.stride_tricks.sliding_window_view(np.isfinite(anomalies).all(axis=1), p)
-    first = np.flatnonzero(windows.all(axis=1))[-1]
+    if not complete_windows(anomalies, p - 1).any():
+        raise InputError(f"A forecast needs {p} complete rows in a row to start from. Give more data.")
+    first = np.flatnonzero(complete_windows(anomalies, p - 1))[-1] + 1 - p
     mean, covariance = anomalies[first : first + p].ravel().copy(), np.zeros((p * d, p * d))
     for row, scale in zip(anomalies[first + p :], sigma[first + p :]):
         loading = scale[:, None] * varma.ma[0]

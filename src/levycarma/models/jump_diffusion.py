@@ -12,6 +12,7 @@ from numba.core.errors import NumbaError, NumbaExperimentalFeatureWarning
 from numpy.typing import ArrayLike
 
 from levycarma.arrays import Array, Seed, frozen, positive
+from levycarma.compiled import kernel
 from levycarma.errors import InputError, LevycarmaWarning
 from levycarma.levy.drivers import DriverLike, as_drivers, draw_increments
 from levycarma.models.batches import chunks, empty_paths, for_blocks
@@ -47,7 +48,10 @@ def _compiled_steps() -> Any:
     """Typed by the coefficients' signatures, so that one cached kernel serves every model."""
     functions = [types.FunctionType(signature) for signature in _SIGNATURES]
     signature = types.void(*functions, types.float64, types.float64, _CUBE, _CUBE, _MATRIX, _CUBE)
-    return numba.njit(signature, cache=True, nogil=True)(_steps)
+    compiled = kernel(_steps)
+    compiled.compile(signature)
+    compiled.disable_compile()
+    return compiled
 
 
 def _absent(t: float, x: Array) -> Array:
@@ -82,7 +86,9 @@ class JumpDiffusion:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)
-                self._functions = [numba.cfunc(s, cache=cache)(f) for s, f in zip(_SIGNATURES, functions)]
+                self._functions = [(kernel if cache else numba.njit)(f) for f in functions]
+                for function, signature in zip(self._functions, _SIGNATURES):
+                    function.compile(signature)
                 self._steps = _compiled_steps()
         except (NumbaError, TypeError, AttributeError):
             warnings.warn(

@@ -13,6 +13,10 @@ from levycarma.errors import InputError
 from levycarma.files import PathLike, plain
 
 FIT_KEYS = (
+    "hindcast",
+    "split",
+    "leads",
+    "members",
     "exact_order",
     "observed",
     "effort",
@@ -31,6 +35,8 @@ _ANY_SERIES = {
     "mean_cycles": 1,
     "variance_model": "log-fourier",
     "variance_harmonics": None,
+    "split": None,
+    "members": 200,
     "observed": "instants",
     "effort": "normal",
 }
@@ -90,7 +96,7 @@ def dataset_settings(config: dict[str, Any], name: str) -> dict[str, Any]:
     if name == "paper":
         automatic = automatic | {"variance_model": "segmented"}
     if name == "simulated":
-        automatic = automatic | {"observed": "instants", "effort": "quick"}
+        automatic = automatic | {"observed": "instants", "effort": "quick", "members": 60}
     if "columns" in settings:
         settings["columns"] = list(map(str, settings["columns"]))
     return {key: automatic[key] if key in FIT_KEYS and value == "auto" else value for key, value in settings.items()}

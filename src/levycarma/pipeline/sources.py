@@ -4,7 +4,7 @@ import glob
 import os
 from typing import Any
 
-from levycarma.data.retrieval.plan import SERVICES, Request, plan_requests
+from levycarma.data.retrieval.plan import SERVICES, plan_requests
 from levycarma.errors import InputError
 
 SIMULATED_FROM = 1979
@@ -31,18 +31,29 @@ def own_files(name: str, patterns: str | list[str]) -> list[str]:
     return files
 
 
-def requests_for(name: str, entry: dict[str, Any], months: int) -> list[Request]:
-    return plan_requests(name, as_list(entry["latitude"]), [entry["level"]], entry["start"], entry["end"], months)
-
-
 def raw_files(name: str, entry: dict[str, Any], months: int) -> list[str]:
     """The gridded files or tables that a data set is made from."""
     kind = kind_of(name, entry)
     if kind == "simulated":
         return [f"resources/simulated/{SIMULATED_FROM + year}.nc" for year in range(entry["years"])]
     if kind == "retrieved":
-        return [request.path for request in requests_for(name, entry, months)]
+        requests = plan_requests(
+            name, as_list(entry["latitude"]), as_list(entry["level"]), entry["start"], entry["end"], months
+        )
+        return [request.path for request in requests]
     return own_files(name, entry["path" if kind == "table" else "grids"])
+
+
+def sweep_files(sweep: dict[str, Any], datasets: dict[str, dict[str, Any]], months: int) -> list[str]:
+    name = sweep["dataset"]
+    if name not in datasets or kind_of(name, datasets[name]) in ("paper", "table"):
+        raise InputError(
+            f"sweep.dataset is {name!r}, which is not a gridded data set. Choose simulated, a reanalysis or your own"
+            " grids."
+        )
+    starts, ends = ([str(period[i]) for period in sweep["periods"]] for i in (0, 1))
+    region = {"latitude": sweep["latitudes"], "level": sweep["levels"], "start": min(starts), "end": max(ends)}
+    return raw_files(name, datasets[name] | region, months)
 
 
 def specification(name: str, entry: dict[str, Any]) -> dict[str, str]:

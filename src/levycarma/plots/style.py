@@ -55,10 +55,14 @@ def shared_legend(figure: Figure, axes: Any, columns: int = 4) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 
+def mark_simulated(figure: Figure) -> None:
+    figure.suptitle("Simulated data", x=0.995, ha="right", color=RED, fontsize=9, fontweight="bold")
+
+
 @styled
 def save(figure: Figure, paths: Sequence[PathLike], simulated: bool) -> None:
     if simulated:
-        figure.suptitle("Simulated data", x=0.995, ha="right", color=RED, fontsize=9, fontweight="bold")
+        mark_simulated(figure)
     for path in paths:
         # Without a creation date, equal results give equal files.
         options: Any = (

@@ -12,7 +12,7 @@ _METHOD = r"""
 
 A Kalman filter gives the exact Gaussian likelihood of the continuous-time model at the observed times, with no Euler
 step. An MCARMA($p$,$q$) adds moving-average terms: its noise passes through $Q(s) = (M_0 s^q + \ldots + M_{q-1} s +
-I) L$, where $s$ stands for the time derivative. Innovations are the filter's prediction errors over their standard
+I) R$, where $s$ stands for the time derivative. Innovations are the filter's prediction errors over their standard
 deviations. The drivers' increments are then estimated by the smoother, and split into independent NIG components.
 """
 

@@ -33,7 +33,7 @@ def exact_tables(model: Estimates) -> list[Table]:
             for (k, i, j), value in np.ndenumerate(getattr(exact.estimate, field))
         ]
     rows += [
-        ["L", names[i], names[j], value, exact.errors.factor[i, j]]
+        ["R", names[i], names[j], value, exact.errors.factor[i, j]]
         for (i, j), value in np.ndenumerate(exact.estimate.factor)
         if j <= i
     ]

@@ -95,7 +95,12 @@ def read_records(path: PathLike) -> list[dict[str, Any]]:
     """A results CSV, with numbers as numbers."""
     import pandas as pd
 
-    frame = pd.read_csv(Path(path), keep_default_na=False, na_values=[""], dtype={"published": str, "table": str})
+    frame = pd.read_csv(
+        Path(path),
+        keep_default_na=False,
+        na_values=[""],
+        dtype={"published": str, "table": str, "variable": str, "test_from": str, "test_to": str},
+    )
     return [
         {str(k): v for k, v in row.items()}
         for row in frame.astype(object).where(frame.notna(), None).to_dict("records")

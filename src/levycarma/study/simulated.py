@@ -10,30 +10,34 @@ from levycarma.study.published import Published
 
 FIRST_YEAR = 1979
 LATITUDES = np.array([62.5, 60.0, 57.5])
+LEVELS = np.array([10.0, 30.0])
+# How much faster anomalies decay, a day, by level and latitude. At 10 hPa and 60°N the model is as published.
+EXTRA_DECAY = np.array([[0.02, 0.0, 0.04], [0.1, 0.06, 0.14]])
 LONGITUDES = np.arange(-180.0, 180.0, 15.0)
 _SPIN_UP_DAYS = 730
-_FIELDS = (("t", "K", "air_temperature", 6.0, -0.4), ("u", "m s**-1", "eastward_wind", 12.0, 0.5))
+_FIELDS = (("t", "K", "air_temperature", 6.0), ("u", "m s**-1", "eastward_wind", 12.0))
 
 
-def daily_truth(published: Published, years: int, seed: int) -> Array:
+def daily_truth(published: Published, years: int, seed: int | Sequence[int], extra_decay: float = 0.0) -> Array:
     """The published VAR(4) with noise σ(t)βΔL, plus the seasonal mean; (365 × years, 2)."""
     rng = np.random.default_rng(seed)
     t = np.arange(-_SPIN_UP_DAYS, 365 * years)
     increments = np.column_stack([law.standardised().sample(len(t), rng) for law in published.margins])
     x = published.volatility(t) * (increments @ published.beta.T)
-    p, weights = len(published.var), np.hstack(list(published.var[::-1]))
+    p = len(published.var)
+    weights = np.hstack([published.var[j] * (1 - extra_decay) ** (j + 1) for j in reversed(range(p))])
     for i in range(p, len(t)):
         x[i] += weights @ x[i - p : i].ravel()
     return (x + published.seasonality(t))[_SPIN_UP_DAYS:]
 
 
-def _field(daily: Array, hours: Array, amplitude: float, gradient: float) -> Array:
+def _field(daily: Array, hours: Array, amplitude: float) -> Array:
     """Waves that cancel round the circle, and a tide that cancels over the day, on top of the daily mean."""
-    days, angle = hours[:, None, None] / 24, np.radians(LONGITUDES)
+    days, angle = hours[:, None, None, None] / 24, np.radians(LONGITUDES)
     winter = 1 + 0.8 * np.cos(2 * np.pi * days / 365.25)
     waves = np.cos(angle - 2 * np.pi * days / 16) + 0.5 * np.sin(2 * angle + 2 * np.pi * days / 5)
     tide = 0.3 * np.cos(2 * np.pi * days + 1)
-    return np.repeat(daily, 4)[:, None, None] + amplitude * winter * waves + tide + gradient * (LATITUDES[:, None] - 60)
+    return np.repeat(daily, 4, axis=0)[..., None] + amplitude * winter * waves + tide
 
 
 def _write_year(path: PathLike, year: int, daily: Array) -> None:
@@ -47,7 +51,7 @@ def _write_year(path: PathLike, year: int, daily: Array) -> None:
         daily = np.insert(daily, 59, daily[58:60].mean(axis=0), axis=0)
     axes = {
         "time": (hours, "hours since 1900-01-01"),
-        "level": (np.array([10]), "millibars"),
+        "level": (LEVELS, "millibars"),
         "latitude": (LATITUDES, "degrees_north"),
         "longitude": (LONGITUDES, "degrees_east"),
     }
@@ -57,18 +61,22 @@ def _write_year(path: PathLike, year: int, daily: Array) -> None:
             file.createDimension(name, len(values))
             file.createVariable(name, "f8", (name,))[:] = values
             file[name].units = units
-        for column, (name, units, standard_name, amplitude, gradient) in zip(daily.T, _FIELDS):
-            values = _field(column, hours, amplitude, gradient)
+        for column, (name, units, standard_name, amplitude) in zip(np.moveaxis(daily, -1, 0), _FIELDS):
+            values = _field(column, hours, amplitude)
             variable = file.createVariable(name, "i2", tuple(axes), fill_value=-32767)
             variable.setncatts({"units": units, "standard_name": standard_name, "comment": "Simulated data"})
             variable.setncatts(
                 {"scale_factor": np.ptp(values) / 65000, "add_offset": (values.max() + values.min()) / 2}
             )
-            variable[:] = values[:, None]
+            variable[:] = values
 
 
 def write_grids(paths: Sequence[PathLike], published: Published, seed: int) -> None:
     """One file a year from 1979, each packed with its own scale as ECMWF's are."""
-    years = np.split(daily_truth(published, len(paths), seed), len(paths))
+    cells = [
+        daily_truth(published, len(paths), [seed, i] if decay else seed, decay)
+        for i, decay in enumerate(EXTRA_DECAY.flat)
+    ]
+    years = np.split(np.stack(cells, axis=1).reshape(-1, *EXTRA_DECAY.shape, 2), len(paths))
     for offset, (path, daily) in enumerate(zip(paths, years)):
         _write_year(path, FIRST_YEAR + offset, daily)

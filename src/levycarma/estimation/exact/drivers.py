@@ -18,7 +18,7 @@ _REACH, _PARTS = 40, 8  # steps on each side of an impulse, and impulses a step
 
 @dataclass(frozen=True, eq=False)
 class Drivers:
-    """β = L · `rotation`. `recovered` are the laws of the smoothed increments, and `laws` those of the true ones.
+    """β = R · `rotation`. `recovered` are the laws of the smoothed increments, and `laws` those of the true ones.
 
     `retention` is the share of each driver's skewness and excess kurtosis that smoothing keeps, (d, 2).
     """

@@ -1,6 +1,6 @@
 """The parameters of the likelihood fit.
 
-P(s) is monic, and Q(s) = (M₀s^q + … + M_{q−1}s + I) L with L lower triangular. With P stable, Q
+P(s) is monic, and Q(s) = (M₀s^q + … + M_{q−1}s + I) R with R lower triangular. With P stable, Q
 invertible and no common factor, one law has one such form. Q is fixed at its constant term, not
 its leading one, so that the order q − 1 is the finite point M₀ = 0.
 """
@@ -28,7 +28,7 @@ def blocks_of(by_companion: Array, d: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """`ar` is A₁..Aₚ, `ma` is M₀..M_{q−1}, `factor` is L, and `noise` the measurement s.d., if any."""
+    """`ar` is A₁..Aₚ, `ma` is M₀..M_{q−1}, `factor` is R, and `noise` the measurement s.d., if any."""
 
     ar: Array
     ma: Array

@@ -162,6 +162,17 @@ class Filter:
         """Each observation's share of the log-likelihood."""
         return -0.5 * np.nansum(self.innovations**2 + np.log(self.variances) + LOG_TWO_PI, axis=1)
 
+    def marginal_errors(self) -> tuple[Array, Array]:
+        """Each variable's prediction error and its variance given earlier times only, not the other variables."""
+        rows, offset = self.schedule.rows, self.system.offset
+        errors, d = self.errors[rows], self.errors.shape[1]
+        earlier = np.isfinite(errors)[:, :, None] & np.triu(np.ones((d, d), bool), 1)
+        shares = np.where(earlier, self.gains[self.slots[rows], :, offset : offset + d], 0)
+        return (
+            errors + np.einsum("tj,tjk->tk", np.nan_to_num(errors), shares),
+            self.variances + np.einsum("tj,tjk->tk", np.nan_to_num(self.variances), shares**2),
+        )
+
     def state_at_step(self, steps: Array | int) -> tuple[Array, Array]:
         """The mean and covariance of X given the observations up to these steps."""
         order = self.system.order

@@ -34,7 +34,7 @@ def coverage(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[C
             [_covered(y, truth) for y in model.simulate(_LENGTH, _STEP, count, subjects.law, seed=rng)], dtype=float
         )
         *ar, ma, factor = np.split(hits, np.cumsum([*[model.d**2] * model.p, truth.ma.size]), axis=1)
-        for label, block in (*((f"A{j}", block) for j, block in enumerate(ar, 1)), ("M0", ma), ("L", factor)):
+        for label, block in (*((f"A{j}", block) for j, block in enumerate(ar, 1)), ("M0", ma), ("R", factor)):
             if block.size:
                 curves.append(
                     Curve(f"{name}_{label}", "", 0.95, np.ones(1), block.mean(axis=1, keepdims=True), "limit")

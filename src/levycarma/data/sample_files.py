@@ -1,0 +1,52 @@
+"""Circle means for many levels and latitudes as netCDF, so that each raw file is read only once."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+
+import netCDF4
+import numpy as np
+
+from levycarma.data.clock import EPOCH
+from levycarma.data.layout import QUANTITIES
+from levycarma.data.zonal import Samples
+from levycarma.files import PathLike, atomic
+from levycarma.records import from_record, to_record
+
+
+def write_samples(path: PathLike, samples: Sequence[Samples]) -> None:
+    empty = np.empty(0)
+    with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+        for i, part in enumerate(samples):
+            group = file.createGroup(f"part{i}")
+            group.levycarma = json.dumps(to_record(replace(part, seconds=empty, values=empty, preliminary=empty)))
+            # Time runs fastest, as a reader wants all of it for one cell.
+            axes, values = ("level", "latitude", "time"), part.values.transpose(1, 2, 0)
+            for axis, size in zip(axes, values.shape):
+                group.createDimension(axis, size)
+            group.createVariable("mean", "f8", axes)[:] = values
+            group.createVariable("time", "i8", ("time",))[:] = part.seconds
+            group.createVariable("preliminary", "i1", ("time",))[:] = part.preliminary
+            group["mean"].units = QUANTITIES[part.quantity].unit
+            group["time"].setncatts({"units": EPOCH, "calendar": part.calendar})
+
+
+def read_cell(path: PathLike, level: int, band: int) -> list[Samples]:
+    """One level and one latitude, by position."""
+    samples = []
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        for group in file.groups.values():
+            part = from_record(Samples, json.loads(group.levycarma))
+            lacking = {
+                key: part.lacking[f"{key} {index}"]
+                for key, index in (("level", level), ("band", band))
+                if f"{key} {index}" in part.lacking
+            }
+            arrays = {
+                "seconds": group["time"][:],
+                "values": group["mean"][level, band][:, None, None],
+                "preliminary": group["preliminary"][:] > 0,
+            }
+            samples.append(replace(part, lacking=lacking, notes=(), **arrays))
+    return samples

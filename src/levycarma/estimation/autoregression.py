@@ -1,0 +1,120 @@
+"""The discrete-time family: a VAR with seasonal volatility and NIG shocks, and its two extensions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from levycarma.arrays import Array, complete_rows
+from levycarma.errors import InputError
+from levycarma.estimation.beta import symmetric_root
+from levycarma.estimation.clustering import Garch, fit_garch
+from levycarma.estimation.seasonality import Cycle, fourier_design
+from levycarma.estimation.var import lag_design
+from levycarma.estimation.volatility import Volatility, fit_log_fourier
+from levycarma.levy.nig import NIG
+
+_ROUNDS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Autoregression:
+    """x(t) = Σₖ fₖ(t) · (1, x(t−h), …, x(t−ph)) · coefficients[k] + σ(t) √g(t) ∘ (mixing · u(t)).
+
+    The fₖ are 1 and the Fourier terms of `cycles`, so the speed of mean reversion may follow the
+    season; g is 1 or a GARCH factor; the u are independent with laws `drivers`. `margins` are the
+    laws of mixing · u, and `parameters` counts all that was fitted.
+    """
+
+    coefficients: Array
+    cycles: tuple[Cycle, ...]
+    volatility: Volatility
+    garch: Garch | None
+    mixing: Array
+    drivers: tuple[NIG, ...]
+    margins: tuple[NIG, ...]
+    parameters: int
+
+    @property
+    def p(self) -> int:
+        return (self.coefficients.shape[1] - 1) // len(self.mixing)
+
+    def coefficients_at(self, times: Array) -> Array:
+        return np.tensordot(fourier_design(times, self.cycles), self.coefficients, 1)
+
+    def residuals(self, times: Array, anomalies: Array) -> Array:
+        lags = lag_design(anomalies, self.p)
+        return anomalies - sum(
+            term[:, None] * (lags @ block)
+            for term, block in zip(fourier_design(times, self.cycles).T, self.coefficients)
+        )
+
+    def factors(self, times: Array, anomalies: Array) -> Array:
+        """g for each row and for the step after the last."""
+        if self.garch is None:
+            return np.ones((len(times) + 1, len(self.mixing)))
+        return self.garch.factors(self.residuals(times, anomalies) / self.volatility(times))
+
+    def log_scores(self, times: Array, anomalies: Array) -> Array:
+        """The log density of each value under its one-step marginal forecast."""
+        scale = self.volatility(times) * np.sqrt(self.factors(times, anomalies)[:-1])
+        return marginal_log_scores(self.margins, self.residuals(times, anomalies), scale)
+
+
+def marginal_log_scores(margins: Sequence[NIG], errors: Array, scale: Array) -> Array:
+    return np.column_stack([law.logpdf(z) for law, z in zip(margins, (errors / scale).T)]) - np.log(scale)
+
+
+def _least_squares(design: Array, target: Array, variances: Array, free: Array) -> Array:
+    """One equation at a time, each with its own weights and its own free coefficients."""
+    solution = np.zeros(free.shape)
+    for k, columns in enumerate(free.T):
+        rows = design[:, columns] / np.sqrt(variances[:, [k]])
+        sizes = np.maximum(np.linalg.norm(rows, axis=0), 1e-300)
+        gram, moments = (
+            rows.T @ rows / np.outer(sizes, sizes),
+            rows.T @ (target[:, k] / np.sqrt(variances[:, k])) / sizes,
+        )
+        solution[columns, k] = np.linalg.lstsq(gram, moments, rcond=1e-13)[0] / sizes
+    return solution
+
+
+def fit_autoregression(
+    times: Array, anomalies: Array, p: int, variance_cycles: Sequence[Cycle], *,
+    weighted: bool = False, clustering: bool = False, cycles: Sequence[Cycle] = (), coupled: bool = True,
+) -> Autoregression:  # fmt: skip
+    """If `weighted`, coefficients and variances are refitted in turn, which approaches their joint maximum."""
+    d, terms, lags = anomalies.shape[1], fourier_design(times, cycles), lag_design(anomalies, p)
+    used = np.isfinite(lags.sum(axis=1) + anomalies.sum(axis=1))
+    own = np.vstack([np.ones((1, d)), np.tile(np.eye(d), (p, 1))]) > 0
+    free = np.tile(own | coupled, (terms.shape[1], 1))
+    if used.sum() < 2 * len(free) + 10 or len(free) * len(times) > 3e8:
+        raise InputError(
+            f"{used.sum():,} complete lag windows do not suit {len(free)} coefficients an equation. Use a lower p or"
+            " fewer harmonics."
+        )
+    design = (terms[used, :, None] * lags[used, None, :]).reshape(used.sum(), -1)
+    variances, residuals, garch = np.ones_like(anomalies), np.full_like(anomalies, np.nan), None
+    factors = np.ones_like(anomalies)
+    for _ in range(_ROUNDS if weighted else 1):
+        solution = _least_squares(design, anomalies[used], variances[used], free)
+        residuals[used] = anomalies[used] - design @ solution
+        volatility = fit_log_fourier(times, residuals / np.sqrt(factors), variance_cycles)
+        if clustering:
+            garch = fit_garch(residuals / volatility(times))
+            factors = garch.factors(residuals / volatility(times))[:-1]
+        variances = volatility.variance(times) * factors
+    shocks = complete_rows(residuals / np.sqrt(variances))
+    mixing = symmetric_root(np.atleast_2d(np.cov(shocks.T)))
+    drivers = tuple(NIG.fit(row).standardised() for row in np.linalg.solve(mixing, shocks.T))
+    count = int(free.sum()) + volatility.coefficients.size + clustering * d * (d + 2)
+    return Autoregression(
+        solution.reshape(terms.shape[1], -1, d),
+        tuple(cycles),
+        volatility,
+        garch,
+        mixing,
+        drivers,
+        tuple(map(NIG.fit, shocks.T)),
+        count,
+    )

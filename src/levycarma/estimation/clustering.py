@@ -1,0 +1,65 @@
+"""Volatility clustering: GARCH(1,1) on residuals that the seasonal volatility has already scaled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from levycarma.arrays import Array
+from levycarma.compiled import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Garch:
+    """g(t+1) = constant + reaction · e(t)² + persistence ∘ g(t).
+
+    `reaction` is (d,d): a shock to one variable may stir all.
+    """
+
+    constant: Array
+    reaction: Array
+    persistence: Array
+
+    def factors(self, scaled: Array) -> Array:
+        """g for each row and for the step after the last, (n + 1, d). A missing shock counts as its expectation."""
+        out = np.ones((len(scaled) + 1, scaled.shape[1]))
+        _recursion(np.ascontiguousarray(scaled**2), self.constant, self.reaction, self.persistence, out)
+        return out
+
+
+@kernel
+def _recursion(squares: Array, constant: Array, reaction: Array, persistence: Array, out: Array) -> None:
+    for t in range(len(squares)):
+        for i in range(len(constant)):
+            value = constant[i] + persistence[i] * out[t, i]
+            for j in range(len(constant)):
+                value += reaction[i, j] * (out[t, j] if np.isnan(squares[t, j]) else squares[t, j])
+            out[t + 1, i] = value
+
+
+def _fit_one(squares: Array, k: int) -> Array:
+    """Gaussian quasi-likelihood. The parameters are the constant, the reactions and the persistence."""
+    from scipy.signal import lfilter
+
+    seen, drivers = (
+        np.isfinite(squares[1:, k]),
+        np.column_stack([np.ones(len(squares)), np.nan_to_num(squares, nan=1.0)])[:-1],
+    )
+
+    def objective(theta: Array) -> tuple[float, Array]:
+        g = lfilter([1], [1, -theta[-1]], drivers @ theta[:-1], zi=[theta[-1]])[0]
+        ratio = np.where(seen, squares[1:, k], 0) / g
+        pull = lfilter([1], [1, -theta[-1]], (seen * (1 - ratio) / g)[::-1])[::-1]
+        return float(np.mean(seen * np.log(g) + ratio)), np.append(pull @ drivers, pull[1:] @ g[:-1] + pull[0]) / len(g)
+
+    start = np.array([0.1, *(0.1 * (np.arange(squares.shape[1]) == k)), 0.8])
+    stationary = {"type": "ineq", "fun": lambda theta: 0.999 - theta[1:].sum()}
+    bounds = [(1e-4, 10.0)] + [(0.0, 0.999)] * (len(start) - 1)
+    return minimize(
+        objective, start, jac=True, method="SLSQP", bounds=bounds, constraints=stationary, options={"ftol": 1e-9}
+    ).x
+
+
+def fit_garch(scaled: Array) -> Garch:
+    theta = np.array([_fit_one(scaled**2, k) for k in range(scaled.shape[1])])
+    return Garch(theta[:, 0].copy(), theta[:, 1:-1].copy(), theta[:, -1].copy())

@@ -1,0 +1,74 @@
+"""A forecast as users meet it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from levycarma.arrays import Array, frozen
+from levycarma.data.series import some
+from levycarma.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from levycarma.fitted import FittedModel
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """`values` is (members, leads, d) and `expected` (leads, d); `origin` and `leads` are in model time."""
+
+    model: "FittedModel"
+    origin: float
+    leads: Array
+    values: Array
+    expected: Array
+
+    def __repr__(self) -> str:
+        return (
+            f"<Forecast from {self.model.clock.labels(self.origin)[0]}: {len(self.values)} members, {len(self.leads)}"
+            " leads>"
+        )
+
+    def _dataset(self, values: Array, dimension: str) -> "xr.Dataset":
+        dataset = self.model.dataset(self.origin + self.leads, values, dimension)
+        if self.model.simulated:
+            dataset.attrs["comment"] = "Simulated data"
+        return dataset if "lead" in dataset else dataset.assign_coords(lead=(list(dataset.dims)[1], self.leads))
+
+    @property
+    def ensemble(self) -> "xr.Dataset":
+        return self._dataset(self.values, "member")
+
+    @property
+    def mean(self) -> "xr.Dataset":
+        """Computed exactly, not from the members."""
+        dataset = self._dataset(self.expected[None], "member")
+        return dataset.isel({next(iter(dataset.dims)): 0}, drop=True)
+
+    def quantiles(self, levels: ArrayLike = LEVELS) -> "xr.Dataset":
+        levels = np.atleast_1d(frozen(levels, "levels"))
+        if not ((levels > 0) & (levels < 1)).all():
+            raise InputError("Quantile levels must lie between 0 and 1, such as 0.05.")
+        dataset = self._dataset(np.quantile(self.values, levels, axis=0), "quantile")
+        return dataset.assign_coords({next(iter(dataset.dims)): levels})
+
+    def probability(self, variable: str, below: float = np.inf, above: float = -np.inf, ever: bool = False) -> Any:
+        """The chance that a variable is below and above these at each lead; with `ever`, at any lead so far."""
+        if variable not in self.model.variables:
+            raise InputError(f"The model has no variable {variable!r}. It has: {some(self.model.variables, 20)}.")
+        column = self.values[:, :, self.model.variables.index(variable)]
+        inside = (column < below) & (column > above)
+        chances = (np.logical_or.accumulate(inside, axis=1) if ever else inside).mean(axis=0)
+        return self.mean[variable].copy(data=chances).assign_attrs(units="1").rename("probability")
+
+    def plot(self) -> "Figure":
+        """A fan chart."""
+        from levycarma.plots.paths import fan_chart
+
+        return fan_chart(self.model, self.origin, self.leads, self.values, self.expected)

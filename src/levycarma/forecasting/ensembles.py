@@ -1,0 +1,100 @@
+"""Ensemble forecasts of a fitted model from one state."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from levycarma.arrays import Array, Seed, frozen, whole
+from levycarma.errors import InputError
+from levycarma.estimation.estimates import Estimates, State
+from levycarma.estimation.euler import last_state
+from levycarma.estimation.residuals import filter_series
+from levycarma.estimation.sampling import require_stable
+from levycarma.forecasting.continuous import Propagator
+from levycarma.forecasting.discrete import Stepper, autoregression_of
+from levycarma.models.batches import empty_paths, for_blocks
+from levycarma.models.discretise import covariance_factor
+
+MOST_STEPS = 100_000
+
+
+def checked_leads(leads: int | ArrayLike, step: float) -> Array:
+    """A whole number stands for that many steps; anything else is leads in time units."""
+    if isinstance(leads, int | np.integer):
+        leads = step * np.arange(1, min(whole(int(leads), "leads"), MOST_STEPS + 1) + 1)
+    leads = np.unique(frozen(leads, "leads"))
+    if not len(leads) or leads[0] < 1e-6 * step or leads[-1] > MOST_STEPS * step:
+        raise InputError(f"Leads must be positive, and at most {MOST_STEPS:,} steps. For longer runs, simulate.")
+    return leads
+
+
+def draw_states(rng: np.random.Generator, mean: Array, covariance: Array, count: int) -> Array:
+    spread = covariance_factor(covariance)
+    return mean + rng.standard_normal((count, spread.shape[1])) @ spread.T
+
+
+def state_after(model: Estimates, times: Array, values: Array) -> State:
+    """The filtered state at the last of these observations."""
+    if model.var is None:
+        run = filter_series(model, times, values)
+        return State(float(times[-1]), *run.state_at_step(run.schedule.rows[-1]))
+    anomalies = values - model.seasonality(times)
+    state = last_state(model.mcarma, model.step, times, anomalies, model.volatility(times))
+    return State(state.time, state.mean, state.covariance, autoregression_of(model).factors(times, anomalies)[-1])
+
+
+def _discrete(model: Estimates, state: State, leads: Array, out: Array, seed: Seed) -> Array:
+    steps = np.rint(leads / model.step).astype(int)
+    if not np.allclose(steps, leads / model.step, rtol=0, atol=1e-7):
+        raise InputError(
+            "A model from the euler method forecasts whole steps only. For other leads, fit with the exact method."
+        )
+    require_stable(model)
+    stepper = Stepper(autoregression_of(model), state.time + model.step * np.arange(1, steps[-1] + 1))
+    factors = np.ones(stepper.d) if state.factors is None else state.factors
+
+    def work(rng: np.random.Generator, block: slice) -> None:
+        members = np.arange(block.stop - block.start)
+        windows, shocks = (
+            draw_states(rng, state.mean, state.covariance, len(members)),
+            stepper.shocks(rng, len(members) * steps[-1]),
+        )
+        out[block] = stepper.paths(
+            0 * members, windows, np.tile(factors, (len(members), 1)), shocks, members * steps[-1], steps[-1]
+        )[:, steps - 1]
+
+    for_blocks(work, len(out), steps[-1] * stepper.d, seed, None)
+    return stepper.means(np.zeros(1, int), state.mean[None], steps[-1])[0, steps - 1]
+
+
+def _continuous(model: Estimates, state: State, leads: Array, out: Array, seed: Seed) -> Array:
+    propagator = Propagator(model, leads)
+
+    def work(rng: np.random.Generator, block: slice) -> None:
+        out[block] = propagator.paths(
+            rng, state.time, draw_states(rng, state.mean, state.covariance, block.stop - block.start)
+        )
+
+    for_blocks(work, len(out), int(leads[-1] / model.step + len(leads)) * out.shape[2], seed, None)
+    return propagator.means(state.mean[None])[0]
+
+
+def ensemble(model: Estimates, state: State, leads: Array, members: int, seed: Seed) -> tuple[Array, Array]:
+    """Members (members, leads, d) and the exact mean (leads, d), seasonal mean included."""
+    out = empty_paths(whole(members, "members"), len(leads), model.mcarma.d)
+    mean = (_continuous if model.var is None else _discrete)(model, state, leads, out, seed)
+    season = model.seasonality(state.time + leads)
+    out += season
+    if not np.isfinite(out).all():
+        raise InputError(
+            "The forecast explodes, so the fitted extension is not stable. Fit it with fewer harmonics or a lower p."
+        )
+    return out, mean + season
+
+
+def free_run(model: Estimates, n: int, paths: int, seed: Seed) -> Array:
+    """Paths of an extended model from its first date, after a spin-up of ten memory times and a period."""
+    period = max((cycle.period for cycle in autoregression_of(model).cycles), default=0.0)
+    require_stable(model)
+    spin_up = min(int((10 / model.mcarma.decay_rate + period) / model.step) + 200, MOST_STEPS)
+    rest = State(model.start - spin_up * model.step, 0 * model.state.mean, 0 * model.state.covariance)
+    return ensemble(model, rest, model.step * (spin_up + np.arange(n)), paths, seed)[0]

@@ -1,0 +1,120 @@
+"""The stages of a hindcast on a `Series`. Every fit here is given the training rows alone."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from levycarma import stages
+from levycarma.arrays import Array
+from levycarma.data.series import Series
+from levycarma.errors import InputError
+from levycarma.estimation.autoregression import fit_autoregression
+from levycarma.estimation.seasonality import Seasonality
+from levycarma.forecasting.discrete import autoregression_of
+from levycarma.forecasting.hindcast import Hindcast, Trial, hindcast_discrete
+from levycarma.forecasting.verification import difference_records, score_records
+from levycarma.settings import Seasons
+from levycarma.study.warmings import HORIZONS, warming_records
+
+MODELS = ("climatology", "persistence", "paper", "exact", "weighted", "clustering", "seasonal", "combined")
+REVERSION_HARMONICS = 2
+_FEWEST_ROWS = (80, 20)
+
+
+def training_part(series: Series, split: str | None) -> Series:
+    """The rows before `split`, or the first three quarters."""
+    count = 3 * len(series.times) // 4 if split is None else int((~series.within(split, None)).sum())
+    if count < _FEWEST_ROWS[0] or len(series.times) - count < _FEWEST_ROWS[1]:
+        raise InputError(
+            f"A hindcast needs {_FEWEST_ROWS[0]} rows to train on and {_FEWEST_ROWS[1]} to test on, and this split"
+            f" leaves {count} and {len(series.times) - count}. Move `split`, or set `hindcast: false`."
+        )
+    return series.rows(slice(count))
+
+
+def make_trial(
+    series: Series, training: int, seasonality: Seasonality, p: int, leads: int, members: int, seed: int, warmings: bool
+) -> Trial:
+    season = seasonality(series.times)
+    trial = Trial(
+        series.times,
+        series.values - season,
+        season,
+        series.step,
+        training,
+        p,
+        min(leads, (len(season) - training) // 2),
+        members,
+        seed,
+    )
+    if not len(trial.origins):
+        raise InputError(
+            f"The test period has no {p} complete rows in a row to forecast from. Move `split`, or set `hindcast:"
+            " false`."
+        )
+    horizons = tuple(horizon for horizon in HORIZONS if horizon <= trial.leads)
+    return replace(trial, watched=series.names.index("wind"), horizons=horizons) if warmings and horizons else trial
+
+
+def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict[str, Hindcast]:
+    """The baselines, the paper's model with a log-Fourier variance, and its extensions where the data allow them."""
+    anomalies, p = trial.anomalies[: trial.training], trial.order
+    cycles, reversion = seasons.variance(training), seasons.reversion(training, REVERSION_HARMONICS)
+    recursions = {
+        "climatology": fit_autoregression(training.times, anomalies, 0, cycles),
+        "persistence": fit_autoregression(training.times, anomalies, 1, cycles, coupled=False),
+        "paper": autoregression_of(stages.fit_euler(training, p, seasons)),
+    }
+    extensions: dict[str, dict[str, Any]] = {"weighted": {}, "clustering": {"clustering": True}}
+    if reversion and len(training.times) > 20 * (1 + 2 * REVERSION_HARMONICS) * p * len(training.names):
+        extensions |= {"seasonal": {"cycles": reversion}, "combined": {"cycles": reversion, "clustering": True}}
+    for name, options in extensions.items():
+        recursions[name] = fit_autoregression(training.times, anomalies, p, cycles, weighted=True, **options)
+    return {name: hindcast_discrete(trial, recursion) for name, recursion in recursions.items()}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The tables of a hindcast, by file name."""
+
+    tables: dict[str, list[dict[str, Any]]]
+    chosen: str
+
+
+def _months(series: Series, southern: bool) -> Array | None:
+    return None if series.clock.origin is None else (series.clock.months(series.times) - 1 + 6 * southern) % 12 + 1
+
+
+def verify(trial: Trial, hindcasts: dict[str, Hindcast], series: Series, southern: bool = False) -> Verdict:
+    hindcasts, names = {name: hindcasts[name] for name in MODELS if name in hindcasts}, list(series.names)
+    months, chosen = _months(series, southern), max(hindcasts, key=lambda name: hindcasts[name].training_score)
+    skill, bins = (
+        ([], [])
+        if trial.watched is None
+        else warming_records(trial, hindcasts, np.asarray(months), round(series.clock.year or 0))
+    )
+    events = [
+        {"model": row["model"], "variable": "wind", "lead": row["within"], "metric": metric, "value": row[key]}
+        for row in skill
+        for metric, key in (("brier", "brier"), ("brier_skill", "skill"))
+    ]
+    first, last = series.clock.labels(series.times[[trial.training, -1]])
+    choice = [
+        {
+            "model": name,
+            "training_score": h.training_score,
+            "chosen": name == chosen,
+            "test_from": first,
+            "test_to": last,
+        }
+        for name, h in hindcasts.items()
+    ]
+    tables = {
+        "scores": [*score_records(trial, hindcasts, names, months), *events],
+        "differences": list(difference_records(trial, hindcasts, names)),
+        "choice": choice,
+        "warmings": skill,
+        "reliability": bins,
+    }
+    return Verdict(tables, chosen)

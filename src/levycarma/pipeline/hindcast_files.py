@@ -1,0 +1,51 @@
+"""Hindcasts between rules, as netCDF with a group for each model."""
+
+from typing import Any
+
+import netCDF4
+
+from levycarma.data.series import Series, read_series
+from levycarma.estimation.seasonality import Seasonality
+from levycarma.files import PathLike, atomic
+from levycarma.forecasting.hindcast import Hindcast, Trial
+from levycarma.hindcast_stages import make_trial
+from levycarma.records import load_record
+
+_AXES = ("origin", "lead", "variable")
+_FIELDS = {
+    "mean": _AXES,
+    "crps": _AXES,
+    "pit": _AXES,
+    "log_score": ("origin", "variable"),
+    "probability": ("origin", "horizon"),
+}
+
+
+def write_hindcasts(path: PathLike, hindcasts: dict[str, Hindcast]) -> None:
+    with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+        for name, hindcast in hindcasts.items():
+            group = file.createGroup(name)
+            group.training_score = hindcast.training_score
+            for axis, size in zip((*_AXES, "horizon"), (*hindcast.mean.shape, hindcast.probability.shape[1])):
+                group.createDimension(axis, size)
+            for field, axes in _FIELDS.items():
+                variable = group.createVariable(field, "f8", axes)
+                variable.units = "as the variable" if field in ("mean", "crps") else "1"
+                variable[:] = getattr(hindcast, field)
+
+
+def read_hindcasts(path: PathLike) -> dict[str, Hindcast]:
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        return {
+            name: Hindcast(training_score=float(group.training_score), **{field: group[field][:] for field in _FIELDS})
+            for name, group in file.groups.items()
+        }
+
+
+def open_trial(job: Any) -> tuple[Trial, Series]:
+    """From the inputs and parameters that the hindcast rules share."""
+    series, training = read_series(job.input.daily), read_series(job.input.anomalies)
+    return make_trial(
+        series, len(training.times), load_record(job.input.seasonality, Seasonality), **job.params.trial
+    ), series

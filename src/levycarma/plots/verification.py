@@ -1,0 +1,119 @@
+"""Figures of a hindcast."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from levycarma.forecasting.hindcast import Hindcast
+from levycarma.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    MOST_PANELS,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    literal,
+    panels,
+    shared_legend,
+    styled,
+)
+
+Records = Sequence[dict[str, Any]]
+_COLOURS = {
+    "climatology": GREY,
+    "persistence": ORANGE,
+    "paper": RED,
+    "exact": BLUE,
+    "weighted": SKY,
+    "clustering": PURPLE,
+    "seasonal": GREEN,
+    "combined": "black",
+}
+
+
+def _by_lead(records: Records, column: str = "value", **wanted: Any) -> Any:
+    return np.array([row[column] for row in records if all(row[key] == value for key, value in wanted.items())])
+
+
+@styled
+def skill(scores: Records, variables: Sequence[str], chosen: str, unit: str) -> Figure:
+    figure, axes = panels(min(len(variables), MOST_PANELS), 3, 2.3, sharex=True)
+    for (errors, gains, coverage), name in zip(axes, variables):
+        climate = _by_lead(scores, model="climatology", variable=name, metric="crps")
+        leads = _by_lead(scores, "lead", model="climatology", variable=name, metric="crps")
+        for model in dict.fromkeys(row["model"] for row in scores):
+            errors.plot(
+                leads,
+                _by_lead(scores, model=model, variable=name, metric="rmse"),
+                color=_COLOURS[model],
+                linewidth=0.9,
+                label=model,
+            )
+            gains.plot(
+                leads,
+                1 - _by_lead(scores, model=model, variable=name, metric="crps") / climate,
+                color=_COLOURS[model],
+                linewidth=0.9,
+            )
+        coverage.axhspan(0.87, 0.93, color=GREY, alpha=0.15, linewidth=0)
+        for suffix, style in (("", "-"), ("_winter", "--"), ("_summer", ":")):
+            wanted = {"model": chosen, "variable": name, "metric": f"coverage90{suffix}"}
+            if len(values := _by_lead(scores, **wanted)):
+                coverage.plot(
+                    _by_lead(scores, "lead", **wanted),
+                    values,
+                    style,
+                    color=_COLOURS[chosen],
+                    linewidth=0.9,
+                    label=suffix[1:] or "all year",
+                )
+        errors.set(title=literal(name), ylabel="RMSE, in the variable's unit", ylim=(0, None))
+        gains.set(ylabel="CRPS skill over climatology")
+        coverage.set(title=f"{chosen} model", ylabel="coverage of 90% intervals")
+        coverage.legend(fontsize=7)
+    for ax in axes[-1]:
+        ax.set_xlabel(f"lead ({unit}s)")
+    shared_legend(figure, axes[0, 0])
+    return figure
+
+
+@styled
+def pit_histograms(hindcasts: dict[str, Hindcast], variables: Sequence[str], chosen: str) -> Figure:
+    leads = [lead for lead in (1, 5, 10) if lead <= hindcasts[chosen].pit.shape[1]]
+    figure, axes = panels(min(len(variables), MOST_PANELS), len(leads), 1.9, sharex=True, sharey=True)
+    for (k, j), ax in np.ndenumerate(axes):
+        for model in dict.fromkeys(("paper", "exact", chosen)):
+            values = hindcasts[model].pit[:, leads[j] - 1, k]
+            heights, edges = np.histogram(values[np.isfinite(values)], 10, (0, 1), density=True)
+            ax.stairs(heights, edges, baseline=None, color=_COLOURS[model], label=model)
+        ax.axhline(1, color=GREY, linestyle=":", linewidth=0.7)
+        ax.set(
+            title=f"{literal(variables[k])}, lead {leads[j]}",
+            xlabel="PIT" * (k == len(axes) - 1),
+            ylabel="density" * (j == 0),
+        )
+    axes[0, 0].set_ylim(0, 1.1 * axes[0, 0].get_ylim()[1])
+    shared_legend(figure, axes[0, 0])
+    return figure
+
+
+@styled
+def reliability(bins: Records, chosen: str) -> Figure:
+    horizons = list(dict.fromkeys(row["within"] for row in bins))
+    figure, axes = panels(1, len(horizons), 3.0, sharey=True)
+    for ax, horizon in zip(axes[0], horizons):
+        ax.plot([0, 1], [0, 1], ":", color=GREY, linewidth=0.7)
+        for model in dict.fromkeys(("paper", "exact", chosen)):
+            x, y, count = (
+                _by_lead(bins, column, model=model, within=horizon) for column in ("forecast", "observed", "count")
+            )
+            ax.plot(x, y, color=_COLOURS[model], linewidth=0.8, label=model)
+            ax.scatter(x, y, 3 * np.sqrt(count), _COLOURS[model], alpha=0.7, linewidths=0)
+        ax.set(title=f"Easterly within {horizon} days", xlabel="forecast probability")
+    axes[0, 0].set_ylabel("observed frequency")
+    shared_legend(figure, axes[0, 0])
+    return figure

@@ -1,0 +1,163 @@
+"""The sections of a report on the hindcast."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from levycarma.reports.model_page import ModelPage
+from levycarma.reports.page import bullets, prose, read_records, text
+from levycarma.reports.table import Table, number
+
+_MODELS = {
+    "climatology": "the season's mean and spread alone",
+    "persistence": "each anomaly decays by itself, an AR(1)",
+    "paper": "the paper's VAR with NIG shocks, here with a log-Fourier variance",
+    "exact": "the continuous-time model that BIC selects on the training years",
+    "weighted": "the VAR fitted with weights from the seasonal variance",
+    "clustering": "weighted, with volatility clustering (GARCH)",
+    "seasonal": "weighted, with coefficients that follow the season",
+    "combined": "weighted, with both extensions",
+}
+
+
+def _event_skill(row: dict[str, Any]) -> str:
+    doubt = "" if (row["low"] or 0) > 0 else ", which does not exclude no skill"
+    return (
+        f"{row['skill']:.2f} within {row['within']} days ({number(row['low'], 2)} to {number(row['high'], 2)}{doubt})"
+    )
+
+
+@dataclass(frozen=True)
+class ForecastPage:
+    page: ModelPage
+
+    def _rows(self, name: str, **wanted: Any) -> list[dict[str, Any]]:
+        path: Path = self.page.folder / "forecast" / f"{name}.csv"
+        rows = read_records(path) if path.exists() else []
+        return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
+
+    @property
+    def _choice(self) -> dict[str, Any]:
+        return self._rows("choice", chosen=True)[0]
+
+    def _horizon(self, rows: list[dict[str, Any]], variable: str) -> str:
+        rows = [row for row in rows if row["variable"] == variable]
+        first = next((row["lead"] for row in rows if not (row["high"] or 0) < 0), None)
+        if first == 1:
+            return (
+                f"is absent for {text(variable)} at every lead"
+                if all(not (r["high"] or 0) < 0 for r in rows)
+                else f"is absent for {text(variable)} at lead 1"
+            )
+        return f"lasts for {text(variable)} " + (
+            f"through all {len(rows)} leads" if first is None else f"to lead {first - 1}, and is not shown at {first}"
+        )
+
+    def findings(self) -> list[str]:
+        choice = self._choice
+        model, unit = choice["model"], self.page.series.clock.name
+        lead = (
+            f"**Forecasts of {text(choice['test_from'])} to {text(choice['test_to'])}.** The earlier data choose the"
+            f" {model} model."
+        )
+        for gain in self._rows("differences", model=model, reference="paper", variable="all"):
+            verdict = "gains" if gain["low"] > 0 else "shows no clear gain:"
+            lead += (
+                f" It {verdict} {gain['difference']:.3f} nats a {unit} in log score over the paper's model (95%"
+                f" interval {gain['low']:.3f} to {gain['high']:.3f})."
+            )
+        found = [lead]
+        if rows := self._rows("differences", model=model, reference="climatology", metric="crps"):
+            found[0] += (
+                " Skill over climatology"
+                f" {'; it '.join(self._horizon(rows, name) for name in dict.fromkeys(row['variable'] for row in rows))}."
+            )
+        if events := self._rows("warmings", model=model):
+            parts = [_event_skill(row) for row in events]
+            found.append(
+                f"**Sudden warmings.** Its Brier skill for easterly wind is {' and '.join(parts)}, from only"
+                f" {events[0]['episodes']} episodes."
+            )
+        return found
+
+    def _score_tables(self) -> str:
+        value = {
+            (row["model"], row["variable"], row["lead"], row["metric"]): row["value"] for row in self._rows("scores")
+        }
+        gains = {row["model"]: row for row in self._rows("differences", reference="paper", variable="all")}
+        models, simulated = self._rows("choice"), self.page.model.simulated
+        overall = [
+            [
+                m["model"],
+                m["training_score"],
+                value.get((m["model"], "all", 1, "log_score")),
+                *(gains.get(m["model"], {}).get(key) for key in ("difference", "low", "high")),
+            ]
+            for m in models
+        ]
+        variables = list(dict.fromkeys(key[1] for key in value if key[3] == "crps"))
+        metrics = ("rmse", "crps", "coverage90", "coverage90_winter", "coverage90_summer")
+        rows = [
+            [m["model"], name, lead, *(value.get((m["model"], name, lead, metric)) for metric in metrics)]
+            for m in models
+            for name in variables
+            for lead in (1, 5, 10, 15, 30)
+            if (m["model"], name, lead, "crps") in value
+        ]
+        columns = ["model", "variable", "lead", "RMSE", "CRPS", "90% coverage", "in winter", "in summer"]
+        caption = (
+            "One-step log score, summed over the variables; larger is better. The training score is penalised as BIC"
+            " is, and makes the choice."
+        )
+        return (
+            Table(
+                "log",
+                caption,
+                ["model", "training score", "test score", "gain over paper", "95% low", "95% high"],
+                overall,
+                simulated,
+            ).html()
+            + Table(
+                "chosen",
+                "The chosen model by lead. Winter is November to March and summer May to September, in the north.",
+                columns,
+                [row for row in rows if row[0] == self._choice["model"]],
+                simulated,
+            ).html()
+            + Table("leads", "Every model by lead.", columns, rows, simulated).html(folded=True)
+        )
+
+    def section(self) -> str:
+        figure, events = self.page.figure, self._rows("warmings")
+        html = (
+            prose(
+                "## Forecasts out of sample\n\nEvery model, its season included, is fitted on the data before"
+                f" {text(self._choice['test_from'])}, and then forecasts from each later step. Intervals come from a"
+                " block bootstrap. The extensions belong to the discrete-time family."
+            )
+            + bullets([f"**{row['model']}**: {_MODELS[row['model']]}." for row in self._rows("choice")])
+            + self._score_tables()
+            + figure(
+                "../forecast/skill",
+                "Error, skill and coverage by lead. The continuous ranked probability score (CRPS) judges the whole"
+                " forecast distribution.",
+            )
+            + figure(
+                "../forecast/pit",
+                "Where observations fall in their forecast distributions (PIT). Flat is calibrated; a hump means too"
+                " wide.",
+            )
+        )
+        if not events:
+            return html
+        caption = (
+            "A westerly wind turning easterly within so many days of winter. Skill is over the training years' base"
+            " rate for the time of year."
+        )
+        table = Table.of_records("warmings", caption, events, self.page.model.simulated)
+        return (
+            html
+            + prose("### Sudden warmings")
+            + table.html()
+            + figure("../forecast/reliability", "Reliability; a point's size grows with its number of forecasts.")
+        )

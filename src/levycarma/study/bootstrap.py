@@ -1,0 +1,111 @@
+"""Intervals for the paper's parameters, by refitting the whole chain to regenerated series."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from levycarma import stages
+from levycarma.arrays import Array, complete_rows
+from levycarma.data.series import Series
+from levycarma.errors import InputError, LevycarmaError
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.residuals import scaled_residuals
+from levycarma.estimation.sampling import require_stable
+from levycarma.estimation.volatility import SegmentLayout
+from levycarma.forecasting.discrete import Stepper, autoregression_of
+from levycarma.settings import Seasons
+
+_BLOCK = 60
+_SPIN_UP = 400
+
+
+def parameters(model: Estimates, year: float | None) -> dict[str, float]:
+    """By "table|item". The variance's coefficients are not identifiable, so twelve points of its curve stand in."""
+    assert model.var is not None and model.mixing is not None
+    names, found = model.variables, {}
+
+    def add(table: str, label: str, values: Array) -> None:
+        found.update(
+            {
+                f"{table}|{label}[{','.join(str(i + 1) for i in index)}]": float(value)
+                for index, value in np.ndenumerate(values)
+            }
+        )
+
+    for name, row in zip(names, model.seasonality.coefficients):
+        found.update({f"3|{name} c{j}": float(value) for j, value in enumerate(row)})
+    add("4", "c", model.var.intercept)
+    for j, block in enumerate(model.var.ar, 1):
+        add("4", f"phi{j}", block)
+    for k, curve in enumerate(model.volatility.variance((np.arange(12) + 0.5) / 12 * (year or 0)).T):
+        add("5" if k == 0 else "6", f"{names[k]} variance in twelfth", curve)
+    for name, law in zip(names, model.noise.margins):
+        found.update({f"7|{name} {key}": getattr(law, key) for key in ("alpha", "beta", "delta", "mu")})
+    for j, block in enumerate(model.mcarma.ar, 1):
+        add("8", f"A{j}", block)
+    # Eigenvalues have no names that last from one fit to the next, so they go by rank.
+    add("9", "A real part", model.mcarma.eigenvalues.real)
+    add("9", "A slowest frequency", np.abs(model.mcarma.eigenvalues[:1].imag))
+    add("9", "F modulus", np.abs(model.mcarma.to_varma(model.step).eigenvalues))
+    found["10|C_delta"] = model.mixing.solutions[0].c_delta
+    add("10", "beta", model.mixing.beta)
+    add("Sigma", "Sigma", model.noise.covariance)
+    return found
+
+
+def regenerate(model: Estimates, series: Series, year: int, rng: np.random.Generator) -> Series:
+    """The fitted VAR, driven by blocks of residuals from the same time of a random year; `year` is in rows.
+
+    That keeps their clustering and all that the season does to them. Gaps stay where they were.
+    """
+    require_stable(model)
+    scaled = scaled_residuals(model, series.times, series.values)
+    (n, d), steps = scaled.shape, np.arange(-_SPIN_UP, len(scaled))
+    shifts = year * rng.integers(n // year, size=len(steps) // _BLOCK + 1).repeat(_BLOCK)[: len(steps)]
+    shocks, spare = scaled[(steps + shifts) % (n // year * year)], complete_rows(scaled)
+    missing = np.isnan(shocks).any(axis=1)
+    shocks[missing] = rng.choice(spare, missing.sum())
+    stepper, zero = Stepper(autoregression_of(model), model.start + model.step * steps), np.zeros(1, int)
+    path = stepper.paths(zero, np.zeros((1, model.mcarma.p * d)), np.ones((1, d)), shocks, zero, len(steps))[0]
+    return replace(
+        series, values=np.where(np.isnan(series.values), np.nan, path[_SPIN_UP:] + model.seasonality(series.times))
+    )
+
+
+def replicate(
+    model: Estimates, series: Series, seasons: Seasons, layout: SegmentLayout | None, seed: int, number: int
+) -> dict[str, Any]:
+    """Seeded by its own number, so that batching changes nothing. A fit that fails gives its reason."""
+    try:
+        year = min(round(max(seasons.periods(series), default=series.step) / series.step), len(series.times))
+        fresh = regenerate(model, series, year, np.random.default_rng([seed, number]))
+        return parameters(stages.fit_euler(fresh, model.mcarma.p, seasons, layout), series.clock.year)
+    except LevycarmaError as error:
+        return {"failure": str(error)}
+
+
+def intervals(model: Estimates, year: float | None, replicates: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """95% percentile intervals."""
+    fitted = [one for one in replicates if "failure" not in one]
+    if 2 * len(fitted) < len(replicates):
+        reason = next(one["failure"] for one in replicates if "failure" in one)
+        raise InputError(f"Only {len(fitted)} of {len(replicates)} bootstrap series could be fitted. {reason}")
+    rows = []
+    for key, estimate in parameters(model, year).items():
+        (table, item), values = key.split("|", 1), np.array([one[key] for one in fitted])
+        low, high = np.quantile(values, [0.025, 0.975])
+        counts = {"replicates": len(fitted), "failed": len(replicates) - len(fitted)}
+        rows.append(
+            {
+                "table": table,
+                "item": item,
+                "estimate": estimate,
+                "standard_error": values.std(ddof=1),
+                "low": low,
+                "high": high,
+            }
+            | counts
+        )
+    return rows

@@ -1,0 +1,53 @@
+rule refit_replicates:
+    """Regenerate the series and fit the whole chain again, many times."""
+    input:
+        model="results/{dataset}/model.json",
+        daily=f"{STAGES}/daily.nc",
+    output:
+        "results/{dataset}/bootstrap/batch-{batch,[0-9]+}.json",
+    log:
+        "logs/{dataset}/bootstrap-{batch}.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/bootstrap-{batch}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=2 + BOOTSTRAP["replicates"] // BOOTSTRAP["batches"] // 30,
+    params:
+        numbers=replicate_numbers,
+        seed=config["seed"],
+        seasons=settings(*SEASON_KEYS),
+        form=settings("variance_model"),
+        code=code("refit_replicates"),
+    script:
+        "../scripts/refit_replicates.py"
+
+
+rule summarise_bootstrap:
+    """Percentile intervals for Tables 3 to 10 and Σ."""
+    input:
+        model="results/{dataset}/model.json",
+        daily=f"{STAGES}/daily.nc",
+        batches=expand("results/{{dataset}}/bootstrap/batch-{batch}.json", batch=range(BOOTSTRAP["batches"])),
+    output:
+        csv=report(
+            "results/{dataset}/bootstrap/intervals.csv",
+            caption="../report/table.rst",
+            category="{dataset}",
+            subcategory="Tables",
+        ),
+        latex="results/{dataset}/bootstrap/intervals.tex",
+    log:
+        "logs/{dataset}/summarise_bootstrap.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/summarise_bootstrap.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        code=code("summarise_bootstrap"),
+    script:
+        "../scripts/summarise_bootstrap.py"

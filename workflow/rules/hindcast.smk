@@ -1,0 +1,122 @@
+rule split_series:
+    """The training rows, less a seasonal mean fitted to them alone."""
+    input:
+        daily=f"{STAGES}/daily.nc",
+    output:
+        anomalies=f"{TRAINING}/anomalies.nc",
+        seasonality=f"{TRAINING}/seasonality.json",
+    log:
+        "logs/{dataset}/split_series.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/split_series.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        seasons=settings(*SEASON_KEYS),
+        split=settings("split"),
+        code=code("split_series"),
+    script:
+        "../scripts/split_series.py"
+
+
+use rule fit_exact_orders as fit_training_orders with:
+    input:
+        anomalies=f"{TRAINING}/anomalies.nc",
+    output:
+        orders=f"{TRAINING}/orders-{{observed}}.json",
+    log:
+        "logs/{dataset}/fit_training_orders-{observed}.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/fit_training_orders-{observed}.tsv"
+
+
+rule hindcast_exact:
+    """Forecasts by the continuous-time model that the training rows select."""
+    input:
+        daily=f"{STAGES}/daily.nc",
+        anomalies=f"{TRAINING}/anomalies.nc",
+        seasonality=f"{TRAINING}/seasonality.json",
+        orders=fitted_orders("stages/training"),
+    output:
+        f"{TRAINING}/exact.nc",
+    log:
+        "logs/{dataset}/hindcast_exact.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/hindcast_exact.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        trial=trial_settings,
+        code=code("hindcast_exact"),
+    script:
+        "../scripts/hindcast_exact.py"
+
+
+rule hindcast_discrete:
+    """Forecasts by the baselines, the paper's model and its extensions."""
+    input:
+        daily=f"{STAGES}/daily.nc",
+        anomalies=f"{TRAINING}/anomalies.nc",
+        seasonality=f"{TRAINING}/seasonality.json",
+    output:
+        f"{TRAINING}/discrete.nc",
+    log:
+        "logs/{dataset}/hindcast_discrete.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/hindcast_discrete.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        seasons=settings(*SEASON_KEYS),
+        trial=trial_settings,
+        code=code("hindcast_discrete"),
+    script:
+        "../scripts/hindcast_discrete.py"
+
+
+rule score_forecasts:
+    """Scores, their differences with intervals, and figures."""
+    input:
+        daily=f"{STAGES}/daily.nc",
+        anomalies=f"{TRAINING}/anomalies.nc",
+        seasonality=f"{TRAINING}/seasonality.json",
+        hindcasts=[f"{TRAINING}/discrete.nc", f"{TRAINING}/exact.nc"],
+    output:
+        scores=report(
+            "results/{dataset}/forecast/scores.csv",
+            caption="../report/table.rst",
+            category="{dataset}",
+            subcategory="Forecasts",
+        ),
+        differences="results/{dataset}/forecast/differences.csv",
+        choice="results/{dataset}/forecast/choice.csv",
+        figures=report(
+            expand("results/{{dataset}}/forecast/{name}.png", name=["skill", "pit"]),
+            caption="../report/figure.rst",
+            category="{dataset}",
+            subcategory="Forecasts",
+        ),
+    log:
+        "logs/{dataset}/score_forecasts.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/score_forecasts.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        trial=trial_settings,
+        southern=is_southern,
+        code=code("score_forecasts"),
+    script:
+        "../scripts/score_forecasts.py"

@@ -1,0 +1,68 @@
+rule reduce_grids:
+    """Circle means at every latitude and level, from one reading of each raw file."""
+    input:
+        sweep_part,
+    output:
+        "results/sweep/reduced/{part,[0-9]+}.nc",
+    log:
+        "logs/sweep/reduce-{part}.log",
+    benchmark:
+        "logs/benchmarks/sweep/reduce-{part}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=30,
+    params:
+        latitudes=SWEEP["latitudes"],
+        levels=SWEEP["levels"],
+        code=code("reduce_grids"),
+    script:
+        "../scripts/reduce_grids.py"
+
+
+rule fit_cell:
+    """The paper's fit for one latitude, level and period, or the reason why it fails."""
+    input:
+        expand("results/sweep/reduced/{part}.nc", part=range(len(SWEEP_PARTS))),
+    output:
+        "results/sweep/cells/{cell}/cell.json",
+    log:
+        "logs/sweep/cells/{cell}.log",
+    benchmark:
+        "logs/benchmarks/sweep/cells/{cell}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=2,
+    params:
+        cell=sweep_cell,
+        p=DATASETS[SWEEP["dataset"]]["p"],
+        seasons={key: DATASETS[SWEEP["dataset"]][key] for key in SEASON_KEYS},
+        code=code("fit_cell"),
+    script:
+        "../scripts/fit_cell.py"
+
+
+rule map_sweep:
+    """One table of all cells, and latitude-pressure maps."""
+    input:
+        expand("results/sweep/cells/{cell}/cell.json", cell=SWEEP_CELLS),
+    output:
+        cells=report("results/sweep/cells.csv", caption="../report/sweep.rst", category="Sweep"),
+        png=report("results/sweep/maps.png", caption="../report/sweep.rst", category="Sweep"),
+        pdf="results/sweep/maps.pdf",
+    log:
+        "logs/sweep/map_sweep.log",
+    benchmark:
+        "logs/benchmarks/sweep/map_sweep.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        code=code("map_sweep"),
+    script:
+        "../scripts/map_sweep.py"

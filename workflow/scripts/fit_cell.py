@@ -1,0 +1,23 @@
+from pathlib import Path
+from typing import Any
+
+from levycarma.data.sample_files import read_cell
+from levycarma.files import write_json
+from levycarma.pipeline.job import run_job
+from levycarma.settings import Seasons
+from levycarma.study.sweep import fit_cell
+
+
+def main(job: Any) -> None:
+    cell, model_file = dict(job.params.cell), Path(job.output[0]).with_name("model.json")
+    place = cell.pop("place")
+    samples = [part for path in job.input for part in read_cell(path, *place)]
+    result = fit_cell(samples, cell["start"], cell["end"], job.params.p, Seasons(**job.params.seasons))
+    model_file.unlink(missing_ok=True)
+    if "model" in result:
+        result.pop("model").save(model_file)
+    write_json(job.output[0], cell | result | ({"data": "simulated"} if samples[0].simulated else {}))
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])

@@ -1,0 +1,17 @@
+from typing import Any
+
+from levycarma.hindcast_stages import discrete_hindcasts
+from levycarma.pipeline.hindcast_files import open_trial, write_hindcasts
+from levycarma.pipeline.job import run_job
+from levycarma.settings import Seasons
+
+
+def main(job: Any) -> None:
+    trial, series = open_trial(job)
+    write_hindcasts(
+        job.output[0], discrete_hindcasts(trial, series.rows(slice(trial.training)), Seasons(**job.params.seasons))
+    )
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])

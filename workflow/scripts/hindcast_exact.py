@@ -1,0 +1,22 @@
+from typing import Any
+
+from levycarma.data.series import read_series
+from levycarma.estimation.exact.ladder import choose
+from levycarma.estimation.seasonality import Seasonality
+from levycarma.exact_stages import Orders, assemble
+from levycarma.forecasting.hindcast import hindcast_continuous
+from levycarma.pipeline.hindcast_files import open_trial, write_hindcasts
+from levycarma.pipeline.job import run_job
+from levycarma.records import load_record
+
+
+def main(job: Any) -> None:
+    orders = Orders.joined([load_record(path, Orders) for path in job.input.orders])
+    anomalies, seasonality = read_series(job.input.anomalies), load_record(job.input.seasonality, Seasonality)
+    model = assemble(anomalies, seasonality, orders, choose(orders.candidates, "bic"))
+    print(f"The training rows select the {model.name}.")
+    write_hindcasts(job.output[0], {"exact": hindcast_continuous(open_trial(job)[0], model)})
+
+
+if __name__ == "__main__":
+    run_job(main, globals()["snakemake"])
