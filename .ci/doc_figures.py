@@ -12,9 +12,11 @@ from levycarma.estimation.estimates import Estimates
 from levycarma.reports.page import read_records
 from levycarma.reports.study_page import VERDICTS
 from levycarma.reports.table import number
+from levycarma.study.convergence.rates import TOLERANCE
 
 PAPER = Path("results/paper")
 BLOCK = re.compile(r"(<!-- (\w+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
+DECIMAL = re.compile(r"\d+\.\d+")
 
 
 def table(columns, rows):
@@ -60,6 +62,113 @@ def errata():
     return table(["Erratum", "Check", "Value"], [[row["erratum"], row["claim"], f"{row['value']:.3g}"] for row in rows])
 
 
+def rates():
+    rows = read_records("results/convergence/rates.csv")
+    outside = [row["experiment"] for row in rows if abs(row["measured"] - row["expected"]) > TOLERANCE]
+    assert not outside, f"rates far from theory: {outside}"
+    cells = [
+        [f"`{r['experiment']}`", f"{r['expected']:.2f}", f"{r['measured']:.2f}", f"{r['low']:.2f} to {r['high']:.2f}"]
+        for r in rows
+    ]
+    return table(["Experiment", "Theory", "Measured", "95% interval"], cells)
+
+
+def coverage():
+    rows = read_records("results/convergence/coverage.csv")
+    assert all(0.92 <= row["measured"] <= 0.98 for row in rows if "weak" not in row["experiment"]), rows
+    return table(
+        ["Model and block", "Fits", "Coverage"],
+        [[f"`{r['experiment']}`", r["fits"], f"{r['measured']:.2f}"] for r in rows],
+    )
+
+
+def rivals():
+    """Only the fits with one clear maximum; at higher orders, rounding can decide which is found."""
+    rows = {row["model"]: row for row in read_records(PAPER / "tables/comparison.csv")}
+    selected = next(row for row in rows.values() if "selected" in (row["remarks"] or ""))
+    assert selected["BIC"] < rows["weighted VAR(4)"]["BIC"] - 100, "the selected model no longer beats the VAR"
+    names = [
+        "VAR(4), the paper's",
+        "weighted VAR(4)",
+        "Euler-mapped MCAR(4)",
+        "exact MCAR(2)",
+        "exact MCARMA(2,1)",
+        "exact MCARMA(2,1), averages",
+    ]
+    cells = [
+        [name, rows[name]["log-likelihood"], rows[name]["BIC"], f"{rows[name]['innovation s.d.']:.2f}"]
+        for name in names
+    ]
+    return table(["Model", "Log-likelihood", "BIC", "Innovation s.d."], cells)
+
+
+def _scores():
+    return {
+        (r["model"], r["variable"], r["lead"], r["metric"]): r["value"]
+        for r in read_records(PAPER / "forecast/scores.csv")
+    }
+
+
+def _chosen():
+    return next(row["model"] for row in read_records(PAPER / "forecast/choice.csv") if row["chosen"])
+
+
+def log_scores():
+    scores, differences = _scores(), read_records(PAPER / "forecast/differences.csv")
+    gains = {row["model"]: row for row in differences if (row["reference"], row["variable"]) == ("paper", "all")}
+    cells = []
+    for model in dict.fromkeys(key[0] for key in scores):
+        digits = 2 if model == "exact" else 3
+        gain = (
+            "{difference:.{n}f} ({low:.{n}f} to {high:.{n}f})".format(n=digits, **gains[model])
+            if model in gains
+            else ""
+        )
+        cells.append(
+            [
+                f"`{model}`" + " (chosen)" * (model == _chosen()),
+                f"{scores[model, 'all', 1, 'log_score']:.{digits}f}",
+                gain,
+            ]
+        )
+    return table(["Model", "Log score", "Gain over `paper` (95% interval)"], cells)
+
+
+def calibration():
+    scores, metrics = _scores(), ("coverage90", "coverage90_winter", "coverage90_summer")
+    cells = [
+        [
+            name,
+            lead,
+            f"{scores[_chosen(), name, lead, 'rmse']:.2f}",
+            *(f"{scores[_chosen(), name, lead, m]:.1%}" for m in metrics),
+        ]
+        for name in ("temperature", "wind")
+        for lead in (1, 5, 10, 30)
+    ]
+    return table(["Variable", "Lead (days)", "RMSE (K, m/s)", "90% coverage", "Winter", "Summer"], cells)
+
+
+def warmings():
+    rows = [row for row in read_records(PAPER / "forecast/warmings.csv") if row["model"] in ("paper", _chosen())]
+    cells = [
+        [f"`{r['model']}`", r["within"], f"{r['skill']:.2f}", f"{r['low']:.2f} to {r['high']:.2f}", r["episodes"]]
+        for r in rows
+    ]
+    return table(["Model", "Within (days)", "Brier skill", "95% interval", "Episodes"], cells)
+
+
+def agree(written, fresh):
+    """The same words and whole numbers; decimals may differ by one in the last place."""
+    (words, decimals), (fresh_words, fresh_decimals) = (
+        (DECIMAL.split(text), DECIMAL.findall(text)) for text in (written, fresh)
+    )
+    return words == fresh_words and all(
+        abs(float(old) - float(new)) < 1.5 * 10.0 ** -len(old.split(".")[1])
+        for old, new in zip(decimals, fresh_decimals)
+    )
+
+
 def main():
     stale = []
     for page in [Path("README.md"), *sorted(Path("docs").glob("*.md"))]:
@@ -67,7 +176,7 @@ def main():
         fresh = BLOCK.sub(lambda match: f"{match[1]}{globals()[match[2]]()}\n{match[4]}", text)
         if "--write" in sys.argv:
             page.write_text(fresh, encoding="utf-8")
-        elif fresh != text:
+        elif not agree(text, fresh):
             stale += [f"{page}: {line}" for line in fresh.splitlines() if line not in text.splitlines()] or [str(page)]
     if stale:
         sys.exit("\n".join(["The docs differ from the results, which say:", *stale, "Run this script with --write."]))

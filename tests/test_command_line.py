@@ -78,6 +78,35 @@ def test_simulate(folder):
     assert (folder / "a.png").stat().st_size > 10_000
 
 
+def test_forecast(folder, frame):
+    for name in ("f.csv", "f.nc"):
+        invoke("forecast", folder, "-n", 5, "--seed", 1, "--above", NAMES[0], 3, "--out", folder / name)
+    table, dataset = pd.read_csv(folder / "f.csv"), xr.load_dataset(folder / "f.nc")
+    members = dataset["b__x___b"].values
+    assert list(table["time"][:1]) == ["2005-02-09"] and members.shape == (1000, 5)
+    np.testing.assert_allclose(table[f"{NAMES[0]} q0.5"], np.median(members, axis=0))
+    np.testing.assert_allclose(table[f"P({NAMES[0]} above 3)"], (members > 3).mean(axis=0))
+    frame[:1000].to_csv(folder / "early.csv")
+    assert (
+        "from 2003-09-27"
+        in invoke("forecast", folder, "--data", folder / "early.csv", "--out", folder / "f.csv").output
+    )
+
+
+def test_the_default_fit_is_exact_and_replaces_an_earlier_one(frame, tmp_path):
+    frame[NAMES[:1]].resample("MS").mean().to_csv(tmp_path / "x.csv")
+    (tmp_path / "tables").mkdir()
+    (tmp_path / "tables/table4.csv").touch()
+    assert (
+        "time unit: month" in invoke("fit", tmp_path / "x.csv", "-p", 1, "--ks-replicates", 5, "--out", tmp_path).output
+    )
+    stored = json.loads((tmp_path / "model.json").read_text())
+    assert stored["method"] == "exact" and "var" not in stored
+    assert (
+        "The likelihood fit" in (tmp_path / "report.html").read_text() and not (tmp_path / "tables/table4.csv").exists()
+    )
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -117,4 +146,4 @@ def test_a_numeric_step_sets_the_time_unit(rng):
     y = truth.simulate(40_000, 0.25, method="euler", seed=1)[0]
     model = levycarma.fit(y, 2, method="euler", times=0.25 * np.arange(len(y)))
     np.testing.assert_allclose(model.mcarma.ar, truth.ar, rtol=0.1)
-    assert model.simulate(seed=1)["x1"].var() == pytest.approx(y.var(), rel=0.15)
+    assert model.simulate(seed=1)["x1"].values.var() == pytest.approx(y.var(), rel=0.15)

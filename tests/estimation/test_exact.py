@@ -105,7 +105,7 @@ def test_seasonal_volatility_and_the_saved_state(tmp_path):
     np.testing.assert_allclose(model.volatility(t)[:, 0] * model.mcarma.ma.item(), sigma(t), rtol=0.12)
     assert model.state.mean[0] == pytest.approx((y - model.seasonality(t))[-1, 0])
     assert scaled_residuals(model, t, y).std() == pytest.approx(1, abs=0.01)
-    assert model.simulate(seed=1)["x"].std() == pytest.approx(y.std(), rel=0.1)
+    assert model.simulate(seed=1)["x"].values.std() == pytest.approx(y.std(), rel=0.1)
 
 
 def test_units_do_not_matter():

@@ -103,7 +103,7 @@ def test_slurm_gives_the_same_results_and_retries_a_cancelled_job(local, tmp_pat
     assert ["fit_exact_orders" in rule for _, rule in jobs("--states=CANCELLED")] == [True]
     done = [rule for _, rule in jobs("--states=COMPLETED")]
     assert sum("fit_exact_orders" in rule for rule in done) == 1
-    assert not any("fit_var" in rule for rule in done)  # it ran in a group
+    assert any("fit_var" in rule and "estimate_beta" in rule for rule in done)  # a group
     assert_same(tmp_path, local)
 
 

@@ -39,12 +39,15 @@ def test_the_wheel(tmp_path):
     )
     work, levycarma = installed(tmp_path, *tmp_path.glob("*.whl"))
     (work / "config").mkdir()
-    (work / "config/config.yaml").write_text("datasets: {simulated: {years: 8}}")
+    (work / "config/config.yaml").write_text(
+        "datasets: {simulated: {years: 8, exact_order: 2, ks_replicates: 9, leads: 5}}"
+    )
     assert f"Report: {work}/results/simulated/report.html" in levycarma("run")
     levycarma("average", *work.glob("resources/simulated/*.nc"), "--out", "daily.csv")
-    assert "2,922 observations" in levycarma("fit", "daily.csv", "-p", 2, "--out", "fit")
+    assert "2,922 observations" in levycarma("fit", "daily.csv", "-p", 2, "--ks-replicates", 9, "--out", "fit")
     assert "Simulated data" in (work / "fit/report.html").read_text()
     levycarma("simulate", "fit/model.json", "-n", 10)
+    assert "Forecast from 1986-12-31" in levycarma("forecast", "fit/model.json")
     assert len((work / "simulation.csv").read_text().splitlines()) == 11
 
 

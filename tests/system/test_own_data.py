@@ -19,7 +19,8 @@ def test_from_a_service_to_the_model_file(tmp_path, name):
     with serving(partial(Thredds if name == "ncep" else DataStore, ledger)) as url:
         env = os.environ | {"CDSAPI_URL": f"{url}/api", "CDSAPI_KEY": KEY}
         (tmp_path / "c.yaml").write_text(
-            f"datasets: {{{name}: {{start: 2001-01-01, end: 2004-12-31}}}}\nretrieval: {{ncep_url: '{url}'}}"
+            f"datasets: {{{name}: {{start: 2001-01-01, end: 2004-12-31}}}}\nretrieval: {{ncep_url:"
+            f" '{url}'}}\nks_replicates: 0"
         )
         run = partial(
             snakemake, tmp_path, f"results/{name}/model.json", "--configfile", "c.yaml", "--cores", 4, env=env
@@ -40,8 +41,10 @@ def test_from_a_service_to_the_model_file(tmp_path, name):
 
 def test_a_config_entry_with_a_path_and_columns(tmp_path, real_data):
     (tmp_path / "c.yaml").write_text(
-        f"datasets: {{cabauw: {{path: '{real_data('stations/etmgeg_348.txt')}', columns: [TG, FG]}}}}"
+        f"datasets: {{cabauw: {{path: '{real_data('stations/etmgeg_348.txt')}', columns: [TG, FG]}}}}\nexact_order:"
+        " 2\nmembers: 20\nks_replicates: 0"
     )
     snakemake(tmp_path, "cabauw", "--configfile", "c.yaml")
     assert json.loads((tmp_path / "results/cabauw/model.json").read_text())["variables"] == ["TG", "FG"]
+    assert "climatology,TG,1,log_score" in (tmp_path / "results/cabauw/forecast/scores.csv").read_text()
     assert "touch a gap" in (tmp_path / "results/cabauw/report.html").read_text()

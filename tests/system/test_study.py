@@ -7,7 +7,7 @@ import shutil
 import pytest
 from support import ROOT, planned_rules, snakemake
 
-SMALL = "datasets: {simulated: {years: 8}}\n"
+SMALL = "datasets: {simulated: {years: 8, exact_order: 2, ks_replicates: 9, leads: 5}}\n"
 
 
 @pytest.fixture(scope="module")

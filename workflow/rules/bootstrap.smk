@@ -1,7 +1,6 @@
 rule refit_replicates:
     """Regenerate the series and fit the whole chain again, many times."""
     input:
-        model="results/{dataset}/model.json",
         daily=f"{STAGES}/daily.nc",
     output:
         "results/{dataset}/bootstrap/batch-{batch,[0-9]+}.json",
@@ -18,7 +17,7 @@ rule refit_replicates:
         numbers=replicate_numbers,
         seed=config["seed"],
         seasons=settings(*SEASON_KEYS),
-        form=settings("variance_model"),
+        order=settings("p"),
         code=code("refit_replicates"),
     script:
         "../scripts/refit_replicates.py"
@@ -27,7 +26,6 @@ rule refit_replicates:
 rule summarise_bootstrap:
     """Percentile intervals for Tables 3 to 10 and Σ."""
     input:
-        model="results/{dataset}/model.json",
         daily=f"{STAGES}/daily.nc",
         batches=expand("results/{{dataset}}/bootstrap/batch-{batch}.json", batch=range(BOOTSTRAP["batches"])),
     output:
@@ -48,6 +46,8 @@ rule summarise_bootstrap:
         mem_mb=500,
         runtime=5,
     params:
+        seasons=settings(*SEASON_KEYS),
+        order=settings("p"),
         code=code("summarise_bootstrap"),
     script:
         "../scripts/summarise_bootstrap.py"

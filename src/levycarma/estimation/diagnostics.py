@@ -24,9 +24,8 @@ def portmanteau(values: Array, lags: int = 20) -> tuple[float, float]:
     """
     z = np.nan_to_num(values - np.nanmean(values, axis=0))
     lags = min(lags, len(z) // 4)
-    ratios = np.array(
-        [(z[k:].T @ z[:-k]) ** 2 / np.maximum(z[k:].T ** 2 @ z[:-k] ** 2, 1e-300) for k in range(1, lags + 1)]
-    )
+    products, scales = (np.array([(x[k:].T @ x[:-k]) for k in range(1, lags + 1)]) for x in (z, z**2))
+    ratios = products[scales > 0] ** 2 / scales[scales > 0]  # some pairs may never be observed together
     return float(ratios.sum()), float(chdtrc(ratios.size, ratios.sum()))
 
 

@@ -21,8 +21,11 @@ def pit(members: Array, observed: Array, uniforms: Array) -> Array:
 
 
 def resampled_means(values: Array, block: int, seed: int = 0) -> Array:
-    """Means over the first axis, leaving out NaN, under a circular block bootstrap; (resamples, ...)."""
-    n, block = len(values), min(block, len(values))
+    """Means over the first axis, leaving out NaN, under a circular block bootstrap; (resamples, ...).
+
+    Blocks shrink if fewer than eight would fit.
+    """
+    n, block = len(values), max(min(block, len(values) // 8), 1)
     starts = np.random.default_rng(seed).integers(n, size=(_RESAMPLES, -(-n // block)))
     uses = np.array([np.bincount(row, minlength=n) for row in starts], dtype=float)
 

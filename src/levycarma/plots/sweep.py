@@ -11,8 +11,8 @@ from levycarma.plots.style import panels, styled
 _MAPS = {
     "memory_days": ("memory time (days)", "viridis"),
     "coupling": ("strongest T-U correlation", "RdBu_r"),
-    "kurtosis_temperature": ("T shocks: excess kurtosis", "magma_r"),
-    "kurtosis_wind": ("U shocks: excess kurtosis", "magma_r"),
+    "kurtosis_temperature": ("T shocks: excess kurtosis", "YlOrBr"),
+    "kurtosis_wind": ("U shocks: excess kurtosis", "YlOrBr"),
 }
 
 

@@ -1,5 +1,7 @@
 """The sections of a report on the likelihood fit."""
 
+from dataclasses import replace
+
 from levycarma.estimation.comparison import Comparison
 from levycarma.estimation.estimates import Estimates
 from levycarma.reports.exact_tables import comparison_table, exact_tables
@@ -58,7 +60,7 @@ def comparison_findings(comparison: Comparison) -> list[str]:
     else:
         verdict = (
             f"**No continuous-time fit without aliasing beats the {rival.name} by BIC.** The best, the {name}, is"
-            f" {-margin:,.0f} behind."
+            f" {-margin:,.1f} behind."
         )
     findings = [
         f"{verdict} A test {'rejects' if selected.whiteness < 0.05 else 'does not reject'} that its innovations are"
@@ -75,17 +77,20 @@ def comparison_findings(comparison: Comparison) -> list[str]:
 
 def comparison_section(page: ModelPage, comparison: Comparison, selected: Estimates) -> str:
     choice = (
-        "Weighting a VAR by the seasonal variance accounts for much of the gain over the paper's fit, so that is the"
-        " fair rival. A fit is aliased if it oscillates faster than the sampling can show; the selected model has the"
-        " least BIC of those that are not. Maximum likelihood has local optima here, so each row is the best found, not"
-        " a proven maximum."
+        "The likelihood weights each step by its seasonal variance, so the fair rival is a VAR fitted with the same"
+        " weights. A fit is aliased if it oscillates faster than the sampling can show; the selected model has the"
+        " least BIC of those that are not. The likelihood has local maxima, so each row is the best found, not a proven"
+        " best."
     )
+    table = comparison_table(comparison, selected.simulated)
+    unaliased = [row[:-1] for row, rival in zip(table.rows, comparison.rivals) if "aliased" not in rival.troubles]
     return (
         prose(f"{_METHOD}\n{choice}")
         + page.figure(
             "comparison", "Left, BIC, for which smaller is better. Right, implied against observed correlations."
         )
-        + comparison_table(comparison, selected.simulated).html()
+        + replace(table, columns=table.columns[:-1], rows=unaliased).html()
+        + replace(table, caption="The same with the aliased fits, and remarks on each.").html(folded=True)
         + prose(f"### The selected {selected.name}\n\nIt is saved as `model-exact.json`.")
         + _details(selected)
     )

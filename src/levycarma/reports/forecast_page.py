@@ -21,7 +21,7 @@ _MODELS = {
 
 
 def _event_skill(row: dict[str, Any]) -> str:
-    doubt = "" if (row["low"] or 0) > 0 else ", which does not exclude no skill"
+    doubt = "" if (row["low"] or 0) > 0 else ", so the skill is not established"
     return (
         f"{row['skill']:.2f} within {row['within']} days ({number(row['low'], 2)} to {number(row['high'], 2)}{doubt})"
     )
@@ -53,6 +53,18 @@ class ForecastPage:
             f"through all {len(rows)} leads" if first is None else f"to lead {first - 1}, and is not shown at {first}"
         )
 
+    def _calibration(self, model: str) -> str:
+        rows = [row for row in self._rows("scores", model=model) if row["lead"] in (1, 5, 10)]
+        ranges = []
+        for metric, when in (
+            ("coverage90", "overall"),
+            ("coverage90_winter", "in winter"),
+            ("coverage90_summer", "in summer"),
+        ):
+            if values := [row["value"] for row in rows if row["metric"] == metric]:
+                ranges.append(f"{min(values):.1%} to {max(values):.1%} {when}")
+        return f"**Calibration.** At leads 1, 5 and 10 its 90% intervals cover {', '.join(ranges)}."
+
     def findings(self) -> list[str]:
         choice = self._choice
         model, unit = choice["model"], self.page.series.clock.name
@@ -68,10 +80,9 @@ class ForecastPage:
             )
         found = [lead]
         if rows := self._rows("differences", model=model, reference="climatology", metric="crps"):
-            found[0] += (
-                " Skill over climatology"
-                f" {'; it '.join(self._horizon(rows, name) for name in dict.fromkeys(row['variable'] for row in rows))}."
-            )
+            horizons = (self._horizon(rows, name) for name in dict.fromkeys(row["variable"] for row in rows))
+            found[0] += f" Skill over climatology {'; it '.join(horizons)}."
+        found.append(self._calibration(model))
         if events := self._rows("warmings", model=model):
             parts = [_event_skill(row) for row in events]
             found.append(

@@ -17,8 +17,8 @@ nav{font-size:.85rem}nav a{margin-right:.9rem;white-space:nowrap;display:inline-
 figure{margin:1.5rem 0}img{width:100%}figcaption,summary{font-size:.88rem;color:#444;margin:.4rem 0}
 summary{cursor:pointer}details{margin:.8rem 0}.scroll{overflow-x:auto}
 table{border-collapse:collapse;font-size:.82rem;font-variant-numeric:tabular-nums}
-th,td{padding:.2rem .6rem;text-align:left}th{border-bottom:1.5px solid #333}
-tbody tr:nth-child(even){background:#f4f4f4}.number{text-align:right}td.number{white-space:nowrap}
+th,td{padding:.2rem .45rem;text-align:left}th{border-bottom:1.5px solid #333}
+tbody tr:nth-child(even){background:#f4f4f4}.number{text-align:right}td.number,td:first-child{white-space:nowrap}
 math[display=block]{margin:1rem 0;overflow-x:auto;overflow-y:hidden;padding:.2rem 0}
 .banner{background:#fff1e6;border-left:4px solid #d55e00;padding:.6rem 1rem}
 """

@@ -1,4 +1,8 @@
-"""Intervals for the paper's parameters, by refitting the whole chain to regenerated series."""
+"""Intervals for the paper's parameters, by refitting the whole chain to regenerated series.
+
+The variance is always log-Fourier here: the segmented curve goes negative on a third of them, and
+dropping those would bias the intervals.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +17,6 @@ from levycarma.errors import InputError, LevycarmaError
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.residuals import scaled_residuals
 from levycarma.estimation.sampling import require_stable
-from levycarma.estimation.volatility import SegmentLayout
 from levycarma.forecasting.discrete import Stepper, autoregression_of
 from levycarma.settings import Seasons
 
@@ -74,14 +77,12 @@ def regenerate(model: Estimates, series: Series, year: int, rng: np.random.Gener
     )
 
 
-def replicate(
-    model: Estimates, series: Series, seasons: Seasons, layout: SegmentLayout | None, seed: int, number: int
-) -> dict[str, Any]:
+def replicate(model: Estimates, series: Series, seasons: Seasons, seed: int, number: int) -> dict[str, Any]:
     """Seeded by its own number, so that batching changes nothing. A fit that fails gives its reason."""
     try:
         year = min(round(max(seasons.periods(series), default=series.step) / series.step), len(series.times))
         fresh = regenerate(model, series, year, np.random.default_rng([seed, number]))
-        return parameters(stages.fit_euler(fresh, model.mcarma.p, seasons, layout), series.clock.year)
+        return parameters(stages.fit_euler(fresh, model.mcarma.p, seasons), series.clock.year)
     except LevycarmaError as error:
         return {"failure": str(error)}
 

@@ -45,8 +45,8 @@ def retention(model: MCARMA, unmixing: Array, averaged: bool, noise: Array) -> A
 
 
 def _restored(law: FittedNIG, kept: Array) -> NIG:
-    if law.gaussian_limit:
-        return law.standardised()
+    if law.gaussian_limit:  # its fitted shape is noise
+        return NIG.with_shape(0.0, 0.01)
     skewness, kurtosis = np.array([law.skewness, law.excess_kurtosis]) / np.maximum(kept, 0.1)
     return NIG.with_shape(skewness, kurtosis)
 
