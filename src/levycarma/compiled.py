@@ -1,5 +1,6 @@
 """How kernels are compiled and cached, and how work is spread over threads."""
 
+import contextlib
 import hashlib
 import inspect
 import os
@@ -49,13 +50,12 @@ class _SharedCache:
 def kernel(function: Any) -> Any:
     """Compile on first use. Fused and reordered sums let loops vectorise; NaN and infinity keep their meaning."""
     compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})(function)
-    try:
+    # No cache if no folder can be written to, or if NUMBA_DISABLE_JIT left a plain function.
+    with contextlib.suppress(RuntimeError, AttributeError):
         compiled.enable_caching()
-    except RuntimeError:  # no folder can be written to
-        return compiled
-    files = compiled._cache._cache_file
-    files._data_name_pattern = files._data_name_pattern.replace("{number:d}", "{number}")
-    compiled._cache._cache_file = _SharedCache(files, function)
+        files = compiled._cache._cache_file
+        files._data_name_pattern = files._data_name_pattern.replace("{number:d}", "{number}")
+        compiled._cache._cache_file = _SharedCache(files, function)
     return compiled
 
 

@@ -151,6 +151,9 @@ def test_options_settle_them(read):
     short = FRAME["2020-02-01":"2020-02-12"].to_csv(date_format="%d/%m/%Y")
     assert [read(short, date_order=order).clock.name for order in ("dmy", "mdy")] == ["day", "month"]
     assert np.isnan(read(with_line("2020-01-25,-9999.0,2"), missing=["-9999"]).values[5, 0])
+    assert np.isnan(read(with_line("2020-01-25,1,-999"), columns="flow", missing=-999).values[5]).all()
+    with pytest.raises(InputError, match="date_order must be"):
+        read(CLEAN, date_order="dm")
     with pytest.raises(InputError, match="no column 'wind'.*'flow'"):
         read(CLEAN, columns=["wind"])
 

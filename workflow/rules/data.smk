@@ -6,6 +6,7 @@ rule retrieve_paper:
         "logs/paper/retrieve_{file}.log",
     benchmark:
         "logs/benchmarks/paper/retrieve_{file}.tsv"
+    priority: 10  # so that a missing network or key is reported first
     localrule: True
     conda:
         ENVIRONMENT
@@ -24,6 +25,7 @@ rule retrieve_reanalysis:
         "logs/{service}/{region}/{days}.{ending}.log",
     benchmark:
         "logs/benchmarks/{service}/{region}/{days}.{ending}.tsv"
+    priority: 10  # so that a missing network or key is reported first
     retries: 0
     localrule: True
     conda:

@@ -1,6 +1,7 @@
 """`levycarma run`."""
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -30,4 +31,5 @@ def run(arguments: tuple[str, ...]) -> None:
     defaults = ["--snakefile", str(root / "Snakefile"), "--workflow-profile", str(root / "workflow/profiles/default")]
     # The packaged cluster profile answers to the name that it has in a checkout.
     arguments = tuple(str(root / word) if word == _SLURM and not Path(word).exists() else word for word in arguments)
+    arguments = tuple(re.sub("^p=", "order=", word) for word in arguments)  # Snakemake takes no one-letter keys
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *defaults, *arguments])

@@ -97,8 +97,6 @@ def dataset_settings(config: dict[str, Any], name: str) -> dict[str, Any]:
         automatic = automatic | {"variance_model": "segmented"}
     if name == "simulated":
         automatic = automatic | {"observed": "instants", "effort": "quick", "members": 60}
-    if "columns" in settings:
-        settings["columns"] = list(map(str, settings["columns"]))
     return {key: automatic[key] if key in FIT_KEYS and value == "auto" else value for key, value in settings.items()}
 
 

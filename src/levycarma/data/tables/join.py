@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from levycarma.arrays import Array
-from levycarma.data.clock import DAY, Clock, calendar_name, to_seconds
+from levycarma.data.clock import DAY, Clock, to_seconds
 from levycarma.data.limits import refuse_rows
 from levycarma.data.series import Series, some
 from levycarma.data.tables.columns import Column, labelled
@@ -59,7 +59,7 @@ def _in_row_order(columns: Sequence[Column], options: ReadOptions) -> list[Colum
         )
     times, calendar = np.arange(len(columns[0].values), dtype=float), None
     if options.first_date is not None:
-        calendar = calendar_name(options.calendar or "standard")
+        calendar = options.calendar or "standard"
         times = to_seconds(options.first_date, calendar) + DAY * times
     return [replace(column, times=times, calendar=calendar) for column in columns]
 
