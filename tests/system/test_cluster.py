@@ -14,7 +14,13 @@ datasets: {simulated: {years: 6, exact_order: 2, ks_replicates: 9, leads: 5}}
 sweep: {latitudes: [60, 80], levels: [10], periods: [[1979, 1984]]}
 bootstrap: {replicates: 4, batches: 1}
 """
-TARGETS = ["results/simulated/model-exact.json", "results/simulated/forecast/scores.csv", "sweep", "bootstrap"]
+TARGETS = [
+    "results/simulated/model-exact.json",
+    "results/simulated/model.json",
+    "results/simulated/forecast/scores.csv",
+    "sweep",
+    "bootstrap",
+]
 SLURM = [
     *("--profile", ROOT / "workflow/profiles/slurm", "--slurm-no-account", "--slurm-status-command", "squeue"),
     *("--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1),

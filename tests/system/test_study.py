@@ -1,13 +1,16 @@
-"""The whole workflow, small, from a copy of the project so that its code can be changed."""
+"""The whole workflow, small, from a copy of the project so that its code can be changed, and as installed."""
 
 import os
 import re
 import shutil
+import subprocess
+import sys
 
 import pytest
 from support import ROOT, planned_rules, snakemake
+from support.installing import installed
 
-SMALL = "datasets: {simulated: {years: 8, exact_order: 2, ks_replicates: 9, leads: 5}}\n"
+SMALL = "datasets: {simulated: {years: 8, exact_order: 2, ks_replicates: 9, leads: 5}}\nconvergence: quick\n"
 
 
 @pytest.fixture(scope="module")
@@ -67,14 +70,6 @@ def test_snakemake_report_needs_no_network(project):
     assert not re.search(r'<(script|link)[^>]+(src|href)="https?:', (root / "provenance.html").read_text())
 
 
-def test_one_core_gives_the_same_results(project, tmp_path):
-    root, run, _ = project
-    run("--cores", 1, folder=tmp_path)
-    files = [path.relative_to(tmp_path) for path in (tmp_path / "results").rglob("*.*") if path.suffix != ".nc"]
-    assert len(files) > 40
-    assert [str(name) for name in files if (tmp_path / name).read_bytes() != (root / name).read_bytes()] == []
-
-
 def test_a_mismatch_fails_the_run(project, real_data):
     root, run, _ = project
     numbers = root / "config/published.yaml"
@@ -83,3 +78,30 @@ def test_a_mismatch_fails_the_run(project, real_data):
     output = run("results/paper/stages/verdicts.json", "--config", mirror, succeeds=False)
     assert "Table 3, T c0: printed 226.25" in output
     assert (root / "results/paper/reproduction.csv").read_text().count("mismatch") == 1
+
+
+def test_the_wheel_on_one_core_gives_the_same_results(project, tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT], check=True, capture_output=True
+    )
+    work, levycarma = installed(tmp_path, *tmp_path.glob("*.whl"))
+    (work / "config").mkdir()
+    (work / "config/config.yaml").write_text(SMALL)
+    assert f"Report: {work}/results/simulated/report.html" in levycarma("run", "--cores", 1)
+    files = [path.relative_to(work) for path in (work / "results").rglob("*.*") if path.suffix != ".nc"]
+    assert len(files) > 60
+    assert [str(name) for name in files if (work / name).read_bytes() != (project[0] / name).read_bytes()] == []
+    levycarma("average", *work.glob("resources/simulated/*.nc"), "--out", "daily.csv")
+    assert "2,922 observations" in levycarma("fit", "daily.csv", "-p", 2, "--ks-replicates", 9, "--out", "fit")
+    assert "Simulated data" in (work / "fit/report.html").read_text()
+    levycarma("simulate", "fit/model.json", "-n", 10)
+    assert "Forecast from 1986-12-31" in levycarma("forecast", "fit/model.json")
+    assert len((work / "simulation.csv").read_text().splitlines()) == 11
+
+
+def test_a_git_url(tmp_path):
+    if not (ROOT / ".git").exists():
+        pytest.skip("not a git checkout")
+    work, levycarma = installed(tmp_path, f"git+{ROOT.as_uri()}")
+    levycarma("run", "results/errata.csv")
+    assert "stationary" in (work / "results/errata.csv").read_text()

@@ -41,7 +41,9 @@ DEFAULT_DATASETS = [name for name, kind in KINDS.items() if kind in ("simulated"
 TABLES = [*(f"table{number}" for number in range(1, 11)), "sigma", "branches"]
 FIGURES = ["figure1", "figure2", "figure3", "figure4", "nig", "eigenvalues", "orders"]
 EXPERIMENTS = ["small_jumps", "euler", "joint", "estimator"]
-CONVERGENCE = {"default": {"batches": 2, "rounds": 1}, "full": {"batches": 32, "rounds": 8}}[config["convergence"]]
+CONVERGENCE = dict(
+    zip(("batches", "rounds"), {"quick": (1, 1), "default": (2, 1), "full": (32, 8)}[config["convergence"]])
+)
 SWEEP_PARTS = [SWEEP_FILES[first : first + 10] for first in range(0, len(SWEEP_FILES), 10)]
 SWEEP_CELLS = {
     f"{latitude:g}_{level:g}hPa_{start}_{end}": {

@@ -58,7 +58,7 @@ properties:
   <<: *fit
   seed: { type: integer, minimum: 0, description: a whole number of at least 0 }
   mirror: { type: [string, "null"], description: a folder or a URL }
-  convergence: { enum: [default, full], description: default or full }
+  convergence: { enum: [quick, default, full], description: "quick, default or full" }
   sweep:
     type: object
     additionalProperties: false
