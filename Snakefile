@@ -67,3 +67,7 @@ for name in DATASETS:
 
 onsuccess:
     print_closing_message()
+
+
+onerror:
+    print_reason_for_failure()

@@ -51,7 +51,7 @@ def test_a_misspelt_key_stops_the_workflow(tmp_path):
 def test_paper_without_a_network_says_what_to_do(tmp_path):
     with refusing() as url:
         output = snakemake(tmp_path, "results/paper/model.json", "--config", f"mirror={url}", succeeds=False)
-    assert "put it at resources/paper/" in output
+    assert "put it at resources/paper/" in output.split("Exiting because")[1]
 
 
 def test_a_script_depends_on_what_it_imports_and_no_more():

@@ -1,5 +1,6 @@
 import os
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -7,7 +8,9 @@ from levycarma.errors import LevycarmaError
 from levycarma.pipeline import sources
 from levycarma.pipeline.config import READING_KEYS, dataset_settings, follows_the_paper, validated
 from levycarma.pipeline.fingerprint import fingerprint
+from levycarma.pipeline.job import first_failure
 
+STARTED = time.time()
 ROOT = Path(workflow.basedir)
 ENVIRONMENT = str(ROOT / "envs/environment.yaml")
 PUBLISHED = str(ROOT / "config/published.yaml")
@@ -176,6 +179,12 @@ def dataset_outputs(name):
         *expand(f"{folder}/tables/{{table}}.{{ending}}", table=TABLES, ending=["csv", "tex"]),
         *expand(f"{folder}/figures/{{figure}}.{{ending}}", figure=FIGURES, ending=["pdf", "png"]),
     ]
+
+
+def print_reason_for_failure():
+    """Again at the end, where Snakemake's own account has not buried it."""
+    if reason := first_failure(Path("logs"), STARTED):
+        print(f"\n{reason}\n", file=sys.stderr)
 
 
 def print_closing_message():

@@ -100,8 +100,10 @@ class Clock:
         steps = steps * MONTHS.get(self.unit, 1)
         whole = np.floor(steps).astype(int)
         if self.unit in MONTHS:
-            month = np.datetime64(self.origin[:7], "M") + whole
-            start, end = (edge.astype("datetime64[s]").astype(float) for edge in (month, month + 1))
+            months = np.datetime64(self.origin[:7], "M").astype(int) + whole
+            start, end = (
+                edge.astype("datetime64[M]").astype("datetime64[s]").astype(float) for edge in (months, months + 1)
+            )
             return start + (steps - whole) * (end - start)
         start = np.busday_offset(np.datetime64(self.origin[:10]), whole).astype("datetime64[s]").astype(float)
         return start + (steps - whole) * DAY

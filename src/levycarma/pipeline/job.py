@@ -12,6 +12,14 @@ from levycarma.errors import LevycarmaError
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
+def first_failure(logs: Path, since: float) -> str | None:
+    """The message of the earliest job that failed after this time."""
+    for log in sorted((path for path in logs.rglob("*.log") if path.stat().st_mtime >= since), key=os.path.getmtime):
+        if reasons := [line for line in log.read_text(errors="replace").splitlines() if line.startswith("Error: ")]:
+            return reasons[-1]
+    return None
+
+
 def run_job(main: Callable[[Any], None], job: Any) -> None:
     """Send all output to the rule's log, and only the reason for a failure to the terminal."""
     from threadpoolctl import threadpool_limits
@@ -33,6 +41,6 @@ def run_job(main: Callable[[Any], None], job: Any) -> None:
         else:
             print(f"{job.rule} finished.")
             return
-        print(message, file=sys.stderr)
+        print(f"Error: {message}", file=sys.stderr)
         print(f"\nError: {message}\n", file=terminal)
     sys.exit(1)
