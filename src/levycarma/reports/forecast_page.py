@@ -63,7 +63,10 @@ class ForecastPage:
         ):
             if values := [row["value"] for row in rows if row["metric"] == metric]:
                 ranges.append(f"{min(values):.1%} to {max(values):.1%} {when}")
-        return f"**Calibration.** At leads 1, 5 and 10 its 90% intervals cover {', '.join(ranges)}."
+        return (
+            f"**Calibration.** At leads 1, 5 and 10 its 90% intervals cover {', '.join(ranges)}. They leave out the"
+            " error of the fitted season, which matters most at long leads."
+        )
 
     def findings(self) -> list[str]:
         choice = self._choice
