@@ -9,6 +9,7 @@ from levycarma import stages
 from levycarma.arrays import whole
 from levycarma.data.series import Series
 from levycarma.errors import InputError
+from levycarma.estimation.components import determine_beta
 from levycarma.estimation.estimates import Estimates, State, order_name
 from levycarma.estimation.exact.drivers import fit_drivers
 from levycarma.estimation.exact.inference import sandwich_errors, troubles
@@ -86,17 +87,15 @@ def assemble(
     warnings = list(troubles(chosen.point, problem.nyquist, problem.span).values())
     if np.isnan(errors.vector).any():
         warnings.append("The likelihood is flat in some direction, so there are no standard errors. Lower the order.")
-    if sum(law.gaussian_limit for law in drivers.recovered) > 1:
+    if not determine_beta(drivers.recovered):
         warnings.append("Two or more drivers are close to normal, so only ββ′ is determined, not β.")
     if not anomalies.regular:
         warnings.append("With irregular times the drivers' tails are approximate: the steps are smoothed unequally.")
-    estimate = problem.in_data_units(parameters)
+    estimate, errors = problem.in_data_units(parameters), problem.in_data_units(errors)
     exact = ExactFit(
         averaged=chosen.averaged,
         estimate=Coefficients(estimate.ar, estimate.ma, estimate.factor, estimate.noise),
-        errors=Coefficients(
-            **{name: getattr(problem.in_data_units(errors), name) for name in ("ar", "ma", "factor", "noise")}
-        ),
+        errors=Coefficients(errors.ar, errors.ma, errors.factor, errors.noise),
         chosen=chosen.summary,
         orders=tuple(other.summary for other in candidates if other.averaged == chosen.averaged),
         warnings=tuple(warnings),

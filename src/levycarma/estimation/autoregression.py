@@ -10,7 +10,7 @@ from levycarma.errors import InputError
 from levycarma.estimation.beta import symmetric_root
 from levycarma.estimation.clustering import Garch, fit_garch
 from levycarma.estimation.seasonality import Cycle, fourier_design
-from levycarma.estimation.var import lag_design
+from levycarma.estimation.var import complete_windows, lag_design
 from levycarma.estimation.volatility import Volatility, fit_log_fourier
 from levycarma.levy.nig import NIG
 
@@ -85,7 +85,7 @@ def fit_autoregression(
 ) -> Autoregression:  # fmt: skip
     """If `weighted`, coefficients and variances are refitted in turn, which approaches their joint maximum."""
     d, terms, lags = anomalies.shape[1], fourier_design(times, cycles), lag_design(anomalies, p)
-    used = np.isfinite(lags.sum(axis=1) + anomalies.sum(axis=1))
+    used = complete_windows(anomalies, p)
     own = np.vstack([np.ones((1, d)), np.tile(np.eye(d), (p, 1))]) > 0
     free = np.tile(own | coupled, (terms.shape[1], 1))
     if used.sum() < 2 * len(free) + 10 or len(free) * len(times) > 3e8:
@@ -101,8 +101,9 @@ def fit_autoregression(
         residuals[used] = anomalies[used] - design @ solution
         volatility = fit_log_fourier(times, residuals / np.sqrt(factors), variance_cycles)
         if clustering:
-            garch = fit_garch(residuals / volatility(times))
-            factors = garch.factors(residuals / volatility(times))[:-1]
+            scaled = residuals / volatility(times)
+            garch = fit_garch(scaled)
+            factors = garch.factors(scaled)[:-1]
         variances = volatility.variance(times) * factors
     shocks = complete_rows(residuals / np.sqrt(variances))
     mixing = symmetric_root(np.atleast_2d(np.cov(shocks.T)))

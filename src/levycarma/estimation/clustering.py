@@ -6,7 +6,6 @@ import numpy as np
 from scipy.optimize import minimize
 
 from levycarma.arrays import Array
-from levycarma.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,19 +21,11 @@ class Garch:
 
     def factors(self, scaled: Array) -> Array:
         """g for each row and for the step after the last, (n + 1, d). A missing shock counts as its expectation."""
+        from levycarma.estimation.garch_recursion import fill_factors
+
         out = np.ones((len(scaled) + 1, scaled.shape[1]))
-        _recursion(np.ascontiguousarray(scaled**2), self.constant, self.reaction, self.persistence, out)
+        fill_factors(np.ascontiguousarray(scaled**2), self.constant, self.reaction, self.persistence, out)
         return out
-
-
-@kernel
-def _recursion(squares: Array, constant: Array, reaction: Array, persistence: Array, out: Array) -> None:
-    for t in range(len(squares)):
-        for i in range(len(constant)):
-            value = constant[i] + persistence[i] * out[t, i]
-            for j in range(len(constant)):
-                value += reaction[i, j] * (out[t, j] if np.isnan(squares[t, j]) else squares[t, j])
-            out[t + 1, i] = value
 
 
 def _fit_one(squares: Array, k: int) -> Array:

@@ -9,6 +9,7 @@ from levycarma.arrays import Array
 from levycarma.estimation.diagnostics import cross_correlations, gaussian_loglike, portmanteau
 from levycarma.estimation.estimates import order_name
 from levycarma.estimation.exact.ladder import Candidate, information_criteria
+from levycarma.estimation.exact.parameters import parameter_count
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.var import complete_windows, fit_var
 from levycarma.models.arma import MCARMA, VARMA
@@ -93,7 +94,7 @@ class _Scorer:
             average.autocovariance(self.lags) if average.is_stationary else np.full_like(self.empirical, np.nan)
         )
         name, family = (f"weighted VAR({p})", "weighted VAR") if weighted else (f"VAR({p}), the paper's", "paper")
-        loglike, count = gaussian_loglike(residuals, sigma, covariance), p * d * d + d * (d + 1) // 2
+        loglike, count = gaussian_loglike(residuals, sigma, covariance), parameter_count(d, p, 0)
         return self._rival(
             name, family, count, loglike, residuals / sigma / np.sqrt(np.diag(covariance)), covariances
         ), VARMA.from_monic(fit.ar, None, covariance, self.problem.step)
@@ -111,7 +112,7 @@ class _Scorer:
         covariances = np.average(
             average.autocovariance(problem.step * (self.lags[:, None] + shifts)), 1, 1 - np.abs(shifts)
         )
-        count = (model.p + model.q) * d * d + d * (d + 1) // 2
+        count = parameter_count(d, model.p, model.q)
         return self._rival(
             name, family, count, float(run.terms[self.used].sum()), run.innovations, covariances, troubles
         )

@@ -1,5 +1,6 @@
 """β and independent NIG components together, by maximum likelihood, for any number of variables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +26,12 @@ class Components:
 
     @property
     def identified(self) -> bool:
-        return sum(law.gaussian_limit for law in self.laws) < 2
+        return determine_beta(self.laws)
+
+
+def determine_beta(laws: Sequence[FittedNIG]) -> bool:
+    """Two normal components can be rotated into each other without changing the law."""
+    return sum(law.gaussian_limit for law in laws) < 2
 
 
 def convention(beta: Array) -> tuple[Array, Array]:

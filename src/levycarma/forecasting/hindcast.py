@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Trial:
     watched: int | None = None
     horizons: tuple[int, ...] = ()
 
-    @property
+    @cached_property
     def origins(self) -> Array:
         """Rows from the last training row on that have `order` complete rows, so that every model can start."""
         rows = np.arange(self.training - 1, len(self.times) - 1)

@@ -57,14 +57,15 @@ def _powers(h: float, first: int, count: int) -> Array:
     return (h ** np.arange(first, first + count))[:, None, None]
 
 
-def _monic(tail: Array) -> Array:
+def monic(tail: Array) -> Array:
+    """The coefficients with the identity in front."""
     return np.concatenate([np.eye(tail.shape[1])[None], tail])
 
 
 def to_discrete(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
     p = len(ar)
     return (
-        -shifted_polynomial(_monic(ar) * _powers(h, 0, p + 1), -1)[1:],
+        -shifted_polynomial(monic(ar) * _powers(h, 0, p + 1), -1)[1:],
         shifted_polynomial(ma * _powers(h, p - len(ma), len(ma)), -1),
     )
 
@@ -72,7 +73,7 @@ def to_discrete(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
 def to_continuous(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
     p = len(ar)
     return (
-        shifted_polynomial(_monic(-ar), 1)[1:] / _powers(h, 1, p),
+        shifted_polynomial(monic(-ar), 1)[1:] / _powers(h, 1, p),
         shifted_polynomial(ma, 1) / _powers(h, p - len(ma), len(ma)),
     )
 

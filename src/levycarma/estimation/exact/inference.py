@@ -8,6 +8,7 @@ from levycarma.estimation.exact.optimiser import Point, sensitivities
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.seasonality import bartlett_covariance
+from levycarma.models.transform import monic
 
 _CANCELLING = 0.15  # in simulation, intervals cover badly below this
 _UNRESOLVED = 30.0  # rate a step
@@ -45,9 +46,9 @@ def cancellation(parameters: Parameters) -> float:
 
     At a pole λ with wP(λ) = 0, the mode gets no noise if wQ(λ) = 0 too.
     """
-    monic, worst = np.concatenate([np.eye(len(parameters.factor))[None], parameters.ar]), 1.0
+    polynomial, worst = monic(parameters.ar), 1.0
     for pole in parameters.poles:
-        left = np.linalg.svd(np.tensordot(pole ** np.arange(len(monic))[::-1], monic, 1))[0][:, -1].conj()
+        left = np.linalg.svd(np.tensordot(pole ** np.arange(len(polynomial))[::-1], polynomial, 1))[0][:, -1].conj()
         terms = pole ** np.arange(len(parameters.polynomial))[::-1, None] * (
             left @ parameters.polynomial @ parameters.factor
         )

@@ -13,12 +13,17 @@ import numpy as np
 from levycarma.arrays import Array
 from levycarma.models.arma import MCARMA
 from levycarma.models.kalman.filtering import Dynamics, Gradient
-from levycarma.models.transform import companion, noise_loading
+from levycarma.models.transform import companion, monic, noise_loading
 
 
 def _times_linear(coefficients: Array, slope: float, constant: float) -> Array:
     zero = np.zeros_like(coefficients[:1])
     return slope * np.concatenate([coefficients, zero]) + constant * np.concatenate([zero, coefficients])
+
+
+def parameter_count(d: int, p: int, q: int) -> int:
+    """Of an MCARMA or VARMA model with a full noise covariance."""
+    return (p + q) * d * d + d * (d + 1) // 2
 
 
 def blocks_of(by_companion: Array, d: int) -> Array:
@@ -107,8 +112,7 @@ class Parameters:
 
     def with_pole(self, rate: float) -> "Parameters":
         """One order higher, with a pole at −rate and the same variance at low frequencies."""
-        monic = np.concatenate([np.eye(len(self.factor))[None], self.ar])
-        return replace(self, ar=_times_linear(monic, 1.0, rate)[1:], factor=rate * self.factor)
+        return replace(self, ar=_times_linear(monic(self.ar), 1.0, rate)[1:], factor=rate * self.factor)
 
     def with_zero(self, rate: float) -> "Parameters":
         return replace(self, ma=_times_linear(self.polynomial, 1 / rate, 1.0)[:-1])

@@ -8,7 +8,7 @@ import numpy as np
 from levycarma.arrays import Array
 from levycarma.errors import InputError
 from levycarma.estimation.exact.objective import Objective
-from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.parameters import Parameters, parameter_count
 from levycarma.estimation.exact.search import Search
 from levycarma.estimation.var import fit_var
 from levycarma.models.kalman.likelihood import observations
@@ -19,7 +19,7 @@ _MOST_NUMBERS = 4e8
 
 
 def refuse_large(n: int, d: int, p: int, q: int, regular: bool) -> None:
-    count = (p + q) * d * d + d * (d + 1) // 2
+    count = parameter_count(d, p, q)
     if p * d > MOST_STATES:
         raise InputError(
             f"The exact method takes p × variables up to {MOST_STATES}, not {p * d}. Lower p, or use --method euler."

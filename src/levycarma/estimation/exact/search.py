@@ -14,7 +14,7 @@ from levycarma.errors import InputError
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import Point, descend
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.models.transform import shifted_polynomial
+from levycarma.models.transform import monic, shifted_polynomial
 
 Order = tuple[int, int]
 # For each round, how many starts go on and for how many iterations.
@@ -44,8 +44,7 @@ def _stabilised(parameters: Parameters) -> Parameters:
     """With every pole moved left, if one is unstable: P(s + shift)."""
     if (excess := parameters.poles.real.max()) < -1e-6:
         return parameters
-    monic = np.concatenate([np.eye(len(parameters.factor))[None], parameters.ar])
-    return replace(parameters, ar=shifted_polynomial(monic, 2 * abs(excess) + 1e-3)[1:])
+    return replace(parameters, ar=shifted_polynomial(monic(parameters.ar), 2 * abs(excess) + 1e-3)[1:])
 
 
 def _starts(
@@ -106,8 +105,8 @@ class Search:
         lower = {key: (rung.unaliased or rung.best).parameters for key, rung in rungs.items()}
         points = self._race(list(_starts(order, lower, self.euler_start(order[0]), self.blank)))
         for contained, copies in _copies(order, rungs):
+            floor = self.objective.loglike(contained.parameters) - _MATERIAL
             for copy in copies:
-                floor = self.objective.loglike(contained.parameters) - _MATERIAL
                 if not points or self.objective.loglike(points[0].parameters) < floor:
                     point = self._advance(Point(copy, np.inf), EFFORTS[self.effort][-1][1])
                     points = sorted([*points, point], key=lambda point: -self.objective.loglike(point.parameters))
