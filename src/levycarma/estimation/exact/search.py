@@ -24,6 +24,10 @@ EFFORTS = {
     "thorough": ((9, 150), (4, 300), (2, 1500)),
 }
 TOLERANCE = 0.01  # nats
+# That ranks the starts, but can stop part way along a ridge, where the curvature gives wrong standard errors.
+# So the winner goes on to a finer tolerance, for at most this many iterations.
+_POLISH = {"quick": 0, "normal": 150, "thorough": 600}
+_FINE_TOLERANCE = 1e-6
 _MATERIAL = 0.1
 _NEGLIGIBLE_RATES = (1e3, 1e5)
 
@@ -93,6 +97,14 @@ class Search:
     def _advance(self, point: Point, iterations: int) -> Point:
         return point if point.settled else descend(self.objective, point.parameters, iterations, TOLERANCE) or point
 
+    def _polished(self, point: Point) -> Point:
+        if not point.settled or not _POLISH[self.effort]:
+            return point
+        end = descend(self.objective, point.parameters, _POLISH[self.effort], _FINE_TOLERANCE) or point
+        if is_aliased(end.parameters, self.nyquist) != is_aliased(point.parameters, self.nyquist):
+            return point
+        return replace(end, settled=end.settled or point.value - end.value < _MATERIAL)
+
     def _race(self, starts: list[Parameters]) -> list[Point]:
         points = [Point(self.objective.with_best_scale(start), np.inf) for start in starts]
         for count, iterations in EFFORTS[self.effort]:
@@ -114,7 +126,8 @@ class Search:
             raise InputError(
                 f"No start for order {order} has a likelihood. Check for nearly equal times or variables, or lower p."
             )
-        return Rung(points[0], next(iter(self._unaliased(points)), None))
+        best, unaliased = self._polished(points[0]), next(iter(self._unaliased(points)), None)
+        return Rung(best, best if unaliased is points[0] else unaliased and self._polished(unaliased))
 
     def climb(self, p: int, q: int, announce: Callable[[Order], None] = lambda order: None) -> dict[Order, Rung]:
         """Every order up to (p, q). A rung depends only on those below it, so a higher call repeats a lower one."""
