@@ -74,8 +74,12 @@ def rates():
 
 
 def coverage():
+    """Rounding decides which maximum a few fits of the weak model find, so the docs give it a range."""
     rows = read_records("results/convergence/coverage.csv")
-    assert all(0.92 <= row["measured"] <= 0.98 for row in rows if "weak" not in row["experiment"]), rows
+    weak = [row for row in rows if "weak" in row["experiment"]]
+    rows = [row for row in rows if row not in weak]
+    assert weak and all(0.85 <= row["measured"] <= 0.97 for row in weak), weak
+    assert all(0.92 <= row["measured"] <= 0.98 for row in rows), rows
     return table(
         ["Model and block", "Fits", "Coverage"],
         [[f"`{r['experiment']}`", r["fits"], f"{r['measured']:.2f}"] for r in rows],

@@ -17,7 +17,8 @@ from levycarma.estimation.residuals import scaled_residuals
 from levycarma.exact_stages import pilot_volatility, pose
 from levycarma.levy.goodness import ks_test
 from levycarma.study import conventions
-from levycarma.study.convergence.subjects import CAR2, MCARMA21
+from levycarma.study.convergence.estimator import likelihood_fit
+from levycarma.study.convergence.subjects import CAR2, MCARMA21, WEAK_MCARMA21
 
 SHAPES = [(0.8, 3.0), (-0.5, 2.0), (0.0, 4.0), (1.0, 2.5), (-1.0, 5.0)]
 LAWS = [NIG.with_shape(*shape) for shape in SHAPES]
@@ -50,6 +51,18 @@ def test_a_derivative_free_search_finds_no_better():
     other = minimize(lambda v: -MCARMA(np.exp(v[:2]), v[2:]).loglike(x), [0.4, -0.7, 0.4, 1], method="Nelder-Mead")
     assert model.loglike == pytest.approx(-other.fun, abs=0.05)
     assert model.loglike == pytest.approx(model.mcarma.loglike(x), abs=1e-6)
+
+
+def test_the_search_follows_a_ridge_to_its_top():
+    paths = WEAK_MCARMA21.simulate(8000, 0.5, 16, NIG(1.0, 0.2, 1.0, 0.0).standardised(), seed=1)
+
+    def left_to_gain(y):
+        problem, found = likelihood_fit(y, 2, 1, 0.5, "normal")
+        other = minimize(lambda v: problem.objective(found.at(v)) or (1e12, 0 * v), found.vector, jac=True)
+        return problem.objective(found)[0] - other.fun
+
+    # Rounding decides which of these a loose tolerance leaves short.
+    assert max(left_to_gain(y) for y in paths[[0, 4, 5]]) < 1e-4
 
 
 @pytest.mark.parametrize("d", [2, 3, 5])
