@@ -11,6 +11,11 @@ from levycarma.errors import InputError
 Curve = Callable[[Array], Array] | ArrayLike | None
 
 
+def stored_rows(values: Array) -> Array:
+    """Just the first row if the rest are a broadcast of it, so that checking a constant costs nothing."""
+    return values[:1] if values.strides[0] == 0 else values
+
+
 def curve_values(curve: Curve, times: Array, d: int, name: str) -> Array | None:
     """A function of time, or values for each time, or one value for each variable, as (n,d)."""
     if curve is None:
@@ -24,6 +29,7 @@ def curve_values(curve: Curve, times: Array, d: int, name: str) -> Array | None:
         raise InputError(
             f"{name} must have shape ({len(times)}, {d}), a row for each time, not {values.shape}."
         ) from None
-    if not np.isfinite(values).all() or (name == "volatility" and (values <= 0).any()):
+    rows = stored_rows(values)
+    if not np.isfinite(rows).all() or (name == "volatility" and (rows <= 0).any()):
         raise InputError(f"{name} must be finite{' and positive' * (name == 'volatility')} at every time.")
     return values

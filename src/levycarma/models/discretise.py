@@ -9,6 +9,7 @@ keeps the slow modes of a stiff model accurate.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgeev
 
 from levycarma.arrays import Array
 from levycarma.compiled import kernel
@@ -62,7 +63,8 @@ def _fill_terms(scaled: Array, transition: Array, noise: Array) -> None:
 def taylor_terms(drift: Array, sources: Array) -> Taylor:
     """For symmetric noise covariances `sources`, (groups, n, n)."""
     # The Perron root of |A| is its norm under the best scaling of the state, whatever the units.
-    unit = 0.25 / max(np.abs(np.linalg.eigvals(np.abs(drift))).max(), 1e-12)
+    # LAPACK is called directly, as NumPy's checks take longer than a small matrix does.
+    unit = 0.25 / max(*dgeev(np.abs(drift), compute_vl=0, compute_vr=0)[0].tolist(), 1e-12)
     terms = 14 + 2 * min(len(drift), 12)  # the smoothest component's variance starts at power 2p − 1
     transition, noise = np.zeros((terms, *drift.shape)), np.zeros((terms, *sources.shape))
     transition[0], noise[0] = unit * drift, unit * sources

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from levycarma.arrays import Array, as_floats, frozen, positive
 from levycarma.errors import InputError
-from levycarma.models.curves import Curve, curve_values
+from levycarma.models.curves import Curve, curve_values, stored_rows
 from levycarma.models.kalman.filtering import DegenerateError, Discretised, Dynamics, Filter
 from levycarma.models.kalman.modal import modal_loglike
 from levycarma.models.kalman.schedule import Schedule, common_gap, make_schedule
@@ -45,12 +45,14 @@ def observations(
     if y.ndim != 2 or y.shape[1] != d or not len(y) or np.isinf(y).any():
         raise InputError(f"y must have shape (n, {d}) and be finite or NaN; its shape is {y.shape}.")
     gaps: Array | float = 1.0
+    shortest = 1.0
     if times is not None:
         times = frozen(times, "times")
         if times.shape != (len(y),):
             raise InputError(f"times must hold one number for each of the {len(y)} rows of y.")
         gaps = common_gap(times)
-        if np.min(gaps) <= 0:
+        shortest = gaps if isinstance(gaps, float) else float(gaps.min())
+        if shortest <= 0:
             raise InputError(
                 f"times must increase, but row {np.argmax(np.diff(times) <= 0) + 2} does not. Sort them and merge"
                 " repeats."
@@ -63,9 +65,9 @@ def observations(
             curve_values(volatility, grid, d, "volatility"),
             curve_values(variance, grid, d, "measurement_variance"),
         )
-        if variances is not None and variances.min() < 0:
+        if variances is not None and stored_rows(variances).min() < 0:
             raise InputError("measurement_variance must not be negative.")
-    window = float(np.min(gaps)) if averaged is True else positive(averaged, "averaged") if averaged else None
+    window = shortest if averaged is True else positive(averaged, "averaged") if averaged else None
     return Observations(y, gaps, sigma, variances, window)
 
 
@@ -91,7 +93,7 @@ def _by_steady_state(dynamics: Dynamics, seen: Observations) -> float | None:
     y, gap, sigma, variances, window = seen
     if not isinstance(gap, float) or sigma is not None or len(y) < 2 * HEAD or window not in (None, gap):
         return None
-    if variances is not None and (variances != variances[0]).any() or np.isnan(y.sum()):
+    if variances is not None and (stored_rows(variances) != variances[0]).any() or np.isnan(y.sum()):
         return None
     head = _head_schedule(y.shape[1], gap, window, (0.0,) if variances is None else tuple(variances[0]))
     run = Filter(dynamics, head.observing(y[:HEAD]))
