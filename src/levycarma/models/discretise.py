@@ -63,7 +63,7 @@ def _fill_terms(scaled: Array, transition: Array, noise: Array) -> None:
 def taylor_terms(drift: Array, sources: Array) -> Taylor:
     """For symmetric noise covariances `sources`, (groups, n, n)."""
     # The Perron root of |A| is its norm under the best scaling of the state, whatever the units.
-    # LAPACK is called directly, as NumPy's checks take longer than a small matrix does.
+    # It is the largest real part, taken straight from LAPACK because NumPy's checks cost more than a small matrix.
     unit = 0.25 / max(*dgeev(np.abs(drift), compute_vl=0, compute_vr=0)[0].tolist(), 1e-12)
     terms = 14 + 2 * min(len(drift), 12)  # the smoothest component's variance starts at power 2p − 1
     transition, noise = np.zeros((terms, *drift.shape)), np.zeros((terms, *sources.shape))

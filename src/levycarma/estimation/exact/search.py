@@ -98,6 +98,7 @@ class Search:
         return point if point.settled else descend(self.objective, point.parameters, iterations, TOLERANCE) or point
 
     def _polished(self, point: Point) -> Point:
+        """Never across the Nyquist frequency, since a rung keeps aliased and unaliased fits apart."""
         if not point.settled or not _POLISH[self.effort]:
             return point
         end = descend(self.objective, point.parameters, _POLISH[self.effort], _FINE_TOLERANCE) or point
@@ -126,8 +127,11 @@ class Search:
             raise InputError(
                 f"No start for order {order} has a likelihood. Check for nearly equal times or variables, or lower p."
             )
-        best, unaliased = self._polished(points[0]), next(iter(self._unaliased(points)), None)
-        return Rung(best, best if unaliased is points[0] else unaliased and self._polished(unaliased))
+        best = self._polished(points[0])
+        if not is_aliased(best.parameters, self.nyquist):
+            return Rung(best, best)
+        unaliased = self._unaliased(points)
+        return Rung(best, self._polished(unaliased[0]) if unaliased else None)
 
     def climb(self, p: int, q: int, announce: Callable[[Order], None] = lambda order: None) -> dict[Order, Rung]:
         """Every order up to (p, q). A rung depends only on those below it, so a higher call repeats a lower one."""
