@@ -1,8 +1,15 @@
 import os
+import sys
+import time
+from pathlib import Path
 
 from snakemake.utils import min_version
 
+from levycarma.pipeline.job import first_failure
+from levycarma.pipeline.presentation import closing_message, dataset_outputs
+
 min_version("9.27")
+STARTED = time.time()
 
 
 configfile: f"{workflow.basedir}/config/config.yaml"
@@ -32,7 +39,7 @@ include: "workflow/rules/bootstrap.smk"
 rule all:
     default_target: True
     input:
-        [dataset_outputs(name) for name in DEFAULT_DATASETS],
+        [dataset_outputs(name) for name in sources.of_kind(DATASETS, "simulated", "table", "grids")],
 
 
 rule convergence:
@@ -66,8 +73,10 @@ for name in DATASETS:
 
 
 onsuccess:
-    print_closing_message()
+    print(closing_message(DATASETS), file=sys.stderr)
 
 
 onerror:
-    print_reason_for_failure()
+    # Again at the end, where Snakemake's own account has not buried it.
+    if reason := first_failure(Path("logs"), STARTED):
+        print(f"\n{reason}\n", file=sys.stderr)

@@ -8,9 +8,10 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+from levycarma.reports.study_page import VERDICTS
+
 from levycarma.estimation.estimates import Estimates
 from levycarma.reports.page import read_records
-from levycarma.reports.study_page import VERDICTS
 from levycarma.reports.table import number
 from levycarma.study.convergence.rates import TOLERANCE
 

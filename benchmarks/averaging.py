@@ -12,7 +12,7 @@ import netCDF4
 import numpy as np
 from timing import compare
 
-from levycarma.data.circumpolar import average
+from levycarma.data.grids.circumpolar import average
 
 
 def write(path, steps, latitudes, form, dtype, **storage):
@@ -44,7 +44,7 @@ def bare(path):
 def peak_megabytes(path):
     """Of a fresh process. Linux only."""
     code = (
-        "import sys; from levycarma.data.circumpolar import average; average(sys.argv[1:]);"
+        "import sys; from levycarma.data.grids.circumpolar import average; average(sys.argv[1:]);"
         " print(open('/proc/self/status').read())"
     )
     return (

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from levycarma import stages
+from levycarma.stages import euler
 from levycarma.study import conventions
 from levycarma.study.published import Published
 
@@ -50,4 +50,4 @@ def paper_series(author_series):
 
 @pytest.fixture(scope="session")
 def paper_model(paper_series):
-    return stages.fit_euler(paper_series, conventions.ORDER, conventions.SEASONS, conventions.SEGMENTS)
+    return euler.fit_euler(paper_series, conventions.ORDER, conventions.SEASONS, conventions.SEGMENTS)

@@ -1,51 +1,103 @@
 import ast
+import inspect
 import os
 import re
+import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
+import jsonschema
+import numpy as np
 import pytest
-from support import ROOT
+import yaml
+from support import ROOT, var_path
+
+import levycarma
+from levycarma.stages.options import FIT_OPTIONS
 
 PACKAGE = ROOT / "src/levycarma"
 FLOORS = [
-    ("errors", "arrays", "files", "records", "compiled"),
+    ("base",),
+    ("data",),
     ("levy",),
     ("models",),
     ("estimation",),
     ("forecasting",),
-    ("data",),
-    ("settings", "stages", "exact_stages"),
-    ("study",),
+    ("stages",),
     ("plots",),
     ("reports",),
-    ("hindcast_stages", "forecast", "fitted", "fitting"),
+    ("api",),
+    ("study",),
     ("pipeline", "cli", "__init__", "__main__"),
 ]
 FLOOR = {name: number for number, names in enumerate(FLOORS) for name in names}
+MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
 
 
 def imported(path):
+    """The library's modules that a file imports, inside functions and for type checking too."""
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("levycarma"):
-            yield from node.module.split(".")[1:2] or (alias.name for alias in node.names if alias.name in FLOOR)
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("levycarma."):
+            home = node.module.removeprefix("levycarma.")
+            for alias in node.names:
+                yield f"{home}.{alias.name}" if f"{home}.{alias.name}" in MODULES else home
 
 
 @pytest.mark.parametrize("part", FLOOR)
 def test_imports_point_down(part):
-    paths = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
-    used = {name for path in paths for name in imported(path)}
+    paths = [path for name, path in MODULES.items() if name.split(".")[0] == part]
+    used = {name.split(".")[0] for path in paths for name in imported(path)}
     assert paths and {name for name in used if FLOOR[name] > FLOOR[part]} == set()
-    assert part != "data" or {FLOOR[name] for name in used - {"data"}} == {0}
+    assert part not in ("levy", "models") or "data" not in used
 
 
 def test_every_module_has_a_floor():
-    assert {path.stem for path in PACKAGE.iterdir() if path.name not in ("py.typed", "__pycache__")} == set(FLOOR)
+    assert {name.split(".")[0] for name in MODULES} == set(FLOOR)
+
+
+def test_no_imports_go_in_a_circle_or_through_an_old_path():
+    graph = {name: set(imported(path)) for name, path in MODULES.items()}
+    assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_the_commands_work_without_the_study(tmp_path, rng):
+    shutil.copytree(PACKAGE, tmp_path / "levycarma", ignore=shutil.ignore_patterns("study"))
+    np.savetxt(tmp_path / "x.csv", var_path(rng, np.full((1, 1, 1), 0.7), 200), header="x", comments="")
+    script = """
+from importlib.util import find_spec
+from levycarma.cli.main import main
+assert find_spec("levycarma.study") is None
+for line in ("fit x.csv -p 1 --ks-replicates 0", "forecast fit", "simulate fit"):
+    main(line.split(), standalone_mode=False)
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    assert all((tmp_path / name).exists() for name in ("fit/report.html", "forecast.csv", "simulation.csv"))
+
+
+def test_help_loads_no_numerical_package():
+    script = "import sys, levycarma.cli.main; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_signature_of_fit_is_the_declared_options():
+    defaults = {name: one.default for name, one in inspect.signature(levycarma.fit).parameters.items()}
+    required = dict.fromkeys(("data", "p"), inspect.Parameter.empty)
+    assert defaults == {name: one.default for name, one in FIT_OPTIONS.items()} | required | {"times": None}
+
+
+def test_the_workflows_own_fit_keys_take_what_the_options_declare():
+    keys = yaml.safe_load((ROOT / "workflow/schemas/config.schema.yaml").read_text())["$defs"]["fit"]
+    shared = keys.keys() & FIT_OPTIONS.keys()
+    assert {"p", "period", "effort", "trend"} <= shared
+    for name in shared:
+        for value in FIT_OPTIONS[name].choices or [FIT_OPTIONS[name].default]:
+            jsonschema.validate("auto" if value is None else value, keys[name])
 
 
 def test_processes_that_compile_at_once_share_a_cache_safely(tmp_path):
     (tmp_path / "kernels.py").write_text(
-        "from levycarma.compiled import kernel\n\n@kernel\ndef size(x):\n    return len(x)\n"
+        "from levycarma.base.compiled import kernel\n\n@kernel\ndef size(x):\n    return len(x)\n"
     )
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     runs = [

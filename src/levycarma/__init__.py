@@ -3,12 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from levycarma.base.moved import MOVED, keep_old_paths
+
 if TYPE_CHECKING:
-    from levycarma.errors import InputError, LevycarmaError, LevycarmaWarning
+    from levycarma.api.fitted import FittedModel, load
+    from levycarma.api.fitting import fit
+    from levycarma.api.forecast import Forecast
+    from levycarma.base.errors import InputError, LevycarmaError, LevycarmaWarning
     from levycarma.estimation.components import independent_components
-    from levycarma.fitted import FittedModel, load
-    from levycarma.fitting import fit
-    from levycarma.forecast import Forecast
     from levycarma.levy.drivers import Brownian, CompoundPoisson, Driver, Normal, SmallJumpApproximation
     from levycarma.levy.measure import NIGMeasure
     from levycarma.levy.nig import NIG
@@ -39,23 +41,26 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
-    "errors": ("InputError", "LevycarmaError", "LevycarmaWarning"),
+    "base.errors": ("InputError", "LevycarmaError", "LevycarmaWarning"),
     "estimation.components": ("independent_components",),
-    "forecast": ("Forecast",),
-    "fitted": ("FittedModel", "load"),
-    "fitting": ("fit",),
+    "api.forecast": ("Forecast",),
+    "api.fitted": ("FittedModel", "load"),
+    "api.fitting": ("fit",),
     "levy.drivers": ("Brownian", "CompoundPoisson", "Driver", "Normal", "SmallJumpApproximation"),
     "levy.measure": ("NIGMeasure",),
     "models.jump_diffusion": ("JumpDiffusion",),
     "levy.nig": ("NIG",),
     "models.arma": ("MCARMA", "VARMA"),
 }
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"levycarma.{module}"), name)
+    if name in MOVED:
+        return import_module(f"levycarma.{name}")
     raise AttributeError(f"module 'levycarma' has no attribute {name!r}")
 
 

@@ -8,10 +8,10 @@ import xarray as xr
 from support.grids import expected, grid
 
 from levycarma import InputError
-from levycarma.data import zonal
-from levycarma.data.circumpolar import average
 from levycarma.data.containers import open_datasets
-from levycarma.data.layout import read_layout
+from levycarma.data.grids import zonal
+from levycarma.data.grids.circumpolar import average
+from levycarma.data.grids.layout import read_layout
 
 DAYS = np.arange(10957, 10960)
 

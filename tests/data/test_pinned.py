@@ -5,8 +5,8 @@ from http.server import SimpleHTTPRequestHandler
 import pytest
 from support import refusing, serving
 
+from levycarma.base.errors import RetrievalError
 from levycarma.data.pinned import fetch_pinned
-from levycarma.errors import RetrievalError
 
 DIGEST = hashlib.sha256(b"1\n2\n").hexdigest()
 

@@ -11,12 +11,12 @@ from support.grids import expected
 from support.services import KEY, DataStore, Ledger, Thredds
 
 from levycarma import InputError
-from levycarma.data.circumpolar import average
+from levycarma.base.errors import RetrievalError
+from levycarma.data.grids.circumpolar import average
 from levycarma.data.retrieval.cds import request_body
 from levycarma.data.retrieval.patience import Patience
 from levycarma.data.retrieval.plan import Request, plan_requests
 from levycarma.data.retrieval.store import retrieve
-from levycarma.errors import RetrievalError
 
 QUICK = Patience(attempts=3, pause=0.001)
 TRUTH = expected(np.arange(10957, 10957 + 31))

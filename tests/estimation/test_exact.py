@@ -7,15 +7,16 @@ from scipy.optimize import minimize
 from support import random_model
 
 import levycarma
-from levycarma import MCARMA, NIG, InputError, independent_components, stages
+from levycarma import MCARMA, NIG, InputError, independent_components
 from levycarma.estimation.comparison import compare_models
 from levycarma.estimation.exact.inference import cancellation, troubles
 from levycarma.estimation.exact.ladder import choose, fit_orders
 from levycarma.estimation.exact.optimiser import Point
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.residuals import scaled_residuals
-from levycarma.exact_stages import pilot_volatility, pose
 from levycarma.levy.goodness import ks_test
+from levycarma.stages import euler
+from levycarma.stages.exact import pilot_volatility, pose
 from levycarma.study import conventions
 from levycarma.study.convergence.estimator import likelihood_fit
 from levycarma.study.convergence.subjects import CAR2, MCARMA21, WEAK_MCARMA21
@@ -193,7 +194,7 @@ def test_bad_requests(rng, arguments, message):
 
 
 def test_on_the_papers_data(paper_series):
-    anomalies = stages.deseasonalise(paper_series, conventions.SEASONS)[1]
+    anomalies = euler.deseasonalise(paper_series, conventions.SEASONS)[1]
     problem = pose(anomalies, pilot_volatility(anomalies, conventions.SEASONS))
     candidates = fit_orders(problem, 3, 2, "normal")
     comparison = compare_models(problem, 4, candidates, choose(candidates, "bic"))

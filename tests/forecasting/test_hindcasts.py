@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from scipy.stats import kstest, norm
 
-from levycarma import stages
 from levycarma.data.series import Series
 from levycarma.estimation.exact.ladder import choose
-from levycarma.exact_stages import assemble, study_orders
 from levycarma.forecasting import scores
 from levycarma.forecasting.hindcast import Trial, hindcast_continuous
-from levycarma.hindcast_stages import MODELS, discrete_hindcasts, make_trial, training_part, verify
-from levycarma.settings import Seasons
+from levycarma.stages import euler
+from levycarma.stages.exact import assemble, study_orders
+from levycarma.stages.hindcast import MODELS, discrete_hindcasts, training_part
+from levycarma.stages.seasons import Seasons
 from levycarma.study import conventions
+from levycarma.study.hindcast import make_trial, verify
 from levycarma.study.simulated import daily_truth
 from levycarma.study.warmings import outcomes
 
@@ -20,7 +21,7 @@ from levycarma.study.warmings import outcomes
 def hindcast(series, seasons, split=None, members=30, leads=10, exact=True):
     """The steps of the workflow's rules, in a row."""
     training = training_part(series, split)
-    seasonality, anomalies = stages.deseasonalise(training, seasons)
+    seasonality, anomalies = euler.deseasonalise(training, seasons)
     trial = make_trial(series, len(training.times), seasonality, 4, leads, members, seed=1, warmings=True)
     results = discrete_hindcasts(trial, training, seasons)
     if exact:

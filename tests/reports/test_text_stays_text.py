@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from levycarma import InputError
-from levycarma.files import atomic, write_json
+from levycarma.base.files import atomic, write_json
 from levycarma.reports.page import document, prose, text
 from levycarma.reports.table import Table, number
 

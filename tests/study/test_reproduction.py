@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from levycarma import MCARMA, InputError, stages
+from levycarma import MCARMA, InputError
 from levycarma.estimation.diagnostics import cross_correlations, gaussian_loglike
 from levycarma.estimation.noise import fit_noise
 from levycarma.estimation.volatility import fit_segmented
+from levycarma.stages import euler
 from levycarma.study import conventions
 from levycarma.study.errata import check_errata, smallest_c_delta_gap
 from levycarma.study.published import Published, last_digit
@@ -36,7 +37,7 @@ def test_every_printed_number_is_explained(paper_model, published):
 
 
 def test_a_wrong_fit_gives_mismatches(paper_model, paper_series, published):
-    late = stages.fit_euler(
+    late = euler.fit_euler(
         replace(paper_series, times=paper_series.times + 1), 4, conventions.SEASONS, conventions.SEGMENTS
     )
     assert "3" in {row.table for row in compare(late, published) if row.verdict == "mismatch"}
@@ -90,7 +91,7 @@ def test_the_allowance_is_what_its_comment_says(paper_model, paper_series, publi
 
 
 def test_log_fourier_beats_the_published_curves(paper_series, published, residuals):
-    fitted, scaled = stages.scale(replace(paper_series, values=residuals), conventions.SEASONS)
+    fitted, scaled = euler.scale(replace(paper_series, values=residuals), conventions.SEASONS)
     scores = [
         [gaussian_loglike(residuals[:, [k]], curve(paper_series.times)[:, [k]], np.eye(1)) for k in (0, 1)]
         for curve in (fitted, published.volatility)

@@ -3,9 +3,9 @@ from dataclasses import replace
 import netCDF4
 import numpy as np
 
-from levycarma import stages
-from levycarma.data.circumpolar import average
+from levycarma.data.grids.circumpolar import average
 from levycarma.data.series import Series
+from levycarma.stages import euler
 from levycarma.study import conventions
 from levycarma.study.recovery import compare_with_truth
 from levycarma.study.simulated import daily_truth, write_grids
@@ -27,6 +27,6 @@ def test_errors_are_of_the_size_of_their_standard_errors(published):
     rows = []
     for seed in range(5):
         series = replace(blank, values=daily_truth(published, 40, seed))
-        rows += compare_with_truth(stages.fit_euler(series, 4, conventions.SEASONS), published, series)
+        rows += compare_with_truth(euler.fit_euler(series, 4, conventions.SEASONS), published, series)
     for group in ("seasonal mean", "VAR", "variance", "NIG shape"):
         assert 0.6 < np.sqrt(np.mean([row["z"] ** 2 for row in rows if row["group"] == group])) < 1.4, group

@@ -6,8 +6,8 @@ import pytest
 SCRIPT = """
 import threading, time, types
 import numpy, threadpoolctl
-from levycarma.compiled import in_threads
-from levycarma.errors import InputError
+from levycarma.base.compiled import in_threads
+from levycarma.base.errors import InputError
 from levycarma.pipeline.job import run_job
 
 def main(job):

@@ -1,3 +1,9 @@
+BOOTSTRAP = config["bootstrap"]
+with plain_errors():
+    if BOOTSTRAP["dataset"] not in DATASETS:
+        raise LevycarmaError(f"bootstrap.dataset must be one of: {', '.join(DATASETS)}.")
+
+
 rule refit_replicates:
     """Regenerate the series and fit the whole chain again, many times."""
     input:
@@ -14,7 +20,7 @@ rule refit_replicates:
         mem_mb=500,
         runtime=2 + BOOTSTRAP["replicates"] // BOOTSTRAP["batches"] // 30,
     params:
-        numbers=replicate_numbers,
+        numbers=lambda wildcards: list(range(int(wildcards.batch), BOOTSTRAP["replicates"], BOOTSTRAP["batches"])),
         seed=config["seed"],
         seasons=settings(*SEASON_KEYS),
         order=settings("p"),

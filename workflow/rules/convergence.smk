@@ -1,3 +1,9 @@
+EXPERIMENTS = ["small_jumps", "euler", "joint", "estimator"]
+CONVERGENCE = dict(
+    zip(("batches", "rounds"), {"quick": (1, 1), "default": (2, 1), "full": (32, 8)}[config["convergence"]])
+)
+
+
 rule run_experiment:
     """One batch of one experiment, with a seed of its own."""
     input:

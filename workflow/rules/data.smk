@@ -1,3 +1,15 @@
+from levycarma.pipeline.config import READING_KEYS
+
+with plain_errors():
+    RAW_FILES = {
+        name: sources.raw_files(name, entry, config["retrieval"]["months_per_request"])
+        for name, entry in DATASETS.items()
+        if name != "paper"
+    }
+
+workflow.register_resource("downloads", config["retrieval"]["concurrency"])
+
+
 rule retrieve_paper:
     """Fetch one of the author's files. A right one is kept, whatever else changes."""
     output:
@@ -86,7 +98,7 @@ rule simulate_grids:
 rule average_circle:
     """Daily circumpolar means from gridded files."""
     input:
-        raw_files,
+        lambda wildcards: RAW_FILES[wildcards.dataset],
     output:
         f"{STAGES}/daily.nc",
     log:
@@ -94,7 +106,7 @@ rule average_circle:
     benchmark:
         "logs/benchmarks/{dataset}/average_circle.tsv"
     wildcard_constraints:
-        dataset=of_kind("simulated", "retrieved", "grids"),
+        dataset=sources.pattern(DATASETS, "simulated", "retrieved", "grids"),
     conda:
         ENVIRONMENT
     resources:
@@ -111,7 +123,7 @@ rule average_circle:
 rule read_table:
     """A user's own series."""
     input:
-        raw_files,
+        lambda wildcards: RAW_FILES[wildcards.dataset],
     output:
         f"{STAGES}/daily.nc",
     log:
@@ -119,7 +131,7 @@ rule read_table:
     benchmark:
         "logs/benchmarks/{dataset}/read_table.tsv"
     wildcard_constraints:
-        dataset=of_kind("table"),
+        dataset=sources.pattern(DATASETS, "table"),
     conda:
         ENVIRONMENT
     resources:

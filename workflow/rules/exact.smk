@@ -1,3 +1,7 @@
+wildcard_constraints:
+    observed="instants|averages",
+
+
 rule fit_exact_orders:
     """Every MCARMA order by exact likelihood, under one log-Fourier volatility."""
     input:
@@ -26,7 +30,7 @@ rule select_exact_model:
     input:
         anomalies=f"{STAGES}/anomalies.nc",
         seasonality=f"{STAGES}/seasonality.json",
-        orders=fitted_orders("stages"),
+        orders=of_dataset(stages.fitted_orders, "stages"),
     output:
         "results/{dataset}/model-exact.json",
     log:
@@ -48,7 +52,7 @@ rule compare_models:
     """The paper's VAR, weighted VARs, the Euler map and the likelihood fits, on equal terms."""
     input:
         anomalies=f"{STAGES}/anomalies.nc",
-        orders=fitted_orders("stages"),
+        orders=of_dataset(stages.fitted_orders, "stages"),
     output:
         record=f"{STAGES}/comparison.json",
         csv=report(

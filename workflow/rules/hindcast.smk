@@ -1,3 +1,6 @@
+TRAINING = "results/{dataset}/stages/training"
+
+
 rule split_series:
     """The training rows, less a seasonal mean fitted to them alone."""
     input:
@@ -39,7 +42,7 @@ rule hindcast_exact:
         daily=f"{STAGES}/daily.nc",
         anomalies=f"{TRAINING}/anomalies.nc",
         seasonality=f"{TRAINING}/seasonality.json",
-        orders=fitted_orders("stages/training"),
+        orders=of_dataset(stages.fitted_orders, "stages/training"),
     output:
         f"{TRAINING}/exact.nc",
     log:
@@ -52,7 +55,7 @@ rule hindcast_exact:
         mem_mb=1000,
         runtime=5,
     params:
-        trial=trial_settings,
+        trial=of_dataset(stages.trial_settings, config["seed"]),
         code=code("hindcast_exact"),
     script:
         "../scripts/hindcast_exact.py"
@@ -77,7 +80,7 @@ rule hindcast_discrete:
         runtime=5,
     params:
         seasons=settings(*SEASON_KEYS),
-        trial=trial_settings,
+        trial=of_dataset(stages.trial_settings, config["seed"]),
         code=code("hindcast_discrete"),
     script:
         "../scripts/hindcast_discrete.py"
@@ -115,8 +118,8 @@ rule score_forecasts:
         mem_mb=1000,
         runtime=5,
     params:
-        trial=trial_settings,
-        southern=is_southern,
+        trial=of_dataset(stages.trial_settings, config["seed"]),
+        southern=of_dataset(stages.is_southern),
         code=code("score_forecasts"),
     script:
         "../scripts/score_forecasts.py"

@@ -1,3 +1,6 @@
+from levycarma.pipeline import presentation
+
+
 rule write_tables:
     """Tables 1 to 10 and Σ."""
     input:
@@ -5,12 +8,12 @@ rule write_tables:
         daily=f"{STAGES}/daily.nc",
     output:
         csv=report(
-            expand("results/{{dataset}}/tables/{table}.csv", table=TABLES),
+            expand("results/{{dataset}}/tables/{table}.csv", table=presentation.TABLES),
             caption="../report/table.rst",
             category="{dataset}",
             subcategory="Tables",
         ),
-        latex=expand("results/{{dataset}}/tables/{table}.tex", table=TABLES),
+        latex=expand("results/{{dataset}}/tables/{table}.tex", table=presentation.TABLES),
     log:
         "logs/{dataset}/write_tables.log",
     benchmark:
@@ -21,8 +24,8 @@ rule write_tables:
         mem_mb=500,
         runtime=5,
     params:
-        specification=specification,
-        printed=shows_printed_calculation,
+        specification=of_dataset(sources.specification),
+        printed=of_dataset(presentation.shows_printed_calculation),
         code=code("write_tables"),
     script:
         "../scripts/write_tables.py"
@@ -36,12 +39,12 @@ rule draw_figures:
         published=PUBLISHED,
     output:
         png=report(
-            expand("results/{{dataset}}/figures/{figure}.png", figure=FIGURES),
+            expand("results/{{dataset}}/figures/{figure}.png", figure=presentation.FIGURES),
             caption="../report/figure.rst",
             category="{dataset}",
             subcategory="Figures",
         ),
-        pdf=expand("results/{{dataset}}/figures/{figure}.pdf", figure=FIGURES),
+        pdf=expand("results/{{dataset}}/figures/{figure}.pdf", figure=presentation.FIGURES),
     log:
         "logs/{dataset}/draw_figures.log",
     benchmark:
@@ -52,8 +55,8 @@ rule draw_figures:
         mem_mb=1000,
         runtime=5,
     params:
-        printed=shows_printed_calculation,
-        published_curve=shows_published_curve,
+        printed=of_dataset(presentation.shows_printed_calculation),
+        published_curve=of_dataset(presentation.shows_published_curve),
         code=code("draw_figures"),
     script:
         "../scripts/draw_figures.py"
@@ -62,7 +65,7 @@ rule draw_figures:
 rule write_report:
     """One self-contained page, from the report notebook."""
     input:
-        unpack(report_sections),
+        unpack(of_dataset(presentation.report_sections)),
         model="results/{dataset}/model.json",
         daily=f"{STAGES}/daily.nc",
         figures=rules.draw_figures.output.png,
@@ -83,7 +86,7 @@ rule write_report:
         mem_mb=1000,
         runtime=5,
     params:
-        arguments=report_arguments,
+        arguments=of_dataset(presentation.report_arguments),
         code=code("render_notebook", "report"),
     script:
         "../scripts/render_notebook.py"

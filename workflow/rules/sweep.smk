@@ -1,7 +1,14 @@
+SWEEP = config["sweep"]
+with plain_errors():
+    SWEEP_FILES = sources.sweep_files(SWEEP, DATASETS, config["retrieval"]["months_per_request"])
+SWEEP_PARTS = [SWEEP_FILES[first : first + 10] for first in range(0, len(SWEEP_FILES), 10)]
+SWEEP_CELLS = stages.sweep_cells(SWEEP)
+
+
 rule reduce_grids:
     """Circle means at every latitude and level, from one reading of each raw file."""
     input:
-        sweep_part,
+        lambda wildcards: SWEEP_PARTS[int(wildcards.part)],
     output:
         "results/sweep/reduced/{part,[0-9]+}.nc",
     log:
@@ -37,7 +44,7 @@ rule fit_cell:
         mem_mb=500,
         runtime=2,
     params:
-        cell=sweep_cell,
+        cell=lambda wildcards: SWEEP_CELLS[wildcards.cell],
         p=DATASETS[SWEEP["dataset"]]["p"],
         seasons={key: DATASETS[SWEEP["dataset"]][key] for key in SEASON_KEYS},
         code=code("fit_cell"),

@@ -109,15 +109,7 @@ properties:
         <<: [*fit, *span, *circle]
         path: *files
         grids: *files
-        columns: { type: array, items: { type: [string, integer] }, minItems: 1, description: a list of column names }
-        time: *word
-        date_order: { enum: [dmy, mdy, ymd], description: "dmy, mdy or ymd" }
-        decimal: { enum: [".", ","], description: '"." or ","' }
-        missing: { type: array, items: { type: [string, number] }, description: a list of codes }
-        encoding: *word
-        sheet: *word
-        first_date: *word
-        calendar: { enum: [standard, noleap, 360_day], description: "standard, noleap or 360_day" }
+        # The options for reading a table are added from their declarations, in pipeline/config.py.
     properties:
       simulated:
         type: object

@@ -1,5 +1,6 @@
 from typing import Any
 
+from levycarma.base.records import load_record
 from levycarma.data.series import read_series
 from levycarma.estimation.noise import Mixing, Noise
 from levycarma.estimation.seasonality import Seasonality
@@ -7,8 +8,7 @@ from levycarma.estimation.var import OrderCriteria, VARFit
 from levycarma.estimation.volatility import Volatility
 from levycarma.models.arma import MCARMA
 from levycarma.pipeline.job import run_job
-from levycarma.records import load_record
-from levycarma.stages import assemble
+from levycarma.stages.euler import assemble
 
 
 def main(job: Any) -> None:

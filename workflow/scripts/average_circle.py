@@ -1,6 +1,6 @@
 from typing import Any
 
-from levycarma.data.circumpolar import average
+from levycarma.data.grids.circumpolar import average
 from levycarma.data.series import write_series
 from levycarma.pipeline.job import run_job
 

@@ -1,8 +1,8 @@
 from dataclasses import asdict
 from typing import Any
 
-from levycarma.errors import LevycarmaError
-from levycarma.files import write_records
+from levycarma.base.errors import LevycarmaError
+from levycarma.base.files import write_records
 from levycarma.pipeline.job import run_job
 from levycarma.study.errata import check_errata
 from levycarma.study.published import Published

@@ -1,15 +1,15 @@
 from pathlib import Path
 from typing import Any
 
+from levycarma.base.records import load_record, save_record
 from levycarma.data.series import read_series
 from levycarma.estimation.comparison import compare_models
 from levycarma.estimation.exact.ladder import choose
-from levycarma.exact_stages import Orders, pose
 from levycarma.pipeline.job import run_job
 from levycarma.plots.comparison import rivals
 from levycarma.plots.style import save
-from levycarma.records import load_record, save_record
 from levycarma.reports.exact_tables import comparison_table
+from levycarma.stages.exact import Orders, pose
 
 
 def main(job: Any) -> None:

@@ -1,9 +1,9 @@
 from typing import Any
 
+from levycarma.base.records import load_record, save_record
 from levycarma.data.series import read_series
 from levycarma.estimation.noise import Noise, fit_mixing
 from levycarma.pipeline.job import run_job
-from levycarma.records import load_record, save_record
 
 
 def main(job: Any) -> None:

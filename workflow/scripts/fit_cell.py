@@ -1,10 +1,10 @@
 from pathlib import Path
 from typing import Any
 
-from levycarma.data.sample_files import read_cell
-from levycarma.files import write_json
+from levycarma.base.files import write_json
+from levycarma.data.grids.sample_files import read_cell
 from levycarma.pipeline.job import run_job
-from levycarma.settings import Seasons
+from levycarma.stages.seasons import Seasons
 from levycarma.study.sweep import fit_cell
 
 

@@ -1,10 +1,10 @@
 from typing import Any
 
+from levycarma.base.records import save_record
 from levycarma.data.series import read_series
-from levycarma.exact_stages import study_orders
 from levycarma.pipeline.job import run_job
-from levycarma.records import save_record
-from levycarma.settings import Seasons
+from levycarma.stages.exact import study_orders
+from levycarma.stages.seasons import Seasons
 
 
 def main(job: Any) -> None:

@@ -1,10 +1,10 @@
 from typing import Any
 
+from levycarma.base.records import save_record
 from levycarma.data.series import read_series, write_series
 from levycarma.estimation.var import order_criteria
 from levycarma.pipeline.job import run_job
-from levycarma.records import save_record
-from levycarma.stages import autoregress
+from levycarma.stages.euler import autoregress
 
 
 def main(job: Any) -> None:

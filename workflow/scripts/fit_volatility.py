@@ -1,10 +1,10 @@
 from typing import Any
 
+from levycarma.base.records import save_record
 from levycarma.data.series import read_series, write_series
 from levycarma.pipeline.job import run_job
-from levycarma.records import save_record
-from levycarma.settings import Seasons
-from levycarma.stages import scale
+from levycarma.stages.euler import scale
+from levycarma.stages.seasons import Seasons
 from levycarma.study.conventions import variance_layout
 
 

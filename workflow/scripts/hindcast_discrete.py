@@ -1,9 +1,9 @@
 from typing import Any
 
-from levycarma.hindcast_stages import discrete_hindcasts
 from levycarma.pipeline.hindcast_files import open_trial, write_hindcasts
 from levycarma.pipeline.job import run_job
-from levycarma.settings import Seasons
+from levycarma.stages.hindcast import discrete_hindcasts
+from levycarma.stages.seasons import Seasons
 
 
 def main(job: Any) -> None:

@@ -1,9 +1,9 @@
 from typing import Any
 
-from levycarma.files import read_json, write_records
+from levycarma.base.files import read_json, write_records
 from levycarma.pipeline.job import run_job
 from levycarma.plots.style import save
-from levycarma.plots.sweep import maps
+from levycarma.study.plots.sweep import maps
 
 
 def main(job: Any) -> None:

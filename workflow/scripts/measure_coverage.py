@@ -1,8 +1,8 @@
 from typing import Any
 
-from levycarma.files import write_records
+from levycarma.base.files import write_records
+from levycarma.base.records import load_record
 from levycarma.pipeline.job import run_job
-from levycarma.records import load_record
 from levycarma.study.convergence.rates import Curve, pooled
 
 

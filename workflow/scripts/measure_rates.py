@@ -1,15 +1,15 @@
 from pathlib import Path
 from typing import Any
 
-from levycarma.files import write_records
+from levycarma.base.files import write_records
+from levycarma.base.records import load_record
 from levycarma.pipeline.job import run_job
-from levycarma.plots import convergence as plots
 from levycarma.plots.style import save_both
-from levycarma.records import load_record
 from levycarma.study.convergence.joint import cheapest, fit_surface
 from levycarma.study.convergence.rates import Curve, pooled
 from levycarma.study.convergence.small_jumps import in_distribution
 from levycarma.study.convergence.subjects import Subjects
+from levycarma.study.plots import convergence as plots
 from levycarma.study.published import Published
 
 

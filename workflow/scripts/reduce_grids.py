@@ -1,8 +1,8 @@
 from typing import Any
 
-from levycarma.data.geometry import Band
-from levycarma.data.sample_files import write_samples
-from levycarma.data.zonal import zonal_means
+from levycarma.data.grids.geometry import Band
+from levycarma.data.grids.sample_files import write_samples
+from levycarma.data.grids.zonal import zonal_means
 from levycarma.pipeline.job import run_job
 
 

@@ -2,8 +2,8 @@ import csv
 from collections import Counter
 from typing import Any
 
-from levycarma.errors import LevycarmaError
-from levycarma.files import write_json
+from levycarma.base.errors import LevycarmaError
+from levycarma.base.files import write_json
 from levycarma.pipeline.job import run_job
 
 

@@ -1,7 +1,7 @@
 from typing import Any
 
+from levycarma.base.records import save_record
 from levycarma.pipeline.job import run_job
-from levycarma.records import save_record
 from levycarma.study.convergence.batches import run_batch
 from levycarma.study.convergence.subjects import Subjects
 from levycarma.study.published import Published

@@ -1,12 +1,13 @@
 from pathlib import Path
 from typing import Any
 
-from levycarma.files import write_records
-from levycarma.hindcast_stages import verify
+from levycarma.base.files import write_records
 from levycarma.pipeline.hindcast_files import open_trial, read_hindcasts
 from levycarma.pipeline.job import run_job
-from levycarma.plots import verification as plots
+from levycarma.plots import hindcast as plots
 from levycarma.plots.style import save_both
+from levycarma.study.hindcast import verify
+from levycarma.study.plots.warmings import reliability
 
 
 def main(job: Any) -> None:
@@ -27,7 +28,7 @@ def main(job: Any) -> None:
     )
     save_both(plots.pit_histograms(hindcasts, series.names, verdict.chosen), folder / "pit", series.simulated)
     if bins := verdict.tables["reliability"]:
-        save_both(plots.reliability(bins, verdict.chosen), folder / "reliability", series.simulated)
+        save_both(reliability(bins, verdict.chosen), folder / "reliability", series.simulated)
 
 
 if __name__ == "__main__":

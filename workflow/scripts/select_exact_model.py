@@ -1,11 +1,11 @@
 from typing import Any
 
+from levycarma.base.records import load_record
 from levycarma.data.series import read_series
 from levycarma.estimation.exact.ladder import choose
 from levycarma.estimation.seasonality import Seasonality
-from levycarma.exact_stages import Orders, assemble
 from levycarma.pipeline.job import run_job
-from levycarma.records import load_record
+from levycarma.stages.exact import Orders, assemble
 
 
 def main(job: Any) -> None:

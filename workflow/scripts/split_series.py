@@ -1,11 +1,11 @@
 from typing import Any
 
+from levycarma.base.records import save_record
 from levycarma.data.series import read_series, write_series
-from levycarma.hindcast_stages import training_part
 from levycarma.pipeline.job import run_job
-from levycarma.records import save_record
-from levycarma.settings import Seasons
-from levycarma.stages import deseasonalise
+from levycarma.stages.euler import deseasonalise
+from levycarma.stages.hindcast import training_part
+from levycarma.stages.seasons import Seasons
 
 
 def main(job: Any) -> None:

@@ -1,12 +1,12 @@
 from pathlib import Path
 from typing import Any
 
+from levycarma.base.files import read_json
 from levycarma.data.series import read_series
-from levycarma.files import read_json
 from levycarma.pipeline.job import run_job
 from levycarma.reports.table import Table
-from levycarma.settings import Seasons
-from levycarma.stages import fit_euler
+from levycarma.stages.euler import fit_euler
+from levycarma.stages.seasons import Seasons
 from levycarma.study.bootstrap import intervals
 
 

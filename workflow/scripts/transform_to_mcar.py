@@ -1,10 +1,10 @@
 from typing import Any
 
+from levycarma.base.records import load_record, save_record
 from levycarma.data.series import read_series
 from levycarma.estimation.euler import to_mcar
 from levycarma.estimation.var import VARFit
 from levycarma.pipeline.job import run_job
-from levycarma.records import load_record, save_record
 
 
 def main(job: Any) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 from levycarma.data.series import read_series
 from levycarma.estimation.estimates import Estimates
 from levycarma.pipeline.job import run_job
-from levycarma.reports.model_tables import model_tables
+from levycarma.study.tables import model_tables
 
 
 def main(job: Any) -> None:

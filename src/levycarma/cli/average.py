@@ -28,8 +28,8 @@ def average(
     import numpy as np
     from tqdm import tqdm
 
-    from levycarma.data import circumpolar
-    from levycarma.files import csv_text, write_text
+    from levycarma.base.files import csv_text, write_text
+    from levycarma.data.grids import circumpolar
 
     if band and lat is not None:
         raise click.UsageError("Give --lat or --band, not both.")

@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 from levycarma import __version__
+from levycarma.base.errors import LevycarmaError
 from levycarma.cli.average import average
 from levycarma.cli.fit import fit
 from levycarma.cli.forecast import forecast
 from levycarma.cli.run import run
 from levycarma.cli.simulate import simulate
-from levycarma.errors import LevycarmaError
 
 
 class _Commands(click.Group):

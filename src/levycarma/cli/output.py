@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from levycarma.arrays import Array
+from levycarma.api.fitted import FittedModel, load
+from levycarma.api.forecast import Forecast
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.base.files import atomic, write_csv
 from levycarma.data.series import distinct_name, netcdf_names
-from levycarma.errors import InputError
-from levycarma.files import atomic, write_csv
-from levycarma.fitted import FittedModel, load
-from levycarma.forecast import Forecast
 
 
 def open_model(path: str) -> FittedModel:

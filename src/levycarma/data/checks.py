@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from levycarma.arrays import complete_rows
+from levycarma.base.arrays import complete_rows
+from levycarma.base.errors import InputError
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series, some
-from levycarma.errors import InputError
 
 FEWEST_ROWS = 30
 

@@ -13,8 +13,8 @@ import cftime
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 
 DAY = 86400
 SECONDS = {"week": 7 * DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.errors import InputError
-from levycarma.files import PathLike
+from levycarma.base.errors import InputError
+from levycarma.base.files import PathLike
 
 _SIGNATURES = {
     b"CDF": "netcdf",

@@ -1,6 +1,6 @@
 """How much data is accepted. Past these, a fit would exhaust an ordinary machine's memory or patience."""
 
-from levycarma.errors import InputError
+from levycarma.base.errors import InputError
 
 MOST_VARIABLES = 20
 MOST_ORDER = 40

@@ -7,8 +7,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from levycarma.errors import RetrievalError
-from levycarma.files import PathLike, atomic
+from levycarma.base.errors import RetrievalError
+from levycarma.base.files import PathLike, atomic
 
 _TIMEOUT = (4, 10)  # seconds to connect, and between bytes
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.base.files import PathLike, atomic
+from levycarma.base.records import from_record, to_record
 from levycarma.data.clock import EPOCH, Clock, to_seconds
-from levycarma.errors import InputError
-from levycarma.files import PathLike, atomic
-from levycarma.records import from_record, to_record
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levycarma.arrays import Array, complete_rows
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, complete_rows
+from levycarma.base.errors import InputError
 from levycarma.estimation.beta import symmetric_root
 from levycarma.estimation.clustering import Garch, fit_garch
 from levycarma.estimation.seasonality import Cycle, fourier_design

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 from scipy.optimize import brentq, least_squares
 
-from levycarma.arrays import Array, frozen
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, frozen
+from levycarma.base.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

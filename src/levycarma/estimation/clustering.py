@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

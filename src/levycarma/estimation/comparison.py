@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.estimation.diagnostics import cross_correlations, gaussian_loglike, portmanteau
 from levycarma.estimation.estimates import order_name
 from levycarma.estimation.exact.ladder import Candidate, information_criteria

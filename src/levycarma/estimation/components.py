@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment, minimize
 
-from levycarma.arrays import Array, as_floats, complete_rows
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, as_floats, complete_rows
+from levycarma.base.errors import InputError
 from levycarma.levy import nig_likelihood
 from levycarma.levy.nig import NIG, FittedNIG
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 
 
 def cross_correlations(values: Array, lags: int) -> Array:

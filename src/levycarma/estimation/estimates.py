@@ -5,18 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.base.files import PathLike, read_json, write_json
+from levycarma.base.records import from_record, to_record
+from levycarma.data.clock import Clock
 from levycarma.estimation.autoregression import Autoregression
 from levycarma.estimation.exact.results import ExactFit
 from levycarma.estimation.noise import Mixing, Noise
 from levycarma.estimation.seasonality import Seasonality
 from levycarma.estimation.var import OrderCriteria, VARFit
 from levycarma.estimation.volatility import Volatility
-from levycarma.files import PathLike, read_json, write_json
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA
-from levycarma.records import from_record, to_record
 
 FORMAT_VERSION = 1
 
@@ -51,8 +52,8 @@ class Extension:
 class Estimates:
     """Y(t) = Λ(t) + X₁(t), where X is `mcarma` with its noise scaled by the volatility σ(t).
 
-    `drivers` are the laws of the independent components of L over one step. `time` records the
-    calendar for the layers that know about dates. `var`, `criteria` and `mixing` belong to the
+    `drivers` are the laws of the independent components of L over one step. `time` holds the
+    fields of the clock. `var`, `criteria` and `mixing` belong to the
     paper's method, and `exact` to the likelihood fit.
     """
 
@@ -89,6 +90,10 @@ class Estimates:
     @property
     def name(self) -> str:
         return order_name(self.mcarma.p, self.mcarma.q)
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(**self.time)
 
     @property
     def observed_as(self) -> dict[str, Any]:

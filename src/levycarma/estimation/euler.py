@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.estimation.estimates import State
 from levycarma.estimation.var import VARFit, complete_windows
 from levycarma.models.arma import MCARMA, VARMA

@@ -1,18 +1,13 @@
 """A fitted model's one-step errors on a series."""
 
-from typing import TYPE_CHECKING
-
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.estimation.estimates import Estimates
+from levycarma.models.kalman.filtering import Filter
+from levycarma.models.kalman.likelihood import observations, run_filter
 
-if TYPE_CHECKING:
-    from levycarma.models.kalman.filtering import Filter
 
-
-def filter_series(model: Estimates, times: Array, values: Array) -> "Filter":
+def filter_series(model: Estimates, times: Array, values: Array) -> Filter:
     """The Kalman filter of a model from the likelihood fit."""
-    from levycarma.models.kalman.likelihood import observations, run_filter
-
     anomalies = values - model.seasonality(times)
     return run_filter(model.mcarma, observations(model.mcarma.d, anomalies, times, *model.observed_as.values()))
 

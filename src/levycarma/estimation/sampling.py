@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from levycarma.arrays import Array, Seed
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, Seed
+from levycarma.base.errors import InputError
 from levycarma.estimation.estimates import Estimates
 from levycarma.levy.nig import NIG
 from levycarma.models.batches import generator

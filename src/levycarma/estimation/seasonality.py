@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, positive, whole
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, positive, whole
+from levycarma.base.errors import InputError
 
 
 @dataclass(frozen=True)

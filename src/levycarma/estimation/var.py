@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array, whole
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, whole
+from levycarma.base.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

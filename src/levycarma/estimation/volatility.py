@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from levycarma.arrays import Array
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.estimation.seasonality import Cycle, fourier_design, scaled_design
 
 

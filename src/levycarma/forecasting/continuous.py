@@ -4,8 +4,8 @@ from itertools import groupby
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.sampling import unit_drivers
 from levycarma.models.schemes import ExactScheme

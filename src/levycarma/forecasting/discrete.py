@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.compiled import kernel
+from levycarma.base.arrays import Array
+from levycarma.base.compiled import kernel
 from levycarma.estimation.autoregression import Autoregression
 from levycarma.estimation.clustering import Garch
 from levycarma.estimation.estimates import Estimates

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, Seed, frozen, whole
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, Seed, frozen, whole
+from levycarma.base.errors import InputError
 from levycarma.estimation.estimates import Estimates, State
 from levycarma.estimation.euler import last_state
 from levycarma.estimation.residuals import filter_series

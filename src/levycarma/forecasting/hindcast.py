@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.estimation.autoregression import Autoregression, marginal_log_scores
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.residuals import filter_series

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 
 _RESAMPLES = 1000
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.forecasting.hindcast import Hindcast, Trial
 from levycarma.forecasting.scores import resampled_means
 

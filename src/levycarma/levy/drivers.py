@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levycarma.arrays import Array, positive
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, positive
+from levycarma.base.errors import InputError
 from levycarma.levy.measure import NIGMeasure
 from levycarma.levy.nig import NIG
 

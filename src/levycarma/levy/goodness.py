@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levycarma.arrays import Array, Seed
+from levycarma.base.arrays import Array, Seed
 from levycarma.levy.nig import NIG
 
 

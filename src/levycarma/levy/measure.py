@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import k1e
 
-from levycarma.arrays import Array, positive
+from levycarma.base.arrays import Array, positive
 from levycarma.levy.nig import NIG
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import k1e
 
-from levycarma.arrays import Array, Seed, as_floats, positive
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, Seed, as_floats, positive
+from levycarma.base.errors import InputError
 from levycarma.levy import nig_likelihood
 from levycarma.levy.nig_tails import LowerTail
 

@@ -8,7 +8,7 @@ nearly orthogonal, and the two ways a fit degenerates are their limits: g â†’ âˆ
 import numpy as np
 from scipy.special import k0e, k1e
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 
 BOUNDS = [(-20.0, 20.0), (-10.0, 10.0), (np.log(1e-4), np.log(1e5)), (-5.0, 5.0)]
 _STEP = 1e-5

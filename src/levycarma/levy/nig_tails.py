@@ -11,7 +11,7 @@ end inwards, therefore give a tail of any size without ever subtracting from one
 import numpy as np
 from scipy.special import k1e
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _LAST_EXPONENT = 760.0  # exp(−760) is below the smallest double

@@ -1,17 +1,17 @@
 """MCARMA and VARMA models. They share a module because each converts to the other."""
 
 import warnings
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, Seed, frozen, positive, whole
-from levycarma.errors import InputError, LevycarmaWarning
+from levycarma.base.arrays import Array, Seed, frozen, positive, whole
+from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.models import transform
 from levycarma.models.curves import Curve
+from levycarma.models.state_space import Polynomials, StateSpace
 
 # Methods import the compiled modules when they need them: numba takes long to load.
 if TYPE_CHECKING:
@@ -20,102 +20,16 @@ if TYPE_CHECKING:
 _ILL_CONDITIONED = 1e8  # half of a double's digits
 
 
-@dataclass(frozen=True, init=False, eq=False)
-class _Polynomials:
-    ar: Array
-    ma: Array
-
-    def __init__(self, ar: ArrayLike, ma: ArrayLike | None = None) -> None:
-        ar, ma = transform.checked_coefficients(ar, ma)
-        object.__setattr__(self, "ar", ar)
-        object.__setattr__(self, "ma", ma)
-
-    @property
-    def p(self) -> int:
-        return len(self.ar)
-
-    @property
-    def q(self) -> int:
-        return len(self.ma) - 1
-
-    @property
-    def d(self) -> int:
-        """The number of variables."""
-        return self.ar.shape[1]
-
-    @property
-    def m(self) -> int:
-        """The number of drivers."""
-        return self.ma.shape[2]
-
-    def _power(self, monic_tail: Array, z: Array) -> Array:
-        """H H* / 2π, with H the MA polynomial over the AR polynomial at the points z."""
-        z = z[..., None, None]
-        left = sum(block * z**j for j, block in enumerate(monic_tail[::-1])) + np.eye(self.d) * z**self.p
-        response = np.linalg.solve(left, np.asarray(sum(block * z**j for j, block in enumerate(self.ma[::-1]))))
-        return response @ response.conj().swapaxes(-1, -2) / (2 * np.pi)
-
-
 def _transposed_where(negative: Array, matrices: Array) -> Array:
     return np.where(negative[..., None, None], matrices.swapaxes(-1, -2), matrices)
 
 
-class MCARMA(_Polynomials):
+class MCARMA(StateSpace):
     """P(D) Y = Q(D) DL, or dX = AX dt + β dL with Y the first d components of X.
 
     `ar` (p,d,d) holds A₁..Aₚ of P(s) = sᵖ + A₁sᵖ⁻¹ + … + Aₚ, and `ma` (q+1,d,m) holds B₀..B_q of
     Q(s) = B₀s^q + … + B_q, by default the identity. Moments assume a driver of unit variance.
     """
-
-    @cached_property
-    def drift(self) -> Array:
-        """The companion matrix A, (pd, pd)."""
-        return transform.companion(-self.ar)
-
-    @cached_property
-    def beta(self) -> Array:
-        """The noise loading β, (pd, m)."""
-        return transform.noise_loading(self.ar, self.ma)
-
-    @cached_property
-    def eigenvalues(self) -> Array:
-        """Of A, slowest first."""
-        return np.sort_complex(np.linalg.eigvals(self.drift))[::-1]
-
-    @property
-    def is_stationary(self) -> bool:
-        return bool(self.eigenvalues[0].real < 0)
-
-    @property
-    def decay_rate(self) -> float:
-        """Of the slowest mode; its inverse is the memory time."""
-        return float(-self.eigenvalues[0].real)
-
-    @property
-    def max_euler_step(self) -> float:
-        """The Euler scheme is stable for steps below this; 0 if the model is not stationary."""
-        return float((-2 * self.eigenvalues.real / np.abs(self.eigenvalues) ** 2).min()) if self.is_stationary else 0.0
-
-    def require_stationary(self, purpose: str, remedy: str = "Change the coefficients.") -> None:
-        if not self.is_stationary:
-            raise InputError(
-                f"The model is not stationary (an eigenvalue has real part {self.eigenvalues[0].real:.3g}), "
-                f"so it cannot {purpose}. {remedy}"
-            )
-
-    @cached_property
-    def scalable_noise(self) -> tuple[Array, Array]:
-        """N (pd, d) and B_q (d, m) with β = N B_q. A volatility σ(t) turns β into N diag(σ) B_q."""
-        last = self.ma[-1]
-        sizes = np.maximum(np.abs(self.ma).max(axis=(0, 2)), 1e-300)
-        factors = self.ma @ np.linalg.pinv(last / sizes[:, None]) / sizes
-        factors[-1] = np.eye(self.d)
-        if np.abs((factors @ last - self.ma) / sizes[:, None]).max() > 1e-8:
-            raise InputError(
-                "A volatility scales B_q dL, so the other MA matrices must be multiples of B_q, as they are when it "
-                "has full column rank. Use fewer drivers, or no volatility."
-            )
-        return transform.noise_loading(self.ar, factors), last
 
     @cached_property
     def state_covariance(self) -> Array:
@@ -235,7 +149,7 @@ class MCARMA(_Polynomials):
         return VARMA(*transform.to_discrete(self.ar, self.ma, positive(h, "h")))
 
 
-class VARMA(_Polynomials):
+class VARMA(Polynomials):
     """x(t) = Σⱼ ar[j−1] x(t − jh) + Σⱼ ma[j] ΔL(t − (p − q + j)h), with ΔL(t) = L(t + h) − L(t)."""
 
     @staticmethod

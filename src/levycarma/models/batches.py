@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from levycarma.arrays import Array, Seed, whole
-from levycarma.compiled import in_threads
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, Seed, whole
+from levycarma.base.compiled import in_threads
+from levycarma.base.errors import InputError
 
 _NUMBERS_AT_ONCE = 2**16
 _MOST_VALUES = 2**31

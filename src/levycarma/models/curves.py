@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, as_floats
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, as_floats
+from levycarma.base.errors import InputError
 
 Curve = Callable[[Array], Array] | ArrayLike | None
 

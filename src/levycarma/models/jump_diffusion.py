@@ -11,9 +11,9 @@ from numba import types
 from numba.core.errors import NumbaError, NumbaExperimentalFeatureWarning
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, Seed, frozen, positive
-from levycarma.compiled import kernel
-from levycarma.errors import InputError, LevycarmaWarning
+from levycarma.base.arrays import Array, Seed, frozen, positive
+from levycarma.base.compiled import kernel
+from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.levy.drivers import DriverLike, as_drivers, draw_increments
 from levycarma.models.batches import chunks, empty_paths, for_blocks
 

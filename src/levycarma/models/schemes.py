@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.compiled import kernel
+from levycarma.base.arrays import Array
+from levycarma.base.compiled import kernel
 from levycarma.levy.drivers import Brownian, Driver, draw_increments
 from levycarma.models.discretise import covariance_factor, transition
 

@@ -1,31 +1,27 @@
 """Paths of an MCARMA model from a stationary start."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, Seed, frozen, positive, whole
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, Seed, frozen, positive, whole
+from levycarma.base.errors import InputError
 from levycarma.levy.drivers import Brownian, DriverLike, as_drivers
 from levycarma.models.batches import chunks, empty_paths, for_blocks
 from levycarma.models.curves import Curve, curve_values
 from levycarma.models.discretise import covariance_factor, discrete_covariance, forgetting_time, transition
 from levycarma.models.schemes import EulerScheme, ExactScheme, Scheme, System
-
-if TYPE_CHECKING:
-    from levycarma.models.arma import MCARMA
+from levycarma.models.state_space import StateSpace
 
 _BURN_IN = 7.0  # e-folding times
 _BURN_IN_STEPS = 1000
 
 
-def make_system(model: "MCARMA", driver: DriverLike, scaled: bool) -> System:
+def make_system(model: StateSpace, driver: DriverLike, scaled: bool) -> System:
     loading, mixing = model.scalable_noise if scaled else (model.beta, None)
     return System(model.drift, loading, mixing, as_drivers(driver, model.m), model.d)
 
 
-def make_scheme(model: "MCARMA", system: System, h: float, method: str, substeps: int | None = None) -> Scheme:
+def make_scheme(model: StateSpace, system: System, h: float, method: str, substeps: int | None = None) -> Scheme:
     if method == "euler":
         if model.is_stationary and h >= model.max_euler_step:
             raise InputError(
@@ -51,7 +47,7 @@ def run(
             out[:, part] = block
 
 
-def _normal_start(model: "MCARMA", system: System, scheme: Scheme, sigma: Array | None) -> tuple[Array, Array]:
+def _normal_start(model: StateSpace, system: System, scheme: Scheme, sigma: Array | None) -> tuple[Array, Array]:
     """The mean, and a factor of the covariance, that the scheme keeps for a constant volatility."""
     beta, h = system.beta(sigma), scheme.h
     source = beta * [driver.variance for driver in system.drivers] @ beta.T
@@ -64,7 +60,7 @@ def _normal_start(model: "MCARMA", system: System, scheme: Scheme, sigma: Array 
     )
 
 
-def _burn_in(model: "MCARMA", system: System, scheme: Scheme, start: float) -> list[tuple[Scheme, Array]]:
+def _burn_in(model: StateSpace, system: System, scheme: Scheme, start: float) -> list[tuple[Scheme, Array]]:
     """Stretches before the start, with their times, that give the state its jumps and its season."""
     span = _BURN_IN / model.decay_rate
     steps = min(int(np.ceil(span / scheme.h)), _BURN_IN_STEPS)
@@ -76,7 +72,7 @@ def _burn_in(model: "MCARMA", system: System, scheme: Scheme, start: float) -> l
 
 
 def simulate(
-    model: "MCARMA", n: int, h: float, paths: int, driver: DriverLike, method: str, seed: Seed, *,
+    model: StateSpace, n: int, h: float, paths: int, driver: DriverLike, method: str, seed: Seed, *,
     mean: Curve, volatility: Curve, start: float, initial: ArrayLike | None, substeps: int | None, averaged: bool,
     threads: int | None,
 ) -> Array:  # fmt: skip
@@ -121,7 +117,7 @@ def simulate(
     return out
 
 
-def checked_state(initial: ArrayLike, model: "MCARMA") -> Array:
+def checked_state(initial: ArrayLike, model: StateSpace) -> Array:
     state = frozen(initial, "initial")
     if state.shape != (len(model.drift),):
         raise InputError(
@@ -130,7 +126,7 @@ def checked_state(initial: ArrayLike, model: "MCARMA") -> Array:
     return state
 
 
-def euler_path(model: "MCARMA", increments: ArrayLike, h: float, initial: ArrayLike | None) -> Array:
+def euler_path(model: StateSpace, increments: ArrayLike, h: float, initial: ArrayLike | None) -> Array:
     """See `MCARMA.euler_path`."""
     shocks = np.array(frozen(increments, "increments"))
     if shocks.ndim < 2 or shocks.shape[-1] != model.m:

@@ -9,8 +9,8 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, frozen
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, frozen
+from levycarma.base.errors import InputError
 
 
 def checked_coefficients(ar: ArrayLike, ma: ArrayLike | None) -> tuple[Array, Array]:

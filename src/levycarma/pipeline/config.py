@@ -1,17 +1,18 @@
 """Checking the workflow's configuration, and working out each data set's settings."""
 
 import difflib
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import jsonschema
 import yaml
 
+from levycarma.base.errors import InputError
+from levycarma.base.files import PathLike, plain
+from levycarma.base.options import Option, declared
 from levycarma.data.tables.options import ReadOptions
-from levycarma.errors import InputError
-from levycarma.files import PathLike, plain
 
+Entry = dict[str, Any]
 FIT_KEYS = (
     "hindcast",
     "split",
@@ -28,7 +29,7 @@ FIT_KEYS = (
     "variance_model",
     "variance_harmonics",
 )
-READING_KEYS = tuple(field.name for field in fields(ReadOptions))
+READING_KEYS = tuple(declared(ReadOptions))
 _ANY_SERIES = {
     "period": None,
     "harmonics": None,
@@ -72,9 +73,30 @@ def _set(config: dict[str, Any], path: list[Any], value: Any) -> None:
     config[path[-1]] = value
 
 
+def option_schema(one: Option) -> dict[str, Any]:
+    kinds = {bool: "boolean", int: "integer", float: "number", str: ["string", "number"]}
+    words = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+    if one.choices:
+        return {"enum": list(one.choices), "description": f"one of {', '.join(map(repr, one.choices))}"}
+    single = {"type": kinds[one.kind], "description": words[one.kind]}
+    if one.many == "pairs":
+        return {"type": "object", "description": "a mapping, such as {band: g}"}
+    if one.many:
+        several = {"type": "array", "items": single, "minItems": int(one.default is None)}
+        return {"anyOf": [single, several], "description": f"{words[one.kind]}, or a list"}
+    return single
+
+
+def _schema(path: PathLike) -> dict[str, Any]:
+    schema = yaml.safe_load(Path(path).read_text(encoding="utf-8"))
+    own = schema["properties"]["datasets"]["additionalProperties"]["properties"]
+    own |= {name: option_schema(one) for name, one in declared(ReadOptions).items()}
+    return schema
+
+
 def validated(config: dict[str, Any], schema_path: PathLike) -> dict[str, Any]:
     config = _as_json(config)
-    validator = jsonschema.Draft202012Validator(yaml.safe_load(Path(schema_path).read_text(encoding="utf-8")))
+    validator = jsonschema.Draft202012Validator(_schema(schema_path))
     for error in list(validator.iter_errors(config)):
         if (
             isinstance(error.instance, str)

@@ -4,12 +4,12 @@ from typing import Any
 
 import netCDF4
 
+from levycarma.base.files import PathLike, atomic
+from levycarma.base.records import load_record
 from levycarma.data.series import Series, read_series
 from levycarma.estimation.seasonality import Seasonality
-from levycarma.files import PathLike, atomic
 from levycarma.forecasting.hindcast import Hindcast, Trial
-from levycarma.hindcast_stages import make_trial
-from levycarma.records import load_record
+from levycarma.study.hindcast import make_trial
 
 _AXES = ("origin", "lead", "variable")
 _FIELDS = {

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from levycarma.files import PathLike, write_text
+from levycarma.base.files import PathLike, write_text
 from levycarma.reports.page import document, prose
 
 

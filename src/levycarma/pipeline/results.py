@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from levycarma.base.files import PathLike
+from levycarma.base.records import load_record
 from levycarma.data.series import read_series
 from levycarma.estimation.comparison import Comparison
 from levycarma.estimation.estimates import Estimates
-from levycarma.files import PathLike
-from levycarma.records import load_record
 from levycarma.reports.model_page import ModelPage
-from levycarma.reports.model_tables import model_tables
+from levycarma.study.tables import model_tables
 
 
 def open_results(folder: PathLike, specification: dict[str, str], printed: bool) -> ModelPage:

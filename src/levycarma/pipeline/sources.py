@@ -4,8 +4,8 @@ import glob
 import os
 from typing import Any
 
+from levycarma.base.errors import InputError
 from levycarma.data.retrieval.plan import SERVICES, plan_requests
-from levycarma.errors import InputError
 
 SIMULATED_FROM = 1979
 
@@ -14,6 +14,15 @@ def kind_of(name: str, entry: dict[str, Any]) -> str:
     if name in SERVICES:
         return "retrieved"
     return name if name in ("simulated", "paper") else "table" if "path" in entry else "grids"
+
+
+def of_kind(datasets: dict[str, dict[str, Any]], *kinds: str) -> list[str]:
+    return [name for name, entry in datasets.items() if kind_of(name, entry) in kinds]
+
+
+def pattern(datasets: dict[str, dict[str, Any]], *kinds: str) -> str:
+    """A wildcard constraint that admits the data sets of these kinds."""
+    return "|".join(of_kind(datasets, *kinds)) or "(?!)"
 
 
 def as_list(value: Any) -> list[Any]:

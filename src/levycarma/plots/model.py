@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.var import OrderCriteria
 from levycarma.plots.style import BLUE, GREEN, GREY, MOST_PANELS, RED, literal, panels, shared_legend, styled

@@ -3,8 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from levycarma.arrays import Array
-from levycarma.data.clock import Clock
+from levycarma.base.arrays import Array
 from levycarma.estimation.estimates import Estimates
 from levycarma.plots.series import time_axis
 from levycarma.plots.style import BLUE, COLOURS, MOST_PANELS, axis_label, mark_simulated, panels, shared_legend, styled
@@ -16,7 +15,7 @@ _MOST_STEPS = 3650
 def simulation(model: Estimates, times: Array, paths: Array) -> Figure:
     """The start of the first three paths."""
     times = times[:_MOST_STEPS]
-    x, label = time_axis(Clock(**model.time), times)
+    x, label = time_axis(model.clock, times)
     figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 1.9, sharex=True)
     for k, ax in enumerate(axes[:, 0]):
         for i, (path, colour) in enumerate(zip(paths[:3], COLOURS)):
@@ -30,7 +29,7 @@ def simulation(model: Estimates, times: Array, paths: Array) -> Figure:
 
 @styled
 def fan_chart(model: Estimates, origin: float, leads: Array, members: Array, mean: Array) -> Figure:
-    clock, bands = Clock(**model.time), np.quantile(members, [0.05, 0.25, 0.75, 0.95], axis=0)
+    clock, bands = model.clock, np.quantile(members, [0.05, 0.25, 0.75, 0.95], axis=0)
     figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 2.0, sharex=True)
     for k, ax in enumerate(axes[:, 0]):
         for low, high, alpha, label in ((0, 3, 0.2, "90% interval"), (1, 2, 0.4, "50% interval")):

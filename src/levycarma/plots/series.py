@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.data.clock import Clock
 from levycarma.data.series import Series
 from levycarma.estimation.diagnostics import cross_correlations

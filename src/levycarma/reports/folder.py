@@ -4,22 +4,22 @@ import os
 import tempfile
 from pathlib import Path
 
+from levycarma.base.files import PathLike, atomic, write_text
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
-from levycarma.files import PathLike, atomic, write_text
 from levycarma.reports.exact_page import fit_findings, fit_section
 from levycarma.reports.exact_tables import exact_tables
-from levycarma.reports.model_figures import write_figures
+from levycarma.reports.fit_figures import write_fit_figures
+from levycarma.reports.fit_tables import OPTIONAL_OUTPUTS, fit_tables
 from levycarma.reports.model_page import ModelPage
-from levycarma.reports.model_tables import OPTIONAL_OUTPUTS, model_tables
 from levycarma.reports.page import bullets, document, prose
 
 
 def _write_all(folder: Path, model: Estimates, series: Series, source: str) -> None:
-    tables = model_tables(model, series, {"source": source})
+    tables = fit_tables(model, series, {"source": source})
     for table in [*tables.values(), *exact_tables(model)]:
         table.write(folder / "tables")
-    write_figures(folder / "figures", model, series)
+    write_fit_figures(folder / "figures", model, series)
     page = ModelPage(model, series, tables, folder)
     parts = [
         page.title(f"A continuous-time model of {', '.join(model.variables)}"),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.diagnostics import cross_correlations, portmanteau
 from levycarma.estimation.estimates import Estimates

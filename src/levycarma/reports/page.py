@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from levycarma.files import PathLike
+from levycarma.base.files import PathLike
 
 _STYLE = """
 body{font:17px/1.55 Georgia,serif;color:#1c1c1c;background:#fff;max-width:54rem;margin:2rem auto;padding:0 1rem}

@@ -4,8 +4,7 @@ import textwrap
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.data.clock import Clock
+from levycarma.base.arrays import Array
 from levycarma.estimation.estimates import Estimates
 
 
@@ -18,7 +17,7 @@ def _matrix(label: str, matrix: Array, errors: Array | None = None) -> list[str]
 
 
 def summary(model: Estimates) -> str:
-    clock, mcarma = Clock(**model.time), model.mcarma
+    clock, mcarma = model.clock, model.mcarma
     first, last = clock.labels([model.start, model.state.time])
     memory = (
         f"stationary, memory {1 / mcarma.decay_rate:.3g} {clock.name}s" if mcarma.is_stationary else "not stationary"

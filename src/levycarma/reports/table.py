@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from levycarma.files import PathLike, write_csv, write_text
+from levycarma.base.files import PathLike, write_csv, write_text
 
 _GREEK = dict(
     zip(

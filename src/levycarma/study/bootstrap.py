@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from levycarma import stages
-from levycarma.arrays import Array, complete_rows
+from levycarma.base.arrays import Array, complete_rows
+from levycarma.base.errors import InputError, LevycarmaError
 from levycarma.data.series import Series
-from levycarma.errors import InputError, LevycarmaError
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.residuals import scaled_residuals
 from levycarma.estimation.sampling import require_stable
 from levycarma.forecasting.discrete import Stepper, autoregression_of
-from levycarma.settings import Seasons
+from levycarma.stages import euler
+from levycarma.stages.seasons import Seasons
 
 _BLOCK = 60
 _SPIN_UP = 400
@@ -82,7 +82,7 @@ def replicate(model: Estimates, series: Series, seasons: Seasons, seed: int, num
     try:
         year = min(round(max(seasons.periods(series), default=series.step) / series.step), len(series.times))
         fresh = regenerate(model, series, year, np.random.default_rng([seed, number]))
-        return parameters(stages.fit_euler(fresh, model.mcarma.p, seasons), series.clock.year)
+        return parameters(euler.fit_euler(fresh, model.mcarma.p, seasons), series.clock.year)
     except LevycarmaError as error:
         return {"failure": str(error)}
 

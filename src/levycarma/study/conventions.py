@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from levycarma.base.files import PathLike
 from levycarma.data.clock import Clock
 from levycarma.data.pinned import fetch_pinned, require_checksum
 from levycarma.data.series import Series
 from levycarma.estimation.volatility import SegmentLayout
-from levycarma.files import PathLike
-from levycarma.settings import Seasons
+from levycarma.stages.seasons import Seasons
 
 _HOME = "https://raw.githubusercontent.com/marideg/VAR-model/2940c577e80f3964d27aafdee03e8ecaafd9b9dc/data"
 CHECKSUMS = {

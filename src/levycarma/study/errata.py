@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import VARMA
 from levycarma.study import as_printed

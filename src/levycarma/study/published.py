@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
+from levycarma.base.files import PathLike
 from levycarma.estimation.seasonality import Cycle, Seasonality
 from levycarma.estimation.volatility import SegmentedVariance
-from levycarma.files import PathLike
 from levycarma.levy.nig import NIG
 from levycarma.study.conventions import SEGMENTS
 

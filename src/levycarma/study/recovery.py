@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
 from levycarma.study.published import SYMBOLS, Published

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.errors import LevycarmaError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import LevycarmaError
 from levycarma.estimation.beta import solve_branch
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.var import VARFit

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.files import PathLike, atomic
+from levycarma.base.arrays import Array
+from levycarma.base.files import PathLike, atomic
 from levycarma.study.published import Published
 
 FIRST_YEAR = 1979

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from levycarma import stages
-from levycarma.data.circumpolar import daily_series
-from levycarma.data.zonal import Samples
-from levycarma.errors import LevycarmaError
+from levycarma.base.errors import LevycarmaError
+from levycarma.data.grids.circumpolar import daily_series
+from levycarma.data.grids.zonal import Samples
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.sampling import require_stable
 from levycarma.models.arma import VARMA
-from levycarma.settings import Seasons
+from levycarma.stages import euler
+from levycarma.stages.seasons import Seasons
 
 MEASURES = ("memory_days", "coupling", "kurtosis_temperature", "kurtosis_wind")
 _LAGS = np.arange(-60, 61)
@@ -36,7 +36,7 @@ def fit_cell(samples: Sequence[Samples], start: str, end: str, p: int, seasons: 
     """The measures and the model for one cell's samples, or the reason why there are none."""
     try:
         series = daily_series(samples).between(start, end).without_leap_days()
-        model = stages.fit_euler(series, p, seasons)
+        model = euler.fit_euler(series, p, seasons)
         return {"status": "fitted", "reason": "", "observations": model.observations, **measures(model), "model": model}
     except (LevycarmaError, np.linalg.LinAlgError) as error:
         return {"status": "failed", "reason": str(error), "observations": None, **dict.fromkeys(MEASURES)}

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.forecasting.hindcast import Hindcast, Trial
 from levycarma.forecasting.verification import SEASONS, brier_skill, reliability
 

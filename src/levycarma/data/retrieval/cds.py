@@ -13,10 +13,10 @@ from urllib.parse import urlsplit
 
 import requests
 
+from levycarma.base.errors import RetrievalError
+from levycarma.base.files import write_text
 from levycarma.data.retrieval.patience import TIMEOUT, PassingFault, Patience, network_fault, truncated
 from levycarma.data.retrieval.plan import HOURS, SERVICES, Request
-from levycarma.errors import RetrievalError
-from levycarma.files import write_text
 
 COLLECTIONS = {"era-interim": "reanalysis-era-interim", "era5": "reanalysis-era5-pressure-levels"}
 _SITE = "https://cds.climate.copernicus.eu"

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import requests
 
-from levycarma.errors import RetrievalError
+from levycarma.base.errors import RetrievalError
 
 T = TypeVar("T")
 TIMEOUT = (4, 120)  # seconds to connect, and between bytes

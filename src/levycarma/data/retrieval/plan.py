@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from levycarma.errors import InputError
+from levycarma.base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
+from levycarma.base.errors import InputError
+from levycarma.base.files import PathLike, atomic
 from levycarma.data.clock import DAY, to_labels, to_seconds
-from levycarma.data.geometry import Band
-from levycarma.data.layout import QUANTITIES
+from levycarma.data.grids.geometry import Band
+from levycarma.data.grids.layout import QUANTITIES
+from levycarma.data.grids.zonal import zonal_means
 from levycarma.data.retrieval import cds, ncep
 from levycarma.data.retrieval.patience import Patience, truncated
 from levycarma.data.retrieval.plan import HOURS, Request
-from levycarma.data.zonal import zonal_means
-from levycarma.errors import InputError
-from levycarma.files import PathLike, atomic
 
 
 def validate(path: Path, request: Request) -> None:

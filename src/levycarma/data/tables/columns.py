@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY
 from levycarma.data.series import some
 from levycarma.data.tables.dates import looks_like_date, parse_dates
@@ -21,7 +22,6 @@ from levycarma.data.tables.numbers import (
 )
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
-from levycarma.errors import InputError
 
 _TIME_NAME = re.compile(
     r"time|date|datum|datetime|timestamp|step|index|day|year|month|m?jd|yyyymm|unnamed: 0|", re.IGNORECASE

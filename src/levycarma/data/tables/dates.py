@@ -7,10 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY
 from levycarma.data.tables.numbers import Place
-from levycarma.errors import InputError
 
 # By their first letters, in English, German, Dutch, French and Spanish.
 _MONTHS = [

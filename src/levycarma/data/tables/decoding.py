@@ -5,8 +5,8 @@ import contextlib
 import re
 import unicodedata
 
+from levycarma.base.errors import InputError
 from levycarma.data.tables.options import ReadOptions
-from levycarma.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

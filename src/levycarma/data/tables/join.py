@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, Clock, to_seconds
 from levycarma.data.limits import refuse_rows
 from levycarma.data.series import Series, some
 from levycarma.data.tables.columns import Column, labelled
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.spacing import common_step, dated_grid, numeric_grid
-from levycarma.errors import InputError
 
 
 def _merged(parts: Sequence[Column], notes: list[str]) -> Column:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 
 _MISSING = frozenset(
     ("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>", "-", "--", "–", "—", ".", "?", "missing")

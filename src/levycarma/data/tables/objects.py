@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array, as_floats
+from levycarma.base.arrays import Array, as_floats
+from levycarma.base.errors import InputError
 from levycarma.data.clock import EPOCH, calendar_name
 from levycarma.data.series import some
 from levycarma.data.tables.columns import matches
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
-from levycarma.errors import InputError
 
 Index = tuple[Array, str | None]
 

@@ -3,24 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from levycarma.errors import InputError
-
-_CHOICES = {"date_order": ("dmy", "mdy", "ymd"), "decimal": (".", ","), "calendar": ("standard", "noleap", "360_day")}
+from levycarma.base.options import check_choices, option
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is the command-line option, and the config key, of the same name."""
+    """Each field is the keyword of `fit`, the flag and the config key of the same name."""
 
-    columns: Sequence[str] | None = None
-    time: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    missing: Sequence[str | float] = ()
-    encoding: str | None = None
-    sheet: str | None = None
-    first_date: str | None = None
-    calendar: str | None = None
+    columns: Sequence[str] | None = option(
+        None, str, "The variables to fit.", many="comma", metavar="A,B", unset="every numeric column"
+    )
+    time: str | None = option(None, str, "The time column, if it is not found.", metavar="COLUMN")
+    date_order: str | None = option(None, str, "For dates such as 01/02/03.", choices=("dmy", "mdy", "ymd"))
+    decimal: str | None = option(None, str, "The decimal mark, if the file leaves it open.", choices=(".", ","))
+    missing: Sequence[str | float] = option(
+        (), str, "A code for missing values; repeat for several.", many="repeat", metavar="CODE"
+    )
+    encoding: str | None = option(None, str, "Text encoding, if it is not detected.")
+    sheet: str | None = option(None, str, "Workbook sheet.", unset="the longest")
+    first_date: str | None = option(None, str, "Date of the first row of daily files without dates.", metavar="DATE")
+    calendar: str | None = option(None, str, "Calendar of the dates.", choices=("standard", "noleap", "360_day"))
 
     def __post_init__(self) -> None:
         for name in ("columns", "missing"):
@@ -28,6 +30,4 @@ class ReadOptions:
                 object.__setattr__(self, name, [value])
         if self.columns is not None:
             object.__setattr__(self, "columns", [str(name) for name in self.columns])
-        for name, allowed in _CHOICES.items():
-            if getattr(self, name) not in (None, *allowed):
-                raise InputError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}.")
+        check_choices(self)

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from levycarma.base.errors import InputError
+from levycarma.base.files import PathLike
 from levycarma.data.containers import container_kind, open_datasets
 from levycarma.data.limits import MOST_BYTES
 from levycarma.data.series import Series, some
@@ -15,8 +17,6 @@ from levycarma.data.tables.join import join
 from levycarma.data.tables.objects import Index, object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet, read_text, read_workbook
-from levycarma.errors import InputError
-from levycarma.files import PathLike
 
 _Source = tuple[Sheet, Index | None, str]
 

@@ -12,13 +12,13 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any
 
+from levycarma.base.errors import InputError
 from levycarma.data.limits import MOST_ROWS, refuse_rows
 from levycarma.data.series import some
 from levycarma.data.tables.dates import looks_like_date
 from levycarma.data.tables.decoding import decode
 from levycarma.data.tables.numbers import is_missing, looks_like_number
 from levycarma.data.tables.options import ReadOptions
-from levycarma.errors import InputError
 
 Row = tuple[int, list[str]]
 _SEPARATORS = ("\t", ";", "|", ",", " ")

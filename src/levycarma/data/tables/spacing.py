@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.data.clock import DAY, SECONDS, Clock, to_labels
 
 _SPARSEST_GRID = 5  # steps for each value; beyond that the times count as irregular

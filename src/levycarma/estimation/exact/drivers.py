@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import polar
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.estimation.components import convention, independent_components
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import Point, sensitivities
 from levycarma.estimation.exact.parameters import Parameters

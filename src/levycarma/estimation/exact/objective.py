@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.estimation.exact.parameters import Parameters, blocks_of
 from levycarma.models.discretise import forgetting_time, transition
 from levycarma.models.kalman.filtering import DegenerateError, Filter

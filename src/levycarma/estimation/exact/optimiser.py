@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.models.arma import MCARMA
 from levycarma.models.kalman.filtering import Dynamics, Gradient
 from levycarma.models.transform import companion, monic, noise_loading

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters, parameter_count
 from levycarma.estimation.exact.search import Search

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.levy.nig import FittedNIG
 
 

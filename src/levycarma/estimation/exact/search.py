@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import Point, descend
 from levycarma.estimation.exact.parameters import Parameters

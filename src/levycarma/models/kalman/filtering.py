@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.models.discretise import forgetting_time, taylor_terms, transitions
 from levycarma.models.kalman import recursions
 from levycarma.models.kalman.schedule import Schedule

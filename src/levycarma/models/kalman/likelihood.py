@@ -1,22 +1,20 @@
 """`MCARMA.loglike` and `MCARMA.increments`: checking their arguments, and choosing the quickest sound route."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, as_floats, frozen, positive
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array, as_floats, frozen, positive
+from levycarma.base.errors import InputError
 from levycarma.models.curves import Curve, curve_values, stored_rows
 from levycarma.models.kalman.filtering import DegenerateError, Discretised, Dynamics, Filter
 from levycarma.models.kalman.modal import modal_loglike
 from levycarma.models.kalman.schedule import Schedule, common_gap, make_schedule
 from levycarma.models.kalman.square_root import square_root_loglike
 from levycarma.models.kalman.steady import HEAD, steady_loglike
-
-if TYPE_CHECKING:
-    from levycarma.models.arma import MCARMA
+from levycarma.models.state_space import StateSpace
 
 _STEPS_AT_ONCE = 2**14
 _CANCELLING = 1e-6  # a prediction variance this far below the largest has lost as many digits
@@ -71,7 +69,7 @@ def observations(
     return Observations(y, gaps, sigma, variances, window)
 
 
-def dynamics_of(model: "MCARMA", scaled: bool) -> Dynamics:
+def dynamics_of(model: StateSpace, scaled: bool) -> Dynamics:
     model.require_stationary("have a likelihood with a stationary start")
     if not scaled:
         return Dynamics(model.drift, model.beta, np.eye(model.m), model.decay_rate)
@@ -104,7 +102,7 @@ def _by_steady_state(dynamics: Dynamics, seen: Observations) -> float | None:
     return None if rest is None else run.loglike + rest
 
 
-def _by_modes(model: "MCARMA", seen: Observations) -> float | None:
+def _by_modes(model: StateSpace, seen: Observations) -> float | None:
     y, gaps, sigma, variances, window = seen
     if (
         model.d > 1
@@ -152,7 +150,7 @@ def _by_square_root(dynamics: Dynamics, schedule: Schedule) -> float:
     return total
 
 
-def loglike(model: "MCARMA", seen: Observations) -> float:
+def loglike(model: StateSpace, seen: Observations) -> float:
     dynamics = dynamics_of(model, seen.sigma is not None)
     try:
         value = _by_steady_state(dynamics, seen)
@@ -163,11 +161,11 @@ def loglike(model: "MCARMA", seen: Observations) -> float:
     return _by_square_root(dynamics, seen.schedule()) if value is None else value
 
 
-def run_filter(model: "MCARMA", seen: Observations) -> Filter:
+def run_filter(model: StateSpace, seen: Observations) -> Filter:
     return Filter(dynamics_of(model, seen.sigma is not None), seen.schedule())
 
 
-def increments(model: "MCARMA", seen: Observations) -> Array:
+def increments(model: StateSpace, seen: Observations) -> Array:
     """E[ΔL | all data]. The likelihood's derivative in a step's predicted mean is the smoother's residual."""
     totals = run_filter(model, seen).pulls_between_observations()
     return totals if seen.sigma is None else totals * seen.sigma[1:] @ model.scalable_noise[1]

@@ -7,8 +7,8 @@ estimated on the way and the result withheld if it is too large.
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.compiled import kernel
+from levycarma.base.arrays import Array
+from levycarma.base.compiled import kernel
 
 _BLOCK = 256
 _ACCURACY = 1e-9

@@ -8,8 +8,8 @@ inverse and makes a missing one a skipped update.
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.compiled import kernel
+from levycarma.base.arrays import Array
+from levycarma.base.compiled import kernel
 from levycarma.models.discretise import add_to
 
 

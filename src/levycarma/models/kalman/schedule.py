@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.errors import InputError
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ It is several times slower and loses half as many digits.
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.compiled import kernel
+from levycarma.base.arrays import Array
+from levycarma.base.compiled import kernel
 
 
 @kernel

@@ -6,8 +6,8 @@ recursion cannot.
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.compiled import kernel
+from levycarma.base.arrays import Array
+from levycarma.base.compiled import kernel
 
 HEAD = 160
 _BLOCK = 512

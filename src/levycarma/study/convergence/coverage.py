@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.estimation.exact.inference import sandwich_errors
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.study.convergence.estimator import likelihood_fit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.models.arma import MCARMA
 from levycarma.models.schemes import linear_steps, mean_response
 from levycarma.study.convergence.rates import Curve, coarsened, sup_squared_error

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import nnls
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.levy.measure import NIGMeasure
 from levycarma.levy.nig import NIG
 from levycarma.study.convergence.rates import Curve, coarsened, sup_squared_error

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 
 _RESAMPLES = 1000
 TOLERANCE = 0.15

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
 from levycarma.levy.measure import NIGMeasure
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA, VARMA

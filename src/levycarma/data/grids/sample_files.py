@@ -7,11 +7,11 @@ from dataclasses import replace
 import netCDF4
 import numpy as np
 
+from levycarma.base.files import PathLike, atomic
+from levycarma.base.records import from_record, to_record
 from levycarma.data.clock import EPOCH
-from levycarma.data.layout import QUANTITIES
-from levycarma.data.zonal import Samples
-from levycarma.files import PathLike, atomic
-from levycarma.records import from_record, to_record
+from levycarma.data.grids.layout import QUANTITIES
+from levycarma.data.grids.zonal import Samples
 
 
 def write_samples(path: PathLike, samples: Sequence[Samples]) -> None:

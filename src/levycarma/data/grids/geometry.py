@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.data.series import some
-from levycarma.errors import InputError
 
 _SAME = 1e-4  # degrees; coordinates are often single precision
 

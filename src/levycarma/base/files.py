@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
-from levycarma.errors import InputError
+from levycarma.base.errors import InputError
 
 PathLike = str | os.PathLike[str]
 

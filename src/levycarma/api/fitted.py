@@ -1,15 +1,19 @@
-"""The fitted model as users meet it: with names, dates and files."""
+"""The fitted model as users meet it: with names, dates and files.
+
+Methods import the compiled modules and the readers when they need them, so that `load` is quick.
+"""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, Seed, whole
-from levycarma.data.clock import Clock
+from levycarma.api.datasets import paths_dataset
+from levycarma.api.forecast import Forecast
+from levycarma.base.arrays import Array, Seed, whole
+from levycarma.base.files import PathLike
 from levycarma.estimation.estimates import Estimates
-from levycarma.files import PathLike
-from levycarma.forecast import Forecast
+from levycarma.reports.summary import summary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,28 +26,15 @@ class FittedModel(Estimates):
     def of(estimates: Estimates) -> "FittedModel":
         return FittedModel(**vars(estimates))
 
-    @property
-    def clock(self) -> Clock:
-        return Clock(**self.time)
-
     def __repr__(self) -> str:
         return f"<FittedModel {self.name} of {', '.join(self.variables)}, by the {self.method} method>"
 
     def summary(self) -> str:
-        from levycarma.reports.summary import summary
-
         return summary(self)
 
     def dataset(self, times: Array, paths: Array, dimension: str, **attributes: Any) -> "xr.Dataset":
         """Paths (paths, n, d) with the model's names, units and dates."""
-        import xarray as xr
-
-        from levycarma.data.series import distinct_name
-
-        dims = tuple(distinct_name(name, self.variables) for name in (dimension, "time"))
-        fields = {name: (dims, paths[:, :, k], {"units": self.units[k]}) for k, name in enumerate(self.variables)}
-        coordinates = {dims[0]: np.arange(len(paths)), dims[1]: self.clock.coordinate(times)}
-        return xr.Dataset(fields, coordinates, {"model": self.name, "time_unit": self.clock.name, **attributes})
+        return paths_dataset(self, times, paths, dimension, **attributes)
 
     def simulate(self, n: int | None = None, paths: int = 1, seed: Seed = None) -> "xr.Dataset":
         """New series like the fitted one, from its first date: season, volatility and NIG drivers included.

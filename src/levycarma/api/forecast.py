@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.arrays import Array, frozen
+from levycarma.api.datasets import paths_dataset
+from levycarma.base.arrays import Array, frozen
+from levycarma.base.errors import InputError
 from levycarma.data.series import some
-from levycarma.errors import InputError
+from levycarma.estimation.estimates import Estimates
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
-
-    from levycarma.fitted import FittedModel
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -23,7 +23,7 @@ LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 class Forecast:
     """`values` is (members, leads, d) and `expected` (leads, d); `origin` and `leads` are in model time."""
 
-    model: "FittedModel"
+    model: Estimates
     origin: float
     leads: Array
     values: Array
@@ -36,7 +36,7 @@ class Forecast:
         )
 
     def _dataset(self, values: Array, dimension: str) -> "xr.Dataset":
-        dataset = self.model.dataset(self.origin + self.leads, values, dimension)
+        dataset = paths_dataset(self.model, self.origin + self.leads, values, dimension)
         if self.model.simulated:
             dataset.attrs["comment"] = "Simulated data"
         return dataset if "lead" in dataset else dataset.assign_coords(lead=(list(dataset.dims)[1], self.leads))

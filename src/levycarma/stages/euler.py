@@ -1,15 +1,15 @@
-"""The stages of a fit on a `Series`. The workflow runs them one a rule, `levycarma.fit` in a row."""
+"""The paper's method on a `Series`. The workflow runs its stages one a rule, `levycarma.fit` in a row."""
 
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import whole
+from levycarma.base.arrays import whole
+from levycarma.base.errors import InputError
 from levycarma.data.checks import checked
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series
-from levycarma.errors import InputError
 from levycarma.estimation.diagnostics import gaussian_loglike
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.euler import last_state, to_mcar
@@ -18,7 +18,7 @@ from levycarma.estimation.seasonality import Seasonality, fit_seasonality
 from levycarma.estimation.var import OrderCriteria, VARFit, fit_var, order_criteria
 from levycarma.estimation.volatility import SegmentLayout, Volatility, fit_log_fourier, fit_segmented
 from levycarma.models.arma import MCARMA
-from levycarma.settings import Seasons
+from levycarma.stages.seasons import Seasons
 
 
 def deseasonalise(series: Series, seasons: Seasons) -> tuple[Seasonality, Series]:

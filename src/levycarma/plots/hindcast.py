@@ -23,7 +23,7 @@ from levycarma.plots.style import (
 )
 
 Records = Sequence[dict[str, Any]]
-_COLOURS = {
+MODEL_COLOURS = {
     "climatology": GREY,
     "persistence": ORANGE,
     "paper": RED,
@@ -35,7 +35,7 @@ _COLOURS = {
 }
 
 
-def _by_lead(records: Records, column: str = "value", **wanted: Any) -> Any:
+def by_lead(records: Records, column: str = "value", **wanted: Any) -> Any:
     return np.array([row[column] for row in records if all(row[key] == value for key, value in wanted.items())])
 
 
@@ -43,31 +43,31 @@ def _by_lead(records: Records, column: str = "value", **wanted: Any) -> Any:
 def skill(scores: Records, variables: Sequence[str], chosen: str, unit: str) -> Figure:
     figure, axes = panels(min(len(variables), MOST_PANELS), 3, 2.3, sharex=True)
     for (errors, gains, coverage), name in zip(axes, variables):
-        climate = _by_lead(scores, model="climatology", variable=name, metric="crps")
-        leads = _by_lead(scores, "lead", model="climatology", variable=name, metric="crps")
+        climate = by_lead(scores, model="climatology", variable=name, metric="crps")
+        leads = by_lead(scores, "lead", model="climatology", variable=name, metric="crps")
         for model in dict.fromkeys(row["model"] for row in scores):
             errors.plot(
                 leads,
-                _by_lead(scores, model=model, variable=name, metric="rmse"),
-                color=_COLOURS[model],
+                by_lead(scores, model=model, variable=name, metric="rmse"),
+                color=MODEL_COLOURS[model],
                 linewidth=0.9,
                 label=model,
             )
             gains.plot(
                 leads,
-                1 - _by_lead(scores, model=model, variable=name, metric="crps") / climate,
-                color=_COLOURS[model],
+                1 - by_lead(scores, model=model, variable=name, metric="crps") / climate,
+                color=MODEL_COLOURS[model],
                 linewidth=0.9,
             )
         coverage.axhspan(0.87, 0.93, color=GREY, alpha=0.15, linewidth=0)
         for suffix, style in (("", "-"), ("_winter", "--"), ("_summer", ":")):
             wanted = {"model": chosen, "variable": name, "metric": f"coverage90{suffix}"}
-            if len(values := _by_lead(scores, **wanted)):
+            if len(values := by_lead(scores, **wanted)):
                 coverage.plot(
-                    _by_lead(scores, "lead", **wanted),
+                    by_lead(scores, "lead", **wanted),
                     values,
                     style,
-                    color=_COLOURS[chosen],
+                    color=MODEL_COLOURS[chosen],
                     linewidth=0.9,
                     label=suffix[1:] or "all year",
                 )
@@ -89,7 +89,7 @@ def pit_histograms(hindcasts: dict[str, Hindcast], variables: Sequence[str], cho
         for model in dict.fromkeys(("paper", "exact", chosen)):
             values = hindcasts[model].pit[:, leads[j] - 1, k]
             heights, edges = np.histogram(values[np.isfinite(values)], 10, (0, 1), density=True)
-            ax.stairs(heights, edges, baseline=None, color=_COLOURS[model], label=model)
+            ax.stairs(heights, edges, baseline=None, color=MODEL_COLOURS[model], label=model)
         ax.axhline(1, color=GREY, linestyle=":", linewidth=0.7)
         ax.set(
             title=f"{literal(variables[k])}, lead {leads[j]}",
@@ -97,23 +97,5 @@ def pit_histograms(hindcasts: dict[str, Hindcast], variables: Sequence[str], cho
             ylabel="density" * (j == 0),
         )
     axes[0, 0].set_ylim(0, 1.1 * axes[0, 0].get_ylim()[1])
-    shared_legend(figure, axes[0, 0])
-    return figure
-
-
-@styled
-def reliability(bins: Records, chosen: str) -> Figure:
-    horizons = list(dict.fromkeys(row["within"] for row in bins))
-    figure, axes = panels(1, len(horizons), 3.0, sharey=True)
-    for ax, horizon in zip(axes[0], horizons):
-        ax.plot([0, 1], [0, 1], ":", color=GREY, linewidth=0.7)
-        for model in dict.fromkeys(("paper", "exact", chosen)):
-            x, y, count = (
-                _by_lead(bins, column, model=model, within=horizon) for column in ("forecast", "observed", "count")
-            )
-            ax.plot(x, y, color=_COLOURS[model], linewidth=0.8, label=model)
-            ax.scatter(x, y, 3 * np.sqrt(count), _COLOURS[model], alpha=0.7, linewidths=0)
-        ax.set(title=f"Easterly within {horizon} days", xlabel="forecast probability")
-    axes[0, 0].set_ylabel("observed frequency")
     shared_legend(figure, axes[0, 0])
     return figure

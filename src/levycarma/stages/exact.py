@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from levycarma import stages
-from levycarma.arrays import whole
+from levycarma.base.arrays import whole
+from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.errors import InputError
 from levycarma.estimation.components import determine_beta
 from levycarma.estimation.estimates import Estimates, State, order_name
 from levycarma.estimation.exact.drivers import fit_drivers
@@ -16,28 +15,15 @@ from levycarma.estimation.exact.inference import sandwich_errors, troubles
 from levycarma.estimation.exact.ladder import Candidate, choose, fit_orders
 from levycarma.estimation.exact.problem import Problem, refuse_large
 from levycarma.estimation.exact.results import Coefficients, ExactFit
-from levycarma.estimation.exact.search import EFFORTS
 from levycarma.estimation.noise import fit_noise
 from levycarma.estimation.seasonality import Seasonality
 from levycarma.estimation.var import complete_windows, largest_order
 from levycarma.estimation.volatility import LogFourierVariance, Volatility
-from levycarma.settings import Seasons
+from levycarma.stages import euler
+from levycarma.stages.options import ExactOptions
+from levycarma.stages.seasons import Seasons
 
 PILOT_ORDER = 4
-
-
-@dataclass(frozen=True)
-class ExactOptions:
-    """`select` is None to fit the order asked for, or "aic" or "bic" to choose among all up to p."""
-
-    select: str | None = None
-    averaged: bool = False
-    measurement_noise: bool = False
-    effort: str = "normal"
-
-    def __post_init__(self) -> None:
-        if self.select not in (None, "aic", "bic") or self.effort not in EFFORTS:
-            raise InputError(f"select must be 'aic', 'bic' or None, and effort one of {', '.join(EFFORTS)}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +45,12 @@ def pilot_volatility(anomalies: Series, seasons: Seasons) -> Volatility:
         return LogFourierVariance((), np.zeros((d, 1)), np.zeros((d, 1)))
     order = largest_order(anomalies.values, PILOT_ORDER) if anomalies.regular else 0
     if order and complete_windows(anomalies.values, order).sum() > np.isfinite(anomalies.values).sum(axis=0).max() / 2:
-        return stages.scale(stages.autoregress(anomalies, order)[1], seasons)[0]
+        return euler.scale(euler.autoregress(anomalies, order)[1], seasons)[0]
     problem = Problem(anomalies.times, anomalies.values, np.ones((n, d)), anomalies.step, anomalies.regular)
     run = problem.objective.filter(choose(fit_orders(problem, 2 if d <= 4 else 1, 0, "quick"), "bic").point.parameters)
     assert run is not None
     size = problem.units * np.sqrt(np.nanmedian(run.variances, axis=0))
-    return stages.scale(replace(anomalies, values=run.innovations * size), seasons)[0]
+    return euler.scale(replace(anomalies, values=run.innovations * size), seasons)[0]
 
 
 def pose(anomalies: Series, volatility: Volatility, averaged: bool = False, measurement_noise: bool = False) -> Problem:
@@ -115,7 +101,7 @@ def assemble(
         drivers=drivers.laws,
         state=State(float(anomalies.times[-1]), mean * sizes, covariance * np.outer(sizes, sizes)),
         exact=exact,
-        **stages.describe(anomalies),
+        **euler.describe(anomalies),
     )
 
 
@@ -143,7 +129,7 @@ def fit_exact(
     if whole(q, "The order q", 0) >= whole(p, "The order p"):
         raise InputError(f"The orders must satisfy q < p, but p = {p} and q = {q}. Raise p or lower q.")
     highest = p - 1 if options.select else q
-    seasonality, anomalies = stages.deseasonalise(series, seasons)
+    seasonality, anomalies = euler.deseasonalise(series, seasons)
     d, values = len(series.names), np.isfinite(series.values).sum()
     refuse_large(len(series.times), d, p, highest, series.regular)
     if values < (needed := _values_needed(d, p, highest)):

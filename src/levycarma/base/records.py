@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array
-from levycarma.files import PathLike, plain, read_json, write_json
+from levycarma.base.arrays import Array
+from levycarma.base.files import PathLike, plain, read_json, write_json
 
 
 def to_record(value: Any) -> Any:

@@ -1,32 +1,26 @@
-"""The choices that shape a fit, and their defaults for a given series."""
+"""The seasonal terms that suit a given series."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from levycarma.arrays import positive, whole
+from levycarma.base.arrays import positive, whole
+from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.errors import InputError
 from levycarma.estimation.seasonality import Cycle
+from levycarma.stages.options import SeasonOptions
 
 DEFAULT_HARMONICS = 4
 _VALUES_A_HARMONIC = 50
 
 
 @dataclass(frozen=True)
-class Seasons:
+class Seasons(SeasonOptions):
     """`period` is in time units: None takes it from the calendar, 0 means no season.
 
     The mean's series has a base period of `mean_cycles` × `period`. Harmonics left at None are 4,
     or fewer for a short period or a short series.
     """
-
-    period: float | Sequence[float] | None = None
-    harmonics: int | None = None
-    variance_harmonics: int | None = None
-    mean_cycles: int = 1
-    trend: bool = True
 
     def periods(self, series: Series) -> tuple[float, ...]:
         if self.period is None:

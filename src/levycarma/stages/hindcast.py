@@ -1,21 +1,18 @@
 """The stages of a hindcast on a `Series`. Every fit here is given the training rows alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from levycarma import stages
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.errors import InputError
 from levycarma.estimation.autoregression import fit_autoregression
 from levycarma.estimation.seasonality import Seasonality
 from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.hindcast import Hindcast, Trial, hindcast_discrete
 from levycarma.forecasting.verification import difference_records, score_records
-from levycarma.settings import Seasons
-from levycarma.study.warmings import HORIZONS, warming_records
+from levycarma.stages import euler
+from levycarma.stages.seasons import Seasons
 
 MODELS = ("climatology", "persistence", "paper", "exact", "weighted", "clustering", "seasonal", "combined")
 REVERSION_HARMONICS = 2
@@ -34,7 +31,7 @@ def training_part(series: Series, split: str | None) -> Series:
 
 
 def make_trial(
-    series: Series, training: int, seasonality: Seasonality, p: int, leads: int, members: int, seed: int, warmings: bool
+    series: Series, training: int, seasonality: Seasonality, p: int, leads: int, members: int, seed: int
 ) -> Trial:
     season = seasonality(series.times)
     trial = Trial(
@@ -53,8 +50,7 @@ def make_trial(
             f"The test period has no {p} complete rows in a row to forecast from. Move `split`, or set `hindcast:"
             " false`."
         )
-    horizons = tuple(horizon for horizon in HORIZONS if horizon <= trial.leads)
-    return replace(trial, watched=series.names.index("wind"), horizons=horizons) if warmings and horizons else trial
+    return trial
 
 
 def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict[str, Hindcast]:
@@ -64,7 +60,7 @@ def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict
     recursions = {
         "climatology": fit_autoregression(training.times, anomalies, 0, cycles),
         "persistence": fit_autoregression(training.times, anomalies, 1, cycles, coupled=False),
-        "paper": autoregression_of(stages.fit_euler(training, p, seasons)),
+        "paper": autoregression_of(euler.fit_euler(training, p, seasons)),
     }
     extensions: dict[str, dict[str, Any]] = {"weighted": {}, "clustering": {"clustering": True}}
     if reversion and len(training.times) > 20 * (1 + 2 * REVERSION_HARMONICS) * p * len(training.names):
@@ -82,23 +78,17 @@ class Verdict:
     chosen: str
 
 
-def _months(series: Series, southern: bool) -> Array | None:
+def in_order(hindcasts: dict[str, Hindcast]) -> dict[str, Hindcast]:
+    return {name: hindcasts[name] for name in MODELS if name in hindcasts}
+
+
+def northern_months(series: Series, southern: bool) -> Array | None:
     return None if series.clock.origin is None else (series.clock.months(series.times) - 1 + 6 * southern) % 12 + 1
 
 
 def verify(trial: Trial, hindcasts: dict[str, Hindcast], series: Series, southern: bool = False) -> Verdict:
-    hindcasts, names = {name: hindcasts[name] for name in MODELS if name in hindcasts}, list(series.names)
-    months, chosen = _months(series, southern), max(hindcasts, key=lambda name: hindcasts[name].training_score)
-    skill, bins = (
-        ([], [])
-        if trial.watched is None
-        else warming_records(trial, hindcasts, np.asarray(months), round(series.clock.year or 0))
-    )
-    events = [
-        {"model": row["model"], "variable": "wind", "lead": row["within"], "metric": metric, "value": row[key]}
-        for row in skill
-        for metric, key in (("brier", "brier"), ("brier_skill", "skill"))
-    ]
+    hindcasts, names = in_order(hindcasts), list(series.names)
+    months, chosen = northern_months(series, southern), max(hindcasts, key=lambda name: hindcasts[name].training_score)
     first, last = series.clock.labels(series.times[[trial.training, -1]])
     choice = [
         {
@@ -111,10 +101,8 @@ def verify(trial: Trial, hindcasts: dict[str, Hindcast], series: Series, souther
         for name, h in hindcasts.items()
     ]
     tables = {
-        "scores": [*score_records(trial, hindcasts, names, months), *events],
+        "scores": list(score_records(trial, hindcasts, names, months)),
         "differences": list(difference_records(trial, hindcasts, names)),
         "choice": choice,
-        "warmings": skill,
-        "reliability": bins,
     }
     return Verdict(tables, chosen)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.base.files import PathLike
 from levycarma.data.containers import damaged, open_datasets
-from levycarma.data.geometry import Band, circle_columns, latitude_weights, level_index
-from levycarma.data.layout import QUANTITIES, Layout, find_variable, read_layout, unit_key
+from levycarma.data.grids.geometry import Band, circle_columns, latitude_weights, level_index
+from levycarma.data.grids.layout import QUANTITIES, Layout, find_variable, read_layout, unit_key
 from levycarma.data.series import some
-from levycarma.errors import InputError
-from levycarma.files import PathLike
 
 _BLOCK_VALUES = 2**22
 _AXES = ("time", "expver", "level", "latitude", "longitude")

@@ -7,10 +7,10 @@ from typing import Any
 import cftime
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
 from levycarma.data.clock import EPOCH, calendar_name
 from levycarma.data.series import some
-from levycarma.errors import InputError
 
 
 @dataclass(frozen=True)

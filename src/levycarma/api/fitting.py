@@ -1,33 +1,27 @@
 """`levycarma.fit`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from levycarma import stages
+from levycarma.api.fitted import FittedModel
+from levycarma.base.arrays import whole
+from levycarma.base.errors import InputError
+from levycarma.base.options import pick
 from levycarma.data.series import Series
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
-from levycarma.errors import InputError
 from levycarma.estimation.autoregression import fit_autoregression
 from levycarma.estimation.estimates import Estimates, Extension
-from levycarma.exact_stages import ExactOptions, fit_exact
-from levycarma.fitted import FittedModel
 from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.ensembles import state_after
-from levycarma.settings import Seasons
-
-
-@dataclass(frozen=True)
-class Extensions:
-    """For the euler method. Either extension implies `weighted`."""
-
-    weighted: bool = False
-    clustering: bool = False
-    seasonal_reversion: int = 0
+from levycarma.stages import euler
+from levycarma.stages.exact import fit_exact
+from levycarma.stages.options import ExactOptions, Extensions, ModelOptions
+from levycarma.stages.seasons import Seasons
 
 
 def _extended(model: Estimates, series: Series, seasons: Seasons, wanted: Extensions) -> Estimates:
@@ -84,11 +78,27 @@ def fit_series(
     # The matrices are small: more BLAS threads only wait for each other.
     with threadpool_limits(1):
         if method == "euler":
-            model = stages.fit_euler(series, p, seasons, ks_replicates=ks_replicates)
+            model = euler.fit_euler(series, p, seasons, ks_replicates=ks_replicates)
             return FittedModel.of(
                 model if extensions == Extensions() else _extended(model, series, seasons, extensions)
             )
         return FittedModel.of(fit_exact(series, p, q, seasons, options, ks_replicates, announce))
+
+
+def read_with(data: Any, options: dict[str, Any]) -> Series:
+    """`options` are keywords of `fit`, here and in `fit_with`."""
+    series = as_series(data, pick(ReadOptions, options), options.get("times"))
+    return series.between(options.get("start"), options.get("end"))
+
+
+def fit_with(
+    series: Series, options: dict[str, Any], announce: Callable[[str], None] = lambda text: None
+) -> FittedModel:
+    chosen = pick(ModelOptions, options)
+    groups = pick(Seasons, options), pick(ExactOptions, options), pick(Extensions, options)
+    return fit_series(
+        series, chosen.p, chosen.q, chosen.method, *groups, whole(chosen.ks_replicates, "ks_replicates", 0), announce
+    )
 
 
 def fit(
@@ -112,7 +122,16 @@ def fit(
     clustering: bool = False,
     seasonal_reversion: int = 0,
     ks_replicates: int = 0,
-    **reading: Any,
+    mean_cycles: int = 1,
+    columns: Sequence[str | int] | None = None,
+    time: str | int | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    missing: Sequence[str | float] = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+    first_date: str | None = None,
+    calendar: str | None = None,
 ) -> FittedModel:
     """Fit a seasonal, NIG-driven MCARMA(p, q) model.
 
@@ -123,19 +142,7 @@ def fit(
     and `effort` is "quick", "normal" or "thorough". For the latter, `weighted` fits with weights from
     the variance, `clustering` adds GARCH, and `seasonal_reversion` is a number of harmonics in the
     coefficients. `ks_replicates` adds a bootstrap KS p-value.
-    Further keywords, such as `columns` and `missing`, are the fields of `ReadOptions`.
+    The keywords from `columns` on say how to read a table; `levycarma fit --help` describes each.
     """
-    known = [field.name for field in fields(ReadOptions)]
-    if unknown := set(reading) - set(known):
-        raise TypeError(f"fit() got an unexpected keyword argument {unknown.pop()!r}")
-    series = as_series(data, ReadOptions(**reading), times).between(start, end)
-    return fit_series(
-        series,
-        p,
-        q,
-        method,
-        Seasons(period, harmonics, variance_harmonics, trend=trend),
-        ExactOptions(select, averaged, measurement_noise, effort),
-        Extensions(weighted, clustering, seasonal_reversion),
-        ks_replicates,
-    )
+    options = dict(locals())
+    return fit_with(read_with(data, options), options)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.seasonality import term_names
 from levycarma.estimation.volatility import SegmentedVariance
 from levycarma.reports.table import Table
-from levycarma.study import as_printed
 
 # What only one method of fitting writes.
 OPTIONAL_OUTPUTS = (
@@ -124,26 +124,21 @@ def _nig(model: Estimates) -> Table:
     return Table("table7", caption, columns, list(zip(labels, *cells)))
 
 
-def _mcar(model: Estimates, printed: bool) -> Table:
+def _mcar(model: Estimates) -> Table:
     names, ar = model.variables, model.mcarma.ar
-    slipped = [as_printed.mcar_coefficients(model.var.ar)] if printed and model.var else []
-    rows = [
-        [f"A{lag + 1}", names[i], names[j], value, *(other[lag, i, j] for other in slipped)]
-        for (lag, i, j), value in np.ndenumerate(ar)
-    ]
-    columns = ["matrix", "equation", "on", "estimate", *["by the printed formulas"] * len(slipped)]
+    rows = [[f"A{lag + 1}", names[i], names[j], value] for (lag, i, j), value in np.ndenumerate(ar)]
+    columns = ["matrix", "equation", "on", "estimate"]
     return Table("table8", "Table 8. Autoregressive coefficients of the continuous-time model.", columns, rows)
 
 
-def _eigenvalues(model: Estimates, printed: bool) -> Table:
-    spectra = {"A": model.mcarma.eigenvalues}
+def eigenvalue_rows(matrix: str, values: Array) -> list[list[Any]]:
+    return [[matrix, z.real, z.imag, abs(z)] for z in values if z.imag >= 0]
+
+
+def _eigenvalues(model: Estimates) -> Table:
+    rows = eigenvalue_rows("A", model.mcarma.eigenvalues)
     if model.var:
-        spectra["F"] = model.mcarma.to_varma(model.step).eigenvalues
-        if printed:
-            spectra["A, printed calculation"] = np.sort_complex(
-                as_printed.eigenvalues(as_printed.mcar_coefficients(model.var.ar))
-            )[::-1]
-    rows = [[name, z.real, z.imag, abs(z)] for name, values in spectra.items() for z in values if z.imag >= 0]
+        rows += eigenvalue_rows("F", model.mcarma.to_varma(model.step).eigenvalues)
     caption = "Table 9. Eigenvalues of the drift A" + (" and of the VAR's companion matrix F" if model.var else "")
     return Table("table9", caption + "; one of each complex pair.", ["matrix", "real", "imaginary", "modulus"], rows)
 
@@ -180,10 +175,8 @@ def _covariance(model: Estimates) -> Table:
     return Table("sigma", "Σ, the covariance of the scaled residuals.", ["variable", *model.variables], rows)
 
 
-def model_tables(
-    model: Estimates, series: Series, specification: dict[str, str], printed: bool = False
-) -> dict[str, Table]:
-    """By name. `printed` adds the paper's own calculation of Tables 8 and 9, which exists for p = 4."""
+def fit_tables(model: Estimates, series: Series, specification: dict[str, str]) -> dict[str, Table]:
+    """By name."""
     tables = [
         _structure(model),
         _data(series, specification),
@@ -192,8 +185,8 @@ def model_tables(
         _variance(model, 5, range(1)),
         _variance(model, 6, range(1, len(model.variables))),
         _nig(model),
-        _mcar(model, printed),
-        _eigenvalues(model, printed),
+        _mcar(model),
+        _eigenvalues(model),
         *_beta(model),
         _covariance(model),
     ]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from levycarma.errors import InputError
+from levycarma.base.errors import InputError
 
 Array = NDArray[Any]
 Seed = int | np.random.SeedSequence | np.random.Generator | None

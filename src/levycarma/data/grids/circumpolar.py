@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from levycarma.arrays import Array
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.base.files import PathLike
 from levycarma.data.clock import DAY, Clock, to_labels
-from levycarma.data.geometry import Band
-from levycarma.data.layout import QUANTITIES
+from levycarma.data.grids.geometry import Band
+from levycarma.data.grids.layout import QUANTITIES
+from levycarma.data.grids.zonal import LevelMissing, Samples, zonal_means
 from levycarma.data.series import Series, some
-from levycarma.data.zonal import LevelMissing, Samples, zonal_means
-from levycarma.errors import InputError
-from levycarma.files import PathLike
 
 _AGREEMENT = 0.02  # K or m/s: above the rounding of 16-bit packing, below any real difference
 

@@ -1,0 +1,1 @@
+"""`fit`, `load`, and the objects that they return."""

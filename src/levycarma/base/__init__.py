@@ -1,0 +1,1 @@
+"""What every floor shares: errors, arrays, atomic files, records, options and compilation."""

@@ -1,0 +1,50 @@
+"""Flags made from the declared options."""
+
+import csv
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from levycarma.base.options import Option
+
+
+def _value(one: Option, given: Any) -> Any:
+    """What the library takes, from what click has parsed."""
+    if one.many and not given:
+        return one.default
+    if one.many == "comma":
+        return next(csv.reader([given], skipinitialspace=True))
+    if one.many == "pairs":
+        if not all("=" in pair for pair in given):
+            raise click.BadParameter("write it as KEY=VALUE, such as band=g.")
+        return dict(pair.split("=", 1) for pair in given)
+    return given
+
+
+def _flag(name: str, one: Option) -> Callable[[Any], Any]:
+    word = name.replace("_", "-")
+    details: dict[str, Any] = {"help": one.help + f"  [default: {one.unset}]" * bool(one.unset)}
+    if one.kind is bool:
+        spelling = f"--{word}/--no-{word}" if one.default else f"--{word}"
+        return click.option(spelling, name, is_flag=True, default=one.default, show_default=one.default, **details)
+    if not one.many and one.default is not None:
+        details |= {"default": one.default, "show_default": True}
+    return click.option(
+        f"-{word}" if len(word) == 1 else f"--{word}",
+        name,
+        type=click.Choice(one.choices) if one.choices else one.kind,
+        multiple=one.many in ("repeat", "pairs"),
+        metavar=one.metavar,
+        callback=lambda context, parameter, given: _value(one, given),
+        **details,
+    )
+
+
+def flags(options: dict[str, Option]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for name, one in reversed(options.items()):
+            command = _flag(name, one)(command)
+        return command
+
+    return decorate

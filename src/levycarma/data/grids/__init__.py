@@ -1,0 +1,1 @@
+"""Gridded files, reduced to means over a circle of latitude."""

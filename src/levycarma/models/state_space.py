@@ -1,0 +1,101 @@
+"""The coefficients of a model, and the state-space form that simulation and the Kalman filter work on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.models import transform
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Polynomials:
+    ar: Array
+    ma: Array
+
+    def __init__(self, ar: ArrayLike, ma: ArrayLike | None = None) -> None:
+        ar, ma = transform.checked_coefficients(ar, ma)
+        object.__setattr__(self, "ar", ar)
+        object.__setattr__(self, "ma", ma)
+
+    @property
+    def p(self) -> int:
+        return len(self.ar)
+
+    @property
+    def q(self) -> int:
+        return len(self.ma) - 1
+
+    @property
+    def d(self) -> int:
+        """The number of variables."""
+        return self.ar.shape[1]
+
+    @property
+    def m(self) -> int:
+        """The number of drivers."""
+        return self.ma.shape[2]
+
+    def _power(self, monic_tail: Array, z: Array) -> Array:
+        """H H* / 2π, with H the MA polynomial over the AR polynomial at the points z."""
+        z = z[..., None, None]
+        left = sum(block * z**j for j, block in enumerate(monic_tail[::-1])) + np.eye(self.d) * z**self.p
+        response = np.linalg.solve(left, np.asarray(sum(block * z**j for j, block in enumerate(self.ma[::-1]))))
+        return response @ response.conj().swapaxes(-1, -2) / (2 * np.pi)
+
+
+class StateSpace(Polynomials):
+    """dX = AX dt + β dL."""
+
+    @cached_property
+    def drift(self) -> Array:
+        """The companion matrix A, (pd, pd)."""
+        return transform.companion(-self.ar)
+
+    @cached_property
+    def beta(self) -> Array:
+        """The noise loading β, (pd, m)."""
+        return transform.noise_loading(self.ar, self.ma)
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        """Of A, slowest first."""
+        return np.sort_complex(np.linalg.eigvals(self.drift))[::-1]
+
+    @property
+    def is_stationary(self) -> bool:
+        return bool(self.eigenvalues[0].real < 0)
+
+    @property
+    def decay_rate(self) -> float:
+        """Of the slowest mode; its inverse is the memory time."""
+        return float(-self.eigenvalues[0].real)
+
+    @property
+    def max_euler_step(self) -> float:
+        """The Euler scheme is stable for steps below this; 0 if the model is not stationary."""
+        return float((-2 * self.eigenvalues.real / np.abs(self.eigenvalues) ** 2).min()) if self.is_stationary else 0.0
+
+    def require_stationary(self, purpose: str, remedy: str = "Change the coefficients.") -> None:
+        if not self.is_stationary:
+            raise InputError(
+                f"The model is not stationary (an eigenvalue has real part {self.eigenvalues[0].real:.3g}), "
+                f"so it cannot {purpose}. {remedy}"
+            )
+
+    @cached_property
+    def scalable_noise(self) -> tuple[Array, Array]:
+        """N (pd, d) and B_q (d, m) with β = N B_q. A volatility σ(t) turns β into N diag(σ) B_q."""
+        last = self.ma[-1]
+        sizes = np.maximum(np.abs(self.ma).max(axis=(0, 2)), 1e-300)
+        factors = self.ma @ np.linalg.pinv(last / sizes[:, None]) / sizes
+        factors[-1] = np.eye(self.d)
+        if np.abs((factors @ last - self.ma) / sizes[:, None]).max() > 1e-8:
+            raise InputError(
+                "A volatility scales B_q dL, so the other MA matrices must be multiples of B_q, as they are when it "
+                "has full column rank. Use fewer drivers, or no volatility."
+            )
+        return transform.noise_loading(self.ar, factors), last

@@ -1,0 +1,64 @@
+"""Every option of a fit, in groups. Nothing heavy is imported here, so that `--help` is instant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from levycarma.base.options import check_choices, declared, option
+from levycarma.data.tables.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """Which rows to fit, and by what method."""
+
+    p: int = option(2, int, "Autoregressive order.")
+    q: int = option(0, int, "Moving-average order, below p.")
+    method: str = option("exact", str, "Likelihood, or the paper's VAR and map.", choices=("exact", "euler"))
+    start: str | None = option(None, str, "First date to use.", metavar="DATE")
+    end: str | None = option(None, str, "Last date to use.", metavar="DATE")
+    ks_replicates: int = option(0, int, "Bootstrap replicates of the KS test.")
+
+    def __post_init__(self) -> None:
+        check_choices(self)
+
+
+@dataclass(frozen=True)
+class SeasonOptions:
+    """The terms of the mean and of the log-variance."""
+
+    period: float | Sequence[float] | None = option(
+        None, float, "Season in time units; repeat for several, 0 for none.", many="repeat", unset="from the dates"
+    )
+    harmonics: int | None = option(None, int, "Harmonics in the mean.", unset="up to 4")
+    variance_harmonics: int | None = option(None, int, "Harmonics in the log-variance.", unset="up to 4")
+    mean_cycles: int = option(1, int, "The mean's Fourier series has a base period of this many seasons.")
+    trend: bool = option(True, bool, "A linear trend in the mean.")
+
+
+@dataclass(frozen=True)
+class ExactOptions:
+    """For the exact method."""
+
+    select: str | None = option(None, str, "Choose among all orders up to p.", choices=("aic", "bic"))
+    averaged: bool = option(False, bool, "Values are means over their step, not instants.")
+    measurement_noise: bool = option(False, bool, "Estimate white noise on each variable.")
+    effort: str = option("normal", str, "How long to search.", choices=("quick", "normal", "thorough"))
+
+    def __post_init__(self) -> None:
+        check_choices(self)
+
+
+@dataclass(frozen=True)
+class Extensions:
+    """For the euler method. Either extension implies `weighted`."""
+
+    weighted: bool = option(False, bool, "Euler method: weight the VAR by the variance, for forecasts.")
+    clustering: bool = option(False, bool, "Euler method: add volatility clustering.")
+    seasonal_reversion: int = option(0, int, "Euler method: K harmonics in the coefficients.", metavar="K")
+
+
+FIT_OPTIONS = {
+    name: one
+    for group in (ModelOptions, ExactOptions, Extensions, SeasonOptions, ReadOptions)
+    for name, one in declared(group).items()
+}

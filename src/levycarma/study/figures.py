@@ -1,0 +1,15 @@
+"""A fit's figures, with the paper's own eigenvalues and variance curve drawn in."""
+
+from levycarma.base.files import PathLike
+from levycarma.data.series import Series
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.volatility import Volatility
+from levycarma.reports.fit_figures import write_fit_figures
+from levycarma.study import as_printed
+
+
+def write_figures(
+    folder: PathLike, model: Estimates, series: Series, printed: bool = False, published_curve: Volatility | None = None
+) -> None:
+    slipped = as_printed.eigenvalues(as_printed.mcar_coefficients(model.var.ar)) if printed and model.var else None
+    write_fit_figures(folder, model, series, slipped, published_curve)
