@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
+from levycarma.data.zones import offset_text, table_offsets, zone_offsets
 
 DAY = 86400
 SECONDS = {"week": 7 * DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
@@ -42,7 +43,10 @@ def _cf(calendar: str) -> str:
 
 
 def to_seconds(label: str, calendar: str) -> int:
-    """Seconds from 1970 to an ISO date, on the given calendar."""
+    """Seconds from 1970 to an ISO date, on the given calendar. One with an offset is moved to UTC."""
+    if zoned := re.fullmatch(r"(.+T[\d:]+)([-+])(\d\d):(\d\d)(?::(\d\d))?", str(label)):
+        offset = 3600 * int(zoned[3]) + 60 * int(zoned[4]) + int(zoned[5] or 0)
+        return to_seconds(zoned[1], calendar) - int(f"{zoned[2]}{offset}")
     try:
         parts = [int(part) for part in re.split(r"[-T: ]", label)]
         year, month, day, hour, minute, second = parts + [1, 1, 1, 0, 0, 0][len(parts) :]
@@ -64,12 +68,41 @@ def to_labels(seconds: ArrayLike, calendar: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Clock:
-    """t = 0 at `origin`, and t rises by one every `multiple` × `unit`. No origin means no dates."""
+    """t = 0 at `origin`, and t rises by one every `multiple` × `unit`. No origin means no dates.
+
+    Monthly and yearly steps fall on `day_of_month`, or on the last day of a shorter month. The local clock is that
+    of `zone`, or else of `offsets`, pairs of (seconds since 1970, offset from then on); with either, `origin` is in
+    UTC. `wall_times` says that the data gave local times without offsets, as newer data then will.
+    """
 
     origin: str | None = None
     unit: str = "step"
     multiple: int = 1
     calendar: str = "standard"
+    day_of_month: int = 1
+    zone: str | None = None
+    offsets: tuple[tuple[int, ...], ...] = ()
+    wall_times: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "offsets", tuple(tuple(map(int, pair)) for pair in self.offsets))
+
+    @property
+    def zoned(self) -> bool:
+        """Whether a local clock other than UTC is known."""
+        return self.zone not in (None, "UTC") or bool(self.offsets)
+
+    def utc_offsets(self, t: ArrayLike) -> Array:
+        """Seconds by which the local clock is ahead of UTC."""
+        if not self.zoned:
+            return np.zeros(np.shape(t))
+        utc = np.rint(self.seconds(t)).reshape(np.shape(t))
+        return zone_offsets(self.zone, utc) if self.zone else table_offsets(np.array(self.offsets, dtype=float), utc)
+
+    def local_times(self, t: ArrayLike) -> Array:
+        """t as the local clock shows it, in time units: the argument of daily and weekly cycles."""
+        times = np.asarray(t, dtype=float)
+        return times + self.utc_offsets(times) / (SECONDS[self.unit] * self.multiple) if self.zoned else times
 
     @property
     def name(self) -> str:
@@ -88,6 +121,8 @@ class Clock:
     @property
     def seasons(self) -> tuple[float, ...]:
         """The periods that the calendar suggests: the year and, for sub-daily steps, the day."""
+        if self.origin is None:
+            return ()
         day = DAY / (SECONDS[self.unit] * self.multiple) if self.unit in SECONDS else None
         return tuple(period for period in (self.year, day) if period and period > 2)
 
@@ -101,17 +136,27 @@ class Clock:
         whole = np.floor(steps).astype(int)
         if self.unit in MONTHS:
             months = np.datetime64(self.origin[:7], "M").astype(int) + whole
-            start, end = (
-                edge.astype("datetime64[M]").astype("datetime64[s]").astype(float) for edge in (months, months + 1)
-            )
+            start, end = self._stamps(months), self._stamps(months + 1)
             return start + (steps - whole) * (end - start)
         start = np.busday_offset(np.datetime64(self.origin[:10]), whole).astype("datetime64[s]").astype(float)
         return start + (steps - whole) * DAY
 
+    def _stamps(self, months: Array) -> Array:
+        first, following = (
+            m.astype("datetime64[M]").astype("datetime64[D]").astype(float) for m in (months, months + 1)
+        )
+        return DAY * np.minimum(first + self.day_of_month - 1, following - 1)
+
     def labels(self, t: ArrayLike) -> list[str]:
+        """ISO dates; on a local clock, local times with their offsets."""
         if self.origin is None:
             return [f"{value:.12g}" for value in np.atleast_1d(t)]
-        return to_labels(self.seconds(t), self.calendar)
+        if not self.zoned:
+            return to_labels(self.seconds(t), self.calendar)
+        offsets = np.atleast_1d(self.utc_offsets(t))
+        local = np.datetime_as_string(np.rint(self.seconds(t) + offsets).astype(np.int64).astype("datetime64[s]"))
+        texts = {offset: offset_text(offset) for offset in np.unique(offsets)}
+        return [label + texts[offset] for label, offset in zip(local.tolist(), offsets.tolist())]
 
     def times_of(self, labels: Sequence[str]) -> Array:
         """The inverse of `labels`; NaN for a date that this clock does not have."""
@@ -127,11 +172,11 @@ class Clock:
         return (seconds - self.seconds(0)) / (SECONDS[self.unit] * self.multiple)
 
     def coordinate(self, t: ArrayLike) -> Array:
-        """Times as pandas and xarray want them: datetime64, cftime dates or plain numbers."""
+        """Times as pandas and xarray want them: datetime64 (in UTC, if zoned), cftime dates or plain numbers."""
         if self.origin is None:
             return np.asarray(t, dtype=float)
         if self.calendar in ("standard", "noleap"):
-            return np.array(self.labels(t), dtype="datetime64[s]")
+            return np.array(to_labels(self.seconds(t), self.calendar), dtype="datetime64[s]")
         return cftime.num2date(np.rint(self.seconds(t)).astype(np.int64), EPOCH, self.calendar)
 
     def decimal_years(self, t: ArrayLike) -> Array:

@@ -12,7 +12,8 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, atomic
 from levycarma.base.records import from_record, to_record
-from levycarma.data.clock import EPOCH, Clock, to_seconds
+from levycarma.data.clock import EPOCH, SECONDS, Clock, to_labels, to_seconds
+from levycarma.data.zones import from_wall_clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,10 @@ class Series:
         return replace(self, times=self.times[keep], values=self.values[keep])
 
     def within(self, start: str | None, end: str | None) -> Array:
-        """Which rows lie from `start` to `end`. An end such as 2008 or 2008-12 includes all of it."""
+        """Which rows lie from `start` to `end`. An end such as 2008 or 2008-12 includes all of it.
+
+        Dates are those of the local clock.
+        """
         labels = np.array(self.clock.labels(self.times))
         keep = np.ones(len(labels), dtype=bool)
         for bound, compare in ((start, np.greater_equal), (end, np.less_equal)):
@@ -57,7 +61,11 @@ class Series:
                         f"The series has no dates, so its start and end are numbers, not {text!r}. To date its rows,"
                         " give --first-date."
                     )
-                keep &= compare(self.times, float(text))
+                whole_years = self.clock.unit == "year" and "." not in text
+                keep &= compare(np.floor(self.times) if whole_years else self.times, float(text))
+                continue
+            if self.clock.zoned and re.fullmatch(r".+T[\d:]+[-+]\d\d:\d\d", text):
+                keep &= compare(np.rint(self.clock.seconds(self.times)), to_seconds(text, self.clock.calendar))
                 continue
             if not re.fullmatch(r"\d{4}(-\d\d(-\d\d(T\d\d(:\d\d){0,2})?)?)?", text):
                 raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD.")
@@ -80,12 +88,34 @@ class Series:
         if self.clock.origin is None:
             return part
         shift = np.floor(part.times[0])
-        return replace(part, times=part.times - shift, clock=replace(self.clock, origin=self.clock.labels(shift)[0]))
+        origin = to_labels(self.clock.seconds(shift), self.clock.calendar)[0]
+        return replace(part, times=part.times - shift, clock=replace(self.clock, origin=origin))
+
+    def _moved_to_utc(self, zone: str) -> "Series":
+        """Times that were read without a zone, taken as local. A grid stays a grid."""
+        utc = from_wall_clock(zone, self.clock.seconds(self.times))
+        exists = np.isfinite(utc)
+        if np.isfinite(self.values[~exists]).any() or not exists.any():
+            raise InputError(
+                f"The new data have values at {self.clock.labels(self.times[~exists])[0]}, which the clock of {zone}"
+                " skips. Give their times with UTC offsets."
+            )
+        times = (utc[exists] - self.clock.seconds(0)) / (SECONDS[self.clock.unit] * self.clock.multiple)
+        moved = replace(self, times=times, values=self.values[exists], clock=replace(self.clock, zone=zone))
+        rows = (times - times[0]) / self.step
+        if not self.regular or not np.allclose(rows, np.rint(rows), rtol=0, atol=1e-6):
+            return moved
+        values = np.full((round(rows[-1]) + 1, len(self.names)), np.nan)
+        values[np.rint(rows).astype(int)] = moved.values
+        return replace(moved, times=times[0] + self.step * np.arange(len(values)), values=values)
 
     def on_clock(self, clock: Clock, step: float, regular: bool) -> "Series":
         """The same values in another series' time; with `regular`, on its grid of this step."""
         if (self.clock.origin is None) != (clock.origin is None):
             raise InputError("The model and the new data must both have dates, or both have none.")
+        naive = self.clock.zone is None and not self.clock.offsets and self.clock.unit in SECONDS
+        if naive and clock.wall_times and clock.zone:
+            return self._moved_to_utc(clock.zone).on_clock(clock, step, regular)
         times = self.times if clock.origin is None else clock.times_of(self.clock.labels(self.times))
         moved = replace(self, times=times, clock=clock, step=step).rows(np.isfinite(times))
         if regular and not moved.regular:
@@ -134,6 +164,8 @@ def write_series(path: PathLike, series: Series) -> None:
         time[:] = series.times if clock.origin is None else clock.seconds(series.times)
         if clock.origin is not None:
             time.setncatts({"units": EPOCH, "calendar": clock.calendar})
+        if clock.zone:
+            time.timezone = clock.zone
         file.createVariable("t", "f8", ("time",))[:] = series.times
         file["t"].long_name = f"model time; one unit is one {clock.name}"
         for i, name in enumerate(netcdf_names(series.names, ["time", "t"])):
