@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY
+from levycarma.data.tables.local_time import MARK, Stamps, with_marks
 from levycarma.data.tables.numbers import Place
 
 # By their first letters, in English, German, Dutch, French and Spanish.
@@ -29,7 +31,14 @@ _MONTHS = [
 ]
 _TIME = re.compile(
     r"(?:T|,? +(?:at )?)(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
-    r" ?(?:([ap])\.?m\.?)? ?(?:Z|UTC|GMT)?(?:([-+])(\d\d):?(\d\d)?)?$",
+    rf" ?(?:([ap])\.?m\.?)? ?\(?({MARK})?\)?$",
+    re.IGNORECASE,
+)
+_INTERVAL = re.compile(r" (?:[-–—/]|to|bis) |(?<=\d)[–—](?=\d)|/(?=\d{4}-\d\d|P[T\d])|(?<=\d:\d\d)-(?=\d\d?:\d\d$)")
+_TIME_LIKE = re.compile(
+    r"\d:\d\d|\d+([-/.])\d+\1\d|^\d\d?[-/]\d\d?$|\b(1[6-9]|20)\d\d([-/:_ ]?[a-z]{1,4}[- ]?|[-/:_ ])\d\d?\b"
+    r"|^[a-z]{1,6}[- ]?\d\d?[-/ ,]+(19|20)?\d\d$|^(fy|winter|spring|summer|autumn|fall) ?\d{4}"
+    r"|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-. ]+\d|^\d+ days? ",
     re.IGNORECASE,
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
@@ -42,14 +51,30 @@ def _month(word: str) -> int | None:
     return next((i for i, stems in enumerate(_MONTHS, 1) if re.match(stems, word)), None)
 
 
+def month_number(cell: str) -> str:
+    """3 for March or M03; other text as it is."""
+    return cell if cell.isdigit() else str(_month(_ascii(cell.lower())) or cell.removeprefix("M"))
+
+
+def _ascii(text: str) -> str:
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+
+
 @lru_cache(maxsize=4096)
 def _date_parts(text: str) -> Parts | None:
     """Three numbers and their order: "ymd", or "??y" where day and month may be either way round."""
     text = re.sub(r"[年月日]", "-", text.lower()).rstrip("-")
-    text = _WEEKDAY.sub("", unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode())
-    if quarter := re.fullmatch(r"(\d{4})[- ]?q([1-4])", text):
+    text = _WEEKDAY.sub("", _ascii(text))
+    if quarter := re.fullmatch(r"(\d{4})[-:./_ ]{0,3}[qkt]([1-4])", text):
         return int(quarter[1]), 3 * int(quarter[2]) - 2, 1, "ymd"
-    if month := re.fullmatch(r"(\d{4})[-/m](\d\d?)|(\d\d?)[-/](\d{4})", text):
+    if quarter := re.fullmatch(r"(?:q([1-4])[-/ ]?|([1-4])q[-/ ]?)(\d{4})", text):
+        return int(quarter[3]), 3 * int(quarter[1] or quarter[2]) - 2, 1, "ymd"
+    if week := re.fullmatch(r"(\d{4})[- ]?w(\d\d?)", text):
+        try:
+            return *date.fromisocalendar(int(week[1]), int(week[2]), 1).timetuple()[:3], "ymd"
+        except ValueError:
+            return None
+    if month := re.fullmatch(r"(\d{4})(?:[-/]|[- ]?m)(\d\d?)|(\d\d?)[-/](\d{4})", text):
         return int(month[1] or month[4]), int(month[2] or month[3]), 1, "ymd"
     if numeric := re.fullmatch(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", text):
         a, b, c = (int(numeric[i]) for i in (1, 3, 4))
@@ -67,25 +92,50 @@ def _date_parts(text: str) -> Parts | None:
     return (int(year), named, int(day), "ymd") if len(year) in (2, 4) and len(day) < 3 else None
 
 
-def _split(cell: str) -> tuple[Parts | None, float, int]:
-    """The date, the seconds into the day, and the offset from UTC."""
-    seconds, offset, cell = 0.0, 0, " ".join(cell.split())
+def _start(cell: str) -> str:
+    """An interval's start."""
+    for gap in _INTERVAL.finditer(cell):
+        start, end = cell[: gap.start()], cell[gap.end() :]
+        if _instant(start)[0] and (end.startswith("P") or time_of_day(end) or _instant(end)[0]):
+            return start
+    return cell
+
+
+def time_of_day(cell: str) -> bool:
+    """Whether this is a time without a date, or an interval of two."""
+    return ":" in cell and bool(_TIME.fullmatch(" " + _INTERVAL.split(cell)[0]))
+
+
+def looks_like_time(cell: str) -> bool:
+    """Loosely: whether a person would take this text for a date or time."""
+    return len(cell) < 80 and bool(_TIME_LIKE.search(cell))
+
+
+def _split(cell: str, dashed: bool = False) -> tuple[Parts | None, float, str]:
+    """An instant or an interval's start. `dashed` allows intervals such as 13:00-14:00."""
+    cell = " ".join(cell.split())
+    found = _instant(cell)
+    return _instant(_start(cell)) if found[0] is None or dashed and found[2].startswith("-") else found
+
+
+def _instant(cell: str) -> tuple[Parts | None, float, str]:
+    """The date, the seconds into the day, and the offset or zone as written."""
+    seconds, mark = 0.0, ""
     if clock := _TIME.search(cell):
-        hour, minute, second, half, sign, zone_hours, zone_minutes = clock.groups()
+        hour, minute, second, half, mark = clock.groups("")
         hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
         seconds = 3600 * hours + 60 * int(minute or 0) + float((second or "0").replace(",", "."))
-        offset = int(f"{sign}1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0)) if sign else 0
         cell = cell[: clock.start()]
         if seconds > DAY or int(minute or 0) > 59:
-            return None, 0, 0
+            return None, 0, ""
     if compact := _COMPACT.fullmatch(cell):
         year, month, day, hours, minutes, rest = (int(part or 0) for part in compact.groups())
-        return (year, month, day, "ymd"), seconds + 3600 * hours + 60 * minutes + rest, offset
-    return _date_parts(cell), seconds, offset
+        return (year, month, day, "ymd"), seconds + 3600 * hours + 60 * minutes + rest, mark or "Z" * cell.endswith("Z")
+    return _date_parts(cell) if len(cell) < 40 else None, seconds, mark
 
 
 def looks_like_date(cell: str) -> bool:
-    return 5 < len(cell) < 50 and _split(cell)[0] is not None
+    return 5 < len(cell) < 80 and _split(cell)[0] is not None
 
 
 def _full_years(years: Array) -> Array:
@@ -128,8 +178,19 @@ def _day_first(a: Array, b: Array, cells: Sequence[str], rows: Array, order: str
 
 
 def parse_dates(cells: Sequence[str], order: str | None, calendar: str | None, place: Place) -> tuple[Array, str]:
-    """Seconds since 1970, and the calendar: 360 days if there is a 30 February and no 31st."""
-    parts, seconds, offsets = zip(*map(_split, cells))
+    """Seconds since 1970 and the calendar. Daily values stay on their own dates; others move to UTC."""
+    stamps = parse_stamps(cells, order, calendar, place)
+    moved = stamps.offsets is not None and np.ptp(stamps.seconds % DAY)
+    return stamps.seconds - (np.nan_to_num(np.asarray(stamps.offsets)) if moved else 0), str(stamps.calendar)
+
+
+def parse_stamps(
+    cells: Sequence[str], order: str | None, calendar: str | None, place: Place, timezone: str | None = None
+) -> Stamps:
+    """The times as written, and the calendar: 360 days if there is a 30 February and no 31st."""
+    # A column has at most a few offsets; more are the ends of intervals.
+    dashed = len({cell[-6:] for cell in cells[:200] if cell[-6:-5] == "-" and cell[-3:-2] == ":"}) > 3
+    parts, seconds, marks = zip(*(_split(cell, dashed) for cell in cells))
     if None in parts:
         i = parts.index(None)
         raise InputError(f"{place(i)}: {cells[i][:40]!r} is not a date. Write it as YYYY-MM-DD, or remove the row.")
@@ -143,13 +204,18 @@ def parse_dates(cells: Sequence[str], order: str | None, calendar: str | None, p
             )
         day[rows], month[rows] = (a, b) if _day_first(a, b, cells, rows, order, place) else (b, a)
         year[rows] = c
+    # Jan-20 is a month of 2020, unless the rows count through its days.
+    if year.max() <= 31 and (day == 1).all() and np.ptp(month) and np.mean(np.diff(month) == 0) > 0.5:
+        raise InputError(
+            f"{place(0)}: {cells[0]!r} looks like a time without a year. Write it as YYYY-MM-DD, or give --time 0 for"
+            " evenly spaced rows."
+        )
     year = _full_years(year)
     calendar = calendar or ("360_day" if ((month == 2) & (day == 30)).any() and day.max() == 30 else "standard")
     if not (exists := _exists(year, month, day, calendar)).all():
         raise _no_such_date(cells, int(np.argmin(exists)), place)
-    # Daily values stamped in local time stay on their own dates; others move to UTC.
-    shift = np.array(seconds) - (np.array(offsets) if np.ptp(seconds) else 0)
-    return day_numbers(year, month, day, calendar) * float(DAY) + shift, calendar
+    local = day_numbers(year, month, day, calendar) * float(DAY) + np.array(seconds)
+    return with_marks(Stamps(local, calendar), list(marks), timezone)
 
 
 def _no_such_date(cells: Sequence[str], i: int, place: Place) -> InputError:

@@ -29,7 +29,7 @@ def _merged(parts: Sequence[Column], notes: list[str]) -> Column:
         one, other = (parts[k].place(i - starts[k]) for i, k in zip(pair, np.searchsorted(starts, pair, "right") - 1))
         raise InputError(
             f"Conflicting duplicates: {one} has {values[pair[0]]:g}, and {other} has {values[pair[1]]:g} for the same"
-            " time. Keep one of the rows; if clocks changed, add UTC offsets."
+            " time. Keep one of the rows; if clocks changed, give --timezone."
         )
     if len(instants) < len(times):
         notes.append(f"{len(times) - len(instants)} repeated rows of {parts[0].name} agree and are counted once.")
@@ -38,16 +38,21 @@ def _merged(parts: Sequence[Column], notes: list[str]) -> Column:
 
 def _daily(column: Column, notes: list[str]) -> Column:
     seconds = np.asarray(column.times)
-    step = common_step(seconds)
+    step, whole_day = common_step(seconds), np.full(len(seconds), float(DAY))
+    if column.clock.zoned:
+        clock = replace(column.clock, origin="1970-01-01", unit="second")
+        midnight = seconds - clock.local_times(seconds) % DAY
+        whole_day += clock.utc_offsets(midnight - 3600) - clock.utc_offsets(midnight + DAY + 3600)
+        seconds = clock.local_times(seconds)
     days, first = np.unique(seconds // DAY, return_index=True)
     means = np.add.reduceat(column.values, first) / (counts := np.diff(first, append=len(seconds)))
     if step < DAY:
-        means[counts < round(DAY / step)] = np.nan
+        means[counts < np.floor(whole_day[first] / step + 1e-6)] = np.nan
         notes.append(
             f"{column.name} is averaged to days, to join the daily data; {np.isnan(means).sum()} incomplete days are"
             " left empty."
         )
-    return replace(column, times=days * DAY, values=means)
+    return replace(column, times=days * DAY, values=means, clock=Clock())
 
 
 def _in_row_order(columns: Sequence[Column], options: ReadOptions) -> list[Column]:
@@ -72,14 +77,30 @@ def _skips_leap_days(series: Series, present: Array) -> bool:
     return not present[leap].any() and (present[leap - 1] & present[leap + 1]).sum() >= 2
 
 
-def _on_grid(columns: Sequence[Column], calendar: str | None) -> Series:
+def _shared_clock(columns: Sequence[Column]) -> Clock:
+    """The zone or unit of all the columns. Of several zones, the first named one gives the local clock."""
+    clocks = [column.clock for column in columns]
+    zoned = [clock for clock in clocks if clock.zoned]
+    naive = [column for column in columns if not column.clock.zoned and column.clock.zone is None]
+    if zoned and naive:
+        raise InputError(
+            f"{naive[0].place(0)}: its times have no zone, and those of another file have. Give --timezone."
+        )
+    if zoned and not any(clock.zone for clock in zoned):
+        return Clock(offsets=tuple(sorted({pair for clock in zoned for pair in clock.offsets})))
+    return max(zoned or clocks, key=lambda clock: (clock.zone is not None, clock.unit != "step"))
+
+
+def _on_grid(columns: Sequence[Column], calendar: str | None, known: Clock) -> Series:
     instants = np.unique(np.concatenate([np.asarray(column.times) for column in columns]))
     if calendar is None:
         positions, step = numeric_grid(instants)
-        clock, regular = Clock(), positions is not None
+        clock, regular = Clock(unit=known.unit), positions is not None
         positions = instants if positions is None else positions
     else:
         (clock, positions, regular), step = dated_grid(instants, calendar), 1.0
+        if np.ptp(instants % DAY):
+            clock = replace(clock, zone=known.zone, offsets=known.offsets, wall_times=known.wall_times)
     if regular:
         refuse_rows(int(positions[-1]) + 1, f"The grid of {clock.name}s from the first time to the last")
         rows, times = positions.astype(int), np.arange(positions[-1] + 1) * step + (0 if calendar else instants[0])
@@ -108,10 +129,10 @@ def join(columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] =
     merged = [_merged([c for c in columns if c.name == name], said) for name in dict.fromkeys(c.name for c in columns)]
     calendar, steps = merged[0].calendar, [common_step(np.asarray(column.times)) for column in merged]
     if calendar and max(steps) == DAY and len({np.asarray(column.times).tobytes() for column in merged}) > 1:
-        merged = [_daily(column, said) for column in merged]
+        columns = merged = [_daily(column, said) for column in merged]
     elif calendar and min(steps) <= DAY and max(steps) >= 28 * DAY:
         raise InputError(
             "Monthly or yearly values cannot be joined with daily ones. Average them all to one step first."
         )
-    series = _on_grid(merged, calendar)
+    series = _on_grid(merged, calendar, _shared_clock(columns))
     return replace(series, notes=(*said, *series.notes))

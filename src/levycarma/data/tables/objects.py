@@ -1,6 +1,8 @@
 """Columns from pandas and xarray objects and from arrays."""
 
+from dataclasses import replace
 from typing import Any
+from zoneinfo import available_timezones
 
 import numpy as np
 
@@ -8,7 +10,8 @@ from levycarma.base.arrays import Array, as_floats
 from levycarma.base.errors import InputError
 from levycarma.data.clock import EPOCH, calendar_name
 from levycarma.data.series import some
-from levycarma.data.tables.columns import matches
+from levycarma.data.tables.cells import matches
+from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
 
@@ -39,12 +42,27 @@ def _index_times(index: Any) -> Index | None:
     return (index.to_numpy(float), None) if pd.api.types.is_numeric_dtype(index) else None
 
 
+def _zone_name(times: Any) -> str | None:
+    zone = getattr(times.dtype, "tz", None)
+    return getattr(zone, "key", None) or getattr(zone, "zone", None)
+
+
+def _zoned_stamps(index: Any) -> Stamps | None:
+    """The times of an index that knows its zone."""
+    if getattr(index, "tz", None) is None:
+        return None
+    local, utc = (times.to_numpy() for times in (index.tz_localize(None), index.tz_convert(None)))
+    second = np.timedelta64(1, "s")
+    return Stamps((local - np.datetime64(0, "s")) / second, "standard", (local - utc) / second, _zone_name(index))
+
+
 def _frame_sheet(frame: Any, source: str, units: list[str]) -> tuple[Sheet, Index | None]:
     import pandas as pd
 
     if frame.empty:
         raise InputError(f"{source} is empty. It needs a row for each time and a column for each variable.")
     index = _index_times(frame.index)
+    stamps, first = _zoned_stamps(frame.index), int(index is not None)
     if index is None:
         frame, units = frame.reset_index(names=frame.index.name or "date", allow_duplicates=True), ["", *units]
     cells = [
@@ -55,7 +73,10 @@ def _frame_sheet(frame: Any, source: str, units: list[str]) -> tuple[Sheet, Inde
         )
         for _, column in frame.items()
     ]
-    return Sheet(source, [str(name) for name in frame.columns], cells, range(1, len(frame) + 1), units), index
+    zone = None if index and index[1] else next(filter(None, (_zone_name(c) for _, c in frame.items())), None)
+    names, rows = [str(name) for name in frame.columns], range(1, len(frame) + 1)
+    positions = range(first, first + len(names))  # an index is not counted
+    return Sheet(source, names, cells, rows, units, positions=positions, stamps=stamps, zone=zone), index
 
 
 def _time_dimension(data: Any, source: str, options: ReadOptions) -> str:
@@ -90,7 +111,12 @@ def _xarray_sheet(data: Any, source: str, options: ReadOptions) -> tuple[Sheet, 
             " series, or use `levycarma average` on a grid."
         )
     fields = {name: field for name, field in fields.items() if field.ndim == 1}
-    frame = pd.DataFrame({name: field.values for name, field in fields.items()}, index=data[time].to_index())
+    index = data[time].to_index()
+    # netCDF times are UTC; this attribute names the local clock.
+    zone = str(data[time].attrs.get("timezone", ""))
+    if zone and isinstance(index, pd.DatetimeIndex) and index.tz is None and zone in available_timezones():
+        index = index.tz_localize("UTC").tz_convert(zone)
+    frame = pd.DataFrame({name: field.values for name, field in fields.items()}, index=index)
     return _frame_sheet(frame, source, [str(field.attrs.get("units", "")) for field in fields.values()])
 
 
@@ -126,6 +152,7 @@ def object_sheet(
             raise InputError(f"times must hold one time for each of the {len(sheet.rows)} rows.")
         if (index := _index_times(pd.Index(times))) is None:
             raise InputError("times must be numbers or dates; convert text with pandas.to_datetime.")
+        sheet = replace(sheet, stamps=_zoned_stamps(pd.Index(times)), zone=None)
     return sheet, index
 
 

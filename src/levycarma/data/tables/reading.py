@@ -12,7 +12,8 @@ from levycarma.base.files import PathLike
 from levycarma.data.containers import container_kind, open_datasets
 from levycarma.data.limits import MOST_BYTES
 from levycarma.data.series import Series, some
-from levycarma.data.tables.columns import Column, matches, sheet_columns
+from levycarma.data.tables.cells import matches
+from levycarma.data.tables.columns import Column, sheet_columns
 from levycarma.data.tables.join import join
 from levycarma.data.tables.objects import Index, object_sheet
 from levycarma.data.tables.options import ReadOptions
@@ -56,14 +57,15 @@ def _read_file(path: Path, options: ReadOptions) -> _Source:
 def _chosen(columns: list[Column], requested: Sequence[str], sources: Sequence[_Source]) -> list[Column]:
     chosen: list[Column] = []
     for name in requested:
-        found = [c for c in columns if c.name == name.strip()] or [c for c in columns if matches(name, c.name)]
+        found = (
+            [c for c in columns if c.name == name.strip()]
+            or [c for c in columns if matches(name, c.name)]
+            or [c for c in columns if name in c.requests]
+        )
         if not found:
-            held = some(
-                [repr(header) for sheet, _, stem in sources for header in filter(None, sheet.names) or [stem]], 45
-            )
+            held = "; ".join(sheet.listing() for sheet, _, _ in sources)
             raise InputError(
-                f"There is no column {name!r} in {some([s.source for s, _, _ in sources])}. The columns are:"
-                f" {held or 'unnamed'}."
+                f"There is no column {name!r} in {some([s.source for s, _, _ in sources])}. The columns are: {held}."
             )
         if found[0] in chosen:
             raise InputError(f"The column {name!r} is asked for twice. Name each once.")

@@ -17,18 +17,23 @@ from levycarma.data.limits import MOST_ROWS, refuse_rows
 from levycarma.data.series import some
 from levycarma.data.tables.dates import looks_like_date
 from levycarma.data.tables.decoding import decode
-from levycarma.data.tables.numbers import is_missing, looks_like_number
+from levycarma.data.tables.header import Row, find_header, is_value
+from levycarma.data.tables.local_time import Stamps
+from levycarma.data.tables.numbers import is_missing
 from levycarma.data.tables.options import ReadOptions
 
-Row = tuple[int, list[str]]
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_UNIT = re.compile(r"|[\[(].*[\])]|.*[/°%].*|-|K|C|F|deg\w*|h?Pa|[ckm]?m|m s.*|UTC|yyyy.*", re.IGNORECASE)
+_RDB_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """`cells` has one entry a column: strings, or an array that is numeric already."""
+    """`cells` has one entry a column: strings, or an array that is numeric already.
+
+    `positions` count the file's columns from 1, empty ones included. `stamps` are an object's own times, with
+    their zone, and `zone` is that of a column of times.
+    """
 
     source: str
     names: list[str]
@@ -37,6 +42,17 @@ class Sheet:
     units: list[str]
     separator: str = ""
     notes: list[str] = field(default_factory=list)
+    positions: Sequence[int] = ()
+    stamps: Stamps | None = None
+    zone: str | None = None
+
+    def position(self, j: int) -> int:
+        return self.positions[j] if self.positions else j + 1
+
+    def listing(self) -> str:
+        """The columns for a message: positions with names, or with first cells where there are none."""
+        shown = [repr(name) if name else f"(from {cells[0]})" for name, cells in zip(self.names, self.cells)]
+        return some([f"{self.position(j)} {text}" for j, text in enumerate(shown) if self.position(j)], 45)
 
 
 def _words(line: str) -> list[str]:
@@ -62,10 +78,6 @@ def _cells(line: str, separator: str) -> list[str]:
     return [part.strip().removeprefix("'") for part in parts]
 
 
-def _is_value(cell: str) -> bool:
-    return looks_like_number(cell) or looks_like_date(cell)
-
-
 def _separator(lines: list[str]) -> str:
     """The one under which most rows have one width and most cells are values."""
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
@@ -77,7 +89,7 @@ def _separator(lines: list[str]) -> str:
         rows = [_cells(line, separator) for line in sample]
         width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
         cells = [cell for row in rows if len(row) == width for cell in row if cell]
-        share = sum(map(_is_value, cells)) / max(len(cells), 1)
+        share = sum(map(is_value, cells)) / max(len(cells), 1)
         return (share > 0) * (1 + share) * sum(len(row) == width for row in rows) * (width > 1)
 
     best = max(_SEPARATORS, key=score)
@@ -91,13 +103,13 @@ def _first_data_row(rows: list[Row], width: int) -> int | None:
     """The first row whose cells are values in the columns where the body has values."""
     body = [cells for _, cells in rows[len(rows) // 2 :][:200] if len(cells) >= width]
     numeric = [
-        j for j in range(width) if 2 * sum(_is_value(c[j]) for c in body) > sum(not is_missing(c[j]) for c in body)
+        j for j in range(width) if 2 * sum(is_value(c[j]) for c in body) > sum(not is_missing(c[j]) for c in body)
     ]
 
     def fits(cells: list[str]) -> bool:
         shown = [cells[j] for j in numeric if j < len(cells) and not is_missing(cells[j])]
-        values = sum(map(_is_value, shown))
-        whole = values == len(shown) or 2 * values >= len(shown) and len(shown) == len(numeric) and _is_value(shown[0])
+        values = sum(map(is_value, shown))
+        whole = values == len(shown) or 2 * values >= len(shown) and len(shown) == len(numeric) and is_value(shown[0])
         return (
             values > 0 and whole and (len(cells) >= width or looks_like_date(cells[0])) and not cells[0].startswith("#")
         )
@@ -109,36 +121,11 @@ def _first_data_row(rows: list[Row], width: int) -> int | None:
     for i in range(min(first + 30, len(rows) // 2), first, -1):
         cells = rows[i][1]
         named = len(cells) >= width and all(
-            cells[j] and not is_missing(cells[j]) and not _is_value(cells[j]) for j in numeric
+            cells[j] and not is_missing(cells[j]) and not is_value(cells[j]) for j in numeric
         )
         if named and not cells[0].startswith("#") and cells not in [c for _, c in rows[:first]]:
             return i + 1
     return first
-
-
-def _header(preamble: list[Row], width: int, options: ReadOptions) -> tuple[list[str], list[str]]:
-    """Names and units. The header is the last line above the data that names nearly every column."""
-    candidates = []
-    for _, cells in preamble:
-        cells = [cells[0].lstrip("#%! "), *cells[1:]]
-        cells = cells[1:] if not cells[0] and len(cells) > width and all(cells[1:]) else cells
-        if len(cells) >= width and not any(cells[width:]) and any(re.search(r"[^-=_ ]", cell) for cell in cells):
-            candidates.append(cells[:width])
-    blank = [""] * width
-    if not candidates:
-        return blank, blank
-    wanted = set(options.columns or ())
-    if (
-        len(candidates) > 1
-        and all(map(_UNIT.fullmatch, candidates[-1][1:] or candidates[-1]))
-        and not wanted & set(candidates[-1])
-    ):
-        above = candidates[-2]
-        if sum(map(bool, above)) >= max(width - 1, min(width, 2)):
-            return above, [unit.strip("[]()") for unit in candidates[-1]]
-    named = [cells for cells in candidates if wanted & set(cells)] or candidates
-    most = max(sum(map(bool, cells)) for cells in named)
-    return [cells for cells in named if sum(map(bool, cells)) == most][-1], blank
 
 
 def _filled_width(cells: list[str]) -> int:
@@ -147,6 +134,8 @@ def _filled_width(cells: list[str]) -> int:
 
 def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]) -> Sheet:
     rows = [(number, cells) for number, cells in numbered if any(cells)]
+    if separator == "\t":
+        rows = [row for row in rows if not all(map(_RDB_FORMAT.fullmatch, row[1]))]
     sample = [cells for _, cells in rows[len(rows) // 2 :] if not cells[0].startswith("#")]
     width = Counter(map(len, sample)).most_common(1)[0][0] if sample else 0
     first = _first_data_row(rows, width) if sample else None
@@ -154,12 +143,13 @@ def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator
         raise InputError(
             f"{source} holds no rows of numbers. It needs a row for each time and a column for each variable."
         )
-    names, units = _header(rows[:first], width, options)
+    names, units, said = find_header(rows[:first], rows[first:], width, set(options.columns or ()), separator)
+    notes = [*notes, *(f"{source}: {note}" for note in said)]
     body = [row for row in rows[first:] if not row[1][0].startswith("#") or is_missing(row[1][0])]
     body = [row for row in body if row[1][:width] != names]
     footer = []
     while len(body) > 1 and (
-        _SUMMARY.match(body[-1][1][0]) or not any(_is_value(c) or c and is_missing(c) for c in body[-1][1])
+        _SUMMARY.match(body[-1][1][0]) or not any(is_value(c) or c and is_missing(c) for c in body[-1][1])
     ):
         footer.append(body.pop()[0])
     if footer:
@@ -180,6 +170,7 @@ def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator
         [units[j] for j in used],
         separator,
         notes,
+        [j + 1 for j in used],
     )
 
 

@@ -1,5 +1,7 @@
 """Working out a series' time unit from its times."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from levycarma.base.arrays import Array
@@ -32,16 +34,28 @@ def numeric_grid(times: Array) -> tuple[Array | None, float]:
     return positions, typical if positions is None else float(f"{step:.12g}")
 
 
+def _day_of_month(months: Array, days: Array, calendar: str) -> int | None:
+    """The day that monthly stamps fall on, give or take a weekend: 31 for ends. None if they wander."""
+    first = (months - 12 * 1970 - 1).astype("datetime64[M]")
+    lengths = ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
+    left = (30 if calendar == "360_day" else lengths) - days
+    if left.max() <= 0 or left.max() <= 4 and np.ptp(days) and np.mean(left <= 0) > 0.5:
+        return 31
+    return None if np.ptp(days) > 3 else int(np.bincount(days).argmax())
+
+
 def _by_months(seconds: Array, calendar: str) -> tuple[Clock, Array] | None:
-    if np.diff(seconds).min() < 27 * DAY:
+    if np.diff(seconds).min() < 25 * DAY:
         return None
     labels = to_labels(seconds, calendar)
     months, days = np.array([[12 * int(label[:4]) + int(label[5:7]), int(label[8:10])] for label in labels]).T
     step = int(common_step(months))
-    if np.ptp(days) > 3 or (positions := grid_positions(months, step)) is None:
+    day = _day_of_month(months, days, calendar)
+    if day is None or (positions := grid_positions(months, step)) is None:
         return None
     unit, multiple = ("year", step // 12) if step % 12 == 0 else ("month", step)
-    return Clock(f"{labels[0][:7]}-01", unit, multiple), positions
+    clock = Clock(f"{labels[0][:7]}-01", unit, multiple, day_of_month=day)
+    return replace(clock, origin=clock.labels(0)[0]), positions
 
 
 def _by_business_days(seconds: Array, calendar: str) -> tuple[Clock, Array] | None:

@@ -1,0 +1,67 @@
+"""A sheet's columns: finding them by name or position, and reading their numbers."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.data.tables.numbers import Place, decimal_mark, is_missing, looks_like_number, parse_numbers
+from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.sheet import Sheet
+
+_NAME_AND_UNIT = re.compile(r"(.+?) *[\[(]([^\[\]()]{1,20})[\])]")
+
+
+def matches(requested: str, header: str) -> bool:
+    """A request may leave out the unit."""
+    return requested.strip().casefold() in (header.casefold(), name_and_unit(header)[0].casefold())
+
+
+def name_and_unit(header: str) -> tuple[str, str]:
+    split = _NAME_AND_UNIT.fullmatch(header)
+    return (split[1], split[2]) if split else (header, "")
+
+
+def as_text(cells: Any) -> Sequence[str]:
+    return [f"{value:.17g}" for value in cells] if isinstance(cells, np.ndarray) else cells
+
+
+def mostly(test: Any, cells: Any, missing: Sequence[str | float] = ()) -> bool:
+    sample = as_text(cells[:: max(len(cells) // 200, 1)])
+    present = [cell for cell in sample if not is_missing(cell) and cell not in missing]
+    return 2 * sum(bool(test(cell)) for cell in present) > len(present)
+
+
+class Cells:
+    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
+        self.sheet, self.options, self.notes = sheet, options, list(sheet.notes)
+        self.requested = [j for request in options.columns or () for j in self.find(request)]
+        self.numeric = [
+            j
+            for j, cells in enumerate(sheet.cells)
+            if isinstance(cells, np.ndarray) or mostly(looks_like_number, cells, options.missing)
+        ]
+        written = [sheet.cells[j] for j in self.numeric if not isinstance(sheet.cells[j], np.ndarray)]
+        self.mark = options.decimal or decimal_mark(written, sheet.separator, sheet.source)
+        self._numbers: dict[int, Array] = {}
+
+    def find(self, request: str) -> list[int]:
+        """The columns of this name, or else the one at this position."""
+        named = [j for j, name in enumerate(self.sheet.names) if matches(request, name)]
+        placed = [j for j in range(len(self.sheet.names)) if str(self.sheet.position(j) or "") == request.strip()]
+        return named or placed
+
+    def place(self, j: int) -> Place:
+        sheet = self.sheet
+        source, rows, name = sheet.source, sheet.rows, sheet.names[j] or sheet.position(j)
+        return lambda i: f"{source}, row {rows[i]}, column {name!r}"
+
+    def numbers(self, j: int) -> Array:
+        cells = self.sheet.cells[j]
+        if isinstance(cells, np.ndarray):
+            return cells
+        if j not in self._numbers:
+            self._numbers[j] = parse_numbers(cells, self.mark, self.options.missing, self.place(j))
+        return self._numbers[j]

@@ -1,0 +1,228 @@
+"""Which columns of a sheet give the time, and what they say."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.data.clock import DAY
+from levycarma.data.tables.cells import Cells, as_text, mostly, name_and_unit
+from levycarma.data.tables.dates import looks_like_date, looks_like_time, month_number, parse_stamps, time_of_day
+from levycarma.data.tables.local_time import MARK, Stamps, with_header, with_marks
+
+Found = tuple[list[int], Stamps]
+_JULIAN = re.compile(r"(?<![a-z])[mhbr]?(b?jd|btjd|bkjd)(?![a-z])|julian[ _]?date", re.IGNORECASE)
+_DECIMAL_YEAR = re.compile(r"year|yr|(dec|decimal|frac|fractional)[ _.]?(year|yr|date)|year[ _.]?(dec|frac)\w*", re.I)
+_TIME_NAME = re.compile(r"time|date|datum|datetime|timestamp|step|index|day|year|month|yyyymm|unnamed: 0|", re.I)
+_PARTS = {
+    "year": "year|yyyy|yr|jahr",
+    "month": "month|mm|mo|mon|monat",
+    "day": "day|dd|dy|tag",
+    "hour": "hour|hh|hr|time|tijd|zeit|uhrzeit",
+    "minute": "minute|min",
+    "quarter": "quarter|qtr|q|quartal|trimestre",
+    "day of year": "doy|day[ _]?of[ _]?year|yday",
+}
+_CALENDAR_NAME = re.compile(r"year|month|day|hour|minute|quarter|week|weekday|doy", re.IGNORECASE)
+_PART_RANGES = ((1000, 2999), (1, 12), (1, 31), (0, 24), (0, 59))
+_EXCEL_EPOCH = 25569  # the serial number of 1970-01-01
+
+
+def _monotone(values: Array) -> bool:
+    return bool((np.diff(values) > 0).all() or (np.diff(values) < 0).all())
+
+
+def _julian_range(values: Array) -> bool:
+    low, high = values.min(), values.max()
+    return bool(2_400_000 < low <= high < 2_500_000 or 40_000 < low <= high < 70_000 and (values % 1).any())
+
+
+class TimeFinder:
+    def __init__(self, table: Cells) -> None:
+        self.table, self.sheet, self.options = table, table.sheet, table.options
+        self.free = [j for j in range(len(self.sheet.names)) if j not in table.requested]
+
+    def _note(self, text: str) -> None:
+        self.table.notes.append(f"{self.sheet.source}: {text}")
+
+    def _text(self, j: int) -> Sequence[str]:
+        return as_text(self.sheet.cells[j])
+
+    def _name(self, j: int) -> str:
+        return name_and_unit(self.sheet.names[j])[0].lower()
+
+    def _dates(self, cells: Sequence[str], j: int) -> Stamps:
+        options = self.options
+        return parse_stamps(cells, options.date_order, options.calendar, self.table.place(j), options.timezone)
+
+    def _part(self, part: str) -> int | None:
+        return next((j for j in self.free if re.fullmatch(_PARTS[part], self._name(j))), None)
+
+    def _with_time_of_day(self, dates: Sequence[str], used: list[int], parts: Sequence[int] = ()) -> Found:
+        """`parts` are the columns of hours and minutes, where they have no names."""
+        others = [j for j in self.free if j not in used and j not in self.table.numeric]
+        written = next((j for j in others if mostly(time_of_day, self.sheet.cells[j])), None)
+        hour, minute = (*parts, None)[:2] if parts else (self._part("hour"), self._part("minute"))
+        # Beside dates that differ from row to row, a time such as that of sunrise is only a value.
+        if written is not None and (not self.sheet.names[written] or len(set(dates)) < 0.9 * len(dates)):
+            hour, minute = written, None
+        timed = any(re.search(r"\d:\d", re.sub("[T ]00:00(:00)?$", "", date)) for date in dates[:100])
+        if hour is not None and hour not in used and not timed and not mostly(looks_like_date, self.sheet.cells[hour]):
+            minutes = self._text(minute) if minute is not None else ["0"] * len(dates)
+            clock = (h if ":" in h else f"{h}:{m:0>2}" for h, m in zip(self._text(hour), minutes))
+            dates = [f"{re.sub('[T ]00:00(:00)?$', '', date)} {time}" for date, time in zip(dates, clock)]
+            used = [*used, *(j for j in (hour, minute) if j is not None)]
+        stamps = self._dates(dates, used[0])
+        mark = re.compile(MARK)
+        for j in others:
+            named = re.search(r"tz|zone|offset", self._name(j)) or not self.sheet.names[j] and j == max(used) + 1
+            if j not in used and named and mostly(mark.fullmatch, self.sheet.cells[j]):
+                marks = [cell if mark.fullmatch(cell) else "" for cell in self._text(j)]
+                stamps, used = with_marks(stamps, marks, self.options.timezone), [*used, j]
+                break
+        header = " ".join(f"{self.sheet.names[j]} {self.sheet.units[j]}" for j in used)
+        return used, with_header(stamps, header, self.options.timezone)
+
+    def _from_parts(self, year: int, month: int, day: int | None, clock: Sequence[int] = ()) -> Found:
+        days = self._text(day) if day is not None else ["1"] * len(self.sheet.rows)
+        dates = [f"{y}-{month_number(m)}-{d}" for y, m, d in zip(self._text(year), self._text(month), days)]
+        return self._with_time_of_day(dates, [j for j in (year, month, day) if j is not None], clock)
+
+    def _from_quarters(self, year: int, quarter: int) -> Found:
+        dates = [f"{y}Q{q.upper().strip('Q0')}" for y, q in zip(self._text(year), self._text(quarter))]
+        return [year, quarter], self._dates(dates, quarter)
+
+    def _named_parts(self, candidates: list[int]) -> Found | None:
+        year, month, quarter, ordinal = map(self._part, ("year", "month", "quarter", "day of year"))
+        if year is None or not {year, month, quarter, ordinal} & set(candidates):
+            return None
+        if month is not None and (self._part("day") is not None or ordinal is None):
+            return self._from_parts(year, month, self._part("day"))
+        if ordinal is not None:
+            used, stamps = self._with_time_of_day([f"{y}-01-01" for y in self._text(year)], [year, ordinal])
+            return used, replace(stamps, seconds=stamps.seconds + DAY * (self._complete(ordinal) - 1))
+        for j in self.free:
+            if j == quarter and mostly(re.compile("[Qq]?0?[1-4]").fullmatch, self.sheet.cells[j]):
+                return self._from_quarters(year, j)
+            if j not in self.table.numeric and mostly(re.compile(r"Q0?[1-4]").fullmatch, self.sheet.cells[j]):
+                return self._from_quarters(year, j)
+            if j not in self.table.numeric and mostly(re.compile(r"M[01]\d").fullmatch, self.sheet.cells[j]):
+                return self._from_parts(year, j, None)
+        return None
+
+    def _unnamed_parts(self, first: int) -> Found | None:
+        """Year, month, day, hour and minute from the left, as many as it takes to put the rows in order."""
+        key = np.zeros(len(self.sheet.rows))
+        for j, (low, high) in enumerate(_PART_RANGES, first):
+            if j not in self.free or self.sheet.names[j] or j not in self.table.numeric:
+                return None
+            values = self.table.numbers(j)
+            if not ((values >= low) & (values <= high) & (values % 1 == 0)).all():
+                return None
+            key = 100 * key + values
+            steps = np.diff(key)
+            if len(steps) and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9:
+                if j == first:
+                    return None
+                quarters = j == first + 1 and values.max() == 4 and np.ptp(key) > 100
+                parts = ["year", "quarter"] if quarters else list(_PARTS)[: j - first + 1]
+                self._note(
+                    f"columns {self.sheet.position(first)} to {self.sheet.position(j)} are read as {', '.join(parts)}."
+                )
+                if quarters:
+                    return self._from_quarters(first, j)
+                return self._from_parts(first, first + 1, first + 2 if j > first + 1 else None, range(first + 3, j + 1))
+        return None
+
+    def _complete(self, j: int) -> Array:
+        values = self.table.numbers(j)
+        if not np.isfinite(values).all():
+            row = int(np.argmin(np.isfinite(values)))
+            raise InputError(f"{self.table.place(j)(row)}: the time is missing. Fill it in, or remove the row.")
+        return values
+
+    def _numeric_times(self, j: int) -> Stamps:
+        """A column of numbers may still be dates: years, YYYYMM, spreadsheet serials or Unix times."""
+        values, name = self._complete(j), self._name(j)
+        whole, low, high = not (values % 1).any(), values.min(), values.max()
+        if _JULIAN.search(self.sheet.names[j]) or name in ("", "t", "time") and _julian_range(values):
+            self._note("the times are read as Julian days. They keep their numbers, and no season is assumed.")
+            return Stamps(values, unit="day")
+        if whole and re.fullmatch(_PARTS["year"], name) and 1000 <= low <= high < 10_000:
+            return self._dates([f"{value:.0f}-01" for value in values], j)
+        if not whole and (_DECIMAL_YEAR.fullmatch(name) or name.startswith("dat") and 1000 < low <= high < 3000):
+            self._note("the times are read as decimal years. No season is assumed; --period 1 gives a yearly one.")
+            return Stamps(values, unit="year")
+        if whole and name and 100_000 < low <= high < 300_000 and np.isin(values % 100, np.arange(1, 13)).all():
+            return self._dates([f"{value // 100:.0f}-{value % 100:.0f}" for value in values], j)
+        if name.startswith("dat") and 366 < low <= high < 80_000:
+            self._note("the dates are read as spreadsheet serial numbers.")
+            return Stamps(np.rint((values - _EXCEL_EPOCH) * DAY), "standard")
+        if name.startswith(("dat", "timestamp")) and 1e8 < high < 5e12:
+            self._note("the dates are read as Unix times.")
+            return Stamps(values / (1000 if high > 5e9 else 1), "standard", np.zeros(len(values)))
+        return Stamps(values)
+
+    def counts_time(self, j: int) -> bool:
+        """By its name; one with no name, or just `t`, must also rise from row to row."""
+        name = self._name(j)
+        named = _TIME_NAME.fullmatch(name) or name == "t" or _JULIAN.match(name) or _DECIMAL_YEAR.fullmatch(name)
+        if j not in self.table.numeric or len(self.sheet.names) < 2 or not named:
+            return False
+        if len(name) > 1:
+            return True
+        values = self.table.numbers(j)
+        rising = np.diff(values) > 0
+        return j == 0 and bool(rising.all() or _julian_range(values) and rising.mean() > 0.9)
+
+    def _unread(self, candidates: list[int]) -> Found | None:
+        """Text that seems to be the time is read or refused, since rows need not be evenly spaced."""
+        for j in (j for j in candidates if j not in self.table.numeric):
+            cells = self._text(j)
+            clocks = [re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", cell) for cell in cells]
+            seconds = np.array([3600 * int(c[1]) + 60 * int(c[2]) + float(c[3]) for c in clocks if c])
+            if len(seconds) == len(cells) and _monotone(seconds):
+                self._note("the times have no dates, and are read as seconds.")
+                return [j], Stamps(seconds, unit="second")
+            if mostly(looks_like_time, cells):
+                raise InputError(
+                    f"{self.table.place(j)(0)}: {cells[0][:40]!r} looks like a time but cannot be read. Write times as"
+                    " YYYY-MM-DD HH:MM, name another column with --time, or give --time 0 for evenly spaced rows."
+                )
+            if self.options.time is not None or self.sheet.names[j] and _TIME_NAME.fullmatch(self.sheet.names[j]):
+                return [j], self._dates(cells, j)
+        return None
+
+    def find(self) -> Found | None:
+        """The columns that give the time, and the times."""
+        table, asked, candidates = self.table, self.options.time, self.free
+        if asked is not None and not (candidates := table.find(asked)):
+            if asked == "0":
+                return None
+            raise InputError(f"{self.sheet.source} has no time column {asked!r}. It has: {self.sheet.listing()}.")
+        if dated := [j for j in candidates if mostly(looks_like_date, self.sheet.cells[j])]:
+            # A date that never changes is that of the download, or a station's number.
+            j = min(dated, key=lambda j: (len(set(self._text(j))) == 1, j in table.numeric))
+            return self._with_time_of_day(self._text(j), [j])
+        if found := self._named_parts(candidates) or (self._unnamed_parts(candidates[0]) if candidates else None):
+            return found
+        counting = [j for j in candidates if j in table.numeric and (asked is not None or self.counts_time(j))]
+        row_numbers = asked is None and all(self._name(j) in ("", "index", "unnamed: 0") for j in counting)
+        if (row_numbers or not counting) and (found := self._unread(candidates)):
+            return found
+        if not counting:
+            return None
+        j = max(counting, key=lambda j: (self._name(j) not in ("", "index", "unnamed: 0"), _monotone(table.numbers(j))))
+        return [k for k in counting if k == j or _monotone(table.numbers(k))], self._numeric_times(j)
+
+    def repeats_time(self, j: int, stamps: Stamps) -> bool:
+        """Whether a numeric column is the date again: a part of it, a Julian day or a decimal year."""
+        if stamps.calendar is None:
+            return False
+        name, values = self._name(j), self.table.numbers(j)
+        if _JULIAN.match(name) or _CALENDAR_NAME.fullmatch(name) and not (values % 1).any():
+            return True
+        return bool((np.abs(values - 1970 - stamps.seconds / (365.2425 * DAY)) < 1.01).all())
