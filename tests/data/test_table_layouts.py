@@ -70,6 +70,8 @@ def test_an_interval_is_stamped_by_its_start(read, form):
             "1_60",
         ),
         ("year,quarter,x", "{t.year},{t.quarter},{x}", QUARTERS, "x"),
+        ("year,quarter,x", "{t.year}.0,{t.quarter}.0,{x}", QUARTERS, "x"),
+        ("time,x", lambda t, x: f"{(t - pd.Timestamp('1899-12-30')) / pd.Timedelta('1D'):.8f},{x}", HOURS, "x"),
         ("Year,Period,x", "{t.year},Q{t.quarter},{x}", QUARTERS, "x"),
         ("period,x", "{t.year}Q{t.quarter},{x}", QUARTERS, "x"),
         ("period,x", "Q{t.quarter} {t.year},{x}", QUARTERS, "x"),

@@ -115,7 +115,7 @@ def sheet_columns(
     values = {j: without_sentinels(reader.numbers(j), options.missing, reader.place(j)) for j in chosen}
     times, calendar, clock = None, None, Clock()
     if stamps is not None and chosen:
-        filled = np.isfinite(list(values.values())).any(axis=0)
+        filled = np.logical_or.reduce([np.isfinite(column) for column in values.values()])
         place = reader.place(used[0] if used else chosen[0])
         times, clock, notes = elapsed(replace(stamps, zone=sheet.zone or stamps.zone), options.timezone, filled, place)
         calendar = stamps.calendar

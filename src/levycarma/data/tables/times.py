@@ -49,7 +49,9 @@ class TimeFinder:
         self.table.notes.append(f"{self.sheet.source}: {text}")
 
     def _text(self, j: int) -> Sequence[str]:
-        return as_text(self.sheet.cells[j])
+        cells = as_text(self.sheet.cells[j])
+        # Whole numbers are often saved as 1980.0.
+        return [re.sub(r"[.,]0+$", "", cell) for cell in cells] if j in self.table.numeric else cells
 
     def _name(self, j: int) -> str:
         return name_and_unit(self.sheet.names[j])[0].lower()
@@ -148,7 +150,10 @@ class TimeFinder:
         """A column of numbers may still be dates: years, YYYYMM, spreadsheet serials or Unix times."""
         values, name = self._complete(j), self._name(j)
         whole, low, high = not (values % 1).any(), values.min(), values.max()
-        if _JULIAN.search(self.sheet.names[j]) or name in ("", "t", "time") and _julian_range(values):
+        # Spreadsheet serials are of an MJD's size, but fall on whole minutes.
+        on_minutes = np.abs(values * 1440 - np.rint(values * 1440)).max() < 0.002
+        serial = name == "time" and not whole and on_minutes and 30_000 < low <= high < 50_000
+        if _JULIAN.search(self.sheet.names[j]) or name in ("", "t", "time") and _julian_range(values) and not serial:
             self._note("the times are read as Julian days. They keep their numbers, and no season is assumed.")
             return Stamps(values, unit="day")
         if whole and re.fullmatch(_PARTS["year"], name) and 1000 <= low <= high < 10_000:
@@ -158,7 +163,7 @@ class TimeFinder:
             return Stamps(values, unit="year")
         if whole and name and 100_000 < low <= high < 300_000 and np.isin(values % 100, np.arange(1, 13)).all():
             return self._dates([f"{value // 100:.0f}-{value % 100:.0f}" for value in values], j)
-        if name.startswith("dat") and 366 < low <= high < 80_000:
+        if serial or name.startswith("dat") and 366 < low <= high < 80_000:
             self._note("the dates are read as spreadsheet serial numbers.")
             return Stamps(np.rint((values - _EXCEL_EPOCH) * DAY), "standard")
         if name.startswith(("dat", "timestamp")) and 1e8 < high < 5e12:
