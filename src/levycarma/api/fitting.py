@@ -9,13 +9,14 @@ from threadpoolctl import threadpool_limits
 
 from levycarma.api.fitted import FittedModel
 from levycarma.base.arrays import whole
-from levycarma.base.errors import InputError
+from levycarma.base.errors import InputError, plain_numerical_errors
 from levycarma.base.options import pick
 from levycarma.data.series import Series
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
 from levycarma.estimation.autoregression import fit_autoregression
 from levycarma.estimation.estimates import Estimates, Extension
+from levycarma.estimation.units import in_data_units
 from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.ensembles import state_after
 from levycarma.stages import euler
@@ -76,9 +77,9 @@ def fit_series(
             "Weights, clustering and seasonal reversion extend the discrete-time model. Use the euler method with them."
         )
     # The matrices are small: more BLAS threads only wait for each other.
-    with threadpool_limits(1):
+    with threadpool_limits(1), plain_numerical_errors("fit"):
         if method == "euler":
-            model = euler.fit_euler(series, p, seasons, ks_replicates=ks_replicates)
+            model = in_data_units(euler.fit_euler(series, p, seasons, ks_replicates=ks_replicates))
             return FittedModel.of(
                 model if extensions == Extensions() else _extended(model, series, seasons, extensions)
             )
@@ -123,6 +124,7 @@ def fit(
     seasonal_reversion: int = 0,
     ks_replicates: int = 0,
     mean_cycles: int = 1,
+    further_terms: bool = True,
     columns: Sequence[str | int] | None = None,
     time: str | int | None = None,
     date_order: str | None = None,
@@ -132,6 +134,7 @@ def fit(
     sheet: str | None = None,
     first_date: str | None = None,
     calendar: str | None = None,
+    timezone: str | None = None,
 ) -> FittedModel:
     """Fit a seasonal, NIG-driven MCARMA(p, q) model.
 

@@ -14,7 +14,13 @@ def _numbers(text: str, option: str) -> list[float]:
 
 @click.command()
 @click.argument("model", type=click.Path())
-@click.option("-n", "--steps", "n", type=int, default=30, show_default=True, help="Forecast every step up to this one.")
+@click.option(
+    "-n",
+    "--steps",
+    "n",
+    type=int,
+    help="Forecast every step up to this one.  [default: 30; a few memory times for irregular data]",
+)
 @click.option("--leads", metavar="A,B", help="Leads in time units instead; any real ones for an exact model.")
 @click.option("--members", type=int, default=1000, show_default=True)
 @click.option("--quantiles", default="0.05,0.25,0.5,0.75,0.95", show_default=True)
@@ -37,7 +43,7 @@ def _numbers(text: str, option: str) -> list[float]:
 )
 def forecast(
     model: str,
-    n: int,
+    n: int | None,
     leads: str | None,
     members: int,
     quantiles: str,
@@ -56,13 +62,17 @@ def forecast(
     """
     from levycarma.cli.output import open_model, plot_path, write_forecast
     from levycarma.cli.progress import steps
+    from levycarma.forecasting.leads import USUAL_LEADS
     from levycarma.plots.style import save
 
     picture, fitted = plot_path(out), open_model(model)
     with steps() as announce:
         announce("Forecasting")
         result = fitted.forecast(
-            n if leads is None else _numbers(leads, "--leads"), members, seed, data=list(data) or None
+            (USUAL_LEADS if n is None else n) if leads is None else _numbers(leads, "--leads"),
+            members,
+            seed,
+            data=list(data) or None,
         )
         chances = {
             f"P({name} {side} {level:g}{' so far' * ever})": result.probability(name, ever=ever, **{side: level})

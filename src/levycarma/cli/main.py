@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from levycarma import __version__
-from levycarma.base.errors import LevycarmaError
+from levycarma.base.errors import LevycarmaError, plain_numerical_errors
 from levycarma.cli.average import average
 from levycarma.cli.fit import fit
 from levycarma.cli.forecast import forecast
@@ -24,7 +24,7 @@ class _Commands(click.Group):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # a terminal may lack α or a column's letters
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), plain_numerical_errors("command"):
                 warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
                 return super().invoke(ctx)
         except LevycarmaError as error:

@@ -5,7 +5,7 @@ import click
 
 @click.command()
 @click.argument("model", type=click.Path())
-@click.option("-n", "--steps", "n", type=int, help="Time steps.  [default: as many as the data]")
+@click.option("-n", "--steps", "n", type=int, help="Even time steps.  [default: the data's own times]")
 @click.option("--paths", type=int, default=1, show_default=True)
 @click.option("--seed", type=int, help="For repeatable paths.")
 @click.option(
@@ -23,8 +23,6 @@ def simulate(model: str, n: int | None, paths: int, seed: int | None, out: str) 
       levycarma simulate fit/model.json
       levycarma simulate fit/model.json -n 3650 --paths 100 --seed 1 --out paths.nc
     """
-    import numpy as np
-
     from levycarma.cli.output import open_model, plot_path, write_dataset
     from levycarma.cli.progress import steps
     from levycarma.plots.paths import simulation
@@ -33,10 +31,9 @@ def simulate(model: str, n: int | None, paths: int, seed: int | None, out: str) 
     picture, fitted = plot_path(out), open_model(model)
     with steps() as announce:
         announce("Simulating")
-        dataset = fitted.simulate(n, paths, seed)
+        times, values = fitted.simulated_values(n, paths, seed)
         announce("Writing")
-        values = np.stack([dataset[name].values for name in fitted.variables], axis=-1)
-        times = fitted.start + fitted.step * np.arange(values.shape[1])
+        dataset = fitted.dataset(times, values, "path", comment="Simulated data")
         write_dataset(out, dataset, fitted.clock.labels(times), values)
         save(simulation(fitted, times, values), [picture], simulated=True)
     click.echo(f"Paths: {out}\nPlot:  {picture}")

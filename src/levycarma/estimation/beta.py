@@ -99,7 +99,8 @@ def solve_beta(covariance: ArrayLike, delta: ArrayLike) -> list[BetaSolution]:
     covariance, delta = frozen(covariance, "covariance"), frozen(delta, "delta")
     if delta.ndim != 1 or covariance.shape != (len(delta),) * 2 or (delta <= 0).any():
         raise InputError("solve_beta needs a (d, d) covariance and d positive NIG scales δ.")
-    if np.linalg.eigvalsh(covariance)[0] <= 0:
+    sd = np.sqrt(np.abs(np.diag(covariance)))
+    if not sd.all() or np.linalg.eigvalsh(covariance / np.outer(sd, sd))[0] <= 0:
         raise InputError("The residual covariance is singular. Leave out the variable that repeats the others.")
     branches = ["".join(signs) for signs in product("+-", repeat=4)] if len(delta) == 2 else []
     solutions = [solution for branch in branches for solution in solve_branch(covariance, delta, branch)]

@@ -17,13 +17,17 @@ from levycarma.estimation.seasonality import Seasonality
 from levycarma.estimation.var import OrderCriteria, VARFit
 from levycarma.estimation.volatility import Volatility
 from levycarma.levy.nig import NIG
-from levycarma.models.arma import MCARMA
+from levycarma.models.arma import MCARMA, VARMA
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def order_name(p: int, q: int) -> str:
     return f"MCARMA({p},{q})" if q else f"MCAR({p})"
+
+
+def discrete_rates(eigenvalues: Array, step: float) -> Array:
+    return np.log(np.where(eigenvalues == 0, 1e-300, eigenvalues).astype(complex)) / step
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,13 @@ class Extension:
 
     recursion: Autoregression
     gain: float
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where the data lay, if the start and the step do not say it."""
+
+    times: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,6 +89,7 @@ class Estimates:
     mixing: Mixing | None = None
     exact: ExactFit | None = None
     extension: Extension | None = None
+    layout: Layout | None = None
 
     def __post_init__(self) -> None:
         d, size = self.mcarma.d, self.mcarma.p * self.mcarma.d
@@ -86,6 +98,9 @@ class Estimates:
             raise InputError(f"its parts do not all describe {d} variables")
         if len(self.drivers) != self.mcarma.m or len(self.state.mean) != size:
             raise InputError("its drivers or its state do not fit its orders")
+        if self.var is not None:
+            recursion = VARMA(self.var.ar, self.mcarma.ma * self.step ** (self.mcarma.p - 1))
+            object.__setattr__(self, "mcarma", self.mcarma.mapped_from(recursion, self.step))
 
     @property
     def name(self) -> str:
@@ -96,13 +111,53 @@ class Estimates:
         return Clock(**self.time)
 
     @property
+    def is_stationary(self) -> bool:
+        """A model from the paper's method is judged as the recursion that it is, here and below."""
+        return (self.mcarma if self.var is None else self.mcarma.to_varma(self.step)).is_stationary
+
+    @property
+    def rates(self) -> Array:
+        """λ of each mode e^(λt), slowest first."""
+        if self.var is None:
+            return self.mcarma.eigenvalues
+        return discrete_rates(self.mcarma.to_varma(self.step).eigenvalues, self.step)
+
+    @property
+    def memory(self) -> float:
+        """The time in which the slowest mode decays by a factor e."""
+        return float(-1 / self.rates[0].real) if self.is_stationary else np.inf
+
+    @property
+    def stationary_sd(self) -> Array:
+        """Of each anomaly where σ(t) = 1, without measurement noise."""
+        if not self.is_stationary:
+            return np.full(self.mcarma.d, np.inf)
+        if self.var is None:
+            return np.sqrt(np.diag(self.mcarma.stationary_covariance))
+        return np.sqrt(self.step * np.diag(self.mcarma.to_varma(self.step).stationary_covariance))
+
+    @property
+    def times(self) -> Array:
+        """Of the fitted rows."""
+        if self.layout is not None:
+            return self.layout.times
+        return self.start + self.step * np.arange(round((self.state.time - self.start) / self.step) + 1)
+
+    @property
+    def window(self) -> float | None:
+        """The span that each value is a mean over, if it is one."""
+        if not (self.exact and self.exact.averaged):
+            return None
+        return self.step if self.layout is None else float(np.diff(self.layout.times).min())
+
+    @property
     def observed_as(self) -> dict[str, Any]:
         """The keywords of `MCARMA.loglike` that describe this model's observations."""
         noise = self.exact.estimate.noise if self.exact else ()
         return {
             "volatility": self.volatility,
             "measurement_variance": np.square(noise) if len(noise) else None,
-            "averaged": bool(self.exact and self.exact.averaged),
+            "averaged": self.window or False,
         }
 
     def save(self, path: PathLike) -> None:

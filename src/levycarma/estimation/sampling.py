@@ -1,4 +1,4 @@
-"""New series from a fitted model."""
+"""A fitted model's drivers, and its paths by the schemes of `MCARMA.simulate`."""
 
 import numpy as np
 
@@ -17,17 +17,17 @@ def unit_drivers(model: Estimates) -> list[NIG]:
 
 
 def require_stable(model: Estimates) -> None:
-    if model.var and not model.mcarma.to_varma(model.step).is_stationary:
+    if model.var and not model.is_stationary:
         raise InputError("The fitted VAR is not stationary, so its paths explode. Fit again with the exact method.")
 
 
 def sample_paths(model: Estimates, n: int, paths: int, seed: Seed) -> Array:
-    """A model from the paper's method runs by the Euler scheme, which is what was fitted."""
+    """For a model from the paper's method this is the Euler scheme, which high orders cannot use; see `free_run`."""
     require_stable(model)
     rng, observed = generator(seed), model.observed_as
     values = model.mcarma.simulate(
         n, model.step, paths, unit_drivers(model), model.method, rng,
-        mean=model.seasonality, volatility=model.volatility, start=model.start, averaged=observed["averaged"],
+        mean=model.seasonality, volatility=model.volatility, start=model.start, averaged=bool(observed["averaged"]),
     )  # fmt: skip
     if observed["measurement_variance"] is not None:
         values += np.sqrt(observed["measurement_variance"]) * rng.standard_normal(values.shape)

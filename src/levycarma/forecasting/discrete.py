@@ -37,11 +37,12 @@ def _run(
             g[k] = factors[path, k]
         for t in range(steps):
             row = rows[path] + t
+            table = min(row, len(coefficients) - 1)
             for k in range(d):
                 shock = np.sqrt(g[k]) * shocks[firsts[path] + t, k]
-                value = coefficients[row, k, size] + sigma[row, k] * shock
+                value = coefficients[table, k, size] + sigma[row, k] * shock
                 for j in range(size):
-                    value += coefficients[row, k, j] * past[t * d + j]
+                    value += coefficients[table, k, j] * past[t * d + j]
                 past[size + t * d + k] = out[path, t, k] = value
                 squares[k] = shock * shock
             for k in range(d):
@@ -55,9 +56,9 @@ class Stepper:
 
     def __init__(self, recursion: Autoregression, times: Array) -> None:
         self.recursion, self.d = recursion, len(recursion.mixing)
-        table = recursion.coefficients_at(times)
+        table = recursion.coefficients_at(times if recursion.cycles else times[:1])
         oldest_first = (
-            table[:, 1:].reshape(len(times), recursion.p, self.d, self.d)[:, ::-1].reshape(len(times), -1, self.d)
+            table[:, 1:].reshape(len(table), recursion.p, self.d, self.d)[:, ::-1].reshape(len(table), -1, self.d)
         )
         self._coefficients = np.ascontiguousarray(
             np.concatenate([oldest_first, table[:, :1]], axis=1).transpose(0, 2, 1)

@@ -1,9 +1,8 @@
 """Ensemble forecasts of a fitted model from one state."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from levycarma.base.arrays import Array, Seed, frozen, whole
+from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError
 from levycarma.estimation.estimates import Estimates, State
 from levycarma.estimation.euler import last_state
@@ -11,20 +10,13 @@ from levycarma.estimation.residuals import filter_series
 from levycarma.estimation.sampling import require_stable
 from levycarma.forecasting.continuous import Propagator
 from levycarma.forecasting.discrete import Stepper, autoregression_of
+from levycarma.forecasting.leads import MOST_STEPS
+from levycarma.forecasting.leads import checked_leads as checked_leads
+from levycarma.models.arma import VARMA
 from levycarma.models.batches import empty_paths, for_blocks
 from levycarma.models.discretise import covariance_factor
 
-MOST_STEPS = 100_000
-
-
-def checked_leads(leads: int | ArrayLike, step: float) -> Array:
-    """A whole number stands for that many steps; anything else is leads in time units."""
-    if isinstance(leads, int | np.integer):
-        leads = step * np.arange(1, min(whole(int(leads), "leads"), MOST_STEPS + 1) + 1)
-    leads = np.unique(frozen(leads, "leads"))
-    if not len(leads) or leads[0] < 1e-6 * step or leads[-1] > MOST_STEPS * step:
-        raise InputError(f"Leads must be positive, and at most {MOST_STEPS:,} steps. For longer runs, simulate.")
-    return leads
+_LONGEST_SPIN_UP = 20_000
 
 
 def draw_states(rng: np.random.Generator, mean: Array, covariance: Array, count: int) -> Array:
@@ -74,7 +66,7 @@ def _continuous(model: Estimates, state: State, leads: Array, out: Array, seed: 
             rng, state.time, draw_states(rng, state.mean, state.covariance, block.stop - block.start)
         )
 
-    for_blocks(work, len(out), int(leads[-1] / model.step + len(leads)) * out.shape[2], seed, None)
+    for_blocks(work, len(out), int(min(leads[-1] / model.step, MOST_STEPS) + len(leads)) * out.shape[2], seed, None)
     return propagator.means(state.mean[None])[0]
 
 
@@ -92,9 +84,17 @@ def ensemble(model: Estimates, state: State, leads: Array, members: int, seed: S
 
 
 def free_run(model: Estimates, n: int, paths: int, seed: Seed) -> Array:
-    """Paths of an extended model from its first date, after a spin-up of ten memory times and a period."""
-    period = max((cycle.period for cycle in autoregression_of(model).cycles), default=0.0)
+    """Paths of a model from the paper's method from its first date, by its own recursion.
+
+    A normal start has the right covariance, and a spin-up then brings in the jumps and the season.
+    """
     require_stable(model)
-    spin_up = min(int((10 / model.mcarma.decay_rate + period) / model.step) + 200, MOST_STEPS)
-    rest = State(model.start - spin_up * model.step, 0 * model.state.mean, 0 * model.state.covariance)
-    return ensemble(model, rest, model.step * (spin_up + np.arange(n)), paths, seed)[0]
+    period = max((cycle.period for cycle in autoregression_of(model).cycles), default=0.0)
+    spin_up = min(int((10 * model.memory + period) / model.step) + 200, _LONGEST_SPIN_UP)
+    time = model.start - spin_up * model.step
+    before = model.volatility.variance(time + model.step * np.arange(min(spin_up, 1000))).mean(axis=0)
+    recursion = model.mcarma.to_varma(model.step)
+    start = VARMA(recursion.ar, np.sqrt(model.step * before)[:, None] * recursion.ma).state_covariance
+    return ensemble(
+        model, State(time, 0 * model.state.mean, start), model.step * (spin_up + np.arange(n)), paths, seed
+    )[0]

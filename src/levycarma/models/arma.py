@@ -31,6 +31,17 @@ class MCARMA(StateSpace):
     Q(s) = B₀s^q + … + B_q, by default the identity. Moments assume a driver of unit variance.
     """
 
+    _origin: tuple["VARMA", float] | None = None
+
+    def mapped_from(self, varma: "VARMA", h: float) -> "MCARMA":
+        """The same coefficients, with eigenvalues and `to_varma(h)` taken from the recursion that they came from.
+
+        The map loses a digit for every two orders, so at high order only the recursion knows its roots.
+        """
+        model = MCARMA(self.ar, self.ma)
+        vars(model).update(_origin=(varma, h), eigenvalues=np.sort_complex((varma.eigenvalues - 1) / h)[::-1])
+        return model
+
     @cached_property
     def state_covariance(self) -> Array:
         """The stationary covariance of X, (pd, pd)."""
@@ -146,6 +157,8 @@ class MCARMA(StateSpace):
 
     def to_varma(self, h: float = 1.0) -> "VARMA":
         """The recursion that the Euler scheme with step h satisfies."""
+        if self._origin is not None and self._origin[1] == h:
+            return self._origin[0]
         return VARMA(*transform.to_discrete(self.ar, self.ma, positive(h, "h")))
 
 
@@ -177,6 +190,11 @@ class VARMA(Polynomials):
         if hasattr(result, "coefs") and hasattr(result, "sigma_u"):
             ar, theta, covariance = result.coefs, None, result.sigma_u
         elif hasattr(result, "coefficient_matrices_var"):
+            if getattr(result.model, "measurement_error", False):
+                raise InputError(
+                    "This VARMAX has measurement_error=True, and a VARMA has no place for that noise. Fit it without,"
+                    " or use levycarma.fit(..., measurement_noise=True)."
+                )
             ar, theta = result.coefficient_matrices_var, result.coefficient_matrices_vma
             covariance = result.filter_results.state_cov[:, :, 0]
         else:
@@ -212,17 +230,21 @@ class VARMA(Polynomials):
         """Of x, (d, d), for increments of unit variance, like the other moments."""
         return self.autocovariance(0)
 
-    def autocovariance(self, lags: ArrayLike) -> Array:
-        """Cov(x(t + lag), x(t)) at whole numbers of steps, (..., d, d)."""
+    @cached_property
+    def state_covariance(self) -> Array:
+        """Of the companion form's state, (pd, pd). Without an MA part that is p successive values."""
         from levycarma.models.discretise import discrete_covariance
 
         self._require_stationary()
+        loading, matrix = transform.noise_loading(-self.ar, self.ma), transform.companion(self.ar)
+        return discrete_covariance(matrix - np.eye(len(matrix)), loading @ loading.T, abs(self.eigenvalues[0]))
+
+    def autocovariance(self, lags: ArrayLike) -> Array:
+        """Cov(x(t + lag), x(t)) at whole numbers of steps, (..., d, d)."""
         lags = frozen(lags, "lags")
         if (lags % 1).any():
             raise InputError("A VARMA model has only whole lags. For others, use to_mcarma(h).autocovariance.")
-        loading, matrix = transform.noise_loading(-self.ar, self.ma), transform.companion(self.ar)
-        state = discrete_covariance(matrix - np.eye(len(matrix)), loading @ loading.T, abs(self.eigenvalues[0]))
-        return _transposed_where(lags < 0, self._responses(lags, state[:, : self.d]))
+        return _transposed_where(lags < 0, self._responses(lags, self.state_covariance[:, : self.d]))
 
     def impulse_response(self, steps: int) -> Array:
         """x at 1, 2, … steps after the start of a unit increment of each driver, (steps, d, m)."""
@@ -244,4 +266,4 @@ class VARMA(Polynomials):
                 LevycarmaWarning,
                 stacklevel=2,
             )
-        return model
+        return model.mapped_from(self, h) if self.p > transform.HIGHEST_PLAIN_ORDER else model

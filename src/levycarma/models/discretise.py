@@ -6,6 +6,7 @@ stiff models, and P∞ − FP∞F′ would cancel at short steps. The doubling c
 keeps the slow modes of a stiff model accurate.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.linalg.lapack import dgeev
 
 from levycarma.base.arrays import Array
 from levycarma.base.compiled import kernel
+from levycarma.base.errors import NumericalError
 
 _FORGOTTEN = 60.0  # e-folding times after which the start has no influence
 
@@ -60,12 +62,25 @@ def _fill_terms(scaled: Array, transition: Array, noise: Array) -> None:
                     noise[k, g, i, j] = (work[i, j] + work[j, i]) / (k + 1)
 
 
+@cache
+def pair_selectors(d: int) -> Array:
+    """For each pair i ≤ j, the matrix with ones at (i,j) and (j,i)."""
+    i, j = np.triu_indices(d)
+    selectors = np.zeros((len(i), d, d))
+    selectors[np.arange(len(i)), i, j] = selectors[np.arange(len(i)), j, i] = 1
+    return selectors
+
+
+def _term_count(size: int) -> int:
+    return 14 + 2 * min(size, 12)  # the smoothest component's variance starts at power 2p − 1
+
+
 def taylor_terms(drift: Array, sources: Array) -> Taylor:
     """For symmetric noise covariances `sources`, (groups, n, n)."""
     # The Perron root of |A| is its norm under the best scaling of the state, whatever the units.
     # It is the largest real part, taken straight from LAPACK because NumPy's checks cost more than a small matrix.
-    unit = 0.25 / max(*dgeev(np.abs(drift), compute_vl=0, compute_vr=0)[0].tolist(), 1e-12)
-    terms = 14 + 2 * min(len(drift), 12)  # the smoothest component's variance starts at power 2p − 1
+    unit = 0.25 / (max(dgeev(np.abs(drift), compute_vl=0, compute_vr=0)[0].tolist()) or 1e-12)
+    terms = _term_count(len(drift))
     transition, noise = np.zeros((terms, *drift.shape)), np.zeros((terms, *sources.shape))
     transition[0], noise[0] = unit * drift, unit * sources
     _fill_terms(transition[0], transition, noise)
@@ -123,6 +138,29 @@ def transitions(taylor: Taylor, steps: Array) -> tuple[Array, Array]:
     return fs, ws
 
 
+@kernel
+def _fill_batch(drifts: Array, sources: Array, units: Array, steps: Array, terms: int, fs: Array, ws: Array) -> None:
+    groups, n = sources.shape[1], drifts.shape[1]
+    transition, noise, ratios = np.empty((terms, n, n)), np.empty((terms, groups, n, n)), np.empty(len(steps))
+    for m in range(len(drifts)):
+        transition[:], noise[:] = 0.0, 0.0
+        add_to(transition[0], drifts[m], units[m])
+        add_to(noise[0], sources[m], units[m])
+        _fill_terms(transition[0], transition, noise)
+        for u in range(len(steps)):
+            ratios[u] = steps[u] / units[m]
+        _fill_transitions(transition, noise, ratios, fs[m], ws[m])
+
+
+def batch_transitions(drifts: Array, sources: Array, steps: Array) -> tuple[Array, Array]:
+    """`transitions` of many models: (models, n, n) and (models, groups, n, n) give (models, steps, …)."""
+    units = 0.25 / np.maximum(np.linalg.eigvals(np.abs(drifts)).real.max(axis=1), 0.25 / steps.max())
+    fs, ws = (np.empty((len(drifts), len(steps), *part.shape[1:])) for part in (drifts, sources))
+    drifts, sources = np.array(drifts, order="C"), np.array(sources, order="C")
+    _fill_batch(drifts, sources, units, np.array(steps, float), _term_count(drifts.shape[1]), fs, ws)
+    return fs, ws
+
+
 def transition(drift: Array, source: Array, step: float) -> tuple[Array, Array]:
     fs, ws = transitions(taylor_terms(drift, source[None]), np.array([step], dtype=float))
     return fs[0], ws[0, 0]
@@ -145,7 +183,16 @@ def discrete_covariance(increment: Array, source: Array, radius: float) -> Array
     count = np.log2(forgetting_time(-np.log(max(radius, 1e-3))) + len(source))
     covariance = np.array(source[None], order="C")
     _double_repeatedly(np.array(increment, order="C"), covariance, int(count) + 1)
-    return covariance[0]
+    result, sd = covariance[0], np.sqrt(np.abs(np.diag(covariance[0])))
+    with np.errstate(all="ignore"):
+        moved = increment @ result
+        sound = np.abs(moved + moved.T + moved @ increment.T + source) <= 1e-5 * np.outer(sd, sd)
+    if not (sound.all() and np.isfinite(result).all()):
+        raise NumericalError(
+            "The recursion's stationary covariance is lost to rounding in this form, as happens to the Euler scheme"
+            " above order 12. Simulate a fitted model with its own `simulate`, or use method='exact'."
+        )
+    return result
 
 
 def covariance_factor(covariance: Array, scale: Array | None = None) -> Array:

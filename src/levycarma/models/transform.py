@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from levycarma.base.arrays import Array, frozen
 from levycarma.base.errors import InputError
 
+HIGHEST_PLAIN_ORDER = 8  # up to here a round trip through the map keeps 13 digits
+
 
 def checked_coefficients(ar: ArrayLike, ma: ArrayLike | None) -> tuple[Array, Array]:
     """Arrays of shape (p,d,d) and (q+1,d,m); flat lists stand for a scalar model."""
@@ -53,7 +55,17 @@ def shifted_polynomial(coefficients: Array, shift: float) -> Array:
     return np.tensordot(np.array(weights, dtype=float), coefficients, axes=1)
 
 
+def require_representable(h: float, p: int) -> None:
+    """Coefficients scale as h⁻ᵖ, and variances of the state as its square."""
+    if abs(np.log10(h)) * p > 125:
+        raise InputError(
+            f"At order {p}, a step of {h:g} time units gives coefficients beyond the range of a double. Give the times"
+            " in a unit nearer their spacing."
+        )
+
+
 def _powers(h: float, first: int, count: int) -> Array:
+    require_representable(h, first + count - 1)
     return (h ** np.arange(first, first + count))[:, None, None]
 
 

@@ -73,7 +73,7 @@ def variance(model: Estimates, series: Series, scaled: Array, reference: Volatil
     elapsed = series.times - (series.times[0] if period == span else 0)
     observed = mean_square_by_phase(elapsed, scaled * volatility(series.times), period, bins)
     phase = np.arange(0, period, max(series.step, period / 10_000))
-    d = min(len(series.names), MOST_PANELS)
+    d, size = min(len(series.names), MOST_PANELS), np.diag(model.noise.covariance)
     figure, axes = panels(1 + (d > 2), min(d, 2), 2.6)
     for k, ax in zip(range(d), axes.flat):
         ax.plot(
@@ -84,12 +84,13 @@ def variance(model: Estimates, series: Series, scaled: Array, reference: Volatil
             markersize=2.5,
             label="mean squared residual",
         )
-        ax.plot(phase, volatility.variance(phase)[:, k], color=RED, label="fitted variance σ²(t)")
+        ax.plot(phase, size[k] * volatility.variance(phase)[:, k], color=RED, label="fitted variance")
         if reference is not None:
             ax.plot(phase, reference.variance(phase)[:, k], "--", color="black", linewidth=0.9, label="published curve")
         unit = series.units[k]
         squared = f"{unit}²" if unit.isalpha() else f"({unit})²" if unit else ""
-        ax.set(title=literal(series.names[k]), ylabel=f"variance, {literal(squared)}" if unit else "variance")
+        label = "variance over its mean" if model.exact else f"variance, {literal(squared)}" if unit else "variance"
+        ax.set(title=literal(series.names[k]), ylabel=label)
         start = f"from {series.clock.origin[:10]}, folded by period" if series.clock.origin and period < span else ""
         ax.set(xlabel=f"{series.clock.name}s {start}", ylim=(0, None))
     if d == 3:

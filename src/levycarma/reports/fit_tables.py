@@ -50,7 +50,7 @@ def _seasonality(model: Estimates) -> Table:
     mean = model.seasonality
     columns = ["coefficient", "term", *(label for name in model.variables for label in (name, f"{name} s.e."))]
     cells = np.stack([mean.coefficients.T, mean.standard_errors.T], axis=2).reshape(-1, 2 * len(model.variables))
-    rows = [[f"c{j}", term, *row] for j, (term, row) in enumerate(zip(term_names(mean.cycles, mean.trend), cells))]
+    rows = [[f"c{j}", term, *row] for j, (term, row) in enumerate(zip(mean.terms.names, cells))]
     return Table("table3", "Table 3. The seasonal mean Λ(t), with Newey-West standard errors.", columns, rows)
 
 

@@ -75,20 +75,19 @@ class ModelPage:
 
     def findings(self) -> list[str]:
         model, unit = self.model, self.series.clock.name
-        slowest = model.mcarma.eigenvalues[0]
-        if model.mcarma.is_stationary:
+        slowest = model.rates[0]
+        if model.is_stationary:
             turning = (
-                f" and turns with a period of {number(2 * np.pi / slowest.imag, 3)} {unit}s" if slowest.imag else ""
+                f" and turns with a period of {number(2 * np.pi / abs(slowest.imag), 3)} {unit}s"
+                if slowest.imag
+                else ""
             )
             memory = (
                 f"**The {model.name} is stationary.** Its slowest mode decays by a factor e in"
                 f" {number(-1 / slowest.real, 3)} {unit}s{turning}."
             )
         else:
-            memory = (
-                f"**The {model.name} is not stationary:** an eigenvalue has real part {number(slowest.real, 2)}"
-                f" per {unit}."
-            )
+            memory = f"**The {model.name} is not stationary:** a mode grows at {number(slowest.real, 2)} per {unit}."
         laws = model.noise.margins
         heavy = "are close to normal" if all(law.gaussian_limit for law in laws) else "are not normal"
         rejected = [

@@ -16,12 +16,16 @@ def _matrix(label: str, matrix: Array, errors: Array | None = None) -> list[str]
     return [(f"  {label if i == 0 else '':4}" + " ".join(row)).rstrip() for i, row in enumerate(cells)]
 
 
+def _each(model: Estimates, values: Array) -> str:
+    return ", ".join(
+        f"{name} {value:.3g} {unit}".strip() for name, value, unit in zip(model.variables, values, model.units)
+    )
+
+
 def summary(model: Estimates) -> str:
     clock, mcarma = model.clock, model.mcarma
     first, last = clock.labels([model.start, model.state.time])
-    memory = (
-        f"stationary, memory {1 / mcarma.decay_rate:.3g} {clock.name}s" if mcarma.is_stationary else "not stationary"
-    )
+    memory = f"stationary, memory {model.memory:.3g} {clock.name}s" if model.is_stationary else "not stationary"
     lines = [
         f"{model.name} of {', '.join(model.variables)}, {model.method} method" + " (simulated data)" * model.simulated,
         f"{model.observations:,} observations, {first} to {last}; time unit: {clock.name}",
@@ -40,6 +44,10 @@ def summary(model: Estimates) -> str:
         "Eigenvalues: "
         + ", ".join(f"{z.real:.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag) for z in mcarma.eigenvalues if np.imag(z) >= 0)
     )
+    if model.is_stationary:
+        lines.append(f"Stationary s.d.: {_each(model, model.stationary_sd)}")
+    if model.exact and len(model.exact.estimate.noise):
+        lines.append(f"Measurement noise s.d.: {_each(model, model.exact.estimate.noise)}")
     for k, law in enumerate(model.drivers, 1):
         lines.append(f"Driver {k}: NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step")
     remarks = [f"Note: {note}" for note in model.notes] + [

@@ -11,19 +11,21 @@ from levycarma.data.checks import checked
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series
 from levycarma.estimation.diagnostics import gaussian_loglike
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.estimates import Estimates, Layout
 from levycarma.estimation.euler import last_state, to_mcar
 from levycarma.estimation.noise import Mixing, Noise, fit_mixing, fit_noise
-from levycarma.estimation.seasonality import Seasonality, fit_seasonality
+from levycarma.estimation.seasonality import Seasonality, fit_terms
 from levycarma.estimation.var import OrderCriteria, VARFit, fit_var, order_criteria
 from levycarma.estimation.volatility import SegmentLayout, Volatility, fit_log_fourier, fit_segmented
-from levycarma.models.arma import MCARMA
+from levycarma.models.arma import MCARMA, VARMA
 from levycarma.stages.seasons import Seasons
 
+_HIGHEST_SOUND_ORDER = 20  # a round trip through the map then keeps about seven digits
 
-def deseasonalise(series: Series, seasons: Seasons) -> tuple[Seasonality, Series]:
+
+def deseasonalise(series: Series, seasons: Seasons, drifting: bool = False) -> tuple[Seasonality, Series]:
     series = checked(series)
-    seasonality = fit_seasonality(series.times, series.values, seasons.mean(series), seasons.trend)
+    seasonality = fit_terms(series.times, series.values, seasons.terms(series, drifting))
     anomalies = replace(series, values=series.values - seasonality(series.times))
     if seasons.period is None and (short := set(series.clock.seasons) - set(seasons.periods(series))):
         anomalies = anomalies.noted(
@@ -66,6 +68,7 @@ def describe(series: Series) -> dict[str, Any]:
         "time": asdict(series.clock),
         "start": float(series.times[0]),
         "step": series.step,
+        "layout": None if series.regular else Layout(series.times),
     }
 
 
@@ -83,6 +86,7 @@ def assemble(
     h, sigma = anomalies.step, volatility(anomalies.times)
     # A residual is hᵖ⁻¹ B₀ ΔL, and ΔL has variance h.
     model = MCARMA(mcar.ar, mixing.beta[None] / h ** (mcar.p - 0.5))
+    model = model.mapped_from(VARMA(var.ar, mixing.beta[None] / np.sqrt(h)), h)
     notes = list(anomalies.notes)
     if var.left_out:
         notes.append(
@@ -90,6 +94,11 @@ def assemble(
         )
     if not model.to_varma(h).is_stationary:
         notes.append("The fitted VAR is not stationary. Difference or transform the series, or use the exact method.")
+    if mcar.p > _HIGHEST_SOUND_ORDER:
+        notes.append(
+            "At this order rounding spoils the continuous-time coefficients. The eigenvalues, forecasts and simulations"
+            " come from the VAR itself."
+        )
     return Estimates(
         method="euler",
         loglike=gaussian_loglike(var.residuals(anomalies.values), sigma, noise.covariance),

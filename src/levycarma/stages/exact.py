@@ -17,8 +17,10 @@ from levycarma.estimation.exact.problem import Problem, refuse_large
 from levycarma.estimation.exact.results import Coefficients, ExactFit
 from levycarma.estimation.noise import fit_noise
 from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.units import unit_volatility
 from levycarma.estimation.var import complete_windows, largest_order
 from levycarma.estimation.volatility import LogFourierVariance, Volatility
+from levycarma.models.transform import require_representable
 from levycarma.stages import euler
 from levycarma.stages.options import ExactOptions
 from levycarma.stages.seasons import Seasons
@@ -64,7 +66,7 @@ def assemble(
     anomalies: Series, seasonality: Seasonality, orders: Orders, chosen: Candidate, ks_replicates: int = 0
 ) -> Estimates:
     """Standard errors, drivers and the last state for the chosen fit."""
-    volatility, candidates = orders.volatility, orders.candidates
+    volatility, candidates = unit_volatility(orders.volatility, anomalies.times)[0], orders.candidates
     parameters = chosen.point.parameters.with_positive_diagonal()
     problem = pose(anomalies, volatility, chosen.averaged, bool(len(parameters.noise)))
     run = problem.objective.filter(parameters)
@@ -129,9 +131,10 @@ def fit_exact(
     if whole(q, "The order q", 0) >= whole(p, "The order p"):
         raise InputError(f"The orders must satisfy q < p, but p = {p} and q = {q}. Raise p or lower q.")
     highest = p - 1 if options.select else q
-    seasonality, anomalies = euler.deseasonalise(series, seasons)
+    seasonality, anomalies = euler.deseasonalise(series, seasons, drifting=True)
     d, values = len(series.names), np.isfinite(series.values).sum()
     refuse_large(len(series.times), d, p, highest, series.regular)
+    require_representable(series.step, p)
     if values < (needed := _values_needed(d, p, highest)):
         raise InputError(
             f"The series is too short: this order needs {needed} values in all, and it has {values}. Lower p or q."

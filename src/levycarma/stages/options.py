@@ -33,6 +33,9 @@ class SeasonOptions:
     variance_harmonics: int | None = option(None, int, "Harmonics in the log-variance.", unset="up to 4")
     mean_cycles: int = option(1, int, "The mean's Fourier series has a base period of this many seasons.")
     trend: bool = option(True, bool, "A linear trend in the mean.")
+    further_terms: bool = option(
+        True, bool, "Let BIC add a weekly cycle, and a daily cycle or trend that follows the year."
+    )
 
 
 @dataclass(frozen=True)

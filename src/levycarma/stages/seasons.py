@@ -1,13 +1,15 @@
 """The seasonal terms that suit a given series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from levycarma.base.arrays import positive, whole
 from levycarma.base.errors import InputError
+from levycarma.data.clock import DAY, SECONDS
 from levycarma.data.series import Series
-from levycarma.estimation.seasonality import Cycle
+from levycarma.estimation.seasonality import Cycle, Modulation, Terms
+from levycarma.estimation.term_selection import choose_terms
 from levycarma.stages.options import SeasonOptions
 
 DEFAULT_HARMONICS = 4
@@ -32,6 +34,32 @@ class Seasons(SeasonOptions):
         repeats = whole(self.mean_cycles, "mean_cycles")
         return [_cycle(period * repeats, self.harmonics, series) for period in self.periods(series)]
 
+    def _families(self, series: Series, cycles: list[Cycle], drifting: bool) -> list[list[Terms]]:
+        """Candidates for a weekly cycle, a daily cycle that follows the year and, if `drifting`, a trend that does."""
+        cycles, day, span = [cycle for cycle in cycles if cycle.harmonics], _day(series), np.ptp(series.times)
+        daily = next((cycle for cycle in cycles if cycle.period == day), None)
+        longest = max(cycles, key=lambda cycle: cycle.period, default=None)
+        carriers = [replace(daily, harmonics=j) for j in range(1, min(daily.harmonics, 4) + 1)] if daily else []
+        families = []
+        if self.period is None and self.harmonics != 0 and day and span >= 28 * day and (daily or drifting):
+            week = _cycle(7 * day, min(3, _most_harmonics(7 * day, series)), series)
+            shapes = [(), *((Modulation(week, carrier),) for carrier in carriers)]
+            families += [[Terms((week,), modulations=shape) for shape in shapes]] * bool(week.harmonics)
+        if longest is not None:
+            envelopes = [replace(longest, harmonics=j) for j in range(1, min(longest.harmonics, 2) + 1)]
+            if daily and longest.period > 30 * daily.period:
+                families.append([Terms(modulations=(Modulation(e, c),)) for e in envelopes for c in carriers])
+            if drifting and self.trend and longest is not daily and span >= 5 * longest.period:
+                families.append([Terms(modulations=(Modulation(envelope),)) for envelope in envelopes])
+        return families
+
+    def terms(self, series: Series, drifting: bool = False) -> Terms:
+        """The mean's terms. Without `drifting`, as in the paper's method, only sub-daily data get further ones."""
+        cycles = self.mean(series)
+        base = Terms(tuple(cycles), self.trend)
+        families = self._families(series, cycles, drifting) if self.further_terms and self.mean_cycles == 1 else []
+        return choose_terms(series.times, series.values, base, families)
+
     def variance(self, series: Series) -> list[Cycle]:
         return [_cycle(period, self.variance_harmonics, series) for period in self.periods(series)]
 
@@ -41,15 +69,22 @@ class Seasons(SeasonOptions):
         return [Cycle(period, min(harmonics, _most_harmonics(period, series))) for period in longest]
 
 
+def _day(series: Series) -> float | None:
+    """In time units, for dated series."""
+    clock = series.clock
+    return DAY / (SECONDS[clock.unit] * clock.multiple) if clock.origin and clock.unit in SECONDS else None
+
+
 def _most_harmonics(period: float, series: Series) -> int:
     return int(np.ceil(period / series.step / 2)) - 1
 
 
 def _cycle(period: float, harmonics: int | None, series: Series) -> Cycle:
     most = _most_harmonics(period, series)
+    clock = series.clock if series.clock.zoned and period <= 7 * (_day(series) or 0) else None
     if harmonics is None:
         fewest_values = int(np.isfinite(series.values).sum(axis=0).min())
-        return Cycle(period, min(DEFAULT_HARMONICS, most, max(fewest_values // _VALUES_A_HARMONIC, 1)))
+        return Cycle(period, min(DEFAULT_HARMONICS, most, max(fewest_values // _VALUES_A_HARMONIC, 1)), clock)
     if whole(harmonics, "harmonics", 0) > most:
         raise InputError(f"{harmonics} harmonics cannot be told apart in a period of {period:g}. Use at most {most}.")
-    return Cycle(period, harmonics)
+    return Cycle(period, harmonics, clock)

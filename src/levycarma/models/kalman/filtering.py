@@ -1,13 +1,13 @@
 """One run of the Kalman filter over a schedule."""
 
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.models.discretise import forgetting_time, taylor_terms, transitions
+from levycarma.models.discretise import forgetting_time, pair_selectors, taylor_terms, transitions
 from levycarma.models.kalman import recursions
 from levycarma.models.kalman.schedule import Schedule
 from levycarma.models.kalman.transition_adjoint import transitions_adjoint
@@ -39,15 +39,6 @@ class DegenerateError(InputError):
         )
 
 
-@cache
-def _pair_selectors(d: int) -> Array:
-    """For each pair i ≤ j, the matrix with ones at (i,j) and (j,i)."""
-    i, j = np.triu_indices(d)
-    selectors = np.zeros((len(i), d, d))
-    selectors[np.arange(len(i)), i, j] = selectors[np.arange(len(i)), j, i] = 1
-    return selectors
-
-
 class Discretised:
     """F and W for each length of a schedule. If it is `continued` from another, its first step does nothing.
 
@@ -63,7 +54,7 @@ class Discretised:
         self._drift[: self.order, : self.order], self._loading[: self.order] = dynamics.drift, dynamics.loading
         if schedule.window is not None:
             self._drift[self.order : self.order + d, :d] = np.eye(d) / schedule.window
-        self._selectors = _pair_selectors(d) if schedule.scaled else _pair_selectors(1)
+        self._selectors = pair_selectors(d) if schedule.scaled else pair_selectors(1)
         self._taylor = taylor_terms(
             self._drift, self._loading @ (self._selectors * dynamics.covariance) @ self._loading.T
         )

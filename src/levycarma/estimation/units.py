@@ -1,0 +1,49 @@
+"""Moving the scale out of σ(t), so that the continuous-time model is in the data's units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.volatility import LogFourierVariance, Volatility
+from levycarma.levy.nig import FittedNIG
+from levycarma.models.arma import MCARMA
+
+
+def unit_volatility(volatility: Volatility, times: Array) -> tuple[Volatility, Array]:
+    """The same shape with σ² averaging 1 over these times, and the size taken out of each variable's σ."""
+    mean = volatility.variance(times).mean(axis=0)
+    if isinstance(volatility, LogFourierVariance):
+        coefficients = volatility.coefficients.copy()
+        coefficients[:, 0] -= np.log(mean)
+        return replace(volatility, coefficients=coefficients), np.sqrt(mean)
+    pieces = tuple(tuple(piece / size for piece in row) for row, size in zip(volatility.coefficients, mean))
+    return replace(volatility, coefficients=pieces), np.sqrt(mean)
+
+
+def _stretched(law: FittedNIG, size: float) -> FittedNIG:
+    units = np.array([1 / size, 1 / size, size, size])
+    alpha, beta, delta, mu = (units * [law.alpha, law.beta, law.delta, law.mu]).tolist()
+    covariance, loglike = law.covariance * np.outer(units, units), law.loglike - law.observations * np.log(size)
+    return replace(law, alpha=alpha, beta=beta, delta=delta, mu=mu, covariance=covariance, loglike=loglike)
+
+
+def in_data_units(model: Estimates) -> Estimates:
+    """The same law as a model from the paper's method, whose convention gives the scaled residuals unit variance."""
+    assert model.mixing is not None
+    volatility, sizes = unit_volatility(model.volatility, model.times)
+    noise, both = model.noise, np.outer(sizes, sizes)
+    solutions = tuple(replace(one, beta=one.beta * sizes[:, None]) for one in model.mixing.solutions)
+    return replace(
+        model,
+        mcarma=MCARMA(model.mcarma.ar, model.mcarma.ma * sizes[:, None]),
+        volatility=volatility,
+        noise=replace(
+            noise,
+            covariance=noise.covariance * both,
+            covariance_errors=noise.covariance_errors * both,
+            margins=tuple(map(_stretched, noise.margins, sizes)),
+        ),
+        mixing=replace(model.mixing, solutions=solutions),
+    )

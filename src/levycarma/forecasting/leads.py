@@ -1,0 +1,38 @@
+"""How far ahead to forecast."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from levycarma.base.arrays import Array, frozen, whole
+from levycarma.base.errors import InputError
+from levycarma.estimation.estimates import Estimates
+
+MOST_STEPS = 100_000
+
+
+class UsualLeads(int):
+    """A number of leads that the caller did not choose."""
+
+
+USUAL_LEADS = UsualLeads(30)
+
+
+def checked_leads(leads: int | ArrayLike, step: float, most_steps: float = MOST_STEPS) -> Array:
+    """A whole number stands for that many steps; anything else is leads in time units."""
+    if isinstance(leads, int | np.integer):
+        leads = step * np.arange(1, min(whole(int(leads), "leads"), MOST_STEPS + 1) + 1)
+    leads = np.unique(frozen(leads, "leads"))
+    if not 0 < len(leads) <= MOST_STEPS or leads[0] < 1e-6 * step or leads[-1] > most_steps * step:
+        raise InputError(f"Leads must be positive, and at most {MOST_STEPS:,} steps. For longer runs, simulate.")
+    return leads
+
+
+def leads_for(model: Estimates, leads: int | ArrayLike) -> Array:
+    """By default 30 steps. Irregular data have no step to speak of, so there they span about three memory times."""
+    if model.layout is None:
+        return checked_leads(leads, model.step)
+    if not isinstance(leads, UsualLeads):
+        return checked_leads(leads, model.step, np.inf)
+    spacing = max(min(3 * model.memory, model.state.time - model.start) / leads, model.window or 0)
+    rounded = 10 ** np.floor(np.log10(spacing)) * np.array([1, 2, 5, 10])
+    return rounded[rounded >= spacing][0] * np.arange(1, leads + 1)
