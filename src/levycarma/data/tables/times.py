@@ -107,7 +107,7 @@ class TimeFinder:
             used, stamps = self._with_time_of_day([f"{y}-01-01" for y in self._text(year)], [year, ordinal])
             return used, replace(stamps, seconds=stamps.seconds + DAY * (self._complete(ordinal) - 1))
         for j in self.free:
-            if j == quarter and mostly(re.compile("[Qq]?0?[1-4]").fullmatch, self.sheet.cells[j]):
+            if j == quarter and mostly(re.compile("[Qq]?0?[1-4]").fullmatch, self._text(j)):
                 return self._from_quarters(year, j)
             if j not in self.table.numeric and mostly(re.compile(r"Q0?[1-4]").fullmatch, self.sheet.cells[j]):
                 return self._from_quarters(year, j)
