@@ -18,7 +18,7 @@ def average(
     variable: str | None,
     out: str | None,
 ) -> None:
-    """Daily circumpolar means of netCDF or GRIB FILES, as CSV in K and m/s.
+    """Daily circumpolar means of netCDF, GRIB or Zarr FILES, as CSV in K and m/s.
 
     \b
     Examples:

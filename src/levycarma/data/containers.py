@@ -1,7 +1,8 @@
-"""Opening netCDF, GRIB and zip files by their content, whatever they are called."""
+"""Opening netCDF, GRIB and zip files and Zarr stores by their content, whatever they are called."""
 
 import logging
 import math
+import os
 import shutil
 import tempfile
 import warnings
@@ -23,10 +24,16 @@ _SIGNATURES = {
     b"PK\x03\x04": "zip",
     b"\xd0\xcf\x11\xe0": "xls",
 }
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 _RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "mask_and_scale": False, "cache": False}
 
 
 def container_kind(path: PathLike) -> str | None:
+    """A Zarr store counts as "netcdf": it holds the same variables and attributes, and readers treat it alike."""
+    if any(os.path.isfile(Path(path, mark)) for mark in _ZARR_MARKS):
+        return "netcdf"
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder, and not a Zarr store. Name the files in it.")
     try:
         with open(path, "rb") as file:
             head = file.read(8)
@@ -58,10 +65,29 @@ def _classic_size(file: Any) -> int:
     )
 
 
+def _open_zarr(path: Path, name: str) -> Any:
+    import xarray as xr
+
+    try:
+        import zarr  # noqa: F401
+    except ImportError:
+        raise InputError(f"{name} is a Zarr store, which needs levycarma's `zarr` extra: pip install zarr") from None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # that metadata are not consolidated
+            return xr.open_dataset(path.resolve(), engine="zarr", chunks=None, **_RAW)
+    except KeyError:
+        raise InputError(f"{name} does not name its arrays' dimensions. Write the store with xarray.") from None
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise damaged(name, error) from None
+
+
 def _open_netcdf(path: Path, name: str) -> Any:
     import netCDF4
     import xarray as xr
 
+    if path.is_dir():
+        return _open_zarr(path, name)
     try:
         file = netCDF4.Dataset(path)
     except OSError as error:
@@ -98,7 +124,9 @@ def open_datasets(path: PathLike, name: str | None = None) -> Iterator[tuple[str
             with dataset:
                 yield label, dataset
     else:
-        raise InputError(f"{label} is not netCDF, GRIB or a zip of them. If it was downloaded, get it again.")
+        raise InputError(
+            f"{label} is not netCDF, GRIB, a zip of them or a Zarr store. If it was downloaded, get it again."
+        )
 
 
 def _open_zip(path: Path) -> Iterator[tuple[str, Any]]:

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
+from levycarma.data.cf import invalid_note, valid_limits
 from levycarma.data.containers import damaged, open_datasets
 from levycarma.data.grids.geometry import Band, circle_columns, latitude_weights, level_index
-from levycarma.data.grids.layout import QUANTITIES, Layout, find_variable, read_layout, unit_key
+from levycarma.data.grids.layout import QUANTITIES, Layout, find_variable, read_layout
+from levycarma.data.grids.units import look_up
 from levycarma.data.series import some
 
 _BLOCK_VALUES = 2**22
+_ZERO_RUN = 8
 _AXES = ("time", "expver", "level", "latitude", "longitude")
 _DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647, "f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
 
@@ -55,30 +59,46 @@ def _read_block(field: Any, layout: Layout, chosen: dict[str, slice | Array]) ->
     return np.expand_dims(raw, [i for i, role in enumerate(_AXES) if role not in layout.dims])
 
 
-def _circle_statistics(raw: Array, attributes: dict[str, Any]) -> Array:
-    """Mean, minimum and maximum round each circle, unpacked; NaN where a point is missing."""
-    fills = [np.ravel(attributes[key])[0] for key in ("_FillValue", "missing_value") if key in attributes]
+def _circle_statistics(raw: Array, attributes: dict[str, Any]) -> tuple[Array, Array]:
+    """Mean, minimum and maximum round each circle, unpacked; NaN where a point is missing or invalid.
+
+    Also how many points are outside the valid range, and how many hold a value at all.
+    """
+    fills = [fill for key in ("_FillValue", "missing_value") for fill in np.ravel(attributes.get(key, []))]
     if not fills and "scale_factor" not in attributes:
         fills = [_DEFAULT_FILLS.get(raw.dtype.str[1:], np.nan)]
+    fills = list(np.unique(np.array(fills, dtype=raw.dtype if raw.dtype.kind == "f" else float)))
+    low, high = valid_limits(attributes, raw.dtype)
     statistics = np.array([raw.mean(axis=-1, dtype=float), raw.min(axis=-1), raw.max(axis=-1)])
-    for fill in np.unique(np.array(fills, dtype=raw.dtype if raw.dtype.kind == "f" else float)):
-        if ((statistics[1] <= fill) & (fill <= statistics[2])).any():
-            statistics[:, (raw == fill).any(axis=-1)] = np.nan
-    return statistics * float(attributes.get("scale_factor", 1)) + float(attributes.get("add_offset", 0))
+    least, greatest = statistics[1:]
+    counts = np.array([0, raw.size])
+    if ((least < low) | (greatest > high)).any() or any(((least <= f) & (f <= greatest)).any() for f in fills):
+        absent, outside = np.isin(raw, fills) | np.isnan(raw), (raw < low) | (raw > high)
+        statistics[:, (absent | outside).any(axis=-1)] = np.nan
+        counts = np.array([(outside & ~absent).sum(), (~absent).sum()])
+    return statistics * float(attributes.get("scale_factor", 1)) + float(attributes.get("add_offset", 0)), counts
 
 
-def _in_standard_units(statistics: Array, field: Any, name: str, at_pole: bool) -> Array:
+def _looks_unwritten(statistics: Array, ready: bool) -> bool:
+    """A circle of zeros, or one value throughout. A ready mean is one number, which may be zero now and then."""
+    zero, constant = (statistics == 0).all(axis=0), np.nanmin(statistics) == np.nanmax(statistics)
+    if not ready:
+        return bool(constant or zero.any())
+    return len(zero) >= _ZERO_RUN and bool(constant or sliding_window_view(zero, _ZERO_RUN, axis=0).all(axis=-1).any())
+
+
+def _in_standard_units(statistics: Array, field: Any, name: str, at_pole: bool, ready: bool) -> Array:
     quantity, units = QUANTITIES[name], field.attrs.get("units")
-    if unit_key(field.attrs) not in quantity.conversions:
+    if (conversion := look_up(quantity.conversions, field.attrs)) is None:
         raise InputError(
             f"{field.name!r} has units {units!r}. Set its units attribute to the real ones, e.g. {quantity.unit}."
         )
     if np.isnan(statistics).all():
         return statistics[0]
     low, high = np.nanmin(statistics), np.nanmax(statistics)
-    if not at_pole and (low == high or (statistics == 0).all(axis=0).any()):
+    if not at_pole and _looks_unwritten(statistics, ready):
         raise InputError(f"{field.name!r} is constant or all zero, the mark of a failed download. Get it again.")
-    factor, offset = quantity.conversions[unit_key(field.attrs)]
+    factor, offset = conversion
     if low * factor + offset < quantity.plausible[0] or high * factor + offset > quantity.plausible[1]:
         raise InputError(
             f"{field.name!r} runs from {low:.6g} to {high:.6g}, which contradicts its units, {units!r}. "
@@ -120,23 +140,29 @@ def _locate(
 
 
 def _reduce(
-    field: Any, name: str, source: str, bands: Sequence[Band], levels: Sequence[float], lenient: bool
+    field: Any, dataset: Any, name: str, source: str, bands: Sequence[Band], levels: Sequence[float], lenient: bool
 ) -> Samples:
-    layout = read_layout(field)
-    columns = _selector(circle_columns(layout.longitudes))
+    layout = read_layout(field, dataset)
+    ready = not len(layout.longitudes)
+    columns = slice(None) if ready else _selector(circle_columns(layout.longitudes))
     row_weights, wanted, notes, lacking = _locate(layout, name, bands, levels)
     for key, reason in () if lenient else lacking.items():
         raise (LevelMissing if key.startswith("level") else InputError)(reason)
     stored_levels, level_order = np.unique(wanted, return_inverse=True)
     rows = np.flatnonzero(np.any(row_weights, axis=0))
     chosen = {"level": _selector(stored_levels), "latitude": _selector(rows)}
-    length = _block_length(field, layout, len(stored_levels) * len(rows) * len(layout.longitudes))
+    length = _block_length(field, layout, len(stored_levels) * len(rows) * max(len(layout.longitudes), 1))
     blocks = []
     for start in range(0, len(layout.seconds), length):
         raw = _read_block(field, layout, chosen | {"time": slice(start, start + length)})
         blocks.append(_circle_statistics(raw[..., columns], field.attrs))
+    statistics, counts = zip(*blocks)
+    invalid, present = np.sum(counts, axis=0)
+    notes += layout.notes
+    if invalid:
+        notes.append(invalid_note(field.name, invalid, present))
     at_pole = bool((np.abs(layout.latitudes[rows]) == 90).any())
-    means = _in_standard_units(np.concatenate(blocks, axis=1), field, name, at_pole)[:, :, level_order]
+    means = _in_standard_units(np.concatenate(statistics, axis=1), field, name, at_pole, ready)[:, :, level_order]
     # Rows without weight are left out, not multiplied by zero: they may hold NaN.
     values = np.stack([means[..., w[rows] > 0] @ w[w > 0] for w in row_weights], axis=-1)
     marks = layout.preliminary[None] if "expver" in layout.dims else layout.preliminary[:, None]
@@ -144,10 +170,10 @@ def _reduce(
         quantity=name,
         source=source,
         calendar=layout.calendar,
-        seconds=np.repeat(layout.seconds, values.shape[1]),
-        values=values.reshape(-1, len(levels), len(bands)),
-        preliminary=np.broadcast_to(marks, values.shape[:2]).ravel(),
-        time_means="time: mean" in str(field.attrs.get("cell_methods", "")) or field.attrs.get("statistic") == "Mean",
+        seconds=np.repeat(layout.seconds[layout.kept], values.shape[1]),
+        values=values[layout.kept].reshape(-1, len(levels), len(bands)),
+        preliminary=np.broadcast_to(marks, values.shape[:2])[layout.kept].ravel(),
+        time_means=layout.time_means,
         simulated=field.attrs.get("comment") == "Simulated data",
         notes=tuple(notes),
         lacking=lacking,
@@ -169,10 +195,10 @@ def zonal_means(
             if (field := find_variable(dataset, QUANTITIES[name])) is None:
                 continue
             try:
-                samples.append(_reduce(field, name, source, bands, levels, lenient))
+                samples.append(_reduce(field, dataset, name, source, bands, levels, lenient))
             except InputError as error:
                 raise type(error)(f"{source}: {error}") from None
-            except (OSError, RuntimeError) as error:
+            except (OSError, RuntimeError, ValueError) as error:
                 raise damaged(source, error) from None
     if not samples:
         raise InputError(
