@@ -1,10 +1,12 @@
 """The real cdsapi client, and our NCEP client, against stand-ins on loopback."""
 
 from dataclasses import replace
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import refusing, serving
 from support.grids import expected
@@ -15,8 +17,9 @@ from levycarma.base.errors import RetrievalError
 from levycarma.data.grids.circumpolar import average
 from levycarma.data.retrieval.cds import request_body
 from levycarma.data.retrieval.patience import Patience
-from levycarma.data.retrieval.plan import Request, plan_requests
+from levycarma.data.retrieval.plan import SERVICES, Request, plan_requests
 from levycarma.data.retrieval.store import retrieve
+from levycarma.pipeline.sources import raw_files
 
 QUICK = Patience(attempts=3, pause=0.001)
 TRUTH = expected(np.arange(10957, 10957 + 31))
@@ -77,6 +80,7 @@ def test_a_file_is_fetched_once(store, tmp_path, service):
         ("broken transfer", "truncated"),
         ("cut file", "truncated.*header promises"),
         ("days missing", "4 instants of temperature are missing, from 2000-01-31"),
+        ("a hole", "damaged.*1 instants of temperature are missing, from 2000-01-02"),
     ],
 )
 def test_each_fault_has_its_message_and_leaves_nothing(store, tmp_path, capfd, caplog, fault, message):
@@ -121,6 +125,97 @@ def test_no_network(store, tmp_path, monkeypatch, service):
     with refusing() as url, pytest.raises(RetrievalError, match="no network"):
         monkeypatch.setenv("CDSAPI_URL", url)
         retrieve(january(service), tmp_path / "x.nc", QUICK, url)
+
+
+def spans(requests):
+    return [f"{request.first}_{request.last}" for request in requests]
+
+
+def put(folder, *requests):
+    for request in requests:
+        (folder / request.path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / request.path).touch()
+
+
+def fields_asked(request):
+    body = request_body(request)
+    days = pd.date_range(f"{body['year'][0]}-01-01", f"{body['year'][0]}-12-31")
+    days = days[days.strftime("%m").isin(body["month"]) & days.strftime("%d").isin(body["day"])]
+    assert (days[0].date(), days[-1].date()) == (request.first, request.last)
+    return len(days) * len(body["time"]) * len(body["variable"]) * len(body["pressure_level"])
+
+
+@pytest.mark.parametrize(("levels", "requests"), [(1, 1), (2, 1), (3, 2), (6, 3), (12, 6), (30, 12), (37, 24)])
+def test_requests_are_sized_by_their_fields(levels, requests):
+    assert len(SERVICES["era5"].levels) == 37
+    counts = [fields_asked(one) for one in plan_requests("era5", [60], SERVICES["era5"].levels[:levels], 2000, 2000)]
+    assert (len(counts), sum(counts)) == (requests, 366 * 8 * levels) and max(counts) <= 7500
+
+
+def test_a_year_at_three_levels_is_served(store, tmp_path):
+    for request in plan_requests("era5", [60], [10, 30, 50], 2001, 2001):
+        retrieve(request, tmp_path / request.path, QUICK)
+    np.testing.assert_allclose(
+        average(tmp_path.rglob("*.nc"), level=30).values, expected(11323 + np.arange(365), 60, 30)
+    )
+
+
+@pytest.mark.parametrize("months", [1, 4, 12])
+def test_files_under_the_releases_names_are_reused(tmp_path, monkeypatch, months):
+    folder = tmp_path / "resources/era5/10+30+50hPa_59.5_60.5"
+    folder.mkdir(parents=True)
+    names = ["2000-01-01_2000-12-31.nc", "2001-01-01_2001-06-30.nc", "2001-07-01_2001-12-31.nc"]
+    for name in [*names, "2001-01-01_2001-03-31.nc", "notes.nc", "2002-01-01_2002-12-31.job"]:
+        (folder / name).touch()
+    monkeypatch.chdir(tmp_path)
+    files = raw_files("era5", {"latitude": 60, "level": [10, 30, 50], "start": 2000, "end": "2002-01"}, months)
+    assert [Path(file).resolve() for file in files[:-1]] == [folder / name for name in names]
+    assert Path(files[-1]).name.startswith("2002-01-01") and not Path(files[-1]).exists()
+
+
+def test_only_gaps_are_asked_for_and_the_plan_holds_as_they_fill(tmp_path, rng):
+    like = january("era5")
+    put(tmp_path, replace(like, last=date(2000, 3, 10)), replace(like, first=date(2000, 9, 1), last=date(2000, 9, 30)))
+    plan = partial(plan_requests, "era5", [60], [10], "2000-02-01", 2001, folder=tmp_path)
+    first = plan()
+    assert spans(first) == [
+        "2000-01-01_2000-03-10", "2000-03-11_2000-03-31", "2000-04-01_2000-08-31", "2000-09-01_2000-09-30",
+        "2000-10-01_2000-12-31", "2001-01-01_2001-12-31",
+    ]  # fmt: skip
+    assert fields_asked(first[1]) == 21 * 8
+    for i in rng.permutation(len(first)):
+        put(tmp_path, first[i])
+        assert plan() == first
+
+
+@pytest.mark.parametrize("service", SERVICES)
+def test_a_level_that_the_service_lacks_is_never_asked_for(service):
+    with pytest.raises(InputError, match="no level at 15 hPa.* 10, 20, 30, 50, 70, 100, "):
+        plan_requests(service, [60], [10, 15], 2000, 2000)
+
+
+def test_era5_is_asked_only_for_what_it_can_have(store, tmp_path):
+    latest = date.today() - timedelta(6)
+    with pytest.raises(InputError, match=f"to {latest}, the latest"):
+        plan_requests("era5", [60], [10], 2000, date.today() - timedelta(2))
+    requests = plan_requests("era5", [60], [10], latest - timedelta(400), latest)
+    assert requests[-1].last == latest and all(map(fields_asked, requests))
+    request = plan_requests("era5", [60], [10], latest, latest, months=1)[0]
+    store.latest = latest - timedelta(3)
+    with pytest.raises(RetrievalError, match=f"only up to {store.latest}"):
+        retrieve(request, tmp_path / "x.nc", QUICK)
+    assert store.requests == []
+    store.latest = None
+    retrieve(request, tmp_path / "x.nc", QUICK)
+    assert len(average([tmp_path / "x.nc"]).values) == latest.day
+
+
+def test_a_reply_without_its_last_day_is_fetched_once_and_not_called_damaged(store, tmp_path, capfd):
+    store.fault = "days missing"
+    with pytest.raises(RetrievalError, match="not be published yet. Set the data set's end to 2000-01-30,") as caught:
+        retrieve(january("era5"), tmp_path / "x.nc", QUICK)
+    assert "damaged" not in str(caught.value) + capfd.readouterr().err
+    assert store.open_jobs == 0  # one job, one transfer
 
 
 def test_ncep(tmp_path):

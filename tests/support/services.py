@@ -31,6 +31,7 @@ class Ledger:
     files: list = field(default_factory=list)
     open_jobs: int = 0
     most_open: int = 0
+    latest: str | None = None
 
     def shows(self, fault):
         self.times -= self.fault == fault
@@ -63,15 +64,14 @@ def answer(collection, inputs):
         assert collection == "reanalysis-era5-pressure-levels"
         assert all(len(word) == 2 for word in inputs["month"] + inputs["day"])
         first, last = (pd.Period(f"{inputs['year'][0]}-{month}") for month in (inputs["month"][0], inputs["month"][-1]))
-        first, last, levels, area = (
-            first.start_time.date(),
-            last.end_time.date(),
-            inputs["pressure_level"],
-            inputs["area"],
-        )
+        first, last = first.start_time.date(), last.end_time.date()
+        levels, area = inputs["pressure_level"], inputs["area"]
     assert area[3] - area[1] == 359.5
     data = grid(first, last, np.arange(area[0], area[2] - 0.1, -0.5), [float(level) for level in levels])
-    return data if collection.endswith("interim") else data.rename(time="valid_time", level="pressure_level")
+    if collection.endswith("interim"):
+        return data
+    data = data.isel(time=data.time.dt.day.isin([int(day) for day in inputs["day"]]))
+    return data.rename(time="valid_time", level="pressure_level")
 
 
 class DataStore(Quiet):
@@ -89,6 +89,10 @@ class DataStore(Quiet):
             return self.refuse(*REFUSALS[ledger.fault])
         with WRITING:
             data = answer(re.fullmatch(r"/api/retrieve/v1/processes/(.+)/execution", self.path)[1], inputs)
+            if data.t.shape[0] * data.t.shape[1] * 2 > 7500:
+                return self.refuse(*REFUSALS["cost"])
+            if ledger.shows("a hole"):
+                data = data.drop_isel({data.t.dims[0]: 5})
             if ledger.shows("days missing"):
                 data = data.isel({data.t.dims[0]: slice(0, -4)})
             content = netcdf_bytes(data)
@@ -101,6 +105,8 @@ class DataStore(Quiet):
 
     def do_GET(self):
         ledger, path = self.ledger, urlsplit(self.path).path
+        if "/collections/" in path and ledger.latest:
+            return self.reply(200, {"extent": {"temporal": {"interval": [[None, f"{ledger.latest}T00:00:00Z"]]}}})
         if not (job := re.search(r"/(jobs|files)/(\d+)", path)):
             return self.reply(200, {"messages": []})
         content = ledger.files[int(job[2])]

@@ -32,7 +32,7 @@ def as_list(value: Any) -> list[Any]:
 def own_files(name: str, patterns: str | list[str]) -> list[str]:
     files = []
     for pattern in map(os.path.expanduser, as_list(patterns)):
-        if not (found := [pattern] if os.path.isfile(pattern) else sorted(glob.glob(pattern))):
+        if not (found := [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern))):
             raise InputError(
                 f"The data set {name!r} names {pattern!r}, but no such file is in {os.getcwd()}. Correct the path."
             )
@@ -47,7 +47,7 @@ def raw_files(name: str, entry: dict[str, Any], months: int) -> list[str]:
         return [f"resources/simulated/{SIMULATED_FROM + year}.nc" for year in range(entry["years"])]
     if kind == "retrieved":
         requests = plan_requests(
-            name, as_list(entry["latitude"]), as_list(entry["level"]), entry["start"], entry["end"], months
+            name, as_list(entry["latitude"]), as_list(entry["level"]), entry["start"], entry["end"], months, folder="."
         )
         return [request.path for request in requests]
     return own_files(name, entry["path" if kind == "table" else "grids"])

@@ -7,6 +7,7 @@ each call, and the waiting is ours.
 import os
 import time
 from collections.abc import Callable
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -40,13 +41,16 @@ def request_body(request: Request) -> dict[str, Any]:
             "time": "/".join(f"{hour:02}" for hour in HOURS),
             "area": "/".join(f"{edge:g}" for edge in area),
         }
+    first, last = request.first, request.last
+    # The service passes over days that a month does not have.
+    final = last.day if first.month == last.month == (last + timedelta(1)).month else 31
     return shared | {
         "product_type": ["reanalysis"],
         "variable": ["temperature", "u_component_of_wind"],
         "pressure_level": levels,
         "year": [str(request.first.year)],
         "month": [f"{month:02}" for month in range(request.first.month, request.last.month + 1)],
-        "day": [f"{day:02}" for day in range(1, 32)],
+        "day": [f"{day:02}" for day in range(first.day if first.month == last.month else 1, final + 1)],
         "time": [f"{hour:02}:00" for hour in HOURS],
         "area": area,
         "download_format": "unarchived",
@@ -92,7 +96,8 @@ class _Job:
             )
         if "cost limit" in lower or "too large" in lower:
             return RetrievalError(
-                f"The request for {self.request} exceeds the CDS cost limit. Lower retrieval.months_per_request."
+                f"The request for {self.request}, of {self.request.fields:,} fields, exceeds the CDS cost limit. Lower "
+                "retrieval.months_per_request; finished files are kept."
             )
         if "authentication" in lower or lower.startswith("401"):
             return RetrievalError(f"The Climate Data Store rejected the key. Copy it again from {_SITE}/profile.")
@@ -132,6 +137,17 @@ class _Job:
                 error, urlsplit(self.url).hostname, self.request
             ) from None
 
+    def _check_published(self) -> None:
+        """The catalogue knows how late the service is today. If it does not say, the reply will."""
+        try:
+            latest = self.client.client.get_collection(COLLECTIONS[self.request.service]).end_datetime.date()
+        except (requests.RequestException, LookupError, AttributeError, TypeError, ValueError):
+            return
+        if latest < self.request.last:
+            raise RetrievalError(
+                f"The CDS has {self.request.service} only up to {latest}. Set the data set's end before that day."
+            )
+
     def ready(self) -> bool:
         import cdsapi
 
@@ -140,6 +156,8 @@ class _Job:
         if self.remote is None and self.ticket.exists():
             self.remote = self.client.client.get_remote(self.ticket.read_text())
         elif self.remote is None:
+            if self.request.recent:
+                self._check_published()
             self.remote = self.client.retrieve(COLLECTIONS[self.request.service], request_body(self.request))
             write_text(self.ticket, self.remote.request_id)
         return bool(self.remote.results_ready)

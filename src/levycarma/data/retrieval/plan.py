@@ -2,30 +2,44 @@
 
 import calendar
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
 from typing import Any
 
 from levycarma.base.errors import InputError
+from levycarma.base.files import PathLike
 
 
 @dataclass(frozen=True)
 class Service:
+    """`lag` is the days by which it trails today; a field is one variable at one level and instant."""
+
     title: str
     first: date
     last: date | None
     grid: float
     ending: str
+    levels: tuple[float, ...] = ()
+    lag: int = 0
+    most_fields: float = math.inf
 
 
+_ECMWF_LEVELS = (1, 2, 3, 5, 7, 10, 20, 30, 50, 70, *range(100, 250, 25), *range(250, 750, 50), *range(750, 1001, 25))
+_NCEP_LEVELS = (10, 20, 30, 50, 70, 100, 150, 200, 250, 300, 400, 500, 600, 700, 850, 925, 1000)
+_CDS: dict[str, Any] = {"grid": 0.5, "ending": "nc", "levels": _ECMWF_LEVELS, "most_fields": 7500}
 SERVICES = {
     "era-interim": Service(
-        "ECMWF ERA-Interim, from the Copernicus Climate Data Store", date(1979, 1, 1), date(2019, 8, 31), 0.5, "nc"
+        "ECMWF ERA-Interim, from the Copernicus Climate Data Store", date(1979, 1, 1), date(2019, 8, 31), **_CDS
     ),
-    "era5": Service("ECMWF ERA5, from the Copernicus Climate Data Store", date(1940, 1, 1), None, 0.5, "nc"),
-    "ncep": Service("NCEP-DOE Reanalysis 2, from NOAA PSL", date(1979, 1, 1), None, 2.5, "zip"),
+    # Five days behind to the hour, so the last whole day is the sixth.
+    "era5": Service("ECMWF ERA5, from the Copernicus Climate Data Store", date(1940, 1, 1), None, lag=6, **_CDS),
+    "ncep": Service("NCEP-DOE Reanalysis 2, from NOAA PSL", date(1979, 1, 1), None, 2.5, "zip", _NCEP_LEVELS, lag=1),
 }
+_ONE_DAY = timedelta(1)
+_SETTLED = timedelta(90)  # nearer to today, a service may be later than its usual lag
 HOURS = (0, 6, 12, 18)
 
 
@@ -48,6 +62,14 @@ class Request:
         region = f"{'+'.join(f'{level:g}' for level in self.levels)}hPa_{self.south:g}_{self.north:g}"
         return f"resources/{self.service}/{region}/{self.first}_{self.last}.{SERVICES[self.service].ending}"
 
+    @property
+    def fields(self) -> int:
+        return ((self.last - self.first).days + 1) * _fields_a_day(self.levels)
+
+    @property
+    def recent(self) -> bool:
+        return date.today() - self.last < _SETTLED
+
     @staticmethod
     def of(service: str, region: str, days: str) -> "Request":
         """The inverse of `path`, from its parts."""
@@ -61,6 +83,10 @@ class Request:
         return f"{self.service} {self.first} to {self.last}"
 
 
+def _fields_a_day(levels: Sequence[float]) -> int:
+    return 2 * len(HOURS) * len(levels)
+
+
 def _day(value: Any, end: bool) -> date:
     """A bare year or month stands for its first day, or its last."""
     try:
@@ -71,24 +97,82 @@ def _day(value: Any, end: bool) -> date:
         raise InputError(f"{value!r} is not a date. Write it as YYYY-MM-DD.") from None
 
 
-def plan_requests(
-    name: str, latitudes: Sequence[float], levels: Sequence[float], start: Any, end: Any, months: int = 12
-) -> list[Request]:
-    """Whole blocks of `months` months that cover the span, so that moving it within them fetches nothing."""
-    service, start, end = SERVICES[name], _day(start, False), _day(end, True)
-    final = service.last or date.today()
+def _check(name: str, levels: Sequence[float], start: date, end: date) -> None:
+    service = SERVICES[name]
+    final = service.last or date.today() - timedelta(service.lag)
     if not service.first <= start <= end <= final:
+        latest = "" if service.last else ", the latest whole day that it can have"
         raise InputError(
-            f"{name} runs from {service.first} to {final}. Choose a start and end in that order within it."
+            f"{name} runs from {service.first} to {final}{latest}. Choose a start and end in that order within it."
         )
+    for level in sorted(set(levels) - set(service.levels)) if service.levels else ():
+        listed = ", ".join(f"{known:g}" for known in service.levels)
+        raise InputError(f"{name} has no level at {level:g} hPa. Choose one of its levels: {listed} hPa.")
+
+
+def _block(day: date, months: int, most_days: float) -> tuple[date, date]:
+    """The longest whole part of the year round `day` that fits in a request: some months, or half of one."""
+    fitting = [n for n in (12, 6, 4, 3, 2, 1) if n <= months and min(31 * n, 366) <= most_days]
+    length = fitting[0] if fitting else 1
+    month = day.month - (day.month - 1) % length
+    first, last = date(day.year, month, 1), _day(f"{day.year}-{month + length - 1}", True)
+    if fitting:
+        return first, last
+    return (first, first.replace(day=15)) if day.day <= 15 else (first.replace(day=16), last)
+
+
+def _by_months(first: date, last: date) -> Iterator[tuple[date, date]]:
+    """ERA5 is asked for months × days, so a part of a month is a request of its own."""
+    cuts = {first, last + _ONE_DAY, (last + _ONE_DAY).replace(day=1)}
+    if first.day > 1:
+        cuts.add(_day(f"{first.year}-{first.month}", True) + _ONE_DAY)
+    edges = sorted(cut for cut in cuts if first <= cut <= last + _ONE_DAY)
+    return ((start, following - _ONE_DAY) for start, following in zip(edges, edges[1:]))
+
+
+def _downloaded(like: Request, folder: PathLike) -> Iterator[Request]:
+    path = Path(folder, like.path)
+    for file in sorted(path.parent.glob(f"*{path.suffix}")):
+        with suppress(ValueError):
+            if (request := Request.of(like.service, path.parent.name, file.stem)).path.endswith(f"/{file.name}"):
+                yield request
+
+
+def plan_requests(
+    name: str,
+    latitudes: Sequence[float],
+    levels: Sequence[float],
+    start: Any,
+    end: Any,
+    months: int = 12,
+    folder: PathLike | None = None,
+) -> list[Request]:
+    """Whole blocks of up to `months` months that cover the span, so that moving it within them fetches nothing.
+
+    Files already under `folder` are used whatever their length, and only the days between them are asked for.
+    The plan stays the same as its own files arrive, which cluster jobs rely on: each makes it again.
+    """
+    service, start, end = SERVICES[name], _day(start, False), _day(end, True)
+    _check(name, levels, start, end)
     # A row to spare on each side: a band of one row is not always served.
     south = max(math.ceil(min(latitudes) / service.grid - 1) * service.grid, -90.0)
     north = min(math.floor(max(latitudes) / service.grid + 1) * service.grid, 90.0)
-    requests = []
-    for year in range(start.year, end.year + 1):
-        for month in range(1, 13, months):
-            first, last = date(year, month, 1), _day(f"{year}-{month + months - 1}", True)
-            if first <= end and start <= last:
-                last = last if last < final else service.last or end
-                requests.append(Request(name, tuple(sorted(set(levels))), south + 0.0, north + 0.0, first, last))
+    whole = Request(name, tuple(sorted(set(levels))), south + 0.0, north + 0.0, start, end)
+    held = [] if folder is None else list(_downloaded(whole, folder))
+    requests: list[Request] = []
+    day = start
+    while day <= end:
+        if covering := [request for request in held if request.first <= day <= request.last]:
+            request = max(covering, key=lambda request: request.last)
+        else:
+            first, last = _block(day, months, service.most_fields / _fields_a_day(whole.levels))
+            first = max([first, *(other.last + _ONE_DAY for other in held + requests if other.last < day)])
+            last = min([last, service.last or last, *(other.first - _ONE_DAY for other in held if other.first > day)])
+            if replace(whole, last=last).recent:
+                last = min(last, end)
+            if name == "era5":
+                first, last = next(part for part in _by_months(first, last) if part[1] >= day)
+            request = replace(whole, first=first, last=last)
+        requests.append(request)
+        day = request.last + _ONE_DAY
     return requests

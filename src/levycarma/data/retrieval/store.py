@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from levycarma.base.errors import InputError
+from levycarma.base.errors import InputError, RetrievalError
 from levycarma.base.files import PathLike, atomic
 from levycarma.data.clock import DAY, to_labels, to_seconds
 from levycarma.data.grids.geometry import Band
@@ -26,9 +26,15 @@ def validate(path: Path, request: Request) -> None:
     for name in QUANTITIES:
         held = [part.seconds[np.isfinite(part.values).all(axis=(1, 2))] for part in samples if part.quantity == name]
         if len(missing := np.setdiff1d(wanted, np.concatenate([[], *held]))):
-            raise truncated(
-                request, f"{len(missing)} instants of {name} are missing, from {to_labels(missing[0], 'standard')[0]}"
-            )
+            lack = f"{len(missing)} instants of {name} are missing, from {to_labels(missing[0], 'standard')[0]}"
+            # A sound file that stops early is all that the service has: fetching it again gives the same.
+            if len(missing) < len(wanted) and missing[0] == wanted[-len(missing)]:
+                whole = to_labels((missing[0] // DAY - 1) * DAY, "standard")[0]
+                raise RetrievalError(
+                    f"The reply for {request} stops early: {lack}. They may not be published yet. Set the data set's "
+                    f"end to {whole}, or run again later."
+                )
+            raise truncated(request, lack)
 
 
 def retrieve(request: Request, target: PathLike, patience: Patience, ncep_url: str | None = None) -> None:
