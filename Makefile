@@ -32,14 +32,15 @@ install: $(INSTALLED)
 	touch $@
 
 $(INSTALLED): envs/requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: run make PYTHON=/path/to/python3.11")'
+	@$(PYTHON) envs/check_platform.py
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -r envs/requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
 	touch $@
 
-# Needs uv.
+# Needs uv. Refreshes the pins, and the conda file that is made from them.
 pins:
 	head -n 1 envs/requirements.txt > envs/requirements.new
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate >> envs/requirements.new
 	mv envs/requirements.new envs/requirements.txt
+	$(PYTHON) envs/write_environment.py

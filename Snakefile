@@ -7,6 +7,7 @@ from snakemake.utils import min_version
 
 from levycarma.pipeline.job import first_failure
 from levycarma.pipeline.presentation import closing_message, dataset_outputs
+from levycarma.pipeline.resources import grow_on_retry, limit_submissions
 
 min_version("9.27")
 STARTED = time.time()
@@ -70,6 +71,13 @@ for name in DATASETS:
             name
         input:
             dataset_outputs(name),
+
+
+grow_on_retry(workflow)
+
+
+onstart:
+    limit_submissions(workflow, config["job_cores"])
 
 
 onsuccess:

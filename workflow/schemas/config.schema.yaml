@@ -84,6 +84,7 @@ properties:
       dataset: *word
       replicates: { type: integer, minimum: 4, description: a whole number of at least 4 }
       batches: { type: integer, minimum: 1, description: a whole number of at least 1 }
+  job_cores: { type: integer, minimum: 1, description: a whole number from 1 }
   retrieval:
     type: object
     additionalProperties: false

@@ -2,6 +2,8 @@
 
 import os
 import re
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -14,6 +16,15 @@ def workflow_root() -> Path:
     """A wheel carries the workflow inside the package; a checkout has it at the top."""
     package = Path(__file__).parents[1]
     return package / "_study" if (package / "_study").is_dir() else package.parents[1]
+
+
+def _hand_over(command: list[str]) -> None:
+    if sys.platform != "win32":
+        os.execv(command[0], command)
+    # On Windows, exec returns to the shell at once and loses the exit code. Ctrl-C reaches the child by itself.
+    child = subprocess.Popen(command)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.exit(child.wait())
 
 
 @click.command(context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False})
@@ -32,4 +43,4 @@ def run(arguments: tuple[str, ...]) -> None:
     # The packaged cluster profile answers to the name that it has in a checkout.
     arguments = tuple(str(root / word) if word == _SLURM and not Path(word).exists() else word for word in arguments)
     arguments = tuple(re.sub("^p=", "order=", word) for word in arguments)  # Snakemake takes no one-letter keys
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *defaults, *arguments])
+    _hand_over([sys.executable, "-m", "snakemake", *defaults, *arguments])

@@ -17,7 +17,9 @@ def render_notebook(notebook: PathLike, page: PathLike, parameters: dict[str, An
 
     with tempfile.TemporaryDirectory() as folder:
         # A kernel of our own: "python3" may be absent or belong to another environment (papermill#638).
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--HistoryManager.enabled=False"]
+        # It gets our search path too: under conda, that alone leads to levycarma.
+        start = f"import sys; sys.path += {sys.path!r}; from ipykernel.kernelapp import launch_new_instance as go; go()"
+        argv = [sys.executable, "-c", start, "-f", "{connection_file}", "--HistoryManager.enabled=False"]
         kernel = {"argv": argv, "display_name": "levycarma", "language": "python"}
         write_text(Path(folder, "kernels", "levycarma", "kernel.json"), json.dumps(kernel))
         with patch.dict(os.environ, JUPYTER_PATH=folder, IPYTHONDIR=folder):

@@ -1,4 +1,4 @@
-# Snakemake finds this through the `profiles` link beside the Snakefile.
+# Bare `snakemake` reads profiles/default; `levycarma run` reads workflow/profiles/default. A test keeps them equal.
 cores: all
 rerun-incomplete: true
 scheduler: greedy

@@ -1,5 +1,6 @@
 # snakemake --profile workflow/profiles/slurm; see docs/cluster.md.
-# Memory and time are set on each rule. Downloads are local rules, so they stay on the login node.
+# Memory and time are set on each rule, and double on a retry.
+# Downloads are local rules, so they stay on the login node.
 executor: slurm
 jobs: 100
 local-cores: 2
@@ -7,7 +8,7 @@ retries: 2
 latency-wait: 60
 keep-going: true
 
-# Jobs of a few seconds share a submission. Snakemake adds up their time and memory.
+# Jobs of a few seconds share a submission. They run `job_cores` abreast, which sets its time and memory.
 groups:
   deseasonalise: stages
   fit_var: stages

@@ -1,0 +1,54 @@
+"""The `sbatch` lines of the Slurm profile. A stand-in records each and reports it failed, so that it is retried."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+CONFIG = "sweep: {latitudes: [40, 50, 60, 70, 80], levels: [10, 20, 30, 50, 70], periods: [[1979, 1988]]}"
+ARGUMENTS = """
+    results/sweep/cells.csv results/errata.csv --configfile c.yaml --allowed-rules map_sweep fit_cell check_errata
+    --set-resources check_errata:mem_mb=700 --latency-wait 0 --slurm-no-account --slurm-status-command squeue
+    --seconds-between-status-checks 1 --slurm-init-seconds-before-status-checks 1
+"""
+LOGIN_NODE = """
+import asyncio, snakemake.utils
+snakemake.utils.available_cpu_count = lambda: {}
+from snakemake_executor_plugin_slurm import Executor
+Executor.sleep = lambda _: asyncio.sleep(0.1)  # it would wait ten seconds longer after each failure
+from snakemake.cli import main
+main()
+"""
+PROGRAMS = {
+    "sbatch": 'echo "$@" >> submitted; echo $$ | tee -a jobs',
+    "sinfo": "echo 'test*'",
+    "squeue": "sed 's/$/|FAILED/' jobs",
+    "sacct": "",
+    "scontrol": "echo 'MinJobAge = 3600 sec'",
+}
+
+
+@pytest.mark.parametrize("cores", [2, 64])
+def test_requests_ignore_the_login_nodes_cores_and_double_on_a_retry(tmp_path, cores):
+    for name, text in PROGRAMS.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+    (tmp_path / "c.yaml").write_text(CONFIG)
+    (tmp_path / "results/sweep/reduced").mkdir(parents=True)
+    for part in range(4):
+        (tmp_path / f"results/sweep/reduced/{part}.nc").touch()
+    where = ["--snakefile", ROOT / "Snakefile", "--profile", ROOT / "workflow/profiles/slurm"]
+    env = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    command = [sys.executable, "-c", LOGIN_NODE.format(cores), *ARGUMENTS.split(), *where]
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=40)
+    assert done.returncode == 1 and (tmp_path / "submitted").exists(), done.stderr[-3000:]
+    asked = {"fit_cell": [], "check_errata": []}
+    for line in (tmp_path / "submitted").read_text().splitlines():
+        numbers = [int(re.search(rf" {flag}[ =](\d+)", line)[1]) for flag in ("--cpus-per-task", "-t", "--mem")]
+        asked[re.search("--comment \\S*(fit_cell|check_errata)", line)[1]].append(numbers)
+    # 25 cells of 2 minutes and 500 MB, two abreast.
+    assert asked["fit_cell"] == [[2, 26, 1000], [2, 52, 2000], [2, 104, 4000]]
+    assert asked["check_errata"] == [[1, 5, 700], [1, 10, 1400], [1, 20, 2800]]
