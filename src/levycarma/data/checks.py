@@ -23,8 +23,31 @@ def _refuse_collinear(series: Series) -> None:
         raise InputError(f"The column {series.names[j]!r} is collinear with {others}. Leave one out with --columns.")
 
 
+def _where_regressors_are_known(series: Series) -> tuple[Series, str]:
+    """The series less the values whose mean cannot be computed, and a note if there are any."""
+    if series.regressors is None:
+        return series, ""
+    seen = np.isfinite(series.values)
+    unknown = ~np.isfinite(series.regressors) & seen.any(axis=1, keepdims=True)
+    rows = unknown.sum(axis=1) > 0
+    if not rows.any():
+        return series, ""
+    names = some([repr(series.regressor_names[j]) for j in np.flatnonzero(unknown.any(axis=0))])
+    count, first = int(seen[rows].sum()), series.clock.labels(series.times[np.argmax(rows)])[0]
+    note = (
+        f"{count:,} {'value is' if count == 1 else 'values are'} left out where a regressor ({names}) is missing, the"
+        f" first at {first}."
+    )
+    return replace(series, values=np.where(rows[:, None], np.nan, series.values)).noted(note), note
+
+
 def checked(series: Series) -> Series:
-    """The series with a note on its gaps, or an error that says why it cannot be fitted."""
+    """The series with a note on its gaps, or an error that says why it cannot be fitted.
+
+    A value whose regressors are not all known becomes a gap.
+    """
+    series, lost = _where_regressors_are_known(series)
+    remedy = f"{lost} Fill the regressor in, or leave it out." if lost else "Use more data."
     n, d = series.values.shape
     refuse_size(n, d, 1)
     needed, gaps = max(FEWEST_ROWS, 3 * d + 3), []
@@ -32,8 +55,7 @@ def checked(series: Series) -> Series:
         seen = column[np.isfinite(column)]
         if len(seen) < needed:
             raise InputError(
-                f"The series is too short: {name!r} has {len(seen)} values, and a fit needs at least {needed}. Use more"
-                " data."
+                f"The series is too short: {name!r} has {len(seen)} values, and a fit needs at least {needed}. {remedy}"
             )
         if np.ptp(seen) <= 1e-13 * abs(seen[0]):
             raise InputError(

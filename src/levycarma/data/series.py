@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -15,23 +15,30 @@ from levycarma.base.records import from_record, to_record
 from levycarma.data.clock import EPOCH, SECONDS, Clock, to_labels, to_seconds
 from levycarma.data.zones import from_wall_clock
 
+_PER_ROW = {"per_row": True}
+_PER_ROW_GROUP = "per_row"
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
     """`values` is (n,d), NaN where missing. On a regular grid every step has a row, gaps included.
 
     `step` is the spacing of `times`, or the median spacing if they are irregular. `notes` say what
-    was done to the data on the way in.
+    was done to the data on the way in. `regressors` is (n,r), NaN where missing.
+
+    A field marked `_PER_ROW` is an array of floats that follows the rows through every method and into the file.
     """
 
-    times: Array
-    values: Array
+    times: Array = field(metadata=_PER_ROW)
+    values: Array = field(metadata=_PER_ROW)
     names: tuple[str, ...]
     units: tuple[str, ...]
     clock: Clock = Clock()
     step: float = 1.0
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    regressors: Array | None = field(default=None, metadata=_PER_ROW)
+    regressor_names: tuple[str, ...] = ()
 
     @property
     def regular(self) -> bool:
@@ -40,9 +47,28 @@ class Series:
     def noted(self, *notes: str) -> "Series":
         return replace(self, notes=self.notes + notes)
 
+    def per_row(self) -> dict[str, Array]:
+        """The arrays that have an entry for each row, by field."""
+        arrays = {one.name: getattr(self, one.name) for one in fields(self) if one.metadata == _PER_ROW}
+        return {name: array for name, array in arrays.items() if array is not None}
+
+    def _each_array(self, change: Callable[[Array], Array]) -> "Series":
+        changed: dict[str, Any] = {name: change(array) for name, array in self.per_row().items()}
+        return replace(self, **changed)
+
+    def _spread(self, rows: Array, times: Array) -> "Series":
+        """These rows among the rows of `times`, the others being empty."""
+
+        def spread(array: Array) -> Array:
+            full = np.full((len(times), *array.shape[1:]), np.nan)
+            full[rows] = array
+            return full
+
+        return replace(self._each_array(spread), times=times)
+
     def rows(self, keep: Any) -> "Series":
         """Some of the rows, on the same clock."""
-        return replace(self, times=self.times[keep], values=self.values[keep])
+        return self._each_array(lambda array: array[keep])
 
     def within(self, start: str | None, end: str | None) -> Array:
         """Which rows lie from `start` to `end`. An end such as 2008 or 2008-12 includes all of it.
@@ -101,13 +127,11 @@ class Series:
                 " skips. Give their times with UTC offsets."
             )
         times = (utc[exists] - self.clock.seconds(0)) / (SECONDS[self.clock.unit] * self.clock.multiple)
-        moved = replace(self, times=times, values=self.values[exists], clock=replace(self.clock, zone=zone))
+        moved = replace(self.rows(exists), times=times, clock=replace(self.clock, zone=zone))
         rows = (times - times[0]) / self.step
         if not self.regular or not np.allclose(rows, np.rint(rows), rtol=0, atol=1e-6):
             return moved
-        values = np.full((round(rows[-1]) + 1, len(self.names)), np.nan)
-        values[np.rint(rows).astype(int)] = moved.values
-        return replace(moved, times=times[0] + self.step * np.arange(len(values)), values=values)
+        return moved._spread(np.rint(rows).astype(int), times[0] + self.step * np.arange(round(rows[-1]) + 1))
 
     def on_clock(self, clock: Clock, step: float, regular: bool) -> "Series":
         """The same values in another series' time; with `regular`, on its grid of this step."""
@@ -131,7 +155,7 @@ class Series:
         labels = np.array(self.clock.labels(self.times))
         keep = np.char.find(labels, "-02-29") < 0
         clock = Clock(str(labels[keep][0]), "day", calendar="noleap")
-        moved = replace(self, times=np.arange(keep.sum(), dtype=float), values=self.values[keep], clock=clock)
+        moved = replace(self.rows(keep), times=np.arange(keep.sum(), dtype=float), clock=clock)
         return moved.noted(f"29 February is left out ({(~keep).sum()} days), so that every year has 365 days.")
 
 
@@ -168,11 +192,17 @@ def write_series(path: PathLike, series: Series) -> None:
             time.timezone = clock.zone
         file.createVariable("t", "f8", ("time",))[:] = series.times
         file["t"].long_name = f"model time; one unit is one {clock.name}"
-        for i, name in enumerate(netcdf_names(series.names, ["time", "t"])):
+        for i, name in enumerate(netcdf_names(series.names, ["time", "t", _PER_ROW_GROUP])):
             variable = file.createVariable(name, "f8", ("time",), fill_value=np.nan)
             variable.setncatts({"long_name": series.names[i], "units": series.units[i], "coordinates": "t"})
             variable[:] = series.values[:, i]
-        file.levycarma = json.dumps(to_record(replace(series, times=np.empty(0), values=np.empty(0))))
+        for name, array in series.per_row().items():
+            if name not in ("times", "values"):
+                # In a group, so that no reader takes them for variables.
+                group = file.createGroup(_PER_ROW_GROUP)
+                axes = [group.createDimension(f"{name}_{k}", size).name for k, size in enumerate(array.shape[1:], 1)]
+                group.createVariable(name, "f8", ("time", *axes), fill_value=np.nan)[:] = array
+        file.levycarma = json.dumps(to_record(series._each_array(lambda _: np.empty(0))))
         if series.simulated:
             file.comment = "Simulated data"
 
@@ -184,4 +214,6 @@ def read_series(path: PathLike) -> Series:
     with netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)
         _, times, *columns = (variable[:] for variable in file.variables.values())
-        return replace(from_record(Series, json.loads(file.levycarma)), times=times, values=np.column_stack(columns))
+        others = {name: one[:] for group in file.groups.values() for name, one in group.variables.items()}
+        described = from_record(Series, json.loads(file.levycarma))
+        return replace(described, times=times, values=np.column_stack(columns), **others)

@@ -37,7 +37,7 @@ def mostly(test: Any, cells: Any, missing: Sequence[str | float] = ()) -> bool:
 class Cells:
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.sheet, self.options, self.notes = sheet, options, list(sheet.notes)
-        self.requested = [j for request in options.columns or () for j in self.find(request)]
+        self.requested = [j for request in options.requested for j in self.find(request)]
         self.numeric = [
             j
             for j, cells in enumerate(sheet.cells)
@@ -49,9 +49,10 @@ class Cells:
 
     def find(self, request: str) -> list[int]:
         """The columns of this name, or else the one at this position."""
+        exact = [j for j, name in enumerate(self.sheet.names) if name == request.strip()]
         named = [j for j, name in enumerate(self.sheet.names) if matches(request, name)]
         placed = [j for j in range(len(self.sheet.names)) if str(self.sheet.position(j) or "") == request.strip()]
-        return named or placed
+        return exact or named or placed
 
     def place(self, j: int) -> Place:
         sheet = self.sheet

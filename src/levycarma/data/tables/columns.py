@@ -19,13 +19,16 @@ from levycarma.data.tables.times import TimeFinder
 
 _FLAG_NAME = re.compile(r"(^|[\W_])(flags?|qc|qa|qf|quality|qual|status|code|cd)($|[\W_\d])|flag$", re.IGNORECASE)
 _MOST_CODES = 12
+_FEW_ROWS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
     """`times` are seconds since 1970 if there is a `calendar`, else plain numbers, or None for row order.
 
-    `clock` holds what is known of their zone or unit, and `requests` the entries of `columns` that chose this one.
+    `clock` holds what is known of their zone or unit, and `requests` the options' entries that chose this one.
+    A time is NaN if the clock skips it. `timed_by` names the columns that gave the times, and `utc` has the
+    instants of rows that state their offsets, which `times` ignores for daily data.
     """
 
     name: str
@@ -36,6 +39,8 @@ class Column:
     place: Place
     clock: Clock = Clock()
     requests: tuple[str, ...] = ()
+    timed_by: tuple[str, ...] = ()
+    utc: Array | None = None
 
 
 def _is_code(name: str, values: Array) -> bool:
@@ -48,8 +53,8 @@ def _is_code(name: str, values: Array) -> bool:
     )
 
 
-def _unasked(finder: TimeFinder, others: list[int], stamps: Stamps | None) -> list[int]:
-    """The columns to fit where none are named."""
+def _unasked(finder: TimeFinder, others: list[int], stamps: Stamps | None, may_be_none: bool) -> list[int]:
+    """The columns to fit where none are named. Flags are fitted only if the sheet has no other use."""
     table, sheet = finder.table, finder.sheet
 
     def leave_out(columns: list[int], what: str) -> None:
@@ -65,28 +70,32 @@ def _unasked(finder: TimeFinder, others: list[int], stamps: Stamps | None) -> li
         (times, "columns that repeat the time"),
         (codes, "flags and constants (--columns fits them)"),
     ):
-        if len(columns) < len(chosen):
+        if may_be_none or len(columns) < len(chosen):
             leave_out(columns, what)
             chosen = [j for j in chosen if j not in columns]
     return chosen
 
 
-def _without_rows(column: Column, keep: Array) -> Column:
-    rows, place = np.flatnonzero(keep), column.place
+def without_skipped_times(column: Column) -> Column:
+    if column.times is None or not np.isnan(column.times).any():
+        return column
+    rows, place = np.flatnonzero(np.isfinite(column.times)), column.place
     return replace(
-        column, values=column.values[rows], times=np.asarray(column.times)[rows], place=lambda i: place(rows[i])
+        column, values=column.values[rows], times=column.times[rows], utc=None, place=lambda i: place(rows[i])
     )
 
 
 def sheet_columns(
     sheet: Sheet, options: ReadOptions, stem: str, index: tuple[Array, str | None] | None = None
 ) -> tuple[list[Column], list[str]]:
-    """The requested columns that the sheet has, or all its numeric ones, and notes. `index` gives the times."""
+    """The sheet's variables and regressors, and notes. `index` gives the times.
+
+    Without `columns`, every numeric column that is not a regressor is a variable; an empty list beside
+    `regressors` asks for those alone.
+    """
     reader = Cells(sheet, options)
     finder = TimeFinder(reader)
     used, stamps = (finder.find() or ([], None)) if index is None else ([], sheet.stamps or Stamps(*index))
-    if stamps is None and options.timezone:
-        raise InputError(f"{sheet.source} has no times for --timezone to apply to. Name their column with --time.")
     if stamps is None and len(skips := np.flatnonzero(np.diff(sheet.rows) > 1)):
         reader.notes.append(
             f"{sheet.source} has no times, and {len(skips)} blank or comment lines in it, from row"
@@ -104,29 +113,50 @@ def sheet_columns(
     numbered = enumerate(counted + [j for j in others if j not in counted], 1)
     names = {j: sheet.names[j] or (stem if len(counted) == k == 1 else f"{stem}{k}") for k, j in numbered}
     requests = {
-        j: tuple(r for r in options.columns or () if j in reader.find(r) or matches(r, names[j])) for j in others
+        j: tuple(r for r in options.requested if j in reader.find(r) or not sheet.names[j] and matches(r, names[j]))
+        for j in others
     }
     if clash := [j for j in used if j in reader.requested]:
-        raise InputError(f"Column {sheet.position(clash[0])} of {sheet.source} is the time. Leave it out of --columns.")
-    chosen = [j for j in others if requests[j]] if options.columns else _unasked(finder, others, stamps)
+        flag = "--columns" if any(clash[0] in reader.find(r) for r in options.columns or ()) else "--regressors"
+        raise InputError(f"Column {sheet.position(clash[0])} of {sheet.source} is the time. Leave it out of {flag}.")
+    regressors = [j for j in others if set(requests[j]) & set(options.regressor_columns)]
+    variables = [j for j in others if j not in regressors]
+    if options.columns or options.columns is not None and options.regressor_columns:
+        variables = [j for j in variables if requests[j]]
+    else:
+        variables = _unasked(finder, variables, stamps, bool(regressors))
+    chosen = sorted(variables + regressors)
+    if stamps is None and options.timezone and variables:
+        raise InputError(f"{sheet.source} has no times for --timezone to apply to. Name their column with --time.")
     headers = [names[j] for j in chosen]
     if repeated := [name for name in headers if headers.count(name) > 1]:
         raise InputError(f"{sheet.source} has two columns named {repeated[0]!r}. Rename one.")
-    values = {j: without_sentinels(reader.numbers(j), options.missing, reader.place(j)) for j in chosen}
-    times, calendar, clock = None, None, Clock()
+    few = len(sheet.rows) < _FEW_ROWS and not variables
+    values = {j: without_sentinels(reader.numbers(j), options.missing, reader.place(j), few) for j in chosen}
+    times, calendar, clock, utc = None, None, Clock(), None
     if stamps is not None and chosen:
-        filled = np.logical_or.reduce([np.isfinite(column) for column in values.values()])
+        filled = np.logical_or.reduce([np.isfinite(values[j]) for j in variables or chosen])
         place = reader.place(used[0] if used else chosen[0])
         times, clock, notes = elapsed(replace(stamps, zone=sheet.zone or stamps.zone), options.timezone, filled, place)
         calendar = stamps.calendar
         reader.notes += notes
+        if stamps.offsets is not None and np.isfinite(stamps.offsets).all():
+            utc = stamps.seconds - stamps.offsets
+    timed_by = tuple(sheet.names[j] for j in used)
     columns = [
-        Column(names[j], sheet.units[j], values[j], times, calendar, reader.place(j), clock, requests[j])
+        Column(names[j], sheet.units[j], values[j], times, calendar, reader.place(j), clock, requests[j], timed_by, utc)
         for j in chosen
     ]
-    if times is not None and np.isnan(times).any():
-        columns = [_without_rows(column, np.isfinite(times)) for column in columns]
     return columns, reader.notes
+
+
+def named(columns: Sequence[Column], request: str) -> list[Column]:
+    """The columns that a name or position means, from all files."""
+    return (
+        [c for c in columns if c.name == request.strip()]
+        or [c for c in columns if matches(request, c.name)]
+        or [c for c in columns if request in c.requests]
+    )
 
 
 def labelled(columns: Sequence[Column]) -> tuple[tuple[str, ...], tuple[str, ...]]:

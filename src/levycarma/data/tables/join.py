@@ -10,13 +10,13 @@ from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, Clock, to_seconds
 from levycarma.data.limits import refuse_rows
 from levycarma.data.series import Series, some
-from levycarma.data.tables.columns import Column, labelled
+from levycarma.data.tables.columns import Column, labelled, without_skipped_times
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.spacing import common_step, dated_grid, numeric_grid
 
 
-def _merged(parts: Sequence[Column], notes: list[str]) -> Column:
-    """One variable's columns in time order. Repeats of a time must agree."""
+def in_time_order(parts: Sequence[Column], notes: list[str]) -> Column:
+    """The columns of one name as one. Repeats of a time must agree."""
     times = np.concatenate([np.asarray(part.times) for part in parts])
     values = np.concatenate([part.values for part in parts])
     starts = np.cumsum([0, *(len(part.values) for part in parts)])
@@ -36,7 +36,7 @@ def _merged(parts: Sequence[Column], notes: list[str]) -> Column:
     return replace(parts[0], times=instants, values=values[kept])
 
 
-def _daily(column: Column, notes: list[str]) -> Column:
+def daily_means(column: Column, notes: list[str]) -> Column:
     seconds = np.asarray(column.times)
     step, whole_day = common_step(seconds), np.full(len(seconds), float(DAY))
     if column.clock.zoned:
@@ -77,7 +77,7 @@ def _skips_leap_days(series: Series, present: Array) -> bool:
     return not present[leap].any() and (present[leap - 1] & present[leap + 1]).sum() >= 2
 
 
-def _shared_clock(columns: Sequence[Column]) -> Clock:
+def shared_clock(columns: Sequence[Column]) -> Clock:
     """The zone or unit of all the columns. Of several zones, the first named one gives the local clock."""
     clocks = [column.clock for column in columns]
     zoned = [clock for clock in clocks if clock.zoned]
@@ -117,7 +117,7 @@ def _on_grid(columns: Sequence[Column], calendar: str | None, known: Clock) -> S
 
 def join(columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] = ()) -> Series:
     """Columns of one name continue each other; those of different names become variables."""
-    said = list(dict.fromkeys(notes))
+    said, columns = list(dict.fromkeys(notes)), [without_skipped_times(column) for column in columns]
     if all(column.times is None for column in columns):
         columns = _in_row_order(columns, options)
     kinds = {
@@ -126,13 +126,15 @@ def join(columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] =
     if len(kinds) > 1:
         listed = "; ".join(f"{column.name} has {kind}" for kind, column in kinds.items())
         raise InputError(f"The files cannot be joined on time: {listed}. Give them dates on one calendar.")
-    merged = [_merged([c for c in columns if c.name == name], said) for name in dict.fromkeys(c.name for c in columns)]
+    merged = [
+        in_time_order([c for c in columns if c.name == name], said) for name in dict.fromkeys(c.name for c in columns)
+    ]
     calendar, steps = merged[0].calendar, [common_step(np.asarray(column.times)) for column in merged]
     if calendar and max(steps) == DAY and len({np.asarray(column.times).tobytes() for column in merged}) > 1:
-        columns = merged = [_daily(column, said) for column in merged]
+        columns = merged = [daily_means(column, said) for column in merged]
     elif calendar and min(steps) <= DAY and max(steps) >= 28 * DAY:
         raise InputError(
             "Monthly or yearly values cannot be joined with daily ones. Average them all to one step first."
         )
-    series = _on_grid(merged, calendar, _shared_clock(columns))
+    series = _on_grid(merged, calendar, shared_clock(columns))
     return replace(series, notes=(*said, *series.notes))

@@ -70,8 +70,11 @@ def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float
     return values
 
 
-def without_sentinels(values: Array, missing: Sequence[str | float], place: Place) -> Array:
-    """Blank the declared codes, and refuse others: a row of nines, or a fill value, far from the data."""
+def without_sentinels(values: Array, missing: Sequence[str | float], place: Place, few: bool = False) -> Array:
+    """Blank the declared codes, and refuse others: a row of nines, or a fill value, far from the data.
+
+    `few` says that the values are too few to show their range, so that 99 or 99.9 may well be one of them.
+    """
     values = np.where(
         np.isin(values, [float(token) for token in missing if _FORMS["."].fullmatch(str(token))]), np.nan, values
     )
@@ -82,6 +85,8 @@ def without_sentinels(values: Array, missing: Sequence[str | float], place: Plac
     nines = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 9) for part in range(4)]
     size = np.abs(values)
     suspect = np.isclose(size[:, None], [*nines, 8888, 32767, 32768], rtol=1e-7).any(axis=1) | (size >= 1e19)
+    if few:
+        suspect &= (values < 0) | (values > 100)
     rest = values[~suspect & np.isfinite(values)]
     if suspect.any() and len(rest):
         margin = np.ptp(rest) / 2

@@ -104,7 +104,7 @@ def _xarray_sheet(data: Any, source: str, options: ReadOptions) -> tuple[Sheet, 
             for name, f in data.data_vars.items()
             if time in f.dims and not str(name).endswith(("bnds", "bounds"))
         }
-    wanted = [name for name in fields if not options.columns or any(matches(r, name) for r in options.columns)]
+    wanted = [name for name in fields if not options.columns or any(matches(r, name) for r in options.requested)]
     if gridded := [name for name in wanted if fields[name].ndim > 1]:
         raise InputError(
             f"{source}: {gridded[0]!r} has dimensions {some(fields[gridded[0]].dims)}, not time alone. Select one"

@@ -2,9 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
 
 from levycarma.base.options import check_choices, option
 from levycarma.data.zones import zone_info
+
+
+def _as_requests(regressors: Any) -> list[str] | None:
+    """Names and positions as text; None for the regressors' own numbers, such as a list of 0s and 1s."""
+    if isinstance(regressors, str | Integral):
+        return [str(regressors)]
+    listed = isinstance(regressors, list | tuple | range)
+    if listed and all(isinstance(item, Integral) and not isinstance(item, bool) for item in regressors):
+        positions = len(set(regressors)) == len(regressors) and all(item > 0 for item in regressors)
+        return [str(item) for item in regressors] if positions else None
+    # An array or pandas Index of names will do; a pandas Series or xarray object, which has attrs, is data.
+    if listed or getattr(regressors, "ndim", 0) == 1 and not hasattr(regressors, "attrs"):
+        return [str(item) for item in regressors] if any(isinstance(item, str) for item in regressors) else None
+    return None
 
 
 @dataclass(frozen=True)
@@ -35,6 +51,19 @@ class ReadOptions:
         "The local clock, such as Europe/Paris: of times without offsets, and of the daily cycle.",
         metavar="ZONE",
     )
+    regressors: Any = option(
+        None, str, "Columns that enter the mean, by name or by position from 1.", many="comma", metavar="A,B"
+    )
+
+    @property
+    def regressor_columns(self) -> list[str]:
+        """The names and positions in `regressors`; none if it holds the numbers themselves."""
+        return _as_requests(self.regressors) or []
+
+    @property
+    def requested(self) -> list[str]:
+        """Every column that is asked for, whatever its part."""
+        return [*(self.columns or ()), *self.regressor_columns]
 
     def __post_init__(self) -> None:
         for name in ("columns", "missing"):
@@ -42,6 +71,8 @@ class ReadOptions:
                 object.__setattr__(self, name, [value])
         if self.columns is not None:
             object.__setattr__(self, "columns", [str(name) for name in self.columns])
+        if (requests := _as_requests(self.regressors)) is not None:
+            object.__setattr__(self, "regressors", requests or None)
         if self.time is not None:
             object.__setattr__(self, "time", str(self.time))
         if self.timezone is not None:

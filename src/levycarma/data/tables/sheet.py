@@ -143,7 +143,7 @@ def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator
         raise InputError(
             f"{source} holds no rows of numbers. It needs a row for each time and a column for each variable."
         )
-    names, units, said = find_header(rows[:first], rows[first:], width, set(options.columns or ()), separator)
+    names, units, said = find_header(rows[:first], rows[first:], width, set(options.requested), separator)
     notes = [*notes, *(f"{source}: {note}" for note in said)]
     body = [row for row in rows[first:] if not row[1][0].startswith("#") or is_missing(row[1][0])]
     body = [row for row in body if row[1][:width] != names]
