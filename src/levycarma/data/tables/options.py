@@ -6,7 +6,6 @@ from numbers import Integral
 from typing import Any
 
 from levycarma.base.options import check_choices, option
-from levycarma.data.zones import zone_info
 
 
 def _as_requests(regressors: Any) -> list[str] | None:
@@ -76,5 +75,7 @@ class ReadOptions:
         if self.time is not None:
             object.__setattr__(self, "time", str(self.time))
         if self.timezone is not None:
+            from levycarma.data.zones import zone_info  # only now, so that --help loads no NumPy
+
             object.__setattr__(self, "timezone", zone_info(str(self.timezone)).key)
         check_choices(self)
