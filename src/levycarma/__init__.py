@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from levycarma.api.fitted import FittedModel, load
     from levycarma.api.fitting import fit
     from levycarma.api.forecast import Forecast
+    from levycarma.api.verifying import verify
     from levycarma.base.errors import InputError, LevycarmaError, LevycarmaWarning
     from levycarma.estimation.components import independent_components
     from levycarma.levy.drivers import Brownian, CompoundPoisson, Driver, Normal, SmallJumpApproximation
@@ -25,6 +26,7 @@ __all__ = [
     "FittedModel",
     "fit",
     "load",
+    "verify",
     "NIG",
     "VARMA",
     "Brownian",
@@ -46,6 +48,7 @@ _HOMES = {
     "api.forecast": ("Forecast",),
     "api.fitted": ("FittedModel", "load"),
     "api.fitting": ("fit",),
+    "api.verifying": ("verify",),
     "levy.drivers": ("Brownian", "CompoundPoisson", "Driver", "Normal", "SmallJumpApproximation"),
     "levy.measure": ("NIGMeasure",),
     "models.jump_diffusion": ("JumpDiffusion",),

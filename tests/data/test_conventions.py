@@ -204,3 +204,6 @@ def test_a_series_obeys_its_bounds_and_valid_range(tmp_path, calendar, attribute
         series, notes = as_meant(xr.decode_cf(dataset), "time")
         np.testing.assert_allclose(series.u, truth, atol=0.01)
         assert (series.time.dt.day.values.tolist(), list(series), len(notes)) == ([1, 2, 3], ["t", "u"], 2)
+    series = read_tables([tmp_path / "x.nc"])
+    np.testing.assert_allclose(series.values[:, 1], truth, atol=0.01)
+    assert series.clock.labels(series.times)[0].endswith("-01")

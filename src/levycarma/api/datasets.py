@@ -9,6 +9,7 @@ from levycarma.data.series import distinct_name
 from levycarma.estimation.estimates import Estimates
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 
@@ -18,5 +19,26 @@ def paths_dataset(model: Estimates, times: Array, paths: Array, dimension: str, 
 
     dims = tuple(distinct_name(name, model.variables) for name in (dimension, "time"))
     fields = {name: (dims, paths[:, :, k], {"units": model.units[k]}) for k, name in enumerate(model.variables)}
-    coordinates = {dims[0]: np.arange(len(paths)), dims[1]: model.clock.coordinate(times)}
+    zone = {"timezone": model.clock.zone or "UTC"} if model.clock.zoned else {}
+    coordinates = {dims[0]: np.arange(len(paths)), dims[1]: (dims[1], model.clock.coordinate(times), zone)}
     return xr.Dataset(fields, coordinates, {"model": model.name, "time_unit": model.clock.name, **attributes})
+
+
+def curve_dataset(model: Estimates, times: Array, mean: Array, sd: Array, paths: Array) -> "xr.Dataset":
+    both = paths_dataset(
+        model, times, np.array([mean, sd]), "path", **({"comment": "Simulated data"} if model.simulated else {})
+    )
+    path = next(iter(both.dims))
+    dataset = both.isel({path: 0}, drop=True)
+    for k, name in enumerate(model.variables):
+        dataset[distinct_name(f"{name}_sd", model.variables)] = both[name].isel({path: 1}, drop=True)
+        if len(paths):
+            dataset[distinct_name(f"{name}_paths", model.variables)] = both[name].dims, paths[:, :, k], both[name].attrs
+    return dataset
+
+
+def time_index(model: Estimates, times: Array) -> "pd.Index":
+    import pandas as pd
+
+    index = pd.Index(model.clock.coordinate(times), name="time")
+    return index.tz_localize("UTC").tz_convert(model.clock.zone or "UTC") if model.clock.zoned else index

@@ -1,88 +1,249 @@
 """The fitted model as users meet it: with names, dates and files.
 
-Methods import the compiled modules and the readers when they need them, so that `load` is quick.
+Methods import the compiled modules, the readers and the plots when they need them, so that `load` is quick.
 """
 
+import warnings
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.api.datasets import paths_dataset
+from levycarma.api.datasets import curve_dataset, paths_dataset, time_index
 from levycarma.api.forecast import Forecast
 from levycarma.base.arrays import Array, Seed, whole
-from levycarma.base.errors import plain_numerical_errors
+from levycarma.base.errors import InputError, LevycarmaWarning, plain_numerical_errors
 from levycarma.base.files import PathLike
-from levycarma.estimation.estimates import Estimates
+from levycarma.data.series import Series
+from levycarma.estimation.estimates import KNOWN_PARAMETERS, Estimates, Excerpt
 from levycarma.forecasting.leads import USUAL_LEADS, leads_for
-from levycarma.reports.summary import summary
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
+    from matplotlib.figure import Figure
+
+    from levycarma.api.spectrum import Spectrum
+    from levycarma.forecasting.smoothing import Curve
 
 
+def _fields(model: Estimates) -> dict[str, Any]:
+    return {one.name: getattr(model, one.name) for one in fields(Estimates)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class FittedModel(Estimates):
-    """What `fit` and `load` return. Its fields are those of `model.json`."""
+    """What `fit` and `load` return. Its fields are those of `model.json`, and `data`, which a file does not keep."""
+
+    data: Series | None = field(default=None, metadata={"stored": False})
 
     @staticmethod
-    def of(estimates: Estimates) -> "FittedModel":
-        return FittedModel(**vars(estimates))
+    def of(estimates: Estimates, data: Series | None = None) -> "FittedModel":
+        """With the `data` that were fitted, the model can work out its own uncertainty."""
+        excerpt = estimates.excerpt if data is None else Excerpt.of(data, estimates.anomalies(data))
+        return FittedModel(**_fields(estimates) | {"excerpt": excerpt}, data=data)
 
     def __repr__(self) -> str:
         return f"<FittedModel {self.name} of {', '.join(self.variables)}, by the {self.method} method>"
 
+    def _repr_html_(self) -> str:
+        from levycarma.reports.display import model_html
+
+        return model_html(self.complete)
+
+    @cached_property
+    def complete(self) -> Estimates:
+        """The estimates with their `uncertainty`, which is sampled on first use."""
+        if self.uncertainty is not None or self.data is None:
+            return Estimates(**_fields(self))
+        from levycarma.stages.uncertainty import with_uncertainty
+
+        return with_uncertainty(Estimates(**_fields(self)), self.data)
+
+    def save(self, path: PathLike) -> None:
+        """Write the model as JSON, atomically. The file forecasts with its uncertainty, without the data."""
+        self.complete.save(path)
+
     def summary(self) -> str:
-        return summary(self)
+        """The estimates with their errors, and any notes and warnings, as text."""
+        from levycarma.reports.summary import summary
+
+        return summary(self.complete)
+
+    @property
+    def params(self) -> "pd.DataFrame":
+        """`estimate`, `se` and a 95% interval from `low` to `high`, for each coefficient and what follows from them."""
+        import pandas as pd
+
+        from levycarma.estimation.uncertainty.quantities import quantities
+
+        return pd.DataFrame(quantities(self.complete)).drop(columns="kind").set_index("name")
+
+    def draws(self, n: int, seed: Seed = None) -> list["FittedModel"]:
+        """n models drawn from the parameters' uncertainty, each of which takes its own parameters as known.
+
+        They come from a stored sample of up to 500 sets of dynamics, so a larger n repeats some.
+        """
+        from levycarma.stages.uncertainty import drawn_models
+
+        self._warn_of_few_draws()
+        return [
+            replace(FittedModel.of(one), excerpt=self.excerpt)
+            for one in drawn_models(self.complete, whole(n, "n"), seed)
+        ]
+
+    def _warn_of_few_draws(self) -> None:
+        if (draws := self.complete.uncertainty) is not None and draws.warning:
+            warnings.warn(draws.warning, LevycarmaWarning, stacklevel=3)
+
+    def _series(self, data: Any, purpose: str) -> Series:
+        if data is not None:
+            from levycarma.api.new_data import series_for
+
+            return series_for(self, data)
+        if self.data is None:
+            raise InputError(f"A model file does not hold the data, which {purpose} needs. Give them as `data`.")
+        return self.data
+
+    def with_data(self, data: Any) -> "FittedModel":
+        """A loaded model with its data again, for `residuals`, `plot` and the like."""
+        return replace(FittedModel.of(self.complete), data=self._series(data, "this"))
+
+    @property
+    def residuals(self) -> "pd.DataFrame":
+        """One-step prediction errors over their s.d.: white, with unit variance, if the model is right."""
+        import pandas as pd
+
+        from levycarma.estimation.residuals import standardised_residuals
+
+        if self.data is None:
+            raise InputError("A model file does not hold the data. Use `with_data(data).residuals`.")
+        values = standardised_residuals(self, self.data)
+        return pd.DataFrame(values, time_index(self, self.data.times), list(self.variables))
 
     def dataset(self, times: Array, paths: Array, dimension: str, **attributes: Any) -> "xr.Dataset":
         """Paths (paths, n, d) with the model's names, units and dates."""
         return paths_dataset(self, times, paths, dimension, **attributes)
 
-    @plain_numerical_errors("simulation")
-    def simulate(self, n: int | None = None, paths: int = 1, seed: Seed = None) -> "xr.Dataset":
-        """New series like the fitted one: season, volatility and NIG drivers included.
+    def simulate(
+        self, n: int | None = None, paths: int = 1, seed: Seed = None, *, regressors: Any = None
+    ) -> "xr.Dataset":
+        """New series like the fitted one, at the estimates: season, volatility and NIG drivers included.
 
-        They are at the data's own times, or at `n` even steps from the first. The start is drawn from the
-        stationary law; to go on from the last observation, use `forecast`.
+        They are at the data's own times, or at `n` even steps from the first. They start in the stationary law, or at
+        the first value if the memory is over a quarter of the data's length. To go on from the last observation, use
+        `forecast`. `regressors` are by default the fitted ones.
         """
-        return self.dataset(*self.simulated_values(n, paths, seed), "path", comment="Simulated data")
+        return self.dataset(*self.simulated_values(n, paths, seed, regressors), "path", comment="Simulated data")
 
-    def simulated_values(self, n: int | None, paths: int, seed: Seed) -> tuple[Array, Array]:
+    @plain_numerical_errors("simulation")
+    def simulated_values(self, n: int | None, paths: int, seed: Seed, regressors: Any = None) -> tuple[Array, Array]:
         """`simulate` as arrays: the times, and the values (paths, times, d)."""
+        from levycarma.api.new_data import regressors_for
         from levycarma.forecasting.simulation import at_times, on_the_grid
 
-        if n is None and self.layout is not None:
-            return self.times, at_times(self, self.times, paths, seed)
-        n = len(self.times) if n is None else whole(n, "n")
-        values = on_the_grid(self, n, paths, seed)
-        return self.start + self.step * np.arange(n), values
+        times = self.times if n is None else self.start + self.step * np.arange(min(whole(n, "n"), 2**27))
+        given = regressors_for(self, times, regressors, self.times, self.layout.regressors)
+        if n is None and not self.regular:
+            values = at_times(self, times, paths, seed)
+        else:
+            values = on_the_grid(self, n or len(times), paths, seed)
+        return times, values if given is None else values + given @ self.seasonality.coefficients[
+            :, -given.shape[1] :
+        ].T
 
     @plain_numerical_errors("forecast")
     def forecast(
-        self, leads: int | ArrayLike = USUAL_LEADS, members: int = 1000, seed: Seed = None, *, data: Any = None
+        self,
+        leads: int | ArrayLike = USUAL_LEADS,
+        members: int = 1000,
+        seed: Seed = None,
+        *,
+        data: Any = None,
+        uncertainty: bool = True,
+        regressors: Any = None,
     ) -> Forecast:
         """An ensemble from the filtered state at the end of the fitted data, or of newer `data`.
 
-        A whole number asks for every step up to it. Otherwise `leads` are times ahead in the model's
-        unit, which for a model from the exact method may be any positive numbers. The default is 30
-        steps, or 30 leads over a few memory times for irregular data.
+        A whole number asks for every step up to it. Otherwise `leads` are times ahead in the model's unit, which for
+        a model from the exact method may be any positive numbers. The default is 30 steps, or 30 leads over a few
+        memory times for irregular data. The members include the error of the mean and of the dynamics, unless
+        `uncertainty` is false. A model with `regressors` needs their values at the leads.
         """
-        from levycarma.data.tables.options import ReadOptions
-        from levycarma.data.tables.reading import as_series
-        from levycarma.forecasting.ensembles import ensemble, state_after
+        from levycarma.api.new_data import regressors_for
+        from levycarma.stages.uncertainty import forecast_from
 
-        state = self.state
-        if data is not None:
-            series = (
-                as_series(data, ReadOptions(self.variables))
-                .between()
-                .on_clock(self.clock, self.step, self.var is not None)
-            )
-            state = state_after(self, series.times, series.values)
-        times = leads_for(self, leads)
-        return Forecast(self, state.time, times, *ensemble(self, state, times, members, seed))
+        model, times = (
+            self.complete if uncertainty else replace(Estimates(**_fields(self)), uncertainty=None),
+            leads_for(self, leads),
+        )
+        series = None if data is None else self._series(data, "a forecast")
+        origin = self.state.time if series is None else float(series.times[-1])
+        result = forecast_from(model, series, times, members, seed, regressors_for(self, origin + times, regressors))
+        if uncertainty:
+            self._warn_of_few_draws()
+            if model.uncertainty is None and KNOWN_PARAMETERS not in self.notes:
+                warnings.warn(
+                    "This model file holds no uncertainty, so its parameters are taken as known and the intervals are"
+                    " too narrow at long leads. Fit the model again to include it.",
+                    LevycarmaWarning,
+                    stacklevel=3,
+                )
+        recent = self.excerpt if series is None else Excerpt.of(series, self.anomalies(series))
+        return Forecast(self, origin, times, *result, recent)
+
+    def smooth(
+        self, times: Any = None, data: Any = None, *, paths: int = 0, seed: Seed = None, regressors: Any = None
+    ) -> "xr.Dataset":
+        """The curve through the data, as `<variable>` and `<variable>_sd`, without measurement noise.
+
+        `times` are dates or numbers, as the data give them, and by default the data's own, gaps included. `data` are
+        by default the fitted ones. `paths` adds `<variable>_paths`, Gaussian draws of the whole curve. The error of
+        the mean is included for the exact method; the dynamics are taken as known.
+        """
+        return curve_dataset(self, **vars(self.curve(times, data, paths, seed, regressors)))
+
+    @plain_numerical_errors("smoothing")
+    def curve(self, times: Any, data: Any, paths: int, seed: Seed, regressors: Any) -> "Curve":
+        """`smooth` as arrays."""
+        from levycarma.api.new_data import model_times, regressors_for
+        from levycarma.forecasting.smoothing import smooth
+
+        series = self._series(data, "smoothing")
+        wanted = series.times if times is None else model_times(self, times)
+        given = regressors_for(self, wanted, regressors, series.times, series.regressors)
+        return smooth(self, series, wanted, given, paths, seed)
+
+    def spectrum(self, frequencies: ArrayLike | None = None) -> "Spectrum":
+        """Each anomaly's one-sided spectrum with a 95% band, and the data's periodogram; `.plot()` draws them.
+
+        `frequencies` are in cycles a time unit. See `Spectrum` for the variables.
+        """
+        from levycarma.api.spectrum import spectrum_of
+
+        return spectrum_of(self.complete, self.data, frequencies)
+
+    def plot(self) -> "Figure":
+        """For each variable: the data under the fitted curve, the spectrum, and the residuals' correlations."""
+        from levycarma.plots.overview import overview
+
+        if self.data is None:
+            raise InputError("A model file does not hold the data. Use `with_data(data).plot()`.")
+        return overview(self.complete, self.data)
+
+    def report(self, path: PathLike) -> None:
+        """Write the report: one page if `path` ends in .html, and otherwise a folder as `levycarma fit` does."""
+        from levycarma.reports.folder import write_folder, write_page
+
+        if self.data is None:
+            raise InputError("A model file does not hold the data. Use `with_data(data).report(path)`.")
+        (write_page if str(path).lower().endswith((".html", ".htm")) else write_folder)(
+            path, self.complete, self.data, "Python"
+        )
 
 
 def load(path: PathLike) -> FittedModel:
-    """Read a `model.json`."""
+    """Read a `model.json` of any format version."""
     return FittedModel.load(path)

@@ -11,6 +11,7 @@ from levycarma.api.fitted import FittedModel
 from levycarma.base.arrays import whole
 from levycarma.base.errors import InputError, plain_numerical_errors
 from levycarma.base.options import pick
+from levycarma.data.checks import checked
 from levycarma.data.series import Series
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
@@ -23,6 +24,8 @@ from levycarma.stages import euler
 from levycarma.stages.exact import fit_exact
 from levycarma.stages.options import ExactOptions, Extensions, ModelOptions
 from levycarma.stages.seasons import Seasons
+
+_KEPT_FOR_NEW_DATA = ("time", "date_order", "decimal", "missing", "encoding")
 
 
 def _extended(model: Estimates, series: Series, seasons: Seasons, wanted: Extensions) -> Estimates:
@@ -72,18 +75,21 @@ def fit_series(
         raise InputError(
             "The euler method fits a plain VAR(p). For q, order selection, averages or noise, use the exact method."
         )
+    if method == "euler" and series.regressor_names:
+        raise InputError("The euler method's mean is a function of time alone. For regressors, use the exact method.")
     if method == "exact" and extensions != Extensions():
         raise InputError(
             "Weights, clustering and seasonal reversion extend the discrete-time model. Use the euler method with them."
         )
     # The matrices are small: more BLAS threads only wait for each other.
     with threadpool_limits(1), plain_numerical_errors("fit"):
+        series = checked(series)
         if method == "euler":
             model = in_data_units(euler.fit_euler(series, p, seasons, ks_replicates=ks_replicates))
-            return FittedModel.of(
-                model if extensions == Extensions() else _extended(model, series, seasons, extensions)
-            )
-        return FittedModel.of(fit_exact(series, p, q, seasons, options, ks_replicates, announce))
+            model = model if extensions == Extensions() else _extended(model, series, seasons, extensions)
+        else:
+            model = fit_exact(series, p, q, seasons, options, ks_replicates, announce)
+    return FittedModel.of(model, series)
 
 
 def read_with(data: Any, options: dict[str, Any]) -> Series:
@@ -97,9 +103,11 @@ def fit_with(
 ) -> FittedModel:
     chosen = pick(ModelOptions, options)
     groups = pick(Seasons, options), pick(ExactOptions, options), pick(Extensions, options)
-    return fit_series(
+    model = fit_series(
         series, chosen.p, chosen.q, chosen.method, *groups, whole(chosen.ks_replicates, "ks_replicates", 0), announce
     )
+    reading = {name: value for name in _KEPT_FOR_NEW_DATA if (value := getattr(pick(ReadOptions, options), name))}
+    return replace(model, reading=reading or None)
 
 
 def fit(
@@ -135,6 +143,7 @@ def fit(
     first_date: str | None = None,
     calendar: str | None = None,
     timezone: str | None = None,
+    regressors: Any = None,
 ) -> FittedModel:
     """Fit a seasonal, NIG-driven MCARMA(p, q) model.
 

@@ -11,7 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
 from numba.core.dispatcher import Dispatcher
+from numba.extending import lower_builtin, type_callable
+from numba.np.arrayobj import populate_array
 
 
 class _SharedCache:
@@ -57,6 +62,31 @@ def kernel(function: Any) -> Any:
         files._data_name_pattern = files._data_name_pattern.replace("{number:d}", "{number}")
         compiled._cache._cache_file = _SharedCache(files, function)
     return compiled
+
+
+def scratch(rows: tuple[int, ...], columns: tuple[int, ...]) -> Any:
+    """A matrix of zeros whose shape is the two tuples' lengths.
+
+    In a kernel it lies on the stack with its size known, so that small ones end up in registers. It cannot be returned.
+    """
+    return np.zeros((len(rows), len(columns)))
+
+
+@type_callable(scratch)
+def _type_scratch(context: Any) -> Any:
+    return lambda rows, columns: types.Array(types.float64, 2, "C")
+
+
+@lower_builtin(scratch, types.BaseTuple, types.BaseTuple)
+def _lower_scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    rows, columns = map(len, signature.args)
+    memory = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), rows * columns), zfill=True)
+    array = context.make_array(signature.return_type)(context, builder)
+    shape, strides = (
+        [context.get_constant(types.intp, n) for n in pair] for pair in ((rows, columns), (8 * columns, 8))
+    )
+    populate_array(array, builder.bitcast(memory, array.data.type), shape, strides, strides[1], None)
+    return array._getvalue()
 
 
 def in_threads(work: Callable[[Any], Any], items: Sequence[Any], threads: int | None = None) -> list[Any]:

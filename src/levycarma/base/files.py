@@ -5,6 +5,7 @@ import io
 import json
 import math
 import os
+import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -37,6 +38,26 @@ def atomic(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+@contextmanager
+def atomic_folder(folder: PathLike, stale: Sequence[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` only if the block succeeds; those matching `stale` go."""
+    folder = Path(folder)
+    scratch = folder / f".{uuid.uuid4().hex[:12]}.part"
+    try:
+        scratch.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another output folder.") from None
+    try:
+        yield scratch
+        for old in [path for pattern in stale for path in folder.glob(pattern)]:
+            old.unlink()
+        for file in sorted(path for path in scratch.rglob("*") if path.is_file()):
+            with atomic(folder / file.relative_to(scratch)) as target:
+                os.replace(file, target)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
@@ -55,8 +76,12 @@ def plain(value: Any) -> Any:
     return value
 
 
-def write_json(path: PathLike, content: Any) -> None:
-    write_text(path, json.dumps(plain(content), indent=1, ensure_ascii=False) + "\n")
+def write_json(path: PathLike, content: Any, compact: Sequence[str] = ()) -> None:
+    """The keys in `compact` hold bulk numbers. They come last, on one line each."""
+    bulk = [f',\n "{key}": {json.dumps(plain(content[key]))}' for key in compact if key in content]
+    rest = {key: value for key, value in content.items() if key not in compact} if bulk else content
+    text = json.dumps(plain(rest), indent=1, ensure_ascii=False)
+    write_text(path, (text.removesuffix("\n}") + "".join(bulk) + "\n}" if bulk else text) + "\n")
 
 
 def read_json(path: PathLike) -> Any:

@@ -11,9 +11,13 @@ from levycarma.base.arrays import Array
 from levycarma.base.files import PathLike, plain, read_json, write_json
 
 
+def _stored(kind: Any) -> list[dataclasses.Field[Any]]:
+    return [field for field in dataclasses.fields(kind) if field.metadata.get("stored", True)]
+
+
 def to_record(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        return {field.name: to_record(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        return {field.name: to_record(getattr(value, field.name)) for field in _stored(value)}
     if isinstance(value, list | tuple):
         return [to_record(item) for item in value]
     return plain(value)
@@ -37,7 +41,7 @@ def from_record(kind: Any, record: Any) -> Any:
         return tuple(from_record(arguments[0], item) for item in record)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         hints = typing.get_type_hints(kind)
-        names = [field.name for field in dataclasses.fields(kind) if field.name in record]
+        names = [field.name for field in _stored(kind) if field.name in record]
         return kind(**{name: from_record(hints[name], record[name]) for name in names})
     if kind is float:
         return np.nan if record is None else float(record)

@@ -41,6 +41,8 @@ def fit(files: tuple[str, ...], out: str, **options: Any) -> None:
         if options["ks_replicates"] is None:
             options["ks_replicates"] = 99 * (series.values.size <= 50_000)
         model = fit_with(series, options, announce)
+        announce("Sampling the uncertainty")
+        summary = model.summary()
         announce("Writing the report")
-        write_folder(out, model, series, ", ".join(Path(file).name for file in files))
-    click.echo(f"{model.summary()}\n\nModel:  {Path(out, 'model.json')}\nReport: {Path(out, 'report.html')}")
+        write_folder(out, model.complete, model.data or series, ", ".join(Path(file).name for file in files))
+    click.echo(f"{summary}\n\nModel:  {Path(out, 'model.json')}\nReport: {Path(out, 'report.html')}")

@@ -48,3 +48,12 @@ def flags(options: dict[str, Option]) -> Callable[[Any], Any]:
         return command
 
     return decorate
+
+
+regressor_files = click.option(
+    "--regressors",
+    multiple=True,
+    type=click.Path(),
+    metavar="FILE",
+    help="The regressors' values, if the model has any.",
+)

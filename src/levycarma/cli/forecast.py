@@ -4,12 +4,23 @@ from typing import Any
 
 import click
 
+from levycarma.cli.flags import regressor_files
+
 
 def _numbers(text: str, option: str) -> list[float]:
     try:
         return [float(word) for word in text.split(",")]
     except ValueError:
         raise click.UsageError(f"{option} takes numbers separated by commas, not {text!r}.") from None
+
+
+def _kind_of_total(how: str) -> dict[str, Any]:
+    side, _, base = how.partition(":")
+    if how in ("sum", "mean"):
+        return {"how": how}
+    if side not in ("below", "above") or len(bases := _numbers(base, "--total")) != 1:
+        raise click.UsageError(f"--total takes sum, mean, below:X or above:X, not {how!r}.")
+    return {side: bases[0]}
 
 
 @click.command()
@@ -33,6 +44,18 @@ def _numbers(text: str, option: str) -> list[float]:
 @click.option(
     "--data", multiple=True, type=click.Path(), help="Start from the end of these files, not of the fitted data."
 )
+@click.option(
+    "--total",
+    "totals",
+    type=(str, str),
+    multiple=True,
+    metavar="VARIABLE HOW",
+    help="Add the distribution of a total: sum, mean, or degree days as below:18 or above:18.",
+)
+@click.option("--from", "first", metavar="DATE", help="First date of the totals.  [default: the first lead]")
+@click.option("--to", "last", metavar="DATE", help="Last date of the totals.  [default: the last lead]")
+@click.option("--uncertainty/--no-uncertainty", default=True, show_default=True, help="Include the parameters' error.")
+@regressor_files
 @click.option("--seed", type=int, help="For a repeatable ensemble.")
 @click.option(
     "--out",
@@ -48,6 +71,11 @@ def forecast(
     members: int,
     quantiles: str,
     data: tuple[str, ...],
+    totals: tuple[tuple[str, str], ...],
+    first: str | None,
+    last: str | None,
+    uncertainty: bool,
+    regressors: tuple[str, ...],
     seed: int | None,
     out: str,
     **thresholds: Any,
@@ -59,13 +87,16 @@ def forecast(
       levycarma forecast fit/model.json
       levycarma forecast fit/model.json --leads 0.5,1,2.25 --out ensemble.nc
       levycarma forecast fit/model.json --data latest.csv --below wind 0
+      levycarma forecast fit/model.json -n 120 --total temperature below:18 --from 2027-01 --to 2027-03
     """
-    from levycarma.cli.output import open_model, plot_path, write_forecast
+    from levycarma.cli.output import open_model, plot_path, write_forecast, write_totals
     from levycarma.cli.progress import steps
     from levycarma.forecasting.leads import USUAL_LEADS
     from levycarma.plots.style import save
 
-    picture, fitted = plot_path(out), open_model(model)
+    if (first or last) and not totals:
+        raise click.UsageError("--from and --to give the period of a total. Add --total VARIABLE HOW.")
+    picture, fitted, levels = plot_path(out), open_model(model), _numbers(quantiles, "--quantiles")
     with steps() as announce:
         announce("Forecasting")
         result = fitted.forecast(
@@ -73,6 +104,8 @@ def forecast(
             members,
             seed,
             data=list(data) or None,
+            uncertainty=uncertainty,
+            regressors=list(regressors) or None,
         )
         chances = {
             f"P({name} {side} {level:g}{' so far' * ever})": result.probability(name, ever=ever, **{side: level})
@@ -80,6 +113,11 @@ def forecast(
             for name, level in pairs
             for ever in (False, True)
         }
-        write_forecast(out, result, _numbers(quantiles, "--quantiles"), chances)
+        sums = [result.total(name, first, last, **_kind_of_total(how)) for name, how in totals]
+        write_forecast(out, result, levels, chances)
+        table = picture.with_name(f"{picture.stem}-totals.csv")
+        lines = [*write_totals(table, fitted, sums, levels), f"Totals: {table}"] if sums else []
         save(result.plot(), [picture], fitted.simulated)
-    click.echo(f"Forecast from {fitted.clock.labels(result.origin)[0]}: {out}\nFan chart: {picture}")
+    click.echo(
+        "\n".join([f"Forecast from {fitted.clock.labels(result.origin)[0]}: {out}", f"Fan chart: {picture}", *lines])
+    )

@@ -14,6 +14,8 @@ from levycarma.cli.fit import fit
 from levycarma.cli.forecast import forecast
 from levycarma.cli.run import run
 from levycarma.cli.simulate import simulate
+from levycarma.cli.smooth import smooth
+from levycarma.cli.verify import verify
 
 
 class _Commands(click.Group):
@@ -41,7 +43,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, average, fit, simulate, forecast],
+    commands=[run, average, fit, simulate, forecast, smooth, verify],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__)
@@ -55,4 +57,6 @@ def main() -> None:
       levycarma fit daily.csv -p 2 --out fit
       levycarma simulate fit/model.json --paths 10 --out paths.csv
       levycarma forecast fit/model.json --below wind 0
+      levycarma smooth fit/model.json daily.csv
+      levycarma verify daily.csv -p 2 --out verify
     """

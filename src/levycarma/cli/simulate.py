@@ -2,6 +2,8 @@
 
 import click
 
+from levycarma.cli.flags import regressor_files
+
 
 @click.command()
 @click.argument("model", type=click.Path())
@@ -15,7 +17,8 @@ import click
     show_default=True,
     help="A .csv or .nc file; a PNG goes beside it.",
 )
-def simulate(model: str, n: int | None, paths: int, seed: int | None, out: str) -> None:
+@regressor_files
+def simulate(model: str, n: int | None, paths: int, seed: int | None, out: str, regressors: tuple[str, ...]) -> None:
     """Simulate new series from a MODEL file, from its first date.
 
     \b
@@ -31,7 +34,7 @@ def simulate(model: str, n: int | None, paths: int, seed: int | None, out: str) 
     picture, fitted = plot_path(out), open_model(model)
     with steps() as announce:
         announce("Simulating")
-        times, values = fitted.simulated_values(n, paths, seed)
+        times, values = fitted.simulated_values(n, paths, seed, list(regressors) or None)
         announce("Writing")
         dataset = fitted.dataset(times, values, "path", comment="Simulated data")
         write_dataset(out, dataset, fitted.clock.labels(times), values)

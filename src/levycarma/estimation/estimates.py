@@ -10,16 +10,20 @@ from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, read_json, write_json
 from levycarma.base.records import from_record, to_record
 from levycarma.data.clock import Clock
+from levycarma.data.series import Series
 from levycarma.estimation.autoregression import Autoregression
 from levycarma.estimation.exact.results import ExactFit
 from levycarma.estimation.noise import Mixing, Noise
 from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.uncertainty.draws import Draws
 from levycarma.estimation.var import OrderCriteria, VARFit
 from levycarma.estimation.volatility import Volatility
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA, VARMA
 
 FORMAT_VERSION = 2
+KNOWN_PARAMETERS = "This is one draw from a fit's uncertainty."
+_RECENT_ROWS = 200
 
 
 def order_name(p: int, q: int) -> str:
@@ -54,9 +58,24 @@ class Extension:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Where the data lay, if the start and the step do not say it."""
+    """What a simulation like the data needs: their times if these are irregular, and the regressors at each."""
 
+    times: Array | None = None
+    regressors: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """The first anomaly of each variable, and the last rows of the data, which a fan chart shows."""
+
+    first: Array
     times: Array
+    values: Array
+
+    @staticmethod
+    def of(series: Series, anomalies: Array) -> "Excerpt":
+        first = anomalies[np.isfinite(anomalies).argmax(axis=0), np.arange(anomalies.shape[1])]
+        return Excerpt(first, series.times[-_RECENT_ROWS:], series.values[-_RECENT_ROWS:])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,7 +84,8 @@ class Estimates:
 
     `drivers` are the laws of the independent components of L over one step. `time` holds the
     fields of the clock. `var`, `criteria` and `mixing` belong to the
-    paper's method, and `exact` to the likelihood fit.
+    paper's method, and `exact` to the likelihood fit. `reading` has the options that the data's files needed.
+    Without `uncertainty`, the parameters are taken as known.
     """
 
     method: str
@@ -89,7 +109,10 @@ class Estimates:
     mixing: Mixing | None = None
     exact: ExactFit | None = None
     extension: Extension | None = None
-    layout: Layout | None = None
+    layout: Layout = Layout()
+    excerpt: Excerpt | None = None
+    reading: dict[str, Any] | None = None
+    uncertainty: Draws | None = None
 
     def __post_init__(self) -> None:
         d, size = self.mcarma.d, self.mcarma.p * self.mcarma.d
@@ -137,9 +160,19 @@ class Estimates:
         return np.sqrt(self.step * np.diag(self.mcarma.to_varma(self.step).stationary_covariance))
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt the fit."""
+        few = self.uncertainty.warning if self.uncertainty is not None else None
+        return (*(self.exact.warnings if self.exact else ()), *([few] if few else ()))
+
+    @property
+    def regular(self) -> bool:
+        return self.layout.times is None
+
+    @property
     def times(self) -> Array:
         """Of the fitted rows."""
-        if self.layout is not None:
+        if self.layout.times is not None:
             return self.layout.times
         return self.start + self.step * np.arange(round((self.state.time - self.start) / self.step) + 1)
 
@@ -148,7 +181,7 @@ class Estimates:
         """The span that each value is a mean over, if it is one."""
         if not (self.exact and self.exact.averaged):
             return None
-        return self.step if self.layout is None else float(np.diff(self.layout.times).min())
+        return self.step if self.layout.times is None else float(np.diff(self.layout.times).min())
 
     @property
     def observed_as(self) -> dict[str, Any]:
@@ -160,10 +193,14 @@ class Estimates:
             "averaged": self.window or False,
         }
 
+    def anomalies(self, series: Series) -> Array:
+        """The values less the fitted mean."""
+        return series.values - self.seasonality(series.times, series.regressors)
+
     def save(self, path: PathLike) -> None:
         """Write the model as JSON, atomically."""
         record = {key: value for key, value in to_record(self).items() if value is not None}
-        write_json(path, {"format_version": FORMAT_VERSION, **record})
+        write_json(path, {"format_version": FORMAT_VERSION, **record}, compact=("layout", "excerpt", "uncertainty"))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

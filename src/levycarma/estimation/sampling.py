@@ -21,13 +21,14 @@ def require_stable(model: Estimates) -> None:
         raise InputError("The fitted VAR is not stationary, so its paths explode. Fit again with the exact method.")
 
 
-def sample_paths(model: Estimates, n: int, paths: int, seed: Seed) -> Array:
+def sample_paths(model: Estimates, n: int, paths: int, seed: Seed, initial: Array | None = None) -> Array:
     """For a model from the paper's method this is the Euler scheme, which high orders cannot use; see `free_run`."""
     require_stable(model)
     rng, observed = generator(seed), model.observed_as
     values = model.mcarma.simulate(
         n, model.step, paths, unit_drivers(model), model.method, rng,
-        mean=model.seasonality, volatility=model.volatility, start=model.start, averaged=bool(observed["averaged"]),
+        mean=model.seasonality, volatility=model.volatility, start=model.start, initial=initial,
+        averaged=bool(observed["averaged"]),
     )  # fmt: skip
     if observed["measurement_variance"] is not None:
         values += np.sqrt(observed["measurement_variance"]) * rng.standard_normal(values.shape)

@@ -11,15 +11,20 @@ from levycarma.levy.nig import FittedNIG
 from levycarma.models.arma import MCARMA
 
 
-def unit_volatility(volatility: Volatility, times: Array) -> tuple[Volatility, Array]:
-    """The same shape with σ² averaging 1 over these times, and the size taken out of each variable's σ."""
-    mean = volatility.variance(times).mean(axis=0)
+def scaled(volatility: Volatility, sizes: Array) -> Volatility:
+    """Each variable's σ times its size."""
     if isinstance(volatility, LogFourierVariance):
         coefficients = volatility.coefficients.copy()
-        coefficients[:, 0] -= np.log(mean)
-        return replace(volatility, coefficients=coefficients), np.sqrt(mean)
-    pieces = tuple(tuple(piece / size for piece in row) for row, size in zip(volatility.coefficients, mean))
-    return replace(volatility, coefficients=pieces), np.sqrt(mean)
+        coefficients[:, 0] += 2 * np.log(sizes)
+        return replace(volatility, coefficients=coefficients)
+    pieces = tuple(tuple(piece * size**2 for piece in row) for row, size in zip(volatility.coefficients, sizes))
+    return replace(volatility, coefficients=pieces)
+
+
+def unit_volatility(volatility: Volatility, times: Array) -> tuple[Volatility, Array]:
+    """The same shape with σ² averaging 1 over these times, and the size taken out of each variable's σ."""
+    sizes = np.sqrt(volatility.variance(times).mean(axis=0))
+    return scaled(volatility, 1 / sizes), sizes
 
 
 def _stretched(law: FittedNIG, size: float) -> FittedNIG:

@@ -1,7 +1,7 @@
 """Two models of the seasonal variance σ²(t) of residuals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.estimation.seasonality import Cycle, fourier_design, scaled_design
+from levycarma.estimation.seasonality import Cycle, bartlett_covariance, fourier_design, scaled_design
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,32 @@ def fit_log_fourier(t: Array, residuals: Array, cycles: Sequence[Cycle]) -> LogF
         seen = np.isfinite(column)
         fits.append(_gamma_glm(scaled_design(full[seen], "seasonal variance")[0], column[seen] ** 2))
     return LogFourierVariance(tuple(cycles), *np.swapaxes(fits, 0, 1))
+
+
+def needed_harmonics(t: Array, residuals: Array, fitted: LogFourierVariance) -> tuple[Cycle, ...]:
+    """The cycles cut down to the harmonics that BIC keeps, allowing for heavy tails and for clustering."""
+    design, covariances, penalty = fourier_design(t, fitted.cycles), [], 0.0
+    for ratios in (residuals**2 / fitted.variance(t)).T:
+        seen = np.isfinite(ratios)
+        excess, n = ratios[seen, None] - 1, seen.sum()
+        dispersion = max(bartlett_covariance(excess, round(n ** (1 / 3))).item() / n, 2.0)
+        covariances.append(dispersion * np.linalg.inv(design[seen].T @ design[seen]))
+        penalty += 2 * np.log(n)
+
+    def criterion(columns: slice) -> float:
+        """What leaving these out loses, by Wald's statistic, less what it saves."""
+        losses = (
+            row[columns] @ np.linalg.solve(covariance[columns, columns], row[columns])
+            for row, covariance in zip(fitted.coefficients, covariances)
+        )
+        return float(sum(losses) - penalty * (columns.stop - columns.start) / 2)
+
+    cycles, first = [], 1
+    for cycle in fitted.cycles:
+        last = first + 2 * cycle.harmonics
+        kept = int(np.argmin([criterion(slice(first + 2 * j, last)) for j in range(cycle.harmonics + 1)]))
+        cycles, first = [*cycles, *[replace(cycle, harmonics=kept)] * bool(kept)], last
+    return tuple(cycles)
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ class Propagator:
     def __init__(self, model: Estimates, leads: Array, systems: Systems | None = None) -> None:
         self.model, self._window = model, model.window
         # The step of irregular data is only their median spacing, and may be tiny beside the leads.
-        self._unit = model.step if model.layout is None else max(model.step, leads.max() / _STOPS_WITHOUT_A_GRID)
+        self._unit = model.step if model.regular else max(model.step, leads.max() / _STOPS_WITHOUT_A_GRID)
         self._ends = np.round(leads / self._unit, _DIGITS)
         self._starts = np.round(self._ends - (self._window or 0) / self._unit, _DIGITS)
         if self._starts.min() < 0:

@@ -1,5 +1,7 @@
 """Ensembles from the discrete-time family."""
 
+from copy import copy
+
 import numpy as np
 
 from levycarma.base.arrays import Array
@@ -7,6 +9,7 @@ from levycarma.base.compiled import kernel
 from levycarma.estimation.autoregression import Autoregression
 from levycarma.estimation.clustering import Garch
 from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.seasonality import fourier_design
 from levycarma.estimation.var import join_coefficients
 
 
@@ -56,15 +59,23 @@ class Stepper:
 
     def __init__(self, recursion: Autoregression, times: Array) -> None:
         self.recursion, self.d = recursion, len(recursion.mixing)
-        table = recursion.coefficients_at(times if recursion.cycles else times[:1])
-        oldest_first = (
-            table[:, 1:].reshape(len(table), recursion.p, self.d, self.d)[:, ::-1].reshape(len(table), -1, self.d)
-        )
-        self._coefficients = np.ascontiguousarray(
-            np.concatenate([oldest_first, table[:, :1]], axis=1).transpose(0, 2, 1)
-        )
+        self._seasons = fourier_design(times if recursion.cycles else times[:1], recursion.cycles)
+        self._coefficients = self._tabulated(recursion.coefficients)
         self._sigma = np.ascontiguousarray(recursion.volatility(times))
         self._garch = recursion.garch or Garch(np.ones(self.d), np.zeros((self.d, self.d)), np.zeros(self.d))
+
+    def _tabulated(self, coefficients: Array) -> Array:
+        table, p = np.tensordot(self._seasons, coefficients, 1), self.recursion.p
+        oldest_first = (
+            table[:, 1:].reshape(len(table), p, self.d, self.d)[:, ::-1].reshape(len(table), p * self.d, self.d)
+        )
+        return np.ascontiguousarray(np.concatenate([oldest_first, table[:, :1]], axis=1).transpose(0, 2, 1))
+
+    def like(self, coefficients: Array, scale: Array) -> "Stepper":
+        """With other coefficients, and shocks this many times as large."""
+        other = copy(self)
+        other._coefficients, other._sigma = self._tabulated(coefficients), self._sigma * scale
+        return other
 
     def shocks(self, rng: np.random.Generator, count: int) -> Array:
         return np.column_stack([law.sample(count, rng) for law in self.recursion.drivers]) @ self.recursion.mixing.T

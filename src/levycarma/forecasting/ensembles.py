@@ -1,4 +1,4 @@
-"""Ensemble forecasts of a fitted model from one state."""
+"""Ensemble forecasts of a fitted model from one state, with its parameters taken as known."""
 
 import numpy as np
 
@@ -24,24 +24,28 @@ def draw_states(rng: np.random.Generator, mean: Array, covariance: Array, count:
     return mean + rng.standard_normal((count, spread.shape[1])) @ spread.T
 
 
-def state_after(model: Estimates, times: Array, values: Array) -> State:
+def state_after(model: Estimates, times: Array, values: Array, regressors: Array | None = None) -> State:
     """The filtered state at the last of these observations."""
     if model.var is None:
-        run = filter_series(model, times, values)
+        run = filter_series(model, times, values, regressors)
         return State(float(times[-1]), *run.state_at_step(run.schedule.rows[-1]))
     anomalies = values - model.seasonality(times)
     state = last_state(model.mcarma, model.step, times, anomalies, model.volatility(times))
     return State(state.time, state.mean, state.covariance, autoregression_of(model).factors(times, anomalies)[-1])
 
 
-def _discrete(model: Estimates, state: State, leads: Array, out: Array, seed: Seed) -> Array:
+def whole_steps(model: Estimates, state: State, leads: Array) -> tuple[Array, Stepper]:
     steps = np.rint(leads / model.step).astype(int)
     if not np.allclose(steps, leads / model.step, rtol=0, atol=1e-7):
         raise InputError(
             "A model from the euler method forecasts whole steps only. For other leads, fit with the exact method."
         )
     require_stable(model)
-    stepper = Stepper(autoregression_of(model), state.time + model.step * np.arange(1, steps[-1] + 1))
+    return steps, Stepper(autoregression_of(model), state.time + model.step * np.arange(1, steps[-1] + 1))
+
+
+def _discrete(model: Estimates, state: State, leads: Array, out: Array, seed: Seed) -> Array:
+    steps, stepper = whole_steps(model, state, leads)
     factors = np.ones(stepper.d) if state.factors is None else state.factors
 
     def work(rng: np.random.Generator, block: slice) -> None:
@@ -70,17 +74,23 @@ def _continuous(model: Estimates, state: State, leads: Array, out: Array, seed: 
     return propagator.means(state.mean[None])[0]
 
 
-def ensemble(model: Estimates, state: State, leads: Array, members: int, seed: Seed) -> tuple[Array, Array]:
-    """Members (members, leads, d) and the exact mean (leads, d), seasonal mean included."""
-    out = empty_paths(whole(members, "members"), len(leads), model.mcarma.d)
-    mean = (_continuous if model.var is None else _discrete)(model, state, leads, out, seed)
-    season = model.seasonality(state.time + leads)
-    out += season
-    if not np.isfinite(out).all():
+def require_finite(members: Array) -> Array:
+    if not np.isfinite(members).all():
         raise InputError(
             "The forecast explodes, so the fitted extension is not stable. Fit it with fewer harmonics or a lower p."
         )
-    return out, mean + season
+    return members
+
+
+def ensemble(
+    model: Estimates, state: State, leads: Array, members: int, seed: Seed, regressors: Array | None = None
+) -> tuple[Array, Array]:
+    """Members (members, leads, d) and the exact mean (leads, d), seasonal mean included."""
+    out = empty_paths(whole(members, "members"), len(leads), model.mcarma.d)
+    mean = (_continuous if model.var is None else _discrete)(model, state, leads, out, seed)
+    season = model.seasonality(state.time + leads, regressors)
+    out += season
+    return require_finite(out), mean + season
 
 
 def free_run(model: Estimates, n: int, paths: int, seed: Seed) -> Array:

@@ -43,10 +43,13 @@ class Trial:
     seed: int
     watched: int | None = None
     horizons: tuple[int, ...] = ()
+    chosen_origins: Array | None = None
 
     @cached_property
     def origins(self) -> Array:
         """Rows from the last training row on that have `order` complete rows, so that every model can start."""
+        if self.chosen_origins is not None:
+            return self.chosen_origins
         rows = np.arange(self.training - 1, len(self.times) - 1)
         return rows[complete_windows(self.anomalies, self.order - 1)[rows]]
 
@@ -73,9 +76,8 @@ class Hindcast:
     training_score: float
 
 
-def _verify(
-    trial: Trial, mean: Array, members: Callable[[slice], Array], log_scores: Array, parameters: int
-) -> Hindcast:
+def score_members(trial: Trial, members: Callable[[slice], Array]) -> tuple[Array, Array, Array]:
+    """CRPS, PIT and event probabilities. `members` gives (origins, members, leads, d) for some of the origins."""
     origins, parts = trial.origins, []
     observed, season = trial.ahead(trial.anomalies, origins), trial.ahead(trial.season, origins)
     for first in range(0, len(origins), _ORIGINS_AT_ONCE):
@@ -88,11 +90,18 @@ def _verify(
             chances = np.column_stack([below[:, :horizon].any(axis=1).mean(axis=1) for horizon in trial.horizons])
         parts.append((scores.crps(drawn, observed[part]), scores.pit(drawn, observed[part], uniforms), chances))
     crps, pit, probability = map(np.concatenate, zip(*parts))
+    return crps, pit, probability
+
+
+def _verify(
+    trial: Trial, mean: Array, members: Callable[[slice], Array], log_scores: Array, parameters: int
+) -> Hindcast:
+    crps, pit, probability = score_members(trial, members)
     fitted = log_scores[: trial.training][
         complete_windows(trial.anomalies, max(trial.order, _WINDOW))[: trial.training]
     ]
     training_score = (fitted.sum() - parameters * np.log(len(fitted)) / 2) / len(fitted)
-    return Hindcast(mean, crps, pit, log_scores[origins + 1], probability, float(training_score))
+    return Hindcast(mean, crps, pit, log_scores[trial.origins + 1], probability, float(training_score))
 
 
 def hindcast_discrete(trial: Trial, recursion: Autoregression) -> Hindcast:

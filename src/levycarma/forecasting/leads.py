@@ -29,7 +29,7 @@ def checked_leads(leads: int | ArrayLike, step: float, most_steps: float = MOST_
 
 def leads_for(model: Estimates, leads: int | ArrayLike) -> Array:
     """By default 30 steps. Irregular data have no step to speak of, so there they span about three memory times."""
-    if model.layout is None:
+    if model.regular:
         return checked_leads(leads, model.step)
     if not isinstance(leads, UsualLeads):
         return checked_leads(leads, model.step, np.inf)

@@ -3,21 +3,33 @@
 import numpy as np
 
 from levycarma.base.arrays import Array, Seed
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.estimates import Estimates, State
 from levycarma.estimation.sampling import sample_paths, unit_drivers
 from levycarma.forecasting.continuous import systems_of
-from levycarma.forecasting.ensembles import draw_states, free_run
+from levycarma.forecasting.ensembles import draw_states, ensemble, free_run
 from levycarma.levy.drivers import as_drivers
-from levycarma.models.arma import MCARMA
 from levycarma.models.batches import empty_paths, generator
+from levycarma.models.discretise import forgetting_time, transition
 from levycarma.models.propagation import Flow
 
 _BURN_IN = 7.0  # memory times
+_FEWEST_MEMORIES = 4
+
+
+def first_anomalies(model: Estimates) -> Array | None:
+    """Where paths start if the memory is so long that the data say little about the stationary law."""
+    unmeasured = model.memory > (model.state.time - model.start) / _FEWEST_MEMORIES
+    return model.excerpt.first if model.excerpt is not None and unmeasured else None
 
 
 def on_the_grid(model: Estimates, n: int, paths: int, seed: Seed) -> Array:
-    """n steps from the first time, (paths, n, d)."""
-    return (sample_paths if model.var is None else free_run)(model, n, paths, seed)
+    """n steps from the first time, (paths, n, d), without the regressors' part."""
+    if (first := first_anomalies(model)) is None:
+        return (sample_paths if model.var is None else free_run)(model, n, paths, seed)
+    if model.var is None:
+        return sample_paths(model, n, paths, seed, np.pad(first, (0, len(model.state.mean) - len(first))))
+    state = State(model.start - model.step, np.tile(first, model.mcarma.p), 0 * model.state.covariance)
+    return ensemble(model, state, model.step * np.arange(1, n + 1), paths, seed)[0]
 
 
 def _steps_up_to(gaps: Array, shortest: float, window: float) -> tuple[Array, Array]:
@@ -33,22 +45,26 @@ def _steps_up_to(gaps: Array, shortest: float, window: float) -> tuple[Array, Ar
     return table[table > 0], np.nonzero(table > 0)[0]
 
 
-def anomalies_at(model: Estimates, times: Array, paths: int, rng: np.random.Generator, jumps: bool = True) -> Array:
-    """Stationary paths of a continuous-time model at any increasing times, without mean or measurement noise."""
-    empty_paths(paths, len(times), model.mcarma.d)  # refuses a size that would not fit
-    sigma, window, systems = model.volatility(times), model.window or 0.0, systems_of(model)
+def _start(model: Estimates, sigma: Array, paths: int, rng: np.random.Generator) -> tuple[Array, float]:
+    """States, and how long before the first time they hold."""
+    size = len(model.state.mean)
+    if (first := first_anomalies(model)) is not None:
+        return np.tile(np.pad(first, (0, size - len(first))), (paths, 1)), 1e-6 * model.step
     loading, mixing = model.mcarma.scalable_noise
-    start = MCARMA(model.mcarma.ar, model.mcarma.ma @ np.linalg.solve(mixing, sigma[0, :, None] * mixing))
-    gaps = np.diff(times, prepend=times[0] - _BURN_IN * model.memory - window)
-    shortest = max(model.step, 0.5 / np.abs(model.rates).max()) if jumps else np.inf
-    lengths, row_of = _steps_up_to(gaps, min(shortest, gaps.max()), window)
-    drivers = as_drivers(unit_drivers(model), model.mcarma.m) if jumps else ()
-    flow = Flow(systems.gathering() if window else systems, lengths, drivers)
-    path = flow.paths(rng, sigma[row_of], draw_states(rng, np.zeros(len(loading)), start.state_covariance, paths))
-    return path[:, np.flatnonzero(np.diff(row_of, append=len(times)))] / (window or 1.0)
+    beta = loading * sigma @ mixing
+    covariance = transition(model.mcarma.drift, beta @ beta.T, forgetting_time(1 / model.memory))[1]
+    return draw_states(rng, np.zeros(size), covariance, paths), _BURN_IN * model.memory
 
 
 def at_times(model: Estimates, times: Array, paths: int, seed: Seed) -> Array:
-    rng, noise = generator(seed), model.observed_as["measurement_variance"]
-    values = anomalies_at(model, times, paths, rng) + model.seasonality(times)
+    """Paths of a continuous-time model at any increasing times, without the regressors' part."""
+    rng, values = generator(seed), empty_paths(paths, len(times), model.mcarma.d)
+    sigma, window, systems = model.volatility(times), model.window or 0.0, systems_of(model)
+    states, before = _start(model, sigma[0], paths, rng)
+    gaps = np.diff(times, prepend=times[0] - before - window)
+    lengths, row_of = _steps_up_to(gaps, max(model.step, 0.5 / max(np.abs(model.rates).max(), 1 / gaps.max())), window)
+    flow = Flow(systems.gathering() if window else systems, lengths, as_drivers(unit_drivers(model), model.mcarma.m))
+    values[:] = flow.paths(rng, sigma[row_of], states)[:, np.flatnonzero(np.diff(row_of, append=len(times)))]
+    values = values / (window or 1.0) + model.seasonality(times)
+    noise = model.observed_as["measurement_variance"]
     return values if noise is None else values + np.sqrt(noise) * rng.standard_normal(values.shape)

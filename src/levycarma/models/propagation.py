@@ -13,6 +13,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.compiled import kernel
 from levycarma.levy.drivers import Driver, draw_increments
 from levycarma.models.discretise import batch_transitions, pair_selectors
+from levycarma.models.transform import companion, noise_loading
 
 SUBSTEPS = 6
 _NUMBERS_AT_ONCE = 2**21
@@ -30,10 +31,17 @@ class Systems:
     mixing: Array
     gather: bool = False
 
+    @staticmethod
+    def of(ar: Array, ma: Array) -> "Systems":
+        """From the coefficients of models with as many drivers as variables."""
+        sizes = np.abs(ma[:, -1:]).max(axis=3, keepdims=True)
+        polynomial = ma @ np.linalg.inv(ma[:, -1:] / sizes) / sizes.swapaxes(2, 3)
+        return Systems(companion(-ar), noise_loading(ar, polynomial), ma[:, -1])
+
     def __len__(self) -> int:
         return len(self.drift)
 
-    def __getitem__(self, models: slice) -> "Systems":
+    def __getitem__(self, models: slice | Array) -> "Systems":
         return Systems(self.drift[models], self.loading[models], self.mixing[models], self.gather)
 
     @property
@@ -98,7 +106,7 @@ def _factor(matrix: Array, sizes: Array, out: Array) -> None:
 @kernel
 def _advance(
     fs: Array, weights: Array, totals: Array, remainders: Array, mixing: Array, length_of: Array, sigma: Array,
-    firsts: Array, normals: Array, jumps: Array, states: Array, out: Array,
+    firsts: Array, normals: Array, jumps: Array, offset: int, states: Array, out: Array,
 ) -> None:  # fmt: skip
     """Model m moves the paths from firsts[m] to firsts[m + 1]. `jumps` is (paths, steps, substeps, drivers)."""
     n, d = states.shape[1], sigma.shape[1]
@@ -143,7 +151,7 @@ def _advance(
                 for i in range(n):
                     states[path, i] = new[i]
                 for k in range(d):
-                    out[path, t, k] = new[k]
+                    out[path, t, k] = new[offset + k]
 
 
 @kernel
@@ -162,6 +170,21 @@ def _drift(fs: Array, length_of: Array, firsts: Array, states: Array, out: Array
                     states[path, i] = new[i]
                 for k in range(out.shape[2]):
                     out[path, t, k] = new[k]
+
+
+def normal_paths(
+    fs: Array, ws: Array, length_of: Array, sigma: Array, offset: int, paths: int, rng: np.random.Generator
+) -> Array:
+    """From rest, under a filter's own F and W; (paths, steps, d), for the d states from `offset` on."""
+    (steps, d), n = sigma.shape, fs.shape[1]
+    out, totals = np.empty((paths, steps, d)), ws.diagonal(axis1=2, axis2=3).copy()
+    for path in out:
+        _advance(
+            fs[None], np.empty((1, len(fs), n, 0)), totals[None], ws[None], np.empty((1, d, 0)), length_of, sigma,
+            np.array([0, 1]), rng.standard_normal((1, steps, n)), np.empty((1, steps, 0, 0)), offset, np.zeros((1, n)),
+            path[None],
+        )  # fmt: skip
+    return out
 
 
 class Flow:
@@ -226,7 +249,7 @@ class Flow:
                 tables.fs, tables.weights, tables.totals, tables.remainders,
                 np.ascontiguousarray(self.systems.mixing[models]), length_of, np.array(sigma[part], order="C"),
                 firsts[models.start : models.stop + 1] - paths.start, rng.standard_normal((*block.shape[:2], n)),
-                jumps, states[paths], block,
+                jumps, 0, states[paths], block,
             )  # fmt: skip
             out[paths, part] = block
         return out

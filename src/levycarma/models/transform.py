@@ -32,20 +32,26 @@ def checked_coefficients(ar: ArrayLike, ma: ArrayLike | None) -> tuple[Array, Ar
 
 
 def companion(last_row: Array) -> Array:
-    """Identity blocks above the diagonal, and last_row[p−1], …, last_row[0] along the bottom."""
-    p, d, _ = last_row.shape
-    matrix = np.eye(p * d, k=d)
-    matrix[-d:] = last_row[::-1].transpose(1, 0, 2).reshape(d, p * d)
+    """Identity blocks above the diagonal, and last_row[p−1], …, last_row[0] along the bottom.
+
+    Leading axes, here and in `noise_loading`, run over models.
+    """
+    *models, p, d, _ = last_row.shape
+    matrix = np.zeros((*models, p * d, p * d))
+    matrix.reshape(*models, -1)[..., d : (p - 1) * d * (p * d + 1) : p * d + 1] = 1
+    matrix[..., -d:, :] = last_row[..., ::-1, :, :].swapaxes(-3, -2).reshape(*models, d, p * d)
     return matrix
 
 
 def noise_loading(ar: Array, ma: Array) -> Array:
     """The state-space β, (pd, m), from β_{p−κ} = B_{q−κ} − Σᵢ Aᵢ β_{p−κ−i}."""
-    first = len(ar) - len(ma)
-    blocks = np.zeros((len(ar), *ma.shape[1:]))
-    for j, block in enumerate(ma):
-        blocks[first + j] = block - sum(ar[i] @ blocks[first + j - 1 - i] for i in range(j))
-    return blocks.reshape(-1, ma.shape[2])
+    first = ar.shape[-3] - ma.shape[-3]
+    blocks = np.zeros((*ar.shape[:-2], *ma.shape[-2:]))
+    blocks[..., first:, :, :] = ma
+    for j in range(1, ma.shape[-3]):
+        for i in range(j):
+            blocks[..., first + j, :, :] -= ar[..., i, :, :] @ blocks[..., first + j - 1 - i, :, :]
+    return blocks.reshape(*ar.shape[:-3], -1, ma.shape[-1])
 
 
 def shifted_polynomial(coefficients: Array, shift: float) -> Array:

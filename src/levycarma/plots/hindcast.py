@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from levycarma.base.arrays import Array
+from levycarma.data.series import Series
 from levycarma.forecasting.hindcast import Hindcast
+from levycarma.plots.axes import label_time, positions
 from levycarma.plots.style import (
     BLUE,
     GREEN,
@@ -16,6 +19,7 @@ from levycarma.plots.style import (
     PURPLE,
     RED,
     SKY,
+    axis_label,
     literal,
     panels,
     shared_legend,
@@ -32,6 +36,7 @@ MODEL_COLOURS = {
     "clustering": PURPLE,
     "seasonal": GREEN,
     "combined": "black",
+    "model": BLUE,
 }
 
 
@@ -73,8 +78,9 @@ def skill(scores: Records, variables: Sequence[str], chosen: str, unit: str) -> 
                 )
         errors.set(title=literal(name), ylabel="RMSE, in the variable's unit", ylim=(0, None))
         gains.set(ylabel="CRPS skill over climatology")
-        coverage.set(title=f"{chosen} model", ylabel="coverage of 90% intervals")
-        coverage.legend(fontsize=7)
+        coverage.set(title="the model" if chosen == "model" else f"{chosen} model", ylabel="coverage of 90% intervals")
+        if len(coverage.lines) > 1:
+            coverage.legend(fontsize=7)
     for ax in axes[-1]:
         ax.set_xlabel(f"lead ({unit}s)")
     shared_legend(figure, axes[0, 0])
@@ -86,7 +92,7 @@ def pit_histograms(hindcasts: dict[str, Hindcast], variables: Sequence[str], cho
     leads = [lead for lead in (1, 5, 10) if lead <= hindcasts[chosen].pit.shape[1]]
     figure, axes = panels(min(len(variables), MOST_PANELS), len(leads), 1.9, sharex=True, sharey=True)
     for (k, j), ax in np.ndenumerate(axes):
-        for model in dict.fromkeys(("paper", "exact", chosen)):
+        for model in filter(hindcasts.__contains__, dict.fromkeys(("paper", "exact", chosen))):
             values = hindcasts[model].pit[:, leads[j] - 1, k]
             heights, edges = np.histogram(values[np.isfinite(values)], 10, (0, 1), density=True)
             ax.stairs(heights, edges, baseline=None, color=MODEL_COLOURS[model], label=model)
@@ -97,5 +103,28 @@ def pit_histograms(hindcasts: dict[str, Hindcast], variables: Sequence[str], cho
             ylabel="density" * (j == 0),
         )
     axes[0, 0].set_ylim(0, 1.1 * axes[0, 0].get_ylim()[1])
+    shared_legend(figure, axes[0, 0])
+    return figure
+
+
+@styled
+def track_record(series: Series, origins: Array, bands: Array) -> Figure:
+    """The values against the forecasts made for them at the longest lead. `bands` is (3, origins, leads, d)."""
+    lead = bands.shape[2]
+    inside = origins + lead < len(series.times)
+    rows, (low, middle, high) = origins[inside] + lead, bands[:, inside, -1]
+    figure, axes = panels(min(len(series.names), MOST_PANELS), 1, 2.1, sharex=True)
+    x = positions(series.clock, series.times[rows])
+    for k, ax in enumerate(axes[:, 0]):
+        values = series.values[rows, k]
+        missed = (values < low[:, k]) | (values > high[:, k])
+        ax.fill_between(
+            x, low[:, k], high[:, k], color=BLUE, alpha=0.2, linewidth=0, label=f"90% interval, {lead} rows ahead"
+        )
+        ax.plot(x, middle[:, k], color=BLUE, linewidth=0.7, label="median")
+        ax.plot(x[~missed], values[~missed], ".", color="black", markersize=2.5, label="inside")
+        ax.plot(x[missed], values[missed], "x", color=RED, label="outside")
+        ax.set_ylabel(axis_label(series.names[k], series.units[k]))
+    label_time(axes[-1, 0], series.clock)
     shared_legend(figure, axes[0, 0])
     return figure

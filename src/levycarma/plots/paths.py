@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.estimates import Estimates
-from levycarma.plots.series import time_axis
-from levycarma.plots.style import BLUE, COLOURS, MOST_PANELS, axis_label, mark_simulated, panels, shared_legend, styled
+from levycarma.estimation.estimates import Estimates, Excerpt
+from levycarma.plots.axes import label_time, positions
+from levycarma.plots.style import BLUE, COLOURS, MOST_PANELS, RED, axis_label, labelled, panels, shared_legend, styled
 
 _MOST_STEPS = 3650
 
@@ -15,39 +15,72 @@ _MOST_STEPS = 3650
 def simulation(model: Estimates, times: Array, paths: Array) -> Figure:
     """The start of the first three paths."""
     times = times[:_MOST_STEPS]
-    x, label = time_axis(model.clock, times)
+    x = positions(model.clock, times)
     figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 1.9, sharex=True)
     for k, ax in enumerate(axes[:, 0]):
         for i, (path, colour) in enumerate(zip(paths[:3], COLOURS)):
             ax.plot(x, path[:_MOST_STEPS, k], color=colour, linewidth=0.6, label=f"path {i}")
         ax.plot(x, model.seasonality(times)[:, k], color="black", linewidth=0.9, label="seasonal mean")
         ax.set_ylabel(axis_label(model.variables[k], model.units[k]))
-    axes[-1, 0].set_xlabel(label)
+    label_time(axes[-1, 0], model.clock)
     shared_legend(figure, axes[0, 0])
     return figure
+
+
+def _steadied(values: Array, reach: int) -> Array:
+    """A running mean over the leads, which narrows towards each end so that a trend stays."""
+    n = len(values)
+    return np.array([values[i - (half := min(reach, i, n - 1 - i)) : i + half + 1].mean(axis=0) for i in range(n)])
+
+
+def smooth_bands(members: Array, mean: Array) -> Array:
+    """Quantiles at 5, 25, 75 and 95% with the members' sampling noise taken out of their shape, (4, leads, d)."""
+    low, lower, upper, high = np.quantile(members, [0.05, 0.25, 0.75, 0.95], axis=0)
+    width = np.maximum(high - low, 1e-300)
+    steady = np.exp(_steadied(np.log(width), 1))
+    return np.array([mean + steady * _steadied((edge - mean) / width, 5) for edge in (low, lower, upper, high)])
 
 
 @styled
-def fan_chart(model: Estimates, origin: float, leads: Array, members: Array, mean: Array) -> Figure:
-    clock, bands = model.clock, np.quantile(members, [0.05, 0.25, 0.75, 0.95], axis=0)
-    figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 2.0, sharex=True)
+def fan_chart(
+    model: Estimates, origin: float, leads: Array, members: Array, mean: Array, recent: Excerpt | None = None
+) -> Figure:
+    times, even = origin + leads, np.allclose(np.diff(leads, 2), 0, atol=1e-6 * model.step)
+    x, past = positions(model.clock, times), np.empty(0)
+    bands = smooth_bands(members, mean) if even else np.quantile(members, [0.05, 0.25, 0.75, 0.95], axis=0)
+    if recent is not None:
+        past = recent.times[
+            min(np.searchsorted(recent.times, origin - 2 * leads[-1]), max(len(recent.times) - 20, 0)) :
+        ]
+    whole = np.concatenate([past, times]) if model.regular else np.linspace(min([*past[:1], origin]), times[-1], 300)
+    figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 2.2, sharex=True)
     for k, ax in enumerate(axes[:, 0]):
+        if recent is not None:
+            style = ".-" if model.regular else "."
+            ax.plot(
+                positions(model.clock, past),
+                recent.values[-len(past) :, k],
+                style,
+                color="black",
+                linewidth=0.7,
+                markersize=2.5,
+                label="data",
+            )
         for low, high, alpha, label in ((0, 3, 0.2, "90% interval"), (1, 2, 0.4, "50% interval")):
-            if len(leads) > 1:
-                ax.fill_between(
-                    leads, bands[low, :, k], bands[high, :, k], color=BLUE, alpha=alpha, linewidth=0, label=label
-                )
-            else:
-                ax.vlines(
-                    leads, bands[low, :, k], bands[high, :, k], color=BLUE, alpha=alpha, linewidth=20, label=label
-                )
-        ax.plot(leads, mean[:, k], color=BLUE, marker="." if len(leads) < 12 else None, label="mean")
-        ax.plot(
-            leads, model.seasonality(origin + leads)[:, k], "--", color="black", linewidth=0.9, label="seasonal mean"
-        )
+            draw, width = (ax.fill_between, 0) if len(leads) > 1 else (ax.vlines, 8)
+            draw(x, bands[low, :, k], bands[high, :, k], color=BLUE, alpha=alpha, linewidth=width, label=label)
+        ax.plot(x, mean[:, k], color=BLUE, marker="." if len(leads) < 12 else None, label="forecast mean")
+        if not model.seasonality.regressors:
+            ax.plot(
+                positions(model.clock, whole),
+                model.seasonality(whole)[:, k],
+                "--",
+                color=RED,
+                linewidth=0.9,
+                label="mean Λ(t)",
+            )
         ax.set_ylabel(axis_label(model.variables[k], model.units[k]))
-    axes[-1, 0].set(xlabel=f"{clock.name}s after {clock.labels(origin)[0]}", xlim=(0, 1.03 * leads[-1]))
-    shared_legend(figure, axes[0, 0])
-    if model.simulated:
-        mark_simulated(figure)
-    return figure
+        ax.margins(x=0.01)
+    label_time(axes[-1, 0], model.clock)
+    shared_legend(figure, axes[0, 0], 5)
+    return labelled(figure, model.simulated)

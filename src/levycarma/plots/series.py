@@ -18,7 +18,7 @@ def time_axis(clock: Clock, times: Array) -> tuple[Array, str]:
         return times, f"time ({clock.name}s)"
     if clock.year and np.ptp(times) > 3 * clock.year:
         return clock.decimal_years(times), "year"
-    return times, f"{clock.name}s since {clock.origin}"
+    return times, f"{clock.name}s since {clock.labels(0)[0]}"
 
 
 @styled
@@ -28,7 +28,7 @@ def seasonal_mean(model: Estimates, series: Series) -> Figure:
     shown = shown.rows(slice(-20_000, None))
     x, label = time_axis(series.clock, shown.times)
     figure, axes = panels(min(len(series.names), MOST_PANELS), 1, 1.9, sharex=True)
-    mean = model.seasonality(shown.times)
+    mean = model.seasonality(shown.times, shown.regressors)
     for k, ax in enumerate(axes[:, 0]):
         seen = slice(None) if series.regular else np.isfinite(shown.values[:, k])
         ax.plot(x[seen], shown.values[seen, k], color=BLUE, linewidth=0.6, label="series")
@@ -91,7 +91,9 @@ def variance(model: Estimates, series: Series, scaled: Array, reference: Volatil
         squared = f"{unit}²" if unit.isalpha() else f"({unit})²" if unit else ""
         label = "variance over its mean" if model.exact else f"variance, {literal(squared)}" if unit else "variance"
         ax.set(title=literal(series.names[k]), ylabel=label)
-        start = f"from {series.clock.origin[:10]}, folded by period" if series.clock.origin and period < span else ""
+        start = (
+            f"from {series.clock.labels(0)[0][:10]}, folded by period" if series.clock.origin and period < span else ""
+        )
         ax.set(xlabel=f"{series.clock.name}s {start}", ylim=(0, None))
     if d == 3:
         axes[1, 1].set_visible(False)

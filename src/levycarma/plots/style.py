@@ -59,6 +59,12 @@ def mark_simulated(figure: Figure) -> None:
     figure.suptitle("Simulated data", x=0.995, ha="right", color=RED, fontsize=9, fontweight="bold")
 
 
+def labelled(figure: Figure, simulated: bool) -> Figure:
+    if simulated:
+        mark_simulated(figure)
+    return figure
+
+
 @styled
 def save(figure: Figure, paths: Sequence[PathLike], simulated: bool) -> None:
     if simulated:

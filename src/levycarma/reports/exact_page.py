@@ -5,9 +5,9 @@ from dataclasses import replace
 from levycarma.estimation.comparison import Comparison
 from levycarma.estimation.estimates import Estimates
 from levycarma.reports.exact_tables import comparison_table, exact_tables
-from levycarma.reports.model_page import ModelPage, p_value
+from levycarma.reports.model_page import ModelPage
 from levycarma.reports.page import bullets, prose, text
-from levycarma.reports.table import number
+from levycarma.reports.table import number, p_value
 
 _METHOD = r"""
 ## The likelihood fit
@@ -31,15 +31,16 @@ def _details(model: Estimates) -> str:
 
 
 def fit_findings(model: Estimates) -> list[str]:
+    warnings = [f"**Warning.** {text(warning)}" for warning in model.warnings]
     if (exact := model.exact) is None:
-        return []
+        return warnings
     best = min(exact.orders, key=lambda fit: ("aliased" in fit.troubles, fit.bic))
     order = (
         "has the best BIC of the orders fitted"
         if best == exact.chosen
         else f"is not BIC's choice, which is p = {best.p}, q = {best.q}"
     )
-    return [f"**This order {order}.**", *(f"**Warning.** {text(warning)}" for warning in exact.warnings)]
+    return [f"**This order {order}.**", *warnings]
 
 
 def fit_section(page: ModelPage) -> str:

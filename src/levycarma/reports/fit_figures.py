@@ -20,10 +20,10 @@ def write_fit_figures(
     other_eigenvalues: Array | None = None,
     other_variance: Volatility | None = None,
 ) -> None:
-    scaled = scaled_residuals(model, series.times, series.values)
+    scaled = scaled_residuals(model, series.times, series.values, series.regressors)
     figures = {
         "figure1": series_plots.seasonal_mean(model, series),
-        "figure2": series_plots.correlations(series.values - model.seasonality(series.times), series, 80),
+        "figure2": series_plots.correlations(model.anomalies(series), series, 80),
         "figure3": series_plots.variance(model, series, scaled, other_variance),
         "figure4": series_plots.correlations(scaled**2, series, 40, "²"),
         "nig": model_plots.noise_law(model, scaled),

@@ -22,6 +22,8 @@ OPTIONAL_OUTPUTS = (
     "tables/coefficients.*",
     "tables/drivers.*",
     "figures/innovations.*",
+    "figures/curve.*",
+    "figures/spectrum.*",
 )
 
 
@@ -48,10 +50,11 @@ def _data(series: Series, specification: dict[str, str]) -> Table:
 
 def _seasonality(model: Estimates) -> Table:
     mean = model.seasonality
+    errors = "standard errors given the dynamics" if model.exact else "Newey-West standard errors"
     columns = ["coefficient", "term", *(label for name in model.variables for label in (name, f"{name} s.e."))]
     cells = np.stack([mean.coefficients.T, mean.standard_errors.T], axis=2).reshape(-1, 2 * len(model.variables))
     rows = [[f"c{j}", term, *row] for j, (term, row) in enumerate(zip(mean.terms.names, cells))]
-    return Table("table3", "Table 3. The seasonal mean Λ(t), with Newey-West standard errors.", columns, rows)
+    return Table("table3", f"Table 3. The seasonal mean Λ(t), with {errors}.", columns, rows)
 
 
 def _var(model: Estimates) -> list[Table]:

@@ -12,7 +12,7 @@ from levycarma.estimation.diagnostics import cross_correlations, portmanteau
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.residuals import scaled_residuals
 from levycarma.reports.page import banner, bullets, image, prose, text
-from levycarma.reports.table import Table, number
+from levycarma.reports.table import Table, number, p_value
 
 _MODEL = r"""
 ## The model
@@ -38,10 +38,6 @@ smoother than the data, so simulate and forecast it by the Euler scheme.
 """
 
 
-def p_value(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
-
-
 @dataclass(frozen=True)
 class ModelPage:
     """Each method gives HTML. `folder` holds the figures."""
@@ -53,7 +49,7 @@ class ModelPage:
 
     @cached_property
     def _scaled(self) -> Array:
-        return scaled_residuals(self.model, self.series.times, self.series.values)
+        return scaled_residuals(self.model, self.series.times, self.series.values, self.series.regressors)
 
     def figure(self, name: str, caption: str) -> str:
         return image(
@@ -127,15 +123,14 @@ class ModelPage:
 
     def data(self) -> str:
         model = self.model
-        explained = 1 - np.nanvar(self.series.values - model.seasonality(self.series.times), axis=0) / np.nanvar(
-            self.series.values, axis=0
-        )
+        explained = 1 - np.nanvar(model.anomalies(self.series), axis=0) / np.nanvar(self.series.values, axis=0)
         return (
             prose("## Data and season")
             + self._tables("table2")
             + bullets([text(note) for note in model.notes])
             + prose(
-                "The mean $\\Lambda(t)$ is fitted by least squares. The share of variance it explains is"
+                f"The mean $\\Lambda(t)$ is fitted {'with the dynamics' if model.exact else 'by least squares'}."
+                " The share of variance it explains is"
                 f" {self._each(explained)}."
             )
             + self.figure("figure1", "Figure 1. The end of the series, with the seasonal mean.")

@@ -6,6 +6,8 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.uncertainty.quantities import Quantity, quantities
+from levycarma.reports.table import p_value
 
 
 def _matrix(label: str, matrix: Array, errors: Array | None = None) -> list[str]:
@@ -16,14 +18,19 @@ def _matrix(label: str, matrix: Array, errors: Array | None = None) -> list[str]
     return [(f"  {label if i == 0 else '':4}" + " ".join(row)).rstrip() for i, row in enumerate(cells)]
 
 
-def _each(model: Estimates, values: Array) -> str:
-    return ", ".join(
-        f"{name} {value:.3g} {unit}".strip() for name, value, unit in zip(model.variables, values, model.units)
-    )
+def interval(one: Quantity) -> str:
+    """The estimate and, if there is one, its interval."""
+    return f"{one.estimate:.3g}" + (f" ({one.low:.3g} to {one.high:.3g})" if not np.isnan(one.low) else "")
 
 
-def summary(model: Estimates) -> str:
-    clock, mcarma = model.clock, model.mcarma
+def uncertainty_sentence(model: Estimates) -> str:
+    if (draws := model.uncertainty) is None:
+        return "The parameters are taken as known: this model holds no draws of them."
+    return f"Errors and 95% intervals are from {len(draws)} draws by {draws.sampler}, worth {draws.effective:.0f}."
+
+
+def heading(model: Estimates) -> list[str]:
+    clock = model.clock
     first, last = clock.labels([model.start, model.state.time])
     memory = f"stationary, memory {model.memory:.3g} {clock.name}s" if model.is_stationary else "not stationary"
     lines = [
@@ -33,24 +40,29 @@ def summary(model: Estimates) -> str:
     ]
     if model.exact:
         chosen = model.exact.chosen
-        lines.append(
-            f"AIC {chosen.aic:,.1f}; BIC {chosen.bic:,.1f}; p-value of white innovations {chosen.whiteness:.2g}"
-        )
-    for j, block in enumerate(mcarma.ar):
-        lines += _matrix(f"A{j + 1}", block, model.exact.errors.ar[j] if model.exact else None)
-    for j, block in enumerate(mcarma.ma):
-        lines += _matrix(f"B{j}", block)
+        lines.append(f"AIC {chosen.aic:,.1f}; BIC {chosen.bic:,.1f}; white innovations: {p_value(chosen.whiteness)}")
+    return lines
+
+
+def remarks(model: Estimates) -> list[str]:
+    return [f"Note: {note}" for note in model.notes] + [f"Warning: {text}" for text in model.warnings]
+
+
+def summary(model: Estimates) -> str:
+    mcarma, found, lines = model.mcarma, quantities(model), heading(model)
+    coefficients = np.array([(one.estimate, one.se) for one in found if one.kind == "coefficient"])
+    labels = [*(f"A{j + 1}" for j in range(mcarma.p)), *(f"B{j}" for j in range(mcarma.q + 1))]
+    for label, block in zip(labels, coefficients.reshape(len(labels), mcarma.d, -1, 2)):
+        lines += _matrix(label, block[..., 0], None if np.isnan(block).all(axis=(0, 1))[1] else block[..., 1])
     lines.append(
         "Eigenvalues: "
         + ", ".join(f"{z.real:.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag) for z in mcarma.eigenvalues if np.imag(z) >= 0)
     )
-    if model.is_stationary:
-        lines.append(f"Stationary s.d.: {_each(model, model.stationary_sd)}")
-    if model.exact and len(model.exact.estimate.noise):
-        lines.append(f"Measurement noise s.d.: {_each(model, model.exact.estimate.noise)}")
+    told = ("trend", *model.seasonality.regressors)
+    shown = [one for one in found if one.kind == "derived" or one.kind == "mean" and one.name.split("[")[0] in told]
+    width = max((len(one.name) for one in shown), default=0)
+    lines += [f"  {one.name:{width}}  {interval(one)}" for one in shown if np.isfinite(one.estimate)]
     for k, law in enumerate(model.drivers, 1):
         lines.append(f"Driver {k}: NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step")
-    remarks = [f"Note: {note}" for note in model.notes] + [
-        f"Warning: {text}" for text in (model.exact.warnings if model.exact else ())
-    ]
-    return "\n".join(lines + [textwrap.fill(remark, 110, subsequent_indent="  ") for remark in remarks])
+    closing = [uncertainty_sentence(model), *remarks(model)]
+    return "\n".join(lines + [textwrap.fill(remark, 110, subsequent_indent="  ") for remark in closing])

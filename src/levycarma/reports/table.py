@@ -63,6 +63,10 @@ def number(value: Any, digits: int = 4) -> str:
     return re.sub(r"e(-?)\+?0*", r"e\1", text).replace("-", "−")
 
 
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+
+
 def latex_text(text: str) -> str:
     return "".join(_LATEX.get(char, char) for char in text)
 

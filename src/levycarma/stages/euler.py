@@ -25,8 +25,9 @@ _HIGHEST_SOUND_ORDER = 20  # a round trip through the map then keeps about seven
 
 def deseasonalise(series: Series, seasons: Seasons, drifting: bool = False) -> tuple[Seasonality, Series]:
     series = checked(series)
-    seasonality = fit_terms(series.times, series.values, seasons.terms(series, drifting))
-    anomalies = replace(series, values=series.values - seasonality(series.times))
+    series = replace(series, notes=tuple(dict.fromkeys(series.notes)))  # a caller may have checked it already
+    seasonality = fit_terms(series.times, series.values, seasons.terms(series, drifting), series.regressors)
+    anomalies = replace(series, values=series.values - seasonality(series.times, series.regressors))
     if seasons.period is None and (short := set(series.clock.seasons) - set(seasons.periods(series))):
         anomalies = anomalies.noted(
             f"The series is shorter than two periods of {max(short):g} {series.clock.name}s, so that season is not"
@@ -68,7 +69,7 @@ def describe(series: Series) -> dict[str, Any]:
         "time": asdict(series.clock),
         "start": float(series.times[0]),
         "step": series.step,
-        "layout": None if series.regular else Layout(series.times),
+        "layout": Layout(None if series.regular else series.times, series.regressors),
     }
 
 

@@ -56,9 +56,9 @@ class Seasons(SeasonOptions):
     def terms(self, series: Series, drifting: bool = False) -> Terms:
         """The mean's terms. Without `drifting`, as in the paper's method, only sub-daily data get further ones."""
         cycles = self.mean(series)
-        base = Terms(tuple(cycles), self.trend)
+        base = Terms(tuple(cycles), self.trend, regressors=series.regressor_names)
         families = self._families(series, cycles, drifting) if self.further_terms and self.mean_cycles == 1 else []
-        return choose_terms(series.times, series.values, base, families)
+        return choose_terms(series.times, series.values, base, families, series.regressors)
 
     def variance(self, series: Series) -> list[Cycle]:
         return [_cycle(period, self.variance_harmonics, series) for period in self.periods(series)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array, as_floats
 from levycarma.base.errors import InputError
+from levycarma.data.cf import as_meant
 from levycarma.data.clock import EPOCH, calendar_name
 from levycarma.data.series import some
 from levycarma.data.tables.cells import matches
@@ -127,7 +128,9 @@ def object_sheet(
     import pandas as pd
 
     if type(data).__module__.startswith("xarray"):
+        data, notes = as_meant(data, _time_dimension(data, source, options))
         sheet, index = _xarray_sheet(data, source, options)
+        sheet.notes.extend(notes)
     else:
         if isinstance(data, pd.Series):
             data = data.to_frame(data.name or "x")

@@ -67,5 +67,5 @@ def fit_drivers(problem: Problem, parameters: Parameters, run: Filter) -> Driver
     rotation, mixing = rotation[:, order] * signs, components.beta[:, order] * signs
     recovered = tuple(NIG.fit(row) for row in np.linalg.solve(mixing, increments.T))
     model = replace(parameters, factor=parameters.factor @ rotation).model()
-    kept = retention(model, np.linalg.solve(mixing, rotation), problem.averaged, parameters.noise)
+    kept = retention(model, np.linalg.solve(mixing, rotation), bool(problem.averaged), parameters.noise)
     return Drivers(rotation, recovered, kept, tuple(map(_restored, recovered, kept)))

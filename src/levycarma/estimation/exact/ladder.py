@@ -1,10 +1,11 @@
 """The fitted orders side by side, and the choice among them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from levycarma.base.errors import NumericalError
 from levycarma.estimation.diagnostics import portmanteau
 from levycarma.estimation.exact.inference import troubles
 from levycarma.estimation.exact.optimiser import Point
@@ -28,15 +29,32 @@ def information_criteria(loglike: float, parameters: int, n: int) -> tuple[float
 
 
 def _candidate(problem: Problem, point: Point) -> Candidate:
-    run = problem.objective.filter(point.parameters)
-    assert run is not None
-    terms, count = run.terms + problem.log_jacobians(), len(point.parameters.vector)
-    aic, bic = information_criteria(terms.sum(), count, np.isfinite(problem.anomalies).any(axis=1).sum())
-    labels = tuple(troubles(point, problem.nyquist, problem.span))
-    summary = OrderFit(
-        *point.parameters.order, count, float(terms.sum()), aic, bic, portmanteau(run.innovations)[1], labels
+    if (result := problem.restricted.run(point.parameters)) is None:
+        raise NumericalError(f"The likelihood of order {point.parameters.order} is lost to rounding. Lower the order.")
+    found, jacobian = result[1], float(problem.log_jacobians().sum())
+    count = len(point.parameters.vector) + found.terms
+    aic, bic = information_criteria(found.loglike + jacobian, count, np.isfinite(problem.anomalies).any(axis=1).sum())
+    whiteness, labels = (
+        portmanteau(problem.restricted.innovations(*result))[1],
+        troubles(point, problem.nyquist, problem.span),
     )
-    return Candidate(point, summary, problem.averaged)
+    summary = OrderFit(
+        *point.parameters.order,
+        count,
+        found.loglike + jacobian,
+        aic,
+        bic,
+        whiteness,
+        tuple(labels),
+        found.restricted + jacobian,
+    )
+    return Candidate(point, summary, bool(problem.averaged))
+
+
+def with_the_mean(problem: Problem, candidate: Candidate, effort: str) -> Candidate:
+    """The fit carried on to the top of the restricted likelihood."""
+    search, point = replace(problem.search(effort), objective=problem.restricted), candidate.point
+    return _candidate(problem, search.refined(point))
 
 
 def fit_orders(
@@ -44,7 +62,7 @@ def fit_orders(
 ) -> list[Candidate]:
     """The best fit of each order up to (p, q); after an aliased one, the best that is not, if it beats lower orders."""
     refuse_large(len(problem.times), len(problem.units), p, q, problem.regular)
-    rungs = problem.search(effort).climb(p, q, announce)
+    rungs = problem.search(effort, p).climb(p, q, announce)
     points = []
     for (i, j), rung in rungs.items():
         contained = [other.unaliased for (k, m), other in rungs.items() if k <= i and m <= j]

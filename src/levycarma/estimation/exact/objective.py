@@ -1,19 +1,25 @@
 """The function that the fit maximises."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dgees, dtrsyl
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.exact.parameters import Parameters, blocks_of
-from levycarma.models.discretise import forgetting_time, transition
-from levycarma.models.kalman.filtering import DegenerateError, Filter
+from levycarma.estimation.exact.restricted import Integrated, integrate_mean
+from levycarma.models.kalman.filtering import DegenerateError, Dynamics, Filter
+from levycarma.models.kalman.passes import Columns, Pass, padded_size, run_pass
 from levycarma.models.kalman.schedule import Schedule
+from levycarma.models.transform import monic
 
 # In nats. It keeps Q invertible, and costs about this much when the best Q is on the boundary.
 BARRIER = 0.02
 _SLOWEST, _FASTEST = 1e-9, 1e7  # rates, per step
 _HIGHEST_ALIAS = 4
+_LONGEST_MEMORY = 3.0  # in lengths of the data
 
 
 def invertibility_barrier(parameters: Parameters) -> tuple[float, Array] | None:
@@ -21,10 +27,11 @@ def invertibility_barrier(parameters: Parameters) -> tuple[float, Array] | None:
     gradient = np.zeros(len(parameters.vector))
     if not len(parameters.ma):
         return 0.0, gradient
-    matrix = parameters.inverse_zero_matrix
-    if not (rate := -np.linalg.eigvals(matrix).real.max()) > _SLOWEST:
+    # LAPACK directly, as SciPy's Lyapunov solver takes ten times as long on these small matrices.
+    schur, _, real, _, basis, _, failed = dgees(lambda *_: None, parameters.inverse_zero_matrix)
+    if failed or not -real.max() > _SLOWEST:
         return None
-    x, y = (transition(z, np.eye(len(z)), forgetting_time(rate))[1] for z in (matrix, matrix.T))
+    x, y = (basis @ dtrsyl(schur, schur, -np.eye(len(schur)), *turns)[0] @ basis.T for turns in ("NT", "TN"))
     if not np.trace(x) > 0:
         return None
     first = parameters.ar.size
@@ -34,44 +41,144 @@ def invertibility_barrier(parameters: Parameters) -> tuple[float, Array] | None:
     return float(np.log(np.trace(x))), gradient
 
 
+def memory_penalty(parameters: Parameters, longest: float) -> tuple[float, Array] | None:
+    """Half the squared log of how far the summed memory times pass `longest`, and its gradient; None if they do not.
+
+    The restricted likelihood of a short series can rise all the way to a random walk, whose variance is infinite.
+    """
+    if parameters.dynamics.decay_rate * longest > len(parameters.drift):
+        return None
+    coefficients, by_ar = monic(parameters.ar), np.zeros((len(parameters.ar) + 1, *parameters.factor.shape))
+    inverse = np.linalg.pinv(coefficients[-1], rcond=0)
+    memory = np.trace(inverse @ coefficients[-2])  # the sum of −1/λ
+    if not memory > longest:
+        return None
+    by_ar[-2], by_ar[-1], excess = inverse.T, -(inverse @ coefficients[-2] @ inverse).T, np.log(memory / longest)
+    return excess**2 / 2, np.pad(by_ar[1:].ravel() * excess / memory, (0, len(parameters.vector) - parameters.ar.size))
+
+
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """For data in standard units. Outside the stationary, invertible models it has no value."""
+    """For data in standard units. Outside the stationary, invertible models it has no value.
+
+    With a `design` (rows, terms), those terms of each variable's mean are integrated out.
+    """
 
     schedule: Schedule
     tolerance: float = 1e-9  # looser than rounding, or a stiff model's covariances would never seem to repeat
+    design: Array | None = None
+
+    @cached_property
+    def columns(self) -> Columns:
+        return Columns.of(self.schedule, self.design)
+
+    @cached_property
+    def bounds(self) -> Array | None:
+        """The steps at which independent series begin and end, if there are several, each with its own level."""
+        firsts = np.flatnonzero(self.schedule.steps == 0)
+        return np.append(firsts, len(self.schedule.steps)) if len(firsts) > 1 and self.design is not None else None
+
+    @cached_property
+    def last_steps(self) -> Array:
+        """Of each series."""
+        return np.flatnonzero(np.append(self.schedule.steps[1:], 0) == 0)
+
+    @cached_property
+    def _count(self) -> int:
+        return int(np.isfinite(self.schedule.values).sum())
+
+    @cached_property
+    def _longest_memory(self) -> float:
+        lengths = self.columns.by_step[0]
+        return _LONGEST_MEMORY * float(np.add.reduceat(lengths, np.flatnonzero(self.schedule.steps == 0)).sum())
+
+    @cached_property
+    def _heads(self) -> dict[int, "Objective"]:
+        return {}
+
+    def head(self, count: int) -> "Objective":
+        """For the first observations, with no mean."""
+        if count not in self._heads:
+            self._heads[count] = Objective(self.schedule.head(count))
+        return self._heads[count]
+
+    def cost(self, states: int) -> float:
+        """Of one value, in rough nanoseconds."""
+        return min(self.columns.costs(padded_size(states)))
+
+    def admits(self, poles: Array) -> Array:
+        """For each row of poles. Far beyond the sampling rate, every alias of a ringing mode is another optimum."""
+        ringing = _HIGHEST_ALIAS * np.pi / max(self.schedule.lengths[-1], 1e-2)
+        slow_enough = (np.abs(poles) <= _FASTEST) & (np.abs(poles.imag) <= np.maximum(ringing, -poles.real))
+        return (slow_enough & (poles.real <= -_SLOWEST)).all(axis=-1)
+
+    def _noise(self, parameters: Parameters) -> Array | None:
+        """Variances to add to the measurements', or None for a model that is not admitted."""
+        if not (np.isfinite(parameters.ar).all() and self.admits(parameters.poles)):
+            return None
+        return parameters.noise**2 if len(parameters.noise) else np.zeros(len(parameters.factor))
 
     def filter(self, parameters: Parameters) -> Filter | None:
-        if not np.isfinite(parameters.drift).all() or parameters.dynamics.decay_rate < _SLOWEST:
-            return None
-        # Far beyond the sampling rate, every alias of a ringing mode is another local optimum.
-        poles, ringing = parameters.poles, _HIGHEST_ALIAS * np.pi / max(self.schedule.lengths[-1], 1e-2)
-        if np.abs(poles).max() > _FASTEST or (np.abs(poles.imag) > np.maximum(ringing, -poles.real)).any():
+        """Of the schedule's own values, with no mean."""
+        if (noise := self._noise(parameters)) is None:
             return None
         try:
-            run = Filter(
-                parameters.dynamics,
-                self.schedule,
-                parameters.noise**2 if len(parameters.noise) else 0.0,
-                tolerance=self.tolerance,
-            )
+            run = Filter(parameters.dynamics, self.schedule, noise, tolerance=self.tolerance)
         except DegenerateError:
             return None
         return run if np.isfinite(run.loglike) else None
 
+    def run_dynamics(self, dynamics: Dynamics, noise: Array, accuracy: float) -> tuple[Pass, Integrated] | None:
+        try:
+            run = run_pass(dynamics, self.columns, noise, accuracy, self.tolerance)
+            found = integrate_mean(run, self._count, self.bounds)
+        except DegenerateError:
+            return None
+        return (run, found) if math.isfinite(found.restricted) else None
+
+    def run(self, parameters: Parameters) -> tuple[Pass, Integrated] | None:
+        noise = self._noise(parameters)
+        accuracy = max(100 * self.tolerance, 1e-9)
+        return None if noise is None else self.run_dynamics(parameters.dynamics, noise, accuracy)
+
     def __call__(self, parameters: Parameters) -> tuple[float, Array] | None:
-        """The negative log-likelihood plus the barrier, and its gradient."""
+        """The negative log-likelihood, restricted if there is a design, plus the barriers; and its gradient."""
         with np.errstate(all="ignore"):
-            if (barrier := invertibility_barrier(parameters)) is None or (run := self.filter(parameters)) is None:
+            if (barrier := invertibility_barrier(parameters)) is None or (result := self.run(parameters)) is None:
                 return None
-            gradient = BARRIER * barrier[1] - parameters.pull_back(run.gradient())
-        return (BARRIER * barrier[0] - run.loglike, gradient) if np.isfinite(gradient).all() else None
+            run, found = result
+            slope = run.gradient(found.weights[0] if self.bounds is None else found.weights, self.bounds)
+            value, gradient = (
+                BARRIER * barrier[0] - found.restricted,
+                BARRIER * barrier[1] - parameters.pull_back(slope),
+            )
+            if self.design is not None and (penalty := memory_penalty(parameters, self._longest_memory)):
+                value, gradient = value + penalty[0], gradient + penalty[1]
+        return (value, gradient) if np.isfinite(gradient).all() else None
 
     def loglike(self, parameters: Parameters) -> float:
-        return -np.inf if (run := self.filter(parameters)) is None else run.loglike
+        """Restricted, if there is a design."""
+        return -np.inf if (result := self.run(parameters)) is None else result[1].restricted
+
+    def combined(self, columns: Array, found: Integrated) -> Array:
+        """Columns (c, steps, d) combined into the residual from the best mean, (steps, d)."""
+        if self.bounds is None:
+            return np.tensordot(found.factors[0, :, -1], columns, 1)
+        return np.einsum("tc,ctk->tk", np.repeat(found.factors[:, :, -1], np.diff(self.bounds), axis=0), columns)
+
+    def innovations(self, run: Pass, found: Integrated) -> Array:
+        """Prediction errors of that residual over their standard deviations, a row for each observation."""
+        values = self.combined(run.errors, found) / np.sqrt(run.variances)
+        return np.where(np.isnan(self.schedule.values), np.nan, values)[self.schedule.rows]
+
+    def without_mean(self, found: Integrated) -> "Objective":
+        """For that residual, with the mean taken as known."""
+        residual = np.where(np.isnan(self.schedule.values), np.nan, self.combined(self.columns.values, found))
+        return Objective(replace(self.schedule, values=residual), self.tolerance)
 
     def with_best_scale(self, parameters: Parameters) -> Parameters:
         """The noise resized so that each variable's innovations have unit variance, roughly."""
-        if (run := self.filter(parameters)) is None:
+        if (result := self.run(parameters)) is None:
             return parameters
-        return replace(parameters, factor=parameters.factor * np.sqrt(np.nanmean(run.innovations**2, axis=0))[:, None])
+        sizes = np.sqrt(np.nanmean(self.innovations(*result) ** 2, axis=0))
+        return replace(parameters, factor=parameters.factor * sizes[:, None])

@@ -4,11 +4,13 @@ SciPy's line searches cannot back away from points with no value, which is how t
 stationary models; and the likelihood's long ridges need a good first guess at the curvature.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from levycarma.base.arrays import Array
+from levycarma.base.errors import NumericalError
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters
 
@@ -25,23 +27,30 @@ class Point:
     settled: bool = False
 
 
-def sensitivities(objective: Objective, parameters: Parameters) -> tuple[Array, Array, Array]:
-    """Innovations z, and the derivatives of the errors (over their s.d.) and of the log-variances, (k, n, d)."""
-    base, vector = objective.filter(parameters), parameters.vector
-    assert base is not None
-    rows, sd = objective.schedule.rows, np.sqrt(base.variances)
-    by_error, by_log_variance = np.zeros((2, len(vector), *sd.shape))
-    for i, size in enumerate(1e-7 * np.maximum(np.abs(vector), 1e-2)):
-        for step in (size, -size):
-            if (moved := objective.filter(parameters.at(vector + step * (np.arange(len(vector)) == i)))) is not None:
-                by_error[i] = (moved.errors - base.errors)[rows] / (step * sd)
-                by_log_variance[i] = (moved.variances / base.variances - 1) / step
+def differences(
+    objective: Objective, at: Callable[[Array], Parameters], vector: Array, steps: Array
+) -> tuple[Array, Array, Array]:
+    """Innovations z, and the derivatives of the errors (over their s.d.) and of the log-variances, (k, n, d).
+
+    `at` gives the parameters for a vector. Unobserved values have zeros throughout.
+    """
+    if (result := objective.run(at(vector))) is None:
+        raise NumericalError("The likelihood cannot be computed at the estimates. Lower the order.")
+    base, rows = result[0], objective.schedule.rows
+    sd = np.sqrt(base.variances)
+    by_error, by_log_variance = np.zeros((2, len(vector), *sd[rows].shape))
+    for i, push in enumerate(np.diag(steps)):
+        for sign in (1, -1):
+            if (result := objective.run(at(vector + sign * push))) is not None:
+                by_error[i] = ((result[0].errors[-1] - base.errors[-1]) / (sign * steps[i] * sd))[rows]
+                by_log_variance[i] = (result[0].variances / base.variances - 1)[rows] / (sign * steps[i])
                 break
-    return (
-        np.nan_to_num(base.innovations),
-        np.nan_to_num(by_error, copy=False),
-        np.nan_to_num(by_log_variance, copy=False),
-    )
+    return (base.errors[-1] / sd)[rows], by_error, by_log_variance
+
+
+def sensitivities(objective: Objective, parameters: Parameters) -> tuple[Array, Array, Array]:
+    """`differences` in the parameters' own vector."""
+    return differences(objective, parameters.at, parameters.vector, 1e-7 * np.maximum(np.abs(parameters.vector), 1e-2))
 
 
 def fisher_information(by_error: Array, by_log_variance: Array) -> Array:
@@ -50,7 +59,7 @@ def fisher_information(by_error: Array, by_log_variance: Array) -> Array:
 
 
 def _inverse_curvature(objective: Objective, parameters: Parameters) -> Array:
-    sample = Objective(objective.schedule.head(max(_SAMPLE_STEPS, 10 * len(parameters.vector))))
+    sample = objective.head(max(_SAMPLE_STEPS, 10 * len(parameters.vector)))
     information = (
         fisher_information(*sensitivities(sample, parameters)[1:])
         * len(objective.schedule.rows)

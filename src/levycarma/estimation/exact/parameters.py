@@ -5,10 +5,12 @@ invertible and no common factor, one law has one such form. Q is fixed at its co
 its leading one, so that the order q − 1 is the finite point M₀ = 0.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dgeev
 
 from levycarma.base.arrays import Array
 from levycarma.models.arma import MCARMA
@@ -19,6 +21,11 @@ from levycarma.models.transform import companion, monic, noise_loading
 def _times_linear(coefficients: Array, slope: float, constant: float) -> Array:
     zero = np.zeros_like(coefficients[:1])
     return slope * np.concatenate([coefficients, zero]) + constant * np.concatenate([zero, coefficients])
+
+
+@cache
+def _lower_triangle(d: int) -> Array:
+    return np.tri(d, dtype=bool)
 
 
 def parameter_count(d: int, p: int, q: int) -> int:
@@ -48,9 +55,16 @@ class Parameters:
     def order(self) -> tuple[int, int]:
         return len(self.ar), len(self.ma)
 
-    @cached_property
+    @property
     def _lower(self) -> Array:
-        return np.tri(len(self.factor), dtype=bool)
+        return _lower_triangle(len(self.factor))
+
+    @property
+    def free_ar(self) -> Array:
+        return self.ar
+
+    def with_arrays(self, ar: Array, ma: Array, factor: Array, noise: Array) -> "Parameters":
+        return Parameters(ar, ma, factor, noise)
 
     @property
     def vector(self) -> Array:
@@ -76,7 +90,8 @@ class Parameters:
 
     @cached_property
     def poles(self) -> Array:
-        return np.linalg.eigvals(self.drift)
+        real, imaginary = dgeev(self.drift, compute_vl=0, compute_vr=0)[:2]  # NumPy's checks cost more than this
+        return real + 1j * imaginary
 
     @cached_property
     def inverse_zero_matrix(self) -> Array:
@@ -119,10 +134,18 @@ class Parameters:
 
     def rescaled(self, units: Array, step: float, volatility: Array) -> "Parameters":
         """The model for variables multiplied by `units`, times by `step` and the volatility by `volatility`."""
-        (p, q), similar = self.order, np.outer(units, 1 / units)
-        return Parameters(
-            self.ar * similar / step ** np.arange(1, p + 1)[:, None, None],
-            self.ma * similar * step ** np.arange(q, 0, -1)[:, None, None],
-            self.factor * (units / volatility)[:, None] / step ** (p - 0.5),
-            self.noise * units[: len(self.noise)],
-        )
+        return self.with_arrays(*rescaled_arrays((self.ar, self.ma, self.factor, self.noise), units, step, volatility))
+
+
+def rescaled_arrays(
+    arrays: Sequence[Array], units: Array, step: float, volatility: Array
+) -> tuple[Array, Array, Array, Array]:
+    """`Parameters.rescaled` on the four fields, which may have a first axis over models."""
+    (ar, ma, factor, noise), similar = arrays, np.outer(units, 1 / units)
+    p, q = ar.shape[-3], ma.shape[-3]
+    return (
+        ar * similar / step ** np.arange(1, p + 1)[:, None, None],
+        ma * similar * step ** np.arange(q, 0, -1)[:, None, None],
+        factor * (units / volatility)[:, None] / step ** (p - 0.5),
+        noise * units[: noise.shape[-1]],
+    )

@@ -8,7 +8,10 @@ from levycarma.levy.nig import FittedNIG
 
 @dataclass(frozen=True)
 class OrderFit:
-    """One fitted order. `whiteness` is the portmanteau p-value of its innovations."""
+    """One fitted order. `whiteness` is the portmanteau p-value of its innovations.
+
+    `restricted` is the log-likelihood that was maximised, up to a constant that all orders share.
+    """
 
     p: int
     q: int
@@ -18,6 +21,7 @@ class OrderFit:
     bic: float
     whiteness: float
     troubles: tuple[str, ...]
+    restricted: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,8 @@ class ExactFit:
     """`errors` are sandwich standard errors of `estimate`. `orders` has every order fitted on the way.
 
     `recovered` are the NIG laws of the smoothed increments, and `retention` the shares of skewness and
-    kurtosis that smoothing keeps; the model's drivers are corrected by them.
+    kurtosis that smoothing keeps; the model's drivers are corrected by them. `mean_spread` is a factor of the
+    covariance of the mean's coefficients given the dynamics, (columns, d, terms).
     """
 
     averaged: bool
@@ -46,3 +51,4 @@ class ExactFit:
     warnings: tuple[str, ...]
     recovered: tuple[FittedNIG, ...]
     retention: Array
+    mean_spread: Array | None = None

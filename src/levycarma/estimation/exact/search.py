@@ -106,6 +106,13 @@ class Search:
             return point
         return replace(end, settled=end.settled or point.value - end.value < _MATERIAL)
 
+    def refined(self, point: Point) -> Point:
+        """A fit to a nearby objective, carried on to the top of this one."""
+        end = descend(self.objective, point.parameters, max(_POLISH[self.effort], 40), 1e-4)
+        if end is None or is_aliased(end.parameters, self.nyquist) != is_aliased(point.parameters, self.nyquist):
+            return replace(point, settled=False)
+        return replace(end, settled=end.settled or point.settled)
+
     def _race(self, starts: list[Parameters]) -> list[Point]:
         points = [Point(self.objective.with_best_scale(start), np.inf) for start in starts]
         for count, iterations in EFFORTS[self.effort]:

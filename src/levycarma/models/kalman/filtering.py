@@ -1,5 +1,6 @@
 """One run of the Kalman filter over a schedule."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -64,6 +65,10 @@ class Discretised:
         if continued:
             self.fs[0], self.ws[0] = np.eye(n), 0
 
+    @cached_property
+    def transposed(self) -> Array:
+        return np.ascontiguousarray(self.fs.transpose(0, 2, 1))
+
     def responses(self) -> Array:
         """∫ e^(As) ds · loading over each length: the covariance of a step's noise with a unit driver's increment."""
         n, k = self._loading.shape
@@ -89,13 +94,16 @@ class Filter:
 
     def __init__(
         self,
-        dynamics: Dynamics,
+        dynamics: Dynamics | Discretised,
         schedule: Schedule,
         extra_variance: Array | float = 0.0,
         start: tuple[Array, Array] | None = None,
         tolerance: float = 1e-13,
     ) -> None:
-        self.schedule, self.system = schedule, Discretised(dynamics, schedule, start is not None)
+        self.schedule = schedule
+        self.system = (
+            dynamics if isinstance(dynamics, Discretised) else Discretised(dynamics, schedule, start is not None)
+        )
         system, (count, d) = self.system, schedule.values.shape
         n, order = system.size, system.order
         self.means, self.covariances = np.empty((count + 1, n)), np.empty((count + 1, n, n))
@@ -122,26 +130,40 @@ class Filter:
         if not self._used:
             raise DegenerateError
         self.slot_variances, self.errors = self._variances[1 : self._used], np.empty((count, d))
-        squares = recursions.mean_pass(
-            system.fs,
-            schedule.values,
-            schedule.steps,
-            self.slots,
-            self.gains,
-            self._variances,
-            system.offset,
-            self.means,
-            self.errors,
-            (0,) * n,
-        )
+        squares = self._mean_pass(schedule.values, self.means, self.errors)
         logs = np.log(self.slot_variances) + LOG_TWO_PI
         logs[np.isnan(logs)] = 0
         self.loglike = float(squares - 0.5 * (np.bincount(self.slots)[1:] @ logs).sum())
 
+    def _mean_pass(self, values: Array, means: Array, errors: Array) -> float:
+        system, steps = self.system, self.schedule.steps
+        return recursions.mean_pass(
+            system.fs,
+            values,
+            steps,
+            self.slots,
+            self.gains,
+            self._variances,
+            system.offset,
+            means,
+            errors,
+            (0,) * system.size,
+        )
+
+    def other_values(self, values: Array) -> tuple[Array, Array]:
+        """`means` and `errors` for other values on the same steps, missing in the same places."""
+        means, errors = np.zeros_like(self.means), np.empty_like(self.errors)
+        self._mean_pass(values, means, errors)
+        return means, errors
+
+    @property
+    def step_variances(self) -> Array:
+        return self._variances[self.slots]
+
     @cached_property
     def variances(self) -> Array:
         """Of the prediction errors, a row for each observation. Each variable is given the earlier ones."""
-        return self._variances[self.slots[self.schedule.rows]]
+        return self.step_variances[self.schedule.rows]
 
     @property
     def innovations(self) -> Array:
@@ -169,47 +191,42 @@ class Filter:
         order = self.system.order
         return self.means[steps + 1, :order], self.covariances[self.slots[steps], :order, :order]
 
-    def _mean_adjoint(self) -> tuple[Array, Array, Array]:
-        """Derivatives in each step's predicted mean, and in each slot's gains and variances."""
-        system, used = self.system, self._used
-        by_means, by_gains, by_variances = (
-            np.empty_like(self.means),
-            np.zeros_like(self.gains[:used]),
-            np.zeros_like(self._variances[:used]),
-        )
+    def _mean_adjoint(self, errors: Array, pulls: Array, logs: float, by_gains: Array, by_variances: Array) -> Array:
+        """Derivatives in each step's predicted mean. Those in each slot's gains and variances are added up."""
+        system, by_means = self.system, np.empty_like(self.means)
         by_means[-1] = 0
         recursions.mean_adjoint(
-            np.ascontiguousarray(system.fs.transpose(0, 2, 1)),
-            self.schedule.steps,
-            self.slots,
-            self.gains,
-            self._variances,
-            system.offset,
-            self.errors,
-            by_means,
-            by_gains,
-            by_variances,
-            (0,) * system.size,
-        )
-        return by_means[1:], by_gains, by_variances
+            system.transposed, self.schedule.steps, self.slots, self.gains, self._variances, system.offset, errors,
+            by_means, by_gains, by_variances, (0,) * system.size, pulls, logs,
+        )  # fmt: skip
+        return by_means[1:]
+
+    def _slot_totals(self) -> tuple[Array, Array]:
+        return np.zeros_like(self.gains[: self._used]), np.zeros_like(self._variances[: self._used])
 
     def pulls_between_observations(self) -> Array:
         """The log-likelihood's derivative in a constant push along each column of the loading, (n − 1, k)."""
-        by_means, responses = self._mean_adjoint()[0], self.system.responses()
+        by_means = self._mean_adjoint(self.errors, self.errors, 1.0, *self._slot_totals())
+        responses = self.system.responses()
         pulls = np.column_stack(
             [(by_means * column[self.schedule.steps]).sum(axis=1) for column in responses.transpose(2, 0, 1)]
         )
         rows = self.schedule.rows
         return np.add.reduceat(pulls, rows[:-1] + 1) if len(rows) > 1 else pulls[:0]
 
-    def gradient(self) -> Gradient:
+    def gradient(self, columns: Sequence[tuple[Array, Array, Array]] = ()) -> Gradient:
+        """Of the log-likelihood, or with the squares of several `columns`, each its means, errors and pulls."""
         schedule, system = self.schedule, self.system
-        by_means, by_gains, by_variances = self._mean_adjoint()
+        by_gains, by_variances = self._slot_totals()
         by_fs, by_ws, by_noise = np.zeros_like(system.fs), np.zeros_like(system.ws), np.zeros(schedule.values.shape[1])
-        if len(by_fs) == 2:  # one length after the first step, whose earlier mean is zero
-            by_fs[1] = by_means.T @ self.means[:-1]
-        else:
-            recursions.add_outer_products(by_means, self.means, schedule.steps, by_fs)
+        for i, (means, errors, pulls) in enumerate(columns or [(self.means, self.errors, self.errors)]):
+            by_means = self._mean_adjoint(errors, pulls, float(i == 0), by_gains, by_variances)
+            if (
+                len(by_fs) == 2 and schedule.steps[1:].all()
+            ):  # one length after the first step, whose earlier mean is zero
+                by_fs[1] += by_means.T @ means[:-1]
+            else:
+                recursions.add_outer_products(by_means, means, schedule.steps, by_fs)
         recursions.covariance_adjoint(
             system.fs,
             schedule.length_of,

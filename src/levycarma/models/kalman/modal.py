@@ -9,33 +9,10 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.compiled import kernel
+from levycarma.models.kalman.eigen_recursions import exponentials_less_one
 
 _BLOCK = 256
 _ACCURACY = 1e-9
-
-
-@kernel
-def _exponentials(root: complex, gaps: Array, real: Array, imaginary: Array) -> None:
-    """exp(root·gap) by a Taylor series and squaring, which vectorises where the library's does not."""
-    longest = 0.0
-    for t in range(len(gaps)):
-        longest = max(longest, gaps[t])
-    longest, squarings = min(longest, -40 / root.real), 0
-    while abs(root) * longest > 0.5 * 2**squarings:
-        squarings += 1
-    x, y = root.real / 2**squarings, root.imag / 2**squarings
-    for t in range(len(gaps)):
-        gap = min(gaps[t], longest)
-        a, b = 1.0, 0.0
-        for k in range(14, 1, -1):
-            a, b = 1 + (a * x - b * y) * gap * (1 / k), (a * y + b * x) * gap * (1 / k)
-        real[t], imaginary[t] = (a * x - b * y) * gap, (a * y + b * x) * gap
-    for _ in range(squarings):  # of 1 + z, kept as z
-        for t in range(len(gaps)):
-            a, b = real[t], imaginary[t]
-            real[t], imaginary[t] = a * (2 + a) - b * b, 2 * b * (1 + a)
-    for t in range(len(gaps)):
-        real[t] += 1.0
 
 
 @kernel
@@ -54,7 +31,9 @@ def _filter(
                 for t in range(count):
                     keep[i, t], turn[i, t] = keep[i - 1, t], -turn[i - 1, t]
             else:
-                _exponentials(roots[i], gaps[start : start + count], keep[i], turn[i])
+                exponentials_less_one(roots[i].real, roots[i].imag, gaps[start : start + count], keep[i], turn[i])
+                for t in range(count):
+                    keep[i, t] += 1.0
         for t in range(count):
             for i in range(0, n, 2):
                 a, b, c = keep[i, t], turn[i, t], keep[i + 1, t]

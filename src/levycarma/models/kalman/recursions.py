@@ -111,9 +111,12 @@ def mean_pass(
 @kernel
 def mean_adjoint(
     transposed: Array, steps: Array, slots: Array, gains: Array, variances: Array, offset: int, errors: Array,
-    by_means: Array, by_gains: Array, by_variances: Array, size: tuple[int, ...],
+    by_means: Array, by_gains: Array, by_variances: Array, size: tuple[int, ...], pulls: Array, logs: float,
 ) -> None:  # fmt: skip
-    """Derivatives of the log-likelihood. `by_means[t + 1]` ends as that in step t's predicted mean."""
+    """Derivatives of −½ Σ (logs·log variance + error·pull/variance), the log-likelihood if `pulls` are the errors.
+
+    `by_means[t + 1]` ends as that in step t's predicted mean.
+    """
     n = len(size)
     for t in range(len(errors) - 1, -1, -1):
         u, slot = steps[t], slots[t]
@@ -121,12 +124,12 @@ def mean_adjoint(
             error = errors[t, k]
             if not np.isnan(error):
                 inverse = 1 / variances[slot, k]
-                by_error = -error * inverse
+                by_error = -pulls[t, k] * inverse
                 for i in range(n):
                     by_error += gains[slot, k, i] * by_means[t + 1, i]
                 for i in range(n):
                     by_gains[slot, k, i] += error * by_means[t + 1, i]
-                by_variances[slot, k] += 0.5 * inverse * (error * error * inverse - 1)
+                by_variances[slot, k] += 0.5 * inverse * (error * pulls[t, k] * inverse - logs)
                 by_means[t + 1, offset + k] -= by_error
         for i in range(n):
             total = 0.0

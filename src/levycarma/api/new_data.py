@@ -1,0 +1,87 @@
+"""Data and times that are given to a fitted model, put on its clock."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from levycarma.base.arrays import Array, frozen
+from levycarma.base.errors import InputError
+from levycarma.data.clock import to_labels
+from levycarma.data.series import Series
+from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.reading import as_series
+from levycarma.data.tables.regressors import regressors_at
+from levycarma.estimation.estimates import Estimates
+
+
+def _reading(model: Estimates) -> ReadOptions:
+    """As the fitted files were read, since newer ones are usually written the same way."""
+    zone = {"timezone": model.clock.zone} if model.clock.wall_times else {}
+    return ReadOptions(**(model.reading or {}) | zone)
+
+
+def series_for(model: Estimates, data: Any) -> Series:
+    options = replace(_reading(model), columns=model.variables, regressors=list(model.seasonality.regressors) or None)
+    series = as_series(data, options).between().on_clock(model.clock, model.step, model.var is not None)
+    if series.regressors is None:
+        return series
+    return replace(series, values=np.where(np.isnan(series.regressors).any(axis=1)[:, None], np.nan, series.values))
+
+
+def regressors_for(
+    model: Estimates, times: Array, given: Any, known_times: Array | None = None, known: Array | None = None
+) -> Array | None:
+    """From what is `given`, or else from the `known` ones if these cover the times."""
+    if not (names := model.seasonality.regressors):
+        if given is not None:
+            raise InputError("This model has no regressors. Leave them out, or fit it with them.")
+        return None
+    if given is None and known is not None and known_times is not None:
+        rows = np.searchsorted((known_times[1:] + known_times[:-1]) / 2, times)
+        if np.allclose(known_times[rows], times, rtol=0, atol=1e-6 * model.step):
+            return known[rows]
+    return regressors_at(given, names, model.clock, model.step, times, _reading(model))
+
+
+def model_times(model: Estimates, times: Any) -> Array:
+    """From times as the data give them. Dates written as text are local; datetime64 without a zone is UTC."""
+    import pandas as pd
+
+    clock, given = model.clock, np.atleast_1d(np.asarray(times)).ravel()
+    if not given.size:
+        raise InputError("No times are given. Give at least one, or leave them out for the data's own.")
+    if given.dtype.kind in "iuf" or clock.origin is None:
+        if given.dtype.kind in "Mm":
+            raise InputError("The fitted data have no dates, so times must be numbers.")
+        return frozen(given, "times")
+    try:
+        if clock.calendar not in ("standard", "noleap") or hasattr(given[0], "calendar"):
+            labels = [one.isoformat() if hasattr(one, "isoformat") else str(one) for one in given]
+        else:
+            dates = pd.DatetimeIndex(pd.to_datetime(given, format="ISO8601", utc=_has_offsets(given)))
+            if dates.tz is None and clock.zoned and given.dtype.kind != "M":
+                dates = dates.tz_localize(clock.zone or f"{clock.labels(model.state.time)[0][-6:]}")
+            dates = (
+                dates
+                if dates.tz is None
+                else dates.tz_convert(None)
+                if clock.zone or clock.offsets
+                else dates.tz_localize(None)
+            )
+            labels = to_labels(dates.to_numpy().astype("datetime64[ms]").astype(float) / 1000, "standard")
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"The times cannot be read ({str(error).splitlines()[0]}). Write them as YYYY-MM-DD HH:MM."
+        ) from None
+    found = clock.times_of(labels)
+    if np.isnan(found).any():
+        raise InputError(
+            f"{labels[np.argmax(np.isnan(found))]} is not on the model's calendar of {clock.name}s. Leave it out."
+        )
+    return found
+
+
+def _has_offsets(given: Array) -> bool:
+    return isinstance(given[0], str) and bool(re.search(r":\d\d(\.\d+)?([-+]\d\d|Z)", given[0]))

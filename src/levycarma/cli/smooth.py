@@ -1,0 +1,58 @@
+"""`levycarma smooth`."""
+
+import click
+
+from levycarma.cli.flags import regressor_files
+
+
+@click.command()
+@click.argument("model", type=click.Path())
+@click.argument("files", nargs=-1, required=True, type=click.Path())
+@click.option("--times", metavar="A,B", help="Dates or numbers, as the data give them.  [default: the data's rows]")
+@click.option("--every", type=click.FloatRange(0, min_open=True), help="Or an even grid over the data, in time units.")
+@click.option("--paths", type=int, default=0, show_default=True, help="Add this many paths through the data.")
+@click.option("--seed", type=int, help="For repeatable paths.")
+@regressor_files
+@click.option(
+    "--out",
+    type=click.Path(),
+    default="smooth.csv",
+    show_default=True,
+    help="A .csv or .nc file; a PNG goes beside it.",
+)
+def smooth(
+    model: str, files: tuple[str, ...], times: str | None, every: float | None, paths: int, seed: int | None,
+    regressors: tuple[str, ...], out: str,
+) -> None:  # fmt: skip
+    """Fill the gaps in FILES with a MODEL's curve through them, and give its standard deviation.
+
+    \b
+    Examples:
+      levycarma smooth fit/model.json daily.csv
+      levycarma smooth fit/model.json curve.dat --every 5 --paths 10 --out curve.nc
+    """
+    import numpy as np
+
+    from levycarma.api.datasets import curve_dataset
+    from levycarma.cli.output import open_model, plot_path, write_curve
+    from levycarma.cli.progress import steps
+    from levycarma.data.limits import refuse_rows
+    from levycarma.plots.overview import curve_figure
+    from levycarma.plots.style import save
+
+    if times and every:
+        raise click.UsageError("Give --times or --every, not both.")
+    picture = plot_path(out)
+    with steps() as announce:
+        announce("Smoothing")
+        fitted = open_model(model).with_data(list(files))
+        assert fitted.data is not None
+        wanted: object = [word.strip() for word in times.split(",")] if times else None
+        if every:
+            refuse_rows(count := int(np.ptp(fitted.data.times) / every + 1 + 1e-9), "The grid")
+            wanted = fitted.data.times[0] + every * np.arange(count)
+        curve = fitted.curve(wanted, None, paths, seed, list(regressors) or None)
+        announce("Writing")
+        write_curve(out, fitted, curve_dataset(fitted, **vars(curve)), curve)
+        save(curve_figure(fitted, fitted.data, curve), [picture], fitted.simulated)
+    click.echo(f"Curve: {out}\nPlot:  {picture}")

@@ -1,0 +1,1 @@
+"""Draws from the uncertainty of a fitted model's parameters."""

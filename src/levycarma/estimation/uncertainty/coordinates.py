@@ -1,0 +1,98 @@
+"""Coordinates in which the prior is flat and the posterior nearly normal.
+
+The substitution s = u/(1 + u/2), with time in steps, takes the stable polynomials to a bounded set: that of the
+stable VARMA polynomials in z = 1 + u. Slow roots hardly move, so the prior is flat in their rates, while a root too
+fast to resolve, which has no limit in s, lands near the edge. The noise is a factor G of the response at s = 2, kept as
+its diagonal's logarithms and the ratios below; the prior is flat in the diagonal, the ratios and the noise variances.
+"""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.estimation.exact.parameters import Parameters
+from levycarma.models.transform import monic
+
+_HALF_STEP = 0.5
+
+
+def _substituted(coefficients: Array, slope: float) -> Array:
+    """(1 + slope·u)ⁿ C(u/(1 + slope·u)) for coefficients (..., n + 1, d, d), highest power first."""
+    powers = range(coefficients.shape[-3])
+    weights = np.array([[comb(j, i) * slope ** max(j - i, 0) for j in powers] for i in powers])
+    return np.einsum("ij,...jab->...iab", weights, coefficients)
+
+
+def _with_identity(tails: Array) -> Array:
+    d = tails.shape[-1]
+    return np.concatenate([np.broadcast_to(np.eye(d), (len(tails), 1, d, d)), tails], axis=1)
+
+
+def _lower_factor(matrices: Array) -> Array:
+    """L with LL′ = MM′, without squaring M."""
+    lower = np.linalg.qr(matrices.swapaxes(-1, -2), mode="r").swapaxes(-1, -2)  # type: ignore[union-attr]
+    return lower * np.where(lower.diagonal(axis1=-2, axis2=-1) < 0, -1, 1)[..., None, :]
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """For parameters of the same shape as `like`."""
+
+    like: Parameters
+
+    @property
+    def _sizes(self) -> list[int]:
+        like, d = self.like, len(self.like.factor)
+        return [like.free_ar.size, like.ma.size, d, d * (d - 1) // 2, len(like.noise)]
+
+    @property
+    def scales(self) -> slice:
+        """Where the logarithms of G's diagonal are."""
+        return slice(sum(self._sizes[:2]), sum(self._sizes[:3]))
+
+    @property
+    def centre(self) -> Array:
+        like = self.like
+        ar, ma = _substituted(monic(like.ar), _HALF_STEP), _substituted(like.polynomial @ like.factor, _HALF_STEP)
+        ar, ma = np.linalg.solve(ar[0], ar), np.linalg.solve(ar[0], ma)
+        factor = _lower_factor(ma[0])
+        sizes = np.maximum(np.diag(factor), 1e-150)
+        ratios, zeros = (factor / sizes)[np.tril_indices(len(sizes), -1)], ma[1:] @ np.linalg.inv(ma[0])
+        return np.concatenate(
+            [ar[1:].ravel()[: like.free_ar.size], zeros.ravel(), np.log(sizes), ratios, like.noise**2]
+        )
+
+    @property
+    def ranges(self) -> Array:
+        """How far each coordinate could plausibly move, whatever the data."""
+        (p, q), d = self.like.order, len(self.like.factor)
+        ar, ma = (np.repeat([comb(n, j) / _HALF_STEP**j / 4 for j in range(1, n + 1)], d * d) for n in (p, q))
+        return np.concatenate([ar[: self._sizes[0]], ma, np.repeat([1.0, 10.0, 1.0], self._sizes[2:])])
+
+    def log_prior(self, points: Array) -> Array:
+        variances = points[:, sum(self._sizes[:4]) :]
+        return np.where((variances >= 0).all(axis=1), points[:, self.scales].sum(axis=1), -np.inf)
+
+    def arrays(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        """The fields of `Parameters`, with a first axis over the points."""
+        count, like, d = len(points), self.like, len(self.like.factor)
+        poles, zeros, logs, ratios, variances = np.split(points, np.cumsum(self._sizes[:-1]), axis=1)
+        poles = np.pad(poles, ((0, 0), (0, like.ar.size - like.free_ar.size))).reshape(count, *like.ar.shape)
+        factor = np.tile(np.eye(d), (count, 1, 1))
+        factor[:, *np.tril_indices(d, -1)] = ratios
+        factor *= np.exp(np.clip(logs, -350, 100))[:, None]
+        ar = _substituted(_with_identity(poles), -_HALF_STEP)
+        ma = _substituted(_with_identity(zeros.reshape(count, *like.ma.shape)), -_HALF_STEP)
+        lead = np.linalg.inv(ar[:, :1])
+        ar, ma = lead @ ar, lead @ ma
+        return (
+            ar[:, 1:],
+            ma[:, :-1] @ np.linalg.inv(ma[:, -1:]),
+            _lower_factor(ma[:, -1] @ factor),
+            np.sqrt(np.abs(variances)),
+        )
+
+    def at(self, point: Array) -> Parameters:
+        return self.like.with_arrays(*(part[0] for part in self.arrays(point[None])))

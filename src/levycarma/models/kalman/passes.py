@@ -1,0 +1,183 @@
+"""The Kalman filter run over several columns at once: the data, and each term of their mean.
+
+There are two routes to the same result. The eigenbasis is quick at any spacing; the general filter is sound near
+repeated roots, takes averages, and wins on long regular series, where its covariances repeat.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg.lapack import dgeev, dgetrf, dgetri
+
+from levycarma.base.arrays import Array
+from levycarma.models.discretise import pair_selectors
+from levycarma.models.kalman import eigen_recursions, eigenbasis
+from levycarma.models.kalman.eigen_recursions import LANES
+from levycarma.models.kalman.filtering import Dynamics, Filter, Gradient
+from levycarma.models.kalman.schedule import Schedule
+
+_NEAREST_ROOTS = 1e-4  # relative
+_MOST_NUMBERS = 5e7
+_ROUNDING = 2e-16
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """`values` is (c, steps, d) on the steps of `schedule`, which says where they are observed."""
+
+    schedule: Schedule
+    values: Array
+
+    @staticmethod
+    def of(schedule: Schedule, design: Array | None = None) -> "Columns":
+        """Each term of `design` (rows, k) in each variable in turn, and last the schedule's own values."""
+        steps, d = schedule.values.shape
+        terms = 0 if design is None else design.shape[1]
+        values = np.zeros((terms * d + 1, steps, d))
+        for k in range(d if design is not None else 0):
+            values[k:-1:d, schedule.rows, k] = np.transpose(design)
+        values[-1] = np.nan_to_num(schedule.values)
+        return Columns(schedule, values)
+
+    @cached_property
+    def in_lanes(self) -> Array:
+        return np.concatenate([self.values, np.zeros((-len(self.values) % LANES, *self.values.shape[1:]))])
+
+    @cached_property
+    def by_step(self) -> tuple[Array, Array, Array]:
+        """Each step's length (0 for a fresh start), weights and measurement variances."""
+        schedule = self.schedule
+        lengths = np.where(np.isinf(schedule.lengths), 0.0, schedule.lengths)[schedule.steps]
+        return lengths, schedule.weights[schedule.kinds], schedule.variances[schedule.kinds]
+
+    def costs(self, size: int) -> tuple[float, float]:
+        """Rough nanoseconds for a pass in the eigenbasis and by the general filter."""
+        (count, steps, d), kinds = self.values.shape, len(self.schedule.length_of)
+        modal = steps * size * (size * (1.5 + d) + (1 + d) * LANES * -(-count // LANES))
+        general = 2e5 + steps * count * (20 + 0.3 * size**2) + min(3 * kinds, steps) * (2000 + size**3)
+        return (np.inf if self.schedule.window or steps * size**2 > _MOST_NUMBERS else 4e4 + modal), general
+
+
+class Pass(Protocol):
+    """`errors` (c, steps, d) are prediction errors with `variances` (steps, d); where unobserved, 0 and 1."""
+
+    errors: Array
+    variances: Array
+
+    def states(self, steps: Array) -> tuple[Array, Array]:
+        """The filtered means (steps, n, c) and covariances (steps, n, n) of X."""
+
+    def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
+        """Of −½ Σ (log variance + error′·weights·error/variance). With `bounds`, each stretch has its own weights."""
+
+
+def _pulls(errors: Array, weights: Array, bounds: Array | None, out: Array) -> Array:
+    count = len(errors)
+    if bounds is None:
+        np.dot(weights, errors.reshape(count, -1), out[:count].reshape(count, -1))
+    else:
+        stretch = np.repeat(np.arange(len(weights)), np.diff(bounds))
+        for i in range(count):
+            out[i] = np.einsum("tc,ctk->tk", weights[stretch, i], errors)
+    return out
+
+
+class GeneralPass:
+    def __init__(self, dynamics: Dynamics, columns: Columns, noise: Array, tolerance: float) -> None:
+        self.run = run = Filter(dynamics, columns.schedule, noise, tolerance=tolerance)
+        self._unseen = np.isnan(columns.schedule.values)
+        parts = [run.other_values(np.where(self._unseen, np.nan, column)) for column in columns.values[:-1]]
+        self._means, self._errors = zip(*parts, (run.means, run.errors))
+        self.errors = np.where(self._unseen, 0.0, self._errors)
+        self.variances = np.where(self._unseen, 1.0, run.step_variances)
+
+    def states(self, steps: Array) -> tuple[Array, Array]:
+        means = np.stack([column[steps + 1, : self.run.system.order] for column in self._means], axis=2)
+        return means, self.run.state_at_step(steps)[1]
+
+    def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
+        pulls = _pulls(self.errors, weights, bounds, np.empty_like(self.errors))
+        return self.run.gradient(list(zip(self._means, self._errors, pulls)))
+
+
+def padded_size(order: int) -> int:
+    """Few sizes, so that few kernels are compiled."""
+    return order + order % 2 if order <= 8 else order + -order % 4
+
+
+class EigenPass:
+    """`rounding` estimates the error in the log-likelihood; it is infinite if there is no result at all."""
+
+    def __init__(self, dynamics: Dynamics, columns: Columns, noise: Array) -> None:
+        self.columns, self.order, self.rounding = columns, len(dynamics.drift), np.inf
+        schedule, n, (count, steps, d) = columns.schedule, padded_size(self.order), columns.in_lanes.shape
+        real, imaginary, _, vectors, failed = dgeev(dynamics.drift, compute_vl=0)
+        self.rates, self.basis = np.zeros((2, n)), np.zeros((n, n))
+        nearest = eigenbasis.arrange(real, imaginary, np.ascontiguousarray(vectors), self.rates, self.basis)
+        if failed or not nearest > _NEAREST_ROOTS or not real.max() < 0:
+            return
+        self.inverse = np.ascontiguousarray(dgetri(*dgetrf(self.basis)[:2])[0])
+        self.loads, self.reads = self.inverse[:, : self.order].dot(dynamics.loading), self.basis[:d]
+        self.selectors = pair_selectors(d) if schedule.scaled else np.ones((1, *dynamics.covariance.shape))
+        self.shares = self.selectors * dynamics.covariance
+        self.keep, self.turn = np.empty((2, n, len(schedule.lengths)))
+        self.stationary, self.size = np.empty((len(self.shares), n, n)), (0,) * n
+        eigenbasis.tabulate(
+            self.rates, self.loads, self.shares, schedule.lengths, self.keep, self.turn, self.stationary
+        )
+        _, weights, variances = columns.by_step
+        self.covariances, self.gains, self.variances = (
+            np.empty((steps, n, n)),
+            np.empty((steps, d, n)),
+            np.empty((steps, d)),
+        )
+        # The gradient divides by the roots' distance twice more.
+        self.rounding = _ROUNDING * max(1.0, 0.01 / nearest**2) * eigen_recursions.covariance_pass(
+            self.keep, self.turn, self.stationary, self.reads, schedule.steps, weights, variances, noise,
+            self.covariances, self.gains, self.variances, self.size,
+        )  # fmt: skip
+        if self.rounding < np.inf:
+            self.means, self._errors = np.empty((count // LANES, steps, n, LANES)), np.empty((count, steps, d))
+            eigen_recursions.mean_pass(
+                self.keep, self.turn, self.reads, schedule.steps, variances, self.gains, columns.in_lanes,
+                self.means, self._errors, self.size,
+            )  # fmt: skip
+            self.errors = self._errors[: len(columns.values)]
+
+    def states(self, steps: Array) -> tuple[Array, Array]:
+        basis, means = self.basis[: self.order], self.means[:, steps].transpose(1, 2, 0, 3)
+        means = means.reshape(len(steps), len(self.size), -1)[..., : len(self.errors)]
+        return basis @ means, basis @ self.covariances[steps] @ basis.T
+
+    def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
+        (lengths, scales, variances), steps, order = self.columns.by_step, self.columns.schedule.steps, self.order
+        pulls = _pulls(self.errors, weights, bounds, np.zeros(self._errors.shape))
+        by_gains, by_variances, by_reads, by_rates, by_stationary = (
+            np.zeros(part.shape) for part in (self.gains, self.variances, self.reads, self.rates, self.stationary)
+        )
+        by_noise = np.zeros(len(self.reads))
+        eigen_recursions.mean_adjoint(
+            self.keep, self.turn, self.reads, steps, lengths, self.gains, self.variances, self.means, self._errors,
+            pulls, by_gains, by_variances, by_reads, by_rates, self.size,
+        )  # fmt: skip
+        eigen_recursions.covariance_adjoint(
+            self.keep, self.turn, self.stationary, self.reads, steps, lengths, scales, variances, self.covariances,
+            self.gains, self.variances, by_gains, by_variances, by_reads, by_rates, by_stationary, by_noise, self.size,
+        )  # fmt: skip
+        by_drift, by_loading, by_covariance = eigenbasis.pull_back(
+            self.rates, self.basis, self.inverse, self.loads, self.selectors, self.shares, self.stationary,
+            self.reads, by_reads, by_rates, by_stationary,
+        )  # fmt: skip
+        return Gradient(by_drift[:order, :order], by_loading[:order], by_covariance, by_noise)
+
+
+def run_pass(
+    dynamics: Dynamics, columns: Columns, noise: Array, accuracy: float = 1e-7, tolerance: float = 1e-13
+) -> Pass:
+    """By the quicker route that is good to about `accuracy` nats. `noise` (d,) adds to the measurement variances."""
+    modal, general = columns.costs(padded_size(len(dynamics.drift)))
+    if modal < general and (run := EigenPass(dynamics, columns, noise)).rounding < accuracy:
+        return run
+    return GeneralPass(dynamics, columns, noise, tolerance)

@@ -1,0 +1,117 @@
+"""The Kalman smoother in Bryson and Frazier's form, which inverts no covariance and so takes exact observations."""
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.compiled import kernel
+from levycarma.models.arma import VARMA
+from levycarma.models.discretise import pair_selectors
+from levycarma.models.kalman.filtering import Discretised, Filter
+from levycarma.models.kalman.schedule import Schedule
+from levycarma.models.transform import companion
+
+
+class Recursion(Discretised):
+    """A VAR as a system for the filter, on a scaled schedule of single steps. The state is p values, oldest first."""
+
+    def __init__(self, model: VARMA, schedule: Schedule) -> None:
+        d, self.order = model.d, model.p * model.d
+        self.size, self.offset = self.order + -self.order % 4, self.order - d
+        self.fs, self.ws = np.zeros((2, self.size, self.size)), np.zeros((2, d * (d + 1) // 2, self.size, self.size))
+        inside, last = slice(self.order), slice(self.offset, self.order)
+        self.fs[1, inside, inside] = companion(model.ar)
+        self.ws[1, :, last, last] = pair_selectors(d) * (model.ma[0] @ model.ma[0].T)
+        start = VARMA(model.ar, step_volatility(schedule)[0, :, None] * model.ma).state_covariance
+        self.ws[0, 0, inside, inside] = start / schedule.weights[schedule.kinds[0], 0]
+
+
+def step_volatility(schedule: Schedule) -> Array:
+    i, j = np.triu_indices(schedule.values.shape[1])
+    return np.ascontiguousarray(np.sqrt(schedule.weights[:, i == j])[schedule.kinds])
+
+
+@kernel
+def _means(
+    fs: Array, steps: Array, slots: Array, covariances: Array, gains: Array, variances: Array, offset: int,
+    means: Array, errors: Array, out: Array,
+) -> None:  # fmt: skip
+    n, d = fs.shape[1], errors.shape[1]
+    pull, moved = np.zeros(n), np.empty(n)
+    for t in range(len(steps) - 1, -1, -1):
+        for k in range(d):
+            total = means[t + 1, offset + k]
+            for i in range(n):
+                total += covariances[slots[t], offset + k, i] * pull[i]
+            out[t, k] = total
+        for k in range(d - 1, -1, -1):
+            if not np.isnan(errors[t, k]):
+                total = errors[t, k] / variances[t, k]
+                for i in range(n):
+                    total -= gains[slots[t], k, i] * pull[i]
+                pull[offset + k] += total
+        for i in range(n):
+            total = 0.0
+            for j in range(n):
+                total += fs[steps[t], j, i] * pull[j]
+            moved[i] = total
+        pull, moved = moved, pull
+
+
+@kernel
+def _variances(
+    fs: Array, steps: Array, slots: Array, covariances: Array, gains: Array, variances: Array, offset: int, out: Array
+) -> None:
+    n, d = fs.shape[1], variances.shape[1]
+    information, work, pulled = np.zeros((n, n)), np.empty((n, n)), np.empty(n)
+    for t in range(len(steps) - 1, -1, -1):
+        p = covariances[slots[t]]
+        for k in range(d):
+            total = p[offset + k, offset + k]
+            for i in range(n):
+                for j in range(n):
+                    total -= p[offset + k, i] * information[i, j] * p[offset + k, j]
+            out[t, k] = max(total, 0.0)
+        for k in range(d - 1, -1, -1):
+            if not np.isnan(variances[t, k]):
+                own = 1 / variances[t, k]
+                for i in range(n):
+                    total = 0.0
+                    for j in range(n):
+                        total += information[i, j] * gains[slots[t], k, j]
+                    pulled[i] = total
+                    own += gains[slots[t], k, i] * total
+                for i in range(n):
+                    information[i, offset + k] -= pulled[i]
+                    information[offset + k, i] -= pulled[i]
+                information[offset + k, offset + k] += own
+        np.dot(information, fs[steps[t]], work)
+        np.dot(fs[steps[t]].T, work, information)
+
+
+class Smoother:
+    """Results are for the observed quantities, without measurement noise, at every row of the filter's schedule."""
+
+    def __init__(self, run: Filter) -> None:
+        self.run, schedule = run, run.schedule
+        self._shared = (
+            run.system.fs,
+            schedule.steps,
+            run.slots,
+            run.covariances,
+            run.gains,
+            run.step_variances,
+            run.system.offset,
+        )
+
+    def means(self, values: Array) -> Array:
+        """Given `values` (rows, d), of which only those that the schedule observes count."""
+        schedule = self.run.schedule
+        out, seen = np.empty_like(schedule.values), np.full_like(schedule.values, np.nan)
+        seen[schedule.rows] = values + 0 * schedule.values[schedule.rows]
+        _means(*self._shared, *self.run.other_values(seen), out)
+        return out[schedule.rows]
+
+    def variances(self) -> Array:
+        out = np.empty_like(self.run.schedule.values)
+        _variances(*self._shared, out)
+        return out[self.run.schedule.rows]

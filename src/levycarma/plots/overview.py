@@ -1,0 +1,126 @@
+"""The data under the fitted curve, and the spectrum over the periodogram."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from levycarma.base.arrays import Array
+from levycarma.data.series import Series
+from levycarma.estimation.diagnostics import cross_correlations
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.residuals import standardised_residuals
+from levycarma.estimation.spectra import Spectra, spectra
+from levycarma.forecasting.smoothing import Curve, smooth
+from levycarma.plots.axes import label_time, positions
+from levycarma.plots.style import (
+    BLUE,
+    GREY,
+    MOST_PANELS,
+    RED,
+    axis_label,
+    labelled,
+    literal,
+    panels,
+    shared_legend,
+    styled,
+)
+
+_MOST_ROWS = 1500
+
+
+def shown_curve(model: Estimates, series: Series) -> tuple[Series, Curve]:
+    """The last rows, and the curve through them; between them too, where the times are irregular."""
+    series = series.rows(slice(-_MOST_ROWS, None))
+    if series.regular or model.window or series.regressors is not None:
+        return series, smooth(model, series, series.times, series.regressors, 0, None)
+    times = np.union1d(series.times, np.linspace(series.times[0], series.times[-1], 800))
+    return series, smooth(model, series, times, None, 0, None)
+
+
+def _draw_curve(ax: Any, model: Estimates, series: Series, curve: Curve, k: int) -> None:
+    order = np.argsort(curve.times)
+    x, mean, reach = positions(model.clock, curve.times[order]), curve.mean[order, k], 1.96 * curve.sd[order, k]
+    size = 2.5 if len(series.times) < 500 else 1.2
+    ax.plot(
+        positions(model.clock, series.times),
+        series.values[:, k],
+        ".",
+        color="black",
+        markersize=size,
+        label="data",
+        zorder=3,
+    )
+    ax.fill_between(x, mean - reach, mean + reach, color=BLUE, alpha=0.25, linewidth=0, label="95% band")
+    ax.plot(x, mean, color=BLUE, linewidth=0.7, label="fitted curve")
+    if series.regressors is None:
+        ax.plot(x, model.seasonality(curve.times[order])[:, k], color=RED, linewidth=0.9, label="mean Λ(t)", zorder=4)
+    ax.set_ylabel(axis_label(model.variables[k], model.units[k]))
+    ax.margins(x=0.005)
+    label_time(ax, model.clock)
+
+
+def _draw_spectrum(ax: Any, model: Estimates, found: Spectra, k: int) -> None:
+    ax.loglog(
+        found.bands,
+        found.power[:, k],
+        ".",
+        color=GREY,
+        markersize=2.5,
+        label="periodogram" if model.regular else "Lomb-Scargle periodogram",
+    )
+    ax.fill_between(
+        found.frequencies, found.low[:, k], found.high[:, k], color=BLUE, alpha=0.25, linewidth=0, label="95% band"
+    )
+    ax.plot(found.frequencies, found.density[:, k], color=BLUE, label="spectrum")
+    if not np.allclose(found.sampled[:, k], found.density[:, k], rtol=0.05, atol=0):
+        ax.plot(found.frequencies, found.sampled[:, k], "--", color=RED, linewidth=0.9, label="as sampled")
+    ax.set(xlabel=f"cycles a {model.clock.name}", ylabel="power", title=literal(model.variables[k]))
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], found.sampled[:, k].min() / 300))
+
+
+def _draw_correlations(ax: Any, residuals: Array) -> None:
+    band, values = (
+        1.96 / np.sqrt(np.isfinite(residuals).sum()),
+        cross_correlations(residuals[:, None], min(30, len(residuals) // 4))[1:, 0, 0],
+    )
+    ax.axhspan(-band, band, color=GREY, alpha=0.2, linewidth=0)
+    ax.vlines(np.arange(1, len(values) + 1), 0, values, color=BLUE)
+    ax.set(xlabel="lag (rows)", ylabel="correlation", title="residuals, and the 95% range of white noise")
+
+
+@styled
+def curve_figure(model: Estimates, series: Series, curve: Curve) -> Figure:
+    figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 2.1, sharex=True)
+    for k, ax in enumerate(axes[:, 0]):
+        _draw_curve(ax, model, series, curve, k)
+        ax.label_outer()
+    shared_legend(figure, axes[0, 0])
+    return labelled(figure, model.simulated)
+
+
+@styled
+def spectrum_figure(model: Estimates, found: Spectra) -> Figure:
+    d = min(len(model.variables), MOST_PANELS)
+    figure, axes = panels(1 + (d > 2), min(d, 2), 2.8)
+    for k, ax in enumerate(axes.flat):
+        _draw_spectrum(ax, model, found, k) if k < d else ax.set_visible(False)
+    shared_legend(figure, axes[0, 0])
+    return labelled(figure, model.simulated)
+
+
+@styled
+def overview(model: Estimates, series: Series) -> Figure:
+    d = min(len(model.variables), MOST_PANELS)
+    shown, found, residuals = shown_curve(model, series), spectra(model, series), standardised_residuals(model, series)
+    figure = Figure(figsize=(7.2, 0.4 + 4.4 * d), layout="constrained")
+    grid = figure.add_gridspec(2 * d, 2)
+    for k in range(d):
+        curve, spectrum = figure.add_subplot(grid[2 * k, :]), figure.add_subplot(grid[2 * k + 1, 0])
+        _draw_curve(curve, model, *shown, k)
+        _draw_spectrum(spectrum, model, found, k)
+        _draw_correlations(figure.add_subplot(grid[2 * k + 1, 1]), residuals[:, k])
+        if k == 0:
+            curve.legend(ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
+            spectrum.legend(loc="lower left", fontsize=7)
+    return labelled(figure, model.simulated)

@@ -1,0 +1,181 @@
+"""A backtest of any fit from rolling origins. Leads count rows, so that irregular times are no special case."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from levycarma.base.arrays import Array, whole
+from levycarma.base.errors import InputError
+from levycarma.data.checks import FEWEST_ROWS, checked
+from levycarma.data.series import Series
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.seasonality import Seasonality
+from levycarma.forecasting.calibration import Coverage, coverage, verdict
+from levycarma.forecasting.hindcast import Hindcast, Trial, score_members
+from levycarma.forecasting.verification import Record, score_records
+from levycarma.stages.euler import deseasonalise
+from levycarma.stages.seasons import Seasons
+from levycarma.stages.uncertainty import forecast_from
+
+MODELS = ("model", "climatology", "persistence")
+_MEMBERS = 200
+_FEWEST_TARGETS = 10
+
+
+@dataclass(frozen=True)
+class Plan:
+    """See `levycarma.verify`."""
+
+    leads: int | None
+    split: str | None
+    refits: int
+    origins: int
+    window: int | None
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """`bands` (3, origins, leads, d) are the model's 5, 50 and 95% points, and `model` is the last one fitted."""
+
+    series: Series
+    trial: Trial
+    hindcasts: dict[str, Hindcast]
+    bands: Array
+    model: Estimates
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Backtest from {len(self.trial.origins)} origins. {self.verdict}>"
+
+    @cached_property
+    def scores(self) -> list[Record]:
+        """Rows of model, variable, lead, metric and value."""
+        return list(score_records(self.trial, self.hindcasts, list(self.series.names), None))
+
+    @cached_property
+    def coverages(self) -> list[Coverage]:
+        """For each variable: at lead 1, and over the longer half of the leads."""
+        trial, pit = self.trial, self.hindcasts["model"].pit
+        apart = np.ptp(trial.origins) / max(len(trial.origins) - 1, 1)
+        rows_a_memory = self.model.memory * len(trial.times) / np.ptp(trial.times)
+        spans = [("at lead 1", slice(1), 1)]
+        if trial.leads > 1:
+            block = int(np.ceil(min(trial.leads, 2 * rows_a_memory) / max(apart, 1)))
+            spans.append((f"at leads {trial.leads // 2 + 1} to {trial.leads}", slice(trial.leads // 2, None), block))
+        found = (
+            coverage(f"for {name} {where}", pit[:, leads, k], block)
+            for k, name in enumerate(self.series.names)
+            for where, leads, block in spans
+        )
+        return [one for one in found if one is not None]
+
+    @property
+    def verdict(self) -> str:
+        """One line on whether the intervals can be trusted."""
+        return verdict(self.coverages)
+
+    @property
+    def skill(self) -> str:
+        """The CRPS against each baseline, at the first and the last lead and averaged over the variables."""
+        with np.errstate(invalid="ignore"):
+            crps = {
+                name: (np.nansum(one.crps, axis=0) / np.isfinite(one.crps).sum(axis=0))[[0, -1]]
+                for name, one in self.hindcasts.items()
+            }
+        parts = (
+            "{:+.0%} and {:+.0%} over {}".format(*np.nanmean(1 - crps["model"] / crps[name], axis=1), name)
+            for name in MODELS[1:]
+        )
+        return f"CRPS skill at leads 1 and {self.trial.leads}: {'; '.join(parts)}."
+
+
+def _trial(series: Series, plan: Plan) -> Trial:
+    n, seen = len(series.times), np.flatnonzero(np.isfinite(series.values).any(axis=1))
+    half = seen[min(max(len(seen) // 2, FEWEST_ROWS), len(seen) - 1)]
+    default = half if plan.window is None else min(whole(plan.window, "window", FEWEST_ROWS), n)
+    training = int(default if plan.split is None else (~series.within(plan.split, None)).sum())
+    if (before := (seen < training).sum()) < FEWEST_ROWS or len(seen) - before < _FEWEST_TARGETS:
+        raise InputError(
+            f"A backtest needs {FEWEST_ROWS} values to start from and {_FEWEST_TARGETS} to forecast, and this leaves"
+            f" {before} and {len(seen) - before}. Move --split, or use more data."
+        )
+    leads = max(min(30, (n - training) // 5), 1) if plan.leads is None else whole(plan.leads, "leads")
+    if leads > (most := min((n - training) // 2, training - 2)):
+        raise InputError(f"{n - training} rows are too few to test {leads} leads. Ask for at most {most}.")
+    rows = seen[(seen >= seen[before - 1]) & (seen < seen[-1])]
+    origins = rows[np.unique(np.linspace(0, len(rows) - 1, whole(plan.origins, "origins", 10)).astype(int))]
+    return Trial(
+        series.times,
+        series.values,
+        np.zeros_like(series.values),
+        series.step,
+        training,
+        1,
+        leads,
+        _MEMBERS,
+        plan.seed,
+        chosen_origins=origins,
+    )
+
+
+def _baselines(mean: Seasonality, past: Series, future: Series, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Members that add to the fitted mean a past anomaly; or the last anomaly, and a past change over as many rows."""
+    anomalies, leads = past.values - mean(past.times, past.regressors), len(future.times)
+    climatology, persistence = np.zeros((2, _MEMBERS, leads, anomalies.shape[1])) + mean(
+        future.times, future.regressors
+    )
+    for k, column in enumerate(anomalies.T):
+        seen = column[np.isfinite(column)]
+        climatology[:, :, k] += rng.choice(seen, (_MEMBERS, leads))
+        for lead in range(1, leads + 1):
+            changes = column[lead:] - column[:-lead]
+            changes = changes[np.isfinite(changes)] if np.isfinite(changes).any() else seen - seen[-1]
+            persistence[:, lead - 1, k] += seen[-1] + rng.choice(changes, _MEMBERS)
+    return climatology, persistence
+
+
+def _thinned(model: Estimates, rng: np.random.Generator) -> Estimates:
+    """With only as many draws as the members use, since each is filtered afresh at every origin."""
+    draws = model.uncertainty
+    return (
+        model if draws is None else replace(model, uncertainty=draws.some(rng.permutation(len(draws))[: _MEMBERS // 2]))
+    )
+
+
+def backtest(
+    series: Series, fit: Callable[[Series], Estimates], seasons: Seasons, plan: Plan, announce: Callable[[str], None]
+) -> Backtest:
+    series = checked(series)
+    trial, rng, notes = _trial(series, plan), np.random.default_rng(whole(plan.seed, "seed", 0)), list(series.notes)
+    members = np.zeros((len(MODELS), len(trial.origins), _MEMBERS, trial.leads, len(series.names)))
+    blocks = np.array_split(np.arange(len(trial.origins)), min(whole(plan.refits, "refits"), len(trial.origins)))
+
+    def known_at(origin: int) -> Series:
+        return series.rows(slice(max(origin + 1 - (plan.window or origin + 1), 0), origin + 1))
+
+    for number, block in enumerate(blocks, 1):
+        announce(f"Fit {number} of {len(blocks)}")
+        past = known_at(trial.origins[block[0]])
+        try:
+            model, mean = fit(past), deseasonalise(past, seasons)[0]
+            for i, origin in zip(block, trial.origins[block]):
+                past, future = known_at(origin), series.rows(slice(origin + 1, origin + 1 + trial.leads))
+                leads, given = (
+                    future.times - past.times[-1],
+                    None if future.regressors is None else np.nan_to_num(future.regressors),
+                )
+                own = forecast_from(_thinned(model, rng), past, leads, _MEMBERS, rng, given)[0]
+                members[:, i, :, : len(leads)] = own, *_baselines(mean, past, future, rng)
+        except InputError as error:
+            raise InputError(f"With the data up to {series.clock.labels(past.times[-1])[0]}: {error}") from None
+    if series.regressor_names:
+        notes.append("The regressors' later values are taken as known, which in a real forecast they may not be.")
+    unscored = np.full((len(trial.origins), len(series.names)), np.nan)
+    hindcasts = {}
+    for name, own in zip(MODELS, members):
+        crps, pit, chances = score_members(trial, own.__getitem__)
+        hindcasts[name] = Hindcast(own.mean(axis=1), crps, pit, unscored, chances, np.nan)
+    return Backtest(series, trial, hindcasts, np.quantile(members[0], [0.05, 0.5, 0.95], axis=1), model, tuple(notes))
