@@ -51,6 +51,7 @@ rule convergence:
 rule coverage:
     input:
         "results/convergence/coverage.csv",
+        "results/convergence/everyday.csv",
 
 
 rule sweep:

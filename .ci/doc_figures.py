@@ -8,12 +8,11 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from levycarma.reports.study_page import VERDICTS
-
 from levycarma.estimation.estimates import Estimates
 from levycarma.reports.page import read_records
 from levycarma.reports.table import number
 from levycarma.study.convergence.rates import TOLERANCE
+from levycarma.study.pages.reproduction import VERDICTS
 
 PAPER = Path("results/paper")
 BLOCK = re.compile(r"(<!-- (\w+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)

@@ -17,6 +17,7 @@ members: auto
 seed: 1979
 mirror: null
 convergence: default
+coverage_series: 500
 job_cores: 2
 
 datasets:

@@ -73,7 +73,7 @@ def test_simulate(folder):
         invoke("simulate", folder / "model.json", "-n", 400, "--paths", 50, "--seed", 1, "--out", folder / name)
     table, dataset = pd.read_csv(folder / "a.csv"), xr.load_dataset(folder / "a.nc")
     assert set(table["data"]) == {"simulated"} and dataset.comment == "Simulated data"
-    np.testing.assert_allclose(table["'=wind/2"], dataset["wind_2"].values.ravel())
+    np.testing.assert_allclose(table["'=wind/2"], dataset["wind_2"].values.ravel(), atol=1e-4)
     assert dataset["wind_2"].sel(time=["2001-01-01", "2001-07-01"]).mean("path").values == pytest.approx([5, -5], abs=1)
     assert (folder / "a.png").stat().st_size > 10_000
 
@@ -84,7 +84,7 @@ def test_forecast(folder, frame):
     table, dataset = pd.read_csv(folder / "f.csv"), xr.load_dataset(folder / "f.nc")
     members = dataset["b__x___b"].values
     assert list(table["time"][:1]) == ["2005-02-09"] and members.shape == (1000, 5)
-    np.testing.assert_allclose(table[f"{NAMES[0]} q0.5"], np.median(members, axis=0))
+    np.testing.assert_allclose(table[f"{NAMES[0]} q0.5"], np.median(members, axis=0), atol=1e-4)
     np.testing.assert_allclose(table[f"P({NAMES[0]} above 3)"], (members > 3).mean(axis=0))
     frame[:1000].to_csv(folder / "early.csv")
     assert (
@@ -147,3 +147,18 @@ def test_a_numeric_step_sets_the_time_unit(rng):
     model = levycarma.fit(y, 2, method="euler", times=0.25 * np.arange(len(y)))
     np.testing.assert_allclose(model.mcarma.ar, truth.ar, rtol=0.1)
     assert model.simulate(seed=1)["x1"].values.var() == pytest.approx(y.var(), rel=0.15)
+
+
+def test_totals_and_smoothing(folder, frame):
+    arguments = ["--total", NAMES[0], "below:3", "--from", "2005-03", "--to", "2005-03", "-n", 60, "--seed", 1]
+    assert "2005-03-01 to 2005-03-31" in invoke("forecast", folder, *arguments, "--out", folder / "t.csv").output
+    members = levycarma.load(folder / "model.json").forecast(60, seed=1).values[:, 20:51, 0]
+    assert pd.read_csv(folder / "t-totals.csv")["mean"][0] == pytest.approx(
+        np.maximum(3 - members, 0).sum(axis=1).mean(), abs=0.01
+    )
+    assert max(map(len, (folder / "t.csv").read_text().splitlines()[1].split(",")[2:])) < 10
+    frame.drop(frame.index[100:103]).to_csv(folder / "gaps.csv")
+    invoke("smooth", folder, folder / "gaps.csv", "--paths", 1, "--out", folder / "s.csv")
+    filled = pd.read_csv(folder / "s.csv")
+    assert list(np.flatnonzero(filled[f"{NAMES[0]}_sd"])) == [100, 101, 102] and (folder / "s.png").exists()
+    np.testing.assert_allclose(filled[NAMES[0]][:100], frame[NAMES[0]][:100], atol=1e-6)

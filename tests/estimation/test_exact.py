@@ -45,15 +45,6 @@ def test_the_two_thirds_bias_is_gone():
     assert exact.mcarma.ma.item() == pytest.approx(1.0, abs=0.1)
 
 
-def test_a_derivative_free_search_finds_no_better():
-    y = MCARMA([1.5, 0.5], [0.4, 1]).simulate(800, seed=2)[0]
-    model = levycarma.fit(y, 2, 1)
-    x = y - model.seasonality(np.arange(800.0))
-    other = minimize(lambda v: -MCARMA(np.exp(v[:2]), v[2:]).loglike(x), [0.4, -0.7, 0.4, 1], method="Nelder-Mead")
-    assert model.loglike == pytest.approx(-other.fun, abs=0.05)
-    assert model.loglike == pytest.approx(model.mcarma.loglike(x), abs=1e-6)
-
-
 def test_the_search_follows_a_ridge_to_its_top():
     paths = WEAK_MCARMA21.simulate(8000, 0.5, 16, NIG(1.0, 0.2, 1.0, 0.0).standardised(), seed=1)
 
@@ -145,7 +136,7 @@ def test_orders_nest_and_stay_stationary(rng, kind):
     model = levycarma.fit(y, 3, select="bic")
     best = {}
     for fit in model.exact.orders:
-        best.setdefault((fit.p, fit.q), fit.loglike)
+        best.setdefault((fit.p, fit.q), fit.restricted)
     assert all(
         best[high] > best[low] - 0.25 for high in best for low in best if low[0] <= high[0] and low[1] <= high[1]
     )

@@ -35,7 +35,7 @@ def models(frame):
 
 def test_continuous_forecasts_have_the_closed_form_moments(models):
     model, leads = models["exact"], [0.3, 1, 2.75, 40]
-    forecast, stationary = model.forecast(leads, 40_000, seed=1), model.mcarma.state_covariance
+    forecast, stationary = model.forecast(leads, 40_000, seed=1, uncertainty=False), model.mcarma.state_covariance
     for i, lead in enumerate(leads):
         f = expm(lead * model.mcarma.drift)
         covariance = (stationary + f @ (model.state.covariance - stationary) @ f.T)[:2, :2]
@@ -50,14 +50,14 @@ def test_continuous_forecasts_have_the_closed_form_moments(models):
 def test_forecasts_of_averages(models):
     model = models["averaged"]
     expected = [quad(lambda s, k=k: (expm(s * model.mcarma.drift) @ model.state.mean)[k], 0.5, 1.5)[0] for k in (0, 1)]
-    forecast = model.forecast([1.5, 30], 20_000, seed=1)
+    forecast = model.forecast([1.5, 30], 20_000, seed=1, uncertainty=False)
     np.testing.assert_allclose(forecast.expected[0], expected + model.seasonality(0)[0], atol=1e-9)
     assert forecast.values[:, 1, 0].var() == pytest.approx(model.simulate(20_000, seed=1)["a"].values.var(), rel=0.08)
 
 
 def test_discrete_forecasts_are_those_of_statsmodels(models, frame):
     x, peer = frame.values - frame.values.mean(axis=0), VAR(frame.values).fit(2)
-    forecast = models["euler"].forecast(5, 40_000, seed=1)
+    forecast = models["euler"].forecast(5, 40_000, seed=1, uncertainty=False)
     np.testing.assert_allclose(
         forecast.expected,
         peer.forecast(x[-2:], 5) + frame.values.mean(axis=0) - peer.forecast(0 * x[-2:], 5),
@@ -71,7 +71,9 @@ def test_the_file_and_the_data_give_the_same_forecast(models, frame, tmp_path, k
     models[kind].save(tmp_path / "m.json")
     loaded, first = levycarma.load(tmp_path / "m.json"), models[kind].forecast(4, 50, seed=2)
     np.testing.assert_array_equal(loaded.forecast(4, 50, seed=2).values, first.values)
-    np.testing.assert_allclose(loaded.forecast(4, 50, data=frame[-1000:]).expected, first.expected, atol=1e-7)
+    np.testing.assert_allclose(loaded.forecast(4, 50, data=frame[-1000:]).expected, first.expected, atol=1e-3)
+    known = [loaded.forecast(4, 2, data=data, uncertainty=False).expected for data in (frame[-1000:], None)]
+    np.testing.assert_allclose(*known, atol=1e-7)
     earlier = frame[:2000].copy()
     earlier.iloc[-1, 0] = np.nan
     assert str(loaded.forecast(1, 50, data=earlier).mean.time.values[0])[:10] == str(frame.index[2000])[:10]
@@ -115,8 +117,8 @@ def test_a_seasonal_speed_is_recovered(rng):
 def test_a_turbulent_start_widens_the_forecast(models):
     model = models["extended"]
     stirred = replace(model, state=replace(model.state, factors=4 * model.state.factors))
-    ratio = stirred.forecast(1, 500, seed=1).values.std(axis=0) / model.forecast(1, 500, seed=1).values.std(axis=0)
-    np.testing.assert_allclose(ratio, 2)
+    wide, usual = (one.forecast(1, 500, seed=1, uncertainty=False).values.std(axis=0) for one in (stirred, model))
+    np.testing.assert_allclose(wide / usual, 2)
 
 
 def test_bad_requests(models, rng):

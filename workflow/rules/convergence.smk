@@ -1,4 +1,5 @@
 EXPERIMENTS = ["small_jumps", "euler", "joint", "estimator"]
+EVERYDAY_BATCHES = 2 * -(-config["coverage_series"] // 125)
 CONVERGENCE = dict(
     zip(("batches", "rounds"), {"quick": (1, 1), "default": (2, 1), "full": (32, 8)}[config["convergence"]])
 )
@@ -104,3 +105,45 @@ rule measure_coverage:
         code=code("measure_coverage"),
     script:
         "../scripts/measure_coverage.py"
+
+
+rule fit_everyday_series:
+    """Default fits to simulated series of everyday length, and whether their intervals hold the truth."""
+    output:
+        "results/convergence/everyday/{batch,[0-9]+}.json",
+    log:
+        "logs/convergence/everyday-{batch}.log",
+    benchmark:
+        "logs/benchmarks/convergence/everyday-{batch}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=20,
+    params:
+        numbers=lambda wildcards: list(range(int(wildcards.batch), config["coverage_series"], EVERYDAY_BATCHES)),
+        seed=config["seed"],
+        code=code("fit_everyday_series"),
+    script:
+        "../scripts/fit_everyday_series.py"
+
+
+rule measure_everyday_coverage:
+    """The coverage of forecast and parameter intervals, by case."""
+    input:
+        expand("results/convergence/everyday/{batch}.json", batch=range(EVERYDAY_BATCHES)),
+    output:
+        "results/convergence/everyday.csv",
+    log:
+        "logs/convergence/measure_everyday_coverage.log",
+    benchmark:
+        "logs/benchmarks/convergence/measure_everyday_coverage.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        code=code("measure_everyday_coverage"),
+    script:
+        "../scripts/measure_everyday_coverage.py"

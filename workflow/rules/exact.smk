@@ -26,8 +26,9 @@ rule fit_exact_orders:
 
 
 rule select_exact_model:
-    """The unaliased fit with the least BIC, with its standard errors and drivers."""
+    """The unaliased fit with the least BIC, with its mean fitted afresh, its drivers and draws of its parameters."""
     input:
+        daily=f"{STAGES}/daily.nc",
         anomalies=f"{STAGES}/anomalies.nc",
         seasonality=f"{STAGES}/seasonality.json",
         orders=of_dataset(stages.fitted_orders, "stages"),

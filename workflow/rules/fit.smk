@@ -137,8 +137,9 @@ rule estimate_beta:
 
 
 rule assemble_model:
-    """Join the stages into the model file."""
+    """Join the stages into the model file, with draws of its parameters."""
     input:
+        daily=f"{STAGES}/daily.nc",
         anomalies=f"{STAGES}/anomalies.nc",
         seasonality=f"{STAGES}/seasonality.json",
         var=f"{STAGES}/var.json",
@@ -159,6 +160,7 @@ rule assemble_model:
         mem_mb=500,
         runtime=5,
     params:
+        own=of_dataset(sources.is_own),
         code=code("assemble_model"),
     script:
         "../scripts/assemble_model.py"

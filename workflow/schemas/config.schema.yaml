@@ -59,6 +59,7 @@ properties:
   seed: { type: integer, minimum: 0, description: a whole number of at least 0 }
   mirror: { type: [string, "null"], description: a folder or a URL }
   convergence: { enum: [quick, default, full], description: "quick, default or full" }
+  coverage_series: { type: integer, minimum: 2, description: a whole number of at least 2 }
   sweep:
     type: object
     additionalProperties: false

@@ -4,11 +4,13 @@ from levycarma.base.records import load_record
 from levycarma.data.series import read_series
 from levycarma.estimation.noise import Mixing, Noise
 from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.units import in_data_units
 from levycarma.estimation.var import OrderCriteria, VARFit
 from levycarma.estimation.volatility import Volatility
 from levycarma.models.arma import MCARMA
 from levycarma.pipeline.job import run_job
 from levycarma.stages.euler import assemble
+from levycarma.stages.uncertainty import with_uncertainty
 
 
 def main(job: Any) -> None:
@@ -22,7 +24,9 @@ def main(job: Any) -> None:
         "mixing": Mixing,
     }
     parts = {name: load_record(getattr(job.input, name), kind) for name, kind in kinds.items()}
-    assemble(read_series(job.input.anomalies), **parts).save(job.output[0])
+    model = assemble(read_series(job.input.anomalies), **parts)
+    model = in_data_units(model) if job.params.own else model
+    with_uncertainty(model, read_series(job.input.daily)).save(job.output[0])
 
 
 if __name__ == "__main__":

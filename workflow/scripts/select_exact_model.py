@@ -6,12 +6,14 @@ from levycarma.estimation.exact.ladder import choose
 from levycarma.estimation.seasonality import Seasonality
 from levycarma.pipeline.job import run_job
 from levycarma.stages.exact import Orders, assemble
+from levycarma.stages.uncertainty import with_uncertainty
 
 
 def main(job: Any) -> None:
     orders = Orders.joined([load_record(path, Orders) for path in job.input.orders])
     anomalies, seasonality = read_series(job.input.anomalies), load_record(job.input.seasonality, Seasonality)
-    assemble(anomalies, seasonality, orders, choose(orders.candidates, "bic")).save(job.output[0])
+    model = assemble(anomalies, seasonality, orders, choose(orders.candidates, "bic"), joint=True)
+    with_uncertainty(model, read_series(job.input.daily)).save(job.output[0])
 
 
 if __name__ == "__main__":

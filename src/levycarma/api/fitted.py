@@ -186,8 +186,8 @@ class FittedModel(Estimates):
             self._warn_of_few_draws()
             if model.uncertainty is None and KNOWN_PARAMETERS not in self.notes:
                 warnings.warn(
-                    "This model file holds no uncertainty, so its parameters are taken as known and the intervals are"
-                    " too narrow at long leads. Fit the model again to include it.",
+                    "This model holds no uncertainty, so its parameters are taken as known and the intervals are"
+                    " too narrow at long leads. Fit it again, or at a lower order, to include it.",
                     LevycarmaWarning,
                     stacklevel=3,
                 )

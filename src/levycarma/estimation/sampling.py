@@ -5,8 +5,11 @@ import numpy as np
 from levycarma.base.arrays import Array, Seed
 from levycarma.base.errors import InputError
 from levycarma.estimation.estimates import Estimates
+from levycarma.levy.drivers import Driver, as_drivers
 from levycarma.levy.nig import NIG
 from levycarma.models.batches import generator
+
+_NORMAL_KURTOSIS = 0.011
 
 
 def unit_drivers(model: Estimates) -> list[NIG]:
@@ -14,6 +17,12 @@ def unit_drivers(model: Estimates) -> list[NIG]:
     root = float(np.sqrt(model.step))
     laws = [law.standardised() for law in model.drivers]
     return [NIG(law.alpha / root, law.beta / root, law.delta / root, law.mu / root) for law in laws]
+
+
+def jump_drivers(model: Estimates) -> list[Driver]:
+    """None at all if they are as good as Brownian, which is far quicker to draw."""
+    normal = all(law.excess_kurtosis < _NORMAL_KURTOSIS for law in model.drivers)
+    return [] if normal else as_drivers(unit_drivers(model), model.mcarma.m)
 
 
 def require_stable(model: Estimates) -> None:

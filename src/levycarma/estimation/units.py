@@ -27,13 +27,6 @@ def unit_volatility(volatility: Volatility, times: Array) -> tuple[Volatility, A
     return scaled(volatility, 1 / sizes), sizes
 
 
-def _stretched(law: FittedNIG, size: float) -> FittedNIG:
-    units = np.array([1 / size, 1 / size, size, size])
-    alpha, beta, delta, mu = (units * [law.alpha, law.beta, law.delta, law.mu]).tolist()
-    covariance, loglike = law.covariance * np.outer(units, units), law.loglike - law.observations * np.log(size)
-    return replace(law, alpha=alpha, beta=beta, delta=delta, mu=mu, covariance=covariance, loglike=loglike)
-
-
 def in_data_units(model: Estimates) -> Estimates:
     """The same law as a model from the paper's method, whose convention gives the scaled residuals unit variance."""
     assert model.mixing is not None
@@ -48,7 +41,7 @@ def in_data_units(model: Estimates) -> Estimates:
             noise,
             covariance=noise.covariance * both,
             covariance_errors=noise.covariance_errors * both,
-            margins=tuple(map(_stretched, noise.margins, sizes)),
+            margins=tuple(map(FittedNIG.times, noise.margins, sizes)),
         ),
         mixing=replace(model.mixing, solutions=solutions),
     )

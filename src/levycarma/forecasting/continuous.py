@@ -5,8 +5,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.sampling import unit_drivers
-from levycarma.levy.drivers import as_drivers
+from levycarma.estimation.sampling import jump_drivers
 from levycarma.models.propagation import Flow, Systems
 
 _DIGITS = 10
@@ -39,7 +38,7 @@ class Propagator:
         self._flow = Flow(
             systems.gathering() if self._window else systems,
             np.round(np.diff(self._stops), _DIGITS) * self._unit,
-            as_drivers(unit_drivers(model), model.mcarma.m),
+            jump_drivers(model),
         )
 
     def _at_leads(self, path: Array) -> Array:

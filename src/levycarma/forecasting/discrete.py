@@ -65,7 +65,7 @@ class Stepper:
         self._garch = recursion.garch or Garch(np.ones(self.d), np.zeros((self.d, self.d)), np.zeros(self.d))
 
     def _tabulated(self, coefficients: Array) -> Array:
-        table, p = np.tensordot(self._seasons, coefficients, 1), self.recursion.p
+        table, p = np.einsum("tk,kjd->tjd", self._seasons, coefficients), self.recursion.p
         oldest_first = (
             table[:, 1:].reshape(len(table), p, self.d, self.d)[:, ::-1].reshape(len(table), p * self.d, self.d)
         )

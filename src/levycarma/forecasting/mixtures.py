@@ -47,12 +47,12 @@ def _discrete(
     factors = np.ones(stepper.d) if state.factors is None else state.factors
     firsts = np.searchsorted(members.draw, np.arange(len(draws) + 1))
     values, mean = np.empty((len(windows), len(leads), stepper.d)), np.zeros((len(leads), stepper.d))
+    shocks = stepper.shocks(rng, len(windows) * steps[-1])
     for i, own in enumerate(map(stepper.like, draws.coefficients, draws.scale)):
         mean += own.means(np.zeros(1, int), (state.mean + moved[i])[None], steps[-1])[0, steps - 1]
-        if len(rows := np.arange(firsts[i + 1] - firsts[i])):
-            shocks, scales = own.shocks(rng, len(rows) * steps[-1]), np.tile(factors, (len(rows), 1))
-            paths = own.paths(0 * rows, windows[firsts[i] + rows], scales, shocks, rows * steps[-1], steps[-1])
-            values[firsts[i] + rows] = paths[:, steps - 1]
+        if len(rows := np.arange(firsts[i], firsts[i + 1])):
+            scales = np.tile(factors, (len(rows), 1))
+            values[rows] = own.paths(0 * rows, windows[rows], scales, shocks, rows * steps[-1], steps[-1])[:, steps - 1]
     return values, mean / len(draws)
 
 

@@ -4,10 +4,9 @@ import numpy as np
 
 from levycarma.base.arrays import Array, Seed
 from levycarma.estimation.estimates import Estimates, State
-from levycarma.estimation.sampling import sample_paths, unit_drivers
+from levycarma.estimation.sampling import jump_drivers, sample_paths
 from levycarma.forecasting.continuous import systems_of
 from levycarma.forecasting.ensembles import draw_states, ensemble, free_run
-from levycarma.levy.drivers import as_drivers
 from levycarma.models.batches import empty_paths, generator
 from levycarma.models.discretise import forgetting_time, transition
 from levycarma.models.propagation import Flow
@@ -63,7 +62,7 @@ def at_times(model: Estimates, times: Array, paths: int, seed: Seed) -> Array:
     states, before = _start(model, sigma[0], paths, rng)
     gaps = np.diff(times, prepend=times[0] - before - window)
     lengths, row_of = _steps_up_to(gaps, max(model.step, 0.5 / max(np.abs(model.rates).max(), 1 / gaps.max())), window)
-    flow = Flow(systems.gathering() if window else systems, lengths, as_drivers(unit_drivers(model), model.mcarma.m))
+    flow = Flow(systems.gathering() if window else systems, lengths, jump_drivers(model))
     values[:] = flow.paths(rng, sigma[row_of], states)[:, np.flatnonzero(np.diff(row_of, append=len(times)))]
     values = values / (window or 1.0) + model.seasonality(times)
     noise = model.observed_as["measurement_variance"]

@@ -4,7 +4,7 @@ SciPy's `norminvgauss` integrates its cdf point by point, which is slow, and los
 and the far log density altogether (scipy#23196); hence this one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -176,6 +176,16 @@ class FittedNIG(NIG):
     observations: int
     at_boundary: bool
     gaussian_limit: bool
+
+    def times(self, factor: float) -> "FittedNIG":
+        """The fit to the same data multiplied by this."""
+        units = np.array([1 / abs(factor), 1 / factor, abs(factor), factor])
+        alpha, beta, delta, mu = (units * [self.alpha, self.beta, self.delta, self.mu]).tolist()
+        covariance, loglike = (
+            self.covariance * np.outer(units, units),
+            self.loglike - self.observations * np.log(abs(factor)),
+        )
+        return replace(self, alpha=alpha, beta=beta, delta=delta, mu=mu, covariance=covariance, loglike=loglike)
 
     @property
     def standard_errors(self) -> Array:

@@ -12,6 +12,7 @@ from levycarma.base.arrays import Array
 
 BOUNDS = [(-20.0, 20.0), (-10.0, 10.0), (np.log(1e-4), np.log(1e5)), (-5.0, 5.0)]
 _STEP = 1e-5
+_PLAINLY_NORMAL = 2.5  # Jarque and Bera's statistic
 
 
 def natural_parameters(point: Array) -> Array:
@@ -45,7 +46,7 @@ def log_density(x: Array, point: Array) -> tuple[Array, Array, Array]:
 
 def moment_start(x: Array) -> Array:
     """Match skewness and kurtosis of standardised data, pulled inside the NIG's range."""
-    skew, excess = np.mean(x**3), max(np.mean(x**4) - 3, 0.05)
+    skew, excess = np.mean(x * x * x), max(np.mean((x * x) ** 2) - 3, 0.05)
     g = 3 / max(excess - 4 * skew**2 / 3, excess / 4)
     return np.array([0.0, 0.0, np.log(g), np.arctanh(np.clip(skew * np.sqrt(g) / 3, -0.8, 0.8))])
 
@@ -55,11 +56,11 @@ def _objective(point: Array, x: Array, weights: Array) -> tuple[float, Array]:
     return -float(value @ weights), -scores @ weights
 
 
-def _search(start: Array, x: Array, weights: Array) -> tuple[Array, Array]:
+def _search(start: Array, x: Array, weights: Array, tolerance: float = 1e-14) -> tuple[Array, Array]:
     """The minimum of the objective, and its Hessian there."""
     from scipy.optimize import minimize
 
-    options = {"ftol": 1e-14, "gtol": 1e-8, "maxiter": 300}
+    options = {"ftol": tolerance, "gtol": 1e-8, "maxiter": 300}
     found = minimize(_objective, start, (x, weights), jac=True, method="L-BFGS-B", bounds=BOUNDS, options=options)
     hessian = np.array([_objective(found.x + step, x, weights)[1] - found.jac for step in _STEP * np.eye(4)]) / _STEP
     return found.x, (hessian + hessian.T) / 2
@@ -88,6 +89,9 @@ def _polish(point: Array, hessian: Array, x: Array) -> tuple[Array, Array]:
 
 def maximise(x: Array) -> tuple[Array, Array]:
     """The best point for standardised data, and the covariance of its natural parameters."""
+    if len(x) * ((x * x * x).mean() ** 2 / 6 + (((x * x) ** 2).mean() - 3) ** 2 / 24) < _PLAINLY_NORMAL:
+        # The likelihood is then all but flat in the shape, and a fine search only wanders.
+        return _search(moment_start(x), *_condensed(x), 1e-4 / len(x))[0], np.full((4, 4), np.nan)
     point, hessian = _polish(*_search(moment_start(x), *_condensed(x)), x)
     if np.linalg.eigvalsh(hessian)[0] <= 0:
         return point, np.full((4, 4), np.nan)

@@ -34,10 +34,12 @@ class MCARMA(StateSpace):
     _origin: tuple["VARMA", float] | None = None
 
     def mapped_from(self, varma: "VARMA", h: float) -> "MCARMA":
-        """The same coefficients, with eigenvalues and `to_varma(h)` taken from the recursion that they came from.
+        """The same model; at high order, with eigenvalues and `to_varma(h)` from the recursion that it came from.
 
-        The map loses a digit for every two orders, so at high order only the recursion knows its roots.
+        The map loses a digit for every two orders, so there only the recursion knows its roots.
         """
+        if self.p <= transform.HIGHEST_PLAIN_ORDER:
+            return self
         model = MCARMA(self.ar, self.ma)
         vars(model).update(_origin=(varma, h), eigenvalues=np.sort_complex((varma.eigenvalues - 1) / h)[::-1])
         return model
@@ -266,4 +268,4 @@ class VARMA(Polynomials):
                 LevycarmaWarning,
                 stacklevel=2,
             )
-        return model.mapped_from(self, h) if self.p > transform.HIGHEST_PLAIN_ORDER else model
+        return model.mapped_from(self, h)

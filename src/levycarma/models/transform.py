@@ -56,9 +56,9 @@ def noise_loading(ar: Array, ma: Array) -> Array:
 
 def shifted_polynomial(coefficients: Array, shift: float) -> Array:
     """The coefficients of C(z + shift), highest power first."""
-    n = len(coefficients)
+    n = coefficients.shape[-3]
     weights = [[comb(n - 1 - i, j - i) * shift ** (j - i) if i <= j else 0 for i in range(n)] for j in range(n)]
-    return np.tensordot(np.array(weights, dtype=float), coefficients, axes=1)
+    return np.einsum("ji,...iab->...jab", np.array(weights, dtype=float), coefficients)
 
 
 def require_representable(h: float, p: int) -> None:
@@ -77,7 +77,9 @@ def _powers(h: float, first: int, count: int) -> Array:
 
 def monic(tail: Array) -> Array:
     """The coefficients with the identity in front."""
-    return np.concatenate([np.eye(tail.shape[1])[None], tail])
+    return np.concatenate(
+        [np.broadcast_to(np.eye(tail.shape[-1]), (*tail.shape[:-3], 1, *tail.shape[-2:])), tail], axis=-3
+    )
 
 
 def to_discrete(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
@@ -89,10 +91,10 @@ def to_discrete(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
 
 
 def to_continuous(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
-    p = len(ar)
+    p, count = ar.shape[-3], ma.shape[-3]
     return (
-        shifted_polynomial(monic(-ar), 1)[1:] / _powers(h, 1, p),
-        shifted_polynomial(ma, 1) / _powers(h, p - len(ma), len(ma)),
+        shifted_polynomial(monic(-ar), 1)[..., 1:, :, :] / _powers(h, 1, p),
+        shifted_polynomial(ma, 1) / _powers(h, p - count, count),
     )
 
 

@@ -49,7 +49,7 @@ def report_sections(name: str, entry: Entry) -> dict[str, str]:
 
 
 def report_arguments(name: str, entry: Entry) -> dict[str, Any]:
-    own = sources.kind_of(name, entry) in ("table", "grids")
+    own = sources.is_own(name, entry)
     return {
         "dataset": name,
         "title": f"A continuous-time model of {name if own else 'stratospheric temperature and wind'}",

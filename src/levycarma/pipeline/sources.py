@@ -16,6 +16,10 @@ def kind_of(name: str, entry: dict[str, Any]) -> str:
     return name if name in ("simulated", "paper") else "table" if "path" in entry else "grids"
 
 
+def is_own(name: str, entry: dict[str, Any]) -> bool:
+    return kind_of(name, entry) in ("table", "grids")
+
+
 def of_kind(datasets: dict[str, dict[str, Any]], *kinds: str) -> list[str]:
     return [name for name, entry in datasets.items() if kind_of(name, entry) in kinds]
 

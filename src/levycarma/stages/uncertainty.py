@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from levycarma.base.arrays import Array, Seed
-from levycarma.base.errors import InputError, plain_numerical_errors
+from levycarma.base.errors import InputError, NumericalError, plain_numerical_errors
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import KNOWN_PARAMETERS, Estimates, Excerpt, State
 from levycarma.estimation.exact.results import Coefficients
@@ -28,12 +28,17 @@ _SEED = 1  # fixed, so that a fit has one summary and one file
 def with_uncertainty(model: Estimates, series: Series) -> Estimates:
     """For the series that was fitted. A recursion that is not stationary has none, and cannot forecast either."""
     model, rng = replace(model, excerpt=Excerpt.of(series, model.anomalies(series))), generator(_SEED)
-    with threadpool_limits(1), plain_numerical_errors("sampling of the parameters"):
-        if model.var is None:
-            return replace(model, uncertainty=continuous_draws(model, series, rng))
-        if not model.is_stationary:
-            return model
-        return replace(model, uncertainty=discrete_draws(model, autoregression_of(model), series, rng))
+    if model.var is not None and not model.is_stationary:
+        return model
+    try:
+        with threadpool_limits(1), plain_numerical_errors("sampling"):
+            if model.var is None:
+                return replace(model, uncertainty=continuous_draws(model, series, rng))
+            return replace(model, uncertainty=discrete_draws(model, autoregression_of(model), series, rng))
+    except NumericalError:  # the estimates still stand, and forecasts will warn
+        return replace(
+            model, notes=(*model.notes, "The parameters' uncertainty could not be sampled. Lower the order.")
+        )
 
 
 def forecast_from(

@@ -65,7 +65,7 @@ def fit_drivers(problem: Problem, parameters: Parameters, run: Filter) -> Driver
     rotation = polar(np.linalg.lstsq(shrinkage, components.beta, rcond=1e-6)[0])[0]
     order, signs = convention(parameters.factor @ rotation)
     rotation, mixing = rotation[:, order] * signs, components.beta[:, order] * signs
-    recovered = tuple(NIG.fit(row) for row in np.linalg.solve(mixing, increments.T))
+    recovered = tuple(components.laws[k].times(sign) for k, sign in zip(order, signs))
     model = replace(parameters, factor=parameters.factor @ rotation).model()
     kept = retention(model, np.linalg.solve(mixing, rotation), bool(problem.averaged), parameters.noise)
     return Drivers(rotation, recovered, kept, tuple(map(_restored, recovered, kept)))

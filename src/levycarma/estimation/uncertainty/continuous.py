@@ -16,7 +16,7 @@ from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.restricted import Integrated
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.seasonality import bartlett_covariance
-from levycarma.estimation.uncertainty.coordinates import Coordinates
+from levycarma.estimation.uncertainty.coordinates import Coordinates, coordinates_for
 from levycarma.estimation.uncertainty.draws import ContinuousDraws, draw_count
 from levycarma.estimation.uncertainty.importance import (
     MOST_DIMENSIONS,
@@ -137,11 +137,15 @@ def _sample(
         return (used.loglike(points, keep=True) + (points - centre) @ tilt) / widening + coordinates.log_prior(points)
 
     budget = int(min(_BUDGET / used.objective.cost(states), 6000))
-    return importance_sample(log_density, centre, covariance, count, budget, rng), used, added
+    sample = importance_sample(log_density, centre, covariance, count, budget, rng)
+    return replace(sample, effective=min(sample.effective, coordinates.most_effective)), used, added
 
 
 def _unknown_part(covariances: Array, rng: np.random.Generator) -> Array:
-    return (square_roots(covariances) @ rng.standard_normal((*covariances.shape[:-1], 1)))[..., 0]
+    """Of states in standard units. An observed state's variance is rounding, which must not be scaled up."""
+    sizes = np.sqrt(np.abs(covariances.diagonal(axis1=-2, axis2=-1)) + 1e-4)
+    values, vectors = np.linalg.eigh(covariances / (sizes[..., None] * sizes[..., None, :]))
+    return sizes * (vectors @ (np.sqrt(np.maximum(values, 0)) * rng.standard_normal(values.shape))[..., None])[..., 0]
 
 
 def _tail(series: Series) -> Series:
@@ -188,9 +192,9 @@ def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator)
     problem = pose_fitted(model, series).with_mean(model.seasonality.terms, series.regressors, p)
     basis, estimate = problem.mean, Parameters(*vars(model.exact.estimate).values())
     assert basis is not None
-    whole = _Posterior(problem.restricted, Coordinates(problem.in_standard_units(estimate)), problem.nyquist)
-    if (result := problem.restricted.run(whole.coordinates.like)) is None:
+    if (result := problem.restricted.run(like := problem.in_standard_units(estimate))) is None:
         raise NumericalError("The likelihood is lost to rounding at the estimates. Lower the order.")
+    whole = _Posterior(problem.restricted, coordinates_for(like), problem.nyquist)
     count = draw_count(len(estimate.vector) + 2 * first.size + 2 * p * d)
     sample, used, added = _sample(whole, basis.slow, count, rng)
 

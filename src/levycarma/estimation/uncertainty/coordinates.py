@@ -16,6 +16,7 @@ from levycarma.estimation.exact.parameters import Parameters
 from levycarma.models.transform import monic
 
 _HALF_STEP = 0.5
+_EDGE = np.log(1e9)
 
 
 def _substituted(coefficients: Array, slope: float) -> Array:
@@ -23,11 +24,6 @@ def _substituted(coefficients: Array, slope: float) -> Array:
     powers = range(coefficients.shape[-3])
     weights = np.array([[comb(j, i) * slope ** max(j - i, 0) for j in powers] for i in powers])
     return np.einsum("ij,...jab->...iab", weights, coefficients)
-
-
-def _with_identity(tails: Array) -> Array:
-    d = tails.shape[-1]
-    return np.concatenate([np.broadcast_to(np.eye(d), (len(tails), 1, d, d)), tails], axis=1)
 
 
 def _lower_factor(matrices: Array) -> Array:
@@ -41,6 +37,7 @@ class Coordinates:
     """For parameters of the same shape as `like`."""
 
     like: Parameters
+    most_effective = np.inf
 
     @property
     def _sizes(self) -> list[int]:
@@ -75,24 +72,63 @@ class Coordinates:
         variances = points[:, sum(self._sizes[:4]) :]
         return np.where((variances >= 0).all(axis=1), points[:, self.scales].sum(axis=1), -np.inf)
 
-    def arrays(self, points: Array) -> tuple[Array, Array, Array, Array]:
-        """The fields of `Parameters`, with a first axis over the points."""
+    def _split(self, points: Array) -> tuple[Array, Array, Array, Array]:
         count, like, d = len(points), self.like, len(self.like.factor)
         poles, zeros, logs, ratios, variances = np.split(points, np.cumsum(self._sizes[:-1]), axis=1)
         poles = np.pad(poles, ((0, 0), (0, like.ar.size - like.free_ar.size))).reshape(count, *like.ar.shape)
         factor = np.tile(np.eye(d), (count, 1, 1))
         factor[:, *np.tril_indices(d, -1)] = ratios
-        factor *= np.exp(np.clip(logs, -350, 100))[:, None]
-        ar = _substituted(_with_identity(poles), -_HALF_STEP)
-        ma = _substituted(_with_identity(zeros.reshape(count, *like.ma.shape)), -_HALF_STEP)
+        factor *= np.exp(np.clip(logs, -350, 350))[:, None]
+        return poles, zeros.reshape(count, *like.ma.shape), factor, np.sqrt(np.abs(variances))
+
+    def arrays(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        """The fields of `Parameters`, with a first axis over the points."""
+        poles, zeros, factor, noise = self._split(points)
+        ar, ma = _substituted(monic(poles), -_HALF_STEP), _substituted(monic(zeros), -_HALF_STEP)
         lead = np.linalg.inv(ar[:, :1])
         ar, ma = lead @ ar, lead @ ma
         return (
             ar[:, 1:],
             ma[:, :-1] @ np.linalg.inv(ma[:, -1:]),
             _lower_factor(ma[:, -1] @ factor),
-            np.sqrt(np.abs(variances)),
+            noise,
         )
 
     def at(self, point: Array) -> Parameters:
         return self.like.with_arrays(*(part[0] for part in self.arrays(point[None])))
+
+
+@dataclass(frozen=True, eq=False)
+class _Nearby(Coordinates):
+    """The parameters themselves, under a prior that keeps each near its estimate. Such draws are never trusted."""
+
+    most_effective = 1.0
+
+    @property
+    def centre(self) -> Array:
+        like = self.like
+        ratios = (like.factor / np.diag(like.factor))[np.tril_indices(len(like.factor), -1)]
+        return np.concatenate(
+            [like.free_ar.ravel(), like.ma.ravel(), np.log(np.diag(like.factor)), ratios, like.noise**2]
+        )
+
+    @property
+    def ranges(self) -> Array:
+        ranges = 0.3 * (np.abs(self.centre) + 0.01)
+        ranges[self.scales] = 0.3
+        return ranges
+
+    def log_prior(self, points: Array) -> Array:
+        return super().log_prior(points) - 0.5 * (((points - self.centre) / self.ranges) ** 2).sum(axis=1)
+
+    def arrays(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        return self._split(points)
+
+
+def coordinates_for(like: Parameters) -> Coordinates:
+    """Several roots far too fast to resolve lie nearer the edge than a double can tell."""
+    return (
+        Coordinates(like)
+        if np.log1p(_HALF_STEP * np.abs(like.poles)).sum() < _EDGE * len(like.factor) ** 0.5
+        else _Nearby(like)
+    )

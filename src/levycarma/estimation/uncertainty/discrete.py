@@ -8,29 +8,45 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from levycarma.base.arrays import Array
-from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
 from levycarma.estimation.autoregression import Autoregression
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.exact.mean_basis import MeanBasis
 from levycarma.estimation.seasonality import bartlett_covariance, fourier_design
 from levycarma.estimation.uncertainty.draws import DiscreteDraws, draw_count
-from levycarma.estimation.uncertainty.importance import MOST_DIMENSIONS, Sample, importance_sample, normal_sample
+from levycarma.estimation.uncertainty.importance import (
+    MOST_DIMENSIONS,
+    Sample,
+    importance_sample,
+    normal_sample,
+    square_roots,
+)
 from levycarma.estimation.var import complete_windows, lag_design
-from levycarma.models.discretise import discrete_covariance
 from levycarma.models.transform import companion
 
 _AFFORDABLE = 5e6  # multiplications for one draw's generalised least squares
-_ROWS_AT_ONCE = 2000
+_NUMBERS_AT_ONCE = 2**20
+_LARGEST_RADIUS = 1 - 1e-7
 
 
 def lag_matrices(coefficients: Array) -> Array:
     """φ₁..φₚ (..., p, d, d) from coefficients (..., 1 + pd, d)."""
     d = coefficients.shape[-1]
     return coefficients[..., 1:, :].reshape(*coefficients.shape[:-2], -1, d, d).swapaxes(-1, -2)
+
+
+def window_covariances(ar: Array, loading: Array) -> Array:
+    """Of p successive values of each stable VAR, by doubling."""
+    powers, d = companion(ar), ar.shape[-1]
+    covariances = np.zeros_like(powers)
+    covariances[:, -d:, -d:] = loading @ loading.swapaxes(-1, -2)
+    for _ in range(60):
+        if not np.abs(powers).max() > 1e-30:
+            break
+        covariances, powers = covariances + powers @ covariances @ powers.swapaxes(1, 2), powers @ powers
+    return covariances
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +123,12 @@ class _Regression:
         terms = (self.basis.design[rows][:, None, :, None] * np.eye(d)[:, None, :]).reshape(len(rows), d, -1)
         return np.concatenate([terms, self.anomalies[rows, :, None]], axis=2)
 
-    def _lagged(self, rows: Array) -> list[Array]:
-        return [self._columns(rows - lag) for lag in range(self.recursion.p + 1)]
-
-    @cached_property
-    def _all_lagged(self) -> list[Array]:
-        return self._lagged(self.rows)
+    def _lagged(self, rows: Array) -> tuple[Array, Array]:
+        """Those columns now, and stacked as the coefficients multiply them: (rows, terms·(1 + pd), c)."""
+        now, *earlier = (self._columns(self.rows[rows] - lag) for lag in range(self.recursion.p + 1))
+        intercept = np.broadcast_to(np.eye(now.shape[2])[-1], now[:, :1].shape)
+        lags = np.concatenate([intercept, *earlier], axis=1)
+        return now, (self.seasons[rows, :, None, None] * lags[:, None]).reshape(len(rows), -1, now.shape[2])
 
     @cached_property
     def _start(self) -> Array:
@@ -122,41 +138,45 @@ class _Regression:
         )
 
     @property
+    def columns(self) -> int:
+        return self.basis.design.shape[1] * len(self.units) + 1
+
+    @property
     def cost(self) -> float:
         d = len(self.units)
-        columns = self.basis.design.shape[1] * d + 1
-        return float(len(self.rows) * d * columns * (columns + 3 * self.recursion.p * d))
+        return float(len(self.rows) * d * self.columns * (self.columns + 3 * self.recursion.p * d))
 
-    def integrate(self, coefficients: Array, radius: float) -> tuple[float, Array]:
-        """What integrating the mean out adds to the log-likelihood, and factors as `Integrated` has them."""
-        d, gram, whole = len(self.units), 0.0, self.cost <= _AFFORDABLE
-        for first in [0] if whole else range(0, len(self.rows), _ROWS_AT_ONCE):
-            part = slice(first, None if whole else first + _ROWS_AT_ONCE)
-            now, *earlier = self._all_lagged if whole else self._lagged(self.rows[part])
-            current = np.tensordot(self.seasons[part], coefficients, 1)
-            errors = now - sum(
-                np.einsum("tij,tjc->tic", lag, columns)
-                for lag, columns in zip(lag_matrices(current).swapaxes(0, 1), earlier)
-            )
-            errors[:, :, -1] -= current[:, 0]
-            white = np.einsum("tij,tjc->tic", self._whitening[part], errors).reshape(-1, errors.shape[2])
-            gram = gram + white.T @ white
-        matrix, loading = (
-            companion(lag_matrices(coefficients[0])),
-            np.sqrt((self.sigma**2).mean(axis=0))[:, None] * self.root,
+    def _grams(self, coefficients: Array) -> Array:
+        count, d, columns = len(coefficients), len(self.units), self.columns
+        flat, grams = (
+            coefficients.reshape(count, -1, d).swapaxes(1, 2).reshape(count * d, -1),
+            np.zeros((count, columns, columns)),
         )
-        source = np.zeros_like(matrix)
-        source[-d:, -d:] = loading @ loading.T
-        start = np.linalg.cholesky(discrete_covariance(matrix - np.eye(len(matrix)), source, radius))
-        white = solve_triangular(start, self._start, lower=True, check_finite=False)
-        factor = np.linalg.cholesky(gram + white.T @ white).T
-        gained, factor[-1, -1] = np.asarray(gram)[-1, -1] - factor[-1, -1] ** 2, 1.0
-        return gained / 2 - np.log(factor.diagonal()).sum() - np.log(start.diagonal()).sum(), np.linalg.inv(factor)
+        for rows in np.array_split(
+            np.arange(len(self.rows)), 1 + len(self.rows) * sum(flat.shape) * columns // _NUMBERS_AT_ONCE
+        ):
+            now, lags = self._lagged(rows)
+            errors = now.swapaxes(0, 1) - np.tensordot(flat, lags, (1, 1)).reshape(count, d, len(rows), columns)
+            for i, weights in enumerate(self._whitening[rows].transpose(1, 2, 0)):
+                white = np.einsum("jt,mjtc->mtc", weights[: i + 1], errors[:, : i + 1])
+                grams += white.swapaxes(1, 2) @ white
+        return grams
+
+    def integrate(self, coefficients: Array) -> tuple[Array, Array]:
+        """For each stable recursion: what integrating the mean out adds to its log-likelihood, and a factor as
+        `Integrated` has them."""
+        grams, loading = self._grams(coefficients), np.sqrt((self.sigma**2).mean(axis=0))[:, None] * self.root
+        start = square_roots(window_covariances(lag_matrices(coefficients[:, 0]), loading))
+        white = np.linalg.solve(start, self._start)
+        factors = np.linalg.cholesky(grams + white.swapaxes(1, 2) @ white).swapaxes(1, 2)
+        gained, factors[:, -1, -1] = grams[:, -1, -1] - factors[:, -1, -1] ** 2, 1.0
+        volumes = np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1) + np.linalg.slogdet(start)[1]
+        return gained / 2 - volumes, np.linalg.inv(factors)
 
 
-def _radii(coefficients: Array) -> Array:
-    """Of the recursions averaged over the season."""
-    return np.array([np.abs(np.linalg.eigvals(companion(lag_matrices(one[0])))).max() for one in coefficients])
+def _stable(coefficients: Array) -> Array:
+    """Judged by each recursion's average over the season."""
+    return np.abs(np.linalg.eigvals(companion(lag_matrices(coefficients[:, 0])))).max(axis=1) < _LARGEST_RADIUS
 
 
 def _weighted_sample(
@@ -164,7 +184,7 @@ def _weighted_sample(
 ) -> tuple[Sample, Array]:
     free = np.broadcast_to(np.arange(centre.shape[1])[:, None] > 0, centre.shape).ravel()
     shares = regression.deviations(None, weighted)[:, free]
-    covariance, factors = shares.T @ shares, []
+    covariance, factors = shares.T @ shares, list[Array]()
 
     def filled(points: Array) -> Array:
         whole = np.tile(centre.ravel(), (len(points), 1))
@@ -174,14 +194,13 @@ def _weighted_sample(
     def log_density(points: Array) -> Array:
         moves, coefficients = points - centre.ravel()[free], filled(points)
         values = -0.5 * (moves * np.linalg.solve(covariance, moves.T).T).sum(axis=1)
-        for i, (one, radius) in enumerate(zip(coefficients, _radii(coefficients))):
-            try:
-                gained, factor = regression.integrate(one, radius) if radius < 1 - 1e-7 else (-np.inf, None)
-            except (np.linalg.LinAlgError, NumericalError):  # all but a unit root
-                gained, factor = -np.inf, None
-            values[i] += gained
-            factors.append(factor)
-        return values
+        stable, found = _stable(coefficients), np.zeros((len(points), *[regression.columns] * 2))
+        for part in np.array_split(np.flatnonzero(stable), 1 + len(points) // 50):
+            if len(part):
+                gained, found[part] = regression.integrate(coefficients[part])
+                values[part] += gained
+        factors.extend(found)
+        return np.where(stable, values, -np.inf)
 
     sample = importance_sample(log_density, centre.ravel()[free], covariance, count, 3000, rng)
     return Sample(filled(sample.points), sample.picks, sample.effective, sample.sampler), np.array(
@@ -202,11 +221,11 @@ def discrete_draws(
     else:
         sample = normal_sample(
             lambda size: regression.deviations(rng.standard_normal((n, size)), weighted),
-            lambda points: _radii(points.reshape(-1, *centre.shape)) < 1,
+            lambda points: _stable(points.reshape(-1, *centre.shape)),
             centre.ravel(),
             count,
         )
-        factors = regression.integrate(centre, _radii(centre[None])[0])[1][None]
+        factors = regression.integrate(centre[None])[1]
     shifts = (factors[:, :-1, :-1] @ rng.standard_normal((count, factors.shape[1] - 1, 1)))[..., 0]
     squares = (regression.residuals / regression.sigma) ** 2
     spread = np.sqrt(np.diag(bartlett_covariance(squares / squares.mean(axis=0) - 1, round(n ** (1 / 3))))) / (2 * n)

@@ -42,7 +42,7 @@ class _Draws:
         if self.effective >= FEWEST_EFFECTIVE:
             return None
         return (
-            f"The parameters' uncertainty rests on only {self.effective:.0f} effective draws, so intervals are rough."
+            f"The uncertainty rests on too few effective draws ({self.effective:.0f}), so intervals are rough."
             " The order is probably more than the data can determine: lower it."
         )
 

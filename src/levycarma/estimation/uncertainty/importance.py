@@ -1,7 +1,8 @@
 """Adaptive importance sampling from Student-t proposals.
 
 Each round's proposal is fitted to the weighted points so far, and all rounds are pooled under the mixture of their
-proposals. A Markov chain would need several times as many likelihoods, and its worth is harder to judge.
+proposals. Markov chains need several times as many likelihoods, so they take over only where the weights stay
+uneven, as on the curved ridges of an order that is too high.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from levycarma.base.errors import NumericalError
 MOST_DIMENSIONS = 60  # beyond it, weights are too uneven to help
 _ENOUGH = 250
 _FEWEST_KEPT = 40
-_BACK_OFF = 4.0
+_CHAINS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,45 @@ def _stratified(weights: Array, order: Array, count: int, rng: np.random.Generat
     return rng.permutation(order[np.searchsorted(edges, (rng.random() + np.arange(count)) / count * edges[-1])])
 
 
+class _Tried:
+    """Every point given to the log density so far, with its value."""
+
+    def __init__(self, log_density: Callable[[Array], Array], size: int) -> None:
+        self._log_density, self.points, self.values = log_density, np.empty((0, size)), np.empty(0)
+
+    def add(self, points: Array) -> Array:
+        """Returns their numbers."""
+        self.points, self.values = (
+            np.concatenate([self.points, points]),
+            np.append(self.values, self._log_density(points)),
+        )
+        return np.arange(len(self.values) - len(points), len(self.values))
+
+
+def _metropolis(
+    tried: _Tried, centre: Array, covariance: Array, count: int, sweeps: int, rng: np.random.Generator
+) -> Sample:
+    """Chains from the best points so far, with steps shaped by where all have been. The later half is kept."""
+    tried.add(centre[None])
+    plausible = np.flatnonzero(tried.values >= tried.values.max() - len(centre) - 5)
+    chains, reach = [np.resize(rng.permutation(plausible), _CHAINS)], 1.0
+    for sweep in range(sweeps):
+        if sweep % 10 == 0:
+            visited = tried.points[np.concatenate(chains[sweep // 3 :])]
+            shapes = square_roots(np.array([np.atleast_2d(np.cov(visited.T)) + 1e-6 * covariance, covariance]))
+        # Steps of many sizes, as a ridge or an edge leaves room for large ones in some places only.
+        sizes = reach * np.exp(rng.uniform(-2, 1, (_CHAINS, 1))) / np.sqrt(len(centre))
+        steps = (shapes[np.arange(_CHAINS) % 4 // 3] @ rng.standard_normal((_CHAINS, len(centre), 1)))[..., 0]
+        offered = tried.add(tried.points[now := chains[-1]] + sizes * np.roll(steps, sweep, axis=0))
+        accepted = np.log(rng.random(_CHAINS)) < tried.values[offered] - tried.values[now]
+        chains.append(np.where(accepted, offered, now))
+        reach *= np.exp((accepted.mean() - 0.3) * (sweep < sweeps // 2))
+    kept = tried.points[later := np.array(chains[sweeps // 2 :])]
+    effective = _CHAINS * np.median(kept.var(axis=0).mean(axis=0) / kept.mean(axis=0).var(axis=0))
+    picks = np.resize(rng.permutation(later.ravel()), count)
+    return Sample(tried.points[picks], picks, float(min(np.nan_to_num(effective), count)), "Metropolis chains")
+
+
 def importance_sample(
     log_density: Callable[[Array], Array],
     centre: Array,
@@ -77,26 +117,28 @@ def importance_sample(
     budget: int,
     rng: np.random.Generator,
 ) -> Sample:
-    """`log_density` takes rows of points, and is −∞ outside its support. It is given about `budget` of them at most."""
-    size, proposals = 2 * max(300, 8 * len(centre)), [_Proposal(centre, 1.15 * covariance)]
-    points, densities = np.empty((0, len(centre))), np.empty(0)
+    """`log_density` takes rows of points, and is −∞ outside its support. It is given about `budget` of them at most,
+    and as many again if Metropolis chains have to take over."""
+    size, proposals, tried = (
+        2 * max(300, 8 * len(centre)),
+        [_Proposal(centre, 1.15 * covariance)],
+        _Tried(log_density, len(centre)),
+    )
     while True:
-        fresh = (last := proposals[-1]).draw(rng, size)
-        points, densities = np.concatenate([points, fresh]), np.concatenate([densities, log_density(fresh)])
-        if np.isfinite(densities).sum() < _FEWEST_KEPT:
-            if len(proposals) > 12:
-                raise NumericalError("The parameters' uncertainty cannot be sampled at this order. Lower it.")
-            proposals.append(_Proposal(centre, last.covariance / _BACK_OFF**2))
-            continue
-        logs = densities - np.logaddexp.reduce([proposal.log_density(points) for proposal in proposals])
-        effective = float(1 / (_normalised(logs) ** 2).sum())
-        if effective >= _ENOUGH or len(points) + size > budget:
+        tried.add(proposals[-1].draw(rng, size))
+        if np.isfinite(tried.values).sum() < _FEWEST_KEPT:
+            break
+        logs = tried.values - np.logaddexp.reduce([proposal.log_density(tried.points) for proposal in proposals])
+        effective, spent = float(1 / (_normalised(logs) ** 2).sum()), len(logs) + size > budget
+        if effective >= (_FEWEST_KEPT * 2 if spent else _ENOUGH):
+            picks = _stratified(_normalised(logs), np.argsort(tried.points[:, 0]), count, rng)
+            return Sample(tried.points[picks], picks, min(effective, count), "importance sampling")
+        if spent or len(proposals) >= 4 and effective < 10 * len(proposals):
             break
         weights = _normalised(logs, max(_FEWEST_KEPT, 4 * len(centre)))
-        spread = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))
-        proposals.append(_Proposal(weights @ points, 1.1 * spread + 0.02 * last.covariance))
-    picks = _stratified(_normalised(logs, _FEWEST_KEPT), np.argsort(points[:, 0]), count, rng)
-    return Sample(points[picks], picks, min(effective, count), "importance sampling")
+        spread = np.atleast_2d(np.cov(tried.points.T, aweights=weights, ddof=0))
+        proposals.append(_Proposal(weights @ tried.points, 1.1 * spread + 0.02 * proposals[-1].covariance))
+    return _metropolis(tried, centre, covariance, count, max(budget // _CHAINS, 50), rng)
 
 
 def normal_sample(draw: Callable[[int], Array], valid: Callable[[Array], Array], centre: Array, count: int) -> Sample:

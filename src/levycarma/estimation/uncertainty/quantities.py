@@ -6,7 +6,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.estimates import Estimates, discrete_rates
-from levycarma.estimation.uncertainty.discrete import lag_matrices
+from levycarma.estimation.uncertainty.discrete import lag_matrices, window_covariances
 from levycarma.estimation.uncertainty.draws import ContinuousDraws, DiscreteDraws
 from levycarma.models.arma import VARMA
 from levycarma.models.discretise import batch_transitions, forgetting_time
@@ -49,20 +49,28 @@ def recursions(model: Estimates, draws: DiscreteDraws) -> list[VARMA]:
     return [VARMA(lag_matrices(one[0]), scale[:, None] * shocks) for one, scale in zip(draws.coefficients, draws.scale)]
 
 
-def _discrete(models: list[VARMA], step: float) -> Dynamics:
-    ar, ma = map(np.array, zip(*(to_continuous(one.ar, one.ma, step) for one in models)))
-    rates = discrete_rates(np.array([one.eigenvalues for one in models]), step)
-    variances = [np.diag(one.stationary_covariance) if one.is_stationary else np.full(one.d, np.inf) for one in models]
-    return Dynamics(ar, ma, rates, np.sqrt(step * np.array(variances)), np.empty((len(models), 0)))
+def _discrete(lags: Array, shocks: Array, step: float) -> Dynamics:
+    roots = np.linalg.eigvals(companion(lags))
+    stable, sd, d = np.abs(roots).max(axis=1) < 1, np.full(shocks.shape[:2], np.inf), shocks.shape[1]
+    if stable.any():
+        sd[stable] = np.sqrt(step * window_covariances(lags[stable], shocks[stable]).diagonal(axis1=1, axis2=2)[:, -d:])
+    ar, ma = to_continuous(lags, shocks[:, None], step)
+    return Dynamics(ar, ma, discrete_rates(roots, step), sd, np.empty((len(lags), 0)))
 
 
 def _estimate_and_draws(model: Estimates) -> Dynamics:
     draws = model.uncertainty
     if model.exact is None:
         own = model.mcarma.to_varma(model.step)
-        if model.extension is not None:  # the draws are of this recursion
-            own = VARMA(lag_matrices(model.extension.recursion.coefficients[0]), own.ma)
-        return _discrete([own, *(recursions(model, draws) if isinstance(draws, DiscreteDraws) else ())], model.step)
+        # With an extension, the draws are of its recursion.
+        lags = own.ar[None] if model.extension is None else lag_matrices(model.extension.recursion.coefficients[:1])
+        scales = np.ones((1, own.d))
+        if isinstance(draws, DiscreteDraws):
+            lags, scales = (
+                np.concatenate([lags, lag_matrices(draws.coefficients[:, 0])]),
+                np.vstack([scales, draws.scale]),
+            )
+        return _discrete(lags, scales[:, :, None] * own.ma[0], model.step)
     parts = [model.mcarma.ar[None], model.mcarma.ma[None], model.exact.estimate.noise[None]]
     if isinstance(draws, ContinuousDraws):
         drawn = draws.ar, draws.ma, draws.noise[:, : parts[2].shape[1]]

@@ -86,7 +86,7 @@ def covariance_pass(
                     total += p[i, j] * reads[k, j]
                 v[0, i] = total
                 s += reads[k, i] * total
-                terms += reads[k, i] ** 2 * abs(p[i, i])
+                terms += (reads[k, i] ** 2 + (e[1, i] != 0) * reads[k, i ^ 1] ** 2) * abs(p[i, i])
             if not s > 0:
                 return np.inf
             inverse, variances[t, k] = 1 / s, s

@@ -1,0 +1,151 @@
+"""The mean fitted with the dynamics, and the draws, against dense computations."""
+
+import json
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+from support import ROOT, dense, var_path
+
+import levycarma
+from levycarma import MCARMA, NIG, InputError, LevycarmaWarning
+from levycarma.estimation.uncertainty import continuous
+from levycarma.estimation.uncertainty.importance import importance_sample
+from levycarma.study.convergence.everyday import coverage_records, hits
+
+
+def test_the_estimates_maximise_the_dense_restricted_likelihood(rng):
+    t, rain = np.cumsum(rng.uniform(0.3, 1.7, 150)), rng.standard_normal(150)
+    y = np.linalg.cholesky(dense.covariance(MCARMA([0.6, 0.5], [1.0, 1.5]), t)) @ rng.standard_normal(150) + 2 * rain
+    model = levycarma.fit(y, 2, 1, times=t, period=40, harmonics=1, variance_harmonics=0, regressors=rain)
+    design = np.column_stack([t**0, t, np.cos(2 * np.pi * t / 40), np.sin(2 * np.pi * t / 40), rain])
+    own, loglike, beta, errors = dense.restricted(dense.covariance(model.mcarma, t), design, y)
+    start = np.log(np.append(model.mcarma.ar, model.mcarma.ma))
+    best = minimize(
+        lambda v: -dense.restricted(dense.covariance(MCARMA(*np.exp(v).reshape(2, 2)), t), design, y)[0],
+        start,
+        tol=1e-2,
+    )
+    assert own == pytest.approx(-best.fun, abs=0.01) and model.loglike == pytest.approx(loglike, abs=1e-6)
+    np.testing.assert_allclose(model.seasonality.coefficients[0], beta, atol=1e-7)
+    np.testing.assert_allclose(model.seasonality.standard_errors[0], np.sqrt(np.diag(errors)), rtol=1e-6)
+    wet, dry = (model.forecast([1.0], 2, 1, regressors={"r1": value}).expected.item() for value in (1, 0))
+    assert wet - dry == pytest.approx(2, abs=0.2)
+    assert np.corrcoef(model.simulate(seed=1)["x1"].values[0], rain)[0, 1] > 0.5
+    with pytest.raises(InputError, match="'r1' is not given"):
+        model.forecast(3)
+
+
+def test_the_mean_is_weighted_by_the_volatility():
+    t = np.arange(400.0)
+    y = MCARMA([0.3]).simulate(400, volatility=np.exp(np.cos(2 * np.pi * t / 50)), seed=1)[0, :, 0]
+    model = levycarma.fit(y, 1, period=50, harmonics=1)
+    rate, sigma = model.mcarma.ar.item(), model.volatility(t)[:, 0] * model.mcarma.ma.item()
+    steps = sigma * np.sqrt(np.where(t > 0, -np.expm1(-2 * rate), 1) / (2 * rate))
+    root = np.tril(np.exp(-rate * np.abs(t[:, None] - t))) * steps
+    _, loglike, beta, _ = dense.restricted(root @ root.T, model.seasonality.terms.design(t), y)
+    assert np.ptp(np.log(sigma)) > 1.5 and model.loglike == pytest.approx(loglike, abs=1e-6)
+    np.testing.assert_allclose(model.seasonality.coefficients[0], beta, atol=1e-8)
+
+
+@pytest.fixture(scope="module")
+def short():
+    """An OU series of six memory times; by quadrature, the rate's posterior and the moments at lead 40."""
+    t, y = np.arange(120.0), MCARMA([0.05]).simulate(120, seed=3)[0, :, 0]
+    design, rates, rows = np.column_stack([t**0, t]), np.linspace(1e-4, 0.4, 200), []
+    for rate in rates:
+        matrix, across = (np.exp(-rate * np.abs(lags)) / (2 * rate) for lags in (t[:, None] - t, 159 - t))
+        _, _, beta, errors = dense.restricted(matrix, design, y)
+        weights, residual = np.linalg.solve(matrix, across), y - design @ beta
+        squares, left = residual @ np.linalg.solve(matrix, residual), [1, 159] - weights @ design
+        log_weight = (np.linalg.slogdet(errors)[1] - np.linalg.slogdet(matrix)[1] - 117 * np.log(squares)) / 2
+        variance = squares / 115 * (1 / (2 * rate) - weights @ across + left @ errors @ left)
+        rows.append((log_weight, beta @ [1, 159] + weights @ residual, variance))
+    logs, means, variances = np.transpose(rows)
+    weights = np.exp(logs - np.logaddexp.reduce(logs))
+    return y, rates, weights, weights @ means, np.sqrt(weights @ (variances + (means - weights @ means) ** 2))
+
+
+@pytest.mark.parametrize("method", ["exact", "euler"])
+def test_draws_and_forecasts_are_those_of_the_dense_posterior(short, method):
+    y, rates, weights, mean, sd = short
+    model = levycarma.fit(y, 1, method=method)
+    drawn, levels = [1 / one.memory for one in model.draws(500, seed=1)], [0.1, 0.5, 0.9]
+    assert min(drawn) > 0
+    np.testing.assert_allclose(np.quantile(drawn, levels), np.interp(levels, weights.cumsum(), rates), atol=0.012)
+    forecast, known = (model.forecast([40], 8000, seed=1, uncertainty=flag) for flag in (True, False))
+    assert forecast.expected.item() == pytest.approx(mean, abs=0.08 * sd)
+    assert forecast.values.std() == pytest.approx(sd, rel=0.1) and known.values.std() < 0.85 * sd
+    memory = model.params.loc["memory"]
+    assert memory.high - memory.estimate > 3 * (memory.estimate - memory.low) > 0
+
+
+def test_the_shortcuts_for_long_series_agree_with_the_whole_posterior(monkeypatch):
+    y = MCARMA([0.6, 0.04]).simulate(2500, seed=1)[0, :, 0]
+    model = levycarma.fit(pd.Series(y, pd.date_range("2001", periods=2500)), 2)
+    rows, spread = ["A1", "A2", "level", "cos(2π·1t/365.25)"], model.forecast([1, 60], 4000, seed=1).values.std(axis=0)
+    for limit, sampler in (("_AFFORDABLE", "importance"), ("_DEAREST", "normal")):
+        monkeypatch.setattr(continuous, limit, 0)
+        other = replace(model)
+        assert sampler in other.summary()
+        gaps = (other.params - model.params).loc[rows, ["low", "high"]].div(model.params.se[rows], axis=0)
+        assert np.abs(gaps.values).max() < 0.6
+        np.testing.assert_allclose(other.forecast([1, 60], 4000, seed=1).values.std(axis=0), spread, rtol=0.06)
+
+
+def test_heavy_tails_widen_the_scales_interval():
+    normal, heavy = (
+        levycarma.fit(MCARMA([0.3]).simulate(3000, driver=law, seed=1)[0], 1).params.se["B0"]
+        for law in (None, NIG.with_shape(0, 6))
+    )
+    assert normal == pytest.approx(1.15 / np.sqrt(6000), rel=0.2) and heavy > 1.4 * normal
+
+
+def test_the_sampler_finds_a_skewed_law_and_says_when_it_cannot(rng):
+    def gamma(x):
+        return np.where(x[:, 0] > 0, 2 * np.log(np.abs(x[:, 0])) - x[:, 0], -np.inf)
+
+    sample = importance_sample(gamma, np.array([2.0]), np.array([[0.05]]), 500, 6000, rng)
+    assert (sample.points.mean(), sample.points.var()) == pytest.approx((3, 3), rel=0.15) and sample.effective > 200
+    shell = importance_sample(
+        lambda x: -1e6 * (np.linalg.norm(x, axis=1) - 1) ** 2, np.zeros(5), np.eye(5), 500, 1200, rng
+    )
+    model = levycarma.fit(rng.standard_normal(100), 1).complete
+    doubtful = levycarma.FittedModel.of(
+        replace(model, uncertainty=replace(model.uncertainty, effective=shell.effective))
+    )
+    with pytest.warns(LevycarmaWarning, match="effective draws"):
+        doubtful.forecast(2, 10)
+    assert "effective draws" in doubtful.summary()
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "euler"}, {"method": "euler", "clustering": True}])
+def test_a_file_forecasts_with_its_uncertainty_without_the_data(rng, tmp_path, options):
+    model = levycarma.fit(var_path(rng, np.array([[[0.9, 0.1], [0, 0.5]]]), 200), 1, **options)
+    assert model.uncertainty is None and "complete" not in vars(model)
+    model.save(tmp_path / "m.json")
+    loaded = levycarma.load(tmp_path / "m.json")
+    assert json.loads((tmp_path / "m.json").read_text())["format_version"] == 2 and loaded.data is None
+    for other in (loaded, pickle.loads(pickle.dumps(model))):
+        np.testing.assert_allclose(other.forecast(20, 30, seed=1).values, model.forecast(20, 30, seed=1).values)
+    pd.testing.assert_frame_equal(loaded.params, model.params)
+    members = np.concatenate([one.forecast([20], 10, seed=i).values for i, one in enumerate(loaded.draws(150, seed=1))])
+    np.testing.assert_allclose(members.std(axis=0), loaded.forecast([20], 3000, seed=1).values.std(axis=0), rtol=0.1)
+
+
+def test_a_version_1_file_says_that_its_parameters_are_taken_as_known():
+    model = levycarma.load(ROOT / "tests/stored/v1-exact.json")
+    with pytest.warns(LevycarmaWarning, match="taken as known"):
+        model.forecast(2, 10)
+    assert "taken as known" in model.summary()
+    np.testing.assert_allclose(model.params.se[: model.mcarma.ar.size], model.exact.errors.ar.ravel())
+    with pytest.raises(InputError, match="taken as known"):
+        model.draws(3)
+
+
+def test_short_series_are_covered():
+    rows = coverage_records({"ou_100": [hits("ou_100", 1, number) for number in range(40)]})
+    assert all(row["coverage"] >= row["nominal"] - 0.11 for row in rows)
