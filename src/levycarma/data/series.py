@@ -13,6 +13,7 @@ from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, atomic
 from levycarma.base.records import from_record, to_record
 from levycarma.data.clock import EPOCH, SECONDS, Clock, to_labels, to_seconds
+from levycarma.data.limits import refuse_rows
 from levycarma.data.zones import from_wall_clock
 
 _PER_ROW = {"per_row": True}
@@ -24,7 +25,13 @@ class Series:
     """`values` is (n,d), NaN where missing. On a regular grid every step has a row, gaps included.
 
     `step` is the spacing of `times`, or the median spacing if they are irregular. `notes` say what
-    was done to the data on the way in. `regressors` is (n,r), NaN where missing.
+    was done to the data on the way in. `regressors` is (n,r), NaN where missing. `errors` is (n,d), the
+    values' standard deviations.
+
+    `groups` numbers independent series from 0, as `group_names` lists them; `group_key` is their column. Rows are
+    then sorted by group and time, on one clock and step, and no group is without rows.
+
+    `origins` is (n,d,2): each value's place in `sources`, and its row number there.
 
     A field marked `_PER_ROW` is an array of floats that follows the rows through every method and into the file.
     """
@@ -39,10 +46,51 @@ class Series:
     notes: tuple[str, ...] = ()
     regressors: Array | None = field(default=None, metadata=_PER_ROW)
     regressor_names: tuple[str, ...] = ()
+    errors: Array | None = field(default=None, metadata=_PER_ROW)
+    groups: Array | None = field(default=None, metadata=_PER_ROW)
+    group_names: tuple[str, ...] = ()
+    group_key: str = ""
+    origins: Array | None = field(default=None, metadata=_PER_ROW)
+    sources: tuple[str, ...] = ()
+
+    @property
+    def bounds(self) -> Array:
+        """The first row of each group, and then n."""
+        starts = [] if self.groups is None else np.flatnonzero(np.diff(self.groups)) + 1
+        return np.array([0, *starts, len(self.times)], dtype=np.int64)
+
+    @property
+    def gaps(self) -> Array:
+        """The n − 1 differences of times; infinite from one group to the next."""
+        gaps = np.diff(self.times)
+        return gaps if self.groups is None else np.where(np.diff(self.groups) == 0, gaps, np.inf)
 
     @property
     def regular(self) -> bool:
-        return bool(np.allclose(np.diff(self.times), self.step, rtol=1e-6, atol=0))
+        gaps = self.gaps
+        return bool(np.allclose(gaps[~np.isinf(gaps)], self.step, rtol=1e-6, atol=0))
+
+    def group(self, i: int) -> "Series":
+        """One group as a plain series on the same clock."""
+        if self.groups is None:
+            return (self,)[i]
+        i = range(len(self.group_names))[i]
+        rows = slice(*np.searchsorted(self.groups, [i, i + 1]))
+        return replace(self, groups=None, group_names=(), group_key="").rows(rows)
+
+    def when(self, row: int) -> str:
+        """A row's time and group, for a message."""
+        time = self.clock.labels(self.times[row])[0]
+        return time if self.groups is None else f"{time}, {self.group_key} {self.group_names[int(self.groups[row])]}"
+
+    def place(self, row: int, variable: int | str = 0) -> str:
+        """Where a value came from, for a message."""
+        j = self.names.index(variable) if isinstance(variable, str) else variable
+        when = self.when(row) if self.clock.origin else f"time {self.when(row)}"
+        if self.origins is None or np.isnan(self.origins[row, j]).any():
+            return when
+        source, number = self.origins[row, j].astype(int)
+        return f"{self.sources[source]}, row {number} ({when})"
 
     def noted(self, *notes: str) -> "Series":
         return replace(self, notes=self.notes + notes)
@@ -56,19 +104,29 @@ class Series:
         changed: dict[str, Any] = {name: change(array) for name, array in self.per_row().items()}
         return replace(self, **changed)
 
-    def _spread(self, rows: Array, times: Array) -> "Series":
-        """These rows among the rows of `times`, the others being empty."""
+    def with_empty_rows(self) -> "Series":
+        """With an empty row for each step that a group skips. Every gap must be a whole number of steps."""
+        gaps = self.gaps
+        rows = np.append(0, np.cumsum(np.where(np.isinf(gaps), 1, np.rint(gaps / self.step)))).astype(int)
+        refuse_rows(int(rows[-1]) + 1, f"The grid of {self.clock.name}s from the first time to the last")
+        starts = self.bounds[:-1]
+        group = np.searchsorted(rows[starts], np.arange(rows[-1] + 1), "right") - 1
+        times = self.times[starts][group] + self.step * (np.arange(rows[-1] + 1) - rows[starts][group])
 
         def spread(array: Array) -> Array:
             full = np.full((len(times), *array.shape[1:]), np.nan)
             full[rows] = array
             return full
 
-        return replace(self._each_array(spread), times=times)
+        return replace(self._each_array(spread), times=times, groups=None if self.groups is None else 1.0 * group)
 
     def rows(self, keep: Any) -> "Series":
-        """Some of the rows, on the same clock."""
-        return self._each_array(lambda array: array[keep])
+        """Some of the rows, on the same clock. Groups that lose all their rows are dropped, and the rest renumbered."""
+        part = self._each_array(lambda array: array[keep])
+        if part.groups is None:
+            return part
+        left, groups = np.unique(part.groups, return_inverse=True)
+        return replace(part, groups=groups.astype(float), group_names=tuple(self.group_names[int(i)] for i in left))
 
     def within(self, start: str | None, end: str | None) -> Array:
         """Which rows lie from `start` to `end`. An end such as 2008 or 2008-12 includes all of it.
@@ -105,15 +163,19 @@ class Series:
         """The rows from `start` to `end` less any empty ones at either side, with t = 0 on the first date."""
         inside = np.flatnonzero(self.within(start, end) & np.isfinite(self.values).any(axis=1))
         if not len(inside):
-            first, last = self.clock.labels(self.times[[0, -1]])
+            first, last = self.clock.labels([self.times.min(), self.times.max()])
             raise InputError(
                 f"There are no values from {start or 'the start'} to {end or 'the end'}: the series runs from "
                 f"{first} to {last}. Choose a start and end inside it."
             )
-        part = self.rows(slice(inside[0], inside[-1] + 1))
+        keep = np.zeros(len(self.times), dtype=bool)
+        for rows in np.split(inside, np.searchsorted(inside, self.bounds[1:-1])):
+            if len(rows):
+                keep[rows[0] : rows[-1] + 1] = True
+        part = self.rows(keep)
         if self.clock.origin is None:
             return part
-        shift = np.floor(part.times[0])
+        shift = np.floor(part.times.min())
         origin = to_labels(self.clock.seconds(shift), self.clock.calendar)[0]
         return replace(part, times=part.times - shift, clock=replace(self.clock, origin=origin))
 
@@ -128,10 +190,10 @@ class Series:
             )
         times = (utc[exists] - self.clock.seconds(0)) / (SECONDS[self.clock.unit] * self.clock.multiple)
         moved = replace(self.rows(exists), times=times, clock=replace(self.clock, zone=zone))
-        rows = (times - times[0]) / self.step
+        rows = moved.gaps[np.isfinite(moved.gaps)] / self.step
         if not self.regular or not np.allclose(rows, np.rint(rows), rtol=0, atol=1e-6):
             return moved
-        return moved._spread(np.rint(rows).astype(int), times[0] + self.step * np.arange(round(rows[-1]) + 1))
+        return moved.with_empty_rows()
 
     def on_clock(self, clock: Clock, step: float, regular: bool) -> "Series":
         """The same values in another series' time; with `regular`, on its grid of this step."""
@@ -154,8 +216,9 @@ class Series:
             return self
         labels = np.array(self.clock.labels(self.times))
         keep = np.char.find(labels, "-02-29") < 0
-        clock = Clock(str(labels[keep][0]), "day", calendar="noleap")
-        moved = replace(self.rows(keep), times=np.arange(keep.sum(), dtype=float), clock=clock)
+        clock = Clock(str(labels[keep][np.argmin(self.times[keep])]), "day", calendar="noleap")
+        times = np.arange(keep.sum(), dtype=float) if self.groups is None else clock.times_of(labels[keep].tolist())
+        moved = replace(self.rows(keep), times=times, clock=clock)
         return moved.noted(f"29 February is left out ({(~keep).sum()} days), so that every year has 365 days.")
 
 

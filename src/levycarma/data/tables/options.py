@@ -1,10 +1,11 @@
 """How to read a table, where the file itself leaves it open."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+from levycarma.base.errors import InputError
 from levycarma.base.options import check_choices, option
 
 
@@ -20,6 +21,17 @@ def _as_requests(regressors: Any) -> list[str] | None:
     if listed or getattr(regressors, "ndim", 0) == 1 and not hasattr(regressors, "attrs"):
         return [str(item) for item in regressors] if any(isinstance(item, str) for item in regressors) else None
     return None
+
+
+def _as_conditions(where: Any) -> dict[str, str | list[str]] | None:
+    """Columns and their values as text, so that a model file can keep them."""
+    if not isinstance(where, Mapping):
+        raise InputError(f"where must map columns to values, as in {{'band': 'g'}}, not {where!r}.")
+    conditions: dict[str, str | list[str]] = {}
+    for column, value in where.items():
+        several = isinstance(value, list | tuple | set | frozenset | range) or getattr(value, "ndim", 0) == 1
+        conditions[str(column)] = [str(one) for one in value] if several else str(value)
+    return conditions or None
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,35 @@ class ReadOptions:
         None, str, "Columns that enter the mean, by name or by position from 1.", many="comma", metavar="A,B"
     )
 
+    errors: Any = option(
+        None,
+        str,
+        "A column of standard deviations for each variable, by name or position; none to use no error bars.",
+        many="comma",
+        metavar="A,B",
+        unset="columns named like mag_err",
+    )
+    where: Any = option(
+        None, str, "Keep the rows with this value; repeat for several columns.", many="pairs", metavar="COLUMN=VALUE"
+    )
+    pivot: str | None = option(None, str, "A key column, each of whose values becomes a variable.", metavar="COLUMN")
+    by: str | None = option(
+        None, str, "A key column of independent series that share one set of dynamics.", metavar="COLUMN"
+    )
+
+    @property
+    def error_columns(self) -> list[str]:
+        """The names and positions in `errors`; none if it holds the numbers themselves, or is "none"."""
+        return [] if self.without_errors else _as_requests(self.errors) or []
+
+    @property
+    def without_errors(self) -> bool:
+        return [request.lower() for request in _as_requests(self.errors) or []] == ["none"]
+
+    @property
+    def key_columns(self) -> list[str]:
+        return [key for key in (*(self.where or ()), self.pivot, self.by) if key is not None]
+
     @property
     def regressor_columns(self) -> list[str]:
         """The names and positions in `regressors`; none if it holds the numbers themselves."""
@@ -62,7 +103,7 @@ class ReadOptions:
     @property
     def requested(self) -> list[str]:
         """Every column that is asked for, whatever its part."""
-        return [*(self.columns or ()), *self.regressor_columns]
+        return [*(self.columns or ()), *self.regressor_columns, *self.error_columns, *self.key_columns]
 
     def __post_init__(self) -> None:
         for name in ("columns", "missing"):
@@ -72,8 +113,18 @@ class ReadOptions:
             object.__setattr__(self, "columns", [str(name) for name in self.columns])
         if (requests := _as_requests(self.regressors)) is not None:
             object.__setattr__(self, "regressors", requests or None)
-        if self.time is not None:
-            object.__setattr__(self, "time", str(self.time))
+        if isinstance(self.errors, list | tuple) and len(self.errors) <= len(self.columns or ()):
+            if all(isinstance(item, Integral) for item in self.errors):  # variables may share a column
+                object.__setattr__(self, "errors", [str(item) for item in self.errors])
+        if (requests := _as_requests(self.errors)) is not None:
+            object.__setattr__(self, "errors", requests or None)
+        if self.where is not None:
+            object.__setattr__(self, "where", _as_conditions(self.where))
+        for name in ("time", "pivot", "by"):
+            if isinstance(value := getattr(self, name), list | tuple):
+                raise InputError(f"{name} takes one column, not {value!r}. Combine the columns into one.")
+            if value is not None:
+                object.__setattr__(self, name, str(value))
         if self.timezone is not None:
             from levycarma.data.zones import zone_info  # only now, so that --help loads no NumPy
 
