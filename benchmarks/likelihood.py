@@ -15,7 +15,7 @@ import numpy as np
 from mcarma.jax_loglik import make_scipy_objective
 from mcarma.observation import ObservationData
 from statsmodels.tsa.api import VARMAX
-from timing import best_time, compare
+from timing import median_time, compare
 
 import levycarma
 from levycarma import MCARMA
@@ -90,7 +90,7 @@ def scaling():
     times = np.cumsum(rng.uniform(0.5, 1.5, len(y)))
     for name, grid in (("regular", np.arange(float(len(y)))), ("irregular", times)):
         costs = [
-            1e9 * best_time(lambda n=n, grid=grid: mcar.loglike(y[:n], grid[:n])) / n for n in (10**4, 10**5, 10**6)
+            1e9 * median_time(lambda n=n, grid=grid: mcar.loglike(y[:n], grid[:n])) / n for n in (10**4, 10**5, 10**6)
         ]
         print(f"{name}, ns a row at n = 1e4, 1e5, 1e6: " + ", ".join(f"{cost:.0f}" for cost in costs))
 

@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike
 
 from levycarma.api.datasets import curve_dataset, paths_dataset, time_index
 from levycarma.api.forecast import Forecast
+from levycarma.api.subjects import Forecasts, own_rows, stacked
 from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError, LevycarmaWarning, plain_numerical_errors
 from levycarma.base.files import PathLike
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import KNOWN_PARAMETERS, Estimates, Excerpt
+from levycarma.estimation.subjects import subject_model
 from levycarma.forecasting.leads import USUAL_LEADS, leads_for
 
 if TYPE_CHECKING:
@@ -35,14 +37,17 @@ def _fields(model: Estimates) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class FittedModel(Estimates):
-    """What `fit` and `load` return. Its fields are those of `model.json`, and `data`, which a file does not keep."""
+    """What `fit` and `load` return. Its fields are those of `model.json`, and `data`.
+
+    `data` is the fitted series, on the fitted scale. A file does not keep it.
+    """
 
     data: Series | None = field(default=None, metadata={"stored": False})
 
     @staticmethod
     def of(estimates: Estimates, data: Series | None = None) -> "FittedModel":
         """With the `data` that were fitted, the model can work out its own uncertainty."""
-        excerpt = estimates.excerpt if data is None else Excerpt.of(data, estimates.anomalies(data))
+        excerpt = estimates.excerpt if data is None or estimates.panel else Excerpt.of(data, estimates.anomalies(data))
         return FittedModel(**_fields(estimates) | {"excerpt": excerpt}, data=data)
 
     def __repr__(self) -> str:
@@ -111,6 +116,35 @@ class FittedModel(Estimates):
         """A loaded model with its data again, for `residuals`, `plot` and the like."""
         return replace(FittedModel.of(self.complete), data=self._series(data, "this"))
 
+    def subject(self, name: object) -> "FittedModel":
+        """The model of one series of a fit with `by`: the common dynamics, and its own level and last state."""
+        if self.panel is None:
+            raise InputError("This model is of one series. For subjects, fit with `by`.")
+        return self._subject(self.complete, str(name), self.data)
+
+    @staticmethod
+    def _subject(pooled: Estimates, name: str, data: Series | None) -> "FittedModel":
+        assert pooled.panel is not None
+        own = data.group(data.group_names.index(name)) if data is not None and name in data.group_names else None
+        return replace(FittedModel.of(subject_model(pooled, pooled.panel.number(name))), data=own)
+
+    def by_subject(self, series: Series | None = None, uncertainty: bool = False) -> dict[str, "FittedModel"]:
+        """Each subject's model; or only those in a `series` on the model's clock and scale, each with its part."""
+        assert self.panel is not None
+        series = series or self.data
+        names = series.group_names if series is not None else [one.name for one in self.panel.subjects]
+        pooled = self.complete if uncertainty else Estimates(**_fields(self))
+        return {name: self._subject(pooled, name, series) for name in names}
+
+    def _warn_if_negative(self, values: Array, what: str) -> None:
+        from levycarma.stages.scales import NOTABLE_SHARE, negative_warning
+
+        shares = (values < 0).mean(axis=(0, 1))
+        if names := [
+            name for name, share in zip(self.variables, shares) if name in self.positive and share > NOTABLE_SHARE
+        ]:
+            warnings.warn(negative_warning(names, f"some {what} values are"), LevycarmaWarning, stacklevel=4)
+
     @property
     def residuals(self) -> "pd.DataFrame":
         """One-step prediction errors over their s.d.: white, with unit variance, if the model is right."""
@@ -121,7 +155,11 @@ class FittedModel(Estimates):
         if self.data is None:
             raise InputError("A model file does not hold the data. Use `with_data(data).residuals`.")
         values = standardised_residuals(self, self.data)
-        return pd.DataFrame(values, time_index(self, self.data.times), list(self.variables))
+        index = time_index(self, self.data.times)
+        if self.panel is not None:
+            names = np.repeat(self.data.group_names, np.diff(self.data.bounds))
+            index = pd.MultiIndex.from_arrays([names, index], names=[self.panel.key, "time"])
+        return pd.DataFrame(values, index, list(self.variables))
 
     def dataset(self, times: Array, paths: Array, dimension: str, **attributes: Any) -> "xr.Dataset":
         """Paths (paths, n, d) with the model's names, units and dates."""
@@ -134,8 +172,15 @@ class FittedModel(Estimates):
 
         They are at the data's own times, or at `n` even steps from the first. They start in the stationary law, or at
         the first value if the memory is over a quarter of the data's length. To go on from the last observation, use
-        `forecast`. `regressors` are by default the fitted ones.
+        `forecast`. `regressors` are by default the fitted ones. At the data's own times, their error bars add noise.
+        Subjects follow each other along `row`.
         """
+        if self.panel is not None:
+            rng, parts = np.random.default_rng(seed), self.by_subject().items()
+            return stacked(
+                self.panel.key,
+                {name: one.simulate(n, paths, rng, regressors=own_rows(self, name, regressors)) for name, one in parts},
+            )
         return self.dataset(*self.simulated_values(n, paths, seed, regressors), "path", comment="Simulated data")
 
     @plain_numerical_errors("simulation")
@@ -143,16 +188,20 @@ class FittedModel(Estimates):
         """`simulate` as arrays: the times, and the values (paths, times, d)."""
         from levycarma.api.new_data import regressors_for
         from levycarma.forecasting.simulation import at_times, on_the_grid
+        from levycarma.models.batches import generator
 
         times = self.times if n is None else self.start + self.step * np.arange(min(whole(n, "n"), 2**27))
         given = regressors_for(self, times, regressors, self.times, self.layout.regressors)
-        if n is None and not self.regular:
-            values = at_times(self, times, paths, seed)
-        else:
-            values = on_the_grid(self, n or len(times), paths, seed)
-        return times, values if given is None else values + given @ self.seasonality.coefficients[
-            :, -given.shape[1] :
-        ].T
+        rng = generator(seed)
+        values = (
+            on_the_grid(self, n or len(times), paths, rng) if n or self.regular else at_times(self, times, paths, rng)
+        )
+        if given is not None:
+            values += given @ self.seasonality.coefficients[:, -given.shape[1] :].T
+        if n is None and self.layout.errors is not None:
+            values += np.nan_to_num(self.layout.errors) * rng.standard_normal(values.shape)
+        self._warn_if_negative(values, "simulated")
+        return times, self.restored(values)
 
     @plain_numerical_errors("forecast")
     def forecast(
@@ -164,22 +213,34 @@ class FittedModel(Estimates):
         data: Any = None,
         uncertainty: bool = True,
         regressors: Any = None,
-    ) -> Forecast:
+    ) -> Any:
         """An ensemble from the filtered state at the end of the fitted data, or of newer `data`.
 
         A whole number asks for every step up to it. Otherwise `leads` are times ahead in the model's unit, which for
         a model from the exact method may be any positive numbers. The default is 30 steps, or 30 leads over a few
         memory times for irregular data. The members include the error of the mean and of the dynamics, unless
-        `uncertainty` is false. A model with `regressors` needs their values at the leads.
+        `uncertainty` is false. A model with `regressors` needs their values at the leads. Forecasts leave out
+        error bars, but include fitted measurement noise. The result is a `Forecast`; with subjects, `Forecasts`.
         """
+        times, series = leads_for(self, leads), None if data is None else self._series(data, "a forecast")
+        if self.panel is None:
+            return self._forecast(times, members, seed, series, uncertainty, regressors)
+        rng, parts = np.random.default_rng(seed), self.by_subject(series, uncertainty).items()
+        forecasts = {
+            name: one._forecast(
+                times, members, rng, one.data if series else None, uncertainty, own_rows(self, name, regressors)
+            )
+            for name, one in parts
+        }
+        return Forecasts(self.panel.key, forecasts)
+
+    def _forecast(
+        self, times: Array, members: int, seed: Seed, series: Series | None, uncertainty: bool, regressors: Any
+    ) -> Forecast:
         from levycarma.api.new_data import regressors_for
         from levycarma.stages.uncertainty import forecast_from
 
-        model, times = (
-            self.complete if uncertainty else replace(Estimates(**_fields(self)), uncertainty=None),
-            leads_for(self, leads),
-        )
-        series = None if data is None else self._series(data, "a forecast")
+        model = self.complete if uncertainty else replace(Estimates(**_fields(self)), uncertainty=None)
         origin = self.state.time if series is None else float(series.times[-1])
         result = forecast_from(model, series, times, members, seed, regressors_for(self, origin + times, regressors))
         if uncertainty:
@@ -192,6 +253,7 @@ class FittedModel(Estimates):
                     stacklevel=3,
                 )
         recent = self.excerpt if series is None else Excerpt.of(series, self.anomalies(series))
+        self._warn_if_negative(result[0], "forecast")
         return Forecast(self, origin, times, *result, recent)
 
     def smooth(
@@ -201,13 +263,21 @@ class FittedModel(Estimates):
 
         `times` are dates or numbers, as the data give them, and by default the data's own, gaps included. `data` are
         by default the fitted ones. `paths` adds `<variable>_paths`, Gaussian draws of the whole curve. The error of
-        the mean is included for the exact method; the dynamics are taken as known.
+        the mean is included for the exact method; the dynamics are taken as known. Subjects follow each other
+        along `row`.
         """
-        return curve_dataset(self, **vars(self.curve(times, data, paths, seed, regressors)))
+        if self.panel is None:
+            return curve_dataset(self, **vars(self.curve(times, data, paths, seed, regressors).restored(self)))
+        rng, parts = np.random.default_rng(seed), self.by_subject(self._series(data, "smoothing")).items()
+        curves = {
+            name: one.smooth(times, paths=paths, seed=rng, regressors=own_rows(self, name, regressors))
+            for name, one in parts
+        }
+        return stacked(self.panel.key, curves)
 
     @plain_numerical_errors("smoothing")
     def curve(self, times: Any, data: Any, paths: int, seed: Seed, regressors: Any) -> "Curve":
-        """`smooth` as arrays."""
+        """`smooth` of one series as arrays, on the fitted scale."""
         from levycarma.api.new_data import model_times, regressors_for
         from levycarma.forecasting.smoothing import smooth
 

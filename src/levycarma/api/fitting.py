@@ -1,14 +1,15 @@
 """`levycarma.fit`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from levycarma.api.fitted import FittedModel
+from levycarma.api.new_data import reading_to_keep
 from levycarma.base.arrays import whole
+from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import InputError, plain_numerical_errors
 from levycarma.base.options import pick
 from levycarma.data.checks import checked
@@ -17,15 +18,16 @@ from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
 from levycarma.estimation.autoregression import fit_autoregression
 from levycarma.estimation.estimates import Estimates, Extension
+from levycarma.estimation.seasonality import Terms
+from levycarma.estimation.transforms import fit_transform
 from levycarma.estimation.units import in_data_units
 from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.ensembles import state_after
 from levycarma.stages import euler
 from levycarma.stages.exact import fit_exact
 from levycarma.stages.options import ExactOptions, Extensions, ModelOptions
+from levycarma.stages.scales import on_the_datas_scale, with_signs_checked
 from levycarma.stages.seasons import Seasons
-
-_KEPT_FOR_NEW_DATA = ("time", "date_order", "decimal", "missing", "encoding")
 
 
 def _extended(model: Estimates, series: Series, seasons: Seasons, wanted: Extensions) -> Estimates:
@@ -68,27 +70,36 @@ def fit_series(
     extensions: Extensions,
     ks_replicates: int = 0,
     announce: Callable[[str], None] = lambda text: None,
+    transform: str | None = None,
 ) -> FittedModel:
     if method not in ("exact", "euler"):
         raise InputError(f"method must be 'exact' or 'euler', not {method!r}.")
     if method == "euler" and (q or options != ExactOptions()):
         raise InputError(
-            "The euler method fits a plain VAR(p). For q, order selection, averages or noise, use the exact method."
+            "The euler method fits a plain VAR(p). For q, select, averaged, measurement_noise or integrated, use the"
+            " exact method."
         )
-    if method == "euler" and series.regressor_names:
-        raise InputError("The euler method's mean is a function of time alone. For regressors, use the exact method.")
+    if method == "euler" and (series.regressor_names or series.errors is not None or series.groups is not None):
+        raise InputError(
+            "The euler method is least squares on one series, with a mean that depends on time alone. For regressors,"
+            " error bars or subjects, use the exact method; --errors none leaves error bars out."
+        )
     if method == "exact" and extensions != Extensions():
         raise InputError(
             "Weights, clustering and seasonal reversion extend the discrete-time model. Use the euler method with them."
         )
-    # The matrices are small: more BLAS threads only wait for each other.
-    with threadpool_limits(1), plain_numerical_errors("fit"):
-        series = checked(series)
+    with one_blas_thread(), plain_numerical_errors("fit"):
+        given = series = checked(series)
+        scale = transform and fit_transform(
+            transform, given, Terms(tuple(seasons.mean(given)), seasons.trend, regressors=given.regressor_names)
+        )
+        series = scale.applied(given) if scale else given
         if method == "euler":
             model = in_data_units(euler.fit_euler(series, p, seasons, ks_replicates=ks_replicates))
             model = model if extensions == Extensions() else _extended(model, series, seasons, extensions)
         else:
             model = fit_exact(series, p, q, seasons, options, ks_replicates, announce)
+        model = on_the_datas_scale(model, scale, given) if scale else with_signs_checked(model, series)
     return FittedModel.of(model, series)
 
 
@@ -104,10 +115,16 @@ def fit_with(
     chosen = pick(ModelOptions, options)
     groups = pick(Seasons, options), pick(ExactOptions, options), pick(Extensions, options)
     model = fit_series(
-        series, chosen.p, chosen.q, chosen.method, *groups, whole(chosen.ks_replicates, "ks_replicates", 0), announce
+        series,
+        chosen.p,
+        chosen.q,
+        chosen.method,
+        *groups,
+        whole(chosen.ks_replicates, "ks_replicates", 0),
+        announce,
+        chosen.transform,
     )
-    reading = {name: value for name in _KEPT_FOR_NEW_DATA if (value := getattr(pick(ReadOptions, options), name))}
-    return replace(model, reading=reading or None)
+    return replace(model, reading=reading_to_keep(pick(ReadOptions, options)))
 
 
 def fit(
@@ -144,6 +161,12 @@ def fit(
     calendar: str | None = None,
     timezone: str | None = None,
     regressors: Any = None,
+    errors: Any = None,
+    where: Mapping[str, Any] | None = None,
+    pivot: str | int | None = None,
+    by: str | int | None = None,
+    transform: str | None = None,
+    integrated: bool = False,
 ) -> FittedModel:
     """Fit a seasonal, NIG-driven MCARMA(p, q) model.
 

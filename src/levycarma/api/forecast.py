@@ -109,8 +109,8 @@ class Forecast:
         totals = values @ weights / (weights.sum() if how == "mean" else 1)
         return xr.DataArray(totals, {"member": np.arange(len(totals))}, name=name, attrs=period)
 
-    def plot(self) -> "Figure":
+    def plot(self, title: str = "") -> "Figure":
         """A fan chart."""
         from levycarma.plots.paths import fan_chart
 
-        return fan_chart(self.model, self.origin, self.leads, self.values, self.expected, self.recent)
+        return fan_chart(self.model, self.origin, self.leads, self.values, self.expected, self.recent, title)

@@ -6,28 +6,75 @@ from typing import Any
 
 import numpy as np
 
+from levycarma.api.subjects import KeyedFiles
 from levycarma.base.arrays import Array, frozen
 from levycarma.base.errors import InputError
+from levycarma.base.files import plain
 from levycarma.data.clock import to_labels
-from levycarma.data.series import Series
+from levycarma.data.series import Series, some
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
 from levycarma.data.tables.regressors import regressors_at
 from levycarma.estimation.estimates import Estimates
 
 
-def _reading(model: Estimates) -> ReadOptions:
-    """As the fitted files were read, since newer ones are usually written the same way."""
-    zone = {"timezone": model.clock.zone} if model.clock.wall_times else {}
-    return ReadOptions(**(model.reading or {}) | zone)
+def reading_to_keep(options: ReadOptions) -> dict[str, Any] | None:
+    """What a model remembers of how its data were read, since newer files are usually written the same way."""
+    names = [
+        "time",
+        "date_order",
+        "decimal",
+        "missing",
+        "encoding",
+        "where",
+        "pivot",
+        "by",
+        *["columns"] * bool(options.pivot),
+    ]
+    if isinstance(options.errors, str | list) and all(isinstance(name, str) for name in options.errors):
+        names.append("errors")
+    return plain({name: value for name in names if (value := getattr(options, name))}) or None
+
+
+def _reading(model: Estimates, *left_out: str) -> ReadOptions:
+    kept = {name: value for name, value in (model.reading or {}).items() if name not in left_out}
+    return ReadOptions(**kept | ({"timezone": model.clock.zone} if model.clock.wall_times else {}))
+
+
+def _in_the_models_order(model: Estimates, series: Series) -> Series:
+    """Bands come in the order in which a file first has them, and a newer file may lack some."""
+    if series.names == model.variables or not (model.reading or {}).get("pivot"):
+        return series
+    if not set(series.names) & set(model.variables):
+        raise InputError(f"The new data have {some(series.names)}, and the model has {some(model.variables)}.")
+    order = [series.names.index(name) if name in series.names else -1 for name in model.variables]
+
+    def arranged(array: Array) -> Array:
+        return np.pad(array, ((0, 0), (0, 1)), constant_values=np.nan)[:, order]
+
+    errors = None if series.errors is None else arranged(series.errors)
+    return replace(series, values=arranged(series.values), errors=errors, names=model.variables, units=model.units)
 
 
 def series_for(model: Estimates, data: Any) -> Series:
-    options = replace(_reading(model), columns=model.variables, regressors=list(model.seasonality.regressors) or None)
-    series = as_series(data, options).between().on_clock(model.clock, model.step, model.var is not None)
-    if series.regressors is None:
-        return series
-    return replace(series, values=np.where(np.isnan(series.regressors).any(axis=1)[:, None], np.nan, series.values))
+    """On the model's clock and scale."""
+    options = replace(
+        _reading(model, *["by"] * (model.panel is None)), regressors=list(model.seasonality.regressors) or None
+    )
+    series = as_series(data, options if options.pivot else replace(options, columns=model.variables))
+    series = _in_the_models_order(model, series).between().on_clock(model.clock, model.step, model.var is not None)
+    if series.regressors is not None:
+        series = replace(
+            series, values=np.where(np.isnan(series.regressors).any(axis=1)[:, None], np.nan, series.values)
+        )
+    if series.errors is None and model.has_error_bars:
+        raise InputError(
+            "The model was fitted with error bars, and the new data have none. Add a column of them, named as in the"
+            " fit or as <variable>_err."
+        )
+    if not model.has_error_bars:
+        series = replace(series, errors=None)
+    return series if model.transform is None else model.transform.applied(series)
 
 
 def regressors_for(
@@ -42,7 +89,10 @@ def regressors_for(
         rows = np.searchsorted((known_times[1:] + known_times[:-1]) / 2, times)
         if np.allclose(known_times[rows], times, rtol=0, atol=1e-6 * model.step):
             return known[rows]
-    return regressors_at(given, names, model.clock, model.step, times, _reading(model))
+    options = _reading(model, "where", "pivot", "by", "errors")
+    if isinstance(given, KeyedFiles):
+        given, options = given.files, replace(options, where={given.key: given.value})
+    return regressors_at(given, names, model.clock, model.step, times, options)
 
 
 def model_times(model: Estimates, times: Any) -> Array:

@@ -7,6 +7,7 @@ import os
 import pickle
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,9 @@ from numba.core import cgutils, types
 from numba.core.dispatcher import Dispatcher
 from numba.extending import lower_builtin, type_callable
 from numba.np.arrayobj import populate_array
+from threadpoolctl import ThreadpoolController
+
+from levycarma.base.notices import announce_compilation
 
 
 class _SharedCache:
@@ -43,6 +47,7 @@ class _SharedCache:
         try:
             return self._files._load_data(self._name(key))
         except (OSError, EOFError, pickle.UnpicklingError):
+            announce_compilation()
             return None
 
     def save(self, key: Any, data: Any) -> None:
@@ -87,6 +92,18 @@ def _lower_scratch(context: Any, builder: Any, signature: Any, arguments: Any) -
     )
     populate_array(array, builder.bitcast(memory, array.data.type), shape, strides, strides[1], None)
     return array._getvalue()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (so that its BLAS is among those found)
+
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """A context. The matrices are small, so more threads only wait for each other."""
+    return _thread_pools().limit(limits=1)
 
 
 def in_threads(work: Callable[[Any], Any], items: Sequence[Any], threads: int | None = None) -> list[Any]:

@@ -1,5 +1,6 @@
 """`levycarma forecast`."""
 
+from functools import partial
 from typing import Any
 
 import click
@@ -21,6 +22,15 @@ def _kind_of_total(how: str) -> dict[str, Any]:
     if side not in ("below", "above") or len(bases := _numbers(base, "--total")) != 1:
         raise click.UsageError(f"--total takes sum, mean, below:X or above:X, not {how!r}.")
     return {side: bases[0]}
+
+
+def _chances(thresholds: dict[str, Any], forecast: Any) -> dict[str, Any]:
+    return {
+        f"P({name} {side} {level:g}{' so far' * ever})": forecast.probability(name, ever=ever, **{side: level})
+        for side, pairs in thresholds.items()
+        for name, level in pairs
+        for ever in (False, True)
+    }
 
 
 @click.command()
@@ -89,7 +99,7 @@ def forecast(
       levycarma forecast fit/model.json --data latest.csv --below wind 0
       levycarma forecast fit/model.json -n 120 --total temperature below:18 --from 2027-01 --to 2027-03
     """
-    from levycarma.cli.output import open_model, plot_path, write_forecast, write_totals
+    from levycarma.cli.output import each_subject, open_model, plot_path, write_forecasts, write_totals
     from levycarma.cli.progress import steps
     from levycarma.forecasting.leads import USUAL_LEADS
     from levycarma.plots.style import save
@@ -107,17 +117,13 @@ def forecast(
             uncertainty=uncertainty,
             regressors=list(regressors) or None,
         )
-        chances = {
-            f"P({name} {side} {level:g}{' so far' * ever})": result.probability(name, ever=ever, **{side: level})
-            for side, pairs in thresholds.items()
-            for name, level in pairs
-            for ever in (False, True)
+        sums = {
+            subject: [one.total(name, first, last, **_kind_of_total(how)) for name, how in totals]
+            for subject, one in each_subject(result).items()
         }
-        sums = [result.total(name, first, last, **_kind_of_total(how)) for name, how in totals]
-        write_forecast(out, result, levels, chances)
+        write_forecasts(out, fitted, result, levels, partial(_chances, thresholds))
         table = picture.with_name(f"{picture.stem}-totals.csv")
-        lines = [*write_totals(table, fitted, sums, levels), f"Totals: {table}"] if sums else []
+        lines = [*write_totals(table, fitted, sums, levels), f"Totals: {table}"] if totals else []
         save(result.plot(), [picture], fitted.simulated)
-    click.echo(
-        "\n".join([f"Forecast from {fitted.clock.labels(result.origin)[0]}: {out}", f"Fan chart: {picture}", *lines])
-    )
+    origin = f"each {fitted.panel.key}'s last time" if fitted.panel else fitted.clock.labels(result.origin)[0]
+    click.echo("\n".join([f"Forecast from {origin}: {out}", f"Fan chart: {picture}", *lines]))

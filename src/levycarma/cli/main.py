@@ -9,6 +9,7 @@ import click
 
 from levycarma import __version__
 from levycarma.base.errors import LevycarmaError, plain_numerical_errors
+from levycarma.base.notices import listeners
 from levycarma.cli.average import average
 from levycarma.cli.fit import fit
 from levycarma.cli.forecast import forecast
@@ -25,6 +26,7 @@ class _Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # a terminal may lack α or a column's letters
+        listeners[:] = [lambda: click.echo("\rCompiling for this machine. It takes a while, but only once.", err=True)]
         try:
             with warnings.catch_warnings(), plain_numerical_errors("command"):
                 warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
@@ -39,6 +41,8 @@ class _Commands(click.Group):
             raise click.ClickException(
                 f"{error.filename or 'A file'}: {error.strerror}. Check the path and the disk."
             ) from None
+        finally:
+            listeners.clear()
 
 
 @click.group(

@@ -1,18 +1,23 @@
 """The files that commands read models from and write paths to."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from levycarma.api.datasets import curve_dataset
 from levycarma.api.fitted import FittedModel, load
 from levycarma.api.forecast import Forecast
+from levycarma.api.subjects import Forecasts, stacked
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import atomic, write_csv
 from levycarma.data.series import distinct_name, netcdf_names
 from levycarma.estimation.estimates import Estimates
 from levycarma.forecasting.smoothing import Curve
+
+Keys = dict[str, list[str]]  # the column that names each row's subject, if there are subjects
 
 
 def open_model(path: str) -> FittedModel:
@@ -41,21 +46,22 @@ def rounded(values: Array, spread: float) -> list[float]:
 
 def _step_size(values: Array) -> float:
     """Of successive values along the last axis."""
-    return float(np.median(np.abs(np.diff(values)))) if values.shape[-1] > 1 else float(np.abs(values).max()) / 100
+    return float(np.abs(np.diff(values)).mean()) / 2 if values.shape[-1] > 1 else float(np.abs(values).max()) / 100
 
 
-def write_dataset(out: str, dataset: Any, labels: list[str], values: Array) -> None:
+def write_dataset(out: str, dataset: Any, labels: list[str], values: Array, keys: Keys | None = None) -> None:
     """Simulated paths as netCDF, or as CSV with a row for each path and time."""
     if out.lower().endswith(".nc"):
         write_netcdf(out, dataset)
         return
     names, many = list(dataset.data_vars), len(values) > 1
-    header = [*[distinct_name("path", names)] * many, distinct_name("time", names), *names, "data"]
+    keys = keys or {}
+    header = [*[distinct_name("path", names)] * many, *keys, distinct_name("time", names), *names, "data"]
     spreads = [_step_size(values[:10, :, k]) for k in range(len(names))]
     rows = (
         [*[i] * many, *row, "simulated"]
         for i, path in enumerate(values)
-        for row in zip(labels, *map(rounded, path.T, spreads))
+        for row in zip(*keys.values(), labels, *map(rounded, path.T, spreads))
     )
     write_csv(out, header, rows)
 
@@ -65,52 +71,95 @@ def write_columns(out: str | Path, model: Estimates, columns: dict[str, Any]) ->
     write_csv(out, [*columns, *["data"] * len(label)], ([*row, *label] for row in zip(*columns.values())))
 
 
-def write_forecast(out: str, forecast: Forecast, levels: list[float], chances: dict[str, Any]) -> None:
-    """A row for each lead, with means, quantiles and probabilities; netCDF holds the members too."""
-    model, mean, quantiles = forecast.model, forecast.mean, forecast.quantiles(levels)
-    summary, spreads = {}, {}
-    for k, name in enumerate(model.variables):
-        own = {f"{name} mean": mean[name]} | {
-            f"{name} q{level:g}": quantiles[name][i].drop_vars([quantiles[name].dims[0]])
-            for i, level in enumerate(levels)
-        }
-        summary, spreads = summary | own, spreads | dict.fromkeys(own, forecast.values[:, :, k].std(axis=0).min())
-    summary |= chances
-    if out.lower().endswith(".nc"):
-        write_netcdf(out, forecast.ensemble.assign(summary))
-        return
-    times = {
+def _joined(model: Estimates, tables: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """Subjects' columns end to end, after one that names them."""
+    columns = {key: [cell for table in tables.values() for cell in table[key]] for key in next(iter(tables.values()))}
+    return subject_column(model, {name: len(next(iter(table.values()))) for name, table in tables.items()}) | columns
+
+
+def subject_column(model: Estimates, counts: dict[str, int]) -> Keys:
+    return {model.panel.key: [name for name, count in counts.items() for _ in range(count)]} if model.panel else {}
+
+
+def _summary(forecast: Forecast | Forecasts, variables: Sequence[str], levels: list[float]) -> dict[str, Any]:
+    mean, quantiles = forecast.mean, forecast.quantiles(levels)
+    level, summary = distinct_name("quantile", variables), {}
+    for name in variables:
+        summary[f"{name} mean"] = mean[name]
+        summary |= {f"{name} q{value:g}": quantiles[name].isel({level: i}, drop=True) for i, value in enumerate(levels)}
+    return summary
+
+
+def _forecast_columns(
+    forecast: Forecast, levels: list[float], chances: Callable[[Any], dict[str, Any]]
+) -> dict[str, Any]:
+    model, sizes = forecast.model, np.repeat(forecast.values.std(axis=0).min(axis=0), 1 + len(levels))
+    columns: dict[str, Any] = {
         "time": model.clock.labels(forecast.origin + forecast.leads),
         "lead": [float(f"{lead:.12g}") for lead in forecast.leads],
     }
-    write_columns(
-        out, model, times | {key: rounded(field.values, spreads.get(key, 0.01)) for key, field in summary.items()}
-    )
+    columns |= {
+        key: rounded(field.values, size)
+        for (key, field), size in zip(_summary(forecast, model.variables, levels).items(), sizes)
+    }
+    return columns | {key: rounded(field.values, 0.01) for key, field in chances(forecast).items()}
 
 
-def write_totals(out: Path, model: Estimates, totals: list[Any], levels: list[float]) -> list[str]:
-    """A row for each total; returns a line about each."""
+def each_subject(forecast: Forecast | Forecasts) -> dict[str, Forecast]:
+    return forecast.parts if isinstance(forecast, Forecasts) else {"": forecast}
+
+
+def write_forecasts(
+    out: str,
+    model: Estimates,
+    forecast: Forecast | Forecasts,
+    levels: list[float],
+    chances: Callable[[Any], dict[str, Any]],
+) -> None:
+    """A row for each lead, with means, quantiles and probabilities; netCDF holds the members too."""
+    if out.lower().endswith(".nc"):
+        write_netcdf(out, forecast.ensemble.assign(_summary(forecast, model.variables, levels) | chances(forecast)))
+        return
+    tables = {name: _forecast_columns(one, levels, chances) for name, one in each_subject(forecast).items()}
+    write_columns(out, model, _joined(model, tables))
+
+
+def write_forecast(out: str, forecast: Forecast, levels: list[float], chances: dict[str, Any]) -> None:
+    write_forecasts(out, forecast.model, forecast, levels, lambda _: chances)
+
+
+def _total_columns(totals: list[Any], levels: list[float]) -> dict[str, Any]:
     rows = [rounded(np.array([one.mean(), one.std(), *np.quantile(one, levels)]), float(one.std())) for one in totals]
     periods = {key: [one.attrs[key] for one in totals] for key in ("start", "end")}
     numbers = dict(zip(["mean", "sd", *(f"q{level:g}" for level in levels)], zip(*rows)))
-    write_columns(out, model, {"total": [one.name for one in totals], **periods, **numbers})
+    return {"total": [one.name for one in totals], **periods, **numbers}
+
+
+def write_totals(out: Path, model: Estimates, totals: dict[str, list[Any]], levels: list[float]) -> list[str]:
+    """A row for each total of each subject. Returns a line about each, if there is only one series."""
+    write_columns(out, model, _joined(model, {name: _total_columns(own, levels) for name, own in totals.items()}))
     return [
         "{}, {start} to {end}: {:.4g}, with 90% from {:.4g} to {:.4g}".format(
             one.name, float(one.mean()), *np.quantile(one, [0.05, 0.95]), **one.attrs
         )
-        for one in totals
+        for one in totals.get("", ())
     ]
 
 
-def write_curve(out: str, model: Estimates, dataset: Any, curve: Curve) -> None:
-    """A row for each time, with each variable's curve, its s.d. and any paths."""
-    if out.lower().endswith(".nc"):
-        write_netcdf(out, dataset)
-        return
+def _curve_columns(model: Estimates, curve: Curve) -> dict[str, Any]:
     columns: dict[str, Any] = {distinct_name("time", model.variables): model.clock.labels(curve.times)}
     for k, name in enumerate(model.variables):
         own = {name: curve.mean[:, k], distinct_name(f"{name}_sd", model.variables): curve.sd[:, k]}
         own |= {f"{name} path {i}": path[:, k] for i, path in enumerate(curve.paths)}
         spread = _step_size(curve.mean[:, k]) / 100  # finer, so that observed values come back as they were
         columns |= {key: rounded(values, spread) for key, values in own.items()}
-    write_columns(out, model, columns)
+    return columns
+
+
+def write_curves(out: str, model: Estimates, curves: dict[str, Curve]) -> None:
+    """A row for each subject and time, with each variable's curve, its s.d. and any paths."""
+    if out.lower().endswith(".nc"):
+        datasets = {name: curve_dataset(model, **vars(curve)) for name, curve in curves.items()}
+        write_netcdf(out, stacked(model.panel.key, datasets) if model.panel else datasets[""])
+        return
+    write_columns(out, model, _joined(model, {name: _curve_columns(model, curve) for name, curve in curves.items()}))

@@ -26,17 +26,29 @@ def simulate(model: str, n: int | None, paths: int, seed: int | None, out: str, 
       levycarma simulate fit/model.json
       levycarma simulate fit/model.json -n 3650 --paths 100 --seed 1 --out paths.nc
     """
-    from levycarma.cli.output import open_model, plot_path, write_dataset
+    import numpy as np
+
+    from levycarma.api.subjects import own_rows, stacked
+    from levycarma.cli.output import open_model, plot_path, subject_column, write_dataset
     from levycarma.cli.progress import steps
+    from levycarma.models.batches import generator
     from levycarma.plots.paths import simulation
     from levycarma.plots.style import save
 
     picture, fitted = plot_path(out), open_model(model)
     with steps() as announce:
         announce("Simulating")
-        times, values = fitted.simulated_values(n, paths, seed, list(regressors) or None)
+        parts, rng = fitted.by_subject() if fitted.panel else {"": fitted}, generator(seed)
+        given = list(regressors) or None
+        found = {
+            name: one.simulated_values(n, paths, rng, own_rows(fitted, name, given)) for name, one in parts.items()
+        }
         announce("Writing")
-        dataset = fitted.dataset(times, values, "path", comment="Simulated data")
-        write_dataset(out, dataset, fitted.clock.labels(times), values)
-        save(simulation(fitted, times, values), [picture], simulated=True)
+        datasets = {name: fitted.dataset(*own, "path", comment="Simulated data") for name, own in found.items()}
+        times, values = (np.concatenate(arrays, axis=axis) for axis, arrays in enumerate(zip(*found.values())))
+        keys = subject_column(fitted, {name: len(own[0]) for name, own in found.items()})
+        dataset = stacked(fitted.panel.key, datasets) if fitted.panel else datasets[""]
+        write_dataset(out, dataset, fitted.clock.labels(times), values, keys)
+        first = next(iter(parts))
+        save(simulation(parts[first], *found[first]), [picture], simulated=True)
     click.echo(f"Paths: {out}\nPlot:  {picture}")

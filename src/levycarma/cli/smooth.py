@@ -33,10 +33,11 @@ def smooth(
     """
     import numpy as np
 
-    from levycarma.api.datasets import curve_dataset
-    from levycarma.cli.output import open_model, plot_path, write_curve
+    from levycarma.api.subjects import own_rows
+    from levycarma.cli.output import open_model, plot_path, write_curves
     from levycarma.cli.progress import steps
     from levycarma.data.limits import refuse_rows
+    from levycarma.models.batches import generator
     from levycarma.plots.overview import curve_figure
     from levycarma.plots.style import save
 
@@ -46,13 +47,17 @@ def smooth(
     with steps() as announce:
         announce("Smoothing")
         fitted = open_model(model).with_data(list(files))
-        assert fitted.data is not None
-        wanted: object = [word.strip() for word in times.split(",")] if times else None
-        if every:
-            refuse_rows(count := int(np.ptp(fitted.data.times) / every + 1 + 1e-9), "The grid")
-            wanted = fitted.data.times[0] + every * np.arange(count)
-        curve = fitted.curve(wanted, None, paths, seed, list(regressors) or None)
+        parts, rng, curves = fitted.by_subject() if fitted.panel else {"": fitted}, generator(seed), {}
+        for name, one in parts.items():
+            assert one.data is not None
+            wanted: object = [word.strip() for word in times.split(",")] if times else None
+            if every:
+                refuse_rows(count := int(np.ptp(one.data.times) / every + 1 + 1e-9), "The grid")
+                wanted = one.data.times[0] + every * np.arange(count)
+            curves[name] = one.curve(wanted, None, paths, rng, own_rows(fitted, name, list(regressors) or None))
         announce("Writing")
-        write_curve(out, fitted, curve_dataset(fitted, **vars(curve)), curve)
-        save(curve_figure(fitted, fitted.data, curve), [picture], fitted.simulated)
+        write_curves(out, fitted, {name: curve.restored(fitted) for name, curve in curves.items()})
+        assert one.data is not None
+        title = f"{fitted.panel.key} {name}" if fitted.panel else ""
+        save(curve_figure(one, one.data, curves[name], title), [picture], fitted.simulated)
     click.echo(f"Curve: {out}\nPlot:  {picture}")

@@ -15,15 +15,17 @@ from levycarma.estimation.autoregression import Autoregression
 from levycarma.estimation.exact.results import ExactFit
 from levycarma.estimation.noise import Mixing, Noise
 from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.series_records import Excerpt, Layout, Panel, State
+from levycarma.estimation.transforms import Transform
 from levycarma.estimation.uncertainty.draws import Draws
 from levycarma.estimation.var import OrderCriteria, VARFit
 from levycarma.estimation.volatility import Volatility
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA, VARMA
+from levycarma.models.transform import monic
 
 FORMAT_VERSION = 2
 KNOWN_PARAMETERS = "This is one draw from a fit's uncertainty."
-_RECENT_ROWS = 200
 
 
 def order_name(p: int, q: int) -> str:
@@ -35,47 +37,11 @@ def discrete_rates(eigenvalues: Array, step: float) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """Where forecasts start: the mean and covariance of the state at the last time.
-
-    For the paper's method the state is the last p anomalies, oldest first; otherwise it is X.
-    `factors` are the next step's GARCH factors.
-    """
-
-    time: float
-    mean: Array
-    covariance: Array
-    factors: Array | None = None
-
-
-@dataclass(frozen=True, eq=False)
 class Extension:
     """A richer recursion for forecasts and simulations, and its gain over the VAR in nats a step, in sample."""
 
     recursion: Autoregression
     gain: float
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """What a simulation like the data needs: their times if these are irregular, and the regressors at each."""
-
-    times: Array | None = None
-    regressors: Array | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Excerpt:
-    """The first anomaly of each variable, and the last rows of the data, which a fan chart shows."""
-
-    first: Array
-    times: Array
-    values: Array
-
-    @staticmethod
-    def of(series: Series, anomalies: Array) -> "Excerpt":
-        first = anomalies[np.isfinite(anomalies).argmax(axis=0), np.arange(anomalies.shape[1])]
-        return Excerpt(first, series.times[-_RECENT_ROWS:], series.values[-_RECENT_ROWS:])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,6 +52,9 @@ class Estimates:
     fields of the clock. `var`, `criteria` and `mixing` belong to the
     paper's method, and `exact` to the likelihood fit. `reading` has the options that the data's files needed.
     Without `uncertainty`, the parameters are taken as known.
+
+    With a `transform`, Y is the transformed data. If `integrated`, Aₚ is zero. With a `panel`, the fields that describe
+    one series span all subjects. `positive` names the variables whose data were never negative.
     """
 
     method: str
@@ -112,6 +81,11 @@ class Estimates:
     layout: Layout = Layout()
     excerpt: Excerpt | None = None
     reading: dict[str, Any] | None = None
+    transform: Transform | None = None
+    integrated: bool = False
+    panel: Panel | None = None
+    cautions: tuple[str, ...] = ()
+    positive: tuple[str, ...] = ()
     uncertainty: Draws | None = None
 
     def __post_init__(self) -> None:
@@ -136,7 +110,9 @@ class Estimates:
     @property
     def is_stationary(self) -> bool:
         """A model from the paper's method is judged as the recursion that it is, here and below."""
-        return (self.mcarma if self.var is None else self.mcarma.to_varma(self.step)).is_stationary
+        return (
+            not self.integrated and (self.mcarma if self.var is None else self.mcarma.to_varma(self.step)).is_stationary
+        )
 
     @property
     def rates(self) -> Array:
@@ -163,11 +139,15 @@ class Estimates:
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt the fit."""
         few = self.uncertainty.warning if self.uncertainty is not None else None
-        return (*(self.exact.warnings if self.exact else ()), *([few] if few else ()))
+        return (*(self.exact.warnings if self.exact else ()), *self.cautions, *([few] if few else ()))
+
+    @property
+    def has_error_bars(self) -> bool:
+        return (self.panel.subjects[0] if self.panel else self).layout.errors is not None
 
     @property
     def regular(self) -> bool:
-        return self.layout.times is None
+        return all(one.layout.times is None for one in self.panel.subjects) if self.panel else self.layout.times is None
 
     @property
     def times(self) -> Array:
@@ -181,7 +161,7 @@ class Estimates:
         """The span that each value is a mean over, if it is one."""
         if not (self.exact and self.exact.averaged):
             return None
-        return self.step if self.layout.times is None else float(np.diff(self.layout.times).min())
+        return self.exact.window or self.step
 
     @property
     def observed_as(self) -> dict[str, Any]:
@@ -195,12 +175,28 @@ class Estimates:
 
     def anomalies(self, series: Series) -> Array:
         """The values less the fitted mean."""
-        return series.values - self.seasonality(series.times, series.regressors)
+        anomalies = series.values - self.seasonality(series.times, series.regressors)
+        return anomalies if self.panel is None else anomalies - self.panel.levels[self.panel.rows_of(series)]
+
+    def restored(self, values: Array) -> Array:
+        """From the fitted scale to the data's. The last axis runs over the variables."""
+        return values if self.transform is None else self.transform.inverse(values)
+
+    @property
+    def anomaly_size(self) -> Array:
+        """Of each variable: the stationary s.d., or how far a level wanders over the data."""
+        if not self.integrated:
+            return self.stationary_sd
+        return np.linalg.norm(np.linalg.solve(monic(self.mcarma.ar)[-2], self.mcarma.ma[-1]), axis=1) * np.sqrt(
+            self.state.time - self.start + self.step
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON, atomically."""
         record = {key: value for key, value in to_record(self).items() if value is not None}
-        write_json(path, {"format_version": FORMAT_VERSION, **record}, compact=("layout", "excerpt", "uncertainty"))
+        write_json(
+            path, {"format_version": FORMAT_VERSION, **record}, compact=("layout", "excerpt", "panel", "uncertainty")
+        )
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

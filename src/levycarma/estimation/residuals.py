@@ -5,20 +5,45 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
-from levycarma.models.kalman.filtering import Filter
+from levycarma.models.kalman.filtering import Dynamics, Filter
 from levycarma.models.kalman.likelihood import observations, run_filter
 
 
-def filter_series(model: Estimates, times: Array, values: Array, regressors: Array | None = None) -> Filter:
-    """The Kalman filter of a model from the likelihood fit."""
-    anomalies = values - model.seasonality(times, regressors)
-    return run_filter(model.mcarma, observations(model.mcarma.d, anomalies, times, *model.observed_as.values()))
+def filter_anomalies(
+    model: Estimates, times: Array, anomalies: Array, errors: Array | None = None, gaps: Array | None = None
+) -> Filter:
+    """The Kalman filter of a likelihood fit. `gaps` replace the times' own; infinite ones restart it."""
+    volatility, noise, window = model.observed_as.values()
+    variances = noise if errors is None else np.nan_to_num(errors) ** 2 + (0 if noise is None else noise)
+    seen = observations(
+        model.mcarma.d, anomalies, times if gaps is None else None, volatility(times), variances, window
+    )
+    seen = seen if gaps is None else seen._replace(gaps=gaps)
+    if not model.integrated:
+        return run_filter(model.mcarma, seen)
+    (loading, mixing), others = model.mcarma.scalable_noise, -model.rates.real[model.mcarma.d :]
+    rate = others.min() if len(others) else 1 / model.step
+    return Filter(
+        Dynamics(model.mcarma.drift, loading, mixing @ mixing.T, rate, 1e6 * model.anomaly_size**2), seen.schedule()
+    )
 
 
-def scaled_residuals(model: Estimates, times: Array, values: Array, regressors: Array | None = None) -> Array:
+def filter_series(model: Estimates, times: Array, values: Array) -> Filter:
+    return filter_anomalies(model, times, values - model.seasonality(times))
+
+
+def scaled_errors(model: Estimates, series: Series) -> Array:
+    """`scaled_residuals` of a series, with its error bars and subjects."""
+    if model.var is not None:
+        return scaled_residuals(model, series.times, series.values)
+    gaps = None if series.groups is None else series.gaps
+    return filter_anomalies(model, series.times, model.anomalies(series), series.errors, gaps).innovations
+
+
+def scaled_residuals(model: Estimates, times: Array, values: Array) -> Array:
     """Prediction errors scaled to about unit variance, one row for each time."""
     if model.var is None:
-        return filter_series(model, times, values, regressors).innovations
+        return filter_series(model, times, values).innovations
     return model.var.residuals(values - model.seasonality(times)) / model.volatility(times)
 
 
@@ -28,5 +53,5 @@ def standardised_residuals(model: Estimates, series: Series) -> Array:
         recursion, anomalies = model.extension.recursion, model.anomalies(series)
         scale = recursion.volatility(series.times) * np.sqrt(recursion.factors(series.times, anomalies)[:-1])
         return recursion.residuals(series.times, anomalies) / (scale * np.linalg.norm(recursion.mixing, axis=1))
-    scaled = scaled_residuals(model, series.times, series.values, series.regressors)
+    scaled = scaled_errors(model, series)
     return scaled if model.var is None else scaled / np.sqrt(np.diag(model.noise.covariance))

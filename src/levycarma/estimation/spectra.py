@@ -18,15 +18,28 @@ _IRREGULAR_FREQUENCIES = 1500
 _PRODUCTS_AT_ONCE = 2**22
 
 
+def _spacing(model: Estimates) -> float:
+    parts = model.panel.subjects if model.panel else (model,)
+    return model.step if model.regular else sum(one.state.time - one.start for one in parts) / model.observations
+
+
 def frequency_range(model: Estimates) -> tuple[float, float]:
     """From one cycle in the whole series to one in two typical steps."""
     span = model.state.time - model.start + model.step
-    return 1 / span, 0.5 / max(model.step, 0.1 * span / model.observations)
+    highest = 0.5 / max(model.step, 0.1 * _spacing(model))
+    return 1 / span, highest if model.regular else max(highest, np.abs(model.rates.imag).max() / np.pi)
 
 
 def _density(one: MCARMA | VARMA, frequencies: Array, step: float) -> Array:
     unit = step if isinstance(one, VARMA) else 1.0
-    return 4 * np.pi * unit**2 * one.spectral_density(2 * np.pi * unit * frequencies).diagonal(axis1=-2, axis2=-1).real
+    angles = 2 * np.pi * unit * frequencies
+    # A level that wanders has a spectrum too, except at zero.
+    density = (
+        one.spectral_density(angles)
+        if isinstance(one, VARMA)
+        else one.power(one.ar, 1j * np.where(angles == 0, 1e-75, angles))
+    )
+    return 4 * np.pi * unit**2 * density.diagonal(axis1=-2, axis2=-1).real
 
 
 def model_spectrum(model: Estimates, frequencies: Array) -> tuple[Array, Array, Array]:
@@ -51,8 +64,7 @@ def sampled_spectrum(model: Estimates, frequencies: Array, white: Array) -> Arra
     folded = (_density(model.mcarma, aliases, model.step) * np.sinc(aliases * (model.window or 0))[..., None] ** 2).sum(
         axis=0
     )
-    spacing = model.step if model.regular else (model.state.time - model.start) / model.observations
-    return folded + 2 * spacing * white
+    return folded + 2 * _spacing(model) * white
 
 
 def _lomb_scargle(times: Array, values: Array, frequencies: Array) -> Array:
@@ -68,12 +80,20 @@ def periodogram(model: Estimates, series: Series) -> tuple[Array, Array]:
     anomalies = model.anomalies(series)
     seen = np.isfinite(anomalies)
     anomalies = np.nan_to_num(anomalies - np.nanmean(anomalies, axis=0))
-    if series.regular:
+    if series.groups is not None:
+        lowest, highest = frequency_range(model)
+        frequencies = np.geomspace(lowest, highest, 100)
+        power = sum(
+            np.abs(np.exp(2j * np.pi * np.outer(frequencies, series.times[a:b])) @ anomalies[a:b]) ** 2
+            for a, b in zip(series.bounds, series.bounds[1:])
+        ) * 2 * _spacing(model) / seen.sum(axis=0)  # fmt: skip
+    elif series.regular:
         frequencies = np.fft.rfftfreq(len(anomalies), series.step)[1:]
         power = 2 * series.step * np.abs(np.fft.rfft(anomalies, axis=0)[1:]) ** 2 / seen.sum(axis=0)
     else:
         lowest, highest = frequency_range(model)
         frequencies = lowest * np.unique(np.rint(np.geomspace(1, highest / lowest, _IRREGULAR_FREQUENCIES)))
+        frequencies = np.union1d(frequencies, model.rates.imag[model.rates.imag > 2 * np.pi * lowest] / (2 * np.pi))
         power = np.column_stack(
             [_lomb_scargle(series.times[rows], x[rows], frequencies) for x, rows in zip(anomalies.T, seen.T)]
         )
@@ -105,6 +125,12 @@ def spectra(model: Estimates, series: Series | None, frequencies: Array | None =
         peaks = peaks[(peaks > lowest) & (peaks < highest)]
         frequencies = np.union1d(np.geomspace(lowest, highest, 200), peaks[: 200 * bool(model.rates.imag.any())])
     noise = model.observed_as["measurement_variance"]
-    sampled = sampled_spectrum(model, frequencies, np.zeros(model.mcarma.d) if noise is None else noise)
+    errors = model.layout.errors if series is None else series.errors
+    white = (
+        np.zeros(model.mcarma.d)
+        + (0 if noise is None else noise)
+        + (0 if errors is None else np.nanmean(errors**2, axis=0))
+    )
+    sampled = sampled_spectrum(model, frequencies, white)
     observed = (np.empty(0), np.empty((0, model.mcarma.d))) if series is None else periodogram(model, series)
     return Spectra(frequencies, *model_spectrum(model, frequencies), sampled, *observed)

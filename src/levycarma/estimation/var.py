@@ -65,14 +65,21 @@ def largest_order(values: Array, limit: int) -> int:
     return next(usable, 0)
 
 
+def _weighted_fit(design: Array, target: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Coefficients, their plain errors and White's."""
+    rows, values = design * np.sqrt(weights)[:, None], target * np.sqrt(weights)
+    basis, factor = np.linalg.qr(rows)
+    influence = np.linalg.inv(factor) @ basis.T
+    coefficients = influence @ values
+    squares = (values - rows @ coefficients) ** 2
+    return coefficients, np.sqrt((influence**2).sum(axis=1) * squares.mean()), np.sqrt(influence**2 @ squares)
+
+
 def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
     """Fit a VAR(p) to `values` (n,d), weighting each equation by 1/`variances` if they are given.
 
-    Each equation goes through statsmodels' WLS: its VAR class can neither skip gaps nor weight,
-    and the two agree where it applies.
+    statsmodels' VAR can neither skip gaps nor weight, and takes longer to import than this takes to run.
     """
-    from statsmodels.regression.linear_model import WLS
-
     largest = largest_order(values, whole(p, "The order p"))
     if largest < p:
         usable = f"Use p from 1 to {largest}, or" if largest else "Use"
@@ -89,11 +96,8 @@ def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
             "past without noise. Leave it out, or lower p."
         )
     weights = np.ones_like(target) if variances is None else 1 / variances[used]
-    fits = [WLS(column, design / sizes, weight).fit() for column, weight in zip(target.T, weights.T)]
-    coefficients, errors, robust = (
-        np.column_stack(part) / sizes[:, None]
-        for part in zip(*((fit.params, fit.bse * np.sqrt(fit.df_resid / fit.nobs), fit.HC0_se) for fit in fits))
-    )
+    fits = [_weighted_fit(design / sizes, column, weight) for column, weight in zip(target.T, weights.T)]
+    coefficients, errors, robust = (np.column_stack(part) / sizes[:, None] for part in zip(*fits))
     residuals = target - design @ coefficients
     intercept, ar = split_coefficients(coefficients)
     intercept_errors, ar_errors = split_coefficients(errors)

@@ -6,7 +6,7 @@ from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError
 from levycarma.estimation.estimates import Estimates, State
 from levycarma.estimation.euler import last_state
-from levycarma.estimation.residuals import filter_series
+from levycarma.estimation.residuals import filter_anomalies
 from levycarma.estimation.sampling import require_stable
 from levycarma.forecasting.continuous import Propagator
 from levycarma.forecasting.discrete import Stepper, autoregression_of
@@ -24,10 +24,12 @@ def draw_states(rng: np.random.Generator, mean: Array, covariance: Array, count:
     return mean + rng.standard_normal((count, spread.shape[1])) @ spread.T
 
 
-def state_after(model: Estimates, times: Array, values: Array, regressors: Array | None = None) -> State:
+def state_after(
+    model: Estimates, times: Array, values: Array, regressors: Array | None = None, errors: Array | None = None
+) -> State:
     """The filtered state at the last of these observations."""
     if model.var is None:
-        run = filter_series(model, times, values, regressors)
+        run = filter_anomalies(model, times, values - model.seasonality(times, regressors), errors)
         return State(float(times[-1]), *run.state_at_step(run.schedule.rows[-1]))
     anomalies = values - model.seasonality(times)
     state = last_state(model.mcarma, model.step, times, anomalies, model.volatility(times))

@@ -33,6 +33,9 @@ def leads_for(model: Estimates, leads: int | ArrayLike) -> Array:
         return checked_leads(leads, model.step)
     if not isinstance(leads, UsualLeads):
         return checked_leads(leads, model.step, np.inf)
-    spacing = max(min(3 * model.memory, model.state.time - model.start) / leads, model.window or 0)
+    spacing = max(
+        min(3 * model.memory, max(model.state.time - model.start, model.step) / (1 + 3 * model.integrated)) / leads,
+        model.window or 0,
+    )
     rounded = 10 ** np.floor(np.log10(spacing)) * np.array([1, 2, 5, 10])
     return rounded[rounded >= spacing][0] * np.arange(1, leads + 1)

@@ -8,11 +8,12 @@ from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.residuals import filter_anomalies
 from levycarma.estimation.sampling import require_stable
 from levycarma.models.arma import VARMA
 from levycarma.models.batches import empty_paths, generator
 from levycarma.models.kalman.filtering import Filter
-from levycarma.models.kalman.likelihood import observations, run_filter
+from levycarma.models.kalman.likelihood import observations
 from levycarma.models.kalman.smoother import Recursion, Smoother, step_volatility
 from levycarma.models.propagation import normal_paths
 
@@ -22,12 +23,18 @@ _MOST_NUMBERS = 3e8
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """`mean` and `sd` are (times, d), and `paths` (paths, times, d)."""
+    """`mean` and `sd` are (times, d), and `paths` (paths, times, d), all on the fitted scale."""
 
     times: Array
     mean: Array
     sd: Array
     paths: Array
+
+    def restored(self, model: Estimates) -> "Curve":
+        """On the data's scale."""
+        if model.transform is None:
+            return self
+        return Curve(self.times, *model.transform.moments(self.mean, self.sd), model.restored(self.paths))
 
 
 def _nearest(grid: Array, times: Array) -> Array:
@@ -53,10 +60,9 @@ def _refuse_large(model: Estimates, rows: float) -> None:
         raise InputError(f"{rows:,.0f} times are too many to smooth at this order. Smooth a part at a time.")
 
 
-def _filter(model: Estimates, times: Array, anomalies: Array) -> Filter:
-    observed = model.observed_as
+def _filter(model: Estimates, times: Array, anomalies: Array, errors: Array | None) -> Filter:
     if model.var is None:
-        return run_filter(model.mcarma, observations(model.mcarma.d, anomalies, times, *observed.values()))
+        return filter_anomalies(model, times, anomalies, errors)
     require_stable(model)
     recursion = model.mcarma.to_varma(model.step)
     schedule = observations(recursion.d, anomalies, None, model.volatility(times), None, False).schedule()
@@ -78,7 +84,9 @@ def smooth(model: Estimates, series: Series, times: Array, regressors: Array | N
         return spread
 
     anomalies = on_grid(model.anomalies(series))
-    smoother = Smoother(run := _filter(model, grid, anomalies))
+    smoother = Smoother(
+        run := _filter(model, grid, anomalies, None if series.errors is None else on_grid(series.errors))
+    )
     mean, variance = (
         model.seasonality(times, regressors) + smoother.means(anomalies)[wanted],
         smoother.variances()[wanted],

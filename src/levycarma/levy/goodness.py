@@ -27,14 +27,19 @@ def ks_statistic(x: Array, law: NIG) -> float:
 
 
 def ks_test(x: Array, law: NIG, replicates: int = 0, seed: Seed = 0) -> KSTest:
-    """Each replicate draws a sample of the same size from the law, fits it afresh and measures its distance."""
+    """Each replicate draws a sample of the same size from the law, fits it afresh and measures its distance.
+
+    They stop once the p-value is sure to pass 0.1, by Besag and Clifford's rule, which keeps it valid.
+    """
     from scipy.stats import kstwo
 
     x = x[np.isfinite(x)]
     statistic = ks_statistic(x, law)
     rng = np.random.default_rng(seed)
     samples = (law.sample(len(x), rng) for _ in range(replicates))
-    as_far = sum(ks_statistic(sample, NIG.fit(sample)) >= statistic for sample in samples)
-    return KSTest(
-        statistic, float(kstwo.sf(statistic, len(x))), (1 + as_far) / (1 + replicates) if replicates else np.nan
-    )
+    plain, as_far = float(kstwo.sf(statistic, len(x))), 0
+    for count, sample in enumerate(samples, 1):
+        as_far += ks_statistic(sample, NIG.fit(sample)) >= statistic
+        if as_far > max(replicates // 10, 9):
+            return KSTest(statistic, plain, as_far / count)
+    return KSTest(statistic, plain, (1 + as_far) / (1 + replicates) if replicates else np.nan)

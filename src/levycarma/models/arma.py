@@ -77,7 +77,7 @@ class MCARMA(StateSpace):
     def spectral_density(self, frequencies: ArrayLike) -> Array:
         """f(ω) at angular frequencies, (..., d, d), with autocovariance(τ) = ∫ e^(iωτ) f(ω) dω."""
         self.require_stationary("have a spectral density")
-        return self._power(self.ar, np.asarray(1j * frozen(frequencies, "frequencies")))
+        return self.power(self.ar, np.asarray(1j * frozen(frequencies, "frequencies")))
 
     def simulate(
         self,
@@ -217,7 +217,7 @@ class VARMA(Polynomials):
 
     def _responses(self, steps: Array, columns: Array) -> Array:
         matrix = transform.companion(self.ar)
-        rows = [np.linalg.matrix_power(matrix, abs(int(k)))[: self.d] @ columns for k in steps.ravel()]
+        rows = [np.linalg.matrixpower(matrix, abs(int(k)))[: self.d] @ columns for k in steps.ravel()]
         return np.reshape(rows, (*steps.shape, self.d, columns.shape[1]))
 
     def _require_stationary(self) -> None:
@@ -255,7 +255,7 @@ class VARMA(Polynomials):
     def spectral_density(self, frequencies: ArrayLike) -> Array:
         """f(ω) for ω in radians a step, (..., d, d); its integral over (−π, π) is the covariance."""
         self._require_stationary()
-        return self._power(-self.ar, np.asarray(np.exp(1j * frozen(frequencies, "frequencies"))))
+        return self.power(-self.ar, np.asarray(np.exp(1j * frozen(frequencies, "frequencies"))))
 
     def to_mcarma(self, h: float = 1.0) -> MCARMA:
         """The MCARMA model whose Euler scheme with step h is this recursion."""

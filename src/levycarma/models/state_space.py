@@ -39,7 +39,7 @@ class Polynomials:
         """The number of drivers."""
         return self.ma.shape[2]
 
-    def _power(self, monic_tail: Array, z: Array) -> Array:
+    def power(self, monic_tail: Array, z: Array) -> Array:
         """H H* / 2π, with H the MA polynomial over the AR polynomial at the points z."""
         z = z[..., None, None]
         left = sum(block * z**j for j, block in enumerate(monic_tail[::-1])) + np.eye(self.d) * z**self.p

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.forecasting.hindcast import Hindcast
+from levycarma.forecasting.hindcast import Hindcast, Trial
 from levycarma.plots.axes import label_time, positions
 from levycarma.plots.style import (
     BLUE,
@@ -108,15 +108,15 @@ def pit_histograms(hindcasts: dict[str, Hindcast], variables: Sequence[str], cho
 
 
 @styled
-def track_record(series: Series, origins: Array, bands: Array) -> Figure:
+def track_record(series: Series, trial: Trial, bands: Array) -> Figure:
     """The values against the forecasts made for them at the longest lead. `bands` is (3, origins, leads, d)."""
-    lead = bands.shape[2]
-    inside = origins + lead < len(series.times)
+    lead, origins = trial.leads, trial.origins
+    inside = np.isfinite(trial.ahead(trial.times[:, None], origins)[:, -1, 0])
     rows, (low, middle, high) = origins[inside] + lead, bands[:, inside, -1]
     figure, axes = panels(min(len(series.names), MOST_PANELS), 1, 2.1, sharex=True)
-    x = positions(series.clock, series.times[rows])
+    x = positions(series.clock, trial.times[rows]) if series.groups is None else np.arange(len(rows))
     for k, ax in enumerate(axes[:, 0]):
-        values = series.values[rows, k]
+        values = trial.anomalies[rows, k]
         missed = (values < low[:, k]) | (values > high[:, k])
         ax.fill_between(
             x, low[:, k], high[:, k], color=BLUE, alpha=0.2, linewidth=0, label=f"90% interval, {lead} rows ahead"
@@ -125,6 +125,9 @@ def track_record(series: Series, origins: Array, bands: Array) -> Figure:
         ax.plot(x[~missed], values[~missed], ".", color="black", markersize=2.5, label="inside")
         ax.plot(x[missed], values[missed], "x", color=RED, label="outside")
         ax.set_ylabel(axis_label(series.names[k], series.units[k]))
-    label_time(axes[-1, 0], series.clock)
+    if series.groups is None:
+        label_time(axes[-1, 0], series.clock)
+    else:
+        axes[-1, 0].set_xlabel(f"forecasts, {literal(series.group_key)} by {literal(series.group_key)}")
     shared_legend(figure, axes[0, 0])
     return figure

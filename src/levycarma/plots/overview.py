@@ -11,6 +11,7 @@ from levycarma.estimation.diagnostics import cross_correlations
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.residuals import standardised_residuals
 from levycarma.estimation.spectra import Spectra, spectra
+from levycarma.estimation.subjects import subject_model
 from levycarma.forecasting.smoothing import Curve, smooth
 from levycarma.plots.axes import label_time, positions
 from levycarma.plots.style import (
@@ -29,6 +30,15 @@ from levycarma.plots.style import (
 _MOST_ROWS = 1500
 
 
+def shown_series(model: Estimates, series: Series) -> tuple[Estimates, Series, str]:
+    """Of several subjects, the one with the most rows, and a title that says so."""
+    if model.panel is None:
+        return model, series, ""
+    i = int(np.argmax(np.diff(series.bounds)))
+    name = series.group_names[i]
+    return subject_model(model, model.panel.number(name)), series.group(i), f"{model.panel.key} {name}"
+
+
 def shown_curve(model: Estimates, series: Series) -> tuple[Series, Curve]:
     """The last rows, and the curve through them; between them too, where the times are irregular."""
     series = series.rows(slice(-_MOST_ROWS, None))
@@ -39,22 +49,25 @@ def shown_curve(model: Estimates, series: Series) -> tuple[Series, Curve]:
 
 
 def _draw_curve(ax: Any, model: Estimates, series: Series, curve: Curve, k: int) -> None:
-    order = np.argsort(curve.times)
-    x, mean, reach = positions(model.clock, curve.times[order]), curve.mean[order, k], 1.96 * curve.sd[order, k]
+    order, restored = np.argsort(curve.times), model.restored
+    x, at = positions(model.clock, curve.times[order]), positions(model.clock, series.times)
+    low, middle, high = (restored(curve.mean + z * curve.sd)[order, k] for z in (-1.96, 0, 1.96))
     size = 2.5 if len(series.times) < 500 else 1.2
-    ax.plot(
-        positions(model.clock, series.times),
-        series.values[:, k],
-        ".",
-        color="black",
-        markersize=size,
-        label="data",
-        zorder=3,
-    )
-    ax.fill_between(x, mean - reach, mean + reach, color=BLUE, alpha=0.25, linewidth=0, label="95% band")
-    ax.plot(x, mean, color=BLUE, linewidth=0.7, label="fitted curve")
-    if series.regressors is None:
-        ax.plot(x, model.seasonality(curve.times[order])[:, k], color=RED, linewidth=0.9, label="mean Λ(t)", zorder=4)
+    ax.plot(at, restored(series.values)[:, k], ".", color="black", markersize=size, label="data", zorder=3)
+    if series.errors is not None:
+        ends = (restored(series.values + z * series.errors)[:, k] for z in (-1, 1))
+        ax.vlines(at, *ends, color=GREY, linewidth=0.5)
+    ax.fill_between(x, low, high, color=BLUE, alpha=0.25, linewidth=0, label="95% band")
+    ax.plot(x, middle, color=BLUE, linewidth=0.7, label="fitted curve")
+    if series.regressors is None and not model.integrated:
+        ax.plot(
+            x,
+            restored(model.seasonality(curve.times[order]))[:, k],
+            color=RED,
+            linewidth=0.9,
+            label="mean Λ(t)",
+            zorder=4,
+        )
     ax.set_ylabel(axis_label(model.variables[k], model.units[k]))
     ax.margins(x=0.005)
     label_time(ax, model.clock)
@@ -90,11 +103,12 @@ def _draw_correlations(ax: Any, residuals: Array) -> None:
 
 
 @styled
-def curve_figure(model: Estimates, series: Series, curve: Curve) -> Figure:
+def curve_figure(model: Estimates, series: Series, curve: Curve, title: str = "") -> Figure:
     figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 2.1, sharex=True)
     for k, ax in enumerate(axes[:, 0]):
         _draw_curve(ax, model, series, curve, k)
         ax.label_outer()
+    axes[0, 0].set_title(literal(title))
     shared_legend(figure, axes[0, 0])
     return labelled(figure, model.simulated)
 
@@ -111,13 +125,14 @@ def spectrum_figure(model: Estimates, found: Spectra) -> Figure:
 
 @styled
 def overview(model: Estimates, series: Series) -> Figure:
-    d = min(len(model.variables), MOST_PANELS)
-    shown, found, residuals = shown_curve(model, series), spectra(model, series), standardised_residuals(model, series)
+    d, (one, own, title) = min(len(model.variables), MOST_PANELS), shown_series(model, series)
+    shown, found, residuals = shown_curve(one, own), spectra(model, series), standardised_residuals(model, series)
     figure = Figure(figsize=(7.2, 0.4 + 4.4 * d), layout="constrained")
     grid = figure.add_gridspec(2 * d, 2)
     for k in range(d):
         curve, spectrum = figure.add_subplot(grid[2 * k, :]), figure.add_subplot(grid[2 * k + 1, 0])
-        _draw_curve(curve, model, *shown, k)
+        _draw_curve(curve, one, *shown, k)
+        curve.set_title(literal(title), loc="right")
         _draw_spectrum(spectrum, model, found, k)
         _draw_correlations(figure.add_subplot(grid[2 * k + 1, 1]), residuals[:, k])
         if k == 0:

@@ -6,7 +6,18 @@ from matplotlib.figure import Figure
 from levycarma.base.arrays import Array
 from levycarma.estimation.estimates import Estimates, Excerpt
 from levycarma.plots.axes import label_time, positions
-from levycarma.plots.style import BLUE, COLOURS, MOST_PANELS, RED, axis_label, labelled, panels, shared_legend, styled
+from levycarma.plots.style import (
+    BLUE,
+    COLOURS,
+    MOST_PANELS,
+    RED,
+    axis_label,
+    labelled,
+    literal,
+    panels,
+    shared_legend,
+    styled,
+)
 
 _MOST_STEPS = 3650
 
@@ -20,7 +31,8 @@ def simulation(model: Estimates, times: Array, paths: Array) -> Figure:
     for k, ax in enumerate(axes[:, 0]):
         for i, (path, colour) in enumerate(zip(paths[:3], COLOURS)):
             ax.plot(x, path[:_MOST_STEPS, k], color=colour, linewidth=0.6, label=f"path {i}")
-        ax.plot(x, model.seasonality(times)[:, k], color="black", linewidth=0.9, label="seasonal mean")
+        if not model.seasonality.regressors:
+            ax.plot(x, model.restored(model.seasonality(times))[:, k], color="black", linewidth=0.9, label="mean Λ(t)")
         ax.set_ylabel(axis_label(model.variables[k], model.units[k]))
     label_time(axes[-1, 0], model.clock)
     shared_legend(figure, axes[0, 0])
@@ -43,10 +55,17 @@ def smooth_bands(members: Array, mean: Array) -> Array:
 
 @styled
 def fan_chart(
-    model: Estimates, origin: float, leads: Array, members: Array, mean: Array, recent: Excerpt | None = None
+    model: Estimates,
+    origin: float,
+    leads: Array,
+    members: Array,
+    mean: Array,
+    recent: Excerpt | None = None,
+    title: str = "",
 ) -> Figure:
     times, even = origin + leads, np.allclose(np.diff(leads, 2), 0, atol=1e-6 * model.step)
     x, past = positions(model.clock, times), np.empty(0)
+    even = even and model.transform is None  # steadying could carry a band over the edge of the data's range
     bands = smooth_bands(members, mean) if even else np.quantile(members, [0.05, 0.25, 0.75, 0.95], axis=0)
     if recent is not None:
         past = recent.times[
@@ -59,7 +78,7 @@ def fan_chart(
             style = ".-" if model.regular else "."
             ax.plot(
                 positions(model.clock, past),
-                recent.values[-len(past) :, k],
+                model.restored(recent.values)[-len(past) :, k],
                 style,
                 color="black",
                 linewidth=0.7,
@@ -70,10 +89,10 @@ def fan_chart(
             draw, width = (ax.fill_between, 0) if len(leads) > 1 else (ax.vlines, 8)
             draw(x, bands[low, :, k], bands[high, :, k], color=BLUE, alpha=alpha, linewidth=width, label=label)
         ax.plot(x, mean[:, k], color=BLUE, marker="." if len(leads) < 12 else None, label="forecast mean")
-        if not model.seasonality.regressors:
+        if not model.seasonality.regressors and not model.integrated:
             ax.plot(
                 positions(model.clock, whole),
-                model.seasonality(whole)[:, k],
+                model.restored(model.seasonality(whole))[:, k],
                 "--",
                 color=RED,
                 linewidth=0.9,
@@ -81,6 +100,7 @@ def fan_chart(
             )
         ax.set_ylabel(axis_label(model.variables[k], model.units[k]))
         ax.margins(x=0.01)
+    axes[0, 0].set_title(literal(title))
     label_time(axes[-1, 0], model.clock)
     shared_legend(figure, axes[0, 0], 5)
     return labelled(figure, model.simulated)

@@ -24,15 +24,16 @@ def time_axis(clock: Clock, times: Array) -> tuple[Array, str]:
 @styled
 def seasonal_mean(model: Estimates, series: Series) -> Figure:
     """The last ten years, or all of a shorter series."""
-    shown = series.rows(series.times > series.times[-1] - 10 * (series.clock.year or np.inf))
+    shown = series.rows(series.times > series.times.max() - 10 * (series.clock.year or np.inf))
     shown = shown.rows(slice(-20_000, None))
     x, label = time_axis(series.clock, shown.times)
     figure, axes = panels(min(len(series.names), MOST_PANELS), 1, 1.9, sharex=True)
     mean = model.seasonality(shown.times, shown.regressors)
     for k, ax in enumerate(axes[:, 0]):
         seen = slice(None) if series.regular else np.isfinite(shown.values[:, k])
-        ax.plot(x[seen], shown.values[seen, k], color=BLUE, linewidth=0.6, label="series")
-        ax.plot(x, mean[:, k], color=RED, label="seasonal mean Λ(t)")
+        style = "-" if series.groups is None else "."
+        ax.plot(x[seen], shown.values[seen, k], style, color=BLUE, linewidth=0.6, markersize=2, label="series")
+        ax.plot(np.sort(x), mean[np.argsort(x), k], color=RED, label="seasonal mean Λ(t)")
         ax.set_ylabel(axis_label(series.names[k], series.units[k]))
         ax.margins(x=0.005)
     axes[-1, 0].set_xlabel(label)
@@ -70,7 +71,7 @@ def variance(model: Estimates, series: Series, scaled: Array, reference: Volatil
     else:
         period = max((cycle.period for cycle in volatility.cycles), default=span)
     bins = int(np.clip(min(period / series.step, len(scaled) / 10), 2, 365))
-    elapsed = series.times - (series.times[0] if period == span else 0)
+    elapsed = series.times - (series.times.min() if period == span else 0)
     observed = mean_square_by_phase(elapsed, scaled * volatility(series.times), period, bins)
     phase = np.arange(0, period, max(series.step, period / 10_000))
     d, size = min(len(series.names), MOST_PANELS), np.diag(model.noise.covariance)

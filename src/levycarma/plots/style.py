@@ -66,9 +66,8 @@ def labelled(figure: Figure, simulated: bool) -> Figure:
 
 
 @styled
-def save(figure: Figure, paths: Sequence[PathLike], simulated: bool) -> None:
-    if simulated:
-        mark_simulated(figure)
+def save(figure: Figure, paths: Sequence[PathLike], simulated: bool, dpi: int = 300) -> None:
+    labelled(figure, simulated)
     for path in paths:
         # Without a creation date, equal results give equal files.
         options: Any = (
@@ -77,7 +76,7 @@ def save(figure: Figure, paths: Sequence[PathLike], simulated: bool) -> None:
             else {"pil_kwargs": {"compress_level": 3}}
         )
         with atomic(path) as scratch:
-            figure.savefig(scratch, dpi=300, **options)
+            figure.savefig(scratch, dpi=dpi, **options)
         figure.set_layout_engine(None)  # laid out once is enough
 
 

@@ -27,8 +27,8 @@ def _score_table(result: Backtest) -> Table:
 
 def _method(result: Backtest) -> str:
     series, origins = result.series, result.trial.origins
-    first, last = map(text, series.clock.labels(series.times[origins[[0, -1]]]))
-    step = f"{np.median(np.diff(series.times)):.3g} {text(series.clock.name)}s"
+    first, last = map(text, series.clock.labels(np.sort(result.trial.times[origins])[[0, -1]]))
+    step = f"{series.step:.3g} {text(series.clock.name)}s"
     return prose(
         f"## Method\n\nThe {result.model.name} forecast from {len(origins)} origins, {first} to {last}, and was"
         f" fitted to earlier data alone. A lead counts rows, {'of' if series.regular else 'typically'} {step} each."
@@ -42,7 +42,7 @@ def write_backtest(folder: PathLike, result: Backtest) -> None:
     unit = series.clock.name if series.regular and series.step == 1 else "row"
     figures = {
         "record": (
-            track_record(series, result.trial.origins, result.bands),
+            track_record(series, result.trial, result.bands),
             "Forecasts at the longest lead, and what came.",
         ),
         "skill": (skill(result.scores, series.names, "model", unit), "Error, skill and coverage by lead."),

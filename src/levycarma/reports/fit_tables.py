@@ -38,7 +38,7 @@ def _structure(model: Estimates) -> Table:
 
 
 def _data(series: Series, specification: dict[str, str]) -> Table:
-    first, last = series.clock.labels(series.times[[0, -1]])
+    first, last = series.clock.labels([series.times.min(), series.times.max()])
     rows = [["span", f"{first} to {last}"], ["time unit", series.clock.name], *map(list, specification.items())]
     for name, unit, column in zip(series.names, series.units, series.values.T):
         gaps = np.isnan(column).sum()

@@ -1,42 +1,54 @@
 """Everything that `levycarma fit` writes."""
 
 import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from levycarma.base.files import PathLike, atomic, atomic_folder, write_text
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.spectra import spectra
-from levycarma.plots.overview import curve_figure, shown_curve, spectrum_figure
-from levycarma.plots.style import save_both
+from levycarma.plots.overview import curve_figure, shown_curve, shown_series, spectrum_figure
 from levycarma.reports.display import parameters_table
 from levycarma.reports.exact_page import fit_findings, fit_section
 from levycarma.reports.exact_tables import exact_tables
-from levycarma.reports.fit_figures import write_fit_figures
+from levycarma.reports.fit_figures import fit_figures, write_figures_in
 from levycarma.reports.fit_tables import OPTIONAL_OUTPUTS, fit_tables
 from levycarma.reports.model_page import ModelPage
 from levycarma.reports.page import bullets, document, prose
+from levycarma.reports.table import without_number
+
+_SCREEN_DPI = 150  # the PDFs are there for print
 
 
-def _draw_overview(page: ModelPage) -> tuple[str, str]:
-    model, series, folder = page.model, page.series, page.folder / "figures"
-    shown, curve = shown_curve(model, series)
-    save_both(curve_figure(model, shown, curve), folder / "curve", model.simulated)
-    save_both(spectrum_figure(model, spectra(model, series)), folder / "spectrum", model.simulated)
-    which = "The data" if len(shown.times) == len(series.times) else f"The last {len(shown.times):,} rows"
-    return (
-        page.figure("curve", f"{which} under the fitted curve, which passes through every value that has no noise."),
-        page.figure("spectrum", "The anomalies' spectrum. The periodogram scatters about the spectrum as sampled."),
-    )
+def _overview(model: Estimates, series: Series) -> dict[str, Callable[[], Figure]]:
+    """A model that explodes has neither a curve nor a spectrum."""
+    if not (model.is_stationary or model.integrated):
+        return {}
+    one, own, title = shown_series(model, series)
+    return {
+        "curve": partial(curve_figure, one, *shown_curve(one, own), title),
+        "spectrum": lambda: spectrum_figure(model, spectra(model, series)),
+    }
 
 
-def _write_all(folder: Path, model: Estimates, series: Series, source: str) -> None:
-    tables = fit_tables(model, series, {"source": source})
+def _write_report(folder: Path, model: Estimates, series: Series, source: str, processes: int) -> None:
+    tables, overview = fit_tables(model, series, {"source": source}), _overview(model, series)
     for table in [*tables.values(), *exact_tables(model), parameters_table(model)]:
-        table.write(folder / "tables")
-    write_fit_figures(folder / "figures", model, series)
-    page = ModelPage(model, series, tables, folder)
-    curve, spectrum = _draw_overview(page) if model.is_stationary else ("", "")
+        replace(table, caption=without_number(table.caption)).write(folder / "tables")
+    write_figures_in(folder / "figures", overview | fit_figures(model, series), model.simulated, processes, _SCREEN_DPI)
+    page = ModelPage(model, series, tables, folder, numbered=False)
+    curve, spectrum = (
+        page.figure(name, caption) if overview else ""
+        for name, caption in (
+            ("curve", "The latest data under the fitted curve, which passes through every value that has no noise."),
+            ("spectrum", "The anomalies' spectrum. The periodogram scatters about the spectrum as sampled."),
+        )
+    )
     parts = [
         page.title(f"A continuous-time model of {', '.join(model.variables)}"),
         curve,
@@ -44,22 +56,26 @@ def _write_all(folder: Path, model: Estimates, series: Series, source: str) -> N
         bullets(page.findings() + fit_findings(model)),
         parameters_table(model, ("derived",)).html(),
         spectrum,
+        *(page.method(), page.data(), page.dynamics(), fit_section(page), page.noise()),
     ]
-    write_text(
-        folder / "report.html",
-        document("".join([*parts, page.method(), page.data(), page.dynamics(), fit_section(page), page.noise()])),
-    )
-    model.save(folder / "model.json")
+    write_text(folder / "report.html", document("".join(parts)))
+
+
+def write_report(folder: PathLike, model: Estimates, series: Series, source: str, processes: int = 1) -> None:
+    """The page, tables and figures. All is made aside first, so that a failure leaves none half-written."""
+    with atomic_folder(folder, OPTIONAL_OUTPUTS) as scratch:
+        _write_report(scratch, model, series, source, processes)
 
 
 def write_folder(folder: PathLike, model: Estimates, series: Series, source: str) -> None:
-    """All is made aside first, so that a failure leaves an earlier fit's files as they were."""
+    """The model and its report. A failure leaves an earlier fit's files as they were."""
     with atomic_folder(folder, OPTIONAL_OUTPUTS) as scratch:
-        _write_all(scratch, model, series, source)
+        _write_report(scratch, model, series, source, 1)
+        model.save(scratch / "model.json")
 
 
 def write_page(path: PathLike, model: Estimates, series: Series, source: str) -> None:
-    """The report alone."""
+    """The page alone."""
     with atomic(path) as target, tempfile.TemporaryDirectory() as scratch:
-        _write_all(Path(scratch), model, series, source)
+        _write_report(Path(scratch), model, series, source, 1)
         target.write_bytes(Path(scratch, "report.html").read_bytes())

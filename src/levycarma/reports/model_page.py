@@ -1,6 +1,6 @@
 """The sections of a report that any fitted model has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -10,9 +10,9 @@ from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.diagnostics import cross_correlations, portmanteau
 from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.residuals import scaled_residuals
+from levycarma.estimation.residuals import scaled_errors
 from levycarma.reports.page import banner, bullets, image, prose, text
-from levycarma.reports.table import Table, number, p_value
+from levycarma.reports.table import Table, number, p_value, without_number
 
 _MODEL = r"""
 ## The model
@@ -40,25 +40,33 @@ smoother than the data, so simulate and forecast it by the Euler scheme.
 
 @dataclass(frozen=True)
 class ModelPage:
-    """Each method gives HTML. `folder` holds the figures."""
+    """Each method gives HTML. `folder` holds the figures. Captions carry the paper's numbers only if `numbered`."""
 
     model: Estimates
     series: Series
     tables: dict[str, Table]
     folder: Path
+    numbered: bool = True
 
     @cached_property
     def _scaled(self) -> Array:
-        return scaled_residuals(self.model, self.series.times, self.series.values, self.series.regressors)
+        return scaled_errors(self.model, self.series)
+
+    def _captioned(self, caption: str) -> str:
+        return caption if self.numbered else without_number(caption)
 
     def figure(self, name: str, caption: str) -> str:
+        caption = self._captioned(caption)
         return image(
             self.folder / "figures" / f"{name}.png", caption + (" Simulated data." if self.model.simulated else "")
         )
 
     def _tables(self, *names: str, folded: bool = False) -> str:
         present = [self.tables[name] for name in names if name in self.tables and self.tables[name].rows]
-        return "".join(table.html(folded or len(table.rows) > 24) for table in present)
+        return "".join(
+            replace(table, caption=self._captioned(table.caption)).html(folded or len(table.rows) > 24)
+            for table in present
+        )
 
     def _each(self, values: Array | list[float], digits: int = 2) -> str:
         return ", ".join(
@@ -72,7 +80,9 @@ class ModelPage:
     def findings(self) -> list[str]:
         model, unit = self.model, self.series.clock.name
         slowest = model.rates[0]
-        if model.is_stationary:
+        if model.integrated:
+            memory = f"**The level of the {model.name} wanders,** as was asked for, so it has no stationary law."
+        elif model.is_stationary:
             turning = (
                 f" and turns with a period of {number(2 * np.pi / abs(slowest.imag), 3)} {unit}s"
                 if slowest.imag

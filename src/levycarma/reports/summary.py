@@ -33,9 +33,11 @@ def heading(model: Estimates) -> list[str]:
     clock = model.clock
     first, last = clock.labels([model.start, model.state.time])
     memory = f"stationary, memory {model.memory:.3g} {clock.name}s" if model.is_stationary else "not stationary"
+    memory = "the level wanders" if model.integrated else memory
+    subjects = f" of {len(model.panel.subjects):,} series by {model.panel.key}" if model.panel else ""
     lines = [
         f"{model.name} of {', '.join(model.variables)}, {model.method} method" + " (simulated data)" * model.simulated,
-        f"{model.observations:,} observations, {first} to {last}; time unit: {clock.name}",
+        f"{model.observations:,} observations{subjects}, {first} to {last}; time unit: {clock.name}",
         f"Log-likelihood {model.loglike:,.1f}; {memory}",
     ]
     if model.exact:
@@ -65,4 +67,6 @@ def summary(model: Estimates) -> str:
     for k, law in enumerate(model.drivers, 1):
         lines.append(f"Driver {k}: NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step")
     closing = [uncertainty_sentence(model), *remarks(model)]
-    return "\n".join(lines + [textwrap.fill(remark, 110, subsequent_indent="  ") for remark in closing])
+    return "\n".join(
+        lines + [textwrap.fill(remark, 110, subsequent_indent="  ", break_on_hyphens=False) for remark in closing]
+    )

@@ -67,6 +67,10 @@ def p_value(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
+def without_number(caption: str) -> str:
+    return re.sub(r"^(Table|Figure) \d+\. ", "", caption)
+
+
 def latex_text(text: str) -> str:
     return "".join(_LATEX.get(char, char) for char in text)
 

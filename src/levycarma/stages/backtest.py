@@ -12,6 +12,7 @@ from levycarma.data.checks import FEWEST_ROWS, checked
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.subjects import subject_model
 from levycarma.forecasting.calibration import Coverage, coverage, verdict
 from levycarma.forecasting.hindcast import Hindcast, Trial, score_members
 from levycarma.forecasting.verification import Record, score_records
@@ -60,7 +61,8 @@ class Backtest:
         """For each variable: at lead 1, and over the longer half of the leads."""
         trial, pit = self.trial, self.hindcasts["model"].pit
         apart = np.ptp(trial.origins) / max(len(trial.origins) - 1, 1)
-        rows_a_memory = self.model.memory * len(trial.times) / np.ptp(trial.times)
+        gaps = self.series.gaps
+        rows_a_memory = self.model.memory / gaps[np.isfinite(gaps)].mean()
         spans = [("at lead 1", slice(1), 1)]
         if trial.leads > 1:
             block = int(np.ceil(min(trial.leads, 2 * rows_a_memory) / max(apart, 1)))
@@ -92,32 +94,47 @@ class Backtest:
         return f"CRPS skill at leads 1 and {self.trial.leads}: {'; '.join(parts)}."
 
 
-def _trial(series: Series, plan: Plan) -> Trial:
-    n, seen = len(series.times), np.flatnonzero(np.isfinite(series.values).any(axis=1))
-    half = seen[min(max(len(seen) // 2, FEWEST_ROWS), len(seen) - 1)]
-    default = half if plan.window is None else min(whole(plan.window, "window", FEWEST_ROWS), n)
-    training = int(default if plan.split is None else (~series.within(plan.split, None)).sum())
-    if (before := (seen < training).sum()) < FEWEST_ROWS or len(seen) - before < _FEWEST_TARGETS:
+def _first_origins(series: Series, plan: Plan) -> Array:
+    """The last row to train on, in each series."""
+    if series.groups is not None:
+        if plan.split is not None:
+            raise InputError("Subjects have times of their own, so each is split at its middle. Leave out --split.")
+        return series.bounds[:-1] + (np.diff(series.bounds) - 1) // 2
+    seen = np.flatnonzero(np.isfinite(series.values).any(axis=1))
+    training = seen[min(max(len(seen) // 2, FEWEST_ROWS), len(seen) - 1)]
+    training = training if plan.window is None else whole(plan.window, "window", FEWEST_ROWS)
+    training = training if plan.split is None else (~series.within(plan.split, None)).sum()
+    return np.array([seen[max((seen < training).sum() - 1, 0)]])
+
+
+def _origins(series: Series, plan: Plan) -> tuple[Array, int]:
+    """Rows to forecast from, and the longest lead."""
+    firsts, ends, seen = _first_origins(series, plan), series.bounds[1:] - 1, np.isfinite(series.values).any(axis=1)
+    rows = np.concatenate([np.arange(first, end) for first, end in zip(firsts, ends)])
+    rows = rows[seen[rows]]
+    if seen.sum() - len(rows) < FEWEST_ROWS or len(rows) < _FEWEST_TARGETS:
         raise InputError(
             f"A backtest needs {FEWEST_ROWS} values to start from and {_FEWEST_TARGETS} to forecast, and this leaves"
-            f" {before} and {len(seen) - before}. Move --split, or use more data."
+            f" {seen.sum() - len(rows)} and {len(rows)}. Move --split, or use more data."
         )
-    leads = max(min(30, (n - training) // 5), 1) if plan.leads is None else whole(plan.leads, "leads")
-    if leads > (most := min((n - training) // 2, training - 2)):
-        raise InputError(f"{n - training} rows are too few to test {leads} leads. Ask for at most {most}.")
-    rows = seen[(seen >= seen[before - 1]) & (seen < seen[-1])]
-    origins = rows[np.unique(np.linspace(0, len(rows) - 1, whole(plan.origins, "origins", 10)).astype(int))]
+    later = int((ends - firsts).max())
+    leads = (
+        max(min(30, later // (5 if series.groups is None else 2)), 1)
+        if plan.leads is None
+        else whole(plan.leads, "leads")
+    )
+    if leads > max(later // 2, 1):
+        raise InputError(f"{later} rows are too few to test {leads} leads. Ask for at most {max(later // 2, 1)}.")
+    return rows[np.unique(np.linspace(0, len(rows) - 1, whole(plan.origins, "origins", 10)).astype(int))], leads
+
+
+def _trial(series: Series, origins: Array, leads: int, seed: int) -> Trial:
+    """With empty rows between subjects, so that no lead reaches into the next."""
+    between = np.repeat(series.bounds[1:-1], leads)
+    times, values = (np.insert(array, between, np.nan, axis=0) for array in (series.times, series.values))
+    rows = origins + np.searchsorted(between, origins, "right")
     return Trial(
-        series.times,
-        series.values,
-        np.zeros_like(series.values),
-        series.step,
-        training,
-        1,
-        leads,
-        _MEMBERS,
-        plan.seed,
-        chosen_origins=origins,
+        times, values, np.zeros_like(values), series.step, rows[0] + 1, 1, leads, _MEMBERS, seed, chosen_origins=rows
     )
 
 
@@ -128,7 +145,7 @@ def _baselines(mean: Seasonality, past: Series, future: Series, rng: np.random.G
         future.times, future.regressors
     )
     for k, column in enumerate(anomalies.T):
-        seen = column[np.isfinite(column)]
+        seen = column[np.isfinite(column)] if np.isfinite(column).any() else np.zeros(1)
         climatology[:, :, k] += rng.choice(seen, (_MEMBERS, leads))
         for lead in range(1, leads + 1):
             changes = column[lead:] - column[:-lead]
@@ -145,32 +162,58 @@ def _thinned(model: Estimates, rng: np.random.Generator) -> Estimates:
     )
 
 
+def _members(model: Estimates, past: Series, future: Series, rng: np.random.Generator) -> Array:
+    """Of the values that will be observed, with their own error bars."""
+    given = None if future.regressors is None else np.nan_to_num(future.regressors)
+    known = past if model.transform is None else model.transform.applied(past)
+    members = forecast_from(_thinned(model, rng), known, future.times - past.times[-1], _MEMBERS, rng, given)[0]
+    return (
+        members
+        if future.errors is None
+        else members + np.nan_to_num(future.errors) * rng.standard_normal(members.shape)
+    )
+
+
 def backtest(
     series: Series, fit: Callable[[Series], Estimates], seasons: Seasons, plan: Plan, announce: Callable[[str], None]
 ) -> Backtest:
     series = checked(series)
-    trial, rng, notes = _trial(series, plan), np.random.default_rng(whole(plan.seed, "seed", 0)), list(series.notes)
-    members = np.zeros((len(MODELS), len(trial.origins), _MEMBERS, trial.leads, len(series.names)))
-    blocks = np.array_split(np.arange(len(trial.origins)), min(whole(plan.refits, "refits"), len(trial.origins)))
-
-    def known_at(origin: int) -> Series:
-        return series.rows(slice(max(origin + 1 - (plan.window or origin + 1), 0), origin + 1))
-
+    (origins, leads), rng, notes = (
+        _origins(series, plan),
+        np.random.default_rng(whole(plan.seed, "seed", 0)),
+        list(series.notes),
+    )
+    trial, members = (
+        _trial(series, origins, leads, plan.seed),
+        np.zeros((len(MODELS), len(origins), _MEMBERS, leads, len(series.names))),
+    )
+    sizes = np.diff(series.bounds)
+    subject = np.repeat(np.arange(len(sizes)), sizes)
+    place = np.arange(len(subject)) - series.bounds[subject]
+    progress, window = place / sizes[subject], plan.window or len(place)
+    blocks = np.array_split(
+        np.argsort(progress[origins], kind="stable"), min(whole(plan.refits, "refits"), len(origins))
+    )
     for number, block in enumerate(blocks, 1):
         announce(f"Fit {number} of {len(blocks)}")
-        past = known_at(trial.origins[block[0]])
+        ahead = place - np.floor(progress[origins[block[0]]] * sizes + 1e-9)[subject]
+        past = series.rows((ahead <= 0) & (ahead > -window))
         try:
             model, mean = fit(past), deseasonalise(past, seasons)[0]
-            for i, origin in zip(block, trial.origins[block]):
-                past, future = known_at(origin), series.rows(slice(origin + 1, origin + 1 + trial.leads))
-                leads, given = (
-                    future.times - past.times[-1],
-                    None if future.regressors is None else np.nan_to_num(future.regressors),
+            for i, origin in zip(block, origins[block]):
+                k, row = subject[origin], place[origin] + 1
+                one, own = (
+                    (model, series)
+                    if model.panel is None
+                    else (subject_model(model, model.panel.number(series.group_names[k])), series.group(k))
                 )
-                own = forecast_from(_thinned(model, rng), past, leads, _MEMBERS, rng, given)[0]
-                members[:, i, :, : len(leads)] = own, *_baselines(mean, past, future, rng)
+                past, future = own.rows(slice(max(row - window, 0), row)), own.rows(slice(row, row + leads))
+                members[:, i, :, : len(future.times)] = (
+                    _members(one, past, future, rng),
+                    *_baselines(mean, past, future, rng),
+                )
         except InputError as error:
-            raise InputError(f"With the data up to {series.clock.labels(past.times[-1])[0]}: {error}") from None
+            raise InputError(f"With the data up to {series.clock.labels(past.times.max())[0]}: {error}") from None
     if series.regressor_names:
         notes.append("The regressors' later values are taken as known, which in a real forecast they may not be.")
     unscored = np.full((len(trial.origins), len(series.names)), np.nan)

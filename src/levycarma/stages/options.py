@@ -17,6 +17,9 @@ class ModelOptions:
     start: str | None = option(None, str, "First date to use.", metavar="DATE")
     end: str | None = option(None, str, "Last date to use.", metavar="DATE")
     ks_replicates: int = option(0, int, "Bootstrap replicates of the KS test.")
+    transform: str | None = option(
+        None, str, "Fit on this scale, and report on the data's.", choices=("log", "sqrt", "boxcox", "logit")
+    )
 
     def __post_init__(self) -> None:
         check_choices(self)
@@ -46,6 +49,7 @@ class ExactOptions:
     averaged: bool = option(False, bool, "Values are means over their step, not instants.")
     measurement_noise: bool = option(False, bool, "Estimate white noise on each variable.")
     effort: str = option("normal", str, "How long to search.", choices=("quick", "normal", "thorough"))
+    integrated: bool = option(False, bool, "The level wanders: one of the p roots is zero.")
 
     def __post_init__(self) -> None:
         check_choices(self)

@@ -26,7 +26,7 @@ class Seasons(SeasonOptions):
 
     def periods(self, series: Series) -> tuple[float, ...]:
         if self.period is None:
-            span = series.times[-1] - series.times[0] + series.step
+            span = np.ptp(series.times) + series.step
             return tuple(period for period in series.clock.seasons if span >= 1.99 * period)
         return tuple(positive(period, "period") for period in np.atleast_1d(self.period).tolist() if period != 0)
 

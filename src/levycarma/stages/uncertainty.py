@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from levycarma.base.arrays import Array, Seed
+from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import InputError, NumericalError, plain_numerical_errors
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import KNOWN_PARAMETERS, Estimates, Excerpt, State
@@ -27,11 +27,12 @@ _SEED = 1  # fixed, so that a fit has one summary and one file
 
 def with_uncertainty(model: Estimates, series: Series) -> Estimates:
     """For the series that was fitted. A recursion that is not stationary has none, and cannot forecast either."""
-    model, rng = replace(model, excerpt=Excerpt.of(series, model.anomalies(series))), generator(_SEED)
+    excerpt = None if model.panel else Excerpt.of(series, model.anomalies(series))
+    model, rng = replace(model, excerpt=excerpt), generator(_SEED)
     if model.var is not None and not model.is_stationary:
         return model
     try:
-        with threadpool_limits(1), plain_numerical_errors("sampling"):
+        with one_blas_thread(), plain_numerical_errors("sampling"):
             if model.var is None:
                 return replace(model, uncertainty=continuous_draws(model, series, rng))
             return replace(model, uncertainty=discrete_draws(model, autoregression_of(model), series, rng))
@@ -44,16 +45,24 @@ def with_uncertainty(model: Estimates, series: Series) -> Estimates:
 def forecast_from(
     model: Estimates, series: Series | None, leads: Array, members: int, seed: Seed, regressors: Array | None = None
 ) -> tuple[Array, Array]:
-    """Members and their mean, from the end of `series` or of the fitted data, with the model's uncertainty."""
+    """Members and their mean, from the end of `series` or of the fitted data, with the model's uncertainty.
+
+    Both are on the data's scale.
+    """
     require_stable(model)
     state, draws = model.state, model.uncertainty
     if series is not None and isinstance(draws, ContinuousDraws):
         state, draws = replace(state, time=float(series.times[-1])), with_states(model, draws, series, generator(_SEED))
     elif series is not None:
-        state = state_after(model, series.times, series.values, series.regressors)
+        state = state_after(model, series.times, series.values, series.regressors, series.errors)
     if draws is None:
-        return ensemble(model, state, leads, members, seed, regressors)
-    return mixture(model, draws, state, leads, members, seed, regressors)
+        values, mean = ensemble(model, state, leads, members, seed, regressors)
+    else:
+        values, mean = mixture(model, draws, state, leads, members, seed, regressors)
+    if model.transform is None:
+        return values, mean
+    # The mean has no closed form here. Centring the members on the exact one takes most of the noise out of theirs.
+    return model.restored(values), model.restored(values - values.mean(axis=0) + mean).mean(axis=0)
 
 
 def _continuous_model(model: Estimates, draws: ContinuousDraws, i: int, sign: float) -> Estimates:
@@ -63,8 +72,18 @@ def _continuous_model(model: Estimates, draws: ContinuousDraws, i: int, sign: fl
     estimate = Coefficients(
         draws.ar[i], draws.ma[i, :-1] @ np.linalg.inv(last), np.linalg.cholesky(last @ last.T), noise
     )
+    panel = model.panel
+    if panel is not None:
+        own = zip(
+            panel.subjects, draws.levels[i] + sign * draws.level_shift[i], draws.state[i] + sign * draws.state_shift[i]
+        )
+        subjects = (
+            replace(one, level=level, state=State(one.state.time, x, 0 * one.state.covariance)) for one, level, x in own
+        )
+        panel = replace(panel, subjects=tuple(subjects))
     return replace(
         model,
+        panel=panel,
         mcarma=MCARMA(draws.ar[i], draws.ma[i]),
         state=State(model.state.time, mean, 0 * model.state.covariance),
         exact=replace(model.exact, estimate=estimate, mean_spread=None),

@@ -4,7 +4,7 @@ from levycarma.base.files import PathLike
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.volatility import Volatility
-from levycarma.reports.fit_figures import write_fit_figures
+from levycarma.reports.fit_figures import fit_figures, write_figures_in
 from levycarma.study import as_printed
 
 
@@ -12,4 +12,4 @@ def write_figures(
     folder: PathLike, model: Estimates, series: Series, printed: bool = False, published_curve: Volatility | None = None
 ) -> None:
     slipped = as_printed.eigenvalues(as_printed.mcar_coefficients(model.var.ar)) if printed and model.var else None
-    write_fit_figures(folder, model, series, slipped, published_curve)
+    write_figures_in(folder, fit_figures(model, series, slipped, published_curve), model.simulated)

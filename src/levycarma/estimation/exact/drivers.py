@@ -11,9 +11,11 @@ from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.arma import MCARMA
-from levycarma.models.kalman.filtering import Filter
+from levycarma.models.kalman.passes import Pass
+from levycarma.models.transform import monic
 
 _REACH, _PARTS = 40, 8  # steps on each side of an impulse, and impulses a step
+_COLLINEAR = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +53,24 @@ def _restored(law: FittedNIG, kept: Array) -> NIG:
     return NIG.with_shape(skewness, kurtosis)
 
 
-def fit_drivers(problem: Problem, parameters: Parameters, run: Filter) -> Drivers:
-    schedule = run.schedule
+def _normal_drivers(d: int) -> Drivers:
+    """Where the data show too little of them to tell their laws, or to tell them apart."""
+    law = NIG.with_shape(0.0, 0.01)
+    fitted = FittedNIG(law.alpha, law.beta, law.delta, law.mu, np.full((4, 4), np.nan), np.nan, 0, False, True)
+    return Drivers(np.eye(d), (fitted,) * d, np.ones((d, 2)), (law,) * d)
+
+
+def fit_drivers(problem: Problem, parameters: Parameters, run: Pass) -> Drivers:
+    schedule = problem.objective.schedule
     scales = 1.0 if not schedule.scaled else problem.standard_sigma[1:]
-    increments = run.pulls_between_observations() * scales @ parameters.factor
+    increments = run.pushes() * scales @ parameters.factor
     # Only well-observed steps of the usual length: others are smoothed differently.
-    seen, gaps = np.isfinite(problem.anomalies.sum(axis=1)), np.diff(problem.times) / problem.step
+    seen, gaps = np.isfinite(problem.anomalies.sum(axis=1)), problem.gaps
     usual = seen[1:] & seen[:-1] & (np.abs(np.log(gaps)) < 0.4)
-    increments = (increments / np.sqrt(gaps)[:, None])[usual if usual.sum() >= 30 else slice(None)]
+    increments = (increments / np.sqrt(gaps)[:, None])[usual if usual.sum() >= 30 else np.isfinite(gaps)]
+    d = increments.shape[1]
+    if len(increments) < 4 * d + 8 or not np.linalg.cond(increments) < _COLLINEAR:
+        return _normal_drivers(d)
     # Smoothing shrinks the increments by their own covariance; undo that before looking for a rotation.
     shrinkage = np.atleast_2d(np.cov(increments.T))
     components = independent_components(increments)
@@ -66,6 +78,13 @@ def fit_drivers(problem: Problem, parameters: Parameters, run: Filter) -> Driver
     order, signs = convention(parameters.factor @ rotation)
     rotation, mixing = rotation[:, order] * signs, components.beta[:, order] * signs
     recovered = tuple(components.laws[k].times(sign) for k, sign in zip(order, signs))
-    model = replace(parameters, factor=parameters.factor @ rotation).model()
-    kept = retention(model, np.linalg.solve(mixing, rotation), bool(problem.averaged), parameters.noise)
+    if all(law.gaussian_limit for law in recovered):
+        return replace(_normal_drivers(d), rotation=rotation, recovered=recovered)
+    ar, noise = parameters.ar.copy(), parameters.noise
+    if parameters.integrated:  # the smoother that traces the impulses wants a stationary start
+        ar[-1] = 1e-3 * min(parameters.dynamics.decay_rate, 1) * monic(ar)[-2]
+    if problem.errors is not None:
+        noise = np.hypot(noise if len(noise) else 0, np.nanmedian(problem.errors, axis=0) / problem.units)
+    model = replace(parameters, ar=ar, factor=parameters.factor @ rotation).model()
+    kept = retention(model, np.linalg.solve(mixing, rotation), bool(problem.averaged), noise)
     return Drivers(rotation, recovered, kept, tuple(map(_restored, recovered, kept)))

@@ -1,10 +1,12 @@
 """Standard errors of a likelihood fit, and the ways in which it can be in trouble."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.exact.objective import Objective
-from levycarma.estimation.exact.optimiser import Point, sensitivities
+from levycarma.estimation.exact.optimiser import Point, descend, sensitivities
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.seasonality import bartlett_covariance
@@ -47,7 +49,7 @@ def cancellation(parameters: Parameters) -> float:
     At a pole λ with wP(λ) = 0, the mode gets no noise if wQ(λ) = 0 too.
     """
     polynomial, worst = monic(parameters.ar), 1.0
-    for pole in parameters.poles:
+    for pole in parameters.poles if len(parameters.ma) else ():
         left = np.linalg.svd(np.tensordot(pole ** np.arange(len(polynomial))[::-1], polynomial, 1))[0][:, -1].conj()
         terms = pole ** np.arange(len(parameters.polynomial))[::-1, None] * (
             left @ parameters.polynomial @ parameters.factor
@@ -73,7 +75,7 @@ def troubles(point: Point, nyquist: float, span: float) -> dict[str, str]:
         found["roots cancel"] = (
             "An AR root and an MA root nearly cancel, so the coefficients are poorly determined. Lower both p and q."
         )
-    if np.abs(parameters.poles).max() > _UNRESOLVED:
+    if np.abs(parameters.poles.real).max() > _UNRESOLVED:
         found["root too fast"] = (
             "A root is too fast for this step to resolve, so in some direction a lower p does as well."
         )
@@ -81,8 +83,28 @@ def troubles(point: Point, nyquist: float, span: float) -> dict[str, str]:
         found["MA at boundary"] = (
             "The MA part is on the edge of invertibility, so in some direction a lower q may do as well."
         )
-    if parameters.dynamics.decay_rate * span < 10:
+    # A sharp oscillation keeps its phase for long, but it does not wander.
+    if np.abs(parameters.poles).min() * span < 10:
         found["near unit root"] = (
-            "The memory is over a tenth of the series' length, so the data may not be stationary. Difference them."
+            "The memory is over a tenth of the series' length, so the data may not be stationary."
+            + (" Lower p." if parameters.integrated else " If their level wanders, use --integrated.")
         )
     return found
+
+
+def noise_gain(objective: Objective, point: Point) -> float:
+    """The nats that white noise on each variable would gain; 0 where the likelihood's slope makes that unlikely."""
+    parameters = point.parameters
+    if len(parameters.noise) or (result := objective.run(parameters)) is None:
+        return 0.0
+    (run, found), seen = result, np.isfinite(objective.schedule.values)
+    slope = run.gradient(
+        found.weights[0] if objective.bounds is None else found.weights, objective.bounds
+    ).measurement_variance
+    if (slope / np.sqrt((seen / run.variances**2).sum(axis=0) / 2)).max() < 0.5:
+        return 0.0
+    start = replace(
+        parameters, noise=0.4 * np.sqrt(np.nanquantile(np.where(seen, run.variances, np.nan), 0.25, axis=0))
+    )
+    better = descend(objective, start, 25, 0.3)
+    return 0.0 if better is None else objective.loglike(better.parameters) - found.restricted

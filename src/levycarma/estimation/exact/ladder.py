@@ -31,7 +31,7 @@ def information_criteria(loglike: float, parameters: int, n: int) -> tuple[float
 def _candidate(problem: Problem, point: Point) -> Candidate:
     if (result := problem.restricted.run(point.parameters)) is None:
         raise NumericalError(f"The likelihood of order {point.parameters.order} is lost to rounding. Lower the order.")
-    found, jacobian = result[1], float(problem.log_jacobians().sum())
+    found, jacobian = result[1], float(problem.log_jacobians().sum()) + problem.start_correction(result[0].variances)
     count = len(point.parameters.vector) + found.terms
     aic, bic = information_criteria(found.loglike + jacobian, count, np.isfinite(problem.anomalies).any(axis=1).sum())
     whiteness, labels = (
@@ -58,11 +58,16 @@ def with_the_mean(problem: Problem, candidate: Candidate, effort: str) -> Candid
 
 
 def fit_orders(
-    problem: Problem, p: int, q: int, effort: str, announce: Callable[[Order], None] = lambda order: None
+    problem: Problem,
+    p: int,
+    q: int,
+    effort: str,
+    announce: Callable[[Order], None] = lambda order: None,
+    every: bool = True,
 ) -> list[Candidate]:
     """The best fit of each order up to (p, q); after an aliased one, the best that is not, if it beats lower orders."""
     refuse_large(len(problem.times), len(problem.units), p, q, problem.regular)
-    rungs = problem.search(effort, p).climb(p, q, announce)
+    rungs = problem.search(effort, p).climb(p, q, announce, every)
     points = []
     for (i, j), rung in rungs.items():
         contained = [other.unaliased for (k, m), other in rungs.items() if k <= i and m <= j]

@@ -20,22 +20,23 @@ class MeanBasis:
     design: Array
     change: Array
     slow: int
+    complete: bool
 
     @staticmethod
-    def of(terms: Terms, times: Array, regressors: Array | None, numbers_a_term: int) -> "MeanBasis":
-        """If there is no room for all terms, it has only the slow ones."""
+    def of(
+        terms: Terms, times: Array, regressors: Array | None, numbers_a_term: int, level: bool = True
+    ) -> "MeanBasis":
+        """If there is no room for all terms, it has only the slow ones. A level that wanders is not a term."""
         full, slow = np.nan_to_num(terms.design(times, regressors)), 1 + terms.trend
         change = terms.standardiser(full)
-        change = change[:, : None if numbers_a_term * len(change) <= _MOST_NUMBERS else slow]
+        complete = numbers_a_term * len(change) <= _MOST_NUMBERS
+        change = change[:, : None if complete else slow]
         scaled = full @ change
         change = change @ np.linalg.inv(np.linalg.cholesky(scaled.T @ scaled / len(times))).T
-        return MeanBasis(full @ change, change, slow)
-
-    @property
-    def complete(self) -> bool:
-        return len(self.change) == self.design.shape[1]
+        change = change[:, 1 - level :]
+        return MeanBasis(full @ change, change, slow - 1 + level, complete)
 
     def coefficients(self, found: Array, units: Array) -> Array:
         """From (..., terms·d), as the likelihood orders them, to (..., d, terms) in the data's units."""
-        by_term = found.reshape(*found.shape[:-1], -1, len(units))
+        by_term = found.reshape(*found.shape[:-1], found.shape[-1] // len(units), len(units))
         return (self.change[:, : by_term.shape[-2]] @ by_term * units).swapaxes(-1, -2)

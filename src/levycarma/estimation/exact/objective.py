@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import dgees, dtrsyl
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.exact.parameters import Parameters, blocks_of
+from levycarma.estimation.exact.parameters import Parameters, blocks_of, identity
 from levycarma.estimation.exact.restricted import Integrated, integrate_mean
 from levycarma.models.kalman.filtering import DegenerateError, Dynamics, Filter
 from levycarma.models.kalman.passes import Columns, Pass, padded_size, run_pass
@@ -19,6 +19,7 @@ from levycarma.models.transform import monic
 BARRIER = 0.02
 _SLOWEST, _FASTEST = 1e-9, 1e7  # rates, per step
 _HIGHEST_ALIAS = 4
+_MANY_LENGTHS = 30  # times this irregular have no sampling rate to speak of
 _LONGEST_MEMORY = 3.0  # in lengths of the data
 
 
@@ -27,18 +28,25 @@ def invertibility_barrier(parameters: Parameters) -> tuple[float, Array] | None:
     gradient = np.zeros(len(parameters.vector))
     if not len(parameters.ma):
         return 0.0, gradient
+    first = parameters.free_ar.size
+    if parameters.ma.size == 1:  # X = 1/2M
+        if not (only := parameters.ma.item()) > _SLOWEST:
+            return None
+        gradient[first] = -1 / only
+        return -math.log(2 * only), gradient
     # LAPACK directly, as SciPy's Lyapunov solver takes ten times as long on these small matrices.
     schur, _, real, _, basis, _, failed = dgees(lambda *_: None, parameters.inverse_zero_matrix)
-    if failed or not -real.max() > _SLOWEST:
+    if failed or not -max(real.tolist()) > _SLOWEST:
         return None
-    x, y = (basis @ dtrsyl(schur, schur, -np.eye(len(schur)), *turns)[0] @ basis.T for turns in ("NT", "TN"))
-    if not np.trace(x) > 0:
+    x, y = (
+        dtrsyl(schur, schur, -identity(len(schur)), "N", "T")[0],
+        dtrsyl(schur, schur, -identity(len(schur)), "T", "N")[0],
+    )
+    if not (trace := x.trace()) > 0:
         return None
-    first = parameters.ar.size
-    gradient[first : first + parameters.ma.size] = blocks_of(2 * y @ x / np.trace(x), len(parameters.factor))[
-        ::-1
-    ].ravel()
-    return float(np.log(np.trace(x))), gradient
+    by_matrix = basis.dot(y.dot(x)).dot(basis.T) * (2 / trace)
+    gradient[first : first + parameters.ma.size] = blocks_of(by_matrix, len(parameters.factor))[::-1].ravel()
+    return math.log(trace), gradient
 
 
 def memory_penalty(parameters: Parameters, longest: float) -> tuple[float, Array] | None:
@@ -46,27 +54,29 @@ def memory_penalty(parameters: Parameters, longest: float) -> tuple[float, Array
 
     The restricted likelihood of a short series can rise all the way to a random walk, whose variance is infinite.
     """
-    if parameters.dynamics.decay_rate * longest > len(parameters.drift):
+    if parameters.dynamics.decay_rate * longest > len(parameters.drift) or not len(ar := parameters.free_ar):
         return None
-    coefficients, by_ar = monic(parameters.ar), np.zeros((len(parameters.ar) + 1, *parameters.factor.shape))
+    coefficients, by_ar = monic(ar), np.zeros((len(ar) + 1, *parameters.factor.shape))
     inverse = np.linalg.pinv(coefficients[-1], rcond=0)
     memory = np.trace(inverse @ coefficients[-2])  # the sum of −1/λ
     if not memory > longest:
         return None
     by_ar[-2], by_ar[-1], excess = inverse.T, -(inverse @ coefficients[-2] @ inverse).T, np.log(memory / longest)
-    return excess**2 / 2, np.pad(by_ar[1:].ravel() * excess / memory, (0, len(parameters.vector) - parameters.ar.size))
+    return excess**2 / 2, np.pad(by_ar[1:].ravel() * excess / memory, (0, len(parameters.vector) - ar.size))
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
     """For data in standard units. Outside the stationary, invertible models it has no value.
 
-    With a `design` (rows, terms), those terms of each variable's mean are integrated out.
+    With a `design` (rows, terms), those terms of each variable's mean are integrated out. With
+    `own_levels`, each of the schedule's independent series has the first term to itself.
     """
 
     schedule: Schedule
     tolerance: float = 1e-9  # looser than rounding, or a stiff model's covariances would never seem to repeat
     design: Array | None = None
+    own_levels: bool = False
 
     @cached_property
     def columns(self) -> Columns:
@@ -76,7 +86,7 @@ class Objective:
     def bounds(self) -> Array | None:
         """The steps at which independent series begin and end, if there are several, each with its own level."""
         firsts = np.flatnonzero(self.schedule.steps == 0)
-        return np.append(firsts, len(self.schedule.steps)) if len(firsts) > 1 and self.design is not None else None
+        return np.append(firsts, len(self.schedule.steps)) if len(firsts) > 1 and self.own_levels else None
 
     @cached_property
     def last_steps(self) -> Array:
@@ -104,17 +114,23 @@ class Objective:
 
     def cost(self, states: int) -> float:
         """Of one value, in rough nanoseconds."""
-        return min(self.columns.costs(padded_size(states)))
+        return min(self.columns.costs(padded_size(states))) + 2000 * len(self.last_steps)
 
-    def admits(self, poles: Array) -> Array:
-        """For each row of poles. Far beyond the sampling rate, every alias of a ringing mode is another optimum."""
-        ringing = _HIGHEST_ALIAS * np.pi / max(self.schedule.lengths[-1], 1e-2)
-        slow_enough = (np.abs(poles) <= _FASTEST) & (np.abs(poles.imag) <= np.maximum(ringing, -poles.real))
-        return (slow_enough & (poles.real <= -_SLOWEST)).all(axis=-1)
+    @cached_property
+    def _ringing(self) -> float:
+        """Far beyond the sampling rate, every alias of a ringing mode is another local optimum."""
+        lengths = self.schedule.lengths
+        return _HIGHEST_ALIAS * np.pi / float(max(lengths[-1], 1e-2) if len(lengths) < _MANY_LENGTHS else 1e-2)
+
+    def admits(self, poles: Array) -> bool:
+        return all(
+            z.real <= -_SLOWEST and abs(z) <= _FASTEST and abs(z.imag) <= max(self._ringing, -z.real)
+            for z in poles.tolist()
+        )
 
     def _noise(self, parameters: Parameters) -> Array | None:
         """Variances to add to the measurements', or None for a model that is not admitted."""
-        if not (np.isfinite(parameters.ar).all() and self.admits(parameters.poles)):
+        if not (math.isfinite(sum(parameters.vector.tolist())) and self.admits(parameters.poles)):
             return None
         return parameters.noise**2 if len(parameters.noise) else np.zeros(len(parameters.factor))
 
@@ -154,7 +170,7 @@ class Objective:
             )
             if self.design is not None and (penalty := memory_penalty(parameters, self._longest_memory)):
                 value, gradient = value + penalty[0], gradient + penalty[1]
-        return (value, gradient) if np.isfinite(gradient).all() else None
+        return (value, gradient) if math.isfinite(sum(gradient.tolist())) else None
 
     def loglike(self, parameters: Parameters) -> float:
         """Restricted, if there is a design."""

@@ -5,7 +5,7 @@ stationary models; and the likelihood's long ridges need a good first guess at t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,17 +14,22 @@ from levycarma.base.errors import NumericalError
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters
 
-_SAMPLE_STEPS = 1500
+_SAMPLE_STEPS = 600
 _DAMPING = 1e-7
+_TRUSTED = 1e-3  # below this tolerance, only a fresh information matrix may end a search
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """`settled` says that the last stretch of the search gained next to nothing."""
+    """`settled` says that the last stretch of the search gained next to nothing.
+
+    `inverse` is that search's estimate of the inverse curvature, from which another can go on.
+    """
 
     parameters: Parameters
     value: float
     settled: bool = False
+    inverse: Array | None = field(default=None, metadata={"stored": False})
 
 
 def differences(
@@ -71,40 +76,55 @@ def _inverse_curvature(objective: Objective, parameters: Parameters) -> Array:
     return np.linalg.inv(information * np.outer(scale, scale)) * np.outer(scale, scale)
 
 
-def descend(objective: Objective, start: Parameters, iterations: int, tolerance: float) -> Point | None:
+def _line_search(
+    objective: Objective,
+    start: Parameters,
+    vector: Array,
+    direction: Array,
+    value: float,
+    slope: float,
+    size: float,
+    least: float,
+) -> tuple[float, tuple[float, Array] | None]:
+    """A step size that gains enough, with the value and gradient there; None if none can gain `least`."""
+    while -slope * size > least:
+        found = objective(start.at(vector + size * direction))
+        if found is not None and found[0] <= value + 1e-4 * size * slope:
+            return size, found
+        size *= 0.3 if found is None else min(max(-slope * size / (2 * (found[0] - value - slope * size)), 0.1), 0.5)
+    return size, None
+
+
+def descend(
+    objective: Objective, start: Parameters, iterations: int, tolerance: float, inverse: Array | None = None
+) -> Point | None:
     """Stops when ten iterations together gain less than `tolerance` nats. None if the start has no value."""
     if (found := objective(start)) is None:
         return None
-    (value, gradient), vector = found, start.vector
-    inverse, history, size, fresh = _inverse_curvature(objective, start), [value], 1.0, True
+    (value, gradient), vector, fresh = found, start.vector, inverse is None
+    inverse, history, size = _inverse_curvature(objective, start) if inverse is None else inverse, [value], 1.0
+    settled = False
     for _ in range(iterations):
-        direction = -inverse @ gradient
-        slope, size = gradient @ direction, min(4 * size, 1.0)
-        if -slope < 1e-3 * tolerance and fresh:
-            return Point(start.at(vector), value, True)
-        while -slope * size > 1e-6 * tolerance:
-            found = objective(start.at(vector + size * direction))
-            if found is not None and found[0] <= value + 1e-4 * size * slope:
-                break
-            size *= (
-                0.3
-                if found is None
-                else float(np.clip(-slope * size / (2 * (found[0] - value - slope * size)), 0.1, 0.5))
-            )
-        else:
-            found = None
+        direction = -inverse.dot(gradient)
+        slope = float(gradient.dot(direction))
+        if settled := -slope < (1e-3 if tolerance < _TRUSTED else 3e-3) * tolerance and (
+            fresh or tolerance >= _TRUSTED
+        ):
+            break
+        size, found = _line_search(
+            objective, start, vector, direction, value, slope, min(4 * size, 1.0), 1e-6 * tolerance
+        )
         if found is not None:
             step, change = size * direction, found[1] - gradient
             (value, gradient), vector = found, vector + step
-            if (curvature := step @ change) > 0:
-                projection = np.eye(len(step)) - np.outer(step, change) / curvature
-                inverse = projection @ inverse @ projection.T + np.outer(step, step) / curvature
+            if (curvature := step.dot(change)) > 0:
+                moved = inverse.dot(change) / curvature
+                half = np.outer(step, (1 + change.dot(moved)) / (2 * curvature) * step - moved)
+                inverse = inverse + half + half.T
             history.append(value)
-        if len(history) > 10 and history[-11] - value < tolerance:
-            return Point(start.at(vector), value, True)
-        if found is None and fresh:
-            return Point(start.at(vector), value, bool(-slope < 10 * tolerance))
-        fresh = found is None or -slope < 1e-3 * tolerance
-        if fresh:
+        if len(history) > 10 and history[-11] - value < tolerance or found is None and fresh:
+            settled = found is not None or -slope < 10 * tolerance
+            break
+        if fresh := found is None or slope >= 0 or (-slope < 1e-3 * tolerance and tolerance < _TRUSTED):
             inverse, size = _inverse_curvature(objective, start.at(vector)), 1.0
-    return Point(start.at(vector), value)
+    return Point(start.at(vector), value, bool(settled), inverse)

@@ -12,12 +12,11 @@ from levycarma.estimation.exact.mean_basis import MeanBasis
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters, parameter_count, rescaled_arrays
 from levycarma.estimation.exact.search import Search
+from levycarma.estimation.exact.starts import Order, euler_starts, irregular_starts
 from levycarma.estimation.seasonality import Terms
-from levycarma.estimation.var import fit_var
 from levycarma.estimation.volatility import Volatility
-from levycarma.models.kalman.likelihood import observations
 from levycarma.models.kalman.passes import padded_size
-from levycarma.models.transform import to_continuous
+from levycarma.models.kalman.schedule import make_schedule
 
 MOST_STATES = 32
 _MOST_NUMBERS = 4e8
@@ -42,7 +41,8 @@ class Problem:
 
     That makes it independent of the units that the data came in. `mean` has the terms that are estimated with the
     dynamics; the anomalies are then from any first guess at them. `scale` replaces the anomalies' own s.d.
-    `averaged` may be the window's length.
+    `averaged` may be the window's length. `errors` are the values' own s.d., and `bounds` the rows at which
+    independent series begin and end.
     """
 
     times: Array
@@ -54,15 +54,43 @@ class Problem:
     measurement_noise: bool = False
     mean: MeanBasis | None = None
     scale: Array | None = None
+    errors: Array | None = None
+    bounds: Array | None = None
+    integrated: bool = False
 
     @staticmethod
-    def of(anomalies: Series, volatility: Volatility, averaged: bool | float, measurement_noise: bool) -> "Problem":
-        times, sigma = anomalies.times, volatility(anomalies.times)
-        return Problem(times, anomalies.values, sigma, anomalies.step, anomalies.regular, averaged, measurement_noise)
+    def of(
+        anomalies: Series,
+        volatility: Volatility,
+        averaged: bool | float,
+        measurement_noise: bool,
+        integrated: bool = False,
+    ) -> "Problem":
+        times, sigma, bounds = anomalies.times, volatility(anomalies.times), anomalies.bounds
+        return Problem(
+            times, anomalies.values, sigma, anomalies.step, anomalies.regular, averaged, measurement_noise,
+            errors=anomalies.errors, bounds=bounds if len(bounds) > 2 else None, integrated=integrated,
+        )  # fmt: skip
 
     def with_mean(self, terms: Terms, regressors: Array | None, p: int) -> "Problem":
         n, d = self.anomalies.shape
-        return replace(self, mean=MeanBasis.of(terms, self.times, regressors, n * d * (padded_size(p * d) + 3 * d)))
+        numbers = n * d * (padded_size(p * d) + 3 * d)
+        return replace(self, mean=MeanBasis.of(terms, self.times, regressors, numbers, level=not self.integrated))
+
+    @cached_property
+    def gaps(self) -> Array:
+        """In steps; infinite between series."""
+        gaps = np.ones(len(self.times) - 1) if self.regular else np.diff(self.times) / self.step
+        if self.bounds is not None:
+            gaps[self.bounds[1:-1] - 1] = np.inf
+        return gaps
+
+    @property
+    def window(self) -> float | None:
+        """In steps."""
+        if isinstance(self.averaged, bool):
+            return float(self.gaps.min()) if self.averaged else None
+        return self.averaged / self.step
 
     @cached_property
     def units(self) -> Array:
@@ -78,21 +106,20 @@ class Problem:
 
     @cached_property
     def objective(self) -> Objective:
-        times = None if self.regular else (self.times - self.times[0]) / self.step
         sigma = None if not np.ptp(self.sigma, axis=0).any() else self.standard_sigma
-        window = self.averaged if isinstance(self.averaged, bool) else self.averaged / self.step
-        return Objective(
-            observations(len(self.units), self.anomalies / self.units, times, sigma, None, window).schedule()
-        )
+        variances = None if self.errors is None else np.nan_to_num(self.errors / self.units) ** 2
+        return Objective(make_schedule(self.anomalies / self.units, self.gaps, sigma, variances, self.window))
 
     @cached_property
     def restricted(self) -> Objective:
-        return self.objective if self.mean is None else replace(self.objective, design=self.mean.design)
+        if self.mean is None:
+            return self.objective
+        return replace(self.objective, design=self.mean.design, own_levels=not self.integrated)
 
     def searched(self, p: int) -> Objective:
         """Where the mean's terms would slow a search much, the series is long, and they join only at its end."""
         whole, plain = (objective.cost(p * len(self.units)) for objective in (self.restricted, self.objective))
-        return self.restricted if whole < max(2 * plain, _QUICK) else self.objective
+        return self.restricted if whole < max(2 * plain, _QUICK) or self.bounds is not None else self.objective
 
     @property
     def nyquist(self) -> float:
@@ -100,21 +127,22 @@ class Problem:
 
     @property
     def span(self) -> float:
-        return float(np.ptp(self.times) / self.step)
+        return float(self.gaps[np.isfinite(self.gaps)].sum())
 
-    def _euler_start(self, p: int) -> Array | None:
-        try:
-            ar = fit_var(self.anomalies / self.units, p, self.sigma**2).ar
-        except InputError:  # too few complete windows; the other starts remain
-            return None
-        return to_continuous(ar, ar[:1], 1.0)[0]
+    def _own_starts(self, order: Order, lower: dict[Order, Parameters]) -> list[Parameters]:
+        if self.regular and self.bounds is None and not self.integrated:
+            return euler_starts(self.anomalies / self.units, self.sigma, order, self._blank)
+        times = np.append(0, np.where(np.isfinite(self.gaps), self.gaps, 1).cumsum())
+        return [] if self.integrated else irregular_starts(self.objective, times, order, lower, self._blank)
+
+    @cached_property
+    def _blank(self) -> Parameters:
+        d = len(self.units)
+        ar, noise = np.eye(d)[None] * (not self.integrated), np.full(d * self.measurement_noise, 0.1)
+        return Parameters(ar, np.zeros((0, d, d)), np.eye(d), noise, self.integrated)
 
     def search(self, effort: str, p: int = 1) -> Search:
-        d = len(self.units)
-        blank = Parameters(np.eye(d)[None], np.zeros((0, d, d)), np.eye(d), np.full(d * self.measurement_noise, 0.1))
-        return Search(
-            self.searched(p), blank, self._euler_start if self.regular else lambda p: None, self.nyquist, effort
-        )
+        return Search(self.searched(p), self._blank, self._own_starts, self.nyquist, effort)
 
     def in_data_units(self, parameters: Parameters) -> Parameters:
         return parameters.rescaled(self.units, self.step, self._sigma_size)
@@ -135,3 +163,15 @@ class Problem:
     def log_jacobians(self) -> Array:
         """What each row's log-likelihood in standard units needs, to be one in the data's."""
         return -(np.isfinite(self.anomalies) @ np.log(self.units))
+
+    def start_correction(self, variances: Array) -> float:
+        """What takes each series' first values out of the likelihood, as they only place a level that wanders."""
+        total, schedule = 0.0, self.objective.schedule
+        if not self.integrated:
+            return total
+        series = np.cumsum(schedule.steps == 0)
+        for k, column in enumerate(schedule.values.T):
+            seen = np.flatnonzero(np.isfinite(column))
+            first = seen[np.diff(series[seen], prepend=0) > 0]
+            total += 0.5 * np.log(2 * np.pi * variances[first, k] * self.units[k] ** 2).sum()
+        return total

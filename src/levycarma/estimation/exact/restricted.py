@@ -1,11 +1,13 @@
 """The restricted likelihood: the mean's coefficients integrated out under a flat prior."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from levycarma.base.arrays import Array
+from levycarma.base.compiled import kernel
 from levycarma.models.kalman.filtering import LOG_TWO_PI, DegenerateError
 from levycarma.models.kalman.passes import Pass
 
@@ -38,6 +40,23 @@ class Integrated:
         return self.factors @ self.factors.swapaxes(1, 2)
 
 
+@kernel
+def _whiten(errors: Array, variances: Array, out: Array) -> float:
+    """Returns the sum of the variances' logarithms, taken four at a time."""
+    count, total, inverse = len(variances), 0.0, np.empty(len(variances))
+    for t in range(count):
+        inverse[t] = 1 / np.sqrt(variances[t])
+    for first in range(0, count, 4):
+        product = 1.0
+        for t in range(first, min(first + 4, count)):
+            product *= inverse[t]
+        total -= 2 * np.log(product)
+    for c in range(len(errors)):
+        for t in range(count):
+            out[c, t] = errors[c, t] * inverse[t]
+    return total
+
+
 def _upper_factor(gram: Array) -> Array:
     factor, failed = dpotrf(gram, lower=0)
     if failed:
@@ -49,7 +68,7 @@ def _of_one_series(white: Array) -> tuple[float, float, Array]:
     flat = white.reshape(len(white), -1)
     factor = _upper_factor(flat.dot(flat.T))
     squares, factor[-1, -1] = factor[-1, -1] ** 2, 1.0
-    return squares, np.log(factor.diagonal()).sum(), dtrtri(factor, lower=0)[0][None]
+    return squares, sum(map(math.log, factor.diagonal().tolist())), dtrtri(factor, lower=0)[0][None]
 
 
 def _of_many_series(white: Array, bounds: Array) -> tuple[float, float, Array]:
@@ -74,8 +93,9 @@ def _of_many_series(white: Array, bounds: Array) -> tuple[float, float, Array]:
 
 def integrate_mean(run: Pass, values: int, bounds: Array | None = None) -> Integrated:
     """For a pass over `values` observed values. `bounds` are the steps at which independent series begin and end."""
-    white = run.errors / np.sqrt(run.variances)
+    white = np.empty(run.errors.shape)
+    logs = _whiten(run.errors.reshape(len(white), -1), run.variances.ravel(), white.reshape(len(white), -1))
     squares, volume, factors = _of_one_series(white) if bounds is None else _of_many_series(white, bounds)
-    loglike = -0.5 * float(squares + np.log(run.variances).sum() + values * LOG_TWO_PI)
+    loglike = -0.5 * float(squares + logs + values * LOG_TWO_PI)
     terms = len(white) - 1 + white.shape[2] * (len(factors) - 1)
     return Integrated(loglike, loglike - float(volume) + terms * LOG_TWO_PI / 2, factors, terms)

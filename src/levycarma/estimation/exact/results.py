@@ -40,7 +40,7 @@ class ExactFit:
 
     `recovered` are the NIG laws of the smoothed increments, and `retention` the shares of skewness and
     kurtosis that smoothing keeps; the model's drivers are corrected by them. `mean_spread` is a factor of the
-    covariance of the mean's coefficients given the dynamics, (columns, d, terms).
+    covariance of the mean's coefficients given the dynamics, (columns, d, terms). `window` is the span of an average.
     """
 
     averaged: bool
@@ -52,3 +52,4 @@ class ExactFit:
     recovered: tuple[FittedNIG, ...]
     retention: Array
     mean_spread: Array | None = None
+    window: float | None = None

@@ -1,34 +1,36 @@
 """Fitting a ladder of orders, each from several starts.
 
-An order starts from the Euler map and from the orders below it, with a pole, a zero or a
-cancelling pair added. All starts get a few iterations, and only the leaders go on.
+All starts get a few iterations, and only the leaders go on.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from levycarma.base.arrays import Array
+from levycarma.base.compiled import in_threads
 from levycarma.base.errors import InputError
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import Point, descend
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.models.transform import monic, shifted_polynomial
+from levycarma.estimation.exact.starts import Order, nested_starts
 
-Order = tuple[int, int]
 # For each round, how many starts go on and for how many iterations.
 EFFORTS = {
     "quick": ((9, 8), (1, 70)),
     "normal": ((9, 12), (3, 35), (1, 400)),
     "thorough": ((9, 150), (4, 300), (2, 1500)),
 }
+# For orders that only give starts to the one that is wanted.
+_SKETCH, _SKETCH_TOLERANCE = ((9, 4), (1, 30)), 1.0
 TOLERANCE = 0.01  # nats
 # That ranks the starts, but can stop part way along a ridge, where the curvature gives wrong standard errors.
 # So the winner goes on to a finer tolerance, for at most this many iterations.
 _POLISH = {"quick": 0, "normal": 150, "thorough": 600}
 _FINE_TOLERANCE = 1e-6
 _MATERIAL = 0.1
+_WORTH_THREADS = 1.2e5  # nanoseconds
 _NEGLIGIBLE_RATES = (1e3, 1e5)
 
 
@@ -44,32 +46,6 @@ def is_aliased(parameters: Parameters, nyquist: float) -> bool:
     return bool(np.abs(parameters.poles.imag).max() > nyquist)
 
 
-def _stabilised(parameters: Parameters) -> Parameters:
-    """With every pole moved left, if one is unstable: P(s + shift)."""
-    if (excess := parameters.poles.real.max()) < -1e-6:
-        return parameters
-    return replace(parameters, ar=shifted_polynomial(monic(parameters.ar), 2 * abs(excess) + 1e-3)[1:])
-
-
-def _starts(
-    order: Order, lower: dict[Order, Parameters], euler: Array | None, blank: Parameters
-) -> Iterator[Parameters]:
-    p, q = order
-    if euler is not None:
-        start = _stabilised(replace(blank, ar=euler))
-        for j in range(q):
-            start = start.with_zero(2.0 + j)
-        yield start
-    if order == (1, 0):
-        yield from (replace(blank, ar=rate * blank.ar) for rate in (0.05, 1.0))
-    if (p - 1, q) in lower:
-        yield from (lower[p - 1, q].with_pole(rate) for rate in (1.5, 4.0))
-    if (p, q - 1) in lower:
-        yield lower[p, q - 1].with_zero(4.0)
-    if (p - 1, q - 1) in lower:
-        yield from (lower[p - 1, q - 1].with_pole(rate).with_zero(rate) for rate in (0.1, 1.0))
-
-
 def _copies(order: Order, rungs: dict[Order, Rung]) -> Iterator[tuple[Point, list[Parameters]]]:
     """Each contained order's best fit, and models of this order that all but equal it."""
     p, q = order
@@ -81,25 +57,51 @@ def _copies(order: Order, rungs: dict[Order, Rung]) -> Iterator[tuple[Point, lis
         yield (point := rungs[p - 1, q - 1].best), [point.parameters.with_pole(1.0).with_zero(1.0)]
 
 
+def _distinct(points: list[Point]) -> list[Point]:
+    """Less those that have come so near a better one that they would only follow it."""
+    kept: list[Point] = []
+    for point in points:
+        sizes = np.abs(vector := point.parameters.vector) + 0.01
+        near = (
+            one
+            for one in kept
+            if point.value - one.value < 1 and (np.abs(one.parameters.vector - vector) < 0.1 * sizes).all()
+        )
+        kept += [point] * (point.value == np.inf or not any(near))
+    return kept
+
+
 @dataclass(frozen=True)
 class Search:
-    """`euler_start` gives A₁..Aₚ from a VAR, if it can. `nyquist` is π, or infinite for irregular times."""
+    """`own_starts` gives those that come from the data. `nyquist` is π, or infinite for irregular times."""
 
     objective: Objective
     blank: Parameters
-    euler_start: Callable[[int], Array | None]
+    own_starts: Callable[[Order, dict[Order, Parameters]], list[Parameters]]
     nyquist: float
     effort: str = "normal"
+    sketch: bool = False
 
     def _unaliased(self, points: list[Point]) -> list[Point]:
         return [point for point in points if not is_aliased(point.parameters, self.nyquist)]
 
     def _advance(self, point: Point, iterations: int) -> Point:
-        return point if point.settled else descend(self.objective, point.parameters, iterations, TOLERANCE) or point
+        if point.settled:
+            return point
+        return (
+            descend(
+                self.objective,
+                point.parameters,
+                iterations,
+                _SKETCH_TOLERANCE if self.sketch else TOLERANCE,
+                point.inverse,
+            )
+            or point
+        )
 
     def _polished(self, point: Point) -> Point:
         """Never across the Nyquist frequency, since a rung keeps aliased and unaliased fits apart."""
-        if not point.settled or not _POLISH[self.effort]:
+        if not point.settled or not _POLISH[self.effort] or self.sketch:
             return point
         end = descend(self.objective, point.parameters, _POLISH[self.effort], _FINE_TOLERANCE) or point
         if is_aliased(end.parameters, self.nyquist) != is_aliased(point.parameters, self.nyquist):
@@ -115,15 +117,20 @@ class Search:
 
     def _race(self, starts: list[Parameters]) -> list[Point]:
         points = [Point(self.objective.with_best_scale(start), np.inf) for start in starts]
-        for count, iterations in EFFORTS[self.effort]:
-            leaders = [*points[:count], *self._unaliased(points)[:1]]
-            points = [self._advance(point, iterations) if point in leaders else point for point in points]
+        # Python's share of a small problem cannot run in parallel.
+        threads = None if self.objective.cost(len(starts[0].drift)) > _WORTH_THREADS else 1
+        for count, iterations in _SKETCH if self.sketch else EFFORTS[self.effort]:
+            leaders = dict.fromkeys([*_distinct(points)[:count], *self._unaliased(points)[:1]])
+            moved = dict(
+                zip(leaders, in_threads(partial(self._advance, iterations=iterations), list(leaders), threads))
+            )
+            points = [moved.get(point, point) for point in points]
             points = sorted((point for point in points if point.value < np.inf), key=lambda point: point.value)
         return points
 
     def _rung(self, order: Order, rungs: dict[Order, Rung]) -> Rung:
         lower = {key: (rung.unaliased or rung.best).parameters for key, rung in rungs.items()}
-        points = self._race(list(_starts(order, lower, self.euler_start(order[0]), self.blank)))
+        points = self._race([*self.own_starts(order, lower), *nested_starts(order, lower, self.blank)])
         for contained, copies in _copies(order, rungs):
             floor = self.objective.loglike(contained.parameters) - _MATERIAL
             for copy in copies:
@@ -140,10 +147,13 @@ class Search:
         unaliased = self._unaliased(points)
         return Rung(best, self._polished(unaliased[0]) if unaliased else None)
 
-    def climb(self, p: int, q: int, announce: Callable[[Order], None] = lambda order: None) -> dict[Order, Rung]:
-        """Every order up to (p, q). A rung depends only on those below it, so a higher call repeats a lower one."""
+    def climb(
+        self, p: int, q: int, announce: Callable[[Order], None] = lambda order: None, every: bool = True
+    ) -> dict[Order, Rung]:
+        """Every order up to (p, q). Unless `every` one is wanted, the lower ones only give starts, and are sketched."""
         rungs: dict[Order, Rung] = {}
+        lower = replace(self, sketch=not every and self.effort != "thorough")
         for order in ((i, j) for i in range(1, p + 1) for j in range(min(i - 1, q) + 1)):
             announce(order)
-            rungs[order] = self._rung(order, rungs)
+            rungs[order] = (self if order == (p, q) else lower)._rung(order, rungs)
         return rungs

@@ -39,15 +39,25 @@ _AFFORDABLE, _DEAREST, _BUDGET = 1.5e6, 2e7, 2e9
 def pose_fitted(model: Estimates, series: Series) -> Problem:
     assert model.exact is not None
     anomalies = replace(series, values=model.anomalies(series))
-    return Problem.of(anomalies, model.volatility, model.window or False, bool(len(model.exact.estimate.noise)))
+    return Problem.of(
+        anomalies, model.volatility, model.window or False, bool(len(model.exact.estimate.noise)), model.integrated
+    )
+
+
+def _estimate(model: Estimates) -> Parameters:
+    assert model.exact is not None
+    found = model.exact.estimate
+    return Parameters(found.ar, found.ma, found.factor, found.noise, model.integrated)
 
 
 def _dynamics(ar: Array, ma: Array, factor: Array, like: Parameters) -> tuple[list[Dynamics], Array]:
     """For each draw, with its poles."""
     identity = np.broadcast_to(np.eye(factor.shape[1]), factor[:, None].shape)
     drifts, loadings = companion(-ar), noise_loading(ar, np.concatenate([ma, identity], axis=1))
-    poles = np.linalg.eigvals(drifts)
-    return list(map(Dynamics, drifts, loadings, factor @ factor.swapaxes(1, 2), -poles.real.max(axis=1))), poles
+    free = ar[:, : len(like.free_ar)]
+    poles = np.linalg.eigvals(companion(-free)) if free.size else np.tile(like.poles, (len(ar), 1))
+    parts = zip(drifts, loadings, factor @ factor.swapaxes(1, 2), -poles.real.max(axis=1))
+    return [Dynamics(*one, diffuse=like.diffuse) for one in parts], poles
 
 
 @dataclass
@@ -62,7 +72,9 @@ class _Posterior:
     def _admitted(self, points: Array) -> tuple[Array, list[Dynamics], Array]:
         ar, ma, factor, noise = self.coordinates.arrays(points)
         dynamics, poles = _dynamics(ar, ma, factor, self.coordinates.like)
-        valid = self.objective.admits(poles) & np.isfinite(self.coordinates.log_prior(points))
+        valid = np.array([self.objective.admits(row) for row in poles]) & np.isfinite(
+            self.coordinates.log_prior(points)
+        )
         if not is_aliased(self.coordinates.like, self.nyquist):
             valid &= (np.abs(poles.imag) <= self.nyquist).all(axis=1)
         if ma.size:
@@ -91,7 +103,9 @@ def _normal_guess(objective: Objective, coordinates: Coordinates) -> tuple[Array
     """
     head, centre = objective.head(_ROWS_FOR_CURVATURE), coordinates.centre
     share = len(head.schedule.rows) / len(objective.schedule.rows)
-    z, by_error, by_log_variance = differences(head, coordinates.at, centre, 1e-5 * np.maximum(np.abs(centre), 1e-4))
+    z, by_error, by_log_variance = differences(
+        head, coordinates.at, centre, 1e-5 * np.maximum(np.abs(centre), 1e-4 * coordinates.ranges)
+    )
     information = fisher_information(by_error, by_log_variance) / share + np.diag(coordinates.ranges**-2)
     scale = np.outer(*[np.diag(information) ** -0.5] * 2)
     covariance = np.linalg.inv(information * scale + 1e-12 * np.eye(len(centre))) * scale
@@ -149,6 +163,8 @@ def _unknown_part(covariances: Array, rng: np.random.Generator) -> Array:
 
 
 def _tail(series: Series) -> Series:
+    if series.groups is not None:
+        return series
     later = np.isfinite(series.values)[::-1].cumsum(axis=0)[::-1]
     return series.rows(slice(int((later >= np.minimum(later[0], _VALUES_FOR_A_STATE)).all(axis=1).sum()) - 1, None))
 
@@ -157,14 +173,14 @@ def with_states(model: Estimates, draws: ContinuousDraws, series: Series, rng: n
     """The same draws, with their states at the end of this series."""
     assert model.exact is not None
     series, p = _tail(series), model.mcarma.p
-    sizes = np.linalg.norm(model.mcarma.ma[-1], axis=1) * model.step ** (p - 0.5)
+    sizes = model.anomaly_size
     problem = replace(pose_fitted(model, series), scale=sizes, step=model.step, regular=False)
     objective, design = (
         problem.objective,
         np.nan_to_num(model.seasonality.terms.design(series.times, series.regressors)),
     )
     schedule, last = objective.schedule, draws.ma[:, -1:]
-    like = Parameters(*vars(model.exact.estimate).values())
+    like = _estimate(model)
     ar, ma, factor, noise = problem.arrays_in_standard_units(
         draws.ar, draws.ma[:, :-1] @ np.linalg.inv(last), last[:, 0], draws.noise
     )
@@ -173,6 +189,9 @@ def with_states(model: Estimates, draws: ContinuousDraws, series: Series, rng: n
         values = np.zeros((2, *schedule.values.shape))
         changes = np.array([draws.mean_shift[i], draws.mean[i] - model.seasonality.coefficients])
         values[:, schedule.rows] = -design @ changes.swapaxes(1, 2) / sizes
+        if model.panel is not None:
+            levels = np.array([draws.level_shift[i], draws.levels[i] - model.panel.levels])
+            values[:, schedule.rows] -= levels[:, model.panel.rows_of(series)] / sizes
         values[1] += np.nan_to_num(schedule.values)
         columns = Columns(
             schedule.observing(np.where(np.isnan(problem.anomalies), np.nan, values[1, schedule.rows])), values
@@ -190,12 +209,12 @@ def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator)
     assert model.exact is not None
     p, d, first = model.mcarma.p, model.mcarma.d, model.seasonality.coefficients
     problem = pose_fitted(model, series).with_mean(model.seasonality.terms, series.regressors, p)
-    basis, estimate = problem.mean, Parameters(*vars(model.exact.estimate).values())
+    basis, estimate = problem.mean, _estimate(model)
     assert basis is not None
     if (result := problem.restricted.run(like := problem.in_standard_units(estimate))) is None:
         raise NumericalError("The likelihood is lost to rounding at the estimates. Lower the order.")
     whole = _Posterior(problem.restricted, coordinates_for(like), problem.nyquist)
-    count = draw_count(len(estimate.vector) + 2 * first.size + 2 * p * d)
+    count = draw_count(len(estimate.vector) + 2 * first.size + 2 * (p + 1) * d * (len(series.bounds) - 1))
     sample, used, added = _sample(whole, basis.slow, count, rng)
 
     # The mean's columns that each point has integrated over take its own result; the others take the estimate's.
@@ -204,23 +223,28 @@ def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator)
     for own, (found, _, _) in zip(factors, filter(None, results)):
         terms = found.factors.shape[1] - 1
         own[:, :terms, :terms], own[:, :terms, -1] = found.spread, -found.coefficients
-    normals = rng.standard_normal((count, 1, factors.shape[2] - 1, 1))
+    normals = rng.standard_normal((count, factors.shape[1], factors.shape[2] - 1, 1))
+    normals[:, :, d:] = normals[:, :1, d:]  # only the levels are each series' own
     centres, shifts = -factors[..., :-1, -1], (factors[..., :-1, :-1] @ normals)[..., 0]
 
-    points = sample.points.copy()
-    points[:, whole.coordinates.scales] += np.sqrt(added) * rng.standard_normal((count, d))
+    points = whole.coordinates.stretched(sample.points, np.exp(np.sqrt(added) * rng.standard_normal((count, d))))
     ar, ma, factor, noise = problem.arrays_in_data_units(*whole.coordinates.arrays(points))
     last = (factor @ np.linalg.solve(estimate.factor, model.mcarma.ma[-1]))[:, None]
+    moved, shifted = (basis.coefficients(part, problem.units) for part in (centres, shifts))
+    own, own_shift = (part[..., 0] - part[..., 0].mean(axis=1, keepdims=True) for part in (moved, shifted))
+    offsets = np.zeros((0, d)) if model.panel is None else model.panel.levels
     draws = ContinuousDraws(
         sample.sampler,
         sample.effective,
-        mean=first + basis.coefficients(centres[:, 0], problem.units),
-        mean_shift=basis.coefficients(shifts[:, 0], problem.units),
+        mean=first + moved.mean(axis=1),
+        mean_shift=shifted.mean(axis=1),
         ar=ar,
         ma=np.concatenate([ma @ last, last], axis=1),
         noise=noise if noise.size else np.zeros((count, d)),
         state=np.empty(0),
         state_shift=np.empty(0),
+        levels=offsets + own,
+        level_shift=0 * offsets + own_shift,
     )
     if used is not whole:
         return with_states(model, draws, series, rng)

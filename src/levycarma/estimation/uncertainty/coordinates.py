@@ -2,11 +2,12 @@
 
 The substitution s = u/(1 + u/2), with time in steps, takes the stable polynomials to a bounded set: that of the
 stable VARMA polynomials in z = 1 + u. Slow roots hardly move, so the prior is flat in their rates, while a root too
-fast to resolve, which has no limit in s, lands near the edge. The noise is a factor G of the response at s = 2, kept as
-its diagonal's logarithms and the ratios below; the prior is flat in the diagonal, the ratios and the noise variances.
+fast to resolve, which has no limit in s, lands near the edge. The other coordinates are the
+triangular factor G of the response at s = 2, and the variances of any measurement noise.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -42,43 +43,44 @@ class Coordinates:
     @property
     def _sizes(self) -> list[int]:
         like, d = self.like, len(self.like.factor)
-        return [like.free_ar.size, like.ma.size, d, d * (d - 1) // 2, len(like.noise)]
+        return [like.free_ar.size, like.ma.size, d * (d + 1) // 2, len(like.noise)]
 
     @property
-    def scales(self) -> slice:
-        """Where the logarithms of G's diagonal are."""
+    def _factor(self) -> slice:
         return slice(sum(self._sizes[:2]), sum(self._sizes[:3]))
 
-    @property
+    def stretched(self, points: Array, sizes: Array) -> Array:
+        """With each column of G times its size."""
+        points = points.copy()
+        points[:, self._factor] *= sizes[:, np.tril_indices(sizes.shape[1])[1]]
+        return points
+
+    @cached_property
     def centre(self) -> Array:
         like = self.like
         ar, ma = _substituted(monic(like.ar), _HALF_STEP), _substituted(like.polynomial @ like.factor, _HALF_STEP)
         ar, ma = np.linalg.solve(ar[0], ar), np.linalg.solve(ar[0], ma)
-        factor = _lower_factor(ma[0])
-        sizes = np.maximum(np.diag(factor), 1e-150)
-        ratios, zeros = (factor / sizes)[np.tril_indices(len(sizes), -1)], ma[1:] @ np.linalg.inv(ma[0])
-        return np.concatenate(
-            [ar[1:].ravel()[: like.free_ar.size], zeros.ravel(), np.log(sizes), ratios, like.noise**2]
-        )
+        factor, zeros = _lower_factor(ma[0])[np.tril_indices(ma.shape[1])], ma[1:] @ np.linalg.inv(ma[0])
+        return np.concatenate([ar[1:].ravel()[: like.free_ar.size], zeros.ravel(), factor, like.noise**2])
 
     @property
     def ranges(self) -> Array:
         """How far each coordinate could plausibly move, whatever the data."""
         (p, q), d = self.like.order, len(self.like.factor)
         ar, ma = (np.repeat([comb(n, j) / _HALF_STEP**j / 4 for j in range(1, n + 1)], d * d) for n in (p, q))
-        return np.concatenate([ar[: self._sizes[0]], ma, np.repeat([1.0, 10.0, 1.0], self._sizes[2:])])
+        rows = np.tril_indices(d)[0]
+        sizes = 0.5 * np.sqrt(np.bincount(rows, self.centre[self._factor] ** 2))[rows]
+        return np.concatenate([ar[: self._sizes[0]], ma, sizes, np.ones(len(self.like.noise))])
 
     def log_prior(self, points: Array) -> Array:
-        variances = points[:, sum(self._sizes[:4]) :]
-        return np.where((variances >= 0).all(axis=1), points[:, self.scales].sum(axis=1), -np.inf)
+        return np.where((points[:, self._factor.stop :] >= 0).all(axis=1), 0.0, -np.inf)
 
     def _split(self, points: Array) -> tuple[Array, Array, Array, Array]:
         count, like, d = len(points), self.like, len(self.like.factor)
-        poles, zeros, logs, ratios, variances = np.split(points, np.cumsum(self._sizes[:-1]), axis=1)
+        poles, zeros, lower, variances = np.split(points, np.cumsum(self._sizes[:-1]), axis=1)
         poles = np.pad(poles, ((0, 0), (0, like.ar.size - like.free_ar.size))).reshape(count, *like.ar.shape)
-        factor = np.tile(np.eye(d), (count, 1, 1))
-        factor[:, *np.tril_indices(d, -1)] = ratios
-        factor *= np.exp(np.clip(logs, -350, 350))[:, None]
+        factor = np.zeros((count, d, d))
+        factor[:, *np.tril_indices(d)] = lower
         return poles, zeros.reshape(count, *like.ma.shape), factor, np.sqrt(np.abs(variances))
 
     def arrays(self, points: Array) -> tuple[Array, Array, Array, Array]:
@@ -104,19 +106,13 @@ class _Nearby(Coordinates):
 
     most_effective = 1.0
 
-    @property
+    @cached_property
     def centre(self) -> Array:
-        like = self.like
-        ratios = (like.factor / np.diag(like.factor))[np.tril_indices(len(like.factor), -1)]
-        return np.concatenate(
-            [like.free_ar.ravel(), like.ma.ravel(), np.log(np.diag(like.factor)), ratios, like.noise**2]
-        )
+        return np.append(self.like.vector[: self._factor.stop], self.like.noise**2)
 
     @property
     def ranges(self) -> Array:
-        ranges = 0.3 * (np.abs(self.centre) + 0.01)
-        ranges[self.scales] = 0.3
-        return ranges
+        return 0.3 * (np.abs(self.centre) + 0.01)
 
     def log_prior(self, points: Array) -> Array:
         return super().log_prior(points) - 0.5 * (((points - self.centre) / self.ranges) ** 2).sum(axis=1)

@@ -52,6 +52,7 @@ class ContinuousDraws(_Draws):
     """`ar` and `ma` are as in `MCARMA`, and `noise` is the measurement noise's s.d., zero if there is none.
 
     `state` and `state_shift` are for the last state of each series, and go with `mean` and `mean_shift`.
+    So do `levels` and `level_shift`, by which each subject's level differs from the mean's, if there are subjects.
     """
 
     ar: Array
@@ -59,6 +60,8 @@ class ContinuousDraws(_Draws):
     noise: Array
     state: Array
     state_shift: Array
+    levels: Array
+    level_shift: Array
     kind: str = "continuous"
 
 

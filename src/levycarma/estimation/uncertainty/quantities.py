@@ -10,7 +10,7 @@ from levycarma.estimation.uncertainty.discrete import lag_matrices, window_covar
 from levycarma.estimation.uncertainty.draws import ContinuousDraws, DiscreteDraws
 from levycarma.models.arma import VARMA
 from levycarma.models.discretise import batch_transitions, forgetting_time
-from levycarma.models.transform import companion, noise_loading, to_continuous
+from levycarma.models.transform import companion, monic, noise_loading, to_continuous
 
 _MOST_MODES = 4
 
@@ -36,7 +36,10 @@ class Dynamics(NamedTuple):
     noise: Array
 
 
-def _continuous(ar: Array, ma: Array, noise: Array) -> Dynamics:
+def _continuous(ar: Array, ma: Array, noise: Array, integrated: bool) -> Dynamics:
+    if integrated:  # `sd` is then the level's, over one time unit
+        rates = np.linalg.eigvals(companion(-ar[:, :-1])) if ar.shape[1] > 1 else np.empty((len(ar), 0))
+        return Dynamics(ar, ma, rates, np.linalg.norm(np.linalg.solve(monic(ar)[:, -2], ma[:, -1]), axis=2), noise)
     drifts, beta = companion(-ar), noise_loading(ar, ma)
     rates, sources = np.linalg.eigvals(drifts), (beta @ beta.swapaxes(1, 2))[:, None]
     covariances = batch_transitions(drifts, sources, np.array([forgetting_time(-rates.real.max())]))[1][:, 0, 0]
@@ -75,7 +78,7 @@ def _estimate_and_draws(model: Estimates) -> Dynamics:
     if isinstance(draws, ContinuousDraws):
         drawn = draws.ar, draws.ma, draws.noise[:, : parts[2].shape[1]]
         parts = [np.concatenate(pair) for pair in zip(parts, drawn)]
-    return _continuous(*parts)
+    return _continuous(parts[0], parts[1], parts[2], model.integrated)
 
 
 def _quantity(name: str, kind: str, values: Array) -> Quantity:
@@ -106,6 +109,24 @@ def _modes(rates: Array) -> list[Quantity]:
     return found
 
 
+def _as_physicists_quote(dynamics: Dynamics) -> list[Quantity]:
+    """For a damped random walk or a damped oscillator. The amplitude is the stationary s.d."""
+    ar, sd = dynamics.ar[:, :, 0, 0], dynamics.sd[:, 0]
+    if ar.shape[1] == 1:
+        named = {"time scale": 1 / ar[:, 0], "amplitude": sd, "SF∞": np.sqrt(2) * sd}
+    elif ar.shape[1] == 2:
+        root = np.sqrt(ar[:, 1])
+        named = {
+            "time scale": 2 / ar[:, 0],
+            "amplitude": sd,
+            "undamped period": 2 * np.pi / root,
+            "quality factor": root / ar[:, 0],
+        }
+    else:
+        return []
+    return [_quantity(name, "derived", values) for name, values in named.items()]
+
+
 def quantities(model: Estimates) -> list[Quantity]:
     """Coefficients, memory times, periods, standard deviations and the mean's terms."""
     dynamics, names, draws = _estimate_and_draws(model), model.variables, model.uncertainty
@@ -124,10 +145,19 @@ def quantities(model: Estimates) -> list[Quantity]:
             for one, se in zip(found, model.exact.errors.ar.ravel().tolist())
         ]
     found += _modes(dynamics.rates)
-    for name, values in (("stationary s.d.", dynamics.sd), ("noise s.d.", dynamics.noise)):
+    if model.exact and model.is_stationary and len(names) == 1:
+        found += _as_physicists_quote(dynamics)
+    for name, values in (
+        ("wander s.d." if model.integrated else "stationary s.d.", dynamics.sd),
+        ("noise s.d.", dynamics.noise),
+    ):
         found += [_quantity(label(name, k), "derived", column) for k, column in enumerate(values.T)]
     means = model.seasonality.coefficients[None]
     if draws is not None:
         means = np.concatenate([means, draws.mean + draws.mean_shift, draws.mean - draws.mean_shift])
     terms = [{"1": "level", "t": "trend"}.get(term, term) for term in model.seasonality.terms.names]
-    return found + [_quantity(label(terms[j], k), "mean", means[:, k, j]) for k, j in np.ndindex(means.shape[1:])]
+    return found + [
+        _quantity(label(terms[j], k), "mean", means[:, k, j])
+        for k, j in np.ndindex(means.shape[1:])
+        if j or not model.integrated
+    ]

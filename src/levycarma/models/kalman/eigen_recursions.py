@@ -245,3 +245,40 @@ def covariance_adjoint(
     for i in range(n):
         by_rates[0, i] += rates[0, i]
         by_rates[1, i] += rates[1, i]
+
+
+@kernel
+def smoothed_pushes(
+    keep: Array,
+    turn: Array,
+    rates: Array,
+    reads: Array,
+    loads: Array,
+    steps: Array,
+    gains: Array,
+    pulls: Array,
+    out: Array,
+) -> None:
+    """The log-likelihood's derivative in a constant push along each column of `loads` over each step.
+
+    `pulls` are one column's errors over their variances.
+    """
+    n = len(keep)
+    by_m, integral = np.zeros(n), np.empty(n)
+    for t in range(len(steps) - 1, -1, -1):
+        for k in range(len(reads) - 1, -1, -1):
+            total = pulls[t, k]
+            for i in range(n):
+                total -= gains[t, k, i] * by_m[i]
+            for i in range(n):
+                by_m[i] += total * reads[k, i]
+        for i in range(n):  # (e^(λ·dt) − 1)/λ, transposed
+            a, b, x, y = keep[i, steps[t]], turn[i, steps[t]], rates[0, i], rates[1, i]
+            integral[i] = ((a * x + b * y) * by_m[i] - (b * x - a * y) * by_m[i ^ 1]) / (x * x + y * y)
+        for k in range(loads.shape[1]):
+            out[t, k] = 0.0
+            for i in range(n):
+                out[t, k] += integral[i] * loads[i, k]
+        for i in range(0, n, 2):
+            a, b, c = 1 + keep[i, steps[t]], turn[i, steps[t]], 1 + keep[i + 1, steps[t]]
+            by_m[i], by_m[i + 1] = a * by_m[i] - b * by_m[i + 1], c * by_m[i + 1] + b * by_m[i]

@@ -17,12 +17,17 @@ LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
 class Dynamics(NamedTuple):
-    """dX = drift·X dt + loading·(σ ∘ dN), where Cov dN = covariance·dt."""
+    """dX = drift·X dt + loading·(σ ∘ dN), where Cov dN = covariance·dt.
+
+    If the first block of X is a level that wanders, it starts with the large variances `diffuse`, and `decay_rate`
+    is that of the other modes.
+    """
 
     drift: Array
     loading: Array
     covariance: Array
     decay_rate: float
+    diffuse: Array | None = None
 
 
 class Gradient(NamedTuple):
@@ -60,10 +65,22 @@ class Discretised:
             self._drift, self._loading @ (self._selectors * dynamics.covariance) @ self._loading.T
         )
         self._lengths = np.minimum(schedule.lengths, max(forgetting_time(dynamics.decay_rate), schedule.window or 0))
+        if dynamics.diffuse is not None:  # it never forgets
+            self._lengths[1:] = schedule.lengths[1:]
         self.fs, self.ws = transitions(self._taylor, self._lengths)
-        self.fs[:, :, self.order :] = 0
+        self._leave_out(self.fs, self.ws)
+        if dynamics.diffuse is not None:
+            own = np.flatnonzero(np.equal(*np.triu_indices(d))) if schedule.scaled else 0
+            self.ws[0, own, np.arange(d), np.arange(d)] = dynamics.diffuse
         if continued:
             self.fs[0], self.ws[0] = np.eye(n), 0
+
+    def _leave_out(self, fs: Array, ws: Array) -> None:
+        """Zero the entries that do not come from the dynamics."""
+        fs[:, :, self.order :] = fs[0] = 0
+        if self.dynamics.diffuse is not None:
+            levels = len(self.dynamics.diffuse)
+            ws[0, :, :levels] = ws[0, :, :, :levels] = 0
 
     @cached_property
     def transposed(self) -> Array:
@@ -78,7 +95,7 @@ class Discretised:
     def adjoint(self, by_fs: Array, by_ws: Array) -> tuple[Array, Array, Array]:
         """Derivatives in the drift, the loading and the covariance."""
         order = self.order
-        by_fs[:, :, order:] = 0
+        self._leave_out(by_fs, by_ws)
         by_drift, by_sources = transitions_adjoint(self._taylor, self._lengths, by_fs, by_ws)
         pulled = by_sources @ self._loading
         by_loading = 2 * (pulled @ (self._selectors * self.dynamics.covariance)).sum(axis=0)

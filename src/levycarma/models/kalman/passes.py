@@ -1,11 +1,11 @@
 """The Kalman filter run over several columns at once: the data, and each term of their mean.
 
 There are two routes to the same result. The eigenbasis is quick at any spacing; the general filter is sound near
-repeated roots, takes averages, and wins on long regular series, where its covariances repeat.
+repeated roots, takes averages and wandering levels, and wins on long regular series, whose covariances repeat.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Protocol
 
 import numpy as np
@@ -69,6 +69,9 @@ class Pass(Protocol):
     def states(self, steps: Array) -> tuple[Array, Array]:
         """The filtered means (steps, n, c) and covariances (steps, n, n) of X."""
 
+    def pushes(self) -> Array:
+        """As `Filter.pulls_between_observations`, for the last column."""
+
     def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
         """Of −½ Σ (log variance + error′·weights·error/variance). With `bounds`, each stretch has its own weights."""
 
@@ -97,9 +100,17 @@ class GeneralPass:
         means = np.stack([column[steps + 1, : self.run.system.order] for column in self._means], axis=2)
         return means, self.run.state_at_step(steps)[1]
 
+    def pushes(self) -> Array:
+        return self.run.pulls_between_observations()
+
     def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
         pulls = _pulls(self.errors, weights, bounds, np.empty_like(self.errors))
         return self.run.gradient(list(zip(self._means, self._errors, pulls)))
+
+
+@cache
+def _all_pairs(shape: tuple[int, ...]) -> Array:
+    return np.ones((1, *shape))
 
 
 def padded_size(order: int) -> int:
@@ -116,11 +127,11 @@ class EigenPass:
         real, imaginary, _, vectors, failed = dgeev(dynamics.drift, compute_vl=0)
         self.rates, self.basis = np.zeros((2, n)), np.zeros((n, n))
         nearest = eigenbasis.arrange(real, imaginary, np.ascontiguousarray(vectors), self.rates, self.basis)
-        if failed or not nearest > _NEAREST_ROOTS or not real.max() < 0:
+        if failed or not nearest > _NEAREST_ROOTS or not max(real.tolist()) < 0:
             return
         self.inverse = np.ascontiguousarray(dgetri(*dgetrf(self.basis)[:2])[0])
         self.loads, self.reads = self.inverse[:, : self.order].dot(dynamics.loading), self.basis[:d]
-        self.selectors = pair_selectors(d) if schedule.scaled else np.ones((1, *dynamics.covariance.shape))
+        self.selectors = pair_selectors(d) if schedule.scaled else _all_pairs(dynamics.covariance.shape)
         self.shares = self.selectors * dynamics.covariance
         self.keep, self.turn = np.empty((2, n, len(schedule.lengths)))
         self.stationary, self.size = np.empty((len(self.shares), n, n)), (0,) * n
@@ -151,6 +162,21 @@ class EigenPass:
         means = means.reshape(len(steps), len(self.size), -1)[..., : len(self.errors)]
         return basis @ means, basis @ self.covariances[steps] @ basis.T
 
+    def pushes(self) -> Array:
+        out, pulls = np.empty((len(self.gains), self.loads.shape[1])), self.errors[-1] / self.variances
+        eigen_recursions.smoothed_pushes(
+            self.keep,
+            self.turn,
+            self.rates,
+            self.reads,
+            self.loads,
+            self.columns.schedule.steps,
+            self.gains,
+            pulls,
+            out,
+        )
+        return out[1:]
+
     def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
         (lengths, scales, variances), steps, order = self.columns.by_step, self.columns.schedule.steps, self.order
         pulls = _pulls(self.errors, weights, bounds, np.zeros(self._errors.shape))
@@ -178,6 +204,10 @@ def run_pass(
 ) -> Pass:
     """By the quicker route that is good to about `accuracy` nats. `noise` (d,) adds to the measurement variances."""
     modal, general = columns.costs(padded_size(len(dynamics.drift)))
-    if modal < general and (run := EigenPass(dynamics, columns, noise)).rounding < accuracy:
+    if (
+        modal < general
+        and dynamics.diffuse is None
+        and (run := EigenPass(dynamics, columns, noise)).rounding < accuracy
+    ):
         return run
     return GeneralPass(dynamics, columns, noise, tolerance)

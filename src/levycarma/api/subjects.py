@@ -1,0 +1,105 @@
+"""Results of a pooled model, subject by subject."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from levycarma.api.forecast import Forecast
+from levycarma.data.series import distinct_name
+from levycarma.estimation.estimates import Estimates
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+
+class KeyedFiles(NamedTuple):
+    """Files of which only the rows with this value of the key column count."""
+
+    files: list[Any]
+    key: str
+    value: str
+
+
+def stacked(key: str, parts: Mapping[str, "xr.Dataset"]) -> "xr.Dataset":
+    """Datasets over each subject's own times, end to end along `row`, with the subject as a coordinate."""
+    import xarray as xr
+
+    first = next(iter(parts.values()))
+    time, row, key = (distinct_name(name, list(map(str, first))) for name in ("time", "row", key))
+    named = [
+        part.assign_coords({key: (time, [name] * part.sizes[time])}).swap_dims({time: row})
+        for name, part in parts.items()
+    ]
+    return xr.concat(named, row, data_vars="all", coords="different", compat="equals")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecasts(Mapping[str, Forecast]):
+    """Each subject's `Forecast` by its name. Its own methods give all at once, along a dimension named `key`."""
+
+    key: str
+    parts: dict[str, Forecast]
+
+    def __getitem__(self, name: object) -> Forecast:
+        return self.parts[str(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.parts)
+
+    def __len__(self) -> int:
+        return len(self.parts)
+
+    def __repr__(self) -> str:
+        return f"<Forecasts of {len(self)} series by {self.key}>"
+
+    def _joined(self, result: Callable[[Forecast], Any]) -> Any:
+        import xarray as xr
+
+        found = [result(part) for part in self.parts.values()]
+        # Each has its own times, so they line up by lead.
+        found = [one.swap_dims({one["lead"].dims[0]: "lead"}) if "lead" in one.coords else one for one in found]
+        return xr.concat(
+            found,
+            xr.DataArray(np.array(list(self.parts)), dims=self.key, name=self.key),
+            coords="different",
+            compat="equals",
+        )
+
+    @property
+    def ensemble(self) -> "xr.Dataset":
+        return self._joined(lambda part: part.ensemble)
+
+    @property
+    def mean(self) -> "xr.Dataset":
+        return self._joined(lambda part: part.mean)
+
+    def quantiles(self, *levels: Any) -> "xr.Dataset":
+        return self._joined(lambda part: part.quantiles(*levels))
+
+    def probability(self, *arguments: Any, **keywords: Any) -> "xr.DataArray":
+        return self._joined(lambda part: part.probability(*arguments, **keywords))
+
+    def total(self, *arguments: Any, **keywords: Any) -> "xr.DataArray":
+        return self._joined(lambda part: part.total(*arguments, **keywords))
+
+    def plot(self) -> "Figure":
+        """The first subject's fan chart."""
+        name, first = next(iter(self.parts.items()))
+        return first.plot(f"{self.key} {name}")
+
+
+def own_rows(model: Estimates, name: str, regressors: Any) -> Any:
+    """A subject's regressors: its rows of a table that has the key column, or else what all subjects share."""
+    if model.panel is None:
+        return regressors
+    key = model.panel.key
+    if isinstance(regressors, Mapping) and name in map(str, regressors):
+        return next(own for other, own in regressors.items() if str(other) == name)
+    if key in getattr(regressors, "columns", ()):
+        return regressors[regressors[key].astype(str) == name].drop(columns=key)
+    files = regressors if isinstance(regressors, list) else [regressors]
+    return KeyedFiles(files, key, name) if all(isinstance(one, str | os.PathLike) for one in files) else regressors

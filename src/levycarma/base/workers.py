@@ -1,0 +1,111 @@
+"""Work in other processes, any of which may die without harming the rest.
+
+`multiprocessing` will not do: its pools break when a worker dies, forking is unsafe beside threads, and spawning
+runs the user's script again unless it has a main guard.
+"""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Any
+
+THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_START = "import sys; sys.path[:] = sys.argv[1:]; from levycarma.base.workers import serve; serve()"
+_LONGEST_WARM_UP = 60.0  # seconds
+
+
+@dataclass(frozen=True)
+class Death:
+    """Takes the place of a result whose process ended first."""
+
+    status: int
+
+    def __str__(self) -> str:
+        return f"was killed by signal {-self.status}" if self.status < 0 else f"ended with status {self.status}"
+
+
+def available_cores() -> int:
+    """On a cluster, those of the job and not of the node."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def serve() -> None:
+    """A worker's life. It ends with its input, and so with its parent."""
+    with contextlib.suppress(EOFError, BrokenPipeError), open(os.dup(1), "wb") as results:
+        os.dup2(2, 1)  # so that a stray print cannot spoil a result
+        while True:
+            pickle.dump(pickle.load(sys.stdin.buffer)(), results)
+            results.flush()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-c", _START, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | dict.fromkeys((*THREAD_POOLS, "NUMBA_NUM_THREADS"), "1"),
+            start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers
+        )
+
+    def run(self, task: bytes) -> Any:
+        assert self.process.stdin and self.process.stdout
+        try:
+            self.process.stdin.write(task)
+            self.process.stdin.flush()
+            return pickle.load(self.process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return Death(self.process.wait())
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def close(self) -> None:
+        for pipe in filter(None, (self.process.stdin, self.process.stdout)):
+            with contextlib.suppress(OSError):
+                pipe.close()
+
+
+def in_processes(
+    tasks: Iterable[tuple[Any, Callable[[], Any]]], cores: int, warmed: Callable[[Any], bool]
+) -> Generator[tuple[Any, Any], None, None]:
+    """For pairs of a label and a picklable function, each label with its result or a `Death`, as they finish.
+
+    A task is taken only when a worker is free. One worker runs alone until a result has `warmed` the compile cache.
+    """
+    waiting, alone_until = iter(tasks), time.monotonic() + _LONGEST_WARM_UP
+    workers: list[_Worker] = []
+    running: dict[Future[Any], tuple[Any, _Worker]] = {}
+    threads = ThreadPoolExecutor(cores)
+    try:
+        while True:
+            alone = max(alone_until - time.monotonic(), 0)
+            while len(running) < (1 if alone else cores) and (task := next(waiting, None)):
+                busy = [worker for _, worker in running.values()]
+                if len(busy) == len(workers):
+                    workers.append(_Worker())
+                worker = next(one for one in workers if one not in busy)
+                running[threads.submit(worker.run, pickle.dumps(task[1]))] = task[0], worker
+            if not running:
+                return
+            for future in wait(running, alone or None, FIRST_COMPLETED).done:
+                (label, worker), result = running.pop(future), future.result()
+                if isinstance(result, Death):
+                    workers.remove(worker)
+                    worker.close()
+                elif warmed(result):
+                    alone_until = 0
+                yield label, result
+    finally:
+        for worker in workers:
+            worker.stop()
+        threads.shutdown()
+        for worker in workers:
+            worker.close()

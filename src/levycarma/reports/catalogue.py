@@ -1,0 +1,56 @@
+"""`catalogue.csv`: a row for each object."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from levycarma.base.errors import InputError
+from levycarma.base.files import PathLike, write_csv
+from levycarma.data.series import distinct_name
+
+Row = dict[str, Any]
+_FIRST = ("name", "status", "observations", "order", "loglike", "bic")
+_LAST = ("warnings", "notes", "reason", "model")
+_ENDINGS = ("", "_low", "_high")
+
+
+def catalogue_table(rows: Sequence[Row]) -> tuple[list[str], Iterator[list[Any]]]:
+    """The columns, and each row's cells. An object has none for a quantity that its model lacks."""
+    quantities = list(dict.fromkeys(one[0] for row in rows for one in row.get("estimates", ())))
+    marked = any(row.get("simulated") for row in rows)
+    columns = list(_FIRST)
+    for quantity in quantities:
+        for ending in _ENDINGS:  # a regressor may have any name
+            columns.append(distinct_name(quantity + ending, [*columns, *_LAST, "data"]))
+
+    def cells(row: Row) -> list[Any]:
+        own = {name: [float(number) for number in numbers] for name, *numbers in row.get("estimates", ())}
+        estimates = [number for name in quantities for number in own.get(name, [math.nan] * len(_ENDINGS))]
+        mark = ["simulated" if row.get("simulated") else None] * marked
+        return [*map(row.get, _FIRST), *estimates, *(row.get(key) or None for key in _LAST), *mark]
+
+    return [*columns, *_LAST, *["data"] * marked], map(cells, rows)
+
+
+def write_catalogue(path: PathLike, rows: Sequence[Row]) -> None:
+    columns, cells = catalogue_table(rows)
+    endless = (math.inf, -math.inf)  # which would otherwise be written as missing
+    write_csv(path, columns, ([str(cell) if cell in endless else cell for cell in row] for row in cells))
+
+
+def tally(rows: Sequence[Row]) -> str:
+    failed, warned = sum(row["status"] == "failed" for row in rows), sum(bool(row.get("warnings")) for row in rows)
+    earlier = sum(bool(row.get("resumed")) for row in rows)
+    return (
+        f"Fitted {len(rows) - failed:,} of {len(rows):,} objects{f' ({earlier:,} in an earlier run)' * bool(earlier)}:"
+        f" {warned:,} with warnings, and {failed:,} failed."
+        + " Simulated data."
+        * any(row.get("simulated", False) for row in rows)
+    )
+
+
+def require_a_fit(rows: Sequence[Row]) -> None:
+    if not rows:
+        raise InputError("The data hold no object. Check the files, and the column that names the objects.")
+    if all(row["status"] == "failed" for row in rows):
+        raise InputError(f"None of {len(rows):,} objects could be fitted. For {rows[0]['name']!r}: {rows[0]['reason']}")

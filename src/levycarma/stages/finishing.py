@@ -1,0 +1,137 @@
+"""From the chosen likelihood fit to a whole model: its mean, errors, drivers, last states and warnings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import NumericalError
+from levycarma.data.series import Series
+from levycarma.estimation.components import determine_beta
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.exact.drivers import Drivers, fit_drivers
+from levycarma.estimation.exact.inference import noise_gain, sandwich_errors, troubles
+from levycarma.estimation.exact.ladder import Candidate
+from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.problem import Problem
+from levycarma.estimation.exact.restricted import Integrated
+from levycarma.estimation.exact.results import Coefficients, ExactFit
+from levycarma.estimation.noise import fit_noise
+from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.series_records import Excerpt, Layout, Panel, State, Subject
+from levycarma.estimation.volatility import Volatility
+from levycarma.stages import euler
+
+_NOT_WHITE = 1e-3
+
+
+def _means(first: Seasonality, problem: Problem, found: Integrated) -> tuple[Array, Array]:
+    """Each series' generalised least-squares correction to the first guess (series, d, terms), and a factor of its
+    covariance (series, columns, d, terms)."""
+    count = len(problem.objective.last_steps)
+    if (basis := problem.mean) is None:
+        return np.zeros((count, *first.coefficients.shape)), np.zeros((count, 0, *first.coefficients.shape))
+    moves, spreads = (
+        basis.coefficients(part, problem.units) for part in (found.coefficients, found.spread.swapaxes(1, 2))
+    )
+    return np.broadcast_to(moves, (count, *moves.shape[1:])), np.broadcast_to(spreads, (count, *spreads.shape[1:]))
+
+
+def _panel(series: Series, mean: Seasonality, levels: Array, spreads: Array, states: Sequence[State]) -> Panel:
+    subjects = []
+    for i, name in enumerate(series.group_names):
+        own = series.group(i)
+        excerpt = Excerpt.of(own, own.values - mean(own.times, own.regressors) - levels[i])
+        count = int(np.isfinite(own.values).any(axis=1).sum())
+        subjects.append(
+            Subject(name, float(own.times[0]), count, levels[i], spreads[i, ..., 0], states[i], Layout.of(own), excerpt)
+        )
+    return Panel(series.group_key, tuple(subjects))
+
+
+def _warnings(problem: Problem, chosen: Candidate, errors: Parameters, drivers: Drivers) -> list[str]:
+    warnings = list(troubles(chosen.point, problem.nyquist, problem.span).values())
+    if chosen.summary.whiteness < _NOT_WHITE:
+        warnings.append(
+            "The innovations are correlated, so this model misses some of the dynamics and its intervals may be off."
+            " Try higher orders with --select bic, and check with `levycarma verify`."
+        )
+    if np.isnan(errors.vector).any():
+        warnings.append(
+            "The likelihood is flat in some direction, so some coefficients are not determined. Lower the order."
+        )
+    if problem.mean is not None and noise_gain(problem.searched(chosen.summary.p), chosen.point) > 2 + len(
+        problem.units
+    ):
+        warnings.append(
+            "The data look like a signal plus white noise, which shortens the fitted memory. Try --measurement-noise."
+        )
+    if not determine_beta(drivers.recovered):
+        warnings.append("Two or more drivers are close to normal, so only ββ′ is determined, not β.")
+    if not problem.regular and not all(law.gaussian_limit for law in drivers.recovered):
+        warnings.append("With irregular times the drivers' tails are approximate: the steps are smoothed unequally.")
+    if problem.mean is not None and not problem.mean.complete:
+        warnings.append(
+            "At this size only the level and the trend are fitted with the dynamics; other terms are by least squares."
+        )
+    return warnings
+
+
+def finish(
+    problem: Problem, series: Series, first: Seasonality, volatility: Volatility, candidates: Sequence[Candidate],
+    chosen: Candidate, ks_replicates: int,
+) -> Estimates:  # fmt: skip
+    """The problem's anomalies are `series` less the `first` guess at the mean and any subjects' own averages."""
+    parameters = chosen.point.parameters.with_positive_diagonal()
+    result = problem.restricted.run(parameters)
+    objective = result and problem.restricted.without_mean(result[1])
+    if result is None or objective is None or (last := objective.run(parameters)) is None:
+        raise NumericalError("The likelihood is lost to rounding at the estimates. Lower the order.")
+    errors, drivers = sandwich_errors(objective, parameters), fit_drivers(problem, parameters, last[0])
+    warnings = _warnings(problem, chosen, errors, drivers)
+    estimate, errors = problem.in_data_units(parameters), problem.in_data_units(errors)
+
+    moves, spreads = _means(first, problem, result[1])
+    spread, mean = spreads.mean(axis=0), replace(first, coefficients=first.coefficients + moves.mean(axis=0))
+    mean = replace(
+        mean, standard_errors=np.where(spread.any(axis=0), np.linalg.norm(spread, axis=0), first.standard_errors)
+    )
+    sizes, ends = problem.state_units(len(estimate.ar)), series.times[series.bounds[1:] - 1].tolist()
+    states = [
+        State(time, x[:, 0] * sizes, p * np.outer(sizes, sizes))
+        for time, x, p in zip(ends, *last[0].states(objective.last_steps))
+    ]
+    panel = None
+    if series.groups is not None:
+        levels = euler.group_means(series, series.values - first(series.times, series.regressors)) + moves[..., 0]
+        mean.coefficients[:, 0] += levels.mean(axis=0) - moves[..., 0].mean(axis=0)
+        panel = _panel(series, mean, levels - levels.mean(axis=0), spreads, states)
+
+    exact = ExactFit(
+        averaged=chosen.averaged,
+        estimate=Coefficients(estimate.ar, estimate.ma, estimate.factor, estimate.noise),
+        errors=Coefficients(errors.ar, errors.ma, errors.factor, errors.noise),
+        chosen=chosen.summary,
+        orders=tuple(other.summary for other in candidates if other.averaged == chosen.averaged),
+        warnings=tuple(warnings),
+        recovered=drivers.recovered,
+        retention=drivers.retention,
+        mean_spread=spread if len(spread) else None,
+        window=problem.window and problem.window * problem.step,
+    )
+    return Estimates(
+        method="exact",
+        loglike=chosen.summary.loglike,
+        notes=series.notes,
+        mcarma=replace(estimate, factor=estimate.factor @ drivers.rotation).model(),
+        seasonality=mean,
+        volatility=volatility,
+        noise=fit_noise(objective.innovations(*last), ks_replicates),
+        drivers=drivers.laws,
+        state=states[int(np.argmax(ends))],
+        exact=exact,
+        integrated=problem.integrated,
+        panel=panel,
+        **euler.describe(series),
+    )
