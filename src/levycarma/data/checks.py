@@ -33,7 +33,7 @@ def _where_regressors_are_known(series: Series) -> tuple[Series, str]:
     if not rows.any():
         return series, ""
     names = some([repr(series.regressor_names[j]) for j in np.flatnonzero(unknown.any(axis=0))])
-    count, first = int(seen[rows].sum()), series.clock.labels(series.times[np.argmax(rows)])[0]
+    count, first = int(seen[rows].sum()), series.when(int(np.argmax(rows)))
     note = (
         f"{count:,} {'value is' if count == 1 else 'values are'} left out where a regressor ({names}) is missing, the"
         f" first at {first}."
@@ -51,6 +51,7 @@ def checked(series: Series) -> Series:
     n, d = series.values.shape
     refuse_size(n, d, 1)
     needed, gaps = max(FEWEST_ROWS, 3 * d + 3), []
+    own_times = d > 1 and not series.regular and 2 * len(complete_rows(series.values)) < n
     for name, column in zip(series.names, series.values.T):
         seen = column[np.isfinite(column)]
         if len(seen) < needed:
@@ -63,10 +64,19 @@ def checked(series: Series) -> Series:
             )
         if not 1e-100 < seen.std() < 1e100:
             raise InputError(f"The values of {name!r} are too large or too small to square. Rescale the column.")
-        if len(seen) < n:
+        if series.groups is not None:
+            groups = series.groups[np.isfinite(column)]
+            if not np.diff(seen)[np.diff(groups) == 0].any():
+                raise InputError(
+                    f"The column {name!r} is constant within each {series.group_key or 'group'}, so it shows no"
+                    " dynamics. Leave it out with --columns, or check --by."
+                )
+        if len(seen) < n and own_times:
+            gaps.append(f"{name} has {len(seen):,}")
+        elif len(seen) < n:
             gaps.append(
-                f"{name} lacks {n - len(seen):,} values, the first at"
-                f" {series.clock.labels(series.times[np.argmax(np.isnan(column))])[0]}"
+                f"{name} lacks {n - len(seen):,} values, the first at {series.when(int(np.argmax(np.isnan(column))))}"
             )
     _refuse_collinear(series)
-    return replace(series, notes=(*series.notes, f"Gaps are kept as gaps: {'; '.join(gaps)}.")) if gaps else series
+    lead = f"The variables have their own times, {n:,} in all" if own_times else "Gaps are kept as gaps"
+    return series.noted(f"{lead}: {'; '.join(gaps)}.") if gaps else series

@@ -18,11 +18,9 @@ def refuse_rows(rows: int, what: str) -> None:
         )
 
 
-def refuse_size(rows: int, variables: int, order: int) -> None:
+def refuse_size(rows: int, variables: int, order: int, remedy: str = "Choose some with --columns.") -> None:
     if variables > MOST_VARIABLES:
-        raise InputError(
-            f"There are {variables} variables, and the limit is {MOST_VARIABLES}. Choose some with --columns."
-        )
+        raise InputError(f"There are {variables} variables, and the limit is {MOST_VARIABLES}. {remedy}")
     if order > MOST_ORDER:
         raise InputError(f"The order p is {order}, and the limit is {MOST_ORDER}. Choose a lower one.")
     refuse_rows(rows, "The series")

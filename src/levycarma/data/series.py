@@ -87,7 +87,7 @@ class Series:
         """Where a value came from, for a message."""
         j = self.names.index(variable) if isinstance(variable, str) else variable
         when = self.when(row) if self.clock.origin else f"time {self.when(row)}"
-        if self.origins is None or np.isnan(self.origins[row, j]).any():
+        if self.origins is None or self.origins.shape[:2] != self.values.shape or np.isnan(self.origins[row, j]).any():
             return when
         source, number = self.origins[row, j].astype(int)
         return f"{self.sources[source]}, row {number} ({when})"

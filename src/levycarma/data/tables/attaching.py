@@ -13,6 +13,7 @@ from levycarma.data.series import Series
 from levycarma.data.tables.alignment import values_at
 from levycarma.data.tables.columns import Column, labelled, sheet_columns
 from levycarma.data.tables.join import shared_clock
+from levycarma.data.tables.keys import row_sets
 from levycarma.data.tables.objects import Index, object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
@@ -104,7 +105,7 @@ def _row_for_row(column: Column, variables: Sequence[Column]) -> Column:
             f"The regressor {column.name!r} has {len(column.values):,} rows, and the data have {len(rows.values):,}."
             " Give it a value for each row, or give both their times."
         )
-    return replace(rows, name=column.name, values=column.values, place=column.place)
+    return replace(rows, name=column.name, values=column.values, errors=None, place=column.place)
 
 
 def _compare_steps(parts: Sequence[Column], series: Series, notes: list[str]) -> None:
@@ -154,12 +155,41 @@ def _on_rows(parts: list[Column], series: Series, variables: Sequence[Column], f
     return values
 
 
-def with_regressors(series: Series, variables: Sequence[Column], regressors: Sequence[Column], free: bool) -> Series:
-    """`series` is the join of `variables`. If `free`, rows are paired in order where only one side has times."""
+def _on_groups(
+    parts: list[Column], series: Series, variables: Sequence[Column], labels: Sequence[str], notes: list[str]
+) -> Array:
+    """Each group has the regressor's rows of its own key; rows without a key serve all groups."""
+    if any(part.times is None for part in parts):
+        raise InputError(f"The regressor {parts[0].name!r} has no times. Give it times, or a value for each row.")
+    if all(part.groups is None for part in parts):
+        return _on_rows(parts, series, variables, False, notes)
+    sets = [dict(zip(labels, row_sets(part.group_numbers()))) for part in parts]
+    values, none = [], np.empty(0, dtype=int)
+    for i, name in enumerate(series.group_names):
+        own = [part if part.groups is None else part.rows(rows.get(name, none)) for part, rows in zip(parts, sets)]
+        own = [replace(part, groups=None) for part in own]
+        values.append(values_at(own, series.clock, series.step, series.group(i).times, notes))
+    return np.concatenate(values)
+
+
+def with_regressors(
+    series: Series, variables: Sequence[Column], regressors: Sequence[Column], free: bool, labels: Sequence[str] = ()
+) -> Series:
+    """`series` is the join of `variables`. If `free`, rows are paired in order where only one side has times.
+
+    `labels` name the columns' groups.
+    """
     notes: list[str] = []
     groups = [[c for c in regressors if c.name == name] for name in dict.fromkeys(c.name for c in regressors)]
-    values = np.column_stack([_on_rows(parts, series, variables, free, notes) for parts in groups])
+    values = np.column_stack(
+        [
+            _on_groups(parts, series, variables, labels, notes)
+            if labels
+            else _on_rows(parts, series, variables, free, notes)
+            for parts in groups
+        ]
+    )
     names, _ = labelled([parts[0] for parts in groups])
     if set(names) & set(series.names):
         names = tuple(parts[0].name for parts in groups)
-    return replace(series, regressors=values, regressor_names=names).noted(*notes)
+    return replace(series, regressors=values, regressor_names=names).noted(*dict.fromkeys(notes))

@@ -12,6 +12,18 @@ from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
 
 _NAME_AND_UNIT = re.compile(r"(.+?) *[\[(]([^\[\]()]{1,20})[\])]")
+FLAG_NAME = re.compile(r"(^|[\W_])(flags?|qc|qa|qf|quality|qual|status|code|cd)($|[\W_\d])|flag$", re.IGNORECASE)
+_KEY_NAME = re.compile(
+    r"(.*[\W_])?id|id[\W_].*|[opsuf]id|(band|passband|filter|filt|subject|subj|participant|patient|person|individual|"
+    r"animal|object|obj|star|target|station|stn|site|group|series|ticker|symbol|country|firm|variable|parameter)"
+    r"[\W_]?(id|name|no|nr|number|code)?|(source|user|sensor|device|unit)id|name",
+    re.IGNORECASE,
+)
+
+
+def is_key_name(name: str) -> bool:
+    """Whether a column is named as one that tells series apart."""
+    return bool(_KEY_NAME.fullmatch(name)) and not re.search("flag|qual|status|qc|weather|day", name, re.IGNORECASE)
 
 
 def matches(requested: str, header: str) -> bool:
@@ -34,6 +46,14 @@ def mostly(test: Any, cells: Any, missing: Sequence[str | float] = ()) -> bool:
     return 2 * sum(bool(test(cell)) for cell in present) > len(present)
 
 
+def find_column(sheet: Sheet, request: str) -> list[int]:
+    """The columns of this name, or else the one at this position."""
+    exact = [j for j, name in enumerate(sheet.names) if name == request.strip()]
+    named = [j for j, name in enumerate(sheet.names) if matches(request, name)]
+    placed = [j for j in range(len(sheet.names)) if str(sheet.position(j) or "") == request.strip()]
+    return exact or named or placed
+
+
 class Cells:
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.sheet, self.options, self.notes = sheet, options, list(sheet.notes)
@@ -48,11 +68,7 @@ class Cells:
         self._numbers: dict[int, Array] = {}
 
     def find(self, request: str) -> list[int]:
-        """The columns of this name, or else the one at this position."""
-        exact = [j for j, name in enumerate(self.sheet.names) if name == request.strip()]
-        named = [j for j, name in enumerate(self.sheet.names) if matches(request, name)]
-        placed = [j for j in range(len(self.sheet.names)) if str(self.sheet.position(j) or "") == request.strip()]
-        return exact or named or placed
+        return find_column(self.sheet, request)
 
     def place(self, j: int) -> Place:
         sheet = self.sheet

@@ -12,28 +12,62 @@ from levycarma.data.limits import refuse_rows
 from levycarma.data.series import Series, some
 from levycarma.data.tables.columns import Column, labelled, without_skipped_times
 from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.panels import shared_times
 from levycarma.data.tables.spacing import common_step, dated_grid, numeric_grid
 
 
-def in_time_order(parts: Sequence[Column], notes: list[str]) -> Column:
-    """The columns of one name as one. Repeats of a time must agree."""
-    times = np.concatenate([np.asarray(part.times) for part in parts])
-    values = np.concatenate([part.values for part in parts])
+def _stacked(parts: Sequence[Column]) -> Column:
     starts = np.cumsum([0, *(len(part.values) for part in parts)])
-    order = np.lexsort((np.isnan(values), times))
-    instants, first, group = np.unique(times[order], return_index=True, return_inverse=True)
-    kept = order[first]
-    clash = np.isfinite(values[order]) & ~np.isclose(values[order], values[kept[group]], rtol=1e-12, atol=0)
+
+    def place(i: int) -> str:
+        k = int(np.searchsorted(starts, i, "right")) - 1
+        return parts[k].place(i - starts[k])
+
+    arrays = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        if all(getattr(part, name) is not None for part in parts)
+        else None
+        for name in ("times", "values", "errors", "origins", "groups")
+    }
+    return replace(parts[0], place=place, utc=None, pivots=None, **arrays)  # type: ignore[arg-type]
+
+
+def _firsts(*keys: Array) -> Array:
+    """Which rows differ from the row before in some key."""
+    return np.logical_or.reduce([np.diff(key, prepend=np.nan) != 0 for key in keys])
+
+
+def in_time_order(parts: Sequence[Column], notes: list[str]) -> Column:
+    """The columns of one name as one, sorted by group and time. Repeats of a time must agree, or have error bars."""
+    column = _stacked(parts)
+    ties = (np.isnan(column.values),) if column.errors is None else (column.errors, column.values)
+    column = column.rows(np.lexsort((*ties, np.asarray(column.times), column.group_numbers())))
+    values, errors = column.values, np.zeros(len(column.values)) if column.errors is None else column.errors
+    new = _firsts(np.asarray(column.times), column.group_numbers())
+    first, instant = np.flatnonzero(new), np.cumsum(new) - 1
+    exact = np.bincount(instant, errors == 0)[instant] > 0
+    clash = exact & np.isfinite(values) & ~np.isclose(values, values[first[instant]], rtol=1e-12, atol=0)
     if clash.any():
-        pair = kept[group[np.argmax(clash)]], order[np.argmax(clash)]
-        one, other = (parts[k].place(i - starts[k]) for i, k in zip(pair, np.searchsorted(starts, pair, "right") - 1))
+        one, other = first[instant[np.argmax(clash)]], int(np.argmax(clash))
         raise InputError(
-            f"Conflicting duplicates: {one} has {values[pair[0]]:g}, and {other} has {values[pair[1]]:g} for the same"
-            " time. Keep one of the rows; if clocks changed, give --timezone."
+            f"Conflicting duplicates: {column.place(one)} has {values[one]:g}, and {column.place(other)} has"
+            f" {values[other]:g} for the same time. Keep one of the rows; if clocks changed, give --timezone."
         )
-    if len(instants) < len(times):
-        notes.append(f"{len(times) - len(instants)} repeated rows of {parts[0].name} agree and are counted once.")
-    return replace(parts[0], times=instants, values=values[kept])
+    # A row that is there twice, as where files overlap, is one measurement.
+    further = ~new & ~exact & np.isfinite(values) & _firsts(values, errors)
+    if copies := int((~new & ~further).sum()):
+        notes.append(f"{copies} repeated rows of {column.name} agree and are counted once.")
+    kept = column.rows(first)
+    if not further.any():
+        return kept
+    notes.append(f"{further.sum()} values of {column.name} repeat a time, and are combined by inverse variance.")
+    shared = np.unique(instant[further])
+    rows = np.flatnonzero((new | further) & np.isin(instant, shared))
+    weights = errors[rows] ** -2.0
+    total = np.bincount(instant[rows], weights)[shared]
+    kept.values[shared] = np.bincount(instant[rows], weights * values[rows])[shared] / total
+    np.asarray(kept.errors)[shared] = total**-0.5
+    return kept
 
 
 def daily_means(column: Column, notes: list[str]) -> Column:
@@ -52,7 +86,8 @@ def daily_means(column: Column, notes: list[str]) -> Column:
             f"{column.name} is averaged to days, to join the daily data; {np.isnan(means).sum()} incomplete days are"
             " left empty."
         )
-    return replace(column, times=days * DAY, values=means, clock=Clock())
+    errors = None if column.errors is None else np.sqrt(np.add.reduceat(column.errors**2, first)) / counts
+    return replace(column.rows(first), times=days * DAY, values=means, errors=errors, clock=Clock())
 
 
 def _in_row_order(columns: Sequence[Column], options: ReadOptions) -> list[Column]:
@@ -91,6 +126,55 @@ def shared_clock(columns: Sequence[Column]) -> Clock:
     return max(zoned or clocks, key=lambda clock: (clock.zone is not None, clock.unit != "step"))
 
 
+def _filled(columns: Sequence[Column], rows: Sequence[Array], times: Array, clock: Clock, step: float) -> Series:
+    """The series that has each column's values in its `rows`."""
+
+    def table(name: str, *shape: int) -> Array:
+        full = np.full((len(times), len(columns), *shape), np.nan)
+        for j, column in enumerate(columns):
+            full[rows[j], j] = getattr(column, name)
+        return full
+
+    values = table("values")
+    errors = None if columns[0].errors is None else np.where(np.isnan(values), np.nan, table("errors"))
+    return Series(times, values, *labelled(columns), clock, step, errors=errors, origins=table("origins", 2))
+
+
+def _finished(series: Series, regular: bool, present: Array) -> Series:
+    if not regular:
+        return series.noted(f"The times are irregular; the median step is {series.step:.4g} {series.clock.name}s.")
+    return series.without_leap_days() if _skips_leap_days(series, present) else series
+
+
+def _with_own_times(columns: Sequence[Column], calendar: str | None, known: Clock, names: Sequence[str]) -> Series:
+    """For pivoted variables, and for the groups with these `names`. Only times that have a value are kept."""
+    columns = [column.rows(np.flatnonzero(np.isfinite(column.values))) for column in columns]
+    # Complex numbers sort by their real part first.
+    keys = [column.group_numbers() + 1j * np.asarray(column.times) for column in columns]
+    if not len(rows := np.unique(np.concatenate(keys))):
+        raise InputError(f"There are no values of {some([column.name for column in columns])}. Check --columns.")
+    clock, times, step, regular = shared_times(columns, rows.imag, rows.real, calendar, Clock(unit=known.unit))
+    if calendar and np.ptp(rows.imag % DAY):
+        clock = replace(clock, zone=known.zone, offsets=known.offsets, wall_times=known.wall_times)
+    series = _filled(columns, [np.searchsorted(rows, key) for key in keys], times, clock, step)
+    if names:
+        series = replace(series, groups=rows.real, group_names=tuple(names)).rows(slice(None))
+        if empty := sorted(set(names) - set(series.group_names)):
+            series = series.noted(f"Groups without values are left out: {some(empty)}.")
+    series = series.with_empty_rows() if regular else series
+    return _finished(series, regular, np.isfinite(series.values).any(axis=1))
+
+
+def _with_zero_errors(columns: list[Column], notes: list[str]) -> list[Column]:
+    """All with errors, or none."""
+    bare = [column for column in columns if column.errors is None]
+    if len(bare) in (0, len(columns)):
+        return columns
+    names = some(list(dict.fromkeys(column.name for column in bare)))
+    notes.append(f"Values of {names} that have no column of errors are taken as exact.")
+    return [replace(c, errors=0 * np.abs(c.values)) if c.errors is None else c for c in columns]
+
+
 def _on_grid(columns: Sequence[Column], calendar: str | None, known: Clock) -> Series:
     instants = np.unique(np.concatenate([np.asarray(column.times) for column in columns]))
     if calendar is None:
@@ -106,18 +190,16 @@ def _on_grid(columns: Sequence[Column], calendar: str | None, known: Clock) -> S
         rows, times = positions.astype(int), np.arange(positions[-1] + 1) * step + (0 if calendar else instants[0])
     else:
         rows, times, step = np.arange(len(instants)), positions, float(np.median(np.diff(positions)))
-    values = np.full((len(times), len(columns)), np.nan)
-    for j, column in enumerate(columns):
-        values[rows[np.searchsorted(instants, np.asarray(column.times))], j] = column.values
-    series = Series(times, values, *labelled(columns), clock, step)
-    if not regular:
-        return series.noted(f"The times are irregular; the median step is {step:.4g} {clock.name}s.")
-    return series.without_leap_days() if _skips_leap_days(series, np.isin(np.arange(len(times)), rows)) else series
+    places = [rows[np.searchsorted(instants, np.asarray(column.times))] for column in columns]
+    return _finished(_filled(columns, places, times, clock, step), regular, np.isin(np.arange(len(times)), rows))
 
 
-def join(columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] = ()) -> Series:
-    """Columns of one name continue each other; those of different names become variables."""
+def join(
+    columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] = (), groups: Sequence[str] = ()
+) -> Series:
+    """Columns of one name continue each other; those of different names become variables. `groups` are names."""
     said, columns = list(dict.fromkeys(notes)), [without_skipped_times(column) for column in columns]
+    columns = _with_zero_errors(columns, said)
     if all(column.times is None for column in columns):
         columns = _in_row_order(columns, options)
     kinds = {
@@ -129,6 +211,9 @@ def join(columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] =
     merged = [
         in_time_order([c for c in columns if c.name == name], said) for name in dict.fromkeys(c.name for c in columns)
     ]
+    if groups or options.pivot is not None:
+        series = _with_own_times(merged, merged[0].calendar, shared_clock(columns), groups)
+        return replace(series, notes=(*said, *series.notes))
     calendar, steps = merged[0].calendar, [common_step(np.asarray(column.times)) for column in merged]
     if calendar and max(steps) == DAY and len({np.asarray(column.times).tobytes() for column in merged}) > 1:
         columns = merged = [daily_means(column, said) for column in merged]

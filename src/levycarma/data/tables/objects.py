@@ -1,5 +1,6 @@
 """Columns from pandas and xarray objects and from arrays."""
 
+import re
 from dataclasses import replace
 from typing import Any
 from zoneinfo import available_timezones
@@ -11,12 +12,13 @@ from levycarma.base.errors import InputError
 from levycarma.data.cf import as_meant
 from levycarma.data.clock import EPOCH, calendar_name
 from levycarma.data.series import some
-from levycarma.data.tables.cells import matches
+from levycarma.data.tables.cells import is_key_name, matches
 from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
 
 Index = tuple[Array, str | None]
+_TIME_NAME = re.compile(r"date|time|datetime|timestamp|[mhb]?jd|hmjd", re.IGNORECASE)
 
 
 def _index_times(index: Any) -> Index | None:
@@ -25,7 +27,7 @@ def _index_times(index: Any) -> Index | None:
     import pandas as pd
 
     if isinstance(index, pd.MultiIndex):
-        raise InputError("The data have a MultiIndex. Unstack it so that each row is one time.")
+        raise InputError("times cannot be a MultiIndex. Give one time for each row.")
     if index.hasnans:
         raise InputError(f"The time in row {np.argmax(index.isna()) + 1} is missing. Fill it in, or remove the row.")
     if isinstance(index, pd.PeriodIndex):
@@ -57,6 +59,33 @@ def _zoned_stamps(index: Any) -> Stamps | None:
     return Stamps((local - np.datetime64(0, "s")) / second, "standard", (local - utc) / second, _zone_name(index))
 
 
+def _too_long_for_floats(column: Any) -> bool:
+    """Such as the numbers of stars in a catalogue, which must stay distinct."""
+    return column.dtype.kind in "iu" and bool((column.abs() > 2**53).any())
+
+
+def _is_asked_key(name: Any, options: ReadOptions) -> bool:
+    return any(matches(key, str(name)) for key in (options.pivot, options.by, *(options.where or ())) if key)
+
+
+def _long_sheet(frame: Any, source: str, units: list[str], options: ReadOptions) -> tuple[Sheet, Index | None]:
+    """Of a frame with keys in its index. These become columns without positions, and a level of times stays."""
+    names = [f"level_{k}" if name is None else name for k, name in enumerate(frame.index.names)]
+    frame = frame.rename_axis(names)
+    kinds = {name: frame.index.get_level_values(name).dtype.kind for name in names}
+    free = [name for name in names if not _is_asked_key(name, options) and not is_key_name(str(name))]
+    timed = [name for name in free if kinds[name] == "M"] or [name for name in free[-1:] if kinds[name] in "iufm"]
+    if options.time or "year" in [str(name).lower() for name in names] or _has_time_column(frame):
+        timed = []
+    elif timed and _TIME_NAME.fullmatch(str(timed[0])) and kinds[timed[0]] != "M":
+        timed = []  # as a column, its name can say that it counts days
+    keys = [name for name in names if name not in timed[:1]]
+    flat = frame.reset_index(keys, allow_duplicates=True) if keys else frame
+    sheet, index = _frame_sheet(flat, source, [""] * len(keys) + units)
+    positions = [max(position - len(keys), 0) for position in sheet.positions]
+    return replace(sheet, positions=positions), index if timed else None
+
+
 def _frame_sheet(frame: Any, source: str, units: list[str]) -> tuple[Sheet, Index | None]:
     import pandas as pd
 
@@ -69,7 +98,7 @@ def _frame_sheet(frame: Any, source: str, units: list[str]) -> tuple[Sheet, Inde
     cells = [
         (
             column.to_numpy(float, na_value=np.nan)
-            if pd.api.types.is_numeric_dtype(column)
+            if pd.api.types.is_numeric_dtype(column) and not _too_long_for_floats(column)
             else ["" if pd.isna(value) else str(value) for value in column]
         )
         for _, column in frame.items()
@@ -127,7 +156,14 @@ def object_sheet(
     """The sheet, and its times if the object has them; otherwise they are looked for among its columns."""
     import pandas as pd
 
-    if type(data).__module__.startswith("xarray"):
+    is_xarray = type(data).__module__.startswith("xarray")
+    if is_xarray and any(_is_asked_key(dim, options) for dim in data.dims):
+        data, notes = as_meant(data, _time_dimension(data, source, options))
+        data = data if hasattr(data, "data_vars") else data.to_dataset(name=data.name or "x")
+        frame = data.reset_coords(drop=True).to_dataframe()
+        sheet, index = _long_sheet(frame, source, [str(data[name].attrs.get("units", "")) for name in frame], options)
+        sheet.notes.extend(notes)
+    elif is_xarray:
         data, notes = as_meant(data, _time_dimension(data, source, options))
         sheet, index = _xarray_sheet(data, source, options)
         sheet.notes.extend(notes)
@@ -141,15 +177,17 @@ def object_sheet(
             if array.ndim not in (1, 2) or not array.size:
                 raise InputError(f"data must have shape (n,) or (n, d), not {array.shape}.")
             data = pd.DataFrame(array).rename(columns=lambda j: f"x{j + 1}")
-        sheet, index = _frame_sheet(data, source, [""] * data.shape[1])
-        # Row numbers give way to a column of times.
-        if (
-            isinstance(data.index, pd.RangeIndex)
-            and data.index.step == 1
-            or options.time
-            or _has_date_column(data, index)
-        ):
-            index = None
+        name, units = data.index.name, [""] * data.shape[1]
+        keyed = name is not None and data.index.dtype.kind != "M" and not data.index.is_unique
+        if data.index.nlevels > 1 or keyed and (_is_asked_key(name, options) or is_key_name(str(name))):
+            sheet, index = _long_sheet(data, source, units, options)
+        else:
+            sheet, index = _frame_sheet(data, source, units)
+            # Row numbers give way to a column of times.
+            counts_rows = isinstance(data.index, pd.RangeIndex) and data.index.step == 1
+            counts_rows |= bool(options.key_columns) and name is None and data.index.dtype.kind in "iu"
+            if counts_rows or options.time or index is not None and index[1] is None and _has_time_column(data):
+                index = None
     if times is not None:
         if np.ndim(times) != 1 or len(times) != len(sheet.rows):
             raise InputError(f"times must hold one time for each of the {len(sheet.rows)} rows.")
@@ -159,6 +197,5 @@ def object_sheet(
     return sheet, index
 
 
-def _has_date_column(frame: Any, index: Index | None) -> bool:
-    dated = any(dtype.kind == "M" or str(name).lower() in ("date", "time") for name, dtype in frame.dtypes.items())
-    return dated and index is not None and index[1] is None
+def _has_time_column(frame: Any) -> bool:
+    return any(dtype.kind == "M" or _TIME_NAME.fullmatch(str(name)) for name, dtype in frame.dtypes.items())

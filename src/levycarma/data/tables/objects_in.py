@@ -1,12 +1,147 @@
 """Splitting a catalogue into its objects, each of which is read on its own."""
 
-from collections.abc import Callable, Iterator
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
+from levycarma.base.errors import InputError
+from levycarma.data.containers import container_kind
+from levycarma.data.limits import refuse_rows
 from levycarma.data.series import Series
+from levycarma.data.tables.cells import find_column
+from levycarma.data.tables.decoding import decode
+from levycarma.data.tables.header import is_value
+from levycarma.data.tables.keys import Source, factorised, label, matching, refuse_absent, row_sets, some_rows
+from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.reading import as_paths, from_sources, read_file, read_tables, with_arrays_as_columns
+from levycarma.data.tables.sheet import Layout, Sheet, find_layout, find_separator, joined_lines, split_line
+
+_HEAD = 5000  # lines that show a file's layout
+_BLOCK = 1 << 22  # characters that are split into lines at a time
+_NO_KEY = "(empty)"
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """One object's lines of a text file, still unparsed, and their row numbers."""
+
+    layout: Layout
+    key: int
+    text: bytearray
+    numbers: "array[int]"
+
+    def source(self) -> Source:
+        refuse_rows(len(self.numbers), f"This object of {self.layout.source}")
+        lines = self.text.decode().split("\n")
+        sheet = self.layout.sheet([(n, split_line(one, self.layout.separator)) for n, one in zip(self.numbers, lines)])
+        aside = tuple(j for j, position in enumerate(sheet.positions) if position == self.key + 1)
+        return replace(sheet, aside=aside), None, Path(sheet.source).stem
+
+
+Part = _Lines | Source
+
+
+def _read_object(name: str, each: str, parts: Sequence[Part], options: ReadOptions) -> Series:
+    sources = [part.source() if isinstance(part, _Lines) else part for part in parts]
+    if not name:
+        sheet = sources[0][0]
+        raise InputError(f"{sheet.source}, row {sheet.rows[0]}: the key {each!r} is empty. Fill it in.")
+    return from_sources(sources, options)
+
+
+def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    start = before = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) % (len(text) + 1)
+        block = text[start:end]
+        lines = block.split("\n")
+        if '"' in block:
+            yield from ((before + number, line) for number, line in joined_lines(lines))
+        else:
+            yield from enumerate(lines, before + 1)
+        start, before = end + 1, before + len(lines)
+
+
+def _split_text(path: Path, each: str, options: ReadOptions) -> dict[str, Part]:
+    """Only the key is parsed here, so that a bad row is its own object's fault."""
+    text, notes = decode(path.read_bytes(), str(path), options)
+    head = list(islice(_numbered_lines(text), _HEAD))
+    separator = find_separator([line for _, line in head] or [""])
+    layout, body = find_layout(
+        str(path), ((n, split_line(one, separator)) for n, one in head), options, separator, notes
+    )
+    first, cells = body[0]
+    top = Sheet(str(path), layout.names, [[cell] for cell in cells + [""] * len(layout.names)], [first], layout.units)
+    refuse_absent(each, "--each", [top])
+    key = find_column(top, each)[0]
+    objects: dict[str, _Lines] = {}
+    by_cell: dict[str, _Lines] = {}
+    for number, line in islice(_numbered_lines(text), [n for n, _ in head].index(first), None):
+        simple = '"' not in line and separator != " "
+        cells = line.split(separator, key + 1) if simple else split_line(line, separator)
+        cell = cells[key] if key < len(cells) else ""
+        if (lines := by_cell.get(cell)) is None:
+            cells = split_line(line, separator)
+            if not any(map(is_value, cells)) or cells[0].startswith("#") or cells[: len(layout.names)] == layout.names:
+                continue
+            name = label(cells[key]) if key < len(cells) else ""
+            lines = by_cell[cell] = objects.setdefault(name, _Lines(layout, key, bytearray(), array("q")))
+        lines.text.extend(f"{line}\n".encode())
+        lines.numbers.append(number)
+    return dict(objects)
+
+
+def _split_sheet(source: Source, each: str) -> dict[str, Part]:
+    sheet, index, stem = source
+    refuse_absent(each, "--each", [sheet])
+    j = find_column(sheet, each)[0]
+    codes, labels = factorised(sheet.cells[j])
+    source = replace(sheet, aside=(j,)), index, stem
+    return {name: some_rows(source, rows) for name, rows in zip(labels, row_sets(codes))}
+
+
+def _file_names(paths: Sequence[Path]) -> list[str]:
+    names: dict[str, None] = {}
+    for path in paths:
+        name, count = path.stem, 1
+        while name in names:
+            name = f"{path.stem}_{(count := count + 1)}"
+        names[name] = None
+    return list(names)
 
 
 def read_each(data: Any, each: str, options: ReadOptions | None = None) -> Iterator[tuple[str, Callable[[], Series]]]:
     """Each object's name, and a small picklable function that reads it. `each` is a key column, or "file"."""
-    raise NotImplementedError
+    options, each, paths = options or ReadOptions(), str(each), as_paths(data)
+    if paths and options.errors is not None and not options.error_columns and not options.without_errors:
+        raise InputError("With --each, errors must name columns of the files.")
+    if each == "file" and paths:
+        yield from ((name, partial(read_tables, [path], options)) for name, path in zip(_file_names(paths), paths))
+        return
+    if each in (options.pivot, options.by):
+        raise InputError(f"The column {each!r} is the key of --each, and cannot be that of --pivot or --by too.")
+    conditions = dict(options.where or {})
+    wanted = conditions.pop(each, None)
+    finding = replace(options, where=conditions | {each: []})  # so that the key counts as asked for
+    options = replace(options, where=conditions)
+    if paths:
+        tables = [
+            _split_sheet(read_file(path, finding), each) if container_kind(path) else _split_text(path, each, finding)
+            for path in paths
+        ]
+    else:
+        sources, options = with_arrays_as_columns([(*object_sheet(data, finding), "x")], options, data, True)
+        tables = [_split_sheet(sources[0], each)]
+    names = list(dict.fromkeys(name for table in tables for name in table))
+    if wanted is not None:
+        if not (chosen := matching(names, wanted)).any():
+            raise InputError(f"No row has {wanted!r} in the column {each!r}. Give --where one of its values.")
+        names = [name for name, keep in zip(names, chosen) if keep]
+    for name in names:
+        parts = [table.pop(name) for table in tables if name in table]
+        yield name or _NO_KEY, partial(_read_object, name, each, parts, options)

@@ -113,9 +113,9 @@ class ReadOptions:
             object.__setattr__(self, "columns", [str(name) for name in self.columns])
         if (requests := _as_requests(self.regressors)) is not None:
             object.__setattr__(self, "regressors", requests or None)
-        if isinstance(self.errors, list | tuple) and len(self.errors) <= len(self.columns or ()):
-            if all(isinstance(item, Integral) for item in self.errors):  # variables may share a column
-                object.__setattr__(self, "errors", [str(item) for item in self.errors])
+        few = isinstance(self.errors, list | tuple) and len(self.errors) <= len(self.columns or ())
+        if few and all(isinstance(item, Integral) for item in self.errors):  # variables may share a column
+            object.__setattr__(self, "errors", [str(item) for item in self.errors])
         if (requests := _as_requests(self.errors)) is not None:
             object.__setattr__(self, "errors", requests or None)
         if self.where is not None:

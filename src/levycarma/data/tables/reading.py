@@ -7,19 +7,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
 from levycarma.data.containers import container_kind, open_datasets
-from levycarma.data.limits import MOST_BYTES
+from levycarma.data.limits import MOST_BYTES, refuse_size
 from levycarma.data.series import Series, some
 from levycarma.data.tables.attaching import given_regressors, with_regressors
+from levycarma.data.tables.cells import name_and_unit
 from levycarma.data.tables.columns import Column, named, sheet_columns
+from levycarma.data.tables.error_bars import in_order_of, with_given_errors
 from levycarma.data.tables.join import join
+from levycarma.data.tables.keys import Source, key_name, keyed, refuse_absent, row_sets
+from levycarma.data.tables.long_tables import refuse_file_for_each_key
 from levycarma.data.tables.objects import Index, object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet, read_text, read_workbook
-
-Source = tuple[Sheet, Index | None, str]
 
 
 def _netcdf_sheet(path: Path, options: ReadOptions) -> tuple[Sheet, Index | None]:
@@ -89,26 +93,85 @@ def _variables(
     return variables
 
 
-def _series(sources: Sequence[Source], options: ReadOptions, data: Any = None) -> Series:
+def with_arrays_as_columns(
+    sources: Sequence[Source], options: ReadOptions, data: Any, long: bool
+) -> tuple[Sequence[Source], ReadOptions]:
+    """Errors in memory, and a `long` table's regressors without times, become columns and so follow their rows."""
+    sheet, index, stem = sources[0]
+    if options.errors is not None and not options.error_columns and not options.without_errors:
+        if len(sources) > 1:
+            raise InputError("With several files, errors must name their columns.")
+        sheet, names = with_given_errors(sheet, options.errors, data)
+        options = replace(options, errors=in_order_of(names, options.columns))
+    if long and len(sources) == 1 and options.regressors is not None and not options.regressor_columns:
+        given = given_regressors(replace(options, errors=None, where=None, pivot=None, by=None), [], data)
+        if all(column.times is None and len(column.values) == len(sheet.rows) for column in given):
+            new = [column for column in given if column.name not in sheet.names]
+            for column in (column for column in given if column not in new):
+                held = sheet.cells[sheet.names.index(column.name)]
+                if not isinstance(held, np.ndarray) or not np.array_equal(held, column.values, equal_nan=True):
+                    raise InputError(f"The regressor {column.name!r} has the name of another column. Rename it.")
+            sheet = sheet.with_columns([column.name for column in new], [column.values for column in new])
+            options = replace(options, regressors=[column.name for column in given])
+    return [(sheet, index, stem), *sources[1:]], options
+
+
+def _pivoted(variables: Sequence[Column], labels: Sequence[str]) -> list[Column]:
+    """A variable for each value of the key; of several columns, one for each column and value."""
+    several, parts = len({column.name for column in variables}) > 1, []
+    for column in variables:
+        if column.pivots is None:
+            parts.append(column)
+            continue
+        name, unit = (column.name, column.unit) if column.unit else name_and_unit(column.name)
+        for label, rows in zip(labels, row_sets(column.pivots)):
+            if np.isfinite(column.values[rows]).any():
+                parts.append(replace(column.rows(rows), name=f"{name}_{label}" if several else label, unit=unit))
+    if not parts:
+        raise InputError(f"There are no values of {some([column.name for column in variables])}. Check --columns.")
+    refuse_size(1, len({part.name for part in parts}), 1, "Choose some with --where, or use --by or --each.")
+    return parts
+
+
+def from_sources(sources: Sequence[Source], options: ReadOptions, data: Any = None) -> Series:
     """`data` is the object that the sources were made from, if they are not files."""
     columns: list[Column] = []
     notes: list[str] = []
-    for sheet, index, stem in sources:
-        found, said = sheet_columns(sheet, options, stem, index)
+    sources, options = with_arrays_as_columns(sources, options, data, bool(options.key_columns))
+    sources, labels = keyed(sources, options)
+    sheets, spans = [sheet for sheet, _, _ in sources], []
+    for request in options.error_columns:
+        refuse_absent(request, "--errors", sheets)
+    plain = replace(options, where=None, pivot=None, by=None)
+    for number, (sheet, index, stem) in enumerate(sources):
+        found, said = sheet_columns(sheet, plain, stem, index)
+        found = [replace(column, origins=np.asarray(column.origins) + [number, 0]) for column in found]
+        times = found[0].times if found and found[0].times is not None else [0.0]
+        spans.append((np.nanmin(times), np.nanmax(times)))
         if not found and not options.columns:
             raise InputError(
                 f"{sheet.source} has no column of numbers beside its times. Check its separator and decimal mark."
             )
         columns, notes = columns + found, notes + said
+    refuse_file_for_each_key(sheets, spans)
     in_memory = options.regressors is not None and not options.regressor_columns
     if in_memory:
-        regressors = given_regressors(options, columns, data)
+        regressors = given_regressors(replace(plain, errors=None), columns, data)
     else:
         regressors = _chosen(columns, options.regressor_columns, sources)
     variables = _variables(columns, regressors, sources, options, notes)
-    series = join(variables, options, notes)
+    if options.pivot is not None:
+        variables = _pivoted(variables, labels["pivot"])
+    groups = labels.get("by", [])
+    if groups and (loose := [column for column in variables if column.groups is None]):
+        raise InputError(f"{loose[0].place(0)}: this file has no column {options.by!r} for --by. Add it.")
+    series = replace(
+        join(variables, options, notes, groups),
+        sources=tuple(sheet.source for sheet in sheets),
+        group_key="" if options.by is None else key_name(sources, options.by),
+    )
     if regressors:
-        series = with_regressors(series, variables, regressors, in_memory)
+        series = with_regressors(series, variables, regressors, in_memory and not labels, groups)
     # What this package simulates carries a column that says so.
     marks = (cells for sheet, _, _ in sources for name, cells in zip(sheet.names, sheet.cells) if name == "data")
     return replace(series, simulated=any(re.match("simulated", str(cells[0])) for cells in marks))
@@ -117,7 +180,7 @@ def _series(sources: Sequence[Source], options: ReadOptions, data: Any = None) -
 def read_tables(paths: Sequence[PathLike], options: ReadOptions | None = None) -> Series:
     """One series from CSV, TSV, text, xlsx or netCDF files, joined on time."""
     options = options or ReadOptions()
-    return _series([read_file(Path(path), options) for path in paths], options)
+    return from_sources([read_file(Path(path), options) for path in paths], options)
 
 
 def as_paths(data: Any) -> list[Path]:
@@ -132,8 +195,10 @@ def as_series(data: Any, options: ReadOptions | None = None, times: Any = None) 
     if isinstance(data, Series):
         if options.regressors is not None and tuple(options.regressor_columns or [None]) != data.regressor_names:
             raise InputError("A Series that is already read brings its own regressors. Give them where it is read.")
+        if options.errors is not None or options.key_columns:
+            raise InputError("A Series is already read. Give errors, where, pivot and by where it is read.")
         return data
     if paths := as_paths(data):
         return read_tables(paths, options)
-    series = _series([(*object_sheet(data, options, times), "x")], options, data)
+    series = from_sources([(*object_sheet(data, options, times), "x")], options, data)
     return replace(series, simulated=series.simulated or getattr(data, "attrs", {}).get("comment") == "Simulated data")

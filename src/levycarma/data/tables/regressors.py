@@ -14,15 +14,17 @@ from levycarma.data.clock import Clock
 from levycarma.data.series import some
 from levycarma.data.tables.alignment import values_at
 from levycarma.data.tables.attaching import regressor_sheet
+from levycarma.data.tables.cells import find_column
 from levycarma.data.tables.columns import Column, named, sheet_columns
+from levycarma.data.tables.keys import Source, selected
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.reading import Source, as_paths, read_file
+from levycarma.data.tables.reading import as_paths, read_file
 
 
 def _columns(source: Source, names: Sequence[str], options: ReadOptions) -> list[Column]:
     sheet, index, stem = source
     time = options.time if options.time in ("0", *sheet.names) or stem else None
-    return sheet_columns(sheet, replace(options, regressors=list(names), time=time), stem, index)[0]
+    return sheet_columns(sheet, replace(options, regressors=list(names), time=time, where=None), stem, index)[0]
 
 
 def _in_order(source: Source, names: Sequence[str], options: ReadOptions) -> list[Column]:
@@ -41,6 +43,8 @@ def _read(source: Any, names: Sequence[str], clock: Clock, options: ReadOptions)
         sources = [read_file(path, replace(options, regressors=list(names))) for path in paths]
     else:
         sources = [(*regressor_sheet(source, options, clock.origin is None), "")]
+    if any(find_column(sheet, key) for key in options.where or () for sheet, _, _ in sources):
+        sources = selected(sources, options)
     columns = [column for one in sources if one[2] or any(one[0].names) for column in _columns(one, names, options)]
     return columns or (_in_order(sources[0], names, options) if len(sources) == 1 else [])
 
@@ -106,6 +110,9 @@ def regressors_at(
         options,
         columns=[],
         regressors=None,
+        errors=None,
+        pivot=None,
+        by=None,
         timezone=options.timezone or (clock.zone if clock.wall_times else None),
         # A few dates do not show their calendar.
         calendar=options.calendar or (None if clock.calendar in ("standard", "noleap") else clock.calendar),

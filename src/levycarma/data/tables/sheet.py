@@ -7,11 +7,14 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.limits import MOST_ROWS, refuse_rows
 from levycarma.data.series import some
@@ -32,7 +35,8 @@ class Sheet:
     """`cells` has one entry a column: strings, or an array that is numeric already.
 
     `positions` count the file's columns from 1, empty ones included. `stamps` are an object's own times, with
-    their zone, and `zone` is that of a column of times.
+    their zone, and `zone` is that of a column of times. The columns `aside` only select or label rows, and `keys`
+    number each row's value of "pivot" and "by".
     """
 
     source: str
@@ -45,6 +49,27 @@ class Sheet:
     positions: Sequence[int] = ()
     stamps: Stamps | None = None
     zone: str | None = None
+    aside: tuple[int, ...] = ()
+    keys: dict[str, Array] = field(default_factory=dict)
+
+    def series_numbers(self) -> Array:
+        """A number for each row, shared by the rows that agree in all `keys`."""
+        numbers = np.zeros(len(self.rows), dtype=np.int64)
+        for codes in self.keys.values():
+            numbers = np.unique(numbers * (codes.max() + 1) + codes, return_inverse=True)[1]
+        return numbers
+
+    def steps(self, values: Array) -> Array:
+        """Differences between successive rows of one series."""
+        numbers = self.series_numbers()
+        order = np.argsort(numbers, kind="stable")
+        return np.diff(values[order])[np.diff(numbers[order]) == 0]
+
+    def with_columns(self, names: list[str], cells: list[Array]) -> "Sheet":
+        """With columns that the source does not have, and that so have no position."""
+        positions = [*map(self.position, range(len(self.names))), *[0] * len(names)]
+        units = self.units + [""] * len(names)
+        return replace(self, names=self.names + names, cells=self.cells + cells, units=units, positions=positions)
 
     def position(self, j: int) -> int:
         return self.positions[j] if self.positions else j + 1
@@ -64,7 +89,7 @@ def _words(line: str) -> list[str]:
         return line.split()
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
     if separator == " ":
         return _words(line)
     try:
@@ -78,7 +103,7 @@ def _cells(line: str, separator: str) -> list[str]:
     return [part.strip().removeprefix("'") for part in parts]
 
 
-def _separator(lines: list[str]) -> str:
+def find_separator(lines: list[str]) -> str:
     """The one under which most rows have one width and most cells are values."""
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
         return declared[1]
@@ -86,7 +111,7 @@ def _separator(lines: list[str]) -> str:
     sample = body[len(body) // 2 :][:: max(len(body) // 400, 1)]
 
     def score(separator: str) -> float:
-        rows = [_cells(line, separator) for line in sample]
+        rows = [split_line(line, separator) for line in sample]
         width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
         cells = [cell for row in rows if len(row) == width for cell in row if cell]
         share = sum(map(is_value, cells)) / max(len(cells), 1)
@@ -132,7 +157,51 @@ def _filled_width(cells: list[str]) -> int:
     return next((j for j in range(len(cells), 0, -1) if cells[j - 1]), 0)
 
 
-def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]) -> Sheet:
+@dataclass(frozen=True)
+class Layout:
+    """What the top of a file says of all its rows."""
+
+    source: str
+    names: list[str]
+    units: list[str]
+    separator: str
+    notes: list[str]
+
+    def sheet(self, rows: list[Row]) -> Sheet:
+        source, names, separator, notes, width = self.source, self.names, self.separator, self.notes, len(self.names)
+        body = [row for row in rows if not row[1][0].startswith("#") or is_missing(row[1][0])]
+        body = [row for row in body if row[1][:width] != names]
+        footer = []
+        while len(body) > 1 and (
+            _SUMMARY.match(body[-1][1][0]) or not any(is_value(c) or c and is_missing(c) for c in body[-1][1])
+        ):
+            footer.append(body.pop()[0])
+        if footer:
+            notes = [*notes, f"{source}: the text after the data, from row {footer[-1]}, is left out."]
+        for number, cells in body:
+            if len(cells) != width and (_filled_width(cells) > width or separator == " "):
+                raise InputError(
+                    f"{source}, row {number}: it has {len(cells)} cells where other rows have {width}. Mend the row; "
+                    "write a missing value as NA."
+                )
+        columns = [[cells[j] if j < len(cells) else "" for _, cells in body] for j in range(width)]
+        used = [j for j in range(width) if names[j] or any(columns[j])]
+        return Sheet(
+            source,
+            [names[j] for j in used],
+            [columns[j] for j in used],
+            [n for n, _ in body],
+            [self.units[j] for j in used],
+            separator,
+            notes,
+            [j + 1 for j in used],
+        )
+
+
+def find_layout(
+    source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]
+) -> tuple[Layout, list[Row]]:
+    """The layout, and the rows below the header."""
     rows = [(number, cells) for number, cells in numbered if any(cells)]
     if separator == "\t":
         rows = [row for row in rows if not all(map(_RDB_FORMAT.fullmatch, row[1]))]
@@ -145,36 +214,15 @@ def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator
         )
     names, units, said = find_header(rows[:first], rows[first:], width, set(options.requested), separator)
     notes = [*notes, *(f"{source}: {note}" for note in said)]
-    body = [row for row in rows[first:] if not row[1][0].startswith("#") or is_missing(row[1][0])]
-    body = [row for row in body if row[1][:width] != names]
-    footer = []
-    while len(body) > 1 and (
-        _SUMMARY.match(body[-1][1][0]) or not any(is_value(c) or c and is_missing(c) for c in body[-1][1])
-    ):
-        footer.append(body.pop()[0])
-    if footer:
-        notes = [*notes, f"{source}: the text after the data, from row {footer[-1]}, is left out."]
-    for number, cells in body:
-        if len(cells) != width and (_filled_width(cells) > width or separator == " "):
-            raise InputError(
-                f"{source}, row {number}: it has {len(cells)} cells where other rows have {width}. Mend the row; "
-                "write a missing value as NA."
-            )
-    columns = [[cells[j] if j < len(cells) else "" for _, cells in body] for j in range(width)]
-    used = [j for j in range(width) if names[j] or any(columns[j])]
-    return Sheet(
-        source,
-        [names[j] for j in used],
-        [columns[j] for j in used],
-        [n for n, _ in body],
-        [units[j] for j in used],
-        separator,
-        notes,
-        [j + 1 for j in used],
-    )
+    return Layout(source, names, units, separator, notes), rows[first:]
 
 
-def _joined(lines: list[str]) -> Iterator[tuple[int, str]]:
+def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]) -> Sheet:
+    layout, rows = find_layout(source, numbered, options, separator, notes)
+    return layout.sheet(rows)
+
+
+def joined_lines(lines: list[str]) -> Iterator[tuple[int, str]]:
     """Lines with their numbers; one that ends inside a quoted cell takes in the next few."""
     i = 0
     while i < len(lines):
@@ -190,8 +238,10 @@ def read_text(path: Path, options: ReadOptions) -> Sheet:
     if text.count("\n") > MOST_ROWS + 1000:
         refuse_rows(text.count("\n"), str(path))
     lines = text.split("\n")
-    separator = _separator(lines)
-    return _table(str(path), ((n, _cells(line, separator)) for n, line in _joined(lines)), options, separator, notes)
+    separator = find_separator(lines)
+    return _table(
+        str(path), ((n, split_line(line, separator)) for n, line in joined_lines(lines)), options, separator, notes
+    )
 
 
 def _workbook_cell(value: Any) -> str:

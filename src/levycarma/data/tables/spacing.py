@@ -7,7 +7,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.data.clock import DAY, SECONDS, Clock, to_labels
 
-_SPARSEST_GRID = 5  # steps for each value; beyond that the times count as irregular
+SPARSEST_GRID = 5  # steps for each value; beyond that the times count as irregular
 
 
 def common_step(times: Array) -> float:
@@ -20,7 +20,7 @@ def grid_positions(times: Array, step: float) -> Array | None:
     positions = (times - times[0]) / step
     whole = np.rint(positions)
     fits = np.abs(positions - whole).max() < 0.02 and np.all(np.diff(whole) > 0)
-    dense = whole[-1] < _SPARSEST_GRID * len(times) or np.mean(np.diff(whole) == 1) > 0.9
+    dense = whole[-1] < SPARSEST_GRID * len(times) or np.mean(np.diff(whole) == 1) > 0.9
     return whole if fits and dense else None
 
 
@@ -67,6 +67,10 @@ def _by_business_days(seconds: Array, calendar: str) -> tuple[Clock, Array] | No
     )
 
 
+def irregular_unit(typical_seconds: float) -> str:
+    return next((name for name in ("day", "hour", "minute") if typical_seconds > SECONDS[name] / 4), "second")
+
+
 def dated_grid(seconds: Array, calendar: str) -> tuple[Clock, Array, bool]:
     """The clock, each time on it, and whether the times lie on its grid."""
     if np.ptp(seconds % DAY) == 0:
@@ -78,6 +82,5 @@ def dated_grid(seconds: Array, calendar: str) -> tuple[Clock, Array, bool]:
     if step % 1 == 0 and (positions := grid_positions(seconds, step)) is not None:
         unit = next(name for name, length in SECONDS.items() if step % length == 0)
         return Clock(to_labels(origin, calendar)[0], unit, int(step // SECONDS[unit]), calendar), positions, True
-    typical = np.median(np.diff(seconds))
-    unit = next((name for name in ("day", "hour", "minute") if typical > SECONDS[name] / 4), "second")
+    unit = irregular_unit(np.median(np.diff(seconds)))
     return Clock(to_labels(origin, calendar)[0], unit, 1, calendar), (seconds - origin) / SECONDS[unit], False

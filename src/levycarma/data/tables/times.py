@@ -27,12 +27,13 @@ _PARTS = {
     "day of year": "doy|day[ _]?of[ _]?year|yday",
 }
 _CALENDAR_NAME = re.compile(r"year|month|day|hour|minute|quarter|week|weekday|doy", re.IGNORECASE)
+_OCCASION = re.compile(r"(wave|visit|week|occasion|session|beep|trial|period|age|hour|day|month|year|obs)s?")
 _PART_RANGES = ((1000, 2999), (1, 12), (1, 31), (0, 24), (0, 59))
 _EXCEL_EPOCH = 25569  # the serial number of 1970-01-01
 
 
-def _monotone(values: Array) -> bool:
-    return bool((np.diff(values) > 0).all() or (np.diff(values) < 0).all())
+def _monotone(steps: Array) -> bool:
+    return bool((steps > 0).all() or (steps < 0).all())
 
 
 def _julian_range(values: Array) -> bool:
@@ -43,7 +44,7 @@ def _julian_range(values: Array) -> bool:
 class TimeFinder:
     def __init__(self, table: Cells) -> None:
         self.table, self.sheet, self.options = table, table.sheet, table.options
-        self.free = [j for j in range(len(self.sheet.names)) if j not in table.requested]
+        self.free = [j for j in range(len(self.sheet.names)) if j not in (*table.requested, *self.sheet.aside)]
 
     def _note(self, text: str) -> None:
         self.table.notes.append(f"{self.sheet.source}: {text}")
@@ -125,7 +126,7 @@ class TimeFinder:
             if not ((values >= low) & (values <= high) & (values % 1 == 0)).all():
                 return None
             key = 100 * key + values
-            steps = np.diff(key)
+            steps = self.sheet.steps(key)
             if len(steps) and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9:
                 if j == first:
                     return None
@@ -175,13 +176,18 @@ class TimeFinder:
         """By its name; one with no name, or just `t`, must also rise from row to row."""
         name = self._name(j)
         named = _TIME_NAME.fullmatch(name) or name == "t" or _JULIAN.match(name) or _DECIMAL_YEAR.fullmatch(name)
-        if j not in self.table.numeric or len(self.sheet.names) < 2 or not named:
+        columns = [k for k in range(len(self.sheet.names)) if k not in self.sheet.aside]
+        occasion = self.sheet.aside and _OCCASION.fullmatch(name)
+        if j not in self.table.numeric or len(columns) < 2 or not (named or occasion):
             return False
-        if len(name) > 1:
+        if len(name) > 1 and named:
             return True
         values = self.table.numbers(j)
-        rising = np.diff(values) > 0
-        return j == 0 and bool(rising.all() or _julian_range(values) and rising.mean() > 0.9)
+        if not len(steps := self.sheet.steps(values)) or j != columns[0] and not name:
+            return j == columns[0]
+        # Observations may share a time.
+        loosely = _julian_range(values) or (steps >= 0).all() and (values % 1).any()
+        return bool((steps > 0).all() or j == columns[0] and loosely and np.mean(steps > 0) > 0.9)
 
     def _unread(self, candidates: list[int]) -> Found | None:
         """Text that seems to be the time is read or refused, since rows need not be evenly spaced."""
@@ -189,7 +195,7 @@ class TimeFinder:
             cells = self._text(j)
             clocks = [re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", cell) for cell in cells]
             seconds = np.array([3600 * int(c[1]) + 60 * int(c[2]) + float(c[3]) for c in clocks if c])
-            if len(seconds) == len(cells) and _monotone(seconds):
+            if len(seconds) == len(cells) and _monotone(self.sheet.steps(seconds)):
                 self._note("the times have no dates, and are read as seconds.")
                 return [j], Stamps(seconds, unit="second")
             if mostly(looks_like_time, cells):
@@ -220,8 +226,14 @@ class TimeFinder:
             return found
         if not counting:
             return None
-        j = max(counting, key=lambda j: (self._name(j) not in ("", "index", "unnamed: 0"), _monotone(table.numbers(j))))
-        return [k for k in counting if k == j or _monotone(table.numbers(k))], self._numeric_times(j)
+        j = max(
+            counting,
+            key=lambda j: (
+                self._name(j) not in ("", "index", "unnamed: 0"),
+                _monotone(self.sheet.steps(table.numbers(j))),
+            ),
+        )
+        return [k for k in counting if k == j or _monotone(self.sheet.steps(table.numbers(k)))], self._numeric_times(j)
 
     def repeats_time(self, j: int, stamps: Stamps) -> bool:
         """Whether a numeric column is the date again: a part of it, a Julian day or a decimal year."""
