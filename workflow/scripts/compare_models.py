@@ -8,7 +8,7 @@ from levycarma.estimation.exact.ladder import choose
 from levycarma.pipeline.job import run_job
 from levycarma.plots.comparison import rivals
 from levycarma.plots.style import save
-from levycarma.reports.exact_tables import comparison_table
+from levycarma.reports.comparison import comparison_table
 from levycarma.stages.exact import Orders, pose
 
 

@@ -27,6 +27,8 @@ MOVED = {
     "plots.sweep": ["study.plots.sweep"],
     "plots.verification": ["plots.hindcast", "study.plots.warmings"],
     "reports.convergence_page": ["study.pages.convergence"],
+    "reports.exact_page": ["reports.comparison"],
+    "reports.exact_tables": ["reports.comparison"],
     "reports.forecast_page": ["study.pages.forecast"],
     "reports.study_page": ["study.pages.reproduction"],
     "reports.model_figures": ["study.figures"],

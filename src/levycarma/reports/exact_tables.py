@@ -1,10 +1,10 @@
-"""Tables of a likelihood fit, and of its comparison with other models."""
+"""Tables of a likelihood fit."""
 
 from typing import Any
 
 import numpy as np
 
-from levycarma.estimation.comparison import Comparison
+from levycarma.base.moved import forwarder
 from levycarma.estimation.estimates import Estimates, order_name
 from levycarma.reports.table import Table
 
@@ -80,28 +80,4 @@ def exact_tables(model: Estimates) -> list[Table]:
     ]
 
 
-def comparison_table(comparison: Comparison, simulated: bool) -> Table:
-    rows = [
-        [
-            r.name,
-            r.parameters,
-            r.loglike,
-            r.bic,
-            r.innovation_sd,
-            r.whiteness,
-            r.correlation_error,
-            ", ".join(["selected"] * (r.name == comparison.selected) + [t for t in r.troubles if t != "aliased"]),
-        ]
-        for r in comparison.rivals
-    ]
-    caption = (
-        f"Models on the same {comparison.rows:,} rows with the same log-Fourier volatility. Innovations should have"
-        " s.d. 1 and be white; the correlation error is the r.m.s. gap between implied and observed correlations."
-    )
-    return Table(
-        "comparison",
-        caption,
-        ["model", "parameters", "log-likelihood", "BIC", "innovation s.d.", "white, p", "correlation error", "remarks"],
-        rows,
-        simulated,
-    )
+__getattr__ = forwarder(__name__)
