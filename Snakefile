@@ -6,7 +6,7 @@ from pathlib import Path
 from snakemake.utils import min_version
 
 from levycarma.pipeline.job import first_failure
-from levycarma.pipeline.presentation import closing_message, dataset_outputs
+from levycarma.pipeline.presentation import closing_message
 from levycarma.pipeline.resources import grow_on_retry, limit_submissions
 
 min_version("9.27")
@@ -33,6 +33,7 @@ include: "workflow/rules/hindcast.smk"
 include: "workflow/rules/compare.smk"
 include: "workflow/rules/convergence.smk"
 include: "workflow/rules/present.smk"
+include: "workflow/rules/direct.smk"
 include: "workflow/rules/sweep.smk"
 include: "workflow/rules/bootstrap.smk"
 
@@ -40,7 +41,7 @@ include: "workflow/rules/bootstrap.smk"
 rule all:
     default_target: True
     input:
-        [dataset_outputs(name) for name in sources.of_kind(DATASETS, "simulated", "table", "grids")],
+        [ROUTES[name].outputs(name) for name in sources.of_kind(DATASETS, "simulated", "table", "grids")],
 
 
 rule convergence:
@@ -71,7 +72,7 @@ for name in DATASETS:
         name:
             name
         input:
-            dataset_outputs(name),
+            ROUTES[name].outputs(name),
 
 
 grow_on_retry(workflow)

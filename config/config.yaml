@@ -1,18 +1,18 @@
 # Every key is described in config/README.md. `auto` picks what suits each data set.
-order: 4
+order: auto
 period: auto
 harmonics: auto
 mean_cycles: auto
 trend: true
 variance_model: auto
 variance_harmonics: auto
-ks_replicates: 99
+ks_replicates: auto
 exact_order: 4
 observed: auto
 effort: auto
 hindcast: true
 split: auto
-leads: 30
+leads: auto
 members: auto
 seed: 1979
 mirror: null

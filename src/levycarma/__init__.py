@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from levycarma.base.moved import MOVED, keep_old_paths
 
 if TYPE_CHECKING:
+    from levycarma.api.catalogue import fit_each
     from levycarma.api.fitted import FittedModel, load
     from levycarma.api.fitting import fit
     from levycarma.api.forecast import Forecast
@@ -25,6 +26,7 @@ __all__ = [
     "independent_components",
     "FittedModel",
     "fit",
+    "fit_each",
     "load",
     "verify",
     "NIG",
@@ -48,6 +50,7 @@ _HOMES = {
     "api.forecast": ("Forecast",),
     "api.fitted": ("FittedModel", "load"),
     "api.fitting": ("fit",),
+    "api.catalogue": ("fit_each",),
     "api.verifying": ("verify",),
     "levy.drivers": ("Brownian", "CompoundPoisson", "Driver", "Normal", "SmallJumpApproximation"),
     "levy.measure": ("NIGMeasure",),

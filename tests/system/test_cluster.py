@@ -5,12 +5,16 @@ import os
 import subprocess
 import time
 
+import pandas as pd
 import psutil
 import pytest
 from support import ROOT, snakemake, snakemake_command
+from support.catalogues import survey
 
 CONFIG = """
-datasets: {simulated: {years: 6, exact_order: 2, ks_replicates: 9, leads: 5}}
+datasets:
+  simulated: {years: 6, exact_order: 2, ks_replicates: 9, leads: 5}
+  survey: {path: survey.csv, each: object, time: t, columns: mag, order: 1, batches: 2}
 sweep: {latitudes: [60, 80], levels: [10], periods: [[1979, 1984]]}
 bootstrap: {replicates: 4, batches: 1}
 """
@@ -20,6 +24,7 @@ TARGETS = [
     "results/simulated/forecast/scores.csv",
     "sweep",
     "bootstrap",
+    "survey",
 ]
 SLURM = [
     *("--profile", ROOT / "workflow/profiles/slurm", "--slurm-no-account", "--slurm-status-command", "squeue"),
@@ -30,6 +35,7 @@ SLURM = [
 def prepared(folder):
     (folder / "config").mkdir()
     (folder / "config/config.yaml").write_text(CONFIG)
+    survey("abcd", short="b").to_csv(folder / "survey.csv", index=False)
     return folder
 
 
@@ -79,6 +85,12 @@ def test_a_cell_that_cannot_be_fitted_is_recorded(local):
     assert ",fitted," in fitted and ",failed," in failed and "do not cover 80°N" in failed
 
 
+def test_a_catalogue_is_gathered_from_its_batches(local):
+    table = pd.read_csv(local / "results/survey/catalogue.csv")
+    assert list(table.name) == list("abcd") and list(table.status) == ["fitted", "failed", "fitted", "fitted"]
+    assert all((local / "results/survey" / path).exists() for path in table.model.dropna())
+
+
 def test_a_killed_run_resumes_to_the_same_results(local, tmp_path):
     run = started(prepared(tmp_path))
     try:
@@ -109,6 +121,7 @@ def test_slurm_gives_the_same_results_and_retries_a_cancelled_job(local, tmp_pat
     assert ["fit_exact_orders" in rule for _, rule in jobs("--states=CANCELLED")] == [True]
     done = [rule for _, rule in jobs("--states=COMPLETED")]
     assert sum("fit_exact_orders" in rule for rule in done) == 1
+    assert sum("fit_batch" in rule for rule in done) == 2
     assert any("fit_var" in rule and "estimate_beta" in rule for rule in done)  # a group
     assert_same(tmp_path, local)
 

@@ -7,9 +7,11 @@ from functools import partial
 import numpy as np
 import pytest
 from support import planned_rules, serving, snakemake
+from support.catalogues import light_curve
 from support.grids import expected
 from support.services import KEY, DataStore, Ledger, Thredds
 
+import levycarma
 from levycarma.data.series import read_series
 
 
@@ -48,3 +50,18 @@ def test_a_config_entry_with_a_path_and_columns(tmp_path, real_data):
     assert json.loads((tmp_path / "results/cabauw/model.json").read_text())["variables"] == ["TG", "FG"]
     assert "climatology,TG,1,log_score" in (tmp_path / "results/cabauw/forecast/scores.csv").read_text()
     assert "touch a gap" in (tmp_path / "results/cabauw/report.html").read_text()
+
+
+def test_an_irregular_entry_gets_what_the_commands_give(tmp_path):
+    light_curve(0, 160).to_csv(tmp_path / "curve.csv", index=False)
+    (tmp_path / "c.yaml").write_text(
+        "datasets: {curve: {path: curve.csv, time: 1, order: 1, ks_replicates: 0, leads: 3}}"
+    )
+    snakemake(tmp_path, "curve", "--configfile", "c.yaml")
+    folder = tmp_path / "results/curve"
+    model = levycarma.load(folder / "model.json")
+    assert model.has_error_bars and model.loglike == pytest.approx(
+        levycarma.fit(tmp_path / "curve.csv", 1, time=1).loglike
+    )
+    assert "Simulated data" in (folder / "report.html").read_text() and not (folder / "stages").exists()
+    assert "model,mag,3,crps" in (folder / "forecast/scores.csv").read_text()

@@ -1,7 +1,8 @@
 BOOTSTRAP = config["bootstrap"]
 with plain_errors():
-    if BOOTSTRAP["dataset"] not in DATASETS:
-        raise LevycarmaError(f"bootstrap.dataset must be one of: {', '.join(DATASETS)}.")
+    with_a_var = [name for name in DATASETS if ROUTES[name].way == "study"]
+    if BOOTSTRAP["dataset"] not in with_a_var:
+        raise LevycarmaError(f"bootstrap.dataset must be one that has a VAR: {', '.join(with_a_var)}.")
 
 
 rule refit_replicates:

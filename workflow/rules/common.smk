@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from levycarma.base.errors import LevycarmaError
-from levycarma.pipeline import sources, stages
+from levycarma.pipeline import routes, sources, stages
 from levycarma.pipeline.config import dataset_settings, validated
 from levycarma.pipeline.fingerprint import fingerprint
 
@@ -26,13 +26,17 @@ def plain_errors():
 with plain_errors():
     config.update(validated(config, ROOT / "workflow/schemas/config.schema.yaml"))
     DATASETS = {name: dataset_settings(config, name) for name in config["datasets"]}
+    ROUTES = {name: routes.route(config, name) for name in DATASETS}
+if workflow.is_main_process:
+    for line in routes.unused_keys(ROUTES):
+        print(line, file=sys.stderr)
 
 SEASON_KEYS = ("period", "harmonics", "mean_cycles", "trend", "variance_harmonics")
 STAGES = "results/{dataset}/stages"
 
 
 wildcard_constraints:
-    dataset="|".join(DATASETS),
+    dataset="|".join(name for name in DATASETS if ROUTES[name].has_stages),
 
 
 def code(script, *notebooks):
@@ -50,3 +54,23 @@ def settings(*keys):
 def of_dataset(function, *more):
     """A function of a data set's name and settings, as one of a job's wildcards."""
     return lambda wildcards: function(wildcards.dataset, DATASETS[wildcards.dataset], *more)
+
+
+def of_route(field):
+    return lambda wildcards: getattr(ROUTES[wildcards.dataset], field)
+
+
+def own_tables(wildcards):
+    return RAW_FILES[wildcards.dataset]
+
+
+def memory_to_read(wildcards):
+    """In MB. A table takes many times its size while it is read."""
+    files = [os.path.getsize(file) for file in own_tables(wildcards)]
+    one_at_a_time = DATASETS[wildcards.dataset].get("each") == "file"
+    return 1000 + 25 * (max(files) if one_at_a_time else sum(files)) // 10**6
+
+
+def catalogue_batches(wildcards):
+    count = ROUTES[wildcards.dataset].batches
+    return [f"results/{wildcards.dataset}/batches/{batch}-of-{count}.json" for batch in range(1, count + 1)]

@@ -2,7 +2,9 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 $defs:
   fit: &fit
-    order: &order { type: integer, minimum: 1, maximum: 40, description: a whole number from 1 to 40 }
+    order: &order
+      description: a whole number from 1 to 40, or auto
+      anyOf: [{ const: auto }, { type: integer, minimum: 1, maximum: 40 }]
     p: *order
     period:
       description: auto, a length in time units, a list of lengths, or 0 for no season
@@ -23,11 +25,15 @@ $defs:
     variance_harmonics: *harmonics
     hindcast: *flag
     split: { type: [string, number], description: auto or the first date of the test period }
-    leads: { type: integer, minimum: 1, maximum: 400, description: a whole number from 1 to 400 }
+    leads:
+      description: a whole number from 1 to 400, or auto
+      anyOf: [{ const: auto }, { type: integer, minimum: 1, maximum: 400 }]
     members:
       description: auto or a whole number from 10 to 2000
       anyOf: [{ const: auto }, { type: integer, minimum: 10, maximum: 2000 }]
-    ks_replicates: { type: integer, minimum: 0, description: a whole number of at least 0 }
+    ks_replicates:
+      description: a whole number of at least 0, or auto
+      anyOf: [{ const: auto }, { type: integer, minimum: 0 }]
     exact_order: { type: integer, minimum: 1, maximum: 8, description: a whole number from 1 to 8 }
     observed: { enum: [auto, instants, averages, both], description: "auto, instants, averages or both" }
     effort: { enum: [auto, quick, normal, thorough], description: "auto, quick, normal or thorough" }
@@ -111,7 +117,9 @@ properties:
         <<: [*fit, *span, *circle]
         path: *files
         grids: *files
-        # The options for reading a table are added from their declarations, in pipeline/config.py.
+        each: { type: [string, integer], description: "a column, or file" }
+        batches: { type: integer, minimum: 1, maximum: 10000, description: "a whole number from 1 to 10,000" }
+        # The other options of a fit are added from their declarations, in pipeline/config.py.
     properties:
       simulated:
         type: object

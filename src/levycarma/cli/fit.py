@@ -9,8 +9,7 @@ import click
 from levycarma.cli.flags import flags
 from levycarma.stages.options import FIT_OPTIONS
 
-# A report has room for the bootstrap test, where a call of `fit` should be quick.
-_KS_REPLICATES = replace(FIT_OPTIONS["ks_replicates"], default=None, unset="99, or 0 past 50,000 values")
+_KS_REPLICATES = replace(FIT_OPTIONS["ks_replicates"], default=None, unset="99, or 0 past 50,000 values or with --each")
 
 
 @click.command()
@@ -18,31 +17,40 @@ _KS_REPLICATES = replace(FIT_OPTIONS["ks_replicates"], default=None, unset="99, 
 @click.option(
     "--out", type=click.Path(file_okay=False), default="fit", show_default=True, help="Folder for the results."
 )
+@click.option("--each", metavar="COLUMN|file", help="A separate fit for each value of this column, or for each file.")
+@click.option("--cores", type=click.IntRange(1), metavar="N", help="Processes for --each.  [default: all cores]")
 @flags(FIT_OPTIONS | {"ks_replicates": _KS_REPLICATES})
-def fit(files: tuple[str, ...], out: str, **options: Any) -> None:
+def fit(files: tuple[str, ...], out: str, each: str | None, cores: int | None, **options: Any) -> None:
     """Fit a model to CSV, text, xlsx or netCDF FILES, joined on time.
 
-    Writes model.json, report.html, tables and figures to the --out folder.
+    Writes model.json, report.html, tables and figures to the --out folder. With --each, it writes catalogue.csv and
+    each object's model.json, and a rerun fits only what is new or has changed.
 
     \b
     Examples:
       levycarma fit daily.csv -p 2 -q 1 --out fit
       levycarma fit etmgeg_348.txt --columns TG,FG -p 4 --method euler
       levycarma fit a.xlsx b.nc --start 1990 --missing=-9999
+      levycarma fit survey.csv --each object --columns mag -p 1
     """
-    from levycarma.api.fitting import fit_with, read_with
+    if each is not None:
+        return _fit_each(files, each, out, cores, options)
+    if cores is not None:
+        raise click.UsageError("--cores shares out the objects of a catalogue. Give --each too, or leave it out.")
+    from levycarma.api.fit_folder import fit_to_folder
     from levycarma.cli.progress import steps
-    from levycarma.reports.folder import write_folder
 
     with steps() as announce:
-        announce("Reading")
-        series = read_with(files, options)
-        announce("Fitting")
-        if options["ks_replicates"] is None:
-            options["ks_replicates"] = 99 * (series.values.size <= 50_000)
-        model = fit_with(series, options, announce)
-        announce("Sampling the uncertainty")
-        summary = model.summary()
-        announce("Writing the report")
-        write_folder(out, model.complete, model.data or series, ", ".join(Path(file).name for file in files))
+        summary = fit_to_folder(files, out, options, announce)
     click.echo(f"{summary}\n\nModel:  {Path(out, 'model.json')}\nReport: {Path(out, 'report.html')}")
+
+
+def _fit_each(files: tuple[str, ...], each: str, out: str, cores: int | None, options: dict[str, Any]) -> None:
+    from levycarma.api.catalogue import fit_objects
+    from levycarma.reports.catalogue import require_a_fit, tally, write_catalogue
+
+    rows = fit_objects(files, each, options | {"ks_replicates": options["ks_replicates"] or 0}, out, cores)
+    if rows:
+        write_catalogue(Path(out, "catalogue.csv"), rows)
+        click.echo(f"{tally(rows)}\n\nCatalogue: {Path(out, 'catalogue.csv')}")
+    require_a_fit(rows)

@@ -11,6 +11,7 @@ from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, plain
 from levycarma.base.options import Option, declared
 from levycarma.data.tables.options import ReadOptions
+from levycarma.stages.options import FIT_OPTIONS
 
 Entry = dict[str, Any]
 FIT_KEYS = (
@@ -37,10 +38,13 @@ _ANY_SERIES = {
     "variance_model": "log-fourier",
     "variance_harmonics": None,
     "split": None,
+    "leads": 30,
+    "ks_replicates": 99,
     "members": 200,
     "observed": "instants",
     "effort": "normal",
 }
+_PAPERS_ORDER = 4
 _CIRCUMPOLAR = _ANY_SERIES | {"harmonics": 10, "mean_cycles": 2, "observed": "both"}
 
 
@@ -90,7 +94,11 @@ def option_schema(one: Option) -> dict[str, Any]:
 def _schema(path: PathLike) -> dict[str, Any]:
     schema = yaml.safe_load(Path(path).read_text(encoding="utf-8"))
     own = schema["properties"]["datasets"]["additionalProperties"]["properties"]
-    own |= {name: option_schema(one) for name, one in declared(ReadOptions).items()}
+    for name, one in FIT_OPTIONS.items():
+        described = option_schema(one)
+        if one.default is None:
+            described = {"anyOf": [described, {"type": "null"}], "description": described["description"]}
+        own.setdefault(name, described)
     return schema
 
 
@@ -109,11 +117,25 @@ def validated(config: dict[str, Any], schema_path: PathLike) -> dict[str, Any]:
     return config
 
 
-def dataset_settings(config: dict[str, Any], name: str) -> dict[str, Any]:
-    """A data set's entry over the top-level settings, with every `auto` resolved."""
-    settings = {key: config[key] for key in FIT_KEYS} | {"latitude": 60, "level": 10} | config["datasets"][name]
+def _merged(config: dict[str, Any], name: str) -> dict[str, Any]:
+    """A data set's entry over the top-level settings."""
+    settings = {key: config[key] for key in FIT_KEYS} | config["datasets"][name]
     order = settings.pop("order", config.get("p", config["order"]))
-    settings.setdefault("p", order)
+    return {"p": order} | settings
+
+
+def given_settings(config: dict[str, Any], name: str) -> dict[str, Any]:
+    """Without those that are left to be worked out."""
+    settings = _merged(config, name)
+    automatic = {key for key in ("p", *FIT_KEYS) if settings[key] == "auto"}
+    return {key: value for key, value in settings.items() if value is not None and key not in automatic}
+
+
+def dataset_settings(config: dict[str, Any], name: str) -> dict[str, Any]:
+    """A data set's entry over the top-level settings, with every `auto` resolved as the study has it."""
+    settings = {"latitude": 60, "level": 10} | _merged(config, name)
+    if settings["p"] == "auto":
+        settings["p"] = _PAPERS_ORDER
     automatic = _ANY_SERIES if "path" in settings else _CIRCUMPOLAR
     if name == "paper":
         automatic = automatic | {"variance_model": "segmented"}

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from levycarma.base.errors import LevycarmaError
-
-_THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+from levycarma.base.workers import THREAD_POOLS
 
 
 def first_failure(logs: Path, since: float) -> str | None:
@@ -25,7 +24,7 @@ def run_job(main: Callable[[Any], None], job: Any) -> None:
     from threadpoolctl import threadpool_limits
 
     # One BLAS thread: the matrices are small, and sums then come out the same on any number of cores.
-    os.environ.update(dict.fromkeys(_THREAD_POOLS, "1"), NUMBA_NUM_THREADS=str(job.threads))
+    os.environ.update(dict.fromkeys(THREAD_POOLS, "1"), NUMBA_NUM_THREADS=str(job.threads))
     threadpool_limits(1)
     log = Path(job.log[0])
     with open(os.dup(2), "w") as terminal, log.open("w") as file:

@@ -63,6 +63,7 @@ def closing_message(datasets: dict[str, Entry]) -> str:
     reports = [path for name in datasets if (path := Path(f"results/{name}/report.html")).exists()]
     lines = [f"Report: {path.resolve()}" for path in reports]
     tables = [Path("results/sweep/cells.csv"), *Path("results").glob("*/bootstrap/intervals.csv")]
+    tables += [Path(f"results/{name}/catalogue.csv") for name, entry in datasets.items() if "each" in entry]
     lines += [f"Table: {path.resolve()}" for path in tables if path.exists()]
     if not Path("results/paper/report.html").exists():
         lines.append(

@@ -1,0 +1,117 @@
+"""`levycarma.fit_each`."""
+
+import json
+import pickle
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from tqdm import tqdm
+
+from levycarma import __version__
+from levycarma.api.catalogue_object import Outcome, Row, failure, fit_object, model_path, store
+from levycarma.base.arrays import whole
+from levycarma.base.errors import LevycarmaWarning
+from levycarma.base.files import PathLike, atomic_folder, plain
+from levycarma.base.options import pick
+from levycarma.base.workers import Death, available_cores, in_processes
+from levycarma.data.tables.objects_in import read_each
+from levycarma.data.tables.options import ReadOptions
+from levycarma.reports.catalogue import catalogue_table, require_a_fit, tally, write_catalogue
+from levycarma.stages.options import FIT_OPTIONS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _spool(data: Any, each: str, options: ReadOptions, batch: tuple[int, int], file: IO[bytes]) -> dict[int, str]:
+    """The batch's names by position. Its readers wait on disk, so that the table is freed before workers start."""
+    names, taken = {}, set()
+    for position, (name, load) in enumerate(read_each(data, each, options)):
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        if position % batch[1] == batch[0]:
+            names[position] = name
+            pickle.dump(load, file)
+    file.seek(0)
+    return names
+
+
+def _compiled_the_kernels(outcome: Outcome) -> bool:
+    return outcome.row["status"] == "fitted" and not outcome.resumed
+
+
+def fit_objects(
+    data: Any,
+    each: str | int,
+    options: dict[str, Any],
+    out: PathLike | None,
+    cores: int | None,
+    batch: tuple[int, int] = (0, 1),
+    code: str = "",
+) -> list[Row]:
+    """A row for each object, in the data's order. With `batch` (k, n), for every nth object from the kth.
+
+    Models are kept under `out`, and reused while their data, the options, the version and `code` stay the same.
+    """
+    cores = available_cores() if cores is None else whole(cores, "cores")
+    options = {name: options.get(name, one.default) for name, one in FIT_OPTIONS.items()}
+    settings = json.dumps([__version__, code, plain(options)], default=str)
+    if out is not None:
+        with atomic_folder(out):  # a folder that cannot be written is refused before the work
+            pass
+    rows: dict[int, Row] = {}
+    with tempfile.TemporaryFile() as spool:
+        names = _spool(data, str(each), pick(ReadOptions, options), batch, spool)
+
+        def tasks() -> Iterator[tuple[tuple[int, Path | None], Callable[[], Outcome]]]:
+            for position, name in names.items():
+                file = None if out is None else Path(out, model_path(name)).absolute()
+                yield (position, file), partial(fit_object, pickle.load(spool), options, settings, file)
+
+        with closing(in_processes(tasks(), cores, _compiled_the_kernels)) as results:
+            for (position, file), outcome in tqdm(results, "Fitting", len(names), False, unit="object", disable=None):
+                if isinstance(outcome, Death):
+                    outcome = failure(f"Its process {outcome}, perhaps for lack of memory. Run again with fewer cores.")
+                row = rows[position] = outcome.row | {"name": names[position], "position": position}
+                if file is not None:
+                    store(outcome, file)
+                    row["resumed"] = outcome.resumed
+                    row["model"] = model_path(names[position]) if row["status"] == "fitted" else None
+    return [rows[position] for position in names]
+
+
+def fit_each(
+    data: Any,
+    each: str | int,
+    p: int,
+    q: int = 0,
+    method: str = "exact",
+    *,
+    out: PathLike | None = None,
+    cores: int | None = None,
+    **options: Any,
+) -> "pd.DataFrame":
+    """Fit each object of a catalogue on its own, on all cores or on `cores`, and give a row for each.
+
+    `each` is the column that names the objects, or "file". Further keywords are those of `fit`. An object that cannot
+    be fitted has the `status` "failed" and a `reason`; only if all fail is that an error. With `out`, that folder gets
+    `catalogue.csv` and each model, and a later call fits only what is new or has changed.
+    """
+    import pandas as pd
+
+    if unknown := options.keys() - FIT_OPTIONS.keys():
+        raise TypeError(f"fit_each() got an unexpected keyword argument {unknown.pop()!r}")
+    rows = fit_objects(data, each, {"p": p, "q": q, "method": method, **options}, out, cores)
+    if out is not None and rows:
+        write_catalogue(Path(out, "catalogue.csv"), rows)
+    require_a_fit(rows)
+    if any(row["status"] == "failed" for row in rows):
+        warnings.warn(f"{tally(rows)} The column `reason` says why.", LevycarmaWarning, stacklevel=2)
+    columns, cells = catalogue_table(rows)
+    return pd.DataFrame(cells, columns=columns)
