@@ -188,7 +188,7 @@ def test_on_the_papers_data(paper_series):
     anomalies = euler.deseasonalise(paper_series, conventions.SEASONS)[1]
     problem = pose(anomalies, pilot_volatility(anomalies, conventions.SEASONS))
     candidates = fit_orders(problem, 3, 2, "normal")
-    comparison = compare_models(problem, 4, candidates, choose(candidates, "bic"))
+    comparison = compare_models(problem, 4, candidates, choose(candidates, "bic"), 365.0)
     assert comparison.rows == 14_596
     assert comparison.named("exact MCAR(2)").loglike == pytest.approx(-19_343, abs=1)
     assert comparison.named("exact MCAR(3)").loglike > -19_344
@@ -197,4 +197,7 @@ def test_on_the_papers_data(paper_series):
     assert comparison.best("paper").loglike == pytest.approx(-19_650, abs=1)
     assert comparison.best("Euler map").innovation_sd == pytest.approx(11, abs=0.1)
     assert comparison.named(comparison.selected).bic < comparison.best("weighted VAR").bic - 50
+    assert comparison.best("weighted VARMA").bic == pytest.approx(38_539, abs=1)
+    lead = comparison.lead
+    assert max(lead.fixed_ratio, lead.fixed_weights) < 30 < 80 < lead.total < 700 < lead.seasonal
     np.testing.assert_allclose(comparison.best("paper").correlations[:4], comparison.empirical[:4], atol=0.015)

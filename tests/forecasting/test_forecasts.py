@@ -127,7 +127,7 @@ def test_bad_requests(models, rng):
         (lambda: models["averaged"].forecast([0.5]), "at least"),
         (lambda: models["exact"].forecast([-1.0]), "positive"),
         (lambda: models["exact"].forecast(2).probability("c", below=0), "no variable"),
-        (lambda: levycarma.fit(CAR2.simulate(200, seed=1)[0], 1, clustering=True), "euler method"),
+        (lambda: levycarma.fit(CAR2.simulate(200, seed=1)[0], 1, weighted=True), "euler method"),
         (
             lambda: levycarma.fit(var_path(rng, np.array([[[0.5]]]), 200), 1, method="euler", seasonal_reversion=1),
             "needs a season",

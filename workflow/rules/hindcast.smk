@@ -34,6 +34,7 @@ use rule fit_exact_orders as fit_training_orders with:
         "logs/{dataset}/fit_training_orders-{observed}.log",
     benchmark:
         "logs/benchmarks/{dataset}/fit_training_orders-{observed}.tsv"
+    priority: 2  # it starts the longest chain of jobs
 
 
 rule hindcast_exact:
@@ -59,6 +60,35 @@ rule hindcast_exact:
         code=code("hindcast_exact"),
     script:
         "../scripts/hindcast_exact.py"
+
+
+rule hindcast_continuous:
+    """Forecasts by that order with seasonal dynamics and clustering, and the correlations that it implies."""
+    input:
+        daily=f"{STAGES}/daily.nc",
+        anomalies=f"{TRAINING}/anomalies.nc",
+        seasonality=f"{TRAINING}/seasonality.json",
+        orders=of_dataset(stages.fitted_orders, "stages/training"),
+    output:
+        hindcast=f"{TRAINING}/continuous.nc",
+        swing="results/{dataset}/forecast/swing.csv",
+        figure=multiext("results/{dataset}/forecast/swing", ".png", ".pdf"),
+    log:
+        "logs/{dataset}/hindcast_continuous.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/hindcast_continuous.tsv"
+    priority: 2  # it ends the longest chain of jobs
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1500,
+        runtime=15,
+    params:
+        seasons=settings(*SEASON_KEYS),
+        trial=of_dataset(stages.trial_settings, config["seed"]),
+        code=code("hindcast_continuous"),
+    script:
+        "../scripts/hindcast_continuous.py"
 
 
 rule hindcast_discrete:
@@ -92,7 +122,7 @@ rule score_forecasts:
         daily=f"{STAGES}/daily.nc",
         anomalies=f"{TRAINING}/anomalies.nc",
         seasonality=f"{TRAINING}/seasonality.json",
-        hindcasts=[f"{TRAINING}/discrete.nc", f"{TRAINING}/exact.nc"],
+        hindcasts=[f"{TRAINING}/discrete.nc", f"{TRAINING}/exact.nc", f"{TRAINING}/continuous.nc"],
     output:
         scores=report(
             "results/{dataset}/forecast/scores.csv",

@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from levycarma.api.fitted import FittedModel
 from levycarma.api.new_data import reading_to_keep
 from levycarma.base.arrays import whole
@@ -16,48 +14,15 @@ from levycarma.data.checks import checked
 from levycarma.data.series import Series
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
-from levycarma.estimation.autoregression import fit_autoregression
-from levycarma.estimation.estimates import Estimates, Extension
 from levycarma.estimation.seasonality import Terms
 from levycarma.estimation.transforms import fit_transform
 from levycarma.estimation.units import in_data_units
-from levycarma.forecasting.discrete import autoregression_of
-from levycarma.forecasting.ensembles import state_after
 from levycarma.stages import euler
 from levycarma.stages.exact import fit_exact
+from levycarma.stages.extensions import extended, require_extensible
 from levycarma.stages.options import ExactOptions, Extensions, ModelOptions
 from levycarma.stages.scales import on_the_datas_scale, with_signs_checked
 from levycarma.stages.seasons import Seasons
-
-
-def _extended(model: Estimates, series: Series, seasons: Seasons, wanted: Extensions) -> Estimates:
-    cycles = seasons.reversion(series, wanted.seasonal_reversion)
-    if wanted.seasonal_reversion and not cycles:
-        raise InputError("A seasonal speed of mean reversion needs a season. Give a period.")
-    times, anomalies = series.times, series.values - model.seasonality(series.times)
-    recursion = fit_autoregression(
-        times,
-        anomalies,
-        model.mcarma.p,
-        seasons.variance(series),
-        weighted=True,
-        clustering=wanted.clustering,
-        cycles=cycles,
-    )
-    gain = np.nanmean(
-        (recursion.log_scores(times, anomalies) - autoregression_of(model).log_scores(times, anomalies)).sum(axis=1)
-    )
-    added = [
-        "weights from the variance",
-        *["volatility clustering"] * wanted.clustering,
-        *["seasonal mean reversion"] * bool(cycles),
-    ]
-    note = (
-        f"Forecasts and simulations use an extension of this VAR, with {', '.join(added)}. It gains {gain:.3f} nats a"
-        " step in sample."
-    )
-    model = replace(model, extension=Extension(recursion, float(gain)), notes=(*model.notes, note))
-    return replace(model, state=state_after(model, times, series.values))
 
 
 def fit_series(
@@ -84,10 +49,7 @@ def fit_series(
             "The euler method is least squares on one series, with a mean that depends on time alone. For regressors,"
             " error bars or subjects, use the exact method; --errors none leaves error bars out."
         )
-    if method == "exact" and extensions != Extensions():
-        raise InputError(
-            "Weights, clustering and seasonal reversion extend the discrete-time model. Use the euler method with them."
-        )
+    require_extensible(series, seasons, method, extensions)
     with one_blas_thread(), plain_numerical_errors("fit"):
         given = series = checked(series)
         scale = transform and fit_transform(
@@ -96,9 +58,9 @@ def fit_series(
         series = scale.applied(given) if scale else given
         if method == "euler":
             model = in_data_units(euler.fit_euler(series, p, seasons, ks_replicates=ks_replicates))
-            model = model if extensions == Extensions() else _extended(model, series, seasons, extensions)
         else:
             model = fit_exact(series, p, q, seasons, options, ks_replicates, announce)
+        model = extended(model, series, seasons, extensions)
         model = on_the_datas_scale(model, scale, given) if scale else with_signs_checked(model, series)
     return FittedModel.of(model, series)
 

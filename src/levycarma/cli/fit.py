@@ -19,8 +19,9 @@ _KS_REPLICATES = replace(FIT_OPTIONS["ks_replicates"], default=None, unset="99, 
 )
 @click.option("--each", metavar="COLUMN|file", help="A separate fit for each value of this column, or for each file.")
 @click.option("--cores", type=click.IntRange(1), metavar="N", help="Processes for --each.  [default: all cores]")
+@click.option("--report/--no-report", default=True, show_default=True, help="Write the page, tables and figures too.")
 @flags(FIT_OPTIONS | {"ks_replicates": _KS_REPLICATES})
-def fit(files: tuple[str, ...], out: str, each: str | None, cores: int | None, **options: Any) -> None:
+def fit(files: tuple[str, ...], out: str, each: str | None, cores: int | None, report: bool, **options: Any) -> None:
     """Fit a model to CSV, text, xlsx or netCDF FILES, joined on time.
 
     Writes model.json, report.html, tables and figures to the --out folder. With --each, it writes catalogue.csv and
@@ -37,12 +38,19 @@ def fit(files: tuple[str, ...], out: str, each: str | None, cores: int | None, *
         return _fit_each(files, each, out, cores, options)
     if cores is not None:
         raise click.UsageError("--cores shares out the objects of a catalogue. Give --each too, or leave it out.")
+    from tqdm import tqdm
+
     from levycarma.api.fit_folder import fit_to_folder
     from levycarma.cli.progress import steps
 
+    def show(summary: str) -> None:
+        with tqdm.external_write_mode():
+            click.echo(f"{summary}\n\nModel:  {Path(out, 'model.json')}")
+
     with steps() as announce:
-        summary = fit_to_folder(files, out, options, announce)
-    click.echo(f"{summary}\n\nModel:  {Path(out, 'model.json')}\nReport: {Path(out, 'report.html')}")
+        fit_to_folder(files, out, options, announce, show, report, processes=4)
+    if report:
+        click.echo(f"Report: {Path(out, 'report.html')}")
 
 
 def _fit_each(files: tuple[str, ...], each: str, out: str, cores: int | None, options: dict[str, Any]) -> None:

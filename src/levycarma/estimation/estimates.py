@@ -19,6 +19,7 @@ from levycarma.estimation.series_records import Excerpt, Layout, Panel, State
 from levycarma.estimation.transforms import Transform
 from levycarma.estimation.uncertainty.draws import Draws
 from levycarma.estimation.var import OrderCriteria, VARFit
+from levycarma.estimation.varying.records import Varying
 from levycarma.estimation.volatility import Volatility
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA, VARMA
@@ -50,7 +51,9 @@ class Estimates:
 
     `drivers` are the laws of the independent components of L over one step. `time` holds the
     fields of the clock. `var`, `criteria` and `mixing` belong to the
-    paper's method, and `exact` to the likelihood fit. `reading` has the options that the data's files needed.
+    paper's method, and `exact` to the likelihood fit. `extension` and `varying` are their
+    richer dynamics, which forecasts and simulations then use.
+    `reading` has the options that the data's files needed.
     Without `uncertainty`, the parameters are taken as known.
 
     With a `transform`, Y is the transformed data. If `integrated`, Aₚ is zero. With a `panel`, the fields that describe
@@ -81,6 +84,7 @@ class Estimates:
     layout: Layout = Layout()
     excerpt: Excerpt | None = None
     reading: dict[str, Any] | None = None
+    varying: Varying | None = None
     transform: Transform | None = None
     integrated: bool = False
     panel: Panel | None = None

@@ -10,12 +10,14 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.estimation.autoregression import Autoregression, marginal_log_scores
 from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.residuals import filter_series
+from levycarma.estimation.exact.parameters import parameter_count
+from levycarma.estimation.residuals import filter_series, filter_varying
 from levycarma.estimation.var import complete_windows
 from levycarma.forecasting import scores
 from levycarma.forecasting.continuous import Propagator
 from levycarma.forecasting.discrete import Stepper
 from levycarma.forecasting.ensembles import draw_states
+from levycarma.forecasting.varying import VaryingPropagator
 from levycarma.levy.nig import NIG
 
 _ORIGINS_AT_ONCE = 100
@@ -152,3 +154,32 @@ def hindcast_continuous(trial: Trial, model: Estimates) -> Hindcast:
         marginal_log_scores(margins, errors, scale),
         count,
     )
+
+
+def hindcast_varying(trial: Trial, model: Estimates) -> Hindcast:
+    """The model has a mean of its own, which may differ from the trial's."""
+    assert model.exact is not None and model.varying is not None
+    origins, offset = trial.origins, model.seasonality(trial.times) - trial.season
+    run = filter_varying(model, trial.times, trial.anomalies - offset)
+    states, covariances = run.filter.state_at_step(run.filter.schedule.rows[origins])
+    propagator, starts = VaryingPropagator(model, trial.step * np.arange(1, trial.leads + 1)), trial.times[origins]
+    ahead = np.nan_to_num(trial.ahead(offset, origins))
+
+    def members(part: slice) -> Array:
+        rng = np.random.default_rng([trial.seed, 2, part.start])
+        drawn = np.array([draw_states(rng, *one, trial.members) for one in zip(states[part], covariances[part])])
+        return ahead[part, None] + propagator.run(starts[part], drawn, run.excesses[origins[part]], rng)
+
+    mean = ahead + propagator.run(starts, states[:, None], run.excesses[origins], None)[:, 0]
+    errors, variances = run.filter.marginal_errors()
+    margins = [NIG.fit(z) for z in run.standardised[: trial.training].T]
+    # The trial's own mean is not charged to any model, so this one pays only for the terms that it adds.
+    count = (
+        len(model.exact.estimate.noise)
+        + parameter_count(model.mcarma.d, model.mcarma.p, model.mcarma.q)
+        + model.varying.parameters
+    )
+    count += np.size(model.varying.volatility.coefficients) + model.mcarma.d * sum(
+        len(one.names) for one in model.seasonality.modulations
+    )
+    return _verify(trial, mean, members, marginal_log_scores(margins, errors, np.sqrt(variances)), count)

@@ -56,13 +56,36 @@ def _discrete(
     return values, mean / len(draws)
 
 
+def _members(draws: Draws, count: int, rng: np.random.Generator) -> _Members:
+    pairs = np.sort(np.resize(rng.permutation(len(draws)), (count + 1) // 2))
+    return _Members(np.repeat(pairs, 2)[:count], np.resize([1.0, -1.0], count))
+
+
+def errors_of_the_mean(
+    model: Estimates,
+    draws: ContinuousDraws,
+    time: float,
+    leads: Array,
+    count: int,
+    rng: np.random.Generator,
+    regressors: Array | None,
+) -> Array:
+    """How far the forecast mean strays with the parameters and the last state, (members, leads, d)."""
+    (which, sign), propagator = _members(draws, count, rng), Propagator(model, leads, Systems.of(draws.ar, draws.ma))
+    design, firsts = model.seasonality.terms.design(time + leads, regressors), np.arange(len(draws) + 1)
+    centres, shifts = (
+        propagator.means(state[:, 0], firsts) + design @ mean.swapaxes(1, 2)
+        for state, mean in ((draws.state, draws.mean), (draws.state_shift, draws.mean_shift))
+    )
+    return rng.permutation(centres[which] - centres.mean(axis=0) + sign[:, None, None] * shifts[which])
+
+
 def mixture(
     model: Estimates, draws: Draws, state: State, leads: Array, count: int, seed: Seed, regressors: Array | None = None
 ) -> tuple[Array, Array]:
     """As `ensemble`. The mean is that of all draws' own exact means."""
     rng, out = generator(seed), empty_paths(whole(count, "members"), len(leads), model.mcarma.d)
-    pairs = np.sort(np.resize(rng.permutation(len(draws)), (count + 1) // 2))
-    members = _Members(np.repeat(pairs, 2)[:count], np.resize([1.0, -1.0], count))
+    members = _members(draws, count, rng)
     if isinstance(draws, ContinuousDraws):
         values, mean = _continuous(model, draws, state, leads, members, rng)
     else:

@@ -7,12 +7,14 @@ from levycarma.estimation.estimates import Estimates, State
 from levycarma.estimation.sampling import jump_drivers, sample_paths
 from levycarma.forecasting.continuous import systems_of
 from levycarma.forecasting.ensembles import draw_states, ensemble, free_run
+from levycarma.forecasting.varying import varying_ensemble
 from levycarma.models.batches import empty_paths, generator
 from levycarma.models.discretise import forgetting_time, transition
 from levycarma.models.propagation import Flow
 
 _BURN_IN = 7.0  # memory times
 _FEWEST_MEMORIES = 4
+_LONGEST_SPIN_UP = 20_000
 
 
 def first_anomalies(model: Estimates) -> Array | None:
@@ -21,8 +23,19 @@ def first_anomalies(model: Estimates) -> Array | None:
     return model.excerpt.first if model.excerpt is not None and unmeasured else None
 
 
+def _varying(model: Estimates, times: Array, paths: int, seed: Seed) -> Array:
+    """After a spin-up from rest, or from the first value."""
+    first, size = first_anomalies(model), len(model.state.mean)
+    steps = 1 if first is not None else min(np.ceil(2 * _BURN_IN * model.memory / model.step) + 100, _LONGEST_SPIN_UP)
+    mean = np.zeros(size) if first is None else np.pad(first, (0, size - len(first)))
+    state = State(times[0] - steps * model.step, mean, np.zeros((size, size)))
+    return varying_ensemble(model, state, times - state.time, paths, generator(seed))[0]
+
+
 def on_the_grid(model: Estimates, n: int, paths: int, seed: Seed) -> Array:
     """n steps from the first time, (paths, n, d), without the regressors' part."""
+    if model.varying is not None:
+        return _varying(model, model.start + model.step * np.arange(n), paths, seed)
     if (first := first_anomalies(model)) is None:
         return (sample_paths if model.var is None else free_run)(model, n, paths, seed)
     if model.var is None:
@@ -57,6 +70,8 @@ def _start(model: Estimates, sigma: Array, paths: int, rng: np.random.Generator)
 
 def at_times(model: Estimates, times: Array, paths: int, seed: Seed) -> Array:
     """Paths of a continuous-time model at any increasing times, without the regressors' part."""
+    if model.varying is not None:
+        return _varying(model, times, paths, seed)
     rng, values = generator(seed), empty_paths(paths, len(times), model.mcarma.d)
     sigma, window, systems = model.volatility(times), model.window or 0.0, systems_of(model)
     states, before = _start(model, sigma[0], paths, rng)

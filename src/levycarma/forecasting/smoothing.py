@@ -94,7 +94,10 @@ def smooth(model: Estimates, series: Series, times: Array, regressors: Array | N
     rng, drawn = generator(seed), np.empty((0, len(times), d))
     if whole(paths, "paths", 0):
         drawn, system, schedule = empty_paths(paths, len(times), d), run.system, run.schedule
-        noise, sigma = np.sqrt(schedule.variances[schedule.kinds[schedule.rows]]), step_volatility(schedule)
+        noise, sigma = (
+            np.sqrt(schedule.variances[schedule.kinds[schedule.rows]] + run.extra_variance),
+            step_volatility(schedule),
+        )
         for path in drawn:  # a path less its own smoothed self has the law of the curve's error
             free = normal_paths(system.fs, system.ws, schedule.steps, sigma, system.offset, 1, rng)[0, schedule.rows]
             path[:] = mean + (free - smoother.means(free + noise * rng.standard_normal(free.shape)))[wanted]

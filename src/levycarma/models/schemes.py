@@ -149,6 +149,22 @@ class ExactScheme(Scheme):
         self.loading = np.ascontiguousarray(np.hstack([*weights, *np.split(factor, len(shares))]))
         self.width = self.loading.shape[1]
 
+    def shares(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        """For a system with jumps and a volatility: each variable's share of a step's noise where σ = 1, (count, d, n);
+        and the increments of mixing·L behind them, (count, d)."""
+        system, d, n = self.system, self.system.d, len(self.matrix)
+        jumps = system.shocks(
+            draw_increments(system.drivers, rng, self.h / self.substeps, count, self.substeps), np.ones(d)
+        )
+        weights, factors = np.split(self.loading, [self.substeps * d], axis=1)
+        shares = (
+            rng.standard_normal((count, self.normals))
+            @ factors.reshape(n, d, -1).transpose(2, 1, 0).reshape(self.normals, d * n)
+        ).reshape(count, d, n)
+        for k in range(d):
+            shares[:, k] += jumps[:, :, k] @ weights[:, k::d].T
+        return shares, jumps.sum(axis=1)
+
     def advance(self, rng: np.random.Generator, states: Array, sigma: Array | None, out: Array) -> None:
         shape = out.shape[:2]
         shocks = rng.standard_normal((*shape, self.normals))

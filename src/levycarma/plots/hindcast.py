@@ -36,6 +36,7 @@ MODEL_COLOURS = {
     "clustering": PURPLE,
     "seasonal": GREEN,
     "combined": "black",
+    "continuous": "#8C510A",
     "model": BLUE,
 }
 

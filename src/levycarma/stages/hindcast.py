@@ -1,20 +1,35 @@
 """The stages of a hindcast on a `Series`. Every fit here is given the training rows alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
 from levycarma.estimation.autoregression import fit_autoregression
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.exact.ladder import choose
 from levycarma.estimation.seasonality import Seasonality
 from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.hindcast import Hindcast, Trial, hindcast_discrete
 from levycarma.forecasting.verification import difference_records, score_records
 from levycarma.stages import euler
+from levycarma.stages.exact import Orders, assemble
+from levycarma.stages.extensions import extended, has_room_for
+from levycarma.stages.options import Extensions
 from levycarma.stages.seasons import Seasons
 
-MODELS = ("climatology", "persistence", "paper", "exact", "weighted", "clustering", "seasonal", "combined")
+MODELS = (
+    "climatology",
+    "persistence",
+    "paper",
+    "exact",
+    "weighted",
+    "clustering",
+    "seasonal",
+    "combined",
+    "continuous",
+)
 REVERSION_HARMONICS = 2
 _FEWEST_ROWS = (80, 20)
 
@@ -68,6 +83,17 @@ def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict
     for name, options in extensions.items():
         recursions[name] = fit_autoregression(training.times, anomalies, p, cycles, weighted=True, **options)
     return {name: hindcast_discrete(trial, recursion) for name, recursion in recursions.items()}
+
+
+def continuous_model(training: Series, seasons: Seasons, orders: Orders) -> Estimates:
+    """The order that BIC selects, with its own mean, clustering and, where there is room, seasonal dynamics."""
+    seasons = replace(seasons, mean_cycles=1, harmonics=seasons.harmonics and seasons.harmonics // seasons.mean_cycles)
+    mean, anomalies = euler.deseasonalise(training, seasons, drifting=True)
+    model = assemble(anomalies, mean, orders, choose(orders.candidates, "bic"), joint=True)
+    seasonal = bool(seasons.reversion(training, 1)) and has_room_for(model, training, REVERSION_HARMONICS)
+    return extended(
+        model, training, seasons, Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS * seasonal)
+    )
 
 
 @dataclass(frozen=True)

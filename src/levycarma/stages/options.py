@@ -57,11 +57,11 @@ class ExactOptions:
 
 @dataclass(frozen=True)
 class Extensions:
-    """For the euler method. Either extension implies `weighted`."""
+    """Richer dynamics for forecasts and simulations. For the euler method, the last two imply the first."""
 
     weighted: bool = option(False, bool, "Euler method: weight the VAR by the variance, for forecasts.")
-    clustering: bool = option(False, bool, "Euler method: add volatility clustering.")
-    seasonal_reversion: int = option(0, int, "Euler method: K harmonics in the coefficients.", metavar="K")
+    clustering: bool = option(False, bool, "Add volatility clustering.")
+    seasonal_reversion: int = option(0, int, "Let the coefficients follow the season, with K harmonics.", metavar="K")
 
 
 FIT_OPTIONS = {

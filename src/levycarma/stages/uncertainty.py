@@ -17,7 +17,8 @@ from levycarma.estimation.uncertainty.draws import ContinuousDraws, DiscreteDraw
 from levycarma.estimation.units import scaled
 from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.ensembles import ensemble, state_after
-from levycarma.forecasting.mixtures import mixture, window_shifts
+from levycarma.forecasting.mixtures import errors_of_the_mean, mixture, window_shifts
+from levycarma.forecasting.varying import varying_ensemble, varying_state
 from levycarma.models.arma import MCARMA
 from levycarma.models.batches import generator
 from levycarma.models.transform import to_continuous
@@ -42,6 +43,29 @@ def with_uncertainty(model: Estimates, series: Series) -> Estimates:
         )
 
 
+def _on_the_fitted_scale(
+    model: Estimates, series: Series | None, leads: Array, members: int, seed: Seed, regressors: Array | None
+) -> tuple[Array, Array]:
+    require_stable(model)
+    state, draws = model.state, model.uncertainty
+    if series is not None and isinstance(draws, ContinuousDraws):
+        state, draws = replace(state, time=float(series.times[-1])), with_states(model, draws, series, generator(_SEED))
+    if model.varying is not None:
+        rng, state = generator(seed), model.varying.state if series is None else varying_state(model, series)
+        if not isinstance(draws, ContinuousDraws):
+            return varying_ensemble(model, state, leads, members, rng, regressors)
+        # The constant model's errors stand in for this one's, and they include that of the last state.
+        values, mean = varying_ensemble(
+            model, replace(state, covariance=0 * state.covariance), leads, members, rng, regressors
+        )
+        return values + errors_of_the_mean(model, draws, state.time, leads, members, rng, regressors), mean
+    if series is not None and not isinstance(draws, ContinuousDraws):
+        state = state_after(model, series.times, series.values, series.regressors, series.errors)
+    if draws is None:
+        return ensemble(model, state, leads, members, seed, regressors)
+    return mixture(model, draws, state, leads, members, seed, regressors)
+
+
 def forecast_from(
     model: Estimates, series: Series | None, leads: Array, members: int, seed: Seed, regressors: Array | None = None
 ) -> tuple[Array, Array]:
@@ -49,16 +73,7 @@ def forecast_from(
 
     Both are on the data's scale.
     """
-    require_stable(model)
-    state, draws = model.state, model.uncertainty
-    if series is not None and isinstance(draws, ContinuousDraws):
-        state, draws = replace(state, time=float(series.times[-1])), with_states(model, draws, series, generator(_SEED))
-    elif series is not None:
-        state = state_after(model, series.times, series.values, series.regressors, series.errors)
-    if draws is None:
-        values, mean = ensemble(model, state, leads, members, seed, regressors)
-    else:
-        values, mean = mixture(model, draws, state, leads, members, seed, regressors)
+    values, mean = _on_the_fitted_scale(model, series, leads, members, seed, regressors)
     if model.transform is None:
         return values, mean
     # The mean has no closed form here. Centring the members on the exact one takes most of the noise out of theirs.
@@ -84,6 +99,7 @@ def _continuous_model(model: Estimates, draws: ContinuousDraws, i: int, sign: fl
     return replace(
         model,
         panel=panel,
+        varying=None,
         mcarma=MCARMA(draws.ar[i], draws.ma[i]),
         state=State(model.state.time, mean, 0 * model.state.covariance),
         exact=replace(model.exact, estimate=estimate, mean_spread=None),

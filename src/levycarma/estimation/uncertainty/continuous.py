@@ -44,7 +44,7 @@ def pose_fitted(model: Estimates, series: Series) -> Problem:
     )
 
 
-def _estimate(model: Estimates) -> Parameters:
+def estimate_of(model: Estimates) -> Parameters:
     assert model.exact is not None
     found = model.exact.estimate
     return Parameters(found.ar, found.ma, found.factor, found.noise, model.integrated)
@@ -180,7 +180,7 @@ def with_states(model: Estimates, draws: ContinuousDraws, series: Series, rng: n
         np.nan_to_num(model.seasonality.terms.design(series.times, series.regressors)),
     )
     schedule, last = objective.schedule, draws.ma[:, -1:]
-    like = _estimate(model)
+    like = estimate_of(model)
     ar, ma, factor, noise = problem.arrays_in_standard_units(
         draws.ar, draws.ma[:, :-1] @ np.linalg.inv(last), last[:, 0], draws.noise
     )
@@ -209,7 +209,7 @@ def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator)
     assert model.exact is not None
     p, d, first = model.mcarma.p, model.mcarma.d, model.seasonality.coefficients
     problem = pose_fitted(model, series).with_mean(model.seasonality.terms, series.regressors, p)
-    basis, estimate = problem.mean, _estimate(model)
+    basis, estimate = problem.mean, estimate_of(model)
     assert basis is not None
     if (result := problem.restricted.run(like := problem.in_standard_units(estimate))) is None:
         raise NumericalError("The likelihood is lost to rounding at the estimates. Lower the order.")

@@ -117,7 +117,7 @@ class Filter:
         start: tuple[Array, Array] | None = None,
         tolerance: float = 1e-13,
     ) -> None:
-        self.schedule = schedule
+        self.schedule, self.extra_variance = schedule, extra_variance
         self.system = (
             dynamics if isinstance(dynamics, Discretised) else Discretised(dynamics, schedule, start is not None)
         )

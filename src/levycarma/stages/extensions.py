@@ -1,0 +1,87 @@
+"""Seasonal mean reversion and volatility clustering, added to a fit by either method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from levycarma.base.errors import InputError
+from levycarma.data.series import Series
+from levycarma.estimation.autoregression import fit_autoregression
+from levycarma.estimation.estimates import Estimates, Extension
+from levycarma.forecasting.discrete import autoregression_of
+from levycarma.forecasting.ensembles import state_after
+from levycarma.stages.options import Extensions
+from levycarma.stages.seasons import Seasons
+
+_VALUES_A_PARAMETER = 15
+
+
+def _discrete(model: Estimates, series: Series, seasons: Seasons, wanted: Extensions) -> Estimates:
+    cycles = seasons.reversion(series, wanted.seasonal_reversion)
+    times, anomalies = series.times, series.values - model.seasonality(series.times)
+    recursion = fit_autoregression(
+        times,
+        anomalies,
+        model.mcarma.p,
+        seasons.variance(series),
+        weighted=True,
+        clustering=wanted.clustering,
+        cycles=cycles,
+    )
+    gain = np.nanmean(
+        (recursion.log_scores(times, anomalies) - autoregression_of(model).log_scores(times, anomalies)).sum(axis=1)
+    )
+    added = [
+        "weights from the variance",
+        *["volatility clustering"] * wanted.clustering,
+        *["seasonal mean reversion"] * bool(cycles),
+    ]
+    note = (
+        f"Forecasts and simulations use an extension of this VAR, with {', '.join(added)}. It gains {gain:.3f} nats a"
+        " step in sample."
+    )
+    model = replace(model, extension=Extension(recursion, float(gain)), notes=(*model.notes, note))
+    return replace(model, state=state_after(model, times, series.values))
+
+
+def has_room_for(model: Estimates, series: Series, harmonics: int) -> bool:
+    """Whether the series is long enough for so many harmonics in a continuous-time model's coefficients."""
+    count = (1 + 2 * harmonics) * (model.mcarma.p + model.mcarma.q) * model.mcarma.d**2
+    return bool(np.isfinite(series.values).sum() >= _VALUES_A_PARAMETER * count)
+
+
+def _continuous(model: Estimates, series: Series, seasons: Seasons, wanted: Extensions) -> Estimates:
+    from levycarma.estimation.varying.fitting import fit_varying  # only now, as SciPy's statistics load slowly
+
+    cycle = next(iter(seasons.reversion(series, wanted.seasonal_reversion)), None)
+    if cycle and not has_room_for(model, series, cycle.harmonics):
+        raise InputError(
+            "The series is too short for coefficients that follow the season. Use fewer harmonics or a lower order."
+        )
+    # Seasonal dynamics change the innovations' variance, so σ(t) gets all its harmonics back.
+    variance = seasons.variance(series) if cycle else list(getattr(model.volatility, "cycles", ()))
+    varying = fit_varying(model, series, cycle, variance, wanted.clustering)
+    added = " and ".join(["volatility clustering"] * wanted.clustering + ["seasonal mean reversion"] * bool(cycle))
+    penalty = varying.parameters * np.log(model.observations) / (2 * model.observations)
+    note = (
+        f"Forecasts, simulations, residuals and smoothing use an extension of this model, with {added}. It gains"
+        f" {varying.gain:.3f} nats a time in sample, where BIC asks for {penalty:.3f}."
+    )
+    return replace(model, varying=varying, notes=(*model.notes, note))
+
+
+def require_extensible(series: Series, seasons: Seasons, method: str, wanted: Extensions) -> None:
+    if wanted.seasonal_reversion and not seasons.reversion(series, wanted.seasonal_reversion):
+        raise InputError("A seasonal speed of mean reversion needs a season. Give a period.")
+    if method == "exact" and wanted.weighted:
+        raise InputError("The likelihood is weighted by the variance already; `weighted` is for the euler method.")
+    if series.groups is not None and wanted != Extensions():
+        raise InputError(
+            "Clustering and seasonal reversion need one long series, so they do not go with `by`. Use --each."
+        )
+
+
+def extended(model: Estimates, series: Series, seasons: Seasons, wanted: Extensions) -> Estimates:
+    if wanted == Extensions():
+        return model
+    return (_continuous if model.var is None else _discrete)(model, series, seasons, wanted)

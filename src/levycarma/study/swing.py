@@ -1,0 +1,37 @@
+"""The slow swing: correlations at lags of weeks, in the data and in models with and without seasonal dynamics."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from levycarma.data.series import Series
+from levycarma.estimation.diagnostics import cross_correlations
+from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.seasonality import fit_terms
+from levycarma.forecasting.simulation import on_the_grid
+
+LAGS, _PATHS, _MOST_ROWS = 60, 20, 11_000
+
+
+def swing_records(model: Estimates, training: Series, seed: int) -> list[dict[str, Any]]:
+    """For each pair and lag: the data's correlation, and the mean and range of those in series simulated like them.
+
+    Every series has a mean fitted and removed in the same way.
+    """
+    times, lags = training.times[:_MOST_ROWS], min(LAGS, len(training.times) // 4)
+
+    def correlations(values: np.ndarray) -> np.ndarray:
+        return cross_correlations(values - fit_terms(times, values, model.seasonality.terms)(times), lags)
+
+    columns = {"observed": correlations(training.values[:_MOST_ROWS])}
+    for name, one in (("constant", replace(model, varying=None)), ("extended", model)):
+        found = np.array([correlations(path) for path in on_the_grid(one, len(times), _PATHS, seed)])
+        columns |= {name: found.mean(axis=0), f"{name}_low": found.min(axis=0), f"{name}_high": found.max(axis=0)}
+    label = {"data": "simulated"} if training.simulated else {}
+    return [
+        {"later": training.names[i], "earlier": training.names[j], "lag": lag}
+        | {name: values[lag, i, j] for name, values in columns.items()}
+        | label
+        for lag, i, j in np.ndindex(columns["observed"].shape)
+    ]
