@@ -94,6 +94,7 @@ def rivals():
     names = [
         "VAR(4), the paper's",
         "weighted VAR(4)",
+        "weighted VARMA(3,1)",
         "Euler-mapped MCAR(4)",
         "exact MCAR(2)",
         "exact MCARMA(2,1)",
@@ -104,6 +105,16 @@ def rivals():
         for name in names
     ]
     return table(["Model", "Log-likelihood", "BIC", "Innovation s.d."], cells)
+
+
+def lead():
+    """The selected fit may be a neighbour on another machine, so its rows are held to the conclusion alone."""
+    gains = {row["model or control"]: row["gain"] for row in read_records(PAPER / "tables/lead.csv")}
+    frozen = [gain for name, gain in gains.items() if "if its filter" in name]
+    assert len(frozen) == 2 and max(frozen) < 30, "the lead no longer comes from the season"
+    return table(
+        ["Discrete model", "Gain (nats)"], [[name, f"{gain:.1f}"] for name, gain in gains.items() if "weighted" in name]
+    )
 
 
 def _scores():
@@ -154,12 +165,27 @@ def calibration():
 
 
 def warmings():
-    rows = [row for row in read_records(PAPER / "forecast/warmings.csv") if row["model"] in ("paper", _chosen())]
     cells = [
-        [f"`{r['model']}`", r["within"], f"{r['skill']:.2f}", f"{r['low']:.2f} to {r['high']:.2f}", r["episodes"]]
-        for r in rows
+        [
+            design,
+            f"`{r['model']}`",
+            r["within"],
+            f"{r['skill']:.2f}",
+            f"{r['low']:.2f} to {r['high']:.2f}",
+            r["episodes"],
+        ]
+        for design, name in (("Strict split", "forecast/warmings.csv"), ("All winters", "warmings/skill.csv"))
+        for r in read_records(PAPER / name)
+        if r["model"] in ("paper", "combined")
     ]
-    return table(["Model", "Within (days)", "Brier skill", "95% interval", "Episodes"], cells)
+    return table(["Design", "Model", "Within (days)", "Brier skill", "95% interval", "Warmings"], cells)
+
+
+def warming_cases():
+    rows = [row for row in read_records(PAPER / "warmings/events.csv") if row["date"][:7] in ("2009-01", "2018-02")]
+    keys = ["combined_10_days_before", "combined_5_days_before", "climatology_5_days_before"]
+    cells = [[row["date"], *(f"{row[key]:.2f}" for key in keys)] for row in rows]
+    return table(["Central date", "10 days before", "5 days before", "Base rate"], cells)
 
 
 def agree(written, fresh):

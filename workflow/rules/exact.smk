@@ -50,7 +50,7 @@ rule select_exact_model:
 
 
 rule compare_models:
-    """The paper's VAR, weighted VARs, the Euler map and the likelihood fits, on equal terms."""
+    """The paper's VAR, weighted VARs and VARMAs, the Euler map and the likelihood fits, on equal terms."""
     input:
         anomalies=f"{STAGES}/anomalies.nc",
         orders=of_dataset(stages.fitted_orders, "stages"),
@@ -63,6 +63,7 @@ rule compare_models:
             subcategory="Tables",
         ),
         latex="results/{dataset}/tables/comparison.tex",
+        lead=multiext("results/{dataset}/tables/lead", ".csv", ".tex"),
         png=report(
             "results/{dataset}/figures/comparison.png",
             caption="../report/figure.rst",

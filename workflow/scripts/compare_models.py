@@ -8,7 +8,7 @@ from levycarma.estimation.exact.ladder import choose
 from levycarma.pipeline.job import run_job
 from levycarma.plots.comparison import rivals
 from levycarma.plots.style import save
-from levycarma.reports.comparison import comparison_table
+from levycarma.reports.comparison import comparison_table, lead_table
 from levycarma.stages.exact import Orders, pose
 
 
@@ -18,9 +18,13 @@ def main(job: Any) -> None:
         Orders.joined([load_record(path, Orders) for path in job.input.orders]),
     )
     chosen = choose(orders.candidates, "bic")
-    comparison = compare_models(pose(anomalies, orders.volatility), job.params.order["p"], orders.candidates, chosen)
+    cycles = getattr(orders.volatility, "cycles", ())
+    period = max((cycle.period for cycle in cycles if cycle.harmonics), default=None)
+    problem = pose(anomalies, orders.volatility)
+    comparison = compare_models(problem, job.params.order["p"], orders.candidates, chosen, period)
     save_record(job.output.record, comparison)
-    comparison_table(comparison, anomalies.simulated).write(Path(job.output.csv).parent)
+    for table in (comparison_table, lead_table):
+        table(comparison, anomalies.simulated).write(Path(job.output.csv).parent)
     save(
         rivals(comparison, anomalies.names, anomalies.clock.name), [job.output.png, job.output.pdf], anomalies.simulated
     )

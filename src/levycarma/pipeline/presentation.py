@@ -41,6 +41,8 @@ def report_sections(name: str, entry: Entry) -> dict[str, str]:
         files |= {"errata": "results/errata.csv", "convergence": "results/convergence/report.html"}
     if entry["hindcast"]:
         files["forecast"] = f"results/{name}/forecast/scores.csv"
+        if sources.kind_of(name, entry) != "table":
+            files["warmings"] = f"results/{name}/warmings/summary.json"
     if reproduces(name, entry):
         files["reproduction"] = "results/paper/stages/verdicts.json"
     if name == "simulated":

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from levycarma.estimation.comparison import Comparison
-from levycarma.plots.style import BLUE, GREEN, GREY, ORANGE, RED, literal, shared_legend, styled
+from levycarma.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, literal, shared_legend, styled
 
-_COLOURS = {"paper": RED, "weighted VAR": GREEN, "Euler map": ORANGE, "exact": BLUE}
+_COLOURS = {"paper": RED, "weighted VAR": GREEN, "weighted VARMA": PURPLE, "Euler map": ORANGE, "exact": BLUE}
 
 
 @styled
@@ -32,7 +32,7 @@ def rivals(comparison: Comparison, variables: Sequence[str], unit: str) -> Figur
     axes["bic"].grid(linewidth=0.3)
     lines = [
         comparison.best(family)
-        for family in ("paper", "weighted VAR", "Euler map")
+        for family in ("paper", "weighted VAR", "weighted VARMA", "Euler map")
         if any(r.family == family for r in shown)
     ]
     for index, (i, j) in enumerate(pairs):

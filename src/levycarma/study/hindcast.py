@@ -26,7 +26,7 @@ def verify(trial: Trial, hindcasts: dict[str, Hindcast], series: Series, souther
     bins: list[Record] = []
     if trial.watched is not None:
         months = np.asarray(stages.northern_months(series, southern))
-        skill, bins = warming_records(trial, stages.in_order(hindcasts), months, round(series.clock.year or 0))
+        skill, bins = warming_records(trial, stages.in_order(hindcasts), months, series.clock.year or 0)
     events = [
         {"model": row["model"], "variable": "wind", "lead": row["within"], "metric": metric, "value": row[key]}
         for row in skill
