@@ -44,6 +44,7 @@ def test_a_catalogue_is_each_objects_own_fit_and_resumes(tmp_path):
         np.testing.assert_allclose(
             [row[name], row[f"{name}_low"], row[f"{name}_high"]], one[["estimate", "low", "high"]]
         )
+    assert row.time_unit == alone.clock.name
     assert row.bic == pytest.approx(alone.exact.orders[-1].bic)
     assert levycarma.load(out / row.model).loglike == row.loglike == pytest.approx(alone.loglike)
 

@@ -73,6 +73,7 @@ def _fitted(series: Series, options: dict[str, Any], keep_model: bool) -> tuple[
         "order": complete.name,
         "loglike": complete.loglike,
         "bic": next((one.bic for one in orders if (one.p, one.q) == (complete.mcarma.p, complete.mcarma.q)), None),
+        "time_unit": complete.clock.name,
         # As text, because JSON has no infinity, and an interval may have no end.
         "estimates": [[name, *map(repr, map(float, one))] for name, *one in params[_SHOWN].itertuples()],
         "warnings": " ".join(dict.fromkeys([*complete.warnings, *(str(one.message) for one in raised)])),

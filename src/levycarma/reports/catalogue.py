@@ -9,7 +9,7 @@ from levycarma.base.files import PathLike, write_csv
 from levycarma.data.series import distinct_name
 
 Row = dict[str, Any]
-_FIRST = ("name", "status", "observations", "order", "loglike", "bic")
+_FIRST = ("name", "status", "observations", "order", "loglike", "bic", "time_unit")
 _LAST = ("warnings", "notes", "reason", "model")
 _ENDINGS = ("", "_low", "_high")
 
