@@ -6,10 +6,10 @@ INSTALLED := .venv/.installed
 .PHONY: study paper test lint benchmarks install pins
 
 study: $(INSTALLED)
-	$(BIN)/snakemake $(ARGS)
+	@$(BIN)/python -m levycarma.pipeline.progress $(ARGS)
 
 paper: $(INSTALLED)
-	$(BIN)/snakemake paper $(ARGS)
+	@$(BIN)/python -m levycarma.pipeline.progress paper $(ARGS)
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --ignore tests/system
@@ -22,13 +22,14 @@ lint: $(INSTALLED)
 	$(BIN)/snakemake --lint
 
 benchmarks: $(INSTALLED) .venv-peers/.installed
-	for script in nig simulation averaging likelihood; do .venv-peers/bin/python benchmarks/$$script.py || exit 1; done
+	for script in fits search nig simulation averaging likelihood; do .venv-peers/bin/python benchmarks/$$script.py || exit 1; done
 
 install: $(INSTALLED)
 
 .venv-peers/.installed: envs/requirements.txt envs/peers.txt
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet -c envs/requirements.txt -r envs/peers.txt -e .
+	.venv-peers/bin/python -m pip install --quiet --no-deps eztao==0.5.1  # its own pins are older than ours
 	touch $@
 
 $(INSTALLED): envs/requirements.txt pyproject.toml

@@ -15,7 +15,7 @@ import numpy as np
 from mcarma.jax_loglik import make_scipy_objective
 from mcarma.observation import ObservationData
 from statsmodels.tsa.api import VARMAX
-from timing import median_time, compare
+from timing import compare, median_time
 
 import levycarma
 from levycarma import MCARMA

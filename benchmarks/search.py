@@ -16,7 +16,7 @@ from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.uncertainty.continuous import pose_fitted
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support import random_model  # noqa: E402
+from support import random_model
 
 ORDERS = {
     1: [(1, 0), (2, 0), (2, 1), (3, 0), (3, 1), (3, 2), (4, 0), (4, 2), (4, 3), (5, 0), (5, 2)],

@@ -130,16 +130,12 @@ def fit(
     transform: str | None = None,
     integrated: bool = False,
 ) -> FittedModel:
-    """Fit a seasonal, NIG-driven MCARMA(p, q) model.
+    """Fit a seasonal, NIG-driven MCARMA(p, q) model, and return a `FittedModel`.
 
-    `data` is a pandas or xarray object, an array (n,d) with optional `times`, or file paths; NaN is
-    missing. `period` is in time units: by default the calendar's year (and day), and 0 for none.
-    `method` is "exact" (likelihood) or "euler" (the paper's). For the former, `select` ("aic" or
-    "bic") chooses among all orders up to p, `averaged` says that values are means over their step,
-    and `effort` is "quick", "normal" or "thorough". For the latter, `weighted` fits with weights from
-    the variance, `clustering` adds GARCH, and `seasonal_reversion` is a number of harmonics in the
-    coefficients. `ks_replicates` adds a bootstrap KS p-value.
-    The keywords from `columns` on say how to read a table; `levycarma fit --help` describes each.
+    `data` is a pandas or xarray object, an array (n,d) with optional `times`, or file paths; NaN is missing. `method`
+    is "exact" (restricted likelihood) or "euler" (the paper's). `period` is in time units: by default the calendar's
+    year (and day), and 0 for none. Columns are given by name or by position from 1; `errors` and `regressors` may be
+    arrays too. Every other keyword is the flag of the same name, which `levycarma fit --help` describes.
     """
     options = dict(locals())
     return fit_with(read_with(data, options), options)

@@ -26,6 +26,8 @@ class Driver(ABC):
 
 
 class Brownian(Driver):
+    """Brownian motion with this variance a time unit."""
+
     def __init__(self, variance: float = 1.0) -> None:
         self.mean, self.variance = 0.0, positive(variance, "variance")
 

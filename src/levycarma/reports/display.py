@@ -4,12 +4,17 @@ import html
 
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.uncertainty.quantities import quantities
+from levycarma.reports.cells import measured, with_interval
 from levycarma.reports.summary import heading, remarks, uncertainty_sentence
 from levycarma.reports.table import Table
 
 
 def parameters_table(model: Estimates, kinds: tuple[str, ...] = ("coefficient", "derived", "mean")) -> Table:
-    rows = [[one.name, one.estimate, one.se, one.low, one.high] for one in quantities(model) if one.kind in kinds]
+    rows = []
+    for one in quantities(model):
+        if one.kind in kinds:
+            estimate, low, high = with_interval(one.estimate, one.low, one.high)
+            rows.append([one.name, estimate, measured(one.se, one.se), low, high])
     caption = f"Estimates, with times in {model.clock.name}s. {uncertainty_sentence(model)}"
     return Table("parameters", caption, ["name", "estimate", "se", "low", "high"], rows, model.simulated)
 

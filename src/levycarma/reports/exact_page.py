@@ -21,7 +21,7 @@ def details(model: Estimates) -> str:
     orders, coefficients, drivers = exact_tables(model)
     return (
         bullets([text(warning) for warning in model.exact.warnings])
-        + coefficients.html(len(coefficients.rows) > 20)
+        + coefficients.html(coefficients.is_long)
         + drivers.html()
         + orders.html(folded=True)
     )

@@ -6,7 +6,21 @@ import numpy as np
 
 from levycarma.base.moved import forwarder
 from levycarma.estimation.estimates import Estimates, order_name
+from levycarma.estimation.exact.results import ExactFit
+from levycarma.reports.cells import PValue, measured
+from levycarma.reports.matrices import Matrices, Matrix, lagged
 from levycarma.reports.table import Table
+
+
+def _matrices(exact: ExactFit, names: tuple[str, ...]) -> list[Matrices]:
+    estimate, errors = exact.estimate, exact.errors
+    members = [
+        *lagged("A", estimate.ar, errors.ar),
+        *lagged("M", estimate.ma, errors.ma, first=0),
+        Matrix("R", estimate.factor, errors.factor),
+        *[Matrix("noise s.d.", estimate.noise, errors.noise)] * bool(len(estimate.noise)),
+    ]
+    return [Matrices("", names, members)]
 
 
 def exact_tables(model: Estimates) -> list[Table]:
@@ -17,10 +31,8 @@ def exact_tables(model: Estimates) -> list[Table]:
         [
             order_name(fit.p, fit.q),
             fit.parameters,
-            fit.loglike,
-            fit.aic,
-            fit.bic,
-            fit.whiteness,
+            *(measured(score, 1) for score in (fit.loglike, fit.aic, fit.bic)),
+            PValue(fit.whiteness),
             ", ".join(fit.troubles),
         ]
         for fit in exact.orders
@@ -65,10 +77,11 @@ def exact_tables(model: Estimates) -> list[Table]:
         ),
         Table(
             "coefficients",
-            f"Coefficients of the {model.name}, with sandwich standard errors.",
+            f"Coefficients of the {model.name}, ± sandwich standard errors.",
             ["matrix", "equation", "on", "estimate", "s.e."],
             rows,
             simulated,
+            _matrices(exact, names),
         ),
         Table(
             "drivers",

@@ -9,7 +9,10 @@ from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.seasonality import term_names
+from levycarma.estimation.uncertainty.quantities import quantities
 from levycarma.estimation.volatility import SegmentedVariance
+from levycarma.reports.cells import PValue, measured, with_error
+from levycarma.reports.matrices import Matrices, Matrix, lagged
 from levycarma.reports.table import Table
 
 # What only one method of fitting writes.
@@ -52,7 +55,10 @@ def _seasonality(model: Estimates) -> Table:
     mean = model.seasonality
     errors = "standard errors given the dynamics" if model.exact else "Newey-West standard errors"
     columns = ["coefficient", "term", *(label for name in model.variables for label in (name, f"{name} s.e."))]
-    cells = np.stack([mean.coefficients.T, mean.standard_errors.T], axis=2).reshape(-1, 2 * len(model.variables))
+    cells = [
+        [cell for pair in zip(*term) for cell in with_error(*pair)]
+        for term in zip(mean.coefficients.T, mean.standard_errors.T)
+    ]
     rows = [[f"c{j}", term, *row] for j, (term, row) in enumerate(zip(mean.terms.names, cells))]
     return Table("table3", f"Table 3. The seasonal mean Λ(t), with {errors}.", columns, rows)
 
@@ -77,16 +83,28 @@ def _var(model: Estimates) -> list[Table]:
                 value / var.ar_robust_errors[index],
             ]
         )
-    caption = "Table 4. VAR coefficients. The robust t-value allows for the seasonal variance."
-    return [Table("table4", caption, ["matrix", "equation", "on", "estimate", "t", "robust t"], rows)]
+    estimates = [Matrix("c", var.intercept, var.intercept_robust_errors), *lagged("φ", var.ar, var.ar_robust_errors)]
+    t_values = [
+        Matrix("t(c)", var.intercept / var.intercept_errors, decimals=1),
+        *lagged("t(φ{})", var.ar / var.ar_errors, decimals=1),
+    ]
+    matrices = [
+        Matrices("Estimates ± robust standard errors, which allow for a changing variance", names, estimates),
+        Matrices("Ordinary t-values, which take the variance as constant", names, t_values),
+    ]
+    caption = "Table 4. VAR coefficients; each row is one variable's equation."
+    return [
+        Table("table4", caption, ["matrix", "equation", "on", "estimate", "t", "robust t"], rows, matrices=matrices)
+    ]
 
 
 def _variance(model: Estimates, number: int, variables: range) -> Table:
     volatility, names = model.volatility, model.variables
+    whose = ", ".join(names[k] for k in variables) or "further variables, of which there are none"
     rows: list[list[Any]]
     if isinstance(volatility, SegmentedVariance):
         columns = ["variable", "segment", "coefficient", "estimate"]
-        form = "segmented variance σ²(t). The curve is determined, these coefficients are not."
+        form = f"segmented variance σ²(t) of {whose}. The curve is determined, these coefficients are not."
         rows = [
             [names[k], i, f"d{j}", value]
             for k in variables
@@ -94,12 +112,12 @@ def _variance(model: Estimates, number: int, variables: range) -> Table:
             for j, value in enumerate(piece)
         ]
     else:
-        columns, form = ["variable", "term", "estimate", "s.e."], "log-variance, log σ²(t)."
+        columns, form = ["variable", "term", "estimate", "s.e."], f"log-variance, log σ²(t), of {whose}."
         terms = term_names(volatility.cycles)
         rows = [
-            [names[k], *row]
+            [names[k], term, *with_error(value, error)]
             for k in variables
-            for row in zip(terms, volatility.coefficients[k], volatility.standard_errors[k])
+            for term, value, error in zip(terms, volatility.coefficients[k], volatility.standard_errors[k])
         ]
     return Table(f"table{number}", f"Table {number}. Coefficients of the {form}", columns, rows)
 
@@ -108,30 +126,35 @@ def _nig(model: Estimates) -> Table:
     labels = ["α", "β", "δ", "μ", "a = αδ", "b = βδ", "KS statistic", "KS p-value", "bootstrap p-value", "fit"]
     cells: list[list[Any]] = []
     for law, test in zip(model.noise.margins, model.noise.tests):
-        cells.append(
-            [
-                law.alpha,
-                law.beta,
-                law.delta,
-                law.mu,
-                *law.to_scipy()[:2],
-                test.statistic,
-                test.pvalue,
-                test.bootstrap_pvalue,
-                law.status,
-            ]
-        )
-        cells.append([*law.standard_errors, *law.scipy_standard_errors[:2], *[None] * (len(labels) - 6)])
+        values = [law.alpha, law.beta, law.delta, law.mu, *law.to_scipy()[:2]]
+        errors = [*law.standard_errors, *law.scipy_standard_errors[:2]]
+        statistic = measured(test.statistic, test.statistic)
+        tests = [statistic, PValue(test.pvalue), PValue(test.bootstrap_pvalue), law.status]
+        cells.append([*map(measured, values, errors), *tests])
+        cells.append([*map(measured, errors, errors), *[None] * len(tests)])
     columns = ["quantity", *(label for name in model.variables for label in (name, f"{name} s.e."))]
     caption = "Table 7. NIG laws of the scaled residuals; a and b are SciPy's parameters, which the paper prints."
     return Table("table7", caption, columns, list(zip(labels, *cells)))
+
+
+def _drawn_errors(model: Estimates) -> Array | None:
+    """Of the Aⱼ. With an extension, the draws are of another recursion."""
+    if model.extension is not None or model.uncertainty is None:
+        return None
+    ar = model.mcarma.ar
+    return np.reshape([one.se for one in quantities(model)[: ar.size]], ar.shape)
 
 
 def _mcar(model: Estimates) -> Table:
     names, ar = model.variables, model.mcarma.ar
     rows = [[f"A{lag + 1}", names[i], names[j], value] for (lag, i, j), value in np.ndenumerate(ar)]
     columns = ["matrix", "equation", "on", "estimate"]
-    return Table("table8", "Table 8. Autoregressive coefficients of the continuous-time model.", columns, rows)
+    errors, heading = _drawn_errors(model), "Estimates ± standard errors, from draws of the parameters"
+    if errors is None and model.exact:
+        errors, heading = model.exact.errors.ar, "Estimates ± sandwich standard errors"
+    matrices = [Matrices("" if errors is None else heading, names, lagged("A", ar, errors))]
+    caption = "Table 8. Autoregressive coefficients of the continuous-time model."
+    return Table("table8", caption, columns, rows, matrices=matrices)
 
 
 def eigenvalue_rows(matrix: str, values: Array) -> list[list[Any]]:
@@ -175,7 +198,11 @@ def _beta(model: Estimates) -> list[Table]:
 
 def _covariance(model: Estimates) -> Table:
     rows = [[name, *row] for name, row in zip(model.variables, model.noise.covariance)]
-    return Table("sigma", "Σ, the covariance of the scaled residuals.", ["variable", *model.variables], rows)
+    sigma = Matrix("Σ", model.noise.covariance, model.noise.covariance_errors)
+    caption = "Σ, the covariance of the scaled residuals, ± standard errors."
+    return Table(
+        "sigma", caption, ["variable", *model.variables], rows, matrices=[Matrices("", model.variables, [sigma])]
+    )
 
 
 def fit_tables(model: Estimates, series: Series, specification: dict[str, str]) -> dict[str, Table]:

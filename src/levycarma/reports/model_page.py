@@ -11,31 +11,9 @@ from levycarma.data.series import Series
 from levycarma.estimation.diagnostics import cross_correlations, portmanteau
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.residuals import scaled_errors
+from levycarma.reports.method_text import method_text
 from levycarma.reports.page import banner, bullets, image, prose, text
 from levycarma.reports.table import Table, number, p_value, without_number
-
-_MODEL = r"""
-## The model
-
-Each variable is a seasonal mean $\Lambda(t)$ plus an anomaly. The anomalies are the first block of a
-state $X$ that follows a linear stochastic differential equation, an MCARMA model:
-
-$$Y(t) = \Lambda(t) + X_1(t), \qquad dX = A X \, dt + \sigma(t) \, \beta \, dL$$
-
-$A$ is the companion matrix of the coefficients $A_1, \ldots, A_p$, and the model is stationary when all
-its eigenvalues have negative real parts. The volatility $\sigma(t)$ follows the season. The driver $L$ is a
-Lévy process whose independent components have normal inverse Gaussian (NIG) increments, a family with
-heavier tails than the normal; $\beta$ mixes them.
-"""
-_EULER = r"""
-Eggen's method fits a vector autoregression (VAR) with coefficients $\phi_j$ and reads it as the Euler
-scheme of this equation with step $h$. Matching the two polynomials gives the $A_j$:
-
-$$z^p I - \sum_{j=1}^{p} \phi_j z^{p-j} = (z-1)^p I + \sum_{j=1}^{p} h^j A_j (z-1)^{p-j}$$
-
-This is exact for the scheme, not for the process: at a coarse step the continuous-time model is
-smoother than the data, so simulate and forecast it by the Euler scheme.
-"""
 
 
 @dataclass(frozen=True)
@@ -64,8 +42,7 @@ class ModelPage:
     def _tables(self, *names: str, folded: bool = False) -> str:
         present = [self.tables[name] for name in names if name in self.tables and self.tables[name].rows]
         return "".join(
-            replace(table, caption=self._captioned(table.caption)).html(folded or len(table.rows) > 24)
-            for table in present
+            replace(table, caption=self._captioned(table.caption)).html(folded or table.is_long) for table in present
         )
 
     def _each(self, values: Array | list[float], digits: int = 2) -> str:
@@ -129,19 +106,24 @@ class ModelPage:
         return findings
 
     def method(self) -> str:
-        return prose(_MODEL + (_EULER if self.model.var else "")) + self._tables("table1", folded=True)
+        return prose(method_text(self.model)) + self._tables("table1", folded=True)
 
     def data(self) -> str:
         model = self.model
         explained = 1 - np.nanvar(model.anomalies(self.series), axis=0) / np.nanvar(self.series.values, axis=0)
+        share = (
+            "The level wanders about it without bound."
+            if model.integrated
+            else f"The share of variance it explains{', with the levels of the series,' if model.panel else ''} is"
+            f" {self._each(explained)}."
+        )
         return (
             prose("## Data and season")
             + self._tables("table2")
             + bullets([text(note) for note in model.notes])
             + prose(
                 f"The mean $\\Lambda(t)$ is fitted {'with the dynamics' if model.exact else 'by least squares'}."
-                " The share of variance it explains is"
-                f" {self._each(explained)}."
+                f" {share}"
             )
             + self.figure("figure1", "Figure 1. The end of the series, with the seasonal mean.")
             + self._tables("table3", folded=True)
@@ -155,7 +137,7 @@ class ModelPage:
                 " how."
             )
             + self.figure("figure2", "Figure 2. Auto- and cross-correlations of the anomalies.")
-            + self._tables("table4", folded=True)
+            + self._tables("table4")
             + (self.figure("orders", orders) if self.model.criteria else "")
             + self._tables("table8")
             + self.figure(

@@ -20,7 +20,10 @@ def _matrix(label: str, matrix: Array, errors: Array | None = None) -> list[str]
 
 def interval(one: Quantity) -> str:
     """The estimate and, if there is one, its interval."""
-    return f"{one.estimate:.3g}" + (f" ({one.low:.3g} to {one.high:.3g})" if not np.isnan(one.low) else "")
+    width = (one.high - one.low) / max(abs(one.estimate), 1e-300)
+    digits = int(np.clip(2 - np.log10(width), 3, 9)) if 0 < width < np.inf else 3
+    bounds = f" ({one.low:.{digits}g} to {one.high:.{digits}g})" if not np.isnan(one.low) else ""
+    return f"{one.estimate:.{digits}g}{bounds}"
 
 
 def uncertainty_sentence(model: Estimates) -> str:

@@ -67,6 +67,11 @@ def _warnings(problem: Problem, chosen: Candidate, errors: Parameters, drivers: 
         warnings.append(
             "The data look like a signal plus white noise, which shortens the fitted memory. Try --measurement-noise."
         )
+    if not problem.regular and np.abs(chosen.point.parameters.poles.imag).max() > np.pi:
+        warnings.append(
+            "A period is under twice the typical spacing. If the times follow a rhythm, such as nights, it may be an"
+            " alias of the true one, which its interval does not allow for."
+        )
     if not determine_beta(drivers.recovered):
         warnings.append("Two or more drivers are close to normal, so only ββ′ is determined, not β.")
     if not problem.regular and not all(law.gaussian_limit for law in drivers.recovered):

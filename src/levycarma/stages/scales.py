@@ -18,6 +18,27 @@ def negative_warning(names: list[str], what: str) -> str:
     return f"The data for {some(names)} are never negative, but {what}. Fit with --transform log, sqrt or boxcox."
 
 
+def _tail_cautions(model: Estimates, transform: Transform) -> tuple[str, ...]:
+    """An NIG law has exponential tails, so the exponential of one may have no variance, or no mean."""
+    logs = transform.powers == 0 if transform.kind == "boxcox" else np.full(model.mcarma.d, transform.kind == "log")
+    if not logs.any():
+        return ()
+    if model.var is None:
+        responses = model.mcarma.impulse_response(model.step * np.arange(0.25, 50, 0.25)) * np.sqrt(model.step)
+    else:
+        responses = model.mcarma.to_varma(model.step).impulse_response(50) * np.sqrt(model.step)
+    sizes = model.volatility(model.times[:100_000]).max(axis=0) / (
+        transform.scales if transform.kind == "boxcox" else 1
+    )
+    rates = np.array([[law.alpha - law.beta, -law.alpha - law.beta] for law in model.drivers]).T
+    reach = (responses[:, :, None] / rates).max(axis=(0, 2, 3)) * sizes  # moments exist below its inverse
+    names = [name for name, heavy in zip(model.variables, logs & (reach > 0.5)) if heavy]
+    return (
+        f"On the data's scale the model's upper tail for {some(names)} is so heavy that rare huge values rule its means"
+        " and simulations. Read the quantiles, or use --transform sqrt.",
+    ) * bool(names)
+
+
 def on_the_datas_scale(model: Estimates, transform: Transform, series: Series) -> Estimates:
     """With the Jacobian in each likelihood, so that fits under different transforms compare."""
     rows = slice(None) if model.var is None else complete_windows(series.values, model.mcarma.p)
@@ -47,6 +68,7 @@ def on_the_datas_scale(model: Estimates, transform: Transform, series: Series) -
         units=series.units,
         loglike=model.loglike + jacobian,
         exact=exact,
+        cautions=_tail_cautions(model, transform),
         notes=(*model.notes, note),
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 from levycarma.data.series import Series
 from levycarma.estimation.estimates import Estimates
 from levycarma.reports.fit_tables import eigenvalue_rows, fit_tables
+from levycarma.reports.matrices import Matrices, lagged
 from levycarma.reports.table import Table
 from levycarma.study import as_printed
 
@@ -25,6 +26,12 @@ def model_tables(
             coefficients,
             columns=[*coefficients.columns, "by the printed formulas"],
             rows=[[*row, value] for row, value in zip(coefficients.rows, slipped.ravel())],
+            matrices=[
+                *coefficients.matrices,
+                Matrices(
+                    "By the printed formulas, which hold a slip", model.variables, lagged("A", slipped, decimals=4)
+                ),
+            ],
         ),
         "table9": replace(spectrum, rows=[*spectrum.rows, *eigenvalue_rows("A, printed calculation", values)]),
     }

@@ -13,7 +13,7 @@ from levycarma.estimation.exact.restricted import Integrated, integrate_mean
 from levycarma.models.kalman.filtering import DegenerateError, Dynamics, Filter
 from levycarma.models.kalman.passes import Columns, Pass, padded_size, run_pass
 from levycarma.models.kalman.schedule import Schedule
-from levycarma.models.transform import monic
+from levycarma.models.transform import companion
 
 # In nats. It keeps Q invertible, and costs about this much when the best Q is on the boundary.
 BARRIER = 0.02
@@ -50,19 +50,18 @@ def invertibility_barrier(parameters: Parameters) -> tuple[float, Array] | None:
 
 
 def memory_penalty(parameters: Parameters, longest: float) -> tuple[float, Array] | None:
-    """Half the squared log of how far the summed memory times pass `longest`, and its gradient; None if they do not.
+    """Half the squared log of how far each memory time passes `longest`, and its gradient; None if none does.
 
     The restricted likelihood of a short series can rise all the way to a random walk, whose variance is infinite.
     """
-    if parameters.dynamics.decay_rate * longest > len(parameters.drift) or not len(ar := parameters.free_ar):
+    if parameters.dynamics.decay_rate * longest > 1 or not len(ar := parameters.free_ar):
         return None
-    coefficients, by_ar = monic(ar), np.zeros((len(ar) + 1, *parameters.factor.shape))
-    inverse = np.linalg.pinv(coefficients[-1], rcond=0)
-    memory = np.trace(inverse @ coefficients[-2])  # the sum of −1/λ
-    if not memory > longest:
-        return None
-    by_ar[-2], by_ar[-1], excess = inverse.T, -(inverse @ coefficients[-2] @ inverse).T, np.log(memory / longest)
-    return excess**2 / 2, np.pad(by_ar[1:].ravel() * excess / memory, (0, len(parameters.vector) - ar.size))
+    values, vectors = np.linalg.eig(companion(-ar))
+    rates = np.maximum(-values.real, _SLOWEST)
+    excess = np.maximum(-np.log(rates * longest), 0)
+    by_drift = ((vectors * excess / rates) @ np.linalg.pinv(vectors, rcond=0)).real.T
+    gradient = blocks_of(by_drift, len(parameters.factor)).ravel()
+    return float(excess @ excess) / 2, np.pad(gradient, (0, len(parameters.vector) - ar.size))
 
 
 @dataclass(frozen=True, eq=False)

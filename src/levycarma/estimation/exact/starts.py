@@ -14,8 +14,8 @@ from levycarma.estimation.var import fit_var
 from levycarma.models.transform import monic, shifted_polynomial, to_continuous
 
 Order = tuple[int, int]
-_HIGHEST_FREQUENCY = 10.0  # cycles in a mean spacing
-_MOST_BINS = 2**19
+_HIGHEST_FREQUENCY = 10.0  # cycles in a typical spacing
+_FEWEST_BINS, _MOST_BINS = 2**16, 2**19
 _FALSE_ALARMS = 1e-3
 
 
@@ -42,10 +42,9 @@ def euler_starts(values: Array, sigma: Array, order: Order, blank: Parameters) -
 
 
 def periodogram_peaks(times: Array, innovations: Array) -> Array:
-    """Angular frequencies of up to three peaks that white noise would not give, by an FFT on a fine grid."""
-    width = max(
-        times[-1] / np.isfinite(innovations).sum(axis=0).max() / (3 * _HIGHEST_FREQUENCY), 2 * times[-1] / _MOST_BINS
-    )
+    """Angular frequencies of up to four peaks that white noise would not give, by an FFT on a fine grid."""
+    spacing = min(times[-1] / np.isfinite(innovations).sum(axis=0).max(), 1.0)
+    width = max(min(spacing / (3 * _HIGHEST_FREQUENCY), times[-1] / _FEWEST_BINS), 2 * times[-1] / _MOST_BINS)
     bins = np.rint(times / width).astype(int)
     size, power = next_fast_len(2 * bins[-1] + 2, real=True), np.zeros(1)
     for column in np.nan_to_num(innovations).T:
@@ -55,7 +54,7 @@ def periodogram_peaks(times: Array, innovations: Array) -> Array:
     d = innovations.shape[1]
     high = np.flatnonzero(power[1:-1] > np.log(size / 6 / _FALSE_ALARMS) + 2 * (d - 1)) + 1
     peaks = high[(power[high] > power[high - 1]) & (power[high] >= power[high + 1])]
-    return 2 * np.pi * peaks[np.argsort(-power[peaks])[:3]] / (size * width)
+    return 2 * np.pi * peaks[np.argsort(-power[peaks])[:4]] / (size * width)
 
 
 def irregular_starts(

@@ -128,6 +128,19 @@ def _tilt(whole: _Posterior, reduced: _Posterior, covariance: Array) -> Array:
     return np.linalg.solve(pushes, np.nan_to_num(extra[1:] - extra[0], posinf=0, neginf=0))
 
 
+def _normal(posterior: _Posterior, covariance: Array, widening: float, count: int, rng: np.random.Generator) -> Sample:
+    """A few draws are scored. Where they fall far lower than a normal law would have them, all are drawn in."""
+    centre, factor = posterior.coordinates.centre, square_roots(covariance)
+    sample = normal_sample(lambda n: rng.standard_normal((n, len(centre))) @ factor.T, posterior.valid, centre, count)
+    lowest = posterior.loglike(centre[None])[0] - widening * (1.5 * len(centre) + 10)
+    for _ in range(12):
+        if np.median(posterior.loglike(sample.points[:7])) > lowest:
+            break
+        nearer = (sample.points + centre) / 2
+        sample = replace(sample, points=np.where(posterior.valid(nearer)[:, None], nearer, centre), effective=1.0)
+    return sample
+
+
 def _sample(
     whole: _Posterior, slow: int, count: int, rng: np.random.Generator
 ) -> tuple[Sample, _Posterior | None, Array]:
@@ -138,12 +151,7 @@ def _sample(
     reduced = _Posterior(replace(objective, design=objective.design[:, :slow]), coordinates, whole.nyquist)
     cost = reduced.objective.cost(states)
     if len(centre) > MOST_DIMENSIONS or cost > _DEAREST:
-        factor = square_roots(covariance)
-        return (
-            normal_sample(lambda n: rng.standard_normal((n, len(centre))) @ factor.T, whole.valid, centre, count),
-            None,
-            added,
-        )
+        return _normal(reduced, covariance, widening, count, rng), None, added
     used = whole if objective.cost(states) <= max(_AFFORDABLE, 1.5 * cost) else reduced
     tilt = 0 * centre if used is whole else _tilt(whole, reduced, covariance)
 
@@ -229,7 +237,7 @@ def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator)
 
     points = whole.coordinates.stretched(sample.points, np.exp(np.sqrt(added) * rng.standard_normal((count, d))))
     ar, ma, factor, noise = problem.arrays_in_data_units(*whole.coordinates.arrays(points))
-    last = (factor @ np.linalg.solve(estimate.factor, model.mcarma.ma[-1]))[:, None]
+    last = (factor @ np.linalg.solve(estimate.factor, model.mcarma.ma[-1]).round(12))[:, None]
     moved, shifted = (basis.coefficients(part, problem.units) for part in (centres, shifts))
     own, own_shift = (part[..., 0] - part[..., 0].mean(axis=1, keepdims=True) for part in (moved, shifted))
     offsets = np.zeros((0, d)) if model.panel is None else model.panel.levels

@@ -43,7 +43,7 @@ class _Draws:
             return None
         return (
             f"The uncertainty rests on too few effective draws ({self.effective:.0f}), so intervals are rough."
-            " The order is probably more than the data can determine: lower it."
+            " The data may not determine so many parameters: lower the order, or fit fewer variables."
         )
 
 

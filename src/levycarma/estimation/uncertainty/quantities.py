@@ -110,14 +110,14 @@ def _modes(rates: Array) -> list[Quantity]:
 
 
 def _as_physicists_quote(dynamics: Dynamics) -> list[Quantity]:
-    """For a damped random walk or a damped oscillator. The amplitude is the stationary s.d."""
-    ar, sd = dynamics.ar[:, :, 0, 0], dynamics.sd[:, 0]
+    """For p of 1 or 2. The time scale is the memory; the amplitude, the stationary s.d."""
+    ar, sd, memory = dynamics.ar[:, :, 0, 0], dynamics.sd[:, 0], -1 / dynamics.rates.real.max(axis=1)
     if ar.shape[1] == 1:
-        named = {"time scale": 1 / ar[:, 0], "amplitude": sd, "SF∞": np.sqrt(2) * sd}
+        named = {"time scale": memory, "amplitude": sd, "SF∞": np.sqrt(2) * sd}
     elif ar.shape[1] == 2:
         root = np.sqrt(ar[:, 1])
         named = {
-            "time scale": 2 / ar[:, 0],
+            "time scale": memory,
             "amplitude": sd,
             "undamped period": 2 * np.pi / root,
             "quality factor": root / ar[:, 0],

@@ -6,7 +6,8 @@ from typing import Any
 
 from levycarma.reports.model_page import ModelPage
 from levycarma.reports.page import bullets, prose, read_records, text
-from levycarma.reports.table import Table, number
+from levycarma.reports.table import Table
+from levycarma.study.pages.warmings import WarmingsPage
 
 _MODELS = {
     "climatology": "the season's mean and spread alone",
@@ -17,14 +18,8 @@ _MODELS = {
     "clustering": "weighted, with volatility clustering (GARCH)",
     "seasonal": "weighted, with coefficients that follow the season",
     "combined": "weighted, with both extensions",
+    "continuous": "the `exact` model with its mean fitted afresh, clustering and, data allowing, a seasonal drift",
 }
-
-
-def _event_skill(row: dict[str, Any]) -> str:
-    doubt = "" if (row["low"] or 0) > 0 else ", so the skill is not established"
-    return (
-        f"{row['skill']:.2f} within {row['within']} days ({number(row['low'], 2)} to {number(row['high'], 2)}{doubt})"
-    )
 
 
 @dataclass(frozen=True)
@@ -86,13 +81,14 @@ class ForecastPage:
             horizons = (self._horizon(rows, name) for name in dict.fromkeys(row["variable"] for row in rows))
             found[0] += f" Skill over climatology {'; it '.join(horizons)}."
         found.append(self._calibration(model))
-        if events := self._rows("warmings", model=model):
-            parts = [_event_skill(row) for row in events]
+        for gain in self._rows("differences", model="continuous", reference="paper", variable="all")[
+            : model != "continuous"
+        ]:
             found.append(
-                f"**Sudden warmings.** Its Brier skill for easterly wind is {' and '.join(parts)}, from only"
-                f" {events[0]['episodes']} episodes."
+                f"**In continuous time,** with the same extensions, the gain is {gain['difference']:.3f} (95% interval"
+                f" {gain['low']:.3f} to {gain['high']:.3f})."
             )
-        return found
+        return found + WarmingsPage(self.page).findings(model)
 
     def _score_tables(self) -> str:
         value = {
@@ -142,12 +138,12 @@ class ForecastPage:
         )
 
     def section(self) -> str:
-        figure, events = self.page.figure, self._rows("warmings")
+        figure = self.page.figure
         html = (
             prose(
                 "## Forecasts out of sample\n\nEvery model, its season included, is fitted on the data before"
                 f" {text(self._choice['test_from'])}, and then forecasts from each later step. Intervals come from a"
-                " block bootstrap. The extensions belong to the discrete-time family."
+                " block bootstrap."
             )
             + bullets([f"**{row['model']}**: {_MODELS[row['model']]}." for row in self._rows("choice")])
             + self._score_tables()
@@ -161,17 +157,10 @@ class ForecastPage:
                 "Where observations fall in their forecast distributions (PIT). Flat is calibrated; a hump means too"
                 " wide.",
             )
+            + figure(
+                "../forecast/swing",
+                "Correlations in the training data, and in series as long simulated from the models fitted to them."
+                " Bands span 20 such series.",
+            )
         )
-        if not events:
-            return html
-        caption = (
-            "A westerly wind turning easterly within so many days of winter. Skill is over the training years' base"
-            " rate for the time of year."
-        )
-        table = Table.of_records("warmings", caption, events, self.page.model.simulated)
-        return (
-            html
-            + prose("### Sudden warmings")
-            + table.html()
-            + figure("../forecast/reliability", "Reliability; a point's size grows with its number of forecasts.")
-        )
+        return html + WarmingsPage(self.page).section()
