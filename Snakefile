@@ -34,6 +34,7 @@ include: "workflow/rules/warmings.smk"
 include: "workflow/rules/compare.smk"
 include: "workflow/rules/convergence.smk"
 include: "workflow/rules/present.smk"
+include: "workflow/rules/notebooks.smk"
 include: "workflow/rules/direct.smk"
 include: "workflow/rules/sweep.smk"
 include: "workflow/rules/bootstrap.smk"
@@ -43,6 +44,7 @@ rule all:
     default_target: True
     input:
         [ROUTES[name].outputs(name) for name in sources.of_kind(DATASETS, "simulated", "table", "grids")],
+        TUTORIAL_PAGES if config["tutorials"] else [],
 
 
 rule convergence:

@@ -55,8 +55,9 @@ def entry(thing):
     )
     lines = [f"## {name}", *([f"`{call(name, thing)}`"] if made and not plain else []), words(thing, name)]
     if inspect.isclass(thing):
-        rows = [f"- `{member}`" + (f": {' '.join(text.split())}" if text else "") for member, text in members(thing)]
-        lines += ["\n".join(rows)] * bool(rows)
+        rows = [f"- `{member}`: {' '.join(text.split())}" for member, text in members(thing) if text]
+        others = [f"`{member}`" for member, text in members(thing) if not text]
+        lines += ["\n".join(rows)] * bool(rows) + [f"Also {', '.join(others)}."] * bool(others)
     return "\n\n".join(lines)
 
 

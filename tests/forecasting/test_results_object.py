@@ -70,6 +70,19 @@ def test_the_spectrum_holds_the_variance_and_follows_the_periodogram(rng, method
     assert period.estimate == pytest.approx(2 * np.pi / np.sqrt(1 - 0.15**2), abs=3 * period.se)
 
 
+def test_an_irregular_periodogram_scatters_about_the_spectrum_with_its_leakage(rng):
+    times = np.cumsum(0.01 + rng.exponential(1, 600) * np.where(np.arange(600) % 50, 1, 40))
+    covariance = np.exp(-np.abs(times - times[:, None]) / 30)
+    model = levycarma.fit(np.linalg.cholesky(covariance) @ rng.standard_normal(600), 1, times=times, trend=False)
+    spectrum = model.spectrum().sel(frequency=slice(0.1, None), band=slice(0.1, None))
+    waves = np.exp(2j * np.pi * np.outer(np.linspace(0.1, spectrum.frequency[-1].item(), 400), times))
+    fitted = model.stationary_sd**2 * np.exp(-np.abs(times - times[:, None]) / model.memory)
+    dense = 2 * np.ptp(times) / 600**2 * ((waves @ fitted) * waves.conj()).sum(axis=1).real
+    sampled = spectrum["x1_sampled"].interp(frequency=np.linspace(0.11, spectrum.frequency[-1].item(), 400))
+    assert float(sampled.mean()) == pytest.approx(dense.mean(), rel=0.15)
+    assert float(sampled.mean()) > 10 * float(spectrum["x1"][-1])
+
+
 @pytest.fixture(scope="module")
 def daily():
     values = 15 + var_path(np.random.default_rng(1), np.array([[[0.8]]]), 700)[:, 0]

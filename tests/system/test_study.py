@@ -12,7 +12,8 @@ from support import ROOT, planned_rules, snakemake
 from support.conda import stand_in_conda
 from support.installing import installed
 
-SMALL = "datasets: {simulated: {years: 8, exact_order: 2, ks_replicates: 9, leads: 5}}\nconvergence: quick\n"
+SMALL = "datasets: {simulated: {years: 8, exact_order: 2, ks_replicates: 9, leads: 5}}\n"
+SMALL += "convergence: quick\ntutorials: false\n"
 
 
 @pytest.fixture(scope="module")

@@ -70,6 +70,7 @@ rule write_convergence_report:
         notebook=str(ROOT / "notebooks/convergence.ipynb"),
     output:
         report("results/convergence/report.html", caption="../report/convergence.rst", category="Convergence"),
+        "results/convergence/report.ipynb",
     log:
         "logs/convergence/write_report.log",
     benchmark:
@@ -80,7 +81,7 @@ rule write_convergence_report:
         mem_mb=1000,
         runtime=5,
     params:
-        arguments={"results": "results/convergence"},
+        arguments={"results": "."},
         code=code("render_notebook", "convergence"),
     script:
         "../scripts/render_notebook.py"

@@ -76,6 +76,7 @@ rule write_report:
         report(
             "results/{dataset}/report.html", caption="../report/page.rst", category="{dataset}", subcategory="Report"
         ),
+        "results/{dataset}/report.ipynb",
     log:
         "logs/{dataset}/write_report.log",
     benchmark:

@@ -91,6 +91,7 @@ properties:
       dataset: *word
       replicates: { type: integer, minimum: 4, description: a whole number of at least 4 }
       batches: { type: integer, minimum: 1, description: a whole number of at least 1 }
+  tutorials: *flag
   job_cores: { type: integer, minimum: 1, description: a whole number from 1 }
   retrieval:
     type: object

@@ -8,7 +8,7 @@ from levycarma.pipeline.job import run_job
 
 def main(job: Any) -> None:
     scaled = read_series(job.input.scaled).values
-    save_record(job.output.noise, fit_noise(scaled, seed=job.params.seed, **job.params.test))
+    save_record(job.output.noise, fit_noise(scaled, seed=job.params.seed, curtail=False, **job.params.test))
 
 
 if __name__ == "__main__":

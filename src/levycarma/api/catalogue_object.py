@@ -92,7 +92,7 @@ def fit_object(load: Callable[[], Series], options: dict[str, Any], settings: st
     try:
         with plain_numerical_errors("fit"):
             series = load().between(options["start"], options["end"])
-            known = {"observations": int(np.isfinite(series.values).any(axis=1).sum()), "simulated": series.simulated}
+            known = {"observations": int(series.observed.sum()), "simulated": series.simulated}
             digest = _digest(series, settings)
             if model_file and (row := _earlier_row(model_file, digest)):
                 return Outcome(row, digest, resumed=True)

@@ -48,7 +48,7 @@ class FittedModel(Estimates):
     def of(estimates: Estimates, data: Series | None = None) -> "FittedModel":
         """With the `data` that were fitted, the model can work out its own uncertainty."""
         excerpt = estimates.excerpt if data is None or estimates.panel else Excerpt.of(data, estimates.anomalies(data))
-        return FittedModel(**_fields(estimates) | {"excerpt": excerpt}, data=data)
+        return FittedModel(**_fields(replace(estimates, excerpt=excerpt)), data=data)
 
     def __repr__(self) -> str:
         return f"<FittedModel {self.name} of {', '.join(self.variables)}, by the {self.method} method>"

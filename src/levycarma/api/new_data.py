@@ -38,7 +38,9 @@ def reading_to_keep(options: ReadOptions) -> dict[str, Any] | None:
 
 def _reading(model: Estimates, *left_out: str) -> ReadOptions:
     kept = {name: value for name, value in (model.reading or {}).items() if name not in left_out}
-    return ReadOptions(**kept | ({"timezone": model.clock.zone} if model.clock.wall_times else {}))
+    if model.clock.wall_times:
+        kept["timezone"] = model.clock.zone
+    return ReadOptions(**kept)
 
 
 def _in_the_models_order(model: Estimates, series: Series) -> Series:
@@ -64,9 +66,8 @@ def series_for(model: Estimates, data: Any) -> Series:
     series = as_series(data, options if options.pivot else replace(options, columns=model.variables))
     series = _in_the_models_order(model, series).between().on_clock(model.clock, model.step, model.var is not None)
     if series.regressors is not None:
-        series = replace(
-            series, values=np.where(np.isnan(series.regressors).any(axis=1)[:, None], np.nan, series.values)
-        )
+        unknown = np.isnan(series.regressors).any(axis=1, keepdims=True)
+        series = replace(series, values=np.where(unknown, np.nan, series.values))
     if series.errors is None and model.has_error_bars:
         raise InputError(
             "The model was fitted with error bars, and the new data have none. Add a column of them, named as in the"

@@ -38,7 +38,7 @@ def average(
         series = circumpolar.average(progress, band or (60.0 if lat is None else lat), level, quantities)
     for note in series.notes:
         click.echo(f"Note: {note}", err=True)
-    series, label = series.rows(np.isfinite(series.values).any(axis=1)), ["simulated"] * series.simulated
+    series, label = series.rows(series.observed), ["simulated"] * series.simulated
     rows = (
         [date, *("" if np.isnan(value) else f"{value:.6f}" for value in row), *label]
         for date, row in zip(series.clock.labels(series.times), series.values)

@@ -54,9 +54,14 @@ class Series:
     sources: tuple[str, ...] = ()
 
     @property
+    def observed(self) -> Array:
+        """Whether each row has any value."""
+        return np.asarray(np.isfinite(self.values).any(axis=1))
+
+    @property
     def bounds(self) -> Array:
         """The first row of each group, and then n."""
-        starts = [] if self.groups is None else np.flatnonzero(np.diff(self.groups)) + 1
+        starts: Any = [] if self.groups is None else np.flatnonzero(np.diff(self.groups)) + 1
         return np.array([0, *starts, len(self.times)], dtype=np.int64)
 
     @property

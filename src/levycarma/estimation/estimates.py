@@ -108,6 +108,16 @@ class Estimates:
         return order_name(self.mcarma.p, self.mcarma.q)
 
     @property
+    def aic(self) -> float | None:
+        """Of an exact fit, without its extensions. It compares across orders and transforms."""
+        return self.exact.chosen.aic if self.exact else None
+
+    @property
+    def bic(self) -> float | None:
+        """Like `aic`."""
+        return self.exact.chosen.bic if self.exact else None
+
+    @property
     def clock(self) -> Clock:
         return Clock(**self.time)
 

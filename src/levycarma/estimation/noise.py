@@ -32,10 +32,12 @@ class Mixing:
         return self.solutions[0].beta
 
 
-def fit_noise(scaled: Array, ks_replicates: int = 0, seed: int = 0) -> Noise:
+def fit_noise(scaled: Array, ks_replicates: int = 0, seed: int = 0, curtail: bool = True) -> Noise:
     """Σ comes from the complete rows; if there are hardly any, a missing value counts as zero."""
     margins = tuple(NIG.fit(column) for column in scaled.T)
-    tests = tuple(ks_test(x, law, ks_replicates, seed + k) for k, (x, law) in enumerate(zip(scaled.T, margins)))
+    tests = tuple(
+        ks_test(x, law, ks_replicates, seed + k, curtail) for k, (x, law) in enumerate(zip(scaled.T, margins))
+    )
     if len(rows := complete_rows(scaled)) < 8:
         rows = np.nan_to_num(scaled) / np.sqrt(np.isfinite(scaled).mean(axis=0))
     n, covariance = len(rows), np.atleast_2d(np.cov(rows.T))

@@ -16,6 +16,7 @@ _ALIASES = 20
 _BINS = 300
 _IRREGULAR_FREQUENCIES = 1500
 _PRODUCTS_AT_ONCE = 2**22
+_MOST_CELLS = 2**15
 
 
 def _spacing(model: Estimates) -> float:
@@ -67,6 +68,25 @@ def sampled_spectrum(model: Estimates, frequencies: Array, white: Array) -> Arra
     return folded + 2 * _spacing(model) * white
 
 
+def _leaked(model: Estimates, times: Array, k: int, frequencies: Array, white: float) -> Array:
+    """The mean periodogram of variable k at these irregular times, which leak power from every frequency.
+
+    It is the transform of the autocovariance times the count of pairs at each lag, both on a fine grid.
+    """
+    spacing, fine = np.ptp(times) / len(times), 1 / (16 * frequency_range(model)[1])
+    cells = np.rint((times - times[0]) / fine).astype(int)
+    cells = cells[cells < _MOST_CELLS]
+    size = 2 * (cells[-1] + 1)
+    grid = np.fft.rfftfreq(size, fine)
+    density = np.append(0, _density(model.mcarma, grid[1:], model.step)[:, k])  # the level is fitted
+    pairs = np.fft.irfft(np.abs(np.fft.rfft(np.bincount(cells), size)) ** 2, size)
+    power = np.fft.rfft(pairs * np.fft.irfft(density, size)).real * spacing / (fine * len(cells))
+    # Narrow bands, as the periodogram is drawn in.
+    total, half = np.cumsum(power) * grid[1], np.maximum(0.03 * frequencies, grid[1])
+    upper, lower = (np.interp(frequencies + side * half, grid + grid[1] / 2, total) for side in (1, -1))
+    return (upper - lower) / (2 * half) + 2 * spacing * white
+
+
 def _lomb_scargle(times: Array, values: Array, frequencies: Array) -> Array:
     from scipy.signal import lombscargle
 
@@ -82,7 +102,7 @@ def periodogram(model: Estimates, series: Series) -> tuple[Array, Array]:
     anomalies = np.nan_to_num(anomalies - np.nanmean(anomalies, axis=0))
     if series.groups is not None:
         lowest, highest = frequency_range(model)
-        frequencies = np.geomspace(lowest, highest, 100)
+        frequencies: Array = np.geomspace(lowest, highest, 100)
         power = sum(
             np.abs(np.exp(2j * np.pi * np.outer(frequencies, series.times[a:b])) @ anomalies[a:b]) ** 2
             for a, b in zip(series.bounds, series.bounds[1:])
@@ -132,5 +152,9 @@ def spectra(model: Estimates, series: Series | None, frequencies: Array | None =
         + (0 if errors is None else np.nanmean(errors**2, axis=0))
     )
     sampled = sampled_spectrum(model, frequencies, white)
+    if series is not None and not series.regular and series.groups is None:
+        within = frequencies <= frequency_range(model)[1]
+        for k, seen in enumerate(np.isfinite(series.values).T):
+            sampled[within, k] = _leaked(model, series.times[seen], k, frequencies[within], white[k])
     observed = (np.empty(0), np.empty((0, model.mcarma.d))) if series is None else periodogram(model, series)
     return Spectra(frequencies, *model_spectrum(model, frequencies), sampled, *observed)

@@ -53,7 +53,7 @@ def choose_terms(
         design = design @ fullest.standardiser(design)
         grams.append(_whitened_gram(design, (column[rows] - column[rows].mean()) / column[rows].std()))
         counts.append(len(rows))
-        plain.append(np.linalg.qr(design, mode="r") if len(rows) >= len(place) else design)
+        plain.append(np.asarray(np.linalg.qr(design, mode="r")) if len(rows) >= len(place) else design)
 
     def criterion(chosen: Sequence[Terms]) -> float:
         used, total = np.array([place[name] for name in reduce(Terms.plus, chosen, base).names]), 0.0

@@ -86,7 +86,8 @@ def needed_harmonics(t: Array, residuals: Array, fitted: LogFourierVariance) -> 
         )
         return float(sum(losses) - penalty * (columns.stop - columns.start) / 2)
 
-    cycles, first = [], 1
+    cycles: list[Cycle] = []
+    first = 1
     for cycle in fitted.cycles:
         last = first + 2 * cycle.harmonics
         kept = int(np.argmin([criterion(slice(first + 2 * j, last)) for j in range(cycle.harmonics + 1)]))

@@ -26,10 +26,10 @@ def ks_statistic(x: Array, law: NIG) -> float:
     return float(max((steps[1:] - cdf).max(), (cdf - steps[:-1]).max()))
 
 
-def ks_test(x: Array, law: NIG, replicates: int = 0, seed: Seed = 0) -> KSTest:
+def ks_test(x: Array, law: NIG, replicates: int = 0, seed: Seed = 0, curtail: bool = False) -> KSTest:
     """Each replicate draws a sample of the same size from the law, fits it afresh and measures its distance.
 
-    They stop once the p-value is sure to pass 0.1, by Besag and Clifford's rule, which keeps it valid.
+    With `curtail` they stop once the p-value is sure to pass 0.1, by Besag and Clifford's rule, which keeps it valid.
     """
     from scipy.stats import kstwo
 
@@ -40,6 +40,6 @@ def ks_test(x: Array, law: NIG, replicates: int = 0, seed: Seed = 0) -> KSTest:
     plain, as_far = float(kstwo.sf(statistic, len(x))), 0
     for count, sample in enumerate(samples, 1):
         as_far += ks_statistic(sample, NIG.fit(sample)) >= statistic
-        if as_far > max(replicates // 10, 9):
+        if curtail and as_far > max(replicates // 10, 9):
             return KSTest(statistic, plain, as_far / count)
     return KSTest(statistic, plain, (1 + as_far) / (1 + replicates) if replicates else np.nan)

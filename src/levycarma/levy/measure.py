@@ -15,6 +15,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 @dataclass(frozen=True)
 class NIGMeasure:
+    """The Lévy measure ν of the process whose value at time 1 has this NIG law: the rate of jumps of each size."""
+
     law: NIG
 
     def _taper(self, z: Array) -> Array:

@@ -217,7 +217,7 @@ class VARMA(Polynomials):
 
     def _responses(self, steps: Array, columns: Array) -> Array:
         matrix = transform.companion(self.ar)
-        rows = [np.linalg.matrixpower(matrix, abs(int(k)))[: self.d] @ columns for k in steps.ravel()]
+        rows = [np.linalg.matrix_power(matrix, abs(int(k)))[: self.d] @ columns for k in steps.ravel()]
         return np.reshape(rows, (*steps.shape, self.d, columns.shape[1]))
 
     def _require_stationary(self) -> None:

@@ -1,4 +1,4 @@
-"""Running a notebook with papermill and keeping only its prose and displays."""
+"""Running a notebook with papermill, and keeping it both as a notebook and as a page."""
 
 import json
 import os
@@ -9,27 +9,43 @@ from typing import Any
 from unittest.mock import patch
 
 from levycarma.base.files import PathLike, write_text
-from levycarma.reports.page import document, prose
+from levycarma.reports.notebook_page import notebook_page
+
+
+def _executed(notebook: Path, folder: Path, parameters: dict[str, Any]) -> Any:
+    import papermill
+
+    with tempfile.TemporaryDirectory() as home:
+        # A kernel of our own: "python3" may be absent or belong to another environment (papermill#638).
+        # It gets our search path too: under conda, that alone leads to levycarma.
+        paths = [os.path.abspath(path) for path in sys.path]
+        start = f"import sys; sys.path += {paths!r}; from ipykernel.kernelapp import launch_new_instance as go; go()"
+        argv = [sys.executable, "-c", start, "-f", "{connection_file}", "--HistoryManager.enabled=False"]
+        kernel = {"argv": argv, "display_name": "levycarma", "language": "python"}
+        write_text(Path(home, "kernels", "levycarma", "kernel.json"), json.dumps(kernel))
+        with patch.dict(os.environ, JUPYTER_PATH=home, IPYTHONDIR=home):
+            os.environ.pop("MPLBACKEND", None)  # the kernel's own shows figures
+            return papermill.execute_notebook(
+                str(notebook), None, parameters, kernel_name="levycarma", progress_bar=False, cwd=str(folder)
+            )
+
+
+def _without_the_run(executed: Any, source: Any) -> Any:
+    """With no timings, paths or random ids, equal results give equal files, and any kernel opens them."""
+    executed.metadata = source.metadata
+    for number, cell in enumerate(executed.cells):
+        cell.id, cell.metadata = f"cell-{number}", {"tags": cell.metadata.get("tags", [])}
+        if cell.cell_type == "code":
+            cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
+    return executed
 
 
 def render_notebook(notebook: PathLike, page: PathLike, parameters: dict[str, Any]) -> None:
-    import papermill
+    """It runs in the page's folder and is kept there, so that it runs again where a reader opens it."""
+    import nbformat
 
-    with tempfile.TemporaryDirectory() as folder:
-        # A kernel of our own: "python3" may be absent or belong to another environment (papermill#638).
-        # It gets our search path too: under conda, that alone leads to levycarma.
-        start = f"import sys; sys.path += {sys.path!r}; from ipykernel.kernelapp import launch_new_instance as go; go()"
-        argv = [sys.executable, "-c", start, "-f", "{connection_file}", "--HistoryManager.enabled=False"]
-        kernel = {"argv": argv, "display_name": "levycarma", "language": "python"}
-        write_text(Path(folder, "kernels", "levycarma", "kernel.json"), json.dumps(kernel))
-        with patch.dict(os.environ, JUPYTER_PATH=folder, IPYTHONDIR=folder):
-            executed = papermill.execute_notebook(
-                str(notebook), None, parameters, kernel_name="levycarma", progress_bar=False
-            )
-    parts = [
-        prose(cell.source)
-        if cell.cell_type == "markdown"
-        else "".join(out.get("data", {}).get("text/html", "") for out in cell.outputs)
-        for cell in executed.cells
-    ]
-    write_text(page, document("\n".join(parts)))
+    notebook, page = Path(notebook).resolve(), Path(page).resolve()
+    page.parent.mkdir(parents=True, exist_ok=True)
+    executed = _without_the_run(_executed(notebook, page.parent, parameters), nbformat.read(notebook, 4))
+    write_text(page.with_suffix(".ipynb"), nbformat.writes(executed) + "\n")
+    write_text(page, notebook_page(executed))

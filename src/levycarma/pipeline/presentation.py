@@ -7,12 +7,14 @@ from levycarma.pipeline import sources
 from levycarma.pipeline.config import Entry, follows_the_paper
 
 TABLES = [*(f"table{number}" for number in range(1, 11)), "sigma", "branches"]
+TUTORIALS = ["sunspots", "co2", "light_curves"]
 FIGURES = ["figure1", "figure2", "figure3", "figure4", "nig", "eigenvalues", "orders"]
 
 
 def dataset_outputs(name: str) -> list[str]:
     files = [
         "report.html",
+        "walkthrough.html",
         "model.json",
         "model-exact.json",
         *(f"tables/{table}.{ending}" for table in TABLES for ending in ("csv", "tex")),
@@ -53,7 +55,7 @@ def report_sections(name: str, entry: Entry) -> dict[str, str]:
 def report_arguments(name: str, entry: Entry) -> dict[str, Any]:
     own = sources.is_own(name, entry)
     return {
-        "dataset": name,
+        "folder": ".",
         "title": f"A continuous-time model of {name if own else 'stratospheric temperature and wind'}",
         "specification": sources.specification(name, entry),
         "printed": shows_printed_calculation(name, entry),
@@ -67,6 +69,7 @@ def closing_message(datasets: dict[str, Entry]) -> str:
     tables = [Path("results/sweep/cells.csv"), *Path("results").glob("*/bootstrap/intervals.csv")]
     tables += [Path(f"results/{name}/catalogue.csv") for name, entry in datasets.items() if "each" in entry]
     lines += [f"Table: {path.resolve()}" for path in tables if path.exists()]
+    lines += [f"Tutorials: {path.resolve()}" for path in [Path("results/tutorials")] if any(path.glob("*.ipynb"))]
     if not Path("results/paper/report.html").exists():
         lines.append(
             "For the paper's own data, run `make paper` (or `levycarma run paper`). It downloads two small "

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from levycarma.estimation.comparison import Comparison
-from levycarma.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, literal, shared_legend, styled
+from levycarma.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, literal, page_wide, shared_legend, styled
 
 _COLOURS = {"paper": RED, "weighted VAR": GREEN, "weighted VARMA": PURPLE, "Euler map": ORANGE, "exact": BLUE}
 
@@ -15,7 +15,7 @@ _COLOURS = {"paper": RED, "weighted VAR": GREEN, "weighted VARMA": PURPLE, "Eule
 def rivals(comparison: Comparison, variables: Sequence[str], unit: str) -> Figure:
     pairs = [(0, 0), (1, 1), (0, 1)] if len(variables) > 1 else [(0, 0)]
     shown = [rival for rival in comparison.rivals if "aliased" not in rival.troubles]
-    figure = Figure(figsize=(7.2, max(5.2, 1.2 + 0.19 * len(shown))), layout="constrained")
+    figure = page_wide(max(5.2, 1.2 + 0.19 * len(shown)))
     axes = figure.subplot_mosaic([["bic", str(i)] for i in range(len(pairs))])
     excess = np.array([rival.bic for rival in shown]) - min(rival.bic for rival in shown)
     axes["bic"].scatter(

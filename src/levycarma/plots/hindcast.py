@@ -93,7 +93,7 @@ def pit_histograms(hindcasts: dict[str, Hindcast], variables: Sequence[str], cho
     leads = [lead for lead in (1, 5, 10) if lead <= hindcasts[chosen].pit.shape[1]]
     figure, axes = panels(min(len(variables), MOST_PANELS), len(leads), 1.9, sharex=True, sharey=True)
     for (k, j), ax in np.ndenumerate(axes):
-        for model in filter(hindcasts.__contains__, dict.fromkeys(("paper", "exact", chosen))):
+        for model in filter(hindcasts.__contains__, dict.fromkeys(("paper", "continuous", chosen))):
             values = hindcasts[model].pit[:, leads[j] - 1, k]
             heights, edges = np.histogram(values[np.isfinite(values)], 10, (0, 1), density=True)
             ax.stairs(heights, edges, baseline=None, color=MODEL_COLOURS[model], label=model)

@@ -22,6 +22,7 @@ from levycarma.plots.style import (
     axis_label,
     labelled,
     literal,
+    page_wide,
     panels,
     shared_legend,
     styled,
@@ -127,7 +128,7 @@ def spectrum_figure(model: Estimates, found: Spectra) -> Figure:
 def overview(model: Estimates, series: Series) -> Figure:
     d, (one, own, title) = min(len(model.variables), MOST_PANELS), shown_series(model, series)
     shown, found, residuals = shown_curve(one, own), spectra(model, series), standardised_residuals(model, series)
-    figure = Figure(figsize=(7.2, 0.4 + 4.4 * d), layout="constrained")
+    figure = page_wide(0.4 + 4.4 * d)
     grid = figure.add_gridspec(2 * d, 2)
     for k in range(d):
         curve, spectrum = figure.add_subplot(grid[2 * k, :]), figure.add_subplot(grid[2 * k + 1, 0])

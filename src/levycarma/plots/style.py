@@ -1,5 +1,6 @@
 """The look that all figures share, and saving them."""
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -36,9 +37,23 @@ STYLE: Any = {
 styled = matplotlib.rc_context(STYLE)
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it even if pyplot was never imported."""
+
+    @styled
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def page_wide(height: float) -> Figure:
+    return _ShownFigure(figsize=(7.2, height), layout="constrained")
+
+
 def panels(rows: int, columns: int, height: float = 2.2, **shared: Any) -> tuple[Figure, Any]:
     """A figure as wide as a journal page, and its grid of axes."""
-    figure = Figure(figsize=(7.2, 0.4 + height * rows), layout="constrained")
+    figure = page_wide(0.4 + height * rows)
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 

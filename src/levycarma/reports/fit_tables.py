@@ -182,7 +182,7 @@ def _beta(model: Estimates) -> list[Table]:
     ]
     for k, law in enumerate(model.noise.margins):
         rows.append([f"lower bound on C_δ from δ{k + 1}", law.delta / np.sqrt(len(covariance) * covariance[k, k])])
-    rows += [[f"relative miss of δ{k + 1}", miss] for k, miss in enumerate(best.residuals)]
+    rows += [[f"relative miss of δ{k + 1}", measured(miss, 0.001)] for k, miss in enumerate(best.residuals)]
     branches = [[f"({s.branch})", s.c_delta, *s.beta.ravel()[:4], s.residual] for s in model.mixing.solutions]
     entries = [f"β[{i + 1},{j + 1}]" for i, j in np.ndindex(best.beta.shape)][:4]
     return [

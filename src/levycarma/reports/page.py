@@ -19,13 +19,18 @@ summary{cursor:pointer}details{margin:.8rem 0}.scroll{overflow-x:auto}
 table{border-collapse:collapse;font-size:.82rem;font-variant-numeric:tabular-nums}
 th,td{padding:.2rem .45rem;text-align:left}th{border-bottom:1.5px solid #333}
 tbody tr:nth-child(even){background:#f4f4f4}.number{text-align:right}td.number,td:first-child{white-space:nowrap}
-.matrices{display:flex;flex-wrap:wrap;gap:.5rem 1.6rem}.group{font:italic .82rem system-ui,sans-serif;margin:.7rem 0 .1rem}
+.matrices{display:flex;flex-wrap:wrap;gap:.5rem 1.6rem}
+.group{font:italic .82rem system-ui,sans-serif;margin:.7rem 0 .1rem}
 .matrix tbody tr{background:none!important}.matrix th{border:0;font-weight:400;color:#555;font-size:.75rem}
-.matrix thead th{text-align:center}.matrix thead th:first-child{font-size:.95rem;font-weight:600;color:#1c1c1c;text-align:right}
+.matrix thead th{text-align:center}
+.matrix thead th:first-child{font-size:.95rem;font-weight:600;color:#1c1c1c;text-align:right}
 .matrix tbody th{text-align:right}.matrix td{white-space:nowrap;text-align:right;padding:.2rem .1rem .2rem .45rem}
 .matrix td:nth-of-type(even){text-align:left;color:#555;padding:.2rem .45rem .2rem .1rem}
 .matrix td:first-of-type{border-left:1.5px solid #333}.matrix td:last-child{border-right:1.5px solid #333}
 math[display=block]{margin:1rem 0;overflow-x:auto;overflow-y:hidden;padding:.2rem 0}
+pre{font:.74rem/1.4 ui-monospace,monospace;background:#f6f6f6;padding:.6rem .8rem;overflow-x:auto}
+pre.output{background:none;white-space:pre-wrap}img.output{width:auto;max-width:100%}
+.dataframe td,.dataframe thead th{text-align:right}tbody th{border:0}
 .banner{background:#fff1e6;border-left:4px solid #d55e00;padding:.6rem 1rem}
 """
 _MATHEMATICS = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)

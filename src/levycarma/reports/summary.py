@@ -61,7 +61,9 @@ def summary(model: Estimates) -> str:
         lines += _matrix(label, block[..., 0], None if np.isnan(block).all(axis=(0, 1))[1] else block[..., 1])
     lines.append(
         "Eigenvalues: "
-        + ", ".join(f"{z.real:.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag) for z in mcarma.eigenvalues if np.imag(z) >= 0)
+        + ", ".join(
+            f"{z.real:z.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag) for z in mcarma.eigenvalues if np.imag(z) >= 0
+        )
     )
     told = ("trend", *model.seasonality.regressors)
     shown = [one for one in found if one.kind == "derived" or one.kind == "mean" and one.name.split("[")[0] in told]

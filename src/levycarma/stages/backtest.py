@@ -87,10 +87,8 @@ class Backtest:
                 name: (np.nansum(one.crps, axis=0) / np.isfinite(one.crps).sum(axis=0))[[0, -1]]
                 for name, one in self.hindcasts.items()
             }
-        parts = (
-            "{:+.0%} and {:+.0%} over {}".format(*np.nanmean(1 - crps["model"] / crps[name], axis=1), name)
-            for name in MODELS[1:]
-        )
+        skills = {name: np.nanmean(1 - crps["model"] / crps[name], axis=1) for name in MODELS[1:]}
+        parts = (f"{first:+.0%} and {last:+.0%} over {name}" for name, (first, last) in skills.items())
         return f"CRPS skill at leads 1 and {self.trial.leads}: {'; '.join(parts)}."
 
 
@@ -100,7 +98,7 @@ def _first_origins(series: Series, plan: Plan) -> Array:
         if plan.split is not None:
             raise InputError("Subjects have times of their own, so each is split at its middle. Leave out --split.")
         return series.bounds[:-1] + (np.diff(series.bounds) - 1) // 2
-    seen = np.flatnonzero(np.isfinite(series.values).any(axis=1))
+    seen = np.flatnonzero(series.observed)
     training = seen[min(max(len(seen) // 2, FEWEST_ROWS), len(seen) - 1)]
     training = training if plan.window is None else whole(plan.window, "window", FEWEST_ROWS)
     training = training if plan.split is None else (~series.within(plan.split, None)).sum()
@@ -109,7 +107,7 @@ def _first_origins(series: Series, plan: Plan) -> Array:
 
 def _origins(series: Series, plan: Plan) -> tuple[Array, int]:
     """Rows to forecast from, and the longest lead."""
-    firsts, ends, seen = _first_origins(series, plan), series.bounds[1:] - 1, np.isfinite(series.values).any(axis=1)
+    firsts, ends, seen = _first_origins(series, plan), series.bounds[1:] - 1, series.observed
     rows = np.concatenate([np.arange(first, end) for first, end in zip(firsts, ends)])
     rows = rows[seen[rows]]
     if seen.sum() - len(rows) < FEWEST_ROWS or len(rows) < _FEWEST_TARGETS:
@@ -178,15 +176,10 @@ def backtest(
     series: Series, fit: Callable[[Series], Estimates], seasons: Seasons, plan: Plan, announce: Callable[[str], None]
 ) -> Backtest:
     series = checked(series)
-    (origins, leads), rng, notes = (
-        _origins(series, plan),
-        np.random.default_rng(whole(plan.seed, "seed", 0)),
-        list(series.notes),
-    )
-    trial, members = (
-        _trial(series, origins, leads, plan.seed),
-        np.zeros((len(MODELS), len(origins), _MEMBERS, leads, len(series.names))),
-    )
+    origins, leads = _origins(series, plan)
+    rng, notes = np.random.default_rng(whole(plan.seed, "seed", 0)), list(series.notes)
+    trial = _trial(series, origins, leads, plan.seed)
+    members = np.zeros((len(MODELS), len(origins), _MEMBERS, leads, len(series.names)))
     sizes = np.diff(series.bounds)
     subject = np.repeat(np.arange(len(sizes)), sizes)
     place = np.arange(len(subject)) - series.bounds[subject]
@@ -218,7 +211,7 @@ def backtest(
         notes.append("The regressors' later values are taken as known, which in a real forecast they may not be.")
     unscored = np.full((len(trial.origins), len(series.names)), np.nan)
     hindcasts = {}
-    for name, own in zip(MODELS, members):
-        crps, pit, chances = score_members(trial, own.__getitem__)
-        hindcasts[name] = Hindcast(own.mean(axis=1), crps, pit, unscored, chances, np.nan)
+    for name, ensemble in zip(MODELS, members):
+        crps, pit, chances = score_members(trial, ensemble.__getitem__)
+        hindcasts[name] = Hindcast(ensemble.mean(axis=1), crps, pit, unscored, chances, np.nan)
     return Backtest(series, trial, hindcasts, np.quantile(members[0], [0.05, 0.5, 0.95], axis=1), model, tuple(notes))

@@ -44,7 +44,7 @@ def _first_mean(series: Series, seasons: Seasons, drifting: bool) -> tuple[Seaso
     terms = seasons.terms(replace(series, values=within(series.values)), drifting)
     mean = fit_terms(series.times, within(series.values), terms, series.regressors)
     if series.groups is not None:
-        seen = np.isfinite(series.values).any(axis=1)
+        seen = series.observed
         design = np.where(seen[:, None], terms.design(series.times, series.regressors), np.nan)
         columns = within(design @ terms.standardiser(design[seen]))[seen]
         if not is_determined(np.column_stack([np.ones(len(columns)), columns[:, 1:]])):
@@ -95,7 +95,7 @@ def describe(series: Series) -> dict[str, Any]:
     return {
         "variables": series.names,
         "units": series.units,
-        "observations": int(np.isfinite(series.values).any(axis=1).sum()),
+        "observations": int(series.observed.sum()),
         "simulated": series.simulated,
         "time": asdict(series.clock),
         "start": float(series.times.min()),

@@ -133,7 +133,7 @@ def drawn_models(model: Estimates, n: int, seed: Seed) -> list[Estimates]:
             "This model holds no uncertainty: its parameters are taken as known. Fit it again to draw from it."
         )
     rng, known, models = generator(seed), replace(model, uncertainty=None, notes=(*model.notes, KNOWN_PARAMETERS)), []
-    for i, sign in zip(np.resize(rng.permutation(len(draws)), n), rng.choice([-1.0, 1.0], n)):
+    for i, sign in zip(np.resize(rng.permutation(len(draws)), n).tolist(), rng.choice([-1.0, 1.0], n)):
         one = (
             _continuous_model(known, draws, i, sign)
             if isinstance(draws, ContinuousDraws)

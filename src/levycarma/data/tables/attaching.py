@@ -146,7 +146,7 @@ def _on_rows(parts: list[Column], series: Series, variables: Sequence[Column], f
         with_hours = [part for part in parts if np.ptp(np.nan_to_num(np.asarray(part.times)) % DAY)]
         shared_clock([*variables, *with_hours])  # refuses times with a zone beside times without
     _compare_steps(parts, series, notes)
-    if not np.isfinite(values[np.isfinite(series.values).any(axis=1)]).any() and np.isfinite(series.values).any():
+    if not np.isfinite(values[series.observed]).any() and np.isfinite(series.values).any():
         first, last = series.clock.labels(series.times[[0, -1]])
         raise InputError(
             f"The regressor {name!r} has no value at any time of the series, which runs from {first} to {last}. Give"

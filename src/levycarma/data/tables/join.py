@@ -162,7 +162,7 @@ def _with_own_times(columns: Sequence[Column], calendar: str | None, known: Cloc
         if empty := sorted(set(names) - set(series.group_names)):
             series = series.noted(f"Groups without values are left out: {some(empty)}.")
     series = series.with_empty_rows() if regular else series
-    return _finished(series, regular, np.isfinite(series.values).any(axis=1))
+    return _finished(series, regular, series.observed)
 
 
 def _with_zero_errors(columns: list[Column], notes: list[str]) -> list[Column]:

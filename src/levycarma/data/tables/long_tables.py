@@ -75,7 +75,7 @@ def _without_times(table: Cells, j: int, known: Array, codes: Array) -> str | No
             except InputError:
                 continue
             own, mixed = _steps(values, codes), _steps(values, known)
-            restarts = not _one_way(mixed) and ((mixed < 0).any() or _repeats(values, known) > len(values) / 5)
+            restarts = (mixed < 0).sum() > (own < 0).sum() or _repeats(values, known) > len(values) / 5
             # Without a header, times that rise throughout are found only in the first column.
             leads = k == j + 1 and not any(table.sheet.names) and np.count_nonzero(np.diff(codes)) > len(set(codes))
             if len(own) >= 20 and np.mean(own > 0) > 0.98 and (restarts or leads):

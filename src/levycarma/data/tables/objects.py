@@ -17,6 +17,7 @@ from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
 
+UNNAMED = "the data"
 Index = tuple[Array, str | None]
 _TIME_NAME = re.compile(r"date|time|datetime|timestamp|[mhb]?jd|hmjd", re.IGNORECASE)
 
@@ -151,7 +152,7 @@ def _xarray_sheet(data: Any, source: str, options: ReadOptions) -> tuple[Sheet, 
 
 
 def object_sheet(
-    data: Any, options: ReadOptions, times: Any = None, source: str = "the data"
+    data: Any, options: ReadOptions, times: Any = None, source: str = UNNAMED
 ) -> tuple[Sheet, Index | None]:
     """The sheet, and its times if the object has them; otherwise they are looked for among its columns."""
     import pandas as pd

@@ -21,7 +21,7 @@ from levycarma.data.tables.error_bars import in_order_of, with_given_errors
 from levycarma.data.tables.join import join
 from levycarma.data.tables.keys import Source, key_name, keyed, refuse_absent, row_sets
 from levycarma.data.tables.long_tables import refuse_file_for_each_key
-from levycarma.data.tables.objects import Index, object_sheet
+from levycarma.data.tables.objects import UNNAMED, Index, object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet, read_text, read_workbook
 
@@ -174,7 +174,10 @@ def from_sources(sources: Sequence[Source], options: ReadOptions, data: Any = No
         series = with_regressors(series, variables, regressors, in_memory and not labels, groups)
     # What this package simulates carries a column that says so.
     marks = (cells for sheet, _, _ in sources for name, cells in zip(sheet.names, sheet.cells) if name == "data")
-    return replace(series, simulated=any(re.match("simulated", str(cells[0])) for cells in marks))
+    simulated = any(re.match("simulated", str(cells[0])) for cells in marks)
+    # An object in memory has no name to put before a note.
+    said = tuple(re.sub(f"^{UNNAMED}: (.)", lambda match: match[1].upper(), note) for note in series.notes)
+    return replace(series, simulated=simulated, notes=said)
 
 
 def read_tables(paths: Sequence[PathLike], options: ReadOptions | None = None) -> Series:

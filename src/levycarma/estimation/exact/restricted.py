@@ -93,7 +93,7 @@ def _of_many_series(white: Array, bounds: Array) -> tuple[float, float, Array]:
 
 def integrate_mean(run: Pass, values: int, bounds: Array | None = None) -> Integrated:
     """For a pass over `values` observed values. `bounds` are the steps at which independent series begin and end."""
-    white = np.empty(run.errors.shape)
+    white: Array = np.empty(run.errors.shape)
     logs = _whiten(run.errors.reshape(len(white), -1), run.variances.ravel(), white.reshape(len(white), -1))
     squares, volume, factors = _of_one_series(white) if bounds is None else _of_many_series(white, bounds)
     loglike = -0.5 * float(squares + logs + values * LOG_TWO_PI)

@@ -29,7 +29,7 @@ def _substituted(coefficients: Array, slope: float) -> Array:
 
 def _lower_factor(matrices: Array) -> Array:
     """L with LL′ = MM′, without squaring M."""
-    lower = np.linalg.qr(matrices.swapaxes(-1, -2), mode="r").swapaxes(-1, -2)  # type: ignore[union-attr]
+    lower = np.swapaxes(np.linalg.qr(matrices.swapaxes(-1, -2), mode="r"), -1, -2)
     return lower * np.where(lower.diagonal(axis1=-2, axis2=-1) < 0, -1, 1)[..., None, :]
 
 

@@ -63,7 +63,8 @@ class Periodic:
 
     def pull_back(self, gradient: Gradient) -> Array:
         noise = gradient.measurement_variance / len(self.by_phase)
-        slopes = np.array([one.pull_back(Gradient(*parts, noise)) for one, *parts in zip(self.by_phase, *gradient[:3])])
+        parts = (Gradient(a, b, c, noise) for a, b, c in zip(gradient.drift, gradient.loading, gradient.covariance))
+        slopes = np.array([one.pull_back(part) for one, part in zip(self.by_phase, parts)])
         return np.append(slopes.sum(axis=0), self.phases.waves.T @ slopes[:, : self.waves.shape[1]])
 
 

@@ -36,8 +36,9 @@ class Columns:
         steps, d = schedule.values.shape
         terms = 0 if design is None else design.shape[1]
         values = np.zeros((terms * d + 1, steps, d))
-        for k in range(d if design is not None else 0):
-            values[k:-1:d, schedule.rows, k] = np.transpose(design)
+        if design is not None:
+            for k in range(d):
+                values[k:-1:d, schedule.rows, k] = design.T
         values[-1] = np.nan_to_num(schedule.values)
         return Columns(schedule, values)
 

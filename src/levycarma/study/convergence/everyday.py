@@ -42,6 +42,7 @@ CASES = {
     "car2_irregular_400": Case(MCARMA([0.6, 0.04]), 400, 40, "irregular"),
     "car3_3000_nig": Case(MCARMA([0.61, 0.506, 0.005]), 3000, 300, driver=_HEAVY),
     "pair_200_nig": Case(_PAIR, 200, 30, driver=_HEAVY),
+    "random_walk_400": Case(MCARMA([0.0]), 400, 100, options={"integrated": True}),
     "euler_dated_800": Case(MCARMA([0.6, 0.04]), 800, 40, "dated", options={"method": "euler"}),
     "euler_pair_200_nig": Case(_PAIR, 200, 30, driver=_HEAVY, options={"method": "euler"}),
 }
@@ -50,7 +51,10 @@ CASES = {
 def _series(case: Case, rng: np.random.Generator) -> tuple[Array, Array, Array]:
     """Times and values, and the values one step and `lead` steps after the last."""
     fine, method = _FINE if case.times == "irregular" else 1, case.options.get("method", "exact")
-    path = case.truth.simulate((case.n + case.lead) * fine, 1 / fine, 1, case.driver, method, rng)[0]
+    if case.options.get("integrated"):
+        path = rng.standard_normal((case.n + case.lead, 1)).cumsum(axis=0)
+    else:
+        path = case.truth.simulate((case.n + case.lead) * fine, 1 / fine, 1, case.driver, method, rng)[0]
     rows = np.sort(rng.choice(case.n * fine, case.n, replace=False))
     # The jitter keeps the times from being read as a grid with gaps.
     times = rows / fine + (1e-4 * rng.random(case.n) if fine > 1 else 0)
@@ -60,6 +64,9 @@ def _series(case: Case, rng: np.random.Generator) -> tuple[Array, Array, Array]:
 def _truths(case: Case, names: tuple[str, ...]) -> dict[str, dict[str, float]]:
     """By group, the rows of `params` that the truth fixes. B of several variables is fixed only up to a rotation."""
     truth, discrete = case.truth, case.options.get("method") == "euler"
+
+    if case.options.get("integrated"):
+        return {"trend": {"trend": 0.0}, "B": {"B0": truth.ma.item()}}
 
     def label(name: str, *variables: int) -> str:
         return name + f"[{', '.join(names[k] for k in variables)}]" * (len(names) > 1)
@@ -83,17 +90,15 @@ def hits(name: str, seed: int, number: int) -> dict[str, float]:
     """For one series, the share of each kind of interval that held the truth."""
     case, rng = CASES[name], np.random.default_rng([seed, zlib.crc32(name.encode()), number])
     times, values, future = _series(case, rng)
-    options = {"p": case.truth.p} | case.options
+    options: dict[str, Any] = {"p": case.truth.p} | case.options
     with warnings.catch_warnings(action="ignore", category=LevycarmaWarning):
         if case.times == "dated":
             model = fit(pd.DataFrame(values, pd.date_range("2001-01-01", periods=case.n)), **options)
         else:
             model = fit(values, times=times, **options)
         low, high = np.quantile(model.forecast([1.0, case.lead], _MEMBERS, rng).values, [0.05, 0.95], axis=0)
-    found, params = (
-        dict(zip(("short lead", "long lead"), ((low < future) & (future < high)).mean(axis=1))),
-        model.params,
-    )
+    found = dict(zip(("short lead", "long lead"), ((low < future) & (future < high)).mean(axis=1)))
+    params = model.params
     for group, truths in _truths(case, model.variables).items():
         found[group] = np.mean([params.low[row] <= value <= params.high[row] for row, value in truths.items()])
     return found

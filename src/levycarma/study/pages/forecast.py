@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from levycarma.reports.cells import measured
 from levycarma.reports.model_page import ModelPage
 from levycarma.reports.page import bullets, prose, read_records, text
 from levycarma.reports.table import Table
@@ -20,6 +21,14 @@ _MODELS = {
     "combined": "weighted, with both extensions",
     "continuous": "the `exact` model with its mean fitted afresh, clustering and, data allowing, a seasonal drift",
 }
+
+
+def _to(last_digit: float, value: float | None) -> float | None:
+    return None if value is None else measured(value, 10 * last_digit)
+
+
+def _score(metric: str, value: float | None) -> float | None:
+    return _to(0.001 if metric.startswith("coverage") else (value or 0) / 100, value)
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,7 @@ class ForecastPage:
         )
 
     def _calibration(self, model: str) -> str:
-        rows = [row for row in self._rows("scores", model=model) if row["lead"] in (1, 5, 10)]
+        rows = [row for row in self._rows("scores", model=model) if row["lead"] in (1, 5, 10, 30)]
         ranges = []
         for metric, when in (
             ("coverage90", "overall"),
@@ -58,10 +67,24 @@ class ForecastPage:
         ):
             if values := [row["value"] for row in rows if row["metric"] == metric]:
                 ranges.append(f"{min(values):.1%} to {max(values):.1%} {when}")
-        return (
-            f"**Calibration.** At leads 1, 5 and 10 its 90% intervals cover {', '.join(ranges)}. They leave out the"
-            " error of the fitted season, which matters most at long leads."
-        )
+        longest = max((row["lead"] for row in rows), default=1)
+        return f"At leads up to {longest} its 90% intervals cover {', '.join(ranges)}."
+
+    def _swing(self) -> list[str]:
+        """The correlation that constant dynamics miss most, if it is beyond chance."""
+        rows = [
+            row for row in self._rows("swing") if not row["constant_low"] <= row["observed"] <= row["constant_high"]
+        ]
+        if len(rows) < len(self._rows("swing")) / 4 or not rows:
+            return []
+        row = max(rows, key=lambda row: abs(row["observed"] - row["constant"]))
+        inside = row["extended_low"] <= row["observed"] <= row["extended_high"]
+        return [
+            f"**The slow swing.** Constant dynamics miss most the correlation of {text(row['later'])} with"
+            f" {text(row['earlier'])} {row['lag']} steps before: {row['constant']:.2f} against {row['observed']:.2f} in"
+            f" the data. The continuous model gives {row['extended']:.2f}, and the data are"
+            f" {'within' if inside else 'outside'} the range of its simulations."
+        ]
 
     def findings(self) -> list[str]:
         choice = self._choice
@@ -80,15 +103,14 @@ class ForecastPage:
         if rows := self._rows("differences", model=model, reference="climatology", metric="crps"):
             horizons = (self._horizon(rows, name) for name in dict.fromkeys(row["variable"] for row in rows))
             found[0] += f" Skill over climatology {'; it '.join(horizons)}."
-        found.append(self._calibration(model))
-        for gain in self._rows("differences", model="continuous", reference="paper", variable="all")[
-            : model != "continuous"
-        ]:
+        found.append(f"**Calibration.** {self._calibration(model)} They leave out the error of the fitted season.")
+        gains = self._rows("differences", model="continuous", reference="paper", variable="all")
+        for gain in gains if model != "continuous" else []:
             found.append(
                 f"**In continuous time,** with the same extensions, the gain is {gain['difference']:.3f} (95% interval"
-                f" {gain['low']:.3f} to {gain['high']:.3f})."
+                f" {gain['low']:.3f} to {gain['high']:.3f}). {self._calibration('continuous')}"
             )
-        return found + WarmingsPage(self.page).findings(model)
+        return found + self._swing() + WarmingsPage(self.page).findings(model)
 
     def _score_tables(self) -> str:
         value = {
@@ -99,16 +121,21 @@ class ForecastPage:
         overall = [
             [
                 m["model"],
-                m["training_score"],
-                value.get((m["model"], "all", 1, "log_score")),
-                *(gains.get(m["model"], {}).get(key) for key in ("difference", "low", "high")),
+                _to(0.001, m["training_score"]),
+                _to(0.001, value.get((m["model"], "all", 1, "log_score"))),
+                *(_to(0.001, gains.get(m["model"], {}).get(key)) for key in ("difference", "low", "high")),
             ]
             for m in models
         ]
         variables = list(dict.fromkeys(key[1] for key in value if key[3] == "crps"))
         metrics = ("rmse", "crps", "coverage90", "coverage90_winter", "coverage90_summer")
         rows = [
-            [m["model"], name, lead, *(value.get((m["model"], name, lead, metric)) for metric in metrics)]
+            [
+                m["model"],
+                name,
+                lead,
+                *(_score(metric, value.get((m["model"], name, lead, metric))) for metric in metrics),
+            ]
             for m in models
             for name in variables
             for lead in (1, 5, 10, 15, 30)
@@ -129,9 +156,10 @@ class ForecastPage:
             ).html()
             + Table(
                 "chosen",
-                "The chosen model by lead. Winter is November to March and summer May to September, in the north.",
+                "The chosen model and the continuous-time one, by lead. Winter is November to March and summer May to"
+                " September, in the north.",
                 columns,
-                [row for row in rows if row[0] == self._choice["model"]],
+                [row for row in rows if row[0] in (self._choice["model"], "continuous")],
                 simulated,
             ).html()
             + Table("leads", "Every model by lead.", columns, rows, simulated).html(folded=True)
