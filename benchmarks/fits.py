@@ -3,6 +3,7 @@
 Each task runs both sides on several series in turn. Names of tasks as arguments run only those.
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -118,6 +119,7 @@ result.plot_diagnostics().savefig("x.png")
 
 
 def the_command():
+    compileall.compile_dir(Path(levycarma.__file__).parent, quiet=1)  # as installing does, and did for the peer
     with tempfile.TemporaryDirectory() as folder:
         y = MCARMA([0.05], [0.064]).simulate(1500, seed=1)[0, :, 0]
         pd.Series(y, pd.date_range("2015", periods=1500, name="date"), name="level").to_csv(Path(folder, "x.csv"))

@@ -1,5 +1,7 @@
 """The `levycarma` command."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -26,6 +28,9 @@ class _Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # a terminal may lack α or a column's letters
+        # Imports make most of a command's objects. Searching them for cycles, now or at exit, costs a tenth of a fit.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
         listeners[:] = [lambda: click.echo("\rCompiling for this machine. It takes a while, but only once.", err=True)]
         try:
             with warnings.catch_warnings(), plain_numerical_errors("command"):

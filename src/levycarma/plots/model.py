@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from levycarma.base.arrays import Array
 from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.var import OrderCriteria
+from levycarma.plots.axes import label_powers
 from levycarma.plots.style import BLUE, GREEN, GREY, MOST_PANELS, RED, literal, panels, shared_legend, styled
 
 
@@ -31,6 +32,7 @@ def noise_law(model: Estimates, scaled: Array) -> Figure:
             label="normal",
         )
         density.set(ylim=(heights[heights > 0].min() / 5, 2 * heights.max()), title=literal(name))
+        label_powers(density.yaxis)
         density.set(xlabel="scaled residual", ylabel="density")
         # All of each tail, and a thinned middle, keep the vector file small.
         ranks = np.unique(np.rint(np.geomspace(1, len(x) / 2, 250)).astype(int) - 1)

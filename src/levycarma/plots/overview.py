@@ -13,7 +13,7 @@ from levycarma.estimation.residuals import standardised_residuals
 from levycarma.estimation.spectra import Spectra, spectra
 from levycarma.estimation.subjects import subject_model
 from levycarma.forecasting.smoothing import Curve, smooth
-from levycarma.plots.axes import label_time, positions
+from levycarma.plots.axes import label_powers, label_time, positions
 from levycarma.plots.style import (
     BLUE,
     GREY,
@@ -89,6 +89,7 @@ def _draw_spectrum(ax: Any, model: Estimates, found: Spectra, k: int) -> None:
     ax.plot(found.frequencies, found.density[:, k], color=BLUE, label="spectrum")
     if not np.allclose(found.sampled[:, k], found.density[:, k], rtol=0.05, atol=0):
         ax.plot(found.frequencies, found.sampled[:, k], "--", color=RED, linewidth=0.9, label="as sampled")
+    label_powers(ax.xaxis, ax.yaxis)
     ax.set(xlabel=f"cycles a {model.clock.name}", ylabel="power", title=literal(model.variables[k]))
     ax.set_ylim(bottom=max(ax.get_ylim()[0], found.sampled[:, k].min() / 300))
 

@@ -26,6 +26,7 @@ STYLE: Any = {
     "font.size": 8.5,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or its place is searched for at every draw
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -81,7 +82,8 @@ def labelled(figure: Figure, simulated: bool) -> Figure:
 
 
 @styled
-def save(figure: Figure, paths: Sequence[PathLike], simulated: bool, dpi: int = 300) -> None:
+def save(figure: Figure, paths: Sequence[PathLike], simulated: bool, quick: bool = False) -> None:
+    """If `quick`, at a screen's resolution and with Type 3 fonts: embedding TrueType takes as long as all the rest."""
     labelled(figure, simulated)
     for path in paths:
         # Without a creation date, equal results give equal files.
@@ -90,8 +92,8 @@ def save(figure: Figure, paths: Sequence[PathLike], simulated: bool, dpi: int = 
             if Path(path).suffix == ".pdf"
             else {"pil_kwargs": {"compress_level": 3}}
         )
-        with atomic(path) as scratch:
-            figure.savefig(scratch, dpi=dpi, **options)
+        with atomic(path) as scratch, matplotlib.rc_context({"pdf.fonttype": 3} if quick else {}):
+            figure.savefig(scratch, dpi=150 if quick else 300, **options)
         figure.set_layout_engine(None)  # laid out once is enough
 
 

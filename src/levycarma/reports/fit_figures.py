@@ -39,9 +39,9 @@ def fit_figures(
 
 
 def write_figures_in(
-    folder: PathLike, figures: dict[str, Callable[[], Figure]], simulated: bool, processes: int = 1, dpi: int = 300
+    folder: PathLike, figures: dict[str, Callable[[], Figure]], simulated: bool, processes: int = 1, quick: bool = False
 ) -> None:
     def write(name: str) -> None:
-        save(figures[name](), [Path(folder, f"{name}.{ending}") for ending in ("pdf", "png")], simulated, dpi)
+        save(figures[name](), [Path(folder, f"{name}.{ending}") for ending in ("pdf", "png")], simulated, quick)
 
     in_forks([partial(write, name) for name in figures], processes)

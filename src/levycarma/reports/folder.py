@@ -22,8 +22,6 @@ from levycarma.reports.model_page import ModelPage
 from levycarma.reports.page import bullets, document, prose
 from levycarma.reports.table import without_number
 
-_SCREEN_DPI = 150  # the PDFs are there for print
-
 
 def _overview(model: Estimates, series: Series) -> dict[str, Callable[[], Figure]]:
     """A model that explodes has neither a curve nor a spectrum."""
@@ -40,7 +38,7 @@ def _write_report(folder: Path, model: Estimates, series: Series, source: str, p
     tables, overview = fit_tables(model, series, {"source": source}), _overview(model, series)
     for table in [*tables.values(), *exact_tables(model), parameters_table(model)]:
         replace(table, caption=without_number(table.caption)).write(folder / "tables")
-    write_figures_in(folder / "figures", overview | fit_figures(model, series), model.simulated, processes, _SCREEN_DPI)
+    write_figures_in(folder / "figures", overview | fit_figures(model, series), model.simulated, processes, quick=True)
     page = ModelPage(model, series, tables, folder, numbered=False)
     curve, spectrum = (
         page.figure(name, caption) if overview else ""
