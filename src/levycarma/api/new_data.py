@@ -1,6 +1,7 @@
 """Data and times that are given to a fitted model, put on its clock."""
 
 import re
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from levycarma.api.subjects import KeyedFiles
 from levycarma.base.arrays import Array, frozen
-from levycarma.base.errors import InputError
+from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.base.files import plain
 from levycarma.data.clock import to_labels
 from levycarma.data.series import Series, some
@@ -89,6 +90,12 @@ def regressors_for(
     if given is None and known is not None and known_times is not None:
         rows = np.searchsorted((known_times[1:] + known_times[:-1]) / 2, times)
         if np.allclose(known_times[rows], times, rtol=0, atol=1e-6 * model.step):
+            if unknown := int(np.isnan(known[rows]).any(axis=1).sum()):
+                warnings.warn(
+                    f"A regressor is missing at {unknown:,} times, and so is the result. Give `regressors` there.",
+                    LevycarmaWarning,
+                    stacklevel=2,
+                )
             return known[rows]
     options = _reading(model, "where", "pivot", "by", "errors")
     if isinstance(given, KeyedFiles):

@@ -46,4 +46,5 @@ def verdict(found: list[Coverage]) -> str:
     covered = f"at 90% they cover {min(shares):.0%} to {max(shares):.0%}"
     if vaguest.se > _VAGUE:
         return f"The data are too short to tell whether the intervals can be trusted {vaguest.where}; {covered}."
-    return f"The intervals can be trusted: {covered}, at short leads and long."
+    chance = f"{200 * vaguest.se:.0f} points"
+    return f"The intervals can be trusted: {covered} at short leads and long, where chance allows ±{chance}."

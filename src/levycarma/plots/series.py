@@ -45,7 +45,9 @@ def seasonal_mean(model: Estimates, series: Series) -> Figure:
 @styled
 def correlations(values: Array, series: Series, lags: int, suffix: str = "") -> Figure:
     d = min(values.shape[1], MOST_PANELS)
-    table = cross_correlations(values[:, :d], min(lags, len(values) // 4))
+    lags = min(lags, np.diff(series.bounds).max() // (4 if series.groups is None else 2))
+    # Empty rows between subjects, so that no lag reaches from one to the next.
+    table = cross_correlations(np.insert(values[:, :d], np.repeat(series.bounds[1:-1], lags), np.nan, axis=0), lags)
     band = 1.96 / np.sqrt(np.isfinite(values[:, :d]).sum(axis=0).min())
     figure, axes = panels(d, d, 1.9 if d < 3 else 1.5, sharex=True)
     for (i, j), ax in np.ndenumerate(axes):

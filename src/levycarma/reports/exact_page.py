@@ -37,7 +37,7 @@ def fit_findings(model: Estimates) -> list[str]:
         if best == exact.chosen
         else f"is not BIC's choice, which is p = {best.p}, q = {best.q}"
     )
-    return [f"**This order {order}.**", *warnings]
+    return [f"**This order {order}.**"] * (len(exact.orders) > 1) + warnings
 
 
 def fit_section(page: ModelPage) -> str:

@@ -36,7 +36,7 @@ def _structure(model: Estimates) -> Table:
         "autoregressive" if p > 1 else "solution, autoregressive"
     ]
     rows = [[role, block, p - block, f"{(block - 1) * d + 1} to {block * d}"] for block, role in enumerate(roles, 1)]
-    caption = f"Table 1. The {p * d} equations of the state-space form for p = {p} and d = {d}, block by block."
+    caption = f"Table 1. The state-space form's equations for p = {p} and d = {d}, block by block."
     return Table("table1", caption, ["collection", "block", "moving-average index", "equations"], rows)
 
 

@@ -1,5 +1,6 @@
 """Giving a series its regressors. They take the variables' rows, and never change them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -172,6 +173,14 @@ def _on_groups(
     return np.concatenate(values)
 
 
+def _summed(notes: Sequence[str]) -> list[str]:
+    """Each once. Those that differ only in a leading count, as each subject's do, get the sum."""
+    counts: dict[str, int] = {}
+    for count, rest in (re.findall(r"^(\d+(?= repeated))?(.*)", note)[0] for note in notes):
+        counts[rest] = counts.get(rest, 0) + int(count or 0)
+    return [f"{count or ''}{rest}" for rest, count in counts.items()]
+
+
 def with_regressors(
     series: Series, variables: Sequence[Column], regressors: Sequence[Column], free: bool, labels: Sequence[str] = ()
 ) -> Series:
@@ -192,4 +201,4 @@ def with_regressors(
     names, _ = labelled([parts[0] for parts in groups])
     if set(names) & set(series.names):
         names = tuple(parts[0].name for parts in groups)
-    return replace(series, regressors=values, regressor_names=names).noted(*dict.fromkeys(notes))
+    return replace(series, regressors=values, regressor_names=names).noted(*_summed(notes))
