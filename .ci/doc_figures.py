@@ -1,6 +1,6 @@
 """Check the figures in the docs against the results of a fresh run; with --write, put them there.
 
-A block between `<!-- name -->` and `<!-- end -->` is the output of the function of that name.
+A block between `<!-- name -->` and `<!-- end -->` is the output of the function of that name, unless that is None.
 """
 
 import re
@@ -86,6 +86,22 @@ def coverage():
     )
 
 
+def everyday():
+    """A short run, as in CI, is held to the bands in the mean over its cases, and leaves the table alone."""
+    rows = read_records("results/convergence/everyday.csv")
+    for nominal, low, high in ((0.9, 0.86, 0.94), (0.95, 0.92, 0.98)):
+        shares = [row["coverage"] for row in rows if row["nominal"] == nominal]
+        assert low <= sum(shares) / len(shares) <= high, (nominal, shares)
+    if rows[0]["series"] < 500:
+        return None
+    kinds, cells = ("memory", "stationary s.d.", "A", "B", "trend"), []
+    for case in dict.fromkeys(row["case"] for row in rows):
+        found = {row["interval"]: f"{100 * row['coverage']:.1f}" for row in rows if row["case"] == case}
+        short, long = (name for name in found if name.startswith("lead"))
+        cells.append([f"`{case}`", found[short], f"{found[long]} ({long[5:]})", *(found.get(kind) for kind in kinds)])
+    return table(["Case", "90% at lead 1", "Long lead", "95%: memory", "S.d.", "A", "B", "Trend"], cells)
+
+
 def rivals():
     """Only the fits with one clear maximum; at higher orders, rounding can decide which is found."""
     rows = {row["model"]: row for row in read_records(PAPER / "tables/comparison.csv")}
@@ -131,9 +147,10 @@ def _chosen():
 def log_scores():
     scores, differences = _scores(), read_records(PAPER / "forecast/differences.csv")
     gains = {row["model"]: row for row in differences if (row["reference"], row["variable"]) == ("paper", "all")}
+    assert gains["continuous"]["difference"] >= 0.175, gains["continuous"]
     cells = []
     for model in dict.fromkeys(key[0] for key in scores):
-        digits = 2 if model == "exact" else 3
+        digits = 2 if model in ("exact", "continuous") else 3  # their local maximum may differ between machines
         gain = (
             "{difference:.{n}f} ({low:.{n}f} to {high:.{n}f})".format(n=digits, **gains[model])
             if model in gains
@@ -150,18 +167,16 @@ def log_scores():
 
 
 def calibration():
+    """In hundredths, since the continuous model may differ a little between machines."""
     scores, metrics = _scores(), ("coverage90", "coverage90_winter", "coverage90_summer")
     cells = [
-        [
-            name,
-            lead,
-            f"{scores[_chosen(), name, lead, 'rmse']:.2f}",
-            *(f"{scores[_chosen(), name, lead, m]:.1%}" for m in metrics),
-        ]
+        [name, lead, f"{scores['continuous', name, lead, 'rmse']:.1f}"]
+        + [f"{scores[model, name, lead, metric]:.2f}" for model in ("continuous", "combined") for metric in metrics]
         for name in ("temperature", "wind")
-        for lead in (1, 5, 10, 30)
+        for lead in (1, 10, 30)
     ]
-    return table(["Variable", "Lead (days)", "RMSE (K, m/s)", "90% coverage", "Winter", "Summer"], cells)
+    columns = ["Variable", "Lead (days)", "RMSE (K, m/s)", "`continuous`: year", "Winter", "Summer"]
+    return table([*columns, "`combined`: year", "Winter", "Summer"], cells)
 
 
 def warmings():
@@ -203,7 +218,7 @@ def main():
     stale = []
     for page in [Path("README.md"), *sorted(Path("docs").glob("*.md"))]:
         text = page.read_text(encoding="utf-8")
-        fresh = BLOCK.sub(lambda match: f"{match[1]}{globals()[match[2]]()}\n{match[4]}", text)
+        fresh = BLOCK.sub(lambda match: f"{match[1]}{globals()[match[2]]() or match[3].rstrip()}\n{match[4]}", text)
         if "--write" in sys.argv:
             page.write_text(fresh, encoding="utf-8")
         elif not agree(text, fresh):

@@ -127,3 +127,9 @@ def test_links_in_the_docs_lead_somewhere():
             r'(?:\]\(|src=")(?!http)([^)"#]+)', re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)
         )
         assert [link for link in links if not (page.parent / link).exists()] == [], page
+
+
+def test_the_readmes_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0], names := {})
+    assert 10.5 < names["model"].params.estimate["period"] < 11.5 and (tmp_path / "sunspots.png").exists()

@@ -8,9 +8,11 @@ from support import random_model
 
 import levycarma
 from levycarma import MCARMA
+from levycarma.base.records import from_record, to_record
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.residuals import filter_varying
 from levycarma.estimation.seasonality import Cycle
+from levycarma.estimation.varying.drift import DriftingVariance, fit_variance
 from levycarma.estimation.varying.dynamics import Periodic, Timeline
 from levycarma.estimation.varying.fitting import _Objective
 from levycarma.estimation.varying.records import Phases
@@ -126,3 +128,15 @@ def test_clustering_goes_with_irregular_times_error_bars_and_a_wandering_level(r
     )
     assert model.varying.gain > 0.15 and model.forecast([2.5], 200, 1).expected.item() == pytest.approx(y[-1], abs=1)
     assert np.diff(model.simulate(seed=1)["x1"].values).std() == pytest.approx(np.diff(y).std(), rel=0.5)
+
+
+def test_a_variance_drifts_only_where_the_data_show_it_and_stops_at_their_end(rng):
+    t, season = np.arange(6000.0), Cycle(50.0, 2)
+    logs = np.cos(2 * np.pi * t / 50)[:, None] * np.column_stack([1 + 1.5 * (t / 6000 - 0.5), np.ones(6000)])
+    residuals = np.exp(logs / 2) * rng.standard_t(8, (6000, 2)) * np.sqrt(6 / 8)
+    fitted = fit_variance(t, residuals, [season], season)
+    np.testing.assert_allclose(np.log(fitted.variance(t)), logs, atol=0.3)
+    assert fitted.coefficients[0, -2] == pytest.approx(1.5, abs=0.3) and not fitted.coefficients[1, -3:].any()
+    np.testing.assert_allclose(fitted(6000 + t[:50]), fitted(60_000 + t[:50]))
+    assert from_record(DriftingVariance, to_record(fitted))(10.0) == pytest.approx(fitted(10.0))
+    assert fit_variance(t, residuals[:, 1:], [season], season).kind == "log-fourier"

@@ -29,7 +29,7 @@ class LogFourierVariance:
         return np.sqrt(self.variance(t))
 
 
-def _gamma_glm(design: Array, squares: Array) -> tuple[Array, Array]:
+def gamma_glm(design: Array, squares: Array) -> tuple[Array, Array]:
     """Newton's method with step halving on the convex deviance.
 
     statsmodels' IRLS takes full steps, which overshoot on heavy-tailed squares, and rejects zeros.
@@ -64,8 +64,15 @@ def fit_log_fourier(t: Array, residuals: Array, cycles: Sequence[Cycle]) -> LogF
     fits = []
     for column in residuals.T:
         seen = np.isfinite(column)
-        fits.append(_gamma_glm(scaled_design(full[seen], "seasonal variance")[0], column[seen] ** 2))
+        fits.append(gamma_glm(scaled_design(full[seen], "seasonal variance")[0], column[seen] ** 2))
     return LogFourierVariance(tuple(cycles), *np.swapaxes(fits, 0, 1))
+
+
+def robust_covariance(design: Array, ratios: Array) -> Array:
+    """Of a log-variance's coefficients, from squares over their fitted variance, which may cluster."""
+    n = len(ratios)
+    dispersion = max(bartlett_covariance(ratios[:, None] - 1, round(n ** (1 / 3))).item() / n, 2.0)
+    return dispersion * np.linalg.inv(design.T @ design)
 
 
 def needed_harmonics(t: Array, residuals: Array, fitted: LogFourierVariance) -> tuple[Cycle, ...]:
@@ -73,10 +80,8 @@ def needed_harmonics(t: Array, residuals: Array, fitted: LogFourierVariance) -> 
     design, covariances, penalty = fourier_design(t, fitted.cycles), [], 0.0
     for ratios in (residuals**2 / fitted.variance(t)).T:
         seen = np.isfinite(ratios)
-        excess, n = ratios[seen, None] - 1, seen.sum()
-        dispersion = max(bartlett_covariance(excess, round(n ** (1 / 3))).item() / n, 2.0)
-        covariances.append(dispersion * np.linalg.inv(design[seen].T @ design[seen]))
-        penalty += 2 * np.log(n)
+        covariances.append(robust_covariance(design[seen], ratios[seen]))
+        penalty += 2 * np.log(seen.sum())
 
     def criterion(columns: slice) -> float:
         """What leaving these out loses, by Wald's statistic, less what it saves."""

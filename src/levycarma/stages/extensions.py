@@ -62,6 +62,7 @@ def _continuous(model: Estimates, series: Series, seasons: Seasons, wanted: Exte
     variance = seasons.variance(series) if cycle else list(getattr(model.volatility, "cycles", ()))
     varying = fit_varying(model, series, cycle, variance, wanted.clustering)
     added = " and ".join(["volatility clustering"] * wanted.clustering + ["seasonal mean reversion"] * bool(cycle))
+    added += ", and a variance that drifts over the seasons" * (varying.volatility.kind == "drifting")
     penalty = varying.parameters * np.log(model.observations) / (2 * model.observations)
     note = (
         f"Forecasts, simulations, residuals and smoothing use an extension of this model, with {added}. It gains"

@@ -68,8 +68,8 @@ def troubles(point: Point, nyquist: float, span: float) -> dict[str, str]:
     if is_aliased(parameters, nyquist):
         frequency = np.abs(parameters.poles.imag).max()
         found["aliased"] = (
-            f"The model is aliased: it oscillates at {frequency:.3g} radians a step, beyond the π that the data can"
-            " show. It may predict well, but do not read it as physics or use it between the steps."
+            f"The model is aliased: it oscillates at {frequency:.3g} radians a step, and the data can show only less"
+            " than π. It may predict well, but do not read it as physics or use it between the steps."
         )
     if cancellation(parameters) < _CANCELLING:
         found["roots cancel"] = (

@@ -123,7 +123,8 @@ class Problem:
 
     @property
     def nyquist(self) -> float:
-        return np.pi if self.regular else np.inf
+        """A mode just short of π cannot be told from its alias just beyond."""
+        return 0.99 * np.pi if self.regular else np.inf
 
     @property
     def span(self) -> float:

@@ -73,7 +73,7 @@ def _distinct(points: list[Point]) -> list[Point]:
 
 @dataclass(frozen=True)
 class Search:
-    """`own_starts` gives those that come from the data. `nyquist` is π, or infinite for irregular times."""
+    """`own_starts` gives those that come from the data. `nyquist` is about π, or infinite for irregular times."""
 
     objective: Objective
     blank: Parameters

@@ -18,9 +18,10 @@ from levycarma.estimation.exact.results import Coefficients
 from levycarma.estimation.seasonality import Cycle
 from levycarma.estimation.series_records import State
 from levycarma.estimation.uncertainty.continuous import estimate_of, pose_fitted
+from levycarma.estimation.varying.drift import DriftingVariance, fit_variance
 from levycarma.estimation.varying.dynamics import Periodic, Run, Timeline, factors_after, run_varying
 from levycarma.estimation.varying.records import Clustering, Phases, Varying
-from levycarma.estimation.volatility import Volatility, fit_log_fourier
+from levycarma.estimation.volatility import Volatility
 from levycarma.levy.nig import NIG
 from levycarma.models.kalman.filtering import DegenerateError, Dynamics
 from levycarma.models.kalman.passes import Columns, GeneralPass
@@ -108,7 +109,8 @@ def fit_varying(
     )
     variances = None if series.errors is None else np.nan_to_num(series.errors / problem.units) ** 2
     timeline = Timeline.of(phases, times, model.step, problem.anomalies / problem.units, variances, problem.window)
-    start, volatility, sigma = constant.dynamics, model.volatility, problem.standard_sigma
+    start, sigma = constant.dynamics, problem.standard_sigma
+    volatility: Volatility | DriftingVariance = model.volatility
     size = model.volatility(times)[0] / sigma[0]
     first = run = run_varying(timeline, periodic, start, sigma, None)
     clusters, inverse = None, None
@@ -122,7 +124,9 @@ def fit_varying(
         periodic, inverse = point.parameters, point.inverse  # type: ignore[assignment]
         run = run_varying(timeline, periodic, start, sigma, clusters, run.factors)
         if any(one.harmonics for one in variance):
-            volatility = fit_log_fourier(times, run.standardised * sigma * size, variance)
+            # With the clustering left in, so that its factor averages 1 in each season, as long forecasts assume.
+            errors = run.standardised * np.sqrt(run.factors) * sigma * size
+            volatility = fit_variance(times, errors, variance, cycle)
             sigma = volatility(times) / size
             run = run_varying(timeline, periodic, start, sigma, clusters, run.factors)
     return _record(model, problem, periodic, volatility, clusters, first, run)
@@ -132,7 +136,7 @@ def _record(
     model: Estimates,
     problem: Problem,
     periodic: Periodic,
-    volatility: Volatility,
+    volatility: Volatility | DriftingVariance,
     clusters: Clustering | None,
     first: Run,
     run: Run,

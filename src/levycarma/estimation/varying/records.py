@@ -8,6 +8,7 @@ from levycarma.base.arrays import Array
 from levycarma.estimation.exact.results import Coefficients
 from levycarma.estimation.seasonality import Cycle, fourier_design
 from levycarma.estimation.series_records import State
+from levycarma.estimation.varying.drift import DriftingVariance
 from levycarma.estimation.volatility import Volatility
 from levycarma.levy.nig import NIG
 
@@ -62,7 +63,7 @@ class Varying:
     phases: Phases
     ar_waves: Array
     ma_waves: Array
-    volatility: Volatility
+    volatility: Volatility | DriftingVariance
     clustering: Clustering | None
     rotation: Array
     drivers: tuple[NIG, ...]
