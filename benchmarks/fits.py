@@ -22,7 +22,7 @@ from levycarma import MCARMA
 from levycarma.study.convergence.subjects import MCARMA21
 
 warnings.simplefilter("ignore")
-NOISE, SERIES = 0.1, 5
+NOISE, SERIES = 0.1, 11
 CASES = {
     "OU, 3,000 irregular points": (MCARMA([0.1], [0.5]), 3000, 1),
     "CARMA(2,1), 300 points": (MCARMA([0.3, 0.25], [0.4, 0.3]), 300, 1.5),

@@ -36,7 +36,7 @@ MODEL_COLOURS = {
     "clustering": PURPLE,
     "seasonal": GREEN,
     "combined": "black",
-    "continuous": "#8C510A",
+    "continuous": "#5D3A9B",
     "model": BLUE,
 }
 

@@ -229,6 +229,7 @@ def discrete_draws(
     shifts = (factors[:, :-1, :-1] @ rng.standard_normal((count, factors.shape[1] - 1, 1)))[..., 0]
     squares = (regression.residuals / regression.sigma) ** 2
     spread = np.sqrt(np.diag(bartlett_covariance(squares / squares.mean(axis=0) - 1, round(n ** (1 / 3))))) / (2 * n)
+    spread = np.maximum(spread, np.sqrt(0.5 / n))  # a fitted σ(t) thins the tails, so no less than for normal shocks
     unbiased = np.sqrt(n / max(n - centre[..., 0].size - mean.coefficients.shape[1], n / 4))
     return DiscreteDraws(
         sample.sampler,
