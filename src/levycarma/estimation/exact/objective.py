@@ -76,10 +76,11 @@ class Objective:
     tolerance: float = 1e-9  # looser than rounding, or a stiff model's covariances would never seem to repeat
     design: Array | None = None
     own_levels: bool = False
+    whole: Columns | None = None
 
     @cached_property
     def columns(self) -> Columns:
-        return Columns.of(self.schedule, self.design)
+        return replace(Columns.of(self.schedule, self.design), whole=self.whole)
 
     @cached_property
     def bounds(self) -> Array | None:
@@ -108,7 +109,7 @@ class Objective:
     def head(self, count: int) -> "Objective":
         """For the first observations, with no mean."""
         if count not in self._heads:
-            self._heads[count] = Objective(self.schedule.head(count))
+            self._heads[count] = Objective(self.schedule.head(count), whole=self.columns)
         return self._heads[count]
 
     def cost(self, states: int) -> float:

@@ -21,14 +21,19 @@ from levycarma.models.kalman.schedule import Schedule
 _NEAREST_ROOTS = 1e-4  # relative
 _MOST_NUMBERS = 5e7
 _ROUNDING = 2e-16
+_LONG = 5000  # steps
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """`values` is (c, steps, d) on the steps of `schedule`, which says where they are observed."""
+    """`values` is (c, steps, d) on the steps of `schedule`, which says where they are observed.
+
+    A part of some `whole` takes the same route, so that a fit compiles only one.
+    """
 
     schedule: Schedule
     values: Array
+    whole: "Columns | None" = None
 
     @staticmethod
     def of(schedule: Schedule, design: Array | None = None) -> "Columns":
@@ -59,6 +64,14 @@ class Columns:
         modal = steps * size * (size * (1.5 + d) + (1 + d) * LANES * -(-count // LANES))
         general = 2e5 + steps * count * (20 + 0.3 * size**2) + min(3 * kinds, steps) * (2000 + size**3)
         return (np.inf if self.schedule.window or steps * size**2 > _MOST_NUMBERS else 4e4 + modal), general
+
+    def suits_eigenbasis(self, size: int) -> bool:
+        """On a long grid the general filter's covariances repeat, and it is quicker than its cost says."""
+        if self.whole is not None:
+            return self.whole.suits_eigenbasis(size)
+        modal, general = self.costs(size)
+        long_grid = len(self.schedule.steps) > max(_LONG, 100 * len(self.schedule.lengths))
+        return modal * (3 * self.schedule.weights.shape[1] ** 0.5 if long_grid else 1) < general
 
 
 class Pass(Protocol):
@@ -204,9 +217,8 @@ def run_pass(
     dynamics: Dynamics, columns: Columns, noise: Array, accuracy: float = 1e-7, tolerance: float = 1e-13
 ) -> Pass:
     """By the quicker route that is good to about `accuracy` nats. `noise` (d,) adds to the measurement variances."""
-    modal, general = columns.costs(padded_size(len(dynamics.drift)))
     if (
-        modal < general
+        columns.suits_eigenbasis(padded_size(len(dynamics.drift)))
         and dynamics.diffuse is None
         and (run := EigenPass(dynamics, columns, noise)).rounding < accuracy
     ):
