@@ -166,17 +166,41 @@ def log_scores():
     return table(["Model", "Log score", "Gain over `paper` (95% interval)"], cells)
 
 
-def calibration():
-    """In hundredths, since the continuous model may differ a little between machines."""
+def _coverages(model):
     scores, metrics = _scores(), ("coverage90", "coverage90_winter", "coverage90_summer")
-    cells = [
-        [name, lead, f"{scores['continuous', name, lead, 'rmse']:.1f}"]
-        + [f"{scores[model, name, lead, metric]:.2f}" for model in ("continuous", "combined") for metric in metrics]
+    return [
+        [name, lead, scores[model, name, lead, "rmse"], *(scores[model, name, lead, metric] for metric in metrics)]
         for name in ("temperature", "wind")
         for lead in (1, 10, 30)
     ]
-    columns = ["Variable", "Lead (days)", "RMSE (K, m/s)", "`continuous`: year", "Winter", "Summer"]
-    return table([*columns, "`combined`: year", "Winter", "Summer"], cells)
+
+
+def _coverage_table(rows):
+    cells = [[name, lead, f"{rmse:.2f}", *(f"{share:.1%}" for share in shares)] for name, lead, rmse, *shares in rows]
+    return table(["Variable", "Lead (days)", "RMSE (K, m/s)", "90% coverage", "Winter", "Summer"], cells)
+
+
+def calibration():
+    return _coverage_table(_coverages(_chosen()))
+
+
+def continuous_calibration():
+    """Rounding decides which maximum this model starts from, so another machine is held to a band."""
+    rows = _coverages("continuous")
+    assert all(0.82 <= share <= 0.94 for row in rows for share in row[3:]), rows
+    return _coverage_table(rows) if "--write" in sys.argv else None
+
+
+def swing():
+    """Held to its conclusion, for the same reason."""
+    rows = read_records(PAPER / "forecast/swing.csv")
+    row = next(r for r in rows if (r["later"], r["earlier"], r["lag"]) == ("temperature", "wind", 30))
+    assert row["constant_high"] < row["observed"] and row["extended"] > row["constant"] + 0.1, row
+    cells = [["The training data", f"{row['observed']:.2f}", ""]] + [
+        [name, f"{row[key]:.2f}", f"{row[key + '_low']:.2f} to {row[key + '_high']:.2f}"]
+        for name, key in (("Constant dynamics", "constant"), ("`continuous`", "extended"))
+    ]
+    return table(["Series", "Correlation", "Range of 20 simulations"], cells) if "--write" in sys.argv else None
 
 
 def warmings():

@@ -179,7 +179,7 @@ def hindcast_varying(trial: Trial, model: Estimates) -> Hindcast:
         + parameter_count(model.mcarma.d, model.mcarma.p, model.mcarma.q)
         + model.varying.parameters
     )
-    count += np.count_nonzero(model.varying.volatility.coefficients) + model.mcarma.d * sum(
+    count += int(np.count_nonzero(model.varying.volatility.coefficients)) + model.mcarma.d * sum(
         len(one.names) for one in model.seasonality.modulations
     )
     return _verify(trial, mean, members, marginal_log_scores(margins, errors, np.sqrt(variances)), count)

@@ -176,8 +176,8 @@ def from_sources(sources: Sequence[Source], options: ReadOptions, data: Any = No
     marks = (cells for sheet, _, _ in sources for name, cells in zip(sheet.names, sheet.cells) if name == "data")
     simulated = any(re.match("simulated", str(cells[0])) for cells in marks)
     # An object in memory has no name to put before a note.
-    said = tuple(re.sub(f"^{UNNAMED}: (.)", lambda match: match[1].upper(), note) for note in series.notes)
-    return replace(series, simulated=simulated, notes=said)
+    plain_notes = tuple(re.sub(f"^{UNNAMED}: (.)", lambda match: match[1].upper(), note) for note in series.notes)
+    return replace(series, simulated=simulated, notes=plain_notes)
 
 
 def read_tables(paths: Sequence[PathLike], options: ReadOptions | None = None) -> Series:

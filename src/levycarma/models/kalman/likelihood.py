@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike
 from levycarma.base.arrays import Array, as_floats, frozen, positive
 from levycarma.base.errors import InputError
 from levycarma.models.curves import Curve, curve_values, stored_rows
-from levycarma.models.kalman.filtering import DegenerateError, Discretised, Dynamics, Filter
+from levycarma.models.kalman.filtering import LOG_TWO_PI, DegenerateError, Discretised, Dynamics, Filter
 from levycarma.models.kalman.modal import modal_loglike
+from levycarma.models.kalman.passes import Columns, EigenPass, padded_size
 from levycarma.models.kalman.schedule import Schedule, common_gap, make_schedule
 from levycarma.models.kalman.square_root import square_root_loglike
 from levycarma.models.kalman.steady import HEAD, steady_loglike
 from levycarma.models.state_space import StateSpace
 
 _STEPS_AT_ONCE = 2**14
+_ROUNDING_A_VALUE = 1e-11  # nats
 _CANCELLING = 1e-6  # a prediction variance this far below the largest has lost as many digits
 
 
@@ -117,6 +119,19 @@ def _by_modes(model: StateSpace, seen: Observations) -> float | None:
     return modal_loglike(model.ar.ravel(), model.ma[:, 0], model.eigenvalues, gaps, y[:, 0], noise)
 
 
+def _by_eigenbasis(dynamics: Dynamics, seen: Observations) -> float | None:
+    """For irregular times, at which the general filter needs a transition for each step."""
+    if isinstance(seen.gaps, float):
+        return None
+    columns = Columns.of(seen.schedule())
+    if not columns.suits_eigenbasis(padded_size(len(dynamics.drift))):
+        return None
+    run, count = EigenPass(dynamics, columns, np.zeros(seen.y.shape[1])), np.isfinite(seen.y).sum()
+    if not run.rounding < _ROUNDING_A_VALUE * count:
+        return None
+    return -0.5 * float((np.log(run.variances) + run.errors[0] ** 2 / run.variances).sum() + count * LOG_TWO_PI)
+
+
 def _by_filter(dynamics: Dynamics, schedule: Schedule) -> float | None:
     """In parts, so that memory stays bounded."""
     total, state = 0.0, None
@@ -155,6 +170,7 @@ def loglike(model: StateSpace, seen: Observations) -> float:
     try:
         value = _by_steady_state(dynamics, seen)
         value = _by_modes(model, seen) if value is None else value
+        value = _by_eigenbasis(dynamics, seen) if value is None else value
         value = _by_filter(dynamics, seen.schedule()) if value is None else value
     except DegenerateError:
         value = None
