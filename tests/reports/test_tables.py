@@ -10,6 +10,8 @@ from statsmodels.tsa.api import VAR
 import levycarma
 from levycarma.estimation.transforms import Transform
 from levycarma.reports.cells import PValue, number, with_error, with_interval
+from levycarma.reports.display import parameters_table
+from levycarma.reports.exact_tables import exact_tables
 from levycarma.reports.fit_tables import fit_tables
 from levycarma.reports.matrices import Matrices, lagged
 from levycarma.reports.method_text import method_text
@@ -92,3 +94,11 @@ def test_the_method_text_follows_the_model(model):
     pooled = levycarma.fit(frame, 1, time="t", columns=["y"], errors="e", by="id", effort="quick")
     page = prose(method_text(pooled))
     assert "Each of the 3 series, one for each id" in page and "the given error bars" in page
+
+
+@pytest.mark.parametrize("options", [{"p": 1, "transform": "boxcox"}, {"p": 2, "q": 1}, {"p": 2, "method": "euler"}])
+def test_our_own_words_need_no_unicode_in_latex_and_leave_it_the_numbering(rng, options):
+    model = levycarma.fit(10 + rng.standard_normal(120), period=12, **options)
+    tables = [*fit_tables(model, model.data, {}).values(), *exact_tables(model), parameters_table(model.complete)]
+    text = "".join(table.latex() for table in tables)
+    assert text.isascii() and not re.search(r"Table \d", text)

@@ -47,5 +47,6 @@ def render_notebook(notebook: PathLike, page: PathLike, parameters: dict[str, An
     notebook, page = Path(notebook).resolve(), Path(page).resolve()
     page.parent.mkdir(parents=True, exist_ok=True)
     executed = _without_the_run(_executed(notebook, page.parent, parameters), nbformat.read(notebook, 4))
-    write_text(page.with_suffix(".ipynb"), nbformat.writes(executed) + "\n")
+    if (copy := page.with_suffix(".ipynb")) != notebook:
+        write_text(copy, nbformat.writes(executed) + "\n")
     write_text(page, notebook_page(executed))

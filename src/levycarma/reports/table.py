@@ -69,7 +69,7 @@ class Table:
     def _latex_matrices(self) -> str:
         names = self.matrices[0].variables
         order = f" Rows and columns are in the order {', '.join(names)}." * (len(names) > 1)
-        caption = f"\\caption{{{latex_text(self._caption + order)}}}\\smallskip"
+        caption = f"\\caption{{{latex_text(without_number(self._caption) + order)}}}\\smallskip"
         continued = f"Continued.{' Simulated data.' * self.simulated}\\par\\medskip"
         return "".join(
             f"\\begin{{table}}\n\\centering\\footnotesize\n{continued if i else caption}\n{page}\\end{{table}}\n"
@@ -77,7 +77,7 @@ class Table:
         )
 
     def latex(self) -> str:
-        """Needs the booktabs package."""
+        """Needs the booktabs package. LaTeX numbers the table itself."""
         if self.matrices:
             return self._latex_matrices()
 
@@ -85,7 +85,8 @@ class Table:
             return " & ".join(latex_text(number(cell)) for cell in cells) + r" \\"
 
         alignment = "".join("r" if numeric else "l" for numeric in self._numeric())
-        head = [r"\begin{table}", r"\centering\footnotesize", rf"\caption{{{latex_text(self._caption)}}}"]
+        caption = latex_text(without_number(self._caption))
+        head = [r"\begin{table}", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
         body = [r"\toprule", line(self.columns), r"\midrule", *map(line, self._shown()), r"\bottomrule"]
         return "\n".join([*head, rf"\begin{{tabular}}{{{alignment}}}", *body, r"\end{tabular}", r"\end{table}", ""])
 
