@@ -68,7 +68,9 @@ def _continuous(model: Estimates, series: Series, seasons: Seasons, wanted: Exte
         f"Forecasts, simulations, residuals and smoothing use an extension of this model, with {added}. It gains"
         f" {varying.gain:.3f} nats a time in sample, where BIC asks for {penalty:.3f}."
     )
-    return replace(model, varying=varying, notes=(*model.notes, note))
+    caution = "The search for the extension did not converge, so its forecasts could be better. Lower the order."
+    cautions = model.cautions + (caution,) * (not varying.settled)
+    return replace(model, varying=varying, notes=(*model.notes, note), cautions=cautions)
 
 
 def require_extensible(series: Series, seasons: Seasons, method: str, wanted: Extensions) -> None:

@@ -89,7 +89,9 @@ def continuous_model(training: Series, seasons: Seasons, orders: Orders) -> Esti
     """The order that BIC selects, with its own mean, clustering and, where there is room, seasonal dynamics."""
     seasons = replace(seasons, mean_cycles=1, harmonics=seasons.harmonics and seasons.harmonics // seasons.mean_cycles)
     mean, anomalies = euler.deseasonalise(training, seasons, drifting=True)
-    model = assemble(anomalies, mean, orders, choose(orders.candidates, "bic"), joint=True)
+    # A root too fast to resolve leaves a ridge, along which the seasonal terms cannot be fitted.
+    resolved = [one for one in orders.candidates if "root too fast" not in one.summary.troubles]
+    model = assemble(anomalies, mean, orders, choose(resolved or orders.candidates, "bic"), joint=True)
     seasonal = bool(seasons.reversion(training, 1)) and has_room_for(model, training, REVERSION_HARMONICS)
     return extended(
         model, training, seasons, Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS * seasonal)

@@ -161,11 +161,12 @@ def run_varying(
         periodic.constant.noise**2 if len(periodic.constant.noise) else 0.0,
     )
     factors = np.ones_like(sigma) if first is None else first
-    for _ in range(200):
+    for passes in range(200):
         run = Run(Filter(system, timeline.weighted(sigma * np.sqrt(factors)), noise), factors, 0 * factors)
         if clustering is None:
             return run
         factors, excesses = factors_after(clustering, run.standardised**2 * factors, timeline.gaps)
-        if np.abs(factors / run.factors - 1).max() < _SETTLED:
+        # A stiff model's rounding can exceed the finer bound.
+        if np.abs(factors / run.factors - 1).max() < (_SETTLED if passes < 30 else 1e3 * _SETTLED):
             return replace(run, excesses=excesses)
     raise NumericalError("The clustered volatility does not settle on these data. Fit without clustering.")

@@ -27,7 +27,7 @@ from levycarma.models.kalman.filtering import DegenerateError, Dynamics
 from levycarma.models.kalman.passes import Columns, GeneralPass
 from levycarma.models.kalman.schedule import Schedule
 
-_ROUNDS, _ITERATIONS, _TOLERANCE = 3, 25, 0.5
+_ROUNDS, _ITERATIONS, _TOLERANCE = 3, 100, 0.2
 _PHASES_A_HARMONIC = 12
 _FASTEST = 1e6
 
@@ -113,7 +113,7 @@ def fit_varying(
     volatility: Volatility | DriftingVariance = model.volatility
     size = model.volatility(times)[0] / sigma[0]
     first = run = run_varying(timeline, periodic, start, sigma, None)
-    clusters, inverse = None, None
+    clusters, inverse, point = None, None, None
     for _ in range(_ROUNDS):
         if clustering:
             clusters = fit_clustering(run.standardised**2 * run.factors, timeline.gaps)
@@ -129,7 +129,8 @@ def fit_varying(
             volatility = fit_variance(times, errors, variance, cycle)
             sigma = volatility(times) / size
             run = run_varying(timeline, periodic, start, sigma, clusters, run.factors)
-    return _record(model, problem, periodic, volatility, clusters, first, run)
+    record = _record(model, problem, periodic, volatility, clusters, first, run)
+    return replace(record, settled=point is not None and point.settled)
 
 
 def _record(

@@ -57,6 +57,7 @@ class Varying:
 
     The noise is `constant.factor` · `rotation` times the `drivers`. The state's `factors` are the excess variances.
     `gain` is the log-likelihood over that of the constant model, in nats a time; `parameters` counts those added.
+    `settled` says that the search converged.
     """
 
     constant: Coefficients
@@ -70,3 +71,4 @@ class Varying:
     state: State
     gain: float
     parameters: int
+    settled: bool = True

@@ -19,7 +19,7 @@ _MODELS = {
     "clustering": "weighted, with volatility clustering (GARCH)",
     "seasonal": "weighted, with coefficients that follow the season",
     "combined": "weighted, with both extensions",
-    "continuous": "the `exact` model with its mean fitted afresh, clustering and, data allowing, a seasonal drift",
+    "continuous": "an exact model with its mean fitted afresh, clustering and, data allowing, a seasonal drift",
 }
 
 
