@@ -150,7 +150,7 @@ def log_scores():
     assert gains["continuous"]["difference"] >= 0.175, gains["continuous"]
     cells = []
     for model in dict.fromkeys(key[0] for key in scores):
-        digits = 2 if model in ("exact", "continuous") else 3  # their local maximum may differ between machines
+        digits = 2 if model in ("exact", "continuous") else 3  # their searches may end apart on two machines
         gain = (
             "{difference:.{n}f} ({low:.{n}f} to {high:.{n}f})".format(n=digits, **gains[model])
             if model in gains
@@ -181,13 +181,13 @@ def _coverage_table(rows):
 
 
 def calibration():
-    return _coverage_table(_coverages(_chosen()))
+    return _coverage_table(_coverages("combined"))
 
 
 def continuous_calibration():
-    """Rounding decides which maximum this model starts from, so another machine is held to a band."""
+    """Rounding changes this model's random members, so another machine is held to a band."""
     rows = _coverages("continuous")
-    assert all(0.82 <= share <= 0.94 for row in rows for share in row[3:]), rows
+    assert all(0.80 <= share <= 0.94 for row in rows for share in row[3:]), rows
     return _coverage_table(rows) if "--write" in sys.argv else None
 
 

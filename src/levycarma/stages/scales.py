@@ -68,7 +68,7 @@ def on_the_datas_scale(model: Estimates, transform: Transform, series: Series) -
         units=series.units,
         loglike=model.loglike + jacobian,
         exact=exact,
-        cautions=_tail_cautions(model, transform),
+        cautions=model.cautions + _tail_cautions(model, transform),
         notes=(*model.notes, note),
     )
 
