@@ -7,6 +7,7 @@ import numpy as np
 from levycarma.base.files import PathLike, atomic_folder, write_records, write_text
 from levycarma.plots.hindcast import pit_histograms, skill, track_record
 from levycarma.plots.style import save_both
+from levycarma.reports.cells import score, with_error
 from levycarma.reports.page import banner, bullets, document, image, prose, text
 from levycarma.reports.table import Table
 from levycarma.stages.backtest import MODELS, Backtest
@@ -15,8 +16,9 @@ from levycarma.stages.backtest import MODELS, Backtest
 def _score_table(result: Backtest) -> Table:
     value = {(row["model"], row["variable"], row["lead"], row["metric"]): row["value"] for row in result.scores}
     leads = sorted({lead for lead in (1, 5, 10, result.trial.leads) if lead <= result.trial.leads})
+    metrics = ("rmse", "crps", "coverage90")
     rows = [
-        [name, lead, model, *(value.get((model, name, lead, metric)) for metric in ("rmse", "crps", "coverage90"))]
+        [name, lead, model, *(score(metric, value.get((model, name, lead, metric))) for metric in metrics)]
         for name in result.series.names
         for lead in leads
         for model in MODELS
@@ -28,7 +30,7 @@ def _score_table(result: Backtest) -> Table:
 def _method(result: Backtest) -> str:
     series, origins = result.series, result.trial.origins
     first, last = map(text, series.clock.labels(np.sort(result.trial.times[origins])[[0, -1]]))
-    step = f"{series.step:.3g} {text(series.clock.name)}s"
+    step = f"{series.step:.3g} {text(series.clock.name)}" + "s" * (series.step != 1)
     return prose(
         f"## Method\n\nThe {result.model.name} forecast from {len(origins)} origins, {first} to {last}, and was"
         f" fitted to earlier data alone. A lead counts rows, {'of' if series.regular else 'typically'} {step} each."
@@ -51,7 +53,7 @@ def write_backtest(folder: PathLike, result: Backtest) -> None:
             "Where values fall in their forecast distributions. Flat is calibrated; high ends mean too narrow.",
         ),
     }
-    coverages = [[one.where.removeprefix("for "), one.share, one.se] for one in result.coverages]
+    coverages = [[one.where.removeprefix("for "), *with_error(one.share, one.se)] for one in result.coverages]
     with atomic_folder(folder) as scratch:
         marks = {"data": "simulated"} if series.simulated else {}
         write_records(scratch / "scores.csv", [row | marks for row in result.scores])

@@ -72,6 +72,11 @@ def with_interval(value: float, low: float, high: float) -> list[Measured]:
     return [measured(one, min(sides, default=math.nan)) for one in (value, low, high)]
 
 
+def score(metric: str, value: float | None) -> Measured | None:
+    """A coverage to three decimals, and any other score to three digits."""
+    return None if value is None else measured(value, 0.01 if metric.startswith("coverage") else abs(value) / 10)
+
+
 def _exponent(value: float) -> int:
     """Of the first digit, once rounded to two."""
     return int(f"{value:.1e}".split("e")[1])

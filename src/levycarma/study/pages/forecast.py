@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from levycarma.reports.cells import measured
+from levycarma.reports.cells import measured, score
 from levycarma.reports.model_page import ModelPage
 from levycarma.reports.page import bullets, prose, read_records, text
 from levycarma.reports.table import Table
@@ -25,10 +25,6 @@ _MODELS = {
 
 def _to(last_digit: float, value: float | None) -> float | None:
     return None if value is None else measured(value, 10 * last_digit)
-
-
-def _score(metric: str, value: float | None) -> float | None:
-    return _to(0.001 if metric.startswith("coverage") else (value or 0) / 100, value)
 
 
 @dataclass(frozen=True)
@@ -134,7 +130,7 @@ class ForecastPage:
                 m["model"],
                 name,
                 lead,
-                *(_score(metric, value.get((m["model"], name, lead, metric))) for metric in metrics),
+                *(score(metric, value.get((m["model"], name, lead, metric))) for metric in metrics),
             ]
             for m in models
             for name in variables
