@@ -166,7 +166,7 @@ class Series:
 
     def between(self, start: str | None = None, end: str | None = None) -> "Series":
         """The rows from `start` to `end` less any empty ones at either side, with t = 0 on the first date."""
-        inside = np.flatnonzero(self.within(start, end) & np.isfinite(self.values).any(axis=1))
+        inside = np.flatnonzero(self.within(start, end) & self.observed)
         if not len(inside):
             first, last = self.clock.labels([self.times.min(), self.times.max()])
             raise InputError(

@@ -43,7 +43,7 @@ def _panel(series: Series, mean: Seasonality, levels: Array, spreads: Array, sta
     for i, name in enumerate(series.group_names):
         own = series.group(i)
         excerpt = Excerpt.of(own, own.values - mean(own.times, own.regressors) - levels[i])
-        count = int(np.isfinite(own.values).any(axis=1).sum())
+        count = int(own.observed.sum())
         subjects.append(
             Subject(name, float(own.times[0]), count, levels[i], spreads[i, ..., 0], states[i], Layout.of(own), excerpt)
         )
