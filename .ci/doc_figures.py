@@ -8,7 +8,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.reports.page import read_records
 from levycarma.reports.table import number
 from levycarma.study.convergence.rates import TOLERANCE

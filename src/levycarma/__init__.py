@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from levycarma.api.forecast import Forecast
     from levycarma.api.verifying import verify
     from levycarma.base.errors import InputError, LevycarmaError, LevycarmaWarning
-    from levycarma.estimation.components import independent_components
+    from levycarma.estimation.shocks.components import independent_components
     from levycarma.levy.drivers import Brownian, CompoundPoisson, Driver, Normal, SmallJumpApproximation
     from levycarma.levy.measure import NIGMeasure
     from levycarma.levy.nig import NIG
@@ -46,7 +46,7 @@ __all__ = [
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
     "base.errors": ("InputError", "LevycarmaError", "LevycarmaWarning"),
-    "estimation.components": ("independent_components",),
+    "estimation.shocks.components": ("independent_components",),
     "api.forecast": ("Forecast",),
     "api.fitted": ("FittedModel", "load"),
     "api.fitting": ("fit",),

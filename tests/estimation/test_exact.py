@@ -8,12 +8,12 @@ from support import random_model
 
 import levycarma
 from levycarma import MCARMA, NIG, InputError, independent_components
-from levycarma.estimation.comparison import compare_models
+from levycarma.estimation.derived.residuals import scaled_residuals
 from levycarma.estimation.exact.inference import cancellation, troubles
 from levycarma.estimation.exact.ladder import choose, fit_orders
 from levycarma.estimation.exact.optimiser import Point
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.residuals import scaled_residuals
+from levycarma.estimation.rivals.comparison import compare_models
 from levycarma.levy.goodness import ks_test
 from levycarma.stages import euler
 from levycarma.stages.exact import pilot_volatility, pose

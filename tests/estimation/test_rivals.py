@@ -6,10 +6,10 @@ from scipy.linalg import cholesky, toeplitz
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
+from levycarma.estimation.discrete.var import complete_windows
+from levycarma.estimation.discrete.varma import fit_varmas
 from levycarma.estimation.exact.problem import Problem
-from levycarma.estimation.lead import explain_lead
-from levycarma.estimation.var import complete_windows
-from levycarma.estimation.varma import fit_varmas
+from levycarma.estimation.rivals.lead import explain_lead
 from levycarma.models.arma import MCARMA
 
 AR, THETA = np.array([[0.6, 0.2], [-0.3, 0.5]]), np.array([[0.5, -0.2], [0.1, 0.4]])

@@ -6,11 +6,11 @@ from statsmodels.tsa.api import VAR
 from support import var_path
 
 from levycarma import InputError
-from levycarma.estimation.beta import solve_beta
-from levycarma.estimation.diagnostics import cross_correlations, gaussian_loglike, portmanteau
-from levycarma.estimation.seasonality import Cycle, fit_seasonality, fourier_design
-from levycarma.estimation.var import fit_var, order_criteria
-from levycarma.estimation.volatility import fit_log_fourier
+from levycarma.estimation.discrete.var import fit_var, order_criteria
+from levycarma.estimation.mean.seasonality import Cycle, fit_seasonality, fourier_design
+from levycarma.estimation.shocks.beta import solve_beta
+from levycarma.estimation.shocks.diagnostics import cross_correlations, gaussian_loglike, portmanteau
+from levycarma.estimation.variance.volatility import fit_log_fourier
 
 AR = np.array([[[0.9, 0.1, 0], [-0.2, 0.5, 0.1], [0, 0.2, 0.3]], [[-0.3, 0, 0], [0.1, 0.1, 0], [0, 0, 0.2]]])
 

@@ -9,9 +9,9 @@ from support import random_model
 import levycarma
 from levycarma import MCARMA
 from levycarma.base.records import from_record, to_record
+from levycarma.estimation.derived.residuals import filter_varying
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.residuals import filter_varying
-from levycarma.estimation.seasonality import Cycle
+from levycarma.estimation.mean.seasonality import Cycle
 from levycarma.estimation.varying.drift import DriftingVariance, fit_variance
 from levycarma.estimation.varying.dynamics import Periodic, Timeline
 from levycarma.estimation.varying.fitting import _Objective

@@ -10,7 +10,7 @@ from support import var_path
 
 import levycarma
 from levycarma import NIG, InputError
-from levycarma.estimation.clustering import fit_garch
+from levycarma.estimation.variance.clustering import fit_garch
 from levycarma.study.convergence.subjects import CAR2, MCARMA21
 
 LAW = NIG.with_shape(0.5, 2.0)

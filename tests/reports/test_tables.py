@@ -8,7 +8,7 @@ import pytest
 from statsmodels.tsa.api import VAR
 
 import levycarma
-from levycarma.estimation.transforms import Transform
+from levycarma.estimation.mean.transforms import Transform
 from levycarma.reports.cells import PValue, number, with_error, with_interval
 from levycarma.reports.display import parameters_table
 from levycarma.reports.exact_tables import exact_tables

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from levycarma import MCARMA, InputError
-from levycarma.estimation.diagnostics import cross_correlations, gaussian_loglike
-from levycarma.estimation.noise import fit_noise
-from levycarma.estimation.volatility import fit_segmented
+from levycarma.estimation.shocks.diagnostics import cross_correlations, gaussian_loglike
+from levycarma.estimation.shocks.noise import fit_noise
+from levycarma.estimation.variance.volatility import fit_segmented
 from levycarma.stages import euler
 from levycarma.study import conventions
 from levycarma.study.errata import check_errata, smallest_c_delta_gap

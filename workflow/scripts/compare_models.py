@@ -3,8 +3,8 @@ from typing import Any
 
 from levycarma.base.records import load_record, save_record
 from levycarma.data.series import read_series
-from levycarma.estimation.comparison import compare_models
 from levycarma.estimation.exact.ladder import choose
+from levycarma.estimation.rivals.comparison import compare_models
 from levycarma.pipeline.job import run_job
 from levycarma.plots.comparison import rivals
 from levycarma.plots.style import save

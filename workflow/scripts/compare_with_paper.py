@@ -1,7 +1,7 @@
 from typing import Any
 
 from levycarma.base.files import write_csv, write_records
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.pipeline.job import run_job
 from levycarma.study.published import Published
 from levycarma.study.reproduction import compare

@@ -2,7 +2,7 @@ from typing import Any
 
 from levycarma.base.files import write_records
 from levycarma.data.series import read_series
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.pipeline.job import run_job
 from levycarma.study.published import Published
 from levycarma.study.recovery import compare_with_truth

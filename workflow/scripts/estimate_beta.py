@@ -2,7 +2,7 @@ from typing import Any
 
 from levycarma.base.records import load_record, save_record
 from levycarma.data.series import read_series
-from levycarma.estimation.noise import Noise, fit_mixing
+from levycarma.estimation.shocks.noise import Noise, fit_mixing
 from levycarma.pipeline.job import run_job
 
 

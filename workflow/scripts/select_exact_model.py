@@ -3,7 +3,7 @@ from typing import Any
 from levycarma.base.records import load_record
 from levycarma.data.series import read_series
 from levycarma.estimation.exact.ladder import choose
-from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.pipeline.job import run_job
 from levycarma.stages.exact import Orders, assemble
 from levycarma.stages.uncertainty import with_uncertainty

@@ -6,7 +6,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import distinct_name
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,8 +18,8 @@ from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError, LevycarmaWarning, plain_numerical_errors
 from levycarma.base.files import PathLike
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import KNOWN_PARAMETERS, Estimates, Excerpt
-from levycarma.estimation.subjects import subject_model
+from levycarma.estimation.record.estimates import KNOWN_PARAMETERS, Estimates, Excerpt
+from levycarma.estimation.record.subjects import subject_model
 from levycarma.forecasting.leads import USUAL_LEADS, leads_for
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class FittedModel(Estimates):
         """`estimate`, `se` and a 95% interval from `low` to `high`, for each coefficient and what follows from them."""
         import pandas as pd
 
-        from levycarma.estimation.uncertainty.quantities import quantities
+        from levycarma.estimation.derived.quantities import quantities
 
         return pd.DataFrame(quantities(self.complete)).drop(columns="kind").set_index("name")
 
@@ -150,7 +150,7 @@ class FittedModel(Estimates):
         """One-step prediction errors over their s.d.: white, with unit variance, if the model is right."""
         import pandas as pd
 
-        from levycarma.estimation.residuals import standardised_residuals
+        from levycarma.estimation.derived.residuals import standardised_residuals
 
         if self.data is None:
             raise InputError("A model file does not hold the data. Use `with_data(data).residuals`.")

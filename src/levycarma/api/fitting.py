@@ -14,9 +14,9 @@ from levycarma.data.checks import checked
 from levycarma.data.series import Series
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
-from levycarma.estimation.seasonality import Terms
-from levycarma.estimation.transforms import fit_transform
-from levycarma.estimation.units import in_data_units
+from levycarma.estimation.mean.seasonality import Terms
+from levycarma.estimation.mean.transforms import fit_transform
+from levycarma.estimation.variance.units import in_data_units
 from levycarma.stages import euler
 from levycarma.stages.exact import fit_exact
 from levycarma.stages.extensions import extended, require_extensible

@@ -10,7 +10,7 @@ from levycarma.api.datasets import paths_dataset
 from levycarma.base.arrays import Array, frozen
 from levycarma.base.errors import InputError
 from levycarma.data.series import some
-from levycarma.estimation.estimates import Estimates, Excerpt
+from levycarma.estimation.record.estimates import Estimates, Excerpt
 from levycarma.forecasting.totals import leads_within, step_lengths
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from levycarma.data.series import Series, some
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
 from levycarma.data.tables.regressors import regressors_at
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 
 
 def reading_to_keep(options: ReadOptions) -> dict[str, Any] | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from levycarma.api.forecast import Forecast
 from levycarma.data.series import distinct_name
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -14,7 +14,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import atomic, write_csv
 from levycarma.data.series import distinct_name, netcdf_names
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting.smoothing import Curve
 
 Keys = dict[str, list[str]]  # the column that names each row's subject, if there are subjects

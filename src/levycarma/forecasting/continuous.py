@@ -4,8 +4,8 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.sampling import jump_drivers
+from levycarma.estimation.derived.sampling import jump_drivers
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.models.propagation import Flow, Systems
 
 _DIGITS = 10

@@ -6,11 +6,11 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.compiled import kernel
-from levycarma.estimation.autoregression import Autoregression
-from levycarma.estimation.clustering import Garch
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.seasonality import fourier_design
-from levycarma.estimation.var import join_coefficients
+from levycarma.estimation.discrete.autoregression import Autoregression
+from levycarma.estimation.discrete.var import join_coefficients
+from levycarma.estimation.mean.seasonality import fourier_design
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.variance.clustering import Garch
 
 
 def autoregression_of(model: Estimates) -> Autoregression:

@@ -4,10 +4,10 @@ import numpy as np
 
 from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError
-from levycarma.estimation.estimates import Estimates, State
-from levycarma.estimation.euler import last_state
-from levycarma.estimation.residuals import filter_anomalies
-from levycarma.estimation.sampling import require_stable
+from levycarma.estimation.derived.residuals import filter_anomalies
+from levycarma.estimation.derived.sampling import require_stable
+from levycarma.estimation.discrete.euler import last_state
+from levycarma.estimation.record.estimates import Estimates, State
 from levycarma.forecasting.continuous import Propagator
 from levycarma.forecasting.discrete import Stepper, autoregression_of
 from levycarma.forecasting.leads import MOST_STEPS

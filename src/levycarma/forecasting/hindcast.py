@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.autoregression import Autoregression, marginal_log_scores
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.derived.residuals import filter_series, filter_varying
+from levycarma.estimation.discrete.autoregression import Autoregression, marginal_log_scores
+from levycarma.estimation.discrete.var import complete_windows
 from levycarma.estimation.exact.parameters import parameter_count
-from levycarma.estimation.residuals import filter_series, filter_varying
-from levycarma.estimation.var import complete_windows
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting import scores
 from levycarma.forecasting.continuous import Propagator
 from levycarma.forecasting.discrete import Stepper

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import Array, frozen, whole
 from levycarma.base.errors import InputError
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 
 MOST_STEPS = 100_000
 

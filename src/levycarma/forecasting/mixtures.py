@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levycarma.base.arrays import Array, Seed, whole
-from levycarma.estimation.estimates import Estimates, State
+from levycarma.estimation.record.estimates import Estimates, State
 from levycarma.estimation.uncertainty.draws import ContinuousDraws, DiscreteDraws, Draws
 from levycarma.forecasting.continuous import Propagator
 from levycarma.forecasting.ensembles import draw_states, require_finite, whole_steps

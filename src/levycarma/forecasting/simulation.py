@@ -3,8 +3,8 @@
 import numpy as np
 
 from levycarma.base.arrays import Array, Seed
-from levycarma.estimation.estimates import Estimates, State
-from levycarma.estimation.sampling import jump_drivers, sample_paths
+from levycarma.estimation.derived.sampling import jump_drivers, sample_paths
+from levycarma.estimation.record.estimates import Estimates, State
 from levycarma.forecasting.continuous import systems_of
 from levycarma.forecasting.ensembles import draw_states, ensemble, free_run
 from levycarma.forecasting.varying import varying_ensemble

@@ -7,9 +7,9 @@ import numpy as np
 from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.residuals import filter_anomalies
-from levycarma.estimation.sampling import require_stable
+from levycarma.estimation.derived.residuals import filter_anomalies
+from levycarma.estimation.derived.sampling import require_stable
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.models.arma import VARMA
 from levycarma.models.batches import empty_paths, generator
 from levycarma.models.kalman.filtering import Filter

@@ -6,7 +6,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 
 
 def leads_within(model: Estimates, origin: float, leads: Array, start: str | None, end: str | None) -> Array:

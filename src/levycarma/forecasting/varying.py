@@ -11,10 +11,10 @@ import numpy as np
 
 from levycarma.base.arrays import Array, whole
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.residuals import filter_varying
-from levycarma.estimation.sampling import unit_drivers
-from levycarma.estimation.series_records import State
+from levycarma.estimation.derived.residuals import filter_varying
+from levycarma.estimation.derived.sampling import unit_drivers
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.series_records import State
 from levycarma.estimation.varying.dynamics import Periodic
 from levycarma.forecasting.continuous import Propagator
 from levycarma.forecasting.ensembles import draw_states, require_finite

@@ -7,7 +7,7 @@ import netCDF4
 from levycarma.base.files import PathLike, atomic
 from levycarma.base.records import load_record
 from levycarma.data.series import Series, read_series
-from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.forecasting.hindcast import Hindcast, Trial
 from levycarma.study.hindcast import make_trial
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from levycarma.base.files import PathLike
 from levycarma.base.records import load_record
 from levycarma.data.series import read_series
-from levycarma.estimation.comparison import Comparison
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.rivals.comparison import Comparison
 from levycarma.reports.model_page import ModelPage
 from levycarma.study.tables import model_tables
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from levycarma.estimation.comparison import Comparison
+from levycarma.estimation.rivals.comparison import Comparison
 from levycarma.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, literal, page_wide, shared_legend, styled
 
 _COLOURS = {"paper": RED, "weighted VAR": GREEN, "weighted VARMA": PURPLE, "Euler map": ORANGE, "exact": BLUE}

@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.var import OrderCriteria
+from levycarma.estimation.discrete.var import OrderCriteria
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.plots.axes import label_powers
 from levycarma.plots.style import BLUE, GREEN, GREY, MOST_PANELS, RED, literal, panels, shared_legend, styled
 

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.diagnostics import cross_correlations
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.residuals import standardised_residuals
-from levycarma.estimation.spectra import Spectra, spectra
-from levycarma.estimation.subjects import subject_model
+from levycarma.estimation.derived.residuals import standardised_residuals
+from levycarma.estimation.derived.spectra import Spectra, spectra
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.subjects import subject_model
+from levycarma.estimation.shocks.diagnostics import cross_correlations
 from levycarma.forecasting.smoothing import Curve, smooth
 from levycarma.plots.axes import label_powers, label_time, positions
 from levycarma.plots.style import (

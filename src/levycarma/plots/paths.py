@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.estimates import Estimates, Excerpt
+from levycarma.estimation.record.estimates import Estimates, Excerpt
 from levycarma.plots.axes import label_time, positions
 from levycarma.plots.style import (
     BLUE,

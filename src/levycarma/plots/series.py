@@ -7,9 +7,9 @@ from matplotlib.ticker import MaxNLocator
 from levycarma.base.arrays import Array
 from levycarma.data.clock import Clock
 from levycarma.data.series import Series
-from levycarma.estimation.diagnostics import cross_correlations
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.volatility import SegmentedVariance, Volatility, mean_square_by_phase
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.shocks.diagnostics import cross_correlations
+from levycarma.estimation.variance.volatility import SegmentedVariance, Volatility, mean_square_by_phase
 from levycarma.plots.style import BLUE, GREY, MOST_PANELS, RED, axis_label, literal, panels, shared_legend, styled
 
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from levycarma.estimation.comparison import Comparison
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.lead import EXTREME, Lead
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.rivals.comparison import Comparison
+from levycarma.estimation.rivals.lead import EXTREME, Lead
 from levycarma.reports import exact_page
 from levycarma.reports.model_page import ModelPage
 from levycarma.reports.page import prose, read_records, text

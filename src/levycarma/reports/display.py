@@ -2,8 +2,8 @@
 
 import html
 
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.uncertainty.quantities import quantities
+from levycarma.estimation.derived.quantities import quantities
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.reports.cells import measured, with_interval
 from levycarma.reports.summary import heading, remarks, uncertainty_sentence
 from levycarma.reports.table import Table

@@ -1,7 +1,7 @@
 """The sections of a report on the likelihood fit."""
 
 from levycarma.base.moved import forwarder
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.reports.exact_tables import exact_tables
 from levycarma.reports.model_page import ModelPage
 from levycarma.reports.page import bullets, prose, text

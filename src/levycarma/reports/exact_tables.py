@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from levycarma.base.moved import forwarder
-from levycarma.estimation.estimates import Estimates, order_name
 from levycarma.estimation.exact.results import ExactFit
+from levycarma.estimation.record.estimates import Estimates, order_name
 from levycarma.reports.cells import PValue, measured
 from levycarma.reports.matrices import Matrices, Matrix, lagged
 from levycarma.reports.table import Table

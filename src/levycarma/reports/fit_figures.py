@@ -10,9 +10,9 @@ from levycarma.base.arrays import Array
 from levycarma.base.files import PathLike
 from levycarma.base.processes import in_forks
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.residuals import scaled_errors
-from levycarma.estimation.volatility import Volatility
+from levycarma.estimation.derived.residuals import scaled_errors
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.variance.volatility import Volatility
 from levycarma.plots import model as model_plots
 from levycarma.plots import series as series_plots
 from levycarma.plots.style import save

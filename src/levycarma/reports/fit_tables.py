@@ -7,10 +7,10 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.seasonality import term_names
-from levycarma.estimation.uncertainty.quantities import quantities
-from levycarma.estimation.volatility import SegmentedVariance
+from levycarma.estimation.derived.quantities import quantities
+from levycarma.estimation.mean.seasonality import term_names
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.variance.volatility import SegmentedVariance
 from levycarma.reports.cells import PValue, measured, with_error
 from levycarma.reports.matrices import Matrices, Matrix, lagged
 from levycarma.reports.table import Table

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from levycarma.base.files import PathLike, atomic, atomic_folder, write_text
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.spectra import spectra
+from levycarma.estimation.derived.spectra import spectra
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.plots.overview import curve_figure, shown_curve, shown_series, spectrum_figure
 from levycarma.reports.display import parameters_table
 from levycarma.reports.exact_page import fit_findings, fit_section

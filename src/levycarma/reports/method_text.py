@@ -1,7 +1,7 @@
 """A fitted model's equations and their meaning, as Markdown."""
 
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.volatility import LogFourierVariance
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.variance.volatility import LogFourierVariance
 from levycarma.reports.page import text
 
 _EULER = r"""

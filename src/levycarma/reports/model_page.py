@@ -8,9 +8,9 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.diagnostics import cross_correlations, portmanteau
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.residuals import scaled_errors
+from levycarma.estimation.derived.residuals import scaled_errors
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.shocks.diagnostics import cross_correlations, portmanteau
 from levycarma.reports.method_text import method_text
 from levycarma.reports.page import banner, bullets, image, prose, text
 from levycarma.reports.table import Table, number, p_value, without_number

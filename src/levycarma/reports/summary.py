@@ -5,8 +5,8 @@ import textwrap
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.uncertainty.quantities import Quantity, quantities
+from levycarma.estimation.derived.quantities import Quantity, quantities
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.reports.table import p_value
 
 

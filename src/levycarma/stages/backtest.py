@@ -10,9 +10,9 @@ from levycarma.base.arrays import Array, whole
 from levycarma.base.errors import InputError
 from levycarma.data.checks import FEWEST_ROWS, checked
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.seasonality import Seasonality
-from levycarma.estimation.subjects import subject_model
+from levycarma.estimation.mean.seasonality import Seasonality
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.subjects import subject_model
 from levycarma.forecasting.calibration import Coverage, coverage, verdict
 from levycarma.forecasting.hindcast import Hindcast, Trial, score_members
 from levycarma.forecasting.verification import Record, score_records

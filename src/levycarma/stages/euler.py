@@ -10,13 +10,13 @@ from levycarma.base.errors import InputError
 from levycarma.data.checks import checked
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series
-from levycarma.estimation.diagnostics import gaussian_loglike
-from levycarma.estimation.estimates import Estimates, Layout
-from levycarma.estimation.euler import last_state, to_mcar
-from levycarma.estimation.noise import Mixing, Noise, fit_mixing, fit_noise
-from levycarma.estimation.seasonality import Seasonality, fit_terms, is_determined
-from levycarma.estimation.var import OrderCriteria, VARFit, fit_var, order_criteria
-from levycarma.estimation.volatility import SegmentLayout, Volatility, fit_log_fourier, fit_segmented
+from levycarma.estimation.discrete.euler import last_state, to_mcar
+from levycarma.estimation.discrete.var import OrderCriteria, VARFit, fit_var, order_criteria
+from levycarma.estimation.mean.seasonality import Seasonality, fit_terms, is_determined
+from levycarma.estimation.record.estimates import Estimates, Sampling
+from levycarma.estimation.shocks.diagnostics import gaussian_loglike
+from levycarma.estimation.shocks.noise import Mixing, Noise, fit_mixing, fit_noise
+from levycarma.estimation.variance.volatility import SegmentLayout, Volatility, fit_log_fourier, fit_segmented
 from levycarma.models.arma import MCARMA, VARMA
 from levycarma.stages.seasons import Seasons
 
@@ -100,7 +100,7 @@ def describe(series: Series) -> dict[str, Any]:
         "time": asdict(series.clock),
         "start": float(series.times.min()),
         "step": series.step,
-        "layout": Layout.of(series) if series.groups is None else Layout(),
+        "layout": Sampling.of(series) if series.groups is None else Sampling(),
     }
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from levycarma.base.arrays import Array, whole
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates, order_name
+from levycarma.estimation.discrete.var import complete_windows, largest_order
 from levycarma.estimation.exact.ladder import Candidate, choose, fit_orders, with_the_mean
 from levycarma.estimation.exact.problem import Problem, refuse_large
-from levycarma.estimation.seasonality import Seasonality
-from levycarma.estimation.units import unit_volatility
-from levycarma.estimation.var import complete_windows, largest_order
-from levycarma.estimation.volatility import LogFourierVariance, Volatility, fit_log_fourier, needed_harmonics
+from levycarma.estimation.mean.seasonality import Seasonality
+from levycarma.estimation.record.estimates import Estimates, order_name
+from levycarma.estimation.variance.units import unit_volatility
+from levycarma.estimation.variance.volatility import LogFourierVariance, Volatility, fit_log_fourier, needed_harmonics
 from levycarma.models.transform import require_representable
 from levycarma.stages import euler
 from levycarma.stages.finishing import finish

@@ -6,8 +6,8 @@ import numpy as np
 
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.estimation.autoregression import fit_autoregression
-from levycarma.estimation.estimates import Estimates, Extension
+from levycarma.estimation.discrete.autoregression import fit_autoregression
+from levycarma.estimation.record.estimates import Estimates, Extension
 from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.ensembles import state_after
 from levycarma.stages.options import Extensions

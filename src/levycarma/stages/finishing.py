@@ -8,8 +8,6 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
-from levycarma.estimation.components import determine_beta
-from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.exact.drivers import Drivers, fit_drivers
 from levycarma.estimation.exact.inference import noise_gain, sandwich_errors, troubles
 from levycarma.estimation.exact.ladder import Candidate
@@ -17,10 +15,12 @@ from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.restricted import Integrated
 from levycarma.estimation.exact.results import Coefficients, ExactFit
-from levycarma.estimation.noise import fit_noise
-from levycarma.estimation.seasonality import Seasonality
-from levycarma.estimation.series_records import Excerpt, Layout, Panel, State, Subject
-from levycarma.estimation.volatility import Volatility
+from levycarma.estimation.mean.seasonality import Seasonality
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.series_records import Excerpt, Panel, Sampling, State, Subject
+from levycarma.estimation.shocks.components import determine_beta
+from levycarma.estimation.shocks.noise import fit_noise
+from levycarma.estimation.variance.volatility import Volatility
 from levycarma.stages import euler
 
 _NOT_WHITE = 1e-3
@@ -45,7 +45,9 @@ def _panel(series: Series, mean: Seasonality, levels: Array, spreads: Array, sta
         excerpt = Excerpt.of(own, own.values - mean(own.times, own.regressors) - levels[i])
         count = int(own.observed.sum())
         subjects.append(
-            Subject(name, float(own.times[0]), count, levels[i], spreads[i, ..., 0], states[i], Layout.of(own), excerpt)
+            Subject(
+                name, float(own.times[0]), count, levels[i], spreads[i, ..., 0], states[i], Sampling.of(own), excerpt
+            )
         )
     return Panel(series.group_key, tuple(subjects))
 

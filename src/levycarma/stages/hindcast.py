@@ -6,10 +6,10 @@ from typing import Any
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.estimation.autoregression import fit_autoregression
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.discrete.autoregression import fit_autoregression
 from levycarma.estimation.exact.ladder import choose
-from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.mean.seasonality import Seasonality
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.hindcast import Hindcast, Trial, hindcast_discrete
 from levycarma.forecasting.verification import difference_records, score_records

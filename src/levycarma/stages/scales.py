@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from levycarma.data.series import Series, some
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.discrete.var import complete_windows
 from levycarma.estimation.exact.results import OrderFit
-from levycarma.estimation.transforms import Transform
-from levycarma.estimation.var import complete_windows
+from levycarma.estimation.mean.transforms import Transform
+from levycarma.estimation.record.estimates import Estimates
 
 NOTABLE_SHARE = 0.005
 

@@ -8,8 +8,8 @@ from levycarma.base.arrays import positive, whole
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, SECONDS
 from levycarma.data.series import Series
-from levycarma.estimation.seasonality import Cycle, Modulation, Terms
-from levycarma.estimation.term_selection import choose_terms
+from levycarma.estimation.mean.seasonality import Cycle, Modulation, Terms
+from levycarma.estimation.mean.term_selection import choose_terms
 from levycarma.stages.options import SeasonOptions
 
 DEFAULT_HARMONICS = 4

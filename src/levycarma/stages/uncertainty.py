@@ -8,13 +8,13 @@ from levycarma.base.arrays import Array, Seed
 from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import InputError, NumericalError, plain_numerical_errors
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import KNOWN_PARAMETERS, Estimates, Excerpt, State
+from levycarma.estimation.derived.sampling import require_stable
 from levycarma.estimation.exact.results import Coefficients
-from levycarma.estimation.sampling import require_stable
+from levycarma.estimation.record.estimates import KNOWN_PARAMETERS, Estimates, Excerpt, State
 from levycarma.estimation.uncertainty.continuous import continuous_draws, with_states
 from levycarma.estimation.uncertainty.discrete import discrete_draws, lag_matrices
 from levycarma.estimation.uncertainty.draws import ContinuousDraws, DiscreteDraws
-from levycarma.estimation.units import scaled
+from levycarma.estimation.variance.units import scaled
 from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.ensembles import ensemble, state_after
 from levycarma.forecasting.mixtures import errors_of_the_mean, mixture, window_shifts

@@ -13,9 +13,9 @@ import numpy as np
 from levycarma.base.arrays import Array, complete_rows
 from levycarma.base.errors import InputError, LevycarmaError
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.residuals import scaled_residuals
-from levycarma.estimation.sampling import require_stable
+from levycarma.estimation.derived.residuals import scaled_residuals
+from levycarma.estimation.derived.sampling import require_stable
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting.discrete import Stepper, autoregression_of
 from levycarma.stages import euler
 from levycarma.stages.seasons import Seasons

@@ -2,8 +2,8 @@
 
 from levycarma.base.files import PathLike
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.volatility import Volatility
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.variance.volatility import Volatility
 from levycarma.reports.fit_figures import fit_figures, write_figures_in
 from levycarma.study import as_printed
 

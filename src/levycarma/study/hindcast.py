@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from levycarma.data.series import Series
-from levycarma.estimation.seasonality import Seasonality
+from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.forecasting.hindcast import Hindcast, Trial
 from levycarma.forecasting.verification import Record
 from levycarma.stages import hindcast as stages

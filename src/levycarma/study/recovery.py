@@ -7,7 +7,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.study.published import SYMBOLS, Published
 
 _Entry = tuple[str, str, Any, Any, Any]

@@ -9,10 +9,10 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import LevycarmaError
-from levycarma.estimation.beta import solve_branch
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.var import VARFit
-from levycarma.estimation.volatility import SegmentedVariance
+from levycarma.estimation.discrete.var import VARFit
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.shocks.beta import solve_branch
+from levycarma.estimation.variance.volatility import SegmentedVariance
 from levycarma.models.arma import VARMA
 from levycarma.study import as_printed
 from levycarma.study.conventions import PRINTED_BRANCH

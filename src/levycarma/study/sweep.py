@@ -8,8 +8,8 @@ import numpy as np
 from levycarma.base.errors import LevycarmaError
 from levycarma.data.grids.circumpolar import daily_series
 from levycarma.data.grids.zonal import Samples
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.sampling import require_stable
+from levycarma.estimation.derived.sampling import require_stable
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.models.arma import VARMA
 from levycarma.stages import euler
 from levycarma.stages.seasons import Seasons

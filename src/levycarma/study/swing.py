@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from levycarma.data.series import Series
-from levycarma.estimation.diagnostics import cross_correlations
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.seasonality import fit_terms
+from levycarma.estimation.mean.seasonality import fit_terms
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.shocks.diagnostics import cross_correlations
 from levycarma.forecasting.simulation import on_the_grid
 
 LAGS, _PATHS, _MOST_ROWS = 60, 20, 11_000

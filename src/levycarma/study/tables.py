@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.reports.fit_tables import eigenvalue_rows, fit_tables
 from levycarma.reports.matrices import Matrices, lagged
 from levycarma.reports.table import Table

@@ -7,8 +7,8 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.estimation.autoregression import Autoregression, fit_autoregression
-from levycarma.estimation.var import complete_windows
+from levycarma.estimation.discrete.autoregression import Autoregression, fit_autoregression
+from levycarma.estimation.discrete.var import complete_windows
 from levycarma.forecasting.discrete import Stepper, autoregression_of
 from levycarma.forecasting.verification import Record
 from levycarma.stages import euler

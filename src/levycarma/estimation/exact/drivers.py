@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import polar
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.components import convention, independent_components
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
+from levycarma.estimation.shocks.components import convention, independent_components
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.arma import MCARMA
 from levycarma.models.kalman.passes import Pass

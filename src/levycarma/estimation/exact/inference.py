@@ -9,7 +9,7 @@ from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import Point, descend, sensitivities
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.search import is_aliased
-from levycarma.estimation.seasonality import bartlett_covariance
+from levycarma.estimation.mean.seasonality import bartlett_covariance
 from levycarma.models.transform import monic
 
 _CANCELLING = 0.15  # in simulation, intervals cover badly below this

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from levycarma.base.errors import NumericalError
-from levycarma.estimation.diagnostics import portmanteau
 from levycarma.estimation.exact.inference import troubles
 from levycarma.estimation.exact.optimiser import Point
 from levycarma.estimation.exact.problem import Problem, refuse_large
 from levycarma.estimation.exact.results import OrderFit
 from levycarma.estimation.exact.search import Order
+from levycarma.estimation.shocks.diagnostics import portmanteau
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.seasonality import Terms
+from levycarma.estimation.mean.seasonality import Terms
 
 _MOST_NUMBERS = 1.2e8
 

@@ -13,8 +13,8 @@ from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters, parameter_count, rescaled_arrays
 from levycarma.estimation.exact.search import Search
 from levycarma.estimation.exact.starts import Order, euler_starts, irregular_starts
-from levycarma.estimation.seasonality import Terms
-from levycarma.estimation.volatility import Volatility
+from levycarma.estimation.mean.seasonality import Terms
+from levycarma.estimation.variance.volatility import Volatility
 from levycarma.models.kalman.passes import padded_size
 from levycarma.models.kalman.schedule import make_schedule
 

@@ -8,9 +8,9 @@ from scipy.fft import next_fast_len, rfft
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
+from levycarma.estimation.discrete.var import fit_var
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.var import fit_var
 from levycarma.models.transform import monic, shifted_polynomial, to_continuous
 
 Order = tuple[int, int]

@@ -8,14 +8,14 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import differences, fisher_information
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.restricted import Integrated
 from levycarma.estimation.exact.search import is_aliased
-from levycarma.estimation.seasonality import bartlett_covariance
+from levycarma.estimation.mean.seasonality import bartlett_covariance
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.uncertainty.coordinates import Coordinates, coordinates_for
 from levycarma.estimation.uncertainty.draws import ContinuousDraws, draw_count
 from levycarma.estimation.uncertainty.importance import (

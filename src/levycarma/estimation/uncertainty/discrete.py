@@ -11,10 +11,11 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.autoregression import Autoregression
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.discrete.autoregression import Autoregression
+from levycarma.estimation.discrete.var import complete_windows, lag_design
 from levycarma.estimation.exact.mean_basis import MeanBasis
-from levycarma.estimation.seasonality import bartlett_covariance, fourier_design
+from levycarma.estimation.mean.seasonality import bartlett_covariance, fourier_design
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.uncertainty.draws import DiscreteDraws, draw_count
 from levycarma.estimation.uncertainty.importance import (
     MOST_DIMENSIONS,
@@ -23,7 +24,6 @@ from levycarma.estimation.uncertainty.importance import (
     normal_sample,
     square_roots,
 )
-from levycarma.estimation.var import complete_windows, lag_design
 from levycarma.models.transform import companion
 
 _AFFORDABLE = 5e6  # multiplications for one draw's generalised least squares

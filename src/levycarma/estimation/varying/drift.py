@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.seasonality import Cycle, fourier_design, is_determined
-from levycarma.estimation.volatility import LogFourierVariance, fit_log_fourier, gamma_glm, robust_covariance
+from levycarma.estimation.mean.seasonality import Cycle, fourier_design, is_determined
+from levycarma.estimation.variance.volatility import LogFourierVariance, fit_log_fourier, gamma_glm, robust_covariance
 
 _FEWEST_PERIODS = 8
 

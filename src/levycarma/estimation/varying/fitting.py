@@ -10,18 +10,18 @@ from scipy.stats import kurtosis
 from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
 from levycarma.estimation.exact.objective import BARRIER, invertibility_barrier
 from levycarma.estimation.exact.optimiser import descend
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.results import Coefficients
-from levycarma.estimation.seasonality import Cycle
-from levycarma.estimation.series_records import State
+from levycarma.estimation.mean.seasonality import Cycle
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.series_records import State
 from levycarma.estimation.uncertainty.continuous import estimate_of, pose_fitted
+from levycarma.estimation.variance.volatility import Volatility
 from levycarma.estimation.varying.drift import DriftingVariance, fit_variance
 from levycarma.estimation.varying.dynamics import Periodic, Run, Timeline, factors_after, run_varying
 from levycarma.estimation.varying.records import Clustering, Phases, Varying
-from levycarma.estimation.volatility import Volatility
 from levycarma.levy.nig import NIG
 from levycarma.models.kalman.filtering import DegenerateError, Dynamics
 from levycarma.models.kalman.passes import Columns, GeneralPass

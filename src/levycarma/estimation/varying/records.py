@@ -6,10 +6,10 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.exact.results import Coefficients
-from levycarma.estimation.seasonality import Cycle, fourier_design
-from levycarma.estimation.series_records import State
+from levycarma.estimation.mean.seasonality import Cycle, fourier_design
+from levycarma.estimation.record.series_records import State
+from levycarma.estimation.variance.volatility import Volatility
 from levycarma.estimation.varying.drift import DriftingVariance
-from levycarma.estimation.volatility import Volatility
 from levycarma.levy.nig import NIG
 
 LEAST_FACTOR = 0.05

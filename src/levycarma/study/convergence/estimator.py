@@ -3,10 +3,10 @@
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.euler import to_mcar
+from levycarma.estimation.discrete.euler import to_mcar
+from levycarma.estimation.discrete.var import fit_var
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
-from levycarma.estimation.var import fit_var
 from levycarma.study.convergence.rates import Curve
 from levycarma.study.convergence.subjects import CAR2, Subjects
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.estimates import Estimates, discrete_rates
+from levycarma.estimation.record.estimates import Estimates, discrete_rates
 from levycarma.estimation.uncertainty.discrete import lag_matrices, window_covariances
 from levycarma.estimation.uncertainty.draws import ContinuousDraws, DiscreteDraws
 from levycarma.models.arma import VARMA

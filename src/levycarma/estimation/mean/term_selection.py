@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.seasonality import Terms
-from levycarma.estimation.var import lag_design
+from levycarma.estimation.discrete.var import lag_design
+from levycarma.estimation.mean.seasonality import Terms
 
 _MOST_LAGS = 8
 _VARIANCE_ROWS = 61

@@ -27,7 +27,7 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Sampling:
     """What a simulation like the data needs: their times if these are irregular, regressors and error bars."""
 
     times: Array | None = None
@@ -35,8 +35,8 @@ class Layout:
     errors: Array | None = None
 
     @staticmethod
-    def of(series: Series) -> "Layout":
-        return Layout(None if series.regular else series.times, series.regressors, series.errors)
+    def of(series: Series) -> "Sampling":
+        return Sampling(None if series.regular else series.times, series.regressors, series.errors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Subject:
     level: Array
     level_spread: Array
     state: State
-    layout: Layout
+    layout: Sampling
     excerpt: Excerpt
 
 

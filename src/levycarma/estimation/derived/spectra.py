@@ -6,9 +6,9 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.derived.quantities import recursions
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.uncertainty.draws import ContinuousDraws, DiscreteDraws
-from levycarma.estimation.uncertainty.quantities import recursions
 from levycarma.models.arma import MCARMA, VARMA
 
 _BAND_DRAWS = 200

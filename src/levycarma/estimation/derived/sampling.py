@@ -4,7 +4,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array, Seed
 from levycarma.base.errors import InputError
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.levy.drivers import Driver, as_drivers
 from levycarma.levy.nig import NIG
 from levycarma.models.batches import generator

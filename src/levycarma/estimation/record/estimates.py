@@ -11,16 +11,16 @@ from levycarma.base.files import PathLike, read_json, write_json
 from levycarma.base.records import from_record, to_record
 from levycarma.data.clock import Clock
 from levycarma.data.series import Series
-from levycarma.estimation.autoregression import Autoregression
+from levycarma.estimation.discrete.autoregression import Autoregression
+from levycarma.estimation.discrete.var import OrderCriteria, VARFit
 from levycarma.estimation.exact.results import ExactFit
-from levycarma.estimation.noise import Mixing, Noise
-from levycarma.estimation.seasonality import Seasonality
-from levycarma.estimation.series_records import Excerpt, Layout, Panel, State
-from levycarma.estimation.transforms import Transform
+from levycarma.estimation.mean.seasonality import Seasonality
+from levycarma.estimation.mean.transforms import Transform
+from levycarma.estimation.record.series_records import Excerpt, Panel, Sampling, State
+from levycarma.estimation.shocks.noise import Mixing, Noise
 from levycarma.estimation.uncertainty.draws import Draws
-from levycarma.estimation.var import OrderCriteria, VARFit
+from levycarma.estimation.variance.volatility import Volatility
 from levycarma.estimation.varying.records import Varying
-from levycarma.estimation.volatility import Volatility
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA, VARMA
 from levycarma.models.transform import monic
@@ -81,7 +81,7 @@ class Estimates:
     mixing: Mixing | None = None
     exact: ExactFit | None = None
     extension: Extension | None = None
-    layout: Layout = Layout()
+    layout: Sampling = Sampling()
     excerpt: Excerpt | None = None
     reading: dict[str, Any] | None = None
     varying: Varying | None = None

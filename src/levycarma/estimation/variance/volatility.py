@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.estimation.seasonality import Cycle, bartlett_covariance, fourier_design, scaled_design
+from levycarma.estimation.mean.seasonality import Cycle, bartlett_covariance, fourier_design, scaled_design
 
 
 @dataclass(frozen=True, eq=False)

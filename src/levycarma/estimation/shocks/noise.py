@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from levycarma.base.arrays import Array, complete_rows
-from levycarma.estimation.beta import BetaSolution, solve_beta
+from levycarma.estimation.shocks.beta import BetaSolution, solve_beta
 from levycarma.levy.goodness import KSTest, ks_test
 from levycarma.levy.nig import NIG, FittedNIG
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from levycarma.base.arrays import Array, complete_rows
 from levycarma.base.errors import InputError
-from levycarma.estimation.beta import symmetric_root
-from levycarma.estimation.clustering import Garch, fit_garch
-from levycarma.estimation.seasonality import Cycle, fourier_design
-from levycarma.estimation.var import complete_windows, lag_design
-from levycarma.estimation.volatility import Volatility, fit_log_fourier
+from levycarma.estimation.discrete.var import complete_windows, lag_design
+from levycarma.estimation.mean.seasonality import Cycle, fourier_design
+from levycarma.estimation.shocks.beta import symmetric_root
+from levycarma.estimation.variance.clustering import Garch, fit_garch
+from levycarma.estimation.variance.volatility import Volatility, fit_log_fourier
 from levycarma.levy.nig import NIG
 
 _ROUNDS = 4

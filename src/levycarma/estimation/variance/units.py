@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.estimates import Estimates
-from levycarma.estimation.volatility import LogFourierVariance, Volatility
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.variance.volatility import LogFourierVariance, Volatility
 from levycarma.levy.nig import FittedNIG
 from levycarma.models.arma import MCARMA
 

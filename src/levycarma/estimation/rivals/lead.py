@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.diagnostics import gaussian_loglike
+from levycarma.estimation.discrete.var import fit_var, lag_design
 from levycarma.estimation.exact.problem import Problem
-from levycarma.estimation.seasonality import Cycle, fourier_design
-from levycarma.estimation.var import fit_var, lag_design
+from levycarma.estimation.mean.seasonality import Cycle, fourier_design
+from levycarma.estimation.shocks.diagnostics import gaussian_loglike
 from levycarma.models.arma import MCARMA
 from levycarma.models.kalman.filtering import Filter
 from levycarma.models.kalman.likelihood import observations, run_filter

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.var import lag_design, split_coefficients
+from levycarma.estimation.discrete.var import lag_design, split_coefficients
 
 _TOLERANCE = 1e-3  # nats that a further step is expected to gain
 _MOST_STEPS = 200

@@ -21,7 +21,7 @@ class Garch:
 
     def factors(self, scaled: Array) -> Array:
         """g for each row and for the step after the last, (n + 1, d). A missing shock counts as its expectation."""
-        from levycarma.estimation.garch_recursion import fill_factors
+        from levycarma.estimation.variance.garch_recursion import fill_factors
 
         out = np.ones((len(scaled) + 1, scaled.shape[1]))
         fill_factors(np.ascontiguousarray(scaled**2), self.constant, self.reaction, self.persistence, out)

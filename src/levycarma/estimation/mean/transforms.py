@@ -8,8 +8,8 @@ from scipy.special import expit, logit
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.estimation.seasonality import Terms
-from levycarma.estimation.var import lag_design
+from levycarma.estimation.discrete.var import lag_design
+from levycarma.estimation.mean.seasonality import Terms
 
 _DOMAINS = {
     "log": ("above 0", "Use sqrt, which takes zeros, or declare the value with --missing."),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.uncertainty.draws import ContinuousDraws
 
 

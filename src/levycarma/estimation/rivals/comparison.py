@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.diagnostics import cross_correlations, gaussian_loglike, portmanteau
-from levycarma.estimation.estimates import order_name
+from levycarma.estimation.discrete.var import complete_windows, fit_var
+from levycarma.estimation.discrete.varma import fit_varmas
 from levycarma.estimation.exact.ladder import Candidate, information_criteria
 from levycarma.estimation.exact.parameters import parameter_count
 from levycarma.estimation.exact.problem import Problem
-from levycarma.estimation.lead import Lead, explain_lead
-from levycarma.estimation.var import complete_windows, fit_var
-from levycarma.estimation.varma import fit_varmas
+from levycarma.estimation.record.estimates import order_name
+from levycarma.estimation.rivals.lead import Lead, explain_lead
+from levycarma.estimation.shocks.diagnostics import cross_correlations, gaussian_loglike, portmanteau
 from levycarma.models.arma import MCARMA, VARMA
 from levycarma.models.kalman.likelihood import observations, run_filter
 

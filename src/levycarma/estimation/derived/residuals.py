@@ -4,7 +4,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.varying.dynamics import Periodic, Run, Timeline, run_varying
 from levycarma.models.kalman.filtering import Dynamics, Filter
 from levycarma.models.kalman.likelihood import dynamics_of, observations

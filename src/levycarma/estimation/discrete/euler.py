@@ -4,8 +4,8 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.estimation.estimates import State
-from levycarma.estimation.var import VARFit, complete_windows
+from levycarma.estimation.discrete.var import VARFit, complete_windows
+from levycarma.estimation.record.estimates import State
 from levycarma.models.arma import MCARMA, VARMA
 from levycarma.models.transform import companion
 

@@ -1,0 +1,1 @@
+"""What is read off a fitted model: its parameters' table, spectra and residuals."""

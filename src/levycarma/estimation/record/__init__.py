@@ -1,0 +1,1 @@
+"""What a fit estimates, and its file."""

@@ -1,0 +1,1 @@
+"""Discrete and continuous models of the same anomalies, side by side."""

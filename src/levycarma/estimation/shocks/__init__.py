@@ -1,0 +1,1 @@
+"""The law of the residuals, their diagnostics, and the drivers behind them."""

@@ -1,0 +1,1 @@
+"""The volatility: its season, its size and its clustering."""
