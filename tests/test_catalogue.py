@@ -106,6 +106,21 @@ def test_workers_take_tasks_as_needed_and_end_with_the_loop():
     assert list(in_processes([("x", partial(os._exit, 3))], 1, bool)) == [("x", Death(3))]
 
 
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_workers_end_with_their_parent(ending):
+    script = f"""
+import os, signal
+from levycarma.base.workers import in_processes
+signal.signal(signal.SIGINT, signal.default_int_handler)
+for count, _ in in_processes(enumerate([os.getpid] * 100), 2, bool):
+    if count == 10:
+        signal.raise_signal({int(ending)})
+"""
+    # Workers share their parent's standard error, which therefore closes only when the last of them has ended.
+    done = subprocess.run([sys.executable, "-c", script], stderr=subprocess.PIPE, text=True, timeout=30)
+    assert done.returncode == -ending and done.stderr.count("Traceback") == (ending == signal.SIGINT)
+
+
 def test_file_names_are_safe_and_distinct():
     names = ["a", "A", "a ", "a/", "..", "", "CON", "é", "x" * 500, "x" * 501]
     paths = [model_path(name) for name in names]

@@ -1,9 +1,15 @@
-"""Spreading jobs that hold the GIL over processes."""
+"""Spreading jobs that hold the GIL over processes.
+
+These are forks, which start with all that is loaded. The fresh processes of `workers` must import it again: on two
+cores they draw a fit's figures in about 2.2 s, where forks take 1.1 s and one process takes 1.9 s.
+"""
 
 import multiprocessing
 import os
 import sys
 from collections.abc import Callable, Sequence
+
+from levycarma.base.workers import available_cores
 
 
 def _quietly(jobs: Sequence[Callable[[], None]]) -> None:
@@ -16,7 +22,7 @@ def _quietly(jobs: Sequence[Callable[[], None]]) -> None:
 
 def in_forks(jobs: Sequence[Callable[[], None]], most: int) -> None:
     """Run jobs that only write files. Only Linux forks safely; a share that fails is run again here, for its error."""
-    count = min(most, len(jobs), len(os.sched_getaffinity(0))) if sys.platform == "linux" else 1
+    count = min(most, len(jobs), available_cores()) if sys.platform == "linux" else 1
     shares = [jobs[first::count] for first in range(count)]
     children = [multiprocessing.get_context("fork").Process(target=_quietly, args=(share,)) for share in shares[1:]]
     for child in children:

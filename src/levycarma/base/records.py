@@ -1,4 +1,8 @@
-"""Dataclasses to JSON-ready dictionaries and back, guided by their annotations."""
+"""Dataclasses to JSON-ready dictionaries and back, guided by their annotations.
+
+msgspec 0.23 refuses a union of dataclasses, and null for NaN. cattrs 26 reads the files only with a hook for every case
+of `from_record` but tuples, since by itself it takes "false" for True and 2.7 for 2; the hooks are no shorter.
+"""
 
 import dataclasses
 import types
@@ -24,7 +28,10 @@ def to_record(value: Any) -> Any:
 
 
 def from_record(kind: Any, record: Any) -> Any:
-    """Rebuild a `kind`. A union of dataclasses is told apart by their `kind` fields."""
+    """Rebuild a `kind`. A union of dataclasses is told apart by their `kind` fields.
+
+    An array may be given as nested lists or as an array. Either way the result is a new array of floats.
+    """
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if kind == Array:
         if record is None:

@@ -2,6 +2,10 @@
 
 `multiprocessing` will not do: its pools break when a worker dies, forking is unsafe beside threads, and spawning
 runs the user's script again unless it has a main guard.
+
+Nor will joblib 1.6, where one death ends every task, or loky 3.7, which needs an executor for each worker and so all
+of `in_processes` still. The workers of both outlive a parent that is terminated. With a thread added to watch for that,
+loky warns of leaked semaphores, and it gives a dead worker's status only within the text of an error.
 """
 
 import contextlib
