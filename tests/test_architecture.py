@@ -29,7 +29,7 @@ FLOORS = [
     ("reports",),
     ("api",),
     ("study",),
-    ("pipeline", "cli", "__init__", "__main__"),
+    ("pipeline", "cli", "compat", "__init__", "__main__"),
 ]
 FLOOR = {name: number for number, names in enumerate(FLOORS) for name in names}
 MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}

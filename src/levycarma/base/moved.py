@@ -1,13 +1,18 @@
-"""Import paths of earlier releases, and where their names live now."""
+"""Import paths and names of earlier releases, and where they live now.
+
+Paths leave out `levycarma.`. Any entry may lead to a path that has moved in its turn, so none is ever rewritten.
+"""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-# A name is looked up in each new home in turn.
+# A name that a module lacks is looked up in each of its homes in turn, whether or not the module still has a file.
+# Wrappers for deleted functions are in `compat`, whose modules are homes like any other.
 MOVED = {
     "arrays": ["base.arrays"],
     "compiled": ["base.compiled"],
@@ -61,30 +66,82 @@ MOVED = {
     "fitting": ["api.fitting"],
     "forecast": ["api.forecast"],
 }
+# These come before the homes, where the old name may have another meaning.
+RENAMED = {
+    "estimation.record.estimates.Layout": "estimation.record.series_records.Sampling",
+    "estimation.record.series_records.Layout": "estimation.record.series_records.Sampling",
+}
+# The only released names that may be missing, by module: inner steps of a deleted mechanism, such as its kernels.
+GONE: dict[str, list[str]] = {}
 _PREFIX = "levycarma."
 
 
-def forwarder(old: str) -> Callable[[str], Any]:
-    """A `__getattr__` for the module that had this full name."""
+def homes(path: str) -> list[str]:
+    """The path itself and then every path that it leads to, the nearest first."""
+    found = [path]
+    for one in found:
+        found.extend(home for home in MOVED.get(one, ()) if home not in found)
+    return found
+
+
+def _meanings(path: str, name: str) -> Iterator[Any]:
+    for home in homes(path):
+        if new := RENAMED.get(f"{home}.{name}"):
+            module, _, attribute = new.rpartition(".")
+            yield getattr(import_module(_PREFIX + module), attribute)
+        elif name in (names := vars(import_module(_PREFIX + home))):
+            yield names[name]
+
+
+def _public_names(path: str) -> list[str]:
+    paths = homes(path)
+    names = {name for home in paths for name in vars(import_module(_PREFIX + home))}
+    names |= {name for home, _, name in (old.rpartition(".") for old in RENAMED) if home in paths}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def forwarder(module: str) -> Callable[[str], Any]:
+    """A `__getattr__` for the module of this full name."""
+    path = module.removeprefix(_PREFIX)
 
     def find(name: str) -> Any:
-        homes = (import_module(_PREFIX + home) for home in MOVED[old.removeprefix(_PREFIX)])
         if name == "__all__":
-            return [key for home in homes for key in vars(home) if not key.startswith("_")]
-        for home in () if name.startswith("__") else homes:
-            if hasattr(home, name):
-                return getattr(home, name)
-        raise AttributeError(f"module {old!r} has no attribute {name!r}")
+            return _public_names(path)
+        # The import system asks a package for a submodule before it loads it.
+        if not name.startswith("__") and not (
+            hasattr(sys.modules[module], "__path__") and find_spec(f"{module}.{name}")
+        ):
+            for meaning in _meanings(path, name):
+                return meaning
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
     return find
 
 
+class _Loader(SourceFileLoader):
+    """Runs a module's file, and then gives it its old names. Type checkers do not see them, so new code avoids them."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        vars(module).setdefault("__getattr__", forwarder(module.__name__))
+
+
 class _Finder:
-    """Comes last among the finders, so it answers only for paths that have no file."""
+    """Answers for the paths in the tables and the packages above them, and is the loader of those without a file."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        known = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED
-        return ModuleSpec(name, self) if known else None  # type: ignore[arg-type]
+        if not name.startswith(_PREFIX):
+            return None
+        own, listed = name.removeprefix(_PREFIX), {*MOVED, *GONE, *(old.rpartition(".")[0] for old in RENAMED)}
+        is_package = any(one.startswith(f"{own}.") for one in listed)
+        if own not in listed and not is_package:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.origin is None:  # a deleted package can leave its folder behind, with a cache in it
+            return ModuleSpec(name, self, is_package=is_package)  # type: ignore[arg-type]
+        if own in listed and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _Loader(name, spec.origin)
+        return spec
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
@@ -94,4 +151,5 @@ class _Finder:
 
 
 def keep_old_paths() -> None:
-    sys.meta_path.append(_Finder())
+    """Put the finder just before Python's own finder of files, which would load a module without its old names."""
+    sys.meta_path.insert(sys.meta_path.index(PathFinder), _Finder())
