@@ -1,36 +1,43 @@
-"""Writes `data/` and the stored models from a checkout of release 0.1.0 (commit 33559f5), and from nothing later.
+"""Writes a release's folder in `data/`, and its stored models, from a checkout of that release and nothing later.
 
-    PYTHONPATH=RELEASE/src:RELEASE/tests:tests python -m release.record
+    PYTHONPATH=CHECKOUT/src:tests python -m release.record COMMIT
 
-`data/config.yaml` is not generated, and a stored model that exists is never rewritten.
+`config.yaml` is not generated, and a stored model that exists is never rewritten.
 """
 
 import ast
 import contextlib
 import dataclasses
+import gzip
 import inspect
 import json
 import re
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from release import surface
+from release import effects, kinds, surface
 from support import ROOT
 
 import levycarma
 from levycarma.cli.main import main
 from levycarma.data.tables.options import ReadOptions
 
+CHECKOUT = Path(levycarma.__file__).parents[2]
 TARGETS = "all convergence coverage sweep bootstrap simulated paper era-interim era5 ncep".split()  # noqa: SIM905
-LEADS = {"v1-exact": [0.5, 1.0, 2.0, 6.0], "v1-irregular-noise": [0.25, 1.0, 2.5, 30.0]}
+STORED_DRAWS = 100
+REPEATS = 12
 
 
-def write(name, entries):
+def write(path, entries):
     """One entry a line."""
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value, ensure_ascii=False)}" for key, value in entries.items())
-    (surface.DATA / f"{name}.json").write_text(f"{{\n{lines}\n}}\n", encoding="utf-8")
+    path.with_suffix(".json").write_text(f"{{\n{lines}\n}}\n", encoding="utf-8")
+
+
+def rounded(array, digits=10):
+    return np.vectorize(lambda x: float(f"{x:.{digits}g}"))(array).tolist()
 
 
 def defined_in(path):
@@ -43,9 +50,9 @@ def defined_in(path):
 
 
 def imports():
-    for path in sorted((ROOT / "src/levycarma").rglob("*.py")):
+    for path in sorted((CHECKOUT / "src/levycarma").rglob("*.py")):
         if path.stem != "__main__":
-            module = ".".join(path.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(".__init__")
+            module = ".".join(path.relative_to(CHECKOUT / "src").with_suffix("").parts).removesuffix(".__init__")
             yield module, [name for name in defined_in(path) if not name.startswith("_")]
 
 
@@ -61,42 +68,82 @@ def signatures():
                 yield f"{name}.{member}", surface.parameters(method)
 
 
-def fits():
-    def frame(freq, periods, period, seed):
-        data = surface.simulated_frame(pd.date_range("2001-01-01", periods=periods, freq=freq), seed)
-        season = np.cos(2 * np.pi * np.arange(periods) / period)[:, None]
-        return (data - data.mean()) * (1 + 0.3 * season) + data.mean() + 3 * season
+def store(name, kind):
+    if list(surface.STORED.glob(f"{name}.json*")):
+        return
+    model = dataclasses.replace(levycarma.fit(kind.data, **kind.options), simulated=True)
+    if name.startswith("v1"):
+        return model.save(surface.STORED / f"{name}.json")
+    draws = model.complete.uncertainty
+    # Fewer draws make a smaller file, like the one that the release writes for a large model.
+    picks = np.random.RandomState(0).permutation(len(draws))[:STORED_DRAWS]
+    thinned = dataclasses.replace(draws.some(picks), effective=min(draws.effective, float(len(picks))))
+    with tempfile.TemporaryDirectory() as scratch:
+        dataclasses.replace(model.complete, uncertainty=thinned).save(path := Path(scratch, "model.json"))
+        (surface.STORED / f"{name}.json.gz").write_bytes(gzip.compress(path.read_bytes(), mtime=0))
 
-    daily, rng = frame("D", 1100, 365.25, 2), np.random.RandomState(3)
-    uneven = frame("h", 9000, 8766, 4).rolling(48).mean().dropna().sample(400, random_state=rng).sort_index()
-    small = {"harmonics": 1, "variance_harmonics": 1}
-    exact = small | {"effort": "quick"}
-    return {
-        "v1-exact-daily": (daily, exact | {"p": 2, "q": 1}),
-        "v1-averaged": (daily, exact | {"p": 1, "averaged": True}),
-        "v1-irregular-noise": (
-            uneven + 0.2 * rng.standard_normal(uneven.shape),
-            {"p": 1, "period": 0, "measurement_noise": True, "effort": "quick"},
-        ),
-        "v1-euler-daily": (daily, small | {"p": 2, "method": "euler"}),
-        "v1-extended": (daily, small | {"p": 2, "method": "euler", "clustering": True, "seasonal_reversion": 1}),
-        "v1-hourly": (frame("h", 720, 24, 5), exact | {"p": 1}),
-        "v1-monthly": (frame("MS", 360, 12, 6), exact | {"p": 1}),
+
+def first_forecasts():
+    leads_of = {name: kind.leads for name, kind in kinds.format_1().items()} | {"v1-exact": (0.5, 1.0, 2.0, 6.0)}
+    for name in sorted(path.stem for path in surface.STORED.glob("v1-*.json")):
+        model = effects.stored_model(name)
+        leads = list(leads_of.get(name) or [model.step * steps for steps in (1, 2, 5, 40)])
+        _, means, dates = effects.forecast(model, name, leads, 10)
+        entry = {"leads": leads, "simulated_dates": effects.dates(effects.simulated(model, name))}
+        yield name, entry | {"default": {"dates": dates, "means": means.tolist()}}
+
+
+def ensembles(model, name, leads, keywords):
+    """Averages over several seeds. Each error is the s.d. of what one ensemble gives.
+
+    An error is never below that of independent normal members, as few seeds can understate it.
+    """
+    runs = [effects.forecast(model, name, leads, effects.MEMBERS, 100 + seed, **keywords) for seed in range(REPEATS)]
+    means, widths = np.array([run[1] for run in runs]), np.array([effects.widths(run[0]) for run in runs])
+    entry = {"dates": runs[0][2], "means": rounded(means.mean(axis=0)), "widths": rounded(widths.mean(axis=0), 5)}
+    errors = {"width_errors": (widths, 0.9 * widths.mean(axis=0))}
+    if model.transform is not None:
+        errors["mean_errors"] = means, runs[0][0].std(axis=0)
+    return entry | {
+        key: rounded(np.maximum(values.std(axis=0, ddof=1), least / np.sqrt(effects.MEMBERS)), 2)
+        for key, (values, least) in errors.items()
     }
 
 
 def forecasts():
-    for name, (data, options) in fits().items():
-        if not (path := surface.STORED / f"{name}.json").exists():
-            dataclasses.replace(levycarma.fit(data, **options), simulated=True).save(path)
-    for path in sorted(surface.STORED.glob("v1-*.json")):
-        model = levycarma.load(path)
-        leads = LEADS.get(path.stem, [model.step * steps for steps in (1, 2, 5, 40)])
-        yield path.stem, surface.forecast_of(path.stem, leads) | {"simulated_dates": surface.dates(model.simulate(3))}
+    for name, kind in kinds.format_2().items():
+        model = effects.stored_model(name)
+        leads = list(kind.leads or [model.step * steps for steps in (1, 2, 5, 20)])
+        entry = {"leads": leads, "simulated_dates": effects.dates(effects.simulated(model, name))}
+        ways = effects.ways_to_forecast(name)
+        yield name, entry | {way: ensembles(model, name, leads, keywords) for way, keywords in ways.items()}
 
 
-def written():
-    for command in surface.COMMANDS:
+def smoothed():
+    for name, kind in kinds.format_2().items():
+        if not (kind.euler and kind.extended):  # the release smoothed these without their extension, which is wrong
+            mean, sd = effects.smoothed(effects.stored_model(name), name)
+            # Some rows all along, the least certain ones, and the last, among which are the times between.
+            rows = [np.linspace(0, len(sd) - 1, 5), np.argsort(sd[:, 0])[-8:], len(sd) - 1 - np.arange(6)]
+            rows = np.unique(np.concatenate(rows).astype(int))
+            yield name, {"count": len(sd), "rows": rows.tolist(), "means": rounded(mean[rows]), "sd": rounded(sd[rows])}
+
+
+def params():
+    for name, kind in kinds.format_2().items():
+        if kind.euler or not kind.extended:  # for the others the release described the constant model, which is wrong
+            yield name, {row: rounded(it) for row, it in effects.params(effects.stored_model(name)).items()}
+
+
+def draws():
+    for name, kind in kinds.format_2().items():
+        if not kind.extended:  # the release's draws did not all keep their extension
+            values = effects.drawn(effects.stored_model(name), 10 * effects.DRAWS)
+            yield name, {"means": rounded(values.mean(axis=0)), "sd": rounded(values.std(axis=0), 4)}
+
+
+def written(commands):
+    for command in commands:
         with tempfile.TemporaryDirectory() as scratch:
             (folder := Path(scratch, "out")).mkdir()
             with contextlib.chdir(folder):
@@ -104,26 +151,39 @@ def written():
         yield command, files
 
 
-def record():
-    assert Path(levycarma.__file__).is_relative_to(ROOT) and not surface.DATA.is_relative_to(ROOT), __doc__
-    examples = re.findall(r"```python\n.*?```", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.DOTALL)
-    text = "\n\n".join(["# The examples in docs/api.md of release 0.1.0", *examples])
-    (surface.DATA / "api-examples.txt").write_text(f"{text}\n", encoding="utf-8")
+def examples(release):
+    pages = ["docs/api.md"] if surface.RELEASES[release] == 1 else ["docs/api.md", "README.md"]
+    text = "\n".join((CHECKOUT / page).read_text(encoding="utf-8") for page in pages)
+    found = re.findall(r"```python\n.*?```", text, re.DOTALL)
+    return "\n\n".join([f"# The examples in the manual of release {release}", *found]) + "\n"
+
+
+def record(release):
+    assert CHECKOUT != ROOT, __doc__
+    folder, first = surface.DATA / release, surface.RELEASES[release] == 1
+    (folder / "api-examples.txt").write_text(examples(release), encoding="utf-8")
     exported = {name: getattr(levycarma, name) for name in levycarma.__all__}
-    write("exports", {name: surface.members(it) if inspect.isclass(it) else [] for name, it in exported.items()})
-    write("signatures", dict(signatures()))
-    write("reading", {name: default for name, _, default in surface.parameters(ReadOptions)})
-    write("imports", dict(imports()))
+    write(
+        folder / "exports", {name: surface.members(it) if inspect.isclass(it) else [] for name, it in exported.items()}
+    )
+    write(folder / "signatures", dict(signatures()))
+    write(folder / "reading", {name: default for name, _, default in surface.parameters(ReadOptions)})
+    write(folder / "imports", dict(imports()))
     commands = {"": main} | main.commands
-    write("flags", {f"{name} {key}": it for name in commands for key, it in surface.flags(commands[name]).items()})
-    write("forecasts", dict(forecasts()))
-    write("written", dict(written()))
+    flags = {f"{name} {key}": it for name in commands for key, it in surface.flags(commands[name]).items()}
+    write(folder / "flags", flags)
+    for name, kind in (kinds.format_1 if first else kinds.format_2)().items():
+        store(name, kind)
+    write(folder / "forecasts", dict(first_forecasts() if first else forecasts()))
+    for effect in () if first else (smoothed, params, draws):
+        write(folder / effect.__name__, dict(effect()))
+    write(folder / "written", dict(written(surface.COMMANDS | ({} if first else surface.LATER_COMMANDS))))
     with tempfile.TemporaryDirectory() as scratch:
         folders = {}
-        for path in map(Path, surface.planned_results(scratch, TARGETS)):
+        for path in map(Path, surface.planned_results(scratch, TARGETS, CHECKOUT)):
             folders.setdefault(path.parent.as_posix(), []).append(path.name)
-    write("workflow", {"targets": TARGETS} | folders)
+    write(folder / "workflow", {"targets": TARGETS} | folders)
 
 
 if __name__ == "__main__":
-    record()
+    record(sys.argv[1])

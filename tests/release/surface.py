@@ -3,20 +3,23 @@
 import ast
 import csv
 import dataclasses
+import gzip
 import inspect
 import json
 import re
 from pathlib import Path
 
 import click
-import numpy as np
 import pandas as pd
+import pytest
 from click.testing import CliRunner
-from support import snakemake
+from release.kinds import simulated_frame, subjects_frame
+from support import ROOT, snakemake
 
-import levycarma
 from levycarma.cli.main import main
 
+# Each release by its commit, with the format of its model files.
+RELEASES = {"33559f5": 1, "82ea2b1": 2}
 DATA = Path(__file__).with_name("data")
 STORED = Path(__file__).parents[1] / "stored"
 BETWEEN_RULES = re.compile(r"/(stages|batches|reduced)/|/batch-")
@@ -27,18 +30,30 @@ COMMANDS = {
     "simulate": "simulate {model} -n 5 --seed 1",
     "simulate-paths": "simulate {model} -n 5 --paths 2 --seed 1",
 }
+LATER_COMMANDS = {
+    "fit-extended": "fit {series} -p 1 --effort quick --clustering --seasonal-reversion 1 --out {out}",
+    "fit-subjects": "fit {subjects} -p 1 --effort quick --time time --by id --out {out}",
+    "fit-each": "fit {subjects} -p 1 --effort quick --time time --each id --cores 1 --out {out}",
+    "forecast-totals": "forecast {model} -n 3 --members 20 --total a sum --seed 1",
+    "forecast-subjects": "forecast {pooled} -n 3 --members 20 --seed 1",
+    "simulate-subjects": "simulate {pooled} -n 5 --seed 1",
+    "smooth": "smooth {daily} {series} --paths 2 --seed 1",
+    "smooth-subjects": "smooth {pooled} {subjects}",
+    "verify": "verify {series} -p 1 --effort quick -n 3 --refits 1 --origins 20 --out {out}",
+}
 
 
-def released(name):
-    return json.loads((DATA / f"{name}.json").read_text(encoding="utf-8"))
+def released(release, name):
+    return json.loads((DATA / release / f"{name}.json").read_text(encoding="utf-8"))
 
 
-def simulated_frame(index, seed):
-    """Two coupled autoregressions with heavy tails. NumPy freezes the streams of `RandomState`."""
-    x = np.random.RandomState(seed).standard_t(6, (len(index), 2))
-    for t in range(2, len(x)):
-        x[t] += np.array([[0.9, 0.1], [-0.1, 0.7]]) @ x[t - 1] - 0.15 * x[t - 2]
-    return pd.DataFrame(x + [10, -3], index.rename("time"), ["a", "b"])
+def entries(name, releases=RELEASES):
+    """The key and value of each entry in every release's record of this name, as parameters of a test."""
+    return [
+        pytest.param(key, value, id=f"{release}-{key}")
+        for release in releases
+        for key, value in released(release, name).items()
+    ]
 
 
 def parameters(function):
@@ -75,11 +90,15 @@ def flags(command):
 
 
 def written_by(command, folder):
-    """Run one of COMMANDS in `folder`, which must be current. Gives its files, with the columns of each CSV."""
-    series = folder.parent / f"{folder.name}.csv"
-    simulated_frame(pd.date_range("2001-01-01", periods=1100), 1).to_csv(series)
-    places = {"series": series, "model": STORED / "v1-exact.json", "out": folder}
-    result = CliRunner().invoke(main, [word.format(**places) for word in COMMANDS[command].split()])
+    """Run one of the commands in `folder`, which must be current. Gives its files, with the columns of each CSV."""
+    places = {"model": STORED / "v1-exact.json", "daily": STORED / "v1-exact-daily.json", "out": folder}
+    places |= {name: folder.parent / f"{name}.csv" for name in ("series", "subjects")}
+    simulated_frame(pd.date_range("2001-01-01", periods=1100), 1).to_csv(places["series"])
+    subjects_frame(uneven=False).to_csv(places["subjects"], index=False)
+    if "{pooled}" in (line := (COMMANDS | LATER_COMMANDS)[command]):
+        places["pooled"] = folder.parent / "pooled.json"
+        places["pooled"].write_bytes(gzip.decompress((STORED / "v2-subjects.json.gz").read_bytes()))
+    result = CliRunner().invoke(main, [word.format(**places) for word in line.split()])
     assert result.exit_code == 0, result.output or result.exception
     return {
         path.relative_to(folder).as_posix(): _columns(path) if path.suffix == ".csv" else []
@@ -91,17 +110,8 @@ def _columns(path):
     return next(csv.reader(line for line in path.read_text(encoding="utf-8").splitlines() if not line.startswith("#")))
 
 
-def planned_results(folder, targets):
+def planned_results(folder, targets, root=ROOT):
     """The results that a dry run plans. Files that only pass between rules are free to change."""
-    output = snakemake(folder, *targets, "--dry-run")
+    output = snakemake(folder, *targets, "--dry-run", root=root)
     paths = {path for line in re.findall(r"^ +output: (.*)$", output, re.MULTILINE) for path in line.split(", ")}
     return sorted(path for path in paths if path.startswith("results/") and not BETWEEN_RULES.search(path))
-
-
-def forecast_of(name, leads):
-    forecast = levycarma.load(STORED / f"{name}.json").forecast(leads, members=10, seed=1)
-    return {"leads": leads, "dates": dates(forecast.mean), "means": forecast.expected.tolist()}
-
-
-def dates(dataset):
-    return [str(pd.Timestamp(time).round("s")) for time in dataset["time"].values]
