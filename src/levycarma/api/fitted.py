@@ -222,13 +222,19 @@ class FittedModel(Estimates):
         `uncertainty` is false. A model with `regressors` needs their values at the leads. Forecasts leave out
         error bars, but include fitted measurement noise. The result is a `Forecast`; with subjects, `Forecasts`.
         """
-        times, series = leads_for(self, leads), None if data is None else self._series(data, "a forecast")
+        series = None if data is None else self._series(data, "a forecast")
         if self.panel is None:
+            times = leads_for(self, leads, series.times[-1] if series else self.state.time)
             return self._forecast(times, members, seed, series, uncertainty, regressors)
         rng, parts = np.random.default_rng(seed), self.by_subject(series, uncertainty).items()
         forecasts = {
             name: one._forecast(
-                times, members, rng, one.data if series else None, uncertainty, own_rows(self, name, regressors)
+                leads_for(self, leads, one.data.times[-1] if series and one.data else one.state.time),
+                members,
+                rng,
+                one.data if series else None,
+                uncertainty,
+                own_rows(self, name, regressors),
             )
             for name, one in parts
         }

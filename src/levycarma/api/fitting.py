@@ -4,13 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from levycarma.api.fitted import FittedModel
-from levycarma.api.new_data import reading_to_keep
 from levycarma.base.arrays import whole
 from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import InputError, plain_numerical_errors
 from levycarma.base.options import pick
 from levycarma.data.checks import checked
+from levycarma.data.schema import on_scale, reading_to_keep
 from levycarma.data.series import Series
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
@@ -55,7 +57,7 @@ def fit_series(
         scale = transform and fit_transform(
             transform, given, Terms(tuple(seasons.mean(given)), seasons.trend, regressors=given.regressor_names)
         )
-        series = scale.applied(given) if scale else given
+        series = on_scale(given, scale or None)
         if method == "euler":
             model = in_data_units(euler.fit_euler(series, p, seasons, ks_replicates=ks_replicates))
         else:
@@ -86,7 +88,8 @@ def fit_with(
         announce,
         chosen.transform,
     )
-    return replace(model, reading=reading_to_keep(pick(ReadOptions, options)))
+    timeless = series.clock.origin is None and not groups[0].trend and not np.any(groups[0].period)
+    return replace(model, reading=reading_to_keep(pick(ReadOptions, options), series, timeless))
 
 
 def fit(

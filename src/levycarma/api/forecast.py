@@ -78,8 +78,8 @@ class Forecast:
     def total(
         self,
         variable: str | None = None,
-        start: str | None = None,
-        end: str | None = None,
+        start: Any = None,
+        end: Any = None,
         *,
         how: str = "sum",
         below: float | None = None,
@@ -92,18 +92,20 @@ class Forecast:
         """
         import xarray as xr
 
+        from levycarma.forecasting.stored_schema import schema_of
+
         if how not in ("sum", "mean") or not (below is None or above is None):
             raise InputError("how must be 'sum' or 'mean', with at most one of below and above.")
         if variable is None and len(self.model.variables) == 1:
             variable = self.model.variables[0]
+        schema = schema_of(self.model)
+        start, end = schema.bound(start, False), schema.bound(end, True)
         inside = leads_within(self.model, self.origin, self.leads, start, end)
         values, times = self._column(variable)[:, inside], self.origin + self.leads[inside]
         weights, name = np.ones(len(times)), f"{how} of {variable}"
         if (base := above if below is None else below) is not None:
-            values, weights = (
-                np.maximum((values - base) * (1 if below is None else -1), 0),
-                step_lengths(self.model, times),
-            )
+            values = np.maximum((values - base) * (1 if below is None else -1), 0)
+            weights = step_lengths(self.model, times, start, end)
             name += f" {'above' if below is None else 'below'} {base:g}"
         period = dict(zip(("start", "end"), self.model.clock.labels(times[[0, -1]])))
         totals = values @ weights / (weights.sum() if how == "mean" else 1)

@@ -42,7 +42,9 @@ def _chances(thresholds: dict[str, Any], forecast: Any) -> dict[str, Any]:
     type=int,
     help="Forecast every step up to this one.  [default: 30; a few memory times for irregular data]",
 )
-@click.option("--leads", metavar="A,B", help="Leads in time units instead; any real ones for an exact model.")
+@click.option(
+    "--leads", metavar="A,B", help="Leads instead: numbers in time units, durations such as 6h or 2d, or dates."
+)
 @click.option("--members", type=int, default=1000, show_default=True)
 @click.option("--quantiles", default="0.05,0.25,0.5,0.75,0.95", show_default=True)
 @click.option(
@@ -96,6 +98,7 @@ def forecast(
     Examples:
       levycarma forecast fit/model.json
       levycarma forecast fit/model.json --leads 0.5,1,2.25 --out ensemble.nc
+      levycarma forecast fit/model.json --leads 2027-01-15,2027-02-15
       levycarma forecast fit/model.json --data latest.csv --below wind 0
       levycarma forecast fit/model.json -n 120 --total temperature below:18 --from 2027-01 --to 2027-03
     """
@@ -110,7 +113,7 @@ def forecast(
     with steps() as announce:
         announce("Forecasting")
         result = fitted.forecast(
-            (USUAL_LEADS if n is None else n) if leads is None else _numbers(leads, "--leads"),
+            (USUAL_LEADS if n is None else n) if leads is None else leads.split(","),
             members,
             seed,
             data=list(data) or None,

@@ -6,7 +6,7 @@ the standard calendar and does not exist on the 365-day one.
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import cftime
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.data.zones import offset_text, table_offsets, zone_offsets
+from levycarma.data.zones import from_wall_clock, offset_text, table_offsets, zone_offsets
 
 DAY = 86400
 SECONDS = {"week": 7 * DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
@@ -28,6 +28,7 @@ CALENDAR_NAMES = {
     "366_day": "all_leap",
 }
 EPOCH = "seconds since 1970-01-01"
+LOCAL_DATE = re.compile(r"\d{4}(-\d\d(-\d\d(T\d\d(:\d\d){0,2})?)?)?")
 _BUSINESS_DAYS_A_YEAR = 365.25 * 5 / 7
 
 
@@ -170,6 +171,77 @@ class Clock:
         absent = "-02-29" if self.calendar == "noleap" else "never"
         seconds = np.array([np.nan if absent in label else to_seconds(label, self.calendar) for label in labels])
         return (seconds - self.seconds(0)) / (SECONDS[self.unit] * self.multiple)
+
+    @property
+    def in_seconds(self) -> "Clock":
+        """The clock of the same place and calendar that counts seconds since 1970."""
+        return replace(self, origin="1970-01-01", unit="second", multiple=1)
+
+    def instants(self, seconds: Array, source: "Clock | None" = None, utc: Array | None = None) -> Array:
+        """Seconds since 1970 on the `source` clock as seconds on this one; NaN for a local time that it skips.
+
+        Without a source that has a zone they are times as written, and `utc` has the instants of those that state an
+        offset. The others are local here. A clock without a zone takes every time as written.
+        """
+        if source is not None and (source.zone or source.offsets):
+            seconds, utc = source.in_seconds.local_times(seconds), seconds
+        if not (self.zone or self.offsets):
+            return seconds
+        if utc is not None and np.isfinite(utc).all():
+            return utc
+        if self.zone:
+            found = from_wall_clock(self.zone, seconds)
+        else:
+            found = seconds - self.in_seconds.utc_offsets(seconds - self.in_seconds.utc_offsets(seconds))
+        return found if utc is None else np.where(np.isnan(utc), found, utc)
+
+    def periods(self, seconds: Array, calendar: str) -> Array:
+        """The first month, from 1970, of the calendar month, quarter or year that holds each instant."""
+        length = MONTHS[self.unit] * self.multiple
+        months = np.array([label[:7] for label in to_labels(seconds, calendar)], "datetime64[M]").astype(int)
+        return months if 12 % length else months // length * length
+
+    def times_at(self, seconds: Array, calendar: str) -> Array:
+        """The inverse of `seconds`, for instants on any calendar; NaN for a date that this clock does not have.
+
+        A month, quarter or year may be stamped with any of its days.
+        """
+        if self.unit in MONTHS:
+            first = self.periods(self.seconds(0), self.calendar)
+            return (self.periods(seconds, calendar) - first) / (MONTHS[self.unit] * self.multiple)
+        length = SECONDS.get(self.unit, DAY) * self.multiple
+        if calendar == self.calendar and self.unit in SECONDS:
+            return (seconds - self.seconds(0)) / length
+        days, which = np.unique(seconds // DAY * DAY, return_inverse=True)
+        return self.times_of(to_labels(days, calendar))[which] + seconds % DAY / length
+
+    def within(self, times: Array, start: str | None, end: str | None) -> Array:
+        """Which times lie from `start` to `end` on the local clock. An end such as 2008-12 includes all of it."""
+        labels = np.array(self.labels(times))
+        keep = np.ones(len(labels), dtype=bool)
+        for bound, compare in ((start, np.greater_equal), (end, np.less_equal)):
+            if bound is None:
+                continue
+            text = str(bound).strip().replace(" ", "T")
+            if self.origin is None:
+                if not re.fullmatch(r"-?\d+(\.\d*)?", text):
+                    raise InputError(
+                        f"The series has no dates, so its start and end are numbers, not {text!r}. To date its rows,"
+                        " give --first-date."
+                    )
+                whole_years = self.unit == "year" and "." not in text
+                keep &= compare(np.floor(times) if whole_years else times, float(text))
+                continue
+            if self.zoned and re.fullmatch(r".+T[\d:]+[-+]\d\d:\d\d", text):
+                keep &= compare(np.rint(self.seconds(times)), to_seconds(text, self.calendar))
+                continue
+            if not LOCAL_DATE.fullmatch(text):
+                raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD.")
+            if not re.search(r"-(31|02-29|02-30)", text) or self.calendar == "standard":
+                to_seconds(text, self.calendar)
+            full = labels if len(labels[0]) > 10 else np.char.add(labels, "T00:00:00")
+            keep &= compare(full.astype(f"U{len(text)}"), text)
+        return keep
 
     def coordinate(self, t: ArrayLike) -> Array:
         """Times as pandas and xarray want them: datetime64 (in UTC, if zoned), cftime dates or plain numbers."""

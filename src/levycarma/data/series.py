@@ -12,9 +12,8 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, atomic
 from levycarma.base.records import from_record, to_record
-from levycarma.data.clock import EPOCH, SECONDS, Clock, to_labels, to_seconds
+from levycarma.data.clock import EPOCH, Clock, to_labels
 from levycarma.data.limits import refuse_rows
-from levycarma.data.zones import from_wall_clock
 
 _PER_ROW = {"per_row": True}
 _PER_ROW_GROUP = "per_row"
@@ -31,7 +30,8 @@ class Series:
     `groups` numbers independent series from 0, as `group_names` lists them; `group_key` is their column. Rows are
     then sorted by group and time, on one clock and step, and no group is without rows.
 
-    `origins` is (n,d,2): each value's place in `sources`, and its row number there.
+    `origins` is (n,d,2): each value's place in `sources`, and its row number there. `found` is what the reader
+    learnt of the table, which `Schema` lists. `scale` identifies the transform that the values have been through.
 
     A field marked `_PER_ROW` is an array of floats that follows the rows through every method and into the file.
     """
@@ -52,6 +52,8 @@ class Series:
     group_key: str = ""
     origins: Array | None = field(default=None, metadata=_PER_ROW)
     sources: tuple[str, ...] = ()
+    found: dict[str, Any] = field(default_factory=dict)
+    scale: str = ""
 
     @property
     def observed(self) -> Array:
@@ -74,6 +76,12 @@ class Series:
     def regular(self) -> bool:
         gaps = self.gaps
         return bool(np.allclose(gaps[~np.isinf(gaps)], self.step, rtol=1e-6, atol=0))
+
+    @property
+    def on_a_grid(self) -> bool:
+        """Whether every gap is a whole number of steps."""
+        steps = self.gaps[np.isfinite(self.gaps)] / self.step
+        return bool(np.allclose(steps, np.maximum(np.rint(steps), 1), rtol=0, atol=1e-6))
 
     def group(self, i: int) -> "Series":
         """One group as a plain series on the same clock."""
@@ -138,34 +146,10 @@ class Series:
 
         Dates are those of the local clock.
         """
-        labels = np.array(self.clock.labels(self.times))
-        keep = np.ones(len(labels), dtype=bool)
-        for bound, compare in ((start, np.greater_equal), (end, np.less_equal)):
-            if bound is None:
-                continue
-            text = str(bound).strip().replace(" ", "T")
-            if self.clock.origin is None:
-                if not re.fullmatch(r"-?\d+(\.\d*)?", text):
-                    raise InputError(
-                        f"The series has no dates, so its start and end are numbers, not {text!r}. To date its rows,"
-                        " give --first-date."
-                    )
-                whole_years = self.clock.unit == "year" and "." not in text
-                keep &= compare(np.floor(self.times) if whole_years else self.times, float(text))
-                continue
-            if self.clock.zoned and re.fullmatch(r".+T[\d:]+[-+]\d\d:\d\d", text):
-                keep &= compare(np.rint(self.clock.seconds(self.times)), to_seconds(text, self.clock.calendar))
-                continue
-            if not re.fullmatch(r"\d{4}(-\d\d(-\d\d(T\d\d(:\d\d){0,2})?)?)?", text):
-                raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD.")
-            if not re.search(r"-(31|02-29|02-30)", text) or self.clock.calendar == "standard":
-                to_seconds(text, self.clock.calendar)
-            full = labels if len(labels[0]) > 10 else np.char.add(labels, "T00:00:00")
-            keep &= compare(full.astype(f"U{len(text)}"), text)
-        return keep
+        return self.clock.within(self.times, start, end)
 
-    def between(self, start: str | None = None, end: str | None = None) -> "Series":
-        """The rows from `start` to `end` less any empty ones at either side, with t = 0 on the first date."""
+    def trimmed(self, start: str | None = None, end: str | None = None) -> "Series":
+        """The rows from `start` to `end`, less any empty ones at either side."""
         inside = np.flatnonzero(self.within(start, end) & self.observed)
         if not len(inside):
             first, last = self.clock.labels([self.times.min(), self.times.max()])
@@ -177,43 +161,46 @@ class Series:
         for rows in np.split(inside, np.searchsorted(inside, self.bounds[1:-1])):
             if len(rows):
                 keep[rows[0] : rows[-1] + 1] = True
-        part = self.rows(keep)
+        return self.rows(keep)
+
+    def between(self, start: str | None = None, end: str | None = None) -> "Series":
+        """`trimmed`, with t = 0 on the first date."""
+        part = self.trimmed(start, end)
+        if bounds := {name: str(bound) for name, bound in (("start", start), ("end", end)) if bound is not None}:
+            part = replace(part, found=self.found | bounds | {"values": int(np.isfinite(self.values).sum())})
         if self.clock.origin is None:
             return part
         shift = np.floor(part.times.min())
         origin = to_labels(self.clock.seconds(shift), self.clock.calendar)[0]
         return replace(part, times=part.times - shift, clock=replace(self.clock, origin=origin))
 
-    def _moved_to_utc(self, zone: str) -> "Series":
-        """Times that were read without a zone, taken as local. A grid stays a grid."""
-        utc = from_wall_clock(zone, self.clock.seconds(self.times))
-        exists = np.isfinite(utc)
-        if np.isfinite(self.values[~exists]).any() or not exists.any():
-            raise InputError(
-                f"The new data have values at {self.clock.labels(self.times[~exists])[0]}, which the clock of {zone}"
-                " skips. Give their times with UTC offsets."
-            )
-        times = (utc[exists] - self.clock.seconds(0)) / (SECONDS[self.clock.unit] * self.clock.multiple)
-        moved = replace(self.rows(exists), times=times, clock=replace(self.clock, zone=zone))
-        rows = moved.gaps[np.isfinite(moved.gaps)] / self.step
-        if not self.regular or not np.allclose(rows, np.rint(rows), rtol=0, atol=1e-6):
-            return moved
-        return moved.with_empty_rows()
-
     def on_clock(self, clock: Clock, step: float, regular: bool) -> "Series":
-        """The same values in another series' time; with `regular`, on its grid of this step."""
+        """The same values in another series' time; with `regular`, on its grid of this step.
+
+        Rows on dates that the clock does not have are left out.
+        """
         if (self.clock.origin is None) != (clock.origin is None):
-            raise InputError("The model and the new data must both have dates, or both have none.")
-        naive = self.clock.zone is None and not self.clock.offsets and self.clock.unit in SECONDS
-        if naive and clock.wall_times and clock.zone:
-            return self._moved_to_utc(clock.zone).on_clock(clock, step, regular)
-        times = self.times if clock.origin is None else clock.times_of(self.clock.labels(self.times))
-        moved = replace(self, times=times, clock=clock, step=step).rows(np.isfinite(times))
-        if regular and not moved.regular:
+            has, needs = ("numbers", "dates") if clock.origin else ("dates", "numbers")
+            raise InputError(f"The new data's times are {has}, and the fitted data's were {needs}. Give them {needs}.")
+        moved = self
+        if clock.origin is not None and clock != self.clock:
+            seconds = clock.instants(self.clock.seconds(self.times), self.clock)
+            refuse_skipped(self.clock.seconds(self.times), seconds, self.observed, clock)
+            moved = self.rows(exists := np.isfinite(seconds))
+            moved = replace(moved, times=clock.times_at(seconds[exists], self.clock.calendar))
+        moved = replace(moved, clock=clock, step=step).rows(np.isfinite(moved.times))
+        if not len(moved.times):
+            raise InputError(f"The new data have no date on the model's calendar of {clock.name}s. Give other rows.")
+        if (moved.gaps <= 0).any():
+            raise InputError(
+                f"The new data have several rows in the {clock.name} of {moved.when(int(np.argmax(moved.gaps <= 0)))}."
+                f" Resample them to one a {clock.name}."
+            )
+        if regular and not moved.on_a_grid:
             raise InputError(
                 f"The new data are not spaced as the fitted data were, at {step:g} {clock.name}. Resample them."
             )
-        return moved
+        return moved.with_empty_rows() if regular else moved
 
     def without_leap_days(self) -> "Series":
         """A daily series moved to the 365-day calendar."""
@@ -225,6 +212,15 @@ class Series:
         times = np.arange(keep.sum(), dtype=float) if self.groups is None else clock.times_of(labels[keep].tolist())
         moved = replace(self.rows(keep), times=times, clock=clock)
         return moved.noted(f"29 February is left out ({(~keep).sum()} days), so that every year has 365 days.")
+
+
+def refuse_skipped(written: Array, instants: Array, needed: Any, clock: Clock) -> None:
+    """`instants` are what `Clock.instants` made of the `written` times."""
+    if (skipped := np.isnan(instants) & needed).any():
+        raise InputError(
+            f"The clock of {clock.zone} skips {to_labels(written[skipped], 'standard')[0]}, and times without an"
+            " offset are local. Give the times with UTC offsets."
+        )
 
 
 def some(items: Sequence[object], most: int = 5) -> str:

@@ -1,5 +1,7 @@
 """How far ahead to forecast."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -27,8 +29,16 @@ def checked_leads(leads: int | ArrayLike, step: float, most_steps: float = MOST_
     return leads
 
 
-def leads_for(model: Estimates, leads: int | ArrayLike) -> Array:
-    """By default 30 steps. Irregular data have no step to speak of, so there they span about three memory times."""
+def leads_for(model: Estimates, leads: Any, origin: float | None = None) -> Array:
+    """Increasing leads in model time, from a count, numbers, durations, or dates after the `origin`.
+
+    The default is 30 steps. Irregular data have no step to speak of, so there they span about three memory times.
+    """
+    from levycarma.forecasting.stored_schema import schema_of
+
+    # To NumPy a timedelta is an integer too.
+    if not isinstance(leads, int | np.integer) or isinstance(leads, np.timedelta64):
+        leads = schema_of(model).leads(leads, model.state.time if origin is None else origin)
     if model.regular:
         return checked_leads(leads, model.step)
     if not isinstance(leads, UsualLeads):

@@ -7,11 +7,10 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.data.clock import DAY, MONTHS, SECONDS, Clock, to_labels
+from levycarma.data.clock import DAY, MONTHS, SECONDS, Clock
 from levycarma.data.tables.columns import Column, without_skipped_times
 from levycarma.data.tables.join import daily_means, in_time_order
 from levycarma.data.tables.spacing import common_step
-from levycarma.data.zones import from_wall_clock
 
 _SLACK = 0.025  # of a step: times that were rounded when written are moved nearly this far on to their grid
 
@@ -44,20 +43,13 @@ def _on_calendar(column: Column, calendar: str) -> Column:
     """Between the standard calendar and the one without 29 February."""
     if column.calendar == calendar:
         return column
-    seconds = np.asarray(column.times)
-    days = np.array(to_labels(seconds // DAY * DAY, str(column.calendar)))
-    times = DAY * Clock("1970-01-01", "day", calendar=calendar).times_of(days.tolist()) + seconds % DAY
+    times = Clock(calendar=calendar).in_seconds.times_at(np.asarray(column.times), str(column.calendar))
     return without_skipped_times(replace(column, times=times, calendar=calendar))
 
 
 def _by_months(column: Column, clock: Clock, wanted: Array) -> Array:
     """A month, quarter or year may be stamped with any of its days."""
-    length = MONTHS[clock.unit] * clock.multiple
-    keys, periods = (
-        np.array([label[:7] for label in to_labels(seconds, calendar)], "datetime64[M]").astype(int)
-        // (1 if 12 % length else length)
-        for seconds, calendar in ((np.asarray(column.times), str(column.calendar)), (wanted, clock.calendar))
-    )
+    keys, periods = clock.periods(np.asarray(column.times), str(column.calendar)), clock.periods(wanted, clock.calendar)
     if not np.diff(keys).all():
         raise InputError(
             f"The regressor {column.name!r} has several rows in one {clock.name} of the series. Sum or average it to"
@@ -71,15 +63,6 @@ def _by_dates(column: Column, calendar: str, wanted: Array, notes: list[str]) ->
         column = daily_means(column, notes)
     column = _on_calendar(column, calendar)
     return _looked_up(np.asarray(column.times) // DAY, column.values, wanted // DAY)
-
-
-def _in_utc(column: Column, clock: Clock) -> Column:
-    """Times without a zone are local if the model's were, as in `Series.on_clock`."""
-    if column.utc is not None:
-        return replace(column, times=column.utc)
-    if clock.wall_times and clock.zone and column.clock.zone is None and not column.clock.offsets:
-        return without_skipped_times(replace(column, times=from_wall_clock(clock.zone, np.asarray(column.times))))
-    return column
 
 
 def values_at(parts: Sequence[Column], clock: Clock, step: float, times: Array, notes: list[str]) -> Array:
@@ -103,7 +86,9 @@ def values_at(parts: Sequence[Column], clock: Clock, step: float, times: Array, 
     if not (keys % DAY).any() and common_step(keys) == DAY:
         notes.append(f"The regressor {column.name} is daily, and each value holds for its whole day.")
         return _by_dates(column, clock.calendar, np.rint(wanted + clock.utc_offsets(times)), notes)
-    column = _on_calendar(in_time_order([_in_utc(part, clock) for part in parts], []), clock.calendar)
+    column = _on_calendar(
+        in_time_order([without_skipped_times(part.at_instants(clock)) for part in parts], []), clock.calendar
+    )
     keys = np.asarray(column.times)
     if not (wanted % 1).any() and len(keys) and np.ptp(keys % 1) < 1e-3:
         keys = np.floor(keys)  # a grid starts on a whole second

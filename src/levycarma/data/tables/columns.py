@@ -1,7 +1,8 @@
 """From a sheet's cells to numeric columns with their times."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Column:
     A time is NaN if the clock skips it. `timed_by` names the columns that gave the times, and `utc` has the
     instants of rows that state their offsets, which `times` ignores for daily data.
 
-    `errors` and `origins` are as in `Series`; `pivots` and `groups` number each row's keys.
+    `errors`, `origins` and `found` are as in `Series`; `pivots` and `groups` number each row's keys.
     """
 
     name: str
@@ -49,9 +50,14 @@ class Column:
     origins: Array | None = None
     pivots: Array | None = None
     groups: Array | None = None
+    found: dict[str, Any] = field(default_factory=dict)
 
     def group_numbers(self) -> Array:
         return np.zeros(len(self.values), dtype=np.int64) if self.groups is None else self.groups
+
+    def at_instants(self, clock: Clock) -> "Column":
+        """With its dates as seconds on another clock."""
+        return replace(self, times=clock.instants(np.asarray(self.times), self.clock, self.utc), clock=clock, utc=None)
 
     def rows(self, rows: Array) -> "Column":
         names = ("values", "times", "utc", "errors", "origins", "pivots", "groups")
@@ -123,6 +129,23 @@ def _names(
     return {j: sheet.names[j] or (stem if len(counted) == k == 1 else f"{stem}{k}") for k, j in numbered}
 
 
+def _found(finder: TimeFinder, used: list[int], stamps: Stamps | None, stem: str) -> dict[str, Any]:
+    """What a later, shorter table of the same kind may not show."""
+    sheet, mark = finder.sheet, finder.table.mark
+    written = (sheet.cells[j][:200] for j in finder.table.numeric if not isinstance(sheet.cells[j], np.ndarray))
+    found: dict[str, Any] = {
+        "timing": "column" if stamps else "rows",
+        "decimal": mark if any(mark in cell for cells in written for cell in cells) else None,
+        "stem": None if any(sheet.names) else stem,
+    }
+    if stamps and stamps.calendar:
+        daily = not np.ptp(stamps.seconds % DAY)
+        found |= {"date_order": stamps.date_order, "time_of_day": float(stamps.seconds[0] % DAY) if daily else None}
+    elif used:
+        found["time_unit"] = next(filter(None, map(finder.unit_of, used)), None)
+    return {key: value for key, value in found.items() if value is not None} | sheet.found
+
+
 def sheet_columns(
     sheet: Sheet, options: ReadOptions, stem: str, index: tuple[Array, str | None] | None = None
 ) -> tuple[list[Column], list[str]]:
@@ -134,6 +157,7 @@ def sheet_columns(
     reader = Cells(sheet, options)
     finder = TimeFinder(reader)
     used, stamps = (finder.find() or ([], None)) if index is None else ([], sheet.stamps or Stamps(*index))
+    found = _found(finder, used, stamps, stem)
     if stamps is None and sheet.keys:
         stamps = _row_counts(sheet, options)
         reader.notes.append(f"{sheet.source} has no times, so each series' rows are taken as evenly spaced.")
@@ -202,7 +226,7 @@ def sheet_columns(
     origins = np.column_stack([np.zeros(len(sheet.rows)), sheet.rows])
     pivots, groups = sheet.keys.get("pivot"), sheet.keys.get("by")
     return [
-        replace(column, errors=errors.get(j), origins=origins, pivots=pivots, groups=groups)
+        replace(column, errors=errors.get(j), origins=origins, pivots=pivots, groups=groups, found=found)
         for j, column in zip(chosen, columns)
     ], reader.notes
 

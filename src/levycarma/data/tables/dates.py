@@ -202,7 +202,8 @@ def parse_stamps(
             raise InputError(
                 f"{place(rows[0])}: the year in {cells[rows[0]]!r} may come first. Give --date-order ymd, dmy or mdy."
             )
-        day[rows], month[rows] = (a, b) if _day_first(a, b, cells, rows, order, place) else (b, a)
+        order = "dmy" if _day_first(a, b, cells, rows, order, place) else "mdy"
+        day[rows], month[rows] = (a, b) if order == "dmy" else (b, a)
         year[rows] = c
     # Jan-20 is a month of 2020, unless the rows count through its days.
     if year.max() <= 31 and (day == 1).all() and np.ptp(month) and np.mean(np.diff(month) == 0) > 0.5:
@@ -215,7 +216,7 @@ def parse_stamps(
     if not (exists := _exists(year, month, day, calendar)).all():
         raise _no_such_date(cells, int(np.argmin(exists)), place)
     local = day_numbers(year, month, day, calendar) * float(DAY) + np.array(seconds)
-    return with_marks(Stamps(local, calendar), list(marks), timezone)
+    return with_marks(Stamps(local, calendar, date_order=order), list(marks), timezone)
 
 
 def _no_such_date(cells: Sequence[str], i: int, place: Place) -> InputError:

@@ -146,13 +146,20 @@ def _finished(series: Series, regular: bool, present: Array) -> Series:
     return series.without_leap_days() if _skips_leap_days(series, present) else series
 
 
-def _with_own_times(columns: Sequence[Column], calendar: str | None, known: Clock, names: Sequence[str]) -> Series:
-    """For pivoted variables, and for the groups with these `names`. Only times that have a value are kept."""
-    columns = [column.rows(np.flatnonzero(np.isfinite(column.values))) for column in columns]
+def _row_keys(columns: Sequence[Column], with_values: bool) -> tuple[Sequence[Column], list[Array], Array]:
+    """The columns, perhaps less their empty rows; each row's group and time; and the distinct pairs, in order."""
+    if with_values:
+        columns = [column.rows(np.flatnonzero(np.isfinite(column.values))) for column in columns]
     # Complex numbers sort by their real part first.
     keys = [column.group_numbers() + 1j * np.asarray(column.times) for column in columns]
     if not len(rows := np.unique(np.concatenate(keys))):
         raise InputError(f"There are no values of {some([column.name for column in columns])}. Check --columns.")
+    return columns, keys, rows
+
+
+def _with_own_times(columns: Sequence[Column], calendar: str | None, known: Clock, names: Sequence[str]) -> Series:
+    """For pivoted variables, and for the groups with these `names`. Only times that have a value are kept."""
+    columns, keys, rows = _row_keys(columns, True)
     clock, times, step, regular = shared_times(columns, rows.imag, rows.real, calendar, Clock(unit=known.unit))
     if calendar and np.ptp(rows.imag % DAY):
         clock = replace(clock, zone=known.zone, offsets=known.offsets, wall_times=known.wall_times)
@@ -194,12 +201,9 @@ def _on_grid(columns: Sequence[Column], calendar: str | None, known: Clock) -> S
     return _finished(_filled(columns, places, times, clock, step), regular, np.isin(np.arange(len(times)), rows))
 
 
-def join(
-    columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] = (), groups: Sequence[str] = ()
-) -> Series:
-    """Columns of one name continue each other; those of different names become variables. `groups` are names."""
-    said, columns = list(dict.fromkeys(notes)), [without_skipped_times(column) for column in columns]
-    columns = _with_zero_errors(columns, said)
+def merged_columns(columns: Sequence[Column], options: ReadOptions, said: list[str]) -> list[Column]:
+    """One column of each name, in time order."""
+    columns = _with_zero_errors([without_skipped_times(column) for column in columns], said)
     if all(column.times is None for column in columns):
         columns = _in_row_order(columns, options)
     kinds = {
@@ -208,9 +212,24 @@ def join(
     if len(kinds) > 1:
         listed = "; ".join(f"{column.name} has {kind}" for kind, column in kinds.items())
         raise InputError(f"The files cannot be joined on time: {listed}. Give them dates on one calendar.")
-    merged = [
+    return [
         in_time_order([c for c in columns if c.name == name], said) for name in dict.fromkeys(c.name for c in columns)
     ]
+
+
+def as_stamped(columns: Sequence[Column], clock: Clock, groups: Sequence[str], keyed: bool) -> Series:
+    """Merged columns side by side at their own times, which are those of `clock`. No grid is looked for."""
+    columns, keys, rows = _row_keys(columns, keyed)
+    series = _filled(columns, [np.searchsorted(rows, key) for key in keys], rows.imag, clock, 1.0)
+    return replace(series, groups=rows.real, group_names=tuple(groups)).rows(slice(None)) if groups else series
+
+
+def join(
+    columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] = (), groups: Sequence[str] = ()
+) -> Series:
+    """Columns of one name continue each other; those of different names become variables. `groups` are names."""
+    said = list(dict.fromkeys(notes))
+    merged = merged_columns(columns, options, said)
     if groups or options.pivot is not None:
         series = _with_own_times(merged, merged[0].calendar, shared_clock(columns), groups)
         return replace(series, notes=(*said, *series.notes))

@@ -65,6 +65,7 @@ class Stamps:
     zone: str | None = None
     fixed: float | None = None
     unit: str = "step"
+    date_order: str | None = None
 
 
 def mark_offset(mark: str, timezone: str | None) -> float:

@@ -60,6 +60,12 @@ def _zoned_stamps(index: Any) -> Stamps | None:
     return Stamps((local - np.datetime64(0, "s")) / second, "standard", (local - utc) / second, _zone_name(index))
 
 
+def index_stamps(index: Any) -> Stamps | None:
+    """The times of an index of dates or numbers, as written."""
+    times = _index_times(index)
+    return _zoned_stamps(index) or (None if times is None else Stamps(*times))
+
+
 def _too_long_for_floats(column: Any) -> bool:
     """Such as the numbers of stars in a catalogue, which must stay distinct."""
     return column.dtype.kind in "iu" and bool((column.abs() > 2**53).any())
@@ -107,7 +113,8 @@ def _frame_sheet(frame: Any, source: str, units: list[str]) -> tuple[Sheet, Inde
     zone = None if index and index[1] else next(filter(None, (_zone_name(c) for _, c in frame.items())), None)
     names, rows = [str(name) for name in frame.columns], range(1, len(frame) + 1)
     positions = range(first, first + len(names))  # an index is not counted
-    return Sheet(source, names, cells, rows, units, positions=positions, stamps=stamps, zone=zone), index
+    found = {"time_unit": "s"} if isinstance(frame.index, pd.TimedeltaIndex) else {}
+    return Sheet(source, names, cells, rows, units, positions=positions, stamps=stamps, zone=zone, found=found), index
 
 
 def _time_dimension(data: Any, source: str, options: ReadOptions) -> str:
@@ -148,7 +155,12 @@ def _xarray_sheet(data: Any, source: str, options: ReadOptions) -> tuple[Sheet, 
     if zone and isinstance(index, pd.DatetimeIndex) and index.tz is None and zone in available_timezones():
         index = index.tz_localize("UTC").tz_convert(zone)
     frame = pd.DataFrame({name: field.values for name, field in fields.items()}, index=index)
-    return _frame_sheet(frame, source, [str(field.attrs.get("units", "")) for field in fields.values()])
+    sheet, times = _frame_sheet(frame, source, [str(field.attrs.get("units", "")) for field in fields.values()])
+    if time not in data.coords:
+        sheet.found["timing"] = "rows"
+    elif data[time].dtype.kind in "iuf" and data[time].attrs.get("units"):
+        sheet.found["time_unit"] = str(data[time].attrs["units"])
+    return sheet, times
 
 
 def object_sheet(
@@ -189,12 +201,17 @@ def object_sheet(
             counts_rows |= bool(options.key_columns) and name is None and data.index.dtype.kind in "iu"
             if counts_rows or options.time or index is not None and index[1] is None and _has_time_column(data):
                 index = None
+            if isinstance(data.index, pd.RangeIndex) and data.index.start and index is None:
+                sheet.found["first_row"] = data.index.start
+            elif index is not None and data.index.dtype.kind in "iu":
+                sheet.found["timing"] = "index"
     if times is not None:
         if np.ndim(times) != 1 or len(times) != len(sheet.rows):
             raise InputError(f"times must hold one time for each of the {len(sheet.rows)} rows.")
         if (index := _index_times(pd.Index(times))) is None:
             raise InputError("times must be numbers or dates; convert text with pandas.to_datetime.")
-        sheet = replace(sheet, stamps=_zoned_stamps(pd.Index(times)), zone=None)
+        found = {"timing": "apart"} | ({"time_unit": "s"} if pd.Index(times).dtype.kind == "m" else {})
+        sheet = replace(sheet, stamps=_zoned_stamps(pd.Index(times)), zone=None, found=found)
     return sheet, index
 
 

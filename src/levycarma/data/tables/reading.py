@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from levycarma.data.limits import MOST_BYTES, refuse_size
 from levycarma.data.series import Series, some
 from levycarma.data.tables.attaching import given_regressors, with_regressors
 from levycarma.data.tables.cells import name_and_unit
-from levycarma.data.tables.columns import Column, named, sheet_columns
+from levycarma.data.tables.columns import Column, labelled, named, sheet_columns
 from levycarma.data.tables.error_bars import in_order_of, with_given_errors
 from levycarma.data.tables.join import join
 from levycarma.data.tables.keys import Source, key_name, keyed, refuse_absent, row_sets
@@ -133,7 +133,44 @@ def _pivoted(variables: Sequence[Column], labels: Sequence[str]) -> list[Column]
     return parts
 
 
-def from_sources(sources: Sequence[Source], options: ReadOptions, data: Any = None) -> Series:
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The columns that have a part, not yet joined on time. `groups` are the values of the column `key`.
+
+    If `free`, regressors without times may be paired with the rows in order.
+    """
+
+    variables: list[Column]
+    regressors: list[Column]
+    sheets: list[Sheet]
+    groups: list[str]
+    key: str
+    free: bool
+    notes: list[str]
+
+    @property
+    def found(self) -> dict[str, Any]:
+        """What the variables' files agree on, and the regressors' units."""
+        pairs = list(dict.fromkeys(pair for column in self.variables for pair in column.found.items()))
+        found = {key: value for key, value in pairs if sum(key == other for other, _ in pairs) == 1}
+        units = {name: unit for column in self.regressors for name, unit in zip(*labelled([column])) if unit}
+        return found | ({"regressor_units": units} if units else {})
+
+    def described(self, series: Series) -> Series:
+        """The joined variables with where they came from."""
+        # What this package simulates carries a column that says so.
+        marks = (cells for sheet in self.sheets for name, cells in zip(sheet.names, sheet.cells) if name == "data")
+        simulated = any(re.match("simulated", str(cells[0])) for cells in marks)
+        sources = tuple(sheet.source for sheet in self.sheets)
+        return replace(series, sources=sources, group_key=self.key, simulated=simulated, found=self.found)
+
+    def with_regressors(self, series: Series) -> Series:
+        if not self.regressors:
+            return series
+        return with_regressors(series, self.variables, self.regressors, self.free, self.groups)
+
+
+def table_of(sources: Sequence[Source], options: ReadOptions, data: Any = None) -> Table:
     """`data` is the object that the sources were made from, if they are not files."""
     columns: list[Column] = []
     notes: list[str] = []
@@ -165,19 +202,16 @@ def from_sources(sources: Sequence[Source], options: ReadOptions, data: Any = No
     groups = labels.get("by", [])
     if groups and (loose := [column for column in variables if column.groups is None]):
         raise InputError(f"{loose[0].place(0)}: this file has no column {options.by!r} for --by. Add it.")
-    series = replace(
-        join(variables, options, notes, groups),
-        sources=tuple(sheet.source for sheet in sheets),
-        group_key="" if options.by is None else key_name(sources, options.by),
-    )
-    if regressors:
-        series = with_regressors(series, variables, regressors, in_memory and not labels, groups)
-    # What this package simulates carries a column that says so.
-    marks = (cells for sheet, _, _ in sources for name, cells in zip(sheet.names, sheet.cells) if name == "data")
-    simulated = any(re.match("simulated", str(cells[0])) for cells in marks)
+    key = "" if options.by is None else key_name(sources, options.by)
+    return Table(variables, regressors, sheets, groups, key, in_memory and not labels, notes)
+
+
+def from_sources(sources: Sequence[Source], options: ReadOptions, data: Any = None) -> Series:
+    table = table_of(sources, options, data)
+    series = table.with_regressors(table.described(join(table.variables, options, table.notes, table.groups)))
     # An object in memory has no name to put before a note.
     plain_notes = tuple(re.sub(f"^{UNNAMED}: (.)", lambda match: match[1].upper(), note) for note in series.notes)
-    return replace(series, simulated=simulated, notes=plain_notes)
+    return replace(series, notes=plain_notes)
 
 
 def read_tables(paths: Sequence[PathLike], options: ReadOptions | None = None) -> Series:

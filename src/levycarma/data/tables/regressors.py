@@ -1,7 +1,8 @@
 """A fitted model's regressors at the times of a forecast, a simulation or a smoothed curve."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -19,6 +20,9 @@ from levycarma.data.tables.columns import Column, named, sheet_columns
 from levycarma.data.tables.keys import Source, selected
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_paths, read_file
+
+Conform = Callable[[list[Column], str], list[Column]]
+Read = Callable[[Any, Sequence[str]], dict[str, Array]]
 
 
 def _columns(source: Source, names: Sequence[str], options: ReadOptions) -> list[Column]:
@@ -50,11 +54,11 @@ def _read(source: Any, names: Sequence[str], clock: Clock, options: ReadOptions)
 
 
 def _from_table(
-    source: Any, names: Sequence[str], clock: Clock, step: float, times: Array, options: ReadOptions
+    source: Any, names: Sequence[str], clock: Clock, step: float, times: Array, options: ReadOptions, conform: Conform
 ) -> dict[str, Array]:
     columns, found = _read(source, names, clock, options), {}
     for name in names:
-        if not (parts := named(columns, name)):
+        if not (parts := conform(named(columns, name), name)):
             continue
         if all(part.times is not None for part in parts):
             found[name] = values_at(parts, clock, step, times, [])
@@ -73,20 +77,18 @@ def _from_table(
     return found
 
 
-def _from_mapping(
-    source: Mapping[Any, Any], names: Sequence[str], clock: Clock, step: float, times: Array, options: ReadOptions
-) -> dict[str, Array]:
+def _from_mapping(source: Mapping[Any, Any], names: Sequence[str], times: Array, read: Read) -> dict[str, Array]:
     """Numbers hold throughout, pandas and xarray objects have their own times, and the rest form one table."""
     found, table = {}, {}
     for name, value in ((str(key), value) for key, value in source.items()):
         if isinstance(value, Real | np.bool_) or getattr(value, "ndim", None) == 0:
             found[name] = np.full(len(times), float(value))
         elif name in names and hasattr(value, "attrs") and getattr(value, "ndim", None) == 1 and _has_times(value):
-            found |= _from_table(value.rename(name), [name], clock, step, times, options)
+            found |= read(value.rename(name), [name])
         else:
             table[name] = value
     rest = [name for name in names if name in table]
-    return found | (_from_table(table, rest, clock, step, times, options) if rest else {})
+    return found | (read(table, rest) if rest else {})
 
 
 def _has_times(value: Any) -> bool:
@@ -95,12 +97,19 @@ def _has_times(value: Any) -> bool:
 
 
 def regressors_at(
-    source: Any, names: Sequence[str], clock: Clock, step: float, times: ArrayLike, options: ReadOptions | None = None
+    source: Any,
+    names: Sequence[str],
+    clock: Clock,
+    step: float,
+    times: ArrayLike,
+    options: ReadOptions | None = None,
+    conform: Conform = lambda parts, name: parts,
 ) -> Array:
     """The regressors `names` at `times` of a model with this clock and step: (len(times), r), with no gaps.
 
     `source` is a path or list of paths, a pandas or xarray object, a dict of name to number or array, or an array.
-    What has times is matched on them, and the rest is taken row for row. `options` say how files are written.
+    What has times is matched on them, and the rest is taken row for row. `options` say how files are written,
+    and `conform` brings the columns of a name to the model's units.
     """
     times = np.atleast_1d(np.asarray(times, dtype=float))
     if not len(names) or not len(times):
@@ -113,12 +122,15 @@ def regressors_at(
         errors=None,
         pivot=None,
         by=None,
-        timezone=options.timezone or (clock.zone if clock.wall_times else None),
+        timezone=options.timezone or (clock.zone if clock.zoned else None),
         # A few dates do not show their calendar.
         calendar=options.calendar or (None if clock.calendar in ("standard", "noleap") else clock.calendar),
     )
-    read = _from_mapping if isinstance(source, Mapping) else _from_table
-    found = {} if source is None else read(source, names, clock, step, times, options)
+    read = partial(_from_table, clock=clock, step=step, times=times, options=options, conform=conform)
+    if isinstance(source, Mapping):
+        found = _from_mapping(source, names, times, read)
+    else:
+        found = {} if source is None else read(source, names)
     first, last = clock.labels([times.min(), times.max()])
     span = f"at {first}" if first == last else f"from {first} to {last}"
     if absent := [name for name in names if name not in found]:

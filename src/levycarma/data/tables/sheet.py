@@ -36,7 +36,7 @@ class Sheet:
 
     `positions` count the file's columns from 1, empty ones included. `stamps` are an object's own times, with
     their zone, and `zone` is that of a column of times. The columns `aside` only select or label rows, and `keys`
-    number each row's value of "pivot" and "by".
+    number each row's value of "pivot" and "by". `found` is as in `Series`.
     """
 
     source: str
@@ -51,6 +51,7 @@ class Sheet:
     zone: str | None = None
     aside: tuple[int, ...] = ()
     keys: dict[str, Array] = field(default_factory=dict)
+    found: dict[str, Any] = field(default_factory=dict)
 
     def series_numbers(self) -> Array:
         """A number for each row, shared by the rows that agree in all `keys`."""
@@ -250,6 +251,10 @@ def _workbook_cell(value: Any) -> str:
     return "" if value is None else " ".join(str(value).split())
 
 
+class NoSuchSheet(InputError):
+    """A workbook lacks the sheet that is asked for."""
+
+
 def read_workbook(path: Path, options: ReadOptions) -> Sheet:
     """The named sheet, or else the longest."""
     import openpyxl
@@ -268,10 +273,9 @@ def read_workbook(path: Path, options: ReadOptions) -> Sheet:
             f"{path} is a zip file but not a readable xlsx workbook. Unpack it, or save it as xlsx or CSV."
         ) from None
     if not sheets:
-        raise InputError(f"{path} has no sheet {options.sheet!r}. Choose one of: {some(book.sheetnames, 20)}.")
+        raise NoSuchSheet(f"{path} has no sheet {options.sheet!r}. Choose one of: {some(book.sheetnames, 20)}.")
     title = max(sheets, key=lambda name: len(sheets[name]))
     notes = [f"{path}: the sheet {title!r} is read; --sheet chooses another."] * (len(sheets) > 1)
     width = max(map(len, sheets[title]), default=0)
-    return _table(
-        str(path), enumerate((row + [""] * (width - len(row)) for row in sheets[title]), 1), options, "", notes
-    )
+    rows = enumerate((row + [""] * (width - len(row)) for row in sheets[title]), 1)
+    return replace(_table(str(path), rows, options, "", notes), found={"sheet": title} if notes else {})

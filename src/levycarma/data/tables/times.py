@@ -235,6 +235,12 @@ class TimeFinder:
         )
         return [k for k in counting if k == j or _monotone(self.sheet.steps(table.numbers(k)))], self._numeric_times(j)
 
+    def unit_of(self, j: int) -> str:
+        """Of a column of numeric times, as its header states it. Each kind of Julian day has its own origin."""
+        if julian := _JULIAN.search(self.sheet.names[j]):
+            return julian[0].upper() if julian[1] else "JD"
+        return self.sheet.units[j] or name_and_unit(self.sheet.names[j])[1]
+
     def repeats_time(self, j: int, stamps: Stamps) -> bool:
         """Whether a numeric column is the date again: a part of it, a Julian day or a decimal year."""
         if stamps.calendar is None:

@@ -1,0 +1,229 @@
+"""Data that are given to a fitted model, read by its `Schema`."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError, LevycarmaWarning
+from levycarma.data.clock import DAY, Clock
+from levycarma.data.overlap import agreement
+from levycarma.data.placing import WITH_TIMES, on_the_clock, placed_by_values
+from levycarma.data.schema import Schema, on_scale, scale_mark
+from levycarma.data.series import Series, refuse_skipped, some
+from levycarma.data.tables.cells import find_column, matches, name_and_unit
+from levycarma.data.tables.columns import Column, without_skipped_times
+from levycarma.data.tables.join import as_stamped, daily_means, merged_columns, shared_clock
+from levycarma.data.tables.objects import object_sheet
+from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.reading import Table, as_paths, read_file, table_of
+from levycarma.data.tables.sheet import Sheet
+
+
+def _named(schema: Schema, data: Any) -> Any:
+    """Columns that have no names are the variables, in order."""
+    import pandas as pd
+
+    names = list(schema.variables)
+    if getattr(data, "ndim", 0) == 1 and getattr(data, "name", "") is None and len(names) == 1:
+        return data.rename(names[0])
+    if isinstance(data, np.ndarray | list | tuple) and not as_paths(data):
+        data = pd.DataFrame(np.column_stack(object_sheet(data, ReadOptions())[0].cells))
+    if isinstance(data, pd.DataFrame) and list(data.columns) == list(range(len(names))):
+        return data.set_axis(names, axis=1)
+    return data
+
+
+def _without_row_labels(schema: Schema, data: Any, options: ReadOptions) -> tuple[Any, Any, ReadOptions]:
+    """A pandas index of whole numbers is the time only if it was in the fit. Otherwise it is set aside as evidence."""
+    import pandas as pd
+
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        return data, None, options
+    index, timing = data.index, schema.found.get("timing")
+    names = [str(name) for name in (*index.names, *getattr(data, "columns", ()))]
+    own = [name for name in names[index.nlevels == 1 :] if matches(options.time or "", name)]
+    if options.time and not options.time.isdigit() and not own:
+        options = replace(options, time=None)  # what was a column may now be the index
+    if index.dtype.kind not in "iu" or index.name is not None and options.key_columns:
+        return data, None, options
+    counting = isinstance(index, pd.RangeIndex) and index.step == 1
+    if index.name is not None and timing in ("column", "apart", "index"):
+        return data.set_axis(pd.Index(index.to_numpy(), name=index.name)), None, options
+    if timing in ("index", None) and not counting:
+        return data, None, options
+    # Every new frame is numbered from 0, wherever its rows belong.
+    telling = index.is_monotonic_increasing and index.is_unique and not (counting and index.start == 0)
+    labels = index if telling and not options.key_columns and not (counting and timing == "apart") else None
+    return data.reset_index(drop=True), labels, replace(options, time="0") if timing == "index" else options
+
+
+def _header(sheets: Sequence[Sheet], name: str, unit: str | None) -> str:
+    """A table may have one quantity in several units."""
+    rivals = [sheet.names for sheet in sheets if len(find_column(sheet, name)) > 1]
+    return next((header for names in rivals for header in names if name_and_unit(header) == (name, unit)), name)
+
+
+def _table(schema: Schema, data: Any, options: ReadOptions) -> Table:
+    found, pivoted = schema.found, options.pivot is not None
+    asked = replace(options, columns=options.columns or (None if pivoted else schema.variables))
+    asked = replace(asked, regressors=list(schema.regressor_names) or None)
+    paths = as_paths(data)
+    sources = [read_file(path, asked) for path in paths] or [(*object_sheet(data, asked), "x")]
+    if len(paths) == 1 and "stem" in found:
+        sources = [(*sources[0][:2], found["stem"])]
+    sheets, units = [sheet for sheet, _, _ in sources], found.get("regressor_units", {})
+    variables = {_header(sheets, name, unit): name for name, unit in zip(schema.variables, schema.units)}
+    regressors = {_header(sheets, name, units.get(name)): name for name in schema.regressor_names}
+    if "regressors" in found.get("apart", ()) and not any(find_column(one, r) for one in sheets for r in regressors):
+        regressors = {}
+    asked = replace(asked, columns=asked.columns if pivoted else list(variables), regressors=list(regressors) or None)
+    table = table_of(sources, asked, data)
+
+    def conformed(columns: list[Column], names: dict[str, str]) -> list[Column]:
+        parts = []
+        for column in columns:
+            alike = (names[header] for header in names if not pivoted and matches(header, column.name))
+            name = names.get(column.name) or next(alike, name_and_unit(column.name)[0])
+            parts += [replace(one, name=name) for one in schema.conformed([column], name)]
+        return parts
+
+    return replace(
+        table, variables=conformed(table.variables, variables), regressors=conformed(table.regressors, regressors)
+    )
+
+
+def _at_instants(column: Column, clock: Clock) -> Column:
+    moved = (column := without_skipped_times(column)).at_instants(clock)
+    refuse_skipped(np.asarray(column.times), np.asarray(moved.times), np.isfinite(column.values), clock)
+    return without_skipped_times(moved)
+
+
+def _joined(schema: Schema, table: Table, options: ReadOptions) -> Series:
+    """At the table's own times. They are not searched for a unit and a grid, which a few rows would not show."""
+    columns, clock, hour = table.variables, schema.clock, schema.time_of_day
+    keyed = bool(table.groups or options.pivot)
+    if not (clock.origin and all(column.calendar for column in columns)):
+        columns = merged_columns(columns, options, [])
+        own = Clock(calendar=columns[0].calendar).in_seconds if columns[0].calendar else shared_clock(columns)
+        return table.described(as_stamped(columns, own, table.groups, keyed))
+    if hour is None:
+        columns = merged_columns([_at_instants(column, clock) for column in columns], options, [])
+    else:
+        columns = merged_columns(columns, options, [])
+        timed = [np.ptp(np.asarray(column.times) % DAY) > 0 for column in columns]
+        for j, column in enumerate(columns):
+            if not timed[j]:
+                columns[j] = replace(column, times=np.asarray(column.times) // DAY * DAY)
+            elif all(timed) or keyed:
+                columns[j] = replace(column, times=np.asarray(column.at_instants(clock).times) - hour)
+            else:
+                columns[j] = daily_means(column, [])
+    own = replace(clock.in_seconds, calendar=str(columns[0].calendar))
+    series = table.described(as_stamped(columns, own, table.groups, keyed))
+    if schema.regular and schema.step == 1 and not keyed and np.ptp(series.times % 1) < 1e-3:
+        return replace(series, times=np.floor(series.times))  # a grid starts on a whole second
+    return series
+
+
+def _in_the_models_order(schema: Schema, series: Series) -> Series:
+    """Bands come in the order in which a file first has them, and a newer file may lack some."""
+    shared = set(series.names) & set(schema.variables)
+    if len(shared) < (1 if schema.reading.get("pivot") else len(schema.variables)):
+        raise InputError(
+            f"The new data have {some(series.names)}, and the model has {some(schema.variables)}. Name them as it does."
+        )
+    order = [series.names.index(name) if name in shared else -1 for name in schema.variables]
+
+    def arranged(array: Array | None) -> Any:
+        if array is None:
+            return None
+        return np.concatenate([array, np.full_like(array[:, :1], np.nan)], axis=1)[:, order]
+
+    arrays = {name: arranged(getattr(series, name)) for name in ("values", "errors", "origins")}
+    return replace(series, **arrays, names=schema.variables, units=tuple((*series.units, "")[j] for j in order))
+
+
+def _from_table(schema: Schema, data: Any) -> Series:
+    options = schema.options(["first_date"])
+    data, labels, options = _without_row_labels(schema, _named(schema, data), options)
+    table = schema.read(partial(_table, schema, data), options)
+    series = replace(_in_the_models_order(schema, _joined(schema, table, options)), units=schema.units)
+    if table.found.get("timing") != "rows":
+        return table.with_regressors(on_the_clock(schema, series))
+    if any(column.calendar for column in table.regressors):
+        return table.with_regressors(placed_by_values(schema, series, labels))
+    return on_the_clock(schema, placed_by_values(schema, table.with_regressors(series), labels))
+
+
+def _from_series(schema: Schema, series: Series) -> Series:
+    """One that is read already, such as a model's own `data`."""
+    series = _in_the_models_order(schema, series)
+    if series.regressor_names != schema.regressor_names or (series.groups is None) != (schema.key is None):
+        raise InputError("This series differs from the fitted one in its regressors or subjects. Give its table.")
+    if series.scale and series.scale == scale_mark(schema.scale):
+        return on_the_clock(schema, series)
+    if series.scale and series.units != schema.units:
+        raise InputError(
+            f"This series is on another model's scale, {series.scale.rpartition(':')[0]}. Give the data themselves."
+        )
+    factors = np.array([schema.factor(name, unit) for name, unit in zip(series.names, series.units)])
+    errors = None if series.errors is None else factors * series.errors
+    return on_the_clock(
+        schema, replace(series, values=factors * series.values, errors=errors, units=schema.units, scale="")
+    )
+
+
+def _in_the_fitted_period(schema: Schema, series: Series) -> Series:
+    """Rows before the fit's `start` stay out. Its `end` holds for the fitted table alone: newer rows are the point."""
+    start, end, count = (schema.found.get(key) for key in ("start", "end", "values"))
+    if start is not None and not (series.within(start, None) & series.observed).any():
+        start = None
+    if end is None or np.isfinite(series.values).sum() != count or not series.within(start, end).any():
+        return series.trimmed(start)
+    if (series.observed & ~series.within(None, end)).any():
+        warnings.warn(
+            f"These are the data that were fitted up to {end}, so their later rows are left out again. To use those,"
+            " give only the more recent part of the table.",
+            LevycarmaWarning,
+            stacklevel=2,
+        )
+    return series.trimmed(start, end)
+
+
+def _as_fitted(schema: Schema, series: Series, what: str) -> Array:
+    """The "errors" or "regressors" that were given to the fit as arrays, if these are its rows."""
+    parts = []
+    for i, name in enumerate(series.group_names or [""]):
+        own, fitted = series.group(i), schema.rows(name)
+        if fitted is None or what not in schema.found.get("apart", ()):
+            break
+        rows = np.searchsorted((fitted.times[1:] + fitted.times[:-1]) / 2, own.times)
+        same = np.abs(fitted.times[rows] - own.times) < 1e-6 * schema.step
+        if not (same & agreement(own.values, fitted.values[rows])[1])[own.observed].all():
+            break
+        parts.append(np.where(same[:, None], getattr(fitted, what)[rows], np.nan))
+    else:
+        return np.concatenate(parts)
+    needed = "error bars" if what == "errors" else "regressors"
+    columns = "named as in the fit or as <variable>_err" if what == "errors" else some(schema.regressor_names)
+    raise InputError(
+        f"The model was fitted with {needed}, and the new data have none. {WITH_TIMES}, and add columns: {columns}."
+    )
+
+
+def later_series(schema: Schema, data: Any) -> Series:
+    """Files, an object in memory or a `Series`, on the model's clock and fitted scale."""
+    series = _from_series(schema, data) if isinstance(data, Series) else _from_table(schema, data)
+    series = _in_the_fitted_period(schema, series)
+    if schema.regressor_names:
+        regressors = _as_fitted(schema, series, "regressors") if series.regressors is None else series.regressors
+        values = np.where(np.isnan(regressors).any(axis=1, keepdims=True), np.nan, series.values)
+        series = replace(series, values=values, regressors=regressors, regressor_names=schema.regressor_names)
+    kept = _as_fitted(schema, series, "errors") if schema.error_bars and series.errors is None else None
+    series = series if series.scale else on_scale(series, schema.scale)
+    return replace(series, errors=series.errors if schema.error_bars and kept is None else kept)

@@ -1,0 +1,248 @@
+"""How a table became series, kept with a model so that all later data and times are read in the same way."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from levycarma.base.arrays import Array, frozen
+from levycarma.base.errors import InputError
+from levycarma.base.files import plain
+from levycarma.base.options import declared
+from levycarma.data.clock import DAY, LOCAL_DATE, MONTHS, SECONDS, Clock, to_labels
+from levycarma.data.overlap import FittedRows
+from levycarma.data.series import Series, refuse_skipped
+from levycarma.data.tables.columns import Column, labelled
+from levycarma.data.tables.given_times import as_numbers, as_seconds, as_stamps, listed
+from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.regressors import regressors_at
+from levycarma.data.tables.sheet import NoSuchSheet
+from levycarma.data.units import unit_factor
+
+T = TypeVar("T")
+_FIRST_ROWS = 20
+
+
+class Scale(Protocol):
+    """A transform of the values, on whose scale a model is fitted."""
+
+    @property
+    def name(self) -> str: ...
+    def forward(self, y: Array) -> Array: ...
+    def applied(self, series: Series) -> Series: ...
+
+
+def scale_mark(scale: Scale | None) -> str:
+    """Box-Cox transforms of one name differ in their constants, which the image of a number shows."""
+    return "" if scale is None else f"{scale.name}: {' '.join(f'{x:.10g}' for x in scale.forward(np.array([0.5])))}"
+
+
+def on_scale(series: Series, scale: Scale | None) -> Series:
+    """Transformed, and marked so that it is never transformed again."""
+    return replace(series if scale is None else scale.applied(series), scale=scale_mark(scale))
+
+
+def reading_to_keep(options: ReadOptions, series: Series | None = None, timeless: bool = False) -> dict[str, Any]:
+    """A model's `reading`, for a series that was read with these options. See `Schema`."""
+    kept = {name: getattr(options, name) for name in declared(ReadOptions) if name != "regressors"}
+    kept["columns"] = options.columns if options.pivot else None  # otherwise they are the variables
+    found, apart = dict(series.found if series else {}), []
+    if options.errors is not None and not options.error_columns and not options.without_errors:
+        kept["errors"], apart = None, ["errors"]
+    if options.regressors is not None and not options.regressor_columns:
+        apart.append("regressors")
+    if series and found.get("timing") in ("rows", "apart"):
+        parts = {name: series.group(i) for i, name in enumerate(series.group_names or [""])}
+        found["first_values"] = {name: part.values[:_FIRST_ROWS] for name, part in parts.items()}
+        if found["timing"] == "apart":
+            found["empty_rows"] = {name: np.flatnonzero(~part.observed) for name, part in parts.items()}
+        elif timeless:
+            found["timeless"] = True
+    kept["found"] = found | ({"apart": apart} if apart else {})
+    return dict(plain({name: value for name, value in kept.items() if value}))
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """The columns, units, clock, scale and keys of fitted data. `data.later.later_series` reads tables by it.
+
+    `regular` data lay on a grid of `step`, which `whole_steps` holds new data to, and `averaged` ones were means over
+    it. `rows` gives what is kept of a subject's rows, or of the only series' under the name "".
+
+    `reading` has the `ReadOptions` that the user stated. Its entry "found" has what the reader learnt; any may lack:
+
+    - `sheet`, `decimal` and `date_order`; `stem`, which named columns without a header; `regressor_units`.
+    - `timing`: times came from a "column" or an index of dates, an integer "index", an array "apart", or the count of
+      the "rows", of which the first had the label `first_row`. If `timeless`, the model is the same at all times.
+    - `time_unit` of numeric times, and `time_of_day` in seconds of daily stamps.
+    - `first_values` and `empty_rows`, by subject, where tables have no times; `apart`, the arrays given beside them.
+    - `start` and `end`, and the number of `values` before these were applied.
+    """
+
+    variables: tuple[str, ...]
+    units: tuple[str, ...]
+    clock: Clock
+    step: float
+    regular: bool = True
+    whole_steps: bool = False
+    averaged: bool = False
+    regressor_names: tuple[str, ...] = ()
+    error_bars: bool = False
+    key: str | None = None
+    scale: Scale | None = None
+    reading: dict[str, Any] = field(default_factory=dict)
+    rows: Callable[[str], FittedRows | None] = lambda name: None
+
+    @property
+    def found(self) -> dict[str, Any]:
+        return dict(self.reading.get("found", {}))
+
+    @property
+    def time_of_day(self) -> float | None:
+        """The seconds after midnight at which daily or slower data were stamped, and which their clock leaves out."""
+        clock = self.clock
+        if clock.origin is None or clock.zone or clock.offsets or clock.seconds(0)[0] % DAY:
+            return None
+        daily = self.regular and SECONDS.get(clock.unit, DAY) >= DAY and self.step % 1 == 0
+        return self.found.get("time_of_day", 0.0 if daily else None)
+
+    def options(self, left_out: Iterable[str] = ()) -> ReadOptions:
+        """Those that the user stated."""
+        names = set(declared(ReadOptions)) - {*left_out, *["by"] * (self.key is None)}
+        return ReadOptions(**{name: value for name, value in self.reading.items() if name in names})
+
+    def read(self, reader: Callable[[ReadOptions], T], options: ReadOptions) -> T:
+        """With the fitted table's conventions, unless this one plainly has others."""
+        found, clock = self.found, self.clock
+        options = replace(options, sheet=options.sheet or found.get("sheet"))
+        usual: dict[str, Any] = {
+            "decimal": options.decimal or found.get("decimal"),
+            "date_order": options.date_order or found.get("date_order"),
+            "timezone": options.timezone or (clock.zone if clock.zoned else None),
+            # A few dates do not show their calendar.
+            "calendar": options.calendar or (None if clock.calendar in ("standard", "noleap") else clock.calendar),
+        }
+        try:
+            return reader(replace(options, **usual))
+        except InputError as error:
+            own = replace(options, timezone=None, calendar=None)
+            if own == replace(options, **usual):
+                raise
+            try:
+                return reader(own)
+            except InputError:
+                raise error from None
+
+    def factor(self, name: str, unit: str) -> float:
+        """That brings a variable or regressor to its fitted unit. Where either unit is not stated, it is one."""
+        wanted = (self.found.get("regressor_units", {}) | dict(zip(self.variables, self.units))).get(name)
+        if (factor := unit_factor(unit, wanted) if unit and wanted else 1.0) is None:
+            raise InputError(
+                f"{name!r} is in {unit} here, and was fitted in {wanted}. Convert it, or if the two are the same,"
+                f" write its unit as {wanted}."
+            )
+        return factor
+
+    def conformed(self, columns: list[Column], name: str) -> list[Column]:
+        """The columns of one variable or regressor, in its fitted unit. Their times must be in the fitted one."""
+        converted = []
+        for column in columns:
+            theirs, ours = column.found.get("time_unit"), self.found.get("time_unit")
+            if theirs and ours and unit_factor(theirs, ours) != 1:
+                raise InputError(f"The times of {name!r} are in {theirs}, and the fitted ones in {ours}. Convert them.")
+            factor = self.factor(name, labelled([column])[1][0])
+            errors = None if column.errors is None else factor * column.errors
+            converted.append(replace(column, values=factor * column.values, errors=errors))
+        return converted
+
+    def regressors(self, given: Any, times: Array, where: dict[str, str] | None = None) -> Array:
+        """Their values at these model times, from a table's rows that match `where`, a dict or an array."""
+        if getattr(getattr(given, "index", None), "dtype", np.dtype(float)).kind in "iu" and not self.clock.origin:
+            times = times + self.found.get("first_row", 0) * (self.found.get("timing") == "rows")
+
+        def reader(options: ReadOptions) -> Array:
+            return regressors_at(given, self.regressor_names, self.clock, self.step, times, options, self.conformed)
+
+        options = replace(self.options(), where=where)
+        try:
+            return self.read(reader, options)
+        except NoSuchSheet:  # they may have a workbook of their own
+            return self.read(lambda options: reader(replace(options, sheet=None)), options)
+
+    def _instants(self, given: Array) -> tuple[Array, str]:
+        """Dates as seconds on the model's clock, and their calendar."""
+        clock, order = self.clock, self.reading.get("date_order") or self.found.get("date_order")
+        if clock.origin is None:
+            raise InputError(f"The fitted data have no dates, so times must be numbers, not {str(given[0])!r}.")
+        stamps = as_stamps(given, order, None if clock.calendar == "noleap" else clock.calendar, clock.zone)
+        utc = None if stamps.offsets is None else stamps.seconds - stamps.offsets
+        seconds = clock.instants(stamps.seconds, utc=utc)
+        refuse_skipped(stamps.seconds, seconds, True, clock)
+        return seconds, str(stamps.calendar)
+
+    def _dates(self, given: Array) -> Array:
+        seconds, calendar = self._instants(given)
+        if self.clock.unit not in MONTHS:  # a bare date means that day's stamp
+            seconds = seconds - (self.time_of_day or 0) * (seconds % DAY > 0)
+        if np.isnan(times := self.clock.times_at(seconds, calendar)).any():
+            absent = to_labels(seconds[np.isnan(times)], calendar)[0]
+            raise InputError(f"{absent} is not on the model's calendar of {self.clock.name}s. Leave it out.")
+        return times
+
+    def _durations(self, seconds: Array) -> Array:
+        clock = self.clock
+        length = unit_factor(self.found.get("time_unit", ""), "s") if clock.origin is None else None
+        if not (length := length or SECONDS.get(clock.unit, 0) * clock.multiple):
+            raise InputError(
+                f"The model counts {clock.name}s, which have no known length in days or hours. Give numbers of"
+                f" {clock.name}s{', or dates' if clock.origin else ''}."
+            )
+        return seconds / length
+
+    def times(self, times: Any) -> Array:
+        """Model times from times as the data give them. Dates without an offset are local, whatever their type."""
+        given, clock = listed(times, "times"), self.clock
+        numbers = as_numbers(given)
+        # Text, or a yearly series' whole numbers, of four digits are years. Other numbers are model times already.
+        written = given.dtype.kind == "U" or given.dtype.kind in "iu" and clock.unit == "year"
+        if numbers is not None and clock.origin and written and all(re.fullmatch(r"\d{4}", str(one)) for one in given):
+            return self._dates(given)
+        if numbers is not None:
+            return frozen(numbers, "times")
+        if clock.origin is None and (seconds := as_seconds(given)) is not None:
+            return frozen(self._durations(seconds), "times")
+        return self._dates(given)
+
+    def leads(self, leads: Any, origin: float) -> Array:
+        """Model time ahead of the `origin`, from numbers, durations or dates."""
+        given, clock = listed(leads, "leads"), self.clock
+        if (numbers := as_numbers(given)) is not None:
+            return numbers
+        months = given.dtype.kind == "m" and np.datetime_data(given.dtype)[0] in ("Y", "M")
+        if months and clock.unit in MONTHS:
+            return given / np.timedelta64(MONTHS[clock.unit] * clock.multiple, "M")
+        if (seconds := as_seconds(given)) is not None:
+            return self._durations(seconds)
+        ahead = self._dates(given) - origin
+        if (early := ahead < 1e-6 * self.step).any():
+            raise InputError(
+                f"The forecast starts from {clock.labels(origin)[0]}, and {given[np.argmax(early)]} is not after that."
+                " Give later dates; for earlier ones, use smooth."
+            )
+        return ahead
+
+    def bound(self, given: Any, last: bool) -> str | None:
+        """The first or `last` date of a period, as `Clock.within` takes it."""
+        if given is None or self.clock.origin is None:
+            return None if given is None else str(given)
+        text = str(given).strip()
+        if quarter := re.fullmatch(r"(\d{4})[- ]?[Qq]([1-4])", text):
+            return f"{quarter[1]}-{3 * int(quarter[2]) - 2 * (not last):02}"
+        if not LOCAL_DATE.fullmatch(label := text.replace(" ", "T")):
+            seconds, calendar = self._instants(listed(given, "dates"))
+            label = replace(self.clock.in_seconds, calendar=calendar).labels(seconds)[0]
+        if ":" in text or LOCAL_DATE.fullmatch(text):
+            return label if self.time_of_day is None else label[:10]
+        return label[: 7 if len(re.findall(r"\d+|[^\W\d]+", text)) == 2 else 10]
