@@ -1,0 +1,80 @@
+"""The options of a fit, and a few cases that between them hold every pair.
+
+A new option gets a line in `KEYWORDS`, its effect on the data in `tables.py` and its meaning in `oracle.py`. Then
+`test_matrix.py` lists the pairs that `CASES` still lack.
+"""
+
+import pytest
+
+KEYWORDS = {
+    "euler": {"method": "euler"},
+    "weighted": {"weighted": True},
+    "p2": {"p": 2},
+    "ma": {"q": 1},
+    "pair": {"columns": ["x", "y"]},
+    "pivot": {"pivot": "band", "columns": ["value"]},
+    "irregular": {},
+    "gaps": {},
+    "averaged": {"averaged": True},
+    "noise": {"measurement_noise": True},
+    "errors": {},
+    "log": {"transform": "log"},
+    "integrated": {"integrated": True},
+    "regressors": {"regressors": ["push"]},
+    "subjects": {"by": "subject"},
+    "season": {"variance_harmonics": 1},
+    "clustering": {"clustering": True},
+    "reversion": {"seasonal_reversion": 1},
+    "zoned": {"timezone": "Europe/Paris"},
+}
+NEEDS = {"weighted": "euler", "ma": "p2", "pivot": "pair"}
+EXACT_ONLY = {"ma", "irregular", "averaged", "noise", "errors", "integrated", "regressors", "subjects"}
+
+# Each with a seed for which its options come out large; see `test_matrix.py`.
+CASES = {
+    "": 1,
+    "p2 log season zoned": 2,
+    "gaps averaged integrated regressors zoned": 3,
+    "pair pivot irregular noise errors subjects": 4,
+    "irregular gaps noise regressors clustering zoned": 105,
+    "pair pivot gaps averaged subjects season": 6,
+    "errors log integrated regressors subjects season": 407,
+    "pair pivot gaps errors log regressors": 8,
+    "p2 ma gaps averaged log regressors zoned": 9,
+    "p2 irregular errors subjects clustering reversion zoned": 610,
+    "p2 ma irregular averaged noise log regressors": 11,
+    "p2 ma noise integrated season clustering reversion": 712,
+    "averaged noise errors regressors clustering reversion": 13,
+    "pair irregular integrated subjects season": 14,
+    "p2 ma pair pivot errors integrated subjects": 15,
+    "pair gaps season clustering reversion": 116,
+    "euler": 17,
+    "euler p2 pair gaps season": 418,
+    "euler p2 pair pivot log reversion": 19,
+    "euler weighted gaps season reversion": 20,
+    "euler weighted p2 pair pivot log clustering zoned": 221,
+    "euler gaps season clustering reversion": 622,
+}
+
+
+def completed(options):
+    return frozenset(options) | {NEEDS[option] for option in options if option in NEEDS}
+
+
+def allowed(options):
+    return not ("euler" in options and options & EXACT_ONLY)
+
+
+def name(options):
+    return "-".join(option for option in KEYWORDS if option in options) or "plain"
+
+
+MATRIX = {frozenset(case.split()): seed for case, seed in CASES.items()}
+
+
+def cases(having="", without=""):
+    """Runs a test on the `fit` of each case that has any option of `having`, and none of `without`."""
+    having, without = set(having.split()), set(without.split())
+    chosen = [case for case in MATRIX if (case & having or not having) and not case & without]
+    assert chosen and having | without <= set(KEYWORDS)
+    return pytest.mark.parametrize("fit", chosen, indirect=True, ids=name)

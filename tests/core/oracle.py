@@ -1,0 +1,115 @@
+"""What a model says about a table, by algebra on the whole covariance matrix.
+
+Results are on the fitted scale and flat: by series, then time, then variable. `times` has an array for each series.
+"""
+
+import numpy as np
+from core.dynamics import Continuous, Discrete, waves
+from core.tables import PERIOD, local_hours, push
+from scipy.linalg import block_diag
+from support.dense import Normal, innovations, krige
+
+
+class Oracle:
+    def __init__(self, model, table):
+        self.model, self.options, self.d = model, table.options, len(table.variables)
+        self.dynamics = Discrete(model) if "euler" in self.options else Continuous(model)
+        self.series, self.scaled = table.series, table.scaled
+        self.times = [one.times for one in self.series]
+
+    def mean(self, series, times):
+        own = self.model.panel and next(one for one in self.model.panel.subjects if one.name == series.name)
+        regressors = push(times) if "regressors" in self.options else None
+        return self.model.seasonality(times, regressors) + (own.level if own else 0)
+
+    def anomalies(self, series):
+        return self.scaled(series.values) - self.mean(series, series.times)
+
+    def variances(self, series):
+        """Of each value about the signal."""
+        bars = series.errors / series.values if "log" in self.options else series.errors
+        return np.nan_to_num(bars) ** 2 + self.dynamics.noise
+
+    def columns(self, times, estimated):
+        """The part of the mean that is not known: a wandering level's start, or all of it if it is `estimated`."""
+        every = np.concatenate(times)
+        columns = [block_diag(*(np.ones((len(own), 1)) for own in times))] * (estimated or self.model.integrated)
+        if estimated:
+            columns += [every[:, None] - every.mean()]
+            columns += [waves(local_hours(every) if "zoned" in self.options else every, PERIOD)]
+            columns += [push(every)] * ("regressors" in self.options)
+        return np.kron(np.hstack([np.empty((len(every), 0)), *columns]), np.eye(self.d))
+
+    def factors(self, series, ends):
+        """Of the clustering, at the series' times and then at the later `ends`."""
+        later = ((0, len(ends) - len(series.times)), (0, 0))
+        anomalies = np.pad(self.anomalies(series), later, constant_values=np.nan)
+        return self.dynamics.factors(ends, anomalies, np.pad(self.variances(series), later))
+
+    def _joint(self, series, times, noisy, parts):
+        """The mean and covariance of a series and then of the values at `times`."""
+        step, last = self.model.step / parts, series.times[-1]
+        ends = np.append(series.times, last + step * np.arange(1, np.ceil((times.max() - last) / step - 1e-6) + 1))
+        both = np.append(series.times, times)
+        noise = np.append(self.variances(series), np.tile(noisy * self.dynamics.noise, len(times)))
+        mean = self.mean(series, both) + (self.dynamics.offsets(ends, both) if "euler" in self.options else 0)
+        return mean.ravel(), self.dynamics.covariance(ends, self.factors(series, ends), both) + np.diag(noise)
+
+    def given_data(self, times, noisy=False, estimated=False, parts=1):
+        """The law of the signal at `times`, or of `noisy` values. Past the data, a step is cut into `parts`."""
+        means, matrices = zip(*(self._joint(one, own, noisy, parts) for one, own in zip(self.series, times)))
+        values, wanted = [], []
+        for one, own in zip(self.series, times):
+            values += [self.scaled(one.values).ravel(), np.full(len(own) * self.d, np.nan)]
+            wanted += [np.zeros(one.values.size, bool), np.ones(len(own) * self.d, bool)]
+        values, wanted, mean = map(np.concatenate, (values, wanted, means))
+        used = wanted | np.isfinite(values)
+        columns = self.columns([np.append(one.times, own) for one, own in zip(self.series, times)], estimated)
+        law = krige(block_diag(*matrices)[np.ix_(used, used)], (values - mean)[used], columns[used])
+        return Normal(mean[wanted] + law.mean, law.covariance)
+
+    def ahead(self, leads):
+        return [own[-1] + leads for own in self.times]
+
+    def forecast(self, leads, **keywords):
+        return self.given_data(self.ahead(leads), noisy=True, **keywords)
+
+    def contrasts(self, series):
+        """A matrix that picks a series' values, each less its variable's first if the level wanders; and which."""
+        seen = np.isfinite(series.values)
+        matrix, kept = np.eye(seen.size), seen.flatten()
+        for k in range(self.dynamics.wandering):
+            first = seen[:, k].argmax() * self.d + k
+            matrix[k :: self.d, first] -= 1
+            kept[first] = False
+        return matrix[kept], kept
+
+    def innovations(self, series):
+        """Standardised, and their s.d., each (n, d) and NaN where there is none."""
+        mean, matrix = self._joint(series, series.times[:1], False, 1)
+        (picks, kept), size = self.contrasts(series), series.values.size
+        errors = np.nan_to_num(self.scaled(series.values).ravel() - mean[:size])
+        found = np.full((2, size), np.nan)
+        found[:, kept] = innovations(picks @ matrix[:size, :size] @ picks.T, picks @ errors)
+        return found.reshape(2, -1, self.d)
+
+    def loglike(self):
+        """On the data's scale."""
+        total = 0.0
+        for one in self.series:
+            z, sd = self.innovations(one)
+            total -= np.nansum(
+                z**2 / 2 + np.log(np.sqrt(2 * np.pi) * sd * (one.values if "log" in self.options else 1))
+            )
+        return total
+
+    def free_run(self, series, run_in=40):
+        """The mean and covariance of a simulation like `series`, which is not given its values."""
+        ends = np.append(series.times[0] - self.model.step * np.arange(run_in, 0, -1), series.times)
+        factors = np.ones((len(ends), self.d))
+        mean = self.mean(series, series.times)
+        if "euler" in self.options:
+            mean = mean + self.dynamics.offsets(ends, series.times)
+            factors = self.dynamics.factors(ends, np.nan * factors, None)
+        noise = np.diag(self.variances(series).ravel())
+        return Normal(mean.ravel(), self.dynamics.covariance(ends, factors, series.times) + noise)
