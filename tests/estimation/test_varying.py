@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from levycarma.estimation.varying.dynamics import Periodic, Timeline
 from scipy.linalg import expm
 from scipy.stats import norm
 from support import random_model
@@ -13,7 +14,6 @@ from levycarma.estimation.derived.residuals import filter_varying
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.mean.seasonality import Cycle
 from levycarma.estimation.varying.drift import DriftingVariance, fit_variance
-from levycarma.estimation.varying.dynamics import Periodic, Timeline
 from levycarma.estimation.varying.fitting import _Objective
 from levycarma.estimation.varying.records import Phases
 from levycarma.models.periodic import to_periodic_mcar, to_periodic_varma

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from levycarma.models.propagation import Flow, Systems
 from scipy.stats import kurtosis
 from support import random_model
 
 import levycarma
 from levycarma import MCARMA, NIG
 from levycarma.levy.drivers import as_drivers
-from levycarma.models.propagation import Flow, Systems
 
 
 @pytest.fixture(scope="module")

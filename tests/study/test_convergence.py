@@ -4,7 +4,7 @@ import pytest
 from levycarma import SmallJumpApproximation
 from levycarma.study.convergence.batches import EXPERIMENTS, run_batch
 from levycarma.study.convergence.joint import cheapest, fit_surface
-from levycarma.study.convergence.rates import TOLERANCE, Curve, pooled
+from levycarma.study.convergence.rates import TOLERANCE, ErrorCurve, pooled
 from levycarma.study.convergence.small_jumps import in_distribution, kolmogorov_distances
 from levycarma.study.convergence.subjects import Subjects
 
@@ -62,7 +62,7 @@ def test_fourier_distances_match_a_sample(subjects, rng):
 
 def test_intervals_cover_the_true_slope(rng):
     x = 2.0 ** np.arange(5)
-    rates = [Curve("", "", 0.5, x, x * rng.standard_normal((200, 5)) ** 2).rate() for _ in range(60)]
+    rates = [ErrorCurve("", "", 0.5, x, x * rng.standard_normal((200, 5)) ** 2).rate() for _ in range(60)]
     assert 52 <= sum(rate["low"] < 0.5 < rate["high"] for rate in rates) <= 60
     assert np.mean([rate["high"] - rate["low"] for rate in rates]) == pytest.approx(
         3.92 * np.std([r["measured"] for r in rates]), rel=0.3

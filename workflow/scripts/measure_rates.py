@@ -6,7 +6,7 @@ from levycarma.base.records import load_record
 from levycarma.pipeline.job import run_job
 from levycarma.plots.style import save_both
 from levycarma.study.convergence.joint import cheapest, fit_surface
-from levycarma.study.convergence.rates import Curve, pooled
+from levycarma.study.convergence.rates import ErrorCurve, pooled
 from levycarma.study.convergence.small_jumps import in_distribution
 from levycarma.study.convergence.subjects import Subjects
 from levycarma.study.plots import convergence as plots
@@ -15,7 +15,7 @@ from levycarma.study.published import Published
 
 def main(job: Any) -> None:
     law = Subjects.of(Published(job.input.published)).law
-    batches = [curve for path in job.input.batches for curve in load_record(path, tuple[Curve, ...])]
+    batches = [curve for path in job.input.batches for curve in load_record(path, tuple[ErrorCurve, ...])]
     curves = pooled(in_distribution(law) + batches)
     surface = fit_surface(curves.pop("joint_surface"), law)
     write_records(job.output.rates, [curve.rate() for curve in curves.values()])

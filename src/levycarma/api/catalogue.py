@@ -21,6 +21,7 @@ from levycarma.base.options import pick
 from levycarma.base.workers import Death, available_cores, in_processes
 from levycarma.data.tables.objects_in import read_each
 from levycarma.data.tables.options import ReadOptions
+from levycarma.estimation.record.estimates import FORMAT_VERSION
 from levycarma.reports.catalogue import catalogue_table, require_a_fit, tally, write_catalogue
 from levycarma.stages.options import FIT_OPTIONS
 
@@ -61,7 +62,7 @@ def fit_objects(
     """
     cores = available_cores() if cores is None else whole(cores, "cores")
     options = {name: options.get(name, one.default) for name, one in FIT_OPTIONS.items()}
-    settings = json.dumps([__version__, code, plain(options)], default=str)
+    settings = json.dumps([__version__, FORMAT_VERSION, code, plain(options)], default=str)
     if out is not None:
         with atomic_folder(out):  # a folder that cannot be written is refused before the work
             pass

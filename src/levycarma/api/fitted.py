@@ -19,7 +19,7 @@ from levycarma.base.errors import InputError, LevycarmaWarning, plain_numerical_
 from levycarma.base.files import PathLike
 from levycarma.data.series import Series
 from levycarma.estimation.record.estimates import KNOWN_PARAMETERS, Estimates, Excerpt
-from levycarma.estimation.record.subjects import subject_model
+from levycarma.estimation.record.subjects import drawn_models, subject_model
 from levycarma.forecasting.leads import USUAL_LEADS, leads_for
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from levycarma.api.spectrum import Spectrum
-    from levycarma.forecasting.smoothing import Curve
+    from levycarma.forecasting.smoothing import Smoothed
 
 
 def _fields(model: Estimates) -> dict[str, Any]:
@@ -91,7 +91,6 @@ class FittedModel(Estimates):
 
         They come from a stored sample of up to 500 sets of dynamics, so a larger n repeats some.
         """
-        from levycarma.stages.uncertainty import drawn_models
 
         self._warn_of_few_draws()
         return [
@@ -136,10 +135,12 @@ class FittedModel(Estimates):
         pooled = self.complete if uncertainty else Estimates(**_fields(self))
         return {name: self._subject(pooled, name, series) for name in names}
 
-    def _warn_if_negative(self, values: Array, what: str) -> None:
+    def _warn_if_negative(self, ensembles: list[Array], what: str) -> None:
         from levycarma.stages.scales import NOTABLE_SHARE, negative_warning
 
-        shares = (values < 0).mean(axis=(0, 1))
+        if not self.positive:
+            return
+        shares = np.max([(values < 0).mean(axis=(0, 1)) for values in ensembles], axis=0)
         if names := [
             name for name, share in zip(self.variables, shares) if name in self.positive and share > NOTABLE_SHARE
         ]:
@@ -187,26 +188,24 @@ class FittedModel(Estimates):
     def simulated_values(self, n: int | None, paths: int, seed: Seed, regressors: Any = None) -> tuple[Array, Array]:
         """`simulate` as arrays: the times, and the values (paths, times, d)."""
         from levycarma.api.new_data import regressors_for
-        from levycarma.forecasting.simulation import at_times, on_the_grid
+        from levycarma.forecasting.simulation import at_times
         from levycarma.models.batches import generator
 
         times = self.times if n is None else self.start + self.step * np.arange(min(whole(n, "n"), 2**27))
         given = regressors_for(self, times, regressors, self.times, self.layout.regressors)
         rng = generator(seed)
-        values = (
-            on_the_grid(self, n or len(times), paths, rng) if n or self.regular else at_times(self, times, paths, rng)
-        )
+        values = at_times(self, times, paths, rng)
         if given is not None:
             values += given @ self.seasonality.coefficients[:, -given.shape[1] :].T
         if n is None and self.layout.errors is not None:
             values += np.nan_to_num(self.layout.errors) * rng.standard_normal(values.shape)
-        self._warn_if_negative(values, "simulated")
+        self._warn_if_negative([values], "simulated")
         return times, self.restored(values)
 
     @plain_numerical_errors("forecast")
     def forecast(
         self,
-        leads: int | ArrayLike = USUAL_LEADS,
+        leads: Any = USUAL_LEADS,
         members: int = 1000,
         seed: Seed = None,
         *,
@@ -216,39 +215,27 @@ class FittedModel(Estimates):
     ) -> Any:
         """An ensemble from the filtered state at the end of the fitted data, or of newer `data`.
 
-        A whole number asks for every step up to it. Otherwise `leads` are times ahead in the model's unit, which for
-        a model from the exact method may be any positive numbers. The default is 30 steps, or 30 leads over a few
+        A whole number asks for every step up to it. Otherwise `leads` are timedeltas, dates or times ahead in the
+        model's unit; the euler method has whole steps only. The default is 30 steps, or 30 leads over a few
         memory times for irregular data. The members include the error of the mean and of the dynamics, unless
         `uncertainty` is false. A model with `regressors` needs their values at the leads. Forecasts leave out
         error bars, but include fitted measurement noise. The result is a `Forecast`; with subjects, `Forecasts`.
         """
-        series = None if data is None else self._series(data, "a forecast")
-        if self.panel is None:
-            times = leads_for(self, leads, series.times[-1] if series else self.state.time)
-            return self._forecast(times, members, seed, series, uncertainty, regressors)
-        rng, parts = np.random.default_rng(seed), self.by_subject(series, uncertainty).items()
-        forecasts = {
-            name: one._forecast(
-                leads_for(self, leads, one.data.times[-1] if series and one.data else one.state.time),
-                members,
-                rng,
-                one.data if series else None,
-                uncertainty,
-                own_rows(self, name, regressors),
-            )
-            for name, one in parts
-        }
-        return Forecasts(self.panel.key, forecasts)
-
-    def _forecast(
-        self, times: Array, members: int, seed: Seed, series: Series | None, uncertainty: bool, regressors: Any
-    ) -> Forecast:
         from levycarma.api.new_data import regressors_for
-        from levycarma.stages.uncertainty import forecast_from
+        from levycarma.estimation.derived.states import advanced
+        from levycarma.forecasting.ensembles import forecast_each
 
+        series = None if data is None else self._series(data, "a forecast")
         model = self.complete if uncertainty else replace(Estimates(**_fields(self)), uncertainty=None)
-        origin = self.state.time if series is None else float(series.times[-1])
-        result = forecast_from(model, series, times, members, seed, regressors_for(self, origin + times, regressors))
+        model = model if series is None else advanced(model, series)
+        names = [one.name for one in model.panel.subjects] if model.panel else [""]
+        origins = [state.time for state in model.last_states]
+        times = [leads_for(self, leads, origin) for origin in origins]
+        given = [
+            regressors_for(self, t + own, own_rows(self, name, regressors))
+            for name, t, own in zip(names, origins, times)
+        ]
+        ensembles = forecast_each(model, times, members, seed, given)
         if uncertainty:
             self._warn_of_few_draws()
             if model.uncertainty is None and KNOWN_PARAMETERS not in self.notes:
@@ -258,9 +245,13 @@ class FittedModel(Estimates):
                     LevycarmaWarning,
                     stacklevel=3,
                 )
-        recent = self.excerpt if series is None else Excerpt.of(series, self.anomalies(series))
-        self._warn_if_negative(result[0], "forecast")
-        return Forecast(self, origin, times, *result, recent)
+        self._warn_if_negative([one.values for one in ensembles], "forecast")
+        parts, forecasts = self.by_subject(series) if self.panel else {"": self}, {}
+        for i, name in enumerate(names):
+            one, own = parts[name], series and series.group(i)
+            recent = one.excerpt if own is None else Excerpt.of(own, one.anomalies(own))
+            forecasts[name] = Forecast(one, origins[i], times[i], *ensembles[i], recent)
+        return Forecasts(self.panel.key, forecasts) if self.panel else forecasts[""]
 
     def smooth(
         self, times: Any = None, data: Any = None, *, paths: int = 0, seed: Seed = None, regressors: Any = None
@@ -282,7 +273,7 @@ class FittedModel(Estimates):
         return stacked(self.panel.key, curves)
 
     @plain_numerical_errors("smoothing")
-    def curve(self, times: Any, data: Any, paths: int, seed: Seed, regressors: Any) -> "Curve":
+    def curve(self, times: Any, data: Any, paths: int, seed: Seed, regressors: Any) -> "Smoothed":
         """`smooth` of one series as arrays, on the fitted scale."""
         from levycarma.api.new_data import model_times, regressors_for
         from levycarma.forecasting.smoothing import smooth

@@ -62,7 +62,7 @@ def fit_series(
             model = in_data_units(euler.fit_euler(series, p, seasons, ks_replicates=ks_replicates))
         else:
             model = fit_exact(series, p, q, seasons, options, ks_replicates, announce)
-        model = extended(model, series, seasons, extensions)
+        model = extended(model, series, seasons, extensions, ks_replicates)
         model = on_the_datas_scale(model, scale, given) if scale else with_signs_checked(model, series)
     return FittedModel.of(model, series)
 

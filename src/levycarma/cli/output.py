@@ -15,7 +15,7 @@ from levycarma.base.errors import InputError
 from levycarma.base.files import atomic, write_csv
 from levycarma.data.series import distinct_name, netcdf_names
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.forecasting.smoothing import Curve
+from levycarma.forecasting.smoothing import Smoothed
 
 Keys = dict[str, list[str]]  # the column that names each row's subject, if there are subjects
 
@@ -146,7 +146,7 @@ def write_totals(out: Path, model: Estimates, totals: dict[str, list[Any]], leve
     ]
 
 
-def _curve_columns(model: Estimates, curve: Curve) -> dict[str, Any]:
+def _curve_columns(model: Estimates, curve: Smoothed) -> dict[str, Any]:
     columns: dict[str, Any] = {distinct_name("time", model.variables): model.clock.labels(curve.times)}
     for k, name in enumerate(model.variables):
         own = {name: curve.mean[:, k], distinct_name(f"{name}_sd", model.variables): curve.sd[:, k]}
@@ -156,7 +156,7 @@ def _curve_columns(model: Estimates, curve: Curve) -> dict[str, Any]:
     return columns
 
 
-def write_curves(out: str, model: Estimates, curves: dict[str, Curve]) -> None:
+def write_curves(out: str, model: Estimates, curves: dict[str, Smoothed]) -> None:
     """A row for each subject and time, with each variable's curve, its s.d. and any paths."""
     if out.lower().endswith(".nc"):
         datasets = {name: curve_dataset(model, **vars(curve)) for name, curve in curves.items()}

@@ -1,6 +1,5 @@
 """Data that are given to a fitted model, read by its `Schema`."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.base.errors import InputError, LevycarmaWarning
+from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, Clock
 from levycarma.data.overlap import agreement
 from levycarma.data.placing import WITH_TIMES, on_the_clock, placed_by_values
@@ -179,20 +178,9 @@ def _from_series(schema: Schema, series: Series) -> Series:
 
 
 def _in_the_fitted_period(schema: Schema, series: Series) -> Series:
-    """Rows before the fit's `start` stay out. Its `end` holds for the fitted table alone: newer rows are the point."""
-    start, end, count = (schema.found.get(key) for key in ("start", "end", "values"))
-    if start is not None and not (series.within(start, None) & series.observed).any():
-        start = None
-    if end is None or np.isfinite(series.values).sum() != count or not series.within(start, end).any():
-        return series.trimmed(start)
-    if (series.observed & ~series.within(None, end)).any():
-        warnings.warn(
-            f"These are the data that were fitted up to {end}, so their later rows are left out again. To use those,"
-            " give only the more recent part of the table.",
-            LevycarmaWarning,
-            stacklevel=2,
-        )
-    return series.trimmed(start, end)
+    """Rows before the fit's `start` stay out. Its `end` does not hold, as newer rows are the point."""
+    start = schema.found.get("start")
+    return series.trimmed(start if start is not None and (series.within(start, None) & series.observed).any() else None)
 
 
 def _as_fitted(schema: Schema, series: Series, what: str) -> Array:

@@ -1,79 +1,26 @@
-"""Ensemble forecasts of a fitted model from one state, with its parameters taken as known."""
+"""Ensemble forecasts of a fitted model, for all its series at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError
-from levycarma.estimation.derived.residuals import filter_anomalies
-from levycarma.estimation.derived.sampling import require_stable
-from levycarma.estimation.discrete.euler import last_state
-from levycarma.estimation.record.estimates import Estimates, State
-from levycarma.forecasting.continuous import Propagator
-from levycarma.forecasting.discrete import Stepper, autoregression_of
-from levycarma.forecasting.leads import MOST_STEPS
-from levycarma.forecasting.leads import checked_leads as checked_leads
-from levycarma.models.arma import VARMA
-from levycarma.models.batches import empty_paths, for_blocks
-from levycarma.models.discretise import covariance_factor
-
-_LONGEST_SPIN_UP = 20_000
+from levycarma.data.series import Series
+from levycarma.estimation.derived.states import advanced
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.models.batches import generator, refuse_many
+from levycarma.models.core.filtering import state_errors
+from levycarma.models.core.propagation import Start, propagate, propagate_means
+from levycarma.models.core.routes import Route
 
 
-def draw_states(rng: np.random.Generator, mean: Array, covariance: Array, count: int) -> Array:
-    spread = covariance_factor(covariance)
-    return mean + rng.standard_normal((count, spread.shape[1])) @ spread.T
+class Ensemble(NamedTuple):
+    """`values` are (members, leads, d), and `expected` (leads, d) is their mean as the model gives it."""
 
-
-def state_after(
-    model: Estimates, times: Array, values: Array, regressors: Array | None = None, errors: Array | None = None
-) -> State:
-    """The filtered state at the last of these observations."""
-    if model.var is None:
-        run = filter_anomalies(model, times, values - model.seasonality(times, regressors), errors)
-        return State(float(times[-1]), *run.state_at_step(run.schedule.rows[-1]))
-    anomalies = values - model.seasonality(times)
-    state = last_state(model.mcarma, model.step, times, anomalies, model.volatility(times))
-    return State(state.time, state.mean, state.covariance, autoregression_of(model).factors(times, anomalies)[-1])
-
-
-def whole_steps(model: Estimates, state: State, leads: Array) -> tuple[Array, Stepper]:
-    steps = np.rint(leads / model.step).astype(int)
-    if not np.allclose(steps, leads / model.step, rtol=0, atol=1e-7):
-        raise InputError(
-            "A model from the euler method forecasts whole steps only. For other leads, fit with the exact method."
-        )
-    require_stable(model)
-    return steps, Stepper(autoregression_of(model), state.time + model.step * np.arange(1, steps[-1] + 1))
-
-
-def _discrete(model: Estimates, state: State, leads: Array, out: Array, seed: Seed) -> Array:
-    steps, stepper = whole_steps(model, state, leads)
-    factors = np.ones(stepper.d) if state.factors is None else state.factors
-
-    def work(rng: np.random.Generator, block: slice) -> None:
-        members = np.arange(block.stop - block.start)
-        windows, shocks = (
-            draw_states(rng, state.mean, state.covariance, len(members)),
-            stepper.shocks(rng, len(members) * steps[-1]),
-        )
-        out[block] = stepper.paths(
-            0 * members, windows, np.tile(factors, (len(members), 1)), shocks, members * steps[-1], steps[-1]
-        )[:, steps - 1]
-
-    for_blocks(work, len(out), steps[-1] * stepper.d, seed, None)
-    return stepper.means(np.zeros(1, int), state.mean[None], steps[-1])[0, steps - 1]
-
-
-def _continuous(model: Estimates, state: State, leads: Array, out: Array, seed: Seed) -> Array:
-    propagator = Propagator(model, leads)
-
-    def work(rng: np.random.Generator, block: slice) -> None:
-        out[block] = propagator.paths(
-            rng, state.time, draw_states(rng, state.mean, state.covariance, block.stop - block.start)
-        )
-
-    for_blocks(work, len(out), int(min(leads[-1] / model.step, MOST_STEPS) + len(leads)) * out.shape[2], seed, None)
-    return propagator.means(state.mean[None])[0]
+    values: Array
+    expected: Array
 
 
 def require_finite(members: Array) -> Array:
@@ -84,29 +31,72 @@ def require_finite(members: Array) -> Array:
     return members
 
 
-def ensemble(
-    model: Estimates, state: State, leads: Array, members: int, seed: Seed, regressors: Array | None = None
-) -> tuple[Array, Array]:
-    """Members (members, leads, d) and the exact mean (leads, d), seasonal mean included."""
-    out = empty_paths(whole(members, "members"), len(leads), model.mcarma.d)
-    mean = (_continuous if model.var is None else _discrete)(model, state, leads, out, seed)
-    season = model.seasonality(state.time + leads, regressors)
-    out += season
-    return require_finite(out), mean + season
+class _Members:
+    """Each member has one draw of the parameters for all series. Two members share it, with opposite shifts."""
+
+    def __init__(self, model: Estimates, count: int, rng: np.random.Generator) -> None:
+        self.model, self.rng, self.draws = model, rng, model.posterior
+        pairs = np.sort(np.resize(rng.permutation(len(self.draws)), (count + 1) // 2))
+        self.sets, self.signs = np.repeat(pairs, 2)[:count], np.resize([1.0, -1.0], count)[:, None, None]
+        self.order, self.last_states = rng.permutation(count), model.last_states
+        self.process = model.process.with_parameters(
+            model.known_parameters.repeated(len(self.draws)) if self.draws.borrowed else self.draws
+        )
+
+    def _of_each(self, centre: Array, shift: Array) -> Array:
+        return centre[self.sets] + self.signs * shift[self.sets]
+
+    def ensembles(self, picks: list[int], leads: Array, regressors: Sequence[Array | None]) -> list[Ensemble]:
+        """Forecast some of the series at the same leads, on the fitted scale."""
+        model, draws, states = self.model, self.draws.of_series(picks), [self.last_states[i] for i in picks]
+        origins, route = np.array([state.time for state in states]), Route.of(self.process, leads, model.window)
+        _, covariances, excesses = map(np.array, zip(*(state.held_by(model.process) for state in states)))
+        starts = self._of_each(draws.state, draws.state_shift).swapaxes(0, 1)
+        if model.uncertainty is None:  # a draw's shift has the state's own error in it
+            starts = starts + state_errors(model.process, covariances, len(self.sets), self.rng)
+        paths = propagate(self.process, route, Start(origins, starts, excesses[:, None], self.sets), self.rng)
+        centres = Start(origins, draws.state.swapaxes(0, 1), sets=np.arange(len(draws)))
+        means = propagate_means(self.process, route, centres).mean(axis=1)
+        coefficients, levels = (
+            self._of_each(draws.mean, draws.mean_shift),
+            self._of_each(draws.levels, draws.level_shift),
+        )
+        found, by_term = [], coefficients.reshape(-1, coefficients.shape[2]).T
+        for j, (i, values) in enumerate(zip(picks, paths)):
+            design = model.seasonality.terms.design(origins[j] + leads, regressors[i])
+            values += (design @ by_term).reshape(len(leads), len(values), -1).swapaxes(0, 1) + levels[:, j, None]
+            if draws.noise.any():
+                values += draws.noise[self.sets, None] * self.rng.standard_normal(values.shape)
+            values[:] = values[self.order]
+            expected = means[j] + design @ draws.mean.mean(axis=0).T + draws.levels[:, j].mean(axis=0)
+            found.append(Ensemble(require_finite(values), expected))
+        return found
 
 
-def free_run(model: Estimates, n: int, paths: int, seed: Seed) -> Array:
-    """Paths of a model from the paper's method from its first date, by its own recursion.
+def _on_the_datas_scale(model: Estimates, ensemble: Ensemble) -> Ensemble:
+    if model.transform is None:
+        return ensemble
+    # The mean has no closed form here. Centring the members on the exact one takes most of the noise out of theirs.
+    values, mean = ensemble
+    return Ensemble(model.restored(values), model.restored(values - values.mean(axis=0) + mean).mean(axis=0))
 
-    A normal start has the right covariance, and a spin-up then brings in the jumps and the season.
-    """
-    require_stable(model)
-    period = max((cycle.period for cycle in autoregression_of(model).cycles), default=0.0)
-    spin_up = min(int((10 * model.memory + period) / model.step) + 200, _LONGEST_SPIN_UP)
-    time = model.start - spin_up * model.step
-    before = model.volatility.variance(time + model.step * np.arange(min(spin_up, 1000))).mean(axis=0)
-    recursion = model.mcarma.to_varma(model.step)
-    start = VARMA(recursion.ar, np.sqrt(model.step * before)[:, None] * recursion.ma).state_covariance
-    return ensemble(
-        model, State(time, 0 * model.state.mean, start), model.step * (spin_up + np.arange(n)), paths, seed
-    )[0]
+
+def forecast_each(
+    model: Estimates, leads: Sequence[Array], members: int, seed: Seed, regressors: Sequence[Array | None]
+) -> list[Ensemble]:
+    """Forecast each of the model's series from its last state, at its own leads and regressors, on the data's scale."""
+    model.require_stable()
+    refuse_many(whole(members, "members"), sum(map(len, leads)), model.mcarma.d)
+    ensemble, alike, found = _Members(model, members, generator(seed)), dict[bytes, list[int]](), {}
+    for i, own in enumerate(leads):
+        alike.setdefault(own.tobytes(), []).append(i)
+    for picks in alike.values():
+        found.update(zip(picks, ensemble.ensembles(picks, leads[picks[0]], regressors)))
+    return [_on_the_datas_scale(model, found[i]) for i in range(len(leads))]
+
+
+def forecast_from(
+    model: Estimates, series: Series | None, leads: Array, members: int, seed: Seed, regressors: Array | None = None
+) -> Ensemble:
+    """Forecast a model of one series, from the end of `series` or of the fitted data."""
+    return forecast_each(model if series is None else advanced(model, series), [leads], members, seed, [regressors])[0]

@@ -1,28 +1,27 @@
 """Forecasts from every step of a test period, by models that have seen only what came before it."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.derived.residuals import filter_series, filter_varying
+from levycarma.data.series import Series
 from levycarma.estimation.discrete.autoregression import Autoregression, marginal_log_scores
 from levycarma.estimation.discrete.var import complete_windows
 from levycarma.estimation.exact.parameters import parameter_count
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting import scores
-from levycarma.forecasting.continuous import Propagator
-from levycarma.forecasting.discrete import Stepper
-from levycarma.forecasting.ensembles import draw_states
-from levycarma.forecasting.varying import VaryingPropagator
 from levycarma.levy.nig import NIG
+from levycarma.models.core.filtering import filter_process, state_errors
+from levycarma.models.core.observation import Observation
+from levycarma.models.core.process import Process
+from levycarma.models.core.propagation import Start, noise_pool, propagate, propagate_means
+from levycarma.models.core.routes import Route
 
 _ORIGINS_AT_ONCE = 100
-_SHOCK_POOL = 400_000
-_SHARED_BY = 10
+_NOISE_POOL = 200_000
 _WINDOW = 4
 
 
@@ -95,91 +94,68 @@ def score_members(trial: Trial, members: Callable[[slice], Array]) -> tuple[Arra
     return crps, pit, probability
 
 
-def _verify(
-    trial: Trial, mean: Array, members: Callable[[slice], Array], log_scores: Array, parameters: int
-) -> Hindcast:
-    crps, pit, probability = score_members(trial, members)
-    fitted = log_scores[: trial.training][
-        complete_windows(trial.anomalies, max(trial.order, _WINDOW))[: trial.training]
-    ]
-    training_score = (fitted.sum() - parameters * np.log(len(fitted)) / 2) / len(fitted)
-    return Hindcast(mean, crps, pit, log_scores[trial.origins + 1], probability, float(training_score))
+class Rolling:
+    """Forecasts of a process for `leads` steps from any rows of one regular series, with its parameters as known."""
+
+    def __init__(self, process: Process, seen: Observation, leads: int, rng: np.random.Generator) -> None:
+        self.process, self.run = process, filter_process(process, seen)
+        self._route = Route.of(process, process.step * np.arange(1, leads + 1), seen.window)
+        self._pool = noise_pool(process, self._route, rng, _NOISE_POOL)
+
+    def means(self, rows: Array) -> Array:
+        """Return the anomalies' expectation, (rows, leads, d)."""
+        start = Start(self.run.seen.times[rows], self.run.states(rows)[0][:, None])
+        return propagate_means(self.process, self._route, start)[:, 0]
+
+    def members(self, rows: Array, count: int, rng: np.random.Generator) -> Array:
+        """Return the anomalies' ensembles, (rows, count, leads, d)."""
+        (means, covariances), seen = self.run.states(rows), self.run.seen
+        states = means[:, None] + state_errors(self.process, covariances, count, rng)
+        start = Start(seen.times[rows], states, self.run.excesses[rows, None])
+        values = propagate(self.process, self._route, start, rng, self._pool)
+        return values + seen.noise * rng.standard_normal(values.shape) if np.any(seen.noise) else values
 
 
-def hindcast_discrete(trial: Trial, recursion: Autoregression) -> Hindcast:
-    origins, count = trial.origins, trial.members
-    stepper = Stepper(recursion, trial.times[0] + trial.step * np.arange(len(trial.times) + trial.leads))
-    windows = trial.anomalies[origins[:, None] + np.arange(1 - recursion.p, 1)].reshape(len(origins), -1)
-    factors = recursion.factors(trial.times, trial.anomalies)[origins + 1]
-    # Members take random stretches of one long draw, which is far quicker than fresh shocks for each.
-    pool = stepper.shocks(np.random.default_rng(trial.seed), _SHOCK_POOL + trial.leads)
-
-    def members(part: slice) -> Array:
-        rows, starts, scales = (np.repeat(array[part], count, axis=0) for array in (origins + 1, windows, factors))
-        firsts = np.random.default_rng([trial.seed, 2, part.start]).integers(_SHOCK_POOL, size=len(rows))
-        return stepper.paths(rows, starts, scales, pool, firsts, trial.leads).reshape(-1, count, trial.leads, stepper.d)
-
-    mean = stepper.means(origins + 1, windows, trial.leads)
-    return _verify(trial, mean, members, recursion.log_scores(trial.times, trial.anomalies), recursion.parameters)
-
-
-def hindcast_continuous(trial: Trial, model: Estimates) -> Hindcast:
-    assert model.exact is not None
-    origins, run = trial.origins, filter_series(model, trial.times, trial.anomalies + trial.season)
-    steps = run.schedule.rows[origins]
-    states, covariances = run.state_at_step(steps)
-    propagator = Propagator(model, trial.step * np.arange(1, trial.leads + 1))
-    mean, spreads, uses = propagator.means(states), {}, Counter[int]()
-
-    def spread(part: slice) -> Iterator[Array]:
-        """The model is linear, so origins in the same covariance slot, a whole number of seasons apart, share one."""
-        for i in range(len(origins))[part]:
-            slot = run.slots[steps[i]]
-            uses[slot] += 1
-            if uses[slot] % _SHARED_BY == 1:
-                rng = np.random.default_rng([trial.seed, 2, i])
-                spreads[slot] = propagator.paths(
-                    rng, trial.times[origins[i]], draw_states(rng, 0 * states[i], covariances[i], trial.members)
-                )
-            yield spreads[slot]
-
-    errors, variances = run.marginal_errors()
-    scale = np.sqrt(variances)
-    margins = [NIG.fit(z) for z in (errors / scale)[: trial.training].T]
-    count = model.exact.chosen.parameters + np.size(model.volatility.coefficients)
-    return _verify(
-        trial,
-        mean,
-        lambda part: mean[part, None] + list(spread(part)),
-        marginal_log_scores(margins, errors, scale),
-        count,
-    )
-
-
-def hindcast_varying(trial: Trial, model: Estimates) -> Hindcast:
-    """The model has a mean of its own, which may differ from the trial's."""
-    assert model.exact is not None and model.varying is not None
-    origins, offset = trial.origins, model.seasonality(trial.times) - trial.season
-    run = filter_varying(model, trial.times, trial.anomalies - offset)
-    states, covariances = run.filter.state_at_step(run.filter.schedule.rows[origins])
-    propagator, starts = VaryingPropagator(model, trial.step * np.arange(1, trial.leads + 1)), trial.times[origins]
-    ahead = np.nan_to_num(trial.ahead(offset, origins))
+def _verify(trial: Trial, rolling: Rolling, offset: Array, log_scores: Array, parameters: int) -> Hindcast:
+    """`offset` is the model's mean less the trial's."""
+    origins, ahead = trial.origins, np.nan_to_num(trial.ahead(offset, trial.origins))
 
     def members(part: slice) -> Array:
         rng = np.random.default_rng([trial.seed, 2, part.start])
-        drawn = np.array([draw_states(rng, *one, trial.members) for one in zip(states[part], covariances[part])])
-        return ahead[part, None] + propagator.run(starts[part], drawn, run.excesses[origins[part]], rng)
+        return ahead[part, None] + rolling.members(origins[part], trial.members, rng)
 
-    mean = ahead + propagator.run(starts, states[:, None], run.excesses[origins], None)[:, 0]
-    errors, variances = run.filter.marginal_errors()
+    crps, pit, probability = score_members(trial, members)
+    used = complete_windows(trial.anomalies, max(trial.order, _WINDOW))[: trial.training]
+    training_score = (log_scores[: trial.training][used].sum() - parameters * np.log(used.sum()) / 2) / used.sum()
+    return Hindcast(
+        ahead + rolling.means(origins), crps, pit, log_scores[origins + 1], probability, float(training_score)
+    )
+
+
+def hindcast_discrete(trial: Trial, recursion: Autoregression) -> Hindcast:
+    seen = Observation(trial.times, trial.anomalies, trial.step)
+    rolling = Rolling(recursion.process(trial.step), seen, trial.leads, np.random.default_rng(trial.seed))
+    log_scores = recursion.log_scores(trial.times, trial.anomalies)
+    return _verify(trial, rolling, np.zeros_like(trial.season), log_scores, recursion.parameters)
+
+
+def _charged_parameters(model: Estimates) -> int:
+    """The trial's own mean is not charged to any model, so one pays only for the terms that it adds."""
+    d, varying = model.mcarma.d, model.varying
+    dynamics = (
+        parameter_count(d, model.mcarma.p, model.mcarma.q)
+        + len(model.noise_sd)
+        + (varying.parameters if varying else 0)
+    )
+    further = sum(len(one.names) for one in model.seasonality.modulations)
+    return dynamics + int(np.count_nonzero((varying or model).volatility.coefficients)) + d * further
+
+
+def hindcast_continuous(trial: Trial, model: Estimates) -> Hindcast:
+    """The model may have a mean of its own, which differs from the trial's."""
+    seen = model.observation(Series(trial.times, trial.anomalies + trial.season, model.variables, model.units))
+    rolling = Rolling(model.process, seen, trial.leads, np.random.default_rng(trial.seed))
+    run, offset = rolling.run, model.seasonality(trial.times) - trial.season
     margins = [NIG.fit(z) for z in run.standardised[: trial.training].T]
-    # The trial's own mean is not charged to any model, so this one pays only for the terms that it adds.
-    count = (
-        len(model.exact.estimate.noise)
-        + parameter_count(model.mcarma.d, model.mcarma.p, model.mcarma.q)
-        + model.varying.parameters
-    )
-    count += int(np.count_nonzero(model.varying.volatility.coefficients)) + model.mcarma.d * sum(
-        len(one.names) for one in model.seasonality.modulations
-    )
-    return _verify(trial, mean, members, marginal_log_scores(margins, errors, np.sqrt(variances)), count)
+    log_scores = marginal_log_scores(margins, run.errors, np.sqrt(run.variances))
+    return _verify(trial, rolling, offset, log_scores, _charged_parameters(model))

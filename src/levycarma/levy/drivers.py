@@ -12,6 +12,7 @@ from levycarma.levy.measure import NIGMeasure
 from levycarma.levy.nig import NIG
 
 _JUMPS_AT_ONCE = 2**18
+_NORMAL_KURTOSIS = 0.011
 
 
 class Driver(ABC):
@@ -134,3 +135,14 @@ def draw_increments(drivers: Sequence[Driver], rng: np.random.Generator, h: floa
     if all(driver is drivers[0] for driver in drivers):
         return drivers[0].increments(rng, h, count * len(drivers)).reshape(*shape, len(drivers))
     return np.column_stack([driver.increments(rng, h, count) for driver in drivers]).reshape(*shape, len(drivers))
+
+
+def unit_drivers(laws: Sequence[NIG], step: float) -> list[Driver]:
+    """Return drivers of mean 0 and variance 1 whose increments over a step have the shapes of these laws.
+
+    If all are as good as Brownian they are that, which is far quicker to draw.
+    """
+    if all(law.excess_kurtosis < _NORMAL_KURTOSIS for law in laws):
+        return as_drivers(None, len(laws))
+    root, laws = float(np.sqrt(step)), [law.standardised() for law in laws]
+    return [NIGDriver(NIG(law.alpha / root, law.beta / root, law.delta / root, law.mu / root)) for law in laws]

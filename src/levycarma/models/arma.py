@@ -11,6 +11,7 @@ from levycarma.base.arrays import Array, Seed, frozen, positive, whole
 from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.models import transform
 from levycarma.models.curves import Curve
+from levycarma.models.observer import observer_form, to_paper_states
 from levycarma.models.state_space import Polynomials, StateSpace
 
 # Methods import the compiled modules when they need them: numba takes long to load.
@@ -45,34 +46,43 @@ class MCARMA(StateSpace):
         return model
 
     @cached_property
-    def state_covariance(self) -> Array:
-        """The stationary covariance of X, (pd, pd)."""
+    def _observer(self) -> tuple[Array, Array]:
+        return observer_form(self.ar, self.ma)
+
+    @cached_property
+    def _observer_covariance(self) -> Array:
         from levycarma.models.discretise import forgetting_time, transition
 
         self.require_stationary("have a stationary covariance")
-        return transition(self.drift, self.beta @ self.beta.T, forgetting_time(self.decay_rate))[1]
+        drift, loading = self._observer
+        return transition(drift, loading @ loading.T, forgetting_time(self.decay_rate))[1]
+
+    @cached_property
+    def state_covariance(self) -> Array:
+        """The stationary covariance of X, (pd, pd)."""
+        return to_paper_states(self.ar, to_paper_states(self.ar, self._observer_covariance).T)
 
     @property
     def stationary_covariance(self) -> Array:
         """Of Y, (d, d)."""
-        return self.state_covariance[: self.d, : self.d].copy()
+        return self._observer_covariance[: self.d, : self.d].copy()
 
     def _first_rows(self, times: Array) -> Array:
-        """The first d rows of e^(A|t|) for each time."""
+        """The first d rows of the observer's transition over |t|, for each time."""
         from levycarma.models.discretise import taylor_terms, transitions
 
-        taylor = taylor_terms(self.drift, np.empty((0, *self.drift.shape)))
+        taylor = taylor_terms(self._observer[0], np.empty((0, *self.drift.shape)))
         return transitions(taylor, np.abs(times).ravel())[0][:, : self.d].reshape(*times.shape, self.d, -1)
 
     def autocovariance(self, lags: ArrayLike) -> Array:
         """Cov(Y(t + lag), Y(t)) at any real lags, (..., d, d)."""
         lags = frozen(lags, "lags")
-        return _transposed_where(lags < 0, self._first_rows(lags) @ self.state_covariance[:, : self.d])
+        return _transposed_where(lags < 0, self._first_rows(lags) @ self._observer_covariance[:, : self.d])
 
     def impulse_response(self, times: ArrayLike) -> Array:
         """Y at each time after a unit jump of each driver, (..., d, m); zero before it."""
         times = frozen(times, "times")
-        return self._first_rows(np.maximum(times, 0)) @ self.beta * (times >= 0)[..., None, None]
+        return self._first_rows(np.maximum(times, 0)) @ self._observer[1] * (times >= 0)[..., None, None]
 
     def spectral_density(self, frequencies: ArrayLike) -> Array:
         """f(ω) at angular frequencies, (..., d, d), with autocovariance(τ) = ∫ e^(iωτ) f(ω) dω."""

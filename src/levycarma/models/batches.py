@@ -12,11 +12,15 @@ _NUMBERS_AT_ONCE = 2**16
 _MOST_VALUES = 2**31
 
 
-def empty_paths(paths: int, n: int, d: int) -> Array:
+def refuse_many(paths: int, n: int, d: int) -> None:
     if whole(paths, "paths") * whole(n, "n") * d > _MOST_VALUES:
         raise InputError(
             f"{paths:,} paths of {n:,} steps need {paths * n * d / 2**27:,.0f} GB. Ask for fewer at a time."
         )
+
+
+def empty_paths(paths: int, n: int, d: int) -> Array:
+    refuse_many(paths, n, d)
     return np.empty((paths, n, d))
 
 

@@ -1,74 +1,86 @@
-"""Paths of an MCARMA model from a stationary start."""
+"""Paths of an MCARMA model: by its exact transition, or by the paper's Euler scheme."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import Array, Seed, frozen, positive, whole
 from levycarma.base.errors import InputError
-from levycarma.levy.drivers import Brownian, DriverLike, as_drivers
-from levycarma.models.batches import chunks, empty_paths, for_blocks
+from levycarma.levy.drivers import DriverLike, as_drivers, draw_increments
+from levycarma.models.batches import chunks, empty_paths, for_blocks, generator, refuse_many
+from levycarma.models.core.continuous import Continuous
+from levycarma.models.core.propagation import BURN_IN, BURN_IN_STEPS, free_paths, stationary_start
 from levycarma.models.curves import Curve, curve_values
-from levycarma.models.discretise import covariance_factor, discrete_covariance, forgetting_time, transition
-from levycarma.models.schemes import EulerScheme, ExactScheme, Scheme, System
+from levycarma.models.discretise import covariance_factor, discrete_covariance
+from levycarma.models.observer import observer_basis, to_paper_states
+from levycarma.models.schemes import euler_steps
 from levycarma.models.state_space import StateSpace
 
-_BURN_IN = 7.0  # e-folding times
-_BURN_IN_STEPS = 1000
+
+def _euler_steps(model: StateSpace, loading: Array, h: float, shocks: Array, states: Array, width: int) -> Array:
+    """Advance `states`, and return the first `width` of their entries after each step."""
+    out, last_rows = np.empty((*shocks.shape[:2], width)), loading[np.argmax(loading.any(axis=1)) :]
+    euler_steps(model.drift[-model.d :], h, np.array(last_rows, order="C"), np.ascontiguousarray(shocks), states, out)
+    return out
 
 
-def make_system(model: StateSpace, driver: DriverLike, scaled: bool) -> System:
-    loading, mixing = model.scalable_noise if scaled else (model.beta, None)
-    return System(model.drift, loading, mixing, as_drivers(driver, model.m), model.d)
+def _euler_start(
+    model: StateSpace, process: Continuous, start: float, paths: int, rng: np.random.Generator, threads: int | None
+) -> tuple[Array, int]:
+    """Draw states with the scheme's stationary covariance, and say how many steps before the start they hold."""
+    h = process.step
+    steps = int(np.ceil(BURN_IN / (model.decay_rate * h))) * (process.varies or process.has_jumps)
+    if steps > BURN_IN_STEPS:  # the step is then so short that the exact transition can do the earlier part
+        states = stationary_start(replace(process, parts=1), start - h * BURN_IN_STEPS, paths, rng, threads).states[0]
+        return to_paper_states(model.ar, states.T).T, BURN_IN_STEPS
+    loading, mixing = model.scalable_noise if process.scaled else (model.beta, np.eye(model.m))
+    beta = loading * process.sigma(np.array(start - h * steps)) @ mixing
+    source = beta * [driver.variance for driver in process.drivers] @ beta.T
+    root = covariance_factor(discrete_covariance(h * model.drift, h * source, np.abs(1 + h * model.eigenvalues).max()))
+    centre = np.linalg.solve(-model.drift, beta @ [driver.mean for driver in process.drivers])
+    return centre + rng.standard_normal((paths, root.shape[1])) @ root.T, steps
 
 
-def make_scheme(model: StateSpace, system: System, h: float, method: str, substeps: int | None = None) -> Scheme:
-    if method == "euler":
-        if model.is_stationary and h >= model.max_euler_step:
-            raise InputError(
-                f"The Euler scheme is unstable at h = {h:g}: this model needs h < {model.max_euler_step:.4g}. "
-                "Use a smaller step, or method='exact'."
-            )
-        return EulerScheme(system, h)
-    if method != "exact":
-        raise InputError(f"method must be 'exact' or 'euler', not {method!r}.")
-    if substeps is None:
-        substeps = int(np.clip(np.ceil(8 * h * np.abs(model.eigenvalues).max()), 4, 64))
-    return ExactScheme(system, h, whole(substeps, "substeps"))
+def _euler_paths(
+    model: StateSpace, process: Continuous, start: float, n: int, states: Array, burn_in: int, seed: Seed,
+    threads: int | None,
+) -> Array:  # fmt: skip
+    out, h, d = empty_paths(len(states), n, model.d), process.step, model.d
+    loading, mixing = model.scalable_noise if process.scaled else (model.beta, None)
+    sigma = process.sigma(start + h * np.arange(1 - burn_in, n)) if process.scaled else np.empty(0)
+
+    def work(rng: np.random.Generator, block: slice) -> None:
+        own = np.array(states[block], order="C")
+
+        def follow(steps: slice, width: int) -> Array:
+            shocks = draw_increments(process.drivers, rng, h, len(own), steps.stop - steps.start)
+            shocks = shocks if mixing is None else np.einsum("...m,dm->...d", shocks, mixing) * sigma[steps]
+            return _euler_steps(model, loading, h, shocks, own, width)
+
+        for part in chunks(burn_in, len(own) * model.m):
+            follow(part, 0)
+        out[block, 0] = own[:, :d]
+        for part in chunks(n - 1, len(own) * model.m):
+            out[block, 1:][:, part] = follow(slice(part.start + burn_in, part.stop + burn_in), d)
+
+    for_blocks(work, len(states), (n + burn_in) * model.m, seed, threads)
+    return out
 
 
-def run(
-    scheme: Scheme, rng: np.random.Generator, states: Array, steps: int, sigma: Array | None, out: Array | None = None
-) -> None:
-    """Advance `states`, keeping the path only if there is an `out`."""
-    for part in chunks(steps, len(states) * scheme.width):
-        block = np.empty((len(states), part.stop - part.start, 0 if out is None else out.shape[2]))
-        scheme.advance(rng, states, None if sigma is None else sigma[part], block)
-        if out is not None:
-            out[:, part] = block
+def _process(model: StateSpace, driver: DriverLike, volatility: Curve, start: float, n: int, h: float) -> Continuous:
+    process = Continuous.of(model.ar, model.ma, as_drivers(driver, model.m), step=h)
+    if volatility is None:
+        return process
+    sigma, _ = curve_values(volatility, start + h * np.arange(n), model.d, "volatility"), model.scalable_polynomial
 
+    def at(times: Array) -> Array:
+        """An array of volatilities keeps its first value before the start."""
+        if callable(volatility):
+            return np.asarray(curve_values(volatility, times, model.d, "volatility"))
+        return np.asarray(sigma)[np.clip(np.rint((times - start) / h), 0, n - 1).astype(int)]
 
-def _normal_start(model: StateSpace, system: System, scheme: Scheme, sigma: Array | None) -> tuple[Array, Array]:
-    """The mean, and a factor of the covariance, that the scheme keeps for a constant volatility."""
-    beta, h = system.beta(sigma), scheme.h
-    source = beta * [driver.variance for driver in system.drivers] @ beta.T
-    if isinstance(scheme, EulerScheme):
-        covariance = discrete_covariance(h * model.drift, h * source, np.abs(1 + h * model.eigenvalues).max())
-    else:
-        covariance = transition(model.drift, source, forgetting_time(model.decay_rate))[1]
-    return np.linalg.solve(-model.drift, beta @ [driver.mean for driver in system.drivers]), covariance_factor(
-        covariance
-    )
-
-
-def _burn_in(model: StateSpace, system: System, scheme: Scheme, start: float) -> list[tuple[Scheme, Array]]:
-    """Stretches before the start, with their times, that give the state its jumps and its season."""
-    span = _BURN_IN / model.decay_rate
-    steps = min(int(np.ceil(span / scheme.h)), _BURN_IN_STEPS)
-    stretches = [(scheme, start + scheme.h * np.arange(1 - steps, 1))]
-    if (rest := span - steps * scheme.h) > 0:
-        coarse = ExactScheme(system, rest / _BURN_IN_STEPS, 1)
-        stretches.insert(0, (coarse, start - steps * scheme.h + coarse.h * np.arange(1 - _BURN_IN_STEPS, 1)))
-    return stretches
+    return replace(process, volatility=at)
 
 
 def simulate(
@@ -77,44 +89,34 @@ def simulate(
     threads: int | None,
 ) -> Array:  # fmt: skip
     """See `MCARMA.simulate`."""
-    out, h = empty_paths(paths, n, model.d), positive(h, "h")
-    times = start + h * np.arange(0 if mean is None and volatility is None else n)
-    level, sigma = curve_values(mean, times, model.d, "mean"), curve_values(volatility, times, model.d, "volatility")
-    system = make_system(model, driver, sigma is not None)
-    scheme = make_scheme(model, system, h, method, substeps)
+    refuse_many(paths, n, model.d)
+    process, rng = _process(model, driver, volatility, start, n, h := positive(h, "h")), generator(seed)
+    level = None if mean is None else curve_values(mean, start + h * np.arange(n), model.d, "mean")
+    if method not in ("exact", "euler"):
+        raise InputError(f"method must be 'exact' or 'euler', not {method!r}.")
+    if method == "euler" and model.is_stationary and h >= model.max_euler_step:
+        raise InputError(
+            f"The Euler scheme is unstable at h = {h:g}: this model needs h < {model.max_euler_step:.4g}. "
+            "Use a smaller step, or method='exact'."
+        )
     if averaged and method != "exact":
         raise InputError("Averages need method='exact'.")
-    gathering = make_scheme(model, system.averaging(h), h, method, substeps) if averaged else None
-    burn_in: list[tuple[Scheme, int, Array | None]] = []
     if initial is None:
         model.require_stationary("start in its stationary law", "Give an initial state, or change the coefficients.")
-        if callable(volatility) or not all(isinstance(part, Brownian) for part in system.drivers):
-            earlier = volatility if callable(volatility) or sigma is None else sigma[0]
-            burn_in = [
-                (s, len(t), curve_values(earlier, t, model.d, "volatility"))
-                for s, t in _burn_in(model, system, scheme, start - h * averaged)
-            ]
-        first = burn_in[0][2] if burn_in else sigma
-        centre, spread = _normal_start(model, system, scheme, None if first is None else first[0])
-    else:
-        centre, spread = checked_state(initial, model), np.empty((len(model.drift), 0))
-
-    def work(rng: np.random.Generator, block: slice) -> None:
-        states = centre + np.einsum(
-            "pk,nk->pn", rng.standard_normal((block.stop - block.start, spread.shape[1])), spread, order="C"
+    state = None if initial is None else checked_state(initial, model)
+    if method == "euler":
+        states, burn_in = (
+            _euler_start(model, process, start, paths, rng, threads)
+            if state is None
+            else (np.tile(state, (paths, 1)), 0)
         )
-        for stretch, steps, scale in burn_in:
-            run(stretch, rng, states, steps, scale)
-        if gathering is not None:
-            run(gathering, rng, np.pad(states, ((0, 0), (model.d, 0))), n, sigma, out[block])
-        else:
-            out[block, 0] = states[:, : model.d]
-            run(scheme, rng, states, n - 1, None if sigma is None else sigma[1:], out[block, 1:])
-
-    for_blocks(work, paths, (n + sum(steps for _, steps, _ in burn_in)) * scheme.width, seed, threads)
-    if level is not None:
-        out += level
-    return out
+        out = _euler_paths(model, process, start, n, states, burn_in, rng, threads)
+    else:
+        enough = int(np.clip(np.ceil(8 * h * np.abs(model.eigenvalues).max()), 4, 64))
+        process = replace(process, parts=enough if substeps is None else whole(substeps, "substeps"))
+        state = None if state is None else observer_basis(model.ar) @ state
+        out = free_paths(process, start, h * np.arange(n), h if averaged else None, paths, rng, state, threads)
+    return out if level is None else out + level
 
 
 def checked_state(initial: ArrayLike, model: StateSpace) -> Array:
@@ -133,8 +135,5 @@ def euler_path(model: StateSpace, increments: ArrayLike, h: float, initial: Arra
         raise InputError(f"increments must have shape (..., steps, {model.m}), not {shocks.shape}.")
     flat = shocks.reshape(-1, *shocks.shape[-2:])
     first = np.zeros(len(model.drift)) if initial is None else checked_state(initial, model)
-    out = np.empty((*flat.shape[:2], len(first)))
-    EulerScheme(make_system(model, None, False), positive(h, "h")).follow(
-        flat, np.tile(first, (len(flat), 1)), None, out
-    )
+    out = _euler_steps(model, model.beta, positive(h, "h"), flat, np.tile(first, (len(flat), 1)), len(first))
     return np.insert(out, 0, first, axis=1).reshape(*shocks.shape[:-2], -1, len(first))

@@ -1,4 +1,4 @@
-"""The coefficients of a model, and the state-space form that simulation and the Kalman filter work on."""
+"""The coefficients of a model, and the paper's state-space form of it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.models import transform
+from levycarma.models.observer import noise_polynomial
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -87,15 +88,17 @@ class StateSpace(Polynomials):
             )
 
     @cached_property
-    def scalable_noise(self) -> tuple[Array, Array]:
-        """N (pd, d) and B_q (d, m) with β = N B_q. A volatility σ(t) turns β into N diag(σ) B_q."""
-        last = self.ma[-1]
-        sizes = np.maximum(np.abs(self.ma).max(axis=(0, 2)), 1e-300)
-        factors = self.ma @ np.linalg.pinv(last / sizes[:, None]) / sizes
-        factors[-1] = np.eye(self.d)
-        if np.abs((factors @ last - self.ma) / sizes[:, None]).max() > 1e-8:
+    def scalable_polynomial(self) -> Array:
+        """M₀, …, I with Bⱼ = Mⱼ B_q. A volatility σ(t) turns Bⱼ into Mⱼ diag(σ) B_q."""
+        polynomial, sizes = noise_polynomial(self.ma), np.abs(self.ma).max(axis=(0, 2))
+        if (np.abs(polynomial @ self.ma[-1] - self.ma) > 1e-8 * sizes[:, None]).any():
             raise InputError(
                 "A volatility scales B_q dL, so the other MA matrices must be multiples of B_q, as they are when it "
                 "has full column rank. Use fewer drivers, or no volatility."
             )
-        return transform.noise_loading(self.ar, factors), last
+        return polynomial
+
+    @cached_property
+    def scalable_noise(self) -> tuple[Array, Array]:
+        """N (pd, d) and B_q (d, m) with β = N B_q. A volatility σ(t) turns β into N diag(σ) B_q."""
+        return transform.noise_loading(self.ar, self.scalable_polynomial), self.ma[-1]

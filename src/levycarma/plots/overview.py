@@ -12,7 +12,7 @@ from levycarma.estimation.derived.spectra import Spectra, spectra
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.record.subjects import subject_model
 from levycarma.estimation.shocks.diagnostics import cross_correlations
-from levycarma.forecasting.smoothing import Curve, smooth
+from levycarma.forecasting.smoothing import Smoothed, smooth
 from levycarma.plots.axes import label_powers, label_time, positions
 from levycarma.plots.style import (
     BLUE,
@@ -40,7 +40,7 @@ def shown_series(model: Estimates, series: Series) -> tuple[Estimates, Series, s
     return subject_model(model, model.panel.number(name)), series.group(i), f"{model.panel.key} {name}"
 
 
-def shown_curve(model: Estimates, series: Series) -> tuple[Series, Curve]:
+def shown_curve(model: Estimates, series: Series) -> tuple[Series, Smoothed]:
     """The last rows, and the curve through them; between them too, where the times are irregular."""
     series = series.rows(slice(-_MOST_ROWS, None))
     if series.regular or model.window or series.regressors is not None:
@@ -49,7 +49,7 @@ def shown_curve(model: Estimates, series: Series) -> tuple[Series, Curve]:
     return series, smooth(model, series, times, None, 0, None)
 
 
-def _draw_curve(ax: Any, model: Estimates, series: Series, curve: Curve, k: int) -> None:
+def _draw_curve(ax: Any, model: Estimates, series: Series, curve: Smoothed, k: int) -> None:
     order, restored = np.argsort(curve.times), model.restored
     x, at = positions(model.clock, curve.times[order]), positions(model.clock, series.times)
     low, middle, high = (restored(curve.mean + z * curve.sd)[order, k] for z in (-1.96, 0, 1.96))
@@ -105,7 +105,7 @@ def _draw_correlations(ax: Any, residuals: Array) -> None:
 
 
 @styled
-def curve_figure(model: Estimates, series: Series, curve: Curve, title: str = "") -> Figure:
+def curve_figure(model: Estimates, series: Series, curve: Smoothed, title: str = "") -> Figure:
     figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 2.1, sharex=True)
     for k, ax in enumerate(axes[:, 0]):
         _draw_curve(ax, model, series, curve, k)

@@ -9,7 +9,9 @@ from levycarma.reports.summary import heading, remarks, uncertainty_sentence
 from levycarma.reports.table import Table
 
 
-def parameters_table(model: Estimates, kinds: tuple[str, ...] = ("coefficient", "derived", "mean")) -> Table:
+def parameters_table(
+    model: Estimates, kinds: tuple[str, ...] = ("coefficient", "seasonal", "derived", "mean")
+) -> Table:
     rows = []
     for one in quantities(model):
         if one.kind in kinds:

@@ -8,7 +8,6 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.derived.quantities import quantities
-from levycarma.estimation.mean.seasonality import term_names
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.variance.volatility import SegmentedVariance
 from levycarma.reports.cells import PValue, measured, with_error
@@ -113,11 +112,11 @@ def _variance(model: Estimates, number: int, variables: range) -> Table:
         ]
     else:
         columns, form = ["variable", "term", "estimate", "s.e."], f"log-variance, log σ²(t), of {whose}."
-        terms = term_names(volatility.cycles)
+        assert volatility.standard_errors is not None
         rows = [
             [names[k], term, *with_error(value, error)]
             for k in variables
-            for term, value, error in zip(terms, volatility.coefficients[k], volatility.standard_errors[k])
+            for term, value, error in zip(volatility.names, volatility.coefficients[k], volatility.standard_errors[k])
         ]
     return Table(f"table{number}", f"Table {number}. Coefficients of the {form}", columns, rows)
 
@@ -138,11 +137,18 @@ def _nig(model: Estimates) -> Table:
 
 
 def _drawn_errors(model: Estimates) -> Array | None:
-    """Of the Aⱼ. With an extension, the draws are of another recursion."""
-    if model.extension is not None or model.uncertainty is None:
+    """Of the Aⱼ, unless the draws are of an extension that has other ones."""
+    if model.extension is not None or model.uncertainty is None or model.uncertainty.borrowed:
         return None
     ar = model.mcarma.ar
     return np.reshape([one.se for one in quantities(model)[: ar.size]], ar.shape)
+
+
+def _which(model: Estimates) -> str:
+    """How the coefficients in `mcarma` differ from those that forecast."""
+    if model.extension or model.varying and not np.array_equal(model.varying.constant.ar, model.mcarma.ar):
+        return ", without its extension"
+    return ", averaged over the season" * (model.process.season is not None)
 
 
 def _mcar(model: Estimates) -> Table:
@@ -153,7 +159,7 @@ def _mcar(model: Estimates) -> Table:
     if errors is None and model.exact:
         errors, heading = model.exact.errors.ar, "Estimates ± sandwich standard errors"
     matrices = [Matrices("" if errors is None else heading, names, lagged("A", ar, errors))]
-    caption = "Table 8. Autoregressive coefficients of the continuous-time model."
+    caption = f"Table 8. Autoregressive coefficients of the continuous-time model{_which(model)}."
     return Table("table8", caption, columns, rows, matrices=matrices)
 
 
@@ -166,7 +172,12 @@ def _eigenvalues(model: Estimates) -> Table:
     if model.var:
         rows += eigenvalue_rows("F", model.mcarma.to_varma(model.step).eigenvalues)
     caption = "Table 9. Eigenvalues of the drift A" + (" and of the VAR's companion matrix F" if model.var else "")
-    return Table("table9", caption + "; one of each complex pair.", ["matrix", "real", "imaginary", "modulus"], rows)
+    return Table(
+        "table9",
+        caption + f"{_which(model)}; one of each complex pair.",
+        ["matrix", "real", "imaginary", "modulus"],
+        rows,
+    )
 
 
 def _beta(model: Estimates) -> list[Table]:

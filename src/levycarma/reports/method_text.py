@@ -32,6 +32,10 @@ def _observation(model: Estimates) -> tuple[str, list[str]]:
         )
     if model.seasonality.regressors:
         sentences.append(f"The mean includes a regression on {text(', '.join(model.seasonality.regressors))}.")
+    if model.process.season is not None:
+        sentences.append("The coefficients $A_j$ follow the season.")
+    if model.process.feedback is not None:
+        sentences.append(r"Large shocks raise $\sigma(t)$ for a while, so that they come in clusters.")
     if model.window:
         sentences.append(f"Each value is a mean over a span of {model.window:g}, in {text(model.clock.name)}s.")
     sources = ["the given error bars"] * model.has_error_bars
@@ -67,7 +71,7 @@ $${equation}, \qquad dX = A X \, dt + \sigma(t) \, \beta \, dL$$
 {" ".join(sentences)}
 
 $A$ is the companion matrix of the coefficients $A_1, \ldots, A_p${stability}.
-The volatility $\sigma(t)$ {"is constant here" if constant else "follows the season"}. The driver $L$ is a
+The volatility $\sigma(t)$ {"has no season here" if constant else "follows the season"}. The driver $L$ is a
 Lévy process whose independent components have normal inverse Gaussian (NIG) increments, a family with
 heavier tails than the normal; $\beta$ mixes them.
 {_EULER if model.var else ""}"""

@@ -8,7 +8,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.derived.residuals import scaled_errors
+from levycarma.estimation.derived.residuals import scaled_errors, standardised_residuals
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.shocks.diagnostics import cross_correlations, portmanteau
 from levycarma.reports.method_text import method_text
@@ -67,7 +67,8 @@ class ModelPage:
             )
             memory = (
                 f"**The {model.name} is stationary.** Its slowest mode decays by a factor e in"
-                f" {number(-1 / slowest.real, 3)} {unit}s{turning}."
+                f" {number(-1 / slowest.real, 3)} {unit}s{turning}"
+                f"{', with the coefficients at their seasonal average' * bool(model.process.season)}."
             )
         else:
             memory = f"**The {model.name} is not stationary:** a mode grows at {number(slowest.real, 2)} per {unit}."
@@ -83,10 +84,13 @@ class ModelPage:
             level = f"level, allowing for the fitted parameters (bootstrap p is {self._each(bootstrap)})"
         else:
             level = "level, though it takes the fitted parameters as known"
-        clustering = cross_correlations(self._scaled**2, 1)[1].diagonal()
+        residuals = standardised_residuals(model, self.series) if model.extension else self._scaled
+        clustering = cross_correlations(residuals**2, 1)[1].diagonal()
         clustered = clustering.max() > 3 / np.sqrt(model.observations)
         clusters = "cluster, which the model leaves out" if clustered else "do not cluster"
-        _, whiteness = portmanteau(self._scaled)
+        if model.process.feedback is not None:
+            clusters = "cluster more than the model allows for" if clustered else "cluster as the model has them do"
+        _, whiteness = portmanteau(residuals)
         correlated = "keep some autocorrelation" if whiteness < 0.05 else "look uncorrelated"
         findings = [
             memory,

@@ -57,19 +57,21 @@ def summary(model: Estimates) -> str:
     mcarma, found, lines = model.mcarma, quantities(model), heading(model)
     coefficients = np.array([(one.estimate, one.se) for one in found if one.kind == "coefficient"])
     labels = [*(f"A{j + 1}" for j in range(mcarma.p)), *(f"B{j}" for j in range(mcarma.q + 1))]
-    for label, block in zip(labels, coefficients.reshape(len(labels), mcarma.d, -1, 2)):
+    blocks = coefficients.reshape(len(labels), mcarma.d, -1, 2)
+    for label, block in zip(labels, blocks):
         lines += _matrix(label, block[..., 0], None if np.isnan(block).all(axis=(0, 1))[1] else block[..., 1])
+    eigenvalues = model.rates if model.exact else np.expm1(model.rates * model.step) / model.step
     lines.append(
         "Eigenvalues: "
         + ", ".join(
-            f"{z.real:z.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag) for z in mcarma.eigenvalues if np.imag(z) >= 0
+            f"{z.real:z.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag > 1e-12 * abs(z)) for z in eigenvalues if z.imag >= 0
         )
     )
     told = ("trend", *model.seasonality.regressors)
     shown = [one for one in found if one.kind == "derived" or one.kind == "mean" and one.name.split("[")[0] in told]
     width = max((len(one.name) for one in shown), default=0)
     lines += [f"  {one.name:{width}}  {interval(one)}" for one in shown if np.isfinite(one.estimate)]
-    for k, law in enumerate(model.drivers, 1):
+    for k, law in enumerate((model.extension.recursion if model.extension else model.varying or model).drivers, 1):
         lines.append(f"Driver {k}: NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step")
     closing = [uncertainty_sentence(model), *remarks(model)]
     return "\n".join(

@@ -14,11 +14,11 @@ from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.record.subjects import subject_model
 from levycarma.forecasting.calibration import Coverage, coverage, verdict
+from levycarma.forecasting.ensembles import forecast_from
 from levycarma.forecasting.hindcast import Hindcast, Trial, score_members
 from levycarma.forecasting.verification import Record, score_records
 from levycarma.stages.euler import deseasonalise
 from levycarma.stages.seasons import Seasons
-from levycarma.stages.uncertainty import forecast_from
 
 MODELS = ("model", "climatology", "persistence")
 _MEMBERS = 200

@@ -10,10 +10,11 @@ from levycarma.base.errors import InputError
 from levycarma.data.checks import checked
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series
-from levycarma.estimation.discrete.euler import last_state, to_mcar
+from levycarma.estimation.derived.states import advanced
+from levycarma.estimation.discrete.euler import to_mcar
 from levycarma.estimation.discrete.var import OrderCriteria, VARFit, fit_var, order_criteria
 from levycarma.estimation.mean.seasonality import Seasonality, fit_terms, is_determined
-from levycarma.estimation.record.estimates import Estimates, Sampling
+from levycarma.estimation.record.estimates import Estimates, Sampling, State
 from levycarma.estimation.shocks.diagnostics import gaussian_loglike
 from levycarma.estimation.shocks.noise import Mixing, Noise, fit_mixing, fit_noise
 from levycarma.estimation.variance.volatility import SegmentLayout, Volatility, fit_log_fourier, fit_segmented
@@ -131,7 +132,7 @@ def assemble(
             "At this order rounding spoils the continuous-time coefficients. The eigenvalues, forecasts and simulations"
             " come from the VAR itself."
         )
-    return Estimates(
+    estimates = Estimates(
         method="euler",
         loglike=gaussian_loglike(var.residuals(anomalies.values), sigma, noise.covariance),
         notes=tuple(notes),
@@ -140,12 +141,13 @@ def assemble(
         volatility=volatility,
         noise=noise,
         drivers=tuple(law.standardised() for law in mixing.drivers),
-        state=last_state(model, h, anomalies.times, anomalies.values, sigma),
+        state=State.unknown(anomalies.times[-1], model.p * model.d),
         var=var,
         criteria=criteria,
         mixing=mixing,
         **describe(anomalies),
     )
+    return advanced(estimates, replace(anomalies, values=anomalies.values + seasonality(anomalies.times)))
 
 
 def fit_euler(

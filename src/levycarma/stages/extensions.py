@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from levycarma.base.errors import InputError
+from levycarma.base.errors import InputError, NumericalError
 from levycarma.data.series import Series
+from levycarma.estimation.derived.residuals import standardised_residuals
+from levycarma.estimation.derived.states import advanced
 from levycarma.estimation.discrete.autoregression import fit_autoregression
+from levycarma.estimation.exact.fitted import estimate_of, pose_fitted
 from levycarma.estimation.record.estimates import Estimates, Extension
-from levycarma.forecasting.discrete import autoregression_of
-from levycarma.forecasting.ensembles import state_after
+from levycarma.estimation.shocks.noise import fit_noise
+from levycarma.models.arma import MCARMA
+from levycarma.stages.finishing import with_best_mean
 from levycarma.stages.options import Extensions
 from levycarma.stages.seasons import Seasons
 
@@ -29,7 +33,7 @@ def _discrete(model: Estimates, series: Series, seasons: Seasons, wanted: Extens
         cycles=cycles,
     )
     gain = np.nanmean(
-        (recursion.log_scores(times, anomalies) - autoregression_of(model).log_scores(times, anomalies)).sum(axis=1)
+        (recursion.log_scores(times, anomalies) - model.recursion.log_scores(times, anomalies)).sum(axis=1)
     )
     added = [
         "weights from the variance",
@@ -37,11 +41,10 @@ def _discrete(model: Estimates, series: Series, seasons: Seasons, wanted: Extens
         *["seasonal mean reversion"] * bool(cycles),
     ]
     note = (
-        f"Forecasts and simulations use an extension of this VAR, with {', '.join(added)}. It gains {gain:.3f} nats a"
-        " step in sample."
+        f"The model is an extension of the paper's VAR, with {', '.join(added)}. It gains {gain:.3f} nats a step in"
+        " sample. The log-likelihood, `var` and `mcarma` are the plain VAR's."
     )
-    model = replace(model, extension=Extension(recursion, float(gain)), notes=(*model.notes, note))
-    return replace(model, state=state_after(model, times, series.values))
+    return advanced(replace(model, extension=Extension(recursion, float(gain)), notes=(*model.notes, note)), series)
 
 
 def has_room_for(model: Estimates, series: Series, harmonics: int) -> bool:
@@ -50,7 +53,9 @@ def has_room_for(model: Estimates, series: Series, harmonics: int) -> bool:
     return bool(np.isfinite(series.values).sum() >= _VALUES_A_PARAMETER * count)
 
 
-def _continuous(model: Estimates, series: Series, seasons: Seasons, wanted: Extensions) -> Estimates:
+def _continuous(
+    model: Estimates, series: Series, seasons: Seasons, wanted: Extensions, ks_replicates: int
+) -> Estimates:
     from levycarma.estimation.varying.fitting import fit_varying  # only now, as SciPy's statistics load slowly
 
     cycle = next(iter(seasons.reversion(series, wanted.seasonal_reversion)), None)
@@ -65,12 +70,25 @@ def _continuous(model: Estimates, series: Series, seasons: Seasons, wanted: Exte
     added += ", and a variance that drifts over the seasons" * (varying.volatility.kind == "drifting")
     penalty = varying.parameters * np.log(model.observations) / (2 * model.observations)
     note = (
-        f"Forecasts, simulations, residuals and smoothing use an extension of this model, with {added}. It gains"
-        f" {varying.gain:.3f} nats a time in sample, where BIC asks for {penalty:.3f}."
+        f"The model has {added}. That gains {varying.gain:.3f} nats a time in sample, where BIC asks for {penalty:.3f}."
+        " The log-likelihood, AIC and BIC are without this extension."
     )
     caution = "The search for the extension did not converge, so its forecasts could be better. Lower the order."
     cautions = model.cautions + (caution,) * (not varying.settled)
-    return replace(model, varying=varying, notes=(*model.notes, note), cautions=cautions)
+    model = replace(
+        model,
+        mcarma=MCARMA(varying.constant.ar, varying.ma),
+        volatility=varying.volatility,
+        drivers=varying.drivers,
+        varying=varying,
+        notes=(*model.notes, note),
+        cautions=cautions,
+    )
+    problem = pose_fitted(model, series)
+    if (result := problem.restricted.run(problem.in_standard_units(estimate_of(model)))) is None:
+        raise NumericalError("The extension's likelihood is lost to rounding at the estimates. Lower the order.")
+    model = with_best_mean(model, series, problem, result[1])
+    return replace(model, noise=fit_noise(standardised_residuals(model, series), ks_replicates))
 
 
 def require_extensible(series: Series, seasons: Seasons, method: str, wanted: Extensions) -> None:
@@ -78,13 +96,13 @@ def require_extensible(series: Series, seasons: Seasons, method: str, wanted: Ex
         raise InputError("A seasonal speed of mean reversion needs a season. Give a period.")
     if method == "exact" and wanted.weighted:
         raise InputError("The likelihood is weighted by the variance already; `weighted` is for the euler method.")
-    if series.groups is not None and wanted != Extensions():
-        raise InputError(
-            "Clustering and seasonal reversion need one long series, so they do not go with `by`. Use --each."
-        )
 
 
-def extended(model: Estimates, series: Series, seasons: Seasons, wanted: Extensions) -> Estimates:
+def extended(
+    model: Estimates, series: Series, seasons: Seasons, wanted: Extensions, ks_replicates: int = 0
+) -> Estimates:
     if wanted == Extensions():
         return model
-    return (_continuous if model.var is None else _discrete)(model, series, seasons, wanted)
+    if model.var is None:
+        return _continuous(model, series, seasons, wanted, ks_replicates)
+    return _discrete(model, series, seasons, wanted)

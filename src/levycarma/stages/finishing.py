@@ -8,6 +8,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
+from levycarma.estimation.derived.states import advanced
 from levycarma.estimation.exact.drivers import Drivers, fit_drivers
 from levycarma.estimation.exact.inference import noise_gain, sandwich_errors, troubles
 from levycarma.estimation.exact.ladder import Candidate
@@ -26,28 +27,33 @@ from levycarma.stages import euler
 _NOT_WHITE = 1e-3
 
 
-def _means(first: Seasonality, problem: Problem, found: Integrated) -> tuple[Array, Array]:
-    """Each series' generalised least-squares correction to the first guess (series, d, terms), and a factor of its
-    covariance (series, columns, d, terms)."""
-    count = len(problem.objective.last_steps)
-    if (basis := problem.mean) is None:
-        return np.zeros((count, *first.coefficients.shape)), np.zeros((count, 0, *first.coefficients.shape))
-    moves, spreads = (
-        basis.coefficients(part, problem.units) for part in (found.coefficients, found.spread.swapaxes(1, 2))
-    )
-    return np.broadcast_to(moves, (count, *moves.shape[1:])), np.broadcast_to(spreads, (count, *spreads.shape[1:]))
+def with_best_mean(model: Estimates, series: Series, problem: Problem, found: Integrated) -> Estimates:
+    """Move the mean and the subjects' levels to their generalised least-squares values, and find the last states."""
+    if (basis := problem.mean) is not None:
+        assert model.exact is not None
+        found, first, panel = problem.of_the_mean(found), model.seasonality, model.panel
+        moves, spreads = (
+            basis.coefficients(part, problem.units) for part in (found.coefficients, found.spread.swapaxes(1, 2))
+        )
+        spread = spreads.mean(axis=0)
+        errors = np.where(spread.any(axis=0), np.linalg.norm(spread, axis=0), first.standard_errors)
+        mean = replace(first, coefficients=first.coefficients + moves.mean(axis=0), standard_errors=errors)
+        if panel is not None:
+            levels = panel.levels + moves[..., 0]
+            mean.coefficients[:, 0] += panel.levels.mean(axis=0)
+            panel = _panel(series, mean, levels - levels.mean(axis=0), spreads[..., 0], model.state)
+        model = replace(model, seasonality=mean, panel=panel, exact=replace(model.exact, mean_spread=spread))
+    return advanced(model, series)
 
 
-def _panel(series: Series, mean: Seasonality, levels: Array, spreads: Array, states: Sequence[State]) -> Panel:
+def _panel(series: Series, mean: Seasonality, levels: Array, spreads: Array, state: State) -> Panel:
     subjects = []
     for i, name in enumerate(series.group_names):
         own = series.group(i)
         excerpt = Excerpt.of(own, own.values - mean(own.times, own.regressors) - levels[i])
         count = int(own.observed.sum())
         subjects.append(
-            Subject(
-                name, float(own.times[0]), count, levels[i], spreads[i, ..., 0], states[i], Sampling.of(own), excerpt
-            )
+            Subject(name, float(own.times[0]), count, levels[i], spreads[i], state, Sampling.of(own), excerpt)
         )
     return Panel(series.group_key, tuple(subjects))
 
@@ -92,29 +98,17 @@ def finish(
     """The problem's anomalies are `series` less the `first` guess at the mean and any subjects' own averages."""
     parameters = chosen.point.parameters.with_positive_diagonal()
     result = problem.restricted.run(parameters)
-    objective = result and problem.restricted.without_mean(result[1])
+    objective = result and problem.restricted.without_mean(problem.of_the_mean(result[1]))
     if result is None or objective is None or (last := objective.run(parameters)) is None:
         raise NumericalError("The likelihood is lost to rounding at the estimates. Lower the order.")
     errors, drivers = sandwich_errors(objective, parameters), fit_drivers(problem, parameters, last[0])
     warnings = _warnings(problem, chosen, errors, drivers)
     estimate, errors = problem.in_data_units(parameters), problem.in_data_units(errors)
 
-    moves, spreads = _means(first, problem, result[1])
-    spread, mean = spreads.mean(axis=0), replace(first, coefficients=first.coefficients + moves.mean(axis=0))
-    mean = replace(
-        mean, standard_errors=np.where(spread.any(axis=0), np.linalg.norm(spread, axis=0), first.standard_errors)
-    )
-    sizes, ends = problem.state_units(len(estimate.ar)), series.times[series.bounds[1:] - 1].tolist()
-    states = [
-        State(time, x[:, 0] * sizes, p * np.outer(sizes, sizes))
-        for time, x, p in zip(ends, *last[0].states(objective.last_steps))
-    ]
-    panel = None
+    unknown, panel = State.unknown(series.times.max(), len(estimate.drift)), None
     if series.groups is not None:
-        levels = euler.group_means(series, series.values - first(series.times, series.regressors)) + moves[..., 0]
-        mean.coefficients[:, 0] += levels.mean(axis=0) - moves[..., 0].mean(axis=0)
-        panel = _panel(series, mean, levels - levels.mean(axis=0), spreads, states)
-
+        levels = euler.group_means(series, series.values - first(series.times, series.regressors))
+        panel = _panel(series, first, levels, levels[:, None], unknown)
     exact = ExactFit(
         averaged=chosen.averaged,
         estimate=Coefficients(estimate.ar, estimate.ma, estimate.factor, estimate.noise),
@@ -124,21 +118,21 @@ def finish(
         warnings=tuple(warnings),
         recovered=drivers.recovered,
         retention=drivers.retention,
-        mean_spread=spread if len(spread) else None,
         window=problem.window and problem.window * problem.step,
     )
-    return Estimates(
+    model = Estimates(
         method="exact",
         loglike=chosen.summary.loglike,
         notes=series.notes,
         mcarma=replace(estimate, factor=estimate.factor @ drivers.rotation).model(),
-        seasonality=mean,
+        seasonality=first,
         volatility=volatility,
         noise=fit_noise(objective.innovations(*last), ks_replicates),
         drivers=drivers.laws,
-        state=states[int(np.argmax(ends))],
+        state=unknown,
         exact=exact,
         integrated=problem.integrated,
         panel=panel,
         **euler.describe(series),
     )
+    return with_best_mean(model, series, problem, result[1])

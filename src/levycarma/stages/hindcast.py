@@ -10,7 +10,6 @@ from levycarma.estimation.discrete.autoregression import fit_autoregression
 from levycarma.estimation.exact.ladder import choose
 from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.hindcast import Hindcast, Trial, hindcast_discrete
 from levycarma.forecasting.verification import difference_records, score_records
 from levycarma.stages import euler
@@ -75,7 +74,7 @@ def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict
     recursions = {
         "climatology": fit_autoregression(training.times, anomalies, 0, cycles),
         "persistence": fit_autoregression(training.times, anomalies, 1, cycles, coupled=False),
-        "paper": autoregression_of(euler.fit_euler(training, p, seasons)),
+        "paper": euler.fit_euler(training, p, seasons).recursion,
     }
     extensions: dict[str, dict[str, Any]] = {"weighted": {}, "clustering": {"clustering": True}}
     if reversion and len(training.times) > 20 * (1 + 2 * REVERSION_HARMONICS) * p * len(training.names):
@@ -85,17 +84,16 @@ def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict
     return {name: hindcast_discrete(trial, recursion) for name, recursion in recursions.items()}
 
 
-def continuous_model(training: Series, seasons: Seasons, orders: Orders) -> Estimates:
-    """The order that BIC selects, with its own mean, clustering and, where there is room, seasonal dynamics."""
+def continuous_models(training: Series, seasons: Seasons, orders: Orders) -> tuple[Estimates, Estimates]:
+    """Fit BIC's order with a mean of its own; and again with clustering and, given room, seasonal dynamics."""
     seasons = replace(seasons, mean_cycles=1, harmonics=seasons.harmonics and seasons.harmonics // seasons.mean_cycles)
     mean, anomalies = euler.deseasonalise(training, seasons, drifting=True)
     # A root too fast to resolve leaves a ridge, along which the seasonal terms cannot be fitted.
     resolved = [one for one in orders.candidates if "root too fast" not in one.summary.troubles]
     model = assemble(anomalies, mean, orders, choose(resolved or orders.candidates, "bic"), joint=True)
     seasonal = bool(seasons.reversion(training, 1)) and has_room_for(model, training, REVERSION_HARMONICS)
-    return extended(
-        model, training, seasons, Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS * seasonal)
-    )
+    wanted = Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS * seasonal)
+    return model, extended(model, training, seasons, wanted)
 
 
 @dataclass(frozen=True)

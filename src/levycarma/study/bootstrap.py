@@ -13,10 +13,9 @@ import numpy as np
 from levycarma.base.arrays import Array, complete_rows
 from levycarma.base.errors import InputError, LevycarmaError
 from levycarma.data.series import Series
-from levycarma.estimation.derived.residuals import scaled_residuals
-from levycarma.estimation.derived.sampling import require_stable
+from levycarma.estimation.derived.residuals import scaled_errors
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.forecasting.discrete import Stepper, autoregression_of
+from levycarma.models.schemes import linear_steps
 from levycarma.stages import euler
 from levycarma.stages.seasons import Seasons
 
@@ -63,15 +62,18 @@ def regenerate(model: Estimates, series: Series, year: int, rng: np.random.Gener
 
     That keeps their clustering and all that the season does to them. Gaps stay where they were.
     """
-    require_stable(model)
-    scaled = scaled_residuals(model, series.times, series.values)
+    model.require_stable()
+    scaled = scaled_errors(model, series)
     (n, d), steps = scaled.shape, np.arange(-_SPIN_UP, len(scaled))
     shifts = year * rng.integers(n // year, size=len(steps) // _BLOCK + 1).repeat(_BLOCK)[: len(steps)]
     shocks, spare = scaled[(steps + shifts) % (n // year * year)], complete_rows(scaled)
     missing = np.isnan(shocks).any(axis=1)
     shocks[missing] = rng.choice(spare, missing.sum())
-    stepper, zero = Stepper(autoregression_of(model), model.start + model.step * steps), np.zeros(1, int)
-    path = stepper.paths(zero, np.zeros((1, model.mcarma.p * d)), np.ones((1, d)), shocks, zero, len(steps))[0]
+    assert model.var is not None
+    size, path = model.mcarma.p * d, np.empty((len(steps), d))
+    transition = np.vstack([np.hstack(list(model.var.ar)), np.eye(size - d, size)])
+    shocks = shocks * model.volatility(model.start + model.step * steps)
+    linear_steps(transition, np.eye(size, d), np.ascontiguousarray(shocks)[None], np.zeros((1, size)), path[None])
     return replace(
         series, values=np.where(np.isnan(series.values), np.nan, path[_SPIN_UP:] + model.seasonality(series.times))
     )

@@ -8,7 +8,6 @@ import numpy as np
 from levycarma.base.errors import LevycarmaError
 from levycarma.data.grids.circumpolar import daily_series
 from levycarma.data.grids.zonal import Samples
-from levycarma.estimation.derived.sampling import require_stable
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.models.arma import VARMA
 from levycarma.stages import euler
@@ -21,7 +20,7 @@ _LAGS = np.arange(-60, 61)
 def measures(model: Estimates) -> dict[str, float]:
     """Memory is the slowest mode's e-folding time; coupling the model's strongest cross-correlation within 60 days."""
     assert model.var is not None
-    require_stable(model)
+    model.require_stable()
     covariances = VARMA.from_monic(model.var.ar, None, model.var.covariance).autocovariance(_LAGS)
     correlations = covariances[:, 0, 1] / np.sqrt(np.diag(covariances[len(_LAGS) // 2]).prod())
     values = [

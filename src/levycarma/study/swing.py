@@ -9,15 +9,17 @@ from levycarma.data.series import Series
 from levycarma.estimation.mean.seasonality import fit_terms
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.shocks.diagnostics import cross_correlations
-from levycarma.forecasting.simulation import on_the_grid
+from levycarma.forecasting.simulation import at_times
 
 LAGS, _PATHS, _MOST_ROWS = 60, 20, 11_000
 
 
-def swing_records(model: Estimates, training: Series, seed: int) -> list[dict[str, Any]]:
+def swing_records(
+    model: Estimates, training: Series, seed: int, constant: Estimates | None = None
+) -> list[dict[str, Any]]:
     """For each pair and lag: the data's correlation, and the mean and range of those in series simulated like them.
 
-    Every series has a mean fitted and removed in the same way.
+    Every series has a mean fitted and removed in the same way. `constant` is the fit that `model` extends.
     """
     times, lags = training.times[:_MOST_ROWS], min(LAGS, len(training.times) // 4)
 
@@ -25,8 +27,8 @@ def swing_records(model: Estimates, training: Series, seed: int) -> list[dict[st
         return cross_correlations(values - fit_terms(times, values, model.seasonality.terms)(times), lags)
 
     columns = {"observed": correlations(training.values[:_MOST_ROWS])}
-    for name, one in (("constant", replace(model, varying=None)), ("extended", model)):
-        found = np.array([correlations(path) for path in on_the_grid(one, len(times), _PATHS, seed)])
+    for name, one in (("constant", constant or replace(model, varying=None)), ("extended", model)):
+        found = np.array([correlations(path) for path in at_times(one, times, _PATHS, seed)])
         columns |= {name: found.mean(axis=0), f"{name}_low": found.min(axis=0), f"{name}_high": found.max(axis=0)}
     label = {"data": "simulated"} if training.simulated else {}
     return [

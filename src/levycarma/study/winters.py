@@ -9,8 +9,9 @@ from levycarma.base.errors import InputError
 from levycarma.data.series import Series
 from levycarma.estimation.discrete.autoregression import Autoregression, fit_autoregression
 from levycarma.estimation.discrete.var import complete_windows
-from levycarma.forecasting.discrete import Stepper, autoregression_of
+from levycarma.forecasting.hindcast import Rolling
 from levycarma.forecasting.verification import Record
+from levycarma.models.core.observation import Observation
 from levycarma.stages import euler
 from levycarma.stages.hindcast import REVERSION_HARMONICS, northern_months
 from levycarma.stages.seasons import Seasons
@@ -21,7 +22,6 @@ MODELS = ("paper", "combined")
 NOTICES = (15, 10, 5)  # days before a central date
 FAN_DAYS, FAN_LEVELS = 25, (0.05, 0.5, 0.95)
 _FEWEST_WINTERS = 2 * BLOCKS
-_SHOCK_POOL = 100_000
 _FAN_MEMBERS = 2000
 _ORIGINS_AT_ONCE = 100
 
@@ -32,19 +32,13 @@ class Forecaster:
     def __init__(self, recursion: Autoregression, mean: Array, series: Series, rng: np.random.Generator) -> None:
         """`mean` runs `FAN_DAYS` past the series."""
         self._rng, self._mean, self._wind = rng, mean, series.names.index("wind")
-        self._anomalies, self._p = series.values - mean[: len(series.times)], recursion.p
-        self._stepper = Stepper(recursion, series.times[0] + np.arange(len(mean)))
-        self._factors = recursion.factors(series.times, self._anomalies)
-        self._shocks = self._stepper.shocks(rng, _SHOCK_POOL + FAN_DAYS)
+        seen = Observation(series.times, series.values - mean[: len(series.times)])
+        self._rolling = Rolling(recursion.process(1.0), seen, max(FAN_DAYS, *HORIZONS), rng)
 
     def winds(self, origins: Array, members: int, days: int) -> Array:
         """(origins, members, days)."""
-        rows = np.repeat(origins + 1, members)
-        windows = self._anomalies[origins[:, None] + np.arange(1 - self._p, 1)].reshape(len(origins), -1)
-        firsts = self._rng.integers(_SHOCK_POOL, size=len(rows))
-        paths = self._stepper.paths(rows, windows.repeat(members, 0), self._factors[rows], self._shocks, firsts, days)
         mean = self._mean[origins[:, None] + np.arange(1, days + 1), self._wind]
-        return paths[..., self._wind].reshape(len(origins), members, days) + mean[:, None]
+        return self._rolling.members(origins, members, self._rng)[:, :, :days, self._wind] + mean[:, None]
 
     def reversal_chances(self, origins: Array, members: int) -> Array:
         """(origins, horizons)."""
@@ -65,7 +59,7 @@ def fit_without(series: Series, hidden: Array, p: int, seasons: Seasons) -> tupl
         rest.times, rest.values - mean[: len(hidden)], p, seasons.variance(rest),
         weighted=True, clustering=True, cycles=seasons.reversion(rest, REVERSION_HARMONICS),
     )  # fmt: skip
-    return mean, dict(zip(MODELS, (autoregression_of(paper), combined)))
+    return mean, dict(zip(MODELS, (paper.recursion, combined)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,22 +1,20 @@
 """What is read off a model, each with its error and interval from the draws."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.record.estimates import Estimates, discrete_rates
-from levycarma.estimation.uncertainty.discrete import lag_matrices, window_covariances
-from levycarma.estimation.uncertainty.draws import ContinuousDraws, DiscreteDraws
-from levycarma.models.arma import VARMA
-from levycarma.models.discretise import batch_transitions, forgetting_time
-from levycarma.models.transform import companion, monic, noise_loading, to_continuous
+from levycarma.estimation.mean.seasonality import term_names
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.models.core.process import Process
 
 _MOST_MODES = 4
 
 
 class Quantity(NamedTuple):
-    """`low` and `high` bound a 95% interval. `kind` is "coefficient", "derived" or "mean"."""
+    """`low` and `high` bound a 95% interval. `kind` is "coefficient", "seasonal", "derived" or "mean"."""
 
     name: str
     kind: str
@@ -24,61 +22,6 @@ class Quantity(NamedTuple):
     se: float
     low: float
     high: float
-
-
-class Dynamics(NamedTuple):
-    """Of several models. `sd` is the stationary one."""
-
-    ar: Array
-    ma: Array
-    rates: Array
-    sd: Array
-    noise: Array
-
-
-def _continuous(ar: Array, ma: Array, noise: Array, integrated: bool) -> Dynamics:
-    if integrated:  # `sd` is then the level's, over one time unit
-        rates = np.linalg.eigvals(companion(-ar[:, :-1])) if ar.shape[1] > 1 else np.empty((len(ar), 0))
-        return Dynamics(ar, ma, rates, np.linalg.norm(np.linalg.solve(monic(ar)[:, -2], ma[:, -1]), axis=2), noise)
-    drifts, beta = companion(-ar), noise_loading(ar, ma)
-    rates, sources = np.linalg.eigvals(drifts), (beta @ beta.swapaxes(1, 2))[:, None]
-    covariances = batch_transitions(drifts, sources, np.array([forgetting_time(-rates.real.max())]))[1][:, 0, 0]
-    return Dynamics(ar, ma, rates, np.sqrt(covariances.diagonal(axis1=1, axis2=2)[:, : ar.shape[2]]), noise)
-
-
-def recursions(model: Estimates, draws: DiscreteDraws) -> list[VARMA]:
-    """Each draw's VAR, averaged over the season, with shocks as large as the model's."""
-    shocks = model.mcarma.to_varma(model.step).ma
-    return [VARMA(lag_matrices(one[0]), scale[:, None] * shocks) for one, scale in zip(draws.coefficients, draws.scale)]
-
-
-def _discrete(lags: Array, shocks: Array, step: float) -> Dynamics:
-    roots = np.linalg.eigvals(companion(lags))
-    stable, sd, d = np.abs(roots).max(axis=1) < 1, np.full(shocks.shape[:2], np.inf), shocks.shape[1]
-    if stable.any():
-        sd[stable] = np.sqrt(step * window_covariances(lags[stable], shocks[stable]).diagonal(axis1=1, axis2=2)[:, -d:])
-    ar, ma = to_continuous(lags, shocks[:, None], step)
-    return Dynamics(ar, ma, discrete_rates(roots, step), sd, np.empty((len(lags), 0)))
-
-
-def _estimate_and_draws(model: Estimates) -> Dynamics:
-    draws = model.uncertainty
-    if model.exact is None:
-        own = model.mcarma.to_varma(model.step)
-        # With an extension, the draws are of its recursion.
-        lags = own.ar[None] if model.extension is None else lag_matrices(model.extension.recursion.coefficients[:1])
-        scales = np.ones((1, own.d))
-        if isinstance(draws, DiscreteDraws):
-            lags, scales = (
-                np.concatenate([lags, lag_matrices(draws.coefficients[:, 0])]),
-                np.vstack([scales, draws.scale]),
-            )
-        return _discrete(lags, scales[:, :, None] * own.ma[0], model.step)
-    parts = [model.mcarma.ar[None], model.mcarma.ma[None], model.exact.estimate.noise[None]]
-    if isinstance(draws, ContinuousDraws):
-        drawn = draws.ar, draws.ma, draws.noise[:, : parts[2].shape[1]]
-        parts = [np.concatenate(pair) for pair in zip(parts, drawn)]
-    return _continuous(parts[0], parts[1], parts[2], model.integrated)
 
 
 def _quantity(name: str, kind: str, values: Array) -> Quantity:
@@ -109,9 +52,9 @@ def _modes(rates: Array) -> list[Quantity]:
     return found
 
 
-def _as_physicists_quote(dynamics: Dynamics) -> list[Quantity]:
+def _as_physicists_quote(process: Process, sd: Array) -> list[Quantity]:
     """For p of 1 or 2. The time scale is the memory; the amplitude, the stationary s.d."""
-    ar, sd, memory = dynamics.ar[:, :, 0, 0], dynamics.sd[:, 0], -1 / dynamics.rates.real.max(axis=1)
+    ar, memory = process.ar[:, :, 0, 0], process.memories
     if ar.shape[1] == 1:
         named = {"time scale": memory, "amplitude": sd, "SF∞": np.sqrt(2) * sd}
     elif ar.shape[1] == 2:
@@ -127,30 +70,44 @@ def _as_physicists_quote(dynamics: Dynamics) -> list[Quantity]:
     return [_quantity(name, "derived", values) for name, values in named.items()]
 
 
+def _coefficients(model: Estimates, process: Process) -> Iterator[tuple[str, str, tuple[int, ...], Array]]:
+    """The name, kind, variables and values of each entry of the A's and B's, and of their seasonal parts."""
+    cycles = model.recursion.cycles if model.extension else [model.varying.phases.cycle] if model.varying else []
+    terms = term_names(cycles)[1:]
+    ar, ma = process.continuous_coefficients(np.eye(len(terms) + 1, len(terms), -1))
+    for w, term in enumerate(["", *terms]):
+        blocks = (ar[:, 0], ma[:, 0]) if not w else (ar[:, w] - ar[:, 0], (ma[:, w] - ma[:, 0])[:, :-1])
+        for letter, first, block in zip("AB", (1, 0), blocks):
+            for j, i, k in np.ndindex(block.shape[1:]):
+                name = f"{letter}{j + first}" + f"·{term}" * bool(w)
+                yield name, "seasonal" if w else "coefficient", (i, k), block[:, j, i, k]
+
+
 def quantities(model: Estimates) -> list[Quantity]:
-    """Coefficients, memory times, periods, standard deviations and the mean's terms."""
-    dynamics, names, draws = _estimate_and_draws(model), model.variables, model.uncertainty
+    """List the coefficients, time scales, standard deviations and mean's terms of the model that forecasts."""
+    names, draws, feedback = model.variables, model.uncertainty, model.process.feedback
+    process = model.process.with_parameters(model.process, *[draws] * (draws is not None))
 
     def label(name: str, *variables: int) -> str:
         return name + f"[{', '.join(names[k] for k in variables)}]" * (len(names) > 1)
 
     found = [
-        _quantity(label(f"{letter}{j + first}", i, k), "coefficient", block[:, j, i, k])
-        for letter, first, block in (("A", 1, dynamics.ar), ("B", 0, dynamics.ma))
-        for j, i, k in np.ndindex(block.shape[1:])
+        _quantity(label(name, *where), kind, values) for name, kind, where, values in _coefficients(model, process)
     ]
-    if draws is None and model.exact is not None:  # the sandwich errors are all that such a file has
+    if draws is None and model.exact and not model.varying:  # the sandwich errors are all that such a file has
         found[: model.mcarma.ar.size] = [
             one._replace(se=se, low=one.estimate - 1.96 * se, high=one.estimate + 1.96 * se)
             for one, se in zip(found, model.exact.errors.ar.ravel().tolist())
         ]
-    found += _modes(dynamics.rates)
+    found, sizes = found + _modes(process.rates), process.sizes
     if model.exact and model.is_stationary and len(names) == 1:
-        found += _as_physicists_quote(dynamics)
-    for name, values in (
-        ("wander s.d." if model.integrated else "stationary s.d.", dynamics.sd),
-        ("noise s.d.", dynamics.noise),
-    ):
+        found += _as_physicists_quote(process, sizes[:, 0])
+    noise = np.vstack([model.noise_sd, *([] if draws is None else [draws.noise[:, : len(model.noise_sd)]])])
+    by_variable = {"wander s.d." if model.integrated else "stationary s.d.": sizes, "noise s.d.": noise}
+    if feedback is not None:
+        by_variable["clustering memory"] = feedback.memory(model.step)[None]
+        by_variable["clustering reaction"] = feedback.reaction.diagonal()[None]
+    for name, values in by_variable.items():
         found += [_quantity(label(name, k), "derived", column) for k, column in enumerate(values.T)]
     means = model.seasonality.coefficients[None]
     if draws is not None:

@@ -6,85 +6,85 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.derived.quantities import recursions
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.uncertainty.draws import ContinuousDraws, DiscreteDraws
-from levycarma.models.arma import MCARMA, VARMA
+from levycarma.models.core.process import Process
 
 _BAND_DRAWS = 200
 _ALIASES = 20
+_SPREAD_EVENLY = np.arange(4181) * (5**0.5 - 1) / 2 % 1  # shares of the span, in step with no season
+_SHORT_LAGS = 8
 _BINS = 300
 _IRREGULAR_FREQUENCIES = 1500
 _PRODUCTS_AT_ONCE = 2**22
 _MOST_CELLS = 2**15
 
 
-def _spacing(model: Estimates) -> float:
-    parts = model.panel.subjects if model.panel else (model,)
-    return model.step if model.regular else sum(one.state.time - one.start for one in parts) / model.observations
-
-
 def frequency_range(model: Estimates) -> tuple[float, float]:
     """From one cycle in the whole series to one in two typical steps."""
     span = model.state.time - model.start + model.step
-    highest = 0.5 / max(model.step, 0.1 * _spacing(model))
+    highest = 0.5 / max(model.step, 0.1 * model.mean_spacing)
     return 1 / span, highest if model.regular else max(highest, np.abs(model.rates.imag).max() / np.pi)
 
 
-def _density(one: MCARMA | VARMA, frequencies: Array, step: float) -> Array:
-    unit = step if isinstance(one, VARMA) else 1.0
-    angles = 2 * np.pi * unit * frequencies
-    # A level that wanders has a spectrum too, except at zero.
-    density = (
-        one.spectral_density(angles)
-        if isinstance(one, VARMA)
-        else one.power(one.ar, 1j * np.where(angles == 0, 1e-75, angles))
-    )
-    return 4 * np.pi * unit**2 * density.diagonal(axis1=-2, axis2=-1).real
+def _density(model: Estimates, frequencies: Array, process: Process | None = None) -> Array:
+    """Of each set of parameters, averaged over the season as the data saw it."""
+    times = model.start + (model.state.time - model.start) * _SPREAD_EVENLY[: None if model.process.varies else 1]
+    return (process or model.process).spectrum(frequencies, times)
 
 
 def model_spectrum(model: Estimates, frequencies: Array) -> tuple[Array, Array, Array]:
     """At the estimates, and the edges of a pointwise 95% band; each (frequencies, d)."""
-    draws, others = model.uncertainty, list[MCARMA | VARMA]()
-    if isinstance(draws, ContinuousDraws):
-        others += map(MCARMA, draws.ar[:_BAND_DRAWS], draws.ma)
-    if isinstance(draws, DiscreteDraws):
-        others += recursions(model, draws)[:_BAND_DRAWS]
-    own = _density(model.mcarma if model.var is None else model.mcarma.to_varma(model.step), frequencies, model.step)
-    if not others:
+    own = _density(model, frequencies)[0]
+    if model.uncertainty is None:
         return own, own * np.nan, own * np.nan
-    low, high = np.quantile([_density(one, frequencies, model.step) for one in others], [0.025, 0.975], axis=0)
+    drawn = _density(model, frequencies, model.process.with_parameters(model.uncertainty)[:_BAND_DRAWS])
+    low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
     return own, low, high
 
 
 def sampled_spectrum(model: Estimates, frequencies: Array, white: Array) -> Array:
     """What a periodogram scatters about: averaged, aliased on a regular grid, and with noise of variances `white`."""
     if model.var is not None:
-        return _density(model.mcarma.to_varma(model.step), frequencies, model.step)
+        return _density(model, frequencies)[0]
     aliases = frequencies + np.arange(-_ALIASES * model.regular, _ALIASES * model.regular + 1)[:, None] / model.step
-    folded = (_density(model.mcarma, aliases, model.step) * np.sinc(aliases * (model.window or 0))[..., None] ** 2).sum(
-        axis=0
-    )
-    return folded + 2 * _spacing(model) * white
+    folded = (_density(model, aliases)[0] * np.sinc(aliases * (model.window or 0))[..., None] ** 2).sum(axis=0)
+    return folded + 2 * model.mean_spacing * white
 
 
-def _leaked(model: Estimates, times: Array, k: int, frequencies: Array, white: float) -> Array:
-    """The mean periodogram of variable k at these irregular times, which leak power from every frequency.
+def _leaked(model: Estimates, times: Array, spacing: float, k: int, frequencies: Array, white: float) -> Array:
+    """The mean periodogram of variable k at these irregular or gappy times, which leak power from every frequency.
 
     It is the transform of the autocovariance times the count of pairs at each lag, both on a fine grid.
     """
-    spacing, fine = np.ptp(times) / len(times), 1 / (16 * frequency_range(model)[1])
+    fine = model.step if model.regular else 1 / (16 * frequency_range(model)[1])
     cells = np.rint((times - times[0]) / fine).astype(int)
     cells = cells[cells < _MOST_CELLS]
     size = 2 * (cells[-1] + 1)
     grid = np.fft.rfftfreq(size, fine)
-    density = np.append(0, _density(model.mcarma, grid[1:], model.step)[:, k])  # the level is fitted
+    density = sampled_spectrum(model, grid[1:], np.zeros(1)) if model.regular else _density(model, grid[1:])[0]
+    density = np.append(0, density[:, k])  # the level is fitted
     pairs = np.fft.irfft(np.abs(np.fft.rfft(np.bincount(cells), size)) ** 2, size)
     power = np.fft.rfft(pairs * np.fft.irfft(density, size)).real * spacing / (fine * len(cells))
     # Narrow bands, as the periodogram is drawn in.
     total, half = np.cumsum(power) * grid[1], np.maximum(0.03 * frequencies, grid[1])
-    upper, lower = (np.interp(frequencies + side * half, grid + grid[1] / 2, total) for side in (1, -1))
-    return (upper - lower) / (2 * half) + 2 * spacing * white
+    edges = np.minimum(frequencies + half, grid[-1] + grid[1] / 2), frequencies - half
+    upper, lower = (np.interp(edge, grid + grid[1] / 2, total) for edge in edges)
+    return (upper - lower) / (edges[0] - edges[1]) + 2 * spacing * white
+
+
+def _spacings(model: Estimates, series: Series) -> Array:
+    """Each variable's usual time between values, by which its periodogram is scaled.
+
+    On a grid that is the step over the chance that a value's neighbours are there. Scattered gaps take power from the
+    peaks in that proportion, and one long gap takes none.
+    """
+    seen = np.isfinite(series.values)
+    if not series.regular:
+        own = [np.ptp(series.times[rows]) / rows.sum() for rows in seen.T]
+        return np.array(own) if series.groups is None else np.full(len(own), model.mean_spacing)
+    lags = range(1, min(_SHORT_LAGS, len(seen) - 1) + 1)
+    pairs, firsts = sum((seen[j:] & seen[:-j]).sum(axis=0) for j in lags), sum(seen[:-j].sum(axis=0) for j in lags)
+    return series.step / np.maximum(pairs / np.maximum(firsts, 1), seen.mean(axis=0))
 
 
 def _lomb_scargle(times: Array, values: Array, frequencies: Array) -> Array:
@@ -106,10 +106,10 @@ def periodogram(model: Estimates, series: Series) -> tuple[Array, Array]:
         power = sum(
             np.abs(np.exp(2j * np.pi * np.outer(frequencies, series.times[a:b])) @ anomalies[a:b]) ** 2
             for a, b in zip(series.bounds, series.bounds[1:])
-        ) * 2 * _spacing(model) / seen.sum(axis=0)  # fmt: skip
+        ) * 2 * _spacings(model, series) / seen.sum(axis=0)  # fmt: skip
     elif series.regular:
         frequencies = np.fft.rfftfreq(len(anomalies), series.step)[1:]
-        power = 2 * series.step * np.abs(np.fft.rfft(anomalies, axis=0)[1:]) ** 2 / seen.sum(axis=0)
+        power = 2 * _spacings(model, series) * np.abs(np.fft.rfft(anomalies, axis=0)[1:]) ** 2 / seen.sum(axis=0)
     else:
         lowest, highest = frequency_range(model)
         frequencies = lowest * np.unique(np.rint(np.geomspace(1, highest / lowest, _IRREGULAR_FREQUENCIES)))
@@ -152,9 +152,10 @@ def spectra(model: Estimates, series: Series | None, frequencies: Array | None =
         + (0 if errors is None else np.nanmean(errors**2, axis=0))
     )
     sampled = sampled_spectrum(model, frequencies, white)
-    if series is not None and not series.regular and series.groups is None:
-        within = frequencies <= frequency_range(model)[1]
+    if series is not None and series.groups is None:
+        within, spacings = frequencies <= frequency_range(model)[1], _spacings(model, series)
         for k, seen in enumerate(np.isfinite(series.values).T):
-            sampled[within, k] = _leaked(model, series.times[seen], k, frequencies[within], white[k])
+            if not (series.regular and seen.all()):
+                sampled[within, k] = _leaked(model, series.times[seen], spacings[k], k, frequencies[within], white[k])
     observed = (np.empty(0), np.empty((0, model.mcarma.d))) if series is None else periodogram(model, series)
     return Spectra(frequencies, *model_spectrum(model, frequencies), sampled, *observed)

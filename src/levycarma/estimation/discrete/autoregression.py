@@ -11,8 +11,11 @@ from levycarma.estimation.discrete.var import complete_windows, lag_design
 from levycarma.estimation.mean.seasonality import Cycle, fourier_design
 from levycarma.estimation.shocks.beta import symmetric_root
 from levycarma.estimation.variance.clustering import Garch, fit_garch
-from levycarma.estimation.variance.volatility import Volatility, fit_log_fourier
+from levycarma.estimation.variance.volatility import Volatility, fit_log_fourier, varying_part
+from levycarma.levy.drivers import unit_drivers
 from levycarma.levy.nig import NIG
+from levycarma.models.core.process import Season
+from levycarma.models.core.recursion import Recursion
 
 _ROUNDS = 4
 
@@ -39,6 +42,22 @@ class Autoregression:
     def p(self) -> int:
         return (self.coefficients.shape[1] - 1) // len(self.mixing)
 
+    def process(self, step: float, size: Array | float = 1.0) -> Recursion:
+        """Return the recursion as the core runs it, with `size` moved out of σ(t) and into the shocks."""
+        lags, sizes = lag_matrices(self.coefficients), size * np.ones(len(self.mixing))
+        longest = max((cycle.period for cycle in self.cycles), default=0.0)
+        return Recursion.of(
+            lags[0],
+            (sizes[:, None] * self.mixing)[None] / np.sqrt(step),
+            unit_drivers(self.drivers, step),
+            (lags[1:], lags[1:, :0]),
+            intercept=self.coefficients[:, 0],
+            step=step,
+            volatility=varying_part(self.volatility, sizes),
+            season=Season(lambda times: fourier_design(times, self.cycles)[:, 1:], longest) if len(lags) > 1 else None,
+            feedback=self.garch and self.garch.feedback(step, (self.mixing**2).sum(axis=1)),
+        )
+
     def coefficients_at(self, times: Array) -> Array:
         return np.tensordot(fourier_design(times, self.cycles), self.coefficients, 1)
 
@@ -59,6 +78,12 @@ class Autoregression:
         """The log density of each value under its one-step marginal forecast."""
         scale = self.volatility(times) * np.sqrt(self.factors(times, anomalies)[:-1])
         return marginal_log_scores(self.margins, self.residuals(times, anomalies), scale)
+
+
+def lag_matrices(coefficients: Array) -> Array:
+    """Return φ₁..φₚ (..., p, d, d) from coefficients (..., 1 + pd, d)."""
+    *models, rows, d = coefficients.shape
+    return coefficients[..., 1:, :].reshape(*models, (rows - 1) // d, d, d).swapaxes(-1, -2)
 
 
 def marginal_log_scores(margins: Sequence[NIG], errors: Array, scale: Array) -> Array:

@@ -82,7 +82,7 @@ def fit_drivers(problem: Problem, parameters: Parameters, run: Pass) -> Drivers:
         return replace(_normal_drivers(d), rotation=rotation, recovered=recovered)
     ar, noise = parameters.ar.copy(), parameters.noise
     if parameters.integrated:  # the smoother that traces the impulses wants a stationary start
-        ar[-1] = 1e-3 * min(parameters.dynamics.decay_rate, 1) * monic(ar)[-2]
+        ar[-1] = 1e-3 * min(parameters.decay_rate, 1) * monic(ar)[-2]
     if problem.errors is not None:
         noise = np.hypot(noise if len(noise) else 0, np.nanmedian(problem.errors, axis=0) / problem.units)
     model = replace(parameters, ar=ar, factor=parameters.factor @ rotation).model()

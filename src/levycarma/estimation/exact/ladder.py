@@ -31,9 +31,9 @@ def information_criteria(loglike: float, parameters: int, n: int) -> tuple[float
 def _candidate(problem: Problem, point: Point) -> Candidate:
     if (result := problem.restricted.run(point.parameters)) is None:
         raise NumericalError(f"The likelihood of order {point.parameters.order} is lost to rounding. Lower the order.")
-    found, jacobian = result[1], float(problem.log_jacobians().sum()) + problem.start_correction(result[0].variances)
-    count = len(point.parameters.vector) + found.terms
-    aic, bic = information_criteria(found.loglike + jacobian, count, np.isfinite(problem.anomalies).any(axis=1).sum())
+    found, (loglike, terms) = result[1], problem.loglike(result[1])
+    count = len(point.parameters.vector) + terms
+    aic, bic = information_criteria(loglike, count, np.isfinite(problem.anomalies).any(axis=1).sum())
     whiteness, labels = (
         portmanteau(problem.restricted.innovations(*result))[1],
         troubles(point, problem.nyquist, problem.span),
@@ -41,12 +41,12 @@ def _candidate(problem: Problem, point: Point) -> Candidate:
     summary = OrderFit(
         *point.parameters.order,
         count,
-        found.loglike + jacobian,
+        loglike,
         aic,
         bic,
         whiteness,
         tuple(labels),
-        found.restricted + jacobian,
+        found.restricted + float(problem.log_jacobians().sum()),
     )
     return Candidate(point, summary, bool(problem.averaged))
 

@@ -23,18 +23,15 @@ class MeanBasis:
     complete: bool
 
     @staticmethod
-    def of(
-        terms: Terms, times: Array, regressors: Array | None, numbers_a_term: int, level: bool = True
-    ) -> "MeanBasis":
-        """If there is no room for all terms, it has only the slow ones. A level that wanders is not a term."""
+    def of(terms: Terms, times: Array, regressors: Array | None, numbers_a_term: int) -> "MeanBasis":
+        """If there is no room for all terms, it has only the slow ones."""
         full, slow = np.nan_to_num(terms.design(times, regressors)), 1 + terms.trend
         change = terms.standardiser(full)
         complete = numbers_a_term * len(change) <= _MOST_NUMBERS
         change = change[:, : None if complete else slow]
         scaled = full @ change
         change = change @ np.linalg.inv(np.linalg.cholesky(scaled.T @ scaled / len(times))).T
-        change = change[:, 1 - level :]
-        return MeanBasis(full @ change, change, slow - 1 + level, complete)
+        return MeanBasis(full @ change, change, slow, complete)
 
     def coefficients(self, found: Array, units: Array) -> Array:
         """From (..., terms·d), as the likelihood orders them, to (..., d, terms) in the data's units."""

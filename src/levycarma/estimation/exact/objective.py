@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dgees, dtrsyl
 from levycarma.base.arrays import Array
 from levycarma.estimation.exact.parameters import Parameters, blocks_of, identity
 from levycarma.estimation.exact.restricted import Integrated, integrate_mean
-from levycarma.models.kalman.filtering import DegenerateError, Dynamics, Filter
+from levycarma.models.kalman.filtering import DegenerateError, Filter
 from levycarma.models.kalman.passes import Columns, Pass, padded_size, run_pass
 from levycarma.models.kalman.schedule import Schedule
 from levycarma.models.transform import companion
@@ -54,7 +54,7 @@ def memory_penalty(parameters: Parameters, longest: float) -> tuple[float, Array
 
     The restricted likelihood of a short series can rise all the way to a random walk, whose variance is infinite.
     """
-    if parameters.dynamics.decay_rate * longest > 1 or not len(ar := parameters.free_ar):
+    if parameters.decay_rate * longest > 1 or not len(ar := parameters.free_ar):
         return None
     values, vectors = np.linalg.eig(companion(-ar))
     rates = np.maximum(-values.real, _SLOWEST)
@@ -107,7 +107,8 @@ class Objective:
         return {}
 
     def head(self, count: int) -> "Objective":
-        """For the first observations, with no mean."""
+        """For the first observations, with no mean. Seasonal coefficients need all, to see the whole season."""
+        count = count if self.schedule.phases is None else len(self.schedule.rows)
         if count not in self._heads:
             self._heads[count] = Objective(self.schedule.head(count), whole=self.columns)
         return self._heads[count]
@@ -119,7 +120,7 @@ class Objective:
     @cached_property
     def _ringing(self) -> float:
         """Far beyond the sampling rate, every alias of a ringing mode is another local optimum."""
-        lengths = self.schedule.lengths
+        lengths = np.unique(self.schedule.lengths)[::-1]
         return _HIGHEST_ALIAS * np.pi / float(max(lengths[-1], 1e-2) if len(lengths) < _MANY_LENGTHS else 1e-2)
 
     def admits(self, poles: Array) -> bool:
@@ -130,7 +131,9 @@ class Objective:
 
     def _noise(self, parameters: Parameters) -> Array | None:
         """Variances to add to the measurements', or None for a model that is not admitted."""
-        if not (math.isfinite(sum(parameters.vector.tolist())) and self.admits(parameters.poles)):
+        if not (
+            math.isfinite(sum(parameters.vector.tolist())) and self.admits(parameters.poles) and parameters.is_stable
+        ):
             return None
         return parameters.noise**2 if len(parameters.noise) else np.zeros(len(parameters.factor))
 
@@ -144,18 +147,17 @@ class Objective:
             return None
         return run if np.isfinite(run.loglike) else None
 
-    def run_dynamics(self, dynamics: Dynamics, noise: Array, accuracy: float) -> tuple[Pass, Integrated] | None:
+    def run(self, parameters: Parameters, accuracy: float | None = None) -> tuple[Pass, Integrated] | None:
+        """Filter the data and integrate the mean out, to about `accuracy` nats."""
+        if (noise := self._noise(parameters)) is None:
+            return None
         try:
-            run = run_pass(dynamics, self.columns, noise, accuracy, self.tolerance)
+            accuracy = accuracy or max(100 * self.tolerance, 1e-9)
+            run = run_pass(parameters.dynamics, self.columns, noise, accuracy, self.tolerance)
             found = integrate_mean(run, self._count, self.bounds)
         except DegenerateError:
             return None
         return (run, found) if math.isfinite(found.restricted) else None
-
-    def run(self, parameters: Parameters) -> tuple[Pass, Integrated] | None:
-        noise = self._noise(parameters)
-        accuracy = max(100 * self.tolerance, 1e-9)
-        return None if noise is None else self.run_dynamics(parameters.dynamics, noise, accuracy)
 
     def __call__(self, parameters: Parameters) -> tuple[float, Array] | None:
         """The negative log-likelihood, restricted if there is a design, plus the barriers; and its gradient."""

@@ -5,7 +5,6 @@ invertible and no common factor, one law has one such form. Q is fixed at its co
 its leading one, so that the order q − 1 is the finite point M₀ = 0.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -13,13 +12,12 @@ import numpy as np
 from scipy.linalg.lapack import dgeev
 
 from levycarma.base.arrays import Array, frozen
-from levycarma.base.compiled import kernel
 from levycarma.base.lazy import lazy
 from levycarma.models.arma import MCARMA
+from levycarma.models.core.continuous import WANDERING_MEMORY
 from levycarma.models.kalman.filtering import Dynamics, Gradient
-from levycarma.models.transform import companion, monic, noise_loading
-
-_DIFFUSE = 1e6
+from levycarma.models.observer import observer_form
+from levycarma.models.transform import companion, monic
 
 
 def _times_linear(coefficients: Array, slope: float, constant: complex) -> Array:
@@ -45,28 +43,6 @@ def parameter_count(d: int, p: int, q: int) -> int:
 def blocks_of(by_companion: Array, d: int) -> Array:
     """The derivative in C₁..Cₚ, from that in companion(−C)."""
     return -by_companion[-d:].reshape(d, -1, d).transpose(1, 0, 2)[::-1]
-
-
-@kernel
-def _through_loading(ar: Array, loading: Array, by_drift: Array, by_loading: Array, q: int) -> tuple[Array, Array]:
-    """Derivatives in A₁..Aₚ and in Q's coefficients, which fill the last blocks. The adjoint of `noise_loading`."""
-    p, d, _ = ar.shape
-    by_ar, by_blocks = np.empty((p, d, d)), np.empty((p, d, d))
-    for j in range(p):
-        for a in range(d):
-            for b in range(d):
-                by_ar[j, a, b], by_blocks[j, a, b] = (
-                    -by_drift[(p - 1) * d + a, (p - 1 - j) * d + b],
-                    by_loading[j * d + a, b],
-                )
-    for j in range(p - 1, p - 1 - q, -1):
-        for i in range(j - (p - 1 - q)):
-            for a in range(d):
-                for b in range(d):
-                    for c in range(d):
-                        by_ar[i, a, b] -= by_blocks[j, a, c] * loading[(j - 1 - i) * d + b, c]
-                        by_blocks[j - 1 - i, b, c] -= ar[i, a, b] * by_blocks[j, a, c]
-    return by_ar, by_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +96,22 @@ class Parameters:
         return np.concatenate([self.ma, identity(len(self.factor))[None]])
 
     @lazy
+    def _matrices(self) -> tuple[Array, Array]:
+        return observer_form(self.ar, self.polynomial)
+
+    @property
     def drift(self) -> Array:
-        return companion(-self.ar)
+        return self._matrices[0]
+
+    @property
+    def decay_rate(self) -> float:
+        """Of the slowest of the `poles`."""
+        return -max(self.poles.real.tolist())
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether stable `poles` make the model stable, as they do unless the coefficients follow a season."""
+        return True
 
     @lazy
     def poles(self) -> Array:
@@ -138,28 +128,22 @@ class Parameters:
 
     @lazy
     def dynamics(self) -> Dynamics:
-        loading = noise_loading(self.ar, self.polynomial)
-        return Dynamics(self.drift, loading, self.factor @ self.factor.T, -max(self.poles.real.tolist()), self.diffuse)
-
-    @property
-    def diffuse(self) -> Array | None:
-        """In standard units."""
-        return np.full(len(self.factor), _DIFFUSE) if self.integrated else None
+        """With time in steps."""
+        rate = min(self.decay_rate, 1 / WANDERING_MEMORY) if self.integrated else self.decay_rate
+        return Dynamics(*self._matrices, self.factor @ self.factor.T, rate)
 
     def model(self) -> MCARMA:
         return MCARMA(self.ar, self.polynomial @ self.factor)
 
     def pull_back(self, gradient: Gradient) -> Array:
-        """The gradient in `vector`, through the β recursion."""
-        p, q = self.order
-        by_ar, by_blocks = _through_loading(
-            *map(np.ascontiguousarray, (self.ar, self.dynamics.loading, gradient.drift, gradient.loading)), q
-        )
+        """Return the gradient in `vector`."""
+        d = len(self.factor)
+        by_ar, by_ma = -gradient.drift[: len(self.free_ar) * d, :d], gradient.loading[-(len(self.ma) + 1) * d : -d]
+        return np.concatenate([by_ar.ravel(), by_ma.ravel(), *self._by_scales(gradient)])
+
+    def _by_scales(self, gradient: Gradient) -> tuple[Array, Array]:
         by_factor = 2 * gradient.covariance @ self.factor
-        by_noise = 2 * self.noise * gradient.measurement_variance[: len(self.noise)]
-        return np.concatenate(
-            [by_ar[: p - self.integrated].ravel(), by_blocks[p - q - 1 : -1].ravel(), by_factor[self._lower], by_noise]
-        )
+        return by_factor[self._lower], 2 * self.noise * gradient.measurement_variance[: len(self.noise)]
 
     def with_positive_diagonal(self) -> "Parameters":
         """The same model, with the signs that the likelihood cannot see fixed, and R kept invertible."""
@@ -183,18 +167,10 @@ class Parameters:
 
     def rescaled(self, units: Array, step: float, volatility: Array) -> "Parameters":
         """The model for variables multiplied by `units`, times by `step` and the volatility by `volatility`."""
-        return self.with_arrays(*rescaled_arrays((self.ar, self.ma, self.factor, self.noise), units, step, volatility))
-
-
-def rescaled_arrays(
-    arrays: Sequence[Array], units: Array, step: float, volatility: Array
-) -> tuple[Array, Array, Array, Array]:
-    """`Parameters.rescaled` on the four fields, which may have a first axis over models."""
-    (ar, ma, factor, noise), similar = arrays, np.outer(units, 1 / units)
-    p, q = ar.shape[-3], ma.shape[-3]
-    return (
-        ar * similar / step ** np.arange(1, p + 1)[:, None, None],
-        ma * similar * step ** np.arange(q, 0, -1)[:, None, None],
-        factor * (units / volatility)[:, None] / step ** (p - 0.5),
-        noise * units[: noise.shape[-1]],
-    )
+        (p, q), similar = self.order, np.outer(units, 1 / units)
+        return self.with_arrays(
+            self.ar * similar / step ** np.arange(1, p + 1)[:, None, None],
+            self.ma * similar * step ** np.arange(q, 0, -1)[:, None, None],
+            self.factor * (units / volatility)[:, None] / step ** (p - 0.5),
+            self.noise * units[: len(self.noise)],
+        )

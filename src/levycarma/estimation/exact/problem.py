@@ -10,13 +10,16 @@ from levycarma.base.errors import InputError
 from levycarma.data.series import Series
 from levycarma.estimation.exact.mean_basis import MeanBasis
 from levycarma.estimation.exact.objective import Objective
-from levycarma.estimation.exact.parameters import Parameters, parameter_count, rescaled_arrays
+from levycarma.estimation.exact.parameters import Parameters, parameter_count
+from levycarma.estimation.exact.restricted import Integrated
 from levycarma.estimation.exact.search import Search
 from levycarma.estimation.exact.starts import Order, euler_starts, irregular_starts
 from levycarma.estimation.mean.seasonality import Terms
 from levycarma.estimation.variance.volatility import Volatility
+from levycarma.models.core.observation import Observation
+from levycarma.models.core.process import Season
+from levycarma.models.kalman.filtering import LOG_TWO_PI
 from levycarma.models.kalman.passes import padded_size
-from levycarma.models.kalman.schedule import make_schedule
 
 MOST_STATES = 32
 _MOST_NUMBERS = 4e8
@@ -40,7 +43,7 @@ class Problem:
     """The search sees each variable with unit variance, volatilities of unit size and time in steps.
 
     That makes it independent of the units that the data came in. `mean` has the terms that are estimated with the
-    dynamics; the anomalies are then from any first guess at them. `scale` replaces the anomalies' own s.d.
+    dynamics; the anomalies are then from any first guess at them.
     `averaged` may be the window's length. `errors` are the values' own s.d., and `bounds` the rows at which
     independent series begin and end.
     """
@@ -53,10 +56,10 @@ class Problem:
     averaged: bool | float = False
     measurement_noise: bool = False
     mean: MeanBasis | None = None
-    scale: Array | None = None
     errors: Array | None = None
     bounds: Array | None = None
     integrated: bool = False
+    season: Season | None = None
 
     @staticmethod
     def of(
@@ -75,7 +78,7 @@ class Problem:
     def with_mean(self, terms: Terms, regressors: Array | None, p: int) -> "Problem":
         n, d = self.anomalies.shape
         numbers = n * d * (padded_size(p * d) + 3 * d)
-        return replace(self, mean=MeanBasis.of(terms, self.times, regressors, numbers, level=not self.integrated))
+        return replace(self, mean=MeanBasis.of(terms, self.times, regressors, numbers))
 
     @cached_property
     def gaps(self) -> Array:
@@ -94,7 +97,7 @@ class Problem:
 
     @cached_property
     def units(self) -> Array:
-        return np.nanstd(self.anomalies, axis=0) if self.scale is None else self.scale
+        return np.nanstd(self.anomalies, axis=0)
 
     @cached_property
     def _sigma_size(self) -> Array:
@@ -107,14 +110,18 @@ class Problem:
     @cached_property
     def objective(self) -> Objective:
         sigma = None if not np.ptp(self.sigma, axis=0).any() else self.standard_sigma
-        variances = None if self.errors is None else np.nan_to_num(self.errors / self.units) ** 2
-        return Objective(make_schedule(self.anomalies / self.units, self.gaps, sigma, variances, self.window))
+        errors, window = None if self.errors is None else self.errors / self.units, self.window
+        series = np.append(0, np.isinf(self.gaps).cumsum())
+        seen = Observation(
+            self.times, self.anomalies / self.units, self.step, window and window * self.step, 0, errors, series
+        )
+        return Objective(seen.schedule(sigma, self.season, self.step)[0])
 
     @cached_property
     def restricted(self) -> Objective:
         if self.mean is None:
             return self.objective
-        return replace(self.objective, design=self.mean.design, own_levels=not self.integrated)
+        return replace(self.objective, design=self.mean.design, own_levels=True)
 
     def searched(self, p: int) -> Objective:
         """Where the mean's terms would slow a search much, the series is long, and they join only at its end."""
@@ -151,28 +158,22 @@ class Problem:
     def in_standard_units(self, parameters: Parameters) -> Parameters:
         return parameters.rescaled(1 / self.units, 1 / self.step, 1 / self._sigma_size)
 
-    def arrays_in_data_units(self, *arrays: Array) -> tuple[Array, Array, Array, Array]:
-        return rescaled_arrays(arrays, self.units, self.step, self._sigma_size)
-
-    def arrays_in_standard_units(self, *arrays: Array) -> tuple[Array, Array, Array, Array]:
-        return rescaled_arrays(arrays, 1 / self.units, 1 / self.step, 1 / self._sigma_size)
-
-    def state_units(self, p: int) -> Array:
-        """What turns a state in standard units into one in the data's."""
-        return np.outer(self.step ** -np.arange(float(p)), self.units).ravel()
-
     def log_jacobians(self) -> Array:
         """What each row's log-likelihood in standard units needs, to be one in the data's."""
         return -(np.isfinite(self.anomalies) @ np.log(self.units))
 
-    def start_correction(self, variances: Array) -> float:
-        """What takes each series' first values out of the likelihood, as they only place a level that wanders."""
-        total, schedule = 0.0, self.objective.schedule
-        if not self.integrated:
-            return total
-        series = np.cumsum(schedule.steps == 0)
-        for k, column in enumerate(schedule.values.T):
-            seen = np.flatnonzero(np.isfinite(column))
-            first = seen[np.diff(series[seen], prepend=0) > 0]
-            total += 0.5 * np.log(2 * np.pi * variances[first, k] * self.units[k] ** 2).sum()
-        return total
+    def loglike(self, found: Integrated) -> tuple[float, int]:
+        """Return the log-likelihood in the data's units, and the number of the mean's terms in it.
+
+        A level that wanders is integrated out, which leaves the likelihood given each series' first values.
+        """
+        value, d = found.loglike + float(self.log_jacobians().sum()), len(self.units)
+        if not (self.integrated and self.mean):
+            return value, found.terms
+        seen = np.logical_or.reduceat(np.isfinite(self.anomalies), [0] if self.bounds is None else self.bounds[:-1])
+        spreads = found.factors.diagonal(axis1=1, axis2=2)[:, :d] * self.units
+        return value + float((np.log(spreads) + LOG_TWO_PI / 2)[seen].sum()), found.terms - seen.size
+
+    def of_the_mean(self, found: Integrated) -> Integrated:
+        """Return the part of the integral that the model's mean takes."""
+        return found.without_levels(len(self.units)) if self.integrated and self.mean else found

@@ -1,7 +1,7 @@
 """The restricted likelihood: the mean's coefficients integrated out under a flat prior."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -33,6 +33,10 @@ class Integrated:
     @property
     def spread(self) -> Array:
         return self.factors[:, :-1, :-1]
+
+    def without_levels(self, d: int) -> "Integrated":
+        """Leave the first d coefficients at zero. A level that wanders belongs to the state, not to the mean."""
+        return replace(self, factors=self.factors * (np.arange(self.factors.shape[1]) >= d)[:, None])
 
     @property
     def weights(self) -> Array:

@@ -1,6 +1,7 @@
 """Everything that a fit estimates, and its file, `model.json`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,33 +9,34 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, read_json, write_json
+from levycarma.base.packing import packed, unpacked
 from levycarma.base.records import from_record, to_record
 from levycarma.data.clock import Clock
 from levycarma.data.series import Series
 from levycarma.estimation.discrete.autoregression import Autoregression
-from levycarma.estimation.discrete.var import OrderCriteria, VARFit
+from levycarma.estimation.discrete.var import OrderCriteria, VARFit, join_coefficients
 from levycarma.estimation.exact.results import ExactFit
 from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.estimation.mean.transforms import Transform
+from levycarma.estimation.record.migrations import posterior_from_version_2
 from levycarma.estimation.record.series_records import Excerpt, Panel, Sampling, State
 from levycarma.estimation.shocks.noise import Mixing, Noise
-from levycarma.estimation.uncertainty.draws import Draws
-from levycarma.estimation.variance.volatility import Volatility
+from levycarma.estimation.uncertainty.posterior import Posterior
+from levycarma.estimation.variance.volatility import Volatility, varying_part
 from levycarma.estimation.varying.records import Varying
+from levycarma.levy.drivers import unit_drivers
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA, VARMA
-from levycarma.models.transform import monic
+from levycarma.models.core.continuous import Continuous
+from levycarma.models.core.observation import Observation
+from levycarma.models.core.process import PARAMETERS, Process
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KNOWN_PARAMETERS = "This is one draw from a fit's uncertainty."
 
 
 def order_name(p: int, q: int) -> str:
     return f"MCARMA({p},{q})" if q else f"MCAR({p})"
-
-
-def discrete_rates(eigenvalues: Array, step: float) -> Array:
-    return np.log(np.where(eigenvalues == 0, 1e-300, eigenvalues).astype(complex)) / step
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Estimates:
     `drivers` are the laws of the independent components of L over one step. `time` holds the
     fields of the clock. `var`, `criteria` and `mixing` belong to the
     paper's method, and `exact` to the likelihood fit. `extension` and `varying` are their
-    richer dynamics, which forecasts and simulations then use.
+    richer dynamics. `process`, `posterior` and `observation` turn all this into what the core computes with.
     `reading` has the options that the data's files needed.
     Without `uncertainty`, the parameters are taken as known.
 
@@ -90,7 +92,7 @@ class Estimates:
     panel: Panel | None = None
     cautions: tuple[str, ...] = ()
     positive: tuple[str, ...] = ()
-    uncertainty: Draws | None = None
+    uncertainty: Posterior | None = None
 
     def __post_init__(self) -> None:
         d, size = self.mcarma.d, self.mcarma.p * self.mcarma.d
@@ -122,32 +124,100 @@ class Estimates:
         return Clock(**self.time)
 
     @property
-    def is_stationary(self) -> bool:
-        """A model from the paper's method is judged as the recursion that it is, here and below."""
-        return (
-            not self.integrated and (self.mcarma if self.var is None else self.mcarma.to_varma(self.step)).is_stationary
+    def recursion(self) -> Autoregression:
+        """The recursion that a model from the paper's method forecasts with: its extension, if it has one."""
+        if self.extension is not None:
+            return self.extension.recursion
+        assert self.var is not None and self.mixing is not None
+        coefficients = join_coefficients(0 * self.var.intercept, self.var.ar)[None]
+        count = coefficients.size + sum(np.size(piece) for part in self.volatility.coefficients for piece in part)
+        return Autoregression(
+            coefficients, (), self.volatility, None, self.mixing.beta, self.drivers, self.noise.margins, count
         )
+
+    @cached_property
+    def process(self) -> Process:
+        """The dynamics that forecast, with any extension, at the estimates."""
+        if self.var is not None:
+            # An extension's σ(t) has the shocks' size in it.
+            size = np.sqrt(self.recursion.volatility.variance(self.times).mean(axis=0)) if self.extension else 1.0
+            return self.recursion.process(self.step, size)
+        source, varying = self.varying or self, self.varying
+        process = Continuous.of(
+            *((varying.constant.ar, varying.ma) if varying else (self.mcarma.ar, self.mcarma.ma)),
+            unit_drivers(source.drivers, self.step),
+            varying.waves if varying else (),
+            step=self.step,
+            regular=self.regular,
+            volatility=varying_part(source.volatility),
+            season=varying and varying.phases.season,
+            feedback=varying and varying.clustering and varying.clustering.feedback,
+            integrated=self.integrated,
+        )
+        if process.regular or not process.varies:
+            return process
+        if varying is not None:  # the median spacing can be tiny beside the mean
+            return replace(process, stride=max(self.step, self.mean_spacing / 10))
+        periods = [cycle.period for cycle in getattr(self.volatility, "cycles", ())]
+        return replace(process, stride=min(periods, default=100 * self.step) / 100)
+
+    @property
+    def noise_sd(self) -> Array:
+        """The s.d. of each variable's measurement noise; empty if none was fitted."""
+        return (self.varying.constant if self.varying else self.exact.estimate).noise if self.exact else np.empty(0)
+
+    @property
+    def last_states(self) -> list[State]:
+        """The state at the end of each series."""
+        return [one.state for one in self.panel.subjects] if self.panel else [(self.varying or self).state]
+
+    @property
+    def known_parameters(self) -> Posterior:
+        """The estimates as a batch of one."""
+        process, mean, d = self.process, self.seasonality.coefficients[None], self.mcarma.d
+        levels = self.panel.levels[None] if self.panel else np.zeros((1, 1, d))
+        state = np.array([[one.held_by(process)[0] for one in self.last_states]])
+        return Posterior(
+            sampler="", effective=1.0, **{name: getattr(process, name) for name in PARAMETERS},
+            noise=np.resize(self.noise_sd, (1, d)), mean=mean, mean_shift=0 * mean,
+            levels=levels, level_shift=0 * levels, state=state, state_shift=0 * state,
+        )  # fmt: skip
+
+    @property
+    def posterior(self) -> Posterior:
+        """The parameter sets that forecasts mix."""
+        return self.known_parameters if self.uncertainty is None else self.uncertainty
+
+    def observation(self, series: Series) -> Observation:
+        """Return a series on the model's clock and scale as what is seen of the process."""
+        noise = np.resize(self.noise_sd, self.mcarma.d)
+        return Observation(
+            series.times, self.anomalies(series), self.step, self.window, noise, series.errors, series.groups
+        )
+
+    @property
+    def is_stationary(self) -> bool:
+        """This and the next three describe `process`, with seasonal coefficients at their averages."""
+        return bool(np.isfinite(self.memory))
 
     @property
     def rates(self) -> Array:
         """λ of each mode e^(λt), slowest first."""
-        if self.var is None:
-            return self.mcarma.eigenvalues
-        return discrete_rates(self.mcarma.to_varma(self.step).eigenvalues, self.step)
+        return np.append(np.zeros(self.mcarma.d * self.integrated), self.process.rates[0])
 
     @property
     def memory(self) -> float:
         """The time in which the slowest mode decays by a factor e."""
-        return float(-1 / self.rates[0].real) if self.is_stationary else np.inf
+        return float(self.process.memories[0])
 
     @property
     def stationary_sd(self) -> Array:
-        """Of each anomaly where σ(t) = 1, without measurement noise."""
-        if not self.is_stationary:
-            return np.full(self.mcarma.d, np.inf)
-        if self.var is None:
-            return np.sqrt(np.diag(self.mcarma.stationary_covariance))
-        return np.sqrt(self.step * np.diag(self.mcarma.to_varma(self.step).stationary_covariance))
+        """The s.d. of each variable about its mean, where σ(t) = 1 and without measurement noise."""
+        return self.process.sizes[0] if self.is_stationary else np.full(self.mcarma.d, np.inf)
+
+    def require_stable(self) -> None:
+        if self.var and not self.is_stationary:
+            raise InputError("The fitted VAR is not stationary, so its paths explode. Fit again with the exact method.")
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -171,6 +241,12 @@ class Estimates:
         return self.start + self.step * np.arange(round((self.state.time - self.start) / self.step) + 1)
 
     @property
+    def mean_spacing(self) -> float:
+        """The mean time between observations."""
+        parts = self.panel.subjects if self.panel else (self,)
+        return self.step if self.regular else sum(one.state.time - one.start for one in parts) / self.observations
+
+    @property
     def window(self) -> float | None:
         """The span that each value is a mean over, if it is one."""
         if not (self.exact and self.exact.averaged):
@@ -180,7 +256,7 @@ class Estimates:
     @property
     def observed_as(self) -> dict[str, Any]:
         """The keywords of `MCARMA.loglike` that describe this model's observations."""
-        noise = self.exact.estimate.noise if self.exact else ()
+        noise = self.noise_sd
         return {
             "volatility": self.volatility,
             "measurement_variance": np.square(noise) if len(noise) else None,
@@ -198,19 +274,30 @@ class Estimates:
 
     @property
     def anomaly_size(self) -> Array:
-        """Of each variable: the stationary s.d., or how far a level wanders over the data."""
-        if not self.integrated:
-            return self.stationary_sd
-        return np.linalg.norm(np.linalg.solve(monic(self.mcarma.ar)[-2], self.mcarma.ma[-1]), axis=1) * np.sqrt(
-            self.state.time - self.start + self.step
-        )
+        """Each variable's stationary s.d., or how far its level wanders over the data."""
+        return self.process.sizes[0] * (np.sqrt(self.state.time - self.start + self.step) if self.integrated else 1)
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON, atomically."""
-        record = {key: value for key, value in to_record(self).items() if value is not None}
+        record = to_record(replace(self, uncertainty=None))
+        if (draws := self.uncertainty) is not None:
+            record["uncertainty"] = vars(draws) | {name: packed(array) for name, array in draws.arrays.items()}
+        record = {key: value for key, value in record.items() if value is not None}
         write_json(
             path, {"format_version": FORMAT_VERSION, **record}, compact=("layout", "excerpt", "panel", "uncertainty")
         )
+
+    def _read_draws(self, record: dict[str, Any], version: int) -> Posterior:
+        if version < 3:
+            draws = posterior_from_version_2(record, self)
+        else:
+            draws = from_record(
+                Posterior, {key: unpacked(it) if isinstance(it, dict) else it for key, it in record.items()}
+            )
+        for name, known in self.known_parameters.arrays.items():
+            if draws.arrays[name].shape != (len(draws), *known.shape[1:]):
+                raise ValueError(f"the draws of {name} do not fit the model")
+        return draws
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -223,6 +310,7 @@ class Estimates:
                 f"{path} has format version {version}, and this levycarma reads up to {FORMAT_VERSION}. Upgrade it."
             )
         try:
-            return from_record(cls, record)
-        except (KeyError, TypeError, ValueError, IndexError) as error:
+            draws, model = record.pop("uncertainty", None), from_record(cls, record)
+            return model if draws is None else replace(model, uncertainty=model._read_draws(draws, version))
+        except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
             raise InputError(f"{path} is damaged ({error}). Restore it, or fit the model again.") from None

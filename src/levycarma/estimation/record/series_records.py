@@ -1,5 +1,6 @@
 """What a model keeps about each series that it was fitted to."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,8 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series, some
+from levycarma.models.core.process import Process
+from levycarma.models.core.recursion import Recursion
 
 _RECENT_ROWS = 200
 
@@ -16,14 +19,44 @@ _RECENT_ROWS = 200
 class State:
     """Where forecasts start: the mean and covariance of the state at the last time.
 
-    For the paper's method the state is the last p anomalies, oldest first; otherwise it is X.
-    `factors` are the next step's GARCH factors.
+    For the paper's method the state is the last p anomalies, oldest first; otherwise it is X. `own` has both again,
+    side by side, as the process holds them, because X loses the digits of a stiff model.
+    `factors` are the next step's GARCH factors or, in continuous time, the excess variances.
     """
 
     time: float
     mean: Array
     covariance: Array
     factors: Array | None = None
+    own: Array | None = None
+
+    @staticmethod
+    def of(process: Process, time: float, mean: Array, covariance: Array, excess: Array | None = None) -> "State":
+        """Record a state that is in the form of the process's first set of parameters."""
+        own = np.column_stack([covariance, mean])
+        mean, covariance = _moved(process[:1].to_paper, own)
+        factors = None if excess is None or process.feedback is None else excess + process.feedback.garch
+        return State(float(time), mean, covariance, factors, None if isinstance(process, Recursion) else own)
+
+    @staticmethod
+    def unknown(time: float, size: int) -> "State":
+        """Hold the place of a state until the rest of the model can filter the data."""
+        return State(float(time), np.zeros(size), np.zeros((size, size)))
+
+    def held_by(self, process: Process) -> tuple[Array, Array, Array]:
+        """Return the mean, the covariance and the excess variances, as `of` takes them."""
+        excess = np.zeros(process.d)
+        if process.feedback is not None and self.factors is not None:
+            excess = self.factors - process.feedback.garch
+        if self.own is not None:
+            return self.own[:, -1], self.own[:, :-1], excess
+        return *_moved(process[:1].from_paper, np.column_stack([self.covariance, self.mean])), excess
+
+
+def _moved(change: Callable[[Array], Array], both: Array) -> tuple[Array, Array]:
+    """The mean and covariance in another basis, from a covariance with the mean beside it."""
+    half = change(both[None])[0]
+    return half[:, -1], change(half[:, :-1].T[None])[0]
 
 
 @dataclass(frozen=True, eq=False)

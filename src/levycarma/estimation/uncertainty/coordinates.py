@@ -3,10 +3,11 @@
 The substitution s = u/(1 + u/2), with time in steps, takes the stable polynomials to a bounded set: that of the
 stable VARMA polynomials in z = 1 + u. Slow roots hardly move, so the prior is flat in their rates, while a root too
 fast to resolve, which has no limit in s, lands near the edge. The other coordinates are the
-triangular factor G of the response at s = 2, and the variances of any measurement noise.
+triangular factor G of the response at s = 2, and the variances of any measurement noise. Seasonal waves follow, those
+of the AR part over P(2), so that they keep their size beside a root that runs off.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.periodic import Periodic
 from levycarma.models.transform import monic
 
 _HALF_STEP = 0.5
@@ -25,6 +27,10 @@ def _substituted(coefficients: Array, slope: float) -> Array:
     powers = range(coefficients.shape[-3])
     weights = np.array([[comb(j, i) * slope ** max(j - i, 0) for j in powers] for i in powers])
     return np.einsum("ij,...jab->...iab", weights, coefficients)
+
+
+def _lead(ar: Array) -> Array:
+    return _substituted(monic(ar), _HALF_STEP)[0]
 
 
 def _lower_factor(matrices: Array) -> Array:
@@ -49,6 +55,12 @@ class Coordinates:
     def _factor(self) -> slice:
         return slice(sum(self._sizes[:2]), sum(self._sizes[:3]))
 
+    @cached_property
+    def _waves(self) -> Array:
+        if not isinstance(like := self.like, Periodic):
+            return np.empty(0)
+        return replace(like, ar_waves=np.linalg.solve(_lead(like.ar), like.ar_waves)).vector[sum(self._sizes) :]
+
     def stretched(self, points: Array, sizes: Array) -> Array:
         """With each column of G times its size."""
         points = points.copy()
@@ -61,7 +73,7 @@ class Coordinates:
         ar, ma = _substituted(monic(like.ar), _HALF_STEP), _substituted(like.polynomial @ like.factor, _HALF_STEP)
         ar, ma = np.linalg.solve(ar[0], ar), np.linalg.solve(ar[0], ma)
         factor, zeros = _lower_factor(ma[0])[np.tril_indices(ma.shape[1])], ma[1:] @ np.linalg.inv(ma[0])
-        return np.concatenate([ar[1:].ravel()[: like.free_ar.size], zeros.ravel(), factor, like.noise**2])
+        return np.concatenate([ar[1:].ravel()[: like.free_ar.size], zeros.ravel(), factor, like.noise**2, self._waves])
 
     @property
     def ranges(self) -> Array:
@@ -70,14 +82,15 @@ class Coordinates:
         ar, ma = (np.repeat([comb(n, j) / _HALF_STEP**j / 4 for j in range(1, n + 1)], d * d) for n in (p, q))
         rows = np.tril_indices(d)[0]
         sizes = 0.5 * np.sqrt(np.bincount(rows, self.centre[self._factor] ** 2))[rows]
-        return np.concatenate([ar[: self._sizes[0]], ma, sizes, np.ones(len(self.like.noise))])
+        waves = np.resize(np.append(ar[: self._sizes[0]], 1 + np.abs(self.like.ma)), len(self._waves))
+        return np.concatenate([ar[: self._sizes[0]], ma, sizes, np.ones(len(self.like.noise)), waves])
 
     def log_prior(self, points: Array) -> Array:
-        return np.where((points[:, self._factor.stop :] >= 0).all(axis=1), 0.0, -np.inf)
+        return np.where((points[:, self._factor.stop : sum(self._sizes)] >= 0).all(axis=1), 0.0, -np.inf)
 
     def _split(self, points: Array) -> tuple[Array, Array, Array, Array]:
         count, like, d = len(points), self.like, len(self.like.factor)
-        poles, zeros, lower, variances = np.split(points, np.cumsum(self._sizes[:-1]), axis=1)
+        poles, zeros, lower, variances, _ = np.split(points, np.cumsum(self._sizes), axis=1)
         poles = np.pad(poles, ((0, 0), (0, like.ar.size - like.free_ar.size))).reshape(count, *like.ar.shape)
         factor = np.zeros((count, d, d))
         factor[:, *np.tril_indices(d)] = lower
@@ -96,8 +109,16 @@ class Coordinates:
             noise,
         )
 
+    def models(self, points: Array) -> list[Parameters]:
+        models = [self.like.with_arrays(*parts) for parts in zip(*self.arrays(points))]
+        for i, (model, waves) in enumerate(zip(models, points[:, sum(self._sizes) :])):
+            if isinstance(model, Periodic):
+                model = model.with_waves(waves)
+                models[i] = replace(model, ar_waves=_lead(model.ar) @ model.ar_waves)
+        return models
+
     def at(self, point: Array) -> Parameters:
-        return self.like.with_arrays(*(part[0] for part in self.arrays(point[None])))
+        return self.models(point[None])[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +129,7 @@ class _Nearby(Coordinates):
 
     @cached_property
     def centre(self) -> Array:
-        return np.append(self.like.vector[: self._factor.stop], self.like.noise**2)
+        return np.concatenate([self.like.vector[: self._factor.stop], self.like.noise**2, self._waves])
 
     @property
     def ranges(self) -> Array:

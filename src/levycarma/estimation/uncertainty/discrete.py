@@ -4,19 +4,18 @@ The coefficients start from their robust normal errors. Weights then restore wha
 memory, and given the coefficients the mean's own error is that of generalised least squares.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.discrete.autoregression import Autoregression
+from levycarma.estimation.discrete.autoregression import Autoregression, lag_matrices
 from levycarma.estimation.discrete.var import complete_windows, lag_design
 from levycarma.estimation.exact.mean_basis import MeanBasis
 from levycarma.estimation.mean.seasonality import bartlett_covariance, fourier_design
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.uncertainty.draws import DiscreteDraws, draw_count
 from levycarma.estimation.uncertainty.importance import (
     MOST_DIMENSIONS,
     Sample,
@@ -24,29 +23,13 @@ from levycarma.estimation.uncertainty.importance import (
     normal_sample,
     square_roots,
 )
+from levycarma.estimation.uncertainty.posterior import Posterior, draw_count
+from levycarma.models.core.recursion import window_covariances
 from levycarma.models.transform import companion
 
 _AFFORDABLE = 5e6  # multiplications for one draw's generalised least squares
 _NUMBERS_AT_ONCE = 2**20
 _LARGEST_RADIUS = 1 - 1e-7
-
-
-def lag_matrices(coefficients: Array) -> Array:
-    """φ₁..φₚ (..., p, d, d) from coefficients (..., 1 + pd, d)."""
-    d = coefficients.shape[-1]
-    return coefficients[..., 1:, :].reshape(*coefficients.shape[:-2], -1, d, d).swapaxes(-1, -2)
-
-
-def window_covariances(ar: Array, loading: Array) -> Array:
-    """Of p successive values of each stable VAR, by doubling."""
-    powers, d = companion(ar), ar.shape[-1]
-    covariances = np.zeros_like(powers)
-    covariances[:, -d:, -d:] = loading @ loading.swapaxes(-1, -2)
-    for _ in range(60):
-        if not np.abs(powers).max() > 1e-30:
-            break
-        covariances, powers = covariances + powers @ covariances @ powers.swapaxes(1, 2), powers @ powers
-    return covariances
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,14 +191,13 @@ def _weighted_sample(
     )
 
 
-def discrete_draws(
-    model: Estimates, recursion: Autoregression, series: Series, rng: np.random.Generator
-) -> DiscreteDraws:
+def discrete_draws(model: Estimates, recursion: Autoregression, series: Series, rng: np.random.Generator) -> Posterior:
+    """Draw all but the last states."""
     mean, d, weighted = model.seasonality, model.mcarma.d, model.extension is not None
     basis = MeanBasis.of(mean.terms, series.times, None, len(series.times))
     regression = _Regression(recursion, series.times, model.anomalies(series), basis)
     centre, n = recursion.coefficients / regression.sizes, len(regression.rows)
-    count = draw_count(centre.size + 2 * mean.coefficients.size)
+    count = draw_count(centre.size + 2 * mean.coefficients.size + 2 * recursion.p * d)
     if centre[:, 1:].size <= min(MOST_DIMENSIONS, n / 5) and regression.cost <= _AFFORDABLE:
         sample, factors = _weighted_sample(regression, centre, weighted, count, rng)
     else:
@@ -231,12 +213,14 @@ def discrete_draws(
     spread = np.sqrt(np.diag(bartlett_covariance(squares / squares.mean(axis=0) - 1, round(n ** (1 / 3))))) / (2 * n)
     spread = np.maximum(spread, np.sqrt(0.5 / n))  # a fitted σ(t) thins the tails, so no less than for normal shocks
     unbiased = np.sqrt(n / max(n - centre[..., 0].size - mean.coefficients.shape[1], n / 4))
-    return DiscreteDraws(
-        sample.sampler,
-        sample.effective,
+    coefficients = sample.points.reshape(-1, *centre.shape) * regression.sizes
+    return replace(
+        model.known_parameters.with_recursions(
+            coefficients, unbiased * np.exp(spread * rng.standard_normal((count, d)))
+        ),
+        sampler=sample.sampler,
+        effective=sample.effective,
         mean=mean.coefficients
         + basis.coefficients(np.broadcast_to(-factors[:, :-1, -1], shifts.shape), regression.units),
         mean_shift=basis.coefficients(shifts, regression.units),
-        coefficients=sample.points.reshape(-1, *centre.shape) * regression.sizes,
-        scale=unbiased * np.exp(spread * rng.standard_normal((count, d))),
     )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from levycarma.base.arrays import Array
+from levycarma.models.core.process import Feedback
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +20,17 @@ class Garch:
     reaction: Array
     persistence: Array
 
+    def feedback(self, step: float, variances: Array | float = 1.0) -> Feedback:
+        """Return the same recursion for the core, where shocks e of these variances are standardised."""
+        rates = -np.log(np.maximum(self.persistence, 1e-300)) / step
+        return Feedback(self.reaction * variances, rates, self.constant + self.persistence - 1, garch=True)
+
     def factors(self, scaled: Array) -> Array:
         """g for each row and for the step after the last, (n + 1, d). A missing shock counts as its expectation."""
-        from levycarma.estimation.variance.garch_recursion import fill_factors
+        from levycarma.models.core.filtering import variance_factors
 
-        out = np.ones((len(scaled) + 1, scaled.shape[1]))
-        fill_factors(np.ascontiguousarray(scaled**2), self.constant, self.reaction, self.persistence, out)
-        return out
+        excesses = variance_factors(self.feedback(1.0), scaled**2, np.ones(len(scaled) - 1))[1]
+        return 1 + np.pad(excesses, ((1, 0), (0, 0)))
 
 
 def _fit_one(squares: Array, k: int) -> Array:

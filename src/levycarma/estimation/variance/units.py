@@ -6,14 +6,14 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.variance.volatility import LogFourierVariance, Volatility
+from levycarma.estimation.variance.volatility import SegmentedVariance, Volatility
 from levycarma.levy.nig import FittedNIG
 from levycarma.models.arma import MCARMA
 
 
 def scaled(volatility: Volatility, sizes: Array) -> Volatility:
     """Each variable's σ times its size."""
-    if isinstance(volatility, LogFourierVariance):
+    if not isinstance(volatility, SegmentedVariance):
         coefficients = volatility.coefficients.copy()
         coefficients[:, 0] += 2 * np.log(sizes)
         return replace(volatility, coefficients=coefficients)

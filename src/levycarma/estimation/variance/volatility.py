@@ -1,7 +1,8 @@
-"""Two models of the seasonal variance σ²(t) of residuals."""
+"""Models of the seasonal variance σ²(t) of residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from scipy.special import expit
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.estimation.mean.seasonality import Cycle, bartlett_covariance, fourier_design, scaled_design
+from levycarma.estimation.mean.seasonality import Cycle, bartlett_covariance, fourier_design, scaled_design, term_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,10 @@ class LogFourierVariance:
     coefficients: Array
     standard_errors: Array
     kind: str = "log-fourier"
+
+    @property
+    def names(self) -> list[str]:
+        return term_names(self.cycles)
 
     def variance(self, t: ArrayLike) -> Array:
         return np.exp(fourier_design(t, self.cycles) @ self.coefficients.T)
@@ -145,7 +150,49 @@ class SegmentedVariance:
         return np.sqrt(self.variance(t))
 
 
-Volatility = LogFourierVariance | SegmentedVariance
+@dataclass(frozen=True, eq=False)
+class DriftingVariance:
+    """log σ²(t) is a Fourier series plus a trend from `first` to `last`, whose slope has the harmonics of `envelope`.
+
+    Beyond the data the trend stops, so that a long forecast does not compound it.
+    """
+
+    cycles: tuple[Cycle, ...]
+    envelope: Cycle
+    first: float
+    last: float
+    coefficients: Array
+    kind: str = "drifting"
+    standard_errors: Array | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return term_names(self.cycles) + [f"drift·{name}" for name in term_names([self.envelope])]
+
+    def design(self, t: ArrayLike) -> Array:
+        t = np.atleast_1d(np.asarray(t, dtype=float))
+        elapsed = np.clip((t - self.first) / (self.last - self.first), 0, 1) - 0.5
+        return np.hstack([fourier_design(t, self.cycles), elapsed[:, None] * fourier_design(t, [self.envelope])])
+
+    def variance(self, t: ArrayLike) -> Array:
+        return np.exp(self.design(t) @ self.coefficients.T)
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """σ(t), one column a variable."""
+        return np.sqrt(self.variance(t))
+
+
+Volatility = LogFourierVariance | SegmentedVariance | DriftingVariance
+
+
+def varying_part(volatility: Volatility, sizes: Array | float = 1.0) -> Callable[[Array], Array] | None:
+    """Return σ(t) over `sizes`, or None if that is 1 at all times."""
+    constant = isinstance(volatility, LogFourierVariance) and volatility.coefficients.shape[1] == 1
+    return None if constant and np.allclose(volatility([0.0]), sizes, 1e-12, 0) else partial(_over, volatility, sizes)
+
+
+def _over(volatility: Volatility, sizes: Array | float, times: Array) -> Array:
+    return volatility(times) / sizes
 
 
 def mean_square_by_phase(t: Array, residuals: Array, period: float, bins: int) -> Array:

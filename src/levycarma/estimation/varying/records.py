@@ -9,10 +9,8 @@ from levycarma.estimation.exact.results import Coefficients
 from levycarma.estimation.mean.seasonality import Cycle, fourier_design
 from levycarma.estimation.record.series_records import State
 from levycarma.estimation.variance.volatility import Volatility
-from levycarma.estimation.varying.drift import DriftingVariance
 from levycarma.levy.nig import NIG
-
-LEAST_FACTOR = 0.05
+from levycarma.models.core.process import Feedback, Season
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +24,9 @@ class Clustering:
     reaction: Array
     rates: Array
 
-    def over(self, excess: Array, length: float) -> tuple[Array, Array]:
-        """The factor for a step of this length, and the excess at its end."""
-        decay = np.expm1(-self.rates * length)
-        return np.maximum(1 - excess * decay / (self.rates * length), LEAST_FACTOR), excess * (1 + decay)
+    @property
+    def feedback(self) -> Feedback:
+        return Feedback(self.reaction, self.rates, np.zeros(len(self.rates)))
 
 
 @dataclass(frozen=True)
@@ -39,16 +36,20 @@ class Phases:
     cycle: Cycle
     count: int
 
+    @property
+    def season(self) -> Season | None:
+        return Season(self._terms, self.cycle.period, self.count) if self.cycle.harmonics else None
+
+    def _terms(self, times: Array) -> Array:
+        return fourier_design(times, [self.cycle])[:, 1:]
+
     def of(self, times: Array) -> Array:
-        return (
-            np.floor(np.mod(times, self.cycle.period) / self.cycle.period * self.count + 0.5 + 1e-9).astype(int)
-            % self.count
-        )
+        return Season(self._terms, self.cycle.period, self.count).phases(np.asarray(times))[1] - 1
 
     @property
     def waves(self) -> Array:
         """The cycle's terms in the middle of each part, (count, terms)."""
-        return fourier_design(self.cycle.period * np.arange(self.count) / self.count, [self.cycle])[:, 1:]
+        return self._terms(self.cycle.period * np.arange(self.count) / self.count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class Varying:
     phases: Phases
     ar_waves: Array
     ma_waves: Array
-    volatility: Volatility | DriftingVariance
+    volatility: Volatility
     clustering: Clustering | None
     rotation: Array
     drivers: tuple[NIG, ...]
@@ -72,3 +73,16 @@ class Varying:
     gain: float
     parameters: int
     settled: bool = True
+
+    @property
+    def waves(self) -> tuple[Array, Array]:
+        """`ar_waves` and `ma_waves` in their full shapes, which JSON does not keep for an empty array."""
+        count, ar = 2 * self.phases.cycle.harmonics, self.constant.ar
+        q = self.constant.ma.size // ar[0].size
+        return self.ar_waves.reshape(count, *ar.shape), self.ma_waves.reshape(count, q, *ar.shape[1:])
+
+    @property
+    def ma(self) -> Array:
+        """B₀..B_q, averaged over the season."""
+        factor = self.constant.factor
+        return np.concatenate([self.constant.ma.reshape(-1, *factor.shape) @ factor, factor[None]]) @ self.rotation

@@ -17,17 +17,16 @@ LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
 class Dynamics(NamedTuple):
-    """dX = drift·X dt + loading·(σ ∘ dN), where Cov dN = covariance·dt.
+    """dZ = drift·Z dt + loading·(σ ∘ dN), where Cov dN = covariance·dt.
 
-    If the first block of X is a level that wanders, it starts with the large variances `diffuse`, and `decay_rate`
-    is that of the other modes.
+    The filter starts from rest so long ago that a mode of `decay_rate` has forgotten it. That is the stationary law,
+    and for a level that wanders a wide one. With seasonal coefficients, `drift` and `loading` have an axis of phases.
     """
 
     drift: Array
     loading: Array
     covariance: Array
     decay_rate: float
-    diffuse: Array | None = None
 
 
 class Gradient(NamedTuple):
@@ -64,23 +63,22 @@ class Discretised:
         self._taylor = taylor_terms(
             self._drift, self._loading @ (self._selectors * dynamics.covariance) @ self._loading.T
         )
-        self._lengths = np.minimum(schedule.lengths, max(forgetting_time(dynamics.decay_rate), schedule.window or 0))
-        if dynamics.diffuse is not None:  # it never forgets
-            self._lengths[1:] = schedule.lengths[1:]
+        self._lengths = np.where(np.isinf(schedule.lengths), forgetting_time(dynamics.decay_rate), schedule.lengths)
         self.fs, self.ws = transitions(self._taylor, self._lengths)
-        self._leave_out(self.fs, self.ws)
-        if dynamics.diffuse is not None:
-            own = np.flatnonzero(np.equal(*np.triu_indices(d))) if schedule.scaled else 0
-            self.ws[0, own, np.arange(d), np.arange(d)] = dynamics.diffuse
+        self._leave_out(self.fs)
         if continued:
             self.fs[0], self.ws[0] = np.eye(n), 0
 
-    def _leave_out(self, fs: Array, ws: Array) -> None:
+    @classmethod
+    def tabulated(cls, fs: Array, ws: Array, order: int) -> "Discretised":
+        """Make a system, without a gradient, from F and W as they are."""
+        system = cls.__new__(cls)
+        system.fs, system.ws, system.order, system.size, system.offset = fs, ws, order, fs.shape[1], 0
+        return system
+
+    def _leave_out(self, fs: Array) -> None:
         """Zero the entries that do not come from the dynamics."""
         fs[:, :, self.order :] = fs[0] = 0
-        if self.dynamics.diffuse is not None:
-            levels = len(self.dynamics.diffuse)
-            ws[0, :, :levels] = ws[0, :, :, :levels] = 0
 
     @cached_property
     def transposed(self) -> Array:
@@ -95,7 +93,7 @@ class Discretised:
     def adjoint(self, by_fs: Array, by_ws: Array) -> tuple[Array, Array, Array]:
         """Derivatives in the drift, the loading and the covariance."""
         order = self.order
-        self._leave_out(by_fs, by_ws)
+        self._leave_out(by_fs)
         by_drift, by_sources = transitions_adjoint(self._taylor, self._lengths, by_fs, by_ws)
         pulled = by_sources @ self._loading
         by_loading = 2 * (pulled @ (self._selectors * self.dynamics.covariance)).sum(axis=0)
@@ -204,7 +202,7 @@ class Filter:
         )
 
     def state_at_step(self, steps: Array | int) -> tuple[Array, Array]:
-        """The mean and covariance of X given the observations up to these steps."""
+        """The mean and covariance of the state given the observations up to these steps."""
         order = self.system.order
         return self.means[steps + 1, :order], self.covariances[self.slots[steps], :order, :order]
 

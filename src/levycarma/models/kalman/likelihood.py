@@ -15,6 +15,7 @@ from levycarma.models.kalman.passes import Columns, EigenPass, padded_size
 from levycarma.models.kalman.schedule import Schedule, common_gap, make_schedule
 from levycarma.models.kalman.square_root import square_root_loglike
 from levycarma.models.kalman.steady import HEAD, steady_loglike
+from levycarma.models.observer import observer_form
 from levycarma.models.state_space import StateSpace
 
 _STEPS_AT_ONCE = 2**14
@@ -74,9 +75,9 @@ def observations(
 def dynamics_of(model: StateSpace, scaled: bool) -> Dynamics:
     model.require_stationary("have a likelihood with a stationary start")
     if not scaled:
-        return Dynamics(model.drift, model.beta, np.eye(model.m), model.decay_rate)
-    loading, mixing = model.scalable_noise
-    return Dynamics(model.drift, loading, mixing @ mixing.T, model.decay_rate)
+        return Dynamics(*observer_form(model.ar, model.ma), np.eye(model.m), model.decay_rate)
+    covariance = model.ma[-1] @ model.ma[-1].T
+    return Dynamics(*observer_form(model.ar, model.scalable_polynomial), covariance, model.decay_rate)
 
 
 def _cancels(run: Filter) -> bool:
@@ -184,4 +185,4 @@ def run_filter(model: StateSpace, seen: Observations) -> Filter:
 def increments(model: StateSpace, seen: Observations) -> Array:
     """E[ΔL | all data]. The likelihood's derivative in a step's predicted mean is the smoother's residual."""
     totals = run_filter(model, seen).pulls_between_observations()
-    return totals if seen.sigma is None else totals * seen.sigma[1:] @ model.scalable_noise[1]
+    return totals if seen.sigma is None else totals * seen.sigma[1:] @ model.ma[-1]

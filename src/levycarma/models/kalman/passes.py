@@ -1,10 +1,10 @@
 """The Kalman filter run over several columns at once: the data, and each term of their mean.
 
 There are two routes to the same result. The eigenbasis is quick at any spacing; the general filter is sound near
-repeated roots, takes averages and wandering levels, and wins on long regular series, whose covariances repeat.
+repeated roots, takes averages, seasons and wandering levels, and wins on long regular series, whose covariances repeat.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Protocol
 
@@ -16,6 +16,7 @@ from levycarma.models.discretise import pair_selectors
 from levycarma.models.kalman import eigen_recursions, eigenbasis
 from levycarma.models.kalman.eigen_recursions import LANES
 from levycarma.models.kalman.filtering import Dynamics, Filter, Gradient
+from levycarma.models.kalman.phased import discretised
 from levycarma.models.kalman.schedule import Schedule
 
 _NEAREST_ROOTS = 1e-4  # relative
@@ -47,6 +48,12 @@ class Columns:
         values[-1] = np.nan_to_num(schedule.values)
         return Columns(schedule, values)
 
+    def with_values(self, values: Array) -> "Columns":
+        """Return other columns on the same steps."""
+        other = Columns(self.schedule, values)
+        vars(other)["by_step"] = self.by_step
+        return other
+
     @cached_property
     def in_lanes(self) -> Array:
         return np.concatenate([self.values, np.zeros((-len(self.values) % LANES, *self.values.shape[1:]))])
@@ -63,7 +70,9 @@ class Columns:
         (count, steps, d), kinds = self.values.shape, len(self.schedule.length_of)
         modal = steps * size * (size * (1.5 + d) + (1 + d) * LANES * -(-count // LANES))
         general = 2e5 + steps * count * (20 + 0.3 * size**2) + min(3 * kinds, steps) * (2000 + size**3)
-        return (np.inf if self.schedule.window or steps * size**2 > _MOST_NUMBERS else 4e4 + modal), general
+        phases = 0 if self.schedule.phases is None else self.schedule.phases[-1]
+        barred = self.schedule.window or phases or steps * size**2 > _MOST_NUMBERS
+        return (np.inf if barred else 4e4 + modal), general + 1e5 * phases
 
     def suits_eigenbasis(self, size: int) -> bool:
         """On a long grid the general filter's covariances repeat, and it is quicker than its cost says."""
@@ -81,7 +90,7 @@ class Pass(Protocol):
     variances: Array
 
     def states(self, steps: Array) -> tuple[Array, Array]:
-        """The filtered means (steps, n, c) and covariances (steps, n, n) of X."""
+        """The filtered means (steps, n, c) and covariances (steps, n, n) of the state."""
 
     def pushes(self) -> Array:
         """As `Filter.pulls_between_observations`, for the last column."""
@@ -103,8 +112,10 @@ def _pulls(errors: Array, weights: Array, bounds: Array | None, out: Array) -> A
 
 class GeneralPass:
     def __init__(self, dynamics: Dynamics, columns: Columns, noise: Array, tolerance: float) -> None:
-        self.run = run = Filter(dynamics, columns.schedule, noise, tolerance=tolerance)
-        self._unseen = np.isnan(columns.schedule.values)
+        schedule, self._unseen = columns.schedule, np.isnan(columns.schedule.values)
+        schedule = replace(schedule, values=np.where(self._unseen, np.nan, columns.values[-1]))
+        vars(schedule)["steps"] = columns.schedule.steps
+        self.run = run = Filter(discretised(dynamics, schedule), schedule, noise, tolerance=tolerance)
         parts = [run.other_values(np.where(self._unseen, np.nan, column)) for column in columns.values[:-1]]
         self._means, self._errors = zip(*parts, (run.means, run.errors))
         self.errors = np.where(self._unseen, 0.0, self._errors)
@@ -218,8 +229,8 @@ def run_pass(
 ) -> Pass:
     """By the quicker route that is good to about `accuracy` nats. `noise` (d,) adds to the measurement variances."""
     if (
-        columns.suits_eigenbasis(padded_size(len(dynamics.drift)))
-        and dynamics.diffuse is None
+        columns.suits_eigenbasis(padded_size(dynamics.drift.shape[-1]))
+        and dynamics.drift[-1].any()  # a level that wanders has a root at zero
         and (run := EigenPass(dynamics, columns, noise)).rounding < accuracy
     ):
         return run

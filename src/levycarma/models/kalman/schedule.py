@@ -16,7 +16,8 @@ class Schedule:
 
     A kind has a length `lengths[length_of[kind]]`, `weights` for the noise sources, and a measurement
     variance for each variable, NaN where it is unobserved. `lengths[0]` is infinite.
-    `rows` gives the step of each observation, and `window` the span that values are averages over.
+    `rows` gives the step of each observation, and `window` the span that values are averages over. With seasonal
+    coefficients, `phases` has the phase of each length, in rising order; phase 0 is the start's.
     """
 
     values: Array
@@ -28,11 +29,18 @@ class Schedule:
     rows: Array
     window: float | None
     scaled: bool
+    phases: Array | None = None
 
     @cached_property
     def steps(self) -> Array:
         """Each step's place in `lengths`."""
         return self.length_of[self.kinds]
+
+    @property
+    def volatility(self) -> Array:
+        """σ for each step and variable."""
+        i, j = np.triu_indices(self.values.shape[1])
+        return np.sqrt(self.weights[:, i == j])[self.kinds] if self.scaled else np.ones(self.values.shape)
 
     def _stretch(self, start: int, stop: int) -> "Schedule":
         """Steps from `start` to `stop`. After the first, one that observes nothing goes in front."""
@@ -52,6 +60,7 @@ class Schedule:
             rows,
             self.window,
             self.scaled,
+            None if self.phases is None else self.phases[lengths],
         )
 
     def head(self, count: int) -> "Schedule":
@@ -91,9 +100,14 @@ def common_gap(times: Array) -> Array | float:
 
 
 def make_schedule(
-    y: Array, gaps: Array, sigma: Array | None, variances: Array | None, window: float | None
+    y: Array,
+    gaps: Array,
+    sigma: Array | None,
+    variances: Array | None,
+    window: float | None,
+    phases: Array | None = None,
 ) -> Schedule:
-    """`gaps` has the n − 1 distances between the rows of `y`; `sigma` and `variances` are (n,d)."""
+    """`gaps` has the n − 1 distances between the rows of `y`; `sigma` and `variances` are (n,d), and `phases` (n,)."""
     n, d = y.shape
     lengths, rows = np.concatenate([[np.inf], gaps]), np.arange(n)
     source = rows
@@ -112,8 +126,12 @@ def make_schedule(
     values[rows] = y
     noise = np.where(np.isnan(values), -1.0, 0.0 if variances is None else variances[source])
     scales = np.empty((len(source), 0)) if sigma is None else sigma[source]
-    first, kinds = _distinct_rows(np.column_stack([lengths, noise, scales]))
+    seasons = np.empty((len(source), 0)) if phases is None else np.where(np.isinf(lengths), 0, phases[source])
+    first, kinds = _distinct_rows(np.column_stack([lengths, noise, scales, seasons]))
     distinct, length_of = np.unique(-lengths[first], return_inverse=True)
+    if phases is not None:
+        keys, length_of = np.unique(seasons[first] * len(distinct) + length_of, return_inverse=True)
+        phases, distinct = keys // len(distinct), distinct[keys % len(distinct)]
     i, j = np.triu_indices(d)
     weights = (
         np.ones((len(first), 1)) if sigma is None else np.ascontiguousarray(scales[first][:, i] * scales[first][:, j])
@@ -128,4 +146,5 @@ def make_schedule(
         rows,
         window,
         sigma is not None,
+        phases,
     )

@@ -4,30 +4,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.compiled import kernel
-from levycarma.models.arma import VARMA
-from levycarma.models.discretise import pair_selectors
-from levycarma.models.kalman.filtering import Discretised, Filter
-from levycarma.models.kalman.schedule import Schedule
-from levycarma.models.transform import companion
-
-
-class Recursion(Discretised):
-    """A VAR as a system for the filter, on a scaled schedule of single steps. The state is p values, oldest first."""
-
-    def __init__(self, model: VARMA, schedule: Schedule) -> None:
-        d, self.order = model.d, model.p * model.d
-        self.size, self.offset = self.order + -self.order % 4, self.order - d
-        self.fs, self.ws = np.zeros((2, self.size, self.size)), np.zeros((2, d * (d + 1) // 2, self.size, self.size))
-        inside, last = slice(self.order), slice(self.offset, self.order)
-        self.fs[1, inside, inside] = companion(model.ar)
-        self.ws[1, :, last, last] = pair_selectors(d) * (model.ma[0] @ model.ma[0].T)
-        start = VARMA(model.ar, step_volatility(schedule)[0, :, None] * model.ma).state_covariance
-        self.ws[0, 0, inside, inside] = start / schedule.weights[schedule.kinds[0], 0]
-
-
-def step_volatility(schedule: Schedule) -> Array:
-    i, j = np.triu_indices(schedule.values.shape[1])
-    return np.ascontiguousarray(np.sqrt(schedule.weights[:, i == j])[schedule.kinds])
+from levycarma.models.kalman.filtering import Filter
 
 
 @kernel

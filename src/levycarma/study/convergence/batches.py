@@ -8,7 +8,7 @@ from levycarma.study.convergence.coverage import coverage
 from levycarma.study.convergence.estimator import estimator_errors
 from levycarma.study.convergence.euler import euler_errors
 from levycarma.study.convergence.joint import joint_errors
-from levycarma.study.convergence.rates import Curve, pooled
+from levycarma.study.convergence.rates import ErrorCurve, pooled
 from levycarma.study.convergence.small_jumps import pathwise
 from levycarma.study.convergence.subjects import Subjects
 
@@ -22,7 +22,7 @@ EXPERIMENTS = {
 }
 
 
-def run_batch(experiment: str, subjects: Subjects, seed: int, batch: int, rounds: int) -> list[Curve]:
+def run_batch(experiment: str, subjects: Subjects, seed: int, batch: int, rounds: int) -> list[ErrorCurve]:
     function, paths = EXPERIMENTS[experiment]
     rng = np.random.default_rng([seed, zlib.crc32(experiment.encode()), batch])
     return list(pooled([curve for _ in range(rounds) for curve in function(subjects, rng, paths)]).values())

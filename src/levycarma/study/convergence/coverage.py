@@ -6,7 +6,7 @@ from levycarma.base.arrays import Array
 from levycarma.estimation.exact.inference import sandwich_errors
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.study.convergence.estimator import likelihood_fit
-from levycarma.study.convergence.rates import Curve
+from levycarma.study.convergence.rates import ErrorCurve
 from levycarma.study.convergence.subjects import CAR2, MCARMA21, WEAK_MCARMA21, Subjects
 
 _LENGTH, _STEP = 8000, 0.5
@@ -18,7 +18,7 @@ def _covered(y: Array, truth: Parameters) -> Array:
     return np.abs(estimate.with_positive_diagonal().vector - truth.vector) <= 1.96 * errors.vector
 
 
-def coverage(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[Curve]:
+def coverage(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[ErrorCurve]:
     """A fit with no standard errors counts as a miss."""
     curves = []
     for name, model, count in (
@@ -37,6 +37,6 @@ def coverage(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[C
         for label, block in (*((f"A{j}", block) for j, block in enumerate(ar, 1)), ("M0", ma), ("R", factor)):
             if block.size:
                 curves.append(
-                    Curve(f"{name}_{label}", "", 0.95, np.ones(1), block.mean(axis=1, keepdims=True), "limit")
+                    ErrorCurve(f"{name}_{label}", "", 0.95, np.ones(1), block.mean(axis=1, keepdims=True), "limit")
                 )
     return curves

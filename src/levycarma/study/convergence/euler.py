@@ -5,7 +5,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.models.arma import MCARMA
 from levycarma.models.schemes import linear_steps, mean_response
-from levycarma.study.convergence.rates import Curve, coarsened, sup_squared_error
+from levycarma.study.convergence.rates import ErrorCurve, coarsened, sup_squared_error
 from levycarma.study.convergence.subjects import MCARMA21, Subjects, jump_diffusion
 
 FINE_STEPS = 2**12
@@ -28,10 +28,10 @@ def _linear_errors(model: MCARMA, dl: Array) -> Array:
     )
 
 
-def euler_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[Curve]:
+def euler_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[ErrorCurve]:
     dl = subjects.law.over(_LINEAR_SPAN / FINE_STEPS).sample((paths, FINE_STEPS, 2), rng)
     curves = [
-        Curve(name, label, 1.0, _LINEAR_SPAN / STEPS, _linear_errors(model, dl))
+        ErrorCurve(name, label, 1.0, _LINEAR_SPAN / STEPS, _linear_errors(model, dl))
         for name, label, model in (
             ("euler_mcar4", "MCAR(4)", subjects.mcar),
             ("euler_mcarma21", "MCARMA(2,1)", MCARMA21),
@@ -46,4 +46,4 @@ def euler_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> li
     errors = [
         sup_squared_error(process.euler_path(coarsened(dw, n), coarsened(dl, n), 1 / n), reference) for n in STEPS
     ]
-    return [*curves, Curve("euler_jump_diffusion", "jump diffusion", 0.5, 1 / STEPS, np.column_stack(errors))]
+    return [*curves, ErrorCurve("euler_jump_diffusion", "jump diffusion", 0.5, 1 / STEPS, np.column_stack(errors))]

@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from levycarma.base.arrays import Array
 from levycarma.levy.measure import NIGMeasure
 from levycarma.levy.nig import NIG
-from levycarma.study.convergence.rates import Curve, coarsened, sup_squared_error
+from levycarma.study.convergence.rates import ErrorCurve, coarsened, sup_squared_error
 from levycarma.study.convergence.subjects import CoupledNoise, Subjects, jump_diffusion
 
 FINE_STEPS = 2**12
@@ -17,7 +17,7 @@ STEPS = 2 ** np.arange(2, 9)
 EPSILONS = 0.256 / 2.0 ** np.arange(8)
 
 
-def joint_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[Curve]:
+def joint_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[ErrorCurve]:
     """The jump diffusion on [0, 1]."""
     process, h = jump_diffusion(), 1 / FINE_STEPS
     noise = CoupledNoise(subjects.law, rng, h, (paths, FINE_STEPS, 1))
@@ -33,8 +33,8 @@ def joint_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> li
     )
     diagonal = errors.reshape(paths, len(EPSILONS), -1).diagonal(offset=-1, axis1=1, axis2=2)
     return [
-        Curve("joint_surface", "", np.nan, np.array(list(product(EPSILONS, 1 / STEPS))), errors, "surface"),
-        Curve("joint_diagonal", "ε and h halved together", 0.5, 1 / STEPS[2:], diagonal[:, 2:]),
+        ErrorCurve("joint_surface", "", np.nan, np.array(list(product(EPSILONS, 1 / STEPS))), errors, "surface"),
+        ErrorCurve("joint_diagonal", "ε and h halved together", 0.5, 1 / STEPS[2:], diagonal[:, 2:]),
     ]
 
 
@@ -55,7 +55,7 @@ class Surface:
         return [dict(zip(columns, row), data="simulated") for row in zip(*columns.values())]
 
 
-def fit_surface(curve: Curve, law: NIG) -> Surface:
+def fit_surface(curve: ErrorCurve, law: NIG) -> Surface:
     measure, (epsilon, h) = NIGMeasure(law), curve.x.T
     design = np.column_stack([[measure.small_jump_variance(e) for e in epsilon], h])
     weights = nnls(design / curve.y[:, None] ** 2, np.ones(len(h)))[0]

@@ -13,7 +13,7 @@ TOLERANCE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class ErrorCurve:
     """`samples` is (replicates, points). A replicate uses the same noise at every point.
 
     With `summary` "slope", the samples are squared errors and the result is the slope of log r.m.s.
@@ -57,7 +57,7 @@ class Curve:
         return {"experiment": self.name, "expected": self.expected, "measured": measured, "low": low, "high": high}
 
 
-def pooled(curves: Sequence[Curve]) -> dict[str, Curve]:
+def pooled(curves: Sequence[ErrorCurve]) -> dict[str, ErrorCurve]:
     """Join batches by name."""
     return {
         name: replace(last, samples=np.concatenate([curve.samples for curve in curves if curve.name == name]))

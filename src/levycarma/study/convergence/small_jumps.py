@@ -4,7 +4,7 @@ import numpy as np
 
 from levycarma.levy.measure import NIGMeasure
 from levycarma.levy.nig import NIG
-from levycarma.study.convergence.rates import Curve, sup_squared_error
+from levycarma.study.convergence.rates import ErrorCurve, sup_squared_error
 from levycarma.study.convergence.subjects import CoupledNoise, Subjects, jump_coefficient, jump_diffusion
 
 EPSILONS = 0.16 / 2.0 ** np.arange(6)
@@ -16,7 +16,7 @@ _LABELS = {
 }
 
 
-def pathwise(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[Curve]:
+def pathwise(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[ErrorCurve]:
     """On [0, 1]."""
     h, process = 1 / _STEPS, jump_diffusion()
     noise = CoupledNoise(subjects.law, rng, h, (paths, _STEPS, 2))
@@ -36,7 +36,7 @@ def pathwise(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[C
                 ]
             )
         for (name, label), samples in zip(_LABELS.items(), np.transpose(errors, (1, 2, 0))):
-            curves.append(Curve(f"{name}_{way}", label, 1.0, g, samples))
+            curves.append(ErrorCurve(f"{name}_{way}", label, 1.0, g, samples))
     return curves
 
 
@@ -60,12 +60,12 @@ def kolmogorov_distances(law: NIG, epsilon: float) -> tuple[float, float]:
     return distance(z**2 @ weights), distance(0.0)
 
 
-def in_distribution(law: NIG) -> list[Curve]:
+def in_distribution(law: NIG) -> list[ErrorCurve]:
     """Dropping loses variance G². Replacing errs first in cumulants of order ε³, which is G⁶."""
     g = np.sqrt([NIGMeasure(law).small_jump_variance(epsilon) for epsilon in EPSILONS])
     replaced, dropped = np.array([kolmogorov_distances(law, epsilon) for epsilon in EPSILONS]).T
     label = "In distribution: law of L(1)"
     return [
-        Curve("distribution_brownian", label, 6.0, g, replaced[None] ** 2),
-        Curve("distribution_dropped", label, 2.0, g, dropped[None] ** 2),
+        ErrorCurve("distribution_brownian", label, 6.0, g, replaced[None] ** 2),
+        ErrorCurve("distribution_dropped", label, 2.0, g, dropped[None] ** 2),
     ]

@@ -8,7 +8,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from levycarma.plots.style import BLUE, COLOURS, GREY, RED, panels, shared_legend, styled
 from levycarma.study.convergence.joint import Surface
-from levycarma.study.convergence.rates import Curve
+from levycarma.study.convergence.rates import ErrorCurve
 
 _ERROR = "r.m.s. of the largest error"
 
@@ -21,7 +21,7 @@ def _log_axis(axis: Any) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _draw(ax: Any, curve: Curve, colour: str, label: str | None = None) -> None:
+def _draw(ax: Any, curve: ErrorCurve, colour: str, label: str | None = None) -> None:
     """Points with 95% bars, and a dotted line where theory puts the slope or the limit."""
     y, measured = curve.y, curve.rate()["measured"]
     bars = np.abs(np.quantile(curve.resampled, [0.025, 0.975], axis=0) - y)
@@ -41,7 +41,7 @@ def _draw(ax: Any, curve: Curve, colour: str, label: str | None = None) -> None:
 
 
 @styled
-def small_jumps(curves: dict[str, Curve]) -> Figure:
+def small_jumps(curves: dict[str, ErrorCurve]) -> Figure:
     figure, axes = panels(2, 2, 2.4)
     for ax, name in zip(axes.flat, ("lemma2", "proposition2", "proposition2_mcar4", "distribution")):
         _draw(ax, curves[f"{name}_brownian"], BLUE, "replaced")
@@ -56,7 +56,7 @@ def small_jumps(curves: dict[str, Curve]) -> Figure:
 
 
 @styled
-def euler(curves: dict[str, Curve]) -> Figure:
+def euler(curves: dict[str, ErrorCurve]) -> Figure:
     figure, axes = panels(1, 1, 3.0)
     for name, colour in zip(("euler_mcar4", "euler_mcarma21", "euler_jump_diffusion"), COLOURS):
         _draw(axes[0, 0], curves[name], colour)
@@ -66,7 +66,7 @@ def euler(curves: dict[str, Curve]) -> Figure:
 
 
 @styled
-def joint(curves: dict[str, Curve], surface: Surface) -> Figure:
+def joint(curves: dict[str, ErrorCurve], surface: Surface) -> Figure:
     figure, axes = panels(1, 3, 2.9)
     by_step, by_cost, diagonal = axes[0]
     for epsilon, colour in zip(np.unique(surface.epsilon)[::-2], COLOURS):
@@ -89,7 +89,7 @@ def joint(curves: dict[str, Curve], surface: Surface) -> Figure:
 
 
 @styled
-def estimator(curves: dict[str, Curve]) -> Figure:
+def estimator(curves: dict[str, ErrorCurve]) -> Figure:
     figure, axes = panels(1, 3, 3.2)
     groups = (
         ("estimator_euler_data", "likelihood_exact_data"),

@@ -1,0 +1,140 @@
+"""The process in continuous time, whose state is the observer's. Methods import numba only when they need it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.models.core.process import Process, Steps, polynomial_at
+from levycarma.models.observer import noise_polynomial, observer_basis, observer_form, seasonal_form, to_paper_states
+from levycarma.models.transform import companion, monic
+
+if TYPE_CHECKING:
+    from levycarma.models.kalman.filtering import Discretised, Dynamics
+    from levycarma.models.kalman.schedule import Schedule
+
+# In steps. A level that wanders is taken to have done so for sixty times as long before the data begin.
+WANDERING_MEMORY = 2e4
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Continuous(Process):
+    """An MCARMA model. A step is exact in law for Brownian motion.
+
+    With jumps it is cut into `parts`. Each part's exact increment enters with the kernel's mean over that part, and a
+    normal remainder makes up the covariance. So means and autocovariances are exact, and higher cumulants err by
+    O((length/parts)²).
+    """
+
+    parts: int = 6
+
+    @cached_property
+    def rates(self) -> Array:
+        free = self.ar[:, : self.ar.shape[1] - self.integrated]
+        roots = np.linalg.eigvals(companion(-free)) if free.size else np.empty((len(self), 0))
+        return np.sort_complex(roots)[:, ::-1]
+
+    @property
+    def substeps(self) -> int:
+        return self.parts if self.has_jumps else int(self.feedback is not None)
+
+    @property
+    def sizes(self) -> Array:
+        """As `Process.sizes`; for a level that wanders, the s.d. of its change over one time unit."""
+        if not self.integrated:
+            return super().sizes
+        return np.linalg.norm(np.linalg.solve(monic(self.ar)[:, -2], self.ma[:, -1]), axis=2)
+
+    @cached_property
+    def _decay_rates(self) -> Array:
+        wandering = 1 / (WANDERING_MEMORY * self.step) if self.integrated else np.inf
+        return (-self.rates.real).min(axis=1, initial=wandering)
+
+    @cached_property
+    def _mixing(self) -> Array:
+        return self.ma[:, -1] if self.scaled else np.tile(np.eye(self.ma.shape[3]), (len(self), 1, 1))
+
+    @cached_property
+    def _covariances(self) -> Array:
+        """Of the noise that σ scales."""
+        return self._mixing * [driver.variance for driver in self.drivers] @ self._mixing.swapaxes(1, 2)
+
+    def _matrices(self, waves: Array) -> tuple[Array, Array]:
+        """Return the drift and the loading for each set and each row of the season's terms."""
+        ar, ma = self.coefficients(waves)
+        ma = noise_polynomial(ma) if self.scaled else ma
+        return seasonal_form(self.ar, ar, ma) if waves.any() else observer_form(ar, ma)
+
+    def continuous_coefficients(self, waves: Array) -> tuple[Array, Array]:
+        return self.coefficients(waves)
+
+    def response(self, ar: Array, ma: Array, frequencies: Array) -> Array:
+        # A level that wanders has a spectrum too, except at zero.
+        points = 2j * np.pi * np.where(frequencies == 0, 1e-75, frequencies)
+        return np.linalg.solve(polynomial_at(monic(ar), points), polynomial_at(noise_polynomial(ma), points))
+
+    def state_covariances(self, sigma: Array | None = None) -> Array:
+        from levycarma.models.discretise import batch_transitions, forgetting_time
+
+        drift, loading = (part[:, 0] for part in self._matrices(np.zeros((1, self.ar_waves.shape[1]))))
+        loading = loading if sigma is None else loading * sigma
+        sources, length = loading @ self._covariances @ loading.swapaxes(1, 2), forgetting_time(self._decay_rates.min())
+        return batch_transitions(drift, sources[:, None], np.array([length]))[1][:, 0, 0]
+
+    def from_paper(self, columns: Array) -> Array:
+        return observer_basis(self.ar) @ columns
+
+    def to_paper(self, columns: Array) -> Array:
+        return to_paper_states(self.ar, columns)
+
+    def state_at_rest(self, values: Array) -> Array:
+        return observer_basis(self.ar[0])[:, : self.d] @ values
+
+    def state_mean(self, sigma: Array) -> Array:
+        drift, loading = (part[0, 0] for part in self._matrices(np.zeros((1, self.ar_waves.shape[1]))))
+        return np.linalg.solve(-drift, loading * sigma @ self._mixing[0] @ [driver.mean for driver in self.drivers])
+
+    def dynamics(self, waves: Array) -> "list[Dynamics]":
+        """Return each set's dynamics, as the Kalman filter takes them."""
+        from levycarma.models.kalman.filtering import Dynamics
+
+        drift, loading = (part if self.season else part[:, 0] for part in self._matrices(waves))
+        return [Dynamics(*parts) for parts in zip(drift, loading, self._covariances, self._decay_rates)]
+
+    def system(self, schedule: "Schedule", waves: Array) -> "Discretised":
+        from levycarma.models.kalman.phased import discretised
+
+        return discretised(self[:1].dynamics(waves)[0], schedule)
+
+    def discretise(self, lengths: Array, waves: Array, gather: bool, noisy: bool) -> Steps:
+        phases, phase_of = np.unique(waves, axis=0, return_inverse=True) if waves.size else (waves[:1], 0 * lengths)
+        drift, loading = self._matrices(phases)
+        if gather:
+            drift = np.pad(drift, ((0, 0), (0, 0), (0, self.d), (0, self.d)))
+            loading = np.pad(loading, ((0, 0), (0, 0), (0, self.d), (0, 0)))
+            drift[..., -self.d :, : self.d] = np.eye(self.d)
+        places = [np.flatnonzero(phase_of == phase) for phase in range(len(phases))]
+        found = [self._tables(drift[:, j], loading[:, j], lengths[own], noisy) for j, own in enumerate(places)]
+        order = np.argsort(np.concatenate(places))
+        fs, weights, totals, remainders = (np.concatenate(parts, axis=1).take(order, axis=1) for parts in zip(*found))
+        return Steps(fs, np.zeros(fs.shape[:3]), weights, totals, remainders, self._mixing, self.size * gather)
+
+    def _tables(self, drift: Array, loading: Array, lengths: Array, noisy: bool) -> tuple[Array, ...]:
+        from levycarma.models.discretise import batch_transitions, pair_selectors
+
+        (count, n, r), substeps = loading.shape, self.substeps * noisy
+        shares = (pair_selectors(r if self.scaled else 1) * self._covariances[:, None])[:, : None if noisy else 0]
+        fs, ws = batch_transitions(drift, loading[:, None] @ shares @ loading.swapaxes(1, 2)[:, None], lengths)
+        totals, weights = ws.diagonal(axis1=3, axis2=4).copy(), np.empty((count, len(lengths), n, substeps, r))
+        if substeps:
+            joined, parts = np.zeros((count, n + r, n + r)), lengths[:, None, None] / substeps
+            joined[:, :n, :n], joined[:, :n, n:] = drift, loading
+            exponential = batch_transitions(joined, np.empty((count, 0, n + r, n + r)), parts.ravel())[0]
+            weight = exponential[..., :n, n:] / parts
+            for j in range(substeps):
+                weights[..., j, :] = weight
+                ws -= (weight * parts)[:, :, None] @ shares[:, None] @ weight.swapaxes(2, 3)[:, :, None]
+                weight = exponential[..., :n, :n] @ weight
+        return fs, weights.reshape(count, len(lengths), n, substeps * r), totals, ws

@@ -1,0 +1,201 @@
+"""What observations say about a process as they arrive: prediction errors, the clustering and the latest state."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError, NumericalError
+from levycarma.models.core.continuous import Continuous
+from levycarma.models.core.kernels import fill_factors
+from levycarma.models.core.observation import Observation
+from levycarma.models.core.process import Feedback, Process
+from levycarma.models.core.propagation import Start, propagate_means
+from levycarma.models.core.recursion import Recursion
+from levycarma.models.core.routes import Route
+from levycarma.models.kalman.filtering import Filter
+from levycarma.models.kalman.passes import Columns, run_pass
+
+_SETTLED = 1e-6
+_ACCURACY = 1e-3  # nats
+_SHORTEST_TAIL = 16  # values
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """`errors` and their `variances` are each variable's given earlier times; `innovations` are white, of unit size.
+
+    `seen` is the observation with the clustering's factors, and `excesses` hold just after each row. `states` gives
+    the mean and covariance of the state at some rows.
+    """
+
+    seen: Observation
+    errors: Array
+    variances: Array
+    innovations: Array
+    excesses: Array
+    loglike: float
+    states: Callable[[Array], tuple[Array, Array]]
+
+    @property
+    def standardised(self) -> Array:
+        return self.errors / np.sqrt(self.variances)
+
+
+def variance_factors(feedback: Feedback, squares: Array, gaps: Array) -> tuple[Array, Array]:
+    """Return each row's factors, and the excesses just after it, from squared errors that only σ(t) has scaled."""
+    factors, excesses = np.empty((2, *squares.shape))
+    reaction, constant, squares = (
+        np.array(part, order="C") for part in (feedback.reaction, feedback.constant, squares)
+    )
+    fill_factors(
+        reaction, constant, feedback.garch, *feedback.over(np.append(np.inf, gaps)), squares, factors, excesses
+    )
+    return factors, excesses
+
+
+def forced_path(process: Process, times: Array) -> Array:
+    """Return a path that the intercept alone could take on these successive steps. The filter follows the rest."""
+    if not process.intercept.any():
+        return np.zeros((len(times), process.d))
+    route = Route.of(process, process.step * np.arange(len(times)))
+    return propagate_means(process, route, Start(times[:1], np.zeros((1, 1, process.size))))[0, 0]
+
+
+def _by_kalman(process: Process, seen: Observation) -> Filtered:
+    schedule, waves = seen.schedule(seen.sigma(process), process.season)
+    run = Filter(process.system(schedule, waves), schedule, np.square(seen.noise))
+    return Filtered(
+        seen, *run.marginal_errors(), run.innovations, 0 * seen.values, run.loglike,
+        lambda rows: run.state_at_step(schedule.rows[rows]),
+    )  # fmt: skip
+
+
+def _by_lags(process: Recursion, seen: Observation) -> Filtered:
+    """A VAR needs no Kalman filter where its last p values are known. Elsewhere its errors are left missing."""
+    (n, d), p, (waves, phases) = seen.values.shape, process.ar.shape[1], process.phases(seen.times)
+    past, terms = np.vstack([np.full((p, d), np.nan), seen.values]), np.pad(waves, ((0, 0), (1, 0)), constant_values=1)
+    errors = seen.values - terms[phases] @ process.intercept[0]
+    for term, lags in zip(terms[phases].T, [process.ar[0], *process.ar_waves[0]]):
+        for j, block in enumerate(lags, 1):
+            errors -= term[:, None] * (past[p - j : p - j + n] @ block.T)
+    sigma = seen.sigma(process)
+    variances = (
+        np.ones((n, d)) * process.step * (process.ma[0, 0] ** 2).sum(axis=1) * (1 if sigma is None else sigma**2)
+    )
+
+    def states(rows: Array) -> tuple[Array, Array]:
+        windows = past[rows[:, None] + p - np.arange(p)].reshape(len(rows), p * d)
+        return windows, np.broadcast_to(0.0, (len(rows), p * d, p * d))
+
+    return Filtered(seen, errors, variances, errors / np.sqrt(variances), 0 * errors, np.nan, states)
+
+
+def filter_process(process: Process, seen: Observation) -> Filtered:
+    """Filter under the first set of parameters.
+
+    A clustered volatility depends on earlier errors, and they barely on it, so a few passes settle both. They start
+    from any factors that `seen` has.
+    """
+    for passes in range(200):
+        run = _by_lags(process, seen) if isinstance(process, Recursion) else _by_kalman(process, seen)
+        if process.feedback is None:
+            return replace(run, excesses=np.zeros_like(seen.values))
+        before = np.ones_like(seen.values) if seen.factors is None else seen.factors
+        factors, excesses = variance_factors(process.feedback, run.standardised**2 * before, seen.gaps)
+        # A stiff model's rounding can exceed the finer bound.
+        if np.abs(factors / before - 1).max() < (_SETTLED if passes < 30 else 1e3 * _SETTLED):
+            return replace(run, seen=replace(seen, factors=before), excesses=excesses)
+        seen = replace(seen, factors=factors)
+    raise NumericalError("The clustered volatility does not settle on these data. Fit without clustering.")
+
+
+def _states_by_kalman(
+    process: Continuous, seen: Observation, noise: Array, columns: Callable[[int], Array]
+) -> tuple[Array, Array]:
+    schedule, waves = seen.schedule(seen.sigma(process), process.season)
+    shared, found, unseen = Columns.of(schedule), [], np.isnan(seen.values)
+    for i, dynamics in enumerate(process.dynamics(waves)):
+        values = np.zeros((len(own := columns(i)), *schedule.values.shape))
+        values[:, schedule.rows] = np.where(unseen, 0, own)
+        run = run_pass(dynamics, shared.with_values(values), noise[i] ** 2, _ACCURACY if len(process) > 1 else 1e-7)
+        found.append(run.states(schedule.rows[seen.last_rows]))
+    means, covariances = map(np.array, zip(*found))
+    return means, covariances
+
+
+def _states_by_lags(process: Recursion, seen: Observation, columns: Callable[[int], Array]) -> tuple[Array, Array]:
+    """The first p rows are complete, and the Kalman filter takes over from them for any others."""
+    p, n, own = process.ar.shape[1], process.size, np.array([columns(i) for i in range(len(process))])
+    means = own[:, :, p - 1 :: -1].reshape(len(own), 1, -1, n).swapaxes(2, 3).copy()
+    if len(seen.times) == p:
+        return means, np.broadcast_to(0.0, (len(own), 1, n, n))
+    rest, covariances = seen.rows(slice(p - 1, None)), np.empty((len(own), 1, n, n))
+    rest = replace(rest, values=np.vstack([np.full(process.d, np.nan), rest.values[1:]]))
+    schedule, waves = rest.schedule(rest.sigma(process), process.season)
+    for i, j in np.ndindex(own.shape[:2]):
+        # Only the last column is the data. The others are changes in them, on which the intercept has no effect.
+        forced = forced_path(process[i : i + 1], rest.times) * (j == own.shape[1] - 1)
+        values = own[i, j, p - 1 :] - forced + 0 * rest.values
+        system = process[i : i + 1].system(schedule, waves, continued=True)
+        run = Filter(system, schedule.observing(values), start=(means[i, 0, :, j], np.zeros((n, n))))
+        means[i, 0, :, j], covariances[i, 0] = run.state_at_step(len(values) - 1)
+        means[i, 0, :, j] += np.pad(forced, ((p, 0), (0, 0)))[: -p - 1 : -1].ravel()
+    return means, covariances
+
+
+def last_states(
+    process: Process, seen: Observation, noise: Array, columns: Callable[[int], Array]
+) -> tuple[Array, Array]:
+    """Return the state after each series under every set of parameters, taking the clustering as known.
+
+    `noise` is each set's measurement s.d., and `columns(i)` are the values (c, rows, d) to filter under set i.
+    The means are (sets, series, n, c), and the covariances (sets, series, n, n).
+    """
+    if isinstance(process, Recursion):
+        return _states_by_lags(process, seen, columns)
+    assert isinstance(process, Continuous)
+    return _states_by_kalman(process, seen, noise, columns)
+
+
+def remembered_rows(process: Process, seen: Observation) -> Array:
+    """Return the rows that `last_states` needs, with room for parameters that remember four times as long."""
+    if isinstance(process, Recursion):
+        p, complete = process.ar.shape[1], np.isfinite(seen.values).all(axis=1)
+        firsts = np.flatnonzero(np.convolve(complete, np.ones(p), "valid") == p) if len(complete) >= p else ()
+        if not len(firsts):
+            raise InputError(f"A forecast needs {p} complete rows in a row to start from. Give more data.")
+        return np.arange(firsts[-1], len(complete))
+
+    def covariances(rows: Array) -> Array:
+        tail = seen.rows(rows)
+        return last_states(process, tail, np.zeros((1, process.d)) + seen.noise, lambda _: tail.values[None])[1][0]
+
+    count, shorter = 4 * _SHORTEST_TAIL, None
+    while len(rows := seen.latest(count)) < len(seen.times) / 2:
+        # Earlier rows lower the state's variance by just the mean square of what they would add to its mean.
+        shorter, longer = covariances(seen.latest(count // 4)) if shorter is None else shorter, covariances(rows)
+        sizes = _state_sizes(process, longer)
+        if (np.abs(shorter - longer) <= 1e-7 * sizes[:, None] * sizes[:, :, None]).all():
+            return rows
+        count, shorter = 4 * count, longer
+    return np.arange(len(seen.times))
+
+
+def _state_sizes(process: Process, covariances: Array) -> Array:
+    """Return the s.d. of filtered states, with a floor, as that of an observed one is mere rounding."""
+    prior = process[:1].state_covariances()[0].diagonal()
+    return np.sqrt(np.abs(covariances.diagonal(axis1=-2, axis2=-1)) + 1e-7 * prior + 1e-300)
+
+
+def state_errors(process: Process, covariances: Array, count: int, rng: np.random.Generator) -> Array:
+    """Draw `count` errors of filtered states for each of these covariances, (..., count, n)."""
+    shape = *covariances.shape[:-2], count, process.size
+    if not covariances.any():
+        return np.zeros(shape)
+    sizes = _state_sizes(process, covariances)[..., None, :]
+    values, vectors = np.linalg.eigh(covariances / (sizes * sizes.swapaxes(-1, -2)))
+    return sizes * (
+        (rng.standard_normal(shape) * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
+    )

@@ -1,0 +1,90 @@
+"""What is seen of a process: instants or window means, with noise, error bars and gaps, in one series or several."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.models.core.process import Process, Season
+from levycarma.models.kalman.schedule import Schedule, make_schedule
+
+
+def split_gaps(times: Array, gaps: Array, longest: float) -> tuple[Array, Array, Array]:
+    """Cut each gap into equal pieces of one to two times `longest`.
+
+    Returns the times at which the pieces end, the gaps between those, and the row that each piece leads up to.
+    """
+    pieces = np.append(1, np.maximum(np.where(np.isinf(gaps), 0, gaps) // longest, 1).astype(int))
+    source = np.repeat(np.arange(len(times)), pieces)
+    lengths, left = (np.append(np.inf, gaps) / pieces)[source], (pieces.cumsum() - 1)[source] - np.arange(len(source))
+    return times[source] - np.where(left > 0, lengths, 0) * left, lengths[1:], source
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """`values` (n,d) are anomalies, NaN where missing, and means over `window` if there is one.
+
+    `errors` are each value's own s.d., and `noise` (d,) that of further white noise. `series` numbers the independent
+    series that the rows belong to. `factors` are the clustering's, where a filter has found them.
+    """
+
+    times: Array
+    values: Array
+    step: float = 1.0
+    window: float | None = None
+    noise: Array | float = 0.0
+    errors: Array | None = None
+    series: Array | None = None
+    factors: Array | None = None
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The differences of the times, infinite from one series to the next. On a grid they are exactly equal."""
+        gaps = np.diff(self.times)
+        apart = np.zeros(len(gaps), bool) if self.series is None else np.diff(self.series) != 0
+        regular = (apart | (np.abs(gaps - self.step) <= 1e-6 * self.step)).all()
+        return np.where(apart, np.inf, self.step if regular else gaps)
+
+    @cached_property
+    def last_rows(self) -> Array:
+        """The last row of each series."""
+        return np.flatnonzero(np.append(np.isinf(self.gaps), True))
+
+    def rows(self, keep: Any) -> "Observation":
+        arrays = {name: getattr(self, name) for name in ("times", "values", "errors", "series", "factors")}
+        return replace(self, **{name: array[keep] for name, array in arrays.items() if array is not None})
+
+    def latest(self, count: int) -> Array:
+        """Return the rows that hold the last `count` values of each variable in each series."""
+        seen = np.isfinite(self.values)
+        totals, ends = seen.cumsum(axis=0), self.last_rows[np.searchsorted(self.last_rows, np.arange(len(seen)))]
+        needed = np.append((seen & (totals[ends] - totals < count)).any(axis=1), False)
+        needed[self.last_rows] = True
+        before = np.append(0, needed.cumsum())
+        firsts = np.append(0, self.last_rows[:-1] + 1)[np.searchsorted(self.last_rows, ends)]
+        return np.flatnonzero(before[1:-1] > before[firsts])
+
+    def sigma(self, process: Process) -> Array | None:
+        """Return the volatility of the step that ends at each row, if it is not always 1."""
+        if not process.scaled:
+            return None
+        return process.sigma(self.times) * (1 if self.factors is None else np.sqrt(self.factors))
+
+    def schedule(self, sigma: Array | None, season: Season | None = None, unit: float = 1.0) -> tuple[Schedule, Array]:
+        """Arrange the rows for the Kalman filter, with lengths in `unit`s of time. Also returns each phase's terms.
+
+        A gap that spans phases of the season becomes unobserved steps, all at the volatility of its end.
+        """
+        variances, window = None if self.errors is None else np.nan_to_num(self.errors) ** 2, self.window
+        window = window and window / unit
+        if season is None:
+            return make_schedule(self.values, self.gaps / unit, sigma, variances, window), np.empty((1, 0))
+        longest = max(season.period / season.parts, self.window or 0) if season.parts else np.inf
+        times, gaps, source = split_gaps(self.times, self.gaps, longest)
+        rows, values = np.flatnonzero(np.diff(source, append=-1)), np.full((len(source), self.values.shape[1]), np.nan)
+        values[rows], (waves, phases) = self.values, season.phases(times)
+        sigma, variances = (None if part is None else part[source] for part in (sigma, variances))
+        schedule = make_schedule(values, gaps / unit, sigma, variances, window, phases)
+        return replace(schedule, rows=schedule.rows[rows]), waves

@@ -1,0 +1,180 @@
+"""Paths of a process, for simulations, forecasts and hindcasts alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from levycarma.base.arrays import Array, Seed
+from levycarma.levy.drivers import draw_increments
+from levycarma.models.batches import chunks, empty_paths, for_blocks, generator, refuse_many
+from levycarma.models.core.kernels import advance
+from levycarma.models.core.observation import split_gaps
+from levycarma.models.core.process import Feedback, Process, Steps
+from levycarma.models.core.recursion import Recursion
+from levycarma.models.core.routes import Route
+from levycarma.models.discretise import covariance_factor
+
+BURN_IN, BURN_IN_STEPS = 7.0, 1000  # memory times, and the most steps of each size that they take
+_TABLE_NUMBERS = 2**23
+_NO_FEEDBACK = Feedback(np.empty((0, 0)), np.empty(0), np.empty(0))
+
+
+class Noise(NamedTuple):
+    """A row for each step: the drivers' increments (rows, substeps, m), and standard normals."""
+
+    jumps: Array
+    normals: Array
+
+    @staticmethod
+    def drawn(process: Process, route: Route, rng: np.random.Generator, paths: int, part: slice) -> "Noise":
+        """Draw the noise of some steps of a route, one path's after another's."""
+        lengths, substeps, m = route.lengths[part], process.substeps, len(process.drivers)
+        jumps = np.empty((paths, len(lengths), substeps, m))
+        if substeps:
+            order = np.argsort(lengths, kind="stable")
+            for steps in np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1):
+                shape = paths, len(steps), substeps
+                jumps[:, steps] = draw_increments(process.drivers, rng, lengths[steps[0]] / substeps, *shape)
+        rows = paths * len(lengths)
+        width = 0 if isinstance(process, Recursion) else process.size + process.d * bool(route.window)
+        return Noise(jumps.reshape(rows, substeps, m), rng.standard_normal((rows, width)))
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where paths begin: `states` (origins, members, n) at `times` (origins,).
+
+    `excesses` (origins, members or 1, d) are the clustering's. `sets` gives each member's set of parameters.
+    """
+
+    times: Array
+    states: Array
+    excesses: Array | float = 0.0
+    sets: Array | int = 0
+
+
+def _tables(process: Process, route: Route, times: Array, noisy: bool) -> Iterator[tuple[slice, Steps, Array]]:
+    """Yield stretches of the route whose tables fit in memory, with these, and the kind of each step."""
+    waves, phases = process.phases(times)
+    if process.season and process.season.parts:  # a step that spans several phases is too long to be remembered
+        phases[:, route.lengths > 2 * max(process.season.period / process.season.parts, process.step)] = 0
+    lengths, length_of = np.unique(route.lengths, return_inverse=True)
+    keys, n, d = phases * len(lengths) + length_of, process.size + process.d, process.d
+    numbers = len(process) * n * (d if isinstance(process, Recursion) else n * (2 + d * d) + process.substeps * d)
+    whole = len(np.unique(keys)) * numbers <= _TABLE_NUMBERS
+    count = max(keys.shape[1] if whole else _TABLE_NUMBERS // (numbers * min(len(times), len(waves))), 1)
+    for first in range(0, keys.shape[1], count):
+        part = slice(first, min(first + count, keys.shape[1]))
+        used, kinds = np.unique(keys[:, part], return_inverse=True)
+        steps = process.discretise(lengths[used % len(lengths)], waves[used // len(lengths)], bool(route.window), noisy)
+        yield part, Steps(*map(_plain, steps[:-1]), steps.offset), kinds.reshape(len(times), -1)  # type: ignore
+
+
+def _plain(array: Array) -> Array:
+    """Return a contiguous, writable array, as any other kind would compile the kernel again."""
+    return np.require(array, requirements="CW")
+
+
+def _run(
+    process: Process, route: Route, start: Start, rng: np.random.Generator | None, pool: Noise | None,
+    threads: int | None,
+) -> tuple[Array, Start]:  # fmt: skip
+    (count, members, n), d, feedback = start.states.shape, process.d, rng and process.feedback or _NO_FEEDBACK
+    paths, times = count * members, start.times[:, None] + route.held
+    states = np.zeros((paths, n + d * bool(route.window)))
+    states[:, :n] = start.states.reshape(paths, n)
+    excesses = (np.zeros((count, members, d)) + start.excesses).reshape(paths, d)
+    sets, origins = np.tile(np.broadcast_to(start.sets, members), count), np.repeat(np.arange(count), members)
+    out, sigma = empty_paths(paths, route.ends[-1] + 1, d), process.sigma(times)
+    out[:, 0], pushed = 0 if route.window or not n else states[:, :d], np.zeros((paths, sigma.shape[2]))
+    shares, decays = feedback.over(route.lengths)
+    width = 1 if pool or rng is None else states.shape[1] + process.substeps * len(process.drivers)
+    for stretch, steps, kinds in _tables(process, route, times, rng is not None):
+
+        def work(
+            own: np.random.Generator, block: slice, stretch: slice = stretch, steps: Steps = steps, kinds: Array = kinds
+        ) -> None:
+            size, near = block.stop - block.start, slice(origins[block.start], origins[block.stop - 1] + 1)
+            for within in chunks(kinds.shape[1], size * width):
+                part = slice(stretch.start + within.start, stretch.start + within.stop)
+                noise, firsts = Noise(np.empty((0, 0, 0)), np.empty((0, 0))), np.arange(size) * (part.stop - part.start)
+                if pool is not None:
+                    noise, firsts = pool, own.integers(len(pool.jumps) - (part.stop - part.start), size=size)
+                elif rng is not None:
+                    noise = Noise.drawn(process, route, own, size, part)
+                advance(
+                    *steps, _plain(kinds[near, within]), _plain(sigma[near, part]), route.slots[part],
+                    _plain(feedback.reaction), _plain(feedback.constant), feedback.garch, shares[part], decays[part],
+                    route.spans[part], *noise, firsts,
+                    sets[block], origins[block] - near.start, states[block], excesses[block], pushed[block], out[block],
+                )  # fmt: skip
+
+        # Paths that go together share the work of a step, and of drawing the noise for each length.
+        for_blocks(work, paths, min(kinds.shape[1], 64) * width, rng or 0, threads)
+    values = route.read(out).reshape(count, members, len(route.ends), d)
+    ends = states[:, :n].reshape(count, members, n), excesses.reshape(count, members, d)
+    return values, Start(start.times, *ends, start.sets)
+
+
+def propagate(
+    process: Process, route: Route, start: Start, seed: Seed, pool: Noise | None = None, threads: int | None = None
+) -> Array:
+    """Return the process at the route's targets, (origins, members, targets, d), without measurement noise.
+
+    If all steps are equally long, paths may take random stretches of a `pool` of noise, which is far quicker than
+    drawing their own. A seed gives the same paths at any number of threads.
+    """
+    return _run(process, route, start, generator(seed), pool, threads)[0]
+
+
+def propagate_means(process: Process, route: Route, start: Start) -> Array:
+    """Return the expectation of `propagate`, which is the path without noise."""
+    return _run(process, route, start, None, None, 1)[0]
+
+
+def noise_pool(process: Process, route: Route, rng: np.random.Generator, rows: int) -> Noise:
+    return Noise.drawn(process, route, rng, rows + len(route.lengths), slice(1))
+
+
+def stationary_start(
+    process: Process, time: float, paths: int, rng: np.random.Generator, threads: int | None = None
+) -> Start:
+    """Draw states of a process that has run for ever.
+
+    A normal start has the right covariance, and a burn-in then brings in the jumps, the season and the clustering.
+    """
+    marks, step = np.zeros(1), process.step
+    if process.varies or process.has_jumps:
+        span = BURN_IN * max(process.memories[0], *(process.feedback.memory(step) if process.feedback else ()), 0)
+        marks = step * np.arange(-min(max(np.ceil(span / step), 1), BURN_IN_STEPS), 1.0)
+        if span > BURN_IN_STEPS * step and not isinstance(process, Recursion):
+            marks = np.append(np.linspace(-span, marks[0], BURN_IN_STEPS, endpoint=False), marks)
+    sigma = np.sqrt((process.sigma(time + marks) ** 2).mean(axis=0))
+    root = covariance_factor(process.state_covariances(sigma)[0])
+    states = process.state_mean(sigma) + rng.standard_normal((paths, root.shape[1])) @ root.T
+    start = Start(np.array([time]), states[None])
+    if len(marks) == 1:
+        return start
+    return _run(process, Route.of(process, marks[-1:], None, marks, marks[0]), start, rng, None, threads)[1]
+
+
+def free_paths(
+    process: Process, origin: float, times: Array, window: float | None, paths: int, seed: Seed,
+    initial: Array | None = None, threads: int | None = None,
+) -> Array:  # fmt: skip
+    """Simulate (paths, times, d) at `times` from 0 on, counted from `origin`, as the likelihood describes them.
+
+    The start is stationary, unless `initial` gives the state at the first time, or where its window begins.
+    """
+    rng, first, marks = generator(seed), -(window or 0.0), times
+    refuse_many(paths, len(times), process.d)
+    if initial is None:
+        start = stationary_start(process, origin + first, paths, rng, threads)
+    else:
+        start = Start(np.zeros(1), np.broadcast_to(initial, (1, paths, len(initial))))
+    if process.season and process.season.parts:
+        marks = split_gaps(times, np.diff(times), max(process.season.period / process.season.parts, window or 0))[0]
+    route = Route.of(process, times, window, marks, first)
+    return propagate(process, route, replace(start, times=np.array([origin])), rng, threads=threads)[0]

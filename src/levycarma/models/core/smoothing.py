@@ -1,0 +1,123 @@
+"""What all the observations say about a process at any times."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.models.core.filtering import filter_process, forced_path
+from levycarma.models.core.kernels import advance
+from levycarma.models.core.observation import Observation, split_gaps
+from levycarma.models.core.process import Process
+from levycarma.models.core.recursion import Recursion
+from levycarma.models.core.routes import marks_for
+from levycarma.models.kalman.filtering import Filter
+from levycarma.models.kalman.schedule import make_schedule
+from levycarma.models.kalman.smoother import Smoother
+
+_SAME_TIME = 1e-7  # steps
+_MOST_NUMBERS = 3e8
+
+
+def _nearest(grid: Array, times: Array) -> Array:
+    return np.searchsorted((grid[1:] + grid[:-1]) / 2, times)
+
+
+def _joined(grid: Array, times: Array, step: float) -> Array:
+    return np.union1d(grid, times[np.abs(grid[_nearest(grid, times)] - times) > _SAME_TIME * step])
+
+
+def _refuse_large(process: Process, rows: float) -> None:
+    tables = process.d**2 if process.season and not process.season.parts else 0
+    if rows * process.size**2 * (1 + tables) > _MOST_NUMBERS:
+        raise InputError(f"{rows:,.0f} times are too many to smooth at this order. Smooth a part at a time.")
+
+
+def _marks(process: Process, seen: Observation, wanted: Array) -> Array:
+    """Return the times whose σ and season hold over the step before them: the likelihood's, and a forecast's beyond."""
+    times, step = seen.times, process.step
+    if isinstance(process, Recursion):
+        steps = (np.concatenate([times, wanted]) - times[0]) / step
+        if np.abs(steps - np.rint(steps)).max() > 1e-6:
+            raise InputError(
+                "A model from the euler method has values at whole steps only. Between them, use the exact method."
+            )
+        _refuse_large(process, np.ptp(steps))
+        return times[0] + step * np.arange(round(steps.min()), round(steps.max()) + 1)
+    if process.season:
+        times = split_gaps(times, seen.gaps, max(process.season.period / process.season.parts, seen.window or 0))[0]
+    if not process.varies or seen.window and not process.regular:
+        return _joined(times, wanted, step)
+    later, earlier = np.unique(wanted[wanted > times[-1]] - times[-1]), np.unique(times[0] - wanted[wanted < times[0]])
+    after, before = (marks_for(process, own) if len(own) else own for own in (later, earlier))
+    marks = _joined(times, np.append(times[0] - before, times[-1] + after), step)
+    # Irregular data can have gaps that are long beside the season of σ.
+    return marks if process.regular or process.season or process.feedback else _joined(marks, wanted, step)
+
+
+class Smoothing:
+    """The smoother of one series at the `wanted` times, under the first set of parameters.
+
+    Results are (wanted, d), and without measurement noise.
+    """
+
+    def __init__(self, process: Process, seen: Observation, wanted: Array) -> None:
+        marks = _marks(process, seen, wanted)
+        grid = _joined(marks, wanted, process.step)
+        _refuse_large(process, len(grid))
+        self._rows, self._wanted, self._seen = _nearest(grid, seen.times), _nearest(grid, wanted), seen
+        self._shape, self._forced = (len(grid), process.d), forced_path(process, grid)
+        held = marks[np.minimum(np.searchsorted(marks, grid - _SAME_TIME * process.step), len(marks) - 1)]
+        sigma = process.sigma(held) * np.sqrt(self._factors(process, seen, grid)) if process.scaled else None
+        (waves, phases), gaps = process.phases(held), replace(seen, times=grid, series=None).gaps
+        if process.season and process.season.parts:
+            phases[1:][gaps > 2 * max(process.season.period / process.season.parts, seen.window or 0, seen.step)] = 0
+        variances = None if seen.errors is None else np.nan_to_num(self._on_grid(seen.errors)) ** 2
+        phases = phases if process.season else None
+        schedule = make_schedule(self._on_grid(seen.values), gaps, sigma, variances, seen.window, phases)
+        self._smoother = Smoother(Filter(process.system(schedule, waves), schedule, np.square(seen.noise)))
+
+    def _on_grid(self, values: Array) -> Array:
+        spread = np.full(self._shape, np.nan)
+        spread[self._rows] = values
+        return spread
+
+    def _factors(self, process: Process, seen: Observation, grid: Array) -> Array | float:
+        """The clustering's, for the data's step that each time lies in, and beyond the data their expectation."""
+        if process.feedback is None:
+            return 1.0
+        kept = np.union1d(self._rows, np.flatnonzero((grid > seen.times[-1]) | (grid < seen.times[0])))
+        values, errors = (None if part is None else self._on_grid(part)[kept] for part in (seen.values, seen.errors))
+        assert values is not None
+        run = filter_process(process, replace(seen, times=grid[kept], values=values, errors=errors, series=None))
+        assert run.seen.factors is not None
+        return run.seen.factors[np.searchsorted(kept, np.arange(len(grid)))]
+
+    @property
+    def mean(self) -> Array:
+        return self.response(self._seen.values - self._forced[self._rows]) + self._forced[self._wanted]
+
+    @property
+    def variance(self) -> Array:
+        return self._smoother.variances()[self._wanted]
+
+    def response(self, change: Array) -> Array:
+        """Return how the mean moves if the values change by this much."""
+        return self._smoother.means(self._on_grid(change))[self._wanted]
+
+    def error(self, rng: np.random.Generator) -> Array:
+        """Draw a Gaussian error of the mean. A free path less its own smoothed self has that law."""
+        run = self._smoother.run
+        system, schedule = run.system, run.schedule
+        (steps, d), n, zero = schedule.values.shape, system.size, np.zeros(1, int)
+        free, none = np.empty((1, steps + 1, d)), np.empty((0, 0))
+        advance(
+            system.fs[None], np.zeros((1, len(system.fs), n)), np.empty((1, len(system.fs), n, 0)),
+            system.ws.diagonal(axis1=2, axis2=3)[None].copy(), system.ws[None], none[None], system.offset,
+            schedule.steps[None], np.array(schedule.volatility[None], order="C"), np.arange(1, steps + 1),
+            none, np.empty(0), False, none, none, np.empty(0),
+            none[None], rng.standard_normal((steps, n)), zero, zero, zero, np.zeros((1, n)), none, none, free,
+        )  # fmt: skip
+        path, noise = free[0, 1 + schedule.rows], schedule.variances[schedule.kinds[schedule.rows]] + run.extra_variance
+        return (path - self._smoother.means(path + np.sqrt(noise) * rng.standard_normal(path.shape)))[self._wanted]
