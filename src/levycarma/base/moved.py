@@ -65,14 +65,57 @@ MOVED = {
     "fitted": ["api.fitted"],
     "fitting": ["api.fitting"],
     "forecast": ["api.forecast"],
+    "estimation.derived.quantities": ["compat.discrete"],
+    "estimation.derived.residuals": ["compat.filters"],
+    "estimation.derived.sampling": ["compat.sampling"],
+    "estimation.discrete.euler": ["compat.filters"],
+    "estimation.exact.parameters": ["compat.fitting"],
+    "estimation.uncertainty.continuous": ["estimation.exact.fitted", "compat.filters"],
+    "estimation.uncertainty.discrete": ["estimation.discrete.autoregression", "models.core.recursion"],
+    "estimation.uncertainty.draws": ["estimation.uncertainty.posterior"],
+    "estimation.varying.drift": ["estimation.variance.volatility"],
+    "estimation.varying.dynamics": ["compat.filters"],
+    "forecasting.continuous": ["compat.forecasts"],
+    "forecasting.discrete": ["compat.discrete"],
+    "forecasting.ensembles": [
+        "forecasting.leads",
+        "compat.forecasts",
+        "compat.filters",
+        "compat.sampling",
+        "compat.discrete",
+    ],
+    "forecasting.mixtures": ["compat.forecasts"],
+    "forecasting.simulation": ["compat.sampling"],
+    "forecasting.varying": ["compat.forecasts", "compat.filters"],
+    "stages.hindcast": ["compat.fitting"],
+    "stages.uncertainty": ["forecasting.ensembles", "estimation.record.subjects"],
 }
 # These come before the homes, where the old name may have another meaning.
 RENAMED = {
     "estimation.record.estimates.Layout": "estimation.record.series_records.Sampling",
     "estimation.record.series_records.Layout": "estimation.record.series_records.Sampling",
+    "estimation.record.estimates.discrete_rates": "models.core.recursion.discrete_rates",
+    "estimation.uncertainty.draws.ContinuousDraws": "estimation.uncertainty.posterior.Posterior",
+    "estimation.uncertainty.draws.DiscreteDraws": "estimation.uncertainty.posterior.Posterior",
+    "estimation.uncertainty.draws.Draws": "estimation.uncertainty.posterior.Posterior",
+    "estimation.varying.records.LEAST_FACTOR": "models.core.kernels.LEAST_FACTOR",
+    "forecasting.hindcast.hindcast_varying": "forecasting.hindcast.hindcast_continuous",
+    "forecasting.smoothing.Curve": "forecasting.smoothing.Smoothed",
+    "forecasting.varying.VaryingPropagator": "compat.forecasts.Propagator",
+    "study.convergence.rates.Curve": "study.convergence.rates.ErrorCurve",
 }
 # The only released names that may be missing, by module: inner steps of a deleted mechanism, such as its kernels.
-GONE: dict[str, list[str]] = {}
+GONE = {
+    "estimation.derived.quantities": ["Dynamics"],
+    "estimation.variance.garch_recursion": ["fill_factors"],
+    "estimation.varying.dynamics": ["Periodic", "Timeline", "fill_factors", "run_varying"],
+    "forecasting.continuous": ["systems_of"],
+    "models.kalman.phased": ["by_phase"],
+    "models.kalman.smoother": ["Recursion", "step_volatility"],
+    "models.propagation": ["Flow", "SUBSTEPS", "Systems", "normal_paths"],
+    "models.schemes": ["EulerScheme", "ExactScheme", "Scheme", "System"],
+    "models.simulation": ["make_scheme", "make_system", "run"],
+}
 _PREFIX = "levycarma."
 
 

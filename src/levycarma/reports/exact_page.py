@@ -1,6 +1,5 @@
 """The sections of a report on the likelihood fit."""
 
-from levycarma.base.moved import forwarder
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.reports.exact_tables import exact_tables
 from levycarma.reports.model_page import ModelPage
@@ -48,6 +47,3 @@ def fit_section(page: ModelPage) -> str:
         + details(page.model)
         + page.figure("innovations", "Auto- and cross-correlations of the innovations, which should vanish past lag 0.")
     )
-
-
-__getattr__ = forwarder(__name__)

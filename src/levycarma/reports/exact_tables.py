@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.base.moved import forwarder
 from levycarma.estimation.exact.results import ExactFit
 from levycarma.estimation.record.estimates import Estimates, order_name
 from levycarma.reports.cells import PValue, measured
@@ -91,6 +90,3 @@ def exact_tables(model: Estimates) -> list[Table]:
             simulated,
         ),
     ]
-
-
-__getattr__ = forwarder(__name__)

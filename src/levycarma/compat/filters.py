@@ -1,0 +1,116 @@
+"""A fitted model's errors and states on given data. States are the paper's X, or its last p values, oldest first."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.data.series import Series
+from levycarma.estimation.derived.residuals import scaled_errors
+from levycarma.estimation.derived.states import advanced
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.series_records import State
+from levycarma.estimation.uncertainty.posterior import Posterior
+from levycarma.estimation.varying.records import Clustering
+from levycarma.levy.drivers import as_drivers, unit_drivers
+from levycarma.models.arma import MCARMA
+from levycarma.models.core.continuous import Continuous
+from levycarma.models.core.filtering import filter_process, last_states, remembered_rows, variance_factors
+from levycarma.models.core.observation import Observation
+from levycarma.models.core.recursion import Recursion
+from levycarma.models.kalman.filtering import Filter
+from levycarma.models.kalman.phased import discretised
+from levycarma.models.observer import noise_polynomial
+from levycarma.models.transform import companion, noise_loading
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`factors` scale each row's variance, and `excesses` hold just after it."""
+
+    filter: Filter
+    factors: Array
+    excesses: Array
+
+    @property
+    def standardised(self) -> Array:
+        """Each variable's innovation, given earlier times only."""
+        errors, variances = self.filter.marginal_errors()
+        return errors / np.sqrt(variances)
+
+
+def in_continuous_time(model: Estimates) -> Continuous:
+    """Return the model's process or, for the paper's method, that of its MCAR model."""
+    if isinstance(model.process, Continuous):
+        return model.process
+    drivers = unit_drivers(model.drivers, model.step)
+    return Continuous.of(model.mcarma.ar, model.mcarma.ma, drivers, step=model.step, volatility=model.volatility)
+
+
+def _run(model: Estimates, times: Array, anomalies: Array, errors: Array | None, gaps: Array | None) -> Run:
+    process, noise = in_continuous_time(model), np.resize(model.noise_sd, model.mcarma.d)
+    seen = Observation(times, anomalies, model.step, model.window, noise, errors)
+    if gaps is not None:
+        vars(seen)["gaps"] = np.broadcast_to(gaps, len(times) - 1)
+    factors, excesses = np.ones(anomalies.shape), np.zeros(anomalies.shape)
+    if process.feedback is not None:
+        run = filter_process(process, seen)
+        seen, factors, excesses = run.seen, np.asarray(run.seen.factors), run.excesses
+    schedule, waves = seen.schedule(seen.sigma(process), process.season)
+    ar, ma = (part[0] if process.season else part[0, 0] for part in process.coefficients(waves))
+    loading = noise_loading(ar, noise_polynomial(ma) if process.scaled else ma)
+    dynamics = process.dynamics(waves)[0]._replace(drift=companion(-ar), loading=loading)
+    return Run(Filter(discretised(dynamics, schedule), schedule, noise**2), factors, excesses)
+
+
+def filter_varying(model: Estimates, times: Array, anomalies: Array, errors: Array | None = None) -> Run:
+    return _run(model, times, anomalies, errors, None)
+
+
+def filter_anomalies(
+    model: Estimates, times: Array, anomalies: Array, errors: Array | None = None, gaps: Array | None = None
+) -> Filter:
+    """Run the Kalman filter of a likelihood fit. `gaps` replace the times' own, and infinite ones restart it."""
+    return _run(model, times, anomalies, errors, gaps).filter
+
+
+def filter_series(model: Estimates, times: Array, values: Array) -> Filter:
+    return filter_anomalies(model, times, values - model.seasonality(times))
+
+
+def factors_after(clustering: Clustering, squares: Array, gaps: Array) -> tuple[Array, Array]:
+    return variance_factors(clustering.feedback, squares, gaps)
+
+
+def scaled_residuals(model: Estimates, times: Array, values: Array) -> Array:
+    """Return the prediction errors, scaled to about unit variance, with one row for each time."""
+    return scaled_errors(replace(model, panel=None), Series(times, values, model.variables, model.units))
+
+
+def last_state(model: MCARMA, h: float, times: Array, anomalies: Array, sigma: Array) -> State:
+    """Return the last p anomalies. Any that are missing are filled by a Kalman filter."""
+    varma, d = model.to_varma(h), model.d
+    process = Recursion.of(varma.ar, varma.ma, as_drivers(None, d), step=h, volatility=lambda t: np.ones((len(t), d)))
+    seen = Observation(h * np.arange(len(anomalies)), anomalies, h, factors=sigma**2)
+    tail = seen.rows(remembered_rows(process, seen))
+    means, covariances = last_states(process, tail, np.zeros((1, d)), lambda _: tail.values[None])
+    return State.of(process, times[-1], means[0, 0, :, 0], covariances[0, 0])
+
+
+def varying_state(model: Estimates, series: Series) -> State:
+    state = advanced(replace(model, uncertainty=None), series).state
+    usual = np.full(model.mcarma.d, float(model.var is not None))
+    return replace(state, factors=usual) if state.factors is None and (model.var or model.varying) else state
+
+
+def state_after(
+    model: Estimates, times: Array, values: Array, regressors: Array | None = None, errors: Array | None = None
+) -> State:
+    """Return the filtered state at the last of these observations."""
+    series = Series(times, values, model.variables, model.units, regressors=regressors, errors=errors)
+    return varying_state(replace(model, panel=None), series)
+
+
+def with_states(model: Estimates, draws: Posterior, series: Series, rng: np.random.Generator) -> Posterior:
+    """Return the same draws, with their states at the end of this series. Their seed is fixed, so `rng` is unused."""
+    return advanced(replace(model, uncertainty=draws), series).posterior
