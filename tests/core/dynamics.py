@@ -146,11 +146,7 @@ class Discrete:
     def factors(self, ends, anomalies, variances):
         factors, garch = np.ones(anomalies.shape), self.clustering
         if garch is not None:
-            last = np.flatnonzero(np.isfinite(anomalies).any(axis=1)).max(initial=-1)
             for i, square in enumerate(self.shocks(ends, anomalies)[:-1] ** 2):
-                # Past the data shocks are drawn, and their variance is only roughly the factor.
-                expected = (
-                    factors[i] * np.diag(self.source) if i > last else np.where(np.isnan(square), factors[i], square)
-                )
+                expected = np.where(np.isnan(square), factors[i] * np.diag(self.source), square)
                 factors[i + 1] = garch.constant + garch.reaction @ expected + garch.persistence * factors[i]
         return factors

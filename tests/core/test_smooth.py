@@ -36,6 +36,8 @@ def test_the_curve_at_the_datas_times_is_the_kriging_one(fit):
     (mean, sd), law = smoothed(fit), expected_curve(fit.oracle, fit.oracle.times)
     share = 1e-4 if fit.has("integrated") else rounding(fit.table.options)
     assert_within(mean, law.mean, share * size(fit), "the mean")
+    # The mean's error is found under the clustering of the mean's first guess.
+    share = 1e-3 if fit.has("clustering") else share
     assert_within(sd**2, law.variance, share * size(fit) ** 2, "the variance")
 
 

@@ -84,7 +84,8 @@ KINDS = {
 def test_the_fitted_data_again_change_nothing(kind):
     data, options = KINDS[kind]
     model = fit(data, **options)
-    assert_same(series_for(model, data), model.data)
+    again = series_for(model, data)
+    assert_same(again.rows(again.times <= model.state.time), model.data)  # rows after a fit's `end` are newer data
     assert_same(series_for(model, model.data), model.data)
 
 
@@ -243,8 +244,7 @@ def test_a_fits_end_does_not_hold_back_newer_data():
     longer = pd.Series(LONGER, pd.date_range("2021-01-01", periods=N + 40))
     model = fit(longer[:N], start="2021-02", end="2021-06")
     assert series_for(model, longer).times[[0, -1]].tolist() == [0, N + 39 - 31]
-    with pytest.warns(LevycarmaWarning, match="fitted up to 2021-06"):
-        assert series_for(model, longer[:N]).times[-1] == 149
+    assert series_for(model, longer[:N]).times[-1] == N - 1 - 31
 
 
 def test_another_models_scale_is_refused():

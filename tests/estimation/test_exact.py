@@ -8,7 +8,6 @@ from support import random_model
 
 import levycarma
 from levycarma import MCARMA, NIG, InputError, independent_components
-from levycarma.estimation.derived.residuals import scaled_residuals
 from levycarma.estimation.exact.inference import cancellation, troubles
 from levycarma.estimation.exact.ladder import choose, fit_orders
 from levycarma.estimation.exact.optimiser import Point
@@ -109,7 +108,7 @@ def test_seasonal_volatility_and_the_saved_state(tmp_path):
     assert_within_errors(model, CAR2)
     np.testing.assert_allclose(model.volatility(t)[:, 0] * model.mcarma.ma.item(), sigma(t), rtol=0.12)
     assert model.state.mean[0] == pytest.approx((y - model.seasonality(t))[-1, 0])
-    assert scaled_residuals(model, t, y).std() == pytest.approx(1, abs=0.01)
+    assert model.with_data(y).residuals.values.std() == pytest.approx(1, abs=0.01)
     assert model.simulate(seed=1)["x"].values.std() == pytest.approx(y.std(), rel=0.1)
 
 

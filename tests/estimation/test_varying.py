@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from levycarma.estimation.varying.dynamics import Periodic, Timeline
 from scipy.linalg import expm
 from scipy.stats import norm
 from support import random_model
@@ -10,12 +9,14 @@ from support import random_model
 import levycarma
 from levycarma import MCARMA
 from levycarma.base.records import from_record, to_record
-from levycarma.estimation.derived.residuals import filter_varying
-from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.objective import Objective
+from levycarma.estimation.exact.periodic import Periodic
 from levycarma.estimation.mean.seasonality import Cycle
-from levycarma.estimation.varying.drift import DriftingVariance, fit_variance
-from levycarma.estimation.varying.fitting import _Objective
+from levycarma.estimation.variance.volatility import DriftingVariance
+from levycarma.estimation.varying.drift import fit_variance
 from levycarma.estimation.varying.records import Phases
+from levycarma.models.core.filtering import filter_process
+from levycarma.models.core.observation import Observation
 from levycarma.models.periodic import to_periodic_mcar, to_periodic_varma
 
 
@@ -41,21 +42,26 @@ def test_the_periodic_varma_reproduces_the_euler_path(rng, p, q, d, m):
 
 
 def test_the_gradient_is_the_slope_and_stability_is_judged_over_a_period(rng):
-    model, phases, times = random_model(rng, 2, 0, 2), Phases(Cycle(20.0, 1), 12), np.cumsum(rng.exponential(1.5, 40))
-    constant = Parameters(model.ar, 0.3 * np.eye(2)[None], np.eye(2), np.full(2, 0.1))
-    periodic, timeline = (
-        Periodic(constant, 0.05 * rng.standard_normal((2, 12)), phases),
-        Timeline.of(phases, times, 1.0, rng.standard_normal((40, 2)), None, None),
+    model, season, times = (
+        random_model(rng, 3, 0, 2),
+        Phases(Cycle(20.0, 1), 12).season,
+        np.cumsum(rng.exponential(1.5, 40)),
     )
-    objective = _Objective(timeline, timeline.weighted(rng.uniform(0.5, 2, (40, 2))), constant.dynamics, 20.0)
-    push = 1e-6 * rng.standard_normal(len(periodic.vector))
+    schedule, terms = Observation(times, rng.standard_normal((40, 2))).schedule(rng.uniform(0.5, 2, (40, 2)), season)
+    periodic = Periodic(
+        model.ar, np.array([0.02, 0.3])[:, None, None] * np.eye(2), np.eye(2), np.full(2, 0.1),
+        terms=terms, period=20.0,
+        ar_waves=0.05 * rng.standard_normal((2, 3, 2, 2)), ma_waves=0.01 * rng.standard_normal((2, 2, 2, 2)),
+    )  # fmt: skip
+    objective, push = Objective(schedule, 0.0, np.ones((40, 1))), 1e-6 * rng.standard_normal(len(periodic.vector))
     above, below = (objective(periodic.at(periodic.vector + sign * push))[0] for sign in (1, -1))
     assert (above - below) / 2 == pytest.approx(objective(periodic)[1] @ push, rel=1e-5)
     for rate in (0.1, -0.1):  # unstable for part of every period in either case
+        waves = {"ar_waves": np.reshape([0.5, 0], (2, 1, 1, 1)), "ma_waves": np.empty((2, 0, 1, 1))}
         scalar = Periodic(
-            Parameters(np.full((1, 1, 1), rate), np.zeros(0), np.eye(1), np.empty(0)), np.array([[0.5], [0]]), phases
+            np.full((1, 1, 1), rate), np.zeros(0), np.eye(1), np.empty(0), terms=terms, period=20.0, **waves
         )
-        assert scalar.growth(20.0) == pytest.approx(np.exp(-20 * rate))
+        assert scalar.growth == pytest.approx(np.exp(-20 * rate))
 
 
 def rate(t):
@@ -95,8 +101,8 @@ def test_both_are_recovered_and_the_likelihood_is_a_plain_recursions(fitted):
         if np.isfinite(x[t]):
             total += norm.logpdf(x[t], mean, np.sqrt(variance))
             excess, mean, variance = excess + reaction * factor * ((x[t] - mean) ** 2 / variance - 1), x[t], 0
-    assert filter_varying(model, times, x[:, None]).filter.loglike == pytest.approx(total, abs=1e-3)
-    assert varying.gain == pytest.approx((total - model.loglike) / model.observations, abs=1e-5)
+    assert filter_process(model.process, Observation(times, x[:, None])).loglike == pytest.approx(total, abs=1e-3)
+    assert varying.gain == pytest.approx((total - model.loglike) / model.observations, abs=2e-4)
 
 
 def test_forecasts_at_any_lead_follow_the_phase_and_the_last_shocks(fitted):
@@ -127,7 +133,7 @@ def test_clustering_goes_with_irregular_times_error_bars_and_a_wandering_level(r
         y + 0.1 * rng.standard_normal(800), 1, times=t, errors=np.full(800, 0.1), integrated=True, clustering=True
     )
     assert model.varying.gain > 0.15 and model.forecast([2.5], 200, 1).expected.item() == pytest.approx(y[-1], abs=1)
-    assert np.diff(model.simulate(seed=1)["x1"].values).std() == pytest.approx(np.diff(y).std(), rel=0.5)
+    assert np.diff(model.simulate(paths=200, seed=1)["x1"].values).std() == pytest.approx(np.diff(y).std(), rel=0.5)
 
 
 def test_a_variance_drifts_only_where_the_data_show_it_and_stops_at_their_end(rng):

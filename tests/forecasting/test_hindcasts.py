@@ -7,10 +7,10 @@ from scipy.stats import kstest, norm
 from levycarma.data.series import Series
 from levycarma.estimation.exact.ladder import choose
 from levycarma.forecasting import scores
-from levycarma.forecasting.hindcast import Trial, hindcast_continuous, hindcast_varying
+from levycarma.forecasting.hindcast import Trial, hindcast_continuous
 from levycarma.stages import euler
 from levycarma.stages.exact import assemble, study_orders
-from levycarma.stages.hindcast import MODELS, continuous_model, discrete_hindcasts, training_part
+from levycarma.stages.hindcast import MODELS, continuous_models, discrete_hindcasts, training_part
 from levycarma.stages.seasons import Seasons
 from levycarma.study import conventions
 from levycarma.study.hindcast import make_trial, verify
@@ -29,7 +29,7 @@ def hindcast(series, seasons, split=None, members=30, leads=10, exact=True):
         results["exact"] = hindcast_continuous(
             trial, assemble(anomalies, seasonality, orders, choose(orders.candidates, "bic"))
         )
-        results["continuous"] = hindcast_varying(trial, continuous_model(training, seasons, orders))
+        results["continuous"] = hindcast_continuous(trial, continuous_models(training, seasons, orders)[1])
     return trial, results
 
 

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
-from levycarma.models.propagation import Flow, Systems
 from scipy.stats import kurtosis
 from support import random_model
 
 import levycarma
 from levycarma import MCARMA, NIG
 from levycarma.levy.drivers import as_drivers
+from levycarma.models.core.continuous import Continuous
+from levycarma.models.core.propagation import Start, propagate
+from levycarma.models.core.routes import Route
 
 
 @pytest.fixture(scope="module")
@@ -39,9 +41,13 @@ def test_the_default_forecast_spans_a_few_memory_times(nightly):
 
 def test_many_models_flow_with_their_own_moments(rng):
     models, sigma = [random_model(rng, 2, 1, 2) for _ in range(2)], np.array([0.5, 3.0])
-    systems = Systems(*map(np.array, zip(*((model.drift, *model.scalable_noise) for model in models))))
-    flow = Flow(systems, np.array([60.0, 0.3, 1.1]), as_drivers(NIG.with_shape(0.5, 1.0), 2))
-    paths = flow.paths(rng, np.tile(sigma, (3, 1)), np.zeros((40_000, 4)), np.array([0, 20_000, 40_000]))
+    drivers, times = as_drivers(NIG.with_shape(0.5, 1.0), 2), np.array([60.0, 60.3, 61.4])
+    each = [Continuous.of(one.ar, one.ma, drivers, volatility=lambda t: np.tile(sigma, (len(t), 1))) for one in models]
+    both, start = (
+        each[0].with_parameters(*each),
+        Start(np.zeros(1), np.zeros((1, 40_000, 4)), sets=np.repeat([0, 1], 20_000)),
+    )
+    paths = propagate(both, Route.of(both, times, marks=times), start, rng)[0]
     for model, own in zip(models, np.split(paths, 2)):
         scaled = MCARMA(model.ar, model.ma @ np.linalg.solve(model.ma[-1], sigma[:, None] * model.ma[-1]))
         for step, lag in enumerate((1.4, 1.1, 0)):
@@ -50,11 +56,12 @@ def test_many_models_flow_with_their_own_moments(rng):
             np.testing.assert_allclose(found, expected, atol=0.04 * scaled.stationary_covariance.max())
 
 
-def test_a_flow_keeps_the_jumps(rng):
-    flow = Flow(
-        Systems(-np.ones((1, 1, 1)), np.ones((1, 1, 1)), np.ones((1, 1, 1))),
-        np.full(8, 0.5),
-        as_drivers(NIG.with_shape(0, 2.0), 1),
+def test_a_far_lead_keeps_the_jumps(rng):
+    process = Continuous.of(
+        np.ones((1, 1, 1)), np.ones((1, 1, 1)), as_drivers(NIG.with_shape(0, 2.0), 1), step=0.01, regular=False
+    )
+    values = propagate(
+        process, Route.of(process, np.array([500.0])), Start(np.zeros(1), np.zeros((1, 200_000, 1))), rng
     )
     # The fourth cumulant of an OU process is the driver's over 4, and its variance is 1/2.
-    assert kurtosis(flow.paths(rng, np.ones((8, 1)), np.zeros((200_000, 1)))[:, -1, 0]) == pytest.approx(2, rel=0.12)
+    assert kurtosis(values.ravel()) == pytest.approx(2, rel=0.12)

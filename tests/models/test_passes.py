@@ -75,7 +75,7 @@ def test_the_routes_agree_and_the_gradient_is_the_slope(rng, p, q, d, scaled, se
     dynamics, push = dynamics_of(model, scaled), 1e-6 * rng.standard_normal(model.drift.shape)
     above, below = (
         value_and_gradient(
-            EigenPass(dynamics._replace(drift=model.drift + sign * push), columns, noise), columns, bounds
+            EigenPass(dynamics._replace(drift=dynamics.drift + sign * push), columns, noise), columns, bounds
         )[0]
         for sign in (1, -1)
     )

@@ -87,7 +87,7 @@ def forecast_each(
     """Forecast each of the model's series from its last state, at its own leads and regressors, on the data's scale."""
     model.require_stable()
     refuse_many(whole(members, "members"), sum(map(len, leads)), model.mcarma.d)
-    ensemble, alike, found = _Members(model, members, generator(seed)), dict[bytes, list[int]](), {}
+    ensemble, alike, found = _Members(model, members, generator(seed)), dict[bytes, list[int]](), dict[int, Ensemble]()
     for i, own in enumerate(leads):
         alike.setdefault(own.tobytes(), []).append(i)
     for picks in alike.values():

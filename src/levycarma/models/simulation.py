@@ -115,8 +115,10 @@ def simulate(
         enough = int(np.clip(np.ceil(8 * h * np.abs(model.eigenvalues).max()), 4, 64))
         process = replace(process, parts=enough if substeps is None else whole(substeps, "substeps"))
         state = None if state is None else observer_basis(model.ar) @ state
-        out = free_paths(process, start, h * np.arange(n), h if averaged else None, paths, rng, state, threads)
-    return out if level is None else out + level
+        out = free_paths(process, start, h * np.arange(float(n)), h if averaged else None, paths, rng, state, threads)
+    if level is not None:
+        out += level
+    return out
 
 
 def checked_state(initial: ArrayLike, model: StateSpace) -> Array:

@@ -71,7 +71,7 @@ $${equation}, \qquad dX = A X \, dt + \sigma(t) \, \beta \, dL$$
 {" ".join(sentences)}
 
 $A$ is the companion matrix of the coefficients $A_1, \ldots, A_p${stability}.
-The volatility $\sigma(t)$ {"has no season here" if constant else "follows the season"}. The driver $L$ is a
+The volatility $\sigma(t)$ {"is constant here" if constant and not model.process.feedback else "has no season here" if constant else "follows the season"}. The driver $L$ is a
 Lévy process whose independent components have normal inverse Gaussian (NIG) increments, a family with
 heavier tails than the normal; $\beta$ mixes them.
 {_EULER if model.var else ""}"""

@@ -48,7 +48,12 @@ class State:
         excess = np.zeros(process.d)
         if process.feedback is not None and self.factors is not None:
             excess = self.factors - process.feedback.garch
-        if self.own is not None:
+        d = (
+            process.d
+        )  # `own` no longer holds if the other fields were replaced, which shows in the block that they share
+        if self.own is not None and np.array_equal(
+            self.own[:d, [*range(d), -1]], np.c_[self.covariance[:d, :d], self.mean[:d]]
+        ):
             return self.own[:, -1], self.own[:, :-1], excess
         return *_moved(process[:1].from_paper, np.column_stack([self.covariance, self.mean])), excess
 
@@ -56,7 +61,7 @@ class State:
 def _moved(change: Callable[[Array], Array], both: Array) -> tuple[Array, Array]:
     """The mean and covariance in another basis, from a covariance with the mean beside it."""
     half = change(both[None])[0]
-    return half[:, -1], change(half[:, :-1].T[None])[0]
+    return half[:, -1], change(half[:, :-1].T[None])[0].T
 
 
 @dataclass(frozen=True, eq=False)

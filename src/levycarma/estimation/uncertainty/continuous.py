@@ -57,8 +57,8 @@ class _Density:
         return np.array([model is not None and model.is_stable for model in self._admitted(points)])
 
     def loglike(self, points: Array, keep: bool = False) -> Array:
-        runs = (model and self.objective.run(model, _ACCURACY) for model in self._admitted(points))
-        results = [run and run[1] for run in runs]
+        runs = (self.objective.run(model, _ACCURACY) if model else None for model in self._admitted(points))
+        results = [run[1] if run else None for run in runs]
         self.results += results * keep
         return np.array([-np.inf if found is None else found.restricted for found in results])
 

@@ -80,7 +80,8 @@ class Posterior:
         precisions = {name: _RELATIVE_PRECISION * np.abs(self.arrays[name]) for name in (*PARAMETERS, "noise")}
         precisions |= dict.fromkeys(("mean", "mean_shift"), of_terms)
         precisions |= dict.fromkeys(("levels", "level_shift"), _SHARE_OF_THE_ERROR * error)
-        return replace(self, **{name: rounded(self.arrays[name], precision) for name, precision in precisions.items()})
+        arrays: Any = {name: rounded(self.arrays[name], precision) for name, precision in precisions.items()}
+        return replace(self, **arrays)
 
     def with_rounded_states(self) -> Self:
         state, shift = (rounded(part, _RELATIVE_PRECISION * np.abs(part)) for part in (self.state, self.state_shift))

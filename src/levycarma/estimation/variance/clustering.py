@@ -8,6 +8,8 @@ from scipy.optimize import minimize
 from levycarma.base.arrays import Array
 from levycarma.models.core.process import Feedback
 
+_ROUNDS = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Garch:
@@ -33,13 +35,13 @@ class Garch:
         return 1 + np.pad(excesses, ((1, 0), (0, 0)))
 
 
-def _fit_one(squares: Array, k: int) -> Array:
+def _fit_one(squares: Array, expected: Array, k: int) -> Array:
     """Gaussian quasi-likelihood. The parameters are the constant, the reactions and the persistence."""
     from scipy.signal import lfilter
 
     seen, drivers = (
         np.isfinite(squares[1:, k]),
-        np.column_stack([np.ones(len(squares)), np.nan_to_num(squares, nan=1.0)])[:-1],
+        np.column_stack([np.ones(len(squares)), np.where(np.isnan(squares), expected, squares)])[:-1],
     )
 
     def objective(theta: Array) -> tuple[float, Array]:
@@ -57,5 +59,10 @@ def _fit_one(squares: Array, k: int) -> Array:
 
 
 def fit_garch(scaled: Array) -> Garch:
-    theta = np.array([_fit_one(scaled**2, k) for k in range(scaled.shape[1])])
-    return Garch(theta[:, 0].copy(), theta[:, 1:-1].copy(), theta[:, -1].copy())
+    """A missing shock counts as its expectation, which depends on the fit. So with gaps the two are found in turn."""
+    expected, seen = np.ones_like(scaled), np.isfinite(scaled.sum(axis=1))
+    for _ in range(1 if seen[np.argmax(seen) :].all() else _ROUNDS):
+        theta = np.array([_fit_one(scaled**2, expected, k) for k in range(scaled.shape[1])])
+        garch = Garch(theta[:, 0].copy(), theta[:, 1:-1].copy(), theta[:, -1].copy())
+        expected = garch.factors(scaled)[:-1]
+    return garch

@@ -78,7 +78,9 @@ def fit_varying(
 
     def filtered(varying: Varying, earlier: Filtered | None = None) -> Filtered:
         now = replace(model, varying=varying)
-        return filter_process(now.process, replace(now.observation(series), factors=earlier and earlier.seen.factors))
+        return filter_process(
+            now.process, replace(now.observation(series), factors=earlier.seen.factors if earlier else None)
+        )
 
     varying, inverse = _unvarying(model, cycle), None
     first = run = filtered(varying)

@@ -10,7 +10,7 @@ from levycarma.estimation.mean.seasonality import Cycle, fourier_design
 from levycarma.estimation.record.series_records import State
 from levycarma.estimation.variance.volatility import Volatility
 from levycarma.levy.nig import NIG
-from levycarma.models.core.process import Feedback, Season
+from levycarma.models.core.process import LEAST_FACTOR, Feedback, Season
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,11 @@ class Clustering:
 
     reaction: Array
     rates: Array
+
+    def over(self, excess: Array, length: float) -> tuple[Array, Array]:
+        """Return the factor for a step of this length, and the excess at its end."""
+        (share,), (decay,) = self.feedback.over(np.array([length]))
+        return np.maximum(1 + share * excess, LEAST_FACTOR), excess * decay
 
     @property
     def feedback(self) -> Feedback:

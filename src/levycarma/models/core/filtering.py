@@ -162,8 +162,8 @@ def last_states(
 def remembered_rows(process: Process, seen: Observation) -> Array:
     """Return the rows that `last_states` needs, with room for parameters that remember four times as long."""
     if isinstance(process, Recursion):
-        p, complete = process.ar.shape[1], np.isfinite(seen.values).all(axis=1)
-        firsts = np.flatnonzero(np.convolve(complete, np.ones(p), "valid") == p) if len(complete) >= p else ()
+        p, complete = process.ar.shape[1], np.asarray(np.isfinite(seen.values).all(axis=1))
+        firsts = np.flatnonzero(np.convolve(complete, np.ones(p), "valid") == p) if len(complete) >= p else complete[:0]
         if not len(firsts):
             raise InputError(f"A forecast needs {p} complete rows in a row to start from. Give more data.")
         return np.arange(firsts[-1], len(complete))

@@ -4,8 +4,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.compiled import kernel
-
-LEAST_FACTOR = 0.05
+from levycarma.models.core.process import LEAST_FACTOR
 
 
 @kernel

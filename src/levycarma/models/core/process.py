@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from levycarma.models.kalman.schedule import Schedule
 
 PARAMETERS = ("ar", "ma", "ar_waves", "ma_waves", "intercept")
+LEAST_FACTOR = 0.05  # of a clustered variance
 _SPECTRAL_PHASES = 24
 
 
@@ -108,7 +109,7 @@ class Process(ABC):
         """Make a process of one set of parameters. `waves` are those of `ar` and of `ma`."""
         ar_waves, ma_waves = waves or (np.empty((0, *ar.shape)), np.empty((0, len(ma) - 1, *ar.shape[1:])))
         arrays = ar, ma, ar_waves, ma_waves, rest.pop("intercept", np.zeros((1 + len(ar_waves), ma.shape[1])))
-        return cls(**{name: array[None] for name, array in zip(PARAMETERS, arrays)}, drivers=drivers, **rest)
+        return cls(drivers=drivers, **rest | {name: array[None] for name, array in zip(PARAMETERS, arrays)})
 
     def with_parameters(self, *sources: Any) -> Self:
         """Return the same process with the parameter sets of all these, one after another."""

@@ -17,7 +17,7 @@ from levycarma.models.core.routes import Route
 from levycarma.models.discretise import covariance_factor
 
 BURN_IN, BURN_IN_STEPS = 7.0, 1000  # memory times, and the most steps of each size that they take
-_TABLE_NUMBERS = 2**23
+_TABLE_NUMBERS, _TIMES_AT_ONCE = 2**23, 2**13
 _NO_FEEDBACK = Feedback(np.empty((0, 0)), np.empty(0), np.empty(0))
 
 
@@ -74,7 +74,7 @@ def _tables(process: Process, route: Route, times: Array, noisy: bool) -> Iterat
 
 def _plain(array: Array) -> Array:
     """Return a contiguous, writable array, as any other kind would compile the kernel again."""
-    return np.require(array, requirements="CW")
+    return np.require(array, requirements=["C", "W"])
 
 
 def _run(
@@ -168,13 +168,23 @@ def free_paths(
 
     The start is stationary, unless `initial` gives the state at the first time, or where its window begins.
     """
-    rng, first, marks = generator(seed), -(window or 0.0), times
+    rng, first = generator(seed), -(window or 0.0)
     refuse_many(paths, len(times), process.d)
     if initial is None:
         start = stationary_start(process, origin + first, paths, rng, threads)
     else:
         start = Start(np.zeros(1), np.broadcast_to(initial, (1, paths, len(initial))))
-    if process.season and process.season.parts:
-        marks = split_gaps(times, np.diff(times), max(process.season.period / process.season.parts, window or 0))[0]
-    route = Route.of(process, times, window, marks, first)
-    return propagate(process, route, replace(start, times=np.array([origin])), rng, threads=threads)[0]
+    start, out = (
+        replace(start, times=np.array([origin])),
+        np.empty((paths, len(times) * (len(times) > _TIMES_AT_ONCE), process.d)),
+    )
+    for at in range(0, len(times), _TIMES_AT_ONCE):
+        marks = part = times[at : at + _TIMES_AT_ONCE]
+        if process.season and process.season.parts:
+            longest, known = max(process.season.period / process.season.parts, window or 0), np.append(first, part)
+            marks = split_gaps(known, np.diff(known), longest)[0][1:]
+        values, start = _run(process, Route.of(process, part, window, marks, first), start, rng, None, threads)
+        if len(part) == len(times):
+            return values[0]
+        out[:, at : at + len(part)], first = values[0], part[-1]
+    return out

@@ -75,7 +75,7 @@ class Route:
                     " method."
                 )
             ends = starts = np.rint(ends)
-            marks = np.arange(first + 1, ends[-1] + 1)
+            marks = np.arange(float(first) + 1, ends[-1] + 1)
         if starts[0] < first - 1e-6:
             raise InputError(f"This model forecasts averages over {window:g}, so each lead must be at least that.")
         starts = np.maximum(starts, first)

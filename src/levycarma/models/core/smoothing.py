@@ -74,8 +74,9 @@ class Smoothing:
         if process.season and process.season.parts:
             phases[1:][gaps > 2 * max(process.season.period / process.season.parts, seen.window or 0, seen.step)] = 0
         variances = None if seen.errors is None else np.nan_to_num(self._on_grid(seen.errors)) ** 2
-        phases = phases if process.season else None
-        schedule = make_schedule(self._on_grid(seen.values), gaps, sigma, variances, seen.window, phases)
+        schedule = make_schedule(
+            self._on_grid(seen.values), gaps, sigma, variances, seen.window, process.season and phases
+        )
         self._smoother = Smoother(Filter(process.system(schedule, waves), schedule, np.square(seen.noise)))
 
     def _on_grid(self, values: Array) -> Array:

@@ -131,7 +131,7 @@ def make_schedule(
     distinct, length_of = np.unique(-lengths[first], return_inverse=True)
     if phases is not None:
         keys, length_of = np.unique(seasons[first] * len(distinct) + length_of, return_inverse=True)
-        phases, distinct = keys // len(distinct), distinct[keys % len(distinct)]
+        phases, distinct = keys // len(distinct), distinct[keys.astype(int) % len(distinct)]
     i, j = np.triu_indices(d)
     weights = (
         np.ones((len(first), 1)) if sigma is None else np.ascontiguousarray(scales[first][:, i] * scales[first][:, j])
