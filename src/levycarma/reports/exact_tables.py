@@ -76,7 +76,8 @@ def exact_tables(model: Estimates) -> list[Table]:
         ),
         Table(
             "coefficients",
-            f"Coefficients of the {model.name}{' before its extension' * bool(model.varying)}, ± sandwich standard errors.",
+            f"Coefficients of the {model.name}{' before its extension' * bool(model.varying)}, ± sandwich standard"
+            " errors.",
             ["matrix", "equation", "on", "estimate", "s.e."],
             rows,
             simulated,

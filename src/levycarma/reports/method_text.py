@@ -60,6 +60,7 @@ def method_text(model: Estimates) -> str:
     constant = isinstance(model.volatility, LogFourierVariance) and not any(
         cycle.harmonics for cycle in model.volatility.cycles
     )
+    changes = "follows the season" if not constant else "has no season" if model.process.feedback else "is constant"
     return rf"""
 ## The model
 
@@ -71,7 +72,7 @@ $${equation}, \qquad dX = A X \, dt + \sigma(t) \, \beta \, dL$$
 {" ".join(sentences)}
 
 $A$ is the companion matrix of the coefficients $A_1, \ldots, A_p${stability}.
-The volatility $\sigma(t)$ {"is constant here" if constant and not model.process.feedback else "has no season here" if constant else "follows the season"}. The driver $L$ is a
+The volatility $\sigma(t)$ {changes} here. The driver $L$ is a
 Lévy process whose independent components have normal inverse Gaussian (NIG) increments, a family with
 heavier tails than the normal; $\beta$ mixes them.
 {_EULER if model.var else ""}"""

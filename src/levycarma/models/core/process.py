@@ -109,7 +109,8 @@ class Process(ABC):
         """Make a process of one set of parameters. `waves` are those of `ar` and of `ma`."""
         ar_waves, ma_waves = waves or (np.empty((0, *ar.shape)), np.empty((0, len(ma) - 1, *ar.shape[1:])))
         arrays = ar, ma, ar_waves, ma_waves, rest.pop("intercept", np.zeros((1 + len(ar_waves), ma.shape[1])))
-        return cls(drivers=drivers, **rest | {name: array[None] for name, array in zip(PARAMETERS, arrays)})
+        parameters: Any = {name: array[None] for name, array in zip(PARAMETERS, arrays)}
+        return cls(drivers=drivers, **rest, **parameters)
 
     def with_parameters(self, *sources: Any) -> Self:
         """Return the same process with the parameter sets of all these, one after another."""
