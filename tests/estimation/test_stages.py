@@ -7,7 +7,8 @@ from support import var_path
 
 from levycarma import InputError
 from levycarma.estimation.discrete.var import fit_var, order_criteria
-from levycarma.estimation.mean.seasonality import Cycle, fit_seasonality, fourier_design
+from levycarma.estimation.mean.seasonality import fit_seasonality
+from levycarma.estimation.mean.terms import Cycle, fourier_design
 from levycarma.estimation.shocks.beta import solve_beta
 from levycarma.estimation.shocks.diagnostics import cross_correlations, gaussian_loglike, portmanteau
 from levycarma.estimation.variance.volatility import fit_log_fourier

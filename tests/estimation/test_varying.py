@@ -11,7 +11,7 @@ from levycarma import MCARMA
 from levycarma.base.records import from_record, to_record
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.periodic import Periodic
-from levycarma.estimation.mean.seasonality import Cycle
+from levycarma.estimation.mean.terms import Cycle
 from levycarma.estimation.variance.volatility import DriftingVariance
 from levycarma.estimation.varying.drift import fit_variance
 from levycarma.estimation.varying.records import Phases

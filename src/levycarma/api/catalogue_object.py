@@ -47,6 +47,8 @@ def _digest(series: Series, settings: str) -> str:
     for name, array in series.per_row().items():
         if name != "origins":
             digest.update(name.encode() + np.ascontiguousarray(array).tobytes())
+    for one in series.inputs:
+        digest.update(repr((one.name, one.subject)).encode() + one.edges.tobytes() + one.values.tobytes())
     return digest.hexdigest()
 
 

@@ -102,18 +102,18 @@ class FittedModel(Estimates):
         if (draws := self.complete.uncertainty) is not None and draws.warning:
             warnings.warn(draws.warning, LevycarmaWarning, stacklevel=3)
 
-    def _series(self, data: Any, purpose: str) -> Series:
+    def _series(self, data: Any, purpose: str, inputs: Any = None) -> Series:
         if data is not None:
             from levycarma.api.new_data import series_for
 
-            return series_for(self, data)
+            return series_for(self, data, inputs)
         if self.data is None:
             raise InputError(f"A model file does not hold the data, which {purpose} needs. Give them as `data`.")
         return self.data
 
-    def with_data(self, data: Any) -> "FittedModel":
+    def with_data(self, data: Any, *, inputs: Any = None) -> "FittedModel":
         """A loaded model with its data again, for `residuals`, `plot` and the like."""
-        return replace(FittedModel.of(self.complete), data=self._series(data, "this"))
+        return replace(FittedModel.of(self.complete), data=self._series(data, "this", inputs))
 
     def subject(self, name: object) -> "FittedModel":
         """The model of one series of a fit with `by`: the common dynamics, and its own level and last state."""
@@ -167,33 +167,42 @@ class FittedModel(Estimates):
         return paths_dataset(self, times, paths, dimension, **attributes)
 
     def simulate(
-        self, n: int | None = None, paths: int = 1, seed: Seed = None, *, regressors: Any = None
+        self, n: int | None = None, paths: int = 1, seed: Seed = None, *, regressors: Any = None, inputs: Any = None
     ) -> "xr.Dataset":
         """New series like the fitted one, at the estimates: season, volatility and NIG drivers included.
 
         They are at the data's own times, or at `n` even steps from the first. They start in the stationary law, or at
         the first value if the memory is over a quarter of the data's length. To go on from the last observation, use
-        `forecast`. `regressors` are by default the fitted ones. At the data's own times, their error bars add noise.
-        Subjects follow each other along `row`.
+        `forecast`. `regressors` and `inputs` are by default the fitted ones. At the data's own times, their error bars
+        add noise. Subjects follow each other along `row`.
         """
-        if self.panel is not None:
-            rng, parts = np.random.default_rng(seed), self.by_subject().items()
-            return stacked(
-                self.panel.key,
-                {name: one.simulate(n, paths, rng, regressors=own_rows(self, name, regressors)) for name, one in parts},
+        from levycarma.api.inputs import Scenario
+
+        if self.panel is None:
+            values = self.simulated_values(n, paths, seed, regressors, inputs)
+            return self.dataset(*values, "path", comment="Simulated data")
+        rng, scenario = np.random.default_rng(seed), Scenario.of(self, inputs)
+        parts = {
+            name: one.simulate(
+                n, paths, rng, regressors=own_rows(self, name, regressors), inputs=scenario.for_subject(name)
             )
-        return self.dataset(*self.simulated_values(n, paths, seed, regressors), "path", comment="Simulated data")
+            for name, one in self.by_subject().items()
+        }
+        return stacked(self.panel.key, parts)
 
     @plain_numerical_errors("simulation")
-    def simulated_values(self, n: int | None, paths: int, seed: Seed, regressors: Any = None) -> tuple[Array, Array]:
+    def simulated_values(
+        self, n: int | None, paths: int, seed: Seed, regressors: Any = None, inputs: Any = None
+    ) -> tuple[Array, Array]:
         """`simulate` as arrays: the times, and the values (paths, times, d)."""
+        from levycarma.api.inputs import Scenario
         from levycarma.api.new_data import regressors_for
         from levycarma.forecasting.simulation import at_times
         from levycarma.models.batches import generator
 
         times = self.times if n is None else self.start + self.step * np.arange(min(whole(n, "n"), 2**27))
         given = regressors_for(self, times, regressors, self.times, self.layout.regressors)
-        rng = generator(seed)
+        given, rng = Scenario.of(self, inputs).columns(self, self.inputs, times, None, given), generator(seed)
         values = at_times(self, times, paths, rng)
         if given is not None:
             values += given @ self.seasonality.coefficients[:, -given.shape[1] :].T
@@ -212,29 +221,36 @@ class FittedModel(Estimates):
         data: Any = None,
         uncertainty: bool = True,
         regressors: Any = None,
+        inputs: Any = None,
     ) -> Any:
         """An ensemble from the filtered state at the end of the fitted data, or of newer `data`.
 
         A whole number asks for every step up to it. Otherwise `leads` are timedeltas, dates or times ahead in the
         model's unit; the euler method has whole steps only. The default is 30 steps, or 30 leads over a few
         memory times for irregular data. The members include the error of the mean and of the dynamics, unless
-        `uncertainty` is false. A model with `regressors` needs their values at the leads. Forecasts leave out
-        error bars, but include fitted measurement noise. The result is a `Forecast`; with subjects, `Forecasts`.
+        `uncertainty` is false. A model with `regressors` needs their values at the leads, and one with `inputs` up to
+        them. Forecasts leave out error bars, but include fitted measurement noise.
+        The result is a `Forecast`; with subjects, `Forecasts`.
         """
-        from levycarma.api.new_data import regressors_for
+        from levycarma.api.inputs import Scenario
+        from levycarma.api.new_data import regressors_for, warn_of_unseen_phases
+        from levycarma.data.inputs import of_subject
         from levycarma.estimation.derived.states import advanced
         from levycarma.forecasting.ensembles import forecast_each
 
-        series = None if data is None else self._series(data, "a forecast")
+        scenario = Scenario.of(self, inputs)
+        series = None if data is None else self._series(data, "a forecast", scenario)
         model = self.complete if uncertainty else replace(Estimates(**_fields(self)), uncertainty=None)
         model = model if series is None else advanced(model, series)
         names = [one.name for one in model.panel.subjects] if model.panel else [""]
         origins = [state.time for state in model.last_states]
         times = [leads_for(self, leads, origin) for origin in origins]
-        given = [
-            regressors_for(self, t + own, own_rows(self, name, regressors))
-            for name, t, own in zip(names, origins, times)
-        ]
+        given = []
+        for name, origin, own in zip(names, origins, times):
+            values = regressors_for(self, origin + own, own_rows(self, name, regressors))
+            known = of_subject((series or self).inputs, name)
+            given.append(scenario.for_subject(name).columns(self, known, origin + own, origin, values))
+        warn_of_unseen_phases(self, np.concatenate([origin + own for origin, own in zip(origins, times)]))
         ensembles = forecast_each(model, times, members, seed, given)
         if uncertainty:
             self._warn_of_few_draws()
@@ -254,7 +270,14 @@ class FittedModel(Estimates):
         return Forecasts(self.panel.key, forecasts) if self.panel else forecasts[""]
 
     def smooth(
-        self, times: Any = None, data: Any = None, *, paths: int = 0, seed: Seed = None, regressors: Any = None
+        self,
+        times: Any = None,
+        data: Any = None,
+        *,
+        paths: int = 0,
+        seed: Seed = None,
+        regressors: Any = None,
+        inputs: Any = None,
     ) -> "xr.Dataset":
         """The curve through the data, as `<variable>` and `<variable>_sd`, without measurement noise.
 
@@ -263,25 +286,55 @@ class FittedModel(Estimates):
         the mean is included for the exact method; the dynamics are taken as known. Subjects follow each other
         along `row`.
         """
+        from levycarma.api.inputs import Scenario
+
         if self.panel is None:
-            return curve_dataset(self, **vars(self.curve(times, data, paths, seed, regressors).restored(self)))
-        rng, parts = np.random.default_rng(seed), self.by_subject(self._series(data, "smoothing")).items()
+            return curve_dataset(self, **vars(self.curve(times, data, paths, seed, regressors, inputs).restored(self)))
+        rng, scenario = np.random.default_rng(seed), Scenario.of(self, inputs)
+        parts = self.by_subject(self._series(data, "smoothing", scenario)).items()
         curves = {
-            name: one.smooth(times, paths=paths, seed=rng, regressors=own_rows(self, name, regressors))
+            name: one.smooth(
+                times,
+                paths=paths,
+                seed=rng,
+                regressors=own_rows(self, name, regressors),
+                inputs=scenario.for_subject(name),
+            )
             for name, one in parts
         }
         return stacked(self.panel.key, curves)
 
     @plain_numerical_errors("smoothing")
-    def curve(self, times: Any, data: Any, paths: int, seed: Seed, regressors: Any) -> "Smoothed":
+    def curve(self, times: Any, data: Any, paths: int, seed: Seed, regressors: Any, inputs: Any = None) -> "Smoothed":
         """`smooth` of one series as arrays, on the fitted scale."""
+        from levycarma.api.inputs import Scenario
         from levycarma.api.new_data import model_times, regressors_for
         from levycarma.forecasting.smoothing import smooth
 
-        series = self._series(data, "smoothing")
+        series = self._series(data, "smoothing", scenario := Scenario.of(self, inputs))
         wanted = series.times if times is None else model_times(self, times)
         given = regressors_for(self, wanted, regressors, series.times, series.regressors)
+        given = scenario.columns(self, series.inputs, wanted, series.times[-1], given)
         return smooth(self, series, wanted, given, paths, seed)
+
+    @property
+    def contributions(self) -> "xr.Dataset":
+        """What each input adds to each variable's mean on the fitted scale, by `input` and fitted time."""
+        from levycarma.api.responses import contributions
+
+        if self.panel is not None:
+            return stacked(self.panel.key, {name: one.contributions for name, one in self.by_subject().items()})
+        return contributions(self)
+
+    def step_response(self, times: ArrayLike | None = None) -> "xr.Dataset":
+        """How each variable changes after an input rises by one unit and stays there, on the fitted scale.
+
+        `times` are counted from the rise, and by default cover four of the longest memories. The result has
+        `<variable>`, and a 95% band from `<variable>_low` to `<variable>_high`, by `input` and `lead`.
+        """
+        from levycarma.api.responses import step_response
+
+        return step_response(self.complete, times)
 
     def spectrum(self, frequencies: ArrayLike | None = None) -> "Spectrum":
         """Each anomaly's one-sided spectrum with a 95% band, and the data's periodogram; `.plot()` draws them.

@@ -16,12 +16,14 @@ from levycarma.data.schema import on_scale, reading_to_keep
 from levycarma.data.series import Series
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
-from levycarma.estimation.mean.seasonality import Terms
+from levycarma.estimation.mean.responses import with_responses
+from levycarma.estimation.mean.terms import Terms
 from levycarma.estimation.mean.transforms import fit_transform
 from levycarma.estimation.variance.units import in_data_units
 from levycarma.stages import euler
 from levycarma.stages.exact import fit_exact
 from levycarma.stages.extensions import extended, require_extensible
+from levycarma.stages.mean import with_limits_of_the_mean
 from levycarma.stages.options import ExactOptions, Extensions, ModelOptions
 from levycarma.stages.scales import on_the_datas_scale, with_signs_checked
 from levycarma.stages.seasons import Seasons
@@ -46,10 +48,12 @@ def fit_series(
             "The euler method fits a plain VAR(p). For q, select, averaged, measurement_noise or integrated, use the"
             " exact method."
         )
-    if method == "euler" and (series.regressor_names or series.errors is not None or series.groups is not None):
+    if method == "euler" and (
+        series.regressor_names or series.inputs or series.errors is not None or series.groups is not None
+    ):
         raise InputError(
             "The euler method is least squares on one series, with a mean that depends on time alone. For regressors,"
-            " error bars or subjects, use the exact method; --errors none leaves error bars out."
+            " inputs, error bars or subjects, use the exact method; --errors none leaves error bars out."
         )
     require_extensible(series, seasons, method, extensions)
     with one_blas_thread(), plain_numerical_errors("fit"):
@@ -62,7 +66,8 @@ def fit_series(
             model = in_data_units(euler.fit_euler(series, p, seasons, ks_replicates=ks_replicates))
         else:
             model = fit_exact(series, p, q, seasons, options, ks_replicates, announce)
-        model = extended(model, series, seasons, extensions, ks_replicates)
+        series = with_responses(series, model.seasonality.responses, model.window)
+        model = with_limits_of_the_mean(extended(model, series, seasons, extensions, ks_replicates), series)
         model = on_the_datas_scale(model, scale, given) if scale else with_signs_checked(model, series)
     return FittedModel.of(model, series)
 
@@ -88,7 +93,7 @@ def fit_with(
         announce,
         chosen.transform,
     )
-    timeless = series.clock.origin is None and not groups[0].trend and not np.any(groups[0].period)
+    timeless = not (series.clock.origin or groups[0].trend or np.any(groups[0].period) or series.inputs)
     return replace(model, reading=reading_to_keep(pick(ReadOptions, options), series, timeless))
 
 
@@ -132,13 +137,15 @@ def fit(
     by: str | int | None = None,
     transform: str | None = None,
     integrated: bool = False,
+    inputs: Any = None,
 ) -> FittedModel:
     """Fit a seasonal, NIG-driven MCARMA(p, q) model, and return a `FittedModel`.
 
     `data` is a pandas or xarray object, an array (n,d) with optional `times`, or file paths; NaN is missing. `method`
     is "exact" (restricted likelihood) or "euler" (the paper's). `period` is in time units: by default the calendar's
-    year (and day), and 0 for none. Columns are given by name or by position from 1; `errors` and `regressors` may be
-    arrays too. Every other keyword is the flag of the same name, which `levycarma fit --help` describes.
+    year (and day), and 0 for none. Columns are given by name or by position from 1; `errors`, `regressors` and `inputs`
+    may be arrays or tables too. Every other keyword is the flag of the same name, which `levycarma fit --help`
+    describes.
     """
     options = dict(locals())
     return fit_with(read_with(data, options), options)

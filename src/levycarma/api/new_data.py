@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from levycarma.api.inputs import Scenario
 from levycarma.api.subjects import KeyedFiles
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError, LevycarmaWarning
@@ -15,9 +16,9 @@ from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting.stored_schema import schema_of
 
 
-def series_for(model: Estimates, data: Any) -> Series:
-    """On the model's clock and fitted scale."""
-    return later_series(schema_of(model), data)
+def series_for(model: Estimates, data: Any, inputs: Any = None) -> Series:
+    """Return the data on the model's clock and fitted scale, with its responses to their inputs."""
+    return Scenario.of(model, inputs).series(model, later_series(schema_of(model), data))
 
 
 def model_times(model: Estimates, times: Any) -> Array:
@@ -34,6 +35,7 @@ def regressors_for(
             raise InputError("This model has no regressors. Leave them out, or fit it with them.")
         return None
     if given is None and known is not None and known_times is not None:
+        known = known[:, : len(schema.regressor_names)]
         rows = np.searchsorted((known_times[1:] + known_times[:-1]) / 2, times)
         if np.allclose(known_times[rows], times, rtol=0, atol=1e-6 * schema.step):
             if unknown := int(np.isnan(known[rows]).any(axis=1).sum()):
@@ -46,3 +48,17 @@ def regressors_for(
     if isinstance(given, KeyedFiles):
         return schema.regressors(given.files, times, {given.key: given.value})
     return schema.regressors(given, times)
+
+
+def warn_of_unseen_phases(model: Estimates, times: Array) -> None:
+    """Warn if any of these times falls in a part of a cycle that the data never showed."""
+    for cycle, start, length in (vars(one).values() for one in model.seasonality.unseen):
+        if (inside := np.mod(cycle.phases(times) - start, cycle.period) < length).any():
+            clock = model.clock
+            warnings.warn(
+                f"{inside.sum():,} of the times, from {clock.labels(times[inside].min())[0]} on, fall in a part of the"
+                f" cycle of {cycle.period:g} {clock.name}s that has no data. The forecast is a guess there.",
+                LevycarmaWarning,
+                stacklevel=4,
+            )
+            return

@@ -13,15 +13,24 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.files import PathLike, plain, read_json, write_json
+from levycarma.base.packing import packed, unpacked
+
+PACKED = {"packed": True}  # the metadata of a field whose array is packed if it is large
+_MOST_PLAIN = 1000
 
 
 def _stored(kind: Any) -> list[dataclasses.Field[Any]]:
     return [field for field in dataclasses.fields(kind) if field.metadata.get("stored", True)]
 
 
+def _of_field(field: dataclasses.Field[Any], value: Any) -> Any:
+    large = field.metadata.get("packed") and isinstance(value, np.ndarray) and value.size > _MOST_PLAIN
+    return packed(value) if large else to_record(value)
+
+
 def to_record(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        return {field.name: to_record(getattr(value, field.name)) for field in _stored(value)}
+        return {field.name: _of_field(field, getattr(value, field.name)) for field in _stored(value)}
     if isinstance(value, list | tuple):
         return [to_record(item) for item in value]
     return plain(value)
@@ -30,13 +39,13 @@ def to_record(value: Any) -> Any:
 def from_record(kind: Any, record: Any) -> Any:
     """Rebuild a `kind`. A union of dataclasses is told apart by their `kind` fields.
 
-    An array may be given as nested lists or as an array. Either way the result is a new array of floats.
+    An array may be given as nested lists, packed, or as an array. Either way the result is a new array of floats.
     """
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if kind == Array:
         if record is None:
             raise TypeError("an array is null")
-        return np.array(record, dtype=float)
+        return unpacked(record) if isinstance(record, dict) else np.array(record, dtype=float)
     if origin in (types.UnionType, typing.Union):
         options = [option for option in arguments if option is not type(None)]
         if record is None and len(options) < len(arguments):

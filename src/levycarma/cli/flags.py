@@ -1,6 +1,7 @@
 """Flags made from the declared options."""
 
 import csv
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -56,4 +57,26 @@ regressor_files = click.option(
     type=click.Path(),
     metavar="FILE",
     help="The regressors' values, if the model has any.",
+)
+
+
+def _scenario(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> Any:
+    """Return files as a list, and constants as a dict."""
+    pairs = [one.rpartition("=") for one in given if "=" in one and not os.path.exists(one)]
+    if not pairs:
+        return list(given) or None
+    if len(pairs) < len(given):
+        raise click.BadParameter("give files, or NAME=VALUE and NAME=FILE for each input, but not both kinds.")
+    try:
+        return {name: value if os.path.exists(value) else float(value) for name, _, value in pairs}
+    except ValueError:
+        raise click.BadParameter("after the = comes a number or a file, as in rain=0.") from None
+
+
+input_values = click.option(
+    "--inputs",
+    multiple=True,
+    metavar="FILE|NAME=VALUE",
+    callback=_scenario,
+    help="Further values of the model's inputs: a file, or a constant; repeat for several.",
 )

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from levycarma.cli.flags import regressor_files
+from levycarma.cli.flags import input_values, regressor_files
 
 
 def _numbers(text: str, option: str) -> list[float]:
@@ -68,6 +68,7 @@ def _chances(thresholds: dict[str, Any], forecast: Any) -> dict[str, Any]:
 @click.option("--to", "last", metavar="DATE", help="Last date of the totals.  [default: the last lead]")
 @click.option("--uncertainty/--no-uncertainty", default=True, show_default=True, help="Include the parameters' error.")
 @regressor_files
+@input_values
 @click.option("--seed", type=int, help="For a repeatable ensemble.")
 @click.option(
     "--out",
@@ -88,6 +89,7 @@ def forecast(
     last: str | None,
     uncertainty: bool,
     regressors: tuple[str, ...],
+    inputs: Any,
     seed: int | None,
     out: str,
     **thresholds: Any,
@@ -119,6 +121,7 @@ def forecast(
             data=list(data) or None,
             uncertainty=uncertainty,
             regressors=list(regressors) or None,
+            inputs=inputs,
         )
         sums = {
             subject: [one.total(name, first, last, **_kind_of_total(how)) for name, how in totals]

@@ -1,8 +1,10 @@
 """`levycarma simulate`."""
 
+from typing import Any
+
 import click
 
-from levycarma.cli.flags import regressor_files
+from levycarma.cli.flags import input_values, regressor_files
 
 
 @click.command()
@@ -18,7 +20,10 @@ from levycarma.cli.flags import regressor_files
     help="A .csv or .nc file; a PNG goes beside it.",
 )
 @regressor_files
-def simulate(model: str, n: int | None, paths: int, seed: int | None, out: str, regressors: tuple[str, ...]) -> None:
+@input_values
+def simulate(
+    model: str, n: int | None, paths: int, seed: int | None, out: str, regressors: tuple[str, ...], inputs: Any
+) -> None:
     """Simulate new series from a MODEL file, from its first date.
 
     \b
@@ -28,6 +33,7 @@ def simulate(model: str, n: int | None, paths: int, seed: int | None, out: str, 
     """
     import numpy as np
 
+    from levycarma.api.inputs import Scenario
     from levycarma.api.subjects import own_rows, stacked
     from levycarma.cli.output import open_model, plot_path, subject_column, write_dataset
     from levycarma.cli.progress import steps
@@ -39,9 +45,10 @@ def simulate(model: str, n: int | None, paths: int, seed: int | None, out: str, 
     with steps() as announce:
         announce("Simulating")
         parts, rng = fitted.by_subject() if fitted.panel else {"": fitted}, generator(seed)
-        given = list(regressors) or None
+        given, scenario = list(regressors) or None, Scenario.of(fitted, inputs)
         found = {
-            name: one.simulated_values(n, paths, rng, own_rows(fitted, name, given)) for name, one in parts.items()
+            name: one.simulated_values(n, paths, rng, own_rows(fitted, name, given), scenario.for_subject(name))
+            for name, one in parts.items()
         }
         announce("Writing")
         datasets = {name: fitted.dataset(*own, "path", comment="Simulated data") for name, own in found.items()}

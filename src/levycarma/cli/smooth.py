@@ -1,8 +1,10 @@
 """`levycarma smooth`."""
 
+from typing import Any
+
 import click
 
-from levycarma.cli.flags import regressor_files
+from levycarma.cli.flags import input_values, regressor_files
 
 
 @click.command()
@@ -13,6 +15,7 @@ from levycarma.cli.flags import regressor_files
 @click.option("--paths", type=int, default=0, show_default=True, help="Add this many paths through the data.")
 @click.option("--seed", type=int, help="For repeatable paths.")
 @regressor_files
+@input_values
 @click.option(
     "--out",
     type=click.Path(),
@@ -22,7 +25,7 @@ from levycarma.cli.flags import regressor_files
 )
 def smooth(
     model: str, files: tuple[str, ...], times: str | None, every: float | None, paths: int, seed: int | None,
-    regressors: tuple[str, ...], out: str,
+    regressors: tuple[str, ...], inputs: Any, out: str,
 ) -> None:  # fmt: skip
     """Fill the gaps in FILES with a MODEL's curve through them, and give its standard deviation.
 
@@ -33,6 +36,7 @@ def smooth(
     """
     import numpy as np
 
+    from levycarma.api.inputs import Scenario
     from levycarma.api.subjects import own_rows
     from levycarma.cli.output import open_model, plot_path, write_curves
     from levycarma.cli.progress import steps
@@ -46,7 +50,8 @@ def smooth(
     picture = plot_path(out)
     with steps() as announce:
         announce("Smoothing")
-        fitted = open_model(model).with_data(list(files))
+        fitted = open_model(model)
+        fitted = fitted.with_data(list(files), inputs=(scenario := Scenario.of(fitted, inputs)))
         parts, rng, curves = fitted.by_subject() if fitted.panel else {"": fitted}, generator(seed), {}
         for name, one in parts.items():
             assert one.data is not None
@@ -54,7 +59,8 @@ def smooth(
             if every:
                 refuse_rows(count := int(np.ptp(one.data.times) / every + 1 + 1e-9), "The grid")
                 wanted = one.data.times[0] + every * np.arange(count)
-            curves[name] = one.curve(wanted, None, paths, rng, own_rows(fitted, name, list(regressors) or None))
+            given = own_rows(fitted, name, list(regressors) or None), scenario.for_subject(name)
+            curves[name] = one.curve(wanted, None, paths, rng, *given)
         announce("Writing")
         write_curves(out, fitted, {name: curve.restored(fitted) for name, curve in curves.items()})
         assert one.data is not None

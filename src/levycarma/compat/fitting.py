@@ -1,13 +1,18 @@
 """Parts of the likelihood fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.mean.guesses import with_clear_offers
+from levycarma.estimation.mean.shrinkage import Offer
+from levycarma.estimation.mean.terms import Cycle, Terms
 from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.variance.volatility import LogFourierVariance, shown_cycles
 from levycarma.stages.exact import Orders
 from levycarma.stages.hindcast import continuous_models
 from levycarma.stages.seasons import Seasons
@@ -25,3 +30,19 @@ def rescaled_arrays(arrays: Sequence[Array], units: Array, step: float, volatili
         return tuple(map(np.array, zip(*(rescaled_arrays(one, units, step, volatility) for one in zip(*arrays)))))
     found = Parameters(ar, ma, factor, noise).rescaled(units, step, volatility)
     return found.ar, found.ma, found.factor, found.noise
+
+
+def choose_terms(
+    t: Array, values: Array, base: Terms, families: Sequence[Sequence[Terms]], regressors: Array | None = None
+) -> Terms:
+    """Return `base` with those parts of each family's fullest member that the data show."""
+    names = tuple(map(str, range(values.shape[1])))
+    series = Series(t, values, names, names, regressors=regressors, regressor_names=base.regressors)
+    parts = Terms().with_parts([part for family in families for part in family[-1].parts]).parts
+    return with_clear_offers(series, base, [Offer(part, part.harmonics) for part in parts])
+
+
+def needed_harmonics(t: Array, residuals: Array, fitted: LogFourierVariance) -> tuple[Cycle, ...]:
+    """Return the cycles of a variance, cut down to the harmonics that the residuals show."""
+    offers = [Offer(replace(cycle, prior=None), cycle.harmonics) for cycle in fitted.cycles if cycle.harmonics]
+    return tuple(shown_cycles(t, residuals, offers))

@@ -6,6 +6,7 @@ import numpy as np
 
 from levycarma.base.arrays import complete_rows
 from levycarma.base.errors import InputError
+from levycarma.data.inputs import instants, require_cover
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series, some
 
@@ -25,7 +26,7 @@ def _refuse_collinear(series: Series) -> None:
 
 def _where_regressors_are_known(series: Series) -> tuple[Series, str]:
     """The series less the values whose mean cannot be computed, and a note if there are any."""
-    if series.regressors is None:
+    if series.regressors is None or not series.regressor_names:
         return series, ""
     seen = np.isfinite(series.values)
     unknown = ~np.isfinite(series.regressors) & seen.any(axis=1, keepdims=True)
@@ -41,6 +42,18 @@ def _where_regressors_are_known(series: Series) -> tuple[Series, str]:
     return replace(series, values=np.where(rows[:, None], np.nan, series.values)).noted(note), note
 
 
+def with_inputs_checked(series: Series, remedy: str) -> Series:
+    """Refuse inputs that do not cover the data, and note their gaps."""
+    names, gappy = list(dict.fromkeys(one.name for one in series.inputs)), dict[str, None]()
+    for i, subject in enumerate(series.group_names or [""] if names else []):
+        own = series.group(i)
+        if len(times := own.times[own.observed]):
+            whose = f" of {series.group_key} {subject}" * bool(subject)
+            require_cover(own.inputs, names, series.clock, times, remedy, whose)
+            gappy |= {one.name: None for one in own.inputs if one.unknown_share(*instants(own.clock, times[[0, -1]]))}
+    return series.noted(f"In its gaps an input counts as its mean: {some(list(gappy))}.") if gappy else series
+
+
 def checked(series: Series) -> Series:
     """The series with a note on its gaps, or an error that says why it cannot be fitted.
 
@@ -50,6 +63,7 @@ def checked(series: Series) -> Series:
     remedy = f"{lost} Fill the regressor in, or leave it out." if lost else "Use more data."
     n, d = series.values.shape
     refuse_size(n, d, 1)
+    series = with_inputs_checked(series, "Give it values there, or fit a shorter period with start and end.")
     needed, gaps = max(FEWEST_ROWS, 3 * d + 3), []
     own_times = d > 1 and not series.regular and 2 * len(complete_rows(series.values)) < n
     for name, column in zip(series.names, series.values.T):

@@ -19,8 +19,9 @@ from levycarma.data.tables.columns import Column, without_skipped_times
 from levycarma.data.tables.join import as_stamped, daily_means, merged_columns, shared_clock
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.reading import Table, as_paths, read_file, table_of
+from levycarma.data.tables.reading import Table, table_of
 from levycarma.data.tables.sheet import Sheet
+from levycarma.data.tables.sources import as_paths, read_file
 
 
 def _named(schema: Schema, data: Any) -> Any:
@@ -70,7 +71,7 @@ def _header(sheets: Sequence[Sheet], name: str, unit: str | None) -> str:
 def _table(schema: Schema, data: Any, options: ReadOptions) -> Table:
     found, pivoted = schema.found, options.pivot is not None
     asked = replace(options, columns=options.columns or (None if pivoted else schema.variables))
-    asked = replace(asked, regressors=list(schema.regressor_names) or None)
+    asked = replace(asked, regressors=[*schema.regressor_names, *schema.input_units] or None)
     paths = as_paths(data)
     sources = [read_file(path, asked) for path in paths] or [(*object_sheet(data, asked), "x")]
     if len(paths) == 1 and "stem" in found:
@@ -81,6 +82,9 @@ def _table(schema: Schema, data: Any, options: ReadOptions) -> Table:
     if "regressors" in found.get("apart", ()) and not any(find_column(one, r) for one in sheets for r in regressors):
         regressors = {}
     asked = replace(asked, columns=asked.columns if pivoted else list(variables), regressors=list(regressors) or None)
+    asked = replace(
+        asked, inputs=[name for name in schema.input_units if any(find_column(one, name) for one in sheets)] or None
+    )
     table = table_of(sources, asked, data)
 
     def conformed(columns: list[Column], names: dict[str, str]) -> list[Column]:
@@ -153,14 +157,18 @@ def _from_table(schema: Schema, data: Any) -> Series:
     table = schema.read(partial(_table, schema, data), options)
     series = replace(_in_the_models_order(schema, _joined(schema, table, options)), units=schema.units)
     if table.found.get("timing") != "rows":
-        return table.with_regressors(on_the_clock(schema, series))
-    if any(column.calendar for column in table.regressors):
-        return table.with_regressors(placed_by_values(schema, series, labels))
-    return on_the_clock(schema, placed_by_values(schema, table.with_regressors(series), labels))
+        series = table.with_regressors(on_the_clock(schema, series))
+    elif any(column.calendar for column in table.regressors):
+        series = table.with_regressors(placed_by_values(schema, series, labels))
+    else:
+        series = on_the_clock(schema, placed_by_values(schema, table.with_regressors(series), labels))
+    return replace(series, inputs=schema.placed(table.timed_inputs(series)))
 
 
 def _from_series(schema: Schema, series: Series) -> Series:
     """One that is read already, such as a model's own `data`."""
+    if series.regressors is not None:  # any responses are worked out afresh
+        series = replace(series, regressors=series.regressors[:, : len(series.regressor_names)])
     series = _in_the_models_order(schema, series)
     if series.regressor_names != schema.regressor_names or (series.groups is None) != (schema.key is None):
         raise InputError("This series differs from the fitted one in its regressors or subjects. Give its table.")

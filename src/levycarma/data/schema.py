@@ -12,10 +12,12 @@ from levycarma.base.errors import InputError
 from levycarma.base.files import plain
 from levycarma.base.options import declared
 from levycarma.data.clock import DAY, LOCAL_DATE, MONTHS, SECONDS, Clock, to_labels
+from levycarma.data.inputs import Input
 from levycarma.data.overlap import FittedRows
-from levycarma.data.series import Series, refuse_skipped
+from levycarma.data.series import Series, refuse_skipped, some
 from levycarma.data.tables.columns import Column, labelled
 from levycarma.data.tables.given_times import as_numbers, as_seconds, as_stamps, listed
+from levycarma.data.tables.inputs import Found, input_columns, placed_inputs
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.regressors import regressors_at
 from levycarma.data.tables.sheet import NoSuchSheet
@@ -46,7 +48,7 @@ def on_scale(series: Series, scale: Scale | None) -> Series:
 
 def reading_to_keep(options: ReadOptions, series: Series | None = None, timeless: bool = False) -> dict[str, Any]:
     """A model's `reading`, for a series that was read with these options. See `Schema`."""
-    kept = {name: getattr(options, name) for name in declared(ReadOptions) if name != "regressors"}
+    kept = {name: getattr(options, name) for name in declared(ReadOptions) if name not in ("regressors", "inputs")}
     kept["columns"] = options.columns if options.pivot else None  # otherwise they are the variables
     found, apart = dict(series.found if series else {}), []
     if options.errors is not None and not options.error_columns and not options.without_errors:
@@ -62,6 +64,15 @@ def reading_to_keep(options: ReadOptions, series: Series | None = None, timeless
             found["timeless"] = True
     kept["found"] = found | ({"apart": apart} if apart else {})
     return dict(plain({name: value for name, value in kept.items() if value}))
+
+
+def _factor(name: str, unit: str, wanted: str | None) -> float:
+    if (factor := unit_factor(unit, wanted) if unit and wanted else 1.0) is None:
+        raise InputError(
+            f"{name!r} is in {unit} here, and was fitted in {wanted}. Convert it, or if the two are the same, write its"
+            f" unit as {wanted}."
+        )
+    return factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +105,7 @@ class Schema:
     scale: Scale | None = None
     reading: dict[str, Any] = field(default_factory=dict)
     rows: Callable[[str], FittedRows | None] = lambda name: None
+    input_units: dict[str, str] = field(default_factory=dict)
 
     @property
     def found(self) -> dict[str, Any]:
@@ -138,12 +150,7 @@ class Schema:
     def factor(self, name: str, unit: str) -> float:
         """That brings a variable or regressor to its fitted unit. Where either unit is not stated, it is one."""
         wanted = (self.found.get("regressor_units", {}) | dict(zip(self.variables, self.units))).get(name)
-        if (factor := unit_factor(unit, wanted) if unit and wanted else 1.0) is None:
-            raise InputError(
-                f"{name!r} is in {unit} here, and was fitted in {wanted}. Convert it, or if the two are the same,"
-                f" write its unit as {wanted}."
-            )
-        return factor
+        return _factor(name, unit, wanted)
 
     def conformed(self, columns: list[Column], name: str) -> list[Column]:
         """The columns of one variable or regressor, in its fitted unit. Their times must be in the fitted one."""
@@ -165,7 +172,35 @@ class Schema:
         def reader(options: ReadOptions) -> Array:
             return regressors_at(given, self.regressor_names, self.clock, self.step, times, options, self.conformed)
 
-        options = replace(self.options(), where=where)
+        return self._beside_the_data(reader, replace(self.options(), where=where))
+
+    def placed(self, found: Found) -> tuple[Input, ...]:
+        """Put further values of the fitted inputs on the model's clock, and in their units."""
+        inputs, units = [], self.input_units
+        for one in placed_inputs(found, self.clock, self.step, self.time_of_day, list(units)):
+            if one.name not in units:
+                raise InputError(f"The model has no input {one.name!r}. It has: {some(list(units), 10) or 'none'}.")
+            inputs.append(replace(one, values=one.values * _factor(one.name, one.unit, units[one.name])))
+        return tuple(inputs)
+
+    def inputs(self, given: Any) -> tuple[Input, ...]:
+        """Read further values of the fitted inputs from files, a table, a dict or an array."""
+        names = list(self.input_units)
+        found = self._beside_the_data(
+            lambda options: input_columns(given, options, self.clock, names, self.key), self.options()
+        )
+        if not found:
+            raise InputError(
+                f"These inputs have no column for any of the model's: {some(names, 10)}. Name them as it does."
+            )
+        if self.found.get("timing") == "rows" and not self.clock.origin:
+            first = self.found.get("first_row", 0)
+            found = [
+                (one if one.times is None else replace(one, times=one.times - first), whose) for one, whose in found
+            ]
+        return self.placed(found)
+
+    def _beside_the_data(self, reader: Callable[[ReadOptions], T], options: ReadOptions) -> T:
         try:
             return self.read(reader, options)
         except NoSuchSheet:  # they may have a workbook of their own

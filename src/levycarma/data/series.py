@@ -13,6 +13,7 @@ from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, atomic
 from levycarma.base.records import from_record, to_record
 from levycarma.data.clock import EPOCH, Clock, to_labels
+from levycarma.data.inputs import Input, of_subject
 from levycarma.data.limits import refuse_rows
 
 _PER_ROW = {"per_row": True}
@@ -25,7 +26,7 @@ class Series:
 
     `step` is the spacing of `times`, or the median spacing if they are irregular. `notes` say what
     was done to the data on the way in. `regressors` is (n,r), NaN where missing. `errors` is (n,d), the
-    values' standard deviations.
+    values' standard deviations. `inputs` keep their own times; a model's responses to them follow the regressors.
 
     `groups` numbers independent series from 0, as `group_names` lists them; `group_key` is their column. Rows are
     then sorted by group and time, on one clock and step, and no group is without rows.
@@ -54,6 +55,7 @@ class Series:
     sources: tuple[str, ...] = ()
     found: dict[str, Any] = field(default_factory=dict)
     scale: str = ""
+    inputs: tuple[Input, ...] = ()
 
     @property
     def observed(self) -> Array:
@@ -89,7 +91,8 @@ class Series:
             return (self,)[i]
         i = range(len(self.group_names))[i]
         rows = slice(*np.searchsorted(self.groups, [i, i + 1]))
-        return replace(self, groups=None, group_names=(), group_key="").rows(rows)
+        inputs = of_subject(self.inputs, self.group_names[i])
+        return replace(self, groups=None, group_names=(), group_key="", inputs=inputs).rows(rows)
 
     def when(self, row: int) -> str:
         """A row's time and group, for a message."""

@@ -11,6 +11,7 @@ from levycarma.data.series import Series
 from levycarma.estimation.discrete.autoregression import Autoregression, marginal_log_scores
 from levycarma.estimation.discrete.var import complete_windows
 from levycarma.estimation.exact.parameters import parameter_count
+from levycarma.estimation.mean.terms import Cycle
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting import scores
 from levycarma.levy.nig import NIG
@@ -22,7 +23,7 @@ from levycarma.models.core.routes import Route
 
 _ORIGINS_AT_ONCE = 100
 _NOISE_POOL = 200_000
-_WINDOW = 4
+_WINDOW, _USUAL_HARMONICS = 4, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +148,15 @@ def _charged_parameters(model: Estimates) -> int:
         + len(model.noise_sd)
         + (varying.parameters if varying else 0)
     )
-    further = sum(len(one.names) for one in model.seasonality.modulations)
-    return dynamics + int(np.count_nonzero((varying or model).volatility.coefficients)) + d * further
+    mean, terms = model.seasonality, model.seasonality.terms
+    # A coefficient with a prior counts for the share of its variance that the data removed.
+    shares = 1 - np.minimum(mean.standard_errors / np.maximum(terms.prior_sd(d), 1e-100), 1) ** 2
+    further = sum(
+        shares[:, place][:, part.ranks >= _USUAL_HARMONICS * isinstance(part, Cycle)].sum()
+        for part, place in zip(terms.parts, terms.places)
+        if part.prior or not isinstance(part, Cycle)
+    )
+    return dynamics + int(np.count_nonzero((varying or model).volatility.coefficients)) + round(further)
 
 
 def hindcast_continuous(trial: Trial, model: Estimates) -> Hindcast:

@@ -21,7 +21,7 @@ def _fitted_rows(model: Estimates, subjects: dict[str, Estimates | Subject], nam
         values[-len(one.excerpt.values) :] = model.restored(one.excerpt.values)
     if first := (model.reading or {}).get("found", {}).get("first_values", {}).get(name):
         values[: len(first)] = np.array(first, dtype=float)
-    return FittedRows(times, values, one.layout.errors, one.layout.regressors)
+    return FittedRows(times, values, one.layout.errors, one.layout.own_regressors(len(model.seasonality.regressors)))
 
 
 def schema_of(model: Estimates) -> Schema:
@@ -43,4 +43,5 @@ def schema_of(model: Estimates) -> Schema:
         scale=model.transform,
         reading=model.reading or {},
         rows=partial(_fitted_rows, model, subjects),
+        input_units={one.name: one.unit for one in model.inputs},
     )

@@ -68,6 +68,7 @@ def _read_for_obstacle(files: list[str], options: dict[str, Any]) -> str:
         "it has error bars": series.errors is not None,
         "it has several subjects": series.groups is not None,
         "it has regressors": series.regressors is not None,
+        "it has inputs": bool(series.inputs),
         _IRREGULAR: not series.regular,
     }
     return next((reason for reason, holds in obstacles.items() if holds), "")

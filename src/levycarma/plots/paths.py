@@ -31,7 +31,7 @@ def simulation(model: Estimates, times: Array, paths: Array) -> Figure:
     for k, ax in enumerate(axes[:, 0]):
         for i, (path, colour) in enumerate(zip(paths[:3], COLOURS)):
             ax.plot(x, path[:_MOST_STEPS, k], color=colour, linewidth=0.6, label=f"path {i}")
-        if not model.seasonality.regressors:
+        if not model.seasonality.terms.outside:
             ax.plot(x, model.restored(model.seasonality(times))[:, k], color="black", linewidth=0.9, label="mean Λ(t)")
         ax.set_ylabel(axis_label(model.variables[k], model.units[k]))
     label_time(axes[-1, 0], model.clock)
@@ -89,7 +89,7 @@ def fan_chart(
             draw, width = (ax.fill_between, 0) if len(leads) > 1 else (ax.vlines, 8)
             draw(x, bands[low, :, k], bands[high, :, k], color=BLUE, alpha=alpha, linewidth=width, label=label)
         ax.plot(x, mean[:, k], color=BLUE, marker="." if len(leads) < 12 else None, label="forecast mean")
-        if not model.seasonality.regressors and not model.integrated:
+        if not model.seasonality.terms.outside and not model.integrated:
             ax.plot(
                 positions(model.clock, whole),
                 model.restored(model.seasonality(whole))[:, k],

@@ -10,7 +10,7 @@ from levycarma.reports.table import Table
 
 
 def parameters_table(
-    model: Estimates, kinds: tuple[str, ...] = ("coefficient", "seasonal", "derived", "mean")
+    model: Estimates, kinds: tuple[str, ...] = ("coefficient", "seasonal", "derived", "input", "mean")
 ) -> Table:
     rows = []
     for one in quantities(model):
@@ -23,7 +23,7 @@ def parameters_table(
 
 def model_html(model: Estimates) -> str:
     title, *facts = map(html.escape, heading(model))
-    table = parameters_table(model, ("coefficient", "derived"))
+    table = parameters_table(model, ("coefficient", "derived", "input"))
     closing = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks(model))
     return (
         f"<div><p><b>{title}</b><br>{'<br>'.join(facts)}</p>{table.html(len(table.rows) > 30)}<ul>{closing}</ul></div>"

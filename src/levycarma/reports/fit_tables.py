@@ -25,6 +25,7 @@ OPTIONAL_OUTPUTS = (
     "tables/drivers.*",
     "figures/innovations.*",
     "figures/curve.*",
+    "figures/inputs.*",
     "figures/spectrum.*",
 )
 

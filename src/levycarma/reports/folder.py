@@ -12,6 +12,7 @@ from levycarma.base.files import PathLike, atomic, atomic_folder, write_text
 from levycarma.data.series import Series
 from levycarma.estimation.derived.spectra import spectra
 from levycarma.estimation.record.estimates import Estimates
+from levycarma.plots.inputs import input_effects
 from levycarma.plots.overview import curve_figure, shown_curve, shown_series, spectrum_figure
 from levycarma.reports.display import parameters_table
 from levycarma.reports.exact_page import fit_findings, fit_section
@@ -28,10 +29,24 @@ def _overview(model: Estimates, series: Series) -> dict[str, Callable[[], Figure
     if not (model.is_stationary or model.integrated):
         return {}
     one, own, title = shown_series(model, series)
-    return {
+    inputs: dict[str, Callable[[], Figure]] = {"inputs": partial(input_effects, one, own)} if model.inputs else {}
+    return inputs | {
         "curve": partial(curve_figure, one, *shown_curve(one, own), title),
         "spectrum": lambda: spectrum_figure(model, spectra(model, series)),
     }
+
+
+def _inputs_section(page: ModelPage, whose: str) -> str:
+    if not page.model.inputs:
+        return ""
+    return (
+        prose(
+            "## Inputs\n\nAn input's gain is the final change that a lasting rise of one unit brings. Its memory is the"
+            " time in which 63% of that change arrives."
+        )
+        + parameters_table(page.model, ("input",)).html()
+        + page.figure("inputs", f"What each input adds to the mean, and its step response with a 95% band.{whose}")
+    )
 
 
 def _write_report(folder: Path, model: Estimates, series: Series, source: str, processes: int) -> None:
@@ -53,6 +68,7 @@ def _write_report(folder: Path, model: Estimates, series: Series, source: str, p
         prose("## Findings"),
         bullets(page.findings() + fit_findings(model)),
         parameters_table(model, ("derived",)).html(),
+        _inputs_section(page, f" The series is that of {shown_series(model, series)[2]}." * bool(model.panel)),
         spectrum,
         *(page.method(), page.data(), page.dynamics(), fit_section(page), page.noise()),
     ]

@@ -32,6 +32,11 @@ def _observation(model: Estimates) -> tuple[str, list[str]]:
         )
     if model.seasonality.regressors:
         sentences.append(f"The mean includes a regression on {text(', '.join(model.seasonality.regressors))}.")
+    if model.inputs:
+        names = text(", ".join(dict.fromkeys(one.name for one in model.inputs)))
+        sentences.append(f"The mean includes a response to {names}, which fades with a fitted memory.")
+    if model.seasonality.bends:
+        sentences.append("The trend bends: its slope wanders, and forecasts go on from its latest value.")
     if model.process.season is not None:
         sentences.append("The coefficients $A_j$ follow the season.")
     if model.process.feedback is not None:

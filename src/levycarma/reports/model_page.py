@@ -8,7 +8,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.derived.residuals import scaled_errors, standardised_residuals
+from levycarma.estimation.derived.residuals import residuals_of_a_drawn_mean, scaled_errors, standardised_residuals
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.shocks.diagnostics import cross_correlations, portmanteau
 from levycarma.reports.method_text import method_text
@@ -90,7 +90,7 @@ class ModelPage:
         clusters = "cluster, which the model leaves out" if clustered else "do not cluster"
         if model.process.feedback is not None:
             clusters = "cluster more than the model allows for" if clustered else "cluster as the model has them do"
-        _, whiteness = portmanteau(residuals)
+        _, whiteness = portmanteau(residuals_of_a_drawn_mean(model, self.series) if model.exact else residuals)
         correlated = "keep some autocorrelation" if whiteness < 0.05 else "look uncorrelated"
         findings = [
             memory,

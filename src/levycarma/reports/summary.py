@@ -68,7 +68,11 @@ def summary(model: Estimates) -> str:
         )
     )
     told = ("trend", *model.seasonality.regressors)
-    shown = [one for one in found if one.kind == "derived" or one.kind == "mean" and one.name.split("[")[0] in told]
+    shown = [
+        one
+        for one in found
+        if one.kind in ("derived", "input") or one.kind == "mean" and one.name.split("[")[0] in told
+    ]
     width = max((len(one.name) for one in shown), default=0)
     lines += [f"  {one.name:{width}}  {interval(one)}" for one in shown if np.isfinite(one.estimate)]
     for k, law in enumerate((model.extension.recursion if model.extension else model.varying or model).drivers, 1):

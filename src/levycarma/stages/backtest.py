@@ -10,6 +10,7 @@ from levycarma.base.arrays import Array, whole
 from levycarma.base.errors import InputError
 from levycarma.data.checks import FEWEST_ROWS, checked
 from levycarma.data.series import Series
+from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.record.subjects import subject_model
@@ -18,6 +19,7 @@ from levycarma.forecasting.ensembles import forecast_from
 from levycarma.forecasting.hindcast import Hindcast, Trial, score_members
 from levycarma.forecasting.verification import Record, score_records
 from levycarma.stages.euler import deseasonalise
+from levycarma.stages.exact import first_mean
 from levycarma.stages.seasons import Seasons
 
 MODELS = ("model", "climatology", "persistence")
@@ -162,6 +164,7 @@ def _thinned(model: Estimates, rng: np.random.Generator) -> Estimates:
 
 def _members(model: Estimates, past: Series, future: Series, rng: np.random.Generator) -> Array:
     """Of the values that will be observed, with their own error bars."""
+    past, future = (with_responses(part, model.seasonality.responses, model.window) for part in (past, future))
     given = None if future.regressors is None else np.nan_to_num(future.regressors)
     known = past if model.transform is None else model.transform.applied(past)
     members = forecast_from(_thinned(model, rng), known, future.times - past.times[-1], _MEMBERS, rng, given)[0]
@@ -192,7 +195,8 @@ def backtest(
         ahead = place - np.floor(progress[origins[block[0]]] * sizes + 1e-9)[subject]
         past = series.rows((ahead <= 0) & (ahead > -window))
         try:
-            model, mean = fit(past), deseasonalise(past, seasons)[0]
+            model = fit(past)
+            mean = (deseasonalise(past, seasons) if model.var else first_mean(replace(past, inputs=()), seasons))[0]
             for i, origin in zip(block, origins[block]):
                 k, row = subject[origin], place[origin] + 1
                 one, own = (
@@ -207,8 +211,8 @@ def backtest(
                 )
         except InputError as error:
             raise InputError(f"With the data up to {series.clock.labels(past.times.max())[0]}: {error}") from None
-    if series.regressor_names:
-        notes.append("The regressors' later values are taken as known, which in a real forecast they may not be.")
+    for what in ["regressors"] * bool(series.regressor_names) + ["inputs"] * bool(series.inputs):
+        notes.append(f"The {what}' later values are taken as known, which in a real forecast they may not be.")
     unscored = np.full((len(trial.origins), len(series.names)), np.nan)
     hindcasts = {}
     for name, ensemble in zip(MODELS, members):

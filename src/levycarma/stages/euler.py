@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.base.arrays import Array, whole
+from levycarma.base.arrays import whole
 from levycarma.base.errors import InputError
 from levycarma.data.checks import checked
 from levycarma.data.limits import refuse_size
@@ -13,7 +13,8 @@ from levycarma.data.series import Series
 from levycarma.estimation.derived.states import advanced
 from levycarma.estimation.discrete.euler import to_mcar
 from levycarma.estimation.discrete.var import OrderCriteria, VARFit, fit_var, order_criteria
-from levycarma.estimation.mean.seasonality import Seasonality, fit_terms, is_determined
+from levycarma.estimation.mean.guesses import anomalies_from, least_squares_mean
+from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.estimation.record.estimates import Estimates, Sampling, State
 from levycarma.estimation.shocks.diagnostics import gaussian_loglike
 from levycarma.estimation.shocks.noise import Mixing, Noise, fit_mixing, fit_noise
@@ -24,42 +25,11 @@ from levycarma.stages.seasons import Seasons
 _HIGHEST_SOUND_ORDER = 20  # a round trip through the map then keeps about seven digits
 
 
-def group_means(series: Series, values: Array) -> Array:
-    """Of any columns, (groups, columns); zero where a group has no value."""
-    sums, counts = (
-        np.add.reduceat(part, series.bounds[:-1]) for part in (np.nan_to_num(values), 1.0 * np.isfinite(values))
-    )
-    return sums / np.maximum(counts, 1)
-
-
-def _first_mean(series: Series, seasons: Seasons, drifting: bool) -> tuple[Seasonality, Series]:
-    """By least squares. Subjects' own levels are left out of it, and out of the anomalies."""
-
-    def within(values: Array) -> Array:
-        return (
-            values
-            if series.groups is None
-            else values - np.repeat(group_means(series, values), np.diff(series.bounds), axis=0)
-        )
-
-    terms = seasons.terms(replace(series, values=within(series.values)), drifting)
-    mean = fit_terms(series.times, within(series.values), terms, series.regressors)
-    if series.groups is not None:
-        seen = series.observed
-        design = np.where(seen[:, None], terms.design(series.times, series.regressors), np.nan)
-        columns = within(design @ terms.standardiser(design[seen]))[seen]
-        if not is_determined(np.column_stack([np.ones(len(columns)), columns[:, 1:]])):
-            raise InputError(
-                f"Some term of the mean hardly varies within each {series.group_key}, so it cannot be told from"
-                " their own levels. Leave out such a regressor, or use --period 0 or --no-trend."
-            )
-    return mean, replace(series, values=within(series.values - mean(series.times, series.regressors)))
-
-
 def deseasonalise(series: Series, seasons: Seasons, drifting: bool = False) -> tuple[Seasonality, Series]:
     series = checked(series)
     series = replace(series, notes=tuple(dict.fromkeys(series.notes)))  # a caller may have checked it already
-    seasonality, anomalies = _first_mean(series, seasons, drifting)
+    seasonality = least_squares_mean(series, seasons.terms(series, drifting))
+    anomalies = replace(series, values=anomalies_from(seasonality, series))
     if seasons.period is None and (short := set(series.clock.seasons) - set(seasons.periods(series))):
         anomalies = anomalies.noted(
             f"The series is shorter than two periods of {max(short):g} {series.clock.name}s, so that season is not"
@@ -101,6 +71,7 @@ def describe(series: Series) -> dict[str, Any]:
         "time": asdict(series.clock),
         "start": float(series.times.min()),
         "step": series.step,
+        "inputs": series.inputs,
         "layout": Sampling.of(series) if series.groups is None else Sampling(),
     }
 

@@ -2,24 +2,34 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from levycarma.base.arrays import Array, whole
 from levycarma.base.errors import InputError
+from levycarma.data.checks import checked
 from levycarma.data.series import Series
 from levycarma.estimation.discrete.var import complete_windows, largest_order
-from levycarma.estimation.exact.ladder import Candidate, choose, fit_orders, with_the_mean
+from levycarma.estimation.exact.ladder import Candidate, choose, fit_orders, summarised, with_the_mean
 from levycarma.estimation.exact.problem import Problem, refuse_large
+from levycarma.estimation.mean.guesses import anomalies_from, rough_mean
+from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.estimation.record.estimates import Estimates, order_name
 from levycarma.estimation.variance.units import unit_volatility
-from levycarma.estimation.variance.volatility import LogFourierVariance, Volatility, fit_log_fourier, needed_harmonics
+from levycarma.estimation.variance.volatility import (
+    LogFourierVariance,
+    Volatility,
+    fit_log_fourier,
+    shown_cycles,
+)
 from levycarma.models.transform import require_representable
 from levycarma.stages import euler
 from levycarma.stages.finishing import finish
+from levycarma.stages.mean import Joint, settled
 from levycarma.stages.options import ExactOptions
-from levycarma.stages.seasons import Seasons
+from levycarma.stages.seasons import ONCE, TWICE, Seasons
 
 PILOT_ORDER = 4
 
@@ -54,16 +64,14 @@ def _constant_volatility(d: int) -> LogFourierVariance:
 
 
 def pilot_volatility(anomalies: Series, seasons: Seasons, frugal: bool = False) -> Volatility:
-    """The same for every order, so that their likelihoods compare. If `frugal`, BIC chooses its harmonics."""
-    cycles, constant = seasons.variance(anomalies), _constant_volatility(len(anomalies.names))
-    if not any(cycle.harmonics for cycle in cycles):
-        return constant
+    """Fit the σ(t) that all orders share, so that they compare. If `frugal`, its harmonics have a prior."""
+    offers = seasons.variance_offers(anomalies) if frugal else []
+    cycles = [] if offers else seasons.variance(anomalies, ONCE if frugal else TWICE)
+    if not offers and not any(cycle.harmonics for cycle in cycles):
+        return _constant_volatility(len(anomalies.names))
     errors = _pilot_errors(anomalies)
-    volatility = fit_log_fourier(anomalies.times, errors, cycles)
-    if not frugal or seasons.variance_harmonics is not None:
-        return volatility
-    needed = needed_harmonics(anomalies.times, errors, volatility)
-    return fit_log_fourier(anomalies.times, errors, needed) if needed else constant
+    cycles = cycles or shown_cycles(anomalies.times, errors, offers)
+    return fit_log_fourier(anomalies.times, errors, cycles) if cycles else _constant_volatility(len(anomalies.names))
 
 
 def pose(anomalies: Series, volatility: Volatility, averaged: bool = False, measurement_noise: bool = False) -> Problem:
@@ -78,15 +86,22 @@ def assemble(
     chosen: Candidate,
     ks_replicates: int = 0,
     joint: bool = False,
+    seasons: Seasons | None = None,
 ) -> Estimates:
-    """A model from orders that were fitted with the mean taken as known. If `joint`, the mean is estimated afresh."""
+    """Make a model from orders that were fitted with the mean taken as known.
+
+    If `joint`, the mean is estimated afresh, and with `seasons` its priors too.
+    """
     orders = replace(orders, volatility=unit_volatility(orders.volatility, anomalies.times)[0])
     parameters = chosen.point.parameters
     problem = pose(anomalies, orders.volatility, chosen.averaged, bool(len(parameters.noise)))
-    if joint:
-        problem = problem.with_mean(seasonality.terms, anomalies.regressors, parameters.order[0])
-        chosen = with_the_mean(problem, chosen, "quick")
     series = replace(anomalies, values=anomalies.values + seasonality(anomalies.times, anomalies.regressors))
+    if joint:
+        problem = problem.with_mean(seasonality.terms, series.regressors, parameters.order[0], seasonality.coefficients)
+        found = Joint(problem, chosen.point, seasonality, series)
+        found = found if seasons is None else settled(found, seasons)
+        problem, seasonality = found.problem, found.mean
+        chosen = with_the_mean(problem, replace(chosen, point=found.point), "quick")
     return finish(problem, series, seasonality, orders.volatility, orders.candidates, chosen, ks_replicates)
 
 
@@ -102,6 +117,25 @@ def study_orders(anomalies: Series, seasons: Seasons, averaged: bool, exact_orde
     return Orders(volatility, tuple(fit_orders(pose(anomalies, volatility, averaged), p, p - 1, effort)))
 
 
+def first_mean(series: Series, seasons: Seasons, averaged: bool = False) -> tuple[Seasonality, Series]:
+    """Return a rough mean for a likelihood fit, and the series with the columns of its responses."""
+    window = (series.step if series.regular else float(series.gaps.min())) if averaged else None
+    series = with_responses(series, (), window)
+    mean = rough_mean(series, seasons.free_terms(series), seasons.offers(series), window)
+    return mean, with_responses(series, mean.responses, window)
+
+
+def _rescored(problem: Problem, candidate: Candidate) -> Candidate:
+    return summarised(problem, candidate.point)
+
+
+def _absent_seasons(mean: Seasonality, series: Series, seasons: Seasons) -> list[str]:
+    absent = set(series.clock.seasons) - {cycle.period / seasons.mean_cycles for cycle in mean.cycles}
+    if seasons.period is not None or seasons.harmonics == 0 or not (absent := absent - set(seasons.periods(series))):
+        return []
+    return [f"The series is too short to show a season of {max(absent):g} {series.clock.name}s, so none is fitted."]
+
+
 def fit_exact(
     series: Series,
     p: int,
@@ -114,7 +148,8 @@ def fit_exact(
     if whole(q, "The order q", 0) >= whole(p, "The order p"):
         raise InputError(f"The orders must satisfy q < p, but p = {p} and q = {q}. Raise p or lower q.")
     highest = p - 1 if options.select else q
-    seasonality, anomalies = euler.deseasonalise(series, seasons, drifting=True)
+    series = checked(series)
+    series = replace(series, notes=tuple(dict.fromkeys(series.notes)))  # a caller may have checked it already
     d, values = len(series.names), np.isfinite(series.values).sum()
     refuse_large(len(series.times), d, p, highest, series.regular)
     require_representable(series.step, p)
@@ -123,9 +158,11 @@ def fit_exact(
         raise InputError(
             f"The series is too short: this order needs {needed} values in all, and it has {values}. Lower p or q."
         )
+    seasonality, series = first_mean(series, seasons, options.averaged)
+    anomalies = replace(series, values=anomalies_from(seasonality, series))
     volatility = unit_volatility(pilot_volatility(anomalies, seasons, frugal=True), anomalies.times)[0]
     problem = Problem.of(anomalies, volatility, options.averaged, options.measurement_noise, options.integrated)
-    problem = problem.with_mean(seasonality.terms, anomalies.regressors, p)
+    problem = problem.with_mean(seasonality.terms, anomalies.regressors, p, seasonality.coefficients)
     candidates = fit_orders(
         problem,
         p,
@@ -136,10 +173,14 @@ def fit_exact(
     )
     asked = (candidate for candidate in candidates if candidate.point.parameters.order == (p, q))
     chosen = choose(candidates, options.select) if options.select else next(asked)
-    if problem.searched(p) is not problem.restricted:
-        announce("Fitting the mean with the dynamics")
-        candidates[candidates.index(chosen)] = (better := with_the_mean(problem, chosen, options.effort))
-        chosen = better
+    announce("Fitting the mean with the dynamics")
+    joint, place = settled(Joint(problem, chosen.point, seasonality, series), seasons), candidates.index(chosen)
+    if joint.problem is not problem or problem.searched(p) is not problem.restricted:
+        candidates[place] = with_the_mean(joint.problem, replace(chosen, point=joint.point), options.effort)
+    if joint.problem is not problem:  # orders compare only under one mean
+        refit = partial(with_the_mean, effort="quick") if options.select else _rescored
+        candidates = [one if i == place else refit(joint.problem, one) for i, one in enumerate(candidates)]
+    chosen = choose(candidates, options.select) if options.select else candidates[place]
     announce("Standard errors and drivers")
-    series = replace(anomalies, values=np.where(np.isnan(anomalies.values), np.nan, series.values))
-    return finish(problem, series, seasonality, volatility, candidates, chosen, ks_replicates)
+    series = joint.series.noted(*_absent_seasons(joint.mean, series, seasons))
+    return finish(joint.problem, series, joint.mean, volatility, candidates, chosen, ks_replicates)

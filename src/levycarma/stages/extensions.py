@@ -63,9 +63,10 @@ def _continuous(
         raise InputError(
             "The series is too short for coefficients that follow the season. Use fewer harmonics or a lower order."
         )
-    # Seasonal dynamics change the innovations' variance, so σ(t) gets all its harmonics back.
+    # Seasonal dynamics change the innovations' variance, so σ(t) is offered its cycles afresh.
+    offers = seasons.variance_offers(series) if cycle else []
     variance = seasons.variance(series) if cycle else list(getattr(model.volatility, "cycles", ()))
-    varying = fit_varying(model, series, cycle, variance, wanted.clustering)
+    varying = fit_varying(model, series, cycle, variance, wanted.clustering, offers)
     added = " and ".join(["volatility clustering"] * wanted.clustering + ["seasonal mean reversion"] * bool(cycle))
     added += ", and a variance that drifts over the seasons" * (varying.volatility.kind == "drifting")
     penalty = varying.parameters * np.log(model.observations) / (2 * model.observations)

@@ -17,6 +17,7 @@ from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.restricted import Integrated
 from levycarma.estimation.exact.results import Coefficients, ExactFit
 from levycarma.estimation.mean.seasonality import Seasonality
+from levycarma.estimation.mean.whitening import group_means
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.record.series_records import Excerpt, Panel, Sampling, State, Subject
 from levycarma.estimation.shocks.components import determine_beta
@@ -107,7 +108,7 @@ def finish(
 
     unknown, panel = State.unknown(series.times.max(), len(estimate.drift)), None
     if series.groups is not None:
-        levels = euler.group_means(series, series.values - first(series.times, series.regressors))
+        levels = group_means(series, series.values - first(series.times, series.regressors))
         panel = _panel(series, first, levels, levels[:, None], unknown)
     exact = ExactFit(
         averaged=chosen.averaged,

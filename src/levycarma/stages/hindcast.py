@@ -5,15 +5,17 @@ from typing import Any
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
+from levycarma.data.checks import checked
 from levycarma.data.series import Series
 from levycarma.estimation.discrete.autoregression import fit_autoregression
 from levycarma.estimation.exact.ladder import choose
+from levycarma.estimation.mean.guesses import anomalies_from
 from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting.hindcast import Hindcast, Trial, hindcast_discrete
 from levycarma.forecasting.verification import difference_records, score_records
 from levycarma.stages import euler
-from levycarma.stages.exact import Orders, assemble
+from levycarma.stages.exact import Orders, assemble, first_mean
 from levycarma.stages.extensions import extended, has_room_for
 from levycarma.stages.options import Extensions
 from levycarma.stages.seasons import Seasons
@@ -85,12 +87,13 @@ def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict
 
 
 def continuous_models(training: Series, seasons: Seasons, orders: Orders) -> tuple[Estimates, Estimates]:
-    """Fit BIC's order with a mean of its own; and again with clustering and, given room, seasonal dynamics."""
-    seasons = replace(seasons, mean_cycles=1, harmonics=seasons.harmonics and seasons.harmonics // seasons.mean_cycles)
-    mean, anomalies = euler.deseasonalise(training, seasons, drifting=True)
+    """Fit BIC's order with the default mean; and again with clustering and, given room, seasonal dynamics."""
+    seasons = replace(seasons, mean_cycles=1, harmonics=None if seasons.harmonics != 0 else 0)
+    mean, training = first_mean(checked(training), seasons)
+    anomalies = replace(training, values=anomalies_from(mean, training))
     # A root too fast to resolve leaves a ridge, along which the seasonal terms cannot be fitted.
     resolved = [one for one in orders.candidates if "root too fast" not in one.summary.troubles]
-    model = assemble(anomalies, mean, orders, choose(resolved or orders.candidates, "bic"), joint=True)
+    model = assemble(anomalies, mean, orders, choose(resolved or orders.candidates, "bic"), joint=True, seasons=seasons)
     seasonal = bool(seasons.reversion(training, 1)) and has_room_for(model, training, REVERSION_HARMONICS)
     wanted = Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS * seasonal)
     return model, extended(model, training, seasons, wanted)

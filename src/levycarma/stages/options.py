@@ -32,12 +32,12 @@ class SeasonOptions:
     period: float | Sequence[float] | None = option(
         None, float, "Season in time units; repeat for several, 0 for none.", many="repeat", unset="from the dates"
     )
-    harmonics: int | None = option(None, int, "Harmonics in the mean.", unset="up to 4")
-    variance_harmonics: int | None = option(None, int, "Harmonics in the log-variance.", unset="up to 4")
+    harmonics: int | None = option(None, int, "Free harmonics in the mean.", unset="as the data show; euler: up to 4")
+    variance_harmonics: int | None = option(None, int, "Free harmonics in the log-variance.", unset="likewise")
     mean_cycles: int = option(1, int, "The mean's Fourier series has a base period of this many seasons.")
     trend: bool = option(True, bool, "A linear trend in the mean.")
     further_terms: bool = option(
-        True, bool, "Let BIC add a weekly cycle, and a daily cycle or trend that follows the year."
+        True, bool, "Let the data add a week, a daily cycle or trend that follows the year, and bends in the trend."
     )
 
 

@@ -1,6 +1,6 @@
 """The seasonal terms that suit a given series."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,75 +8,134 @@ from levycarma.base.arrays import positive, whole
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, SECONDS
 from levycarma.data.series import Series
-from levycarma.estimation.mean.seasonality import Cycle, Modulation, Terms
-from levycarma.estimation.mean.term_selection import choose_terms
+from levycarma.estimation.mean.guesses import with_clear_offers
+from levycarma.estimation.mean.shrinkage import Offer
+from levycarma.estimation.mean.terms import Bends, Cycle, Modulation, Terms, Unseen
 from levycarma.stages.options import SeasonOptions
 
 DEFAULT_HARMONICS = 4
 _VALUES_A_HARMONIC = 50
+_FIRST_HARMONICS, _MOST_VARIANCE_HARMONICS = 6, 12
+TWICE, ONCE, _PARTLY = 1.99, 0.99, 0.25  # periods that the data span
+_LEAST_UNSEEN = 1 / 12  # of a period
 
 
 @dataclass(frozen=True)
 class Seasons(SeasonOptions):
     """`period` is in time units: None takes it from the calendar, 0 means no season.
 
-    The mean's series has a base period of `mean_cycles` × `period`. Harmonics left at None are 4,
-    or fewer for a short period or a short series.
+    The mean's series has a base period of `mean_cycles` × `period`. Harmonics left at None are offered to the
+    likelihood under a prior. For least squares they are 4, or fewer for a short period or a short series.
     """
 
-    def periods(self, series: Series) -> tuple[float, ...]:
+    def periods(self, series: Series, spanned: float = TWICE) -> tuple[float, ...]:
+        """Return the given periods, or those of the calendar of which the series has `spanned` so many."""
         if self.period is None:
-            span = np.ptp(series.times) + series.step
-            return tuple(period for period in series.clock.seasons if span >= 1.99 * period)
+            return tuple(period for period in series.clock.seasons if _span(series) >= spanned * period)
         return tuple(positive(period, "period") for period in np.atleast_1d(self.period).tolist() if period != 0)
 
-    def mean(self, series: Series) -> list[Cycle]:
+    def mean(self, series: Series, spanned: float = TWICE) -> list[Cycle]:
         repeats = whole(self.mean_cycles, "mean_cycles")
-        return [_cycle(period * repeats, self.harmonics, series) for period in self.periods(series)]
+        return [_cycle(period * repeats, self.harmonics, series) for period in self.periods(series, spanned)]
 
-    def _families(self, series: Series, cycles: list[Cycle], drifting: bool) -> list[list[Terms]]:
-        """Candidates for a weekly cycle, a daily cycle that follows the year and, if `drifting`, a trend that does."""
-        cycles, day, span = [cycle for cycle in cycles if cycle.harmonics], _day(series), np.ptp(series.times)
-        daily = next((cycle for cycle in cycles if cycle.period == day), None)
-        longest = max(cycles, key=lambda cycle: cycle.period, default=None)
-        carriers = [replace(daily, harmonics=j) for j in range(1, min(daily.harmonics, 4) + 1)] if daily else []
-        families = []
-        if self.period is None and self.harmonics != 0 and day and span >= 28 * day and (daily or drifting):
-            week = _cycle(7 * day, min(3, _most_harmonics(7 * day, series)), series)
-            shapes = [(), *((Modulation(week, carrier),) for carrier in carriers)]
-            families += [[Terms((week,), modulations=shape) for shape in shapes]] * bool(week.harmonics)
-        if longest is not None:
-            envelopes = [replace(longest, harmonics=j) for j in range(1, min(longest.harmonics, 2) + 1)]
-            if daily and longest.period > 30 * daily.period:
-                families.append([Terms(modulations=(Modulation(e, c),)) for e in envelopes for c in carriers])
-            if drifting and self.trend and longest is not daily and span >= 5 * longest.period:
-                families.append([Terms(modulations=(Modulation(envelope),)) for envelope in envelopes])
-        return families
+    def free_terms(self, series: Series) -> Terms:
+        """Return the terms of a likelihood fit's mean that have no prior."""
+        cycles = () if self.harmonics is None else self.mean(series, ONCE if self.mean_cycles == 1 else TWICE)
+        return Terms(tuple(cycles), self.trend, regressors=series.regressor_names)
+
+    def offers(self, series: Series, slow: bool = False) -> list[Offer]:
+        """Return the parts of the mean that have a prior. `slow` adds those that could pass for a long memory."""
+        offers, spanned = [], self.mean(series)
+        for cycle in self.mean(series, _PARTLY if slow else ONCE) if self.harmonics is None else ():
+            most = _resolved(cycle.period, series)
+            least = cycle.harmonics * (cycle in spanned)
+            offers += [Offer(cycle.with_harmonics(min(_FIRST_HARMONICS, most)), most, least)] * bool(most)
+        if not self.further_terms:
+            return offers
+        bends = Offer(Bends(float(series.times.min()), float(series.times.max())), 1)
+        return offers + self.further_offers(series, True) + [bends] * (slow and self.trend)
+
+    def further_offers(self, series: Series, drifting: bool) -> list[Offer]:
+        """Offer a week, a daily cycle that follows the week and the year and, if `drifting`, a trend that does too."""
+        if not self.further_terms or self.mean_cycles != 1 or self.harmonics == 0:
+            return []
+        cycles, offers, week = self.mean(series, ONCE), [], _week(series)
+        daily = next((cycle for cycle in cycles if cycle.period == _day(series) and cycle.harmonics), None)
+        envelopes, longest = [], max(cycles, key=lambda cycle: cycle.period, default=None)
+        if self.period is None and week and _span(series) >= TWICE * week and (daily or drifting):
+            most = min(3, _resolved(week, series))
+            envelopes += [_cycle(week, 0, series).with_harmonics(most)] * bool(most)
+            offers += [Offer(cycle, most) for cycle in envelopes]
+        if longest is None or not (longest := longest.with_harmonics(min(2, longest.harmonics))).harmonics:
+            return offers
+        if daily:
+            envelopes += [longest] * (longest.period > 30 * daily.period)
+            most = _resolved(daily.period, series)
+            offers += [Offer(Modulation(one, daily.with_harmonics(min(2, most))), most) for one in envelopes]
+        if drifting and self.trend and longest.period != _day(series) and _span(series) >= 5 * longest.period:
+            middle = float(series.times.min() + series.times.max()) / 2
+            offers.append(Offer(Modulation(longest, centre=middle), longest.harmonics))
+        return offers
 
     def terms(self, series: Series, drifting: bool = False) -> Terms:
-        """The mean's terms. Without `drifting`, as in the paper's method, only sub-daily data get further ones."""
-        cycles = self.mean(series)
-        base = Terms(tuple(cycles), self.trend, regressors=series.regressor_names)
-        families = self._families(series, cycles, drifting) if self.further_terms and self.mean_cycles == 1 else []
-        return choose_terms(series.times, series.values, base, families, series.regressors)
+        """Return the terms for least squares. Without `drifting`, only sub-daily data get further ones."""
+        base = Terms(tuple(self.mean(series)), self.trend, regressors=series.regressor_names)
+        return with_clear_offers(series, base, self.further_offers(series, drifting))
 
-    def variance(self, series: Series) -> list[Cycle]:
-        return [_cycle(period, self.variance_harmonics, series) for period in self.periods(series)]
+    def variance(self, series: Series, spanned: float = TWICE) -> list[Cycle]:
+        return [_cycle(period, self.variance_harmonics, series) for period in self.periods(series, spanned)]
+
+    def variance_offers(self, series: Series) -> list[Offer]:
+        """Return the cycles of a likelihood fit's log-variance that have a prior."""
+        cycles = self.variance(series, ONCE) if self.variance_harmonics is None else []
+        limits = [min(_MOST_VARIANCE_HARMONICS, _resolved(cycle.period, series)) for cycle in cycles]
+        return [
+            Offer(one.with_harmonics(min(DEFAULT_HARMONICS, most)), most) for one, most in zip(cycles, limits) if most
+        ]
 
     def reversion(self, series: Series, harmonics: int) -> list[Cycle]:
-        """For coefficients that follow the longest season."""
+        """Return the cycle of coefficients that follow the longest season."""
         longest = sorted(self.periods(series))[-1:] if whole(harmonics, "seasonal_reversion", 0) else []
         return [Cycle(period, min(harmonics, _most_harmonics(period, series))) for period in longest]
 
 
+def unseen_phases(series: Series, cycles: list[Cycle]) -> tuple[Unseen, ...]:
+    """Return the long stretches of these cycles in which some variable has no value."""
+    found: dict[Unseen, None] = {}
+    for cycle in {cycle.period: Cycle(cycle.period, 0, cycle.clock) for cycle in cycles if cycle.harmonics}.values():
+        for column in series.values.T:
+            phases = np.sort(cycle.phases(series.times[np.isfinite(column)]))
+            gaps, margin = np.diff(phases, append=phases[0] + cycle.period), series.step / 2
+            # Times that fall at random leave gaps of about log(n)/n.
+            least = max(cycle.period * max(_LEAST_UNSEEN, 2 * np.log(len(gaps)) / len(gaps)), 2.5 * series.step)
+            found |= {
+                Unseen(cycle, float(start + margin), float(gap - 2 * margin)): None
+                for start, gap in zip(phases[gaps > least], gaps[gaps > least])
+            }
+    return tuple(found)
+
+
+def _span(series: Series) -> float:
+    return float(np.ptp(series.times)) + series.step
+
+
 def _day(series: Series) -> float | None:
-    """In time units, for dated series."""
+    """Return a day in time units, for dated series."""
     clock = series.clock
     return DAY / (SECONDS[clock.unit] * clock.multiple) if clock.origin and clock.unit in SECONDS else None
 
 
+def _week(series: Series) -> float | None:
+    return 5.0 if series.clock.unit == "business day" else 7 * (_day(series) or 0) or None
+
+
 def _most_harmonics(period: float, series: Series) -> int:
     return int(np.ceil(period / series.step / 2)) - 1
+
+
+def _resolved(period: float, series: Series) -> int:
+    """Under a prior the harmonic of two steps can join too, though its cosine and sine are seen only together."""
+    return int(period / series.step / 2 + 1e-9)
 
 
 def _cycle(period: float, harmonics: int | None, series: Series) -> Cycle:

@@ -32,14 +32,14 @@ def _at_instants(keys: Array, values: Array, wanted: Array, step: float) -> Arra
     return _looked_up(keys, values, wanted, slack + 4 * np.spacing(np.abs(wanted)))
 
 
-def _refuse_other_times(column: Column, clock: Clock) -> None:
+def refuse_other_times(column: Column, clock: Clock, role: str = "regressor") -> None:
     theirs, ours = column.calendar, clock.calendar if clock.origin else None
     if theirs != ours and {theirs, ours} != {"standard", "noleap"}:
         has, needs = (f"{calendar} dates" if calendar else "numeric times" for calendar in (theirs, ours))
-        raise InputError(f"The regressor {column.name!r} has {has}, and the series has {needs}. Give it {needs} too.")
+        raise InputError(f"The {role} {column.name!r} has {has}, and the series has {needs}. Give it {needs} too.")
 
 
-def _on_calendar(column: Column, calendar: str) -> Column:
+def on_calendar(column: Column, calendar: str) -> Column:
     """Between the standard calendar and the one without 29 February."""
     if column.calendar == calendar:
         return column
@@ -61,16 +61,16 @@ def _by_months(column: Column, clock: Clock, wanted: Array) -> Array:
 def _by_dates(column: Column, calendar: str, wanted: Array, notes: list[str]) -> Array:
     if np.ptp(np.asarray(column.times) % DAY):
         column = daily_means(column, notes)
-    column = _on_calendar(column, calendar)
+    column = on_calendar(column, calendar)
     return _looked_up(np.asarray(column.times) // DAY, column.values, wanted // DAY)
 
 
 def values_at(parts: Sequence[Column], clock: Clock, step: float, times: Array, notes: list[str]) -> Array:
     """The columns of one name, which continue each other, at `times`; NaN where they have no value."""
     for part in parts:
-        _refuse_other_times(part, clock)
+        refuse_other_times(part, clock)
     if len({part.calendar for part in parts}) > 1:
-        parts = [_on_calendar(part, clock.calendar) for part in parts]
+        parts = [on_calendar(part, clock.calendar) for part in parts]
     parts = [without_skipped_times(part) for part in parts]
     if not any(len(part.values) for part in parts):
         return np.full(len(times), np.nan)
@@ -86,7 +86,7 @@ def values_at(parts: Sequence[Column], clock: Clock, step: float, times: Array, 
     if not (keys % DAY).any() and common_step(keys) == DAY:
         notes.append(f"The regressor {column.name} is daily, and each value holds for its whole day.")
         return _by_dates(column, clock.calendar, np.rint(wanted + clock.utc_offsets(times)), notes)
-    column = _on_calendar(
+    column = on_calendar(
         in_time_order([without_skipped_times(part.at_instants(clock)) for part in parts], []), clock.calendar
     )
     keys = np.asarray(column.times)

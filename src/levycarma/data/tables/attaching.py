@@ -41,13 +41,15 @@ def _as_table(given: Any) -> Any:
     return pd.DataFrame(array)
 
 
-def regressor_sheet(given: Any, options: ReadOptions, numbers_are_times: bool) -> tuple[Sheet, Index | None]:
+def regressor_sheet(
+    given: Any, options: ReadOptions, numbers_are_times: bool, role: str = "regressors"
+) -> tuple[Sheet, Index | None]:
     """From an array, dict, or pandas or xarray object. Columns that are only numbered get empty names.
 
     Unless `numbers_are_times`, an index of whole numbers without a name only labels the rows.
     """
     table = _as_table(given)
-    sheet, index = object_sheet(table, ReadOptions(), source="the table of regressors")
+    sheet, index = object_sheet(table, ReadOptions(), source=f"the table of {role}")
     if hasattr(table, "coords"):
         timed = any(table.sizes[dim] == len(sheet.rows) and dim in table.coords for dim in table.dims)
     else:
@@ -81,32 +83,30 @@ def given_regressors(options: ReadOptions, columns: Sequence[Column], data: Any)
             f"The regressors' column {text[0]!r} is neither numbers nor their times. Leave it out, or turn it into"
             " columns of 0 and 1."
         )
-    if _same_index(given, data) and not found[0].timed_by:
+    if same_index(given, data) and not found[0].timed_by:
         return [replace(column, times=None) for column in found]
     return found
 
 
-def _same_index(given: Any, data: Any) -> bool:
+def same_index(given: Any, data: Any) -> bool:
     """Then the rows are the same ones, whichever column or argument gives the data their times."""
     ours, theirs = (getattr(one, "index", None) for one in (given, data))
     return hasattr(theirs, "equals") and bool(theirs.equals(ours))  # type: ignore[union-attr]
 
 
-def _row_for_row(column: Column, variables: Sequence[Column]) -> Column:
+def row_for_row(column: Column, variables: Sequence[Column], role: str = "regressor") -> Column:
     """The column with the times of the data's rows, which may be out of order or repeated."""
     rows = variables[0]
     if rows.times is not None and not all(
         np.array_equal(np.asarray(other.times), rows.times, equal_nan=True) for other in variables
     ):
-        raise InputError(
-            f"The regressor {column.name!r} has no times, and the files differ in their rows. Give it times."
-        )
+        raise InputError(f"The {role} {column.name!r} has no times, and the files differ in their rows. Give it times.")
     if len(column.values) != len(rows.values):
         raise InputError(
-            f"The regressor {column.name!r} has {len(column.values):,} rows, and the data have {len(rows.values):,}."
+            f"The {role} {column.name!r} has {len(column.values):,} rows, and the data have {len(rows.values):,}."
             " Give it a value for each row, or give both their times."
         )
-    return replace(rows, name=column.name, values=column.values, errors=None, place=column.place)
+    return replace(rows, name=column.name, unit=column.unit, values=column.values, errors=None, place=column.place)
 
 
 def _compare_steps(parts: Sequence[Column], series: Series, notes: list[str]) -> None:
@@ -139,7 +139,7 @@ def _on_rows(parts: list[Column], series: Series, variables: Sequence[Column], f
                 f"The regressor {name!r} cannot be joined with the variables: some of the files have no times. Give"
                 " each a time column."
             )
-        parts = [_row_for_row(parts[0], variables)]
+        parts = [row_for_row(parts[0], variables)]
         if not timed:
             return parts[0].values
     values = values_at(parts, series.clock, series.step, series.times, notes)

@@ -179,14 +179,14 @@ def sheet_columns(
         flag = "--columns" if any(clash[0] in reader.find(r) for r in options.columns or ()) else "--regressors"
         flag = "--errors" if clash[0] in stated else flag
         raise InputError(f"Column {sheet.position(clash[0])} of {sheet.source} is the time. Leave it out of {flag}.")
-    regressors = [j for j in others if set(requests[j]) & set(options.regressor_columns)]
+    regressors = [j for j in others if set(requests[j]) & set(options.outside_columns)]
     asked = [j for j in others if set(requests[j]) & set(options.columns or ())]
     variables = [j for j in others if j not in regressors]
     owners = named_errors(reader, variables)
     if not stated and options.columns != [] and len(asked) < 2:
         owners |= unnamed_errors(reader, variables, stamps)
     owners = {j: k for j, k in owners.items() if j not in asked}
-    if options.columns or options.columns is not None and options.regressor_columns:
+    if options.columns or options.columns is not None and options.outside_columns:
         variables = [j for j in variables if j in asked]
     else:
         variables = [j for j in variables if j not in stated and j not in owners]

@@ -86,7 +86,7 @@ def selected(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
             held += labels
             if len(rows := np.flatnonzero(matching(labels, wanted)[codes])):
                 sheet, index, stem = some_rows(source, rows)
-                uses = [*(options.columns or ()), *options.regressor_columns, options.time or "0"]
+                uses = [*(options.columns or ()), *options.outside_columns, options.time or "0"]
                 needed = _PART_OF_TIME.fullmatch(sheet.names[j]) or any(j in find_column(sheet, r) for r in uses)
                 kept.append((replace(sheet, aside=sheet.aside + (j,) * (not needed)), index, stem))
                 matched = True
@@ -103,7 +103,7 @@ def _labelled(sheet: Sheet, role: str, key: str, options: ReadOptions, known: di
     if not (found := find_column(sheet, key)):
         return sheet
     j, other = found[0], options.by if role == "pivot" else options.pivot
-    uses = [*(options.columns or ()), *options.regressor_columns, *options.error_columns, options.time, other]
+    uses = [*(options.columns or ()), *options.outside_columns, *options.error_columns, options.time, other]
     if any(j in find_column(sheet, request) for request in uses if request):
         raise InputError(f"The column {key!r} is the key of --{role}, and cannot have another part too. Name it once.")
     codes, labels = factorised(sheet.cells[j])

@@ -1,5 +1,6 @@
 """How to read a table, where the file itself leaves it open."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -81,6 +82,9 @@ class ReadOptions:
     by: str | None = option(
         None, str, "A key column of independent series that share one set of dynamics.", metavar="COLUMN"
     )
+    inputs: Any = option(
+        None, str, "Columns or files of series that act with a fitted delay.", many="comma", metavar="A,B"
+    )
 
     @property
     def error_columns(self) -> list[str]:
@@ -101,9 +105,20 @@ class ReadOptions:
         return _as_requests(self.regressors) or []
 
     @property
+    def input_columns(self) -> list[str]:
+        """The names and positions in `inputs`; none if it holds files, or the numbers themselves."""
+        requests = _as_requests(self.inputs) or []
+        return [] if all(os.path.isfile(one) and os.path.splitext(one)[1] for one in requests) else requests
+
+    @property
+    def outside_columns(self) -> list[str]:
+        """The regressors and the inputs."""
+        return self.regressor_columns + self.input_columns
+
+    @property
     def requested(self) -> list[str]:
         """Every column that is asked for, whatever its part."""
-        return [*(self.columns or ()), *self.regressor_columns, *self.error_columns, *self.key_columns]
+        return [*(self.columns or ()), *self.outside_columns, *self.error_columns, *self.key_columns]
 
     def __post_init__(self) -> None:
         for name in ("columns", "missing"):
@@ -111,8 +126,9 @@ class ReadOptions:
                 object.__setattr__(self, name, [value])
         if self.columns is not None:
             object.__setattr__(self, "columns", [str(name) for name in self.columns])
-        if (requests := _as_requests(self.regressors)) is not None:
-            object.__setattr__(self, "regressors", requests or None)
+        for name in ("regressors", "inputs"):
+            if (requests := _as_requests(getattr(self, name))) is not None:
+                object.__setattr__(self, name, requests or None)
         few = isinstance(self.errors, list | tuple) and len(self.errors) <= len(self.columns or ())
         if few and all(isinstance(item, Integral) for item in self.errors):  # variables may share a column
             object.__setattr__(self, "errors", [str(item) for item in self.errors])

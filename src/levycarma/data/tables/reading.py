@@ -1,6 +1,5 @@
 """The ways in: files of any supported kind, and objects in memory."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,51 +10,22 @@ import numpy as np
 
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
-from levycarma.data.containers import container_kind, open_datasets
-from levycarma.data.limits import MOST_BYTES, refuse_size
+from levycarma.data.clock import DAY
+from levycarma.data.inputs import instants
+from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series, some
-from levycarma.data.tables.attaching import given_regressors, with_regressors
+from levycarma.data.tables.attaching import given_regressors, row_for_row, same_index, with_regressors
 from levycarma.data.tables.cells import name_and_unit
 from levycarma.data.tables.columns import Column, labelled, named, sheet_columns
 from levycarma.data.tables.error_bars import in_order_of, with_given_errors
+from levycarma.data.tables.inputs import Found, by_subject, input_columns, placed_inputs
 from levycarma.data.tables.join import join
 from levycarma.data.tables.keys import Source, key_name, keyed, refuse_absent, row_sets
 from levycarma.data.tables.long_tables import refuse_file_for_each_key
-from levycarma.data.tables.objects import UNNAMED, Index, object_sheet
+from levycarma.data.tables.objects import UNNAMED, object_sheet
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.sheet import Sheet, read_text, read_workbook
-
-
-def _netcdf_sheet(path: Path, options: ReadOptions) -> tuple[Sheet, Index | None]:
-    import xarray as xr
-
-    for _, dataset in open_datasets(path):
-        try:
-            decoded = xr.decode_cf(dataset, decode_timedelta=False)
-        except (ValueError, OverflowError):
-            raise InputError(
-                f"The times in {path} cannot be read. Use CF units such as 'days since 1900-01-01'."
-            ) from None
-        found = object_sheet(decoded, options, source=str(path))
-    return found
-
-
-def read_file(path: Path, options: ReadOptions) -> Source:
-    kind = container_kind(path)
-    if kind in ("grib", "xls"):
-        remedy = "Use `levycarma average` on it first." if kind == "grib" else "Save it as xlsx or CSV."
-        raise InputError(
-            f"{path} is {'a GRIB grid' if kind == 'grib' else 'an old Excel file'}, not a series that can be read."
-            f" {remedy}"
-        )
-    if kind == "netcdf":
-        return *_netcdf_sheet(path, options), path.stem
-    if (size := path.stat().st_size) > MOST_BYTES:
-        raise InputError(
-            f"{path} has {size / 1e6:,.0f} MB, and the limit is {MOST_BYTES / 1e6:,.0f}. Keep only the columns that you"
-            " need."
-        )
-    return (read_workbook if kind == "zip" else read_text)(path, options), None, path.stem
+from levycarma.data.tables.sheet import Sheet
+from levycarma.data.tables.sources import as_paths, read_file
 
 
 def _chosen(columns: list[Column], requested: Sequence[str], sources: Sequence[Source]) -> list[Column]:
@@ -80,7 +50,8 @@ def _variables(
         variables = _chosen(columns, options.columns, sources)
         if both := [column.name for column in variables if column.name in taken]:
             raise InputError(
-                f"The column {both[0]!r} is both a variable and a regressor. Leave it out of one, or rename one."
+                f"The column {both[0]!r} is both a variable and a regressor or input. Leave it out of one, or rename"
+                " one."
             )
         return variables
     if not (variables := [column for column in columns if column.name not in taken]):
@@ -147,6 +118,7 @@ class Table:
     key: str
     free: bool
     notes: list[str]
+    inputs: Sequence[Column] = ()
 
     @property
     def found(self) -> dict[str, Any]:
@@ -163,6 +135,19 @@ class Table:
         simulated = any(re.match("simulated", str(cells[0])) for cells in marks)
         sources = tuple(sheet.source for sheet in self.sheets)
         return replace(series, sources=sources, group_key=self.key, simulated=simulated, found=self.found)
+
+    def timed_inputs(self, series: Series, found: Found | None = None) -> Found:
+        """Return the table's inputs, or others that were `found`, with the rows' times where they have none."""
+        timed: Found = []
+        for column, subject in by_subject(self.inputs, self.groups) if found is None else found:
+            if column.times is not None or subject is not None:
+                timed.append((column, subject))
+                continue
+            column, clock = row_for_row(column, self.variables, "input"), series.clock
+            if column.times is None and len(column.values) == len(series.times):
+                column = replace(column, times=instants(clock, series.times), calendar=clock.origin and clock.calendar)
+            timed += by_subject([column], self.groups)
+        return timed
 
     def with_regressors(self, series: Series) -> Series:
         if not self.regressors:
@@ -196,19 +181,38 @@ def table_of(sources: Sequence[Source], options: ReadOptions, data: Any = None) 
         regressors = given_regressors(replace(plain, errors=None), columns, data)
     else:
         regressors = _chosen(columns, options.regressor_columns, sources)
-    variables = _variables(columns, regressors, sources, options, notes)
+    inputs = _chosen(columns, options.input_columns, sources)
+    variables = _variables(columns, regressors + inputs, sources, options, notes)
     if options.pivot is not None:
         variables = _pivoted(variables, labels["pivot"])
     groups = labels.get("by", [])
     if groups and (loose := [column for column in variables if column.groups is None]):
         raise InputError(f"{loose[0].place(0)}: this file has no column {options.by!r} for --by. Add it.")
     key = "" if options.by is None else key_name(sources, options.by)
-    return Table(variables, regressors, sheets, groups, key, in_memory and not labels, notes)
+    return Table(variables, regressors, sheets, groups, key, in_memory and not labels, notes, inputs)
+
+
+def _with_inputs(series: Series, table: Table, options: ReadOptions, data: Any) -> Series:
+    clock, found = series.clock, None
+    if not options.input_columns:
+        found = input_columns(options.inputs, options, clock, None, table.key or None)
+        if same_index(options.inputs, data) and not any(column.timed_by or whose for column, whose in found):
+            found = [(replace(column, times=None), None) for column, _ in found]
+    daily = clock.origin is not None and not clock.zoned and not (instants(clock, series.times) % DAY).any()
+    hour = series.found.get("time_of_day", 0.0) if daily else None
+    inputs = placed_inputs(table.timed_inputs(series, found), clock, series.step, hour)
+    if not inputs or not all(len(one.edges) for one in inputs):
+        raise InputError("The inputs have no values with times. Give a table of numbers with the data's kind of time.")
+    if both := [one.name for one in inputs if one.name in (*series.names, *series.regressor_names)]:
+        raise InputError(f"The input {both[0]!r} has the name of a variable or regressor. Leave it out, or rename it.")
+    return replace(series, inputs=inputs)
 
 
 def from_sources(sources: Sequence[Source], options: ReadOptions, data: Any = None) -> Series:
     table = table_of(sources, options, data)
     series = table.with_regressors(table.described(join(table.variables, options, table.notes, table.groups)))
+    if options.inputs is not None:
+        series = _with_inputs(series, table, options, data)
     # An object in memory has no name to put before a note.
     plain_notes = tuple(re.sub(f"^{UNNAMED}: (.)", lambda match: match[1].upper(), note) for note in series.notes)
     return replace(series, notes=plain_notes)
@@ -220,20 +224,14 @@ def read_tables(paths: Sequence[PathLike], options: ReadOptions | None = None) -
     return from_sources([read_file(Path(path), options) for path in paths], options)
 
 
-def as_paths(data: Any) -> list[Path]:
-    """Empty unless `data` is a path or a list of paths."""
-    paths = data if isinstance(data, list | tuple) else [data]
-    return [Path(path) for path in paths] if all(isinstance(path, str | os.PathLike) for path in paths) else []
-
-
 def as_series(data: Any, options: ReadOptions | None = None, times: Any = None) -> Series:
     """From paths, a pandas or xarray object, or an array."""
     options = options or ReadOptions()
     if isinstance(data, Series):
         if options.regressors is not None and tuple(options.regressor_columns or [None]) != data.regressor_names:
             raise InputError("A Series that is already read brings its own regressors. Give them where it is read.")
-        if options.errors is not None or options.key_columns:
-            raise InputError("A Series is already read. Give errors, where, pivot and by where it is read.")
+        if options.errors is not None or options.key_columns or options.inputs is not None and not data.inputs:
+            raise InputError("A Series is already read. Give errors, inputs, where, pivot and by where it is read.")
         return data
     if paths := as_paths(data):
         return read_tables(paths, options)

@@ -19,7 +19,7 @@ from levycarma.data.tables.cells import find_column
 from levycarma.data.tables.columns import Column, named, sheet_columns
 from levycarma.data.tables.keys import Source, selected
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.reading import as_paths, read_file
+from levycarma.data.tables.sources import as_paths, read_file
 
 Conform = Callable[[list[Column], str], list[Column]]
 Read = Callable[[Any, Sequence[str]], dict[str, Array]]

@@ -1,12 +1,13 @@
 """What is read off a model, each with its error and interval from the draws."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.mean.seasonality import term_names
+from levycarma.estimation.derived.responses import effects, mean_draws
+from levycarma.estimation.mean.terms import term_names
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.models.core.process import Process
 
@@ -14,7 +15,7 @@ _MOST_MODES = 4
 
 
 class Quantity(NamedTuple):
-    """`low` and `high` bound a 95% interval. `kind` is "coefficient", "seasonal", "derived" or "mean"."""
+    """`low` and `high` bound a 95% interval. `kind` is "coefficient", "seasonal", "derived", "input" or "mean"."""
 
     name: str
     kind: str
@@ -109,12 +110,29 @@ def quantities(model: Estimates) -> list[Quantity]:
         by_variable["clustering reaction"] = feedback.reaction.diagonal()[None]
     for name, values in by_variable.items():
         found += [_quantity(label(name, k), "derived", column) for k, column in enumerate(values.T)]
-    means = model.seasonality.coefficients[None]
-    if draws is not None:
-        means = np.concatenate([means, draws.mean + draws.mean_shift, draws.mean - draws.mean_shift])
-    terms = [{"1": "level", "t": "trend"}.get(term, term) for term in model.seasonality.terms.names]
-    return found + [
-        _quantity(label(terms[j], k), "mean", means[:, k, j])
-        for k, j in np.ndindex(means.shape[1:])
-        if j or not model.integrated
-    ]
+    return found + list(_of_the_inputs(model, label)) + list(_of_the_mean(model, label))
+
+
+def _of_the_inputs(model: Estimates, label: Callable[[str, int], str]) -> Iterator[Quantity]:
+    for name, effect in effects(model).items():
+        several = len(effect.memories) > 1
+        for k, gains in enumerate(effect.gains.swapaxes(0, 1)):
+            yield _quantity(label(f"{name} gain", k), "input", gains.sum(axis=1))
+            for j, part in enumerate(gains.T if several else (), 1):
+                yield _quantity(label(f"{name} gain {j}", k), "input", part)
+        for j, memories in enumerate(effect.drawn_memories.T, 1):
+            yield _quantity(f"{name} memory" + f" {j}" * several, "derived", memories)._replace(kind="input")
+
+
+def _of_the_mean(model: Estimates, label: Callable[[str, int], str]) -> Iterator[Quantity]:
+    """The single steps of a wandering slope mean nothing, so only their size is given."""
+    means, terms = mean_draws(model), model.seasonality.terms
+    names = [{"1": "level", "t": "trend"}.get(name, name) for name in terms.names]
+    shown = np.arange(len(names)) < len(names) - 2 * len(terms.responses)
+    shown[0] = not model.integrated
+    if terms.bends and terms.bends.prior:
+        shown[terms.places[-1]] = False
+        for k, size in enumerate(terms.bends.prior.sizes):
+            yield _quantity(label("slope wander s.d.", k), "derived", np.array([size]))
+    for k in range(means.shape[1]):
+        yield from (_quantity(label(names[j], k), "mean", means[:, k, j]) for j in np.flatnonzero(shown))

@@ -8,7 +8,7 @@ import numpy as np
 from levycarma.base.arrays import Array, complete_rows
 from levycarma.base.errors import InputError
 from levycarma.estimation.discrete.var import complete_windows, lag_design
-from levycarma.estimation.mean.seasonality import Cycle, fourier_design
+from levycarma.estimation.mean.terms import Cycle, fourier_design
 from levycarma.estimation.shocks.beta import symmetric_root
 from levycarma.estimation.variance.clustering import Garch, fit_garch
 from levycarma.estimation.variance.volatility import Volatility, fit_log_fourier, varying_part

@@ -23,7 +23,7 @@ def pose_fitted(model: Estimates, series: Series, factors: Array | None = None) 
         replace(series, values=seen.values), model.volatility, model.window or False, noisy, model.integrated
     )
     problem = replace(problem, sigma=np.ones_like(seen.values) if sigma is None else sigma, season=process.season)
-    return problem.with_mean(model.seasonality.terms, series.regressors, model.mcarma.p)
+    return problem.with_mean(model.seasonality.terms, series.regressors, model.mcarma.p, model.seasonality.coefficients)
 
 
 def estimate_of(model: Estimates) -> Parameters:

@@ -28,14 +28,15 @@ def information_criteria(loglike: float, parameters: int, n: int) -> tuple[float
     return 2 * parameters - 2 * loglike, float(parameters * np.log(n) - 2 * loglike)
 
 
-def _candidate(problem: Problem, point: Point) -> Candidate:
+def summarised(problem: Problem, point: Point) -> Candidate:
+    """Score a fit. AIC and BIC integrate out the coefficients that have a prior, and count that prior's parameters."""
     if (result := problem.restricted.run(point.parameters)) is None:
         raise NumericalError(f"The likelihood of order {point.parameters.order} is lost to rounding. Lower the order.")
     found, (loglike, terms) = result[1], problem.loglike(result[1])
-    count = len(point.parameters.vector) + terms
-    aic, bic = information_criteria(loglike, count, np.isfinite(problem.anomalies).any(axis=1).sum())
+    count = len(point.parameters.vector) + terms + (problem.mean.prior_parameters if problem.mean else 0)
+    aic, bic = information_criteria(loglike - found.charge, count, np.isfinite(problem.anomalies).any(axis=1).sum())
     whiteness, labels = (
-        portmanteau(problem.restricted.innovations(*result))[1],
+        portmanteau(problem.restricted.innovations(result[0], found.drawn(len(problem.units))))[1],
         troubles(point, problem.nyquist, problem.span),
     )
     summary = OrderFit(
@@ -54,7 +55,7 @@ def _candidate(problem: Problem, point: Point) -> Candidate:
 def with_the_mean(problem: Problem, candidate: Candidate, effort: str) -> Candidate:
     """The fit carried on to the top of the restricted likelihood."""
     search, point = replace(problem.search(effort), objective=problem.restricted), candidate.point
-    return _candidate(problem, search.refined(point))
+    return summarised(problem, search.refined(point))
 
 
 def fit_orders(
@@ -73,7 +74,7 @@ def fit_orders(
         contained = [other.unaliased for (k, m), other in rungs.items() if k <= i and m <= j]
         useful = rung.unaliased and rung.unaliased.value <= min(point.value for point in contained if point)
         points += [rung.best, *([rung.unaliased] if rung.unaliased and useful else [])]
-    return [_candidate(problem, point) for point in dict.fromkeys(points)]
+    return [summarised(problem, point) for point in dict.fromkeys(points)]
 
 
 def choose(candidates: Sequence[Candidate], criterion: str) -> Candidate:

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dgees, dtrsyl
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.exact.parameters import Parameters, blocks_of, identity
-from levycarma.estimation.exact.restricted import Integrated, integrate_mean
+from levycarma.estimation.exact.restricted import Integrated, NormalPrior, gram_without_levels, integrate_mean
 from levycarma.models.kalman.filtering import DegenerateError, Filter
 from levycarma.models.kalman.passes import Columns, Pass, padded_size, run_pass
 from levycarma.models.kalman.schedule import Schedule
@@ -69,7 +69,8 @@ class Objective:
     """For data in standard units. Outside the stationary, invertible models it has no value.
 
     With a `design` (rows, terms), those terms of each variable's mean are integrated out. With
-    `own_levels`, each of the schedule's independent series has the first term to itself.
+    `own_levels`, each of the schedule's independent series has the first term to itself. The last terms may have a
+    `prior`.
     """
 
     schedule: Schedule
@@ -77,6 +78,7 @@ class Objective:
     design: Array | None = None
     own_levels: bool = False
     whole: Columns | None = None
+    prior: NormalPrior | None = None
 
     @cached_property
     def columns(self) -> Columns:
@@ -154,10 +156,23 @@ class Objective:
         try:
             accuracy = accuracy or max(100 * self.tolerance, 1e-9)
             run = run_pass(parameters.dynamics, self.columns, noise, accuracy, self.tolerance)
-            found = integrate_mean(run, self._count, self.bounds)
+            found = integrate_mean(run, self._count, self.bounds, self.prior)
         except DegenerateError:
             return None
         return (run, found) if math.isfinite(found.restricted) else None
+
+    def gram(self, parameters: Parameters) -> Array:
+        """Return the Gram matrix of the whitened terms and data, with the levels integrated out."""
+        if (noise := self._noise(parameters)) is None:
+            raise DegenerateError
+        return gram_without_levels(
+            run_pass(parameters.dynamics, self.columns, noise, 1e-5, self.tolerance), self.bounds
+        )
+
+    def narrowed(self, terms: int) -> "Objective":
+        """Return the objective with only the first few terms, all of them free, and the others taken as known."""
+        assert self.design is not None
+        return replace(self, design=self.design[:, :terms], prior=None)
 
     def __call__(self, parameters: Parameters) -> tuple[float, Array] | None:
         """The negative log-likelihood, restricted if there is a design, plus the barriers; and its gradient."""

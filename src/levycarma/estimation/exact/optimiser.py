@@ -23,13 +23,15 @@ _TRUSTED = 1e-3  # below this tolerance, only a fresh information matrix may end
 class Point:
     """`settled` says that the last stretch of the search gained next to nothing.
 
-    `inverse` is that search's estimate of the inverse curvature, from which another can go on.
+    `inverse` is that search's estimate of the inverse curvature, from which another can go on, and `gain` the nats
+    that it won.
     """
 
     parameters: Parameters
     value: float
     settled: bool = False
     inverse: Array | None = field(default=None, metadata={"stored": False})
+    gain: float = field(default=0.0, metadata={"stored": False})
 
 
 def differences(
@@ -127,4 +129,4 @@ def descend(
             break
         if fresh := found is None or slope >= 0 or (-slope < 1e-3 * tolerance and tolerance < _TRUSTED):
             inverse, size = _inverse_curvature(objective, start.at(vector)), 1.0
-    return Point(start.at(vector), value, bool(settled), inverse)
+    return Point(start.at(vector), value, bool(settled), inverse, history[0] - value)

@@ -14,7 +14,7 @@ from levycarma.estimation.exact.parameters import Parameters, parameter_count
 from levycarma.estimation.exact.restricted import Integrated
 from levycarma.estimation.exact.search import Search
 from levycarma.estimation.exact.starts import Order, euler_starts, irregular_starts
-from levycarma.estimation.mean.seasonality import Terms
+from levycarma.estimation.mean.terms import Terms
 from levycarma.estimation.variance.volatility import Volatility
 from levycarma.models.core.observation import Observation
 from levycarma.models.core.process import Season
@@ -60,6 +60,7 @@ class Problem:
     bounds: Array | None = None
     integrated: bool = False
     season: Season | None = None
+    fixed_units: Array | None = None
 
     @staticmethod
     def of(
@@ -75,10 +76,20 @@ class Problem:
             errors=anomalies.errors, bounds=bounds if len(bounds) > 2 else None, integrated=integrated,
         )  # fmt: skip
 
-    def with_mean(self, terms: Terms, regressors: Array | None, p: int) -> "Problem":
+    def numbers_a_term(self, p: int) -> int:
+        """Return how many numbers each term of the mean adds to a pass at order p."""
         n, d = self.anomalies.shape
-        numbers = n * d * (padded_size(p * d) + 3 * d)
-        return replace(self, mean=MeanBasis.of(terms, self.times, regressors, numbers))
+        return n * d * (padded_size(p * d) + 3 * d)
+
+    def with_mean(self, terms: Terms, regressors: Array | None, p: int, guess: Array | None = None) -> "Problem":
+        """Estimate these terms too. `guess` has the coefficients that the anomalies are from, which a prior needs."""
+        return replace(
+            self, mean=MeanBasis.of(terms, self.times, regressors, self.numbers_a_term(p), guess, self.units)
+        )
+
+    def with_anomalies(self, anomalies: Array) -> "Problem":
+        """Return the problem for anomalies from another mean, in the same standard units."""
+        return replace(self, anomalies=anomalies, fixed_units=self.units, mean=None)
 
     @cached_property
     def gaps(self) -> Array:
@@ -97,7 +108,7 @@ class Problem:
 
     @cached_property
     def units(self) -> Array:
-        return np.nanstd(self.anomalies, axis=0)
+        return np.nanstd(self.anomalies, axis=0) if self.fixed_units is None else self.fixed_units
 
     @cached_property
     def _sigma_size(self) -> Array:
@@ -121,11 +132,13 @@ class Problem:
     def restricted(self) -> Objective:
         if self.mean is None:
             return self.objective
-        return replace(self.objective, design=self.mean.design, own_levels=True)
+        return replace(self.objective, design=self.mean.design, own_levels=True, prior=self.mean.prior)
 
     def searched(self, p: int) -> Objective:
         """Where the mean's terms would slow a search much, the series is long, and they join only at its end."""
         whole, plain = (objective.cost(p * len(self.units)) for objective in (self.restricted, self.objective))
+        if self.bounds is not None and self.mean and self.mean.prior:  # subjects' levels matter at any length
+            return self.restricted if whole < _QUICK else self.restricted.narrowed(self.mean.slow)
         return self.restricted if whole < max(2 * plain, _QUICK) or self.bounds is not None else self.objective
 
     @property

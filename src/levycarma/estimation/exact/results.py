@@ -1,8 +1,9 @@
 """What a likelihood fit adds to the model file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from levycarma.base.arrays import Array
+from levycarma.base.records import PACKED
 from levycarma.levy.nig import FittedNIG
 
 
@@ -51,5 +52,5 @@ class ExactFit:
     warnings: tuple[str, ...]
     recovered: tuple[FittedNIG, ...]
     retention: Array
-    mean_spread: Array | None = None
+    mean_spread: Array | None = field(default=None, metadata=PACKED)
     window: float | None = None

@@ -1,98 +1,15 @@
-"""The mean: a constant, a linear trend, Fourier series, their products and regressors; and its least-squares fit."""
+"""A mean with its coefficients, and its fit by least squares."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.base.arrays import Array, positive, whole
+from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.data.clock import Clock
-
-
-@dataclass(frozen=True)
-class Cycle:
-    """The terms cos(2πjt/period) and sin(2πjt/period) for j = 1..harmonics. With a `clock`, t is its local time."""
-
-    period: float
-    harmonics: int
-    clock: Clock | None = None
-
-    def __post_init__(self) -> None:
-        positive(self.period, "period")
-        whole(self.harmonics, "harmonics", 0)
-
-    def columns(self, t: Array) -> list[Array]:
-        # Reducing t first makes equal phases give bit-equal values.
-        angle = 2 * np.pi * np.mod(t if self.clock is None else self.clock.local_times(t), self.period) / self.period
-        return [wave(j * angle) for j in range(1, self.harmonics + 1) for wave in (np.cos, np.sin)]
-
-    @property
-    def names(self) -> list[str]:
-        return [f"{wave}(2π·{j}t/{self.period:g})" for j in range(1, self.harmonics + 1) for wave in ("cos", "sin")]
-
-
-@dataclass(frozen=True)
-class Modulation:
-    """Each term of `carrier`, or the trend t if there is none, times each term of the slower `envelope`."""
-
-    envelope: Cycle
-    carrier: Cycle | None = None
-
-    def columns(self, t: Array) -> list[Array]:
-        slow = self.envelope.columns(t)
-        return [fast * one for fast in ([t] if self.carrier is None else self.carrier.columns(t)) for one in slow]
-
-    @property
-    def names(self) -> list[str]:
-        fast = ["t"] if self.carrier is None else self.carrier.names
-        return [f"{first}·{second}" for first in fast for second in self.envelope.names]
-
-
-@dataclass(frozen=True)
-class Terms:
-    """The columns of a mean, in this order after the constant: trend, cycles, modulations, regressors."""
-
-    cycles: tuple[Cycle, ...] = ()
-    trend: bool = False
-    modulations: tuple[Modulation, ...] = ()
-    regressors: tuple[str, ...] = ()
-
-    @property
-    def names(self) -> list[str]:
-        parts: list[Cycle | Modulation] = [*self.cycles, *self.modulations]
-        return ["1", *["t"] * self.trend, *(name for part in parts for name in part.names), *self.regressors]
-
-    def design(self, t: ArrayLike, regressors: Array | None = None) -> Array:
-        """Without `regressors`, theirs count as zero."""
-        t = np.atleast_1d(np.asarray(t, dtype=float))
-        parts: list[Cycle | Modulation] = [*self.cycles, *self.modulations]
-        own = [np.ones_like(t), *[t] * self.trend, *(column for part in parts for column in part.columns(t))]
-        return np.column_stack([*own, np.zeros((len(t), len(self.regressors))) if regressors is None else regressors])
-
-    def standardiser(self, design: Array) -> Array:
-        """T such that `design @ T` does not depend on the origin and unit of the times or of the regressors."""
-        k = design.shape[1]
-        shifted = np.array([name == "t" for name in self.names]) | (np.arange(k) >= k - len(self.regressors))
-        centres = np.where(shifted, design.mean(axis=0), 0)
-        scaled = shifted | [name.startswith("t·") for name in self.names]
-        sizes = np.where(scaled, np.maximum(np.abs(design - centres).max(axis=0), 1e-300), 1.0)
-        change = np.diag(1 / sizes)
-        change[0] -= centres / sizes
-        return change
-
-    def plus(self, more: "Terms") -> "Terms":
-        return replace(self, cycles=self.cycles + more.cycles, modulations=self.modulations + more.modulations)
-
-
-def fourier_design(t: ArrayLike, cycles: Sequence[Cycle], trend: bool = False) -> Array:
-    """Columns 1, [t], then cosine and sine of each harmonic."""
-    return Terms(tuple(cycles), trend).design(t)
-
-
-def term_names(cycles: Sequence[Cycle], trend: bool = False) -> list[str]:
-    return Terms(tuple(cycles), trend).names
+from levycarma.estimation.mean.terms import Bends, Cycle, Modulation, Response, Terms, Unseen
 
 
 def is_determined(design: Array) -> bool:
@@ -114,7 +31,10 @@ def scaled_design(design: Array, what: str) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Seasonality:
-    """Λ(t). `coefficients` has one row a variable, in the order of `terms.names`."""
+    """The mean Λ(t): the fields of its `Terms`, and `coefficients` with a row for each variable.
+
+    `unseen` lists the phases at which the fitted data had no values.
+    """
 
     cycles: tuple[Cycle, ...]
     trend: bool
@@ -122,18 +42,25 @@ class Seasonality:
     standard_errors: Array
     modulations: tuple[Modulation, ...] = ()
     regressors: tuple[str, ...] = ()
+    bends: Bends | None = None
+    responses: tuple[Response, ...] = ()
+    unseen: tuple[Unseen, ...] = ()
 
     @staticmethod
     def of(terms: Terms, coefficients: Array, errors: Array) -> "Seasonality":
-        return Seasonality(terms.cycles, terms.trend, coefficients, errors, terms.modulations, terms.regressors)
+        return Seasonality(coefficients=coefficients, standard_errors=errors, **_term_fields(terms))
 
     @property
     def terms(self) -> Terms:
-        return Terms(self.cycles, self.trend, self.modulations, self.regressors)
+        return Terms(**_term_fields(self))
 
     def __call__(self, t: ArrayLike, regressors: Array | None = None) -> Array:
-        """Without `regressors`, the part of the mean that does not depend on them."""
+        """Without `regressors`, return the part of the mean that depends on time alone."""
         return self.terms.design(t, regressors) @ self.coefficients.T
+
+
+def _term_fields(source: Terms | Seasonality) -> dict[str, Any]:
+    return {one.name: getattr(source, one.name) for one in fields(Terms)}
 
 
 def bartlett_covariance(scores: Array, width: int) -> Array:
@@ -159,7 +86,7 @@ def fit_terms(t: Array, values: Array, terms: Terms, regressors: Array | None = 
     for column in values.T:
         seen = np.isfinite(column)
         change = terms.standardiser(full[seen])
-        design, own = full[seen] @ change, full.shape[1] - len(terms.regressors)
+        design, own = full[seen] @ change, full.shape[1] - terms.outside
         scaled_design(design[:, :own], "seasonal mean")
         if terms.regressors and not is_determined(design):
             raise InputError(

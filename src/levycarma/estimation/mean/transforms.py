@@ -9,7 +9,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
 from levycarma.estimation.discrete.var import lag_design
-from levycarma.estimation.mean.seasonality import Terms
+from levycarma.estimation.mean.terms import Terms
 
 _DOMAINS = {
     "log": ("above 0", "Use sqrt, which takes zeros, or declare the value with --missing."),

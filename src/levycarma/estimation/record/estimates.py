@@ -9,9 +9,10 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, read_json, write_json
-from levycarma.base.packing import packed, unpacked
+from levycarma.base.packing import packed
 from levycarma.base.records import from_record, to_record
 from levycarma.data.clock import Clock
+from levycarma.data.inputs import Input
 from levycarma.data.series import Series
 from levycarma.estimation.discrete.autoregression import Autoregression
 from levycarma.estimation.discrete.var import OrderCriteria, VARFit, join_coefficients
@@ -59,7 +60,8 @@ class Estimates:
     Without `uncertainty`, the parameters are taken as known.
 
     With a `transform`, Y is the transformed data. If `integrated`, Aₚ is zero. With a `panel`, the fields that describe
-    one series span all subjects. `positive` names the variables whose data were never negative.
+    one series span all subjects. `positive` names the variables whose data were never negative. `inputs` are kept
+    whole, as the mean depends on all their past.
     """
 
     method: str
@@ -93,6 +95,7 @@ class Estimates:
     cautions: tuple[str, ...] = ()
     positive: tuple[str, ...] = ()
     uncertainty: Posterior | None = None
+    inputs: tuple[Input, ...] = ()
 
     def __post_init__(self) -> None:
         d, size = self.mcarma.d, self.mcarma.p * self.mcarma.d
@@ -284,16 +287,13 @@ class Estimates:
             record["uncertainty"] = vars(draws) | {name: packed(array) for name, array in draws.arrays.items()}
         record = {key: value for key, value in record.items() if value is not None}
         write_json(
-            path, {"format_version": FORMAT_VERSION, **record}, compact=("layout", "excerpt", "panel", "uncertainty")
+            path,
+            {"format_version": FORMAT_VERSION, **record},
+            compact=("layout", "excerpt", "panel", "uncertainty", "inputs"),
         )
 
     def _read_draws(self, record: dict[str, Any], version: int) -> Posterior:
-        if version < 3:
-            draws = posterior_from_version_2(record, self)
-        else:
-            draws = from_record(
-                Posterior, {key: unpacked(it) if isinstance(it, dict) else it for key, it in record.items()}
-            )
+        draws = posterior_from_version_2(record, self) if version < 3 else from_record(Posterior, record)
         for name, known in self.known_parameters.arrays.items():
             if draws.arrays[name].shape != (len(draws), *known.shape[1:]):
                 raise ValueError(f"the draws of {name} do not fit the model")

@@ -76,6 +76,10 @@ class Sampling:
     def of(series: Series) -> "Sampling":
         return Sampling(None if series.regular else series.times, series.regressors, series.errors)
 
+    def own_regressors(self, count: int) -> Array | None:
+        """Return the user's `count` regressors, without the responses that follow them."""
+        return None if self.regressors is None else self.regressors[:, :count]
+
 
 @dataclass(frozen=True, eq=False)
 class Excerpt:

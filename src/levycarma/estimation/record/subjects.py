@@ -6,6 +6,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array, Seed
 from levycarma.base.errors import InputError
+from levycarma.data.inputs import of_subject
 from levycarma.estimation.exact.results import Coefficients
 from levycarma.estimation.record.estimates import KNOWN_PARAMETERS, Estimates
 from levycarma.estimation.record.series_records import State
@@ -47,6 +48,7 @@ def subject_model(model: Estimates, i: int) -> Estimates:
             model.exact, mean_spread=None if spread is None else _raised(spread, subject.level_spread - spread[..., 0])
         ),
         uncertainty=draws,
+        inputs=of_subject(model.inputs, subject.name),
     )
     return with_states(alone, [subject.state])
 

@@ -7,7 +7,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.estimation.discrete.var import fit_var, lag_design
 from levycarma.estimation.exact.problem import Problem
-from levycarma.estimation.mean.seasonality import Cycle, fourier_design
+from levycarma.estimation.mean.terms import Cycle, fourier_design
 from levycarma.estimation.shocks.diagnostics import gaussian_loglike
 from levycarma.models.arma import MCARMA
 from levycarma.models.kalman.filtering import Filter

@@ -11,7 +11,7 @@ from levycarma.estimation.exact.fitted import estimate_of, pose_fitted, waves_of
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import differences, fisher_information
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.exact.restricted import Integrated
+from levycarma.estimation.exact.restricted import Integrated, shared_normals
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.mean.seasonality import bartlett_covariance
 from levycarma.estimation.record.estimates import Estimates
@@ -112,9 +112,8 @@ def _normal(density: _Density, covariance: Array, widening: float, count: int, r
 def _sample(whole: _Density, slow: int, count: int, rng: np.random.Generator) -> tuple[Sample, _Density | None, Array]:
     """Points, the density whose results they index, if any, and the variances to add to the log-scales."""
     objective, coordinates, states = whole.objective, whole.coordinates, len(whole.coordinates.like.drift)
-    assert objective.design is not None
     centre, (covariance, widening, added) = coordinates.centre, _normal_guess(objective, coordinates)
-    reduced = _Density(replace(objective, design=objective.design[:, :slow]), coordinates, whole.nyquist)
+    reduced = _Density(objective.narrowed(slow), coordinates, whole.nyquist)
     cost = reduced.objective.cost(states)
     if len(centre) > MOST_DIMENSIONS or cost > _DEAREST:
         return _normal(reduced, covariance, widening, count, rng), None, added
@@ -146,8 +145,7 @@ def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator)
     for own, found in zip(factors, filter(None, [used.results[i] for i in sample.picks] if used else [])):
         found, terms = problem.of_the_mean(found), found.factors.shape[1] - 1
         own[:, :terms, :terms], own[:, :terms, -1] = found.spread, -found.coefficients
-    normals = rng.standard_normal((count, factors.shape[1], factors.shape[2] - 1, 1))
-    normals[:, :, d:] = normals[:, :1, d:]  # only the levels are each series' own
+    normals = shared_normals(rng, (count, factors.shape[1], factors.shape[2] - 1), d)
     centres, shifts = -factors[..., :-1, -1], (factors[..., :-1, :-1] @ normals)[..., 0]
     moved, shifted = (basis.coefficients(part, problem.units) for part in (centres, shifts))
     own, own_shift = (part[..., 0] - part[..., 0].mean(axis=1, keepdims=True) for part in (moved, shifted))

@@ -14,7 +14,8 @@ from levycarma.data.series import Series
 from levycarma.estimation.discrete.autoregression import Autoregression, lag_matrices
 from levycarma.estimation.discrete.var import complete_windows, lag_design
 from levycarma.estimation.exact.mean_basis import MeanBasis
-from levycarma.estimation.mean.seasonality import bartlett_covariance, fourier_design
+from levycarma.estimation.mean.seasonality import bartlett_covariance
+from levycarma.estimation.mean.terms import fourier_design
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.uncertainty.importance import (
     MOST_DIMENSIONS,

@@ -76,7 +76,8 @@ class Posterior:
     def rounded(self, design: Array) -> Self:
         """Drop digits that mean nothing, so that the file is small. `design` has the mean's terms at typical times."""
         error = np.sqrt(((self.mean_shift @ design.T) ** 2).mean(axis=(0, 2)) + (self.level_shift**2).mean(axis=(0, 1)))
-        of_terms = _SHARE_OF_THE_ERROR * error[:, None] / np.maximum(np.abs(design).max(axis=0), 1e-300)
+        of_terms = _SHARE_OF_THE_ERROR * error[:, None] / np.maximum(np.abs(design).max(axis=0), 1e-100)
+        of_terms = np.minimum(of_terms, 16 * _SHARE_OF_THE_ERROR * self.mean_shift.std(axis=0))  # for other times
         precisions = {name: _RELATIVE_PRECISION * np.abs(self.arrays[name]) for name in (*PARAMETERS, "noise")}
         precisions |= dict.fromkeys(("mean", "mean_shift"), of_terms)
         precisions |= dict.fromkeys(("levels", "level_shift"), _SHARE_OF_THE_ERROR * error)

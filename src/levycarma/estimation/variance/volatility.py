@@ -1,7 +1,7 @@
 """Models of the seasonal variance σ²(t) of residuals."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,32 +10,43 @@ from scipy.special import expit
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.estimation.mean.seasonality import Cycle, bartlett_covariance, fourier_design, scaled_design, term_names
+from levycarma.estimation.mean.seasonality import bartlett_covariance, scaled_design
+from levycarma.estimation.mean.shrinkage import Offer, tuned
+from levycarma.estimation.mean.terms import Cycle, Terms, fourier_design, term_names
+from levycarma.estimation.mean.whitening import sample_rows, side_by_side
+
+_BAR = 3.0  # nats that a cycle must gain, as even a slight one keeps the filter from its steady state
+_MARGIN = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class LogFourierVariance:
-    """log σ²(t) is a Fourier series, so the variance is positive and periodic."""
+    """log σ²(t) is a Fourier series, so the variance is positive and periodic.
+
+    Its waves stay between the two rows of `limits`, so that it cannot run away where there were no data.
+    """
 
     cycles: tuple[Cycle, ...]
     coefficients: Array
     standard_errors: Array
     kind: str = "log-fourier"
+    limits: Array | None = None
 
     @property
     def names(self) -> list[str]:
         return term_names(self.cycles)
 
     def variance(self, t: ArrayLike) -> Array:
-        return np.exp(fourier_design(t, self.cycles) @ self.coefficients.T)
+        logs = fourier_design(t, self.cycles) @ self.coefficients.T
+        return np.exp(logs if self.limits is None else np.clip(logs, *(self.coefficients[:, 0] + self.limits)))
 
     def __call__(self, t: ArrayLike) -> Array:
         """σ(t), one column a variable."""
         return np.sqrt(self.variance(t))
 
 
-def gamma_glm(design: Array, squares: Array) -> tuple[Array, Array]:
-    """Newton's method with step halving on the convex deviance.
+def gamma_glm(design: Array, squares: Array, ridge: Array | float = 0.0) -> tuple[Array, Array]:
+    """Newton's method with step halving on the convex deviance, plus half of `ridge` times each coefficient's square.
 
     statsmodels' IRLS takes full steps, which overshoot on heavy-tailed squares, and rejects zeros.
     """
@@ -43,17 +54,19 @@ def gamma_glm(design: Array, squares: Array) -> tuple[Array, Array]:
     def deviance(candidate: Array) -> float:
         level = design @ candidate
         with np.errstate(over="ignore", invalid="ignore"):
-            return float(np.mean(level + squares * np.exp(-level)))
+            return float(np.mean(level + squares * np.exp(-level)) + (ridge * candidate) @ candidate / (2 * len(level)))
 
     solution = np.zeros(design.shape[1])
     solution[0] = np.log(squares.mean())
     for _ in range(200):
         ratio = squares * np.exp(-design @ solution)
-        curvature = (design.T * ratio) @ design
-        step = np.linalg.lstsq(curvature, design.T @ (ratio - 1), rcond=None)[0]
+        curvature = (design.T * ratio) @ design + ridge * np.eye(len(solution))
+        step = np.linalg.lstsq(curvature, design.T @ (ratio - 1) - ridge * solution, rcond=None)[0]
         if np.abs(step).max() < 1e-7:
             bread = np.linalg.pinv(curvature)
-            return solution + step, np.sqrt(np.diag(bread @ ((design.T * (ratio - 1) ** 2) @ design) @ bread))
+            return solution + step, np.sqrt(
+                np.diag(bread @ ((design.T * (ratio - 1) ** 2) @ design + 2 * ridge * np.eye(len(step))) @ bread)
+            )
         while not deviance(solution + step) <= deviance(solution) + 1e-13:
             step /= 2
         solution = solution + step
@@ -63,46 +76,59 @@ def gamma_glm(design: Array, squares: Array) -> tuple[Array, Array]:
     )
 
 
+def _dispersion(ratios: Array) -> float:
+    """Return the variance of squares over their mean, which is 2 if they are normal and more if they cluster."""
+    return max(bartlett_covariance(ratios[:, None] - 1, round(len(ratios) ** (1 / 3))).item() / len(ratios), 2.0)
+
+
+def shrunk_gamma_glm(design: Array, squares: Array, sd: Array) -> tuple[Array, Array]:
+    """Fit `gamma_glm` under normal priors with these s.d., of which infinite ones leave a coefficient free."""
+    if np.isinf(sd).all():
+        return gamma_glm(scaled_design(design, "seasonal variance")[0], squares)
+    precisions = np.maximum(sd, 1e-4) ** -2.0
+    first = gamma_glm(design, squares, 2 * precisions)[0]
+    found = gamma_glm(design, squares, _dispersion(squares * np.exp(-design @ first)) * precisions)
+    return found[0] * (sd > 0), found[1] * (sd > 0)
+
+
 def fit_log_fourier(t: Array, residuals: Array, cycles: Sequence[Cycle]) -> LogFourierVariance:
-    """Gaussian quasi-likelihood, which is a gamma GLM with log link on the squared residuals."""
-    full = fourier_design(t, cycles)
-    fits = []
-    for column in residuals.T:
+    """Fit by Gaussian quasi-likelihood, a gamma GLM on the squared residuals, under any priors of the cycles."""
+    full, fits, limits = fourier_design(t, cycles), [], []
+    for column, sd in zip(residuals.T, Terms(tuple(cycles)).prior_sd(residuals.shape[1])):
         seen = np.isfinite(column)
-        fits.append(gamma_glm(scaled_design(full[seen], "seasonal variance")[0], column[seen] ** 2))
-    return LogFourierVariance(tuple(cycles), *np.swapaxes(fits, 0, 1))
+        fits.append(shrunk_gamma_glm(full[seen], column[seen] ** 2, sd))
+        waves = full[seen, 1:] @ fits[-1][0][1:]
+        limits.append([waves.min() - _MARGIN, waves.max() + _MARGIN])
+    coefficients, errors = np.swapaxes(fits, 0, 1)
+    return LogFourierVariance(tuple(cycles), coefficients, errors, limits=np.transpose(limits))
 
 
-def robust_covariance(design: Array, ratios: Array) -> Array:
-    """Of a log-variance's coefficients, from squares over their fitted variance, which may cluster."""
-    n = len(ratios)
-    dispersion = max(bartlett_covariance(ratios[:, None] - 1, round(n ** (1 / 3))).item() / n, 2.0)
-    return dispersion * np.linalg.inv(design.T @ design)
+def robust_covariance(design: Array, ratios: Array, sd: Array | float = np.inf) -> Array:
+    """Return that of a log-variance's coefficients with a prior `sd`, from squares over their fitted variance."""
+    return np.linalg.inv(design.T @ design / _dispersion(ratios) + np.eye(design.shape[1]) / np.maximum(sd, 1e-4) ** 2)
 
 
-def needed_harmonics(t: Array, residuals: Array, fitted: LogFourierVariance) -> tuple[Cycle, ...]:
-    """The cycles cut down to the harmonics that BIC keeps, allowing for heavy tails and for clustering."""
-    design, covariances, penalty = fourier_design(t, fitted.cycles), [], 0.0
-    for ratios in (residuals**2 / fitted.variance(t)).T:
+def _working_gram(squares: Array, variances: Array, design: Array) -> Array:
+    """Return the `Gram` of the regression that approximates the quasi-likelihood near these variances."""
+    grams = []
+    for ratios, logs in zip((squares / variances).T, np.log(variances).T):
         seen = np.isfinite(ratios)
-        covariances.append(robust_covariance(design[seen], ratios[seen]))
-        penalty += 2 * np.log(seen.sum())
+        columns = np.column_stack([design, logs + ratios])[seen]
+        columns -= columns.mean(axis=0)
+        grams.append(columns.T @ columns / _dispersion(ratios[seen]))
+    return side_by_side(grams)
 
-    def criterion(columns: slice) -> float:
-        """What leaving these out loses, by Wald's statistic, less what it saves."""
-        losses = (
-            row[columns] @ np.linalg.solve(covariance[columns, columns], row[columns])
-            for row, covariance in zip(fitted.coefficients, covariances)
-        )
-        return float(sum(losses) - penalty * (columns.stop - columns.start) / 2)
 
-    cycles: list[Cycle] = []
-    first = 1
-    for cycle in fitted.cycles:
-        last = first + 2 * cycle.harmonics
-        kept = int(np.argmin([criterion(slice(first + 2 * j, last)) for j in range(cycle.harmonics + 1)]))
-        cycles, first = [*cycles, *[replace(cycle, harmonics=kept)] * bool(kept)], last
-    return tuple(cycles)
+def shown_cycles(t: Array, residuals: Array, offers: Sequence[Offer]) -> list[Cycle]:
+    """Return those of the offered cycles that the residuals' variance shows, with their priors."""
+    t, residuals = t[rows := sample_rows(len(t))], residuals[rows]
+    cycles, variances = list[Cycle](), np.nanmean(residuals**2, axis=0) * np.ones_like(residuals)
+    for _ in range(2):
+        variances = fit_log_fourier(t, residuals, cycles).variance(t) if cycles else variances
+        gram = partial(_working_gram, residuals**2, variances)
+        if not (cycles := list(tuned(Terms(), offers, t, None, gram, residuals.shape[1], _BAR)[0].cycles)):
+            break
+    return cycles
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Fitting the periodic coefficients, the seasonal variance and the clustering in turn, from a constant model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +13,11 @@ from levycarma.data.series import Series
 from levycarma.estimation.exact.fitted import estimate_of, pose_fitted, waves_of
 from levycarma.estimation.exact.optimiser import descend
 from levycarma.estimation.exact.results import Coefficients
-from levycarma.estimation.mean.seasonality import Cycle
+from levycarma.estimation.mean.shrinkage import Offer
+from levycarma.estimation.mean.terms import Cycle
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.variance.units import unit_volatility
+from levycarma.estimation.variance.volatility import shown_cycles
 from levycarma.estimation.varying.drift import fit_variance
 from levycarma.estimation.varying.records import Clustering, Phases, Varying
 from levycarma.levy.nig import NIG
@@ -69,9 +72,14 @@ def _seasonal_errors(run: Filtered) -> Array:
 
 
 def fit_varying(
-    model: Estimates, series: Series, cycle: Cycle | None, variance: list[Cycle], clustering: bool
+    model: Estimates,
+    series: Series,
+    cycle: Cycle | None,
+    variance: list[Cycle],
+    clustering: bool,
+    offers: Sequence[Offer] = (),
 ) -> Varying:
-    """`cycle` has the harmonics of the coefficients, and `variance` those of the log-variance.
+    """`cycle` has the harmonics of the coefficients, and `variance` those of the log-variance, unless it has `offers`.
 
     The mean and the last state are left as they were.
     """
@@ -101,7 +109,8 @@ def fit_varying(
         if any(one.harmonics for one in variance):
             # With the clustering left in, so that its factor averages 1 in each season, as long forecasts assume.
             errors = _seasonal_errors(run) * varying.volatility(series.times)
-            volatility, sizes = unit_volatility(fit_variance(series.times, errors, variance, cycle), series.times)
+            cycles = shown_cycles(series.times, errors, offers) if offers else variance
+            volatility, sizes = unit_volatility(fit_variance(series.times, errors, cycles, cycle), series.times)
             constant = replace(constant, factor=sizes[:, None] * constant.factor)
             run = filtered(varying := replace(varying, volatility=volatility, constant=constant), run)
     d = model.mcarma.d

@@ -6,7 +6,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.exact.results import Coefficients
-from levycarma.estimation.mean.seasonality import Cycle, fourier_design
+from levycarma.estimation.mean.terms import Cycle, fourier_design
 from levycarma.estimation.record.series_records import State
 from levycarma.estimation.variance.volatility import Volatility
 from levycarma.levy.nig import NIG

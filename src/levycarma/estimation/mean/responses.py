@@ -1,0 +1,148 @@
+"""Inputs that act with a delay: their columns in the mean, and the memories that suit the data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.compiled import kernel
+from levycarma.data.clock import Clock
+from levycarma.data.inputs import Input, instants, of_subject, unit_length
+from levycarma.data.series import Series
+from levycarma.estimation.mean.shrinkage import Gram, given_the_rest, precisions_of
+from levycarma.estimation.mean.terms import Response, Terms
+
+_GRID_STEP = 0.45  # in log(memory); a response is so smooth in it that a spline through this grid is all but exact
+_NEAREST_PARTS = 0.4
+_LEEWAY = 1.5  # the prior s.d. of log(memory) about its estimate
+
+
+@kernel
+def _follow(values: Array, kept: Array, out: Array) -> None:
+    for i in range(len(values)):
+        out[i + 1] = values[i] + (out[i] - values[i]) * kept[i]
+
+
+def averages(one: Input, usual: float, memory: float, ends: Array, starts: Array | None = None) -> Array:
+    """Return the input's decaying average at `ends`, or its mean since `starts`. All times are the input's own."""
+    edges = np.append(one.edges[0] - 1, one.edges)
+    values, at_edges = np.nan_to_num(np.append(0, one.values - usual)), np.zeros(len(edges))
+    _follow(values, np.exp(-np.diff(edges) / memory), at_edges)
+
+    def at(times: Array) -> Array:
+        i = np.clip(np.searchsorted(edges, times) - 1, 0, len(values) - 1)
+        return values[i] + (at_edges[i] - values[i]) * np.exp(-np.maximum(times - edges[i], 0) / memory)
+
+    if starts is None:
+        return usual + at(ends)
+    total = np.append(0, np.cumsum(values * np.diff(edges)))
+    gathered = np.interp(ends, edges, total) - np.interp(starts, edges, total)
+    return usual + (gathered - memory * (at(ends) - at(starts))) / (ends - starts)
+
+
+def _columns(
+    inputs: Sequence[Input], responses: Sequence[Response], clock: Clock, times: Array, window: float | None
+) -> Array:
+    named, ends = {one.name: one for one in inputs}, instants(clock, times)
+    starts = instants(clock, times - window) if window else None
+    return np.column_stack(
+        [averages(named[one.input], one.usual, one.memory * unit_length(clock), ends, starts) for one in responses]
+    )
+
+
+def response_columns(
+    inputs: Sequence[Input], responses: Sequence[Response], clock: Clock, times: Array, window: float | None
+) -> Array:
+    """Return the two columns of each response, for one subject's inputs."""
+    around = [replace(one, memory=one.memory * np.exp(push)) for one in responses for push in (0, 1e-3, -1e-3)]
+    value, above, below = _columns(inputs, around, clock, times, window).reshape(len(times), -1, 3).transpose(2, 0, 1)
+    return np.stack([value, (above - below) / 2e-3], axis=2).reshape(len(times), -1)
+
+
+def _for_all_rows(
+    columns: Callable[..., Array], series: Series, responses: Sequence[Response], window: float | None
+) -> Array:
+    parts = zip(series.group_names or [""], np.split(series.times, series.bounds[1:-1]))
+    return np.vstack(
+        [columns(of_subject(series.inputs, name), responses, series.clock, times, window) for name, times in parts]
+    )
+
+
+def with_responses(series: Series, responses: Sequence[Response], window: float | None) -> Series:
+    """Return the series with these responses' columns after its own regressors, in place of any others."""
+    own = [] if series.regressors is None else [series.regressors[:, : len(series.regressor_names)]]
+    own += [_for_all_rows(response_columns, series, responses, window)] if responses else []
+    return replace(series, regressors=np.hstack(own) if series.regressor_names or responses else None)
+
+
+def _usual(series: Series, name: str) -> float:
+    """Return the input's mean over time, up to the end of the data."""
+    last, parts = instants(series.clock, series.times.max(keepdims=True)), []
+    for one in (one for one in series.inputs if one.name == name):
+        parts.append([np.nan_to_num(one.values), np.diff(np.minimum(one.edges, last)) * np.isfinite(one.values)])
+    values, lengths = np.hstack(parts)
+    return float(values @ lengths / lengths.sum())
+
+
+class _Bank:
+    """What responses of any memories would explain, from the Gram matrix of each input at a `grid` of log memories."""
+
+    def __init__(self, gram: Array, grid: Array, d: int) -> None:
+        from scipy.interpolate import make_interp_spline
+
+        self.gram, self.grid, self.d = gram, grid, d
+        self._spline = make_interp_spline(grid, np.eye(len(grid)), 5)
+
+    def fit(self, owners: list[int], logs: Array) -> tuple[float, Array]:
+        """Return the nats gained by responses to these inputs, and their gains (responses, d)."""
+        weights = np.zeros((len(owners), (len(self.gram) - 1) // (self.d * len(self.grid)), len(self.grid)))
+        weights[np.arange(len(owners)), owners] = self._spline(np.clip(logs, *self.grid[[0, -1]]))
+        weights = np.kron(weights.reshape(len(owners), -1), np.eye(self.d))
+        own, moments = weights @ self.gram[:-1, :-1] @ weights.T, weights @ self.gram[:-1, -1]
+        gains = np.linalg.solve(own + np.diag(1e-11 * np.abs(own.diagonal()) + 1e-300), moments)
+        return float(gains @ moments / 2), gains.reshape(-1, self.d)
+
+    def _loss(self, logs: Array, owners: list[int]) -> float:
+        same = np.triu(np.equal.outer(owners, owners), 1)
+        crowding = np.maximum(_NEAREST_PARTS - np.abs(np.subtract.outer(logs, logs))[same], 0).sum()
+        return -self.fit(owners, logs)[0] * np.exp(-crowding) if crowding < _NEAREST_PARTS / 2 else 0.0
+
+    def best(self, owners: list[int], logs: Array) -> tuple[float, Array]:
+        """Search the grid for each memory in turn, the newest first, and then polish all together."""
+        from scipy.optimize import minimize
+
+        for j in [*range(len(logs))][::-1] * 2:
+            trials = np.where(np.arange(len(logs)) == j, np.append(self.grid, logs[j])[:, None], logs)
+            logs = min(trials, key=lambda trial: self._loss(trial, owners))
+        simplex = logs + 0.3 * np.vstack([0 * logs, np.diag(np.where(logs > self.grid.mean(), -1, 1))])
+        options = {"initial_simplex": simplex, "xatol": 3e-3, "fatol": 3e-3}
+        bounds = [self.grid[[0, -1]]] * len(logs)
+        found = minimize(self._loss, logs, (owners,), "Nelder-Mead", bounds=bounds, options=options)
+        return -found.fun, found.x
+
+
+def choose_responses(terms: Terms, series: Series, gram: Gram, window: float | None) -> tuple[Response, ...]:
+    """Fit a memory to each input, beside the other `terms`, and give it further ones where BIC wants them."""
+    names, d = list(dict.fromkeys(one.name for one in series.inputs)), len(series.names)
+    finest = min(series.step, *(one.step / unit_length(series.clock) for one in series.inputs))
+    longest = max(np.ptp(times) for times in np.split(series.times, series.bounds[1:-1]))
+    grid = np.arange(np.log(max(finest, series.step / 30) / 4), np.log(2 * longest) + _GRID_STEP, _GRID_STEP)
+    usual, terms = [_usual(series, name) for name in names], replace(terms, responses=())
+    trials = [Response(name, memory, level, ()) for name, level in zip(names, usual) for memory in np.exp(grid)]
+    others = terms.design(series.times, with_responses(series, (), window).regressors)[:, 1:]
+    whole = gram(np.hstack([others, _for_all_rows(_columns, series, trials, window) - np.repeat(usual, len(grid))]))
+    precisions = np.pad(precisions_of(terms, d), (0, d * len(trials)))
+    bank = _Bank(given_the_rest(whole, np.arange(len(precisions)) >= d * others.shape[1], precisions), grid, d)
+
+    owners, penalty = list(range(len(names))), (1 + d) / 2 * np.log(series.observed.sum())
+    gain, logs = bank.best(owners, np.full(len(owners), grid.mean()))
+    while open_ := [i for i in range(len(names)) if owners.count(i) <= d]:
+        further = {i: bank.best([*owners, i], np.append(logs, grid[-1])) for i in open_}
+        if further[i := max(further, key=lambda i: further[i][0])][0] < gain + penalty:
+            break
+        owners, (gain, logs) = [*owners, i], further[i]
+    return tuple(
+        Response(names[i], float(np.exp(log)), usual[i], tuple((_LEEWAY * np.abs(gains)).tolist()))
+        for i, log, gains in sorted(zip(owners, logs, bank.fit(owners, logs)[1]), key=lambda part: part[:2])
+    )

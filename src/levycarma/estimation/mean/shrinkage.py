@@ -1,0 +1,158 @@
+"""The sizes and decays of a mean's priors, and its number of harmonics, by the restricted likelihood.
+
+All of it is algebra on a Gram matrix of whitened columns, so any account of the noise will do: a Kalman filter's, a
+rough autoregression's, or a log-variance's working weights.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
+from scipy.special import expit
+
+from levycarma.base.arrays import Array
+from levycarma.estimation.mean.terms import Part, Prior, Terms
+
+# From columns (rows, k) to the Gram matrix of each in each variable in turn, and last the data, with levels taken out.
+Gram = Callable[[Array], Array]
+
+_DECAY_CENTRE, _DECAY_SD = -1.0, 1.5  # of logit(decay): data from part of a cycle hardly show its sharper harmonics
+_OFF_ZERO = 0.5  # times log(size), so that a cycle that must stay keeps an error about as large as the data allow
+_NEGLIGIBLE = 0.2  # a prior variance, over the coefficient's sampling variance
+_MOST_COEFFICIENTS, _MOST_NUMBERS = 260, 3e6
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A part that the data may take, with `least` to `most` harmonics. With none, it can be left out altogether."""
+
+    part: Part
+    most: int
+    least: int = 0
+
+
+def given_the_rest(gram: Array, kept: Array, precisions: Array) -> Array:
+    """Return the Gram matrix of the `kept` coefficients and the data, with the others integrated out."""
+    kept, both = np.append(kept, True), gram + np.diag(np.append(precisions, 0))
+    scale = 1 / np.sqrt(np.maximum(both.diagonal()[~kept], 1e-300))
+    cross, own = both[~kept][:, kept] * scale[:, None], both[~kept][:, ~kept] * np.outer(scale, scale)
+    return gram[kept][:, kept] - cross.T @ np.linalg.solve(own + 1e-13 * np.eye(len(own)), cross)
+
+
+def precisions_of(terms: Terms, d: int) -> Array:
+    """Return the priors' precisions, in the order of a `Gram` of the terms after the constant."""
+    return np.maximum(terms.prior_sd(d)[:, 1:].T.ravel(), 1e-140) ** -2.0
+
+
+def _evidence(gram: Array, sd: Array) -> tuple[float, Array]:
+    """Return the nats that coefficients with this prior gain over none, and the derivatives in each log s.d."""
+    factor, failed = dpotrf(np.eye(len(sd)) + gram[:-1, :-1] * np.outer(sd, sd))
+    if failed:
+        return -np.inf, 0 * sd
+    inverse, moments = np.triu(dpotri(factor)[0]), sd * gram[:-1, -1]
+    means = inverse @ moments + moments @ inverse - inverse.diagonal() * moments
+    return float(means @ moments / 2 - np.log(factor.diagonal()).sum()), means**2 + inverse.diagonal() - 1
+
+
+class _Priors:
+    """The best size and decay for each pair of an offer and a variable. `owners` numbers each coefficient's pair."""
+
+    def __init__(self, gram: Array, offers: Sequence[Offer], d: int) -> None:
+        self.gram, self.information = gram, np.maximum(gram.diagonal()[:-1], 0)
+        self.ranks = np.concatenate([one.part.ranks for one in offers]).repeat(d)
+        self.owners = np.concatenate(
+            [np.tile(i * d + np.arange(d), len(one.part.ranks)) for i, one in enumerate(offers)]
+        )
+        self.required, self.used = np.repeat([one.least > 0 for one in offers], d), np.ones(d * len(offers), bool)
+        # Sizes count in standard errors of the best-determined term, and start high, where the slope is not flat.
+        best, seen = np.zeros((2, len(self.used)))
+        np.maximum.at(best, self.owners, self.information)
+        np.maximum.at(seen, self.owners, gram[:-1, -1] ** 2)
+        self.units = np.maximum(best, 1e-200) ** -0.5
+        self.vector = np.append(np.log1p(np.sqrt(seen) * self.units), np.zeros(len(best)))
+
+    def values(self, vector: Array) -> tuple[Array, Array]:
+        """Return the sizes and the decays."""
+        return self.used * self.units * np.exp(vector[: len(self.used)]), expit(vector[len(self.used) :])
+
+    def sd(self, vector: Array) -> Array:
+        sizes, decays = self.values(vector)
+        return sizes[self.owners] * decays[self.owners] ** (self.ranks / 2)
+
+    def _loss(self, vector: Array) -> tuple[float, Array]:
+        (value, slopes), (logs, logits) = _evidence(self.gram, self.sd(vector)), vector.reshape(2, -1)
+        by_size = np.bincount(self.owners, slopes) + _OFF_ZERO * self.required
+        by_decay = np.bincount(self.owners, slopes * self.ranks / 2) * expit(-logits)
+        away = (logits - _DECAY_CENTRE) / _DECAY_SD
+        value += _OFF_ZERO * logs @ self.required - away @ away / 2
+        return -max(value, -1e300), -np.append(by_size, by_decay - away / _DECAY_SD)
+
+    def fit(self, bar: float) -> None:
+        """Optimise. Pairs that gain less than `bar` nats go in turn, as one may stand in for another."""
+        from scipy.optimize import minimize
+
+        bounds = [(-6, 25)] * len(self.used) + [(-12, 8)] * len(self.used)
+        while self.used.any():
+            options = {"gtol": 0.03, "ftol": 1e-13, "maxiter": 80}
+            self.vector = minimize(self._loss, self.vector, jac=True, bounds=bounds, options=options).x
+            sd, optional = self.sd(self.vector), np.flatnonzero(self.used & ~self.required)
+            without = np.array([_evidence(self.gram, sd * (self.owners != pair))[0] for pair in optional])
+            gains = _evidence(self.gram, sd)[0] - without
+            if not (gains < bar).any():
+                return
+            self.used[optional[gains <= max(gains.min(), 0.2 * bar)]] = False
+
+
+def _harmonics_wanted(offer: Offer, worth: Array) -> int:
+    """`worth` is (terms, d): each prior variance over its sampling variance. Go further if the last ones count."""
+    count = offer.part.harmonics
+    by_harmonic = worth.reshape(count, -1).max(axis=1)
+    useful = int(np.flatnonzero(np.append(True, by_harmonic > _NEGLIGIBLE))[-1])
+    if by_harmonic[-1] > 2 * _NEGLIGIBLE:
+        return min(2 * count + 2, offer.most)
+    return min(max(useful, offer.least, int(worth.any())), count)
+
+
+def _with_priors(gram: Array, offers: Sequence[Offer], d: int, bar: float) -> list[Part | None]:
+    """Return each offer's part with its prior and the harmonics that it would like; None if it gains too little."""
+    priors = _Priors(gram, offers, d)
+    priors.fit(bar)
+    worth, parts = priors.sd(priors.vector) ** 2 * priors.information, list[Part | None]()
+    for i, (offer, sizes, decays) in enumerate(zip(offers, *np.reshape(priors.values(priors.vector), (2, -1, d)))):
+        part = replace(offer.part, prior=Prior(tuple(sizes.tolist()), tuple(decays.tolist())))
+        harmonics = _harmonics_wanted(offer, worth[priors.owners // d == i])
+        parts.append(part.with_harmonics(harmonics) if sizes.any() else None)
+    return parts
+
+
+def tuned(
+    terms: Terms, offers: Sequence[Offer], times: Array, outside: Array | None, gram: Gram, d: int, bar: float
+) -> tuple[Terms, Array, Array]:
+    """Add to `terms` the offers that gain `bar` nats, with their priors. Offers are in the order of `Terms.parts`.
+
+    Also returns the posterior means and standard deviations (d, terms − 1) of all coefficients but the level.
+    """
+    full = terms.with_parts([*terms.parts, *(one.part for one in offers)])
+    whole = gram(full.design(times, outside)[:, 1:])
+    places = [place for part, place in zip(full.parts, full.places) if any(part is one.part for one in offers)]
+    offered = np.isin(np.arange(len(full.names)), np.r_[0, *places])[1:].repeat(d)
+    parts = _with_priors(given_the_rest(whole, offered, precisions_of(full, d)), offers, d, bar) if offers else []
+    kept = [(one, part) for one, part in zip(offers, parts) if part]
+    room = min(_MOST_COEFFICIENTS / d, _MOST_NUMBERS / (len(times) * d * d))
+    if any(part.harmonics > one.part.harmonics for one, part in kept) and sum(len(p.ranks) for _, p in kept) <= room:
+        return tuned(terms, [replace(one, part=part) for one, part in kept], times, outside, gram, d, bar)
+    cut = [part.with_harmonics(min(part.harmonics, one.part.harmonics)) for one, part in kept]
+    found, used = terms.with_parts([*terms.parts, *cut]), np.ones(len(full.names), bool)
+    for place, part in zip(places, parts):
+        used[place][len(part.ranks) if part else 0 :] = False
+    rows = np.append(used[1:].repeat(d), True)
+    return found, *_posterior(whole[rows][:, rows], found, d)
+
+
+def _posterior(gram: Array, terms: Terms, d: int) -> tuple[Array, Array]:
+    precision = gram[:-1, :-1] + np.diag(precisions_of(terms, d))
+    scale = np.maximum(precision.diagonal(), 1e-300) ** -0.5
+    covariance = np.linalg.inv(precision * np.outer(scale, scale) + 1e-13 * np.eye(len(scale)))
+    means, sd = scale * (covariance @ (scale * gram[:-1, -1])), scale * np.sqrt(np.abs(covariance.diagonal()))
+    return means.reshape(-1, d).T, sd.reshape(-1, d).T

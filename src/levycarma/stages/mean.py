@@ -1,0 +1,131 @@
+"""A likelihood fit's mean and dynamics, fitted in turn until they agree."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import NumericalError
+from levycarma.data.inputs import instants, unit_length
+from levycarma.data.series import Series
+from levycarma.estimation.exact.mean_basis import has_room
+from levycarma.estimation.exact.optimiser import Point, descend
+from levycarma.estimation.exact.problem import Problem
+from levycarma.estimation.exact.search import is_aliased
+from levycarma.estimation.mean.guesses import BAR, anomalies_from, revised
+from levycarma.estimation.mean.seasonality import Seasonality
+from levycarma.estimation.mean.shrinkage import Gram, Offer
+from levycarma.estimation.mean.terms import Bends, Cycle, Terms
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.stages.seasons import Seasons, unseen_phases
+
+_ROUNDS, _ITERATIONS = 8, 30
+_TOLERANCE, _AGREED = 3.0, 0.1
+_REMEMBERED = 0.03
+_PROMISING = 0.3  # nats that a slow part must gain before the dynamics have made room for it
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A `point` of the dynamics, and the `problem` of the `series`' anomalies from a `mean`."""
+
+    problem: Problem
+    point: Point
+    mean: Seasonality
+    series: Series
+
+    def _gram(self, series: Series) -> Gram:
+        problem = self.problem.with_anomalies(series.values)
+
+        def gram(design: Array) -> Array:
+            # Bends after the data are zero throughout, and need no pass.
+            used = np.nan_to_num(design).any(axis=0)
+            columns = np.column_stack([np.ones(len(design)), np.nan_to_num(design[:, used])])
+            own = replace(problem.objective, design=columns, own_levels=True).gram(self.point.parameters)
+            rows, whole = (
+                np.append(used.repeat(len(problem.units)), True),
+                np.zeros((used.size * len(problem.units) + 1,) * 2),
+            )
+            scale = np.append(np.tile(1 / problem.units, used.sum()), 1)
+            whole[np.ix_(rows, rows)] = own * np.outer(scale, scale)
+            return whole
+
+        return gram
+
+    def revised(self, offers: Sequence[Offer], bar: float) -> tuple[Seasonality, Series]:
+        """Return the best mean under these dynamics, and the series with its responses."""
+        window = self.problem.window and self.problem.window * self.problem.step
+        return revised(self.mean, self.series, offers, self._gram, window, bar)
+
+    def moved_to(self, mean: Seasonality, series: Series) -> "Joint":
+        """Return the best dynamics near these under another mean."""
+        start, problem = self.point.parameters, self.problem.with_anomalies(anomalies_from(mean, series))
+        problem = problem.with_mean(mean.terms, series.regressors, start.order[0], mean.coefficients)
+        point = descend(problem.restricted, start, _ITERATIONS, _TOLERANCE, self.point.inverse)
+        if point is None or is_aliased(point.parameters, problem.nyquist) != is_aliased(start, problem.nyquist):
+            return replace(self, point=replace(self.point, gain=0.0))
+        return Joint(problem, replace(point, settled=self.point.settled), mean, series)
+
+    def agreed(self, offers: Sequence[Offer], bar: float) -> "Joint":
+        """Go on until the dynamics stay where they are."""
+        joint = self
+        for _ in range(_ROUNDS):
+            if (joint := joint.moved_to(*joint.revised(offers, bar))).point.gain < _AGREED:
+                break
+        return joint
+
+
+def _slow_parts(terms: Terms, series: Series) -> int:
+    span = np.ptp(series.times) + series.step
+    return sum(isinstance(one, Bends) or isinstance(one, Cycle) and 0.99 * one.period > span for one in terms.parts)
+
+
+def settled(joint: Joint, seasons: Seasons) -> Joint:
+    """Fit the priors and the inputs' memories with the dynamics.
+
+    A long memory and a slow part of the mean can pass for each other, so slow parts come last, and stay only if
+    the two together do better.
+    """
+    series, p = joint.series, joint.point.parameters.order[0]
+    quick, every = seasons.offers(series), seasons.offers(series, slow=True)
+    widest = joint.mean.terms.plus(Terms().with_parts([one.part for one in every]))
+    if not has_room(widest, joint.problem.numbers_a_term(p) * (1 + bool(series.inputs))):
+        return joint
+    try:
+        if quick or series.inputs:
+            joint = joint.agreed(quick, BAR)
+        if len(every) > len(quick):
+            mean, series = joint.revised(every, _PROMISING)
+            if _slow_parts(mean.terms, series) > _slow_parts(joint.mean.terms, series):
+                slow = joint.moved_to(mean, series).agreed(every, BAR / 2)
+                plain = joint.problem.restricted.loglike(joint.point.parameters)
+                return slow if slow.problem.restricted.loglike(slow.point.parameters) > plain + BAR else joint
+    except NumericalError:  # at dynamics that are lost to rounding, the mean so far stands
+        pass
+    return joint
+
+
+def _early_input_cautions(model: Estimates, series: Series) -> Iterator[str]:
+    """Before it begins an input counts as its mean, which matters while that time is remembered."""
+    slowest = {one.input: one.memory for one in model.seasonality.responses}
+    parts = [series.group(i) for i in range(len(series.bounds) - 1)] if slowest else []
+    for name, memory in slowest.items():
+        ages = [
+            instants(series.clock, own.times[own.observed]) - one.edges[0]
+            for own in parts
+            for one in own.inputs
+            if one.name == name
+        ]
+        if np.exp(-2 * np.concatenate(ages) / (memory * unit_length(series.clock))).mean() > _REMEMBERED:
+            yield (
+                f"The input {name} begins too shortly before the data for a memory of {memory:.3g}, and is taken to"
+                " have been at its mean until then. Give its earlier values, or zeros if it was off."
+            )
+
+
+def with_limits_of_the_mean(model: Estimates, series: Series) -> Estimates:
+    """Record where the mean rests on no data: at unseen phases of its cycles, and before its inputs begin."""
+    cycles = [*model.seasonality.cycles, *getattr(model.volatility, "cycles", ())]
+    mean = replace(model.seasonality, unseen=unseen_phases(series, cycles))
+    return replace(model, seasonality=mean, cautions=(*model.cautions, *_early_input_cautions(model, series)))
