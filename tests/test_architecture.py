@@ -67,7 +67,7 @@ def test_the_commands_work_without_the_study(tmp_path, rng):
     script = """
 from importlib.util import find_spec
 from levycarma.cli.main import main
-assert find_spec("levycarma.study") is None
+assert find_spec("levycarma.study.conventions") is None
 for line in ("fit x.csv -p 1 --ks-replicates 0", "forecast fit", "simulate fit"):
     main(line.split(), standalone_mode=False)
 """

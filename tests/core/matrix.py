@@ -21,6 +21,8 @@ KEYWORDS = {
     "log": {"transform": "log"},
     "integrated": {"integrated": True},
     "regressors": {"regressors": ["push"]},
+    "inputs": {},
+    "prior": {"harmonics": None},
     "subjects": {"by": "subject"},
     "season": {"variance_harmonics": 1},
     "clustering": {"clustering": True},
@@ -28,22 +30,22 @@ KEYWORDS = {
     "zoned": {"timezone": "Europe/Paris"},
 }
 NEEDS = {"weighted": "euler", "ma": "p2", "pivot": "pair"}
-EXACT_ONLY = {"ma", "irregular", "averaged", "noise", "errors", "integrated", "regressors", "subjects"}
+EXACT_ONLY = {"ma", "irregular", "averaged", "noise", "errors", "integrated", "regressors", "inputs", "subjects"}
 
 # Each with a seed for which its options come out large; see `test_matrix.py`.
 CASES = {
     "": 1,
     "p2 log season zoned": 2,
-    "gaps averaged integrated regressors zoned": 3,
-    "pair pivot irregular noise errors subjects": 4,
+    "gaps averaged integrated regressors prior zoned": 3,
+    "pair pivot irregular noise errors inputs prior subjects": 4,
     "irregular gaps noise regressors clustering zoned": 105,
-    "pair pivot gaps averaged subjects season": 6,
+    "pair pivot gaps averaged prior subjects season": 6,
     "errors log integrated regressors subjects season": 407,
     "pair pivot gaps errors log regressors": 8,
-    "p2 ma gaps averaged log regressors zoned": 9,
-    "p2 irregular errors subjects clustering reversion zoned": 610,
-    "p2 ma irregular averaged noise log regressors": 11,
-    "p2 ma noise integrated season clustering reversion": 712,
+    "p2 ma gaps averaged log regressors inputs zoned": 9,
+    "p2 irregular errors prior subjects clustering reversion zoned": 610,
+    "p2 ma irregular averaged noise log regressors prior": 11,
+    "p2 ma noise integrated inputs season clustering reversion": 712,
     "averaged noise errors regressors clustering reversion": 13,
     "pair irregular integrated subjects season": 14,
     "p2 ma pair pivot errors integrated subjects": 15,
@@ -62,7 +64,8 @@ def completed(options):
 
 
 def allowed(options):
-    return not ("euler" in options and options & EXACT_ONLY)
+    """The euler method's mean is by least squares, so it has no prior to ask for."""
+    return not ("euler" in options and options & {*EXACT_ONLY, "prior"})
 
 
 def name(options):

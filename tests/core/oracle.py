@@ -5,7 +5,7 @@ Results are on the fitted scale and flat: by series, then time, then variable. `
 
 import numpy as np
 from core.dynamics import Continuous, Discrete, waves
-from core.tables import PERIOD, local_hours, push
+from core.tables import PERIOD, local_hours, push, soaked
 from scipy.linalg import block_diag
 from support.dense import Normal, innovations, krige
 
@@ -19,8 +19,32 @@ class Oracle:
 
     def mean(self, series, times):
         own = self.model.panel and next(one for one in self.model.panel.subjects if one.name == series.name)
-        regressors = push(times) if "regressors" in self.options else None
-        return self.model.seasonality(times, regressors) + (own.level if own else 0)
+        outside = np.hstack([push(times)[:, : "regressors" in self.options], *self.responses(times)])
+        return self.model.seasonality(times, outside if outside.size else None) + (own.level if own else 0)
+
+    def responses(self, times):
+        """Each response's two columns: the input's average, and its derivative in the logarithm of the memory."""
+        for one in self.model.seasonality.responses:
+            at, above, below = (
+                soaked(self.options, times, one.memory * np.exp(push), self.model.window) for push in (0, 1e-3, -1e-3)
+            )
+            yield np.column_stack([at, (above - below) / 2e-3])
+
+    def prior(self, times):
+        """The columns whose coefficients have a prior, then their fitted values and the prior's variances."""
+        every, mean, parts = np.concatenate(times), self.model.seasonality, []
+        if "prior" in self.options:
+            (cycle,) = mean.cycles
+            columns = waves(local_hours(every) if "zoned" in self.options else every, PERIOD, cycle.harmonics)
+            for j, column in enumerate(columns.T):
+                variances = np.square(cycle.prior.sizes) * np.power(cycle.prior.decays, j // 2)
+                parts.append((column, mean.coefficients[:, 2 + j], variances))
+        for j, (one, columns) in enumerate(zip(mean.responses, self.responses(every))):
+            parts.append(
+                (columns[:, 1], mean.coefficients[:, 1 - 2 * (len(mean.responses) - j)], np.square(one.leeway))
+            )
+        columns, fitted, variances = zip(*parts) if parts else ([np.zeros(len(every))], *np.zeros((2, 1, self.d)))
+        return np.kron(np.column_stack(columns), np.eye(self.d)), np.ravel(fitted), np.ravel(variances)
 
     def anomalies(self, series):
         return self.scaled(series.values) - self.mean(series, series.times)
@@ -31,12 +55,15 @@ class Oracle:
         return np.nan_to_num(bars) ** 2 + self.dynamics.noise
 
     def columns(self, times, estimated):
-        """The part of the mean that is not known: a wandering level's start, or all of it if it is `estimated`."""
+        """The part of the mean that is not known: a wandering level's start, or all free terms if `estimated`."""
         every = np.concatenate(times)
         columns = [block_diag(*(np.ones((len(own), 1)) for own in times))] * (estimated or self.model.integrated)
         if estimated:
             columns += [every[:, None] - every.mean()]
-            columns += [waves(local_hours(every) if "zoned" in self.options else every, PERIOD)]
+            columns += [waves(local_hours(every) if "zoned" in self.options else every, PERIOD)] * (
+                "prior" not in self.options
+            )
+            columns += [both[:, :1] for both in self.responses(every)]
             columns += [push(every)] * ("regressors" in self.options)
         return np.kron(np.hstack([np.empty((len(every), 0)), *columns]), np.eye(self.d))
 
@@ -64,8 +91,11 @@ class Oracle:
             wanted += [np.zeros(one.values.size, bool), np.ones(len(own) * self.d, bool)]
         values, wanted, mean = map(np.concatenate, (values, wanted, means))
         used = wanted | np.isfinite(values)
-        columns = self.columns([np.append(one.times, own) for one, own in zip(self.series, times)], estimated)
-        law = krige(block_diag(*matrices)[np.ix_(used, used)], (values - mean)[used], columns[used])
+        both, matrix = [np.append(one.times, own) for one, own in zip(self.series, times)], block_diag(*matrices)
+        if estimated:
+            columns, fitted, variances = self.prior(both)
+            mean, matrix = mean - columns @ fitted, matrix + columns * variances @ columns.T
+        law = krige(matrix[np.ix_(used, used)], (values - mean)[used], self.columns(both, estimated)[used])
         return Normal(mean[wanted] + law.mean, law.covariance)
 
     def ahead(self, leads):

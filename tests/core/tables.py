@@ -31,6 +31,26 @@ def push(times):
     return (np.sin(1.3 * times) + np.cos(0.037 * times**2))[:, None]
 
 
+def rain(options):
+    """The input's time stamps and values. It has a finer clock than the data, and reaches past them both ways."""
+    stamps = np.arange(-40, 500, 0.25) + (0 if "zoned" in options else 1003)
+    return stamps, np.random.default_rng(0).exponential(1, len(stamps)) * (np.sin(0.9 * stamps) > 0)
+
+
+def soaked(options, times, memory, window=None):
+    """The input's decaying average, as a sum over all of its steps; with a `window`, the mean of that over it."""
+    stamps, values = rain(options)
+
+    def risen(lag):
+        lag = np.maximum(lag, 0)
+        return lag + memory * np.expm1(-lag / memory) if window else -np.expm1(-lag / memory)
+
+    def total(ends):
+        return (risen(ends[:, None] - stamps + 0.25) - risen(ends[:, None] - stamps)) @ values
+
+    return (total(times) - total(times - window)) / window if window else total(times)
+
+
 def dates(times):
     return ORIGIN + pd.to_timedelta(np.rint(3600 * times), unit="s")
 
@@ -85,6 +105,10 @@ class Table:
             keywords |= own if option in self.options else {}
         if "errors" in self.options:
             keywords["errors"] = [f"{column}_bar" for column in keywords["columns"]]
+        if "inputs" in self.options:
+            stamps, values = rain(self.options)
+            stamps = dates(stamps) if "zoned" in self.options else stamps
+            keywords["inputs"] = pd.DataFrame({"t": stamps, "rain": values})
         return keywords | {"further_terms": False}
 
     def middle(self):
@@ -149,6 +173,9 @@ def _series(options, subject, first, n, level, rng):
     angle = 2 * np.pi * (local_hours(times) if "zoned" in options else times) / PERIOD
     values = _anomalies(options, steps, np.cos(angle), rng)
     values += (level + 0.01 * steps + 2 * np.sin(angle))[:, None] + 1.5 * push(times) * ("regressors" in options)
+    values += np.cos(2 * angle)[:, None] * ("prior" in options)
+    if "inputs" in options:
+        values += 8 * soaked(options, times, 2.0, np.diff(times).min() if "averaged" in options else None)[:, None]
     errors = rng.uniform(0.3, 1.2, values.shape) * ("errors" in options)
     values += np.hypot(errors, 1.1 * ("noise" in options)) * rng.standard_normal(values.shape)
     if "clustering" in options:

@@ -56,7 +56,14 @@ def test_the_mean_is_the_generalised_least_squares_one(fit):
         oracle.columns(oracle.times, True),
     )
     seen, matrix = np.isfinite(anomalies), block_diag(*blocks)
-    *_, change, errors = restricted(matrix[np.ix_(seen, seen)], columns[seen], anomalies[seen])
+    # A prior is one more observation of each of its coefficients: that it is zero.
+    shrunk, fitted, variances = (part[..., oracle.prior(oracle.times)[2] > 0] for part in oracle.prior(oracle.times))
+    design = np.hstack([columns, shrunk])
+    *_, change, errors = restricted(
+        block_diag(matrix[np.ix_(seen, seen)], np.diag(variances)),
+        np.vstack([design[seen], np.eye(design.shape[1])[columns.shape[1] :]]),
+        np.append(anomalies[seen], -fitted),
+    )
     shares = (change / np.sqrt(np.diag(errors)))[oracle.columns(oracle.times, False).shape[1] :]
     # An extension and the mean are fitted in turn, and need not have settled.
     assert_within(shares, 0, 0.25 if fit.extended else 1e-3, "the step to it, in standard errors,")

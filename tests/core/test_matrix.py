@@ -21,7 +21,7 @@ def test_every_option_is_in_some_case_without_each_other():
     assert [pair for pair in separable if not any(pair[0] in case and pair[1] not in case for case in MATRIX)] == []
 
 
-@pytest.mark.parametrize("options", [pair for pair in PAIRS if not allowed(pair)], ids=name)
+@pytest.mark.parametrize("options", [pair for pair in PAIRS if not allowed(pair) and "prior" not in pair], ids=name)
 def test_other_pairs_are_refused_with_the_remedy(options):
     with pytest.raises(levycarma.InputError, match="exact"):
         Fit.of(generate(options))
@@ -40,6 +40,10 @@ def test_the_model_has_the_options_that_were_asked_for(fit):
     assert model.window == (pytest.approx(gaps.min()) if fit.has("averaged") else None)
     assert (model.integrated, bool(model.transform), bool(model.panel)) == tuple(
         map(fit.has, ("integrated", "log", "subjects"))
+    )
+    assert (bool(model.seasonality.responses), bool(model.seasonality.cycles[0].prior)) == (
+        fit.has("inputs"),
+        fit.has("prior"),
     )
     assert (model.extension is not None, model.varying is not None) == (
         fit.extended and fit.has("euler"),

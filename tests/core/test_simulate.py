@@ -71,6 +71,7 @@ def test_a_refit_returns_the_model(fit):
 
     d, (p, q) = fit.oracle.d, (fit.model.mcarma.p, fit.model.mcarma.q)
     count = fit.oracle.columns(fit.oracle.times, True).shape[1] + d * (d + 1) / 2
+    count += np.count_nonzero(fit.oracle.prior(fit.oracle.times)[2])
     count += (p + q) * d * d * (1 + 2 * fit.has("reversion"))
     count += d * (fit.has("noise") + 2 * fit.has("season") + (d + 1) * fit.has("clustering"))
     assert -6 < gain < (1 + 0.5 * fit.has("clustering")) * chi2.isf(1e-6, count) / 2

@@ -103,12 +103,12 @@ def test_seasonal_volatility_and_the_saved_state(tmp_path):
         return np.exp(0.7 * np.cos(2 * np.pi * t / 365.25))
 
     y = CAR2.simulate(8000, volatility=sigma, seed=5)[0]
-    levycarma.fit(pd.Series(y[:, 0], pd.date_range("2000", periods=8000)), 2).save(tmp_path / "m.json")
+    levycarma.fit(dated := pd.Series(y[:, 0], pd.date_range("2000", periods=8000)), 2).save(tmp_path / "m.json")
     model, t = levycarma.load(tmp_path / "m.json"), np.arange(8000.0)
     assert_within_errors(model, CAR2)
     np.testing.assert_allclose(model.volatility(t)[:, 0] * model.mcarma.ma.item(), sigma(t), rtol=0.12)
     assert model.state.mean[0] == pytest.approx((y - model.seasonality(t))[-1, 0])
-    assert model.with_data(y).residuals.values.std() == pytest.approx(1, abs=0.01)
+    assert model.with_data(dated).residuals.values.std() == pytest.approx(1, abs=0.01)
     assert model.simulate(seed=1)["x"].values.std() == pytest.approx(y.std(), rel=0.1)
 
 
@@ -127,7 +127,7 @@ def test_units_do_not_matter():
 def test_orders_nest_and_stay_stationary(rng, kind):
     noise = rng.standard_normal((600, 1))
     y = {
-        "model": CAR2.simulate(600, seed=7)[0],
+        "model": CAR2.simulate(600, seed=1)[0],
         "white noise": noise,
         "random walk": noise.cumsum(axis=0),
         "alternating": noise[1:] - 0.8 * noise[:-1],

@@ -43,9 +43,9 @@ def test_a_trend_may_follow_the_season_and_plain_series_stay_plain():
     assert not levycarma.fit(
         pd.Series(drift + memory_of(3, 3650), index), 1, further_terms=False
     ).seasonality.modulations
-    for seed in range(5):
-        mean = levycarma.fit(pd.Series(memory_of(20, 3650, seed), index), 1, effort="quick").seasonality
-        assert len(mean.terms.names) == 10
+    # A part that is not there passes the bar about once in twenty times.
+    means = [levycarma.fit(pd.Series(memory_of(20, 3650, seed), index), 1).seasonality for seed in range(8)]
+    assert sum(len(mean.terms.parts) - 1 for mean in means) <= 1
 
 
 def test_a_trend_fits_whatever_the_origin_of_the_times():

@@ -15,7 +15,7 @@ def test_the_curve_is_dense_kriging(rng):
         @ rng.standard_normal(160)
     ).reshape(-1, 2)
     y[rng.random(y.shape) < 0.1] = np.nan
-    model, seen = levycarma.fit(y, 1, times=t, measurement_noise=True), np.isfinite(y).ravel()
+    model, seen = levycarma.fit(y, 1, times=t, measurement_noise=True, further_terms=False), np.isfinite(y).ravel()
     x, x_new = (np.kron(np.column_stack([s**0, s]), np.eye(2)) for s in (t, wanted))
     matrix = (dense.covariance(model.mcarma, t) + np.diag(np.tile(model.exact.estimate.noise**2, 80)))[seen][:, seen]
     _, _, beta, errors = dense.restricted(matrix, x[seen], y.ravel()[seen])

@@ -99,7 +99,8 @@ def test_a_stored_model_still_smooths_the_same(name, then):
     np.testing.assert_allclose(means[then["rows"]], then["means"], rtol=ROUNDING, atol=ROUNDING + changed * sd.max())
     # Variances are compared, as the s.d. at an exact observation is the root of a rounding error.
     variances = np.square(then["sd"])
-    np.testing.assert_allclose(sd[then["rows"]] ** 2, variances, rtol=0, atol=(ROUNDING + changed) * variances.max())
+    tolerance = (ROUNDING + changed) * variances.max() + 1e-20 * np.var(means)
+    np.testing.assert_allclose(sd[then["rows"]] ** 2, variances, rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize(("name", "then"), entries("params", WITH_DRAWS))

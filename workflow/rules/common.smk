@@ -64,6 +64,12 @@ def own_tables(wildcards):
     return RAW_FILES[wildcards.dataset]
 
 
+def input_files(wildcards):
+    """Those of a data set's `inputs` that are files, not columns."""
+    given = DATASETS[wildcards.dataset].get("inputs") or []
+    return [one for one in sources.as_list(given) if os.path.isfile(str(one))]
+
+
 def memory_to_read(wildcards):
     """In MB. A table takes many times its size while it is read."""
     files = [os.path.getsize(file) for file in own_tables(wildcards)]

@@ -9,7 +9,8 @@ ruleorder: backtest_table > score_forecasts
 rule fit_table:
     """What `levycarma fit` writes."""
     input:
-        own_tables,
+        tables=own_tables,
+        inputs=input_files,
     output:
         model="results/{dataset}/model.json",
         page=report(
@@ -39,6 +40,7 @@ rule backtest_table:
     """What `levycarma verify` writes. It waits for the fit, which its failure then cannot cost."""
     input:
         tables=own_tables,
+        inputs=input_files,
         model="results/{dataset}/model.json",
     output:
         scores=report(
@@ -70,7 +72,8 @@ rule backtest_table:
 rule fit_batch:
     """Every nth object of a catalogue. Models are kept as they finish, so a retry goes on from there."""
     input:
-        own_tables,
+        tables=own_tables,
+        inputs=input_files,
     output:
         "results/{dataset}/batches/{batch,[0-9]+}-of-{batches,[0-9]+}.json",
     log:

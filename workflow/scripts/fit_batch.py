@@ -9,7 +9,7 @@ from levycarma.pipeline.job import run_job
 def main(job: Any) -> None:
     batch, folder = (int(job.wildcards.batch) - 1, int(job.wildcards.batches)), Path(job.output[0]).parents[1]
     each, options = job.params.each["each"], job.params.options
-    rows = fit_objects(list(job.input), each, options, folder, job.threads, batch, job.params.code)
+    rows = fit_objects(list(job.input.tables), each, options, folder, job.threads, batch, job.params.code)
     # The file is the same whether or not the job was interrupted.
     write_json(job.output[0], [{key: value for key, value in row.items() if key != "resumed"} for row in rows])
 

@@ -6,7 +6,7 @@ from levycarma.pipeline.job import run_job
 
 
 def main(job: Any) -> None:
-    print(fit_to_folder(list(job.input), Path(job.output.model).parent, job.params.options, print))
+    print(fit_to_folder(list(job.input.tables), Path(job.output.model).parent, job.params.options, print))
 
 
 if __name__ == "__main__":

@@ -16,14 +16,15 @@ from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.mean.guesses import BAR, anomalies_from, revised
 from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.estimation.mean.shrinkage import Gram, Offer
-from levycarma.estimation.mean.terms import Bends, Cycle, Terms
+from levycarma.estimation.mean.terms import Bends, Prior, Terms
+from levycarma.estimation.mean.whitening import sample_rows
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.stages.seasons import Seasons, unseen_phases
 
 _ROUNDS, _ITERATIONS = 8, 30
 _TOLERANCE, _AGREED = 3.0, 0.1
-_REMEMBERED = 0.03
-_PROMISING = 0.3  # nats that a slow part must gain before the dynamics have made room for it
+_REMEMBERED, _MOSTLY = 0.03, 0.6
+_ANY_GAIN, _PROMISING = 0.02, 0.3  # nats that a slow part must gain before the dynamics have made room for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,11 @@ class Joint:
     point: Point
     mean: Seasonality
     series: Series
+
+    @property
+    def loglike(self) -> float:
+        """The restricted log-likelihood, which compares means that have the same free terms."""
+        return self.problem.restricted.loglike(self.point.parameters)
 
     def _gram(self, series: Series) -> Gram:
         problem = self.problem.with_anomalies(series.values)
@@ -76,17 +82,47 @@ class Joint:
         return joint
 
 
-def _slow_parts(terms: Terms, series: Series) -> int:
-    span = np.ptp(series.times) + series.step
-    return sum(isinstance(one, Bends) or isinstance(one, Cycle) and 0.99 * one.period > span for one in terms.parts)
+def _long_cycles(mean: Seasonality, series: Series) -> int:
+    return sum(0.99 * cycle.period > np.ptp(series.times) + series.step for cycle in mean.cycles)
+
+
+def _bent(joint: Joint, bends: Bends) -> Seasonality | None:
+    """Return the mean with bends that could take the place of a long memory, if the anomalies are mostly that slow."""
+    series, mean = joint.series.rows(sample_rows(len(joint.series.times))), joint.mean
+    anomalies, design = np.nan_to_num(anomalies_from(mean, series)), Terms(trend=True, bends=bends).design(series.times)
+    design = design[series.observed] @ Terms(trend=True, bends=bends).standardiser(design)
+    slow = design @ np.linalg.lstsq(design, anomalies := anomalies[series.observed], rcond=None)[0]
+    if not (slow.var(axis=0) > _MOSTLY * anomalies.var(axis=0)).any():
+        return None
+    # Less its own line, a trend whose slope wanders at this rate has about that s.d.
+    sizes = 20 * slow.std(axis=0) / (bends.last - bends.first) ** 1.5
+    terms = replace(mean.terms, bends=replace(bends, prior=Prior(tuple(sizes.tolist()), (1.0,) * len(sizes))))
+    places = [terms.places[-1].start] * len(bends.ranks)
+    return Seasonality.of(
+        terms, *(np.insert(one, places, 0, axis=1) for one in (mean.coefficients, mean.standard_errors))
+    )
+
+
+def _with_slow_parts(joint: Joint, offers: Sequence[Offer]) -> Joint:
+    """A long memory and a slow part of the mean can pass for each other, so they are judged by refitting both."""
+    promising = _ANY_GAIN if joint.problem.integrated else _PROMISING
+    mean, series = joint.revised(offers, promising)
+    if mean.bends or _long_cycles(mean, series) > _long_cycles(joint.mean, series):
+        slow = joint.moved_to(mean, series)
+    elif isinstance(bends := offers[-1].part, Bends) and (bent := _bent(joint, bends)):
+        if (slow := joint.moved_to(bent, joint.series)).loglike < joint.loglike:
+            return joint
+    else:
+        return joint
+    slow = slow.agreed(offers, promising)
+    # Beside a level that wanders, bends that are not there hardly ever gain at all.
+    only_bends = _long_cycles(slow.mean, series) <= _long_cycles(joint.mean, series)
+    bar = _ANY_GAIN if joint.problem.integrated and only_bends else BAR
+    return slow if slow.loglike > joint.loglike + bar else joint
 
 
 def settled(joint: Joint, seasons: Seasons) -> Joint:
-    """Fit the priors and the inputs' memories with the dynamics.
-
-    A long memory and a slow part of the mean can pass for each other, so slow parts come last, and stay only if
-    the two together do better.
-    """
+    """Fit the priors and the inputs' memories with the dynamics. Slow parts come last."""
     series, p = joint.series, joint.point.parameters.order[0]
     quick, every = seasons.offers(series), seasons.offers(series, slow=True)
     widest = joint.mean.terms.plus(Terms().with_parts([one.part for one in every]))
@@ -96,11 +132,7 @@ def settled(joint: Joint, seasons: Seasons) -> Joint:
         if quick or series.inputs:
             joint = joint.agreed(quick, BAR)
         if len(every) > len(quick):
-            mean, series = joint.revised(every, _PROMISING)
-            if _slow_parts(mean.terms, series) > _slow_parts(joint.mean.terms, series):
-                slow = joint.moved_to(mean, series).agreed(every, BAR / 2)
-                plain = joint.problem.restricted.loglike(joint.point.parameters)
-                return slow if slow.problem.restricted.loglike(slow.point.parameters) > plain + BAR else joint
+            return _with_slow_parts(joint, every)
     except NumericalError:  # at dynamics that are lost to rounding, the mean so far stands
         pass
     return joint

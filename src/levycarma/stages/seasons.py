@@ -17,6 +17,7 @@ DEFAULT_HARMONICS = 4
 _VALUES_A_HARMONIC = 50
 _FIRST_HARMONICS, _MOST_VARIANCE_HARMONICS = 6, 12
 TWICE, ONCE, _PARTLY = 1.99, 0.99, 0.25  # periods that the data span
+_LEAN, _LEAN_IF_UNSEEN = 0.5, 1.5  # part of a cycle shows less than its whole size
 _LEAST_UNSEEN = 1 / 12  # of a period
 
 
@@ -49,7 +50,8 @@ class Seasons(SeasonOptions):
         for cycle in self.mean(series, _PARTLY if slow else ONCE) if self.harmonics is None else ():
             most = _resolved(cycle.period, series)
             least = cycle.harmonics * (cycle in spanned)
-            offers += [Offer(cycle.with_harmonics(min(_FIRST_HARMONICS, most)), most, least)] * bool(most)
+            lean = 0.0 if not least else _LEAN_IF_UNSEEN if unseen_phases(series, [cycle]) else _LEAN
+            offers += [Offer(cycle.with_harmonics(min(_FIRST_HARMONICS, most)), most, least, lean)] * bool(most)
         if not self.further_terms:
             return offers
         bends = Offer(Bends(float(series.times.min()), float(series.times.max())), 1)

@@ -85,7 +85,9 @@ def revised(
     gram = gram_of(replace(series, values=within(series, values)))
     if series.inputs:
         free = replace(free, responses=choose_responses(terms, series, gram, window))
-        _require_distinct(series := with_responses(series, free.responses, window), free)
+        alike = {one.input: replace(one, memory=free.responses[0].memory) for one in free.responses}
+        for responses in (tuple(alike.values()), free.responses):
+            _require_distinct(series := with_responses(series, responses, window), replace(free, responses=responses))
     offers = [_resumed(offer, terms.parts) for offer in offers]
     terms, means, errors = tuned(free, offers, series.times, series.regressors, gram, d, bar)
     coefficients = np.pad(means, ((0, 0), (1, 0)))
@@ -117,8 +119,10 @@ def with_clear_offers(series: Series, base: Terms, offers: Sequence[Offer]) -> T
     series = replace(series.rows(sample_rows(len(series.times))), inputs=())
     limited = [replace(one, most=min(one.most, 4)) for one in offers]
     for part in (part for part in rough_mean(series, base, limited).terms.parts if part.prior):
-        wider = base.with_parts([*base.parts, replace(part, prior=None)])
-        design = wider.design(series.times, series.regressors)[series.observed]
-        if 10 * design.shape[1] <= len(design) and np.linalg.cond(design @ wider.standardiser(design)) < 1e3:
-            base = wider
+        for harmonics in range(part.harmonics, 0, -1):
+            wider = base.with_parts([*base.parts, replace(part.with_harmonics(harmonics), prior=None)])
+            design = wider.design(series.times, series.regressors)[series.observed]
+            if 10 * design.shape[1] <= len(design) and np.linalg.cond(design @ wider.standardiser(design)) < 1e3:
+                base = wider
+                break
     return base

@@ -17,19 +17,23 @@ from levycarma.estimation.mean.terms import Part, Prior, Terms
 # From columns (rows, k) to the Gram matrix of each in each variable in turn, and last the data, with levels taken out.
 Gram = Callable[[Array], Array]
 
-_DECAY_CENTRE, _DECAY_SD = -1.0, 1.5  # of logit(decay): data from part of a cycle hardly show its sharper harmonics
-_OFF_ZERO = 0.5  # times log(size), so that a cycle that must stay keeps an error about as large as the data allow
+_DECAY_CENTRE, _DECAY_SD = -2.0, 2.5  # of logit(decay): data from part of a cycle hardly show its sharper harmonics
 _NEGLIGIBLE = 0.2  # a prior variance, over the coefficient's sampling variance
 _MOST_COEFFICIENTS, _MOST_NUMBERS = 260, 3e6
 
 
 @dataclass(frozen=True)
 class Offer:
-    """A part that the data may take, with `least` to `most` harmonics. With none, it can be left out altogether."""
+    """A part that the data may take, with `least` to `most` harmonics. With none, it can be left out altogether.
+
+    The search for its size gains `lean` × log(size). The size is then taken as known, and this keeps the part's error
+    about as large as the data allow.
+    """
 
     part: Part
     most: int
     least: int = 0
+    lean: float = 0.0
 
 
 def given_the_rest(gram: Array, kept: Array, precisions: Array) -> Array:
@@ -65,6 +69,7 @@ class _Priors:
             [np.tile(i * d + np.arange(d), len(one.part.ranks)) for i, one in enumerate(offers)]
         )
         self.required, self.used = np.repeat([one.least > 0 for one in offers], d), np.ones(d * len(offers), bool)
+        self.leans = np.repeat([one.lean for one in offers], d)
         # Sizes count in standard errors of the best-determined term, and start high, where the slope is not flat.
         best, seen = np.zeros((2, len(self.used)))
         np.maximum.at(best, self.owners, self.information)
@@ -82,10 +87,10 @@ class _Priors:
 
     def _loss(self, vector: Array) -> tuple[float, Array]:
         (value, slopes), (logs, logits) = _evidence(self.gram, self.sd(vector)), vector.reshape(2, -1)
-        by_size = np.bincount(self.owners, slopes) + _OFF_ZERO * self.required
+        by_size = np.bincount(self.owners, slopes) + self.leans
         by_decay = np.bincount(self.owners, slopes * self.ranks / 2) * expit(-logits)
         away = (logits - _DECAY_CENTRE) / _DECAY_SD
-        value += _OFF_ZERO * logs @ self.required - away @ away / 2
+        value += logs @ self.leans - away @ away / 2
         return -max(value, -1e300), -np.append(by_size, by_decay - away / _DECAY_SD)
 
     def fit(self, bar: float) -> None:
@@ -141,7 +146,9 @@ def tuned(
     kept = [(one, part) for one, part in zip(offers, parts) if part]
     room = min(_MOST_COEFFICIENTS / d, _MOST_NUMBERS / (len(times) * d * d))
     if any(part.harmonics > one.part.harmonics for one, part in kept) and sum(len(p.ranks) for _, p in kept) <= room:
-        return tuned(terms, [replace(one, part=part) for one, part in kept], times, outside, gram, d, bar)
+        # None shrinks yet, or two that overlap could trade harmonics for ever.
+        grown = [replace(one, part=max(part, one.part, key=lambda own: own.harmonics)) for one, part in kept]
+        return tuned(terms, grown, times, outside, gram, d, bar)
     cut = [part.with_harmonics(min(part.harmonics, one.part.harmonics)) for one, part in kept]
     found, used = terms.with_parts([*terms.parts, *cut]), np.ones(len(full.names), bool)
     for place, part in zip(places, parts):
