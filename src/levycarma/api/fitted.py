@@ -264,8 +264,8 @@ class FittedModel(Estimates):
         self._warn_if_negative([one.values for one in ensembles], "forecast")
         parts, forecasts = self.by_subject(series) if self.panel else {"": self}, {}
         for i, name in enumerate(names):
-            one, own = parts[name], series and series.group(i)
-            recent = one.excerpt if own is None else Excerpt.of(own, one.anomalies(own))
+            one, later = parts[name], series and series.group(i)
+            recent = one.excerpt if later is None else Excerpt.of(later, one.anomalies(later))
             forecasts[name] = Forecast(one, origins[i], times[i], *ensembles[i], recent)
         return Forecasts(self.panel.key, forecasts) if self.panel else forecasts[""]
 

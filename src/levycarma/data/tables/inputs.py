@@ -85,8 +85,10 @@ def input_columns(
         raise InputError("A constant input needs its name, as in inputs={'rain': 0}.")
     sheet, index = regressor_sheet(given, options, clock.origin is None, "inputs")
     unnamed = [j for j, name in enumerate(sheet.names) if not name and sheet.position(j)]
-    own = names if names is not None and len(names) == len(unnamed) else [f"u{j + 1}" for j in range(len(unnamed))]
-    headers = [own[unnamed.index(j)] if j in unnamed else name for j, name in enumerate(sheet.names)]
+    given_names = (
+        names if names is not None and len(names) == len(unnamed) else [f"u{j + 1}" for j in range(len(unnamed))]
+    )
+    headers = [given_names[unnamed.index(j)] if j in unnamed else name for j, name in enumerate(sheet.names)]
     if unnamed and not hasattr(given, "attrs"):
         index = None
     return _in_table((replace(sheet, names=headers), index, ""), options, names, key)

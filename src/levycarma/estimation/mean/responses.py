@@ -96,7 +96,7 @@ class _Bank:
 
     def fit(self, owners: list[int], logs: Array) -> tuple[float, Array]:
         """Return the nats gained by responses to these inputs, and their gains (responses, d)."""
-        weights = np.zeros((len(owners), (len(self.gram) - 1) // (self.d * len(self.grid)), len(self.grid)))
+        weights: Array = np.zeros((len(owners), (len(self.gram) - 1) // (self.d * len(self.grid)), len(self.grid)))
         weights[np.arange(len(owners)), owners] = self._spline(np.clip(logs, *self.grid[[0, -1]]))
         weights = np.kron(weights.reshape(len(owners), -1), np.eye(self.d))
         own, moments = weights @ self.gram[:-1, :-1] @ weights.T, weights @ self.gram[:-1, -1]
