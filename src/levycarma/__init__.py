@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from levycarma.api.fitted import FittedModel, load
     from levycarma.api.fitting import fit
     from levycarma.api.forecast import Forecast
+    from levycarma.api.inspecting import inspect
     from levycarma.api.verifying import verify
     from levycarma.base.errors import InputError, LevycarmaError, LevycarmaWarning
     from levycarma.estimation.shocks.components import independent_components
@@ -27,6 +28,7 @@ __all__ = [
     "FittedModel",
     "fit",
     "fit_each",
+    "inspect",
     "load",
     "verify",
     "NIG",
@@ -51,6 +53,7 @@ _HOMES = {
     "api.fitted": ("FittedModel", "load"),
     "api.fitting": ("fit",),
     "api.catalogue": ("fit_each",),
+    "api.inspecting": ("inspect",),
     "api.verifying": ("verify",),
     "levy.drivers": ("Brownian", "CompoundPoisson", "Driver", "Normal", "SmallJumpApproximation"),
     "levy.measure": ("NIGMeasure",),

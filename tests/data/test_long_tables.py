@@ -1,6 +1,7 @@
 """Error bars, keys and catalogues, on simulated tables whose right reading is known."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -86,8 +87,9 @@ def test_errors_from_memory_follow_their_rows_and_variables():
 def test_a_third_column_without_a_header(save):
     frame = curves("g").drop(columns="band")
     assert_array_equal(read(save(frame, header=False)).errors[:, 0], frame.magerr)
-    with pytest.raises(InputError, match="--errors 3"):
-        read(save(frame.assign(mjd=range(40)), header=False))
+    even = read(save(frame.assign(mjd=range(40)), header=False))
+    assert_array_equal(even.errors[:, 0], frame.magerr)
+    assert "column 3 looks like the error bars of column 2" in even.cautions[0]
 
 
 def test_repeats_are_combined_but_copies_are_not():
@@ -112,8 +114,12 @@ def test_a_key_that_is_not_accounted_for_is_refused(save, header, keys, layout):
         frame = frame[["id", "mjd", "mag", "magerr"]]
     key = "id" if header else str(list(frame).index("id") + 1)
     path = save(frame, header=header)
-    with pytest.raises(InputError, match=f"--where {key}=.*--pivot {key}.*--by {key}.*--each {key}"):
-        read(path)
+    remedies = f"--where {key}=.*--pivot {key}.*--by {key}.*--each {key}.*--ignore {key}"
+    if layout == "interleaved" and not header and keys[0] != "g":  # only the values show it
+        assert re.search(remedies, read(path).cautions[0])
+    else:
+        with pytest.raises(InputError, match=remedies):
+            read(path)
     series = read(path, by=key, errors="4")
     assert series.values.shape == (len(frame), 1) and len(series.group_names) == len(keys)
 

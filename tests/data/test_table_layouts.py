@@ -140,7 +140,7 @@ def test_flags_are_left_out_and_counts_are_not(rng):
     counts = rng.poisson(0.7, N)
     frame = pd.DataFrame({"x": X, "cases": counts, "final": X > 50, "site": 7, "qc": rng.integers(0, 4, N)}, DAYS)
     series = as_series(frame)
-    assert series.names == ("x", "cases") and "'final', 'site', 'qc'" in series.notes[0]
+    assert series.names == ("x", "cases") and "site (constant), qc (a few" in series.notes[0]
     assert as_series(frame[["final"]]).names == as_series(frame, ReadOptions("final")).names == ("final",)
     with pytest.raises(InputError, match="'site' is constant"):
         checked(as_series(frame, ReadOptions(["x", "site"])))

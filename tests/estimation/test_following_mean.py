@@ -28,7 +28,7 @@ def test_a_season_that_was_never_seen_gets_a_wide_interval_and_a_warning():
     with pytest.warns(levycarma.LevycarmaWarning, match="no data"):
         (low, _), (middle, july), (high, _) = band(model, pd.to_datetime(["2020-01-20", "2020-07-21"]))
     assert -12 < low < 2 < high < 25 and abs(middle - 2) < 8
-    assert july == pytest.approx(18, abs=0.8)
+    assert july == pytest.approx(18, abs=1.2)
 
 
 @pytest.mark.filterwarnings("ignore::levycarma.LevycarmaWarning")

@@ -92,7 +92,7 @@ def test_from_files_to_a_scenario(tmp_path, monkeypatch):
     main(["fit", "head.csv", "--inputs", "rain.csv", "-p", "1", "--out", "fit"], standalone_mode=False)
     assert "step response" in (tmp_path / "fit/report.html").read_text(encoding="utf-8").lower()
     main(["forecast", "fit/model.json", "-n", "60", "--inputs", "rain=0", "--out", "dry.csv"], standalone_mode=False)
-    assert pd.read_csv("dry.csv", comment="#")["head_mean"].iloc[-1] == pytest.approx(10, abs=0.06)
+    assert pd.read_csv("dry.csv", comment="#")["head mean"].iloc[-1] == pytest.approx(10, abs=0.06)
 
 
 def test_a_real_well_is_explained_as_well_as_pastas_does(real_data):

@@ -40,7 +40,7 @@ def fit_to_folder(
     model.save(Path(out, "model.json"))
     for stale in [path for pattern in REPORT_FILES for path in Path(out).glob(pattern)]:  # an earlier model's
         stale.unlink()
-    show(summary)
+    show("\n".join([summary, *(f"Read {text}" for text in series.read_as[:3] if text not in series.notes)]))
     if report:
         from levycarma.reports.folder import write_report  # only now, as matplotlib loads slowly
 

@@ -11,6 +11,7 @@ from levycarma.base.arrays import whole
 from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import InputError, plain_numerical_errors
 from levycarma.base.options import pick
+from levycarma.base.spelling import spelt
 from levycarma.data.checks import checked
 from levycarma.data.schema import on_scale, reading_to_keep
 from levycarma.data.series import Series
@@ -45,15 +46,15 @@ def fit_series(
         raise InputError(f"method must be 'exact' or 'euler', not {method!r}.")
     if method == "euler" and (q or options != ExactOptions()):
         raise InputError(
-            "The euler method fits a plain VAR(p). For q, select, averaged, measurement_noise or integrated, use the"
-            " exact method."
+            "The euler method fits a plain VAR(p). For q, --select, --averaged, --measurement-noise or --integrated,"
+            " use --method exact."
         )
     if method == "euler" and (
         series.regressor_names or series.inputs or series.errors is not None or series.groups is not None
     ):
         raise InputError(
             "The euler method is least squares on one series, with a mean that depends on time alone. For regressors,"
-            " inputs, error bars or subjects, use the exact method; --errors none leaves error bars out."
+            " inputs, error bars or subjects, use --method exact; --errors none leaves error bars out."
         )
     require_extensible(series, seasons, method, extensions)
     with one_blas_thread(), plain_numerical_errors("fit"):
@@ -94,7 +95,8 @@ def fit_with(
         chosen.transform,
     )
     timeless = not (series.clock.origin or groups[0].trend or np.any(groups[0].period) or series.inputs)
-    return replace(model, reading=reading_to_keep(pick(ReadOptions, options), series, timeless))
+    reading = reading_to_keep(pick(ReadOptions, options), series, timeless)
+    return replace(model, reading=reading, notes=tuple(map(spelt, model.notes)))
 
 
 def fit(
@@ -138,6 +140,7 @@ def fit(
     transform: str | None = None,
     integrated: bool = False,
     inputs: Any = None,
+    ignore: Sequence[str | int] = (),
 ) -> FittedModel:
     """Fit a seasonal, NIG-driven MCARMA(p, q) model, and return a `FittedModel`.
 

@@ -15,7 +15,7 @@ from levycarma.estimation.mean.responses import response_columns, with_responses
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting.stored_schema import schema_of
 
-_REMEDY = "Give its values there as `inputs` (--inputs), or a constant such as {'rain': 0}."
+_REMEDY = "Give its values there with --inputs, or a constant such as {'rain': 0}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Scenario:
             inputs += [
                 replace(one, subject=name or None) for one in self.for_subject(name)._added_to(model, known, end)
             ]
-        remedy = "Add it to the data as a column or a file, or give it as `inputs` (--inputs)."
+        remedy = "Add it to the data as a column or a file, or give it with --inputs."
         series = with_inputs_checked(replace(series, inputs=tuple(inputs)), remedy)
         return with_responses(series, model.seasonality.responses, model.window)
 

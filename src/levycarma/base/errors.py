@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from levycarma.base.spelling import spelt
+
 
 class LevycarmaError(Exception):
     """A failure whose message gives cause and remedy; shown without a traceback."""
+
+    def __str__(self) -> str:
+        return spelt(super().__str__())
 
 
 class InputError(LevycarmaError, ValueError):
@@ -18,6 +23,9 @@ class RetrievalError(LevycarmaError):
 
 class LevycarmaWarning(UserWarning):
     """A result that was computed but needs care."""
+
+    def __str__(self) -> str:
+        return spelt(super().__str__())
 
 
 class NumericalError(InputError):

@@ -110,6 +110,7 @@ RENAMED = {
 }
 # The only released names that may be missing, by module: inner steps of a deleted mechanism, such as its kernels.
 GONE = {
+    "data.tables.long_tables": ["refuse_long_table"],
     "estimation.derived.quantities": ["Dynamics"],
     "estimation.variance.garch_recursion": ["fill_factors"],
     "estimation.varying.dynamics": ["Periodic", "Timeline", "fill_factors", "run_varying"],

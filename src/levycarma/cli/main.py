@@ -12,9 +12,11 @@ import click
 from levycarma import __version__
 from levycarma.base.errors import LevycarmaError, plain_numerical_errors
 from levycarma.base.notices import listeners
+from levycarma.base.spelling import naming_flags
 from levycarma.cli.average import average
 from levycarma.cli.fit import fit
 from levycarma.cli.forecast import forecast
+from levycarma.cli.inspect import inspect
 from levycarma.cli.run import run
 from levycarma.cli.simulate import simulate
 from levycarma.cli.smooth import smooth
@@ -33,11 +35,11 @@ class _Commands(click.Group):
         atexit.register(gc.freeze)
         listeners[:] = [lambda: click.echo("\rCompiling for this machine. It takes a while, but only once.", err=True)]
         try:
-            with warnings.catch_warnings(), plain_numerical_errors("command"):
+            with warnings.catch_warnings(), naming_flags(), plain_numerical_errors("command"):
                 warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
                 return super().invoke(ctx)
         except LevycarmaError as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(Exception.__str__(error)) from None
         except MemoryError:
             raise click.ClickException("There is not enough memory. Use less data or fewer paths.") from None
         except BrokenPipeError:
@@ -52,7 +54,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, average, fit, simulate, forecast, smooth, verify],
+    commands=[run, average, inspect, fit, simulate, forecast, smooth, verify],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__)
@@ -63,6 +65,7 @@ def main() -> None:
     Examples:
       levycarma run
       levycarma average era5/*.nc --lat 60 --level 10 > daily.csv
+      levycarma inspect daily.csv
       levycarma fit daily.csv -p 2 --out fit
       levycarma simulate fit/model.json --paths 10 --out paths.csv
       levycarma forecast fit/model.json --below wind 0

@@ -63,7 +63,7 @@ def checked(series: Series) -> Series:
     remedy = f"{lost} Fill the regressor in, or leave it out." if lost else "Use more data."
     n, d = series.values.shape
     refuse_size(n, d, 1)
-    series = with_inputs_checked(series, "Give it values there, or fit a shorter period with start and end.")
+    series = with_inputs_checked(series, "Give it values there, or fit a shorter period with --start and --end.")
     needed, gaps = max(FEWEST_ROWS, 3 * d + 3), []
     own_times = d > 1 and not series.regular and 2 * len(complete_rows(series.values)) < n
     for name, column in zip(series.names, series.values.T):

@@ -19,7 +19,7 @@ from levycarma.data.tables.columns import Column, without_skipped_times
 from levycarma.data.tables.join import as_stamped, daily_means, merged_columns, shared_clock
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.reading import Table, table_of
+from levycarma.data.tables.reading import Table, decide, table_of
 from levycarma.data.tables.sheet import Sheet
 from levycarma.data.tables.sources import as_paths, read_file
 
@@ -85,7 +85,7 @@ def _table(schema: Schema, data: Any, options: ReadOptions) -> Table:
     asked = replace(
         asked, inputs=[name for name in schema.input_units if any(find_column(one, name) for one in sheets)] or None
     )
-    table = table_of(sources, asked, data)
+    table = table_of(decide(sources, asked, data), data)
 
     def conformed(columns: list[Column], names: dict[str, str]) -> list[Column]:
         parts = []

@@ -89,6 +89,7 @@ class Schema:
       the "rows", of which the first had the label `first_row`. If `timeless`, the model is the same at all times.
     - `time_unit` of numeric times, and `time_of_day` in seconds of daily stamps.
     - `first_values` and `empty_rows`, by subject, where tables have no times; `apart`, the arrays given beside them.
+    - `roles`: what was decided about each column, and why.
     - `start` and `end`, and the number of `values` before these were applied.
     """
 

@@ -25,8 +25,11 @@ class Series:
     """`values` is (n,d), NaN where missing. On a regular grid every step has a row, gaps included.
 
     `step` is the spacing of `times`, or the median spacing if they are irregular. `notes` say what
-    was done to the data on the way in. `regressors` is (n,r), NaN where missing. `errors` is (n,d), the
-    values' standard deviations. `inputs` keep their own times; a model's responses to them follow the regressors.
+    was done to the data on the way in, and `cautions` where the reader may have guessed wrong.
+    `read_as` has the roles of each source's columns in a sentence.
+
+    `regressors` is (n,r), NaN where missing. `errors` is (n,d), the values' standard deviations. `inputs` keep their
+    own times; a model's responses to them follow the regressors.
 
     `groups` numbers independent series from 0, as `group_names` lists them; `group_key` is their column. Rows are
     then sorted by group and time, on one clock and step, and no group is without rows.
@@ -56,6 +59,8 @@ class Series:
     found: dict[str, Any] = field(default_factory=dict)
     scale: str = ""
     inputs: tuple[Input, ...] = ()
+    cautions: tuple[str, ...] = ()
+    read_as: tuple[str, ...] = ()
 
     @property
     def observed(self) -> Array:
@@ -158,7 +163,7 @@ class Series:
             first, last = self.clock.labels([self.times.min(), self.times.max()])
             raise InputError(
                 f"There are no values from {start or 'the start'} to {end or 'the end'}: the series runs from "
-                f"{first} to {last}. Choose a start and end inside it."
+                f"{first} to {last}. Choose --start and --end to lie inside it."
             )
         keep = np.zeros(len(self.times), dtype=bool)
         for rows in np.split(inside, np.searchsorted(inside, self.bounds[1:-1])):

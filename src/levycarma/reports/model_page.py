@@ -8,6 +8,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
+from levycarma.data.tables.account import HEADINGS
 from levycarma.estimation.derived.residuals import residuals_of_a_drawn_mean, scaled_errors, standardised_residuals
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.shocks.diagnostics import cross_correlations, portmanteau
@@ -112,6 +113,14 @@ class ModelPage:
     def method(self) -> str:
         return prose(method_text(self.model)) + self._tables("table1", folded=True)
 
+    def _roles(self) -> str:
+        if not (records := (self.model.reading.get("found") or self.series.found).get("roles")):
+            return ""
+        keys = HEADINGS[len({one["source"] for one in records}) == 1 :]
+        rows = [[one[key] for key in keys] for one in records]
+        table = Table("roles", "How each column was read.", [*keys[:-1], "to change it"], rows, self.model.simulated)
+        return table.html(table.is_long)
+
     def data(self) -> str:
         model = self.model
         explained = 1 - np.nanvar(model.anomalies(self.series), axis=0) / np.nanvar(self.series.values, axis=0)
@@ -124,6 +133,7 @@ class ModelPage:
         return (
             prose("## Data and season")
             + self._tables("table2")
+            + self._roles()
             + bullets([text(note) for note in model.notes])
             + prose(
                 f"The mean $\\Lambda(t)$ is fitted {'with the dynamics' if model.exact else 'by least squares'}."

@@ -180,7 +180,7 @@ def backtest(
 ) -> Backtest:
     series = checked(series)
     origins, leads = _origins(series, plan)
-    rng, notes = np.random.default_rng(whole(plan.seed, "seed", 0)), list(series.notes)
+    rng, notes = np.random.default_rng(whole(plan.seed, "seed", 0)), [*series.notes, *series.cautions]
     trial = _trial(series, origins, leads, plan.seed)
     members = np.zeros((len(MODELS), len(origins), _MEMBERS, leads, len(series.names)))
     sizes = np.diff(series.bounds)

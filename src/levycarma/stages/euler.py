@@ -40,9 +40,7 @@ def deseasonalise(series: Series, seasons: Seasons, drifting: bool = False) -> t
 
 def autoregress(anomalies: Series, p: int) -> tuple[VARFit, Series]:
     if not anomalies.regular:
-        raise InputError(
-            "A VAR needs evenly spaced times, and these are irregular. Use `levycarma fit --method exact`."
-        )
+        raise InputError("A VAR needs evenly spaced times, and these are irregular. Fit with --method exact.")
     refuse_size(len(anomalies.times), len(anomalies.names), whole(p, "The order p"))
     var = fit_var(anomalies.values, p)
     return var, replace(anomalies, values=var.residuals(anomalies.values))
@@ -107,6 +105,7 @@ def assemble(
         method="euler",
         loglike=gaussian_loglike(var.residuals(anomalies.values), sigma, noise.covariance),
         notes=tuple(notes),
+        cautions=anomalies.cautions,
         mcarma=model,
         seasonality=seasonality,
         volatility=volatility,

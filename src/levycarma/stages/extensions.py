@@ -96,7 +96,7 @@ def require_extensible(series: Series, seasons: Seasons, method: str, wanted: Ex
     if wanted.seasonal_reversion and not seasons.reversion(series, wanted.seasonal_reversion):
         raise InputError("A seasonal speed of mean reversion needs a season. Give a period.")
     if method == "exact" and wanted.weighted:
-        raise InputError("The likelihood is weighted by the variance already; `weighted` is for the euler method.")
+        raise InputError("The likelihood is weighted by the variance already; --weighted is for the euler method.")
 
 
 def extended(

@@ -125,6 +125,7 @@ def finish(
         method="exact",
         loglike=chosen.summary.loglike,
         notes=series.notes,
+        cautions=series.cautions,
         mcarma=replace(estimate, factor=estimate.factor @ drivers.rotation).model(),
         seasonality=first,
         volatility=volatility,

@@ -88,7 +88,8 @@ def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict
 
 def continuous_models(training: Series, seasons: Seasons, orders: Orders) -> tuple[Estimates, Estimates]:
     """Fit BIC's order with the default mean; and again with clustering and, given room, seasonal dynamics."""
-    seasons = replace(seasons, mean_cycles=1, harmonics=None if seasons.harmonics != 0 else 0)
+    # The mean is held fixed through all the test years, so it could not follow a slope that wanders.
+    seasons = replace(seasons, mean_cycles=1, harmonics=None if seasons.harmonics != 0 else 0, bends=False)
     mean, training = first_mean(checked(training), seasons)
     anomalies = replace(training, values=anomalies_from(mean, training))
     # A root too fast to resolve leaves a ridge, along which the seasonal terms cannot be fitted.

@@ -29,6 +29,8 @@ class Seasons(SeasonOptions):
     likelihood under a prior. For least squares they are 4, or fewer for a short period or a short series.
     """
 
+    bends: bool = True
+
     def periods(self, series: Series, spanned: float = TWICE) -> tuple[float, ...]:
         """Return the given periods, or those of the calendar of which the series has `spanned` so many."""
         if self.period is None:
@@ -55,7 +57,7 @@ class Seasons(SeasonOptions):
         if not self.further_terms:
             return offers
         bends = Offer(Bends(float(series.times.min()), float(series.times.max())), 1)
-        return offers + self.further_offers(series, True) + [bends] * (slow and self.trend)
+        return offers + self.further_offers(series, True) + [bends] * (slow and self.trend and self.bends)
 
     def further_offers(self, series: Series, drifting: bool) -> list[Offer]:
         """Offer a week, a daily cycle that follows the week and the year and, if `drifting`, a trend that does too."""

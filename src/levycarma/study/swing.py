@@ -24,7 +24,9 @@ def swing_records(
     times, lags = training.times[:_MOST_ROWS], min(LAGS, len(training.times) // 4)
 
     def correlations(values: np.ndarray) -> np.ndarray:
-        return cross_correlations(values - fit_terms(times, values, model.seasonality.terms)(times), lags)
+        return cross_correlations(
+            values - fit_terms(times, values, replace(model.seasonality.terms, bends=None))(times), lags
+        )
 
     columns = {"observed": correlations(training.values[:_MOST_ROWS])}
     for name, one in (("constant", constant or replace(model, varying=None)), ("extended", model)):

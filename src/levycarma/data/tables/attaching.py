@@ -1,6 +1,5 @@
 """Giving a series its regressors. They take the variables' rows, and never change them."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ from levycarma.data.clock import DAY, MONTHS, SECONDS
 from levycarma.data.series import Series
 from levycarma.data.tables.alignment import values_at
 from levycarma.data.tables.columns import Column, labelled, sheet_columns
-from levycarma.data.tables.join import shared_clock
+from levycarma.data.tables.join import in_time_order, shared_clock
 from levycarma.data.tables.keys import row_sets
 from levycarma.data.tables.objects import Index, object_sheet
 from levycarma.data.tables.options import ReadOptions
@@ -169,16 +168,9 @@ def _on_groups(
     for i, name in enumerate(series.group_names):
         own = [part if part.groups is None else part.rows(rows.get(name, none)) for part, rows in zip(parts, sets)]
         own = [replace(part, groups=None) for part in own]
-        values.append(values_at(own, series.clock, series.step, series.group(i).times, notes))
+        values.append(values_at(own, series.clock, series.step, series.group(i).times, []))
+    in_time_order(parts, notes)  # counts repeated rows over all subjects
     return np.concatenate(values)
-
-
-def _summed(notes: Sequence[str]) -> list[str]:
-    """Each once. Those that differ only in a leading count, as each subject's do, get the sum."""
-    counts: dict[str, int] = {}
-    for count, rest in (re.findall(r"^(\d+(?= repeated))?(.*)", note)[0] for note in notes):
-        counts[rest] = counts.get(rest, 0) + int(count or 0)
-    return [f"{count or ''}{rest}" for rest, count in counts.items()]
 
 
 def with_regressors(
@@ -201,4 +193,4 @@ def with_regressors(
     names, _ = labelled([parts[0] for parts in groups])
     if set(names) & set(series.names):
         names = tuple(parts[0].name for parts in groups)
-    return replace(series, regressors=values, regressor_names=names).noted(*_summed(notes))
+    return replace(series, regressors=values, regressor_names=names).noted(*dict.fromkeys(notes))

@@ -2,17 +2,28 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.data.tables.numbers import Place, decimal_mark, is_missing, looks_like_number, parse_numbers
+from levycarma.base.errors import InputError
+from levycarma.data.tables.numbers import (
+    Place,
+    decimal_mark,
+    declared_codes,
+    is_missing,
+    looks_like_number,
+    parse_numbers,
+)
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
 
 _NAME_AND_UNIT = re.compile(r"(.+?) *[\[(]([^\[\]()]{1,20})[\])]")
-FLAG_NAME = re.compile(r"(^|[\W_])(flags?|qc|qa|qf|quality|qual|status|code|cd)($|[\W_\d])|flag$", re.IGNORECASE)
+FLAG_NAME = re.compile(
+    r"(^|[\W_])(flags?|q[cafn]|quality|qual|status|code|cd)($|[\W_\d])|flag$|^q[\W_]|[\W_]q$", re.IGNORECASE
+)
 _KEY_NAME = re.compile(
     r"(.*[\W_])?id|id[\W_].*|[opsuf]id|(band|passband|filter|filt|subject|subj|participant|patient|person|individual|"
     r"animal|object|obj|star|target|station|stn|site|group|series|ticker|symbol|country|firm|variable|parameter)"
@@ -63,12 +74,26 @@ class Cells:
             for j, cells in enumerate(sheet.cells)
             if isinstance(cells, np.ndarray) or mostly(looks_like_number, cells, options.missing)
         ]
-        written = [sheet.cells[j] for j in self.numeric if not isinstance(sheet.cells[j], np.ndarray)]
+        written = [sheet.cells[j] for j in self.numeric if j not in sheet.aside and isinstance(sheet.cells[j], list)]
         self.mark = options.decimal or decimal_mark(written, sheet.separator, sheet.source)
         self._numbers: dict[int, Array] = {}
 
     def find(self, request: str) -> list[int]:
         return find_column(self.sheet, request)
+
+    def readable(self, j: int) -> Array:
+        """Return a column's numbers, with NaN for any cell that is none, so that nothing unused is refused."""
+        import pandas as pd
+
+        if isinstance(cells := self.sheet.cells[j], np.ndarray) or j in self._numbers:
+            values = self.numbers(j)
+        else:
+            text = [cell.replace(".", "").replace(",", ".") for cell in cells] if self.mark == "," else cells
+            values = pd.to_numeric(np.array(text, object), errors="coerce").astype(float)
+            if np.isnan(values).sum() > len(values) / 10:  # perhaps grouped digits, which only our own parser reads
+                with suppress(InputError):
+                    values = self.numbers(j)
+        return np.where(np.isinf(values) | np.isin(values, declared_codes(self.options.missing)), np.nan, values)
 
     def place(self, j: int) -> Place:
         sheet = self.sheet

@@ -13,11 +13,14 @@ from levycarma.data.tables.cells import Cells, name_and_unit
 from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.numbers import without_sentinels
 from levycarma.data.tables.sheet import Sheet
-from levycarma.data.tables.spacing import numeric_grid
 
 # Not sd or std: these are as often the spread of the readings behind a mean.
 _ERROR_WORD = re.compile(
-    r"(std_?)?err(or)?s?|uncert(ainty)?|sigma|(?<![a-z])(unc|sig|se)(?![a-z])|^e(?=[\W_])|(?<=[\W_])e$"
+    r"(st(andar)?d[\W_]*)?(err(or)?s?|uncert(ainty)?)|(1[\W_]?)?(sigma|σ)|±|(?<![a-z])(unc|sig|s\.?e\.?m?)(?![a-z])"
+    r"|^e(?=[\W_])|(?<=[\W_])e$"
+)
+OTHER_UNCERTAINTY = re.compile(
+    r"(?<![a-z\d.])([23][\W_]?(σ|sig(ma)?|s\.?[de]\.?)|9[05] ?%? ?(ci|conf\w*)|ci[\W_]?9[05])(?![a-z])", re.IGNORECASE
 )
 
 
@@ -28,60 +31,54 @@ def _bare(name: str) -> str:
 def named_errors(table: Cells, others: Sequence[int]) -> dict[int, int]:
     """For each column that is plainly named as another's error, that other."""
     names = {j: name_and_unit(table.sheet.names[j])[0] for j in others if j in table.numeric}
+    names = {j: name for j, name in names.items() if not OTHER_UNCERTAINTY.search(table.sheet.names[j])}
     rests = {j: _bare(_ERROR_WORD.sub("", n.lower(), 1)) for j, n in names.items() if _ERROR_WORD.search(n.lower())}
+    rests = {j: re.sub("^(of|in)(?=.)", "", rest) if " " in names[j] else rest for j, rest in rests.items()}
     plain, owners = [j for j in names if j not in rests], {}
     for j, rest in rests.items():
         found = [k for k in plain if rest and _bare(names[k].lower()) == rest]
         found.sort(key=lambda k: names[k] not in names[j])  # bands such as r and R
         if not found and j - 1 in plain and rest and names[j - 1].lower().startswith(rest):
             found = [j - 1]
-        if not found and not rest and (len(plain) == 1 or plain[:1] == [j - 1]):
-            # A column of 0s and 1s called error is a flag.
-            found = [] if {str(cell) for cell in table.sheet.cells[j]} <= {"0", "1", "0.0", "1.0", ""} else plain[:1]
+        # A column of 0s and 1s called error is a flag.
+        if not found and not rest and not np.isin(np.nan_to_num(table.readable(j)), (0, 1)).all():
+            found = [j - 1] if j - 1 in plain else plain * (len(plain) == 1)
         if found:
             owners[j] = found[0]
     return owners
 
 
 def unnamed_errors(table: Cells, others: Sequence[int], stamps: Stamps | None) -> dict[int, int]:
-    """The same for a file of times, values and small positive numbers, without a header."""
-    sheet, options = table.sheet, table.options
+    """The same for a file without a header, in which each column of values has one of small positive numbers next."""
     columns = [j for j in others if j in table.numeric]
-    if stamps is None or len(columns) != 2 or any(sheet.names[j] for j in columns) or columns[1] in table.requested:
+    if stamps is None or len(columns) % 2 or any(table.sheet.names[j] for j in columns):
         return {}
-    try:
-        values, errors = (without_sentinels(table.numbers(j), options.missing, table.place(j)) for j in columns)
-    except InputError:
-        return {}
-    seen = np.isfinite(values) & np.isfinite(errors)
-    if seen.sum() < 2 or np.mean(errors[seen] > 0) < 0.95:
-        return {}
-    typical, spread, size = np.median(errors[seen]), values[seen].std(), np.median(np.abs(values[seen]))
-    # Values scatter at least as much as their errors.
-    if typical > 2 * spread or typical > 0.5 * spread and typical > 0.1 * size:
-        return {}
-    if options.errors is not None or numeric_grid(np.unique(stamps.seconds))[0] is None and stamps.calendar is None:
-        return {columns[1]: columns[0]}
-    value, error = map(sheet.position, columns)
-    doubt = f"{sheet.source} has no header, and its column {error} looks like the error bars of column {value}."
-    if not options.columns:
-        raise InputError(f"{doubt} If it is, give --errors {error}; to fit both, give --columns {value},{error}.")
-    table.notes.append(f"{doubt} It is not used; --errors {error} uses it.")
-    return {}
+    pairs = dict(zip(columns[1::2], columns[::2]))
+    return pairs if all(_could_be_errors(table, *pair) for pair in pairs.items()) else {}
+
+
+def _could_be_errors(table: Cells, j: int, owner: int) -> bool:
+    errors, values = table.readable(j), table.readable(owner)
+    if (seen := np.isfinite(values) & np.isfinite(errors)).sum() < 2 or np.mean(errors[seen] > 0) < 0.95:
+        return False
+    # Values scatter at least as much as their errors. Their range is trimmed, as it may hold codes for missing ones.
+    spread = np.clip(values[seen], *np.quantile(values[seen], [0.03, 0.97])).std()
+    typical, size = np.median(errors[seen]), np.median(np.abs(values[seen]))
+    return bool(typical <= 0.5 * spread or typical <= min(2 * spread, 0.1 * size))
+
+
+def are_error_bars(table: Cells, j: int, owner: int) -> bool:
+    """Whether nearly all of the owner's values have a positive number here. A few that lack one are refused by row."""
+    seen = np.isfinite(table.readable(owner))
+    return bool((table.readable(j)[seen] > 0).sum() >= 0.8 * seen.sum())
 
 
 def paired_errors(
     table: Cells, variables: Sequence[int], requests: dict[int, tuple[str, ...]], owners: dict[int, int]
 ) -> dict[int, int]:
-    """For each variable with error bars, their column. `owners` are the pairs that the sheet itself suggests."""
+    """Return the column that --errors names for each variable. `owners` are the pairs that the sheet suggests."""
     sheet, options = table.sheet, table.options
     asked, shown = options.error_columns, [repr(name or sheet.position(j)) for j, name in enumerate(sheet.names)]
-    if not asked:
-        pairs = {k: j for j, k in reversed(owners.items()) if k in variables and not options.without_errors}
-        if pairs:
-            listed = some([f"column {shown[pairs[k]]} for {shown[k]}" for k in sorted(pairs)])
-            table.notes.append(f"{sheet.source}: error bars are taken from {listed}; --errors none leaves them out.")
-        return pairs
     given = [found[0] for request in asked if (found := table.find(request))]
     if both := [j for j in given if j in variables]:
         raise InputError(f"The column {shown[both[0]]} is both a variable and an error. Leave it out of one.")

@@ -88,7 +88,7 @@ def selected(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
                 sheet, index, stem = some_rows(source, rows)
                 uses = [*(options.columns or ()), *options.outside_columns, options.time or "0"]
                 needed = _PART_OF_TIME.fullmatch(sheet.names[j]) or any(j in find_column(sheet, r) for r in uses)
-                kept.append((replace(sheet, aside=sheet.aside + (j,) * (not needed)), index, stem))
+                kept.append((sheet.setting_aside([j] * (not needed), "key", "named by --where"), index, stem))
                 matched = True
         if not matched:
             raise InputError(
@@ -113,11 +113,45 @@ def _labelled(sheet: Sheet, role: str, key: str, options: ReadOptions, known: di
             " Fill it in, or remove the row."
         )
     numbers = np.array([known.setdefault(one, len(known)) for one in labels])
-    return replace(sheet, aside=(*sheet.aside, j), keys=sheet.keys | {role: numbers[codes]})
+    return replace(sheet.setting_aside([j], "key", f"named by --{role}"), keys=sheet.keys | {role: numbers[codes]})
+
+
+def _without_ignored(sheet: Sheet, options: ReadOptions) -> Sheet:
+    ignored = [j for request in options.ignore for j in find_column(sheet, request)]
+    for request in (*options.requested, options.time or "0"):
+        if set(find_column(sheet, request)) & set(ignored):
+            raise InputError(f"The column {request!r} is named by --ignore, and has a part too. Name it once.")
+    return sheet.setting_aside(ignored, "ignored", "named by --ignore")
+
+
+def spelling_doubts(key: str, labels: Sequence[str], wanted: str | Sequence[str] | None = None) -> list[str]:
+    """Return a warning of labels that differ only in case, spaces or a full stop; with `wanted`, only of those.
+
+    They are not joined, since bands such as r and R, and many codes, do differ in just that way.
+    """
+    spellings: dict[str, list[str]] = {}
+    for one in dict.fromkeys(one for one in labels if not _NUMBER.fullmatch(one)):
+        spellings.setdefault(re.sub(r"[\s.]", "", one).casefold(), []).append(one)
+    alike = [own for own in spellings.values() if len(own) > 1]
+    alike = [own for own in alike if wanted is None or 0 < matching(own, wanted).sum() < len(own)]
+    listed = some([" and ".join(map(repr, own)) for own in alike])
+    doubt = f"The key {key!r} has {listed}, which are taken as different. If they mean the same, spell them alike."
+    return [doubt] * bool(alike)
+
+
+def key_doubts(sources: Sequence[Source], options: ReadOptions) -> list[str]:
+    """Return the `spelling_doubts` of every named key, over all files."""
+    doubts = []
+    for key in dict.fromkeys(options.key_columns):
+        columns = [sheet.cells[j] for sheet, _, _ in sources for j in find_column(sheet, key)[:1]]
+        labels = [one for cells in columns for one in factorised(cells)[1]]
+        doubts += spelling_doubts(key, labels, (options.where or {}).get(key))
+    return doubts
 
 
 def keyed(sources: Sequence[Source], options: ReadOptions) -> tuple[list[Source], dict[str, list[str]]]:
-    """The selected rows with their `keys`, and the labels that these count, for "pivot" and "by"."""
+    """Return the selected rows with their `keys`, and the labels that these count, for "pivot" and "by"."""
+    sources = [(_without_ignored(sheet, options), index, stem) for sheet, index, stem in sources]
     sources, labels = selected(sources, options), {}
     for role, key in (("pivot", options.pivot), ("by", options.by)):
         if key is not None:

@@ -22,7 +22,7 @@ Place = Callable[[int], str]
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or not cell.strip("*")
 
 
 def looks_like_number(cell: str) -> bool:
@@ -70,14 +70,16 @@ def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float
     return values
 
 
+def declared_codes(missing: Sequence[str | float]) -> list[float]:
+    return [float(token) for token in missing if _FORMS["."].fullmatch(str(token))]
+
+
 def without_sentinels(values: Array, missing: Sequence[str | float], place: Place, few: bool = False) -> Array:
     """Blank the declared codes, and refuse others: a row of nines, or a fill value, far from the data.
 
     `few` says that the values are too few to show their range, so that 99 or 99.9 may well be one of them.
     """
-    values = np.where(
-        np.isin(values, [float(token) for token in missing if _FORMS["."].fullmatch(str(token))]), np.nan, values
-    )
+    values = np.where(np.isin(values, declared_codes(missing)), np.nan, values)
     if np.isinf(values).any():
         raise InputError(
             f"{place(int(np.argmax(np.isinf(values))))}: the value is infinite. Correct it or leave it empty."

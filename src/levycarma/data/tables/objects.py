@@ -15,9 +15,8 @@ from levycarma.data.series import some
 from levycarma.data.tables.cells import is_key_name, matches
 from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.sheet import Sheet
+from levycarma.data.tables.sheet import UNNAMED, Sheet
 
-UNNAMED = "the data"
 Index = tuple[Array, str | None]
 _TIME_NAME = re.compile(r"date|time|datetime|timestamp|[mhb]?jd|hmjd", re.IGNORECASE)
 

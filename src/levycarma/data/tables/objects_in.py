@@ -1,5 +1,6 @@
 """Splitting a catalogue into its objects, each of which is read on its own."""
 
+import warnings
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,14 +9,23 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from levycarma.base.errors import InputError
+from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.data.containers import container_kind
 from levycarma.data.limits import refuse_rows
 from levycarma.data.series import Series
 from levycarma.data.tables.cells import find_column
 from levycarma.data.tables.decoding import decode
 from levycarma.data.tables.header import is_value
-from levycarma.data.tables.keys import Source, factorised, label, matching, refuse_absent, row_sets, some_rows
+from levycarma.data.tables.keys import (
+    Source,
+    factorised,
+    label,
+    matching,
+    refuse_absent,
+    row_sets,
+    some_rows,
+    spelling_doubts,
+)
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_paths, from_sources, read_file, read_tables, with_arrays_as_columns
@@ -39,8 +49,8 @@ class _Lines:
         refuse_rows(len(self.numbers), f"This object of {self.layout.source}")
         lines = self.text.decode().split("\n")
         sheet = self.layout.sheet([(n, split_line(one, self.layout.separator)) for n, one in zip(self.numbers, lines)])
-        aside = tuple(j for j, position in enumerate(sheet.positions) if position == self.key + 1)
-        return replace(sheet, aside=aside), None, Path(sheet.source).stem
+        aside = [j for j, position in enumerate(sheet.positions) if position == self.key + 1]
+        return sheet.setting_aside(aside, "key", "named by --each"), None, Path(sheet.source).stem
 
 
 Part = _Lines | Source
@@ -101,7 +111,7 @@ def _split_sheet(source: Source, each: str) -> dict[str, Part]:
     refuse_absent(each, "--each", [sheet])
     j = find_column(sheet, each)[0]
     codes, labels = factorised(sheet.cells[j])
-    source = replace(sheet, aside=(j,)), index, stem
+    source = sheet.setting_aside([j], "key", "named by --each"), index, stem
     return {name: some_rows(source, rows) for name, rows in zip(labels, row_sets(codes))}
 
 
@@ -124,7 +134,7 @@ def read_each(data: Any, each: str, options: ReadOptions | None = None) -> Itera
         yield from ((name, partial(read_tables, [path], options)) for name, path in zip(_file_names(paths), paths))
         return
     if each in (options.pivot, options.by):
-        raise InputError(f"The column {each!r} is the key of --each, and cannot be that of --pivot or --by too.")
+        raise InputError(f"The column {each!r} is the key of --each, and cannot also be that of --pivot or --by.")
     conditions = dict(options.where or {})
     wanted = conditions.pop(each, None)
     finding = replace(options, where=conditions | {each: []})  # so that the key counts as asked for
@@ -138,6 +148,8 @@ def read_each(data: Any, each: str, options: ReadOptions | None = None) -> Itera
         sources, options = with_arrays_as_columns([(*object_sheet(data, finding), "x")], options, data, True)
         tables = [_split_sheet(sources[0], each)]
     names = list(dict.fromkeys(name for table in tables for name in table))
+    for doubt in spelling_doubts(each, names, wanted):
+        warnings.warn(doubt, LevycarmaWarning, stacklevel=2)
     if wanted is not None:
         if not (chosen := matching(names, wanted)).any():
             raise InputError(f"No row has {wanted!r} in the column {each!r}. Give --where one of its values.")

@@ -86,6 +86,10 @@ class ReadOptions:
         None, str, "Columns or files of series that act with a fitted delay.", many="comma", metavar="A,B"
     )
 
+    ignore: Sequence[str] = option(
+        (), str, "Columns that have no part at all, by name or by position from 1.", many="comma", metavar="A,B"
+    )
+
     @property
     def error_columns(self) -> list[str]:
         """The names and positions in `errors`; none if it holds the numbers themselves, or is "none"."""
@@ -121,11 +125,12 @@ class ReadOptions:
         return [*(self.columns or ()), *self.outside_columns, *self.error_columns, *self.key_columns]
 
     def __post_init__(self) -> None:
-        for name in ("columns", "missing"):
+        for name in ("columns", "missing", "ignore"):
             if isinstance(value := getattr(self, name), str | int | float):
                 object.__setattr__(self, name, [value])
         if self.columns is not None:
             object.__setattr__(self, "columns", [str(name) for name in self.columns])
+        object.__setattr__(self, "ignore", tuple(str(name) for name in (() if self.ignore is None else self.ignore)))
         for name in ("regressors", "inputs"):
             if (requests := _as_requests(getattr(self, name))) is not None:
                 object.__setattr__(self, name, requests or None)

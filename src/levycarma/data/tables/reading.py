@@ -1,10 +1,10 @@
-"""The ways in: files of any supported kind, and objects in memory."""
+"""The reader's three steps: files or objects to sheets of cells, a role for each column, and then the series."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,18 +14,21 @@ from levycarma.data.clock import DAY
 from levycarma.data.inputs import instants
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series, some
+from levycarma.data.tables.account import account, doubts, note, sentence
 from levycarma.data.tables.attaching import given_regressors, row_for_row, same_index, with_regressors
 from levycarma.data.tables.cells import name_and_unit
-from levycarma.data.tables.columns import Column, labelled, named, sheet_columns
+from levycarma.data.tables.columns import Column, columns_of, labelled, named
 from levycarma.data.tables.error_bars import in_order_of, with_given_errors
 from levycarma.data.tables.inputs import Found, by_subject, input_columns, placed_inputs
 from levycarma.data.tables.join import join
-from levycarma.data.tables.keys import Source, key_name, keyed, refuse_absent, row_sets
+from levycarma.data.tables.keys import Source, key_doubts, key_name, keyed, refuse_absent, row_sets
 from levycarma.data.tables.long_tables import refuse_file_for_each_key
-from levycarma.data.tables.objects import UNNAMED, object_sheet
+from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.roles import Roles
 from levycarma.data.tables.sheet import Sheet
 from levycarma.data.tables.sources import as_paths, read_file
+from levycarma.data.tables.wide_years import by_months
 
 
 def _chosen(columns: list[Column], requested: Sequence[str], sources: Sequence[Source]) -> list[Column]:
@@ -155,18 +158,35 @@ class Table:
         return with_regressors(series, self.variables, self.regressors, self.free, self.groups)
 
 
-def table_of(sources: Sequence[Source], options: ReadOptions, data: Any = None) -> Table:
-    """`data` is the object that the sources were made from, if they are not files."""
+class Decided(NamedTuple):
+    """The `sources` with only their selected rows, the `roles` in each, and the `labels` of their keys."""
+
+    sources: Sequence[Source]
+    options: ReadOptions
+    roles: list[Roles]
+    labels: dict[str, list[str]]
+    doubts: list[str]
+
+
+def decide(sources: Sequence[Source], options: ReadOptions, data: Any = None) -> Decided:
+    """Give every column its role. `data` is the object that the sources were made from, if they are not files."""
+    sources, options = with_arrays_as_columns(sources, options, data, bool(options.key_columns))
+    sources = [by_months(source, options) for source in sources]
+    spellings, (sources, labels) = key_doubts(sources, options), keyed(sources, options)
+    for request in options.error_columns:
+        refuse_absent(request, "--errors", [sheet for sheet, _, _ in sources])
+    plain = replace(options, where=None, pivot=None, by=None)
+    roles = [Roles(sheet, plain, stem, index) for sheet, index, stem in sources]
+    return Decided(sources, options, roles, labels, spellings + doubts(roles))
+
+
+def table_of(decided: Decided, data: Any = None) -> Table:
     columns: list[Column] = []
     notes: list[str] = []
-    sources, options = with_arrays_as_columns(sources, options, data, bool(options.key_columns))
-    sources, labels = keyed(sources, options)
-    sheets, spans = [sheet for sheet, _, _ in sources], []
-    for request in options.error_columns:
-        refuse_absent(request, "--errors", sheets)
-    plain = replace(options, where=None, pivot=None, by=None)
-    for number, (sheet, index, stem) in enumerate(sources):
-        found, said = sheet_columns(sheet, plain, stem, index)
+    sources, options, roles, labels, _ = decided
+    sheets, spans, plain = [one.sheet for one in roles], [], roles[0].options
+    for number, table in enumerate(roles):
+        sheet, found = table.sheet, columns_of(table)
         found = [replace(column, origins=np.asarray(column.origins) + [number, 0]) for column in found]
         times = found[0].times if found and found[0].times is not None else [0.0]
         spans.append((np.nanmin(times), np.nanmax(times)))
@@ -174,7 +194,7 @@ def table_of(sources: Sequence[Source], options: ReadOptions, data: Any = None) 
             raise InputError(
                 f"{sheet.source} has no column of numbers beside its times. Check its separator and decimal mark."
             )
-        columns, notes = columns + found, notes + said
+        columns, notes = columns + found, notes + note(table) + table.notes
     refuse_file_for_each_key(sheets, spans)
     in_memory = options.regressors is not None and not options.regressor_columns
     if in_memory:
@@ -209,19 +229,31 @@ def _with_inputs(series: Series, table: Table, options: ReadOptions, data: Any) 
 
 
 def from_sources(sources: Sequence[Source], options: ReadOptions, data: Any = None) -> Series:
-    table = table_of(sources, options, data)
+    return series_of(decide(sources, options, data), options, data)
+
+
+def series_of(decided: Decided, options: ReadOptions, data: Any = None) -> Series:
+    table = table_of(decided, data)
     series = table.with_regressors(table.described(join(table.variables, options, table.notes, table.groups)))
     if options.inputs is not None:
         series = _with_inputs(series, table, options, data)
-    # An object in memory has no name to put before a note.
-    plain_notes = tuple(re.sub(f"^{UNNAMED}: (.)", lambda match: match[1].upper(), note) for note in series.notes)
-    return replace(series, notes=plain_notes)
+    roles = [record for one in decided.roles for record in account(one)]
+    said = tuple(map(sentence, decided.roles))
+    return replace(series, cautions=tuple(decided.doubts), found=series.found | {"roles": roles}, read_as=said)
+
+
+def sources_of(data: Any, options: ReadOptions, times: Any = None) -> tuple[list[Source], Any]:
+    """Return the sheets of paths or of an object in memory, and that object."""
+    paths = as_paths(data)
+    sources = [read_file(path, options) for path in paths] or [(*object_sheet(data, options, times), "x")]
+    for request in options.ignore:
+        refuse_absent(request, "--ignore", [sheet for sheet, _, _ in sources])
+    return sources, None if paths else data
 
 
 def read_tables(paths: Sequence[PathLike], options: ReadOptions | None = None) -> Series:
-    """One series from CSV, TSV, text, xlsx or netCDF files, joined on time."""
-    options = options or ReadOptions()
-    return from_sources([read_file(Path(path), options) for path in paths], options)
+    """Read one series from files of any supported kind, joined on time."""
+    return as_series([Path(path) for path in paths], options)
 
 
 def as_series(data: Any, options: ReadOptions | None = None, times: Any = None) -> Series:
@@ -233,7 +265,6 @@ def as_series(data: Any, options: ReadOptions | None = None, times: Any = None) 
         if options.errors is not None or options.key_columns or options.inputs is not None and not data.inputs:
             raise InputError("A Series is already read. Give errors, inputs, where, pivot and by where it is read.")
         return data
-    if paths := as_paths(data):
-        return read_tables(paths, options)
-    series = from_sources([(*object_sheet(data, options, times), "x")], options, data)
+    sources, data = sources_of(data, options, times)
+    series = from_sources(sources, options, data)
     return replace(series, simulated=series.simulated or getattr(data, "attrs", {}).get("comment") == "Simulated data")

@@ -25,6 +25,7 @@ from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.numbers import is_missing
 from levycarma.data.tables.options import ReadOptions
 
+UNNAMED = "the data"
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _RDB_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
@@ -35,8 +36,8 @@ class Sheet:
     """`cells` has one entry a column: strings, or an array that is numeric already.
 
     `positions` count the file's columns from 1, empty ones included. `stamps` are an object's own times, with
-    their zone, and `zone` is that of a column of times. The columns `aside` only select or label rows, and `keys`
-    number each row's value of "pivot" and "by". `found` is as in `Series`.
+    their zone, and `zone` is that of a column of times. The columns `aside` have their role and its reason
+    already, and `keys` number each row's value of "pivot" and "by". `found` is as in `Series`.
     """
 
     source: str
@@ -49,7 +50,7 @@ class Sheet:
     positions: Sequence[int] = ()
     stamps: Stamps | None = None
     zone: str | None = None
-    aside: tuple[int, ...] = ()
+    aside: dict[int, tuple[str, str]] = field(default_factory=dict)
     keys: dict[str, Array] = field(default_factory=dict)
     found: dict[str, Any] = field(default_factory=dict)
 
@@ -71,6 +72,21 @@ class Sheet:
         positions = [*map(self.position, range(len(self.names))), *[0] * len(names)]
         units = self.units + [""] * len(names)
         return replace(self, names=self.names + names, cells=self.cells + cells, units=units, positions=positions)
+
+    def setting_aside(self, columns: Iterable[int], role: str, reason: str) -> "Sheet":
+        return replace(self, aside=dict.fromkeys(columns, (role, reason)) | self.aside)
+
+    @property
+    def has_keys(self) -> bool:
+        return any(role == "key" for role, _ in self.aside.values())
+
+    def said(self, text: str) -> str:
+        """Return a sentence about this sheet. An object in memory has no name to put before it."""
+        return text[0].upper() + text[1:] if self.source == UNNAMED else f"{self.source}: {text}"
+
+    def label(self, j: int) -> str:
+        """Return a column's name, or else its position."""
+        return self.names[j] or str(self.position(j))
 
     def position(self, j: int) -> int:
         return self.positions[j] if self.positions else j + 1

@@ -28,6 +28,14 @@ _PARTS = {
 }
 _CALENDAR_NAME = re.compile(r"year|month|day|hour|minute|quarter|week|weekday|doy", re.IGNORECASE)
 _OCCASION = re.compile(r"(wave|visit|week|occasion|session|beep|trial|period|age|hour|day|month|year|obs)s?")
+_BEFORE_PRESENT = re.compile(
+    r"(age|years?|yrs?|ky?r?|ka|cal|time).*(b\.?p\.?|b2k|before present)(?![a-z])"
+    r"|(^|(age|time).*[\W_])(ky?a|kyr|ma|myr)\)?$",
+    re.IGNORECASE,
+)
+_ALONG_A_CORE = re.compile(r"(.*[\W_])?(age|depth)([\W_].*)?")
+AGES = "ages before present"
+_STEPS_A_YEAR = np.array([4, 12, 24, 36, 52, 365])
 _PART_RANGES = ((1000, 2999), (1, 12), (1, 31), (0, 24), (0, 59))
 _EXCEL_EPOCH = 25569  # the serial number of 1970-01-01
 
@@ -41,13 +49,21 @@ def _julian_range(values: Array) -> bool:
     return bool(2_400_000 < low <= high < 2_500_000 or 40_000 < low <= high < 70_000 and (values % 1).any())
 
 
+def _parts_of_years(values: Array) -> bool:
+    """Whether these are recent years in steps of a quarter, a month, a week, a day or the like."""
+    values = np.unique(values)
+    if len(values) < 30 or not 1600 < values[0] < values[-1] < 2200:
+        return False
+    return bool((np.abs(np.median(values[12:] - values[:-12]) / 12 * _STEPS_A_YEAR - 1) < 0.03).any())
+
+
 class TimeFinder:
+    """Finds a sheet's times. `meaning` then says what they were taken for, unless they are plain dates or numbers."""
+
     def __init__(self, table: Cells) -> None:
         self.table, self.sheet, self.options = table, table.sheet, table.options
         self.free = [j for j in range(len(self.sheet.names)) if j not in (*table.requested, *self.sheet.aside)]
-
-    def _note(self, text: str) -> None:
-        self.table.notes.append(f"{self.sheet.source}: {text}")
+        self.meaning = ""
 
     def _text(self, j: int) -> Sequence[str]:
         cells = as_text(self.sheet.cells[j])
@@ -132,9 +148,7 @@ class TimeFinder:
                     return None
                 quarters = j == first + 1 and values.max() == 4 and np.ptp(key) > 100
                 parts = ["year", "quarter"] if quarters else list(_PARTS)[: j - first + 1]
-                self._note(
-                    f"columns {self.sheet.position(first)} to {self.sheet.position(j)} are read as {', '.join(parts)}."
-                )
+                self.meaning = ", ".join(parts)
                 if quarters:
                     return self._from_quarters(first, j)
                 return self._from_parts(first, first + 1, first + 2 if j > first + 1 else None, range(first + 3, j + 1))
@@ -155,34 +169,39 @@ class TimeFinder:
         on_minutes = np.abs(values * 1440 - np.rint(values * 1440)).max() < 0.002
         serial = name == "time" and not whole and on_minutes and 30_000 < low <= high < 50_000
         if _JULIAN.search(self.sheet.names[j]) or name in ("", "t", "time") and _julian_range(values) and not serial:
-            self._note("the times are read as Julian days. They keep their numbers, and no season is assumed.")
+            self.meaning = "Julian days"
             return Stamps(values, unit="day")
+        if _BEFORE_PRESENT.search(self.sheet.names[j]):
+            self.meaning = AGES
+            return Stamps(values)
         if whole and re.fullmatch(_PARTS["year"], name) and 1000 <= low <= high < 10_000:
             return self._dates([f"{value:.0f}-01" for value in values], j)
-        if not whole and (_DECIMAL_YEAR.fullmatch(name) or name.startswith("dat") and 1000 < low <= high < 3000):
-            self._note("the times are read as decimal years. No season is assumed; --period 1 gives a yearly one.")
+        dated = name.startswith("dat") and 1000 < low <= high < 3000 or _parts_of_years(values)
+        if not whole and (_DECIMAL_YEAR.fullmatch(name) or dated):
+            self.meaning = "decimal years"
             return Stamps(values, unit="year")
         if whole and name and 100_000 < low <= high < 300_000 and np.isin(values % 100, np.arange(1, 13)).all():
             return self._dates([f"{value // 100:.0f}-{value % 100:.0f}" for value in values], j)
         if serial or name.startswith("dat") and 366 < low <= high < 80_000:
-            self._note("the dates are read as spreadsheet serial numbers.")
+            self.meaning = "spreadsheet serial numbers"
             return Stamps(np.rint((values - _EXCEL_EPOCH) * DAY), "standard")
         if name.startswith(("dat", "timestamp")) and 1e8 < high < 5e12:
-            self._note("the dates are read as Unix times.")
+            self.meaning = "Unix times"
             return Stamps(values / (1000 if high > 5e9 else 1), "standard", np.zeros(len(values)))
         return Stamps(values)
 
     def counts_time(self, j: int) -> bool:
-        """By its name; one with no name, or just `t`, must also rise from row to row."""
+        """By its name; one with no name, just `t`, or that of an age or a depth must also rise from row to row."""
         name = self._name(j)
         named = _TIME_NAME.fullmatch(name) or name == "t" or _JULIAN.match(name) or _DECIMAL_YEAR.fullmatch(name)
         columns = [k for k in range(len(self.sheet.names)) if k not in self.sheet.aside]
-        occasion = self.sheet.aside and _OCCASION.fullmatch(name)
+        named = named or _BEFORE_PRESENT.search(self.sheet.names[j])
+        occasion = self.sheet.has_keys and _OCCASION.fullmatch(name) or _ALONG_A_CORE.fullmatch(name)
         if j not in self.table.numeric or len(columns) < 2 or not (named or occasion):
             return False
         if len(name) > 1 and named:
             return True
-        values = self.table.numbers(j)
+        values = self.table.readable(j)
         if not len(steps := self.sheet.steps(values)) or j != columns[0] and not name:
             return j == columns[0]
         # Observations may share a time.
@@ -196,7 +215,7 @@ class TimeFinder:
             clocks = [re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", cell) for cell in cells]
             seconds = np.array([3600 * int(c[1]) + 60 * int(c[2]) + float(c[3]) for c in clocks if c])
             if len(seconds) == len(cells) and _monotone(self.sheet.steps(seconds)):
-                self._note("the times have no dates, and are read as seconds.")
+                self.meaning = "seconds, with no date"
                 return [j], Stamps(seconds, unit="second")
             if mostly(looks_like_time, cells):
                 raise InputError(
@@ -230,10 +249,11 @@ class TimeFinder:
             counting,
             key=lambda j: (
                 self._name(j) not in ("", "index", "unnamed: 0"),
-                _monotone(self.sheet.steps(table.numbers(j))),
+                "depth" not in self._name(j),
+                _monotone(self.sheet.steps(table.readable(j))),
             ),
         )
-        return [k for k in counting if k == j or _monotone(self.sheet.steps(table.numbers(k)))], self._numeric_times(j)
+        return [j], self._numeric_times(j)
 
     def unit_of(self, j: int) -> str:
         """Of a column of numeric times, as its header states it. Each kind of Julian day has its own origin."""
@@ -242,10 +262,11 @@ class TimeFinder:
         return self.sheet.units[j] or name_and_unit(self.sheet.names[j])[1]
 
     def repeats_time(self, j: int, stamps: Stamps) -> bool:
-        """Whether a numeric column is the date again: a part of it, a Julian day or a decimal year."""
+        """Whether a numeric column is the time again: a part of the date, or another count that runs with it."""
+        name, values = self._name(j), self.table.readable(j)
         if stamps.calendar is None:
-            return False
-        name, values = self._name(j), self.table.numbers(j)
-        if _JULIAN.match(name) or _CALENDAR_NAME.fullmatch(name) and not (values % 1).any():
+            near = np.abs(values - stamps.seconds) < np.ptp(stamps.seconds) / len(values) / 10
+            return bool(near.mean() > 0.9 or self.counts_time(j) and _monotone(self.sheet.steps(values)))
+        if _JULIAN.match(name) or _CALENDAR_NAME.fullmatch(name) and not np.nansum(values % 1):
             return True
         return bool((np.abs(values - 1970 - stamps.seconds / (365.2425 * DAY)) < 1.01).all())

@@ -143,7 +143,7 @@ def integrate_mean(run: Pass, values: int, bounds: Array | None = None, prior: N
     factor = _upper_factor(gram if prior is None else prior.added_to(gram))
     squares, factor[-1, -1] = factor[-1, -1] ** 2, 1.0
     volume, factors = sum(map(math.log, factor.diagonal().tolist())), dtrtri(factor, lower=0)[0][None]
-    if lower is not None:
+    if lower is not None and cross is not None:
         shared, factors = factors[0], np.zeros((len(lower), len(white), len(white)))
         factors[:, :d, :d], factors[:, d:, d:] = np.linalg.inv(lower).swapaxes(1, 2), shared
         factors[:, :d, d:] = -factors[:, :d, :d] @ cross @ shared

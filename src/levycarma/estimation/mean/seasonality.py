@@ -24,7 +24,7 @@ def scaled_design(design: Array, what: str) -> tuple[Array, Array]:
     if not is_determined(scaled):
         raise InputError(
             f"{len(design)} values cannot determine the {design.shape[1]} terms of the {what}: they cover too "
-            "little of the period. Use a longer series, fewer harmonics or no season (period 0)."
+            "little of the period. Use a longer series, fewer harmonics or no season (--period 0)."
         )
     return scaled, sizes
 

@@ -11,6 +11,7 @@ from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, read_json, write_json
 from levycarma.base.packing import packed
 from levycarma.base.records import from_record, to_record
+from levycarma.base.spelling import spelt
 from levycarma.data.clock import Clock
 from levycarma.data.inputs import Input
 from levycarma.data.series import Series
@@ -226,7 +227,9 @@ class Estimates:
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt the fit."""
         few = self.uncertainty.warning if self.uncertainty is not None else None
-        return (*(self.exact.warnings if self.exact else ()), *self.cautions, *([few] if few else ()))
+        return tuple(
+            map(spelt, (*(self.exact.warnings if self.exact else ()), *self.cautions, *([few] if few else ())))
+        )
 
     @property
     def has_error_bars(self) -> bool:

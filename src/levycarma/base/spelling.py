@@ -1,0 +1,56 @@
+"""Messages name options as flags. Outside the command line they are shown with keywords instead."""
+
+import contextlib
+import os
+import re
+import shlex
+from collections.abc import Iterator
+
+# In the environment, so that worker processes follow their parent.
+_COMMAND_LINE = "LEVYCARMA_NAME_FLAGS"
+SWITCHES = ("averaged", "measurement-noise", "integrated", "weighted", "clustering")
+LISTS = ("columns", "errors", "regressors", "inputs", "ignore")
+VALUES = (
+    *("method", "start", "end", "ks-replicates", "transform", "select", "effort", "seasonal-reversion", "period"),
+    *("harmonics", "variance-harmonics", "mean-cycles", "time", "date-order", "decimal", "missing", "encoding"),
+    *("sheet", "first-date", "calendar", "timezone", "where", "pivot", "by", "each", "split", "data"),
+)
+_FLAG = re.compile(
+    rf"(?<![\w/.'-])--(no-[a-z-]+|{'|'.join((*SWITCHES, *LISTS, *VALUES))})(?![\w-])"
+    # A word is the flag's value if it is plainly one, or if it ends a clause.
+    r"""(?:[= ]('[^']*'|[.,](?= |$)|-?\d+(?:\.\d+)?(?:e[-+]\d+)?(?![\w,=]\S)|(?:none|dmy|mdy|ymd|exact|euler)\b"""
+    r"""|[^\s']+?(?=[,.;)]?$|[,.;)] | or --)))?"""
+)
+
+
+@contextlib.contextmanager
+def naming_flags() -> Iterator[None]:
+    """Show messages as they are written, for a command."""
+    os.environ[_COMMAND_LINE] = "1"
+    try:
+        yield
+    finally:
+        os.environ.pop(_COMMAND_LINE, None)
+
+
+def _literal(word: str) -> str:
+    return word if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]\d+)?", word) else repr(word)
+
+
+def _keyword(match: re.Match[str]) -> str:
+    flag, name = match[1], match[1].removeprefix("no-").replace("-", "_")
+    if flag in SWITCHES or flag.startswith("no-"):
+        return f"{name}={flag in SWITCHES}{match[0][2 + len(flag) :]}"
+    if match[2] is None:
+        return f"`{name}`"
+    value = shlex.split(match[2])[0] if match[2].startswith("'") else match[2]
+    if flag == "where" and "=" in value:
+        return "where={{{}: {}}}".format(*map(_literal, value.split("=", 1)))
+    if flag in LISTS and value != "none":
+        return f"{name}=[{', '.join(map(_literal, value.split(',')))}]"
+    return f"{name}={_literal(value)}"
+
+
+def spelt(message: str) -> str:
+    """Return a message with its options as the user would write them here."""
+    return message if _COMMAND_LINE in os.environ else _FLAG.sub(_keyword, message)

@@ -1,0 +1,191 @@
+"""The one decision of each column's role. `RULES` lists how it is made: the first rule that applies holds."""
+
+import re
+import shlex
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from levycarma.data.tables.cells import FLAG_NAME, name_and_unit
+from levycarma.data.tables.error_bars import OTHER_UNCERTAINTY, are_error_bars, named_errors, unnamed_errors
+from levycarma.data.tables.evidence import Evidence
+from levycarma.data.tables.long_tables import unnamed_keys
+from levycarma.data.tables.spacing import numeric_grid
+from levycarma.data.tables.times import AGES
+
+UNASKED = "not among --columns"
+_MOST_CODES, _ENOUGH_ROWS = 12, 20
+_SPREAD = re.compile(r"(.*[\W_])?(s\.?d\.?|st(d|d?\.? ?dev|andard deviation))([\W_].*)?", re.IGNORECASE)
+_IDENTIFIER = re.compile(r"(.*[\W_])?id|.*[a-z]I[Dd]")
+
+
+class Decision(NamedTuple):
+    """A column's `role`, the `reason` for it, and the flag that would `change` it, in which {} is the column.
+
+    An error bar has the column that `owns` it. A guess that may be wrong has a `doubt`, which becomes a warning, and
+    a column that rules a fit out has a `refusal`.
+    """
+
+    role: str
+    reason: str
+    change: str = "--columns {}"
+    owner: int | None = None
+    doubt: str = ""
+    refusal: str = ""
+
+
+class Roles(Evidence):
+    """A sheet with its `decisions`, by column."""
+
+    @cached_property
+    def error_owners(self) -> dict[int, int]:
+        """For each column that looks like another's error bars, that other."""
+        free = [j for j in self.others if not self.requests(j, self.options.outside_columns)]
+        if any(self.sheet.names[j] for j in free):
+            return named_errors(self, free)
+        varying = [j for j in free if j in self.numeric and not self.repeats_time(j) and len(self.levels(j)) > 1]
+        return unnamed_errors(self, free, self.stamps) or unnamed_errors(self, varying, self.stamps)
+
+    @cached_property
+    def keys(self) -> dict[int, tuple[str, str, bool]]:
+        return unnamed_keys(self) if self.gives_variables else {}
+
+    def by_the_rules(self, j: int) -> Decision:
+        return next(decision for rule in RULES if (decision := rule(self, j)))
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        decisions = [self.by_the_rules(j) for j in range(len(self.sheet.names))]
+        if self.options.columns or any(one.role in ("variable", "regressor", "input") for one in decisions):
+            return decisions
+        spare = [j for j, one in enumerate(decisions) if one.role == "code"]
+        last = Decision("variable", "the table has nothing else to fit", "--ignore {}")
+        return [last if j in spare else one for j, one in enumerate(decisions)]
+
+    def having(self, *roles: str) -> list[int]:
+        return [j for j, one in enumerate(self.decisions) if one.role in roles]
+
+    def flag(self, template: str, j: int) -> str:
+        """Return a flag with the column in it, as a shell takes it."""
+        return template.format(shlex.quote(self.sheet.label(j)))
+
+
+def set_aside(table: Roles, j: int) -> Decision | None:
+    return Decision(*table.sheet.aside[j], "") if j in table.sheet.aside else None
+
+
+def the_time(table: Roles, j: int) -> Decision | None:
+    if j not in table.time_columns or table.stamps is None:
+        return None
+    meaning = table.finder.meaning or ("dates" if table.stamps.calendar else "numbers")
+    reason = f"named by --time, and read as {meaning}" if table.options.time else f"read as {meaning}"
+    doubt = (
+        "the times are ages, which run into the past, and so do the model's leads. To forecast, or to ask which"
+        " variable leads another, give minus the age as the time."
+    )
+    return Decision("time", reason, "--time COLUMN", doubt=doubt * (meaning == AGES))
+
+
+def named_by_the_user(table: Roles, j: int) -> Decision | None:
+    options = table.options
+    for role, flag, requests in (
+        ("regressor", "--regressors", options.regressor_columns),
+        ("input", "--inputs", options.input_columns),
+        ("variable", "--columns", options.columns),
+        ("error bar", "--errors", options.error_columns),
+    ):
+        if table.requests(j, requests):
+            return Decision(role, f"named by {flag}", "")
+    return None
+
+
+def looks_like_a_key(table: Roles, j: int) -> Decision | None:
+    if j not in table.keys:
+        return None
+    sign, message, firm = table.keys[j]
+    if firm:
+        return Decision("key", sign, "--where, --pivot, --by, --each or --ignore {}", refusal=message)
+    return Decision("ignored", f"perhaps a key: {sign}", "--by {0}, --columns {0} or --ignore {0}", doubt=message)
+
+
+def holds_no_numbers(table: Roles, j: int) -> Decision | None:
+    return None if j in table.numeric else Decision("ignored", "no numbers", "--by {}")
+
+
+def looks_like_error_bars(table: Roles, j: int) -> Decision | None:
+    if (owner := table.error_owners.get(j)) is None:
+        return None
+    options, whose, named = table.options, table.sheet.label(owner), bool(table.sheet.names[j])
+    reason = f"named as the error of {whose}" if named else f"small positive numbers beside column {whose}"
+    if options.without_errors or options.error_columns or table.by_the_rules(owner).role != "variable":
+        return Decision("ignored", f"{reason}, and not used", "--errors {}")
+    if any(table.error_owners[k] == owner for k in table.error_owners if k < j):
+        return Decision("ignored", f"a second error of {whose}", "--errors {}")
+    guess = f"column {table.sheet.label(j)} looks like the error bars of column {whose}"
+    if not are_error_bars(table, j, owner):
+        doubt = f"{guess}, but many of them are missing or not positive, so it is not used."
+        return Decision("ignored", f"{reason}, but often not positive", "--errors {}", doubt=doubt)
+    # Without a header, only a light curve's irregular numbers for times make the guess a safe one.
+    stamps = table.stamps
+    if named or stamps and not stamps.calendar and numeric_grid(np.unique(stamps.seconds))[0] is None:
+        return Decision("error bar", reason, "--errors none", owner)
+    if options.columns:
+        return Decision("ignored", reason, "--errors {}", doubt=f"{guess}, and is not used without --errors.")
+    return Decision("error bar", reason, "--errors none", owner, f"{guess}, and is used so. If not, give --columns.")
+
+
+def not_asked_for(table: Roles, j: int) -> Decision | None:
+    unasked = table.options.columns or not table.gives_variables
+    return Decision("ignored", UNASKED) if unasked else None
+
+
+def another_kind_of_error(table: Roles, j: int) -> Decision | None:
+    doubt = f"column {table.sheet.label(j)} is no standard deviation, and is not used. Convert it, and give --errors."
+    found = OTHER_UNCERTAINTY.search(table.sheet.names[j]) and any(k < j for k in table.others if k in table.numeric)
+    return Decision("ignored", "an uncertainty, but not one s.d.", doubt=doubt) if found else None
+
+
+def repeats_the_time(table: Roles, j: int) -> Decision | None:
+    return Decision("ignored", "repeats the time", "--time {}") if table.repeats_time(j) else None
+
+
+def holds_codes(table: Roles, j: int) -> Decision | None:
+    levels, name = table.levels(j), table.sheet.names[j]
+    if len(levels) < 2:
+        return Decision("code", "constant")
+    if (levels % 1).any():
+        return None
+    if len(levels) <= _MOST_CODES and FLAG_NAME.search(name):
+        return Decision("code", "a few whole numbers under a flag's name")
+    if _IDENTIFIER.fullmatch(name) or name.lower() == "id":
+        return Decision("code", "whole numbers under an identifier's name")
+    enough = len(table.sheet.rows) >= _ENOUGH_ROWS
+    if enough and (table.sheet.steps(table.readable(j)) == 1).all():
+        return Decision("code", "counts the rows")
+    return Decision("code", "only two whole numbers") if enough and len(levels) == 2 else None
+
+
+def anything_else(table: Roles, j: int) -> Decision:
+    steps, rivals = table.sheet.steps(table.readable(j)), set(table.others) & set(table.numeric) - {j}
+    rises = rivals and len(steps) >= _ENOUGH_ROWS and ((steps > 0).all() or (steps < 0).all())
+    spread = rivals and _SPREAD.fullmatch(name_and_unit(table.sheet.names[j])[0])
+    sign = "runs one way, as a time does. See --time" if rises else "is named like a spread. See --errors"
+    doubt = f"column {table.sheet.label(j)} is fitted, but {sign} and --ignore."
+    return Decision("variable", "holds numbers", "--ignore {}", doubt=doubt * bool(rises or spread))
+
+
+RULES: tuple[Callable[[Roles, int], Decision | None], ...] = (
+    set_aside,
+    the_time,
+    named_by_the_user,
+    looks_like_a_key,
+    holds_no_numbers,
+    looks_like_error_bars,
+    not_asked_for,
+    another_kind_of_error,
+    repeats_the_time,
+    holds_codes,
+    anything_else,
+)
