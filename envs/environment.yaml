@@ -15,6 +15,8 @@ dependencies:
       - appnope==1.0.0 ; sys_platform == 'darwin'
       - argparse-dataclass==2.0.0
       - ast-serialize==0.13.1
+      - astropy==8.0.3
+      - astropy-iers-data==0.2026.12.14.0.39.43
       - asttokens==3.0.2
       - attrs==26.1.0
       - black==26.12.0
@@ -105,6 +107,8 @@ dependencies:
       - pillow==13.0.0
       - platformdirs==4.16.0
       - pluggy==1.7.0
+      - polars==2.2.0
+      - polars-runtime-32==2.2.0
       - pooch==1.9.0
       - prompt-toolkit==3.0.53
       - propcache==0.5.4 ; python_full_version == '3.12.*'
@@ -112,9 +116,11 @@ dependencies:
       - ptyprocess==0.7.0 ; sys_platform != 'emscripten' and sys_platform != 'win32'
       - pulp==3.3.2
       - pure-eval==0.2.4
+      - pyarrow==26.0.1
       - pycparser==3.12 ; implementation_name != 'PyPy'
       - pydantic==2.14.4
       - pydantic-core==2.50.5
+      - pyerfa==2.0.1.5
       - pygments==2.21.0
       - pyparsing==3.3.4
       - pyproject-hooks==1.3.3

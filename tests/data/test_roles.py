@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_array_equal
 
@@ -164,3 +166,21 @@ def test_real_files(real_data, name, options, variables, count, first):
     series = read(path := real_data(f"users/{name}"), **options).trimmed()
     count = count or len(np.loadtxt(path))
     assert (len(series.names), series.observed.sum(), series.clock.labels(series.times)[0]) == (variables, count, first)
+
+
+def test_a_grid_beside_the_series_can_be_ignored():
+    dataset = xr.Dataset({"TG": ("time", VALUES), "field": (("time", "level"), np.ones((N, 3)))}, {"time": DATES})
+    assert read(dataset, ignore="field").names == ("TG",)
+
+
+def test_frames_of_other_libraries_keep_their_names_zones_and_keys():
+    frame = table(other=np.sin(VALUES))
+    bars = pa.table({"other": np.full(N, 2.0), "TG": np.ones(N)})
+    assert read(frame, columns=["TG", "other"], errors=bars).errors[0].tolist() == [1, 2]
+    hours = pd.date_range("2022-06-01", periods=N, freq="h", tz="Asia/Tokyo")
+    curve = levycarma.fit(pd.Series(VALUES, hours, name="x"), 1).smooth(pa.chunked_array([pa.array(hours[5:7])]))
+    np.testing.assert_allclose(curve["x"], VALUES[5:7])
+    panel = pd.concat([table(id=name, push=BARS) for name in "ab"])
+    model, later = levycarma.fit(panel, 1, by="id", regressors="push"), pd.DataFrame({"id": ["a", "b"], "push": [0.0, 9]})
+    ours, theirs = (model.forecast(1, 2, 1, regressors=one)["b"].values for one in (later, pa.table(later)))
+    assert_array_equal(theirs, ours)

@@ -1,8 +1,10 @@
-"""Opening netCDF, GRIB and zip files and Zarr stores by their content, whatever they are called."""
+"""Telling the kind of a file by its content, and opening netCDF, GRIB, zips of them and Zarr stores."""
 
+import importlib
 import logging
 import math
 import os
+import re
 import shutil
 import tempfile
 import warnings
@@ -17,15 +19,26 @@ import numpy as np
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
 
+# They are long enough that a header such as PAR1,PAR2 stays text.
 _SIGNATURES = {
-    b"CDF": "netcdf",
-    b"\x89HDF": "netcdf",
-    b"GRIB": "grib",
-    b"PK\x03\x04": "zip",
-    b"\xd0\xcf\x11\xe0": "xls",
+    "netcdf": rb"CDF[\x01\x02\x05]|\x89HDF",
+    "grib": rb"GRIB",
+    "zip": rb"PK\x03\x04|PK\x05\x06",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh\d1AY&SY",
+    "xz": rb"\xfd7zXZ\x00",
+    "parquet": rb"PAR1\x15",
+    "fits": rb"SIMPLE  = ",
+    "pickle": rb"\x80[\x02-\x05]|ccopy_reg\n|\(dp0\n|\(lp0\n",
 }
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 _RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "mask_and_scale": False, "cache": False}
+
+
+def kind_of_bytes(head: bytes) -> str | None:
+    """Return the kind of file that begins with these bytes, or None for text and for unknown kinds."""
+    return next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, head)), None)
 
 
 def container_kind(path: PathLike) -> str | None:
@@ -36,14 +49,23 @@ def container_kind(path: PathLike) -> str | None:
         raise InputError(f"{path} is a folder, and not a Zarr store. Name the files in it.")
     try:
         with open(path, "rb") as file:
-            head = file.read(8)
+            return kind_of_bytes(file.read(16))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    return next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), None)
 
 
 def damaged(name: PathLike, detail: object) -> InputError:
     return InputError(f"{name} is damaged or truncated ({detail}). Download or copy it again.")
+
+
+def from_extra(module: str, what: str, extra: str) -> Any:
+    """Import a module that only an extra installs. `what` says which file needs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{what}, which needs levycarma's `{extra}` extra: pip install {module.split('.')[0]}"
+        ) from None
 
 
 def _classic_size(file: Any) -> int:
@@ -68,10 +90,7 @@ def _classic_size(file: Any) -> int:
 def _open_zarr(path: Path, name: str) -> Any:
     import xarray as xr
 
-    try:
-        import zarr  # noqa: F401
-    except ImportError:
-        raise InputError(f"{name} is a Zarr store, which needs levycarma's `zarr` extra: pip install zarr") from None
+    from_extra("zarr", f"{name} is a Zarr store", "zarr")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # that metadata are not consolidated

@@ -16,6 +16,7 @@ from levycarma.data.schema import Schema, on_scale, scale_mark
 from levycarma.data.series import Series, refuse_skipped, some
 from levycarma.data.tables.cells import find_column, matches, name_and_unit
 from levycarma.data.tables.columns import Column, without_skipped_times
+from levycarma.data.tables.frames import as_pandas
 from levycarma.data.tables.join import as_stamped, daily_means, merged_columns, shared_clock
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
@@ -28,7 +29,7 @@ def _named(schema: Schema, data: Any) -> Any:
     """Columns that have no names are the variables, in order."""
     import pandas as pd
 
-    names = list(schema.variables)
+    data, names = as_pandas(data), list(schema.variables)
     if getattr(data, "ndim", 0) == 1 and getattr(data, "name", "") is None and len(names) == 1:
         return data.rename(names[0])
     if isinstance(data, np.ndarray | list | tuple) and not as_paths(data):

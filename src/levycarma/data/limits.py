@@ -8,6 +8,7 @@ MOST_ROWS = 2_000_000
 MOST_VALUES = 5_000_000
 MOST_LAGGED_VALUES = 100_000_000
 MOST_BYTES = 300_000_000
+_KEEP_LESS = "Keep only the columns that you need."
 
 
 def refuse_rows(rows: int, what: str) -> None:
@@ -16,6 +17,24 @@ def refuse_rows(rows: int, what: str) -> None:
             f"{what} has {rows:,} rows, and the limit is {MOST_ROWS:,}. Look for a stray date, shorten the series or "
             "average it to a longer step."
         )
+
+
+def refuse_bytes(size: int, what: str) -> None:
+    if size > MOST_BYTES:
+        raise InputError(f"{what} has {size / 1e6:,.0f} MB, and the limit is {MOST_BYTES / 1e6:,.0f}. {_KEEP_LESS}")
+
+
+def refuse_unpacked(size: int, what: str) -> None:
+    """Refuse a file once `size`, the number of bytes unpacked so far, passes the limit."""
+    if size > MOST_BYTES:
+        raise InputError(f"{what} unpacks to more than the limit of {MOST_BYTES / 1e6:,.0f} MB. {_KEEP_LESS}")
+
+
+def refuse_cells(rows: int, columns: int, what: str, catalogue: bool = False) -> None:
+    """Refuse a table by its shape, at eight bytes a cell. The limit on rows does not hold for a `catalogue`."""
+    if not catalogue:
+        refuse_rows(rows, what)
+    refuse_unpacked(8 * rows * columns, what)
 
 
 def refuse_size(rows: int, variables: int, order: int, remedy: str = "Choose some with --columns.") -> None:

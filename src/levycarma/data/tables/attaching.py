@@ -12,6 +12,7 @@ from levycarma.data.clock import DAY, MONTHS, SECONDS
 from levycarma.data.series import Series
 from levycarma.data.tables.alignment import values_at
 from levycarma.data.tables.columns import Column, labelled, sheet_columns
+from levycarma.data.tables.frames import as_pandas
 from levycarma.data.tables.join import in_time_order, shared_clock
 from levycarma.data.tables.keys import row_sets
 from levycarma.data.tables.objects import Index, object_sheet
@@ -23,6 +24,7 @@ from levycarma.data.tables.spacing import common_step
 def _as_table(given: Any) -> Any:
     import pandas as pd
 
+    given = as_pandas(given)
     if isinstance(given, dict):
         try:
             return pd.DataFrame(given)

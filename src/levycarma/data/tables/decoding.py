@@ -54,5 +54,5 @@ def decode(raw: bytes, source: str, options: ReadOptions) -> tuple[str, list[str
         notes.append(f"{source} is not UTF-8 and was read as {encoding}; if names look wrong, give its --encoding.")
     text = text.rstrip("\0")
     if re.search("[\0-\x08]", text[:10_000]):
-        raise InputError(f"{source} is not a text table, an xlsx workbook or a netCDF file. Save it as CSV.")
+        raise InputError(f"{source} is not a text table, nor an xlsx, netCDF, Parquet or FITS file. Save it as CSV.")
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\r\n", "\n").replace("\r", "\n"), notes

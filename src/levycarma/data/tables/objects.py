@@ -1,4 +1,4 @@
-"""Columns from pandas and xarray objects and from arrays."""
+"""Columns from data frames, xarray objects and arrays."""
 
 import re
 from dataclasses import replace
@@ -13,6 +13,7 @@ from levycarma.data.cf import as_meant
 from levycarma.data.clock import EPOCH, calendar_name
 from levycarma.data.series import some
 from levycarma.data.tables.cells import is_key_name, matches
+from levycarma.data.tables.frames import as_pandas
 from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import UNNAMED, Sheet
@@ -142,12 +143,18 @@ def _xarray_sheet(data: Any, source: str, options: ReadOptions) -> tuple[Sheet, 
             if time in f.dims and not str(name).endswith(("bnds", "bounds"))
         }
     wanted = [name for name in fields if not options.columns or any(matches(r, name) for r in options.requested)]
+    wanted = [name for name in wanted if not any(matches(request, name) for request in options.ignore)]
     if gridded := [name for name in wanted if fields[name].ndim > 1]:
         raise InputError(
             f"{source}: {gridded[0]!r} has dimensions {some(fields[gridded[0]].dims)}, not time alone. Select one"
             " series, or use `levycarma average` on a grid."
         )
-    fields = {name: field for name, field in fields.items() if field.ndim == 1}
+    blank = xr.DataArray(np.full(data.sizes[time], np.nan))  # so that an ignored grid is still a column
+    fields = {
+        name: field if field.ndim == 1 else blank
+        for name, field in fields.items()
+        if field.ndim == 1 or any(matches(request, name) for request in options.ignore)
+    }
     index = data[time].to_index()
     # netCDF times are UTC; this attribute names the local clock.
     zone = str(data[time].attrs.get("timezone", ""))
@@ -168,6 +175,7 @@ def object_sheet(
     """The sheet, and its times if the object has them; otherwise they are looked for among its columns."""
     import pandas as pd
 
+    data, times = as_pandas(data), as_pandas(times)
     is_xarray = type(data).__module__.startswith("xarray")
     if is_xarray and any(_is_asked_key(dim, options) for dim in data.dims):
         data, notes = as_meant(data, _time_dimension(data, source, options))

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from levycarma.base.errors import InputError, LevycarmaWarning
-from levycarma.data.containers import container_kind
 from levycarma.data.limits import refuse_rows
 from levycarma.data.series import Series
 from levycarma.data.tables.cells import find_column
@@ -28,8 +27,10 @@ from levycarma.data.tables.keys import (
 )
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.reading import as_paths, from_sources, read_file, read_tables, with_arrays_as_columns
+from levycarma.data.tables.reading import from_sources, read_tables, with_arrays_as_columns
 from levycarma.data.tables.sheet import Layout, Sheet, find_layout, find_separator, joined_lines, split_line
+from levycarma.data.tables.sources import as_paths, read_unpacked
+from levycarma.data.tables.unpacking import Unpacked, stem_of, unpacked
 
 _HEAD = 5000  # lines that show a file's layout
 _BLOCK = 1 << 22  # characters that are split into lines at a time
@@ -50,7 +51,7 @@ class _Lines:
         lines = self.text.decode().split("\n")
         sheet = self.layout.sheet([(n, split_line(one, self.layout.separator)) for n, one in zip(self.numbers, lines)])
         aside = [j for j, position in enumerate(sheet.positions) if position == self.key + 1]
-        return sheet.setting_aside(aside, "key", "named by --each"), None, Path(sheet.source).stem
+        return sheet.setting_aside(aside, "key", "named by --each"), None, stem_of(sheet.source)
 
 
 Part = _Lines | Source
@@ -77,16 +78,16 @@ def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
         start, before = end + 1, before + len(lines)
 
 
-def _split_text(path: Path, each: str, options: ReadOptions) -> dict[str, Part]:
+def _split_text(file: Unpacked, each: str, options: ReadOptions) -> dict[str, Part]:
     """Only the key is parsed here, so that a bad row is its own object's fault."""
-    text, notes = decode(path.read_bytes(), str(path), options)
+    text, notes = decode(file.path.read_bytes(), file.name, options)
     head = list(islice(_numbered_lines(text), _HEAD))
     separator = find_separator([line for _, line in head] or [""])
     layout, body = find_layout(
-        str(path), ((n, split_line(one, separator)) for n, one in head), options, separator, notes
+        file.name, ((n, split_line(one, separator)) for n, one in head), options, separator, [*file.notes, *notes]
     )
     first, cells = body[0]
-    top = Sheet(str(path), layout.names, [[cell] for cell in cells + [""] * len(layout.names)], [first], layout.units)
+    top = Sheet(file.name, layout.names, [[cell] for cell in cells + [""] * len(layout.names)], [first], layout.units)
     refuse_absent(each, "--each", [top])
     key = find_column(top, each)[0]
     objects: dict[str, _Lines] = {}
@@ -115,12 +116,19 @@ def _split_sheet(source: Source, each: str) -> dict[str, Part]:
     return {name: some_rows(source, rows) for name, rows in zip(labels, row_sets(codes))}
 
 
+def _split_file(path: Path, each: str, options: ReadOptions) -> dict[str, Part]:
+    with unpacked(path) as file:
+        if file.kind is None:
+            return _split_text(file, each, options)
+        return _split_sheet(read_unpacked(file, options, catalogue=True), each)
+
+
 def _file_names(paths: Sequence[Path]) -> list[str]:
     names: dict[str, None] = {}
     for path in paths:
-        name, count = path.stem, 1
+        name, count = stem_of(path), 1
         while name in names:
-            name = f"{path.stem}_{(count := count + 1)}"
+            name = f"{stem_of(path)}_{(count := count + 1)}"
         names[name] = None
     return list(names)
 
@@ -140,10 +148,7 @@ def read_each(data: Any, each: str, options: ReadOptions | None = None) -> Itera
     finding = replace(options, where=conditions | {each: []})  # so that the key counts as asked for
     options = replace(options, where=conditions)
     if paths:
-        tables = [
-            _split_sheet(read_file(path, finding), each) if container_kind(path) else _split_text(path, each, finding)
-            for path in paths
-        ]
+        tables = [_split_file(path, each, finding) for path in paths]
     else:
         sources, options = with_arrays_as_columns([(*object_sheet(data, finding), "x")], options, data, True)
         tables = [_split_sheet(sources[0], each)]

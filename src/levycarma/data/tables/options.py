@@ -54,7 +54,7 @@ class ReadOptions:
         (), str, "A code for missing values; repeat for several.", many="repeat", metavar="CODE"
     )
     encoding: str | None = option(None, str, "Text encoding, if it is not detected.")
-    sheet: str | None = option(None, str, "Workbook sheet.", unset="the longest")
+    sheet: str | None = option(None, str, "Workbook sheet, or FITS extension.", unset="the longest")
     first_date: str | None = option(None, str, "Date of the first row of daily files without dates.", metavar="DATE")
     calendar: str | None = option(None, str, "Calendar of the dates.", choices=("standard", "noleap", "360_day"))
     timezone: str | None = option(

@@ -16,7 +16,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.data.limits import MOST_ROWS, refuse_rows
+from levycarma.data.limits import MOST_ROWS, refuse_rows, refuse_unpacked
 from levycarma.data.series import some
 from levycarma.data.tables.dates import looks_like_date
 from levycarma.data.tables.decoding import decode
@@ -250,14 +250,16 @@ def joined_lines(lines: list[str]) -> Iterator[tuple[int, str]]:
         i = end
 
 
-def read_text(path: Path, options: ReadOptions) -> Sheet:
-    text, notes = decode(path.read_bytes(), str(path), options)
+def read_text(path: Path, options: ReadOptions, name: str | None = None) -> Sheet:
+    """Read a text file. Messages call it `name`, if that is given."""
+    name = name or str(path)
+    text, notes = decode(path.read_bytes(), name, options)
     if text.count("\n") > MOST_ROWS + 1000:
-        refuse_rows(text.count("\n"), str(path))
+        refuse_rows(text.count("\n"), name)
     lines = text.split("\n")
     separator = find_separator(lines)
     return _table(
-        str(path), ((n, split_line(line, separator)) for n, line in joined_lines(lines)), options, separator, notes
+        name, ((n, split_line(line, separator)) for n, line in joined_lines(lines)), options, separator, notes
     )
 
 
@@ -271,27 +273,35 @@ class NoSuchSheet(InputError):
     """A workbook lacks the sheet that is asked for."""
 
 
-def read_workbook(path: Path, options: ReadOptions) -> Sheet:
-    """The named sheet, or else the longest."""
+def read_workbook(path: Path, options: ReadOptions, name: str | None = None) -> Sheet:
+    """Read the named sheet, or else the longest. Messages call the file `name`, if that is given."""
     import openpyxl
 
+    name, cells = name or str(path), 0
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles that it cannot keep
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {}
+            sheets: dict[str, list[list[str]]] = {}
             for sheet in book.worksheets:
                 if options.sheet in (None, sheet.title):
                     sheet.reset_dimensions()
-                    sheets[sheet.title] = [list(map(_workbook_cell, row)) for row in sheet.iter_rows(values_only=True)]
+                    sheets[sheet.title] = []
+                    for row in sheet.iter_rows(values_only=True):
+                        # Empty cells take no room in the file, but do here.
+                        refuse_rows(len(sheets[sheet.title]), name)
+                        refuse_unpacked(8 * (cells := cells + len(row)), name)
+                        sheets[sheet.title].append(list(map(_workbook_cell, row)))
+    except InputError:
+        raise
     except (KeyError, OSError, ValueError, SyntaxError, zipfile.BadZipFile):
         raise InputError(
-            f"{path} is a zip file but not a readable xlsx workbook. Unpack it, or save it as xlsx or CSV."
+            f"{name} is a zip file but not a readable xlsx workbook. Unpack it, or save it as xlsx or CSV."
         ) from None
     if not sheets:
-        raise NoSuchSheet(f"{path} has no sheet {options.sheet!r}. Choose one of: {some(book.sheetnames, 20)}.")
-    title = max(sheets, key=lambda name: len(sheets[name]))
-    notes = [f"{path}: the sheet {title!r} is read; --sheet chooses another."] * (len(sheets) > 1)
+        raise NoSuchSheet(f"{name} has no sheet {options.sheet!r}. Choose one of: {some(book.sheetnames, 20)}.")
+    title = max(sheets, key=lambda title: len(sheets[title]))
+    notes = [f"{name}: the sheet {title!r} is read; --sheet chooses another."] * (len(sheets) > 1)
     width = max(map(len, sheets[title]), default=0)
-    rows = enumerate((row + [""] * (width - len(row)) for row in sheets[title]), 1)
-    return replace(_table(str(path), rows, options, "", notes), found={"sheet": title} if notes else {})
+    rows = ((n, row + [""] * (width - len(row))) for n, row in enumerate(sheets[title], 1) if any(row))
+    return replace(_table(name, rows, options, "", notes), found={"sheet": title} if notes else {})

@@ -1,0 +1,123 @@
+"""Taking a table out of gzip, bzip2, xz and zip files, within the size limit."""
+
+import bz2
+import errno
+import gzip
+import lzma
+import os
+import re
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+from levycarma.base.errors import InputError
+from levycarma.data.containers import container_kind, damaged, kind_of_bytes
+from levycarma.data.limits import refuse_unpacked
+from levycarma.data.series import some
+
+_STREAMS: dict[str | None, Callable[[Path], Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_MOST_LAYERS = 3
+_BLOCK = 1 << 16
+_HIDDEN = re.compile(r"(^|/)(__MACOSX/|\.[^./])")
+_DOCUMENT = re.compile(
+    r"(^|/)(read[\W_]?me|licen[cs]e|copying|citation)[^/]*$|\.(md|pdf|html?|docx?|json|xml|png|jpe?g)$", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Unpacked:
+    """A table's bytes, which are at `path`. Messages use `name`, which is that of the user's own file."""
+
+    path: Path
+    name: str
+    kind: str | None
+    notes: tuple[str, ...] = ()
+
+
+def stem_of(name: str | Path) -> str:
+    """Return the x of x.csv and of x.csv.gz."""
+    return Path(re.sub(r"(?<=[^/])\.(gz|bz2|xz|zip)$", "", str(name), flags=re.IGNORECASE)).stem
+
+
+def _copy(streams: Iterable[IO[bytes]], target: Path, name: str) -> None:
+    """Write the streams to one file, and stop as soon as they pass the size limit."""
+    size = 0
+    with target.open("wb") as file:
+        for stream in streams:
+            with stream:
+                while block := stream.read(_BLOCK):
+                    refuse_unpacked(size := size + len(block), name)
+                    file.write(block)
+
+
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> IO[bytes]:
+    if member.flag_bits & 1:
+        raise InputError(f"{name} is encrypted. Unpack it with its password, and give the table itself.")
+    # Python unpacks the other methods in pieces of any size, which no limit could stop.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"{name} is a zip file with an unusual compression. Unpack it, and give the table itself.")
+    member.file_size = 2**63  # so that all is read and counted, whatever size is claimed
+    return archive.open(member)
+
+
+def _looks_like_table(stream: IO[bytes]) -> bool:
+    """Tell whether the stream is in a known format, or is text with digits in most lines."""
+    with stream:
+        head = stream.read(_BLOCK)
+    lines = [line for line in head.splitlines() if line.strip(b"\0 \t")][-100:]
+    return bool(kind_of_bytes(head)) or 2 * sum(bool(re.search(rb"\d", line)) for line in lines) > len(lines)
+
+
+def _only_table(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
+    tables = [m for m in archive.infolist() if not (m.is_dir() or _HIDDEN.search(m.filename))]
+    tables = [m for m in tables if not _DOCUMENT.search(m.filename)]
+    if 1 < len(tables) < 100:
+        tables = [m for m in tables if _looks_like_table(_open_member(archive, m, name))]
+    if not tables:
+        raise InputError(f"{name} is a zip file with no table in it. Give a table, such as a CSV file.")
+    if len(tables) > 1:
+        listed = some([member.filename for member in tables], 10)
+        raise InputError(f"{name} holds {len(tables)} tables: {listed}. Unpack it, and name those that you need.")
+    return tables[0]
+
+
+def _without_layer(file: Unpacked, target: Path) -> Unpacked:
+    """Unpack one layer to `target`. A workbook is a zip too, but is only measured."""
+    name, notes = file.name, file.notes
+    if file.kind in _STREAMS:
+        _copy([_STREAMS[file.kind](file.path)], target, name)
+    else:
+        with zipfile.ZipFile(file.path) as archive:
+            if {"[Content_Types].xml", "xl/workbook.xml", "mimetype"} & set(archive.namelist()):
+                _copy((_open_member(archive, member, name) for member in archive.infolist()), Path(os.devnull), name)
+                return replace(file, kind="xlsx")
+            member = _only_table(archive, name)
+            _copy([_open_member(archive, member, name)], target, name)
+            if len(archive.infolist()) > 1:
+                notes += (f"{name}: of the files in it, {member.filename} is read.",)
+    return Unpacked(target, name, container_kind(target), notes)
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Unpacked]:
+    """Yield the file itself, or else the table that is packed in it, as a temporary file."""
+    file, layers = Unpacked(path, str(path), container_kind(path)), 0
+    with ExitStack() as cleanup:
+        while file.kind in (*_STREAMS, "zip"):
+            if (layers := layers + 1) > _MOST_LAYERS:
+                raise InputError(f"{path} has more than {_MOST_LAYERS} archives inside one another. Unpack it first.")
+            try:
+                # A name of our own: a member's may point outside the folder.
+                file = _without_layer(file, Path(cleanup.enter_context(tempfile.TemporaryDirectory()), "table"))
+            except InputError:
+                raise
+            except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as why:
+                if isinstance(why, OSError) and why.errno == errno.ENOSPC:
+                    raise InputError(f"There is no room to unpack {path}. Set TMPDIR to a folder with more.") from None
+                raise damaged(path, getattr(why, "strerror", None) or why) from None
+        yield file
