@@ -181,6 +181,9 @@ def test_frames_of_other_libraries_keep_their_names_zones_and_keys():
     curve = levycarma.fit(pd.Series(VALUES, hours, name="x"), 1).smooth(pa.chunked_array([pa.array(hours[5:7])]))
     np.testing.assert_allclose(curve["x"], VALUES[5:7])
     panel = pd.concat([table(id=name, push=BARS) for name in "ab"])
-    model, later = levycarma.fit(panel, 1, by="id", regressors="push"), pd.DataFrame({"id": ["a", "b"], "push": [0.0, 9]})
+    model, later = (
+        levycarma.fit(panel, 1, by="id", regressors="push"),
+        pd.DataFrame({"id": ["a", "b"], "push": [0.0, 9]}),
+    )
     ours, theirs = (model.forecast(1, 2, 1, regressors=one)["b"].values for one in (later, pa.table(later)))
     assert_array_equal(theirs, ours)

@@ -9,6 +9,7 @@ import numpy as np
 
 from levycarma.api.forecast import Forecast
 from levycarma.data.series import distinct_name
+from levycarma.data.tables.frames import as_pandas
 from levycarma.estimation.record.estimates import Estimates
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ def own_rows(model: Estimates, name: str, regressors: Any) -> Any:
     """A subject's regressors: its rows of a table that has the key column, or else what all subjects share."""
     if model.panel is None:
         return regressors
-    key = model.panel.key
+    key, regressors = model.panel.key, as_pandas(regressors)
     if isinstance(regressors, Mapping) and name in map(str, regressors):
         return next(own for other, own in regressors.items() if str(other) == name)
     if key in getattr(regressors, "columns", ()):

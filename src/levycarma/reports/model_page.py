@@ -114,7 +114,7 @@ class ModelPage:
         return prose(method_text(self.model)) + self._tables("table1", folded=True)
 
     def _roles(self) -> str:
-        if not (records := (self.model.reading.get("found") or self.series.found).get("roles")):
+        if not (records := ((self.model.reading or {}).get("found") or self.series.found).get("roles")):
             return ""
         keys = HEADINGS[len({one["source"] for one in records}) == 1 :]
         rows = [[one[key] for key in keys] for one in records]

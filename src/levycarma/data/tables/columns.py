@@ -145,7 +145,8 @@ def columns_of(table: Roles) -> list[Column]:
     bars = {one.owner: j for j, one in enumerate(table.decisions) if one.owner is not None}
     if options.error_columns and variables:
         bars = paired_errors(table, variables, requests, table.error_owners)
-    shared = _timed(table, np.logical_or.reduce([np.isfinite(values[j]) for j in variables or chosen])) | {
+    shared = _timed(table, np.logical_or.reduce([np.isfinite(values[j]) for j in variables or chosen]))
+    shared |= {
         "timed_by": tuple(sheet.names[j] for j in table.time_columns),
         "origins": np.column_stack([np.zeros(len(sheet.rows)), sheet.rows]),
         "pivots": sheet.keys.get("pivot"),

@@ -10,6 +10,7 @@ from levycarma.base.arrays import Array, as_floats
 from levycarma.base.errors import InputError
 from levycarma.data.series import some
 from levycarma.data.tables.cells import Cells, name_and_unit
+from levycarma.data.tables.frames import as_pandas
 from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.numbers import without_sentinels
 from levycarma.data.tables.sheet import Sheet
@@ -112,6 +113,7 @@ def error_values(table: Cells, j: int, values: Array) -> Array:
 
 def with_given_errors(sheet: Sheet, given: Any, data: Any) -> tuple[Sheet, list[str]]:
     """The sheet with error bars from memory as further columns, and their names."""
+    given = as_pandas(given)
     ours, theirs = (getattr(one, "index", None) for one in (given, data))
     if hasattr(ours, "equals") and hasattr(theirs, "equals") and not given.index.equals(theirs):
         if given.index.is_unique and data.index.isin(ours).all():

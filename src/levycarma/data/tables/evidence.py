@@ -25,7 +25,8 @@ class Evidence(Cells):
         super().__init__(sheet, options)
         self.stem, self.finder = stem, TimeFinder(self)
         found = self.finder.find() if index is None else ([], sheet.stamps or Stamps(*index))
-        self.time_columns, self.stamps = found or ([], None)
+        self.time_columns: list[int] = found[0] if found else []
+        self.stamps = found[1] if found else None
         self.others = [j for j in range(len(sheet.names)) if j not in self.time_columns and j not in sheet.aside]
 
     def repeats_time(self, j: int) -> bool:

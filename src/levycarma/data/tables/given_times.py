@@ -10,6 +10,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.clock import to_seconds
 from levycarma.data.tables.dates import parse_stamps
+from levycarma.data.tables.frames import as_pandas
 from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.objects import index_stamps
 from levycarma.data.units import unit_factor
@@ -20,7 +21,7 @@ _DURATION = re.compile(r"([-+]?[\d.]+) ?([A-Za-z]+)")
 def listed(given: Any, what: str) -> Array:
     """A flat array. The coordinates of this package's results are in UTC, and say so in an attribute."""
     try:
-        array = np.asarray(given).ravel()
+        array = np.asarray(as_pandas(given)).ravel()
     except ValueError:
         array = np.empty(0)
     if not array.size:
