@@ -7,7 +7,7 @@ import numpy as np
 
 from levycarma.api.inputs import Scenario
 from levycarma.api.subjects import KeyedFiles
-from levycarma.base.arrays import Array
+from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.data.later import later_series
 from levycarma.data.schema import reading_to_keep as reading_to_keep
@@ -37,7 +37,7 @@ def regressors_for(
     if given is None and known is not None and known_times is not None:
         known = known[:, : len(schema.regressor_names)]
         rows = np.searchsorted((known_times[1:] + known_times[:-1]) / 2, times)
-        if np.allclose(known_times[rows], times, rtol=0, atol=1e-6 * schema.step):
+        if np.allclose(known_times[rows], times, rtol=0, atol=time_slack(times, schema.step)):
             if unknown := int(np.isnan(known[rows]).any(axis=1).sum()):
                 warnings.warn(
                     f"A regressor is missing at {unknown:,} times, and so is the result. Give `regressors` there.",

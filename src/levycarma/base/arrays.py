@@ -43,3 +43,8 @@ def whole(value: int, name: str, least: int = 1) -> int:
 
 def complete_rows(values: Array) -> Array:
     return values[np.isfinite(values).all(axis=1)]
+
+
+def time_slack(times: Array, step: float) -> float:
+    """A millionth of the step, or the error of floats of this size if that is more."""
+    return max(1e-6 * step, min(4 * float(np.spacing(np.abs(times).max(initial=0.0))), 0.1 * step))

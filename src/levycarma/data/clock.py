@@ -28,7 +28,7 @@ CALENDAR_NAMES = {
     "366_day": "all_leap",
 }
 EPOCH = "seconds since 1970-01-01"
-LOCAL_DATE = re.compile(r"\d{4}(-\d\d(-\d\d(T\d\d(:\d\d){0,2})?)?)?")
+LOCAL_DATE = re.compile(r"\d{4}(-\d\d(-\d\d(T\d\d(:\d\d(:\d\d(\.\d+)?)?)?)?)?)?")
 _BUSINESS_DAYS_A_YEAR = 365.25 * 5 / 7
 
 
@@ -43,11 +43,13 @@ def _cf(calendar: str) -> str:
     return "proleptic_gregorian" if calendar == "standard" else calendar
 
 
-def to_seconds(label: str, calendar: str) -> int:
+def to_seconds(label: str, calendar: str) -> float:
     """Seconds from 1970 to an ISO date, on the given calendar. One with an offset is moved to UTC."""
-    if zoned := re.fullmatch(r"(.+T[\d:]+)([-+])(\d\d):(\d\d)(?::(\d\d))?", str(label)):
+    if zoned := re.fullmatch(r"(.+T[\d:.]+)([-+])(\d\d):(\d\d)(?::(\d\d))?", str(label)):
         offset = 3600 * int(zoned[3]) + 60 * int(zoned[4]) + int(zoned[5] or 0)
         return to_seconds(zoned[1], calendar) - int(f"{zoned[2]}{offset}")
+    if split := re.fullmatch(r"(.+:\d\d:\d\d)(\.\d+)", str(label)):
+        return to_seconds(split[1], calendar) + float(split[2])
     try:
         parts = [int(part) for part in re.split(r"[-T: ]", label)]
         year, month, day, hour, minute, second = parts + [1, 1, 1, 0, 0, 0][len(parts) :]
@@ -57,14 +59,37 @@ def to_seconds(label: str, calendar: str) -> int:
         raise InputError(f"{label!r} is not a date on the {calendar} calendar. Write it as YYYY-MM-DD.") from None
 
 
-def to_labels(seconds: ArrayLike, calendar: str) -> list[str]:
-    """ISO dates, with the time of day only if some instant needs it."""
-    whole = np.atleast_1d(np.rint(seconds)).astype(np.int64)
+def _ticks(seconds: ArrayLike, fine: bool) -> Array:
+    """Whole seconds, or if `fine` whole microseconds, which is all that a float holds of a present-day date."""
+    return np.atleast_1d(np.rint(np.multiply(seconds, 1e6 if fine else 1))).astype(np.int64)
+
+
+def _cf_dates(seconds: ArrayLike, calendar: str, fine: bool) -> Array:
+    return cftime.num2date(_ticks(seconds, fine), "micro" * fine + EPOCH, calendar)
+
+
+def _full_labels(seconds: ArrayLike, calendar: str, fine: bool) -> list[str]:
+    ticks = _ticks(seconds, fine)
     if calendar == "standard":
-        labels = np.datetime_as_string(whole.astype("datetime64[s]")).tolist()
+        labels = np.datetime_as_string(ticks.astype("datetime64[us]" if fine else "datetime64[s]")).tolist()
     else:
-        labels = [date.isoformat() for date in cftime.num2date(whole, EPOCH, calendar)]
-    return labels if (whole % DAY).any() else [label[:-9] for label in labels]
+        labels = [
+            date.isoformat("T", "microseconds" if fine else "seconds") for date in _cf_dates(seconds, calendar, fine)
+        ]
+    return [label[:-3] for label in labels] if fine and not (ticks % 1000).any() else labels
+
+
+def to_labels(seconds: ArrayLike, calendar: str, fine: bool = False) -> list[str]:
+    """ISO dates, with the time of day only if some instant needs it. `fine` ones have milliseconds or microseconds."""
+    labels = _full_labels(seconds, calendar, fine)
+    return labels if fine or (_ticks(seconds, False) % DAY).any() else [label[:-9] for label in labels]
+
+
+def _number_labels(times: Array) -> list[str]:
+    """Twelve digits, or more where that would blur times together, as it does with GPS or Unix seconds."""
+    size, gaps = np.abs(times).max(initial=0), np.diff(np.unique(times))
+    crowded = (gaps[gaps > 1e-14 * size] < 1e-11 * size).any()
+    return [f"{time:.{16 if size >= 1e8 else 15 if crowded else 12}g}" for time in times]
 
 
 @dataclass(frozen=True)
@@ -73,7 +98,8 @@ class Clock:
 
     Monthly and yearly steps fall on `day_of_month`, or on the last day of a shorter month. The local clock is that
     of `zone`, or else of `offsets`, pairs of (seconds since 1970, offset from then on); with either, `origin` is in
-    UTC. `wall_times` says that the data gave local times without offsets, as newer data then will.
+    UTC. `wall_times` says that the data gave local times without offsets, as newer data then will. An `origin`
+    that is written with decimals of a second makes the clock `fine`.
     """
 
     origin: str | None = None
@@ -93,11 +119,19 @@ class Clock:
         """Whether a local clock other than UTC is known."""
         return self.zone not in (None, "UTC") or bool(self.offsets)
 
+    @property
+    def fine(self) -> bool:
+        """Whether dates keep their fractions of a second. Otherwise they are rounded to whole seconds."""
+        return "." in (self.origin or "")
+
+    def _rounded_seconds(self, t: ArrayLike) -> Array:
+        return _ticks(self.seconds(t), self.fine) / (1e6 if self.fine else 1)
+
     def utc_offsets(self, t: ArrayLike) -> Array:
         """Seconds by which the local clock is ahead of UTC."""
         if not self.zoned:
             return np.zeros(np.shape(t))
-        utc = np.rint(self.seconds(t)).reshape(np.shape(t))
+        utc = self._rounded_seconds(t).reshape(np.shape(t))
         return zone_offsets(self.zone, utc) if self.zone else table_offsets(np.array(self.offsets, dtype=float), utc)
 
     def local_times(self, t: ArrayLike) -> Array:
@@ -121,9 +155,12 @@ class Clock:
 
     @property
     def seasons(self) -> tuple[float, ...]:
-        """The periods that the calendar suggests: the year and, for sub-daily steps, the day."""
+        """The periods that the calendar suggests: the year and, for sub-daily steps, the day.
+
+        Decimal years have the year whatever their step, which only the series knows.
+        """
         if self.origin is None:
-            return ()
+            return (1.0,) if self.unit == "year" else ()
         day = DAY / (SECONDS[self.unit] * self.multiple) if self.unit in SECONDS else None
         return tuple(period for period in (self.year, day) if period and period > 2)
 
@@ -151,13 +188,13 @@ class Clock:
     def labels(self, t: ArrayLike) -> list[str]:
         """ISO dates; on a local clock, local times with their offsets."""
         if self.origin is None:
-            return [f"{value:.12g}" for value in np.atleast_1d(t)]
+            return _number_labels(np.atleast_1d(t))
         if not self.zoned:
-            return to_labels(self.seconds(t), self.calendar)
+            return to_labels(self.seconds(t), self.calendar, self.fine)
         offsets = np.atleast_1d(self.utc_offsets(t))
-        local = np.datetime_as_string(np.rint(self.seconds(t) + offsets).astype(np.int64).astype("datetime64[s]"))
+        local = _full_labels(self.seconds(t) + offsets, "standard", self.fine)
         texts = {offset: offset_text(offset) for offset in np.unique(offsets)}
-        return [label + texts[offset] for label, offset in zip(local.tolist(), offsets.tolist())]
+        return [label + texts[offset] for label, offset in zip(local, offsets.tolist())]
 
     def times_of(self, labels: Sequence[str]) -> Array:
         """The inverse of `labels`; NaN for a date that this clock does not have."""
@@ -175,7 +212,7 @@ class Clock:
     @property
     def in_seconds(self) -> "Clock":
         """The clock of the same place and calendar that counts seconds since 1970."""
-        return replace(self, origin="1970-01-01", unit="second", multiple=1)
+        return replace(self, origin="1970-01-01" + "T00:00:00.000" * self.fine, unit="second", multiple=1)
 
     def instants(self, seconds: Array, source: "Clock | None" = None, utc: Array | None = None) -> Array:
         """Seconds since 1970 on the `source` clock as seconds on this one; NaN for a local time that it skips.
@@ -217,9 +254,8 @@ class Clock:
 
     def within(self, times: Array, start: str | None, end: str | None) -> Array:
         """Which times lie from `start` to `end` on the local clock. An end such as 2008-12 includes all of it."""
-        labels = np.array(self.labels(times))
-        keep = np.ones(len(labels), dtype=bool)
-        for bound, compare in ((start, np.greater_equal), (end, np.less_equal)):
+        keep = np.ones(len(times), dtype=bool)
+        for bound, compare, side in ((start, np.greater_equal, 1), (end, np.less_equal, -1)):
             if bound is None:
                 continue
             text = str(bound).strip().replace(" ", "T")
@@ -230,15 +266,19 @@ class Clock:
                         " give --first-date."
                     )
                 whole_years = self.unit == "year" and "." not in text
-                keep &= compare(np.floor(times) if whole_years else times, float(text))
+                noise = 1e-15 * np.abs(times) * (times % 1 > 0)  # of floats, in times that were put on a grid
+                keep &= compare(np.floor(times + noise) if whole_years else times + side * noise, float(text))
                 continue
-            if self.zoned and re.fullmatch(r".+T[\d:]+[-+]\d\d:\d\d", text):
-                keep &= compare(np.rint(self.seconds(times)), to_seconds(text, self.calendar))
+            stated = self.zoned and re.fullmatch(r".+T[\d:.]+[-+]\d\d:\d\d", text)
+            if stated or "." in text and LOCAL_DATE.fullmatch(text):
+                seconds = self._rounded_seconds(times) + (0 if stated else self.utc_offsets(times))
+                keep &= compare(_ticks(seconds, True), _ticks(to_seconds(text, self.calendar), True))
                 continue
             if not LOCAL_DATE.fullmatch(text):
                 raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD.")
             if not re.search(r"-(31|02-29|02-30)", text) or self.calendar == "standard":
                 to_seconds(text, self.calendar)
+            labels = np.array(self.labels(times))
             full = labels if len(labels[0]) > 10 else np.char.add(labels, "T00:00:00")
             keep &= compare(full.astype(f"U{len(text)}"), text)
         return keep
@@ -248,8 +288,9 @@ class Clock:
         if self.origin is None:
             return np.asarray(t, dtype=float)
         if self.calendar in ("standard", "noleap"):
-            return np.array(to_labels(self.seconds(t), self.calendar), dtype="datetime64[s]")
-        return cftime.num2date(np.rint(self.seconds(t)).astype(np.int64), EPOCH, self.calendar)
+            labels = to_labels(self.seconds(t), self.calendar, self.fine)
+            return np.array(labels, dtype="datetime64[us]" if self.fine else "datetime64[s]")
+        return _cf_dates(self.seconds(t), self.calendar, self.fine)
 
     def decimal_years(self, t: ArrayLike) -> Array:
         return 1970 + self.seconds(t) / (YEAR_DAYS[self.calendar] * DAY)

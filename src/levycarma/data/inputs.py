@@ -85,10 +85,11 @@ def require_cover(
     """Refuse unless each of the inputs `names`, of one subject, is known over the span of these model times."""
     first, last = instants(clock, np.array([times.min(), times.max()]))
     named, own_clock = {one.name: one for one in inputs}, clock.in_seconds if clock.origin else clock
+    slack = 1e-3 if clock.origin and not clock.fine else 0.25  # of a step: rounded times were moved on to their grid
     for name in names:
         if (one := named.get(name)) is None:
             fault = "has no values"
-        elif one.edges[0] > first + 1e-3 * one.step or one.edges[-1] < last - 1e-3 * one.step:
+        elif one.edges[0] > first + slack * one.step or one.edges[-1] < last - slack * one.step:
             fault = "runs from {} to {}".format(*own_clock.labels(one.edges[[1, -1]]))
         elif (share := one.unknown_share(first, last)) > _MOST_UNKNOWN:
             gap = np.argmax(np.diff(np.clip(one.edges, first, last)) * np.isnan(one.values))

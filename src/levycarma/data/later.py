@@ -129,7 +129,7 @@ def _joined(schema: Schema, table: Table, options: ReadOptions) -> Series:
                 columns[j] = daily_means(column, [])
     own = replace(clock.in_seconds, calendar=str(columns[0].calendar))
     series = table.described(as_stamped(columns, own, table.groups, keyed))
-    if schema.regular and schema.step == 1 and not keyed and np.ptp(series.times % 1) < 1e-3:
+    if schema.regular and schema.step == 1 and not (keyed or clock.fine) and np.ptp(series.times % 1) < 1e-3:
         return replace(series, times=np.floor(series.times))  # a grid starts on a whole second
     return series
 
@@ -200,7 +200,7 @@ def _as_fitted(schema: Schema, series: Series, what: str) -> Array:
         if fitted is None or what not in schema.found.get("apart", ()):
             break
         rows = np.searchsorted((fitted.times[1:] + fitted.times[:-1]) / 2, own.times)
-        same = np.abs(fitted.times[rows] - own.times) < 1e-6 * schema.step
+        same = np.abs(fitted.times[rows] - own.times) < own.slack
         if not (same & agreement(own.values, fitted.values[rows])[1])[own.observed].all():
             break
         parts.append(np.where(same[:, None], getattr(fitted, what)[rows], np.nan))

@@ -12,9 +12,9 @@ from levycarma.data.clock import MONTHS
 from levycarma.data.overlap import FittedRows, shift_onto
 from levycarma.data.schema import Schema
 from levycarma.data.series import Series
+from levycarma.data.tables.spacing import JITTER, leeway
 
 WITH_TIMES = "Give a table with a column `time`, such as pandas.DataFrame({'time': times, '<variable>': values})"
-_ROUNDED = 0.04  # of a step: the reader moves times half this far on to a grid, and the grid's start may be as far off
 _ENOUGH_ROWS = 10  # to show a spacing
 _SPARSEST = 100  # steps for each row, beyond which the empty ones are not filled in
 
@@ -45,7 +45,7 @@ def _refuse_other_spacing(schema: Schema, series: Series) -> None:
         return
     periods = schema.averaged or schema.clock.origin and schema.clock.unit in MONTHS
     # Days for hours, or months for days, are most likely means too.
-    if periods and abs(gaps.min() - 1) > 1e-6 or schema.clock.origin and gaps.min() >= 23:
+    if periods and abs(gaps.min() - 1) > series.slack / schema.step or schema.clock.origin and gaps.min() >= 23:
         raise InputError(
             f"The new data are {gaps.min() * schema.step:g} {schema.clock.name}s apart, and the fitted ones were"
             f" {schema.step:g}. Give data at the fitted spacing, or fit a model to these."
@@ -57,7 +57,9 @@ def _snapped(schema: Schema, times: Array, fitted: FittedRows | None) -> Array:
         return times
     steps = (times - fitted.times[0]) / schema.step
     off = steps - np.rint(steps)
-    if np.abs(off).max() < _ROUNDED and np.diff(np.rint(steps)).all():
+    # The reader moves times this far on to a grid, and the grid's start may be a little off too.
+    share = leeway(times, schema.step, "" if schema.clock.origin else schema.clock.unit)
+    if np.abs(off).max() < share + JITTER and np.diff(np.rint(steps)).all():
         return np.asarray(fitted.times[0] + schema.step * np.rint(steps))
     if schema.whole_steps:
         raise InputError(
@@ -72,7 +74,8 @@ def on_the_clock(schema: Schema, series: Series) -> Series:
     """A series with times, on the model's clock; and on its grid, gaps included, if it lies on that."""
     _refuse_other_units(schema, series)
     moved = series.on_clock(schema.clock, schema.step, False)
-    if lost := int(series.observed.sum() - moved.observed.sum()):
+    if np.isfinite(moved.values).sum() < np.isfinite(series.values).sum():
+        lost = int(series.observed.sum() - moved.observed.sum())
         _warn(f"{lost:,} rows are left out, as the model's calendar of {schema.clock.name}s lacks their dates.")
     if not schema.regular:
         return moved

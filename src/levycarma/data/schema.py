@@ -225,6 +225,10 @@ class Schema:
         if np.isnan(times := self.clock.times_at(seconds, calendar)).any():
             absent = to_labels(seconds[np.isnan(times)], calendar)[0]
             raise InputError(f"{absent} is not on the model's calendar of {self.clock.name}s. Leave it out.")
+        if self.clock.fine and self.regular and (fitted := self.rows("")) is not None:
+            # Dates hold only microseconds, so they miss the grid by a little.
+            grid = fitted.times[0] + self.step * np.rint((times - fitted.times[0]) / self.step)
+            return np.where(np.abs(grid - times) < 1e-6, grid, times)
         return times
 
     def _durations(self, seconds: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.base.arrays import Array
+from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, atomic
 from levycarma.base.records import from_record, to_record
@@ -80,15 +80,20 @@ class Series:
         return gaps if self.groups is None else np.where(np.diff(self.groups) == 0, gaps, np.inf)
 
     @property
+    def slack(self) -> float:
+        """How far apart two times may be and still count as one. Floats blur large times, such as GPS seconds."""
+        return time_slack(self.times, self.step)
+
+    @property
     def regular(self) -> bool:
         gaps = self.gaps
-        return bool(np.allclose(gaps[~np.isinf(gaps)], self.step, rtol=1e-6, atol=0))
+        return bool(np.allclose(gaps[~np.isinf(gaps)], self.step, rtol=0, atol=self.slack))
 
     @property
     def on_a_grid(self) -> bool:
         """Whether every gap is a whole number of steps."""
         steps = self.gaps[np.isfinite(self.gaps)] / self.step
-        return bool(np.allclose(steps, np.maximum(np.rint(steps), 1), rtol=0, atol=1e-6))
+        return bool(np.allclose(steps, np.maximum(np.rint(steps), 1), rtol=0, atol=self.slack / self.step))
 
     def group(self, i: int) -> "Series":
         """One group as a plain series on the same clock."""
@@ -179,13 +184,21 @@ class Series:
         if self.clock.origin is None:
             return part
         shift = np.floor(part.times.min())
-        origin = to_labels(self.clock.seconds(shift), self.clock.calendar)[0]
+        origin = to_labels(self.clock.seconds(shift), self.clock.calendar, self.clock.fine)[0]
         return replace(part, times=part.times - shift, clock=replace(self.clock, origin=origin))
+
+    def _merged(self) -> "Series":
+        """With one row for each time, unless some variable has two values at one."""
+        firsts = np.flatnonzero(np.append(True, self.gaps != 0))
+        if len(firsts) == len(self.times) or np.add.reduceat(np.isfinite(self.values), firsts).max() > 1:
+            return self
+        return self._each_array(lambda array: np.fmax.reduceat(array, firsts))
 
     def on_clock(self, clock: Clock, step: float, regular: bool) -> "Series":
         """The same values in another series' time; with `regular`, on its grid of this step.
 
-        Rows on dates that the clock does not have are left out.
+        Rows on dates that the clock does not have are left out. Variables with different stamps for one month, quarter
+        or year come to share a row.
         """
         if (self.clock.origin is None) != (clock.origin is None):
             has, needs = ("numbers", "dates") if clock.origin else ("dates", "numbers")
@@ -199,7 +212,7 @@ class Series:
         moved = replace(moved, clock=clock, step=step).rows(np.isfinite(moved.times))
         if not len(moved.times):
             raise InputError(f"The new data have no date on the model's calendar of {clock.name}s. Give other rows.")
-        if (moved.gaps <= 0).any():
+        if (moved := moved._merged()).gaps.min(initial=1) <= 0:
             raise InputError(
                 f"The new data have several rows in the {clock.name} of {moved.when(int(np.argmax(moved.gaps <= 0)))}."
                 f" Resample them to one a {clock.name}."

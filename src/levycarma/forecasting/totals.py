@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from levycarma.base.arrays import Array
+from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, MONTHS, SECONDS, Clock, to_seconds
 from levycarma.estimation.record.estimates import Estimates
@@ -60,7 +60,7 @@ def leads_within(model: Estimates, origin: float, leads: Array, start: str | Non
             f"The forecast runs from {first} to {last}, which does not cover the period from {start or 'its start'} to"
             f" {end or 'its end'}. Forecast further, or choose a period inside it."
         )
-    if short.any() or not np.allclose(np.diff(times), spacing, rtol=1e-6):
+    if short.any() or not np.allclose(np.diff(times), spacing, rtol=0, atol=time_slack(times, spacing)):
         raise InputError("A total needs a forecast of every step in its period. Give the leads as a number of steps.")
     return inside
 

@@ -20,7 +20,7 @@ from levycarma.estimation.shocks.diagnostics import gaussian_loglike
 from levycarma.estimation.shocks.noise import Mixing, Noise, fit_mixing, fit_noise
 from levycarma.estimation.variance.volatility import SegmentLayout, Volatility, fit_log_fourier, fit_segmented
 from levycarma.models.arma import MCARMA, VARMA
-from levycarma.stages.seasons import Seasons
+from levycarma.stages.seasons import Seasons, calendar_seasons
 
 _HIGHEST_SOUND_ORDER = 20  # a round trip through the map then keeps about seven digits
 
@@ -30,7 +30,7 @@ def deseasonalise(series: Series, seasons: Seasons, drifting: bool = False) -> t
     series = replace(series, notes=tuple(dict.fromkeys(series.notes)))  # a caller may have checked it already
     seasonality = least_squares_mean(series, seasons.terms(series, drifting))
     anomalies = replace(series, values=anomalies_from(seasonality, series))
-    if seasons.period is None and (short := set(series.clock.seasons) - set(seasons.periods(series))):
+    if seasons.period is None and (short := set(calendar_seasons(series)) - set(seasons.periods(series))):
         anomalies = anomalies.noted(
             f"The series is shorter than two periods of {max(short):g} {series.clock.name}s, so that season is not"
             " fitted."

@@ -29,7 +29,7 @@ from levycarma.stages import euler
 from levycarma.stages.finishing import finish
 from levycarma.stages.mean import Joint, settled
 from levycarma.stages.options import ExactOptions
-from levycarma.stages.seasons import ONCE, TWICE, Seasons
+from levycarma.stages.seasons import ONCE, TWICE, Seasons, calendar_seasons
 
 PILOT_ORDER = 4
 
@@ -130,7 +130,7 @@ def _rescored(problem: Problem, candidate: Candidate) -> Candidate:
 
 
 def _absent_seasons(mean: Seasonality, series: Series, seasons: Seasons) -> list[str]:
-    absent = set(series.clock.seasons) - {cycle.period / seasons.mean_cycles for cycle in mean.cycles}
+    absent = set(calendar_seasons(series)) - {cycle.period / seasons.mean_cycles for cycle in mean.cycles}
     if seasons.period is not None or seasons.harmonics == 0 or not (absent := absent - set(seasons.periods(series))):
         return []
     return [f"The series is too short to show a season of {max(absent):g} {series.clock.name}s, so none is fitted."]

@@ -1,10 +1,10 @@
 """The seasonal terms that suit a given series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from levycarma.base.arrays import positive, whole
+from levycarma.base.arrays import Array, positive, whole
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, SECONDS
 from levycarma.data.series import Series
@@ -34,7 +34,7 @@ class Seasons(SeasonOptions):
     def periods(self, series: Series, spanned: float = TWICE) -> tuple[float, ...]:
         """Return the given periods, or those of the calendar of which the series has `spanned` so many."""
         if self.period is None:
-            return tuple(period for period in series.clock.seasons if _span(series) >= spanned * period)
+            return tuple(period for period in calendar_seasons(series) if _span(series) >= spanned * period)
         return tuple(positive(period, "period") for period in np.atleast_1d(self.period).tolist() if period != 0)
 
     def mean(self, series: Series, spanned: float = TWICE) -> list[Cycle]:
@@ -52,8 +52,11 @@ class Seasons(SeasonOptions):
         for cycle in self.mean(series, _PARTLY if slow else ONCE) if self.harmonics is None else ():
             most = _resolved(cycle.period, series)
             least = cycle.harmonics * (cycle in spanned)
-            lean = 0.0 if not least else _LEAN_IF_UNSEEN if unseen_phases(series, [cycle]) else _LEAN
-            offers += [Offer(cycle.with_harmonics(min(_FIRST_HARMONICS, most)), most, least, lean)] * bool(most)
+            # The two or four phases of a half-yearly or quarterly variable could not hold back the stronger lean.
+            full = replace(series, values=series.values[:, ~_few_phases(series, cycle, 4)])
+            lean = 0.0 if not least else _LEAN_IF_UNSEEN if unseen_phases(full, [cycle]) else _LEAN
+            first = cycle.with_harmonics(min(_FIRST_HARMONICS, most))
+            offers += [Offer(first, most, least, lean, _barred(series, cycle))] * bool(most)
         if not self.further_terms:
             return offers
         bends = Offer(Bends(float(series.times.min()), float(series.times.max())), 1)
@@ -78,7 +81,7 @@ class Seasons(SeasonOptions):
             offers += [Offer(Modulation(one, daily.with_harmonics(min(2, most))), most) for one in envelopes]
         if drifting and self.trend and longest.period != _day(series) and _span(series) >= 5 * longest.period:
             middle = float(series.times.min() + series.times.max()) / 2
-            offers.append(Offer(Modulation(longest, centre=middle), longest.harmonics))
+            offers.append(Offer(Modulation(longest, centre=middle), longest.harmonics, barred=_barred(series, longest)))
         return offers
 
     def terms(self, series: Series, drifting: bool = False) -> Terms:
@@ -94,13 +97,20 @@ class Seasons(SeasonOptions):
         cycles = self.variance(series, ONCE) if self.variance_harmonics is None else []
         limits = [min(_MOST_VARIANCE_HARMONICS, _resolved(cycle.period, series)) for cycle in cycles]
         return [
-            Offer(one.with_harmonics(min(DEFAULT_HARMONICS, most)), most) for one, most in zip(cycles, limits) if most
+            Offer(one.with_harmonics(min(DEFAULT_HARMONICS, most)), most, barred=_barred(series, one))
+            for one, most in zip(cycles, limits)
+            if most
         ]
 
     def reversion(self, series: Series, harmonics: int) -> list[Cycle]:
         """Return the cycle of coefficients that follow the longest season."""
         longest = sorted(self.periods(series))[-1:] if whole(harmonics, "seasonal_reversion", 0) else []
         return [Cycle(period, min(harmonics, _most_harmonics(period, series))) for period in longest]
+
+
+def calendar_seasons(series: Series) -> tuple[float, ...]:
+    """Return the periods that the clock suggests. Decimal years have theirs only if the step resolves it."""
+    return tuple(period for period in series.clock.seasons if series.clock.origin or _most_harmonics(period, series))
 
 
 def unseen_phases(series: Series, cycles: list[Cycle]) -> tuple[Unseen, ...]:
@@ -119,6 +129,18 @@ def unseen_phases(series: Series, cycles: list[Cycle]) -> tuple[Unseen, ...]:
     return tuple(found)
 
 
+def _few_phases(series: Series, cycle: Cycle, most: int) -> Array:
+    """Return which variables are seen at no more than `most` phases of a cycle, while others are seen at more."""
+    phases = np.rint(1000 * cycle.phases(series.times) / cycle.period) % 1000
+    few = np.array([len(np.unique(phases[np.isfinite(column)])) <= most for column in series.values.T])
+    return few & ~few.all()
+
+
+def _barred(series: Series, cycle: Cycle) -> tuple[int, ...]:
+    """Return the variables that are always seen at one phase, where the cycle cannot be told from their level."""
+    return tuple(np.flatnonzero(_few_phases(series, cycle, 1)).tolist())
+
+
 def _span(series: Series) -> float:
     return float(np.ptp(series.times)) + series.step
 
@@ -134,7 +156,7 @@ def _week(series: Series) -> float | None:
 
 
 def _most_harmonics(period: float, series: Series) -> int:
-    return int(np.ceil(period / series.step / 2)) - 1
+    return int(np.ceil(period / series.step / 2 - 1e-9)) - 1
 
 
 def _resolved(period: float, series: Series) -> int:

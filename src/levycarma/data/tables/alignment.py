@@ -10,9 +10,7 @@ from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, MONTHS, SECONDS, Clock
 from levycarma.data.tables.columns import Column, without_skipped_times
 from levycarma.data.tables.join import daily_means, in_time_order
-from levycarma.data.tables.spacing import common_step
-
-_SLACK = 0.025  # of a step: times that were rounded when written are moved nearly this far on to their grid
+from levycarma.data.tables.spacing import JITTER, common_step, leeway
 
 
 def _looked_up(keys: Array, values: Array, wanted: Array, slack: Array | float = 0.0) -> Array:
@@ -23,12 +21,13 @@ def _looked_up(keys: Array, values: Array, wanted: Array, slack: Array | float =
     return np.where(np.abs(keys[nearest] - wanted) <= slack, values[nearest], np.nan)
 
 
-def _at_instants(keys: Array, values: Array, wanted: Array, step: float) -> Array:
+def _at_instants(keys: Array, values: Array, wanted: Array, step: float, unit: str = "") -> Array:
     """The slack is small beside every spacing, so that a neighbouring row never stands in for an absent one."""
     distinct, which = np.unique(wanted, return_inverse=True)
     gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
     spacing = min(step, np.median(np.diff(keys))) if len(keys) > 1 else step
-    slack = _SLACK * np.minimum(np.minimum(gaps[1:], gaps[:-1]), spacing)[which]
+    share = leeway(keys, step, unit) + JITTER / 4 if len(keys) else 0  # the reader moves times nearly this far
+    slack = share * np.minimum(np.minimum(gaps[1:], gaps[:-1]), spacing)[which]
     return _looked_up(keys, values, wanted, slack + 4 * np.spacing(np.abs(wanted)))
 
 
@@ -77,7 +76,7 @@ def values_at(parts: Sequence[Column], clock: Clock, step: float, times: Array, 
     column = in_time_order(parts, notes)
     keys = np.asarray(column.times)
     if clock.origin is None:
-        return _at_instants(keys, column.values, times, step)
+        return _at_instants(keys, column.values, times, step, clock.unit)
     wanted, length = clock.seconds(times), step * clock.multiple * SECONDS.get(clock.unit, DAY)
     if clock.unit in MONTHS:
         return _by_months(column, clock, wanted)

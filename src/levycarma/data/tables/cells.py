@@ -52,6 +52,7 @@ def as_text(cells: Any) -> Sequence[str]:
 
 
 def mostly(test: Any, cells: Any, missing: Sequence[str | float] = ()) -> bool:
+    cells = cells if isinstance(cells, np.ndarray) else list(filter(None, cells))  # or a stride may meet only blanks
     sample = as_text(cells[:: max(len(cells) // 200, 1)])
     present = [cell for cell in sample if not is_missing(cell) and cell not in missing]
     return 2 * sum(bool(test(cell)) for cell in present) > len(present)

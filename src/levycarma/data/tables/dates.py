@@ -43,6 +43,9 @@ _TIME_LIKE = re.compile(
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _COMPACT = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)?([0-5]\d)?Z?)?")
+# Spaces also part plain numbers, so these dates need a full year, and a day and month that could be.
+_DAY = r"(0?[1-9]|[12]\d|3[01])"
+_SPACED = re.compile(rf"(?P<year_first>[12]\d{{3}}) (0?[1-9]|1[0-2]) {_DAY}|{_DAY} {_DAY} [12]\d{{3}}")
 _MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 Parts = tuple[int, int, int, str]
 
@@ -79,6 +82,9 @@ def _date_parts(text: str) -> Parts | None:
     if numeric := re.fullmatch(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", text):
         a, b, c = (int(numeric[i]) for i in (1, 3, 4))
         return (a, b, c, "ymd") if len(numeric[1]) > 2 else (c, b, a, "ymd") if numeric[2] == "." else (a, b, c, "??y")
+    if spaced := _SPACED.fullmatch(text):
+        a, b, c = map(int, text.split())
+        return a, b, c, "ymd" if spaced["year_first"] else "??y"
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b", " ", text)
     words, digits = re.findall(r"[a-z]+", text), re.findall(r"\d+", text)
     if (

@@ -13,7 +13,7 @@ from levycarma.data.series import Series, some
 from levycarma.data.tables.columns import Column, labelled, without_skipped_times
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.panels import shared_times
-from levycarma.data.tables.spacing import common_step, dated_grid, numeric_grid
+from levycarma.data.tables.spacing import clock_of_periods, common_step, dated_grid, grid_start, numeric_grid
 
 
 def _stacked(parts: Sequence[Column]) -> Column:
@@ -184,17 +184,18 @@ def _with_zero_errors(columns: list[Column], notes: list[str]) -> list[Column]:
 
 def _on_grid(columns: Sequence[Column], calendar: str | None, known: Clock) -> Series:
     instants = np.unique(np.concatenate([np.asarray(column.times) for column in columns]))
-    if calendar is None:
-        positions, step = numeric_grid(instants)
-        clock, regular = Clock(unit=known.unit), positions is not None
-        positions = instants if positions is None else positions
-    else:
-        (clock, positions, regular), step = dated_grid(instants, calendar), 1.0
+    clock, positions, regular, start, step = Clock(unit=known.unit), instants, False, 0.0, 1.0
+    if calendar is not None:
+        clock, positions, regular = dated_grid(instants, calendar)
         if np.ptp(instants % DAY):
             clock = replace(clock, zone=known.zone, offsets=known.offsets, wall_times=known.wall_times)
+    if calendar is None or clock.fine:
+        grid, step = numeric_grid(positions, clock.unit)
+        if grid is not None:
+            positions, regular, start = grid, True, grid_start(float(positions[0]), step, clock)
     if regular:
         refuse_rows(int(positions[-1]) + 1, f"The grid of {clock.name}s from the first time to the last")
-        rows, times = positions.astype(int), np.arange(positions[-1] + 1) * step + (0 if calendar else instants[0])
+        rows, times = positions.astype(int), np.arange(positions[-1] + 1) * step + start
     else:
         rows, times, step = np.arange(len(instants)), positions, float(np.median(np.diff(positions)))
     places = [rows[np.searchsorted(instants, np.asarray(column.times))] for column in columns]
@@ -224,12 +225,23 @@ def as_stamped(columns: Sequence[Column], clock: Clock, groups: Sequence[str], k
     return replace(series, groups=rows.real, group_names=tuple(groups)).rows(slice(None)) if groups else series
 
 
+def _by_periods(columns: Sequence[Column], groups: Sequence[str]) -> Series | None:
+    """Monthly, quarterly and yearly variables with unlike stamps. Each value goes to the step that holds its stamp."""
+    calendar, stamps = columns[0].calendar, [np.asarray(one.times)[np.isfinite(one.values)] for one in columns]
+    if calendar is None or len(columns) < 2 or (clock := clock_of_periods(stamps, calendar)) is None:
+        return None
+    series = as_stamped(columns, Clock(calendar=calendar).in_seconds, groups, True).on_clock(clock, 1.0, True).between()
+    return series.noted(f"The variables' dates differ, so each value is put in the {clock.name} that holds its date.")
+
+
 def join(
     columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] = (), groups: Sequence[str] = ()
 ) -> Series:
     """Columns of one name continue each other; those of different names become variables. `groups` are names."""
     said = list(dict.fromkeys(notes))
     merged = merged_columns(columns, options, said)
+    if (series := _by_periods(merged, groups)) is not None:
+        return replace(series, notes=(*said, *series.notes))
     if groups or options.pivot is not None:
         series = _with_own_times(merged, merged[0].calendar, shared_clock(columns), groups)
         return replace(series, notes=(*said, *series.notes))

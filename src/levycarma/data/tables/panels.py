@@ -7,19 +7,22 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.data.clock import DAY, SECONDS, Clock
 from levycarma.data.tables.columns import Column
-from levycarma.data.tables.spacing import SPARSEST_GRID, dated_grid, irregular_unit
+from levycarma.data.tables.spacing import SPARSEST_GRID, dated_grid, irregular_unit, likely_steps
 
 
-def _on_grid(times: Array, groups: Array, typical: float) -> tuple[Array, float] | None:
+def _on_grid(times: Array, groups: Array, typical: float, unit: str) -> tuple[Array, float] | None:
     """The times moved on to a grid from each group's start, and its step, if they fit one of about this step."""
     inside = np.diff(groups) == 0
     gaps = np.diff(times)[inside]
     counts = np.rint(gaps / typical)
     if not len(gaps) or counts.min() < 1 or counts.mean() >= SPARSEST_GRID and np.mean(counts == 1) <= 0.9:
         return None
-    step, starts = float(f"{gaps.sum() / counts.sum():.12g}"), times[np.searchsorted(groups, groups)]
-    positions = (times - starts) / step
-    return (starts + step * np.rint(positions), step) if np.abs(positions - np.rint(positions)).max() < 0.02 else None
+    starts = times[np.searchsorted(groups, groups)]
+    for step, share in likely_steps(times, gaps, typical if 1 in counts else gaps.min(), unit):
+        positions = (times - starts) / step
+        if np.abs(positions - np.rint(positions)).max() < share:
+            return starts + step * np.rint(positions), step
+    return None
 
 
 def shared_times(
@@ -41,7 +44,8 @@ def shared_times(
     ]
     gaps = np.concatenate(own) if any(map(len, own)) else np.ones(1)
     times, median = positions[np.searchsorted(distinct, instants)], float(np.median(gaps))
-    grid = _on_grid(times, groups, float(np.quantile(gaps, 0.5, method="lower"))) or _on_grid(times, groups, gaps.min())
+    typical, unit = float(np.quantile(gaps, 0.5, method="lower")), "" if calendar else clock.unit
+    grid = _on_grid(times, groups, typical, unit) or _on_grid(times, groups, gaps.min(), unit)
     times, step = grid or (times, median)
     if calendar is None or clock.unit not in SECONDS:
         return clock, times, step, grid is not None

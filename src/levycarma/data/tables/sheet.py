@@ -137,7 +137,7 @@ def find_separator(lines: list[str]) -> str:
     best = max(_SEPARATORS, key=score)
     # One column of decimal commas looks like two, but for its header.
     lone = best == "," and "," not in body[0] and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in sample)
-    single = best == " " and all(looks_like_date(line.strip()) for line in sample)
+    single = best == " " and all(looks_like_date(line.strip()) and re.search(r"[^\d\s]", line) for line in sample)
     return ";" if lone or single or not score(best) else best
 
 

@@ -1,13 +1,15 @@
 """Working out a series' time unit from its times."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.data.clock import DAY, SECONDS, Clock, to_labels
+from levycarma.data.clock import DAY, MONTHS, SECONDS, Clock, to_labels
 
 SPARSEST_GRID = 5  # steps for each value; beyond that the times count as irregular
+JITTER = 0.02  # of a step
 
 
 def common_step(times: Array) -> float:
@@ -15,23 +17,58 @@ def common_step(times: Array) -> float:
     return float(gaps[np.argmax(counts)]) if len(gaps) else 1.0
 
 
-def grid_positions(times: Array, step: float) -> Array | None:
-    """Each time's place on a grid of this step, if all lie on it and fill enough of it."""
+def leeway(times: Array, step: float, unit: str = "") -> float:
+    """The share of a step by which these times may lie off their grid, for the way in which they were written."""
+    if unit == "year" and abs(12 * step - 1) < 1e-9:
+        return 0.2  # months differ in length, and two decimals are common
+    for digit in 10.0 ** (np.floor(np.log10(step / 3)) - np.arange(2)):
+        if digit < 1 and _whole(times / digit) and not _whole(step / digit):
+            return max(1.01 * float(digit) / step, JITTER)  # as when 60 Hz is written in milliseconds
+    return JITTER
+
+
+def _whole(numbers: Array | float) -> bool:
+    return bool(np.abs(numbers - np.rint(numbers)).max() < 0.01)
+
+
+def likely_steps(times: Array, gaps: Array, typical: float, unit: str = "") -> Iterator[tuple[float, float]]:
+    """Steps near the `typical` gap, each with its `leeway`. Round steps and rates come first, if the gaps fit."""
+    single = gaps[np.rint(gaps / typical) == 1].mean()  # one rounded gap is too rough to count out a long one
+    counts = np.rint(gaps / single)
+    step = float(gaps.sum() / counts.sum())
+    error = 2 * np.abs(np.cumsum(gaps - step * counts)).max() / counts.sum()
+    months = [1 / 12] * (unit == "year")
+    for simple in (*months, float(f"{step:.2g}"), 1 / max(round(1 / step), 1), float(f"{step:.3g}")):
+        if abs(simple - step) <= error:
+            yield simple, leeway(times, simple, unit)
+    yield float(f"{step:.12g}"), JITTER
+
+
+def grid_positions(times: Array, step: float, share: float = JITTER) -> Array | None:
+    """Each time's place on a grid of this step, if all lie within a `share` of a step of it and fill enough of it."""
     positions = (times - times[0]) / step
     whole = np.rint(positions)
-    fits = np.abs(positions - whole).max() < 0.02 and np.all(np.diff(whole) > 0)
+    fits = np.abs(positions - whole).max() < share and np.all(np.diff(whole) > 0)
     dense = whole[-1] < SPARSEST_GRID * len(times) or np.mean(np.diff(whole) == 1) > 0.9
     return whole if fits and dense else None
 
 
-def numeric_grid(times: Array) -> tuple[Array | None, float]:
+def numeric_grid(times: Array, unit: str = "") -> tuple[Array | None, float]:
     """Positions on a regular grid, or None, and the step. Times may have been rounded when written."""
     if len(times) < 2:
         return np.zeros(1), 1.0
     typical = float(np.quantile(np.diff(times), 0.5, method="lower"))
-    step = np.ptp(times) / max(np.rint(np.diff(times) / typical).sum(), 1)
-    positions = grid_positions(times, step)
-    return positions, typical if positions is None else float(f"{step:.12g}")
+    for step, share in likely_steps(times, np.diff(times), typical, unit):
+        if (positions := grid_positions(times, step, share)) is not None:
+            return positions, step
+    return None, typical
+
+
+def grid_start(first: float, step: float, clock: Clock) -> float:
+    """The first time, less the rounding that every later one would inherit from it."""
+    if clock.unit == "year" and step == 1 / 12 and abs(first - round(24 * first) / 24) < 0.006:
+        return round(24 * first) / 24  # the start or the middle of a month
+    return round(first, 6) if clock.fine else first
 
 
 def _day_of_month(months: Array, days: Array, calendar: str) -> int | None:
@@ -45,7 +82,7 @@ def _day_of_month(months: Array, days: Array, calendar: str) -> int | None:
 
 
 def _by_months(seconds: Array, calendar: str) -> tuple[Clock, Array] | None:
-    if np.diff(seconds).min() < 25 * DAY:
+    if len(seconds) < 2 or np.diff(seconds).min() < 25 * DAY:
         return None
     labels = to_labels(seconds, calendar)
     months, days = np.array([[12 * int(label[:4]) + int(label[5:7]), int(label[8:10])] for label in labels]).T
@@ -53,9 +90,27 @@ def _by_months(seconds: Array, calendar: str) -> tuple[Clock, Array] | None:
     day = _day_of_month(months, days, calendar)
     if day is None or (positions := grid_positions(months, step)) is None:
         return None
-    unit, multiple = ("year", step // 12) if step % 12 == 0 else ("month", step)
-    clock = Clock(f"{labels[0][:7]}-01", unit, multiple, day_of_month=day)
-    return replace(clock, origin=clock.labels(0)[0]), positions
+    return _month_clock(labels[0], step, day), positions
+
+
+def _month_clock(first: str, months: int, day: int) -> Clock:
+    unit, multiple = ("year", months // 12) if months % 12 == 0 else ("month", months)
+    clock = Clock(f"{first[:7]}-01", unit, multiple, day_of_month=day)
+    return replace(clock, origin=clock.labels(0)[0])
+
+
+def clock_of_periods(stamps: Sequence[Array], calendar: str) -> Clock | None:
+    """For variables that are each monthly, quarterly or yearly, but whose stamps do not form one grid together.
+
+    The step is the longest that divides all of theirs, and the stamps are those of the most frequent variable.
+    """
+    found = [_by_months(np.unique(seconds), calendar) for seconds in stamps]
+    if None in found or _by_months(np.unique(np.concatenate(stamps)), calendar):
+        return None
+    clocks = [one[0] for one in found if one]
+    lengths = [MONTHS[clock.unit] * clock.multiple for clock in clocks]
+    finest, months = clocks[int(np.argmin(lengths))], int(np.gcd.reduce(lengths))
+    return _month_clock(str(finest.origin), 1 if 12 % months else months, finest.day_of_month)
 
 
 def _by_business_days(seconds: Array, calendar: str) -> tuple[Clock, Array] | None:
@@ -83,4 +138,5 @@ def dated_grid(seconds: Array, calendar: str) -> tuple[Clock, Array, bool]:
         unit = next(name for name, length in SECONDS.items() if step % length == 0)
         return Clock(to_labels(origin, calendar)[0], unit, int(step // SECONDS[unit]), calendar), positions, True
     unit = irregular_unit(np.median(np.diff(seconds)))
-    return Clock(to_labels(origin, calendar)[0], unit, 1, calendar), (seconds - origin) / SECONDS[unit], False
+    fine = bool((seconds % 1).any() and (unit == "second" or np.diff(seconds).min() < 1))
+    return Clock(to_labels(origin, calendar, fine)[0], unit, 1, calendar), (seconds - origin) / SECONDS[unit], False

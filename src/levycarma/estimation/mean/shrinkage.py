@@ -27,13 +27,14 @@ class Offer:
     """A part that the data may take, with `least` to `most` harmonics. With none, it can be left out altogether.
 
     The search for its size gains `lean` × log(size). The size is then taken as known, and this keeps the part's error
-    about as large as the data allow.
+    about as large as the data allow. The variables numbered in `barred` go without the part.
     """
 
     part: Part
     most: int
     least: int = 0
     lean: float = 0.0
+    barred: tuple[int, ...] = ()
 
 
 def given_the_rest(gram: Array, kept: Array, precisions: Array) -> Array:
@@ -68,8 +69,9 @@ class _Priors:
         self.owners = np.concatenate(
             [np.tile(i * d + np.arange(d), len(one.part.ranks)) for i, one in enumerate(offers)]
         )
-        self.required, self.used = np.repeat([one.least > 0 for one in offers], d), np.ones(d * len(offers), bool)
-        self.leans = np.repeat([one.lean for one in offers], d)
+        self.required = np.repeat([one.least > 0 for one in offers], d)
+        self.used = np.array([j not in one.barred for one in offers for j in range(d)])
+        self.leans = self.used * np.repeat([one.lean for one in offers], d)
         # Sizes count in standard errors of the best-determined term, and start high, where the slope is not flat.
         best, seen = np.zeros((2, len(self.used)))
         np.maximum.at(best, self.owners, self.information)
@@ -139,7 +141,9 @@ def tuned(
     Also returns the posterior means and standard deviations (d, terms − 1) of all coefficients but the level.
     """
     full = terms.with_parts([*terms.parts, *(one.part for one in offers)])
-    whole = gram(full.design(times, outside)[:, 1:])
+    design = full.design(times, outside)[:, 1:]
+    design[:, : full.trend] -= times[0]  # or times as large as GPS seconds would cost the trend all its digits
+    whole = gram(design)
     places = [place for part, place in zip(full.parts, full.places) if any(part is one.part for one in offers)]
     offered = np.isin(np.arange(len(full.names)), np.r_[0, *places])[1:].repeat(d)
     parts = _with_priors(given_the_rest(whole, offered, precisions_of(full, d)), offers, d, bar) if offers else []

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.base.arrays import Array
+from levycarma.base.arrays import Array, time_slack
 from levycarma.models.core.process import Process, Season
 from levycarma.models.kalman.schedule import Schedule, make_schedule
 
@@ -44,7 +44,7 @@ class Observation:
         """The differences of the times, infinite from one series to the next. On a grid they are exactly equal."""
         gaps = np.diff(self.times)
         apart = np.zeros(len(gaps), bool) if self.series is None else np.diff(self.series) != 0
-        regular = (apart | (np.abs(gaps - self.step) <= 1e-6 * self.step)).all()
+        regular = (apart | (np.abs(gaps - self.step) <= time_slack(self.times, self.step))).all()
         return np.where(apart, np.inf, self.step if regular else gaps)
 
     @cached_property

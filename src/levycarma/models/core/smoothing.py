@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from levycarma.base.arrays import Array
+from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import InputError
 from levycarma.models.core.filtering import filter_process, forced_path
 from levycarma.models.core.kernels import advance
@@ -39,7 +39,7 @@ def _marks(process: Process, seen: Observation, wanted: Array) -> Array:
     times, step = seen.times, process.step
     if isinstance(process, Recursion):
         steps = (np.concatenate([times, wanted]) - times[0]) / step
-        if np.abs(steps - np.rint(steps)).max() > 1e-6:
+        if np.abs(steps - np.rint(steps)).max() > time_slack(times, step) / step:
             raise InputError(
                 "A model from the euler method has values at whole steps only. Between them, use the exact method."
             )
