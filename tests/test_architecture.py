@@ -82,7 +82,7 @@ def test_help_loads_no_numerical_package():
 
 def test_the_signature_of_fit_is_the_declared_options():
     defaults = {name: one.default for name, one in inspect.signature(levycarma.fit).parameters.items()}
-    required = dict.fromkeys(("data", "p"), inspect.Parameter.empty)
+    required = {"data": inspect.Parameter.empty}
     assert defaults == {name: one.default for name, one in FIT_OPTIONS.items()} | required | {"times": None}
 
 

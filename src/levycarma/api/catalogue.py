@@ -23,7 +23,7 @@ from levycarma.data.tables.objects_in import read_each
 from levycarma.data.tables.options import ReadOptions
 from levycarma.estimation.record.estimates import FORMAT_VERSION
 from levycarma.reports.catalogue import catalogue_table, require_a_fit, tally, write_catalogue
-from levycarma.stages.options import FIT_OPTIONS
+from levycarma.stages.options import FIT_OPTIONS, noting_given
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,10 +87,11 @@ def fit_objects(
     return [rows[position] for position in names]
 
 
+@noting_given
 def fit_each(
     data: Any,
     each: str | int,
-    p: int,
+    p: int | str = 2,
     q: int = 0,
     method: str = "exact",
     *,

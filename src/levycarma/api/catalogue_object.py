@@ -62,12 +62,16 @@ def _earlier_row(model_file: Path, digest: str) -> Row | None:
 
 def _fitted(series: Series, options: dict[str, Any], keep_model: bool) -> tuple[Row, str | None]:
     from levycarma.api.fitting import fit_with
+    from levycarma.estimation.derived.quantities import OLD_NAMES, OSCILLATOR
 
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", LevycarmaWarning)
         model = fit_with(series, options)
         params, complete = model.params, model.complete
+    if complete.exact and complete.is_stationary and complete.mcarma.ar.size <= 2:  # columns that catalogues have had
+        oscillator = [name for name in OSCILLATOR if name not in params.index and complete.mcarma.p == 2]
+        params = params.reindex([*params.index, *OLD_NAMES, *oscillator])
     orders = complete.exact.orders if complete.exact else ()
     row = {
         "status": "fitted",

@@ -82,9 +82,11 @@ class FittedModel(Estimates):
         """`estimate`, `se` and a 95% interval from `low` to `high`, for each coefficient and what follows from them."""
         import pandas as pd
 
+        from levycarma.api.row_names import RowNames
         from levycarma.estimation.derived.quantities import quantities
 
-        return pd.DataFrame(quantities(self.complete)).drop(columns="kind").set_index("name")
+        table = pd.DataFrame(quantities(self.complete)).drop(columns="kind").set_index("name")
+        return table.set_axis(RowNames.of(table.index))
 
     def draws(self, n: int, seed: Seed = None) -> list["FittedModel"]:
         """n models drawn from the parameters' uncertainty, each of which takes its own parameters as known.

@@ -25,7 +25,7 @@ from levycarma.stages import euler
 from levycarma.stages.exact import fit_exact
 from levycarma.stages.extensions import extended, require_extensible
 from levycarma.stages.mean import with_limits_of_the_mean
-from levycarma.stages.options import ExactOptions, Extensions, ModelOptions
+from levycarma.stages.options import Auto, ExactOptions, Extensions, ModelOptions, noting_given
 from levycarma.stages.scales import on_the_datas_scale, with_signs_checked
 from levycarma.stages.seasons import Seasons
 
@@ -82,6 +82,13 @@ def read_with(data: Any, options: dict[str, Any]) -> Series:
 def fit_with(
     series: Series, options: dict[str, Any], announce: Callable[[str], None] = lambda text: None
 ) -> FittedModel:
+    if isinstance(options.get("p"), Auto):
+        from levycarma.stages.automatic import as_flags, chosen_options
+
+        announce("Choosing the model")
+        with one_blas_thread(), plain_numerical_errors("choice of a model"):
+            found = chosen_options(series, options)
+        series, options = series.noted(f"Chosen: {as_flags(found)}."), options | found
     chosen = pick(ModelOptions, options)
     groups = pick(Seasons, options), pick(ExactOptions, options), pick(Extensions, options)
     model = fit_series(
@@ -99,9 +106,10 @@ def fit_with(
     return replace(model, reading=reading, notes=tuple(map(spelt, model.notes)))
 
 
+@noting_given
 def fit(
     data: Any,
-    p: int,
+    p: int | str = 2,
     q: int = 0,
     method: str = "exact",
     *,

@@ -6,7 +6,7 @@ from typing import Any
 from levycarma.api.fitting import fit_with, read_with
 from levycarma.base.options import pick
 from levycarma.stages.backtest import Backtest, Plan, backtest
-from levycarma.stages.options import FIT_OPTIONS
+from levycarma.stages.options import FIT_OPTIONS, noting_given
 from levycarma.stages.seasons import Seasons
 
 
@@ -17,9 +17,10 @@ def verify_with(data: Any, options: dict[str, Any], announce: Callable[[str], No
     )
 
 
+@noting_given
 def verify(
     data: Any,
-    p: int,
+    p: int | str = 2,
     q: int = 0,
     *,
     leads: int | None = None,

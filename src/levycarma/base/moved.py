@@ -69,6 +69,7 @@ MOVED = {
     "estimation.derived.residuals": ["compat.filters"],
     "estimation.derived.sampling": ["compat.sampling"],
     "estimation.discrete.euler": ["compat.filters"],
+    "estimation.exact.inference": ["estimation.exact.boundaries"],
     "estimation.exact.parameters": ["compat.fitting"],
     "estimation.mean.seasonality": ["estimation.mean.terms"],
     "estimation.variance.volatility": ["compat.fitting"],

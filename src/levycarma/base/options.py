@@ -16,7 +16,8 @@ class Option:
     """`kind` is the type of one value.
 
     `many` says how a command line gives several: "comma" in one word, "repeat" by repeating the flag, or
-    "pairs" as repeated KEY=VALUE for a mapping. `unset` says what a default of None means.
+    "pairs" as repeated KEY=VALUE for a mapping. `unset` says what a default of None means, and `words`
+    may be given in place of a number.
     """
 
     default: Any
@@ -26,6 +27,7 @@ class Option:
     many: str = ""
     metavar: str | None = None
     unset: str = ""
+    words: tuple[str, ...] = ()
 
 
 def option(default: Any, kind: type, help: str, **details: Any) -> Any:

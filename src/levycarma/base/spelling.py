@@ -15,11 +15,12 @@ VALUES = (
     *("harmonics", "variance-harmonics", "mean-cycles", "time", "date-order", "decimal", "missing", "encoding"),
     *("sheet", "first-date", "calendar", "timezone", "where", "pivot", "by", "each", "split", "data"),
 )
+_ORDER = re.compile(r"(?<!\S)-([pq]) (\d+|auto)\b(?=( -)?)")
 _FLAG = re.compile(
     rf"(?<![\w/.'-])--(no-[a-z-]+|{'|'.join((*SWITCHES, *LISTS, *VALUES))})(?![\w-])"
     # A word is the flag's value if it is plainly one, or if it ends a clause.
     r"""(?:[= ]('[^']*'|[.,](?= |$)|-?\d+(?:\.\d+)?(?:e[-+]\d+)?(?![\w,=]\S)|(?:none|dmy|mdy|ymd|exact|euler)\b"""
-    r"""|[^\s']+?(?=[,.;)]?$|[,.;)] | or --)))?"""
+    r"""|[^\s'-][^\s']*?(?=[,.;)]?$|[,.;)] |( or)? --)))?"""
 )
 
 
@@ -38,6 +39,10 @@ def _literal(word: str) -> str:
 
 
 def _keyword(match: re.Match[str]) -> str:
+    return _assignment(match) + "," * match.string.startswith(" --", match.end())
+
+
+def _assignment(match: re.Match[str]) -> str:
     flag, name = match[1], match[1].removeprefix("no-").replace("-", "_")
     if flag in SWITCHES or flag.startswith("no-"):
         return f"{name}={flag in SWITCHES}{match[0][2 + len(flag) :]}"
@@ -53,4 +58,7 @@ def _keyword(match: re.Match[str]) -> str:
 
 def spelt(message: str) -> str:
     """Return a message with its options as the user would write them here."""
-    return message if _COMMAND_LINE in os.environ else _FLAG.sub(_keyword, message)
+    if _COMMAND_LINE in os.environ:
+        return message
+    message = _ORDER.sub(lambda match: f"{match[1]}={_literal(match[2])}{',' * bool(match[3])}", message)
+    return _FLAG.sub(_keyword, message)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from levycarma.cli.flags import flags
+from levycarma.cli.flags import flags, with_given_flags
 from levycarma.stages.options import FIT_OPTIONS
 
 _KS_REPLICATES = replace(FIT_OPTIONS["ks_replicates"], default=None, unset="99, or 0 past 50,000 values or with --each")
@@ -22,18 +22,20 @@ _KS_REPLICATES = replace(FIT_OPTIONS["ks_replicates"], default=None, unset="99, 
 @click.option("--report/--no-report", default=True, show_default=True, help="Write the page, tables and figures too.")
 @flags(FIT_OPTIONS | {"ks_replicates": _KS_REPLICATES})
 def fit(files: tuple[str, ...], out: str, each: str | None, cores: int | None, report: bool, **options: Any) -> None:
-    """Fit a model to CSV, text, xlsx or netCDF FILES, joined on time.
+    """Fit a model to the tables in FILES, joined on time.
 
     Writes model.json, report.html, tables and figures to the --out folder. With --each, it writes catalogue.csv and
     each object's model.json, and a rerun fits only what is new or has changed.
 
     \b
     Examples:
-      levycarma fit daily.csv -p 2 -q 1 --out fit
+      levycarma fit daily.csv -p auto --out fit
+      levycarma fit daily.csv -p 2 -q 1 --transform log
       levycarma fit etmgeg_348.txt --columns TG,FG -p 4 --method euler
       levycarma fit a.xlsx b.nc --start 1990 --missing=-9999
       levycarma fit survey.csv --each object --columns mag -p 1
     """
+    options = with_given_flags(options)
     if each is not None:
         return _fit_each(files, each, out, cores, options)
     if cores is not None:

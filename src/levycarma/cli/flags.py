@@ -8,10 +8,13 @@ from typing import Any
 import click
 
 from levycarma.base.options import Option
+from levycarma.stages.options import CHOSEN, with_given
 
 
 def _value(one: Option, given: Any) -> Any:
     """What the library takes, from what click has parsed."""
+    if one.words and given not in one.words:
+        return click.INT.convert(given, None, None)
     if one.many and not given:
         return one.default
     if one.many == "comma":
@@ -27,16 +30,16 @@ def _flag(name: str, one: Option) -> Callable[[Any], Any]:
     word = name.replace("_", "-")
     details: dict[str, Any] = {"help": one.help + f"  [default: {one.unset}]" * bool(one.unset)}
     if one.kind is bool:
-        spelling = f"--{word}/--no-{word}" if one.default else f"--{word}"
+        spelling = f"--{word}/--no-{word}" if one.default or name in CHOSEN else f"--{word}"
         return click.option(spelling, name, is_flag=True, default=one.default, show_default=one.default, **details)
     if not one.many and one.default is not None:
         details |= {"default": one.default, "show_default": True}
     return click.option(
         f"-{word}" if len(word) == 1 else f"--{word}",
         name,
-        type=click.Choice(one.choices) if one.choices else one.kind,
+        type=click.Choice(one.choices) if one.choices else str if one.words else one.kind,
         multiple=one.many in ("repeat", "pairs"),
-        metavar=one.metavar,
+        metavar="|".join(["N", *one.words]) if one.words else one.metavar,
         callback=lambda context, parameter, given: _value(one, given),
         **details,
     )
@@ -49,6 +52,12 @@ def flags(options: dict[str, Option]) -> Callable[[Any], Any]:
         return command
 
     return decorate
+
+
+def with_given_flags(options: dict[str, Any]) -> dict[str, Any]:
+    """Let `-p auto` know which flags were typed."""
+    source = click.get_current_context().get_parameter_source
+    return with_given(options, [name for name in CHOSEN if source(name) != click.core.ParameterSource.DEFAULT])
 
 
 regressor_files = click.option(

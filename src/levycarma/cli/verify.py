@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from levycarma.cli.flags import flags
+from levycarma.cli.flags import flags, with_given_flags
 from levycarma.stages.options import FIT_OPTIONS
 
 
@@ -39,7 +39,7 @@ def verify(files: tuple[str, ...], out: str, **options: Any) -> None:
 
     with steps() as announce:
         announce("Reading")
-        result = verify_with(files, options, announce)
+        result = verify_with(files, with_given_flags(options), announce)
         announce("Writing the report")
         write_backtest(out, result)
     click.echo("\n".join([*(f"Note: {note}" for note in result.notes), result.skill, result.verdict]))

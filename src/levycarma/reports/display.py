@@ -10,7 +10,7 @@ from levycarma.reports.table import Table
 
 
 def parameters_table(
-    model: Estimates, kinds: tuple[str, ...] = ("coefficient", "seasonal", "derived", "input", "mean")
+    model: Estimates, kinds: tuple[str, ...] = ("coefficient", "seasonal", "derived", "input", "mean", "driver")
 ) -> Table:
     rows = []
     for one in quantities(model):

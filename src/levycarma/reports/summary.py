@@ -4,22 +4,45 @@ import textwrap
 
 import numpy as np
 
-from levycarma.base.arrays import Array
 from levycarma.estimation.derived.quantities import Quantity, quantities
+from levycarma.estimation.exact.boundaries import CAUSES, UNRESOLVED
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.reports.table import p_value
 
 
-def _matrix(label: str, matrix: Array, errors: Array | None = None) -> list[str]:
-    cells = [
-        [f"{value:11.4g}" + ("" if errors is None else f" ± {errors[i, j]:<8.2g}") for j, value in enumerate(row)]
-        for i, row in enumerate(matrix)
+def _bound(one: Quantity) -> str:
+    return f"> {one.low:.3g}" if one.high == np.inf else f"< {one.high:.3g}"
+
+
+def _cell(one: Quantity) -> str:
+    if one.is_bound:
+        return f"{_bound(one):>11}{'':11}"
+    return f"{one.estimate:11.4g}" + ("" if np.isnan(one.se) else f" ± {one.se:<8.2g}")
+
+
+def _coefficients(model: Estimates, found: list[Quantity]) -> list[str]:
+    mcarma, cells = model.mcarma, [_cell(one) for one in found if one.kind == "coefficient"]
+    labels = [*(f"A{j + 1}" for j in range(mcarma.p)), *(f"B{j}" for j in range(mcarma.q + 1))]
+    lines = [
+        f"  {label * (i == 0):4}{' '.join(row)}".rstrip()
+        for label, block in zip(labels, np.reshape(cells, (len(labels), mcarma.d, -1)))
+        for i, row in enumerate(block)
     ]
-    return [(f"  {label if i == 0 else '':4}" + " ".join(row)).rstrip() for i, row in enumerate(cells)]
+    eigenvalues = model.rates if model.exact else np.expm1(model.rates * model.step) / model.step
+    shown = (
+        "one too fast to resolve"
+        if model.exact and -z.real * model.step > UNRESOLVED
+        else f"{z.real:z.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag > 1e-12 * abs(z))
+        for z in eigenvalues
+        if z.imag >= 0
+    )
+    return [*lines, f"Eigenvalues: {', '.join(shown)}"]
 
 
 def interval(one: Quantity) -> str:
     """The estimate and, if there is one, its interval."""
+    if one.is_bound:
+        return _bound(one)
     width = (one.high - one.low) / max(abs(one.estimate), 1e-300)
     digits = int(np.clip(2 - np.log10(width), 3, 9)) if 0 < width < np.inf else 3
     bounds = f" ({one.low:.{digits}g} to {one.high:.{digits}g})" if not np.isnan(one.low) else ""
@@ -53,31 +76,26 @@ def remarks(model: Estimates) -> list[str]:
     return [f"Note: {note}" for note in model.notes] + [f"Warning: {text}" for text in model.warnings]
 
 
+def _wrapped(remark: str) -> str:
+    return textwrap.fill(remark, 110, subsequent_indent="  ", break_on_hyphens=False)
+
+
 def summary(model: Estimates) -> str:
-    mcarma, found, lines = model.mcarma, quantities(model), heading(model)
-    coefficients = np.array([(one.estimate, one.se) for one in found if one.kind == "coefficient"])
-    labels = [*(f"A{j + 1}" for j in range(mcarma.p)), *(f"B{j}" for j in range(mcarma.q + 1))]
-    blocks = coefficients.reshape(len(labels), mcarma.d, -1, 2)
-    for label, block in zip(labels, blocks):
-        lines += _matrix(label, block[..., 0], None if np.isnan(block).all(axis=(0, 1))[1] else block[..., 1])
-    eigenvalues = model.rates if model.exact else np.expm1(model.rates * model.step) / model.step
-    lines.append(
-        "Eigenvalues: "
-        + ", ".join(
-            f"{z.real:z.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag > 1e-12 * abs(z)) for z in eigenvalues if z.imag >= 0
-        )
-    )
-    told = ("trend", *model.seasonality.regressors)
+    """Describe a fit, with what the data determine first and the coefficients after it."""
+    found, closing, told = quantities(model), remarks(model), ("trend", *model.seasonality.regressors)
+    # The sentence on a simpler model is the first of the warnings, and explains the bounds below.
+    at_boundary = model.exact is not None and any(label in CAUSES for label in model.exact.chosen.troubles)
+    lines = heading(model) + ([_wrapped(closing.pop(len(model.notes)))] if at_boundary and model.warnings else [])
     shown = [
         one
         for one in found
         if one.kind in ("derived", "input") or one.kind == "mean" and one.name.split("[")[0] in told
     ]
     width = max((len(one.name) for one in shown), default=0)
+    shown.sort(key=lambda one: one.is_bound)
     lines += [f"  {one.name:{width}}  {interval(one)}" for one in shown if np.isfinite(one.estimate)]
+    lines += _coefficients(model, found)
     for k, law in enumerate((model.extension.recursion if model.extension else model.varying or model).drivers, 1):
-        lines.append(f"Driver {k}: NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step")
-    closing = [uncertainty_sentence(model), *remarks(model)]
-    return "\n".join(
-        lines + [textwrap.fill(remark, 110, subsequent_indent="  ", break_on_hyphens=False) for remark in closing]
-    )
+        shape = f"NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step"
+        lines.append(f"Driver {k}: {shape}" + ", which is all but normal" * (law.excess_kurtosis < 0.02))
+    return "\n".join(lines + [_wrapped(remark) for remark in (uncertainty_sentence(model), *closing)])

@@ -105,14 +105,14 @@ def assemble(
     return finish(problem, series, seasonality, orders.volatility, orders.candidates, chosen, ks_replicates)
 
 
-def _values_needed(d: int, p: int, q: int) -> int:
+def values_needed(d: int, p: int, q: int) -> int:
     return 3 * (p + q + 1) * d * d
 
 
 def study_orders(anomalies: Series, seasons: Seasons, averaged: bool, exact_order: int, effort: str) -> Orders:
     """All orders up to `exact_order`, or up to less where many variables or few values make that impractical."""
     d, values = len(anomalies.names), np.isfinite(anomalies.values).sum()
-    p = max((p for p in range(1, exact_order + 1) if p * d <= 16 and _values_needed(d, p, p - 1) <= values), default=1)
+    p = max((p for p in range(1, exact_order + 1) if p * d <= 16 and values_needed(d, p, p - 1) <= values), default=1)
     volatility = pilot_volatility(anomalies, seasons)
     return Orders(volatility, tuple(fit_orders(pose(anomalies, volatility, averaged), p, p - 1, effort)))
 
@@ -123,6 +123,17 @@ def first_mean(series: Series, seasons: Seasons, averaged: bool = False) -> tupl
     series = with_responses(series, (), window)
     mean = rough_mean(series, seasons.free_terms(series), seasons.offers(series), window)
     return mean, with_responses(series, mean.responses, window)
+
+
+def first_problem(
+    series: Series, p: int, seasons: Seasons, options: ExactOptions
+) -> tuple[Problem, Series, Seasonality, Volatility]:
+    """Pose the search for orders up to p. Also returns what `first_mean` does, and the σ(t) that the orders share."""
+    mean, series = first_mean(series, seasons, options.averaged)
+    anomalies = replace(series, values=anomalies_from(mean, series))
+    volatility = unit_volatility(pilot_volatility(anomalies, seasons, frugal=True), anomalies.times)[0]
+    problem = Problem.of(anomalies, volatility, options.averaged, options.measurement_noise, options.integrated)
+    return problem.with_mean(mean.terms, anomalies.regressors, p, mean.coefficients), series, mean, volatility
 
 
 def _rescored(problem: Problem, candidate: Candidate) -> Candidate:
@@ -154,15 +165,11 @@ def fit_exact(
     refuse_large(len(series.times), d, p, highest, series.regular)
     require_representable(series.step, p)
     values -= d * len(series.group_names)  # each subject's level takes one
-    if values < (needed := _values_needed(d, p, highest)):
+    if values < (needed := values_needed(d, p, highest)):
         raise InputError(
             f"The series is too short: this order needs {needed} values in all, and it has {values}. Lower p or q."
         )
-    seasonality, series = first_mean(series, seasons, options.averaged)
-    anomalies = replace(series, values=anomalies_from(seasonality, series))
-    volatility = unit_volatility(pilot_volatility(anomalies, seasons, frugal=True), anomalies.times)[0]
-    problem = Problem.of(anomalies, volatility, options.averaged, options.measurement_noise, options.integrated)
-    problem = problem.with_mean(seasonality.terms, anomalies.regressors, p, seasonality.coefficients)
+    problem, series, seasonality, volatility = first_problem(series, p, seasons, options)
     candidates = fit_orders(
         problem,
         p,

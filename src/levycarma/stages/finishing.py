@@ -9,13 +9,14 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
 from levycarma.estimation.derived.states import advanced
+from levycarma.estimation.exact.boundaries import CAUSES, simpler_model
 from levycarma.estimation.exact.drivers import Drivers, fit_drivers
 from levycarma.estimation.exact.inference import noise_gain, sandwich_errors, troubles
 from levycarma.estimation.exact.ladder import Candidate
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.restricted import Integrated
-from levycarma.estimation.exact.results import Coefficients, ExactFit
+from levycarma.estimation.exact.results import Coefficients, ExactFit, OrderFit
 from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.estimation.mean.whitening import group_means
 from levycarma.estimation.record.estimates import Estimates
@@ -59,14 +60,20 @@ def _panel(series: Series, mean: Seasonality, levels: Array, spreads: Array, sta
     return Panel(series.group_key, tuple(subjects))
 
 
-def _warnings(problem: Problem, chosen: Candidate, errors: Parameters, drivers: Drivers) -> list[str]:
-    warnings = list(troubles(chosen.point, problem.nyquist, problem.span).values())
+def _warnings(
+    problem: Problem, chosen: Candidate, orders: Sequence[OrderFit], errors: Parameters, drivers: Drivers
+) -> list[str]:
+    simpler = simpler_model(chosen.summary, orders, chosen.point.parameters)
+    warnings = [simpler] if simpler else []
+    warnings += [
+        text for label, text in troubles(chosen.point, problem.nyquist, problem.span).items() if label not in CAUSES
+    ]
     if chosen.summary.whiteness < _NOT_WHITE:
         warnings.append(
             "The innovations are correlated, so this model misses some of the dynamics and its intervals may be off."
-            " Try higher orders with --select bic, and check with `levycarma verify`."
+            " Try -p auto, and check with `levycarma verify`."
         )
-    if np.isnan(errors.vector).any():
+    if np.isnan(errors.vector).any() and not simpler:
         warnings.append(
             "The likelihood is flat in some direction, so some coefficients are not determined. Lower the order."
         )
@@ -103,7 +110,8 @@ def finish(
     if result is None or objective is None or (last := objective.run(parameters)) is None:
         raise NumericalError("The likelihood is lost to rounding at the estimates. Lower the order.")
     errors, drivers = sandwich_errors(objective, parameters), fit_drivers(problem, parameters, last[0])
-    warnings = _warnings(problem, chosen, errors, drivers)
+    orders = tuple(other.summary for other in candidates if other.averaged == chosen.averaged)
+    warnings = _warnings(problem, chosen, orders, errors, drivers)
     estimate, errors = problem.in_data_units(parameters), problem.in_data_units(errors)
 
     unknown, panel = State.unknown(series.times.max(), len(estimate.drift)), None
@@ -115,7 +123,7 @@ def finish(
         estimate=Coefficients(estimate.ar, estimate.ma, estimate.factor, estimate.noise),
         errors=Coefficients(errors.ar, errors.ma, errors.factor, errors.noise),
         chosen=chosen.summary,
-        orders=tuple(other.summary for other in candidates if other.averaged == chosen.averaged),
+        orders=orders,
         warnings=tuple(warnings),
         recovered=drivers.recovered,
         retention=drivers.retention,

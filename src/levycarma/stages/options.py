@@ -1,7 +1,10 @@
 """Every option of a fit, in groups. Nothing heavy is imported here, so that `--help` is instant."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import wraps
+from inspect import signature
+from typing import Any, ParamSpec, TypeVar
 
 from levycarma.base.options import check_choices, declared, option
 from levycarma.data.tables.options import ReadOptions
@@ -11,18 +14,22 @@ from levycarma.data.tables.options import ReadOptions
 class ModelOptions:
     """Which rows to fit, and by what method."""
 
-    p: int = option(2, int, "Autoregressive order.")
+    p: int = option(
+        2, int, "Autoregressive order; auto chooses it, and the options that you leave open.", words=("auto",)
+    )
     q: int = option(0, int, "Moving-average order, below p.")
     method: str = option("exact", str, "Likelihood, or the paper's VAR and map.", choices=("exact", "euler"))
     start: str | None = option(None, str, "First date to use.", metavar="DATE")
     end: str | None = option(None, str, "Last date to use.", metavar="DATE")
     ks_replicates: int = option(0, int, "Bootstrap replicates of the KS test.")
     transform: str | None = option(
-        None, str, "Fit on this scale, and report on the data's.", choices=("log", "sqrt", "boxcox", "logit")
+        None, str, "Fit on this scale, and report on the data's.", choices=("log", "sqrt", "boxcox", "logit", "none")
     )
 
     def __post_init__(self) -> None:
         check_choices(self)
+        if self.transform == "none":
+            object.__setattr__(self, "transform", None)
 
 
 @dataclass(frozen=True)
@@ -69,3 +76,32 @@ FIT_OPTIONS = {
     for group in (ModelOptions, ExactOptions, Extensions, SeasonOptions, ReadOptions)
     for name, one in declared(group).items()
 }
+
+
+CHOSEN = ("q", "transform", "integrated", "measurement_noise", "clustering")
+P, T = ParamSpec("P"), TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Auto:
+    """Stands for p = "auto", with those of the `CHOSEN` options that the user has `given`, even at their defaults."""
+
+    given: tuple[str, ...] = ()
+
+
+def with_given(options: dict[str, Any], given: Iterable[str]) -> dict[str, Any]:
+    """Return the options with an `Auto` in place of p = "auto"."""
+    automatic = isinstance(options.get("p"), str) and options["p"] == "auto"
+    return options | {"p": Auto(tuple(sorted(set(given) & set(CHOSEN))))} if automatic else options
+
+
+def noting_given(function: Callable[P, T]) -> Callable[P, T]:
+    """Apply `with_given` to a function's arguments, since its body cannot tell them from its defaults."""
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        bound = signature(function).bind(*arguments, **keywords)
+        bound.arguments.update(with_given(bound.arguments, [*bound.arguments, *keywords]))
+        return function(*bound.args, **bound.kwargs)
+
+    return call

@@ -9,13 +9,20 @@ from levycarma.base.arrays import Array
 from levycarma.estimation.derived.responses import effects, mean_draws
 from levycarma.estimation.mean.terms import term_names
 from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.uncertainty.importance import square_roots
+from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.core.process import Process
 
-_MOST_MODES = 4
+_MOST_MODES, _DRIVER_DRAWS = 4, 200
+OLD_NAMES = {"time scale": "memory", "amplitude": "stationary s.d."}
+OSCILLATOR = ("undamped period", "quality factor")
 
 
 class Quantity(NamedTuple):
-    """`low` and `high` bound a 95% interval. `kind` is "coefficient", "seasonal", "derived", "input" or "mean"."""
+    """An estimate with its 95% interval from `low` to `high`. A bound has one open end, and no `se`.
+
+    `kind` is "coefficient", "seasonal", "derived", "input", "driver" or "mean".
+    """
 
     name: str
     kind: str
@@ -24,12 +31,20 @@ class Quantity(NamedTuple):
     low: float
     high: float
 
+    @property
+    def is_bound(self) -> bool:
+        return bool(np.isnan(self.se) and not np.isnan(self.low))
+
 
 def _quantity(name: str, kind: str, values: Array) -> Quantity:
     """From the estimate and then its draws. A derived quantity can have long tails, so its error is from quantiles."""
     if len(values) == 1:
         return Quantity(name, kind, float(values[0]), np.nan, np.nan, np.nan)
     low, lower, upper, high = np.quantile(values[1:], [0.025, 0.1587, 0.8413, 0.975], method="closest_observation")
+    if not low <= values[0] <= high:  # the estimate is at an edge, towards which the data set no limit
+        least, most = np.quantile(values[1:], [0.05, 0.95], method="closest_observation").tolist()
+        ends = (least, np.inf) if values[0] > high else (0.0 if values.min() >= 0 else -np.inf, most)
+        return Quantity(name, kind, float(values[0]), np.nan, *ends)
     with np.errstate(invalid="ignore"):
         se = (
             (upper - lower) / 2
@@ -54,21 +69,39 @@ def _modes(rates: Array) -> list[Quantity]:
 
 
 def _as_physicists_quote(process: Process, sd: Array) -> list[Quantity]:
-    """For p of 1 or 2. The time scale is the memory; the amplitude, the stationary s.d."""
-    ar, memory = process.ar[:, :, 0, 0], process.memories
-    if ar.shape[1] == 1:
-        named = {"time scale": memory, "amplitude": sd, "SF∞": np.sqrt(2) * sd}
-    elif ar.shape[1] == 2:
-        root = np.sqrt(ar[:, 1])
-        named = {
-            "time scale": memory,
-            "amplitude": sd,
-            "undamped period": 2 * np.pi / root,
-            "quality factor": root / ar[:, 0],
-        }
-    else:
-        return []
+    """For one variable: the structure function's limit if p is 1, and an oscillator's constants if p is 2."""
+    ar = process.ar[:, :, 0, 0]
+    named = {"SF∞": np.sqrt(2) * sd} if ar.shape[1] == 1 else {}
+    if ar.shape[1] == 2 and process.rates[0].imag.any():
+        named = dict(zip(OSCILLATOR, (2 * np.pi / np.sqrt(ar[:, 1]), np.sqrt(ar[:, 1]) / ar[:, 0])))
     return [_quantity(name, "derived", values) for name, values in named.items()]
+
+
+def _drawn_laws(law: NIG, fitted: NIG) -> list[NIG]:
+    """Return laws about this one, whose shapes scatter as that of the `fitted` law behind it does, if that is known."""
+    if not isinstance(fitted, FittedNIG) or not np.isfinite(fitted.covariance).all():
+        return []
+    normals = np.random.default_rng(0).standard_normal((3, _DRIVER_DRAWS))
+    by_alpha, by_beta, by_delta = square_roots(fitted.covariance[:3, :3]) @ normals
+    # The shifts act on log(αδ) and artanh(β/α), so that every draw is a law.
+    slant = fitted.beta / fitted.alpha
+    slants = np.tanh(np.arctanh(slant) + (by_beta - slant * by_alpha) / (fitted.alpha * (1 - slant**2)))
+    sizes = fitted.alpha * fitted.delta * np.exp(by_alpha / fitted.alpha + by_delta / fitted.delta)
+    sizes, gain = sizes * np.sqrt(np.maximum(1 - slants**2, 1e-6)), law.excess_kurtosis / fitted.excess_kurtosis
+    skews = law.skewness + np.sqrt(gain) * (3 * slants / np.sqrt(sizes) - fitted.skewness)
+    return list(map(NIG.with_shape, skews, np.clip(gain * 3 * (1 + 4 * slants**2) / sizes, 1e-3, 1e4)))
+
+
+def _of_the_drivers(model: Estimates) -> Iterator[Quantity]:
+    """Each has mean 0 and variance 1 over a step. An extension's, and those that are all but normal, have no errors."""
+    laws = (model.extension.recursion if model.extension else model.varying or model).drivers
+    plain = model.exact.recovered if model.exact else model.mixing.drivers if model.mixing else ()
+    known = model.extension or model.varying or model.uncertainty is None or len(plain) != len(laws)
+    for k, (law, fitted) in enumerate(zip(laws, laws if known else plain), 1):
+        drawn = [law, *([] if known else _drawn_laws(law, fitted))]
+        for name in ("alpha", "beta", "delta", "mu"):
+            values = np.array([getattr(one, name) for one in drawn])
+            yield _quantity(f"driver{f' {k}' * (len(laws) > 1)} {name}", "driver", values)
 
 
 def _coefficients(model: Estimates, process: Process) -> Iterator[tuple[str, str, tuple[int, ...], Array]]:
@@ -110,7 +143,7 @@ def quantities(model: Estimates) -> list[Quantity]:
         by_variable["clustering reaction"] = feedback.reaction.diagonal()[None]
     for name, values in by_variable.items():
         found += [_quantity(label(name, k), "derived", column) for k, column in enumerate(values.T)]
-    return found + list(_of_the_inputs(model, label)) + list(_of_the_mean(model, label))
+    return [*found, *_of_the_inputs(model, label), *_of_the_mean(model, label), *_of_the_drivers(model)]
 
 
 def _of_the_inputs(model: Estimates, label: Callable[[str, int], str]) -> Iterator[Quantity]:

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from levycarma.base.arrays import Array
+from levycarma.estimation.exact.boundaries import CAUSES, on_boundary
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import Point, descend, sensitivities
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.mean.seasonality import bartlett_covariance
-from levycarma.models.transform import monic
 
-_CANCELLING = 0.15  # in simulation, intervals cover badly below this
-_UNRESOLVED = 30.0  # rate a step
+_NO_NOISE = 1e-3  # of the data's s.d.
 
 
 def _hessian(objective: Objective, parameters: Parameters, steps: Array) -> Array | None:
@@ -43,21 +42,6 @@ def sandwich_errors(objective: Objective, parameters: Parameters) -> Parameters:
     return parameters.at(np.sqrt(np.diag(bartlett_covariance(influence, round(len(scores) ** (1 / 3))))))
 
 
-def cancellation(parameters: Parameters) -> float:
-    """How nearly P and Q share a left factor: 0 if they do, about 1 if far from it.
-
-    At a pole λ with wP(λ) = 0, the mode gets no noise if wQ(λ) = 0 too.
-    """
-    polynomial, worst = monic(parameters.ar), 1.0
-    for pole in parameters.poles if len(parameters.ma) else ():
-        left = np.linalg.svd(np.tensordot(pole ** np.arange(len(polynomial))[::-1], polynomial, 1))[0][:, -1].conj()
-        terms = pole ** np.arange(len(parameters.polynomial))[::-1, None] * (
-            left @ parameters.polynomial @ parameters.factor
-        )
-        worst = min(worst, np.linalg.norm(terms.sum(axis=0)) / np.linalg.norm(terms, axis=1).sum())
-    return worst
-
-
 def troubles(point: Point, nyquist: float, span: float) -> dict[str, str]:
     """A short label and a sentence for each. Rates are per step, and `span` is in steps."""
     parameters, found = point.parameters, {}
@@ -71,18 +55,8 @@ def troubles(point: Point, nyquist: float, span: float) -> dict[str, str]:
             f"The model is aliased: it oscillates at {frequency:.3g} radians a step, and the data can show only less"
             " than π. It may predict well, but do not read it as physics or use it between the steps."
         )
-    if cancellation(parameters) < _CANCELLING:
-        found["roots cancel"] = (
-            "An AR root and an MA root nearly cancel, so the coefficients are poorly determined. Lower both p and q."
-        )
-    if np.abs(parameters.poles.real).max() > _UNRESOLVED:
-        found["root too fast"] = (
-            "A root is too fast for this step to resolve, so in some direction a lower p does as well."
-        )
-    if len(parameters.ma) and np.linalg.eigvals(parameters.inverse_zero_matrix).real.max() > -1 / _UNRESOLVED:
-        found["MA at boundary"] = (
-            "The MA part is on the edge of invertibility, so in some direction a lower q may do as well."
-        )
+    silent = ["no noise"] * bool(len(parameters.noise) and np.abs(parameters.noise).max() < _NO_NOISE)
+    found |= {label: f"{CAUSES[label][0].upper()}{CAUSES[label][1:]}." for label in on_boundary(parameters) + silent}
     # A sharp oscillation keeps its phase for long, but it does not wander.
     if np.abs(parameters.poles).min() * span < 10:
         found["near unit root"] = (

@@ -11,10 +11,11 @@ import numpy as np
 
 from levycarma.base.compiled import in_threads
 from levycarma.base.errors import InputError
+from levycarma.estimation.exact.boundaries import on_boundary
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import Point, descend
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.exact.starts import Order, nested_starts
+from levycarma.estimation.exact.starts import Order, inner_starts, nested_starts
 
 # For each round, how many starts go on and for how many iterations.
 EFFORTS = {
@@ -128,6 +129,13 @@ class Search:
             points = sorted((point for point in points if point.value < np.inf), key=lambda point: point.value)
         return points
 
+    def _from_inside(self, starts: list[Parameters], best: Point) -> list[Point]:
+        """Give each start a few iterations, and the leader more if it is inside and may yet pass the `best`."""
+        points = [self._advance(Point(start, np.inf), _SKETCH[0][1] * 2) for start in starts]
+        hopeful = [one for one in points if one.value - one.gain < best.value and not on_boundary(one.parameters)]
+        hopeful = sorted(hopeful, key=lambda point: point.value)[: 1 + (self.effort == "thorough") * len(starts)]
+        return [self._advance(one, (_SKETCH if self.sketch else EFFORTS[self.effort])[-1][1]) for one in hopeful]
+
     def _rung(self, order: Order, rungs: dict[Order, Rung]) -> Rung:
         lower = {key: (rung.unaliased or rung.best).parameters for key, rung in rungs.items()}
         points = self._race([*self.own_starts(order, lower), *nested_starts(order, lower, self.blank)])
@@ -141,6 +149,8 @@ class Search:
             raise InputError(
                 f"No start for order {order} has a likelihood. Check for nearly equal times or variables, or lower p."
             )
+        if on_boundary(points[0].parameters) and (starts := list(inner_starts(order, lower))):
+            points = sorted([*points, *self._from_inside(starts, points[0])], key=lambda point: point.value)
         best = self._polished(points[0])
         if not is_aliased(best.parameters, self.nyquist):
             return Rung(best, best)

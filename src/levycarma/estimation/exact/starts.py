@@ -82,3 +82,15 @@ def nested_starts(order: Order, lower: dict[Order, Parameters], blank: Parameter
         yield lower[p, q - 1].with_zero(4.0)
     if (p - 1, q - 1) in lower:
         yield from (lower[p - 1, q - 1].with_pole(rate).with_zero(rate) for rate in (0.1, 1.0))
+
+
+def inner_starts(order: Order, lower: dict[Order, Parameters]) -> Iterator[Parameters]:
+    """The orders below with slow roots added, for a search that has run to a boundary.
+
+    Under noise, a smooth signal's second root may be far slower than the spacing, with a valley between the two.
+    """
+    p, q = order
+    if (p - 1, q) in lower:
+        yield from (lower[p - 1, q].with_pole(rate) for rate in (0.2, 0.02))
+    if (p - 1, q - 1) in lower:
+        yield lower[p - 1, q - 1].with_pole(0.01).with_zero(0.015)

@@ -10,6 +10,7 @@ from levycarma.base.errors import InputError
 from levycarma.data.series import Series
 from levycarma.estimation.discrete.var import lag_design
 from levycarma.estimation.mean.terms import Terms
+from levycarma.estimation.mean.whitening import within
 
 _DOMAINS = {
     "log": ("above 0", "Use sqrt, which takes zeros, or declare the value with --missing."),
@@ -127,3 +128,23 @@ def fit_transform(kind: str, series: Series, terms: Terms) -> Transform:
             _best_power(column[rows] / np.exp(np.log(column[rows]).mean()), design @ terms.standardiser(design))
         )
     return Transform(kind, np.array(powers), scales)
+
+
+def pilot_loglike(series: Series, terms: Terms, transform: Transform | None) -> float:
+    """Score a scale for the data by a regression on the mean's terms and the last three values, with its Jacobian.
+
+    The variance follows the season, so that a transform is not taken for that alone.
+    """
+    values = series.values if transform is None else transform.forward(series.values)
+    total, slopes = 0.0, np.ones_like(values) if transform is None else transform.slope(series.values)
+    for column, slope in zip(within(series, values).T, slopes.T):
+        rows = np.flatnonzero(np.isfinite(column))[-_PILOT_ROWS:]
+        design = terms.design(series.times[rows], None if series.regressors is None else series.regressors[rows])
+        x = column[rows] / (size := column[rows].std())
+        columns = np.hstack([design @ terms.standardiser(design), lag_design(x[:, None], 3)[:, 1:]])[3:]
+        squares = (x[3:] - columns @ np.linalg.lstsq(columns, x[3:], rcond=1e-10)[0]) ** 2 + 1e-12
+        waves = Terms(tuple(cycle.with_harmonics(min(cycle.harmonics, 2)) for cycle in terms.cycles))
+        waves = waves.design(series.times[rows[3:]])
+        shape = np.exp(waves @ np.linalg.lstsq(waves, np.log(squares + 0.1 * squares.mean()), rcond=1e-6)[0])
+        total += np.log(slope[rows[3:]] / (size * np.sqrt(shape * (squares / shape).mean()))).sum()
+    return float(total)

@@ -1,0 +1,66 @@
+"""The edges of an order, at which a fit has become a simpler model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.results import OrderFit
+from levycarma.models.transform import monic
+
+UNRESOLVED = 30.0  # rate a step
+_CANCELLING = 0.15  # in simulation, intervals cover badly below this
+_AS_WELL = 2.0  # nats
+CAUSES = {
+    "roots cancel": "an AR root and an MA root nearly cancel",
+    "root too fast": "a root is too fast for the data to resolve",
+    "MA at boundary": "the MA part is on the edge of invertibility",
+    "no noise": "the measurement noise is zero",
+}
+
+
+def cancellation(parameters: Parameters) -> float:
+    """How nearly P and Q share a left factor: 0 if they do, about 1 if far from it.
+
+    At a pole λ with wP(λ) = 0, the mode gets no noise if wQ(λ) = 0 too.
+    """
+    polynomial, worst = monic(parameters.ar), 1.0
+    for pole in parameters.poles if len(parameters.ma) else ():
+        left = np.linalg.svd(np.tensordot(pole ** np.arange(len(polynomial))[::-1], polynomial, 1))[0][:, -1].conj()
+        terms = pole ** np.arange(len(parameters.polynomial))[::-1, None] * (
+            left @ parameters.polynomial @ parameters.factor
+        )
+        worst = min(worst, np.linalg.norm(terms.sum(axis=0)) / np.linalg.norm(terms, axis=1).sum())
+    return worst
+
+
+def on_boundary(parameters: Parameters) -> list[str]:
+    """Return the keys of the `CAUSES` that hold for parameters in standard units."""
+    zeros = np.linalg.eigvals(parameters.inverse_zero_matrix).real if len(parameters.ma) else np.array([-np.inf])
+    holds = (
+        cancellation(parameters) < _CANCELLING,
+        np.abs(parameters.poles.real).max() > UNRESOLVED,
+        zeros.max() > -1 / UNRESOLVED,
+    )
+    return [label for label, found in zip(CAUSES, holds) if found]
+
+
+def simpler_model(chosen: OrderFit, orders: Sequence[OrderFit], parameters: Parameters) -> str | None:
+    """Say in one sentence which simpler model does as well as a fit at a boundary; None for any other fit."""
+    if not (labels := [label for label in chosen.troubles if label in CAUSES]):
+        return None
+    causes = " and ".join(CAUSES[label] for label in labels)
+    inside = [one for one in orders if one.p <= chosen.p and one.q <= chosen.q and one.parameters < chosen.parameters]
+    floor = (chosen.restricted or 0) - _AS_WELL
+    simplest = min(
+        (one for one in inside if (one.restricted or 0) > floor), key=lambda one: one.parameters, default=None
+    )
+    if simplest is not None:
+        name = f"MCARMA({simplest.p},{simplest.q})" if simplest.q else f"MCAR({simplest.p})"
+        flags = f"-p {simplest.p}" + f" -q {simplest.q}" * bool(simplest.q or chosen.q)
+        return f"The simpler {name} does as well, since {causes}: fit it with {flags}."
+    if labels == ["no noise"]:
+        return "The model without --measurement-noise does as well, since that noise is fitted as zero."
+    if (np.abs(parameters.poles.real) > UNRESOLVED).all():
+        return "White noise about the mean does as well, since the data show no memory at their spacing."
+    return f"A lower order would do for some part of this model, since {causes}."
