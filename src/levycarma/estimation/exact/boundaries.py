@@ -8,9 +8,8 @@ from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.results import OrderFit
 from levycarma.models.transform import monic
 
-UNRESOLVED = 30.0  # rate a step
+UNRESOLVED, FORGOTTEN = 30.0, 5.0  # rates a step: of any root, and of the slowest on a grid
 _CANCELLING = 0.15  # in simulation, intervals cover badly below this
-_AS_WELL = 2.0  # nats
 CAUSES = {
     "roots cancel": "an AR root and an MA root nearly cancel",
     "root too fast": "a root is too fast for the data to resolve",
@@ -45,22 +44,25 @@ def on_boundary(parameters: Parameters) -> list[str]:
     return [label for label, found in zip(CAUSES, holds) if found]
 
 
+def _charged(fit: OrderFit) -> float:
+    return (fit.restricted or 0) - fit.parameters
+
+
 def simpler_model(chosen: OrderFit, orders: Sequence[OrderFit], parameters: Parameters) -> str | None:
     """Say in one sentence which simpler model does as well as a fit at a boundary; None for any other fit."""
     if not (labels := [label for label in chosen.troubles if label in CAUSES]):
         return None
     causes = " and ".join(CAUSES[label] for label in labels)
     inside = [one for one in orders if one.p <= chosen.p and one.q <= chosen.q and one.parameters < chosen.parameters]
-    floor = (chosen.restricted or 0) - _AS_WELL
-    simplest = min(
-        (one for one in inside if (one.restricted or 0) > floor), key=lambda one: one.parameters, default=None
-    )
+    # A nat for each parameter and one more is about the likelihood-ratio test at 5%.
+    as_good = [one for one in inside if _charged(one) > _charged(chosen) - 1]
+    simplest = min(as_good, key=lambda one: one.parameters, default=None)
     if simplest is not None:
         name = f"MCARMA({simplest.p},{simplest.q})" if simplest.q else f"MCAR({simplest.p})"
         flags = f"-p {simplest.p}" + f" -q {simplest.q}" * bool(simplest.q or chosen.q)
         return f"The simpler {name} does as well, since {causes}: fit it with {flags}."
     if labels == ["no noise"]:
         return "The model without --measurement-noise does as well, since that noise is fitted as zero."
-    if (np.abs(parameters.poles.real) > UNRESOLVED).all():
+    if parameters.decay_rate > FORGOTTEN:
         return "White noise about the mean does as well, since the data show no memory at their spacing."
     return f"A lower order would do for some part of this model, since {causes}."

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.exact.boundaries import CAUSES, on_boundary
+from levycarma.estimation.exact.boundaries import CAUSES, FORGOTTEN, on_boundary
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import Point, descend, sensitivities
 from levycarma.estimation.exact.parameters import Parameters
@@ -55,8 +55,9 @@ def troubles(point: Point, nyquist: float, span: float) -> dict[str, str]:
             f"The model is aliased: it oscillates at {frequency:.3g} radians a step, and the data can show only less"
             " than π. It may predict well, but do not read it as physics or use it between the steps."
         )
-    silent = ["no noise"] * bool(len(parameters.noise) and np.abs(parameters.noise).max() < _NO_NOISE)
-    found |= {label: f"{CAUSES[label][0].upper()}{CAUSES[label][1:]}." for label in on_boundary(parameters) + silent}
+    labels = on_boundary(parameters) + ["root too fast"] * bool(nyquist < np.inf and parameters.decay_rate > FORGOTTEN)
+    labels += ["no noise"] * bool(len(parameters.noise) and np.abs(parameters.noise).max() < _NO_NOISE)
+    found |= {label: f"{CAUSES[label][0].upper()}{CAUSES[label][1:]}." for label in labels}
     # A sharp oscillation keeps its phase for long, but it does not wander.
     if np.abs(parameters.poles).min() * span < 10:
         found["near unit root"] = (
