@@ -76,6 +76,11 @@ def test_a_trend_bends_only_where_the_data_show_it():
     assert low < 40 * (699 / 600) ** 2 < high
 
 
+def test_a_slow_part_that_the_order_misses_is_not_taken_for_bends():
+    fits = [levycarma.fit(noise(1100, 100, 1, seed) + noise(1100, 1, 1.5, seed + 9), 1) for seed in range(6)]
+    assert sum(model.seasonality.bends is not None for model in fits) <= 1
+
+
 def test_ten_years_of_carbon_dioxide_are_covered():
     co2, hits = sm.datasets.co2.load_pandas().data["co2"].resample("MS").mean(), []
     for year in range(1971, 1992, 4):

@@ -16,8 +16,9 @@ from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.mean.guesses import BAR, anomalies_from, revised
 from levycarma.estimation.mean.seasonality import Seasonality
 from levycarma.estimation.mean.shrinkage import Gram, Offer
+from levycarma.estimation.mean.smoothness import bends_are_smooth
 from levycarma.estimation.mean.terms import Bends, Prior, Terms
-from levycarma.estimation.mean.whitening import sample_rows
+from levycarma.estimation.mean.whitening import sample_rows, within
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.stages.seasons import Seasons, unseen_phases
 
@@ -63,6 +64,12 @@ class Joint:
         """Return the best mean under these dynamics, and the series with its responses."""
         window = self.problem.window and self.problem.window * self.problem.step
         return revised(self.mean, self.series, offers, self._gram, window, bar)
+
+    def is_smooth(self) -> bool:
+        """Whether the mean's bends are better evidenced than a level that wanders."""
+        line = Terms(trend=True).design(self.series.times) @ self.mean.coefficients[:, :2].T
+        gram = self._gram(replace(self.series, values=within(self.series, self.series.values - line)))
+        return bends_are_smooth(self.mean.terms, self.series, gram)
 
     def moved_to(self, mean: Seasonality, series: Series) -> "Joint":
         """Return the best dynamics near these under another mean."""
@@ -118,7 +125,12 @@ def _with_slow_parts(joint: Joint, offers: Sequence[Offer]) -> Joint:
     # Beside a level that wanders, bends that are not there hardly ever gain at all.
     only_bends = _long_cycles(slow.mean, series) <= _long_cycles(joint.mean, series)
     bar = _ANY_GAIN if joint.problem.integrated and only_bends else BAR
-    return slow if slow.loglike > joint.loglike + bar else joint
+    if slow.loglike <= joint.loglike + bar:
+        return joint
+    if slow.mean.bends and not joint.problem.integrated and not slow.is_smooth():
+        straight = [one for one in offers if not isinstance(one.part, Bends)]
+        return joint if only_bends else _with_slow_parts(joint, straight)
+    return slow
 
 
 def settled(joint: Joint, seasons: Seasons) -> Joint:

@@ -50,7 +50,7 @@ def precisions_of(terms: Terms, d: int) -> Array:
     return np.maximum(terms.prior_sd(d)[:, 1:].T.ravel(), 1e-140) ** -2.0
 
 
-def _evidence(gram: Array, sd: Array) -> tuple[float, Array]:
+def evidence(gram: Array, sd: Array) -> tuple[float, Array]:
     """Return the nats that coefficients with this prior gain over none, and the derivatives in each log s.d."""
     factor, failed = dpotrf(np.eye(len(sd)) + gram[:-1, :-1] * np.outer(sd, sd))
     if failed:
@@ -88,7 +88,7 @@ class _Priors:
         return sizes[self.owners] * decays[self.owners] ** (self.ranks / 2)
 
     def _loss(self, vector: Array) -> tuple[float, Array]:
-        (value, slopes), (logs, logits) = _evidence(self.gram, self.sd(vector)), vector.reshape(2, -1)
+        (value, slopes), (logs, logits) = evidence(self.gram, self.sd(vector)), vector.reshape(2, -1)
         by_size = np.bincount(self.owners, slopes) + self.leans
         by_decay = np.bincount(self.owners, slopes * self.ranks / 2) * expit(-logits)
         away = (logits - _DECAY_CENTRE) / _DECAY_SD
@@ -104,8 +104,8 @@ class _Priors:
             options = {"gtol": 0.03, "ftol": 1e-13, "maxiter": 80}
             self.vector = minimize(self._loss, self.vector, jac=True, bounds=bounds, options=options).x
             sd, optional = self.sd(self.vector), np.flatnonzero(self.used & ~self.required)
-            without = np.array([_evidence(self.gram, sd * (self.owners != pair))[0] for pair in optional])
-            gains = _evidence(self.gram, sd)[0] - without
+            without = np.array([evidence(self.gram, sd * (self.owners != pair))[0] for pair in optional])
+            gains = evidence(self.gram, sd)[0] - without
             if not (gains < bar).any():
                 return
             self.used[optional[gains <= max(gains.min(), 0.2 * bar)]] = False
