@@ -23,6 +23,7 @@ MOVED = {
     "data.geometry": ["data.grids.geometry"],
     "data.layout": ["data.grids.layout"],
     "data.sample_files": ["data.grids.sample_files"],
+    "data.tables.dates": ["compat.tables"],
     "data.zonal": ["data.grids.zonal"],
     "estimation.autoregression": ["estimation.discrete.autoregression"],
     "estimation.beta": ["estimation.shocks.beta"],
@@ -97,6 +98,7 @@ MOVED = {
 }
 # These come before the homes, where the old name may have another meaning.
 RENAMED = {
+    "data.tables.sheet.Layout": "data.tables.sheet.Heading",
     "estimation.record.estimates.Layout": "estimation.record.series_records.Sampling",
     "estimation.record.series_records.Layout": "estimation.record.series_records.Sampling",
     "estimation.record.estimates.discrete_rates": "models.core.recursion.discrete_rates",

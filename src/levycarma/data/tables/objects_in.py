@@ -28,7 +28,7 @@ from levycarma.data.tables.keys import (
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import from_sources, read_tables, with_arrays_as_columns
-from levycarma.data.tables.sheet import Layout, Sheet, find_layout, find_separator, joined_lines, split_line
+from levycarma.data.tables.sheet import Heading, Sheet, find_layout, find_separator, joined_lines, split_line
 from levycarma.data.tables.sources import as_paths, read_unpacked
 from levycarma.data.tables.unpacking import Unpacked, stem_of, unpacked
 
@@ -41,7 +41,7 @@ _NO_KEY = "(empty)"
 class _Lines:
     """One object's lines of a text file, still unparsed, and their row numbers."""
 
-    layout: Layout
+    layout: Heading
     key: int
     text: bytearray
     numbers: "array[int]"

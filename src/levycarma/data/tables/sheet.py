@@ -175,7 +175,7 @@ def _filled_width(cells: list[str]) -> int:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Heading:
     """What the top of a file says of all its rows."""
 
     source: str
@@ -217,7 +217,7 @@ class Layout:
 
 def find_layout(
     source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]
-) -> tuple[Layout, list[Row]]:
+) -> tuple[Heading, list[Row]]:
     """The layout, and the rows below the header."""
     rows = [(number, cells) for number, cells in numbered if any(cells)]
     if separator == "\t":
@@ -231,7 +231,7 @@ def find_layout(
         )
     names, units, said = find_header(rows[:first], rows[first:], width, set(options.requested), separator)
     notes = [*notes, *(f"{source}: {note}" for note in said)]
-    return Layout(source, names, units, separator, notes), rows[first:]
+    return Heading(source, names, units, separator, notes), rows[first:]
 
 
 def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]) -> Sheet:
