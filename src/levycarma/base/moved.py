@@ -98,9 +98,10 @@ MOVED = {
 }
 # These come before the homes, where the old name may have another meaning.
 RENAMED = {
-    "data.tables.sheet.Layout": "data.tables.sheet.Heading",
     "estimation.record.estimates.Layout": "estimation.record.series_records.Sampling",
     "estimation.record.series_records.Layout": "estimation.record.series_records.Sampling",
+    # After the two above, since a released signature's bare `Layout` is theirs.
+    "data.tables.sheet.Layout": "data.tables.sheet.Heading",
     "estimation.record.estimates.discrete_rates": "models.core.recursion.discrete_rates",
     "estimation.uncertainty.draws.ContinuousDraws": "estimation.uncertainty.posterior.Posterior",
     "estimation.uncertainty.draws.DiscreteDraws": "estimation.uncertainty.posterior.Posterior",
