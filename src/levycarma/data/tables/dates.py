@@ -171,6 +171,17 @@ def day_numbers(year: Array, month: Array, day: Array, calendar: str) -> Array:
     return (year - 1970) * lengths.sum() + (np.cumsum(lengths) - lengths)[month - 1] + day - 1
 
 
+def week_starts(year: Array, week: Array) -> Array:
+    """Return the Mondays of numbered weeks, as days since 1970.
+
+    Week 1 holds 4 January. ISO weeks begin on Monday and epidemiological ones on Sunday, so the two give other years a
+    53rd week. The count that leaves no overlap and the fewest gaps is taken.
+    """
+    fourth = day_numbers(year, np.ones_like(year), np.full_like(year, 4), "standard")
+    iso, epidemiological = (fourth - (fourth + 3 + early) % 7 + early + 7 * (week - 1) for early in (0, 1))
+    return min(iso, epidemiological, key=lambda days: (-len(np.unique(days)), np.ptp(days)))
+
+
 def _day_first(a: Array, b: Array, cells: Sequence[str], rows: Array, order: str | None, place: Place) -> bool:
     if order is not None:
         return order == "dmy"

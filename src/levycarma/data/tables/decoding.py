@@ -50,8 +50,13 @@ def decode(raw: bytes, source: str, options: ReadOptions) -> tuple[str, list[str
             raise InputError(
                 f"{source} is not valid {encoding} text. Save it as UTF-8, or give its --encoding."
             ) from None
-        text, encoding = _legacy(raw, options)
-        notes.append(f"{source} is not UTF-8 and was read as {encoding}; if names look wrong, give its --encoding.")
+        text = raw.decode("utf-8", "replace")
+        if len(re.findall("[^\0-\x7f]", text)) > 10 * text.count("\ufffd"):
+            row = text.count("\n", 0, text.index("\ufffd")) + 1
+            notes.append(f"{source} is UTF-8 but for a damaged character in row {row}, which is shown as \ufffd.")
+        else:
+            text, encoding = _legacy(raw, options)
+            notes.append(f"{source} is not UTF-8 and was read as {encoding}; if names look wrong, give its --encoding.")
     text = text.rstrip("\0")
     if re.search("[\0-\x08]", text[:10_000]):
         raise InputError(f"{source} is not a text table, nor an xlsx, netCDF, Parquet or FITS file. Save it as CSV.")

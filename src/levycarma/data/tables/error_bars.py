@@ -68,6 +68,13 @@ def _could_be_errors(table: Cells, j: int, owner: int) -> bool:
     return bool(typical <= 0.5 * spread or typical <= min(2 * spread, 0.1 * size))
 
 
+def exceed_the_scatter(table: Cells, j: int, owner: int) -> bool:
+    """Whether these are too large to be the owner's errors, as when SE is Sweden or the south-east."""
+    errors, values = table.readable(j), table.readable(owner)
+    seen = np.isfinite(values) & np.isfinite(errors)
+    return bool(seen.sum() >= 20 and np.median(errors[seen]) > 2 * values[seen].std())
+
+
 def are_error_bars(table: Cells, j: int, owner: int) -> bool:
     """Whether nearly all of the owner's values have a positive number here. A few that lack one are refused by row."""
     seen = np.isfinite(table.readable(owner))

@@ -59,7 +59,8 @@ def _candidates(table: Evidence) -> Iterator[tuple[int, Array, list[str]]]:
         if j not in table.others or j in table.requested:
             continue
         whole = (re.fullmatch(r"-?\d+", label(cell)) for cell in sheet.cells[j][:200])
-        if j in table.numeric and not named[j] and not all(whole):
+        alone = set(table.others) & set(table.numeric) == {j}  # a key would leave nothing to fit
+        if j in table.numeric and not named[j] and (alone or not all(whole)):
             continue
         codes, labels = factorised(sheet.cells[j])
         if 2 <= len(labels) <= len(codes) / (1.2 if named[j] else 2):

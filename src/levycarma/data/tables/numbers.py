@@ -74,6 +74,15 @@ def declared_codes(missing: Sequence[str | float]) -> list[float]:
     return [float(token) for token in missing if _FORMS["."].fullmatch(str(token))]
 
 
+def likely_code(values: Array) -> float | None:
+    """Return the lowest value if it is a negative whole number that recurs, far below all others, as -200 may."""
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    if len(levels) < 10 or counts[0] < 2 or levels[0] >= 0 or levels[0] % 1:
+        return None
+    far = levels[1] - levels[0] > max(3 * (levels[6] - levels[1]), (levels[-1] - levels[1]) / 20)
+    return float(levels[0]) if far else None
+
+
 def without_sentinels(values: Array, missing: Sequence[str | float], place: Place, few: bool = False) -> Array:
     """Blank the declared codes, and refuse others: a row of nines, or a fill value, far from the data.
 

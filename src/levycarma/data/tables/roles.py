@@ -9,11 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from levycarma.data.tables.cells import FLAG_NAME, name_and_unit
-from levycarma.data.tables.error_bars import OTHER_UNCERTAINTY, are_error_bars, named_errors, unnamed_errors
+from levycarma.data.tables.error_bars import (
+    OTHER_UNCERTAINTY,
+    are_error_bars,
+    exceed_the_scatter,
+    named_errors,
+    unnamed_errors,
+)
 from levycarma.data.tables.evidence import Evidence
 from levycarma.data.tables.long_tables import unnamed_keys
+from levycarma.data.tables.numbers import likely_code
 from levycarma.data.tables.spacing import numeric_grid
-from levycarma.data.tables.times import AGES
 
 UNASKED = "not among --columns"
 _MOST_CODES, _ENOUGH_ROWS = 12, 20
@@ -58,6 +64,7 @@ class Roles(Evidence):
     @cached_property
     def decisions(self) -> list[Decision]:
         decisions = [self.by_the_rules(j) for j in range(len(self.sheet.names))]
+        decisions = [with_doubt_of_codes(self, j, one) for j, one in enumerate(decisions)]
         if self.options.columns or any(one.role in ("variable", "regressor", "input") for one in decisions):
             return decisions
         spare = [j for j, one in enumerate(decisions) if one.role == "code"]
@@ -81,11 +88,7 @@ def the_time(table: Roles, j: int) -> Decision | None:
         return None
     meaning = table.finder.meaning or ("dates" if table.stamps.calendar else "numbers")
     reason = f"named by --time, and read as {meaning}" if table.options.time else f"read as {meaning}"
-    doubt = (
-        "the times are ages, which run into the past, and so do the model's leads. To forecast, or to ask which"
-        " variable leads another, give minus the age as the time."
-    )
-    return Decision("time", reason, "--time COLUMN", doubt=doubt * (meaning == AGES))
+    return Decision("time", reason, "--time COLUMN", doubt=table.finder.doubt)
 
 
 def named_by_the_user(table: Roles, j: int) -> Decision | None:
@@ -127,12 +130,17 @@ def looks_like_error_bars(table: Roles, j: int) -> Decision | None:
     if not are_error_bars(table, j, owner):
         doubt = f"{guess}, but many of them are missing or not positive, so it is not used."
         return Decision("ignored", f"{reason}, but often not positive", "--errors {}", doubt=doubt)
+    if named and exceed_the_scatter(table, j, owner):
+        doubt = f"{guess}, and is used so, but is far larger than its scatter. If it is a variable, give --columns."
+        return Decision("error bar", reason, "--errors none", owner, doubt)
     # Without a header, only a light curve's irregular numbers for times make the guess a safe one.
     stamps = table.stamps
     if named or stamps and not stamps.calendar and numeric_grid(np.unique(stamps.seconds))[0] is None:
         return Decision("error bar", reason, "--errors none", owner)
     if options.columns:
         return Decision("ignored", reason, "--errors {}", doubt=f"{guess}, and is not used without --errors.")
+    if len(table.error_owners) > 1:
+        return None
     return Decision("error bar", reason, "--errors none", owner, f"{guess}, and is used so. If not, give --columns.")
 
 
@@ -148,7 +156,8 @@ def another_kind_of_error(table: Roles, j: int) -> Decision | None:
 
 
 def repeats_the_time(table: Roles, j: int) -> Decision | None:
-    return Decision("ignored", "repeats the time", "--time {}") if table.repeats_time(j) else None
+    again = table.repeats_time(j) or table.stamps and j in table.finder.spelt_out
+    return Decision("ignored", "repeats the time", "--time {}") if again else None
 
 
 def holds_codes(table: Roles, j: int) -> Decision | None:
@@ -170,10 +179,22 @@ def holds_codes(table: Roles, j: int) -> Decision | None:
 def anything_else(table: Roles, j: int) -> Decision:
     steps, rivals = table.sheet.steps(table.readable(j)), set(table.others) & set(table.numeric) - {j}
     rises = rivals and len(steps) >= _ENOUGH_ROWS and ((steps > 0).all() or (steps < 0).all())
-    spread = rivals and _SPREAD.fullmatch(name_and_unit(table.sheet.names[j])[0])
-    sign = "runs one way, as a time does. See --time" if rises else "is named like a spread. See --errors"
+    spread = rivals and _SPREAD.fullmatch(name_and_unit(table.sheet.names[j])[0]) or j in table.error_owners
+    sign = "runs one way, as a time does. See --time" if rises else "looks like a spread. See --errors"
     doubt = f"column {table.sheet.label(j)} is fitted, but {sign} and --ignore."
     return Decision("variable", "holds numbers", "--ignore {}", doubt=doubt * bool(rises or spread))
+
+
+def with_doubt_of_codes(table: Roles, j: int, decision: Decision) -> Decision:
+    """Add a warning if a column that is used seems to have a code for missing values, whoever chose the column."""
+    used = decision.role in ("variable", "regressor", "input") and j in table.numeric
+    if not used or (code := likely_code(table.readable(j))) is None:
+        return decision
+    doubt = (
+        f"column {table.sheet.label(j)} repeats {code:g}, far below its other values. If that stands for a missing"
+        f" value, give --missing={code:g}."
+    )
+    return decision._replace(doubt=doubt)
 
 
 RULES: tuple[Callable[[Roles, int], Decision | None], ...] = (

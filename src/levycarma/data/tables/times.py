@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +12,14 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY
 from levycarma.data.tables.cells import Cells, as_text, mostly, name_and_unit
-from levycarma.data.tables.dates import looks_like_date, looks_like_time, month_number, parse_stamps, time_of_day
+from levycarma.data.tables.dates import (
+    looks_like_date,
+    looks_like_time,
+    month_number,
+    parse_stamps,
+    time_of_day,
+    week_starts,
+)
 from levycarma.data.tables.local_time import MARK, Stamps, with_header, with_marks
 
 Found = tuple[list[int], Stamps]
@@ -24,16 +33,21 @@ _PARTS = {
     "hour": "hour|hh|hr|time|tijd|zeit|uhrzeit",
     "minute": "minute|min",
     "quarter": "quarter|qtr|q|quartal|trimestre",
+    "week": "week|wk|(epi|iso|mmwr)[ _]?week|woche|kw",
     "day of year": "doy|day[ _]?of[ _]?year|yday",
 }
-_CALENDAR_NAME = re.compile(r"year|month|day|hour|minute|quarter|week|weekday|doy", re.IGNORECASE)
+_CALENDAR_NAME = re.compile(r"year|month|mnth|day|hour|minute|quarter|week|weekday|doy", re.IGNORECASE)
 _OCCASION = re.compile(r"(wave|visit|week|occasion|session|beep|trial|period|age|hour|day|month|year|obs)s?")
 _BEFORE_PRESENT = re.compile(
-    r"(age|years?|yrs?|ky?r?|ka|cal|time).*(b\.?p\.?|b2k|before present)(?![a-z])"
-    r"|(^|(age|time).*[\W_])(ky?a|kyr|ma|myr)\)?$",
+    r"(age|years?|yrs?|(?<![a-z])(ky?r?|ka|cal|time))([\W_](.*[\W_])?|cal)?(b\.?p\.?|b2k|before present)(?![a-z])"
+    r"|(?<![a-z])(age|time)(.*[\W_])(ky?a|kyr|ma|myr)[\])]?$",
     re.IGNORECASE,
 )
+# These three kinds of name may as well be a variable's, so their values must run one way.
+_AGE_UNIT = re.compile(r"ky?a|kyr|ma|myr")
 _ALONG_A_CORE = re.compile(r"(.*[\W_])?(age|depth)([\W_].*)?")
+_STOPWATCH = re.compile(r"timer|elapsed([\W_]?time)?|seconds|(t|time|elapsed)[\W_](m?s|secs?|seconds|min|h)")
+_DOTTED_CLOCK = re.compile(r"[0-2]?\d\.[0-5]\d\.[0-5]\d")
 AGES = "ages before present"
 _STEPS_A_YEAR = np.array([4, 12, 24, 36, 52, 365])
 _PART_RANGES = ((1000, 2999), (1, 12), (1, 31), (0, 24), (0, 59))
@@ -58,12 +72,16 @@ def _parts_of_years(values: Array) -> bool:
 
 
 class TimeFinder:
-    """Finds a sheet's times. `meaning` then says what they were taken for, unless they are plain dates or numbers."""
+    """Finds a sheet's times. `meaning` then says what they were taken for, unless they are plain dates or numbers.
+
+    A reading that rests on the values alone leaves a `doubt`.
+    """
 
     def __init__(self, table: Cells) -> None:
         self.table, self.sheet, self.options = table, table.sheet, table.options
         self.free = [j for j in range(len(self.sheet.names)) if j not in (*table.requested, *self.sheet.aside)]
-        self.meaning = ""
+        self.meaning = self.doubt = ""
+        self._in_a_core = False
 
     def _text(self, j: int) -> Sequence[str]:
         cells = as_text(self.sheet.cells[j])
@@ -78,7 +96,13 @@ class TimeFinder:
         return parse_stamps(cells, options.date_order, options.calendar, self.table.place(j), options.timezone)
 
     def _part(self, part: str) -> int | None:
-        return next((j for j in self.free if re.fullmatch(_PARTS[part], self._name(j))), None)
+        named = (j for j in self.free if re.fullmatch(_PARTS[part], self._name(j)))
+        # hr is also the heart rate.
+        return next((j for j in named if self._name(j) != "hr" or np.mean(self.table.readable(j) > 24) < 0.5), None)
+
+    def _clock(self, j: int) -> list[str]:
+        """Return hours or times of day, with 18.00.00 as 18:00:00."""
+        return [cell.replace(".", ":") if _DOTTED_CLOCK.fullmatch(cell) else cell for cell in self._text(j)]
 
     def _with_time_of_day(self, dates: Sequence[str], used: list[int], parts: Sequence[int] = ()) -> Found:
         """`parts` are the columns of hours and minutes, where they have no names."""
@@ -89,9 +113,9 @@ class TimeFinder:
         if written is not None and (not self.sheet.names[written] or len(set(dates)) < 0.9 * len(dates)):
             hour, minute = written, None
         timed = any(re.search(r"\d:\d", re.sub("[T ]00:00(:00)?$", "", date)) for date in dates[:100])
-        if hour is not None and hour not in used and not timed and not mostly(looks_like_date, self.sheet.cells[hour]):
+        if hour is not None and hour not in used and not timed and not mostly(looks_like_date, self._clock(hour)):
             minutes = self._text(minute) if minute is not None else ["0"] * len(dates)
-            clock = (h if ":" in h else f"{h}:{m:0>2}" for h, m in zip(self._text(hour), minutes))
+            clock = (h if ":" in h else f"{h}:{m:0>2}" for h, m in zip(self._clock(hour), minutes))
             dates = [f"{re.sub('[T ]00:00(:00)?$', '', date)} {time}" for date, time in zip(dates, clock)]
             used = [*used, *(j for j in (hour, minute) if j is not None)]
         stamps = self._dates(dates, used[0])
@@ -114,10 +138,24 @@ class TimeFinder:
         dates = [f"{y}Q{q.upper().strip('Q0')}" for y, q in zip(self._text(year), self._text(quarter))]
         return [year, quarter], self._dates(dates, quarter)
 
+    def _weeks(self, year: int, week: int) -> Found | None:
+        if not {year, week} <= set(self.table.numeric):
+            return None
+        years, weeks = self.table.readable(year), self.table.readable(week)
+        # Weeks of a month stop at 5, and those that count on through the years pass 53.
+        if not (np.isin(weeks, range(54)).all() and weeks.max() > 6 and np.isin(years, range(1000, 3000)).all()):
+            return None
+        if len(set(zip(years, weeks))) <= 12 * len(set(years)) and self._part("month") is not None:
+            return None
+        self.meaning = "year, week"
+        return [year, week], Stamps(week_starts(years.astype(int), weeks.astype(int)) * float(DAY), "standard")
+
     def _named_parts(self, candidates: list[int]) -> Found | None:
-        year, month, quarter, ordinal = map(self._part, ("year", "month", "quarter", "day of year"))
+        year, month, quarter, week, ordinal = map(self._part, ("year", "month", "quarter", "week", "day of year"))
         if year is None or not {year, month, quarter, ordinal} & set(candidates):
             return None
+        if week is not None and ordinal is None and self._part("day") is None and (found := self._weeks(year, week)):
+            return found
         if month is not None and (self._part("day") is not None or ordinal is None):
             return self._from_parts(year, month, self._part("day"))
         if ordinal is not None:
@@ -138,7 +176,7 @@ class TimeFinder:
         for j, (low, high) in enumerate(_PART_RANGES, first):
             if j not in self.free or self.sheet.names[j] or j not in self.table.numeric:
                 return None
-            values = self.table.numbers(j)
+            values = self.table.readable(j) if j == first else self.table.numbers(j)
             if not ((values >= low) & (values <= high) & (values % 1 == 0)).all():
                 return None
             key = 100 * key + values
@@ -153,6 +191,17 @@ class TimeFinder:
                     return self._from_quarters(first, j)
                 return self._from_parts(first, first + 1, first + 2 if j > first + 1 else None, range(first + 3, j + 1))
         return None
+
+    def _first_unnamed_parts(self, starts: Sequence[int]) -> Found | None:
+        return next(filter(None, map(self._unnamed_parts, starts)), None)
+
+    @cached_property
+    def spelt_out(self) -> list[int]:
+        """The columns without names that give a year, a month and so on, even if the time is taken from another."""
+        with suppress(InputError):
+            if found := TimeFinder(self.table)._first_unnamed_parts(self.free):
+                return found[0]
+        return []
 
     def _complete(self, j: int) -> Array:
         values = self.table.numbers(j)
@@ -171,14 +220,31 @@ class TimeFinder:
         if _JULIAN.search(self.sheet.names[j]) or name in ("", "t", "time") and _julian_range(values) and not serial:
             self.meaning = "Julian days"
             return Stamps(values, unit="day")
-        if _BEFORE_PRESENT.search(self.sheet.names[j]):
+        if _BEFORE_PRESENT.search(self.sheet.names[j]) or _AGE_UNIT.fullmatch(name):
             self.meaning = AGES
+            self.doubt = (
+                "the times are ages, which run into the past, and so do the model's leads. To forecast, or to ask which"
+                " variable leads another, give minus the age as the time."
+            )
             return Stamps(values)
+        if self._of_a_core(j) and self.options.time is None and not self.sheet.has_keys:
+            self.doubt = (
+                f"column {self.sheet.label(j)} rises, and is taken as the time, so leads go to greater ages or depths."
+                " If it is a variable, give --time 0."
+            )
         if whole and re.fullmatch(_PARTS["year"], name) and 1000 <= low <= high < 10_000:
             return self._dates([f"{value:.0f}-01" for value in values], j)
-        dated = name.startswith("dat") and 1000 < low <= high < 3000 or _parts_of_years(values)
-        if not whole and (_DECIMAL_YEAR.fullmatch(name) or dated):
+        named = _DECIMAL_YEAR.fullmatch(name) or name.startswith("dat") and 1000 < low <= high < 3000
+        stated = re.fullmatch(r"a|y|(decimal )?(yr|year)s?( .*)?", unit := self.unit_of(j).lower())
+        open_unit = not unit and not self._of_a_core(j) and not _STOPWATCH.fullmatch(name)
+        guessed = open_unit and name not in ("day", "month", "step") and _parts_of_years(values)
+        if not whole and (named or stated and _parts_of_years(values) or guessed):
             self.meaning = "decimal years"
+            if guessed and not named:
+                self.doubt = (
+                    f"the times, {low:g} to {high:g}, are taken for years, and so have a yearly cycle. If they are not,"
+                    " give --period 0, or put their unit in a header, as in 'time (s)'."
+                )
             return Stamps(values, unit="year")
         if whole and name and 100_000 < low <= high < 300_000 and np.isin(values % 100, np.arange(1, 13)).all():
             return self._dates([f"{value // 100:.0f}-{value % 100:.0f}" for value in values], j)
@@ -190,13 +256,16 @@ class TimeFinder:
             return Stamps(values / (1000 if high > 5e9 else 1), "standard", np.zeros(len(values)))
         return Stamps(values)
 
+    def _of_a_core(self, j: int) -> bool:
+        return bool(_ALONG_A_CORE.fullmatch(self._name(j)) or _AGE_UNIT.fullmatch(self._name(j)))
+
     def counts_time(self, j: int) -> bool:
         """By its name; one with no name, just `t`, or that of an age or a depth must also rise from row to row."""
         name = self._name(j)
         named = _TIME_NAME.fullmatch(name) or name == "t" or _JULIAN.match(name) or _DECIMAL_YEAR.fullmatch(name)
         columns = [k for k in range(len(self.sheet.names)) if k not in self.sheet.aside]
         named = named or _BEFORE_PRESENT.search(self.sheet.names[j])
-        occasion = self.sheet.has_keys and _OCCASION.fullmatch(name) or _ALONG_A_CORE.fullmatch(name)
+        occasion = self.sheet.has_keys and _OCCASION.fullmatch(name) or self._of_a_core(j) or _STOPWATCH.fullmatch(name)
         if j not in self.table.numeric or len(columns) < 2 or not (named or occasion):
             return False
         if len(name) > 1 and named:
@@ -204,6 +273,8 @@ class TimeFinder:
         values = self.table.readable(j)
         if not len(steps := self.sheet.steps(values)) or j != columns[0] and not name:
             return j == columns[0]
+        if _AGE_UNIT.fullmatch(name):
+            return bool(max(np.mean(steps > 0), np.mean(steps < 0)) > 0.95)
         # Observations may share a time.
         loosely = _julian_range(values) or (steps >= 0).all() and (values % 1).any()
         return bool((steps > 0).all() or j == columns[0] and loosely and np.mean(steps > 0) > 0.9)
@@ -237,22 +308,25 @@ class TimeFinder:
             # A date that never changes is that of the download, or a station's number.
             j = min(dated, key=lambda j: (len(set(self._text(j))) == 1, j in table.numeric))
             return self._with_time_of_day(self._text(j), [j])
-        if found := self._named_parts(candidates) or (self._unnamed_parts(candidates[0]) if candidates else None):
+        if found := self._named_parts(candidates) or self._first_unnamed_parts(candidates[:1]):
             return found
         counting = [j for j in candidates if j in table.numeric and (asked is not None or self.counts_time(j))]
         row_numbers = asked is None and all(self._name(j) in ("", "index", "unnamed: 0") for j in counting)
         if (row_numbers or not counting) and (found := self._unread(candidates)):
             return found
         if not counting:
-            return None
+            return self._first_unnamed_parts(candidates[1:])
         j = max(
             counting,
             key=lambda j: (
                 self._name(j) not in ("", "index", "unnamed: 0"),
                 "depth" not in self._name(j),
+                not self._of_a_core(j) or self.sheet.has_keys or bool(_BEFORE_PRESENT.search(self.sheet.names[j])),
+                not _STOPWATCH.fullmatch(self._name(j)),
                 _monotone(self.sheet.steps(table.readable(j))),
             ),
         )
+        self._in_a_core = self._of_a_core(j)
         return [j], self._numeric_times(j)
 
     def unit_of(self, j: int) -> str:
@@ -266,7 +340,11 @@ class TimeFinder:
         name, values = self._name(j), self.table.readable(j)
         if stamps.calendar is None:
             near = np.abs(values - stamps.seconds) < np.ptp(stamps.seconds) / len(values) / 10
-            return bool(near.mean() > 0.9 or self.counts_time(j) and _monotone(self.sheet.steps(values)))
+            # Beside an ordinary time, a depth or an age is something measured.
+            measured = self._of_a_core(j) and not (self._in_a_core or self.meaning == AGES or self.sheet.has_keys)
+            return bool(
+                near.mean() > 0.9 or not measured and self.counts_time(j) and _monotone(self.sheet.steps(values))
+            )
         if _JULIAN.match(name) or _CALENDAR_NAME.fullmatch(name) and not np.nansum(values % 1):
             return True
         return bool((np.abs(values - 1970 - stamps.seconds / (365.2425 * DAY)) < 1.01).all())

@@ -33,8 +33,10 @@ def by_months(source: Source, options: ReadOptions) -> Source:
     year = next((j for j in rest if all(map(_YEAR.fullmatch, as_text(sheet.cells[j])))), None)
     if year is None or index is not None or find_column(sheet, _VARIABLE):
         return source
-    if not any(sheet.names) and len(set(sheet.cells[year])) < len(sheet.rows):
-        return source
+    if not any(sheet.names):
+        years = np.array(as_text(sheet.cells[year]), float)
+        if years[0] < 1600 or years[-1] > 2200 or (np.diff(years) <= 0).any():
+            return source
     months, n = sheet.cells[first : first + 12], len(sheet.rows)
     numeric = all(isinstance(cells, np.ndarray) for cells in months)
     values = np.ravel(months, "F") if numeric else [cell for row in zip(*map(as_text, months)) for cell in row]
