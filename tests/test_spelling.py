@@ -13,6 +13,8 @@ from levycarma.stages.options import FIT_OPTIONS
     [
         ("Give --where band=g, or --by 'my site'.", "Give where={'band': 'g'}, or by='my site'."),
         ("Give --where 2=r or --pivot 2.", "Give where={2: 'r'} or pivot=2."),
+        ("--by, --each or --ignore band", "`by`, `each` or ignore=['band']"),
+        ("Chosen: -p 2 -q 1 --transform log --clustering.", "Chosen: p=2, q=1, transform='log', clustering=True."),
         ("Use --period 0 or --no-trend.", "Use period=0 or trend=False."),
         ("Try --measurement-noise first.", "Try measurement_noise=True first."),
         ("Give --missing=-9999.0; or --columns 2,3.", "Give missing=-9999.0; or columns=[2, 3]."),

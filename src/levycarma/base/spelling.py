@@ -20,7 +20,7 @@ _FLAG = re.compile(
     rf"(?<![\w/.'-])--(no-[a-z-]+|{'|'.join((*SWITCHES, *LISTS, *VALUES))})(?![\w-])"
     # A word is the flag's value if it is plainly one, or if it ends a clause.
     r"""(?:[= ]('[^']*'|[.,](?= |$)|-?\d+(?:\.\d+)?(?:e[-+]\d+)?(?![\w,=]\S)|(?:none|dmy|mdy|ymd|exact|euler)\b"""
-    r"""|[^\s'-][^\s']*?(?=[,.;)]?$|[,.;)] |( or)? --)))?"""
+    r"""|(?!or |and )[^\s'-][^\s']*?(?=[,.;)]?$|[,.;)] |( or)? --)))?"""
 )
 
 

@@ -122,6 +122,8 @@ def looks_like_error_bars(table: Roles, j: int) -> Decision | None:
         return None
     options, whose, named = table.options, table.sheet.label(owner), bool(table.sheet.names[j])
     reason = f"named as the error of {whose}" if named else f"small positive numbers beside column {whose}"
+    if table.by_the_rules(owner).reason == UNASKED:
+        return None
     if options.without_errors or options.error_columns or table.by_the_rules(owner).role != "variable":
         return Decision("ignored", f"{reason}, and not used", "--errors {}")
     if any(table.error_owners[k] == owner for k in table.error_owners if k < j):
