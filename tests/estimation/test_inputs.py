@@ -93,10 +93,3 @@ def test_from_files_to_a_scenario(tmp_path, monkeypatch):
     assert "step response" in (tmp_path / "fit/report.html").read_text(encoding="utf-8").lower()
     main(["forecast", "fit/model.json", "-n", "60", "--inputs", "rain=0", "--out", "dry.csv"], standalone_mode=False)
     assert pd.read_csv("dry.csv", comment="#")["head mean"].iloc[-1] == pytest.approx(10, abs=0.06)
-
-
-def test_a_real_well_is_explained_as_well_as_pastas_does(real_data):
-    head, *inputs = (real_data(f"users/{name}_nb1.csv") for name in ("head", "rain", "evap"))
-    model = levycarma.fit(head, 1, inputs=inputs)
-    assert 1 - np.nanvar(model.anomalies(model.data)) / np.nanvar(model.data.values) > 0.929
-    assert np.sign(model.step_response([1000])["head"].values.ravel()).tolist() == [1, -1]

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy.stats import kstest, norm
 
+import levycarma
 from levycarma.data.series import Series
 from levycarma.estimation.exact.ladder import choose
 from levycarma.forecasting import scores
 from levycarma.forecasting.hindcast import Trial, hindcast_continuous
+from levycarma.forecasting.rolling import Rolling
 from levycarma.stages import euler
 from levycarma.stages.exact import assemble, study_orders
 from levycarma.stages.hindcast import MODELS, continuous_models, discrete_hindcasts, training_part
@@ -114,3 +116,18 @@ def test_on_the_papers_data(paper_series):
     assert value["paper", "all", 1, "log_score"] == pytest.approx(-1.314, abs=0.001)
     assert [value["paper", "wind", lead, "rmse"] for lead in (1, 5, 10)] == pytest.approx([1.48, 5.78, 8.01], rel=0.01)
     assert value[verdict.chosen, "all", 1, "log_score"] > value["paper", "all", 1, "log_score"] + 0.15
+
+
+@pytest.mark.parametrize("method", ["exact", "euler"])
+def test_a_hindcast_has_the_spread_of_a_forecast_from_the_same_row(method):
+    """After a short training period, the trend's error is much of the spread."""
+    values = levycarma.MCARMA([0.1]).simulate(500, seed=3)[0]
+    model = levycarma.fit(values[:150], 1, method=method)
+    seen = model.observation(model.with_data(values).data)
+    rolling, rng = Rolling(model.process, seen, 30, np.random.default_rng(1)), np.random.default_rng(2)
+    known = rolling.members(np.array([450]), 3000, rng)[0, :, -1]
+    rolling.include_errors(model.complete, 149)
+    members = rolling.members(np.array([450]), 3000, rng)[0, :, -1]
+    forecast = model.forecast(30, 3000, 1, data=values[:451]).values[:, -1]
+    assert members.std() > 1.5 * known.std() and members.std() == pytest.approx(forecast.std(), rel=0.12)
+    assert rolling.means(np.array([450]))[0, -1] == pytest.approx(members.mean(), abs=0.1 * known.std())

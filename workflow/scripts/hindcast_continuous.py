@@ -9,6 +9,7 @@ from levycarma.plots.style import save
 from levycarma.stages.exact import Orders
 from levycarma.stages.hindcast import continuous_models
 from levycarma.stages.seasons import Seasons
+from levycarma.stages.uncertainty import with_uncertainty
 from levycarma.study.plots.swing import swing
 from levycarma.study.swing import swing_records
 
@@ -18,7 +19,7 @@ def main(job: Any) -> None:
     training = series.rows(slice(trial.training))
     constant, model = continuous_models(training, Seasons(**job.params.seasons), orders)
     print(f"The training rows select the {model.name}. {model.notes[-1]}")
-    write_hindcasts(job.output.hindcast, {"continuous": hindcast_continuous(trial, model)})
+    write_hindcasts(job.output.hindcast, {"continuous": hindcast_continuous(trial, with_uncertainty(model, training))})
     write_records(job.output.swing, records := swing_records(model, training, trial.seed, constant))
     save(swing(records, series.clock.name), job.output.figure, series.simulated)
 

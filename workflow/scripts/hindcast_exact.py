@@ -8,6 +8,7 @@ from levycarma.forecasting.hindcast import hindcast_continuous
 from levycarma.pipeline.hindcast_files import open_trial, write_hindcasts
 from levycarma.pipeline.job import run_job
 from levycarma.stages.exact import Orders, assemble
+from levycarma.stages.uncertainty import with_uncertainty
 
 
 def main(job: Any) -> None:
@@ -15,7 +16,9 @@ def main(job: Any) -> None:
     anomalies, seasonality = read_series(job.input.anomalies), load_record(job.input.seasonality, Seasonality)
     model = assemble(anomalies, seasonality, orders, choose(orders.candidates, "bic"))
     print(f"The training rows select the {model.name}.")
-    write_hindcasts(job.output[0], {"exact": hindcast_continuous(open_trial(job)[0], model)})
+    trial, series = open_trial(job)
+    model = with_uncertainty(model, series.rows(slice(trial.training)))
+    write_hindcasts(job.output[0], {"exact": hindcast_continuous(trial, model)})
 
 
 if __name__ == "__main__":

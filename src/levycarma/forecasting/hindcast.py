@@ -14,15 +14,11 @@ from levycarma.estimation.exact.parameters import parameter_count
 from levycarma.estimation.mean.terms import Cycle
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting import scores
+from levycarma.forecasting.rolling import Rolling
 from levycarma.levy.nig import NIG
-from levycarma.models.core.filtering import filter_process, state_errors
 from levycarma.models.core.observation import Observation
-from levycarma.models.core.process import Process
-from levycarma.models.core.propagation import Start, noise_pool, propagate, propagate_means
-from levycarma.models.core.routes import Route
 
 _ORIGINS_AT_ONCE = 100
-_NOISE_POOL = 200_000
 _WINDOW, _USUAL_HARMONICS = 4, 5
 
 
@@ -95,28 +91,6 @@ def score_members(trial: Trial, members: Callable[[slice], Array]) -> tuple[Arra
     return crps, pit, probability
 
 
-class Rolling:
-    """Forecasts of a process for `leads` steps from any rows of one regular series, with its parameters as known."""
-
-    def __init__(self, process: Process, seen: Observation, leads: int, rng: np.random.Generator) -> None:
-        self.process, self.run = process, filter_process(process, seen)
-        self._route = Route.of(process, process.step * np.arange(1, leads + 1), seen.window)
-        self._pool = noise_pool(process, self._route, rng, _NOISE_POOL)
-
-    def means(self, rows: Array) -> Array:
-        """Return the anomalies' expectation, (rows, leads, d)."""
-        start = Start(self.run.seen.times[rows], self.run.states(rows)[0][:, None])
-        return propagate_means(self.process, self._route, start)[:, 0]
-
-    def members(self, rows: Array, count: int, rng: np.random.Generator) -> Array:
-        """Return the anomalies' ensembles, (rows, count, leads, d)."""
-        (means, covariances), seen = self.run.states(rows), self.run.seen
-        states = means[:, None] + state_errors(self.process, covariances, count, rng)
-        start = Start(seen.times[rows], states, self.run.excesses[rows, None])
-        values = propagate(self.process, self._route, start, rng, self._pool)
-        return values + seen.noise * rng.standard_normal(values.shape) if np.any(seen.noise) else values
-
-
 def _verify(trial: Trial, rolling: Rolling, offset: Array, log_scores: Array, parameters: int) -> Hindcast:
     """`offset` is the model's mean less the trial's."""
     origins, ahead = trial.origins, np.nan_to_num(trial.ahead(offset, trial.origins))
@@ -128,14 +102,16 @@ def _verify(trial: Trial, rolling: Rolling, offset: Array, log_scores: Array, pa
     crps, pit, probability = score_members(trial, members)
     used = complete_windows(trial.anomalies, max(trial.order, _WINDOW))[: trial.training]
     training_score = (log_scores[: trial.training][used].sum() - parameters * np.log(used.sum()) / 2) / used.sum()
-    return Hindcast(
-        ahead + rolling.means(origins), crps, pit, log_scores[origins + 1], probability, float(training_score)
-    )
+    means = np.concatenate([rolling.means(rows) for rows in np.array_split(origins, 1 + len(origins) // 1000)])
+    return Hindcast(ahead + means, crps, pit, log_scores[origins + 1], probability, float(training_score))
 
 
-def hindcast_discrete(trial: Trial, recursion: Autoregression) -> Hindcast:
+def hindcast_discrete(trial: Trial, recursion: Autoregression, model: Estimates | None = None) -> Hindcast:
+    """Forecast by a recursion about the trial's mean. A `model` of the two adds the errors of its parameters."""
     seen = Observation(trial.times, trial.anomalies, trial.step)
     rolling = Rolling(recursion.process(trial.step), seen, trial.leads, np.random.default_rng(trial.seed))
+    if model is not None:
+        rolling.include_errors(model, trial.origins.min())
     log_scores = recursion.log_scores(trial.times, trial.anomalies)
     return _verify(trial, rolling, np.zeros_like(trial.season), log_scores, recursion.parameters)
 
@@ -163,6 +139,7 @@ def hindcast_continuous(trial: Trial, model: Estimates) -> Hindcast:
     """The model may have a mean of its own, which differs from the trial's."""
     seen = model.observation(Series(trial.times, trial.anomalies + trial.season, model.variables, model.units))
     rolling = Rolling(model.process, seen, trial.leads, np.random.default_rng(trial.seed))
+    rolling.include_errors(model, trial.origins.min())
     run, offset = rolling.run, model.seasonality(trial.times) - trial.season
     margins = [NIG.fit(z) for z in run.standardised[: trial.training].T]
     log_scores = marginal_log_scores(margins, run.errors, np.sqrt(run.variances))

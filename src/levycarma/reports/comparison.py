@@ -130,8 +130,8 @@ def comparison_findings(comparison: Comparison, forecasts: Path | None = None) -
     for euler in (r for r in comparison.rivals if r.family == "Euler map"):
         quality = "a poor" if abs(euler.innovation_sd - 1) > 0.2 else "an adequate"
         findings.append(
-            f"**The {euler.name} is {quality} continuous-time model:** its innovations have s.d."
-            f" {number(euler.innovation_sd, 3)}, where 1 is right."
+            f"**The {euler.name} is {quality} continuous-time model.** Taken at its word, it predicts one-step"
+            f" errors whose standardised s.d. is {number(euler.innovation_sd, 3)}, where 1 is right."
         )
     return findings
 

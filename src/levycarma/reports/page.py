@@ -62,6 +62,11 @@ def bullets(items: list[str]) -> str:
     return prose("\n".join(f"- {item}" for item in items))
 
 
+def with_findings(section: str, findings: list[str]) -> str:
+    """Return a section with findings right under its heading."""
+    return section.replace("</h2>", f"</h2>{bullets(findings)}", 1) if findings else section
+
+
 def banner(message: str) -> str:
     return f'<p class="banner">{html.escape(message)}</p>'
 

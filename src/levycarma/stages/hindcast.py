@@ -11,7 +11,7 @@ from levycarma.estimation.discrete.autoregression import fit_autoregression
 from levycarma.estimation.exact.ladder import choose
 from levycarma.estimation.mean.guesses import anomalies_from
 from levycarma.estimation.mean.seasonality import Seasonality
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.estimates import Estimates, Extension
 from levycarma.forecasting.hindcast import Hindcast, Trial, hindcast_discrete
 from levycarma.forecasting.verification import difference_records, score_records
 from levycarma.stages import euler
@@ -19,6 +19,7 @@ from levycarma.stages.exact import Orders, assemble, first_mean
 from levycarma.stages.extensions import extended, has_room_for
 from levycarma.stages.options import Extensions
 from levycarma.stages.seasons import Seasons
+from levycarma.stages.uncertainty import with_uncertainty
 
 MODELS = (
     "climatology",
@@ -76,14 +77,18 @@ def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict
     recursions = {
         "climatology": fit_autoregression(training.times, anomalies, 0, cycles),
         "persistence": fit_autoregression(training.times, anomalies, 1, cycles, coupled=False),
-        "paper": euler.fit_euler(training, p, seasons).recursion,
     }
+    models = {"paper": (paper := euler.fit_euler(training, p, seasons))}
     extensions: dict[str, dict[str, Any]] = {"weighted": {}, "clustering": {"clustering": True}}
     if reversion and len(training.times) > 20 * (1 + 2 * REVERSION_HARMONICS) * p * len(training.names):
         extensions |= {"seasonal": {"cycles": reversion}, "combined": {"cycles": reversion, "clustering": True}}
     for name, options in extensions.items():
-        recursions[name] = fit_autoregression(training.times, anomalies, p, cycles, weighted=True, **options)
-    return {name: hindcast_discrete(trial, recursion) for name, recursion in recursions.items()}
+        recursion = fit_autoregression(training.times, anomalies, p, cycles, weighted=True, **options)
+        models[name] = replace(paper, extension=Extension(recursion, 0.0))
+    return {name: hindcast_discrete(trial, recursion) for name, recursion in recursions.items()} | {
+        name: hindcast_discrete(trial, model.recursion, with_uncertainty(model, training))
+        for name, model in models.items()
+    }
 
 
 def continuous_models(training: Series, seasons: Seasons, orders: Orders) -> tuple[Estimates, Estimates]:

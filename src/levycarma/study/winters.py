@@ -9,7 +9,7 @@ from levycarma.base.errors import InputError
 from levycarma.data.series import Series
 from levycarma.estimation.discrete.autoregression import Autoregression, fit_autoregression
 from levycarma.estimation.discrete.var import complete_windows
-from levycarma.forecasting.hindcast import Rolling
+from levycarma.forecasting.rolling import Rolling
 from levycarma.forecasting.verification import Record
 from levycarma.models.core.observation import Observation
 from levycarma.stages import euler

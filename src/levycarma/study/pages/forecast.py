@@ -19,7 +19,7 @@ _MODELS = {
     "clustering": "weighted, with volatility clustering (GARCH)",
     "seasonal": "weighted, with coefficients that follow the season",
     "combined": "weighted, with both extensions",
-    "continuous": "an exact model with its mean fitted afresh, clustering and, data allowing, a seasonal drift",
+    "continuous": "a continuous-time model with volatility clustering and, data allowing, seasonal dynamics",
 }
 
 
@@ -82,12 +82,26 @@ class ForecastPage:
             f" {'within' if inside else 'outside'} the range of its simulations."
         ]
 
+    def _both_kinds_of_time(self) -> list[str]:
+        """Compare the two models with every extension. Their difference has no interval of its own."""
+        gains = {row["model"]: row for row in self._rows("differences", reference="paper", variable="all")}
+        if not {"continuous", "combined"} <= gains.keys():
+            return []
+        one, other = gains["continuous"], gains["combined"]
+        tie = other["low"] < one["difference"] < other["high"] and one["low"] < other["difference"] < one["high"]
+        return [
+            f"**Continuous and discrete time {'tie' if tie else 'differ'}.** With the same extensions they gain"
+            f" {one['difference']:.2f} and {other['difference']:.2f}, and"
+            f" {'each lies within' if tie else 'one lies outside'} the other's 95% interval."
+        ]
+
     def findings(self) -> list[str]:
+        """Return the headline of the hindcast, and then its details."""
         choice = self._choice
         model, unit = choice["model"], self.page.series.clock.name
         lead = (
             f"**Forecasts of {text(choice['test_from'])} to {text(choice['test_to'])}.** The earlier data choose the"
-            f" {model} model."
+            f" model called *{model}*: {_MODELS[model]}."
         )
         for gain in self._rows("differences", model=model, reference="paper", variable="all"):
             verdict = "gains" if gain["low"] > 0 else "shows no clear gain:"
@@ -98,15 +112,9 @@ class ForecastPage:
         found = [lead]
         if rows := self._rows("differences", model=model, reference="climatology", metric="crps"):
             horizons = (self._horizon(rows, name) for name in dict.fromkeys(row["variable"] for row in rows))
-            found[0] += f" Skill over climatology {'; it '.join(horizons)}."
-        found.append(f"**Calibration.** {self._calibration(model)} They leave out the error of the fitted season.")
-        gains = self._rows("differences", model="continuous", reference="paper", variable="all")
-        for gain in gains if model != "continuous" else []:
-            found.append(
-                f"**In continuous time,** with the same extensions, the gain is {gain['difference']:.3f} (95% interval"
-                f" {gain['low']:.3f} to {gain['high']:.3f}). {self._calibration('continuous')}"
-            )
-        return found + self._swing() + WarmingsPage(self.page).findings(model)
+            found.append(f"**Skill over climatology** {'; it '.join(horizons)}.")
+        found.append(f"**Calibration.** {self._calibration(model)}")
+        return found + self._both_kinds_of_time() + self._swing() + WarmingsPage(self.page).findings(model)
 
     def _score_tables(self) -> str:
         value = {
@@ -166,8 +174,8 @@ class ForecastPage:
         html = (
             prose(
                 "## Forecasts out of sample\n\nEvery model, its season included, is fitted on the data before"
-                f" {text(self._choice['test_from'])}, and then forecasts from each later step. Intervals come from a"
-                " block bootstrap."
+                f" {text(self._choice['test_from'])}, and then forecasts from each later step. Ensembles include the"
+                " error of the parameters, except the two baselines'. Intervals of scores come from a block bootstrap."
             )
             + bullets([f"**{row['model']}**: {_MODELS[row['model']]}." for row in self._rows("choice")])
             + self._score_tables()
