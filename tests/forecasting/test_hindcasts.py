@@ -129,5 +129,6 @@ def test_a_hindcast_has_the_spread_of_a_forecast_from_the_same_row(method):
     rolling.include_errors(model.complete, 149)
     members = rolling.members(np.array([450]), 3000, rng)[0, :, -1]
     forecast = model.forecast(30, 3000, 1, data=values[:451]).values[:, -1]
-    assert members.std() > 1.5 * known.std() and members.std() == pytest.approx(forecast.std(), rel=0.12)
-    assert rolling.means(np.array([450]))[0, -1] == pytest.approx(members.mean(), abs=0.1 * known.std())
+    narrow, ours, theirs = (np.abs(one - one.mean()).mean() for one in (known, members, forecast))
+    assert ours > 1.5 * narrow and ours == pytest.approx(theirs, rel=0.12)
+    assert rolling.means(np.array([450]))[0, -1] == pytest.approx(members.mean(), abs=0.1 * ours)

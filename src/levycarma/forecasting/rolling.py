@@ -40,16 +40,16 @@ class Rolling:
         seen, draws = self.run.seen, model.uncertainty.some(np.arange(min(_DRAWS, len(model.uncertainty))).repeat(2))
         times = np.append(seen.times, seen.times[-1] + self.process.step * np.arange(1, len(self._route.ends) + 1))
         design = model.seasonality.terms.design(times)
-        # So few shifts are scaled to the mean square that all of them have over the times to forecast.
+        # So few shifts are scaled to the average size that all of them have over the times to forecast.
         root = np.linalg.qr(design[first:], mode="r").T
-        squares, chosen = (((one.mean_shift @ root) ** 2).mean(axis=(0, 2)) for one in (model.uncertainty, draws))
-        sizes = np.resize([1, -1], len(draws))[:, None] * np.sqrt(squares / chosen)
+        usual, own = (np.linalg.norm(one.mean_shift @ root, axis=2).mean(axis=0) for one in (model.uncertainty, draws))
+        sizes = np.resize([1, -1], len(draws))[:, None] * usual / own
         changes = draws.mean + sizes[..., None] * draws.mean_shift - model.known_parameters.mean
         self._changes = design @ changes.swapaxes(1, 2)
         self._sets, self._first, states = self.process.with_parameters(draws), first, []
         for i, change in enumerate(self._changes):
-            own = replace(seen, values=seen.values - change[: len(seen.times)])
-            run = filter_process(replace(self._sets[i : i + 1], feedback=None), own)
+            moved = replace(seen, values=seen.values - change[: len(seen.times)])
+            run = filter_process(replace(self._sets[i : i + 1], feedback=None), moved)
             states.append(run.states(np.arange(first, len(seen.times)))[0])
         self._states = np.stack(states, axis=1)
 
