@@ -109,7 +109,8 @@ def _verify(trial: Trial, rolling: Rolling, offset: Array, log_scores: Array, pa
 def hindcast_discrete(trial: Trial, recursion: Autoregression, model: Estimates | None = None) -> Hindcast:
     """Forecast by a recursion about the trial's mean. A `model` of the two adds the errors of its parameters."""
     seen = Observation(trial.times, trial.anomalies, trial.step)
-    rolling = Rolling(recursion.process(trial.step), seen, trial.leads, np.random.default_rng(trial.seed))
+    process = recursion.process(trial.step) if model is None else model.process
+    rolling = Rolling(process, seen, trial.leads, np.random.default_rng(trial.seed))
     if model is not None:
         rolling.include_errors(model, trial.origins.min())
     log_scores = recursion.log_scores(trial.times, trial.anomalies)
