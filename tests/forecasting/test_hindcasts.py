@@ -13,7 +13,7 @@ from levycarma.forecasting.rolling import Rolling
 from levycarma.stages import euler
 from levycarma.stages.euler import deseasonalise
 from levycarma.stages.exact import assemble, study_orders
-from levycarma.stages.hindcast import MODELS, continuous_models, discrete_hindcasts, make_trial, training_part
+from levycarma.stages.hindcast import MODELS, continuous_models, discrete_hindcasts, training_part
 from levycarma.stages.seasons import Seasons
 from levycarma.study import conventions
 from levycarma.study.hindcast import make_trial, verify
@@ -139,6 +139,6 @@ def test_every_discrete_model_is_calibrated_whatever_the_units():
     values = levycarma.MCARMA([np.diag([0.3, 0.5])]).simulate(2400, seed=1)[0] * [0.1, 20]
     series = Series(np.arange(2400.0), values, ("a", "b"), ("", ""))
     seasons, training = Seasons(period=50, harmonics=1, variance_harmonics=1), series.rows(slice(1500))
-    trial = make_trial(series, 1500, deseasonalise(training, seasons)[0], 1, 2, 100, 1)
+    trial = make_trial(series, 1500, deseasonalise(training, seasons)[0], 1, 2, 100, 1, False)
     for name, hindcast in discrete_hindcasts(trial, training, seasons).items():
         assert (np.abs(hindcast.pit[:, 0] - 0.5) < 0.45).mean(axis=0) == pytest.approx([0.9, 0.9], abs=0.04), name
