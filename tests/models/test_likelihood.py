@@ -162,6 +162,17 @@ def test_the_gradient_is_the_derivative(seed):
     np.testing.assert_allclose(objective(start)[1], numeric, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.parametrize("rows", [50, 51, 137])
+def test_blocks_of_irregular_rows_join_up(rng, monkeypatch, rows):
+    monkeypatch.setattr(likelihood, "_ROWS_AT_ONCE", 50)
+    model, y = random_model(rng, 2, 1, 2), rng.standard_normal((rows, 2))
+    y[rng.random(y.shape) < 0.2] = y[49] = np.nan
+    times = np.cumsum(0.1 + rng.exponential(size=rows))
+    seen = observations(2, y, times, rng.uniform(0.5, 2, y.shape), rng.uniform(0, 0.1, y.shape), False)
+    value = likelihood._by_eigenbasis(likelihood.dynamics_of(model, True), seen)
+    assert value == pytest.approx(run_filter(model, seen).loglike, rel=1e-10)
+
+
 def test_simulated_averages_are_white_under_the_averaged_filter(rng):
     model = random_model(rng, 2, 1, 2)
     y = model.simulate(20_000, 2.0, driver=NIG(2, 0, 2, 0), averaged=True, seed=1)[0]

@@ -13,14 +13,16 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
 from numba.core.dispatcher import Dispatcher
-from numba.extending import lower_builtin, type_callable
-from numba.np.arrayobj import populate_array
+from numba.extending import register_jitable
 from threadpoolctl import ThreadpoolController
 
+from levycarma.base import intrinsics
 from levycarma.base.notices import announce_compilation
+
+# Fused and reordered sums let loops vectorise; NaN and infinity keep their meaning. The rest only saves compiling.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True, "no_rewrites": True}
+_INNER: list[Any] = []
 
 
 class _SharedCache:
@@ -36,10 +38,11 @@ class _SharedCache:
 
     def _name(self, key: Any) -> str:
         # numba does not notice a change in a kernel that this one calls from another file.
-        called = (value.py_func for value in self._function.__globals__.values() if isinstance(value, Dispatcher))
-        sources = [
-            Path(path).read_bytes() for path in sorted({__file__, *map(inspect.getfile, (self._function, *called))})
-        ]
+        known = list(self._function.__globals__.values())
+        called = [value.py_func for value in known if isinstance(value, Dispatcher)]
+        called += [value for value in known if any(value is one for one in _INNER)]
+        paths = {__file__, *map(inspect.getfile, (intrinsics, self._function, *called))}
+        sources = [Path(path).read_bytes() for path in sorted(paths)]
         digest = hashlib.sha256(repr((numba.__version__, str(key[0]), key[1], sources)).encode()).hexdigest()[:24]
         return self._files._data_name(digest)
 
@@ -57,9 +60,9 @@ class _SharedCache:
         pass
 
 
-def kernel(function: Any) -> Any:
-    """Compile on first use. Fused and reordered sums let loops vectorise; NaN and infinity keep their meaning."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})(function)
+def kernel(function: Any, allocates: bool = True) -> Any:
+    """Compile a function on first use, and keep the result on disk."""
+    compiled: Any = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)  # type: ignore[call-overload]
     # No cache if no folder can be written to, or if NUMBA_DISABLE_JIT left a plain function.
     with contextlib.suppress(RuntimeError, AttributeError):
         compiled.enable_caching()
@@ -69,29 +72,24 @@ def kernel(function: Any) -> Any:
     return compiled
 
 
-def scratch(rows: tuple[int, ...], columns: tuple[int, ...]) -> Any:
-    """A matrix of zeros whose shape is the two tuples' lengths.
+def lean_kernel(function: Any) -> Any:
+    """Make a kernel that creates and returns no arrays. It counts no references, so it compiles and runs sooner."""
+    return kernel(function, allocates=False)
 
-    In a kernel it lies on the stack with its size known, so that small ones end up in registers. It cannot be returned.
+
+def inner(function: Any) -> Any:
+    """Let kernels call a function that creates no arrays. Called from Python, it runs uncompiled."""
+    _INNER.append(function)
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Have large arrays reuse freed memory, which is several times quicker than touching fresh pages.
+
+    Linux's allocator keeps up to twice the largest block that it has had back, if that was below 32 MB.
     """
-    return np.zeros((len(rows), len(columns)))
-
-
-@type_callable(scratch)
-def _type_scratch(context: Any) -> Any:
-    return lambda rows, columns: types.Array(types.float64, 2, "C")
-
-
-@lower_builtin(scratch, types.BaseTuple, types.BaseTuple)
-def _lower_scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    rows, columns = map(len, signature.args)
-    memory = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), rows * columns), zfill=True)
-    array = context.make_array(signature.return_type)(context, builder)
-    shape, strides = (
-        [context.get_constant(types.intp, n) for n in pair] for pair in ((rows, columns), (8 * columns, 8))
-    )
-    populate_array(array, builder.bitcast(memory, array.data.type), shape, strides, strides[1], None)
-    return array._getvalue()
+    np.empty(31 * 2**20, np.uint8)
 
 
 @cache

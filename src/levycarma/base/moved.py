@@ -98,6 +98,7 @@ MOVED = {
 }
 # These come before the homes, where the old name may have another meaning.
 RENAMED = {
+    "base.compiled.scratch": "base.intrinsics.scratch",
     "estimation.record.estimates.Layout": "estimation.record.series_records.Sampling",
     "estimation.record.series_records.Layout": "estimation.record.series_records.Sampling",
     # After the two above, since a released signature's bare `Layout` is theirs.
@@ -119,6 +120,7 @@ GONE = {
     "estimation.variance.garch_recursion": ["fill_factors"],
     "estimation.varying.dynamics": ["Periodic", "Timeline", "fill_factors", "run_varying"],
     "forecasting.continuous": ["systems_of"],
+    "models.kalman.eigen_recursions": ["covariance_adjoint", "covariance_pass", "mean_adjoint", "mean_pass"],
     "models.kalman.phased": ["by_phase"],
     "models.kalman.smoother": ["Recursion", "step_volatility"],
     "models.propagation": ["Flow", "SUBSTEPS", "Systems", "normal_paths"],

@@ -13,10 +13,12 @@ import numpy as np
 from scipy.linalg.lapack import dgeev
 
 from levycarma.base.arrays import Array
-from levycarma.base.compiled import kernel
+from levycarma.base.compiled import inner, lean_kernel
 from levycarma.base.errors import NumericalError
+from levycarma.base.intrinsics import multiply, short_loops
 
 _FORGOTTEN = 60.0  # e-folding times after which the start has no influence
+_TERMS_AT_ONCE = 2**17  # numbers
 
 
 class Taylor(NamedTuple):
@@ -27,39 +29,42 @@ class Taylor(NamedTuple):
     noise: Array
 
 
-@kernel
+@inner
 def add_to(target: Array, source: Array, scale: float) -> None:
-    flat, other = target.reshape(-1), source.reshape(-1)
-    for i in range(len(flat)):
+    flat, other = target.flat, source.flat
+    for i in range(target.size):
         flat[i] += scale * other[i]
 
 
-@kernel
+@inner
 def copy_to(target: Array, source: Array) -> None:
-    flat, other = target.reshape(-1), source.reshape(-1)
-    for i in range(len(flat)):
+    flat, other = target.flat, source.flat
+    for i in range(target.size):
         flat[i] = other[i]
 
 
-@kernel
+@inner
 def plus_identity(target: Array, source: Array) -> None:
-    copy_to(target, source)
+    short_loops()
     for i in range(len(target)):
+        for j in range(len(target)):
+            target[i, j] = source[i, j]
         target[i, i] += 1.0
 
 
-@kernel
-def _fill_terms(scaled: Array, transition: Array, noise: Array) -> None:
-    n = len(scaled)
-    work = np.empty((n, n))
-    for k in range(1, len(transition)):
-        np.dot(scaled, transition[k - 1], work)
-        add_to(transition[k], work, 1 / (k + 1))
-        for g in range(noise.shape[1]):
-            np.dot(scaled, noise[k - 1, g], work)
-            for i in range(n):
-                for j in range(n):
-                    noise[k, g, i, j] = (work[i, j] + work[j, i]) / (k + 1)
+@lean_kernel
+def _fill_terms(transition: Array, noise: Array, work: Array) -> None:
+    """Fill each model's later terms from its first."""
+    short_loops()
+    for m in range(len(transition)):
+        for k in range(1, transition.shape[1]):
+            multiply(transition[m, 0], transition[m, k - 1], work)
+            add_to(transition[m, k], work, 1 / (k + 1))
+            for g in range(noise.shape[2]):
+                multiply(transition[m, 0], noise[m, k - 1, g], work)
+                for i in range(len(work)):
+                    for j in range(len(work)):
+                        noise[m, k, g, i, j] = (work[i, j] + work[j, i]) / (k + 1)
 
 
 @cache
@@ -75,19 +80,28 @@ def _term_count(size: int) -> int:
     return 14 + 2 * min(size, 12)  # the smoothest component's variance starts at power 2p − 1
 
 
+def _terms(drifts: Array, sources: Array) -> tuple[Array, Array]:
+    """Return the terms of several models, whose matrices are already multiplied by their units."""
+    count = _term_count(drifts.shape[1])
+    transition, noise = (
+        np.zeros((len(drifts), count, *drifts.shape[1:])),
+        np.zeros((len(drifts), count, *sources.shape[1:])),
+    )
+    transition[:, 0], noise[:, 0] = drifts, sources
+    _fill_terms(transition, noise, np.empty(drifts.shape[1:]))
+    return transition, noise
+
+
 def taylor_terms(drift: Array, sources: Array) -> Taylor:
     """For symmetric noise covariances `sources`, (groups, n, n)."""
     # The Perron root of |A| is its norm under the best scaling of the state, whatever the units.
     # It is the largest real part, taken straight from LAPACK because NumPy's checks cost more than a small matrix.
     unit = 0.25 / (max(dgeev(np.abs(drift), compute_vl=0, compute_vr=0)[0].tolist()) or 1e-12)
-    terms = _term_count(len(drift))
-    transition, noise = np.zeros((terms, *drift.shape)), np.zeros((terms, *sources.shape))
-    transition[0], noise[0] = unit * drift, unit * sources
-    _fill_terms(transition[0], transition, noise)
-    return Taylor(unit, transition, noise)
+    transition, noise = _terms(unit * drift[None], unit * sources[None])
+    return Taylor(unit, transition[0], noise[0])
 
 
-@kernel
+@inner
 def halvings(ratio: float) -> tuple[int, float]:
     count = 0
     while ratio > 1.0:
@@ -95,69 +109,61 @@ def halvings(ratio: float) -> tuple[int, float]:
     return count, ratio
 
 
-@kernel
-def sum_terms(transition: Array, noise: Array, ratio: float, e: Array, w: Array) -> None:
-    e[:] = 0.0
-    w[:] = 0.0
-    power = 1.0
-    for k in range(len(transition)):
-        power *= ratio
-        add_to(e, transition[k], power)
-        add_to(w, noise[k], power)
+@inner
+def sum_terms(terms: Array, ratio: float, out: Array) -> None:
+    flat, power = out.flat, 1.0
+    for i in range(out.size):
+        flat[i] = 0.0
+    for k in range(len(terms)):
+        term, power = terms[k].flat, power * ratio
+        for i in range(out.size):
+            flat[i] += power * term[i]
 
 
-@kernel
+@inner
 def double(e: Array, w: Array, work: Array) -> None:
+    short_loops()
     f, left, product = work[0], work[1], work[2]
     plus_identity(f, e)
     for g in range(len(w)):
-        np.dot(f, w[g], left)
-        np.dot(left, f.T, product)
+        multiply(f, w[g], left)
+        multiply(left, f.T, product)
         add_to(w[g], product, 1.0)
-    np.dot(e, e, product)
+    multiply(e, e, product)
     add_to(product, e, 1.0)
     add_to(e, product, 1.0)
 
 
-@kernel
-def _fill_transitions(transition: Array, noise: Array, ratios: Array, fs: Array, ws: Array) -> None:
-    n = transition.shape[1]
-    e, work = np.empty((n, n)), np.empty((3, n, n))
-    for u in range(len(ratios)):
-        count, ratio = halvings(ratios[u])
-        sum_terms(transition, noise, ratio, e, ws[u])
-        for _ in range(count):
-            double(e, ws[u], work)
-        plus_identity(fs[u], e)
+@lean_kernel
+def _fill_transitions(transition: Array, noise: Array, ratios: Array, fs: Array, ws: Array, work: Array) -> None:
+    short_loops()
+    for m in range(len(ratios)):
+        for u in range(ratios.shape[1]):
+            count, ratio = halvings(ratios[m, u])
+            e, w = fs[m, u], ws[m, u]
+            sum_terms(transition[m], ratio, e)
+            sum_terms(noise[m], ratio, w)
+            for _ in range(count):
+                double(e, w, work)
+            plus_identity(e, e)
 
 
 def transitions(taylor: Taylor, steps: Array) -> tuple[Array, Array]:
     """F (steps, n, n) and W (steps, groups, n, n), for finite steps of at least zero."""
-    fs, ws = (np.empty((len(steps), *terms.shape[1:])) for terms in taylor[1:])
-    _fill_transitions(taylor.transition, taylor.noise, steps / taylor.unit, fs, ws)
-    return fs, ws
-
-
-@kernel
-def _fill_batch(drifts: Array, sources: Array, units: Array, steps: Array, terms: int, fs: Array, ws: Array) -> None:
-    groups, n = sources.shape[1], drifts.shape[1]
-    transition, noise, ratios = np.empty((terms, n, n)), np.empty((terms, groups, n, n)), np.empty(len(steps))
-    for m in range(len(drifts)):
-        transition[:], noise[:] = 0.0, 0.0
-        add_to(transition[0], drifts[m], units[m])
-        add_to(noise[0], sources[m], units[m])
-        _fill_terms(transition[0], transition, noise)
-        for u in range(len(steps)):
-            ratios[u] = steps[u] / units[m]
-        _fill_transitions(transition, noise, ratios, fs[m], ws[m])
+    unit, transition, noise = taylor
+    fs, ws = np.empty((1, len(steps), *transition.shape[1:])), np.empty((1, len(steps), *noise.shape[1:]))
+    _fill_transitions(transition[None], noise[None], steps[None] / unit, fs, ws, np.empty((3, *fs.shape[2:])))
+    return fs[0], ws[0]
 
 
 def batch_transitions(drifts: Array, sources: Array, steps: Array) -> tuple[Array, Array]:
     """`transitions` of many models: (models, n, n) and (models, groups, n, n) give (models, steps, …)."""
-    units = 0.25 / np.maximum(np.linalg.eigvals(np.abs(drifts)).real.max(axis=1), 0.25 / steps.max())
+    units = 0.25 / np.maximum(np.linalg.eigvals(np.abs(drifts)).real.max(axis=1), 0.25 / steps.max())[:, None]
     fs, ws = (np.empty((len(drifts), len(steps), *part.shape[1:])) for part in (drifts, sources))
-    drifts, sources = np.array(drifts, order="C"), np.array(sources, order="C")
-    _fill_batch(drifts, sources, units, np.array(steps, float), _term_count(drifts.shape[1]), fs, ws)
+    drifts, sources, work = units[..., None] * drifts, units[..., None, None] * sources, np.empty((3, *fs.shape[2:]))
+    count = 1 + _TERMS_AT_ONCE // (_term_count(drifts.shape[1]) * (drifts[0].size + sources[0].size))
+    for own in (slice(first, first + count) for first in range(0, len(drifts), count)):
+        _fill_transitions(*_terms(drifts[own], sources[own]), steps / units[own], fs[own], ws[own], work)
     return fs, ws
 
 
@@ -171,9 +177,8 @@ def forgetting_time(decay_rate: float) -> float:
     return _FORGOTTEN / decay_rate
 
 
-@kernel
-def _double_repeatedly(e: Array, w: Array, count: int) -> None:
-    work = np.empty((3, len(e), len(e)))
+@lean_kernel
+def _double_repeatedly(e: Array, w: Array, count: int, work: Array) -> None:
     for _ in range(count):
         double(e, w, work)
 
@@ -182,7 +187,7 @@ def discrete_covariance(increment: Array, source: Array, radius: float) -> Array
     """The stationary covariance of x ← x + increment·x + noise, whose spectral radius is below one."""
     count = np.log2(forgetting_time(-np.log(max(radius, 1e-3))) + len(source))
     covariance = np.array(source[None], order="C")
-    _double_repeatedly(np.array(increment, order="C"), covariance, int(count) + 1)
+    _double_repeatedly(np.array(increment, order="C"), covariance, int(count) + 1, np.empty((3, *source.shape)))
     result, sd = covariance[0], np.sqrt(np.abs(np.diag(covariance[0])))
     with np.errstate(all="ignore"):
         moved = increment @ result

@@ -3,70 +3,79 @@
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.base.compiled import kernel
+from levycarma.base.compiled import inner, kernel, lean_kernel
+from levycarma.base.intrinsics import LANES, as_lanes, lane, lane_sum, scratch, short_loops
 from levycarma.models.core.process import LEAST_FACTOR
 
+_TOGETHER = 16 * LANES  # paths
+_ROUNDING = 1e-13  # the share of a step's whole variance that counts as none
+_LANES = (0,) * LANES
 
-@kernel
+
+@inner
 def _factor(share: float, excess: float, garch: bool) -> float:
     return max(1 + share * excess, 0.0 if garch else LEAST_FACTOR)
 
 
-@kernel
-def _stir(reaction: Array, constant: Array, garch: bool, squares: Array, factors: Array, excess: Array) -> None:
-    """`squares` are g·z². A missing one counts as its expectation."""
-    for k in range(len(excess)):
-        excess[k] += constant[k]
-        for j in range(len(excess)):
-            square = factors[j] if np.isnan(squares[j]) else squares[j]
-            excess[k] += reaction[k, j] * (square if garch else square - factors[j])
+@inner
+def _surprise(square: float, factor: float, garch: bool) -> float:
+    """Return what an excess reacts to, given g·z² and g. A missing square counts as its expectation."""
+    known = factor if np.isnan(square) else square
+    return known if garch else known - factor
 
 
-@kernel
+@lean_kernel
 def fill_factors(
     reaction: Array, constant: Array, garch: bool, shares: Array, decays: Array, squares: Array,
     factors: Array, excesses: Array,
 ) -> None:  # fmt: skip
     """Fill each row's variance factors, and the excesses just after it."""
-    excess = np.zeros(len(constant))
+    short_loops()
     for t in range(len(squares)):
-        for k in range(len(excess)):
-            factors[t, k] = _factor(shares[t, k], excess[k], garch)
-            excess[k] *= decays[t, k]
-        _stir(reaction, constant, garch, squares[t], factors[t], excess)
-        for k in range(len(excess)):
-            excesses[t, k] = excess[k]
+        for k in range(len(constant)):
+            excess = excesses[t - 1, k] if t else 0.0
+            factors[t, k], excesses[t, k] = _factor(shares[t, k], excess, garch), excess * decays[t, k]
+        for k in range(len(constant)):
+            excesses[t, k] += constant[k]
+            for j in range(len(constant)):
+                excesses[t, k] += reaction[k, j] * _surprise(squares[t, j], factors[t, j], garch)
 
 
-@kernel
-def _noise_root(remainders: Array, totals: Array, scales: Array, work: Array, root: Array) -> int:
-    """Fill a pivoted Cholesky factor of a step's normal noise, and return its rank.
+@inner
+def _noise_root(remainders: Array, totals: Array, scales: Array, left: Array, root: Array) -> int:
+    """Fill the rows of `root` with a pivoted Cholesky factor of a step's normal noise, and return its rank.
 
-    Variances that are rounding beside the step's whole noise count as none.
+    The last three hold lanes. These differ only in their `scales`, so the same pivots suit them all.
     """
-    n, pair = len(root), 0
+    short_loops()
+    n, pair, inverses = len(root), 0, scratch((0,), _LANES)
     for a in range(len(scales)):
         for b in range(a, len(scales)):
             if pair < len(totals):
-                scale, kept = scales[a] * scales[b], 1.0 if pair else 0.0
+                scale, kept = scales[a, 0] * scales[b, 0], 1.0 if pair else 0.0
                 for i in range(n):
-                    work[n, i] = kept * work[n, i] + scale * totals[pair, i]
-                    for j in range(n):
-                        work[i, j] = kept * work[i, j] + scale * remainders[pair, i, j]
+                    left[n, i] = kept * left[n, i] + scale * totals[pair, i]
+                    for j in range(i + 1):
+                        left[i, j] = kept * left[i, j] + scale * remainders[pair, i, j]
             pair += 1
     for rank in range(n):
-        pivot, share = -1, 1e-13
+        pivot, largest = -1, LANES * _ROUNDING
         for i in range(n):
-            if work[n, i] > 0 and work[i, i] > share * work[n, i]:
-                pivot, share = i, work[i, i] / work[n, i]
+            share = lane_sum(left[i, i] / (left[n, i] + 1e-300))
+            if share > largest:
+                pivot, largest = i, share
         if pivot < 0:
             return rank
-        inverse = 1 / np.sqrt(work[pivot, pivot])
+        for w in range(LANES):
+            variance = lane(left[pivot, pivot], w)
+            inverses[0, w] = 1 / np.sqrt(variance) if variance > _ROUNDING * lane(left[n, pivot], w) else 0.0
+        inverse = as_lanes(inverses)[0, 0]
         for i in range(n):
-            root[rank, i] = work[pivot, i] * inverse
+            root[rank, i] = left[max(i, pivot), min(i, pivot)] * inverse
         for i in range(n):
-            for j in range(n):
-                work[i, j] -= root[rank, i] * root[rank, j]
+            own = root[rank, i]
+            for j in range(i + 1):
+                left[i, j] -= own * root[rank, j]
     return n
 
 
@@ -81,56 +90,102 @@ def advance(
     """Move each path by the `Steps` of its parameter set, along the `kinds` and `sigma` of its origin.
 
     Its noise is the rows of `jumps` and `normals` from its entry of `firsts` on. `pushed` sums each noise over a span,
-    and stands in for the innovation that a filter would find.
+    and stands in for the innovation that a filter would find. Neighbours of one set and origin move side by side.
     """
-    rows, n, r = fs.shape[2], fs.shape[3], sigma.shape[2]
-    work, root, new = np.zeros((rows + 1, rows)), np.zeros((rows, rows)), np.empty(rows)
-    factors, scales, ratios, pushes = np.ones(r), np.empty(r), np.zeros(r), np.empty(weights.shape[3])
-    rank, rooted_set, rooted_kind = 0, -1, -1
-    for t in range(len(slots)):
-        for path in range(len(states)):
-            m, u, row = sets[path], kinds[origins[path], t], firsts[path] + t
-            for k in range(len(constant)):
-                factors[k] = _factor(shares[t, k], excesses[path, k], garch)
-                excesses[path, k] *= decays[t, k]
+    short_loops()
+    rows, n, r, d = fs.shape[2], fs.shape[3], sigma.shape[2], len(constant)
+    substeps, drivers, increments = jumps.shape[1], jumps.shape[2], jumps.flat
+    # Each part has a column for each path, and a name that ends in _ is the same part in lanes. `given` holds the
+    # state, and then the pushes.
+    room = np.zeros((11, n + rows + substeps * (r + drivers) + r, max(_TOGETHER, rows * LANES)))
+    given, new, drawn, scales, factors = room[0], room[1], room[2], room[3], room[4]
+    excess, sums, surprises, lanes = room[5], room[6], room[7], as_lanes(room)
+    given_, new_, drawn_, scales_, excess_, sums_ = lanes[0], lanes[1], lanes[2], lanes[3], lanes[5], lanes[6]
+    surprises_, ratios_, left_, root_, zero = lanes[7], lanes[8, :r], lanes[9], lanes[10, :rows], lanes[0, 0, 0]
+    rank, rooted_set, rooted_kind, stop = 0, -1, -1, 0
+    while stop < len(states):
+        first, m, origin = stop, sets[stop], origins[stop]
+        while stop < min(first + _TOGETHER, len(states)) and sets[stop] == m and origins[stop] == origin:
+            stop += 1
+        count, groups = stop - first, (stop - first + LANES - 1) // LANES
+        for w in range(count):
+            for i in range(n):
+                given[i, w] = states[first + w, i]
+            for k in range(d):
+                excess[k, w], sums[k, w] = excesses[first + w, k], pushed[first + w, k]
+        for t in range(len(slots)):
+            u = kinds[origin, t]
             for k in range(r):
-                scales[k] = sigma[origins[path], t, k] * (np.sqrt(factors[k]) if len(constant) else 1.0)
-            for j in range(jumps.shape[1]):
-                for k in range(r):
-                    total = 0.0
-                    for i in range(jumps.shape[2]):
-                        total += mixing[m, k, i] * jumps[row, j, i]
-                    pushes[j * r + k] = scales[k] * total
-                    pushed[path, k] += total
-            for i in range(rows):
-                total = constants[m, u, i]
-                for j in range(n):
-                    total += fs[m, u, i, j] * states[path, j]
-                for j in range(len(pushes)):
-                    total += weights[m, u, i, j] * pushes[j]
-                new[i] = total
-            if totals.shape[2]:
+                for g in range(groups):
+                    scales_[k, g] = zero + sigma[origin, t, k]
+            for k in range(d):
+                share, decay = shares[t, k], decays[t, k]
+                for w in range(count):
+                    factors[k, w] = _factor(share, excess[k, w], garch)
+                    excess[k, w] *= decay
+                    scales[k, w] *= np.sqrt(factors[k, w])
+            for w in range(count if substeps else 0):
+                row = (firsts[first + w] + t) * substeps * drivers
+                for j in range(substeps * drivers):
+                    drawn[j, w] = increments[row + j]
+            for g in range(groups):
+                for j in range(substeps):
+                    for k in range(r):
+                        total = zero
+                        for i in range(drivers):
+                            total = total + mixing[m, k, i] * drawn_[j * drivers + i, g]
+                        given_[n + j * r + k, g] = scales_[k, g] * total
+                        sums_[k, g] += total
+                for i in range(rows):
+                    total, push = zero + constants[m, u, i], zero
+                    for j in range(n):
+                        total = total + fs[m, u, i, j] * given_[j, g]
+                    for j in range(substeps * r):
+                        push = push + weights[m, u, i, j] * given_[n + j, g]
+                    new_[i, g] = total + push
+            for w in range(count if totals.shape[2] else 0):
+                for j in range(rows):
+                    drawn[j, w] = normals[firsts[first + w] + t, j]
+            for g in range(groups if totals.shape[2] else 0):
+                # One factor serves for as long as the noises keep their proportions.
                 same = m == rooted_set and u == rooted_kind
                 for k in range(r):
-                    same, ratios[k] = same and ratios[k] == scales[k] / scales[0], scales[k] / scales[0]
+                    ratio = scales_[k, g] / scales_[0, g]
+                    change, ratios_[k, 0] = ratio - ratios_[k, 0], ratio
+                    same = same and lane_sum(change * change) == 0
                 if not same:
-                    rank, rooted_set, rooted_kind = (
-                        _noise_root(remainders[m, u], totals[m, u], ratios, work, root),
-                        m,
-                        u,
-                    )
-                for j in range(rank):
-                    for i in range(rows):
-                        new[i] += scales[0] * normals[row, j] * root[j, i]
-            for i in range(n - 1, -1, -1):
-                states[path, i] = new[i] if i < rows else states[path, i - rows]
-            if slots[t]:
+                    rank = _noise_root(remainders[m, u], totals[m, u], ratios_, left_, root_)
+                    rooted_set, rooted_kind = m, u
+                for i in range(rows):
+                    total = zero
+                    for j in range(rank):
+                        total = total + root_[j, i] * drawn_[j, g]
+                    new_[i, g] += scales_[0, g] * total
+            for g in range(groups):
+                for i in range(n - 1, rows - 1, -1):
+                    given_[i, g] = given_[i - rows, g]
+                for i in range(min(n, rows)):
+                    given_[i, g] = new_[i, g]
+            slot = slots[t]
+            if slot:
                 for k in range(out.shape[2]):
-                    out[path, slots[t], k] = new[offset + k]
-            if len(constant) and spans[t]:
-                for k in range(r):
-                    variance = 0.0
-                    for i in range(mixing.shape[2]):
-                        variance += spans[t] * mixing[m, k, i] ** 2
-                    scales[k], pushed[path, k] = factors[k] * pushed[path, k] ** 2 / variance, 0.0
-                _stir(reaction, constant, garch, scales, factors, excesses[path])
+                    for w in range(count):
+                        out[first + w, slot, k] = new[offset + k, w]
+            if not d or not spans[t]:
+                continue
+            for k in range(d):
+                variance = 0.0
+                for i in range(mixing.shape[2]):
+                    variance += spans[t] * mixing[m, k, i] ** 2
+                for w in range(count):
+                    surprises[k, w] = _surprise(factors[k, w] * sums[k, w] ** 2 / variance, factors[k, w], garch)
+                    sums[k, w] = 0.0
+                for g in range(groups):
+                    excess_[k, g] += constant[k]
+                    for j in range(d):
+                        excess_[j, g] += reaction[j, k] * surprises_[k, g]
+        for w in range(count):
+            for i in range(n):
+                states[first + w, i] = given[i, w]
+            for k in range(d):
+                excesses[first + w, k], pushed[first + w, k] = excess[k, w], sums[k, w]

@@ -55,19 +55,26 @@ class Start:
     sets: Array | int = 0
 
 
+def _distinct(values: Array) -> tuple[Array, Array]:
+    """Return the distinct values, and each one's place among them. Most routes have only one, and need no sorting."""
+    if values.size and (values == values.flat[0]).all():
+        return values.flat[:1], np.zeros(values.shape, np.intp)
+    return np.unique(values, return_inverse=True)
+
+
 def _tables(process: Process, route: Route, times: Array, noisy: bool) -> Iterator[tuple[slice, Steps, Array]]:
     """Yield stretches of the route whose tables fit in memory, with these, and the kind of each step."""
     waves, phases = process.phases(times)
     if process.season and process.season.parts:  # a step that spans several phases is too long to be remembered
         phases[:, route.lengths > 2 * max(process.season.period / process.season.parts, process.step)] = 0
-    lengths, length_of = np.unique(route.lengths, return_inverse=True)
+    lengths, length_of = _distinct(route.lengths)
     keys, n, d = phases * len(lengths) + length_of, process.size + process.d, process.d
     numbers = len(process) * n * (d if isinstance(process, Recursion) else n * (2 + d * d) + process.substeps * d)
-    whole = len(np.unique(keys)) * numbers <= _TABLE_NUMBERS
+    whole = len(_distinct(keys)[0]) * numbers <= _TABLE_NUMBERS
     count = max(keys.shape[1] if whole else _TABLE_NUMBERS // (numbers * min(len(times), len(waves))), 1)
     for first in range(0, keys.shape[1], count):
         part = slice(first, min(first + count, keys.shape[1]))
-        used, kinds = np.unique(keys[:, part], return_inverse=True)
+        used, kinds = _distinct(keys[:, part])
         steps = process.discretise(lengths[used % len(lengths)], waves[used // len(lengths)], bool(route.window), noisy)
         yield part, Steps(*map(_plain, steps[:-1]), steps.offset), kinds.reshape(len(times), -1)  # type: ignore
 

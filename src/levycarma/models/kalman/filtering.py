@@ -120,7 +120,7 @@ class Filter:
             dynamics if isinstance(dynamics, Discretised) else Discretised(dynamics, schedule, start is not None)
         )
         system, (count, d) = self.system, schedule.values.shape
-        n, order = system.size, system.order
+        n, order, kinds = system.size, system.order, len(schedule.length_of)
         self.means, self.covariances = np.empty((count + 1, n)), np.empty((count + 1, n, n))
         self.means[0] = self.covariances[0] = 0
         if start is not None:
@@ -128,20 +128,10 @@ class Filter:
         self.slots, self._links = np.empty(count, np.int64), np.zeros((count + 1, 3), np.int64)
         self.gains, self._variances = np.empty((count + 1, d, n)), np.empty((count + 1, d))
         self._used = recursions.covariance_pass(
-            system.fs,
-            system.ws,
-            schedule.kinds,
-            schedule.length_of,
-            schedule.weights,
-            schedule.variances + extra_variance,
-            system.offset,
-            tolerance,
-            self.slots,
-            self._links,
-            self.covariances,
-            self.gains,
-            self._variances,
-        )
+            system.fs, system.ws, schedule.kinds, schedule.length_of, schedule.weights,
+            schedule.variances + extra_variance, system.offset, tolerance, self.slots, self._links, self.covariances,
+            self.gains, self._variances, np.zeros(kinds, np.int64), np.empty((kinds, n)), np.empty((n, n)),
+        )  # fmt: skip
         if not self._used:
             raise DegenerateError
         self.slot_variances, self.errors = self._variances[1 : self._used], np.empty((count, d))

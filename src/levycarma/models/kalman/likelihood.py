@@ -1,5 +1,6 @@
 """`MCARMA.loglike` and `MCARMA.increments`: checking their arguments, and choosing the quickest sound route."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from levycarma.models.kalman.steady import HEAD, steady_loglike
 from levycarma.models.observer import observer_form
 from levycarma.models.state_space import StateSpace
 
-_STEPS_AT_ONCE = 2**14
+_STEPS_AT_ONCE, _ROWS_AT_ONCE = 2**14, 2**13
 _ROUNDING_A_VALUE = 1e-11  # nats
 _CANCELLING = 1e-6  # a prediction variance this far below the largest has lost as many digits
 
@@ -36,6 +37,14 @@ class Observations(NamedTuple):
         return make_schedule(
             self.y, np.broadcast_to(self.gaps, len(self.y) - 1), self.sigma, self.variances, self.window
         )
+
+    def block(self, first: int) -> Schedule:
+        """Return the schedule of some irregular rows. Its first step comes from the row before, if there is one."""
+        assert not isinstance(self.gaps, float)
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        sigma, variances = (None if part is None else part[rows] for part in (self.sigma, self.variances))
+        own = make_schedule(self.y[rows], self.gaps[first : rows.stop - 1], sigma, variances, self.window)
+        return replace(own, lengths=np.append(self.gaps[first - 1], own.lengths[1:])) if first else own
 
 
 def observations(
@@ -121,16 +130,22 @@ def _by_modes(model: StateSpace, seen: Observations) -> float | None:
 
 
 def _by_eigenbasis(dynamics: Dynamics, seen: Observations) -> float | None:
-    """For irregular times, at which the general filter needs a transition for each step."""
-    if isinstance(seen.gaps, float):
+    """For irregular times, at which the general filter needs a transition for each step. In blocks, to bound memory."""
+    if isinstance(seen.gaps, float) or seen.window is not None:
         return None
-    columns = Columns.of(seen.schedule())
-    if not columns.suits_eigenbasis(padded_size(len(dynamics.drift))):
+    columns, size = Columns.of(seen.block(0)), padded_size(len(dynamics.drift))
+    if not (
+        columns.suits_eigenbasis(size)
+        or (len(seen.y) > _ROWS_AT_ONCE and Columns.of(seen.schedule()).suits_eigenbasis(size))
+    ):
         return None
-    run, count = EigenPass(dynamics, columns, np.zeros(seen.y.shape[1])), np.isfinite(seen.y).sum()
-    if not run.rounding < _ROUNDING_A_VALUE * count:
-        return None
-    return -0.5 * float((np.log(run.variances) + run.errors[0] ** 2 / run.variances).sum() + count * LOG_TWO_PI)
+    total, rounding, run, count = 0.0, 0.0, None, np.isfinite(seen.y).sum()
+    for first in range(0, len(seen.y), _ROWS_AT_ONCE):
+        run = EigenPass(dynamics, Columns.of(seen.block(first)) if first else columns, np.zeros(seen.y.shape[1]), run)
+        if not (rounding := rounding + run.rounding) < _ROUNDING_A_VALUE * count:
+            return None
+        total += (np.log(run.variances) + run.errors[0] ** 2 / run.variances).sum()
+    return -0.5 * float(total + count * LOG_TWO_PI)
 
 
 def _by_filter(dynamics: Dynamics, schedule: Schedule) -> float | None:

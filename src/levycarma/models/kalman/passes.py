@@ -12,9 +12,10 @@ import numpy as np
 from scipy.linalg.lapack import dgeev, dgetrf, dgetri
 
 from levycarma.base.arrays import Array
+from levycarma.base.compiled import keep_freed_memory
+from levycarma.base.intrinsics import LANES
 from levycarma.models.discretise import pair_selectors
 from levycarma.models.kalman import eigen_recursions, eigenbasis
-from levycarma.models.kalman.eigen_recursions import LANES
 from levycarma.models.kalman.filtering import Dynamics, Filter, Gradient
 from levycarma.models.kalman.phased import discretised
 from levycarma.models.kalman.schedule import Schedule
@@ -71,16 +72,23 @@ class Columns:
         modal = steps * size * (size * (1.5 + d) + (1 + d) * LANES * -(-count // LANES))
         general = 2e5 + steps * count * (20 + 0.3 * size**2) + min(3 * kinds, steps) * (2000 + size**3)
         phases = 0 if self.schedule.phases is None else self.schedule.phases[-1]
-        barred = self.schedule.window or phases or steps * size**2 > _MOST_NUMBERS
+        # Where covariances repeat, the general filter stores few of them.
+        barred = self.schedule.window or phases or (steps * size**2 > _MOST_NUMBERS and 3 * kinds < steps)
         return (np.inf if barred else 4e4 + modal), general + 1e5 * phases
 
     def suits_eigenbasis(self, size: int) -> bool:
         """On a long grid the general filter's covariances repeat, and it is quicker than its cost says."""
         if self.whole is not None:
             return self.whole.suits_eigenbasis(size)
-        modal, general = self.costs(size)
-        long_grid = len(self.schedule.steps) > max(_LONG, 100 * len(self.schedule.lengths))
-        return modal * (3 * self.schedule.weights.shape[1] ** 0.5 if long_grid else 1) < general
+        if size not in self._suited:
+            modal, general = self.costs(size)
+            long_grid = len(self.schedule.steps) > max(_LONG, 100 * len(self.schedule.lengths))
+            self._suited[size] = modal * (3 * self.schedule.weights.shape[1] ** 0.5 if long_grid else 1) < general
+        return self._suited[size]
+
+    @cached_property
+    def _suited(self) -> dict[int, bool]:
+        return {}
 
 
 class Pass(Protocol):
@@ -144,9 +152,13 @@ def padded_size(order: int) -> int:
 
 
 class EigenPass:
-    """`rounding` estimates the error in the log-likelihood; it is infinite if there is no result at all."""
+    """`rounding` estimates the error in the log-likelihood; it is infinite if there is no result at all.
 
-    def __init__(self, dynamics: Dynamics, columns: Columns, noise: Array) -> None:
+    A pass may go on from where an `earlier` one of the same dynamics ended.
+    """
+
+    def __init__(self, dynamics: Dynamics, columns: Columns, noise: Array, earlier: "EigenPass | None" = None) -> None:
+        keep_freed_memory()
         self.columns, self.order, self.rounding = columns, len(dynamics.drift), np.inf
         schedule, n, (count, steps, d) = columns.schedule, padded_size(self.order), columns.in_lanes.shape
         real, imaginary, _, vectors, failed = dgeev(dynamics.drift, compute_vl=0)
@@ -161,65 +173,47 @@ class EigenPass:
         self.keep, self.turn = np.empty((2, n, len(schedule.lengths)))
         self.stationary, self.size = np.empty((len(self.shares), n, n)), (0,) * n
         eigenbasis.tabulate(
-            self.rates, self.loads, self.shares, schedule.lengths, self.keep, self.turn, self.stationary
-        )
-        _, weights, variances = columns.by_step
-        self.covariances, self.gains, self.variances = (
-            np.empty((steps, n, n)),
-            np.empty((steps, d, n)),
-            np.empty((steps, d)),
-        )
-        # The gradient divides by the roots' distance twice more.
-        self.rounding = _ROUNDING * max(1.0, 0.01 / nearest**2) * eigen_recursions.covariance_pass(
-            self.keep, self.turn, self.stationary, self.reads, schedule.steps, weights, variances, noise,
-            self.covariances, self.gains, self.variances, self.size,
+            self.rates, self.loads, self.shares, schedule.lengths, self.keep, self.turn, self.stationary,
+            np.empty((n, n)),
         )  # fmt: skip
-        if self.rounding < np.inf:
-            self.means, self._errors = np.empty((count // LANES, steps, n, LANES)), np.empty((count, steps, d))
-            eigen_recursions.mean_pass(
-                self.keep, self.turn, self.reads, schedule.steps, variances, self.gains, columns.in_lanes,
-                self.means, self._errors, self.size,
-            )  # fmt: skip
-            self.errors = self._errors[: len(columns.values)]
+        _, weights, variances = columns.by_step
+        self.covariances, self.means = np.empty((steps + 1, n, n)), np.empty((steps + 1, n, count))
+        self.covariances[0], self.means[0] = (0, 0) if earlier is None else (earlier.covariances[-1], earlier.means[-1])
+        self.gains, self.variances = np.empty((steps, d, n)), np.empty((steps, d))
+        self._errors = np.empty((count, steps, d))
+        self.errors = self._errors[: len(columns.values)]
+        # The gradient divides by the roots' distance twice more.
+        self.rounding = _ROUNDING * max(1.0, 0.01 / nearest**2) * eigen_recursions.forward(
+            self.keep, self.turn, self.stationary, self.reads, schedule.steps, weights, variances, noise,
+            columns.in_lanes, self.covariances, self.gains, self.variances, self.means, self._errors, self.size,
+        )  # fmt: skip
 
     def states(self, steps: Array) -> tuple[Array, Array]:
-        basis, means = self.basis[: self.order], self.means[:, steps].transpose(1, 2, 0, 3)
-        means = means.reshape(len(steps), len(self.size), -1)[..., : len(self.errors)]
-        return basis @ means, basis @ self.covariances[steps] @ basis.T
+        basis, means = self.basis[: self.order], self.means[steps + 1, :, : len(self.errors)]
+        return basis @ means, basis @ self.covariances[steps + 1] @ basis.T
 
     def pushes(self) -> Array:
-        out, pulls = np.empty((len(self.gains), self.loads.shape[1])), self.errors[-1] / self.variances
+        out, pulls = np.zeros((len(self.gains), self.loads.shape[1])), self.errors[-1] / self.variances
         eigen_recursions.smoothed_pushes(
-            self.keep,
-            self.turn,
-            self.rates,
-            self.reads,
-            self.loads,
-            self.columns.schedule.steps,
-            self.gains,
-            pulls,
-            out,
-        )
+            self.keep, self.turn, self.rates, self.reads, self.loads, self.columns.schedule.steps, self.gains, pulls,
+            np.zeros(len(self.size)), out,
+        )  # fmt: skip
         return out[1:]
 
     def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
         (lengths, scales, variances), steps, order = self.columns.by_step, self.columns.schedule.steps, self.order
-        pulls = _pulls(self.errors, weights, bounds, np.zeros(self._errors.shape))
-        by_gains, by_variances, by_reads, by_rates, by_stationary = (
-            np.zeros(part.shape) for part in (self.gains, self.variances, self.reads, self.rates, self.stationary)
-        )
-        by_noise = np.zeros(len(self.reads))
-        eigen_recursions.mean_adjoint(
-            self.keep, self.turn, self.reads, steps, lengths, self.gains, self.variances, self.means, self._errors,
-            pulls, by_gains, by_variances, by_reads, by_rates, self.size,
-        )  # fmt: skip
-        eigen_recursions.covariance_adjoint(
+        pulls, (d, n) = _pulls(self.errors, weights, bounds, np.empty(self._errors.shape)), self.reads.shape
+        pulls[len(self.errors) :] = 0
+        in_lanes, by_stationary, by_noise = np.zeros((d + 2, n * LANES)), np.zeros(self.stationary.shape), np.zeros(d)
+        eigen_recursions.backward(
             self.keep, self.turn, self.stationary, self.reads, steps, lengths, scales, variances, self.covariances,
-            self.gains, self.variances, by_gains, by_variances, by_reads, by_rates, by_stationary, by_noise, self.size,
+            self.gains, self.variances, self.means, self._errors, pulls, np.zeros((2, *self.means.shape[1:])),
+            in_lanes[:d], in_lanes[d:], by_stationary, by_noise, self.size,
         )  # fmt: skip
+        summed = np.add.reduce(in_lanes.reshape(-1, n, LANES), 2)
         by_drift, by_loading, by_covariance = eigenbasis.pull_back(
             self.rates, self.basis, self.inverse, self.loads, self.selectors, self.shares, self.stationary,
-            self.reads, by_reads, by_rates, by_stationary,
+            self.reads, summed[:d], summed[d:], by_stationary,
         )  # fmt: skip
         return Gradient(by_drift[:order, :order], by_loading[:order], by_covariance, by_noise)
 
@@ -230,7 +224,7 @@ def run_pass(
     """By the quicker route that is good to about `accuracy` nats. `noise` (d,) adds to the measurement variances."""
     if (
         columns.suits_eigenbasis(padded_size(dynamics.drift.shape[-1]))
-        and dynamics.drift[-1].any()  # a level that wanders has a root at zero
+        and any(dynamics.drift[-1].tolist())  # a level that wanders has a root at zero
         and (run := EigenPass(dynamics, columns, noise)).rounding < accuracy
     ):
         return run

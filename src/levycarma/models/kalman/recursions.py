@@ -9,32 +9,33 @@ inverse and makes a missing one a skipped update.
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.base.compiled import kernel
+from levycarma.base.compiled import inner, kernel, lean_kernel
+from levycarma.base.intrinsics import multiply
 from levycarma.models.discretise import add_to
 
 
-@kernel
+@inner
 def _same(one: Array, other: Array, scale: Array, tolerance: float) -> bool:
     for i in range(len(one)):
         for j in range(i + 1):
-            if not (one[i, j] - other[i, j]) ** 2 <= tolerance**2 * scale[i] * scale[j]:
+            change = one[i, j] - other[i, j]
+            if not change * change <= tolerance * tolerance * scale[i] * scale[j]:
                 return False
     return True
 
 
-@kernel
+@lean_kernel
 def covariance_pass(
     fs: Array, ws: Array, kinds: Array, length_of: Array, weights: Array, noise: Array, offset: int, tolerance: float,
-    slots: Array, links: Array, covariances: Array, gains: Array, variances: Array,
+    slots: Array, links: Array, covariances: Array, gains: Array, variances: Array, latest: Array, sizes: Array,
+    work: Array,
 ) -> int:  # fmt: skip
     """Fill `slots` for each step, and the slots' tables; slot 0 holds the start. Returns how many are used.
 
     `links` has each slot's kind, parent and latest successor. The result is 0 if a variance is not positive.
+    The last three are room to work in: zeros for each kind's latest slot, its variances, and one matrix.
     """
     n, d = fs.shape[1], noise.shape[1]
-    latest = np.zeros(len(length_of), np.int64)
-    sizes = np.empty((len(length_of), n))
-    work = np.empty((n, n))
     now, used = 0, 1
     for t in range(len(kinds)):
         kind = kinds[t]
@@ -45,8 +46,8 @@ def covariance_pass(
                 slot, used = used, used + 1
                 links[slot, 0], links[slot, 1], links[slot, 2], latest[kind] = kind, now, 0, slot
                 p, u = covariances[slot], length_of[kind]
-                np.dot(fs[u], covariances[now], work)
-                np.dot(work, fs[u].T, p)
+                multiply(fs[u], covariances[now], work)
+                multiply(work, fs[u].T, p)
                 for g in range(ws.shape[1]):
                     add_to(p, ws[u, g], weights[kind, g])
                 for i in range(n):
@@ -74,7 +75,7 @@ def covariance_pass(
     return used
 
 
-@kernel
+@lean_kernel
 def mean_pass(
     fs: Array,
     values: Array,
@@ -108,7 +109,7 @@ def mean_pass(
     return -squares / 2
 
 
-@kernel
+@lean_kernel
 def mean_adjoint(
     transposed: Array, steps: Array, slots: Array, gains: Array, variances: Array, offset: int, errors: Array,
     by_means: Array, by_gains: Array, by_variances: Array, size: tuple[int, ...], pulls: Array, logs: float,
@@ -138,7 +139,7 @@ def mean_adjoint(
             by_means[t, i] = total
 
 
-@kernel
+@lean_kernel
 def add_outer_products(left: Array, right: Array, steps: Array, totals: Array) -> None:
     for t in range(len(steps)):
         for i in range(left.shape[1]):
@@ -187,10 +188,10 @@ def covariance_adjoint(
         u = length_of[kind]
         for g in range(by_ws.shape[1]):
             add_to(by_ws[u, g], by_p, weights[kind, g])
-        np.dot(by_p, fs[u], left)
-        np.dot(left, covariances[parent], product)
+        multiply(by_p, fs[u], left)
+        multiply(left, covariances[parent], product)
         add_to(by_fs[u], product, 2.0)
-        np.dot(fs[u].T, left, product)
+        multiply(fs[u].T, left, product)
         for i in range(n):
             for j in range(n):
                 by_covariances[parent, i, j] += (product[i, j] + product[j, i]) / 2

@@ -3,17 +3,18 @@
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.base.compiled import kernel
+from levycarma.base.compiled import lean_kernel
+from levycarma.base.intrinsics import multiply, short_loops
 from levycarma.models.kalman.filtering import Filter
 
 
-@kernel
+@lean_kernel
 def _means(
     fs: Array, steps: Array, slots: Array, covariances: Array, gains: Array, variances: Array, offset: int,
-    means: Array, errors: Array, out: Array,
+    means: Array, errors: Array, out: Array, pull: Array, moved: Array,
 ) -> None:  # fmt: skip
+    short_loops()
     n, d = fs.shape[1], errors.shape[1]
-    pull, moved = np.zeros(n), np.empty(n)
     for t in range(len(steps) - 1, -1, -1):
         for k in range(d):
             total = means[t + 1, offset + k]
@@ -34,12 +35,13 @@ def _means(
         pull, moved = moved, pull
 
 
-@kernel
+@lean_kernel
 def _variances(
-    fs: Array, steps: Array, slots: Array, covariances: Array, gains: Array, variances: Array, offset: int, out: Array
-) -> None:
+    fs: Array, steps: Array, slots: Array, covariances: Array, gains: Array, variances: Array, offset: int, out: Array,
+    information: Array, work: Array, pulled: Array,
+) -> None:  # fmt: skip
+    short_loops()
     n, d = fs.shape[1], variances.shape[1]
-    information, work, pulled = np.zeros((n, n)), np.empty((n, n)), np.empty(n)
     for t in range(len(steps) - 1, -1, -1):
         p = covariances[slots[t]]
         for k in range(d):
@@ -47,7 +49,7 @@ def _variances(
             for i in range(n):
                 for j in range(n):
                     total -= p[offset + k, i] * information[i, j] * p[offset + k, j]
-            out[t, k] = max(total, 0.0)
+            out[t, k] = total
         for k in range(d - 1, -1, -1):
             if not np.isnan(variances[t, k]):
                 own = 1 / variances[t, k]
@@ -61,8 +63,8 @@ def _variances(
                     information[i, offset + k] -= pulled[i]
                     information[offset + k, i] -= pulled[i]
                 information[offset + k, offset + k] += own
-        np.dot(information, fs[steps[t]], work)
-        np.dot(fs[steps[t]].T, work, information)
+        multiply(information, fs[steps[t]], work)
+        multiply(fs[steps[t]].T, work, information)
 
 
 class Smoother:
@@ -85,10 +87,10 @@ class Smoother:
         schedule = self.run.schedule
         out, seen = np.empty_like(schedule.values), np.full_like(schedule.values, np.nan)
         seen[schedule.rows] = values + 0 * schedule.values[schedule.rows]
-        _means(*self._shared, *self.run.other_values(seen), out)
+        _means(*self._shared, *self.run.other_values(seen), out, *np.zeros((2, self.run.system.size)))
         return out[schedule.rows]
 
     def variances(self) -> Array:
-        out = np.empty_like(self.run.schedule.values)
-        _variances(*self._shared, out)
-        return out[self.run.schedule.rows]
+        out, n = np.empty_like(self.run.schedule.values), self.run.system.size
+        _variances(*self._shared, out, *np.zeros((2, n, n)), np.empty(n))
+        return np.maximum(out[self.run.schedule.rows], 0.0)

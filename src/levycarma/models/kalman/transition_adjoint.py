@@ -4,6 +4,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.compiled import kernel
+from levycarma.base.intrinsics import multiply
 from levycarma.models.discretise import Taylor, add_to, copy_to, double, halvings, plus_identity, sum_terms
 
 
@@ -19,7 +20,8 @@ def _through_doubling(
     f, left, product, by_e = work[0], work[1], work[2], work[3]
     for u in range(len(ratios)):
         count, ratio = halvings(ratios[u])
-        sum_terms(transition, noise, ratio, es[0], ws[0])
+        sum_terms(transition, ratio, es[0])
+        sum_terms(noise, ratio, ws[0])
         for level in range(1, count):
             copy_to(es[level], es[level - 1])
             copy_to(ws[level], ws[level - 1])
@@ -27,15 +29,15 @@ def _through_doubling(
         copy_to(by_e, by_fs[u])
         for level in range(count - 1, -1, -1):
             plus_identity(f, es[level])
-            np.dot(by_e, f.T, left)
-            np.dot(f.T, by_e, product)
+            multiply(by_e, f.T, left)
+            multiply(f.T, by_e, product)
             copy_to(by_e, left)
             add_to(by_e, product, 1.0)
             for g in range(groups):
-                np.dot(by_ws[u, g], f, left)
-                np.dot(left, ws[level, g], product)
+                multiply(by_ws[u, g], f, left)
+                multiply(left, ws[level, g], product)
                 add_to(by_e, product, 2.0)
-                np.dot(f.T, left, product)
+                multiply(f.T, left, product)
                 add_to(by_ws[u, g], product, 1.0)
         power = 1.0
         for k in range(len(transition)):
@@ -49,17 +51,17 @@ def _through_terms(transition: Array, noise: Array, by_transition: Array, by_noi
     scaled, n = transition[0], transition.shape[1]
     product, both = np.empty((n, n)), np.empty((n, n))
     for k in range(len(transition) - 1, 0, -1):
-        np.dot(by_transition[k], transition[k - 1].T, product)
+        multiply(by_transition[k], transition[k - 1].T, product)
         add_to(by_transition[0], product, 1 / (k + 1))
-        np.dot(scaled.T, by_transition[k], product)
+        multiply(scaled.T, by_transition[k], product)
         add_to(by_transition[k - 1], product, 1 / (k + 1))
         for g in range(noise.shape[1]):
             for i in range(n):
                 for j in range(n):
                     both[i, j] = (by_noise[k, g, i, j] + by_noise[k, g, j, i]) / (k + 1)
-            np.dot(both, noise[k - 1, g], product)
+            multiply(both, noise[k - 1, g], product)
             add_to(by_transition[0], product, 1.0)
-            np.dot(scaled.T, both, product)
+            multiply(scaled.T, both, product)
             add_to(by_noise[k - 1, g], product, 1.0)
 
 
