@@ -1,6 +1,7 @@
 """What all the observations say about a process at any times."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -77,7 +78,14 @@ class Smoothing:
         schedule = make_schedule(
             self._on_grid(seen.values), gaps, sigma, variances, seen.window, process.season and phases
         )
-        self._smoother = Smoother(Filter(process.system(schedule, waves), schedule, np.square(seen.noise)))
+        self._filter = lambda: Filter(process.system(schedule, waves), schedule, np.square(seen.noise))
+        # Values observed exactly are their own smoothed selves, which spares most reports the general filter.
+        exact = seen.errors is None and not np.any(seen.noise)
+        self._known = exact and bool(np.isfinite(self._on_grid(seen.values)[self._wanted]).all())
+
+    @cached_property
+    def _smoother(self) -> Smoother:
+        return Smoother(self._filter())
 
     def _on_grid(self, values: Array) -> Array:
         spread = np.full(self._shape, np.nan)
@@ -101,11 +109,12 @@ class Smoothing:
 
     @property
     def variance(self) -> Array:
-        return self._smoother.variances()[self._wanted]
+        return np.zeros(self._shape)[self._wanted] if self._known else self._smoother.variances()[self._wanted]
 
     def response(self, change: Array) -> Array:
         """Return how the mean moves if the values change by this much."""
-        return self._smoother.means(self._on_grid(change))[self._wanted]
+        spread = self._on_grid(change)
+        return (spread if self._known else self._smoother.means(spread))[self._wanted]
 
     def error(self, rng: np.random.Generator) -> Array:
         """Draw a Gaussian error of the mean. A free path less its own smoothed self has that law."""
