@@ -12,8 +12,9 @@ from support import ROOT, dense, var_path
 
 import levycarma
 from levycarma import MCARMA, NIG, InputError, LevycarmaWarning
-from levycarma.estimation.uncertainty import continuous
+from levycarma.estimation.uncertainty import continuous, quadratic
 from levycarma.estimation.uncertainty.importance import importance_sample
+from levycarma.models.core import filtering
 from levycarma.study.convergence.everyday import coverage_records, hits
 
 
@@ -84,11 +85,17 @@ def test_draws_and_forecasts_are_those_of_the_dense_posterior(short, method):
 
 
 def test_the_shortcuts_for_long_series_agree_with_the_whole_posterior(monkeypatch):
+    monkeypatch.setattr(quadratic, "_MISFIT", 0)
     y = MCARMA([0.6, 0.04]).simulate(2500, seed=1)[0, :, 0]
     model = levycarma.fit(pd.Series(y, pd.date_range("2001", periods=2500)), 2)
     rows, spread = ["A1", "A2", "level", "cos(2π·1t/365.25)"], model.forecast([1, 60], 4000, seed=1).values.std(axis=0)
-    for limit, sampler in (("_AFFORDABLE", "importance"), ("_DEAREST", "normal")):
-        monkeypatch.setattr(continuous, limit, 0)
+    assert "importance" in model.summary()
+    for module, limit, value, sampler in (
+        (continuous, "_AFFORDABLE", 0, "importance"),
+        (quadratic, "_MISFIT", 0.5, "normal"),
+        (continuous, "_DEAREST", 0, "normal"),
+    ):
+        monkeypatch.setattr(module, limit, value)
         other = replace(model)
         assert sampler in other.summary()
         gaps = (other.params - model.params).loc[rows, ["low", "high"]].div(model.params.se[rows], axis=0)
@@ -149,3 +156,37 @@ def test_a_version_1_file_says_that_its_parameters_are_taken_as_known():
 def test_short_series_are_covered():
     rows = coverage_records({"ou_100": [hits("ou_100", 1, number) for number in range(40)]})
     assert all(row["coverage"] >= row["nominal"] - 0.11 for row in rows)
+
+
+def test_a_normal_law_is_taken_only_where_the_points_show_one(rng):
+    mean, covariance = np.array([0.3, -0.2]), np.array([[1.2, 0.3], [0.3, 0.7]])
+
+    def normal(x):
+        return -0.5 * ((x - mean) @ np.linalg.inv(covariance) * (x - mean)).sum(axis=1)
+
+    fitter = quadratic.Quadratic.around(np.zeros(2), np.eye(2), rng)
+    centre, factor = fitter.normal_law(normal)
+    np.testing.assert_allclose(np.c_[centre, factor @ factor.T], np.c_[mean, covariance])
+    others = rng.standard_normal((5, 2))
+    np.testing.assert_allclose(fitter.interpolated(fitter.points**2, others), others**2)
+    assert fitter.normal_law(lambda x: normal(x) + 0.15 * x[:, 0] ** 3) is None
+    assert fitter.normal_law(lambda x: np.where(x[:, 0] > -0.5, normal(x), -np.inf)) is None
+    assert fitter.normal_law(lambda x: normal(x) / 5) is None
+
+
+@pytest.mark.parametrize(
+    "d, options",
+    [(1, {"q": 1}), (1, {"integrated": True}), (1, {"measurement_noise": True}), (2, {"period": 20})],
+)
+def test_states_filtered_in_a_batch_are_those_filtered_one_by_one(rng, monkeypatch, d, options):
+    times, y = np.cumsum(rng.uniform(0.3, 1.7, 120)), MCARMA([0.4, 0.5]).simulate(120, paths=d, seed=1)[..., 0].T
+    y[-3, 0] = np.nan
+    model = levycarma.fit(y, 2, times=times, variance_harmonics=d - 1, **options)
+    draws, seen = model.complete.uncertainty, model.observation(model.data)
+    process, values = model.process.with_parameters(draws), np.tile(seen.values, (len(draws), 1, 1, 1))
+    found = []
+    for batch in (True, False):
+        monkeypatch.setattr(filtering, "suits_a_batch", lambda *_, batch=batch: batch)
+        found.append(filtering.last_states(process, seen, draws.noise, values.__getitem__))
+    for together, alone in zip(*found):
+        np.testing.assert_allclose(together, alone, rtol=1e-4, atol=1e-5)

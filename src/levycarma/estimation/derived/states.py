@@ -27,17 +27,19 @@ def _for_subjects_of(model: Estimates, series: Series) -> Estimates:
 def _drawn_states(model: Estimates, draws: Posterior, seen: Observation, regressors: Array | None) -> Posterior:
     known, design = model.known_parameters, np.nan_to_num(model.seasonality.terms.design(seen.times, regressors))
     series = np.searchsorted(seen.last_rows, np.arange(len(design)))
+    means = -np.stack([draws.mean_shift, draws.mean - known.mean], axis=1).swapaxes(2, 3)
+    levels = -np.stack([draws.level_shift, draws.levels - known.levels], axis=1)
 
-    def columns(i: int) -> Array:
+    def columns(i: int | slice) -> Array:
         """What the shift of draw i does to the anomalies, and the anomalies from its centre."""
-        shift = design @ draws.mean_shift[i].T + draws.level_shift[i, series]
-        centre = design @ (draws.mean[i] - known.mean[0]).T + (draws.levels[i] - known.levels[0])[series]
-        return np.array([-shift, seen.values - centre])
+        both = design @ means[i] + levels[i].take(series, axis=-2)
+        both[..., 1, :, :] += seen.values
+        return both
 
     process = model.process.with_parameters(known.repeated(len(draws)) if draws.borrowed else draws)
-    means, covariances = last_states(process, seen, draws.noise, columns)
+    states, covariances = last_states(process, seen, draws.noise, columns)
     unknown = state_errors(model.process, covariances, 1, np.random.default_rng(_SEED))[:, :, 0]
-    return replace(draws, state=means[..., 1], state_shift=means[..., 0] + unknown)
+    return replace(draws, state=states[..., 1], state_shift=states[..., 0] + unknown)
 
 
 def advanced(model: Estimates, series: Series) -> Estimates:
@@ -53,7 +55,7 @@ def advanced(model: Estimates, series: Series) -> Estimates:
         seen, excesses = run.seen, run.excesses[seen.last_rows]
     tail = seen.rows(rows := remembered_rows(process, seen))
     means, covariances = last_states(process, tail, np.atleast_2d(seen.noise), lambda _: tail.values[None])
-    ends = zip(seen.times[seen.last_rows], means[0, ..., 0], covariances[0], excesses)
+    ends = State.each(process, seen.times[seen.last_rows], means[0, ..., 0], covariances[0], excesses)
     if draws is not None:
         draws = _drawn_states(model, draws, tail, None if series.regressors is None else series.regressors[rows])
-    return with_states(replace(model, uncertainty=draws), [State.of(process, *end) for end in ends])
+    return with_states(replace(model, uncertainty=draws), ends)

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from levycarma.base.arrays import Array
-from levycarma.base.compiled import kernel
 from levycarma.models.kalman.filtering import LOG_TWO_PI, DegenerateError
 from levycarma.models.kalman.passes import Pass
 
@@ -71,29 +70,12 @@ class Integrated:
 
     def without_levels(self, d: int) -> "Integrated":
         """Leave the first d coefficients at zero. A level that wanders belongs to the state, not to the mean."""
-        return replace(self, factors=self.factors * (np.arange(self.factors.shape[1]) >= d)[:, None])
+        return replace(self, factors=self.factors * (np.arange(self.factors.shape[-1]) >= d)[:, None])
 
     @property
     def weights(self) -> Array:
         """The form of the errors whose derivative, with this held fixed, is that of `restricted`."""
         return self.factors @ self.factors.swapaxes(1, 2)
-
-
-@kernel
-def _whiten(errors: Array, variances: Array, out: Array) -> float:
-    """Returns the sum of the variances' logarithms, taken four at a time."""
-    count, total, inverse = len(variances), 0.0, np.empty(len(variances))
-    for t in range(count):
-        inverse[t] = 1 / np.sqrt(variances[t])
-    for first in range(0, count, 4):
-        product = 1.0
-        for t in range(first, min(first + 4, count)):
-            product *= inverse[t]
-        total -= 2 * np.log(product)
-    for c in range(len(errors)):
-        for t in range(count):
-            out[c, t] = errors[c, t] * inverse[t]
-    return total
 
 
 def _upper_factor(gram: Array) -> Array:
@@ -104,8 +86,8 @@ def _upper_factor(gram: Array) -> Array:
 
 
 def _whitened(run: Pass) -> tuple[Array, float]:
-    white: Array = np.empty(run.errors.shape)
-    return white, _whiten(run.errors.reshape(len(white), -1), run.variances.ravel(), white.reshape(len(white), -1))
+    """Return the errors over their s.d., and the sum of the variances' logarithms."""
+    return run.errors * (1 / np.sqrt(run.variances)), float(np.log(run.variances).sum())
 
 
 def _gram(white: Array) -> Array:
@@ -119,7 +101,10 @@ def _without_levels(white: Array, bounds: Array) -> tuple[Array, Array, Array]:
     Returns their Cholesky factors, their rows of the whole factor, and the Gram matrix that is left for the others.
     """
     d = white.shape[2]
-    grams = np.add.reduceat(np.einsum("atk,ctk->act", white[:d], white), bounds[:-1], axis=2).transpose(2, 0, 1)
+    if len(bounds) == 2:
+        grams = (white[:d].reshape(d, -1) @ white.reshape(len(white), -1).T)[None]
+    else:
+        grams = np.add.reduceat(np.einsum("atk,ctk->act", white[:d], white), bounds[:-1], axis=2).transpose(2, 0, 1)
     levels = grams[:, :, :d]
     # A series that never observes a variable has a level of it all the same, as uncertain as the variable is wide.
     levels[:, np.arange(d), np.arange(d)] += levels.diagonal(axis1=1, axis2=2) == 0

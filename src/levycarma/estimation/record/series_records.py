@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -33,10 +34,17 @@ class State:
     @staticmethod
     def of(process: Process, time: float, mean: Array, covariance: Array, excess: Array | None = None) -> "State":
         """Record a state that is in the form of the process's first set of parameters."""
-        own = np.column_stack([covariance, mean])
-        mean, covariance = _moved(process[:1].to_paper, own)
-        factors = None if excess is None or process.feedback is None else excess + process.feedback.garch
-        return State(float(time), mean, covariance, factors, None if isinstance(process, Recursion) else own)
+        excesses = np.zeros((1, 0)) if excess is None else excess[None]
+        return State.each(process, np.array([time]), mean[None], covariance[None], excesses)[0]
+
+    @staticmethod
+    def each(process: Process, times: Array, means: Array, covariances: Array, excesses: Array) -> list["State"]:
+        """Record several states at once, as `of` does one."""
+        own, feedback = np.concatenate([covariances, means[..., None]], axis=2), process.feedback
+        moved = _moved(process[np.zeros(len(own), int)].to_paper, own)
+        factors = excesses + feedback.garch if feedback is not None and excesses.size else repeat(None)
+        kept = repeat(None) if isinstance(process, Recursion) else own
+        return list(map(State, times.astype(float).tolist(), *moved, factors, kept))
 
     @staticmethod
     def unknown(time: float, size: int) -> "State":
@@ -48,20 +56,18 @@ class State:
         excess = np.zeros(process.d)
         if process.feedback is not None and self.factors is not None:
             excess = self.factors - process.feedback.garch
-        d = (
-            process.d
-        )  # `own` no longer holds if the other fields were replaced, which shows in the block that they share
-        if self.own is not None and np.array_equal(
-            self.own[:d, [*range(d), -1]], np.c_[self.covariance[:d, :d], self.mean[:d]]
-        ):
-            return self.own[:, -1], self.own[:, :-1], excess
-        return *_moved(process[:1].from_paper, np.column_stack([self.covariance, self.mean])), excess
+        # `own` no longer holds if the other fields were replaced, which shows in the block that they share.
+        own, d = self.own, process.d
+        if own is not None and (own[:d, :d] == self.covariance[:d, :d]).all() and (own[:d, -1] == self.mean[:d]).all():
+            return own[:, -1], own[:, :-1], excess
+        means, covariances = _moved(process[:1].from_paper, np.column_stack([self.covariance, self.mean])[None])
+        return means[0], covariances[0], excess
 
 
 def _moved(change: Callable[[Array], Array], both: Array) -> tuple[Array, Array]:
-    """The mean and covariance in another basis, from a covariance with the mean beside it."""
-    half = change(both[None])[0]
-    return half[:, -1], change(half[:, :-1].T[None])[0].T
+    """The means and covariances in another basis, from covariances with their means beside them."""
+    half = change(both)
+    return half[..., -1], change(half[..., :-1].swapaxes(1, 2)).swapaxes(1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +96,10 @@ class Excerpt:
     values: Array
 
     @staticmethod
-    def of(series: Series, anomalies: Array) -> "Excerpt":
-        first = anomalies[np.isfinite(anomalies).argmax(axis=0), np.arange(anomalies.shape[1])]
-        return Excerpt(np.nan_to_num(first), series.times[-_RECENT_ROWS:], series.values[-_RECENT_ROWS:])
+    def of(series: Series, anomalies: Array, rows: slice = slice(None)) -> "Excerpt":
+        first = anomalies[rows][np.isfinite(anomalies[rows]).argmax(axis=0), np.arange(anomalies.shape[1])]
+        times, values = series.times[rows][-_RECENT_ROWS:], series.values[rows][-_RECENT_ROWS:]
+        return Excerpt(np.where(np.isnan(first), 0, first), times, values)
 
 
 @dataclass(frozen=True, eq=False)

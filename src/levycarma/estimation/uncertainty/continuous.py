@@ -1,6 +1,8 @@
 """Draws for the likelihood fit: dynamics from the restricted likelihood, then the mean given them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from levycarma.estimation.exact.fitted import estimate_of, pose_fitted, waves_of
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import differences, fisher_information
 from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.periodic import Periodic
+from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.restricted import Integrated, shared_normals
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.mean.seasonality import bartlett_covariance
@@ -24,6 +28,7 @@ from levycarma.estimation.uncertainty.importance import (
     square_roots,
 )
 from levycarma.estimation.uncertainty.posterior import Posterior, draw_count
+from levycarma.estimation.uncertainty.quadratic import Quadratic
 from levycarma.models.transform import companion
 
 _ACCURACY = 1e-3  # nats
@@ -61,6 +66,10 @@ class _Density:
         results = [run[1] if run else None for run in runs]
         self.results += results * keep
         return np.array([-np.inf if found is None else found.restricted for found in results])
+
+    def factors(self, picks: Iterable[int]) -> Array:
+        """Return the `factors` of these results, none of which may be missing."""
+        return np.array([cast(Integrated, self.results[i]).factors for i in picks])
 
 
 def _normal_guess(objective: Objective, coordinates: Coordinates) -> tuple[Array, float, Array]:
@@ -109,8 +118,8 @@ def _normal(density: _Density, covariance: Array, widening: float, count: int, r
     return sample
 
 
-def _sample(whole: _Density, slow: int, count: int, rng: np.random.Generator) -> tuple[Sample, _Density | None, Array]:
-    """Points, the density whose results they index, if any, and the variances to add to the log-scales."""
+def _sample(whole: _Density, slow: int, count: int, rng: np.random.Generator) -> tuple[Sample, Array | None, Array]:
+    """Return points, the `factors` of their integrals over the mean if any, and variances to add to the log-scales."""
     objective, coordinates, states = whole.objective, whole.coordinates, len(whole.coordinates.like.drift)
     centre, (covariance, widening, added) = coordinates.centre, _normal_guess(objective, coordinates)
     reduced = _Density(objective.narrowed(slow), coordinates, whole.nyquist)
@@ -123,9 +132,27 @@ def _sample(whole: _Density, slow: int, count: int, rng: np.random.Generator) ->
     def log_density(points: Array) -> Array:
         return (used.loglike(points, keep=True) + (points - centre) @ tilt) / widening + coordinates.log_prior(points)
 
-    budget = int(min(_BUDGET / used.objective.cost(states), 6000))
-    sample = importance_sample(log_density, centre, covariance, count, budget, rng)
-    return replace(sample, effective=min(sample.effective, coordinates.most_effective)), used, added
+    if (quadratic := Quadratic.around(centre, covariance, rng)) and (law := quadratic.normal_law(log_density)):
+        sample = normal_sample(lambda n: rng.standard_normal((n, len(centre))) @ law[1].T, used.valid, law[0], count)
+        factors = quadratic.interpolated(used.factors(range(len(used.results))), sample.points)
+    else:
+        used.results.clear()
+        budget = int(min(_BUDGET / used.objective.cost(states), 6000))
+        sample = importance_sample(log_density, centre, covariance, count, budget, rng)
+        factors = used.factors(sample.picks)
+    return replace(sample, effective=min(sample.effective, coordinates.most_effective)), factors, added
+
+
+def _in_data_units(problem: Problem, coordinates: Coordinates, points: Array) -> list[Array]:
+    """Return the fields of the points' `Parameters`, and then their waves, each with a first axis over the points."""
+    like, arrays = coordinates.like, coordinates.arrays(points)
+    sizes = problem.in_data_units(like.with_arrays(*(np.ones(part.shape[1:]) for part in arrays)))
+    if isinstance(like, Periodic):
+        waves = [np.array(part) for part in zip(*map(waves_of, coordinates.models(points)))]
+    else:
+        waves = [np.empty((len(points), *part.shape)) for part in waves_of(like)]
+    scales = sizes.ar, sizes.ma, sizes.factor, sizes.noise, sizes.ar, sizes.ma
+    return [part * scale for part, scale in zip([*arrays, *waves], scales)]
 
 
 @np.errstate(all="ignore")
@@ -138,31 +165,31 @@ def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator)
         raise NumericalError("The likelihood is lost to rounding at the estimates. Lower the order.")
     whole = _Density(problem.restricted, coordinates_for(like), problem.nyquist)
     count = draw_count(len(estimate.vector) + 2 * known.mean.size + 2 * (p + 1) * known.levels.size)
-    sample, used, added = _sample(whole, basis.slow, count, rng)
+    sample, own_factors, added = _sample(whole, basis.slow, count, rng)
 
     # The mean's columns that each point has integrated over take its own result; the others take the estimate's.
-    factors = np.repeat(problem.of_the_mean(result[1]).factors[None], count, axis=0)
-    for own, found in zip(factors, filter(None, [used.results[i] for i in sample.picks] if used else [])):
-        found, terms = problem.of_the_mean(found), found.factors.shape[1] - 1
-        own[:, :terms, :terms], own[:, :terms, -1] = found.spread, -found.coefficients
+    factors = np.repeat(result[1].factors[None], count, axis=0)
+    if own_factors is not None:
+        terms = own_factors.shape[2] - 1
+        factors[..., :terms, :terms], factors[..., :terms, -1] = own_factors[..., :-1, :-1], own_factors[..., :-1, -1]
+    factors = problem.of_the_mean(replace(result[1], factors=factors)).factors
     normals = shared_normals(rng, (count, factors.shape[1], factors.shape[2] - 1), d)
     centres, shifts = -factors[..., :-1, -1], (factors[..., :-1, :-1] @ normals)[..., 0]
     moved, shifted = (basis.coefficients(part, problem.units) for part in (centres, shifts))
     own, own_shift = (part[..., 0] - part[..., 0].mean(axis=1, keepdims=True) for part in (moved, shifted))
 
     points = whole.coordinates.stretched(sample.points, np.exp(np.sqrt(added) * rng.standard_normal((count, d))))
-    drawn = [problem.in_data_units(one) for one in whole.coordinates.models(points)]
+    ar, ma, factor, noise, ar_waves, ma_waves = _in_data_units(problem, whole.coordinates, points)
     rotation = np.linalg.solve(estimate.factor, known.ma[0, -1]).round(12)
-    ar_waves, ma_waves = map(np.array, zip(*map(waves_of, drawn)))
     return replace(
         known.repeated(count),
         sampler=sample.sampler,
         effective=sample.effective,
-        ar=np.array([one.ar for one in drawn]),
-        ma=np.array([one.polynomial @ one.factor for one in drawn]) @ rotation,
+        ar=ar,
+        ma=np.concatenate([ma @ factor[:, None], factor[:, None]], axis=1) @ rotation,
         ar_waves=ar_waves,
         ma_waves=ma_waves,
-        noise=np.array([one.noise for one in drawn]) if len(estimate.noise) else np.zeros((count, d)),
+        noise=noise if len(estimate.noise) else np.zeros((count, d)),
         mean=known.mean + moved.mean(axis=1),
         mean_shift=shifted.mean(axis=1),
         levels=known.levels + own,

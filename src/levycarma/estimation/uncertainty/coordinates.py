@@ -16,7 +16,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.periodic import Periodic
-from levycarma.models.transform import monic
+from levycarma.models.transform import companion, monic
 
 _HALF_STEP = 0.5
 _EDGE = np.log(1e9)
@@ -110,7 +110,13 @@ class Coordinates:
         )
 
     def models(self, points: Array) -> list[Parameters]:
-        models = [self.like.with_arrays(*parts) for parts in zip(*self.arrays(points))]
+        arrays = self.arrays(points)
+        models = [self.like.with_arrays(*parts) for parts in zip(*arrays)]
+        if not isinstance(self.like, Periodic):
+            if (free := arrays[0][:, : len(self.like.free_ar)]).size and np.isfinite(free).all():
+                for model, poles in zip(models, np.linalg.eigvals(companion(-free)).astype(complex)):
+                    vars(model)["poles"] = poles  # far quicker all at once
+            return models
         for i, (model, waves) in enumerate(zip(models, points[:, sum(self._sizes) :])):
             if isinstance(model, Periodic):
                 model = model.with_waves(waves)

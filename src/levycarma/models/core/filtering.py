@@ -7,6 +7,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError, NumericalError
+from levycarma.models.core.batch_states import batch_states, suits_a_batch
 from levycarma.models.core.continuous import Continuous
 from levycarma.models.core.kernels import fill_factors
 from levycarma.models.core.observation import Observation
@@ -20,6 +21,8 @@ from levycarma.models.kalman.passes import Columns, run_pass
 _SETTLED = 1e-6
 _ACCURACY = 1e-3  # nats
 _SHORTEST_TAIL = 16  # values
+
+Values = Callable[[int | slice], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,21 +114,30 @@ def filter_process(process: Process, seen: Observation) -> Filtered:
     raise NumericalError("The clustered volatility does not settle on these data. Fit without clustering.")
 
 
-def _states_by_kalman(
-    process: Continuous, seen: Observation, noise: Array, columns: Callable[[int], Array]
-) -> tuple[Array, Array]:
+def _states_by_kalman(process: Continuous, seen: Observation, noise: Array, columns: Values) -> tuple[Array, Array]:
     schedule, waves = seen.schedule(seen.sigma(process), process.season)
-    shared, found, unseen = Columns.of(schedule), [], np.isnan(seen.values)
-    for i, dynamics in enumerate(process.dynamics(waves)):
-        values = np.zeros((len(own := columns(i)), *schedule.values.shape))
-        values[:, schedule.rows] = np.where(unseen, 0, own)
-        run = run_pass(dynamics, shared.with_values(values), noise[i] ** 2, _ACCURACY if len(process) > 1 else 1e-7)
-        found.append(run.states(schedule.rows[seen.last_rows]))
-    means, covariances = map(np.array, zip(*found))
-    return means, covariances
+    shared, unseen, sets = Columns.of(schedule), np.isnan(seen.values), process.dynamics(waves)
+
+    def on_steps(own: Array) -> Array:
+        values = np.zeros((*own.shape[:-2], *schedule.values.shape))
+        values[..., schedule.rows, :] = np.where(unseen, 0, own)
+        return values
+
+    def alone(i: int) -> tuple[Array, Array]:
+        accuracy = _ACCURACY if len(process) > 1 else 1e-7
+        run = run_pass(sets[i], shared.with_values(on_steps(columns(i))), noise[i] ** 2, accuracy)
+        return run.states(schedule.rows[seen.last_rows])
+
+    if not suits_a_batch(shared, len(process), process.size):
+        means, covariances = map(np.array, zip(*map(alone, range(len(process)))))
+        return means, covariances
+    means, covariances, sound = batch_states(sets, noise**2, shared, on_steps(columns(slice(None))))
+    for i in np.flatnonzero(~sound):
+        (means[i],), (covariances[i],) = alone(i)
+    return means[:, None], covariances[:, None]
 
 
-def _states_by_lags(process: Recursion, seen: Observation, columns: Callable[[int], Array]) -> tuple[Array, Array]:
+def _states_by_lags(process: Recursion, seen: Observation, columns: Values) -> tuple[Array, Array]:
     """The first p rows are complete, and the Kalman filter takes over from them for any others."""
     p, n, own = process.ar.shape[1], process.size, np.array([columns(i) for i in range(len(process))])
     means = own[:, :, p - 1 :: -1].reshape(len(own), 1, -1, n).swapaxes(2, 3).copy()
@@ -145,12 +157,11 @@ def _states_by_lags(process: Recursion, seen: Observation, columns: Callable[[in
     return means, covariances
 
 
-def last_states(
-    process: Process, seen: Observation, noise: Array, columns: Callable[[int], Array]
-) -> tuple[Array, Array]:
+def last_states(process: Process, seen: Observation, noise: Array, columns: Values) -> tuple[Array, Array]:
     """Return the state after each series under every set of parameters, taking the clustering as known.
 
     `noise` is each set's measurement s.d., and `columns(i)` are the values (c, rows, d) to filter under set i.
+    For a slice of the sets they have a first axis over those.
     The means are (sets, series, n, c), and the covariances (sets, series, n, n).
     """
     if isinstance(process, Recursion):
