@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from levycarma.api.datasets import curve_dataset, paths_dataset, time_index
 from levycarma.api.forecast import Forecast
-from levycarma.api.subjects import Forecasts, own_rows, stacked
+from levycarma.api.subjects import Forecasts, OnDemand, own_rows, stacked
 from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError, LevycarmaWarning, plain_numerical_errors
 from levycarma.base.files import PathLike
@@ -244,7 +244,8 @@ class FittedModel(Estimates):
         model = model if series is None else advanced(model, series)
         names = [one.name for one in model.panel.subjects] if model.panel else [""]
         origins = [state.time for state in model.last_states]
-        times = [leads_for(self, leads, origin) for origin in origins]
+        counted = isinstance(leads, int)  # only dates depend on the origin
+        times = [leads_for(self, leads)] * len(names) if counted else [leads_for(self, leads, one) for one in origins]
         given = []
         for name, origin, own in zip(names, origins, times):
             values = regressors_for(self, origin + own, own_rows(self, name, regressors))
@@ -262,12 +263,15 @@ class FittedModel(Estimates):
                     stacklevel=3,
                 )
         self._warn_if_negative([one.values for one in ensembles], "forecast")
-        parts, forecasts = self.by_subject(series) if self.panel else {"": self}, {}
-        for i, name in enumerate(names):
-            one, later = parts[name], series and series.group(i)
+        pooled = Estimates(**_fields(self))
+
+        def part(i: int) -> Forecast:
+            one = self._subject(pooled, names[i], series or self.data) if self.panel else self
+            later = series and series.group(i)
             recent = one.excerpt if later is None else Excerpt.of(later, one.anomalies(later))
-            forecasts[name] = Forecast(one, origins[i], times[i], *ensembles[i], recent)
-        return Forecasts(self.panel.key, forecasts) if self.panel else forecasts[""]
+            return Forecast(one, origins[i], times[i], *ensembles[i], recent)
+
+        return Forecasts(self.panel.key, OnDemand(names, part)) if self.panel else part(0)
 
     def smooth(
         self,

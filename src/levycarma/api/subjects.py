@@ -1,8 +1,9 @@
 """Results of a pooled model, subject by subject."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -38,12 +39,31 @@ def stacked(key: str, parts: Mapping[str, "xr.Dataset"]) -> "xr.Dataset":
     return xr.concat(named, row, data_vars="all", coords="different", compat="equals")
 
 
+class OnDemand(Mapping[str, Forecast]):
+    """Forecasts by name. Each is put together from its number when it is first asked for."""
+
+    def __init__(self, names: Sequence[str], make: Callable[[int], Forecast]) -> None:
+        self._numbers, self._make = {name: i for i, name in enumerate(names)}, cache(make)
+
+    def __getitem__(self, name: str) -> Forecast:
+        return self._make(self._numbers[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._numbers)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecasts(Mapping[str, Forecast]):
     """Each subject's `Forecast` by its name. Its own methods give all at once, along a dimension named `key`."""
 
     key: str
-    parts: dict[str, Forecast]
+    parts: Mapping[str, Forecast]
 
     def __getitem__(self, name: object) -> Forecast:
         return self.parts[str(name)]

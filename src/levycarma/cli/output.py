@@ -106,7 +106,7 @@ def _forecast_columns(
 
 
 def each_subject(forecast: Forecast | Forecasts) -> dict[str, Forecast]:
-    return forecast.parts if isinstance(forecast, Forecasts) else {"": forecast}
+    return dict(forecast) if isinstance(forecast, Forecasts) else {"": forecast}
 
 
 def write_forecasts(

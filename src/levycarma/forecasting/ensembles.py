@@ -61,15 +61,20 @@ class _Members:
             self._of_each(draws.mean, draws.mean_shift),
             self._of_each(draws.levels, draws.level_shift),
         )
-        found, by_term = [], coefficients.reshape(-1, coefficients.shape[2]).T
-        for j, (i, values) in enumerate(zip(picks, paths)):
-            design = model.seasonality.terms.design(origins[j] + leads, regressors[i])
-            values += (design @ by_term).reshape(len(leads), len(values), -1).swapaxes(0, 1) + levels[:, j, None]
+        outside = None if regressors[picks[0]] is None else np.concatenate([regressors[i] for i in picks])
+        designs = model.seasonality.terms.design((origins[:, None] + leads).ravel(), outside)
+        designs = designs.reshape(len(picks), len(leads), -1)
+        means += designs @ draws.mean.mean(axis=0).T + draws.levels.mean(axis=0)[:, None]
+        found, coefficients = [], coefficients.swapaxes(0, 1).copy()
+        for j, (design, values) in enumerate(zip(designs, paths)):
+            own = coefficients.copy()
+            own[..., 0] += levels[:, j].T  # the first term is the constant
+            moved = (own @ design.T).transpose(1, 2, 0)
+            moved += values
             if draws.noise.any():
-                values += draws.noise[self.sets, None] * self.rng.standard_normal(values.shape)
-            values[:] = values[self.order]
-            expected = means[j] + design @ draws.mean.mean(axis=0).T + draws.levels[:, j].mean(axis=0)
-            found.append(Ensemble(require_finite(values), expected))
+                moved += draws.noise[self.sets, None] * self.rng.standard_normal(values.shape)
+            values[:] = require_finite(moved).take(self.order, axis=0)
+            found.append(Ensemble(values, means[j]))
         return found
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from levycarma.base.arrays import Array
+from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
 from levycarma.estimation.derived.states import advanced
@@ -48,14 +48,20 @@ def with_best_mean(model: Estimates, series: Series, problem: Problem, found: In
 
 
 def _panel(series: Series, mean: Seasonality, levels: Array, spreads: Array, state: State) -> Panel:
-    subjects = []
-    for i, name in enumerate(series.group_names):
-        own = series.group(i)
-        excerpt = Excerpt.of(own, own.values - mean(own.times, own.regressors) - levels[i])
-        count = int(own.observed.sum())
-        subjects.append(
-            Subject(name, float(own.times[0]), count, levels[i], spreads[i], state, Sampling.of(own), excerpt)
+    subjects, bounds, gaps = [], series.bounds, np.append(series.gaps, np.inf)
+    anomalies = series.values - mean(series.times, series.regressors) - np.repeat(levels, np.diff(bounds), axis=0)
+    counts = np.add.reduceat(series.observed.astype(int), bounds[:-1]).tolist()
+    misfits = np.maximum.reduceat(np.where(np.isinf(gaps), 0, np.abs(gaps - series.step)), bounds[:-1])
+    for i, (name, rows) in enumerate(zip(series.group_names, map(slice, bounds, bounds[1:]))):
+        times, regressors, errors = (
+            None if part is None else part[rows] for part in (series.times, series.regressors, series.errors)
         )
+        layout = Sampling(
+            None if misfits[i] <= time_slack(series.times[rows], series.step) else times, regressors, errors
+        )
+        excerpt = Excerpt.of(series, anomalies, rows)
+        start = float(series.times[rows.start])
+        subjects.append(Subject(name, start, counts[i], levels[i], spreads[i], state, layout, excerpt))
     return Panel(series.group_key, tuple(subjects))
 
 

@@ -46,8 +46,9 @@ class Joint:
 
         def gram(design: Array) -> Array:
             # Bends after the data are zero throughout, and need no pass.
-            used = np.nan_to_num(design).any(axis=0)
-            columns = np.column_stack([np.ones(len(design)), np.nan_to_num(design[:, used])])
+            used = (np.abs(design) > 0).any(axis=0)
+            columns = np.vstack([np.ones(len(design)), design.T[used]]).T
+            columns[np.isnan(columns)] = 0
             own = replace(problem.objective, design=columns, own_levels=True).gram(self.point.parameters)
             rows, whole = (
                 np.append(used.repeat(len(problem.units)), True),

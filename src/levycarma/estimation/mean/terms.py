@@ -47,7 +47,11 @@ class Cycle:
     def columns(self, t: Array) -> list[Array]:
         # Reducing t first makes equal phases give bit-equal values.
         angle = 2 * np.pi * self.phases(t) / self.period
-        return [wave(j * angle) for j in range(1, self.harmonics + 1) for wave in (np.cos, np.sin)]
+        # Each harmonic is the last one turned by the first, which costs far less than its own cosine and sine.
+        waves = [np.cos(angle), np.sin(angle)] if self.harmonics else []
+        for _ in range(1, self.harmonics):
+            waves += [waves[-2] * waves[0] - waves[-1] * waves[1], waves[-1] * waves[0] + waves[-2] * waves[1]]
+        return waves
 
     @property
     def names(self) -> list[str]:
@@ -217,7 +221,8 @@ class Terms:
         """Return the columns at times `t`. `regressors` are those from outside, which are otherwise zero."""
         t = np.atleast_1d(np.asarray(t, dtype=float))
         own = [np.ones_like(t), *[t] * self.trend, *(column for part in self.parts for column in part.columns(t))]
-        return np.column_stack([*own, np.zeros((len(t), self.outside)) if regressors is None else regressors])
+        outside = np.zeros((len(t), self.outside)) if regressors is None else regressors
+        return np.vstack([*own, np.transpose(outside)]).T  # whole columns are far quicker to copy
 
     def standardiser(self, design: Array) -> Array:
         """Return T such that `design @ T` does not depend on the origin and unit of the times or of the regressors."""
