@@ -92,8 +92,8 @@ def test_the_shortcuts_for_long_series_agree_with_the_whole_posterior(monkeypatc
     assert "importance" in model.summary()
     for module, limit, value, sampler in (
         (continuous, "_AFFORDABLE", 0, "importance"),
-        (quadratic, "_MISFIT", 0.5, "normal"),
-        (continuous, "_DEAREST", 0, "normal"),
+        (quadratic, "_MISFIT", 0.5, "normal law"),
+        (continuous, "_DEAREST", 0, "normal approximation"),
     ):
         monkeypatch.setattr(module, limit, value)
         other = replace(model)
@@ -164,7 +164,8 @@ def test_a_normal_law_is_taken_only_where_the_points_show_one(rng):
     def normal(x):
         return -0.5 * ((x - mean) @ np.linalg.inv(covariance) * (x - mean)).sum(axis=1)
 
-    fitter = quadratic.Quadratic.around(np.zeros(2), np.eye(2), rng)
+    assert quadratic.Quadratic.around(np.zeros(2), np.eye(2), lambda x: x[:, 0] > -5, rng) is None
+    fitter = quadratic.Quadratic.around(np.zeros(2), np.eye(2), lambda x: x[:, 0] > -7, rng)
     centre, factor = fitter.normal_law(normal)
     np.testing.assert_allclose(np.c_[centre, factor @ factor.T], np.c_[mean, covariance])
     others = rng.standard_normal((5, 2))
@@ -190,3 +191,11 @@ def test_states_filtered_in_a_batch_are_those_filtered_one_by_one(rng, monkeypat
         found.append(filtering.last_states(process, seen, draws.noise, values.__getitem__))
     for together, alone in zip(*found):
         np.testing.assert_allclose(together, alone, rtol=1e-4, atol=1e-5)
+
+
+def test_subjects_forecasts_are_made_once_and_can_be_pickled(rng):
+    table = pd.DataFrame({"id": np.repeat(list("abc"), 40), "t": np.tile(np.arange(40), 3), "y": rng.normal(size=120)})
+    forecasts = levycarma.fit(table, 1, by="id", time="t").forecast(3, 10)
+    again = pickle.loads(pickle.dumps(forecasts))
+    assert forecasts["b"] is forecasts["b"] and list(again) == list("abc") and "d" not in forecasts
+    np.testing.assert_array_equal(again["c"].values, forecasts["c"].values)

@@ -8,9 +8,16 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.estimation.uncertainty.importance import square_roots
 
-_FEWEST_CHECKS, _MOST_POINTS = 24, 300
+_SPARE_PAIRS, _MOST_POINTS = 8, 300
+_CLEARANCE = 6.0  # s.d. from an edge; nearer to one, a long memory's far tail is heavier than the points can show
 _REACH = 1.2  # the points lie this much wider than the guess, to see its tails
 _MISFIT = 0.15  # nats; a 95% interval's ends then err by about as much as 500 draws make them
+
+
+def balanced_normals(rng: np.random.Generator, count: int, size: int) -> Array:
+    """Draw rows of standard normals in opposite pairs, with exactly unit covariance. Odd powers then cancel."""
+    half = np.linalg.qr(rng.standard_normal((pairs := (count + 1) // 2, size)))[0] * np.sqrt(pairs)
+    return np.concatenate([half, -half])[:count]
 
 
 def _terms(points: Array) -> Array:
@@ -28,12 +35,16 @@ class Quadratic:
     nodes: Array
 
     @staticmethod
-    def around(centre: Array, covariance: Array, rng: np.random.Generator) -> "Quadratic | None":
-        """Choose points from a guess at the law. There is none if they would be too many to save any work."""
-        terms = (len(centre) + 1) * (len(centre) + 2) // 2
-        if (count := terms + max(terms, _FEWEST_CHECKS)) > _MOST_POINTS:
+    def around(
+        centre: Array, covariance: Array, valid: Callable[[Array], Array], rng: np.random.Generator
+    ) -> "Quadratic | None":
+        """Choose points from a guess at the law, unless they are too many or the edge of the `valid` ones is near."""
+        if (count := (len(centre) + 1) * (len(centre) + 2) + 2 * _SPARE_PAIRS) > _MOST_POINTS:
             return None
-        return Quadratic(centre, square_roots(covariance), _REACH * rng.standard_normal((count, len(centre))))
+        factor, nodes = square_roots(covariance), _REACH * balanced_normals(rng, count, len(centre))
+        directions = np.vstack([factor, -factor, nodes])  # the first go furthest in each coordinate
+        far = _CLEARANCE * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        return Quadratic(centre, factor, nodes) if valid(centre + far @ factor.T).all() else None
 
     @property
     def points(self) -> Array:

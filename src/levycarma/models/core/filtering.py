@@ -132,7 +132,7 @@ def _states_by_kalman(process: Continuous, seen: Observation, noise: Array, colu
         means, covariances = map(np.array, zip(*map(alone, range(len(process)))))
         return means, covariances
     means, covariances, sound = batch_states(sets, noise**2, shared, on_steps(columns(slice(None))))
-    for i in np.flatnonzero(~sound):
+    for i in np.flatnonzero(~sound).tolist():
         (means[i],), (covariances[i],) = alone(i)
     return means[:, None], covariances[:, None]
 
@@ -179,25 +179,27 @@ def remembered_rows(process: Process, seen: Observation) -> Array:
             raise InputError(f"A forecast needs {p} complete rows in a row to start from. Give more data.")
         return np.arange(firsts[-1], len(complete))
 
-    def covariances(rows: Array) -> Array:
-        tail = seen.rows(rows)
+    def covariances(rows: Array, kept: float = 1.0) -> Array:
+        tail = replace(seen.rows(rows), values=kept * seen.values[rows])
         return last_states(process, tail, np.zeros((1, process.d)) + seen.noise, lambda _: tail.values[None])[1][0]
 
     count, shorter = 4 * _SHORTEST_TAIL, None
     while len(rows := seen.latest(count)) < len(seen.times) / 2:
+        if shorter is None:
+            # Without values the filter gives the prior, so a fit need not compile another kernel for that.
+            fewest = seen.latest(_SHORTEST_TAIL)
+            shorter, prior = covariances(fewest), covariances(fewest, np.nan)[0]
         # Earlier rows lower the state's variance by just the mean square of what they would add to its mean.
-        shorter, longer = covariances(seen.latest(count // 4)) if shorter is None else shorter, covariances(rows)
-        sizes = _state_sizes(process, longer)
+        sizes = _state_sizes(prior, longer := covariances(rows))
         if (np.abs(shorter - longer) <= 1e-7 * sizes[:, None] * sizes[:, :, None]).all():
             return rows
         count, shorter = 4 * count, longer
     return np.arange(len(seen.times))
 
 
-def _state_sizes(process: Process, covariances: Array) -> Array:
+def _state_sizes(prior: Array, covariances: Array) -> Array:
     """Return the s.d. of filtered states, with a floor, as that of an observed one is mere rounding."""
-    prior = process[:1].state_covariances()[0].diagonal()
-    return np.sqrt(np.abs(covariances.diagonal(axis1=-2, axis2=-1)) + 1e-7 * prior + 1e-300)
+    return np.sqrt(np.abs(covariances.diagonal(axis1=-2, axis2=-1)) + 1e-7 * prior.diagonal() + 1e-300)
 
 
 def state_errors(process: Process, covariances: Array, count: int, rng: np.random.Generator) -> Array:
@@ -205,7 +207,7 @@ def state_errors(process: Process, covariances: Array, count: int, rng: np.rando
     shape = *covariances.shape[:-2], count, process.size
     if not covariances.any():
         return np.zeros(shape)
-    sizes = _state_sizes(process, covariances)[..., None, :]
+    sizes = _state_sizes(process[:1].state_covariances()[0], covariances)[..., None, :]
     values, vectors = np.linalg.eigh(covariances / (sizes * sizes.swapaxes(-1, -2)))
     return sizes * (
         (rng.standard_normal(shape) * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
