@@ -28,7 +28,7 @@ from levycarma.estimation.uncertainty.importance import (
     square_roots,
 )
 from levycarma.estimation.uncertainty.posterior import Posterior, draw_count
-from levycarma.estimation.uncertainty.quadratic import Quadratic, balanced_normals
+from levycarma.estimation.uncertainty.quadratic import Quadratic, even_normals
 from levycarma.models.transform import companion
 
 _ACCURACY = 1e-3  # nats
@@ -134,7 +134,7 @@ def _sample(whole: _Density, slow: int, count: int, rng: np.random.Generator) ->
 
     quadratic = Quadratic.around(centre, covariance, used.valid, rng)
     if quadratic and (law := quadratic.normal_law(log_density)):
-        sample = normal_sample(lambda n: balanced_normals(rng, n, len(centre)) @ law[1].T, used.valid, law[0], count)
+        sample = normal_sample(lambda n: even_normals(rng, n, len(centre)) @ law[1].T, used.valid, law[0], count)
         sample = replace(sample, sampler="a normal law fitted to the likelihood")
         factors = quadratic.interpolated(used.factors(range(len(used.results))), sample.points)
     else:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.uncertainty.importance import square_roots
@@ -14,7 +15,17 @@ _REACH = 1.2  # the points lie this much wider than the guess, to see its tails
 _MISFIT = 0.15  # nats; a 95% interval's ends then err by about as much as 500 draws make them
 
 
-def balanced_normals(rng: np.random.Generator, count: int, size: int) -> Array:
+def even_normals(rng: np.random.Generator, count: int, size: int) -> Array:
+    """Spread rows of standard normals evenly, by Roberts' sequence, so that their quantiles hardly depend on luck."""
+    ratio = 2.0
+    for _ in range(30):
+        ratio = (1 + ratio) ** (1 / (size + 1))
+    points = ndtri((rng.random(size) + np.arange(count)[:, None] * ratio ** -np.arange(1.0, size + 1)) % 1)
+    points -= points.mean(axis=0)
+    return rng.permutation(points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / count)).T)
+
+
+def _balanced_normals(rng: np.random.Generator, count: int, size: int) -> Array:
     """Draw rows of standard normals in opposite pairs, with exactly unit covariance. Odd powers then cancel."""
     half = np.linalg.qr(rng.standard_normal((pairs := (count + 1) // 2, size)))[0] * np.sqrt(pairs)
     return np.concatenate([half, -half])[:count]
@@ -41,7 +52,7 @@ class Quadratic:
         """Choose points from a guess at the law, unless they are too many or the edge of the `valid` ones is near."""
         if (count := (len(centre) + 1) * (len(centre) + 2) + 2 * _SPARE_PAIRS) > _MOST_POINTS:
             return None
-        factor, nodes = square_roots(covariance), _REACH * balanced_normals(rng, count, len(centre))
+        factor, nodes = square_roots(covariance), _REACH * _balanced_normals(rng, count, len(centre))
         directions = np.vstack([factor, -factor, nodes])  # the first go furthest in each coordinate
         far = _CLEARANCE * directions / np.linalg.norm(directions, axis=1, keepdims=True)
         return Quadratic(centre, factor, nodes) if valid(centre + far @ factor.T).all() else None
