@@ -29,7 +29,7 @@ install: $(INSTALLED)
 .venv-peers/.installed: envs/requirements.txt envs/peers.txt
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet -c envs/requirements.txt -r envs/peers.txt -e .
-	.venv-peers/bin/python -m pip install --quiet --no-deps eztao==0.5.1  # its own pins are older than ours
+	.venv-peers/bin/python -m pip install --quiet --no-deps eztao==0.5.1 statsforecast==2.1.1  # their own pins are older than ours
 	touch $@
 
 $(INSTALLED): envs/requirements.txt pyproject.toml

@@ -47,9 +47,9 @@ def test_error_bars_give_the_dense_fit_and_curve(rng):
 
 def test_white_noise_is_suggested_and_then_fitted_beside_error_bars(rng):
     frame = light_curve(rng, 400)[0]
-    assert "--measurement-noise" in levycarma.fit(frame[["mjd", "mag"]], 1).summary()
+    assert "measurement_noise=True" in levycarma.fit(frame[["mjd", "mag"]], 1).summary()
     frame.mag += 0.1 * rng.standard_normal(400)
-    assert "--measurement-noise" in levycarma.fit(frame, 1).summary()
+    assert "measurement_noise=True" in levycarma.fit(frame, 1).summary()
     noise = levycarma.fit(frame, 1, measurement_noise=True).params.loc["noise s.d."]
     assert noise.estimate == pytest.approx(0.1, abs=3 * noise.se)
 
@@ -136,7 +136,7 @@ def test_a_transform_has_its_jacobian_and_true_means(method):
         model.loglike == pytest.approx(plain.loglike - x[method == "euler" :].sum())
         and model.loglike > raw.loglike + 100
     )
-    assert "--transform" in raw.summary() and not model.warnings
+    assert "transform=" in raw.summary() and not model.warnings
     logs, forecast = (one.forecast([20], 20_000, seed=1, uncertainty=False) for one in (plain, model))
     assert forecast.expected.item() == pytest.approx(np.exp(logs.expected.item() + logs.values.var() / 2), rel=0.02)
     there, here = plain.smooth([610.0]), model.smooth([610.0])
@@ -145,7 +145,7 @@ def test_a_transform_has_its_jacobian_and_true_means(method):
     np.testing.assert_allclose(
         model.forecast(3, 50, 1, data=np.exp(x)).expected, model.forecast(3, 50, 1).expected, rtol=1e-3
     )
-    with pytest.warns(LevycarmaWarning, match="--transform"):
+    with pytest.warns(LevycarmaWarning, match="transform="):
         raw.forecast()
 
 
@@ -173,7 +173,7 @@ def test_the_other_transforms_and_their_domains():
 def test_a_random_walk_has_the_likelihood_and_forecast_of_its_steps(rng):
     t = np.cumsum(rng.uniform(0.2, 2, 400))
     y = 1e4 + np.cumsum(np.sqrt(np.diff(t, prepend=0)) * rng.standard_normal(400))
-    assert "--integrated" in levycarma.fit(y, 1, times=t).summary()
+    assert "integrated=True" in levycarma.fit(y, 1, times=t).summary()
     model = levycarma.fit(y, 1, times=t, integrated=True)
     drift, steps = (y[-1] - y[0]) / np.ptp(t), np.diff(t)
     sd = np.sqrt(((np.diff(y) - drift * steps) ** 2 / steps).sum() / 398)

@@ -47,14 +47,14 @@ def fit_series(
     if method == "euler" and (q or options != ExactOptions()):
         raise InputError(
             "The euler method fits a plain VAR(p). For q, --select, --averaged, --measurement-noise or --integrated,"
-            " use --method exact."
+            " use the exact method (--method exact)."
         )
     if method == "euler" and (
         series.regressor_names or series.inputs or series.errors is not None or series.groups is not None
     ):
         raise InputError(
             "The euler method is least squares on one series, with a mean that depends on time alone. For regressors,"
-            " inputs, error bars or subjects, use --method exact; --errors none leaves error bars out."
+            " inputs, error bars or subjects, use the exact method; --errors none leaves error bars out."
         )
     require_extensible(series, seasons, method, extensions)
     with one_blas_thread(), plain_numerical_errors("fit"):

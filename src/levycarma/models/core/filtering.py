@@ -15,7 +15,7 @@ from levycarma.models.core.process import Feedback, Process
 from levycarma.models.core.propagation import Start, propagate_means
 from levycarma.models.core.recursion import Recursion
 from levycarma.models.core.routes import Route
-from levycarma.models.kalman.filtering import Filter
+from levycarma.models.kalman.filtering import LOG_TWO_PI, Filter, marginal_errors
 from levycarma.models.kalman.passes import Columns, run_pass
 
 _SETTLED = 1e-6
@@ -66,13 +66,23 @@ def forced_path(process: Process, times: Array) -> Array:
     return propagate_means(process, route, Start(times[:1], np.zeros((1, 1, process.size))))[0, 0]
 
 
-def _by_kalman(process: Process, seen: Observation) -> Filtered:
+def _by_kalman(process: Continuous, seen: Observation) -> Filtered:
     schedule, waves = seen.schedule(seen.sigma(process), process.season)
-    run = Filter(process.system(schedule, waves), schedule, np.square(seen.noise))
-    return Filtered(
-        seen, *run.marginal_errors(), run.innovations, 0 * seen.values, run.loglike,
-        lambda rows: run.state_at_step(schedule.rows[rows]),
-    )  # fmt: skip
+    run = run_pass(
+        process[:1].dynamics(waves)[0], Columns.of(schedule), np.square(seen.noise) + np.zeros(process.d), 1e-9
+    )
+    errors, variances = (
+        np.where(np.isnan(seen.values), np.nan, one[schedule.rows]) for one in (run.errors[0], run.variances)
+    )
+    innovations = errors / np.sqrt(variances)
+    loglike = -0.5 * float(np.nansum(innovations**2 + np.log(variances) + LOG_TWO_PI))
+
+    def states(rows: Array) -> tuple[Array, Array]:
+        means, covariances = run.states(schedule.rows[rows])
+        return means[..., 0], covariances
+
+    marginal = marginal_errors(errors, variances, run.spills()[schedule.rows])
+    return Filtered(seen, *marginal, innovations, 0 * seen.values, loglike, states)
 
 
 def _by_lags(process: Recursion, seen: Observation) -> Filtered:
@@ -102,7 +112,7 @@ def filter_process(process: Process, seen: Observation) -> Filtered:
     from any factors that `seen` has.
     """
     for passes in range(200):
-        run = _by_lags(process, seen) if isinstance(process, Recursion) else _by_kalman(process, seen)
+        run = _by_kalman(process, seen) if isinstance(process, Continuous) else _by_lags(process, seen)  # type: ignore[arg-type]
         if process.feedback is None:
             return replace(run, excesses=np.zeros_like(seen.values))
         before = np.ones_like(seen.values) if seen.factors is None else seen.factors

@@ -100,6 +100,16 @@ class Discretised:
         return by_drift[:order, :order], by_loading[:order], (self._selectors * (self._loading.T @ pulled)).sum(axis=0)
 
 
+def marginal_errors(errors: Array, variances: Array, spills: Array) -> tuple[Array, Array]:
+    """Undo, in errors and their variances, what each variable learnt from those before it at the same time."""
+    earlier = np.isfinite(errors)[:, :, None] & np.triu(np.ones(spills.shape[1:], bool), 1)
+    shares = np.where(earlier, spills, 0)
+    return (
+        errors + np.einsum("tj,tjk->tk", np.nan_to_num(errors), shares),
+        variances + np.einsum("tj,tjk->tk", np.nan_to_num(variances), shares**2),
+    )
+
+
 class Filter:
     """The filter's path, its log-likelihood and, on request, the gradient.
 
@@ -181,15 +191,9 @@ class Filter:
         return -0.5 * np.nansum(self.innovations**2 + np.log(self.variances) + LOG_TWO_PI, axis=1)
 
     def marginal_errors(self) -> tuple[Array, Array]:
-        """Each variable's prediction error and its variance given earlier times only, not the other variables."""
-        rows, offset = self.schedule.rows, self.system.offset
-        errors, d = self.errors[rows], self.errors.shape[1]
-        earlier = np.isfinite(errors)[:, :, None] & np.triu(np.ones((d, d), bool), 1)
-        shares = np.where(earlier, self.gains[self.slots[rows], :, offset : offset + d], 0)
-        return (
-            errors + np.einsum("tj,tjk->tk", np.nan_to_num(errors), shares),
-            self.variances + np.einsum("tj,tjk->tk", np.nan_to_num(self.variances), shares**2),
-        )
+        """Return each variable's prediction error and its variance given earlier times, not the other variables."""
+        rows, offset, d = self.schedule.rows, self.system.offset, self.errors.shape[1]
+        return marginal_errors(self.errors[rows], self.variances, self.gains[self.slots[rows], :, offset : offset + d])
 
     def state_at_step(self, steps: Array | int) -> tuple[Array, Array]:
         """The mean and covariance of the state given the observations up to these steps."""

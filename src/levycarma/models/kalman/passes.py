@@ -77,12 +77,14 @@ class Columns:
         return (np.inf if barred else 4e4 + modal), general + 1e5 * phases
 
     def suits_eigenbasis(self, size: int) -> bool:
-        """On a long grid the general filter's covariances repeat, and it is quicker than its cost says."""
+        """Choose the route. On a long, unbroken grid the general filter's covariances repeat, which its cost omits."""
         if self.whole is not None:
             return self.whole.suits_eigenbasis(size)
         if size not in self._suited:
             modal, general = self.costs(size)
-            long_grid = len(self.schedule.steps) > max(_LONG, 100 * len(self.schedule.lengths))
+            steps, unseen = self.schedule.steps, np.isnan(self.schedule.values)
+            breaks = np.count_nonzero((unseen[1:] != unseen[:-1]).any(axis=1) | (steps[1:] == 0))
+            long_grid = len(steps) > max(_LONG, 100 * len(self.schedule.lengths), 20 * breaks)
             self._suited[size] = modal * (3 * self.schedule.weights.shape[1] ** 0.5 if long_grid else 1) < general
         return self._suited[size]
 
@@ -99,6 +101,9 @@ class Pass(Protocol):
 
     def states(self, steps: Array) -> tuple[Array, Array]:
         """The filtered means (steps, n, c) and covariances (steps, n, n) of the state."""
+
+    def spills(self) -> Array:
+        """How far each variable's error moves the prediction of each other at the same step, (steps, d, d)."""
 
     def pushes(self) -> Array:
         """As `Filter.pulls_between_observations`, for the last column."""
@@ -132,6 +137,10 @@ class GeneralPass:
     def states(self, steps: Array) -> tuple[Array, Array]:
         means = np.stack([column[steps + 1, : self.run.system.order] for column in self._means], axis=2)
         return means, self.run.state_at_step(steps)[1]
+
+    def spills(self) -> Array:
+        offset = self.run.system.offset
+        return self.run.gains[self.run.slots, :, offset : offset + self.errors.shape[2]]
 
     def pushes(self) -> Array:
         return self.run.pulls_between_observations()
@@ -191,6 +200,9 @@ class EigenPass:
     def states(self, steps: Array) -> tuple[Array, Array]:
         basis, means = self.basis[: self.order], self.means[steps + 1, :, : len(self.errors)]
         return basis @ means, basis @ self.covariances[steps + 1] @ basis.T
+
+    def spills(self) -> Array:
+        return self.gains @ self.reads.T
 
     def pushes(self) -> Array:
         out, pulls = np.zeros((len(self.gains), self.loads.shape[1])), self.errors[-1] / self.variances
