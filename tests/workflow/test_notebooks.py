@@ -37,6 +37,8 @@ def test_the_walkthrough_runs_on_any_data_set(tmp_path, rng, names):
     render_notebook(ROOT / "notebooks/walkthrough.ipynb", tmp_path / "steps.html", {"folder": "."})
     page, kept = (tmp_path / "steps.html").read_text(), nbformat.read(tmp_path / "steps.ipynb", 4)
     assert "All 4 agree." in page and "<b>$flow" not in page and page.count("<img") == 5
+    assert "# Parameters" not in page and "../results" not in page
+    assert re.search(r'<span style="[^"]+">import</span>', page)
     assert kept.metadata.kernelspec.name == "python3" and str(tmp_path) not in nbformat.writes(kept)
     nbformat.validate(kept)
 

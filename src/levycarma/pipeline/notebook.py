@@ -26,12 +26,12 @@ def _executed(notebook: Path, folder: Path, parameters: dict[str, Any]) -> Any:
         with patch.dict(os.environ, JUPYTER_PATH=home, IPYTHONDIR=home):
             os.environ.pop("MPLBACKEND", None)  # the kernel's own shows figures
             return papermill.execute_notebook(
-                str(notebook), None, parameters, kernel_name="levycarma", progress_bar=False, cwd=str(folder)
+                str(notebook), None, parameters or None, kernel_name="levycarma", progress_bar=False, cwd=str(folder)
             )
 
 
 def _without_the_run(executed: Any, source: Any) -> Any:
-    """With no timings, paths or random ids, equal results give equal files, and any kernel opens them."""
+    """Remove timings, paths and random ids, so that equal results give equal files and any kernel opens them."""
     executed.metadata = source.metadata
     for number, cell in enumerate(executed.cells):
         cell.id, cell.metadata = f"cell-{number}", {"tags": cell.metadata.get("tags", [])}
@@ -41,7 +41,7 @@ def _without_the_run(executed: Any, source: Any) -> Any:
 
 
 def render_notebook(notebook: PathLike, page: PathLike, parameters: dict[str, Any]) -> None:
-    """It runs in the page's folder and is kept there, so that it runs again where a reader opens it."""
+    """Run a notebook in the page's folder, write the page, and keep beside it a copy that runs again there."""
     import nbformat
 
     notebook, page = Path(notebook).resolve(), Path(page).resolve()
