@@ -1,87 +1,154 @@
-"""Check docs/reference.md against the docstrings of every public name; with --write, make it from them."""
+"""Check docs/reference.md against the public docstrings; with --write, make it from them."""
 
 import inspect
 import re
 import sys
+import textwrap
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
+from types import SimpleNamespace
 
 import levycarma
+from levycarma.api.inspecting import Inspection
 from levycarma.api.spectrum import Spectrum
 from levycarma.api.subjects import Forecasts
+from levycarma.estimation.shocks.components import Components
 from levycarma.levy.nig import FittedNIG
 from levycarma.stages.backtest import Backtest
-from levycarma.stages.options import FIT_OPTIONS
 
 PAGE = Path(__file__).parents[1] / "docs/reference.md"
-RETURNED = [Backtest, FittedNIG, Forecasts, Spectrum]
+RETURNED = [Backtest, Components, FittedNIG, Forecasts, Inspection, Spectrum]
+# All that the page shows, in its order. "A: b c" stands for the members A.b and A.c.
+TASKS = {
+    "Fit a model": ["fit", "inspect", "Inspection", "fit_each"],
+    "Read the results": [
+        "FittedModel",
+        "FittedModel: summary params warnings plot report residuals name aic bic memory rates is_stationary",
+        "FittedModel: stationary_sd noise_sd draws subject contributions step_response spectrum",
+        "Spectrum",
+        "Spectrum: plot",
+    ],
+    "Forecast": [
+        "FittedModel: forecast",
+        "Forecast",
+        "Forecast: plot mean quantiles probability total ensemble",
+        "Forecasts",
+        "Forecasts: plot mean quantiles probability total ensemble",
+    ],
+    "Fill gaps and simulate": ["FittedModel: smooth simulate"],
+    "Test the forecasts": ["verify", "Backtest", "Backtest: verdict skill scores"],
+    "Save and load": ["FittedModel: save", "load", "FittedModel: with_data"],
+    "Work with given coefficients": [
+        "MCARMA",
+        "MCARMA: simulate loglike increments autocovariance spectral_density impulse_response to_varma euler_path",
+        "MCARMA: p q d m eigenvalues is_stationary decay_rate max_euler_step stationary_covariance state_covariance",
+        "MCARMA: drift beta",
+        "VARMA",
+        "VARMA: from_monic from_statsmodels to_mcarma autocovariance spectral_density impulse_response p q d m",
+        "VARMA: eigenvalues is_stationary stationary_covariance state_covariance",
+        "JumpDiffusion",
+        "JumpDiffusion: simulate euler_path",
+    ],
+    "Describe heavy tails": [
+        "NIG",
+        "NIG: fit sample pdf logpdf cdf sf ppf isf mean variance skewness excess_kurtosis gamma standardised over",
+        "NIG: with_shape from_scipy to_scipy",
+        "FittedNIG",
+        "FittedNIG: status standard_errors scipy_standard_errors",
+        "independent_components",
+        "Components",
+        "Components: identified",
+    ],
+    "Choose the noise of a simulation": [
+        *("Brownian", "CompoundPoisson", "Normal", "SmallJumpApproximation", "Driver"),
+        "Driver: increments",
+        "NIGMeasure",
+        "NIGMeasure: density integral jump_rate small_jump_variance jumps",
+    ],
+    "Handle errors": ["InputError", "LevycarmaError", "LevycarmaWarning"],
+}
+PUBLIC = SimpleNamespace(
+    **{name: getattr(levycarma, name) for name in levycarma.__all__}, **{kind.__name__: kind for kind in RETURNED}
+)
+
+
+def names(lines):
+    for line in lines:
+        owner, _, members = line.partition(": ")
+        yield from [f"{owner}.{member}" for member in members.split()] or [owner]
 
 
 def call(name, function):
-    """Without annotations, which the docstrings put in words."""
+    """Return a signature without its annotations, which the docstring puts in words."""
     parameters = [
         one.replace(annotation=one.empty)
         for one in inspect.signature(function).parameters.values()
         if one.name not in ("self", "cls")
     ]
-    return name + re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(parameters)))
+    return name + str(inspect.Signature(parameters))
 
 
-def words(thing, name):
-    """A dataclass without a docstring is given its signature as one."""
+def section(title, body):
+    """Return a section of a docstring as Markdown."""
+    if title == "Examples":
+        return f"```pycon\n{body.strip()}\n```"
+    rows = []
+    for head, text in re.findall(r"^(\S.*)\n((?: .*\n)*)", body + "\n", re.MULTILINE):
+        name, _, kind = head.partition(" : ")
+        rows.append(f"- `{name}`{f' ({kind})' * bool(kind)}: {' '.join(text.split())}")
+    return "\n".join([f"**{title}**", "", *rows])
+
+
+def entry(name):
+    thing = attrgetter(name)(PUBLIC)
     text = inspect.getdoc(thing) or ""
-    if not text or (text.startswith(f"{name}(") and "\n" not in text):
+    if not text or text.startswith(f"{name}("):  # a dataclass without a docstring is given its signature as one
         sys.exit(f"{name} is public and has no docstring.")
-    return text.replace("<", "&lt;") if "`" not in text else text
+    opening, *parts = re.split(r"\n\n(\w+)\n-+\n", text)
+    # Only a class that users make themselves has parameters.
+    called = "Parameters" in parts if inspect.isclass(thing) else not isinstance(thing, property | cached_property)
+    if "." in name and not parts:
+        return f"- **`{call(name, thing) if called else name}`**: {' '.join(opening.split())}"
+    signature = [f"```text\n{textwrap.fill(call(name, thing), 100, subsequent_indent='    ')}\n```"] if called else []
+    return "\n\n".join([f"### {name}", *signature, opening, *map(section, parts[::2], parts[1::2])])
 
 
-def members(kind):
-    ours = [base for base in reversed(kind.__mro__) if base.__module__.startswith("levycarma")]
-    inherited = {name for base in ours[:-1] if base.__name__ in levycarma.__all__ for name in dir(base)}
-    found = {
-        name: value for base in ours for name, value in vars(base).items() if name[0] != "_" and name not in inherited
-    }
-    for name, value in sorted(found.items()):
-        if isinstance(value, property | cached_property):
-            yield name, inspect.getdoc(value)
-        elif callable(getattr(kind, name)) and not isinstance(value, type):
-            yield call(name, getattr(kind, name)), inspect.getdoc(getattr(kind, name))
+def task(title, lines):
+    """Return a task's entries. Short ones that follow a long one get a heading, so as not to pass for its own."""
+    blocks, listing = [f"## {title}"], False
+    for name in names(lines):
+        text = entry(name)
+        if not text.startswith("- "):
+            blocks.append(text)
+        elif listing:
+            blocks[-1] += "\n" + text
+        else:
+            blocks += [f"**More of `{name.split('.')[0]}`**", text]
+        listing = text.startswith("- ")
+    return "\n\n".join(blocks)
 
 
-def entry(thing):
-    name, made = thing.__name__, thing.__name__ in levycarma.__all__
-    plain = inspect.isclass(thing) and (
-        issubclass(thing, BaseException) or name in ("FittedModel", "Forecast", "Driver")
-    )
-    lines = [f"## {name}", *([f"`{call(name, thing)}`"] if made and not plain else []), words(thing, name)]
-    if inspect.isclass(thing):
-        rows = [f"- `{member}`: {' '.join(text.split())}" for member, text in members(thing) if text]
-        others = [f"`{member}`" for member, text in members(thing) if not text]
-        lines += ["\n".join(rows)] * bool(rows) + [f"Also {', '.join(others)}."] * bool(others)
-    return "\n\n".join(lines)
+def contents(title, lines):
+    main = [name.replace("FittedModel.", ".") for name in names(lines) if entry(name).startswith("#")]
+    shown = [f"`{name}`" for name in main if "." not in name[1:]]
+    return f"| [{title}](#{title.lower().replace(' ', '-')}) | {', '.join(shown)} |"
 
 
-def options():
-    rows = [
-        f"| `{name}` | {one.unset or f'`{one.default!r}`'} | {one.help}"
-        + f" One of {', '.join(f'`{c}`' for c in one.choices)}." * bool(one.choices)
-        + " |"
-        for name, one in FIT_OPTIONS.items()
-    ]
-    head = "Each is a keyword of `fit`, a flag of `levycarma fit` (with hyphens) and a key of a config entry."
-    return "\n".join(
-        ["## Options of a fit", "", head, "", "| Option | Default | Meaning |", "| --- | --- | --- |", *rows]
-    )
-
-
-things = sorted(
-    [*(getattr(levycarma, name) for name in levycarma.__all__), *RETURNED], key=lambda thing: thing.__name__.lower()
-)
-head = (
-    "# Reference\n\nEvery public name, and the classes that they return. "
-    "`.ci/reference.py --write` makes this page from the docstrings."
-)
-text = "\n\n".join([head, options(), *map(entry, things)]) + "\n"
+if absent := set(vars(PUBLIC)) - {name for lines in TASKS.values() for name in names(lines)}:
+    sys.exit(f"Add {', '.join(sorted(absent))} to TASKS in .ci/reference.py.")
+head = [
+    "# Reference",
+    "",
+    "The library's calls by task, as `help` shows them; [the API page](api.md) has worked examples. A name that starts",
+    "with a dot belongs to a fitted model. Members that are not listed here serve the library itself.",
+    "`.ci/reference.py --write` makes this page from the docstrings.",
+    "",
+    "| To | Use |",
+    "| --- | --- |",
+    *(contents(*one) for one in TASKS.items()),
+]
+text = "\n\n".join(["\n".join(head), *(task(*one) for one in TASKS.items())]) + "\n"
 if "--write" in sys.argv:
     PAGE.write_text(text, encoding="utf-8")
 elif PAGE.read_text(encoding="utf-8") != text:

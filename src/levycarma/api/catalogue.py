@@ -99,11 +99,42 @@ def fit_each(
     cores: int | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
-    """Fit each object of a catalogue on its own, on all cores or on `cores`, and give a row for each.
+    """Fit a separate model to each object of a catalogue, in parallel, and tabulate the results.
 
-    `each` is the column that names the objects, or "file". Further keywords are those of `fit`. An object that cannot
-    be fitted has the `status` "failed" and a `reason`; only if all fail is that an error. With `out`, that folder gets
-    `catalogue.csv` and each model, and a later call fits only what is new or has changed.
+    An object that cannot be fitted does not stop the others. That is an error only if all of them fail.
+
+    Parameters
+    ----------
+    data : data frame, path or list of paths
+        A long table with the rows of all objects, or a file for each object.
+    each : str or int
+        The column that names the objects, or "file" if each file is one object.
+    p, q, method : default 2, 0 and "exact"
+        The orders and the method, as in `fit`.
+    out : path, optional
+        A folder for `catalogue.csv` and each object's model. A later call with the same folder fits only the
+        objects that are new or have changed.
+    cores : int, optional
+        The number of processes. By default, all available cores are used.
+    **options
+        Any other keyword of `fit`, except `times`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each object, with its `name`, its `status` ("fitted" or "failed") and the `reason` for a failure.
+        Each estimate comes with its 95% interval, as in `memory`, `memory_low` and `memory_high`.
+
+    Examples
+    --------
+    >>> import levycarma
+    >>> import pandas as pd
+    >>> a, b = levycarma.MCARMA([0.2]).simulate(100, paths=2, seed=1)[:, :, 0]
+    >>> simulated = pd.DataFrame({"star": ["a"] * 100 + ["b"] * 100, "time": [*range(100)] * 2, "flux": [*a, *b]})
+    >>> levycarma.fit_each(simulated, "star", p=1, cores=1)[["name", "status"]]
+      name  status
+    0    a  fitted
+    1    b  fitted
     """
     import pandas as pd
 

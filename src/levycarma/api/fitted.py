@@ -37,16 +37,67 @@ def _fields(model: Estimates) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class FittedModel(Estimates):
-    """What `fit` and `load` return. Its fields are those of `model.json`, and `data`.
+    """A fitted model, as `fit` and `load` return it.
 
-    `data` is the fitted series, on the fitted scale. A file does not keep it.
+    The model is Y(t) = Λ(t) + X(t). Y is the data on the *fitted scale*, that is, after any `transform`. Λ is the
+    mean, and the *anomaly* X is the process `mcarma`, with its shocks scaled by the volatility σ(t). *Model time* t
+    counts the time units that `summary` states. The attributes, except `data`, are the keys of `model.json`.
+
+    Attributes
+    ----------
+    variables, units : tuple of str
+        The name and the unit of each of the d variables.
+    method : {"exact", "euler"}
+        How the model was fitted.
+    observations : int
+        The number of times that have any value.
+    loglike : float
+        The Gaussian log-likelihood; for the euler method, that of the complete lag windows.
+    notes : tuple of str
+        What the fit assumed or chose. Reasons for doubt are in `warnings`.
+    simulated : bool
+        Whether the data were marked as simulated, in which case tables and figures say so.
+    mcarma : MCARMA
+        The fitted dynamics.
+    seasonality : callable
+        The mean Λ at an array of model times, with shape (n, d).
+    volatility : callable
+        The volatility σ at an array of model times, with shape (n, d).
+    drivers : tuple of NIG
+        The law of each independent component of the driving process over one step.
+    noise : Noise
+        The covariance of the scaled residuals, and an NIG law with a goodness-of-fit test for each variable.
+    start, step : float
+        The first time and the spacing of the data, in model time.
+    time : dict
+        The origin, unit and calendar that tie model time to dates.
+    state : State
+        The `time`, `mean` and `covariance` of the filtered state at the last row, where forecasts start.
+    transform : Transform or None
+        The transform from the data's scale to the fitted one.
+    integrated : bool
+        Whether the level wanders, so that Aₚ is zero.
+    exact : ExactFit or None
+        For the exact method: the coefficients' standard `errors`, and the scores of all `orders` that were fitted.
+    var, criteria, mixing : optional
+        For the euler method: the vector autoregression, the criteria of its order, and the solutions for β.
+    varying, extension : optional
+        Any seasonal coefficients and volatility clustering, for the exact and the euler method respectively.
+    panel : Panel or None
+        For a fit with `by`: each subject's level and last state.
+    inputs : tuple of Input
+        The times and values of each input, which a forecast needs for their delayed effect.
+    data : Series or None
+        The fitted series, on the fitted scale. A model file does not keep it; see `with_data`.
+    uncertainty, layout, excerpt, reading, cautions, positive
+        Records that forecasts and the model file need. See "The model file" in docs/api.md.
     """
 
     data: Series | None = field(default=None, metadata={"stored": False})
 
     @staticmethod
     def of(estimates: Estimates, data: Series | None = None) -> "FittedModel":
-        """With the `data` that were fitted, the model can work out its own uncertainty."""
+        """Wrap estimates as a model. Given the fitted `data`, it can work out its own uncertainty."""
         excerpt = estimates.excerpt if data is None or estimates.panel else Excerpt.of(data, estimates.anomalies(data))
         return FittedModel(**_fields(replace(estimates, excerpt=excerpt)), data=data)
 
@@ -60,7 +111,7 @@ class FittedModel(Estimates):
 
     @cached_property
     def complete(self) -> Estimates:
-        """The estimates with their `uncertainty`, which is sampled on first use."""
+        """Return the estimates with their `uncertainty`, which is sampled on first use."""
         if self.uncertainty is not None or self.data is None:
             return Estimates(**_fields(self))
         from levycarma.stages.uncertainty import with_uncertainty
@@ -68,18 +119,41 @@ class FittedModel(Estimates):
         return with_uncertainty(Estimates(**_fields(self)), self.data)
 
     def save(self, path: PathLike) -> None:
-        """Write the model as JSON, atomically. The file forecasts with its uncertainty, without the data."""
+        """Write the model to a JSON file that `load` reads.
+
+        The file includes the uncertainty of the parameters, and forecasts without the data. It is written whole or
+        not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, such as "model.json".
+        """
         self.complete.save(path)
 
     def summary(self) -> str:
-        """The estimates with their errors, and any notes and warnings, as text."""
+        """Describe the fit in a few lines of text.
+
+        Returns
+        -------
+        str
+            The estimates with their errors, and any notes and warnings, ready to print.
+        """
         from levycarma.reports.summary import summary
 
         return summary(self.complete)
 
     @property
     def params(self) -> "pd.DataFrame":
-        """`estimate`, `se` and a 95% interval from `low` to `high`, for each coefficient and what follows from them."""
+        """Return a table of the coefficients, and of what follows from them, with their uncertainty.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each quantity, such as "memory", "period" or "stationary s.d.". The columns are the `estimate`,
+            its standard error `se`, and a 95% interval from `low` to `high`. Values are on the fitted scale and in
+            the model's time unit.
+        """
         import pandas as pd
 
         from levycarma.api.row_names import RowNames
@@ -89,9 +163,21 @@ class FittedModel(Estimates):
         return table.set_axis(RowNames.of(table.index))
 
     def draws(self, n: int, seed: Seed = None) -> list["FittedModel"]:
-        """n models drawn from the parameters' uncertainty, each of which takes its own parameters as known.
+        """Draw models from the uncertainty of the parameters, to put an interval on any quantity.
 
-        They come from a stored sample of up to 500 sets of dynamics, so a larger n repeats some.
+        They come from a stored sample of up to 500 sets of dynamics, so a larger `n` repeats some.
+
+        Parameters
+        ----------
+        n : int
+            The number of models.
+        seed : int or numpy.random.Generator, optional
+            The source of random numbers.
+
+        Returns
+        -------
+        list of FittedModel
+            Models without data, each of which takes its own parameters as known.
         """
 
         self._warn_of_few_draws()
@@ -114,11 +200,37 @@ class FittedModel(Estimates):
         return self.data
 
     def with_data(self, data: Any, *, inputs: Any = None) -> "FittedModel":
-        """A loaded model with its data again, for `residuals`, `plot` and the like."""
+        """Attach data to a loaded model, for `residuals`, `plot`, `report` and the like.
+
+        Nothing is fitted again, and forecasts still start where the fit ended; for newer data, use `forecast(data=…)`.
+
+        Parameters
+        ----------
+        data : data frame, array, path or list of paths
+            The observations, which are read as the fitted ones were.
+        inputs : dict, data frame or path, optional
+            The values of the model's inputs after the fitted data, if `data` goes further and does not hold them.
+
+        Returns
+        -------
+        FittedModel
+            A copy of the model that holds these data.
+        """
         return replace(FittedModel.of(self.complete), data=self._series(data, "this", inputs))
 
     def subject(self, name: object) -> "FittedModel":
-        """The model of one series of a fit with `by`: the common dynamics, and its own level and last state."""
+        """Return the model of one subject of a fit with `by`.
+
+        Parameters
+        ----------
+        name : str or number
+            The subject's value in the key column.
+
+        Returns
+        -------
+        FittedModel
+            The shared dynamics, with that subject's own level, last state and data.
+        """
         if self.panel is None:
             raise InputError("This model is of one series. For subjects, fit with `by`.")
         return self._subject(self.complete, str(name), self.data)
@@ -130,7 +242,7 @@ class FittedModel(Estimates):
         return replace(FittedModel.of(subject_model(pooled, pooled.panel.number(name))), data=own)
 
     def by_subject(self, series: Series | None = None, uncertainty: bool = False) -> dict[str, "FittedModel"]:
-        """Each subject's model; or only those in a `series` on the model's clock and scale, each with its part."""
+        """Return each subject's model by name; given a `series`, only those in it, each with its own rows."""
         assert self.panel is not None
         series = series or self.data
         names = series.group_names if series is not None else [one.name for one in self.panel.subjects]
@@ -150,7 +262,15 @@ class FittedModel(Estimates):
 
     @property
     def residuals(self) -> "pd.DataFrame":
-        """One-step prediction errors over their s.d.: white, with unit variance, if the model is right."""
+        """Return the one-step prediction errors, each divided by its standard deviation.
+
+        If the model is right, they are uncorrelated and have unit variance. The model must hold its data.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each variable, indexed by time, or by subject and time.
+        """
         import pandas as pd
 
         from levycarma.estimation.derived.residuals import standardised_residuals
@@ -165,18 +285,41 @@ class FittedModel(Estimates):
         return pd.DataFrame(values, index, list(self.variables))
 
     def dataset(self, times: Array, paths: Array, dimension: str, **attributes: Any) -> "xr.Dataset":
-        """Paths (paths, n, d) with the model's names, units and dates."""
+        """Label paths of shape (paths, n, d) with the model's names, units and dates."""
         return paths_dataset(self, times, paths, dimension, **attributes)
 
     def simulate(
         self, n: int | None = None, paths: int = 1, seed: Seed = None, *, regressors: Any = None, inputs: Any = None
     ) -> "xr.Dataset":
-        """New series like the fitted one, at the estimates: season, volatility and NIG drivers included.
+        """Simulate new series like the fitted one, with its mean, volatility and NIG shocks.
 
-        They are at the data's own times, or at `n` even steps from the first. They start in the stationary law, or at
-        the first value if the memory is over a quarter of the data's length. To go on from the last observation, use
-        `forecast`. `regressors` and `inputs` are by default the fitted ones. At the data's own times, their error bars
-        add noise. Subjects follow each other along `row`.
+        The parameters are held at their estimates. Paths start in the stationary law, or at the first observed value
+        if the memory is over a quarter of the data's length. To go on from the last observation, use `forecast`.
+
+        Parameters
+        ----------
+        n : int, optional
+            The number of even steps, from the data's first time. By default the paths are at the data's own times,
+            and any error bars add their noise.
+        paths : int, default 1
+            The number of independent paths.
+        seed : int or numpy.random.Generator, optional
+            The source of random numbers.
+        regressors, inputs : dict, data frame or path, optional
+            Their values over the simulated times, past included. The default is the fitted ones.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each variable on the data's scale, by `path` and `time`. Subjects follow each other along `row`.
+
+        Examples
+        --------
+        >>> import levycarma
+        >>> from statsmodels.datasets import sunspots
+        >>> model = levycarma.fit(sunspots.load_pandas().data, p=2, q=1, transform="sqrt")
+        >>> model.simulate(100, paths=5, seed=1)["SUNACTIVITY"].shape
+        (5, 100)
         """
         from levycarma.api.inputs import Scenario
 
@@ -196,7 +339,7 @@ class FittedModel(Estimates):
     def simulated_values(
         self, n: int | None, paths: int, seed: Seed, regressors: Any = None, inputs: Any = None
     ) -> tuple[Array, Array]:
-        """`simulate` as arrays: the times, and the values (paths, times, d)."""
+        """Simulate as `simulate` does, and return arrays: the times, and the values (paths, times, d)."""
         from levycarma.api.inputs import Scenario
         from levycarma.api.new_data import regressors_for
         from levycarma.forecasting.simulation import at_times
@@ -224,15 +367,47 @@ class FittedModel(Estimates):
         uncertainty: bool = True,
         regressors: Any = None,
         inputs: Any = None,
-    ) -> Any:
-        """An ensemble from the filtered state at the end of the fitted data, or of newer `data`.
+    ) -> Forecast | Forecasts:
+        """Forecast from the end of the data, as an ensemble of possible futures.
 
-        A whole number asks for every step up to it. Otherwise `leads` are timedeltas, dates or times ahead in the
-        model's unit; the euler method has whole steps only. The default is 30 steps, or 30 leads over a few
-        memory times for irregular data. The members include the error of the mean and of the dynamics, unless
-        `uncertainty` is false. A model with `regressors` needs their values at the leads, and one with `inputs` up to
-        them. Forecasts leave out error bars, but include fitted measurement noise.
-        The result is a `Forecast`; with subjects, `Forecasts`.
+        The members include fitted measurement noise, but not the error bars of future observations.
+
+        Parameters
+        ----------
+        leads : int or sequence, optional
+            A whole number asks for every step up to it. A sequence holds dates, timedeltas, or times ahead in the
+            model's unit; the euler method takes whole steps only. The default is 30 steps or, for irregular data,
+            30 leads that span a few memory times.
+        members : int, default 1000
+            The number of simulated futures.
+        seed : int or numpy.random.Generator, optional
+            The source of random numbers.
+        data : data frame, array, path or list of paths, optional
+            Newer observations, from whose end to forecast. The model is not fitted again.
+        uncertainty : bool, default True
+            Whether the members include the error of the fitted mean and dynamics.
+        regressors : dict, data frame, array or path, optional
+            The regressors' values at the leads, which a model with regressors needs.
+        inputs : dict, data frame or path, optional
+            The inputs' values from the end of the data to the last lead: a table, or constants such as
+            `{"rain": 0}`. They are needed unless the fitted inputs reach that far.
+
+        Returns
+        -------
+        Forecast or Forecasts
+            The forecast on the data's scale. A fit with `by` gives `Forecasts`, which has one for each subject.
+
+        Examples
+        --------
+        >>> import levycarma
+        >>> from statsmodels.datasets import sunspots
+        >>> model = levycarma.fit(sunspots.load_pandas().data, p=2, q=1, transform="sqrt")
+        >>> forecast = model.forecast(10, seed=1)
+        >>> forecast.quantiles([0.05, 0.95])["SUNACTIVITY"].shape
+        (2, 10)
+        >>> chance = forecast.probability("SUNACTIVITY", above=50, ever=True)
+        >>> bool(chance[0] < 0.1 and chance[-1] > 0.8)
+        True
         """
         from levycarma.api.inputs import Scenario
         from levycarma.api.new_data import regressors_for, warn_of_unseen_phases
@@ -285,12 +460,37 @@ class FittedModel(Estimates):
         regressors: Any = None,
         inputs: Any = None,
     ) -> "xr.Dataset":
-        """The curve through the data, as `<variable>` and `<variable>_sd`, without measurement noise.
+        """Estimate the curve through the data at any times, in gaps too, without measurement noise.
 
-        `times` are dates or numbers, as the data give them, and by default the data's own, gaps included. `data` are
-        by default the fitted ones. `paths` adds `<variable>_paths`, Gaussian draws of the whole curve. The error of
-        the mean is included for the exact method; the dynamics are taken as known. Subjects follow each other
-        along `row`.
+        The dynamics are taken as known. For the exact method, the error of the fitted mean is included.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            Dates or numbers, as the data give them. The default is the data's own times, gaps included.
+        data : data frame, array, path or list of paths, optional
+            The observations to use in place of the fitted ones. A loaded model needs them.
+        paths : int, default 0
+            The number of Gaussian draws of the whole curve to add.
+        seed : int or numpy.random.Generator, optional
+            The source of random numbers for those draws.
+        regressors, inputs : dict, data frame or path, optional
+            Their values at `times` that the data do not cover, as in `forecast`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The curve `<variable>` and its standard deviation `<variable>_sd` by `time`, on the data's scale, and any
+            `<variable>_paths`. Subjects follow each other along `row`.
+
+        Examples
+        --------
+        >>> import levycarma
+        >>> simulated = levycarma.MCARMA([0.2]).simulate(200, seed=1)[0]
+        >>> simulated[100:110] = float("nan")
+        >>> curve = levycarma.fit(simulated, p=1).smooth([100, 105])
+        >>> bool(curve["x1_sd"][0] < curve["x1_sd"][1])  # least certain in the middle of the gap
+        True
         """
         from levycarma.api.inputs import Scenario
 
@@ -312,7 +512,7 @@ class FittedModel(Estimates):
 
     @plain_numerical_errors("smoothing")
     def curve(self, times: Any, data: Any, paths: int, seed: Seed, regressors: Any, inputs: Any = None) -> "Smoothed":
-        """`smooth` of one series as arrays, on the fitted scale."""
+        """Smooth one series as `smooth` does, and return arrays on the fitted scale."""
         from levycarma.api.inputs import Scenario
         from levycarma.api.new_data import model_times, regressors_for
         from levycarma.forecasting.smoothing import smooth
@@ -325,7 +525,13 @@ class FittedModel(Estimates):
 
     @property
     def contributions(self) -> "xr.Dataset":
-        """What each input adds to each variable's mean on the fitted scale, by `input` and fitted time."""
+        """Return what each input adds to the mean of each variable, for a fit with `inputs`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each variable on the fitted scale, by `input` and by the data's `time`.
+        """
         from levycarma.api.responses import contributions
 
         if self.panel is not None:
@@ -333,26 +539,48 @@ class FittedModel(Estimates):
         return contributions(self)
 
     def step_response(self, times: ArrayLike | None = None) -> "xr.Dataset":
-        """How each variable changes after an input rises by one unit and stays there, on the fitted scale.
+        """Compute how each variable changes after an input rises by one unit and stays there.
 
-        `times` are counted from the rise, and by default cover four of the longest memories. The result has
-        `<variable>`, and a 95% band from `<variable>_low` to `<variable>_high`, by `input` and `lead`.
+        Parameters
+        ----------
+        times : array_like, optional
+            Times since the rise, in the model's unit. The default covers four times the longest memory of an input.
+
+        Returns
+        -------
+        xarray.Dataset
+            The change `<variable>` on the fitted scale, with a 95% band from `<variable>_low` to `<variable>_high`,
+            by `input` and `lead`.
         """
         from levycarma.api.responses import step_response
 
         return step_response(self.complete, times)
 
     def spectrum(self, frequencies: ArrayLike | None = None) -> "Spectrum":
-        """Each anomaly's one-sided spectrum with a 95% band, and the data's periodogram; `.plot()` draws them.
+        """Compute the power spectrum of each variable's anomaly, with a 95% band and the data's periodogram.
 
-        `frequencies` are in cycles a time unit. See `Spectrum` for the variables.
+        Parameters
+        ----------
+        frequencies : array_like, optional
+            Frequencies in cycles per time unit. The default covers those that the data resolve.
+
+        Returns
+        -------
+        Spectrum
+            An xarray Dataset, whose `plot` method draws it.
         """
         from levycarma.api.spectrum import spectrum_of
 
         return spectrum_of(self.complete, self.data, frequencies)
 
     def plot(self) -> "Figure":
-        """For each variable: the data under the fitted curve, the spectrum, and the residuals' correlations."""
+        """Draw each variable's data with the fitted curve, its spectrum, and the correlations of its residuals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which a notebook shows and `savefig` writes.
+        """
         from levycarma.plots.overview import overview
 
         if self.data is None:
@@ -360,7 +588,14 @@ class FittedModel(Estimates):
         return overview(self.complete, self.data)
 
     def report(self, path: PathLike) -> None:
-        """Write the report: one page if `path` ends in .html, and otherwise a folder as `levycarma fit` does."""
+        """Write a report of the fit, with its tables, figures and checks.
+
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in .html gives one self-contained page. Any other is a folder, which gets the page,
+            `model.json`, `tables/` and `figures/`.
+        """
         from levycarma.reports.folder import write_folder, write_page
 
         if self.data is None:
@@ -371,5 +606,16 @@ class FittedModel(Estimates):
 
 
 def load(path: PathLike) -> FittedModel:
-    """Read a `model.json` of any format version."""
+    """Read a model that `FittedModel.save` or `levycarma fit` has written, in any format version so far.
+
+    Parameters
+    ----------
+    path : str or path
+        The model's JSON file.
+
+    Returns
+    -------
+    FittedModel
+        The model, which forecasts and simulates as it is. For residuals and plots, add its data by `with_data`.
+    """
     return FittedModel.load(path)

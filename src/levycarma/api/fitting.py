@@ -10,7 +10,7 @@ from levycarma.api.fitted import FittedModel
 from levycarma.base.arrays import whole
 from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import InputError, plain_numerical_errors
-from levycarma.base.options import pick
+from levycarma.base.options import documenting, pick
 from levycarma.base.spelling import spelt
 from levycarma.data.checks import checked
 from levycarma.data.schema import on_scale, reading_to_keep
@@ -25,7 +25,7 @@ from levycarma.stages import euler
 from levycarma.stages.exact import fit_exact
 from levycarma.stages.extensions import extended, require_extensible
 from levycarma.stages.mean import with_limits_of_the_mean
-from levycarma.stages.options import Auto, ExactOptions, Extensions, ModelOptions, noting_given
+from levycarma.stages.options import FIT_OPTIONS, Auto, ExactOptions, Extensions, ModelOptions, noting_given
 from levycarma.stages.scales import on_the_datas_scale, with_signs_checked
 from levycarma.stages.seasons import Seasons
 
@@ -106,6 +106,7 @@ def fit_with(
     return replace(model, reading=reading, notes=tuple(map(spelt, model.notes)))
 
 
+@documenting(FIT_OPTIONS)
 @noting_given
 def fit(
     data: Any,
@@ -150,13 +151,41 @@ def fit(
     inputs: Any = None,
     ignore: Sequence[str | int] = (),
 ) -> FittedModel:
-    """Fit a seasonal, NIG-driven MCARMA(p, q) model, and return a `FittedModel`.
+    """Fit a continuous-time ARMA model, with a trend and seasons, to one or several time series.
 
-    `data` is a pandas or xarray object, an array (n,d) with optional `times`, or file paths; NaN is missing. `method`
-    is "exact" (restricted likelihood) or "euler" (the paper's). `period` is in time units: by default the calendar's
-    year (and day), and 0 for none. Columns are given by name or by position from 1; `errors`, `regressors` and `inputs`
-    may be arrays or tables too. Every other keyword is the flag of the same name, which `levycarma fit --help`
-    describes.
+    The model is a mean Λ(t) plus an MCARMA(p, q) process, whose shocks have normal inverse Gaussian (NIG) laws and a
+    size σ(t) that may follow the season. The times may be irregular, and values may be missing. `inspect` shows how
+    the data would be read. Wherever a column is asked for, give its name or its position, counted from 1.
+
+    Parameters
+    ----------
+    data : data frame, Series, xarray object, dict of columns, array, path or list of paths
+        The observations, with NaN where one is missing. An array has shape (n,) or (n, d). Several files are joined
+        on time.
+    {options}
+    times : array_like, optional
+        The time of each row, as numbers or dates, for data that have no times of their own.
+
+    Returns
+    -------
+    FittedModel
+        The model, which holds its data. Start with its `summary`, `params`, `plot` and `forecast`.
+
+    Raises
+    ------
+    InputError
+        If the data or the options cannot be used. The message says what to change.
+
+    Examples
+    --------
+    >>> import levycarma
+    >>> from statsmodels.datasets import sunspots
+    >>> spots = sunspots.load_pandas().data
+    >>> model = levycarma.fit(spots, p=2, q=1, transform="sqrt")
+    >>> model
+    <FittedModel MCARMA(2,1) of SUNACTIVITY, by the exact method>
+    >>> round(model.params.estimate["period"])  # in years
+    11
     """
     options = dict(locals())
     return fit_with(read_with(data, options), options)

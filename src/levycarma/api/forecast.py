@@ -22,9 +22,22 @@ LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """`values` is (members, leads, d) and `expected` (leads, d); `origin` and `leads` are in model time.
+    """An ensemble of possible futures on the data's scale, as `FittedModel.forecast` returns it.
 
-    `recent` has the data before the origin, for the fan chart.
+    Attributes
+    ----------
+    leads : ndarray
+        The times ahead, in the model's time unit.
+    origin : float
+        The model time from which the forecast starts.
+    values : ndarray, shape (members, leads, d)
+        The members as a plain array. `ensemble` has them with names and dates.
+    expected : ndarray, shape (leads, d)
+        The mean as a plain array. `mean` has it with names and dates.
+    model : FittedModel
+        The model that made the forecast.
+    recent : Excerpt or None
+        The last data before the origin, which `plot` shows.
     """
 
     model: Estimates
@@ -48,15 +61,31 @@ class Forecast:
 
     @property
     def ensemble(self) -> "xr.Dataset":
+        """Return the members as an xarray Dataset, with each variable by `member` and `time`."""
         return self._dataset(self.values, "member")
 
     @property
     def mean(self) -> "xr.Dataset":
-        """Computed from the model, not from the members."""
+        """Return each variable's expected value by `time`, as an xarray Dataset.
+
+        It is computed from the model, not by averaging the members.
+        """
         dataset = self._dataset(self.expected[None], "member")
         return dataset.isel({next(iter(dataset.dims)): 0}, drop=True)
 
     def quantiles(self, levels: ArrayLike = LEVELS) -> "xr.Dataset":
+        """Compute quantiles of the members at each lead.
+
+        Parameters
+        ----------
+        levels : array_like, default (0.05, 0.25, 0.5, 0.75, 0.95)
+            Probabilities strictly between 0 and 1.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each variable by `quantile` and `time`.
+        """
         levels = np.atleast_1d(frozen(levels, "levels"))
         if not ((levels > 0) & (levels < 1)).all():
             raise InputError("Quantile levels must lie between 0 and 1, such as 0.05.")
@@ -68,8 +97,25 @@ class Forecast:
             raise InputError(f"The model has no variable {variable!r}. It has: {some(self.model.variables, 20)}.")
         return self.values[:, :, self.model.variables.index(variable)]
 
-    def probability(self, variable: str, below: float = np.inf, above: float = -np.inf, ever: bool = False) -> Any:
-        """The chance that a variable is below and above these at each lead; with `ever`, at any lead so far."""
+    def probability(
+        self, variable: str, below: float = np.inf, above: float = -np.inf, ever: bool = False
+    ) -> "xr.DataArray":
+        """Compute the chance that a variable lies below a value, above one, or between two.
+
+        Parameters
+        ----------
+        variable : str
+            The variable's name.
+        below, above : float, optional
+            The thresholds. If both are given, both conditions must hold.
+        ever : bool, default False
+            Whether to count the members that meet the condition at any lead so far, and not only at this one.
+
+        Returns
+        -------
+        xarray.DataArray
+            The share of the members, by `time`.
+        """
         column = self._column(variable)
         inside = (column < below) & (column > above)
         chances = (np.logical_or.accumulate(inside, axis=1) if ever else inside).mean(axis=0)
@@ -85,10 +131,27 @@ class Forecast:
         below: float | None = None,
         above: float | None = None,
     ) -> "xr.DataArray":
-        """Each member's "sum" or "mean" of a variable from `start` to `end`, by default over the whole forecast.
+        """Compute each member's sum or mean of a variable over a period.
 
-        With `below` or `above` it is of the shortfall or the excess, and the sum is then in degree days. The result's
-        `mean`, `std` and `quantile` describe the distribution.
+        Successive leads move together, so the spread of a total cannot be had from `quantiles`.
+
+        Parameters
+        ----------
+        variable : str, optional
+            The variable's name, which is needed if the model has several.
+        start, end : str or date, optional
+            The first and last date, by default those of the forecast. An end such as "2030-04" includes that whole
+            month. The leads must cover the period evenly.
+        how : {"sum", "mean"}, default "sum"
+            Whether to add the values or to average them.
+        below, above : float, optional
+            Use the shortfall below this value, or the excess above it; give at most one. Each lead then counts by
+            the days that it lasts (by time units, without dates), so that a sum of temperatures is in degree days.
+
+        Returns
+        -------
+        xarray.DataArray
+            One total for each `member`. Its `mean`, `std` and `quantile` describe the distribution.
         """
         import xarray as xr
 
@@ -112,7 +175,18 @@ class Forecast:
         return xr.DataArray(totals, {"member": np.arange(len(totals))}, name=name, attrs=period)
 
     def plot(self, title: str = "") -> "Figure":
-        """A fan chart."""
+        """Draw a fan chart: the latest data, and the forecast with its 50% and 90% intervals.
+
+        Parameters
+        ----------
+        title : str, optional
+            A title for the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which a notebook shows and `savefig` writes.
+        """
         from levycarma.plots.paths import fan_chart
 
         return fan_chart(self.model, self.origin, self.leads, self.values, self.expected, self.recent, title)

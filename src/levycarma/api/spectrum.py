@@ -16,18 +16,28 @@ if TYPE_CHECKING:
 
 
 class Spectrum(xr.Dataset):
-    """Power per cycle a time unit, one-sided, so that its integral over `frequency` is the variance.
+    """A model's power spectrum as an xarray Dataset, as `FittedModel.spectrum` returns it.
 
-    `<variable>` is the process's, with a pointwise 95% band from `<variable>_low` to `<variable>_high`.
-    `<variable>_periodogram` is the data's, on `band`, and scatters about `<variable>_sampled`, which adds aliasing and
-    measurement noise.
+    Frequencies are in cycles per time unit. The spectrum is one-sided, so that its integral over `frequency` is the
+    variance. For each of the model's variables, the Dataset holds the following.
+
+    Attributes
+    ----------
+    <variable> : DataArray
+        The spectrum of the process, by `frequency`.
+    <variable>_low, <variable>_high : DataArray
+        The edges of a pointwise 95% band.
+    <variable>_sampled : DataArray
+        The spectrum with aliasing and measurement noise, about which the periodogram should scatter.
+    <variable>_periodogram : DataArray
+        The data's periodogram, averaged in narrow bands around the frequencies `band`, if the model holds its data.
     """
 
     __slots__ = ("_source",)
     _source: tuple[Estimates, Spectra]
 
     def plot(self) -> "Figure":  # type: ignore[override]
-        """The spectrum and its band over the periodogram."""
+        """Draw the spectrum and its band over the periodogram, and return the matplotlib figure."""
         from levycarma.plots.overview import spectrum_figure
 
         return spectrum_figure(*self._source)

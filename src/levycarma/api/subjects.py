@@ -60,7 +60,17 @@ class OnDemand(Mapping[str, Forecast]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecasts(Mapping[str, Forecast]):
-    """Each subject's `Forecast` by its name. Its own methods give all at once, along a dimension named `key`."""
+    """The forecasts of a fit with `by`, as a mapping from each subject's name to its `Forecast`.
+
+    Its own methods give the results of all subjects at once, lined up by `lead`.
+
+    Attributes
+    ----------
+    key : str
+        The column that tells the subjects apart, and the name of their dimension in results.
+    parts : dict of str to Forecast
+        Each subject's forecast, which `forecasts[name]` gives too.
+    """
 
     key: str
     parts: Mapping[str, Forecast]
@@ -92,23 +102,28 @@ class Forecasts(Mapping[str, Forecast]):
 
     @property
     def ensemble(self) -> "xr.Dataset":
+        """Return `Forecast.ensemble` of all subjects in one Dataset."""
         return self._joined(lambda part: part.ensemble)
 
     @property
     def mean(self) -> "xr.Dataset":
+        """Return `Forecast.mean` of all subjects in one Dataset."""
         return self._joined(lambda part: part.mean)
 
     def quantiles(self, *levels: Any) -> "xr.Dataset":
+        """Return `Forecast.quantiles` of all subjects in one Dataset. The levels are given by position."""
         return self._joined(lambda part: part.quantiles(*levels))
 
     def probability(self, *arguments: Any, **keywords: Any) -> "xr.DataArray":
+        """Return `Forecast.probability` of all subjects in one DataArray, for the same arguments."""
         return self._joined(lambda part: part.probability(*arguments, **keywords))
 
     def total(self, *arguments: Any, **keywords: Any) -> "xr.DataArray":
+        """Return `Forecast.total` of all subjects in one DataArray, for the same arguments."""
         return self._joined(lambda part: part.total(*arguments, **keywords))
 
     def plot(self) -> "Figure":
-        """The first subject's fan chart."""
+        """Draw the first subject's fan chart, and return the figure. For another, use `forecasts[name].plot()`."""
         name, first = next(iter(self.parts.items()))
         return first.plot(f"{self.key} {name}")
 

@@ -31,11 +31,45 @@ def verify(
     seed: int = 0,
     **options: Any,
 ) -> Backtest:
-    """Forecast the later part of `data` from up to `origins` rolling origins, with models fitted to the past alone.
+    """Test a model's forecasts on the later part of the data, with fits that use only the past.
 
-    `leads` is the longest lead in rows, and `split` the first date to forecast, by default half way. The model is
-    fitted `refits` times, to all earlier rows or to the last `window` of them. Further keywords are those of `fit`.
-    The result has `scores`, and a one-line `verdict` on the intervals.
+    Forecasts start from rolling origins, and are scored beside two baselines, climatology and persistence.
+
+    Parameters
+    ----------
+    data : data frame, array, path or list of paths
+        The observations, as `fit` takes them.
+    p, q : int, default 2 and 0
+        The orders, as in `fit`. With p="auto", each fit chooses its own model.
+    leads : int, optional
+        The longest lead, in rows. The default is 30, or fewer for a short series.
+    split : str, optional
+        The first date to forecast. The default is half way through the data, or the end of the first `window`.
+    refits : int, default 8
+        How many times the model is fitted as the origin moves on.
+    origins : int, default 200
+        The largest number of origins to forecast from; at least 10.
+    window : int, optional
+        Fit to only this many of the latest rows. By default, all earlier rows are used.
+    seed : int, default 0
+        The seed of the forecasts' random numbers.
+    **options
+        Any other keyword of `fit`.
+
+    Returns
+    -------
+    Backtest
+        The `verdict` on the intervals, the `skill` against the baselines, and all the `scores`.
+
+    Examples
+    --------
+    >>> import levycarma
+    >>> import pandas as pd
+    >>> simulated = levycarma.MCARMA([0.2]).simulate(300, seed=1)[0]
+    >>> check = levycarma.verify(simulated, p=1, leads=3, refits=1, origins=50)
+    >>> scores = pd.DataFrame(check.scores).query("metric == 'crps' and lead == 1").set_index("model").value
+    >>> bool(scores["model"] < scores["climatology"])
+    True
     """
     if unknown := options.keys() - FIT_OPTIONS.keys() - {"times"}:
         raise TypeError(f"verify() got an unexpected keyword argument {unknown.pop()!r}")

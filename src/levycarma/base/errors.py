@@ -7,29 +7,29 @@ from levycarma.base.spelling import spelt
 
 
 class LevycarmaError(Exception):
-    """A failure whose message gives cause and remedy; shown without a traceback."""
+    """The base class of this package's errors. The message gives the cause and a remedy."""
 
     def __str__(self) -> str:
         return spelt(super().__str__())
 
 
 class InputError(LevycarmaError, ValueError):
-    """Data, arguments or settings that cannot be used."""
+    """Raised for data, arguments or settings that cannot be used. It is also a `ValueError`."""
 
 
 class RetrievalError(LevycarmaError):
-    """A download that failed."""
+    """Raised when a download fails."""
 
 
 class LevycarmaWarning(UserWarning):
-    """A result that was computed but needs care."""
+    """Warns of a result that was computed but needs care."""
 
     def __str__(self) -> str:
         return spelt(super().__str__())
 
 
 class NumericalError(InputError):
-    """A computation that double precision cannot carry out on this input."""
+    """Raised when double precision cannot carry out a computation on this input."""
 
 
 @contextmanager

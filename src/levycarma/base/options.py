@@ -1,8 +1,11 @@
 """Options as dataclass fields that carry their own type and help.
 
-The command line and the config's schema are made from these, so an option is declared once.
+The command line, the config's schema and the docstring of `fit` are made from these, so an option is declared once.
 """
 
+import inspect
+import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
@@ -13,11 +16,12 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Option:
-    """`kind` is the type of one value.
+    """Declares one option, whose values have the type `kind`.
 
     `many` says how a command line gives several: "comma" in one word, "repeat" by repeating the flag, or
     "pairs" as repeated KEY=VALUE for a mapping. `unset` says what a default of None means, and `words`
-    may be given in place of a number.
+    may be given in place of a number. `takes` names the types that Python accepts, if `kind` and `many` do not, and
+    `python` adds to the help what holds only there.
     """
 
     default: Any
@@ -28,6 +32,29 @@ class Option:
     metavar: str | None = None
     unset: str = ""
     words: tuple[str, ...] = ()
+    takes: str = ""
+    python: str = ""
+
+    def parameter(self, name: str) -> list[str]:
+        """Return the lines that describe this option under "Parameters" in a docstring."""
+        kind = self.kind.__name__
+        kinds = [kind, *[f"list of {kind}"] * bool(self.many), *map(repr, self.words)]
+        takes = self.takes or (f"{{{', '.join(map(repr, self.choices))}}}" if self.choices else " or ".join(kinds))
+        default = "optional" if self.default in (None, ()) else f"default {self.default!r}"
+        text = " ".join(filter(None, [self.help, self.python, self.unset and f"Default: {self.unset}."]))
+        return [f"{name} : {takes}, {default}", *textwrap.indent(textwrap.fill(text, 108), "    ").splitlines()]
+
+
+def documenting(options: dict[str, Option]) -> Callable[[T], T]:
+    """Make a decorator that puts these options in place of the line `{options}` in a docstring."""
+
+    def decorate(function: T) -> T:
+        if function.__doc__:  # python -OO drops docstrings
+            lines = [line for name, one in options.items() for line in one.parameter(name)]
+            function.__doc__ = inspect.cleandoc(function.__doc__).replace("{options}", "\n".join(lines))
+        return function
+
+    return decorate
 
 
 def option(default: Any, kind: type, help: str, **details: Any) -> Any:

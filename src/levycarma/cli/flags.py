@@ -28,7 +28,9 @@ def _value(one: Option, given: Any) -> Any:
 
 def _flag(name: str, one: Option) -> Callable[[Any], Any]:
     word = name.replace("_", "-")
-    details: dict[str, Any] = {"help": one.help + f"  [default: {one.unset}]" * bool(one.unset)}
+    repeated = one.many in ("repeat", "pairs")
+    text = one.help + " Repeat the flag for each." * repeated + f"  [default: {one.unset}]" * bool(one.unset)
+    details: dict[str, Any] = {"help": text}
     if one.kind is bool:
         spelling = f"--{word}/--no-{word}" if one.default or name in CHOSEN else f"--{word}"
         return click.option(spelling, name, is_flag=True, default=one.default, show_default=one.default, **details)
@@ -38,7 +40,7 @@ def _flag(name: str, one: Option) -> Callable[[Any], Any]:
         f"-{word}" if len(word) == 1 else f"--{word}",
         name,
         type=click.Choice(one.choices) if one.choices else str if one.words else one.kind,
-        multiple=one.many in ("repeat", "pairs"),
+        multiple=repeated,
         metavar="|".join(["N", *one.words]) if one.words else one.metavar,
         callback=lambda context, parameter, given: _value(one, given),
         **details,

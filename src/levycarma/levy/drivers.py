@@ -16,18 +16,47 @@ _NORMAL_KURTOSIS = 0.011
 
 
 class Driver(ABC):
-    """`mean` and `variance` are those of L(1)."""
+    """The base class of scalar Lévy processes L that can drive a simulation.
+
+    For a process of your own, make a subclass that sets both attributes and defines `increments`.
+
+    Attributes
+    ----------
+    mean, variance : float
+        The mean and the variance of L(1).
+    """
 
     mean: float
     variance: float
 
     @abstractmethod
     def increments(self, rng: np.random.Generator, h: float, count: int) -> Array:
-        """`count` independent copies of L(h)."""
+        """Draw independent changes of the process over a time step.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of random numbers.
+        h : float
+            The length of the step.
+        count : int
+            The number of changes.
+
+        Returns
+        -------
+        ndarray, shape (count,)
+            Independent copies of L(h).
+        """
 
 
 class Brownian(Driver):
-    """Brownian motion with this variance a time unit."""
+    """Brownian motion, the `Driver` with normal increments and no jumps.
+
+    Parameters
+    ----------
+    variance : float, default 1
+        The variance per time unit.
+    """
 
     def __init__(self, variance: float = 1.0) -> None:
         self.mean, self.variance = 0.0, positive(variance, "variance")
@@ -57,20 +86,34 @@ def _sum_of_jumps(draw: Callable[[float], tuple[Array, Array]], rate: float, h: 
 
 @dataclass(frozen=True)
 class Normal:
-    """Normal jump sizes, for `CompoundPoisson`."""
+    """A normal law for the sizes of the jumps of a `CompoundPoisson` process.
+
+    Parameters
+    ----------
+    mean, variance : float, default 0 and 1
+        The mean and the variance of a jump.
+    """
 
     mean: float = 0.0
     variance: float = 1.0
 
     def sample(self, size: int, seed: np.random.Generator) -> Array:
+        """Draw an array of `size` jumps with the generator `seed`."""
         return seed.normal(self.mean, np.sqrt(self.variance), size)
 
 
 class CompoundPoisson(Driver):
-    """Jumps at `rate`, of sizes from `jumps`: anything with `mean`, `variance` and `sample(size, rng)`.
+    """A `Driver` that jumps by independent amounts at the times of a Poisson process.
 
-    By default they are normal with variance 1/rate, so that L(1) has variance one. The process is
-    compensated to mean zero unless `compensated` is false.
+    Parameters
+    ----------
+    rate : float
+        The mean number of jumps per time unit.
+    jumps : Normal or NIG, optional
+        The law of a jump; anything with `mean`, `variance` and `sample(size, rng)` will do. The default is normal
+        with mean 0 and variance 1/rate, so that L(1) has variance one.
+    compensated : bool, default True
+        Whether to subtract the drift that gives the process mean zero.
     """
 
     def __init__(self, rate: float, jumps: Normal | NIG | None = None, compensated: bool = True) -> None:
@@ -88,10 +131,18 @@ class CompoundPoisson(Driver):
 
 
 class SmallJumpApproximation(Driver):
-    """The paper's ε-approximation: true NIG jumps of at least ε, and Brownian motion of variance G²(ε) for the rest.
+    """A `Driver` that keeps an NIG process's large jumps, and puts Brownian motion in place of the small ones.
 
-    With `brownian` false the small jumps are dropped instead. With `g`, each jump z counts as g(z),
-    as in the paper's jump diffusion, and the process has mean zero.
+    Parameters
+    ----------
+    law : NIG
+        The law at time 1 of the process to approximate.
+    epsilon : float
+        The size ε from which jumps are kept.
+    brownian : bool, default True
+        Whether Brownian motion of the same variance, G²(ε), replaces the smaller jumps. Otherwise they are dropped.
+    g : callable, optional
+        A function of arrays. Each jump z then counts as g(z), and the process has mean zero.
     """
 
     def __init__(

@@ -26,16 +26,33 @@ def _transposed_where(negative: Array, matrices: Array) -> Array:
 
 
 class MCARMA(StateSpace):
-    """P(D) Y = Q(D) DL, or dX = AX dt + β dL with Y the first d components of X.
+    """A multivariate continuous-time ARMA process with given coefficients.
 
-    `ar` (p,d,d) holds A₁..Aₚ of P(s) = sᵖ + A₁sᵖ⁻¹ + … + Aₚ, and `ma` (q+1,d,m) holds B₀..B_q of
-    Q(s) = B₀s^q + … + B_q, by default the identity. Moments assume a driver of unit variance.
+    The d variables Y solve P(D) Y = Q(D) DL, where D is the derivative in time and L is a Lévy process with m
+    components. In state-space form dX = AX dt + β dL, and Y is the first d components of X. Moments and the
+    likelihood take L to have unit variance per time unit.
+
+    Parameters
+    ----------
+    ar : array_like, shape (p, d, d)
+        A₁, …, Aₚ of P(s) = sᵖ + A₁sᵖ⁻¹ + … + Aₚ. A flat list makes a model of one variable.
+    ma : array_like, shape (q + 1, d, m), optional
+        B₀, …, B_q of Q(s) = B₀s^q + … + B_q, with q < p. The default is the identity.
+
+    Examples
+    --------
+    >>> from levycarma import MCARMA
+    >>> model = MCARMA(ar=[0.5], ma=[2.0])  # dY = −0.5 Y dt + 2 dL
+    >>> model.autocovariance([0, 2]).ravel().round(3).tolist()
+    [4.0, 1.472]
+    >>> model.simulate(1000, h=0.1, paths=3, seed=1).shape
+    (3, 1000, 1)
     """
 
     _origin: tuple["VARMA", float] | None = None
 
     def mapped_from(self, varma: "VARMA", h: float) -> "MCARMA":
-        """The same model; at high order, with eigenvalues and `to_varma(h)` from the recursion that it came from.
+        """Return the same model, which at high order takes its eigenvalues and `to_varma(h)` from `varma`.
 
         The map loses a digit for every two orders, so there only the recursion knows its roots.
         """
@@ -59,33 +76,66 @@ class MCARMA(StateSpace):
 
     @cached_property
     def state_covariance(self) -> Array:
-        """The stationary covariance of X, (pd, pd)."""
+        """Return the stationary covariance of the state X, with shape (pd, pd)."""
         return to_paper_states(self.ar, to_paper_states(self.ar, self._observer_covariance).T)
 
     @property
     def stationary_covariance(self) -> Array:
-        """Of Y, (d, d)."""
+        """Return the stationary covariance of the variables Y, with shape (d, d)."""
         return self._observer_covariance[: self.d, : self.d].copy()
 
     def _first_rows(self, times: Array) -> Array:
-        """The first d rows of the observer's transition over |t|, for each time."""
+        """Return the first d rows of the observer's transition over |t|, for each time."""
         from levycarma.models.discretise import taylor_terms, transitions
 
         taylor = taylor_terms(self._observer[0], np.empty((0, *self.drift.shape)))
         return transitions(taylor, np.abs(times).ravel())[0][:, : self.d].reshape(*times.shape, self.d, -1)
 
     def autocovariance(self, lags: ArrayLike) -> Array:
-        """Cov(Y(t + lag), Y(t)) at any real lags, (..., d, d)."""
+        """Compute the autocovariance Cov(Y(t + lag), Y(t)) of a stationary model.
+
+        Parameters
+        ----------
+        lags : array_like
+            Any real lags, in time units.
+
+        Returns
+        -------
+        ndarray, shape (..., d, d)
+            A matrix for each lag.
+        """
         lags = frozen(lags, "lags")
         return _transposed_where(lags < 0, self._first_rows(lags) @ self._observer_covariance[:, : self.d])
 
     def impulse_response(self, times: ArrayLike) -> Array:
-        """Y at each time after a unit jump of each driver, (..., d, m); zero before it."""
+        """Compute the response of Y to a unit jump of each driver at time 0.
+
+        Parameters
+        ----------
+        times : array_like
+            Times since the jump. The response is zero before it.
+
+        Returns
+        -------
+        ndarray, shape (..., d, m)
+            For each time, a row for each variable and a column for each driver.
+        """
         times = frozen(times, "times")
         return self._first_rows(np.maximum(times, 0)) @ self._observer[1] * (times >= 0)[..., None, None]
 
     def spectral_density(self, frequencies: ArrayLike) -> Array:
-        """f(ω) at angular frequencies, (..., d, d), with autocovariance(τ) = ∫ e^(iωτ) f(ω) dω."""
+        """Compute the two-sided spectral density f, for which autocovariance(τ) = ∫ e^(iωτ) f(ω) dω.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            Angular frequencies ω, in radians per time unit.
+
+        Returns
+        -------
+        complex ndarray, shape (..., d, d)
+            A Hermitian matrix for each frequency.
+        """
         self.require_stationary("have a spectral density")
         return self.power(self.ar, np.asarray(1j * frozen(frequencies, "frequencies")))
 
@@ -106,14 +156,41 @@ class MCARMA(StateSpace):
         averaged: bool = False,
         threads: int | None = None,
     ) -> Array:
-        """Y at times start, start + h, …, as (paths, n, d); a seed gives the same at any thread count.
+        """Simulate paths of Y at the times start, start + h, …, start + (n − 1)h.
 
-        `driver` is one for all components or a list; the default is Brownian motion. `method` is
-        "euler" or "exact". The latter is exact in law for Brownian motion; for a jump driver it is
-        exact in mean and autocovariance, and its higher cumulants err by O((h/substeps)²).
-        `mean` and `volatility` are functions of time or (n, d) arrays; the volatility at a time
-        holds over the step that ends there. The start is stationary unless `initial` gives X.
-        With `averaged`, each value is the mean of Y over the step that ends at its time.
+        Parameters
+        ----------
+        n : int
+            The number of times.
+        h : float, default 1
+            The time step.
+        paths : int, default 1
+            The number of independent paths.
+        driver : Driver, NIG or a list of m of them, optional
+            The Lévy process of every component of L, or of each. The default is Brownian motion.
+        method : {"exact", "euler"}, default "exact"
+            "exact" is exact in law for Brownian motion. For a driver with jumps it is exact in mean and
+            autocovariance, and its higher cumulants err by O((h/substeps)²). "euler" is the Euler scheme.
+        seed : int or numpy.random.Generator, optional
+            The source of random numbers. A seed gives the same paths with any number of threads.
+        mean, volatility : callable or array of shape (n, d), optional
+            A mean to add, and a factor on the noise, as functions of time or as values. The volatility at a time
+            holds over the step that ends there.
+        start : float, default 0
+            The first time.
+        initial : array_like, optional
+            The first state X, of length pd. By default it is drawn from the stationary law.
+        substeps : int, optional
+            The number of parts into which a step is cut for a driver with jumps. By default it suits the model.
+        averaged : bool, default False
+            Whether each value is the mean of Y over the step that ends at its time.
+        threads : int, optional
+            The number of threads. By default, the available cores are used.
+
+        Returns
+        -------
+        ndarray, shape (paths, n, d)
+            The simulated values.
         """
         from levycarma.models.simulation import simulate
 
@@ -124,7 +201,22 @@ class MCARMA(StateSpace):
         )  # fmt: skip
 
     def euler_path(self, increments: ArrayLike, h: float = 1.0, initial: ArrayLike | None = None) -> Array:
-        """The Euler scheme's whole state, (..., steps + 1, pd), on given increments (..., steps, m)."""
+        """Run the Euler scheme on given increments of the driver.
+
+        Parameters
+        ----------
+        increments : array_like, shape (..., steps, m)
+            The change of L over each step.
+        h : float, default 1
+            The time step.
+        initial : array_like, optional
+            The first state X, by default zero.
+
+        Returns
+        -------
+        ndarray, shape (..., steps + 1, pd)
+            The whole state X, whose first d components are Y.
+        """
         from levycarma.models.simulation import euler_path
 
         return euler_path(self, increments, h, initial)
@@ -138,12 +230,26 @@ class MCARMA(StateSpace):
         measurement_variance: ArrayLike | None = None,
         averaged: bool | float = False,
     ) -> float:
-        """The exact Gaussian log-likelihood of `y` (n,d), from a stationary start; NaN is missing.
+        """Compute the exact Gaussian log-likelihood of observations, from a stationary start.
 
-        `times` default to 0, 1, … and may be irregular. `volatility` is as in `simulate`, and keeps
-        its first value before the first time. `measurement_variance` is a number, (d,) or (n,d).
-        `averaged` says that each value is the mean of Y over a window that ends at its time: give the
-        window's length, or True for the shortest step.
+        Parameters
+        ----------
+        y : array_like, shape (n, d)
+            The observations less their mean, with NaN where one is missing.
+        times : array_like, optional
+            Increasing times, which may be irregular. The default is 0, 1, 2, ….
+        volatility : callable or array of shape (n, d), optional
+            A factor on the noise, as in `simulate`. Before the first time it keeps its first value.
+        measurement_variance : float or array of shape (d,) or (n, d), optional
+            The variance of independent errors in the observations.
+        averaged : bool or float, default False
+            The length of a window that ends at each time, if the values are means of Y over it. True stands for the
+            shortest step.
+
+        Returns
+        -------
+        float
+            The log-likelihood.
         """
         from levycarma.models.kalman.likelihood import loglike, observations
 
@@ -158,30 +264,82 @@ class MCARMA(StateSpace):
         measurement_variance: ArrayLike | None = None,
         averaged: bool | float = False,
     ) -> Array:
-        """The driver's increments between successive times, (n − 1, m), by the Kalman smoother.
+        """Recover the driver's increments between successive observations, by the Kalman smoother.
 
-        They are the best linear estimates from all of `y`, and tend to the true ones as the step
-        shrinks if the model is invertible. The arguments are those of `loglike`.
+        They are the best linear estimates from all of `y`. If the model is invertible, they tend to the true ones as
+        the step shrinks.
+
+        Parameters
+        ----------
+        y, times, volatility, measurement_variance, averaged
+            The observations and how they were made, as in `loglike`.
+
+        Returns
+        -------
+        ndarray, shape (n − 1, m)
+            The estimated change of L from each time to the next.
         """
         from levycarma.models.kalman.likelihood import increments, observations
 
         return increments(self, observations(self.d, y, times, volatility, measurement_variance, averaged))
 
     def to_varma(self, h: float = 1.0) -> "VARMA":
-        """The recursion that the Euler scheme with step h satisfies."""
+        """Convert the model to the discrete recursion that its Euler scheme satisfies.
+
+        Parameters
+        ----------
+        h : float, default 1
+            The time step.
+
+        Returns
+        -------
+        VARMA
+            The recursion, whose `to_mcarma(h)` gives this model back.
+        """
         if self._origin is not None and self._origin[1] == h:
             return self._origin[0]
         return VARMA(*transform.to_discrete(self.ar, self.ma, positive(h, "h")))
 
 
 class VARMA(Polynomials):
-    """x(t) = Σⱼ ar[j−1] x(t − jh) + Σⱼ ma[j] ΔL(t − (p − q + j)h), with ΔL(t) = L(t + h) − L(t)."""
+    """A vector ARMA recursion in discrete time, in the form that maps to an `MCARMA` model.
+
+    With a step h, x(t) = Σⱼ ar[j−1] x(t − jh) + Σⱼ ma[j] ΔL(t − (p − q + j)h), where ΔL(t) = L(t + h) − L(t).
+    Moments take ΔL to have unit variance. For the textbook form, use `from_monic`.
+
+    Parameters
+    ----------
+    ar : array_like, shape (p, d, d)
+        The matrices of lags 1 to p. A flat list makes a model of one variable.
+    ma : array_like, shape (q + 1, d, m), optional
+        The matrices of the increments, newest first, with q < p. The default is the identity.
+
+    Examples
+    --------
+    >>> from levycarma import VARMA
+    >>> VARMA([0.9]).to_mcarma(h=0.5).ar.round(3).tolist()
+    [[[0.2]]]
+    """
 
     @staticmethod
     def from_monic(ar: ArrayLike, theta: ArrayLike | None, covariance: ArrayLike, h: float = 1.0) -> "VARMA":
-        """From the textbook form with noise ε(t) + Σⱼ theta[j−1] ε(t − jh) and Cov ε = `covariance`.
+        """Build a model from the textbook form, whose noise is ε(t) + Σⱼ theta[j−1] ε(t − jh).
 
-        ΔL has variance h, so `to_mcarma(h)` has a driver of unit variance.
+        Parameters
+        ----------
+        ar : array_like, shape (p, d, d)
+            The autoregressive matrices.
+        theta : array_like of shape (q, d, d), or None
+            The moving-average matrices.
+        covariance : array_like, shape (d, d)
+            The covariance of ε.
+        h : float, default 1
+            The time step. ΔL is given variance h, so that `to_mcarma(h)` has a driver of unit variance.
+
+        Returns
+        -------
+        VARMA
+            The same process in this class's form.
         """
         covariance = np.atleast_2d(frozen(covariance, "covariance"))
         d = len(covariance)
@@ -198,7 +356,20 @@ class VARMA(Polynomials):
 
     @staticmethod
     def from_statsmodels(result: Any, h: float = 1.0) -> "VARMA":
-        """From a fitted statsmodels VAR or VARMAX, leaving out its trend and exogenous terms."""
+        """Build a model from a fitted statsmodels VAR or VARMAX, without its trend and exogenous terms.
+
+        Parameters
+        ----------
+        result : VARResults or VARMAXResults
+            What the statsmodels model's `fit` returned.
+        h : float, default 1
+            The time step, as in `from_monic`.
+
+        Returns
+        -------
+        VARMA
+            The fitted recursion.
+        """
         if hasattr(result, "coefs") and hasattr(result, "sigma_u"):
             ar, theta, covariance = result.coefs, None, result.sigma_u
         elif hasattr(result, "coefficient_matrices_var"):
@@ -217,12 +388,13 @@ class VARMA(Polynomials):
 
     @cached_property
     def eigenvalues(self) -> Array:
-        """Of the companion matrix F, largest modulus first."""
+        """Return the pd eigenvalues of the companion matrix, largest modulus first."""
         values = np.sort_complex(np.linalg.eigvals(transform.companion(self.ar)))[::-1]
         return values[np.argsort(-np.abs(values), kind="stable")]
 
     @property
     def is_stationary(self) -> bool:
+        """Return whether every eigenvalue lies inside the unit circle."""
         return bool(abs(self.eigenvalues[0]) < 1)
 
     def _responses(self, steps: Array, columns: Array) -> Array:
@@ -239,12 +411,15 @@ class VARMA(Polynomials):
 
     @property
     def stationary_covariance(self) -> Array:
-        """Of x, (d, d), for increments of unit variance, like the other moments."""
+        """Return the stationary covariance of x, with shape (d, d)."""
         return self.autocovariance(0)
 
     @cached_property
     def state_covariance(self) -> Array:
-        """Of the companion form's state, (pd, pd). Without an MA part that is p successive values."""
+        """Return the stationary covariance of the companion form's state, with shape (pd, pd).
+
+        Without a moving-average part, that state is p successive values.
+        """
         from levycarma.models.discretise import discrete_covariance
 
         self._require_stationary()
@@ -252,23 +427,69 @@ class VARMA(Polynomials):
         return discrete_covariance(matrix - np.eye(len(matrix)), loading @ loading.T, abs(self.eigenvalues[0]))
 
     def autocovariance(self, lags: ArrayLike) -> Array:
-        """Cov(x(t + lag), x(t)) at whole numbers of steps, (..., d, d)."""
+        """Compute the autocovariance Cov(x(t + lag), x(t)) of a stationary model.
+
+        Parameters
+        ----------
+        lags : array_like of int
+            The lags, in steps.
+
+        Returns
+        -------
+        ndarray, shape (..., d, d)
+            A matrix for each lag.
+        """
         lags = frozen(lags, "lags")
         if (lags % 1).any():
             raise InputError("A VARMA model has only whole lags. For others, use to_mcarma(h).autocovariance.")
         return _transposed_where(lags < 0, self._responses(lags, self.state_covariance[:, : self.d]))
 
     def impulse_response(self, steps: int) -> Array:
-        """x at 1, 2, … steps after the start of a unit increment of each driver, (steps, d, m)."""
+        """Compute the response of x at 1, 2, … steps after the start of a unit increment of each driver.
+
+        Parameters
+        ----------
+        steps : int
+            The number of steps.
+
+        Returns
+        -------
+        ndarray, shape (steps, d, m)
+            For each step, a row for each variable and a column for each driver.
+        """
         return self._responses(np.arange(whole(steps, "steps")), transform.noise_loading(-self.ar, self.ma))
 
     def spectral_density(self, frequencies: ArrayLike) -> Array:
-        """f(ω) for ω in radians a step, (..., d, d); its integral over (−π, π) is the covariance."""
+        """Compute the two-sided spectral density, whose integral over (−π, π) is the covariance.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            Angular frequencies, in radians per step.
+
+        Returns
+        -------
+        complex ndarray, shape (..., d, d)
+            A Hermitian matrix for each frequency.
+        """
         self._require_stationary()
         return self.power(-self.ar, np.asarray(np.exp(1j * frozen(frequencies, "frequencies"))))
 
     def to_mcarma(self, h: float = 1.0) -> MCARMA:
-        """The MCARMA model whose Euler scheme with step h is this recursion."""
+        """Convert the recursion to the continuous-time model whose Euler scheme it is.
+
+        A warning says if the conversion magnifies errors so much that half the digits are lost.
+
+        Parameters
+        ----------
+        h : float, default 1
+            The time step of the recursion.
+
+        Returns
+        -------
+        MCARMA
+            The model, whose `to_varma(h)` gives this recursion back.
+        """
         model = MCARMA(*transform.to_continuous(self.ar, self.ma, positive(h, "h")))
         condition = transform.inverse_condition(self.ar)
         if condition > _ILL_CONDITIONED:

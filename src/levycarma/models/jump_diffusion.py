@@ -59,11 +59,24 @@ def _absent(t: float, x: Array) -> Array:
 
 
 class JumpDiffusion:
-    """dZ = a(t,Z) dt + b(t,Z) dW + η(t,Z−) dL, started at `initial`, (d,).
+    """The nonlinear process dZ = a(t, Z) dt + b(t, Z) dW + η(t, Z−) dL, simulated by the Euler scheme.
 
-    `drift` a returns (d,), `diffusion` b returns (d,k) and `jump` η returns (d,m); the last two may
-    be None. They are compiled with numba if they can be, and `cache` keeps that code on disk. The
-    paper's g(z) belongs to the driver: see `SmallJumpApproximation`.
+    W is Brownian motion with k components, and L a Lévy process with m. The coefficients are functions of a time and
+    a state, and are compiled with numba if they can be. To pass jumps through a function g, see
+    `SmallJumpApproximation`.
+
+    Parameters
+    ----------
+    drift : callable
+        The function a(t, z), which returns shape (d,).
+    diffusion : callable or None
+        The function b(t, z), which returns shape (d, k).
+    jump : callable or None
+        The function η(t, z), which returns shape (d, m).
+    initial : array_like, shape (d,)
+        The state at time 0.
+    cache : bool, default False
+        Whether to keep the compiled coefficients on disk.
     """
 
     def __init__(
@@ -104,7 +117,22 @@ class JumpDiffusion:
         return out
 
     def euler_path(self, dw: Array, dl: Array, h: float) -> Array:
-        """Paths (paths, steps + 1, d) on given increments of W, (paths, steps, k), and L, (paths, steps, m)."""
+        """Run the Euler scheme on given increments.
+
+        Parameters
+        ----------
+        dw : ndarray, shape (paths, steps, k)
+            The increments of W.
+        dl : ndarray, shape (paths, steps, m)
+            The increments of L.
+        h : float
+            The time step.
+
+        Returns
+        -------
+        ndarray, shape (paths, steps + 1, d)
+            The paths, from `initial` on.
+        """
         if dw.ndim != 3 or (dw.shape[2:], dl.shape) != ((self.k,), (*dw.shape[:2], self.m)):
             raise InputError(f"The increments must have shapes (paths, steps, {self.k}) and (paths, steps, {self.m}).")
         out = self._advance(0.0, positive(h, "h"), dw, dl, np.tile(self.initial, (len(dw), 1)))
@@ -120,7 +148,18 @@ class JumpDiffusion:
         *,
         threads: int | None = None,
     ) -> Array:
-        """Z at times 0, h, …, (n−1)h, as (paths, n, d)."""
+        """Simulate paths of Z at the times 0, h, …, (n − 1)h.
+
+        Parameters
+        ----------
+        n, h, paths, driver, seed, threads
+            As in `MCARMA.simulate`. The `driver` is L.
+
+        Returns
+        -------
+        ndarray, shape (paths, n, d)
+            The simulated values.
+        """
         out, h, drivers = empty_paths(paths, n, len(self.initial)), positive(h, "h"), as_drivers(driver, self.m)
         out[:, 0] = self.initial
 

@@ -14,6 +14,8 @@ from levycarma.models.observer import noise_polynomial
 
 @dataclass(frozen=True, init=False, eq=False)
 class Polynomials:
+    """Holds the coefficients of an autoregressive and a moving-average matrix polynomial."""
+
     ar: Array
     ma: Array
 
@@ -24,24 +26,26 @@ class Polynomials:
 
     @property
     def p(self) -> int:
+        """Return the autoregressive order."""
         return len(self.ar)
 
     @property
     def q(self) -> int:
+        """Return the moving-average order."""
         return len(self.ma) - 1
 
     @property
     def d(self) -> int:
-        """The number of variables."""
+        """Return the number of variables."""
         return self.ar.shape[1]
 
     @property
     def m(self) -> int:
-        """The number of drivers."""
+        """Return the number of drivers, the independent components of the noise L."""
         return self.ma.shape[2]
 
     def power(self, monic_tail: Array, z: Array) -> Array:
-        """H H* / 2π, with H the MA polynomial over the AR polynomial at the points z."""
+        """Return H H* / 2π, where H is the MA polynomial over the AR polynomial at the points z."""
         z = z[..., None, None]
         left = sum(block * z**j for j, block in enumerate(monic_tail[::-1])) + np.eye(self.d) * z**self.p
         response = np.linalg.solve(left, np.asarray(sum(block * z**j for j, block in enumerate(self.ma[::-1]))))
@@ -49,38 +53,40 @@ class Polynomials:
 
 
 class StateSpace(Polynomials):
-    """dX = AX dt + β dL."""
+    """Writes a model in the state-space form dX = AX dt + β dL."""
 
     @cached_property
     def drift(self) -> Array:
-        """The companion matrix A, (pd, pd)."""
+        """Return the companion matrix A of dX = AX dt + β dL, with shape (pd, pd)."""
         return transform.companion(-self.ar)
 
     @cached_property
     def beta(self) -> Array:
-        """The noise loading β, (pd, m)."""
+        """Return the noise loading β of dX = AX dt + β dL, with shape (pd, m)."""
         return transform.noise_loading(self.ar, self.ma)
 
     @cached_property
     def eigenvalues(self) -> Array:
-        """Of A, slowest first."""
+        """Return the pd eigenvalues of the companion matrix A, slowest to decay first."""
         return np.sort_complex(np.linalg.eigvals(self.drift))[::-1]
 
     @property
     def is_stationary(self) -> bool:
+        """Return whether every eigenvalue has a negative real part."""
         return bool(self.eigenvalues[0].real < 0)
 
     @property
     def decay_rate(self) -> float:
-        """Of the slowest mode; its inverse is the memory time."""
+        """Return the rate at which the slowest mode decays. Its inverse is the memory time."""
         return float(-self.eigenvalues[0].real)
 
     @property
     def max_euler_step(self) -> float:
-        """The Euler scheme is stable for steps below this; 0 if the model is not stationary."""
+        """Return the step below which the Euler scheme is stable, or 0 if the model is not stationary."""
         return float((-2 * self.eigenvalues.real / np.abs(self.eigenvalues) ** 2).min()) if self.is_stationary else 0.0
 
     def require_stationary(self, purpose: str, remedy: str = "Change the coefficients.") -> None:
+        """Refuse a model that is not stationary, and say what it therefore cannot do."""
         if not self.is_stationary:
             raise InputError(
                 f"The model is not stationary (an eigenvalue has real part {self.eigenvalues[0].real:.3g}), "
@@ -89,7 +95,7 @@ class StateSpace(Polynomials):
 
     @cached_property
     def scalable_polynomial(self) -> Array:
-        """M₀, …, I with Bⱼ = Mⱼ B_q. A volatility σ(t) turns Bⱼ into Mⱼ diag(σ) B_q."""
+        """Return M₀, …, I such that Bⱼ = Mⱼ B_q. A volatility σ(t) turns Bⱼ into Mⱼ diag(σ) B_q."""
         polynomial, sizes = noise_polynomial(self.ma), np.abs(self.ma).max(axis=(0, 2))
         if (np.abs(polynomial @ self.ma[-1] - self.ma) > 1e-8 * sizes[:, None]).any():
             raise InputError(
@@ -100,5 +106,5 @@ class StateSpace(Polynomials):
 
     @cached_property
     def scalable_noise(self) -> tuple[Array, Array]:
-        """N (pd, d) and B_q (d, m) with β = N B_q. A volatility σ(t) turns β into N diag(σ) B_q."""
+        """Return N (pd, d) and B_q (d, m) such that β = N B_q. A volatility σ(t) turns β into N diag(σ) B_q."""
         return transform.noise_loading(self.ar, self.scalable_polynomial), self.ma[-1]

@@ -29,7 +29,7 @@ _FEWEST_TARGETS = 10
 
 @dataclass(frozen=True)
 class Plan:
-    """See `levycarma.verify`."""
+    """Holds the settings of a backtest, which `levycarma.verify` describes."""
 
     leads: int | None
     split: str | None
@@ -41,7 +41,23 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """`bands` (3, origins, leads, d) are the model's 5, 50 and 95% points, and `model` is the last one fitted."""
+    """The forecasts that `verify` made from rolling origins, and their scores.
+
+    Attributes
+    ----------
+    bands : ndarray, shape (3, origins, leads, d)
+        The 5%, 50% and 95% quantiles of the model's forecasts.
+    model : Estimates
+        The estimates of the last fit.
+    series : Series
+        The data, as they were read.
+    trial : Trial
+        The plan of the test, with the rows of the `origins` and the number of `leads`.
+    hindcasts : dict of str to Hindcast
+        The mean and the scores of every forecast, for "model", "climatology" and "persistence".
+    notes : tuple of str
+        What was assumed about the data.
+    """
 
     series: Series
     trial: Trial
@@ -55,12 +71,16 @@ class Backtest:
 
     @cached_property
     def scores(self) -> list[Record]:
-        """Rows of model, variable, lead, metric and value."""
+        """Return the scores by lead, as a list of dicts that `pandas.DataFrame` takes.
+
+        The keys are `model`, `variable`, `lead`, `metric` and `value`. Among the metrics are "crps", the continuous
+        ranked probability score, and "coverage90", the share of values inside the 90% interval.
+        """
         return list(score_records(self.trial, self.hindcasts, list(self.series.names), None))
 
     @cached_property
     def coverages(self) -> list[Coverage]:
-        """For each variable: at lead 1, and over the longer half of the leads."""
+        """Return how often each variable's intervals held, at lead 1 and over the longer half of the leads."""
         trial, pit = self.trial, self.hindcasts["model"].pit
         apart = np.ptp(trial.origins) / max(len(trial.origins) - 1, 1)
         gaps = self.series.gaps
@@ -78,12 +98,16 @@ class Backtest:
 
     @property
     def verdict(self) -> str:
-        """One line on whether the intervals can be trusted."""
+        """Return one line of text on whether the forecast intervals can be trusted."""
         return verdict(self.coverages)
 
     @property
     def skill(self) -> str:
-        """The CRPS against each baseline, at the first and the last lead and averaged over the variables."""
+        """Return one line of text on how far the forecasts beat climatology and persistence.
+
+        Skill is the share by which the model lowers a baseline's continuous ranked probability score (CRPS). It is
+        given at the first and the last lead, averaged over the variables.
+        """
         with np.errstate(invalid="ignore"):
             crps = {
                 name: (np.nansum(one.crps, axis=0) / np.isfinite(one.crps).sum(axis=0))[[0, -1]]

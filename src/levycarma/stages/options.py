@@ -15,15 +15,32 @@ class ModelOptions:
     """Which rows to fit, and by what method."""
 
     p: int = option(
-        2, int, "Autoregressive order; auto chooses it, and the options that you leave open.", words=("auto",)
+        2,
+        int,
+        "The autoregressive order. With auto, the data choose p and whichever of q, the transform, a wandering"
+        " level, measurement noise and clustering you leave open.",
+        words=("auto",),
     )
-    q: int = option(0, int, "Moving-average order, below p.")
-    method: str = option("exact", str, "Likelihood, or the paper's VAR and map.", choices=("exact", "euler"))
-    start: str | None = option(None, str, "First date to use.", metavar="DATE")
-    end: str | None = option(None, str, "Last date to use.", metavar="DATE")
-    ks_replicates: int = option(0, int, "Bootstrap replicates of the KS test.")
+    q: int = option(0, int, "The moving-average order, which must be below p.")
+    method: str = option(
+        "exact",
+        str,
+        "How to fit: exact maximises the restricted Gaussian likelihood; euler fits a vector autoregression (VAR)"
+        " to evenly spaced data and maps it to continuous time, as Eggen's paper does.",
+        choices=("exact", "euler"),
+    )
+    start: str | None = option(None, str, "The first date to use.", metavar="DATE")
+    end: str | None = option(
+        None, str, "The last date to use. An end such as 2008-12 includes that whole month.", metavar="DATE"
+    )
+    ks_replicates: int = option(
+        0, int, "The number of bootstrap replicates for the Kolmogorov-Smirnov test of the residuals' NIG laws."
+    )
     transform: str | None = option(
-        None, str, "Fit on this scale, and report on the data's.", choices=("log", "sqrt", "boxcox", "logit", "none")
+        None,
+        str,
+        "Fit the data on this scale. Forecasts and simulations come back on the data's own.",
+        choices=("log", "sqrt", "boxcox", "logit", "none"),
     )
 
     def __post_init__(self) -> None:
@@ -37,14 +54,30 @@ class SeasonOptions:
     """The terms of the mean and of the log-variance."""
 
     period: float | Sequence[float] | None = option(
-        None, float, "Season in time units; repeat for several, 0 for none.", many="repeat", unset="from the dates"
+        None,
+        float,
+        "The length of each season in time units, or 0 for none.",
+        many="repeat",
+        unset="a year if there are dates, and a day if they are sub-daily",
     )
-    harmonics: int | None = option(None, int, "Free harmonics in the mean.", unset="as the data show; euler: up to 4")
-    variance_harmonics: int | None = option(None, int, "Free harmonics in the log-variance.", unset="likewise")
-    mean_cycles: int = option(1, int, "The mean's Fourier series has a base period of this many seasons.")
-    trend: bool = option(True, bool, "A linear trend in the mean.")
+    harmonics: int | None = option(
+        None,
+        int,
+        "A fixed number of harmonics for each season of the mean.",
+        unset="as many as the data show; up to 4 for euler",
+    )
+    variance_harmonics: int | None = option(
+        None, int, "A fixed number of harmonics for each season of the log-variance.", unset="chosen from the data"
+    )
+    mean_cycles: int = option(
+        1, int, "The number of seasons after which the mean repeats, such as 2 for a two-year cycle."
+    )
+    trend: bool = option(True, bool, "Include a linear trend in the mean.")
     further_terms: bool = option(
-        True, bool, "Let the data add a week, a daily cycle or trend that follows the year, and bends in the trend."
+        True,
+        bool,
+        "Let the data add to the mean a weekly cycle, a daily cycle or trend that follows the year, and bends in"
+        " the trend.",
     )
 
 
@@ -52,11 +85,19 @@ class SeasonOptions:
 class ExactOptions:
     """For the exact method."""
 
-    select: str | None = option(None, str, "Choose among all orders up to p.", choices=("aic", "bic"))
-    averaged: bool = option(False, bool, "Values are means over their step, not instants.")
-    measurement_noise: bool = option(False, bool, "Estimate white noise on each variable.")
-    effort: str = option("normal", str, "How long to search.", choices=("quick", "normal", "thorough"))
-    integrated: bool = option(False, bool, "The level wanders: one of the p roots is zero.")
+    select: str | None = option(
+        None, str, "Fit every order up to p, and keep the best by this criterion.", choices=("aic", "bic")
+    )
+    averaged: bool = option(
+        False, bool, "Take each value as a mean over its time step, not as a reading at an instant."
+    )
+    measurement_noise: bool = option(False, bool, "Estimate white measurement noise on each variable.")
+    effort: str = option(
+        "normal", str, "How long to search for the maximum of the likelihood.", choices=("quick", "normal", "thorough")
+    )
+    integrated: bool = option(
+        False, bool, "Let the level wander like a random walk, by fixing one of the p roots at zero."
+    )
 
     def __post_init__(self) -> None:
         check_choices(self)
@@ -66,9 +107,15 @@ class ExactOptions:
 class Extensions:
     """Richer dynamics for forecasts and simulations. For the euler method, the last two imply the first."""
 
-    weighted: bool = option(False, bool, "Euler method: weight the VAR by the variance, for forecasts.")
-    clustering: bool = option(False, bool, "Add volatility clustering.")
-    seasonal_reversion: int = option(0, int, "Let the coefficients follow the season, with K harmonics.", metavar="K")
+    weighted: bool = option(
+        False, bool, "For the euler method: forecast with a VAR that is weighted by the seasonal variance."
+    )
+    clustering: bool = option(
+        False, bool, "Add volatility clustering: calm and stormy spells in the size of the shocks."
+    )
+    seasonal_reversion: int = option(
+        0, int, "Let the coefficients, and so the memory, follow the season with this many harmonics.", metavar="K"
+    )
 
 
 FIT_OPTIONS = {

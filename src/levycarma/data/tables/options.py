@@ -46,48 +46,103 @@ class ReadOptions:
         many="comma",
         metavar="A,B",
         unset="every numeric column",
+        takes="str, int or a list of them",
     )
-    time: str | None = option(None, str, "The time column, by name or position; 0 for none.", metavar="COLUMN")
-    date_order: str | None = option(None, str, "For dates such as 01/02/03.", choices=("dmy", "mdy", "ymd"))
+    time: str | None = option(
+        None,
+        str,
+        "The time column, by name or position; 0 to count the rows instead.",
+        metavar="COLUMN",
+        takes="str or int",
+    )
+    date_order: str | None = option(
+        None, str, "The order of day, month and year in dates such as 01/02/03.", choices=("dmy", "mdy", "ymd")
+    )
     decimal: str | None = option(None, str, "The decimal mark, if the file leaves it open.", choices=(".", ","))
     missing: Sequence[str | float] = option(
-        (), str, "A code for missing values; repeat for several.", many="repeat", metavar="CODE"
+        (),
+        str,
+        "A code that stands for a missing value, such as -9999; there may be several.",
+        many="repeat",
+        metavar="CODE",
+        takes="str, float or a list of them",
     )
-    encoding: str | None = option(None, str, "Text encoding, if it is not detected.")
-    sheet: str | None = option(None, str, "Workbook sheet, or FITS extension.", unset="the longest")
-    first_date: str | None = option(None, str, "Date of the first row of daily files without dates.", metavar="DATE")
-    calendar: str | None = option(None, str, "Calendar of the dates.", choices=("standard", "noleap", "360_day"))
+    encoding: str | None = option(None, str, "The encoding of a text file, if it is not detected.")
+    sheet: str | None = option(
+        None, str, "The sheet of a workbook, or the extension of a FITS file.", unset="the longest"
+    )
+    first_date: str | None = option(
+        None, str, "The date of the first row, for daily data without dates.", metavar="DATE"
+    )
+    calendar: str | None = option(None, str, "The calendar of the dates.", choices=("standard", "noleap", "360_day"))
     timezone: str | None = option(
         None,
         str,
-        "The local clock, such as Europe/Paris: of times without offsets, and of the daily cycle.",
+        "The time zone, such as Europe/Paris, in which times without an offset are read and the daily cycle runs.",
         metavar="ZONE",
     )
     regressors: Any = option(
-        None, str, "Columns that enter the mean, by name or by position from 1.", many="comma", metavar="A,B"
+        None,
+        str,
+        "Columns that act on the mean at once, each with a fitted coefficient, by name or position.",
+        many="comma",
+        metavar="A,B",
+        takes="columns, array, dict or data frame",
+        python="Values without times are taken row for row.",
     )
 
     errors: Any = option(
         None,
         str,
-        "A column of standard deviations for each variable, by name or position; none to use no error bars.",
+        "A column of error bars (standard deviations) for each variable, by name or position; none to use no error"
+        " bars.",
         many="comma",
         metavar="A,B",
         unset="columns named like mag_err",
+        takes="columns, array, data frame or 'none'",
+        python="An array holds the error bars themselves, row for row.",
     )
     where: Any = option(
-        None, str, "Keep the rows with this value; repeat for several columns.", many="pairs", metavar="COLUMN=VALUE"
+        None,
+        str,
+        "Keep only the rows that have this value in this column; there may be several conditions.",
+        many="pairs",
+        metavar="COLUMN=VALUE",
+        takes="dict",
+        python="Write {'band': 'g'}, or {'band': ['g', 'r']} to keep several values.",
     )
-    pivot: str | None = option(None, str, "A key column, each of whose values becomes a variable.", metavar="COLUMN")
+    pivot: str | None = option(
+        None,
+        str,
+        "A key column, such as a band, each of whose values becomes a variable.",
+        metavar="COLUMN",
+        takes="str or int",
+    )
     by: str | None = option(
-        None, str, "A key column of independent series that share one set of dynamics.", metavar="COLUMN"
+        None,
+        str,
+        "A key column that tells apart independent series (subjects), which share their dynamics but have their"
+        " own levels.",
+        metavar="COLUMN",
+        takes="str or int",
     )
     inputs: Any = option(
-        None, str, "Columns or files of series that act with a fitted delay.", many="comma", metavar="A,B"
+        None,
+        str,
+        "Columns or files of series, such as rain, that act on the mean with a fitted gain and delay.",
+        many="comma",
+        metavar="A,B",
+        takes="columns, paths, array, dict or data frame",
+        python="A table may have its own times, which may be finer and start earlier.",
     )
 
     ignore: Sequence[str] = option(
-        (), str, "Columns that have no part at all, by name or by position from 1.", many="comma", metavar="A,B"
+        (),
+        str,
+        "Columns to leave out altogether, by name or by position from 1.",
+        many="comma",
+        metavar="A,B",
+        takes="str, int or a list of them",
     )
 
     @property

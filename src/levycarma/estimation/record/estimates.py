@@ -43,7 +43,7 @@ def order_name(p: int, q: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Extension:
-    """A richer recursion for forecasts and simulations, and its gain over the VAR in nats a step, in sample."""
+    """Holds a richer recursion for forecasts and simulations, and its gain over the VAR in nats a step, in sample."""
 
     recursion: Autoregression
     gain: float
@@ -111,25 +111,31 @@ class Estimates:
 
     @property
     def name(self) -> str:
+        """Return the model's name with its orders, such as "MCARMA(2,1)" or "MCAR(4)"."""
         return order_name(self.mcarma.p, self.mcarma.q)
 
     @property
     def aic(self) -> float | None:
-        """Of an exact fit, without its extensions. It compares across orders and transforms."""
+        """Return Akaike's information criterion, or None for the euler method.
+
+        Smaller is better. It compares fits across orders and transforms, and leaves out any volatility clustering and
+        seasonal coefficients.
+        """
         return self.exact.chosen.aic if self.exact else None
 
     @property
     def bic(self) -> float | None:
-        """Like `aic`."""
+        """Return the Bayesian information criterion, or None for the euler method. It compares fits as `aic` does."""
         return self.exact.chosen.bic if self.exact else None
 
     @property
     def clock(self) -> Clock:
+        """Return the clock that converts between model time and dates."""
         return Clock(**self.time)
 
     @property
     def recursion(self) -> Autoregression:
-        """The recursion that a model from the paper's method forecasts with: its extension, if it has one."""
+        """Return the recursion that a model from the euler method forecasts with: its extension, if it has one."""
         if self.extension is not None:
             return self.extension.recursion
         assert self.var is not None and self.mixing is not None
@@ -141,7 +147,7 @@ class Estimates:
 
     @cached_property
     def process(self) -> Process:
-        """The dynamics that forecast, with any extension, at the estimates."""
+        """Return the dynamics that forecasts use, with any extension, at the estimates."""
         if self.var is not None:
             # An extension's σ(t) has the shocks' size in it.
             size = np.sqrt(self.recursion.volatility.variance(self.times).mean(axis=0)) if self.extension else 1.0
@@ -167,17 +173,17 @@ class Estimates:
 
     @property
     def noise_sd(self) -> Array:
-        """The s.d. of each variable's measurement noise; empty if none was fitted."""
+        """Return the standard deviation of each variable's measurement noise; an empty array if none was fitted."""
         return (self.varying.constant if self.varying else self.exact.estimate).noise if self.exact else np.empty(0)
 
     @property
     def last_states(self) -> list[State]:
-        """The state at the end of each series."""
+        """Return the filtered state at the end of each series."""
         return [one.state for one in self.panel.subjects] if self.panel else [(self.varying or self).state]
 
     @property
     def known_parameters(self) -> Posterior:
-        """The estimates as a batch of one."""
+        """Return the estimates as a batch of one parameter set."""
         process, mean, d = self.process, self.seasonality.coefficients[None], self.mcarma.d
         levels = self.panel.levels[None] if self.panel else np.zeros((1, 1, d))
         state = np.array([[one.held_by(process)[0] for one in self.last_states]])
@@ -189,7 +195,7 @@ class Estimates:
 
     @property
     def posterior(self) -> Posterior:
-        """The parameter sets that forecasts mix."""
+        """Return the parameter sets that forecasts mix."""
         return self.known_parameters if self.uncertainty is None else self.uncertainty
 
     def observation(self, series: Series) -> Observation:
@@ -201,31 +207,39 @@ class Estimates:
 
     @property
     def is_stationary(self) -> bool:
-        """This and the next three describe `process`, with seasonal coefficients at their averages."""
+        """Return whether the anomalies revert to zero, so that the memory is finite.
+
+        Like `rates`, `memory` and `stationary_sd`, this takes any seasonal coefficients at their averages.
+        """
         return bool(np.isfinite(self.memory))
 
     @property
     def rates(self) -> Array:
-        """λ of each mode e^(λt), slowest first."""
+        """Return the complex rate λ of each mode e^(λt) of the dynamics, per time unit and slowest first."""
         return np.append(np.zeros(self.mcarma.d * self.integrated), self.process.rates[0])
 
     @property
     def memory(self) -> float:
-        """The time in which the slowest mode decays by a factor e."""
+        """Return the time in which the slowest mode decays by a factor e, in the model's time unit."""
         return float(self.process.memories[0])
 
     @property
     def stationary_sd(self) -> Array:
-        """The s.d. of each variable about its mean, where σ(t) = 1 and without measurement noise."""
+        """Return the standard deviation of each variable about its mean, on the fitted scale.
+
+        It holds where the volatility σ(t) is 1, leaves out measurement noise, and is infinite unless the model is
+        stationary.
+        """
         return self.process.sizes[0] if self.is_stationary else np.full(self.mcarma.d, np.inf)
 
     def require_stable(self) -> None:
+        """Refuse a model from the euler method whose paths would explode."""
         if self.var and not self.is_stationary:
             raise InputError("The fitted VAR is not stationary, so its paths explode. Fit again with the exact method.")
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons to doubt the fit."""
+        """Return the reasons to doubt the fit, as a tuple of messages."""
         few = self.uncertainty.warning if self.uncertainty is not None else None
         return tuple(
             map(spelt, (*(self.exact.warnings if self.exact else ()), *self.cautions, *([few] if few else ())))
@@ -233,35 +247,37 @@ class Estimates:
 
     @property
     def has_error_bars(self) -> bool:
+        """Return whether the fitted values had error bars."""
         return (self.panel.subjects[0] if self.panel else self).layout.errors is not None
 
     @property
     def regular(self) -> bool:
+        """Return whether the fitted times lie on an even grid, which may have gaps."""
         return all(one.layout.times is None for one in self.panel.subjects) if self.panel else self.layout.times is None
 
     @property
     def times(self) -> Array:
-        """Of the fitted rows."""
+        """Return the times of the fitted rows, in model time."""
         if self.layout.times is not None:
             return self.layout.times
         return self.start + self.step * np.arange(round((self.state.time - self.start) / self.step) + 1)
 
     @property
     def mean_spacing(self) -> float:
-        """The mean time between observations."""
+        """Return the mean time between observations, or the step of regular data."""
         parts = self.panel.subjects if self.panel else (self,)
         return self.step if self.regular else sum(one.state.time - one.start for one in parts) / self.observations
 
     @property
     def window(self) -> float | None:
-        """The span that each value is a mean over, if it is one."""
+        """Return the span of time that each value is a mean over, or None if the values are instants."""
         if not (self.exact and self.exact.averaged):
             return None
         return self.exact.window or self.step
 
     @property
     def observed_as(self) -> dict[str, Any]:
-        """The keywords of `MCARMA.loglike` that describe this model's observations."""
+        """Return the keywords of `MCARMA.loglike` that describe this model's observations."""
         noise = self.noise_sd
         return {
             "volatility": self.volatility,
@@ -270,17 +286,17 @@ class Estimates:
         }
 
     def anomalies(self, series: Series) -> Array:
-        """The values less the fitted mean."""
+        """Return the values of a series on the model's clock and scale, less the fitted mean."""
         anomalies = series.values - self.seasonality(series.times, series.regressors)
         return anomalies if self.panel is None else anomalies - self.panel.levels[self.panel.rows_of(series)]
 
     def restored(self, values: Array) -> Array:
-        """From the fitted scale to the data's. The last axis runs over the variables."""
+        """Convert values from the fitted scale to the data's. The last axis runs over the variables."""
         return values if self.transform is None else self.transform.inverse(values)
 
     @property
     def anomaly_size(self) -> Array:
-        """Each variable's stationary s.d., or how far its level wanders over the data."""
+        """Return each variable's stationary s.d., or how far its level wanders over the data."""
         return self.process.sizes[0] * (np.sqrt(self.state.time - self.start + self.step) if self.integrated else 1)
 
     def save(self, path: PathLike) -> None:
@@ -304,6 +320,7 @@ class Estimates:
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read a model file, as `levycarma.load` does."""
         record = read_json(path)
         version = record.get("format_version") if isinstance(record, dict) else None
         if not isinstance(version, int) or version < 1:

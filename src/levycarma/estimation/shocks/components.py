@@ -15,9 +15,16 @@ from levycarma.levy.nig import NIG, FittedNIG
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """x = βu, where the uₖ are independent with `laws` of unit variance.
+    """A sample written as x = βu with independent uₖ, as `independent_components` returns it.
 
-    β is determined only if at most one of them is normal; `identified` says so.
+    Attributes
+    ----------
+    beta : ndarray, shape (d, d)
+        The mixing matrix, with a column for each component.
+    laws : tuple of FittedNIG
+        The law of each component, whose variance is about one.
+    loglike : float
+        The log-likelihood of the sample.
     """
 
     beta: Array
@@ -26,6 +33,7 @@ class Components:
 
     @property
     def identified(self) -> bool:
+        """Return whether the data determine β, which they do if at most one component is normal."""
         return determine_beta(self.laws)
 
 
@@ -64,7 +72,19 @@ def _objective(vector: Array, white: Array) -> tuple[float, Array]:
 
 
 def independent_components(x: ArrayLike) -> Components:
-    """Fit to the complete rows of `x`, (n,d). Columns of β are ordered and signed by `convention`."""
+    """Separate a sample into independent NIG components, by maximum likelihood.
+
+    Parameters
+    ----------
+    x : array_like, shape (n, d)
+        The sample. Rows with NaN are left out, and at least 4d + 8 must remain.
+
+    Returns
+    -------
+    Components
+        The mixing matrix β and the components' laws. The columns of β are ordered and signed to make its diagonal
+        heaviest and positive.
+    """
     x = as_floats(x, "x")
     if x.ndim != 2 or len(x := complete_rows(x)) < 4 * x.shape[1] + 8:
         raise InputError("independent_components needs an array (n, d) with at least 4d + 8 complete rows.")
