@@ -30,7 +30,10 @@ if TYPE_CHECKING:
 
 
 def _spool(data: Any, each: str, options: ReadOptions, batch: tuple[int, int], file: IO[bytes]) -> dict[int, str]:
-    """The batch's names by position. Its readers wait on disk, so that the table is freed before workers start."""
+    """Write the batch's readers to `file`, and return their names by position.
+
+    On disk, they let the table be freed before workers start.
+    """
     names, taken = {}, set()
     for position, (name, load) in enumerate(read_each(data, each, options)):
         while name in taken:
@@ -56,7 +59,7 @@ def fit_objects(
     batch: tuple[int, int] = (0, 1),
     code: str = "",
 ) -> list[Row]:
-    """A row for each object, in the data's order. With `batch` (k, n), for every nth object from the kth.
+    """Fit the objects, and return a row for each in the data's order. With `batch` (k, n), fit every nth from the kth.
 
     Models are kept under `out`, and reused while their data, the options, the version and `code` stay the same.
     """

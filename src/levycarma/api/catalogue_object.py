@@ -22,7 +22,10 @@ _SHOWN = ["estimate", "low", "high"]
 
 @dataclass(frozen=True)
 class Outcome:
-    """`model` is the text of a new model file. A `resumed` row was fitted by an earlier run."""
+    """Holds the result of fitting one object.
+
+    `model` is the text of a new model file. A `resumed` row was fitted by an earlier run.
+    """
 
     row: Row
     digest: str = ""
@@ -35,13 +38,16 @@ def failure(reason: str, **known: Any) -> Outcome:
 
 
 def model_path(name: str) -> str:
-    """Within the catalogue's folder. The digest keeps names apart where case or punctuation would not."""
+    """Return an object's model file within the catalogue's folder.
+
+    A digest keeps names apart where case or punctuation would not.
+    """
     readable = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-") or "object"
     return f"objects/{readable}-{hashlib.sha256(name.encode(errors='backslashreplace')).hexdigest()[:12]}/model.json"
 
 
 def _digest(series: Series, settings: str) -> str:
-    """Of all that a fit depends on. Where the rows stood in their file is no part of that."""
+    """Return a digest of all that a fit depends on. Where the rows stood in their file is no part of that."""
     described = (settings, series.names, series.units, series.clock, series.step, series.simulated)
     digest = hashlib.sha256(repr((*described, series.regressor_names, series.group_names)).encode())
     for name, array in series.per_row().items():
@@ -93,7 +99,10 @@ def _fitted(series: Series, options: dict[str, Any], keep_model: bool) -> tuple[
 
 
 def fit_object(load: Callable[[], Series], options: dict[str, Any], settings: str, model_file: Path | None) -> Outcome:
-    """Never raises, and leaves the writing to `store`, so that a worker can be ended at any moment."""
+    """Fit one object.
+
+    This never raises, and leaves the writing to `store`, so that a worker can be ended at any moment.
+    """
     known: Row = {}
     try:
         with plain_numerical_errors("fit"):
@@ -113,7 +122,10 @@ def fit_object(load: Callable[[], Series], options: dict[str, Any], settings: st
 
 
 def store(outcome: Outcome, model_file: Path) -> None:
-    """The record of a finished fit goes first and comes last, so that it never describes another model."""
+    """Write an object's model and record.
+
+    The old record is removed first and the new one written last, so that it never describes another model.
+    """
     if outcome.resumed:
         return
     record = model_file.with_name("row.json")

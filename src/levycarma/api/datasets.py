@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def paths_dataset(model: Estimates, times: Array, paths: Array, dimension: str, **attributes: Any) -> "xr.Dataset":
-    """Paths (paths, n, d) with the model's names, units and dates."""
+    """Label paths (paths, n, d) with the model's names, units and dates."""
     import xarray as xr
 
     dims = tuple(distinct_name(name, model.variables) for name in (dimension, "time"))

@@ -25,9 +25,10 @@ def fit_to_folder(
     report: bool = True,
     processes: int = 1,
 ) -> str:
-    """Gives the model's summary, and `show`s it once the model is saved, before the slower report is made.
+    """Fit files into a folder, and return the summary.
 
-    A report has room for the bootstrap test, where a call of `fit` should be quick.
+    It is passed to `show` once the model is saved, before the slower report is made. A report has room for the
+    bootstrap test, where a call of `fit` should be quick.
     """
     announce("Reading")
     series = read_with(files, options)

@@ -74,7 +74,7 @@ def fit_series(
 
 
 def read_with(data: Any, options: dict[str, Any]) -> Series:
-    """`options` are keywords of `fit`, here and in `fit_with`."""
+    """Read the data as a series. Here and in `fit_with`, `options` are keywords of `fit`."""
     series = as_series(data, pick(ReadOptions, options), options.get("times"))
     return series.between(options.get("start"), options.get("end"))
 

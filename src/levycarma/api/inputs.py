@@ -41,7 +41,10 @@ class Scenario:
     def _added_to(
         self, model: Estimates, known: tuple[Input, ...], after: float | None, edges: Array | None = None
     ) -> tuple[Input, ...]:
-        """For one series. Values without times hold up to each of `edges` but the first, or wait if there are none."""
+        """Continue one series' `known` inputs with the given ones.
+
+        Values without times hold up to each of `edges` but the first, or wait if there are none.
+        """
         named, clock = {one.name: one for one in known}, model.clock
         limit = -np.inf if after is None else float(instants(clock, np.array([after]))[0])
         for one in self.given:

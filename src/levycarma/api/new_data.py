@@ -22,14 +22,14 @@ def series_for(model: Estimates, data: Any, inputs: Any = None) -> Series:
 
 
 def model_times(model: Estimates, times: Any) -> Array:
-    """From times as the data give them."""
+    """Convert times, as the data give them, to model time."""
     return schema_of(model).times(times)
 
 
 def regressors_for(
     model: Estimates, times: Array, given: Any, known_times: Array | None = None, known: Array | None = None
 ) -> Array | None:
-    """From what is `given`, or else from the `known` ones if these cover the times."""
+    """Return the regressors at `times`, from what is `given`, or else from `known` ones that cover the times."""
     if not (schema := schema_of(model)).regressor_names:
         if given is not None:
             raise InputError("This model has no regressors. Leave them out, or fit it with them.")

@@ -27,7 +27,7 @@ class KeyedFiles(NamedTuple):
 
 
 def stacked(key: str, parts: Mapping[str, "xr.Dataset"]) -> "xr.Dataset":
-    """Datasets over each subject's own times, end to end along `row`, with the subject as a coordinate."""
+    """Join Datasets over each subject's own times end to end along `row`, with the subject as a coordinate."""
     import xarray as xr
 
     first = next(iter(parts.values()))
@@ -129,7 +129,7 @@ class Forecasts(Mapping[str, Forecast]):
 
 
 def own_rows(model: Estimates, name: str, regressors: Any) -> Any:
-    """A subject's regressors: its rows of a table that has the key column, or else what all subjects share."""
+    """Return a subject's regressors: its rows of a table that has the key column, or else what all subjects share."""
     if model.panel is None:
         return regressors
     key, regressors = model.panel.key, as_pandas(regressors)

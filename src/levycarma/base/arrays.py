@@ -21,7 +21,7 @@ def as_floats(values: ArrayLike, name: str) -> Array:
 
 
 def frozen(values: ArrayLike, name: str) -> Array:
-    """A finite, read-only copy, so that what a model caches cannot go stale."""
+    """Return a finite, read-only copy, so that what a model caches cannot go stale."""
     array = np.array(as_floats(values, name), order="C")
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity; every entry must be finite.")
@@ -46,5 +46,5 @@ def complete_rows(values: Array) -> Array:
 
 
 def time_slack(times: Array, step: float) -> float:
-    """A millionth of the step, or the error of floats of this size if that is more."""
+    """Return a millionth of the step, or the error of floats of this size if that is more."""
     return max(1e-6 * step, min(4 * float(np.spacing(np.abs(times).max(initial=0.0))), 0.1 * step))

@@ -131,7 +131,7 @@ _PREFIX = "levycarma."
 
 
 def homes(path: str) -> list[str]:
-    """The path itself and then every path that it leads to, the nearest first."""
+    """Return the path itself and then every path that it leads to, the nearest first."""
     found = [path]
     for one in found:
         found.extend(home for home in MOVED.get(one, ()) if home not in found)
@@ -155,7 +155,7 @@ def _public_names(path: str) -> list[str]:
 
 
 def forwarder(module: str) -> Callable[[str], Any]:
-    """A `__getattr__` for the module of this full name."""
+    """Return a `__getattr__` for the module of this full name."""
     path = module.removeprefix(_PREFIX)
 
     def find(name: str) -> Any:

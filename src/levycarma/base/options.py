@@ -72,5 +72,5 @@ def check_choices(options: Any) -> None:
 
 
 def pick(group: type[T], values: dict[str, Any]) -> T:
-    """The group's own options out of a larger set."""
+    """Return the group's own options out of a larger set."""
     return group(**{name: values[name] for name in declared(group) if name in values})

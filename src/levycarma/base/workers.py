@@ -35,12 +35,12 @@ class Death:
 
 
 def available_cores() -> int:
-    """On a cluster, those of the job and not of the node."""
+    """Return the number of usable cores: on a cluster, those of the job and not of the node."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def serve() -> None:
-    """A worker's life. It ends with its input, and so with its parent."""
+    """Run tasks as a worker process, until the input ends, as it does when the parent ends."""
     with contextlib.suppress(EOFError, BrokenPipeError), open(os.dup(1), "wb") as results:
         os.dup2(2, 1)  # so that a stray print cannot spoil a result
         while True:
@@ -80,7 +80,7 @@ class _Worker:
 def in_processes(
     tasks: Iterable[tuple[Any, Callable[[], Any]]], cores: int, warmed: Callable[[Any], bool]
 ) -> Generator[tuple[Any, Any], None, None]:
-    """For pairs of a label and a picklable function, each label with its result or a `Death`, as they finish.
+    """Run pairs of a label and a picklable function, and yield each label with its result or a `Death` as they finish.
 
     A task is taken only when a worker is free. One worker runs alone until a result has `warmed` the compile cache.
     """

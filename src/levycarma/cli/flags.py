@@ -12,7 +12,7 @@ from levycarma.stages.options import CHOSEN, with_given
 
 
 def _value(one: Option, given: Any) -> Any:
-    """What the library takes, from what click has parsed."""
+    """Convert what click has parsed to what the library takes."""
     if one.words and given not in one.words:
         return click.INT.convert(given, None, None)
     if one.many and not given:

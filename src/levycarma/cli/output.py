@@ -21,7 +21,7 @@ Keys = dict[str, list[str]]  # the column that names each row's subject, if ther
 
 
 def open_model(path: str) -> FittedModel:
-    """A model file, or the folder that holds one."""
+    """Load a model from its file, or from the folder that holds one."""
     return load(Path(path, "model.json") if Path(path).is_dir() else path)
 
 
@@ -40,17 +40,17 @@ def write_netcdf(out: str, dataset: Any) -> None:
 
 
 def rounded(values: Array, spread: float) -> list[float]:
-    """To a ten-thousandth of the `spread`, below which digits say nothing."""
+    """Round to a ten-thousandth of the `spread`, below which digits say nothing."""
     return (np.round(values, 4 - int(np.floor(np.log10(spread)))) + 0.0 if 0 < spread < np.inf else values).tolist()
 
 
 def _step_size(values: Array) -> float:
-    """Of successive values along the last axis."""
+    """Return half the mean change between successive values along the last axis."""
     return float(np.abs(np.diff(values)).mean()) / 2 if values.shape[-1] > 1 else float(np.abs(values).max()) / 100
 
 
 def write_dataset(out: str, dataset: Any, labels: list[str], values: Array, keys: Keys | None = None) -> None:
-    """Simulated paths as netCDF, or as CSV with a row for each path and time."""
+    """Write simulated paths as netCDF, or as CSV with a row for each path and time."""
     if out.lower().endswith(".nc"):
         write_netcdf(out, dataset)
         return
@@ -72,7 +72,7 @@ def write_columns(out: str | Path, model: Estimates, columns: dict[str, Any]) ->
 
 
 def _joined(model: Estimates, tables: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """Subjects' columns end to end, after one that names them."""
+    """Join the subjects' columns end to end, after one that names them."""
     columns = {key: [cell for table in tables.values() for cell in table[key]] for key in next(iter(tables.values()))}
     return subject_column(model, {name: len(next(iter(table.values()))) for name, table in tables.items()}) | columns
 
@@ -116,7 +116,7 @@ def write_forecasts(
     levels: list[float],
     chances: Callable[[Any], dict[str, Any]],
 ) -> None:
-    """A row for each lead, with means, quantiles and probabilities; netCDF holds the members too."""
+    """Write a row for each lead, with means, quantiles and probabilities; netCDF holds the members too."""
     if out.lower().endswith(".nc"):
         write_netcdf(out, forecast.ensemble.assign(_summary(forecast, model.variables, levels) | chances(forecast)))
         return
@@ -136,7 +136,7 @@ def _total_columns(totals: list[Any], levels: list[float]) -> dict[str, Any]:
 
 
 def write_totals(out: Path, model: Estimates, totals: dict[str, list[Any]], levels: list[float]) -> list[str]:
-    """A row for each total of each subject. Returns a line about each, if there is only one series."""
+    """Write a row for each total of each subject. Return a line about each, if there is only one series."""
     write_columns(out, model, _joined(model, {name: _total_columns(own, levels) for name, own in totals.items()}))
     return [
         "{}, {start} to {end}: {:.4g}, with 90% from {:.4g} to {:.4g}".format(
@@ -157,7 +157,7 @@ def _curve_columns(model: Estimates, curve: Smoothed) -> dict[str, Any]:
 
 
 def write_curves(out: str, model: Estimates, curves: dict[str, Smoothed]) -> None:
-    """A row for each subject and time, with each variable's curve, its s.d. and any paths."""
+    """Write a row for each subject and time, with each variable's curve, its s.d. and any paths."""
     if out.lower().endswith(".nc"):
         datasets = {name: curve_dataset(model, **vars(curve)) for name, curve in curves.items()}
         write_netcdf(out, stacked(model.panel.key, datasets) if model.panel else datasets[""])

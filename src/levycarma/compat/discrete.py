@@ -40,7 +40,10 @@ class Stepper:
         return np.column_stack([law.sample(count, rng) for law in self.recursion.drivers]) @ self.recursion.mixing.T
 
     def paths(self, rows: Array, windows: Array, factors: Array, shocks: Array, firsts: Array, steps: int) -> Array:
-        """Path i starts at `times[rows[i]]` from `windows[i]`, oldest first, and uses shocks from `firsts[i]` on."""
+        """Run the recursion for `steps`.
+
+        Path i starts at `times[rows[i]]` from `windows[i]`, oldest first, and uses shocks from `firsts[i]` on.
+        """
         table, sigma = self.recursion.coefficients_at(self._times), self.recursion.volatility(self._times)
         p, garch = self.recursion.p, self.recursion.garch
         values = np.pad(np.reshape(windows, (len(rows), p, self.d)).astype(float), ((0, 0), (0, steps), (0, 0)))

@@ -26,7 +26,7 @@ from levycarma.models.transform import companion, noise_loading
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`factors` scale each row's variance, and `excesses` hold just after it."""
+    """Holds one run of the filter. `factors` scale each row's variance, and `excesses` hold just after it."""
 
     filter: Filter
     factors: Array
@@ -34,7 +34,7 @@ class Run:
 
     @property
     def standardised(self) -> Array:
-        """Each variable's innovation, given earlier times only."""
+        """Return each variable's innovation, given earlier times only."""
         errors, variances = self.filter.marginal_errors()
         return errors / np.sqrt(variances)
 

@@ -18,7 +18,7 @@ from levycarma.models.core.routes import Route
 
 
 def _from_state(model: Estimates, state: State, draws: Posterior | None) -> Estimates:
-    """A caller may have changed the state, or taken it from another model, and `own` is then out of date."""
+    """Start the model from `state`. If a caller changed it or took it from another model, `own` is out of date."""
     again = State.of(model.process, state.time, *state.held_by(model.process))
     if not (np.array_equal(again.mean, state.mean) and np.array_equal(again.covariance, state.covariance)):
         state = replace(state, own=None)

@@ -25,7 +25,7 @@ def _refuse_collinear(series: Series) -> None:
 
 
 def _where_regressors_are_known(series: Series) -> tuple[Series, str]:
-    """The series less the values whose mean cannot be computed, and a note if there are any."""
+    """Return the series less the values whose mean cannot be computed, and a note if there are any."""
     if series.regressors is None or not series.regressor_names:
         return series, ""
     seen = np.isfinite(series.values)
@@ -55,7 +55,7 @@ def with_inputs_checked(series: Series, remedy: str) -> Series:
 
 
 def checked(series: Series) -> Series:
-    """The series with a note on its gaps, or an error that says why it cannot be fitted.
+    """Return the series with a note on its gaps, or raise an error that says why it cannot be fitted.
 
     A value whose regressors are not all known becomes a gap.
     """

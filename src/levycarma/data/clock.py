@@ -44,7 +44,7 @@ def _cf(calendar: str) -> str:
 
 
 def to_seconds(label: str, calendar: str) -> float:
-    """Seconds from 1970 to an ISO date, on the given calendar. One with an offset is moved to UTC."""
+    """Return the seconds from 1970 to an ISO date, on the given calendar. One with an offset is moved to UTC."""
     if zoned := re.fullmatch(r"(.+T[\d:.]+)([-+])(\d\d):(\d\d)(?::(\d\d))?", str(label)):
         offset = 3600 * int(zoned[3]) + 60 * int(zoned[4]) + int(zoned[5] or 0)
         return to_seconds(zoned[1], calendar) - int(f"{zoned[2]}{offset}")
@@ -60,7 +60,7 @@ def to_seconds(label: str, calendar: str) -> float:
 
 
 def _ticks(seconds: ArrayLike, fine: bool) -> Array:
-    """Whole seconds, or if `fine` whole microseconds, which is all that a float holds of a present-day date."""
+    """Return whole seconds, or if `fine` whole microseconds, which is all that a float holds of a present-day date."""
     return np.atleast_1d(np.rint(np.multiply(seconds, 1e6 if fine else 1))).astype(np.int64)
 
 
@@ -80,13 +80,16 @@ def _full_labels(seconds: ArrayLike, calendar: str, fine: bool) -> list[str]:
 
 
 def to_labels(seconds: ArrayLike, calendar: str, fine: bool = False) -> list[str]:
-    """ISO dates, with the time of day only if some instant needs it. `fine` ones have milliseconds or microseconds."""
+    """Return ISO dates, with the time of day only if some instant needs it.
+
+    `fine` ones have milliseconds or microseconds.
+    """
     labels = _full_labels(seconds, calendar, fine)
     return labels if fine or (_ticks(seconds, False) % DAY).any() else [label[:-9] for label in labels]
 
 
 def _number_labels(times: Array) -> list[str]:
-    """Twelve digits, or more where that would blur times together, as it does with GPS or Unix seconds."""
+    """Format times with twelve digits, or more where that would blur them together, as with GPS or Unix seconds."""
     size, gaps = np.abs(times).max(initial=0), np.diff(np.unique(times))
     crowded = (gaps[gaps > 1e-14 * size] < 1e-11 * size).any()
     return [f"{time:.{16 if size >= 1e8 else 15 if crowded else 12}g}" for time in times]
@@ -94,12 +97,13 @@ def _number_labels(times: Array) -> list[str]:
 
 @dataclass(frozen=True)
 class Clock:
-    """t = 0 at `origin`, and t rises by one every `multiple` × `unit`. No origin means no dates.
+    """Ties model time t to dates.
 
-    Monthly and yearly steps fall on `day_of_month`, or on the last day of a shorter month. The local clock is that
-    of `zone`, or else of `offsets`, pairs of (seconds since 1970, offset from then on); with either, `origin` is in
-    UTC. `wall_times` says that the data gave local times without offsets, as newer data then will. An `origin`
-    that is written with decimals of a second makes the clock `fine`.
+    t = 0 at `origin`, and t rises by one every `multiple` × `unit`. No origin means no dates. Monthly and yearly steps
+    fall on `day_of_month`, or on the last day of a shorter month. The local clock is that of `zone`, or else of
+    `offsets`, pairs of (seconds since 1970, offset from then on); with either, `origin` is in UTC. `wall_times` says
+    that the data gave local times without offsets, as newer data then will. An `origin` that is written with decimals
+    of a second makes the clock `fine`.
     """
 
     origin: str | None = None
@@ -116,37 +120,37 @@ class Clock:
 
     @property
     def zoned(self) -> bool:
-        """Whether a local clock other than UTC is known."""
+        """Return whether a local clock other than UTC is known."""
         return self.zone not in (None, "UTC") or bool(self.offsets)
 
     @property
     def fine(self) -> bool:
-        """Whether dates keep their fractions of a second. Otherwise they are rounded to whole seconds."""
+        """Return whether dates keep their fractions of a second. Otherwise they are rounded to whole seconds."""
         return "." in (self.origin or "")
 
     def _rounded_seconds(self, t: ArrayLike) -> Array:
         return _ticks(self.seconds(t), self.fine) / (1e6 if self.fine else 1)
 
     def utc_offsets(self, t: ArrayLike) -> Array:
-        """Seconds by which the local clock is ahead of UTC."""
+        """Return the seconds by which the local clock is ahead of UTC."""
         if not self.zoned:
             return np.zeros(np.shape(t))
         utc = self._rounded_seconds(t).reshape(np.shape(t))
         return zone_offsets(self.zone, utc) if self.zone else table_offsets(np.array(self.offsets, dtype=float), utc)
 
     def local_times(self, t: ArrayLike) -> Array:
-        """t as the local clock shows it, in time units: the argument of daily and weekly cycles."""
+        """Return t as the local clock shows it, in time units: the argument of daily and weekly cycles."""
         times = np.asarray(t, dtype=float)
         return times + self.utc_offsets(times) / (SECONDS[self.unit] * self.multiple) if self.zoned else times
 
     @property
     def name(self) -> str:
-        """The time unit in words."""
+        """Return the time unit in words."""
         return self.unit if self.multiple == 1 else f"{self.multiple}-{self.unit} step"
 
     @property
     def year(self) -> float | None:
-        """The length of a year in time units."""
+        """Return the length of a year in time units."""
         if self.unit in SECONDS:
             return YEAR_DAYS[self.calendar] * DAY / (SECONDS[self.unit] * self.multiple)
         if self.unit in MONTHS:
@@ -155,7 +159,7 @@ class Clock:
 
     @property
     def seasons(self) -> tuple[float, ...]:
-        """The periods that the calendar suggests: the year and, for sub-daily steps, the day.
+        """Return the periods that the calendar suggests: the year and, for sub-daily steps, the day.
 
         Decimal years have the year whatever their step, which only the series knows.
         """
@@ -165,7 +169,7 @@ class Clock:
         return tuple(period for period in (self.year, day) if period and period > 2)
 
     def seconds(self, t: ArrayLike) -> Array:
-        """Seconds since 1970 on this clock's calendar."""
+        """Return seconds since 1970 on this clock's calendar."""
         assert self.origin is not None
         steps = np.atleast_1d(np.asarray(t, dtype=float)) * self.multiple
         if self.unit in SECONDS:
@@ -186,7 +190,7 @@ class Clock:
         return DAY * np.minimum(first + self.day_of_month - 1, following - 1)
 
     def labels(self, t: ArrayLike) -> list[str]:
-        """ISO dates; on a local clock, local times with their offsets."""
+        """Return ISO dates; on a local clock, local times with their offsets."""
         if self.origin is None:
             return _number_labels(np.atleast_1d(t))
         if not self.zoned:
@@ -197,7 +201,7 @@ class Clock:
         return [label + texts[offset] for label, offset in zip(local, offsets.tolist())]
 
     def times_of(self, labels: Sequence[str]) -> Array:
-        """The inverse of `labels`; NaN for a date that this clock does not have."""
+        """Convert `labels` back to model time; NaN for a date that this clock does not have."""
         assert self.origin is not None
         if self.unit in MONTHS:
             months = np.array([label[:7] for label in labels], "datetime64[M]") - np.datetime64(self.origin[:7], "M")
@@ -211,11 +215,11 @@ class Clock:
 
     @property
     def in_seconds(self) -> "Clock":
-        """The clock of the same place and calendar that counts seconds since 1970."""
+        """Return the clock of the same place and calendar that counts seconds since 1970."""
         return replace(self, origin="1970-01-01" + "T00:00:00.000" * self.fine, unit="second", multiple=1)
 
     def instants(self, seconds: Array, source: "Clock | None" = None, utc: Array | None = None) -> Array:
-        """Seconds since 1970 on the `source` clock as seconds on this one; NaN for a local time that it skips.
+        """Convert seconds since 1970 on the `source` clock to seconds on this one; NaN for a local time that it skips.
 
         Without a source that has a zone they are times as written, and `utc` has the instants of those that state an
         offset. The others are local here. A clock without a zone takes every time as written.
@@ -233,13 +237,13 @@ class Clock:
         return found if utc is None else np.where(np.isnan(utc), found, utc)
 
     def periods(self, seconds: Array, calendar: str) -> Array:
-        """The first month, from 1970, of the calendar month, quarter or year that holds each instant."""
+        """Return the first month, from 1970, of the calendar month, quarter or year that holds each instant."""
         length = MONTHS[self.unit] * self.multiple
         months = np.array([label[:7] for label in to_labels(seconds, calendar)], "datetime64[M]").astype(int)
         return months if 12 % length else months // length * length
 
     def times_at(self, seconds: Array, calendar: str) -> Array:
-        """The inverse of `seconds`, for instants on any calendar; NaN for a date that this clock does not have.
+        """Convert `seconds` on any calendar to model time; NaN for a date that this clock does not have.
 
         A month, quarter or year may be stamped with any of its days.
         """
@@ -253,7 +257,10 @@ class Clock:
         return self.times_of(to_labels(days, calendar))[which] + seconds % DAY / length
 
     def within(self, times: Array, start: str | None, end: str | None) -> Array:
-        """Which times lie from `start` to `end` on the local clock. An end such as 2008-12 includes all of it."""
+        """Return which times lie from `start` to `end` on the local clock.
+
+        An end such as 2008-12 includes all of it.
+        """
         keep = np.ones(len(times), dtype=bool)
         for bound, compare, side in ((start, np.greater_equal, 1), (end, np.less_equal, -1)):
             if bound is None:
@@ -284,7 +291,7 @@ class Clock:
         return keep
 
     def coordinate(self, t: ArrayLike) -> Array:
-        """Times as pandas and xarray want them: datetime64 (in UTC, if zoned), cftime dates or plain numbers."""
+        """Return times as pandas and xarray want them: datetime64 (in UTC, if zoned), cftime dates or plain numbers."""
         if self.origin is None:
             return np.asarray(t, dtype=float)
         if self.calendar in ("standard", "noleap"):

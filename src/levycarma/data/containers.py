@@ -42,7 +42,10 @@ def kind_of_bytes(head: bytes) -> str | None:
 
 
 def container_kind(path: PathLike) -> str | None:
-    """A Zarr store counts as "netcdf": it holds the same variables and attributes, and readers treat it alike."""
+    """Return the kind of container at a path, if it is one.
+
+    A Zarr store counts as "netcdf": it holds the same variables and attributes, and readers treat it alike.
+    """
     if any(os.path.isfile(Path(path, mark)) for mark in _ZARR_MARKS):
         return "netcdf"
     if os.path.isdir(path):
@@ -69,7 +72,7 @@ def from_extra(module: str, what: str, extra: str) -> Any:
 
 
 def _classic_size(file: Any) -> int:
-    """The least size of a whole netCDF-3 file. The library reads zeros past the end without a word."""
+    """Return the least size of a whole netCDF-3 file. The library reads zeros past the end without a word."""
 
     def padded(size: int) -> int:
         return 4 * math.ceil(size / 4)
@@ -134,7 +137,7 @@ def _open_grib(path: Path, name: str) -> list[Any]:
 
 
 def open_datasets(path: PathLike, name: str | None = None) -> Iterator[tuple[str, Any]]:
-    """Each data set in a file with a name for messages: lazy, and with values and times undecoded."""
+    """Yield each data set in a file with a name for messages. It is lazy, and its values and times are not decoded."""
     kind, label = container_kind(path), name or str(path)
     if kind == "zip" and name is None:
         yield from _open_zip(Path(path))

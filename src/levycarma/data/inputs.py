@@ -32,9 +32,10 @@ def unit_length(clock: Clock) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """Each of `values` holds from one of `edges` to the next, and is NaN where it is not known.
+    """Holds one input as a step function of time.
 
-    An input without a `subject` acts on all. One without edges is a constant or a value a row, still to be placed.
+    Each of `values` holds from one of `edges` to the next, and is NaN where it is not known. An input without a
+    `subject` acts on all. One without edges is a constant or a value a row, still to be placed.
     """
 
     name: str

@@ -26,7 +26,7 @@ from levycarma.data.tables.sources import as_paths, read_file
 
 
 def _named(schema: Schema, data: Any) -> Any:
-    """Columns that have no names are the variables, in order."""
+    """Name the columns that have no names after the variables, in order."""
     import pandas as pd
 
     data, names = as_pandas(data), list(schema.variables)
@@ -40,7 +40,7 @@ def _named(schema: Schema, data: Any) -> Any:
 
 
 def _without_row_labels(schema: Schema, data: Any, options: ReadOptions) -> tuple[Any, Any, ReadOptions]:
-    """A pandas index of whole numbers is the time only if it was in the fit. Otherwise it is set aside as evidence."""
+    """Set aside a pandas index of whole numbers as evidence of the rows' places, unless it was the time in the fit."""
     import pandas as pd
 
     if not isinstance(data, pd.Series | pd.DataFrame):
@@ -64,7 +64,7 @@ def _without_row_labels(schema: Schema, data: Any, options: ReadOptions) -> tupl
 
 
 def _header(sheets: Sequence[Sheet], name: str, unit: str | None) -> str:
-    """A table may have one quantity in several units."""
+    """Find the header of a quantity, which a table may have in several units."""
     rivals = [sheet.names for sheet in sheets if len(find_column(sheet, name)) > 1]
     return next((header for names in rivals for header in names if name_and_unit(header) == (name, unit)), name)
 
@@ -108,7 +108,10 @@ def _at_instants(column: Column, clock: Clock) -> Column:
 
 
 def _joined(schema: Schema, table: Table, options: ReadOptions) -> Series:
-    """At the table's own times. They are not searched for a unit and a grid, which a few rows would not show."""
+    """Join the columns at the table's own times.
+
+    These are not searched for a unit and a grid, which a few rows would not show.
+    """
     columns, clock, hour = table.variables, schema.clock, schema.time_of_day
     keyed = bool(table.groups or options.pivot)
     if not (clock.origin and all(column.calendar for column in columns)):
@@ -135,7 +138,7 @@ def _joined(schema: Schema, table: Table, options: ReadOptions) -> Series:
 
 
 def _in_the_models_order(schema: Schema, series: Series) -> Series:
-    """Bands come in the order in which a file first has them, and a newer file may lack some."""
+    """Put the variables in the model's order. Bands come as a file first has them, and a newer file may lack some."""
     shared = set(series.names) & set(schema.variables)
     if len(shared) < (1 if schema.reading.get("pivot") else len(schema.variables)):
         raise InputError(
@@ -167,7 +170,7 @@ def _from_table(schema: Schema, data: Any) -> Series:
 
 
 def _from_series(schema: Schema, series: Series) -> Series:
-    """One that is read already, such as a model's own `data`."""
+    """Put a series that is read already, such as a model's own `data`, in the model's units and on its clock."""
     if series.regressors is not None:  # any responses are worked out afresh
         series = replace(series, regressors=series.regressors[:, : len(series.regressor_names)])
     series = _in_the_models_order(schema, series)
@@ -187,13 +190,13 @@ def _from_series(schema: Schema, series: Series) -> Series:
 
 
 def _in_the_fitted_period(schema: Schema, series: Series) -> Series:
-    """Rows before the fit's `start` stay out. Its `end` does not hold, as newer rows are the point."""
+    """Drop the rows before the fit's `start`. Its `end` does not hold, as newer rows are the point."""
     start = schema.found.get("start")
     return series.trimmed(start if start is not None and (series.within(start, None) & series.observed).any() else None)
 
 
 def _as_fitted(schema: Schema, series: Series, what: str) -> Array:
-    """The "errors" or "regressors" that were given to the fit as arrays, if these are its rows."""
+    """Return the "errors" or "regressors" that were given to the fit as arrays, if these are its rows."""
     parts = []
     for i, name in enumerate(series.group_names or [""]):
         own, fitted = series.group(i), schema.rows(name)
@@ -214,7 +217,7 @@ def _as_fitted(schema: Schema, series: Series, what: str) -> Array:
 
 
 def later_series(schema: Schema, data: Any) -> Series:
-    """Files, an object in memory or a `Series`, on the model's clock and fitted scale."""
+    """Read files, an object in memory or a `Series` on to the model's clock and fitted scale."""
     series = _from_series(schema, data) if isinstance(data, Series) else _from_table(schema, data)
     series = _in_the_fitted_period(schema, series)
     if schema.regressor_names:

@@ -24,14 +24,14 @@ class FittedRows:
 
 
 def agreement(values: Array, known: Array) -> tuple[Array, Array]:
-    """Whether each row has a value to compare with the `known` one, and whether all such agree."""
+    """Return whether each row has a value to compare with the `known` one, and whether all such agree."""
     both = np.isfinite(values) & np.isfinite(known)
     differ = np.abs(values - known) > 1e-9 * np.abs(known) + 1e-13
     return np.asarray(both.any(axis=-1)), ~(both & differ).any(axis=-1)
 
 
 def shift_onto(known: Array, places: Array, values: Array) -> int | None:
-    """The s for which each row of `values` is row `places` + s of `known`, if there is no doubt of it.
+    """Return the s for which each row of `values` is row `places` + s of `known`, if there is no doubt of it.
 
     Each shift gets the log of its likelihood ratio to chance, so a common value, such as a dry day's zero, says little.
     """

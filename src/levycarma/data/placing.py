@@ -24,7 +24,7 @@ def _warn(message: str) -> None:
 
 
 def _refuse_other_units(schema: Schema, series: Series) -> None:
-    """Of numeric times. A header's unit has been compared already."""
+    """Refuse numeric times that seem to be in another unit. A header's unit has been compared already."""
     theirs, ours = series.clock.unit, schema.clock.unit
     if series.clock.origin or schema.clock.origin or "step" in (theirs, ours):
         return
@@ -39,7 +39,7 @@ def _refuse_other_units(schema: Schema, series: Series) -> None:
 
 
 def _refuse_other_spacing(schema: Schema, series: Series) -> None:
-    """Values that stand for a period, as months and means do, cannot stand for a period of another length."""
+    """Refuse another spacing for values that stand for a period, as months and means do."""
     gaps = series.rows(series.observed).gaps / schema.step
     if len(gaps := gaps[np.isfinite(gaps)]) < _ENOUGH_ROWS:
         return
@@ -71,7 +71,7 @@ def _snapped(schema: Schema, times: Array, fitted: FittedRows | None) -> Array:
 
 
 def on_the_clock(schema: Schema, series: Series) -> Series:
-    """A series with times, on the model's clock; and on its grid, gaps included, if it lies on that."""
+    """Put a series with times on the model's clock, and on its grid, gaps included, if it lies on that."""
     _refuse_other_units(schema, series)
     moved = series.on_clock(schema.clock, schema.step, False)
     if np.isfinite(moved.values).sum() < np.isfinite(series.values).sum():
@@ -87,7 +87,10 @@ def on_the_clock(schema: Schema, series: Series) -> Series:
 
 
 def _fitted_times(schema: Schema, own: Series, fitted: FittedRows, name: str) -> Array | None:
-    """For a fit whose times were given apart: those of the fitted rows that these are. NaN leaves a row out."""
+    """Return the times of the fitted rows that these are, for a fit whose times were given apart.
+
+    NaN leaves a row out.
+    """
     rows = np.setdiff1d(np.arange(len(fitted.times)), schema.found["empty_rows"].get(name, []))
     seen = np.flatnonzero(own.observed)
     shift = shift_onto(fitted.values[rows], np.arange(len(seen)), own.values[seen]) if len(seen) else None
@@ -105,7 +108,7 @@ def _fitted_times(schema: Schema, own: Series, fitted: FittedRows, name: str) ->
 
 
 def _counted_times(schema: Schema, own: Series, fitted: FittedRows, labels: Any) -> Array | None:
-    """For a fit that counted its rows: by the values that these share with it, or else by their labels."""
+    """Place rows for a fit that counted its own: by the values that these share with it, or else by their labels."""
     found = schema.found
     places = np.asarray(own.times if labels is None else labels, dtype=np.int64)
     counts = schema.regular and schema.step == 1
@@ -124,7 +127,7 @@ def _counted_times(schema: Schema, own: Series, fitted: FittedRows, labels: Any)
 
 
 def placed_by_values(schema: Schema, series: Series, labels: Any) -> Series:
-    """A series whose times only count its rows, in model time. `labels` are a pandas index of whole numbers."""
+    """Put a series whose times only count its rows in model time. `labels` are a pandas index of whole numbers."""
     timing, dated, parts = schema.found.get("timing"), schema.clock.origin is not None, []
     for i, name in enumerate(series.group_names or [""]):
         own, fitted, times = series.group(i), schema.rows(name), None

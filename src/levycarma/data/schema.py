@@ -37,17 +37,20 @@ class Scale(Protocol):
 
 
 def scale_mark(scale: Scale | None) -> str:
-    """Box-Cox transforms of one name differ in their constants, which the image of a number shows."""
+    """Return text that identifies a scale.
+
+    Box-Cox transforms differ in their constants, which the image of a number shows.
+    """
     return "" if scale is None else f"{scale.name}: {' '.join(f'{x:.10g}' for x in scale.forward(np.array([0.5])))}"
 
 
 def on_scale(series: Series, scale: Scale | None) -> Series:
-    """Transformed, and marked so that it is never transformed again."""
+    """Transform a series, and mark it so that it is never transformed again."""
     return replace(series if scale is None else scale.applied(series), scale=scale_mark(scale))
 
 
 def reading_to_keep(options: ReadOptions, series: Series | None = None, timeless: bool = False) -> dict[str, Any]:
-    """A model's `reading`, for a series that was read with these options. See `Schema`."""
+    """Return a model's `reading`, for a series that was read with these options. See `Schema`."""
     kept = {name: getattr(options, name) for name in declared(ReadOptions) if name not in ("regressors", "inputs")}
     kept["columns"] = options.columns if options.pivot else None  # otherwise they are the variables
     found, apart = dict(series.found if series else {}), []
@@ -114,7 +117,7 @@ class Schema:
 
     @property
     def time_of_day(self) -> float | None:
-        """The seconds after midnight at which daily or slower data were stamped, and which their clock leaves out."""
+        """Return the seconds after midnight at which daily or slower data were stamped; their clock omits them."""
         clock = self.clock
         if clock.origin is None or clock.zone or clock.offsets or clock.seconds(0)[0] % DAY:
             return None
@@ -122,12 +125,12 @@ class Schema:
         return self.found.get("time_of_day", 0.0 if daily else None)
 
     def options(self, left_out: Iterable[str] = ()) -> ReadOptions:
-        """Those that the user stated."""
+        """Return the reading options that the user stated."""
         names = set(declared(ReadOptions)) - {*left_out, *["by"] * (self.key is None)}
         return ReadOptions(**{name: value for name, value in self.reading.items() if name in names})
 
     def read(self, reader: Callable[[ReadOptions], T], options: ReadOptions) -> T:
-        """With the fitted table's conventions, unless this one plainly has others."""
+        """Call `reader` with the fitted table's conventions, unless this table plainly has others."""
         found, clock = self.found, self.clock
         options = replace(options, sheet=options.sheet or found.get("sheet"))
         usual: dict[str, Any] = {
@@ -149,12 +152,18 @@ class Schema:
                 raise error from None
 
     def factor(self, name: str, unit: str) -> float:
-        """That brings a variable or regressor to its fitted unit. Where either unit is not stated, it is one."""
+        """Return the factor that brings a variable or regressor to its fitted unit.
+
+        Where either unit is not stated, it is one.
+        """
         wanted = (self.found.get("regressor_units", {}) | dict(zip(self.variables, self.units))).get(name)
         return _factor(name, unit, wanted)
 
     def conformed(self, columns: list[Column], name: str) -> list[Column]:
-        """The columns of one variable or regressor, in its fitted unit. Their times must be in the fitted one."""
+        """Convert the columns of one variable or regressor to its fitted unit.
+
+        Their times must be in the fitted one.
+        """
         converted = []
         for column in columns:
             theirs, ours = column.found.get("time_unit"), self.found.get("time_unit")
@@ -166,7 +175,7 @@ class Schema:
         return converted
 
     def regressors(self, given: Any, times: Array, where: dict[str, str] | None = None) -> Array:
-        """Their values at these model times, from a table's rows that match `where`, a dict or an array."""
+        """Return the regressors at these model times, from a table's rows that match `where`, a dict or an array."""
         if getattr(getattr(given, "index", None), "dtype", np.dtype(float)).kind in "iu" and not self.clock.origin:
             times = times + self.found.get("first_row", 0) * (self.found.get("timing") == "rows")
 
@@ -208,7 +217,7 @@ class Schema:
             return self.read(lambda options: reader(replace(options, sheet=None)), options)
 
     def _instants(self, given: Array) -> tuple[Array, str]:
-        """Dates as seconds on the model's clock, and their calendar."""
+        """Return dates as seconds on the model's clock, and their calendar."""
         clock, order = self.clock, self.reading.get("date_order") or self.found.get("date_order")
         if clock.origin is None:
             raise InputError(f"The fitted data have no dates, so times must be numbers, not {str(given[0])!r}.")
@@ -242,7 +251,10 @@ class Schema:
         return seconds / length
 
     def times(self, times: Any) -> Array:
-        """Model times from times as the data give them. Dates without an offset are local, whatever their type."""
+        """Convert times, as the data give them, to model time.
+
+        Dates without an offset are local, whatever their type.
+        """
         given, clock = listed(times, "times"), self.clock
         numbers = as_numbers(given)
         # Text, or a yearly series' whole numbers, of four digits are years. Other numbers are model times already.
@@ -256,7 +268,7 @@ class Schema:
         return self._dates(given)
 
     def leads(self, leads: Any, origin: float) -> Array:
-        """Model time ahead of the `origin`, from numbers, durations or dates."""
+        """Convert numbers, durations or dates to model time ahead of the `origin`."""
         given, clock = listed(leads, "leads"), self.clock
         if (numbers := as_numbers(given)) is not None:
             return numbers
@@ -274,7 +286,7 @@ class Schema:
         return ahead
 
     def bound(self, given: Any, last: bool) -> str | None:
-        """The first or `last` date of a period, as `Clock.within` takes it."""
+        """Return the first or `last` date of a period, as `Clock.within` takes it."""
         if given is None or self.clock.origin is None:
             return None if given is None else str(given)
         text = str(given).strip()

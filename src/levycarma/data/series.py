@@ -22,11 +22,11 @@ _PER_ROW_GROUP = "per_row"
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`values` is (n,d), NaN where missing. On a regular grid every step has a row, gaps included.
+    """Holds observations with their names and their clock.
 
-    `step` is the spacing of `times`, or the median spacing if they are irregular. `notes` say what
-    was done to the data on the way in, and `cautions` where the reader may have guessed wrong.
-    `read_as` has the roles of each source's columns in a sentence.
+    `values` is (n,d), NaN where missing. On a regular grid every step has a row, gaps included. `step` is the spacing
+    of `times`, or the median spacing if they are irregular. `notes` say what was done to the data on the way in, and
+    `cautions` where the reader may have guessed wrong. `read_as` has the roles of each source's columns in a sentence.
 
     `regressors` is (n,r), NaN where missing. `errors` is (n,d), the values' standard deviations. `inputs` keep their
     own times; a model's responses to them follow the regressors.
@@ -64,24 +64,27 @@ class Series:
 
     @property
     def observed(self) -> Array:
-        """Whether each row has any value."""
+        """Return whether each row has any value."""
         return np.asarray(np.isfinite(self.values).any(axis=1))
 
     @property
     def bounds(self) -> Array:
-        """The first row of each group, and then n."""
+        """Return the first row of each group, and then n."""
         starts: Any = [] if self.groups is None else np.flatnonzero(np.diff(self.groups)) + 1
         return np.array([0, *starts, len(self.times)], dtype=np.int64)
 
     @property
     def gaps(self) -> Array:
-        """The n − 1 differences of times; infinite from one group to the next."""
+        """Return the n − 1 differences of times; infinite from one group to the next."""
         gaps = np.diff(self.times)
         return gaps if self.groups is None else np.where(np.diff(self.groups) == 0, gaps, np.inf)
 
     @property
     def slack(self) -> float:
-        """How far apart two times may be and still count as one. Floats blur large times, such as GPS seconds."""
+        """Return how far apart two times may be and still count as one.
+
+        Floats blur large times, such as GPS seconds.
+        """
         return time_slack(self.times, self.step)
 
     @property
@@ -91,12 +94,12 @@ class Series:
 
     @property
     def on_a_grid(self) -> bool:
-        """Whether every gap is a whole number of steps."""
+        """Return whether every gap is a whole number of steps."""
         steps = self.gaps[np.isfinite(self.gaps)] / self.step
         return bool(np.allclose(steps, np.maximum(np.rint(steps), 1), rtol=0, atol=self.slack / self.step))
 
     def group(self, i: int) -> "Series":
-        """One group as a plain series on the same clock."""
+        """Return one group as a plain series on the same clock."""
         if self.groups is None:
             return (self,)[i]
         i = range(len(self.group_names))[i]
@@ -105,12 +108,12 @@ class Series:
         return replace(self, groups=None, group_names=(), group_key="", inputs=inputs).rows(rows)
 
     def when(self, row: int) -> str:
-        """A row's time and group, for a message."""
+        """Return a row's time and group, for a message."""
         time = self.clock.labels(self.times[row])[0]
         return time if self.groups is None else f"{time}, {self.group_key} {self.group_names[int(self.groups[row])]}"
 
     def place(self, row: int, variable: int | str = 0) -> str:
-        """Where a value came from, for a message."""
+        """Return where a value came from, for a message."""
         j = self.names.index(variable) if isinstance(variable, str) else variable
         when = self.when(row) if self.clock.origin else f"time {self.when(row)}"
         if self.origins is None or self.origins.shape[:2] != self.values.shape or np.isnan(self.origins[row, j]).any():
@@ -122,7 +125,7 @@ class Series:
         return replace(self, notes=self.notes + notes)
 
     def per_row(self) -> dict[str, Array]:
-        """The arrays that have an entry for each row, by field."""
+        """Return the arrays that have an entry for each row, by field."""
         arrays = {one.name: getattr(self, one.name) for one in fields(self) if one.metadata == _PER_ROW}
         return {name: array for name, array in arrays.items() if array is not None}
 
@@ -131,7 +134,7 @@ class Series:
         return replace(self, **changed)
 
     def with_empty_rows(self) -> "Series":
-        """With an empty row for each step that a group skips. Every gap must be a whole number of steps."""
+        """Add an empty row for each step that a group skips. Every gap must be a whole number of steps."""
         gaps = self.gaps
         rows = np.append(0, np.cumsum(np.where(np.isinf(gaps), 1, np.rint(gaps / self.step)))).astype(int)
         refuse_rows(int(rows[-1]) + 1, f"The grid of {self.clock.name}s from the first time to the last")
@@ -147,7 +150,10 @@ class Series:
         return replace(self._each_array(spread), times=times, groups=None if self.groups is None else 1.0 * group)
 
     def rows(self, keep: Any) -> "Series":
-        """Some of the rows, on the same clock. Groups that lose all their rows are dropped, and the rest renumbered."""
+        """Return some of the rows, on the same clock.
+
+        Groups that lose all their rows are dropped, and the rest renumbered.
+        """
         part = self._each_array(lambda array: array[keep])
         if part.groups is None:
             return part
@@ -155,14 +161,14 @@ class Series:
         return replace(part, groups=groups.astype(float), group_names=tuple(self.group_names[int(i)] for i in left))
 
     def within(self, start: str | None, end: str | None) -> Array:
-        """Which rows lie from `start` to `end`. An end such as 2008 or 2008-12 includes all of it.
+        """Return which rows lie from `start` to `end`. An end such as 2008 or 2008-12 includes all of it.
 
         Dates are those of the local clock.
         """
         return self.clock.within(self.times, start, end)
 
     def trimmed(self, start: str | None = None, end: str | None = None) -> "Series":
-        """The rows from `start` to `end`, less any empty ones at either side."""
+        """Return the rows from `start` to `end`, less any empty ones at either side."""
         inside = np.flatnonzero(self.within(start, end) & self.observed)
         if not len(inside):
             first, last = self.clock.labels([self.times.min(), self.times.max()])
@@ -177,7 +183,7 @@ class Series:
         return self.rows(keep)
 
     def between(self, start: str | None = None, end: str | None = None) -> "Series":
-        """`trimmed`, with t = 0 on the first date."""
+        """Return the `trimmed` series, with t = 0 on its first date."""
         part = self.trimmed(start, end)
         if bounds := {name: str(bound) for name, bound in (("start", start), ("end", end)) if bound is not None}:
             part = replace(part, found=self.found | bounds | {"values": int(np.isfinite(self.values).sum())})
@@ -188,14 +194,14 @@ class Series:
         return replace(part, times=part.times - shift, clock=replace(self.clock, origin=origin))
 
     def _merged(self) -> "Series":
-        """With one row for each time, unless some variable has two values at one."""
+        """Merge the rows of each time into one, unless some variable has two values at one time."""
         firsts = np.flatnonzero(np.append(True, self.gaps != 0))
         if len(firsts) == len(self.times) or np.add.reduceat(np.isfinite(self.values), firsts).max() > 1:
             return self
         return self._each_array(lambda array: np.fmax.reduceat(array, firsts))
 
     def on_clock(self, clock: Clock, step: float, regular: bool) -> "Series":
-        """The same values in another series' time; with `regular`, on its grid of this step.
+        """Return the same values in another series' time; with `regular`, on its grid of this step.
 
         Rows on dates that the clock does not have are left out. Variables with different stamps for one month, quarter
         or year come to share a row.
@@ -224,7 +230,7 @@ class Series:
         return moved.with_empty_rows() if regular else moved
 
     def without_leap_days(self) -> "Series":
-        """A daily series moved to the 365-day calendar."""
+        """Move a daily series to the 365-day calendar."""
         if self.clock.calendar != "standard" or self.clock.name != "day" or not self.regular:
             return self
         labels = np.array(self.clock.labels(self.times))
@@ -236,7 +242,7 @@ class Series:
 
 
 def refuse_skipped(written: Array, instants: Array, needed: Any, clock: Clock) -> None:
-    """`instants` are what `Clock.instants` made of the `written` times."""
+    """Refuse local times that the clock skips. `instants` are what `Clock.instants` made of the `written` times."""
     if (skipped := np.isnan(instants) & needed).any():
         raise InputError(
             f"The clock of {clock.zone} skips {to_labels(written[skipped], 'standard')[0]}, and times without an"
@@ -245,7 +251,7 @@ def refuse_skipped(written: Array, instants: Array, needed: Any, clock: Clock) -
 
 
 def some(items: Sequence[object], most: int = 5) -> str:
-    """A list for a message, cut short if it is long."""
+    """Format a list for a message, cut short if it is long."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
@@ -255,7 +261,7 @@ def distinct_name(name: str, taken: Sequence[str]) -> str:
 
 
 def netcdf_names(names: Sequence[str], taken: Sequence[str]) -> list[str]:
-    """Legal and distinct netCDF names; the real ones go in `long_name`."""
+    """Return legal and distinct netCDF names; the real ones go in `long_name`."""
     used = list(taken)
     for name in names:
         safe = re.sub(r"\W", "_", name, flags=re.ASCII).strip("_")[:200] or "variable"

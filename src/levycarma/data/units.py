@@ -32,7 +32,7 @@ def _symbol(word: str) -> tuple[float, str, int]:
 
 
 def _parsed(unit: str) -> tuple[float, dict[str, int]]:
-    """The size and the powers of base units. A word that is not known is a base unit of its own."""
+    """Return the size and the powers of base units. A word that is not known is a base unit of its own."""
     text = unicodedata.normalize("NFKC", unit).replace("−", "-").strip()
     for name, pattern in _TEMPERATURES.items():
         if re.fullmatch(pattern, re.sub(r"[\s_]", "", text), re.IGNORECASE):
@@ -49,6 +49,6 @@ def _parsed(unit: str) -> tuple[float, dict[str, int]]:
 
 
 def unit_factor(given: str, wanted: str) -> float | None:
-    """What to multiply values in the `given` unit by, or None if that is not certain."""
+    """Return the factor from the `given` unit to the `wanted` one, or None if that is not certain."""
     (size, powers), (other, others) = _parsed(given), _parsed(wanted)
     return float(f"{size / other:.15g}") if powers == others else None

@@ -17,7 +17,7 @@ from levycarma.models.core.routes import Route
 
 
 class Ensemble(NamedTuple):
-    """`values` are (members, leads, d), and `expected` (leads, d) is their mean as the model gives it."""
+    """Holds the members' `values` (members, leads, d), and their `expected` value (leads, d) as the model gives it."""
 
     values: Array
     expected: Array
@@ -32,7 +32,10 @@ def require_finite(members: Array) -> Array:
 
 
 class _Members:
-    """Each member has one draw of the parameters for all series. Two members share it, with opposite shifts."""
+    """Draws the members of a forecast.
+
+    Each member has one draw of the parameters for all series. Two members share it, with opposite shifts.
+    """
 
     def __init__(self, model: Estimates, count: int, rng: np.random.Generator) -> None:
         self.model, self.rng, self.draws = model, rng, model.posterior

@@ -45,14 +45,14 @@ class Trial:
 
     @cached_property
     def origins(self) -> Array:
-        """Rows from the last training row on that have `order` complete rows, so that every model can start."""
+        """Return rows from the last training row on that have `order` complete rows, so that every model can start."""
         if self.chosen_origins is not None:
             return self.chosen_origins
         rows = np.arange(self.training - 1, len(self.times) - 1)
         return rows[complete_windows(self.anomalies, self.order - 1)[rows]]
 
     def ahead(self, table: Array, origins: Array) -> Array:
-        """Rows of a table at each lead from each origin; NaN past its end."""
+        """Return rows of a table at each lead from each origin; NaN past its end."""
         return np.pad(table, ((0, self.leads), (0, 0)), constant_values=np.nan)[
             origins[:, None] + np.arange(1, self.leads + 1)
         ]
@@ -60,10 +60,11 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Hindcast:
-    """`mean` (of the anomaly), `crps` and `pit` are (origins, leads, d); `log_score` is (origins, d), one step ahead.
+    """Holds one model's forecasts and scores.
 
-    `probability` is (origins, horizons). `training_score` is the training rows' mean log score less
-    BIC's penalty, by which models are chosen.
+    `mean` (of the anomaly), `crps` and `pit` are (origins, leads, d); `log_score` is (origins, d), one step ahead.
+    `probability` is (origins, horizons). `training_score` is the training rows' mean log score less BIC's penalty, by
+    which models are chosen.
     """
 
     mean: Array
@@ -75,7 +76,10 @@ class Hindcast:
 
 
 def score_members(trial: Trial, members: Callable[[slice], Array]) -> tuple[Array, Array, Array]:
-    """CRPS, PIT and event probabilities. `members` gives (origins, members, leads, d) for some of the origins."""
+    """Return CRPS, PIT and event probabilities.
+
+    `members` gives (origins, members, leads, d) for some of the origins.
+    """
     origins, parts = trial.origins, []
     observed, season = trial.ahead(trial.anomalies, origins), trial.ahead(trial.season, origins)
     for first in range(0, len(origins), _ORIGINS_AT_ONCE):
@@ -92,7 +96,7 @@ def score_members(trial: Trial, members: Callable[[slice], Array]) -> tuple[Arra
 
 
 def _verify(trial: Trial, rolling: Rolling, offset: Array, log_scores: Array, parameters: int) -> Hindcast:
-    """`offset` is the model's mean less the trial's."""
+    """Score rolling forecasts. `offset` is the model's mean less the trial's."""
     origins, ahead = trial.origins, np.nan_to_num(trial.ahead(offset, trial.origins))
 
     def members(part: slice) -> Array:
@@ -118,7 +122,10 @@ def hindcast_discrete(trial: Trial, recursion: Autoregression, model: Estimates 
 
 
 def _charged_parameters(model: Estimates) -> int:
-    """The trial's own mean is not charged to any model, so one pays only for the terms that it adds."""
+    """Count a model's parameters.
+
+    The trial's own mean is charged to none, so a model pays only for the terms that it adds.
+    """
     d, varying = model.mcarma.d, model.varying
     dynamics = (
         parameter_count(d, model.mcarma.p, model.mcarma.q)
@@ -137,7 +144,7 @@ def _charged_parameters(model: Estimates) -> int:
 
 
 def hindcast_continuous(trial: Trial, model: Estimates) -> Hindcast:
-    """The model may have a mean of its own, which differs from the trial's."""
+    """Hindcast a continuous-time model. It may have a mean of its own, which differs from the trial's."""
     seen = model.observation(Series(trial.times, trial.anomalies + trial.season, model.variables, model.units))
     rolling = Rolling(model.process, seen, trial.leads, np.random.default_rng(trial.seed))
     rolling.include_errors(model, trial.origins.min())

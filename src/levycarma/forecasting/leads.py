@@ -20,7 +20,7 @@ USUAL_LEADS = UsualLeads(30)
 
 
 def checked_leads(leads: int | ArrayLike, step: float, most_steps: float = MOST_STEPS) -> Array:
-    """A whole number stands for that many steps; anything else is leads in time units."""
+    """Return valid leads in time units. A whole number stands for that many steps."""
     if isinstance(leads, int | np.integer):
         leads = step * np.arange(1, min(whole(int(leads), "leads"), MOST_STEPS + 1) + 1)
     leads = np.unique(frozen(leads, "leads"))
@@ -30,7 +30,7 @@ def checked_leads(leads: int | ArrayLike, step: float, most_steps: float = MOST_
 
 
 def leads_for(model: Estimates, leads: Any, origin: float | None = None) -> Array:
-    """Increasing leads in model time, from a count, numbers, durations, or dates after the `origin`.
+    """Return increasing leads in model time, from a count, numbers, durations, or dates after the `origin`.
 
     The default is 30 steps. Irregular data have no step to speak of, so there they span about three memory times.
     """

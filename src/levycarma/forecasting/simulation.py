@@ -12,7 +12,7 @@ _FEWEST_MEMORIES = 4
 
 
 def first_anomalies(model: Estimates) -> Array | None:
-    """Where paths start if the memory is so long that the data say little about the stationary law."""
+    """Return where paths start if the memory is so long that the data say little about the stationary law."""
     unmeasured = model.memory > (model.state.time - model.start) / _FEWEST_MEMORIES
     return model.excerpt.first if model.excerpt is not None and unmeasured else None
 

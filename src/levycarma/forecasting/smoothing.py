@@ -13,7 +13,10 @@ from levycarma.models.core.smoothing import Smoothing
 
 @dataclass(frozen=True, eq=False)
 class Smoothed:
-    """`mean` and `sd` are (times, d), and `paths` (paths, times, d), all on the fitted scale."""
+    """Holds a smoothed curve.
+
+    `mean` and `sd` are (times, d), and `paths` (paths, times, d), all on the fitted scale.
+    """
 
     times: Array
     mean: Array
@@ -21,7 +24,7 @@ class Smoothed:
     paths: Array
 
     def restored(self, model: Estimates) -> "Smoothed":
-        """On the data's scale."""
+        """Return the curve on the data's scale."""
         if model.transform is None:
             return self
         return Smoothed(self.times, *model.transform.moments(self.mean, self.sd), model.restored(self.paths))

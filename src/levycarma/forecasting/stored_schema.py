@@ -25,7 +25,7 @@ def _fitted_rows(model: Estimates, subjects: dict[str, Estimates | Subject], nam
 
 
 def schema_of(model: Estimates) -> Schema:
-    """For a model of any format version."""
+    """Return the schema of a model of any format version."""
     subjects: dict[str, Estimates | Subject] = {"": model}
     if model.panel is not None:
         subjects = {one.name: one for one in model.panel.subjects}

@@ -11,7 +11,7 @@ _DAYS = Clock("1970-01-01", "day")
 
 
 def _month_edges(clock: Clock, times: Array) -> tuple[Array, Array]:
-    """The first and last day, from 1970, of the month, quarter or year that each time stands for."""
+    """Return the first and last day, from 1970, of the month, quarter or year that each time stands for."""
     length = MONTHS[clock.unit] * clock.multiple
     months = clock.periods(clock.seconds(times), clock.calendar)
     if 12 % length and clock.day_of_month == 31:  # no part of a calendar year, and stamped at its end
@@ -36,7 +36,7 @@ def _within(clock: Clock, times: Array, start: str | None, end: str | None) -> A
 
 
 def _days_in(clock: Clock, start: str, end: str) -> float:
-    """Elapsed days from the first midnight of a period of whole dates to its last."""
+    """Return elapsed days from the first midnight of a period of whole dates to its last."""
     dates = Clock("1970-01-01", "day", calendar=clock.calendar)
     low, high = (to_seconds(bound[:7], clock.calendar) // DAY for bound in (start, end))
     days = np.arange(low, high + 367, dtype=float)
@@ -46,7 +46,7 @@ def _days_in(clock: Clock, start: str, end: str) -> float:
 
 
 def leads_within(model: Estimates, origin: float, leads: Array, start: str | None, end: str | None) -> Array:
-    """Which leads lie in the period. It is refused unless they cover all of it evenly."""
+    """Return which leads lie in the period. It is refused unless they cover all of it evenly."""
     clock = model.clock
     inside = _within(clock, origin + leads, start, end)
     times = origin + leads[inside]
@@ -66,7 +66,7 @@ def leads_within(model: Estimates, origin: float, leads: Array, start: str | Non
 
 
 def step_lengths(model: Estimates, times: Array, start: str | None = None, end: str | None = None) -> Array:
-    """Of the even times in a period: in days where there are dates, and otherwise in time units."""
+    """Return how long each of a period's even times lasts: in days if there are dates, or else in time units."""
     clock, spacing = model.clock, times[1] - times[0] if len(times) > 1 else model.step
     if clock.origin is None or clock.unit == "business day":
         return np.full(len(times), spacing)

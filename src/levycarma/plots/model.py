@@ -48,7 +48,7 @@ def noise_law(model: Estimates, scaled: Array) -> Figure:
 
 @styled
 def eigenvalues(model: Estimates, unit: str, as_printed: Array | None = None) -> Figure:
-    """The whole spectrum, and the slow end where stationarity is decided."""
+    """Draw all the eigenvalues, and the slow end where stationarity is decided."""
     figure, axes = panels(1, 2, 2.8)
     values = model.mcarma.eigenvalues
     for ax in axes[0]:

@@ -32,7 +32,7 @@ _MOST_ROWS = 1500
 
 
 def shown_series(model: Estimates, series: Series) -> tuple[Estimates, Series, str]:
-    """Of several subjects, the one with the most rows, and a title that says so."""
+    """Pick the subject with the most rows, if there are several, with a title that says so."""
     if model.panel is None:
         return model, series, ""
     i = int(np.argmax(np.diff(series.bounds)))
@@ -41,7 +41,7 @@ def shown_series(model: Estimates, series: Series) -> tuple[Estimates, Series, s
 
 
 def shown_curve(model: Estimates, series: Series) -> tuple[Series, Smoothed]:
-    """The last rows, and the curve through them; between them too, where the times are irregular."""
+    """Return the last rows, and the curve through them; between them too, where the times are irregular."""
     series = series.rows(slice(-_MOST_ROWS, None))
     if series.regular or model.window or series.regressors is not None:
         return series, smooth(model, series, series.times, series.regressors, 0, None)

@@ -24,7 +24,7 @@ _MOST_STEPS = 3650
 
 @styled
 def simulation(model: Estimates, times: Array, paths: Array) -> Figure:
-    """The start of the first three paths."""
+    """Draw the start of the first three paths."""
     times = times[:_MOST_STEPS]
     x = positions(model.clock, times)
     figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 1.9, sharex=True)
@@ -40,13 +40,13 @@ def simulation(model: Estimates, times: Array, paths: Array) -> Figure:
 
 
 def _steadied(values: Array, reach: int) -> Array:
-    """A running mean over the leads, which narrows towards each end so that a trend stays."""
+    """Return a running mean over the leads, which narrows towards each end so that a trend stays."""
     n = len(values)
     return np.array([values[i - (half := min(reach, i, n - 1 - i)) : i + half + 1].mean(axis=0) for i in range(n)])
 
 
 def smooth_bands(members: Array, mean: Array) -> Array:
-    """Quantiles at 5, 25, 75 and 95% with the members' sampling noise taken out of their shape, (4, leads, d)."""
+    """Return quantiles at 5, 25, 75 and 95% with the sampling noise taken out of their shape, (4, leads, d)."""
     low, lower, upper, high = np.quantile(members, [0.05, 0.25, 0.75, 0.95], axis=0)
     width = np.maximum(high - low, 1e-300)
     steady = np.exp(_steadied(np.log(width), 1))

@@ -23,7 +23,7 @@ def time_axis(clock: Clock, times: Array) -> tuple[Array, str]:
 
 @styled
 def seasonal_mean(model: Estimates, series: Series) -> Figure:
-    """The last ten years, or all of a shorter series."""
+    """Draw the data and their mean over the last ten years, or over all of a shorter series."""
     shown = series.rows(series.times > series.times.max() - 10 * (series.clock.year or np.inf))
     shown = shown.rows(slice(-20_000, None))
     x, label = time_axis(series.clock, shown.times)
@@ -66,7 +66,7 @@ def correlations(values: Array, series: Series, lags: int, suffix: str = "") -> 
 
 @styled
 def variance(model: Estimates, series: Series, scaled: Array, reference: Volatility | None = None) -> Figure:
-    """Mean squared residuals over the period with the fitted curve, and the published one if given."""
+    """Draw mean squared residuals over the period with the fitted curve, and the published one if given."""
     volatility, span = model.volatility, np.ptp(series.times) + series.step
     if isinstance(volatility, SegmentedVariance):
         period = float(volatility.layout.edges[-1])

@@ -109,7 +109,10 @@ def _out_of_sample(forecasts: Path) -> str:
 
 
 def comparison_findings(comparison: Comparison, forecasts: Path | None = None) -> list[str]:
-    """`forecasts` is the folder of the hindcast's scores, if there is one."""
+    """Put the comparison of models in sentences.
+
+    `forecasts` is the folder of the hindcast's scores, if there is one.
+    """
     selected, rival = comparison.named(comparison.selected), comparison.best("weighted VAR", "weighted VARMA")
     margin, name = rival.bic - selected.bic, text(selected.name.replace(", averages", " of averages"))
     if margin > 0:

@@ -21,7 +21,7 @@ from levycarma.plots.style import save
 def fit_figures(
     model: Estimates, series: Series, other_eigenvalues: Array | None = None, other_variance: Volatility | None = None
 ) -> dict[str, Callable[[], Figure]]:
-    """By file name, each still to be drawn."""
+    """Return a function that draws each figure of a fit, by file name."""
     scaled = scaled_errors(model, series)
     figures: dict[str, Callable[[], Figure]] = {
         "figure1": partial(series_plots.seasonal_mean, model, series),

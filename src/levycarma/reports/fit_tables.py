@@ -138,7 +138,7 @@ def _nig(model: Estimates) -> Table:
 
 
 def _drawn_errors(model: Estimates) -> Array | None:
-    """Of the Aⱼ, unless the draws are of an extension that has other ones."""
+    """Return the errors of the Aⱼ from the draws, unless these are of an extension that has other coefficients."""
     if model.extension is not None or model.uncertainty is None or model.uncertainty.borrowed:
         return None
     ar = model.mcarma.ar
@@ -146,7 +146,7 @@ def _drawn_errors(model: Estimates) -> Array | None:
 
 
 def _which(model: Estimates) -> str:
-    """How the coefficients in `mcarma` differ from those that forecast."""
+    """Say how the coefficients in `mcarma` differ from those that forecast."""
     if model.extension or model.varying and not np.array_equal(model.varying.constant.ar, model.mcarma.ar):
         return ", without its extension"
     return ", averaged over the season" * (model.process.season is not None)
@@ -218,7 +218,7 @@ def _covariance(model: Estimates) -> Table:
 
 
 def fit_tables(model: Estimates, series: Series, specification: dict[str, str]) -> dict[str, Table]:
-    """By name."""
+    """Return the tables of a fit, by name."""
     tables = [
         _structure(model),
         _data(series, specification),

@@ -25,7 +25,7 @@ from levycarma.reports.table import without_number
 
 
 def _overview(model: Estimates, series: Series) -> dict[str, Callable[[], Figure]]:
-    """A model that explodes has neither a curve nor a spectrum."""
+    """Return the overview's figures, still to be drawn. A model that explodes has neither a curve nor a spectrum."""
     if not (model.is_stationary or model.integrated):
         return {}
     one, own, title = shown_series(model, series)
@@ -76,20 +76,20 @@ def _write_report(folder: Path, model: Estimates, series: Series, source: str, p
 
 
 def write_report(folder: PathLike, model: Estimates, series: Series, source: str, processes: int = 1) -> None:
-    """The page, tables and figures. All is made aside first, so that a failure leaves none half-written."""
+    """Write the page, tables and figures. All is made aside first, so that a failure leaves none half-written."""
     with atomic_folder(folder, OPTIONAL_OUTPUTS) as scratch:
         _write_report(scratch, model, series, source, processes)
 
 
 def write_folder(folder: PathLike, model: Estimates, series: Series, source: str) -> None:
-    """The model and its report. A failure leaves an earlier fit's files as they were."""
+    """Write the model and its report. A failure leaves an earlier fit's files as they were."""
     with atomic_folder(folder, OPTIONAL_OUTPUTS) as scratch:
         _write_report(scratch, model, series, source, 1)
         model.save(scratch / "model.json")
 
 
 def write_page(path: PathLike, model: Estimates, series: Series, source: str) -> None:
-    """The page alone."""
+    """Write the report's page alone, without the files of its tables and figures."""
     with atomic(path) as target, tempfile.TemporaryDirectory() as scratch:
         _write_report(Path(scratch), model, series, source, 1)
         target.write_bytes(Path(scratch, "report.html").read_bytes())

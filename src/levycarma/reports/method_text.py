@@ -16,7 +16,7 @@ smoother than the data, so simulate and forecast it by the Euler scheme.
 
 
 def _observation(model: Estimates) -> tuple[str, list[str]]:
-    """The equation of the data, and a sentence for each of its optional parts."""
+    """Return the equation of the data, and a sentence for each of its optional parts."""
     left, right, sentences = "Y(t)", r"\Lambda(t) + X_1(t)", []
     if model.transform is not None:
         left = "g(Y(t))"

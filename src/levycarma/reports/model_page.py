@@ -19,7 +19,10 @@ from levycarma.reports.table import Table, number, p_value, without_number
 
 @dataclass(frozen=True)
 class ModelPage:
-    """Each method gives HTML. `folder` holds the figures. Captions carry the paper's numbers only if `numbered`."""
+    """Makes the parts of a model's page, as HTML.
+
+    `folder` holds the figures. Captions carry the paper's numbers only if `numbered`.
+    """
 
     model: Estimates
     series: Series

@@ -40,7 +40,7 @@ def _coefficients(model: Estimates, found: list[Quantity]) -> list[str]:
 
 
 def interval(one: Quantity) -> str:
-    """The estimate and, if there is one, its interval."""
+    """Format the estimate and, if there is one, its interval."""
     if one.is_bound:
         return _bound(one)
     width = (one.high - one.low) / max(abs(one.estimate), 1e-300)

@@ -40,7 +40,7 @@ def _transform(series: Series, seasons: Seasons) -> str | None:
 
 
 def _clusters(innovations: Array, gaps: Array) -> bool:
-    """Whether clustering gains twice what BIC asks. Large shocks are trimmed, so that one pair cannot decide."""
+    """Return whether clustering gains twice what BIC asks. Large shocks are trimmed, so that one pair cannot decide."""
     (n, d), squares = innovations.shape, np.minimum(innovations**2, 16)
     squares /= np.nanmean(squares, axis=0)
     factors = variance_factors(fit_clustering(squares, gaps).feedback, squares, gaps)[0]
@@ -48,7 +48,7 @@ def _clusters(innovations: Array, gaps: Array) -> bool:
 
 
 class _Ladders:
-    """The best order under any options, by the restricted likelihood, which compares across all of them."""
+    """Finds the best order under any options, by the restricted likelihood, which compares across all of them."""
 
     def __init__(self, p: int, q: int | None, n: int, criterion: str | None) -> None:
         self.p, self.q, self.price = p, q, 1.0 if criterion == "aic" else np.log(n) / 2

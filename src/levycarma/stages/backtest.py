@@ -119,7 +119,7 @@ class Backtest:
 
 
 def _first_origins(series: Series, plan: Plan) -> Array:
-    """The last row to train on, in each series."""
+    """Return the last row to train on, in each series."""
     if series.groups is not None:
         if plan.split is not None:
             raise InputError("Subjects have times of their own, so each is split at its middle. Leave out --split.")
@@ -132,7 +132,7 @@ def _first_origins(series: Series, plan: Plan) -> Array:
 
 
 def _origins(series: Series, plan: Plan) -> tuple[Array, int]:
-    """Rows to forecast from, and the longest lead."""
+    """Return rows to forecast from, and the longest lead."""
     firsts, ends, seen = _first_origins(series, plan), series.bounds[1:] - 1, series.observed
     rows = np.concatenate([np.arange(first, end) for first, end in zip(firsts, ends)])
     rows = rows[seen[rows]]
@@ -153,7 +153,7 @@ def _origins(series: Series, plan: Plan) -> tuple[Array, int]:
 
 
 def _trial(series: Series, origins: Array, leads: int, seed: int) -> Trial:
-    """With empty rows between subjects, so that no lead reaches into the next."""
+    """Make the trial, with empty rows between subjects so that no lead reaches into the next."""
     between = np.repeat(series.bounds[1:-1], leads)
     times, values = (np.insert(array, between, np.nan, axis=0) for array in (series.times, series.values))
     rows = origins + np.searchsorted(between, origins, "right")
@@ -163,7 +163,10 @@ def _trial(series: Series, origins: Array, leads: int, seed: int) -> Trial:
 
 
 def _baselines(mean: Seasonality, past: Series, future: Series, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Members that add to the fitted mean a past anomaly; or the last anomaly, and a past change over as many rows."""
+    """Return members of climatology and of persistence.
+
+    The first add a past anomaly to the fitted mean; the second, the last anomaly and a past change over as many rows.
+    """
     anomalies, leads = past.values - mean(past.times, past.regressors), len(future.times)
     climatology, persistence = np.zeros((2, _MEMBERS, leads, anomalies.shape[1])) + mean(
         future.times, future.regressors
@@ -179,7 +182,7 @@ def _baselines(mean: Seasonality, past: Series, future: Series, rng: np.random.G
 
 
 def _thinned(model: Estimates, rng: np.random.Generator) -> Estimates:
-    """With only as many draws as the members use, since each is filtered afresh at every origin."""
+    """Keep only as many draws as the members use, since each is filtered afresh at every origin."""
     draws = model.uncertainty
     return (
         model if draws is None else replace(model, uncertainty=draws.some(rng.permutation(len(draws))[: _MEMBERS // 2]))
@@ -187,7 +190,7 @@ def _thinned(model: Estimates, rng: np.random.Generator) -> Estimates:
 
 
 def _members(model: Estimates, past: Series, future: Series, rng: np.random.Generator) -> Array:
-    """Of the values that will be observed, with their own error bars."""
+    """Forecast the values that will be observed, with their own error bars."""
     past, future = (with_responses(part, model.seasonality.responses, model.window) for part in (past, future))
     given = None if future.regressors is None else np.nan_to_num(future.regressors)
     known = past if model.transform is None else model.transform.applied(past)

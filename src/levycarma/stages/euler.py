@@ -60,7 +60,7 @@ def scale(residuals: Series, seasons: Seasons, layout: SegmentLayout | None = No
 
 
 def describe(series: Series) -> dict[str, Any]:
-    """The fields of `Estimates` that come from the data alone."""
+    """Return the fields of `Estimates` that come from the data alone."""
     return {
         "variables": series.names,
         "units": series.units,
@@ -123,7 +123,7 @@ def assemble(
 def fit_euler(
     series: Series, p: int, seasons: Seasons, layout: SegmentLayout | None = None, ks_replicates: int = 0
 ) -> Estimates:
-    """The paper's method from end to end."""
+    """Fit by the paper's method from end to end."""
     seasonality, anomalies = deseasonalise(series, seasons)
     var, residuals = autoregress(anomalies, p)
     volatility, scaled = scale(residuals, seasons, layout)

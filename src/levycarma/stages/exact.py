@@ -47,7 +47,7 @@ class Orders:
 
 
 def _pilot_errors(anomalies: Series) -> Array:
-    """The one-step errors of a rough model."""
+    """Return the one-step errors of a rough model."""
     n, d = anomalies.values.shape
     order = largest_order(anomalies.values, PILOT_ORDER) if anomalies.regular and anomalies.groups is None else 0
     if order and complete_windows(anomalies.values, order).sum() > np.isfinite(anomalies.values).sum(axis=0).max() / 2:
@@ -75,7 +75,7 @@ def pilot_volatility(anomalies: Series, seasons: Seasons, frugal: bool = False) 
 
 
 def pose(anomalies: Series, volatility: Volatility, averaged: bool = False, measurement_noise: bool = False) -> Problem:
-    """With the mean taken as known."""
+    """Pose the likelihood problem for anomalies, with their mean taken as known."""
     return Problem.of(anomalies, volatility, averaged, measurement_noise)
 
 
@@ -110,7 +110,7 @@ def values_needed(d: int, p: int, q: int) -> int:
 
 
 def study_orders(anomalies: Series, seasons: Seasons, averaged: bool, exact_order: int, effort: str) -> Orders:
-    """All orders up to `exact_order`, or up to less where many variables or few values make that impractical."""
+    """Fit all orders up to `exact_order`, or up to less where many variables or few values make that impractical."""
     d, values = len(anomalies.names), np.isfinite(anomalies.values).sum()
     p = max((p for p in range(1, exact_order + 1) if p * d <= 16 and values_needed(d, p, p - 1) <= values), default=1)
     volatility = pilot_volatility(anomalies, seasons)

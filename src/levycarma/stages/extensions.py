@@ -48,7 +48,7 @@ def _discrete(model: Estimates, series: Series, seasons: Seasons, wanted: Extens
 
 
 def has_room_for(model: Estimates, series: Series, harmonics: int) -> bool:
-    """Whether the series is long enough for so many harmonics in a continuous-time model's coefficients."""
+    """Return whether the series is long enough for so many harmonics in a continuous-time model's coefficients."""
     count = (1 + 2 * harmonics) * (model.mcarma.p + model.mcarma.q) * model.mcarma.d**2
     return bool(np.isfinite(series.values).sum() >= _VALUES_A_PARAMETER * count)
 

@@ -109,7 +109,10 @@ def finish(
     problem: Problem, series: Series, first: Seasonality, volatility: Volatility, candidates: Sequence[Candidate],
     chosen: Candidate, ks_replicates: int,
 ) -> Estimates:  # fmt: skip
-    """The problem's anomalies are `series` less the `first` guess at the mean and any subjects' own averages."""
+    """Make a model of the chosen fit.
+
+    The problem's anomalies are `series` less the `first` guess at the mean and any subjects' own averages.
+    """
     parameters = chosen.point.parameters.with_positive_diagonal()
     result = problem.restricted.run(parameters)
     objective = result and problem.restricted.without_mean(problem.of_the_mean(result[1]))

@@ -37,7 +37,7 @@ _FEWEST_ROWS = (80, 20)
 
 
 def training_part(series: Series, split: str | None) -> Series:
-    """The rows before `split`, or the first three quarters."""
+    """Return the rows before `split`, or the first three quarters."""
     count = 3 * len(series.times) // 4 if split is None else int((~series.within(split, None)).sum())
     if count < _FEWEST_ROWS[0] or len(series.times) - count < _FEWEST_ROWS[1]:
         raise InputError(
@@ -71,7 +71,7 @@ def make_trial(
 
 
 def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict[str, Hindcast]:
-    """The baselines, the paper's model with a log-Fourier variance, and its extensions where the data allow them."""
+    """Hindcast the baselines, the paper's model with a log-Fourier variance, and any extensions that the data allow."""
     anomalies, p = trial.anomalies[: trial.training], trial.order
     cycles, reversion = seasons.variance(training), seasons.reversion(training, REVERSION_HARMONICS)
     recursions = {

@@ -39,7 +39,7 @@ class Joint:
 
     @property
     def loglike(self) -> float:
-        """The restricted log-likelihood, which compares means that have the same free terms."""
+        """Return the restricted log-likelihood, which compares means that have the same free terms."""
         return self.problem.restricted.loglike(self.point.parameters)
 
     def _gram(self, series: Series) -> Gram:
@@ -67,7 +67,7 @@ class Joint:
         return revised(self.mean, self.series, offers, self._gram, window, bar)
 
     def is_smooth(self) -> bool:
-        """Whether the mean's bends are better evidenced than a level that wanders."""
+        """Return whether the mean's bends are better evidenced than a level that wanders."""
         line = Terms(trend=True).design(self.series.times) @ self.mean.coefficients[:, :2].T
         gram = self._gram(replace(self.series, values=within(self.series, self.series.values - line)))
         return bends_are_smooth(self.mean.terms, self.series, gram)
@@ -82,7 +82,7 @@ class Joint:
         return Joint(problem, replace(point, settled=self.point.settled), mean, series)
 
     def agreed(self, offers: Sequence[Offer], bar: float) -> "Joint":
-        """Go on until the dynamics stay where they are."""
+        """Refit the mean and the dynamics in turn, until the dynamics stay where they are."""
         joint = self
         for _ in range(_ROUNDS):
             if (joint := joint.moved_to(*joint.revised(offers, bar))).point.gain < _AGREED:
@@ -112,7 +112,7 @@ def _bent(joint: Joint, bends: Bends) -> Seasonality | None:
 
 
 def _with_slow_parts(joint: Joint, offers: Sequence[Offer]) -> Joint:
-    """A long memory and a slow part of the mean can pass for each other, so they are judged by refitting both."""
+    """Try the slow parts of the mean. These and a long memory can pass for each other, so both are refitted."""
     promising = _ANY_GAIN if joint.problem.integrated else _PROMISING
     mean, series = joint.revised(offers, promising)
     if mean.bends or _long_cycles(mean, series) > _long_cycles(joint.mean, series):
@@ -152,7 +152,10 @@ def settled(joint: Joint, seasons: Seasons) -> Joint:
 
 
 def _early_input_cautions(model: Estimates, series: Series) -> Iterator[str]:
-    """Before it begins an input counts as its mean, which matters while that time is remembered."""
+    """Yield a caution for an input that begins late.
+
+    Before then it counts as its mean, which matters while that time is remembered.
+    """
     slowest = {one.input: one.memory for one in model.seasonality.responses}
     parts = [series.group(i) for i in range(len(series.bounds) - 1)] if slowest else []
     for name, memory in slowest.items():

@@ -12,7 +12,7 @@ from levycarma.data.tables.options import ReadOptions
 
 @dataclass(frozen=True)
 class ModelOptions:
-    """Which rows to fit, and by what method."""
+    """Says which rows to fit, at what order and by what method."""
 
     p: int = option(
         2,
@@ -51,7 +51,7 @@ class ModelOptions:
 
 @dataclass(frozen=True)
 class SeasonOptions:
-    """The terms of the mean and of the log-variance."""
+    """Says which terms the mean and the log-variance have."""
 
     period: float | Sequence[float] | None = option(
         None,
@@ -83,7 +83,7 @@ class SeasonOptions:
 
 @dataclass(frozen=True)
 class ExactOptions:
-    """For the exact method."""
+    """Holds the options that only the exact method takes."""
 
     select: str | None = option(
         None, str, "Fit every order up to p, and keep the best by this criterion.", choices=("aic", "bic")

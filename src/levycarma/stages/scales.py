@@ -19,7 +19,10 @@ def negative_warning(names: list[str], what: str) -> str:
 
 
 def _tail_cautions(model: Estimates, transform: Transform) -> tuple[str, ...]:
-    """An NIG law has exponential tails, so the exponential of one may have no variance, or no mean."""
+    """Return cautions about the upper tail.
+
+    An NIG law has exponential tails, so its exponential may have no variance, or no mean.
+    """
     logs = transform.powers == 0 if transform.kind == "boxcox" else np.full(model.mcarma.d, transform.kind == "log")
     if not logs.any():
         return ()
@@ -40,7 +43,7 @@ def _tail_cautions(model: Estimates, transform: Transform) -> tuple[str, ...]:
 
 
 def on_the_datas_scale(model: Estimates, transform: Transform, series: Series) -> Estimates:
-    """With the Jacobian in each likelihood, so that fits under different transforms compare."""
+    """Record the transform, with its Jacobian in each likelihood, so that fits under different transforms compare."""
     rows = slice(None) if model.var is None else complete_windows(series.values, model.mcarma.p)
     jacobian = float(np.nansum(np.log(transform.slope(series.values))[rows]))
     if model.integrated:  # whose likelihood is given the first values
@@ -74,7 +77,7 @@ def on_the_datas_scale(model: Estimates, transform: Transform, series: Series) -
 
 
 def with_signs_checked(model: Estimates, series: Series) -> Estimates:
-    """For a fit without a transform: a warning if data that are never negative have a model that is."""
+    """Add a warning to a fit without a transform, if data that are never negative have a model that is."""
     positive = np.nanmin(series.values, axis=0) >= 0
     model = replace(model, positive=tuple(name for name, never in zip(model.variables, positive) if never))
     if not positive.any():

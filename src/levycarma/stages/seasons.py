@@ -23,10 +23,11 @@ _LEAST_UNSEEN = 1 / 12  # of a period
 
 @dataclass(frozen=True)
 class Seasons(SeasonOptions):
-    """`period` is in time units: None takes it from the calendar, 0 means no season.
+    """Decides the seasonal terms for a series.
 
-    The mean's series has a base period of `mean_cycles` × `period`. Harmonics left at None are offered to the
-    likelihood under a prior. For least squares they are 4, or fewer for a short period or a short series.
+    `period` is in time units: None takes it from the calendar, 0 means no season. The mean's series has a base period
+    of `mean_cycles` × `period`. Harmonics left at None are offered to the likelihood under a prior. For least squares
+    they are 4, or fewer for a short period or a short series.
     """
 
     bends: bool = True
@@ -160,7 +161,10 @@ def _most_harmonics(period: float, series: Series) -> int:
 
 
 def _resolved(period: float, series: Series) -> int:
-    """Under a prior the harmonic of two steps can join too, though its cosine and sine are seen only together."""
+    """Count the harmonics that the step resolves.
+
+    Under a prior that of two steps can join too, though its cosine and sine are seen only together.
+    """
     return int(period / series.step / 2 + 1e-9)
 
 

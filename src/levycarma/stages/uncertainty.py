@@ -17,7 +17,10 @@ _TYPICAL_ROWS = 500
 
 
 def with_uncertainty(model: Estimates, series: Series) -> Estimates:
-    """For the series that was fitted. A recursion that is not stationary has none, and cannot forecast either."""
+    """Sample a model's uncertainty from the series that was fitted.
+
+    A recursion that is not stationary has none, and cannot forecast either.
+    """
     excerpt = None if model.panel else Excerpt.of(series, model.anomalies(series))
     model, rng = replace(model, excerpt=excerpt), np.random.default_rng(_SEED)
     if model.var is not None and not model.is_stationary:

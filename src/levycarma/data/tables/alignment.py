@@ -14,7 +14,7 @@ from levycarma.data.tables.spacing import JITTER, common_step, leeway
 
 
 def _looked_up(keys: Array, values: Array, wanted: Array, slack: Array | float = 0.0) -> Array:
-    """The value at the nearest of the sorted keys, or NaN if that is further away than `slack`."""
+    """Return the value at the nearest of the sorted keys, or NaN if that is further away than `slack`."""
     if not len(keys):
         return np.full(len(wanted), np.nan)
     nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
@@ -22,7 +22,10 @@ def _looked_up(keys: Array, values: Array, wanted: Array, slack: Array | float =
 
 
 def _at_instants(keys: Array, values: Array, wanted: Array, step: float, unit: str = "") -> Array:
-    """The slack is small beside every spacing, so that a neighbouring row never stands in for an absent one."""
+    """Look up values at the `wanted` instants.
+
+    The slack is small beside every spacing, so that a neighbouring row never stands in for an absent one.
+    """
     distinct, which = np.unique(wanted, return_inverse=True)
     gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
     spacing = min(step, np.median(np.diff(keys))) if len(keys) > 1 else step
@@ -39,7 +42,7 @@ def refuse_other_times(column: Column, clock: Clock, role: str = "regressor") ->
 
 
 def on_calendar(column: Column, calendar: str) -> Column:
-    """Between the standard calendar and the one without 29 February."""
+    """Move a column between the standard calendar and the one without 29 February."""
     if column.calendar == calendar:
         return column
     times = Clock(calendar=calendar).in_seconds.times_at(np.asarray(column.times), str(column.calendar))
@@ -47,7 +50,7 @@ def on_calendar(column: Column, calendar: str) -> Column:
 
 
 def _by_months(column: Column, clock: Clock, wanted: Array) -> Array:
-    """A month, quarter or year may be stamped with any of its days."""
+    """Look up values by their month, quarter or year, which may be stamped with any of its days."""
     keys, periods = clock.periods(np.asarray(column.times), str(column.calendar)), clock.periods(wanted, clock.calendar)
     if not np.diff(keys).all():
         raise InputError(
@@ -65,7 +68,7 @@ def _by_dates(column: Column, calendar: str, wanted: Array, notes: list[str]) ->
 
 
 def values_at(parts: Sequence[Column], clock: Clock, step: float, times: Array, notes: list[str]) -> Array:
-    """The columns of one name, which continue each other, at `times`; NaN where they have no value."""
+    """Return the columns of one name, which continue each other, at `times`; NaN where they have no value."""
     for part in parts:
         refuse_other_times(part, clock)
     if len({part.calendar for part in parts}) > 1:

@@ -45,7 +45,7 @@ def _as_table(given: Any) -> Any:
 def regressor_sheet(
     given: Any, options: ReadOptions, numbers_are_times: bool, role: str = "regressors"
 ) -> tuple[Sheet, Index | None]:
-    """From an array, dict, or pandas or xarray object. Columns that are only numbered get empty names.
+    """Make a sheet from an array, dict, or pandas or xarray object. Columns that are only numbered get empty names.
 
     Unless `numbers_are_times`, an index of whole numbers without a name only labels the rows.
     """
@@ -62,7 +62,7 @@ def regressor_sheet(
 
 
 def given_regressors(options: ReadOptions, columns: Sequence[Column], data: Any) -> list[Column]:
-    """The regressors that `options` holds as numbers. `columns` are those of `data`."""
+    """Return the regressors that `options` holds as numbers. `columns` are those of `data`."""
     given = options.regressors
     timed_by = {name for column in columns for name in column.timed_by if name}
     indexed = hasattr(data, "attrs") and not timed_by and not any(column.calendar for column in columns)
@@ -90,13 +90,13 @@ def given_regressors(options: ReadOptions, columns: Sequence[Column], data: Any)
 
 
 def same_index(given: Any, data: Any) -> bool:
-    """Then the rows are the same ones, whichever column or argument gives the data their times."""
+    """Return whether both have the same pandas index, and so the same rows, whatever gives the data their times."""
     ours, theirs = (getattr(one, "index", None) for one in (given, data))
     return hasattr(theirs, "equals") and bool(theirs.equals(ours))  # type: ignore[union-attr]
 
 
 def row_for_row(column: Column, variables: Sequence[Column], role: str = "regressor") -> Column:
-    """The column with the times of the data's rows, which may be out of order or repeated."""
+    """Return the column with the times of the data's rows, which may be out of order or repeated."""
     rows = variables[0]
     if rows.times is not None and not all(
         np.array_equal(np.asarray(other.times), rows.times, equal_nan=True) for other in variables
@@ -160,7 +160,7 @@ def _on_rows(parts: list[Column], series: Series, variables: Sequence[Column], f
 def _on_groups(
     parts: list[Column], series: Series, variables: Sequence[Column], labels: Sequence[str], notes: list[str]
 ) -> Array:
-    """Each group has the regressor's rows of its own key; rows without a key serve all groups."""
+    """Give each group the regressor's rows of its own key; rows without a key serve all groups."""
     if any(part.times is None for part in parts):
         raise InputError(f"The regressor {parts[0].name!r} has no times. Give it times, or a value for each row.")
     if all(part.groups is None for part in parts):
@@ -178,9 +178,9 @@ def _on_groups(
 def with_regressors(
     series: Series, variables: Sequence[Column], regressors: Sequence[Column], free: bool, labels: Sequence[str] = ()
 ) -> Series:
-    """`series` is the join of `variables`. If `free`, rows are paired in order where only one side has times.
+    """Add regressors to `series`, the join of `variables`.
 
-    `labels` name the columns' groups.
+    If `free`, rows are paired in order where only one side has times. `labels` name the columns' groups.
     """
     notes: list[str] = []
     groups = [[c for c in regressors if c.name == name] for name in dict.fromkeys(c.name for c in regressors)]

@@ -33,12 +33,12 @@ _KEY_NAME = re.compile(
 
 
 def is_key_name(name: str) -> bool:
-    """Whether a column is named as one that tells series apart."""
+    """Return whether a column is named as one that tells series apart."""
     return bool(_KEY_NAME.fullmatch(name)) and not re.search("flag|qual|status|qc|weather|day", name, re.IGNORECASE)
 
 
 def matches(requested: str, header: str) -> bool:
-    """A request may leave out the unit."""
+    """Return whether a requested name means this header. A request may leave out the unit."""
     return requested.strip().casefold() in (header.casefold(), name_and_unit(header)[0].casefold())
 
 
@@ -59,7 +59,7 @@ def mostly(test: Any, cells: Any, missing: Sequence[str | float] = ()) -> bool:
 
 
 def find_column(sheet: Sheet, request: str) -> list[int]:
-    """The columns of this name, or else the one at this position."""
+    """Return the columns of this name, or else the one at this position."""
     exact = [j for j, name in enumerate(sheet.names) if name == request.strip()]
     named = [j for j, name in enumerate(sheet.names) if matches(request, name)]
     placed = [j for j in range(len(sheet.names)) if str(sheet.position(j) or "") == request.strip()]

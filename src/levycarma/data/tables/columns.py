@@ -25,11 +25,12 @@ _FEW_ROWS = 30
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`times` are seconds since 1970 if there is a `calendar`, else plain numbers, or None for row order.
+    """Holds one column's values with their times.
 
-    `clock` holds what is known of their zone or unit, and `requests` the options' entries that chose this one.
-    A time is NaN if the clock skips it. `timed_by` names the columns that gave the times, and `utc` has the
-    instants of rows that state their offsets, which `times` ignores for daily data.
+    `times` are seconds since 1970 if there is a `calendar`, else plain numbers, or None for row order. `clock` holds
+    what is known of their zone or unit, and `requests` the options' entries that chose this one. A time is NaN if the
+    clock skips it. `timed_by` names the columns that gave the times, and `utc` has the instants of rows that state
+    their offsets, which `times` ignores for daily data.
 
     `errors`, `origins` and `found` are as in `Series`; `pivots` and `groups` number each row's keys.
     """
@@ -54,7 +55,7 @@ class Column:
         return np.zeros(len(self.values), dtype=np.int64) if self.groups is None else self.groups
 
     def at_instants(self, clock: Clock) -> "Column":
-        """With its dates as seconds on another clock."""
+        """Return the column with its dates as seconds on another clock."""
         return replace(self, times=clock.instants(np.asarray(self.times), self.clock, self.utc), clock=clock, utc=None)
 
     def rows(self, rows: Array) -> "Column":
@@ -70,7 +71,7 @@ def without_skipped_times(column: Column) -> Column:
 
 
 def _row_counts(sheet: Sheet, options: ReadOptions) -> Stamps:
-    """Times for a long table that has none: each series counts its own rows."""
+    """Return times for a long table that has none: each series counts its own rows."""
     counts = np.empty(len(sheet.rows))
     for rows in row_sets(sheet.series_numbers()):
         counts[rows] = np.arange(len(rows))
@@ -179,7 +180,7 @@ def sheet_columns(
 
 
 def named(columns: Sequence[Column], request: str) -> list[Column]:
-    """The columns that a name or position means, from all files."""
+    """Return the columns that a name or position means, from all files."""
     return (
         [c for c in columns if c.name == request.strip()]
         or [c for c in columns if matches(request, c.name)]
@@ -188,7 +189,7 @@ def named(columns: Sequence[Column], request: str) -> list[Column]:
 
 
 def labelled(columns: Sequence[Column]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Names and units, with a unit in brackets taken out of its name unless that makes two names equal."""
+    """Return names and units, with a unit in brackets taken out of its name unless that makes two names equal."""
     split = [(column.name, column.unit) if column.unit else name_and_unit(column.name) for column in columns]
     if len({name for name, _ in split}) < len(split):
         split = [(column.name, column.unit) for column in columns]

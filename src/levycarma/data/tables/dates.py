@@ -55,7 +55,7 @@ def _month(word: str) -> int | None:
 
 
 def month_number(cell: str) -> str:
-    """3 for March or M03; other text as it is."""
+    """Return a month's number, such as 3 for March or M03, and any other text as it is."""
     return cell if cell.isdigit() else str(_month(_ascii(cell.lower())) or cell.removeprefix("M"))
 
 
@@ -65,7 +65,7 @@ def _ascii(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _date_parts(text: str) -> Parts | None:
-    """Three numbers and their order: "ymd", or "??y" where day and month may be either way round."""
+    """Return three numbers and their order: "ymd", or "??y" where day and month may be either way round."""
     text = re.sub(r"[年月日]", "-", text.lower()).rstrip("-")
     text = _WEEKDAY.sub("", _ascii(text))
     if quarter := re.fullmatch(r"(\d{4})[-:./_ ]{0,3}[qkt]([1-4])", text):
@@ -99,7 +99,7 @@ def _date_parts(text: str) -> Parts | None:
 
 
 def _start(cell: str) -> str:
-    """An interval's start."""
+    """Return an interval's start."""
     for gap in _INTERVAL.finditer(cell):
         start, end = cell[: gap.start()], cell[gap.end() :]
         if _instant(start)[0] and (end.startswith("P") or time_of_day(end) or _instant(end)[0]):
@@ -108,24 +108,24 @@ def _start(cell: str) -> str:
 
 
 def time_of_day(cell: str) -> bool:
-    """Whether this is a time without a date, or an interval of two."""
+    """Return whether this is a time without a date, or an interval of two."""
     return ":" in cell and bool(_TIME.fullmatch(" " + _INTERVAL.split(cell)[0]))
 
 
 def looks_like_time(cell: str) -> bool:
-    """Loosely: whether a person would take this text for a date or time."""
+    """Return whether a person would take this text, loosely, for a date or time."""
     return len(cell) < 80 and bool(_TIME_LIKE.search(cell))
 
 
 def _split(cell: str, dashed: bool = False) -> tuple[Parts | None, float, str]:
-    """An instant or an interval's start. `dashed` allows intervals such as 13:00-14:00."""
+    """Split an instant, or an interval's start, into its parts. `dashed` allows intervals such as 13:00-14:00."""
     cell = " ".join(cell.split())
     found = _instant(cell)
     return _instant(_start(cell)) if found[0] is None or dashed and found[2].startswith("-") else found
 
 
 def _instant(cell: str) -> tuple[Parts | None, float, str]:
-    """The date, the seconds into the day, and the offset or zone as written."""
+    """Return the date, the seconds into the day, and the offset or zone as written."""
     seconds, mark = 0.0, ""
     if clock := _TIME.search(cell):
         hour, minute, second, half, mark = clock.groups("")
@@ -145,7 +145,7 @@ def looks_like_date(cell: str) -> bool:
 
 
 def _full_years(years: Array) -> Array:
-    """Two-digit years run on from the widest gap between them, and end before 2050."""
+    """Give two-digit years their century. They run on from the widest gap between them, and end before 2050."""
     short = years < 100
     if not short.any():
         return years
@@ -162,7 +162,7 @@ def _exists(year: Array, month: Array, day: Array, calendar: str) -> Array:
 
 
 def day_numbers(year: Array, month: Array, day: Array, calendar: str) -> Array:
-    """Days since 1970."""
+    """Return days since 1970."""
     if calendar == "standard":
         return (12 * (year - 1970) + month - 1).astype("datetime64[M]").astype("datetime64[D]").astype(int) + day - 1
     lengths = (
@@ -197,7 +197,7 @@ def _day_first(a: Array, b: Array, cells: Sequence[str], rows: Array, order: str
 def parse_stamps(
     cells: Sequence[str], order: str | None, calendar: str | None, place: Place, timezone: str | None = None
 ) -> Stamps:
-    """The times as written, and the calendar: 360 days if there is a 30 February and no 31st."""
+    """Return the times as written, and the calendar: 360 days if there is a 30 February and no 31st."""
     # A column has at most a few offsets; more are the ends of intervals.
     dashed = len({cell[-6:] for cell in cells[:200] if cell[-6:-5] == "-" and cell[-3:-2] == ":"}) > 3
     parts, seconds, marks = zip(*(_split(cell, dashed) for cell in cells))

@@ -29,7 +29,10 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 
 def _legacy(raw: bytes, options: ReadOptions) -> tuple[str, str]:
-    """Code pages differ only in the names; one that spells the requested columns is the right one."""
+    """Decode with a legacy code page.
+
+    These differ only in the names, so one that spells the requested columns is right.
+    """
     for encoding in _CODE_PAGES:
         with contextlib.suppress(UnicodeDecodeError):
             text = raw.decode(encoding)
@@ -39,7 +42,7 @@ def _legacy(raw: bytes, options: ReadOptions) -> tuple[str, str]:
 
 
 def decode(raw: bytes, source: str, options: ReadOptions) -> tuple[str, list[str]]:
-    """The text with plain line ends, and a note if the encoding had to be assumed."""
+    """Return the text with plain line ends, and a note if the encoding had to be assumed."""
     encoding, notes = options.encoding or _marked_encoding(raw), []
     try:
         text = raw.decode(encoding or "utf-8")

@@ -30,7 +30,7 @@ def _bare(name: str) -> str:
 
 
 def named_errors(table: Cells, others: Sequence[int]) -> dict[int, int]:
-    """For each column that is plainly named as another's error, that other."""
+    """Map each column that is plainly named as another's error to that other."""
     names = {j: name_and_unit(table.sheet.names[j])[0] for j in others if j in table.numeric}
     names = {j: name for j, name in names.items() if not OTHER_UNCERTAINTY.search(table.sheet.names[j])}
     rests = {j: _bare(_ERROR_WORD.sub("", n.lower(), 1)) for j, n in names.items() if _ERROR_WORD.search(n.lower())}
@@ -50,7 +50,7 @@ def named_errors(table: Cells, others: Sequence[int]) -> dict[int, int]:
 
 
 def unnamed_errors(table: Cells, others: Sequence[int], stamps: Stamps | None) -> dict[int, int]:
-    """The same for a file without a header, in which each column of values has one of small positive numbers next."""
+    """Map errors to their owners in a headerless file, where small positive numbers follow each column."""
     columns = [j for j in others if j in table.numeric]
     if stamps is None or len(columns) % 2 or any(table.sheet.names[j] for j in columns):
         return {}
@@ -69,14 +69,17 @@ def _could_be_errors(table: Cells, j: int, owner: int) -> bool:
 
 
 def exceed_the_scatter(table: Cells, j: int, owner: int) -> bool:
-    """Whether these are too large to be the owner's errors, as when SE is Sweden or the south-east."""
+    """Return whether these are too large to be the owner's errors, as when SE is Sweden or the south-east."""
     errors, values = table.readable(j), table.readable(owner)
     seen = np.isfinite(values) & np.isfinite(errors)
     return bool(seen.sum() >= 20 and np.median(errors[seen]) > 2 * values[seen].std())
 
 
 def are_error_bars(table: Cells, j: int, owner: int) -> bool:
-    """Whether nearly all of the owner's values have a positive number here. A few that lack one are refused by row."""
+    """Return whether nearly all of the owner's values have a positive number here.
+
+    A few that lack one are refused by row.
+    """
     seen = np.isfinite(table.readable(owner))
     return bool((table.readable(j)[seen] > 0).sum() >= 0.8 * seen.sum())
 
@@ -105,7 +108,7 @@ def paired_errors(
 
 
 def error_values(table: Cells, j: int, values: Array) -> Array:
-    """Column j beside these values, and NaN beside none."""
+    """Return column j as the error bars of these values, with NaN where there is no value."""
     seen = np.isfinite(values)
     errors = without_sentinels(np.where(seen, table.numbers(j), np.nan), table.options.missing, table.place(j))
     if (wrong := seen & ~(errors > 0)).any():
@@ -119,7 +122,7 @@ def error_values(table: Cells, j: int, values: Array) -> Array:
 
 
 def with_given_errors(sheet: Sheet, given: Any, data: Any) -> tuple[Sheet, list[str]]:
-    """The sheet with error bars from memory as further columns, and their names."""
+    """Return the sheet with error bars from memory as further columns, and their names."""
     given = as_pandas(given)
     ours, theirs = (getattr(one, "index", None) for one in (given, data))
     if hasattr(ours, "equals") and hasattr(theirs, "equals") and not given.index.equals(theirs):
@@ -142,6 +145,6 @@ def with_given_errors(sheet: Sheet, given: Any, data: Any) -> tuple[Sheet, list[
 
 
 def in_order_of(names: list[str], columns: Sequence[str] | None) -> list[str]:
-    """Errors from a table that has the variables' own names go by those names."""
+    """Order the errors of a table that has the variables' own names by those names."""
     wanted = [f"errors: {name}" for name in columns or ()]
     return wanted if wanted and set(wanted) <= set(names) and not any(map(str.isdigit, columns or ())) else names

@@ -38,7 +38,7 @@ class Evidence(Cells):
 
     @cached_property
     def names(self) -> dict[int, str]:
-        """The name of each of `others`. Named errors, and the time over again, are numbered last."""
+        """Return the name of each of `others`. Named errors, and the time over again, are numbered last."""
         given, stated = self.sheet.names, [j for request in self.options.error_columns for j in self.find(request)]
         counted = [j for j in self.others if j not in stated and (given[j] or not self.repeats_time(j))]
         numbered = enumerate(counted + [j for j in self.others if j not in counted], 1)
@@ -51,7 +51,7 @@ class Evidence(Cells):
 
     @cached_property
     def gives_variables(self) -> bool:
-        """False for a table that only has regressors or inputs, or none of the named variables."""
+        """Return False for a table that only has regressors or inputs, or none of the named variables."""
         options = self.options
         if options.columns:
             return any(self.requests(j, options.columns) for j in self.others)

@@ -19,7 +19,10 @@ _DURATION = re.compile(r"([-+]?[\d.]+) ?([A-Za-z]+)")
 
 
 def listed(given: Any, what: str) -> Array:
-    """A flat array. The coordinates of this package's results are in UTC, and say so in an attribute."""
+    """Return times as a flat array.
+
+    The coordinates of this package's results are in UTC, and say so in an attribute.
+    """
     try:
         array = np.asarray(as_pandas(given)).ravel()
     except ValueError:
@@ -34,7 +37,7 @@ def listed(given: Any, what: str) -> Array:
 
 
 def as_numbers(given: Array) -> Array | None:
-    """None unless all are numbers, or text that holds one."""
+    """Return the values as numbers, or None unless each is a number or text that holds one."""
     if given.dtype.kind in "mMc" or isinstance(given[0], np.timedelta64 | np.datetime64):
         return None
     try:
@@ -58,7 +61,7 @@ def _seconds(one: Any) -> float | None:
 
 
 def as_seconds(given: Array) -> Array | None:
-    """None unless all are durations: timedeltas, or text such as 6h."""
+    """Return durations in seconds, or None unless each is a timedelta or text such as 6h."""
     if _seconds(given[0]) is None:
         return None
     seconds = [_seconds(one) for one in given]
@@ -66,7 +69,7 @@ def as_seconds(given: Array) -> Array | None:
 
 
 def as_stamps(given: Array, date_order: str | None, calendar: str | None, zone: str | None) -> Stamps:
-    """Dates as a table's are read. A year or a month stands for its first day."""
+    """Read dates as a table's are read. A year or a month stands for its first day."""
     import pandas as pd
 
     index = pd.Index(given)

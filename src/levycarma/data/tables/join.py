@@ -33,12 +33,12 @@ def _stacked(parts: Sequence[Column]) -> Column:
 
 
 def _firsts(*keys: Array) -> Array:
-    """Which rows differ from the row before in some key."""
+    """Return which rows differ from the row before in some key."""
     return np.logical_or.reduce([np.diff(key, prepend=np.nan) != 0 for key in keys])
 
 
 def in_time_order(parts: Sequence[Column], notes: list[str]) -> Column:
-    """The columns of one name as one, sorted by group and time. Repeats of a time must agree, or have error bars."""
+    """Join the columns of one name, sorted by group and time. Repeats of a time must agree, or have error bars."""
     column = _stacked(parts)
     ties = (np.isnan(column.values),) if column.errors is None else (column.errors, column.values)
     column = column.rows(np.lexsort((*ties, np.asarray(column.times), column.group_numbers())))
@@ -106,7 +106,7 @@ def _in_row_order(columns: Sequence[Column], options: ReadOptions) -> list[Colum
 
 
 def _skips_leap_days(series: Series, present: Array) -> bool:
-    """Whether every 29 February, and at least two, is absent between days that are there."""
+    """Return whether every 29 February, and at least two, is absent between days that are there."""
     if series.clock.name != "day" or series.clock.calendar != "standard":
         return False
     leap = np.flatnonzero(np.char.endswith(series.clock.labels(series.times), "-02-29"))
@@ -114,7 +114,7 @@ def _skips_leap_days(series: Series, present: Array) -> bool:
 
 
 def shared_clock(columns: Sequence[Column]) -> Clock:
-    """The zone or unit of all the columns. Of several zones, the first named one gives the local clock."""
+    """Return the zone or unit of all the columns. Of several zones, the first named one gives the local clock."""
     clocks = [column.clock for column in columns]
     zoned = [clock for clock in clocks if clock.zoned]
     naive = [column for column in columns if not column.clock.zoned and column.clock.zone is None]
@@ -128,7 +128,7 @@ def shared_clock(columns: Sequence[Column]) -> Clock:
 
 
 def _filled(columns: Sequence[Column], rows: Sequence[Array], times: Array, clock: Clock, step: float) -> Series:
-    """The series that has each column's values in its `rows`."""
+    """Return the series that has each column's values in its `rows`."""
 
     def table(name: str, *shape: int) -> Array:
         full = np.full((len(times), len(columns), *shape), np.nan)
@@ -148,7 +148,7 @@ def _finished(series: Series, regular: bool, present: Array) -> Series:
 
 
 def _row_keys(columns: Sequence[Column], with_values: bool) -> tuple[Sequence[Column], list[Array], Array]:
-    """The columns, perhaps less their empty rows; each row's group and time; and the distinct pairs, in order."""
+    """Return the columns, perhaps less empty rows; each row's group and time; and the sorted distinct pairs."""
     if with_values:
         columns = [column.rows(np.flatnonzero(np.isfinite(column.values))) for column in columns]
     # Complex numbers sort by their real part first.
@@ -159,7 +159,7 @@ def _row_keys(columns: Sequence[Column], with_values: bool) -> tuple[Sequence[Co
 
 
 def _with_own_times(columns: Sequence[Column], calendar: str | None, known: Clock, names: Sequence[str]) -> Series:
-    """For pivoted variables, and for the groups with these `names`. Only times that have a value are kept."""
+    """Join pivoted variables, or the groups with these `names`. Only times that have a value are kept."""
     columns, keys, rows = _row_keys(columns, True)
     clock, times, step, regular = shared_times(columns, rows.imag, rows.real, calendar, Clock(unit=known.unit))
     if calendar and np.ptp(rows.imag % DAY):
@@ -174,7 +174,7 @@ def _with_own_times(columns: Sequence[Column], calendar: str | None, known: Cloc
 
 
 def _with_zero_errors(columns: list[Column], notes: list[str]) -> list[Column]:
-    """All with errors, or none."""
+    """Give the columns without error bars errors of zero, if any other has them."""
     bare = [column for column in columns if column.errors is None]
     if len(bare) in (0, len(columns)):
         return columns
@@ -204,7 +204,7 @@ def _on_grid(columns: Sequence[Column], calendar: str | None, known: Clock) -> S
 
 
 def merged_columns(columns: Sequence[Column], options: ReadOptions, said: list[str]) -> list[Column]:
-    """One column of each name, in time order."""
+    """Return one column of each name, in time order."""
     columns = _with_zero_errors([without_skipped_times(column) for column in columns], said)
     if all(column.times is None for column in columns):
         columns = _in_row_order(columns, options)
@@ -220,14 +220,17 @@ def merged_columns(columns: Sequence[Column], options: ReadOptions, said: list[s
 
 
 def as_stamped(columns: Sequence[Column], clock: Clock, groups: Sequence[str], keyed: bool) -> Series:
-    """Merged columns side by side at their own times, which are those of `clock`. No grid is looked for."""
+    """Put merged columns side by side at their own times, which are those of `clock`. No grid is looked for."""
     columns, keys, rows = _row_keys(columns, keyed)
     series = _filled(columns, [np.searchsorted(rows, key) for key in keys], rows.imag, clock, 1.0)
     return replace(series, groups=rows.real, group_names=tuple(groups)).rows(slice(None)) if groups else series
 
 
 def _by_periods(columns: Sequence[Column], groups: Sequence[str]) -> Series | None:
-    """Monthly, quarterly and yearly variables with unlike stamps. Each value goes to the step that holds its stamp."""
+    """Join monthly, quarterly and yearly variables with unlike stamps.
+
+    Each value goes to the step that holds its stamp.
+    """
     calendar, stamps = columns[0].calendar, [np.asarray(one.times)[np.isfinite(one.values)] for one in columns]
     if calendar is None or len(columns) < 2 or (clock := clock_of_periods(stamps, calendar)) is None:
         return None
@@ -238,7 +241,10 @@ def _by_periods(columns: Sequence[Column], groups: Sequence[str]) -> Series | No
 def join(
     columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] = (), groups: Sequence[str] = ()
 ) -> Series:
-    """Columns of one name continue each other; those of different names become variables. `groups` are names."""
+    """Join columns into a series.
+
+    Those of one name continue each other, and others become variables. `groups` are names.
+    """
     said = list(dict.fromkeys(notes))
     merged = merged_columns(columns, options, said)
     if (series := _by_periods(merged, groups)) is not None:

@@ -22,14 +22,14 @@ _PART_OF_TIME = re.compile(r"year|month|day|hour|minute|quarter|doy|date|time", 
 
 
 def label(cell: Any) -> str:
-    """A key's value as a name: 7.0 is 7, and a missing one is empty."""
+    """Return a key's value as a name: 7.0 is 7, and a missing one is empty."""
     if not isinstance(cell, str):
         cell = "" if np.isnan(cell) else repr(float(cell))
     return re.sub(r"^(-?\d+)\.0+$", r"\1", cell.strip())
 
 
 def factorised(cells: Any) -> tuple[Array, list[str]]:
-    """Each row's number among the labels, and the labels in order of first appearance."""
+    """Return each row's number among the labels, and the labels in order of first appearance."""
     import pandas as pd
 
     codes, values = pd.factorize(cells if isinstance(cells, np.ndarray) else np.array(cells, object), False, False)
@@ -38,12 +38,15 @@ def factorised(cells: Any) -> tuple[Array, list[str]]:
 
 
 def row_sets(codes: Array) -> list[Array]:
-    """The rows of each code from 0 up, in their order."""
+    """Return the rows of each code from 0 up, in their order."""
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
 def _meaning(text: str) -> str | Decimal:
-    """Decimal, since catalogue numbers have more digits than a float."""
+    """Return a key as a number, if it is one.
+
+    That is a Decimal, since catalogue numbers have more digits than a float.
+    """
     text = {"true": "1", "false": "0"}.get(text.strip().lower(), text.strip())
     number = text.replace(",", ".")
     return Decimal(number) if _NUMBER.fullmatch(number) else text
@@ -73,7 +76,10 @@ def refuse_absent(request: str, flag: str, sheets: Sequence[Sheet]) -> None:
 
 
 def selected(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
-    """The rows that match `where`. A file without the column is kept whole, and one without a match is dropped."""
+    """Return the rows that match `where`.
+
+    A file without the column is kept whole, and one without a match is dropped.
+    """
     for key, wanted in (options.where or {}).items():
         refuse_absent(key, "--where", [sheet for sheet, _, _ in sources])
         kept, held, matched = [], [], False
@@ -163,6 +169,6 @@ def keyed(sources: Sequence[Source], options: ReadOptions) -> tuple[list[Source]
 
 
 def key_name(sources: Sequence[Source], key: str) -> str:
-    """The header's name for a key that may be given by position."""
+    """Return the header's name for a key that may be given by position."""
     names = [sheet.names[j] for sheet, _, _ in sources for j in find_column(sheet, key)]
     return names[0] or "group"

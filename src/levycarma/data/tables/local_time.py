@@ -69,7 +69,7 @@ class Stamps:
 
 
 def mark_offset(mark: str, timezone: str | None) -> float:
-    """Seconds ahead of UTC for +01:00 or CET. `timezone` settles an abbreviation that several zones use."""
+    """Return the seconds ahead of UTC for +01:00 or CET. `timezone` settles an abbreviation that several zones use."""
     if numeric := re.search(r"([-+])(\d\d?):?(\d\d)?$", mark):
         return int(f"{numeric[1]}1") * (HOUR * int(numeric[2]) + 60 * int(numeric[3] or 0))
     for month in (1, 7) if timezone else ():
@@ -110,7 +110,7 @@ def _offset_table(utc: Array, offsets: Array) -> tuple[tuple[int, ...], ...]:
 
 
 def _clock_of(utc: Array, offsets: Array, hint: str | None) -> Clock:
-    """A named zone that has these offsets, or else their table. One offset alone points to no zone."""
+    """Return a named zone that has these offsets, or else their table. One offset alone points to no zone."""
     table = _offset_table(utc, offsets)
     names = [hint] if hint else []
     if len(table) > 1:
@@ -124,7 +124,7 @@ def _clock_of(utc: Array, offsets: Array, hint: str | None) -> Clock:
 
 
 def _when_clocks_change(local: Array) -> Array:
-    """Sunday nights in spring and autumn."""
+    """Return which times fall on Sunday nights in spring and autumn, when clocks change."""
     months = local.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
     return (local // DAY % 7 == 3) & (local % DAY < 4 * HOUR) & np.isin(months, (3, 4, 9, 10, 11))
 
@@ -149,7 +149,7 @@ def _look_for_clock_changes(local: Array, place: Place) -> list[str]:
 
 
 def _ignores_changes(local: Array, utc: Array, zone: str, filled: Array) -> bool:
-    """Whether there are values in most hours that the zone skips, and no time comes twice."""
+    """Return whether there are values in most hours that the zone skips, and no time comes twice."""
     skipped = len(np.unique(local[np.isnan(utc) & filled] // DAY))
     springs = (np.diff(zone_offsets(zone, np.sort(utc[np.isfinite(utc)]))) > 0).sum()
     return bool(skipped and 2 * skipped > springs and len(np.unique(local)) == len(local))
@@ -179,7 +179,7 @@ def _from_wall_times(
 
 
 def elapsed(stamps: Stamps, timezone: str | None, filled: Array, place: Place) -> tuple[Array, Clock, list[str]]:
-    """Times, a clock that holds their zone or unit, and notes. A time is NaN if its row is to be left out.
+    """Return times, a clock that holds their zone or unit, and notes. A time is NaN if its row is to be left out.
 
     `filled` says which rows have a value. Daily and slower data stay on their own dates, with no zone.
     """

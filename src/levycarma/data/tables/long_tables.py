@@ -30,7 +30,7 @@ def _several_series(sheet: Sheet, j: int, labels: Sequence[str], sign: str) -> s
 
 
 def _steps(values: Array, codes: Array) -> Array:
-    """Differences between successive rows of one code."""
+    """Return differences between successive rows of one code."""
     order = np.argsort(codes, kind="stable")
     return np.diff(values[order])[np.diff(codes[order]) == 0]
 
@@ -45,14 +45,14 @@ def _one_way(steps: Array) -> bool:
 
 
 def _smoother_apart(values: Array, known: Array, codes: Array) -> bool:
-    """Whether values in time order are clearly nearer to the last of their own key than to the last of any."""
+    """Return whether values in time order are clearly nearer to the last of their own key than to the last of any."""
     seen = np.isfinite(values)
     own, mixed = (np.abs(_steps(values[seen], one[seen])) for one in (codes, known))
     return len(own) > 10 and bool(own.mean() < min(0.8, 1 - 2.5 / np.sqrt(len(own))) * mixed.mean())
 
 
 def _candidates(table: Evidence) -> Iterator[tuple[int, Array, list[str]]]:
-    """Columns of text or whole numbers whose values recur. Those named as keys come first, then text."""
+    """Yield the columns of text or whole numbers whose values recur. Those named as keys come first, then text."""
     sheet = table.sheet
     named = [is_key_name(name) for name in sheet.names]
     for j in sorted(range(len(named)), key=lambda j: (not named[j], j in table.numeric)):
@@ -121,7 +121,7 @@ def unnamed_keys(table: Evidence) -> dict[int, tuple[str, str, bool]]:
 
 
 def refuse_file_for_each_key(sheets: Sequence[Sheet], spans: Sequence[tuple[float, float]]) -> None:
-    """Files of one layout continue each other, unless a key tells them apart and their times overlap."""
+    """Refuse files of one layout if a key tells them apart and their times overlap. Others continue each other."""
     for i, (sheet, (first, last)) in enumerate(zip(sheets, spans)):
         for j in (j for j, name in enumerate(sheet.names) if is_key_name(name) and j not in sheet.aside):
             for other, (start, end) in zip(sheets[:i], spans):

@@ -31,7 +31,7 @@ def looks_like_number(cell: str) -> bool:
 
 
 def decimal_mark(columns: Sequence[Sequence[str]], separator: str, source: str) -> str:
-    """From the cells that only one convention can read, such as 0,5 or 1,234.5."""
+    """Find the decimal mark from the cells that only one convention can read, such as 0,5 or 1,234.5."""
     cells = [
         cell.translate(_PLAIN)
         for column in columns

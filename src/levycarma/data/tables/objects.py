@@ -23,7 +23,7 @@ _TIME_NAME = re.compile(r"date|time|datetime|timestamp|[mhb]?jd|hmjd", re.IGNORE
 
 
 def _index_times(index: Any) -> Index | None:
-    """Times from an index of dates or numbers; None for any other."""
+    """Return times from an index of dates or numbers; None for any other."""
     import cftime
     import pandas as pd
 
@@ -52,7 +52,7 @@ def _zone_name(times: Any) -> str | None:
 
 
 def _zoned_stamps(index: Any) -> Stamps | None:
-    """The times of an index that knows its zone."""
+    """Return the times of an index that knows its zone."""
     if getattr(index, "tz", None) is None:
         return None
     local, utc = (times.to_numpy() for times in (index.tz_localize(None), index.tz_convert(None)))
@@ -61,13 +61,13 @@ def _zoned_stamps(index: Any) -> Stamps | None:
 
 
 def index_stamps(index: Any) -> Stamps | None:
-    """The times of an index of dates or numbers, as written."""
+    """Return the times of an index of dates or numbers, as written."""
     times = _index_times(index)
     return _zoned_stamps(index) or (None if times is None else Stamps(*times))
 
 
 def _too_long_for_floats(column: Any) -> bool:
-    """Such as the numbers of stars in a catalogue, which must stay distinct."""
+    """Return whether floats would blur these whole numbers, such as those of stars in a catalogue."""
     return column.dtype.kind in "iu" and bool((column.abs() > 2**53).any())
 
 
@@ -76,7 +76,10 @@ def _is_asked_key(name: Any, options: ReadOptions) -> bool:
 
 
 def _long_sheet(frame: Any, source: str, units: list[str], options: ReadOptions) -> tuple[Sheet, Index | None]:
-    """Of a frame with keys in its index. These become columns without positions, and a level of times stays."""
+    """Make a sheet of a frame with keys in its index.
+
+    These become columns without positions, and a level of times stays.
+    """
     names = [f"level_{k}" if name is None else name for k, name in enumerate(frame.index.names)]
     frame = frame.rename_axis(names)
     kinds = {name: frame.index.get_level_values(name).dtype.kind for name in names}
@@ -172,7 +175,7 @@ def _xarray_sheet(data: Any, source: str, options: ReadOptions) -> tuple[Sheet, 
 def object_sheet(
     data: Any, options: ReadOptions, times: Any = None, source: str = UNNAMED
 ) -> tuple[Sheet, Index | None]:
-    """The sheet, and its times if the object has them; otherwise they are looked for among its columns."""
+    """Return the sheet, and its times if the object has them; otherwise they are looked for among its columns."""
     import pandas as pd
 
     data, times = as_pandas(data), as_pandas(times)

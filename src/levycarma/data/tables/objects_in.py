@@ -79,7 +79,7 @@ def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _split_text(file: Unpacked, each: str, options: ReadOptions) -> dict[str, Part]:
-    """Only the key is parsed here, so that a bad row is its own object's fault."""
+    """Split a text file by object. Only the key is parsed here, so that a bad row is its own object's fault."""
     text, notes = decode(file.path.read_bytes(), file.name, options)
     head = list(islice(_numbered_lines(text), _HEAD))
     separator = find_separator([line for _, line in head] or [""])
@@ -134,7 +134,7 @@ def _file_names(paths: Sequence[Path]) -> list[str]:
 
 
 def read_each(data: Any, each: str, options: ReadOptions | None = None) -> Iterator[tuple[str, Callable[[], Series]]]:
-    """Each object's name, and a small picklable function that reads it. `each` is a key column, or "file"."""
+    """Yield each object's name, and a small picklable function that reads it. `each` is a key column, or "file"."""
     options, each, paths = options or ReadOptions(), str(each), as_paths(data)
     if paths and options.errors is not None and not options.error_columns and not options.without_errors:
         raise InputError("With --each, errors must name columns of the files.")

@@ -11,7 +11,7 @@ from levycarma.base.options import check_choices, option
 
 
 def _as_requests(regressors: Any) -> list[str] | None:
-    """Names and positions as text; None for the regressors' own numbers, such as a list of 0s and 1s."""
+    """Return names and positions as text; None for the regressors' own numbers, such as a list of 0s and 1s."""
     if isinstance(regressors, str | Integral):
         return [str(regressors)]
     listed = isinstance(regressors, list | tuple | range)
@@ -25,7 +25,7 @@ def _as_requests(regressors: Any) -> list[str] | None:
 
 
 def _as_conditions(where: Any) -> dict[str, str | list[str]] | None:
-    """Columns and their values as text, so that a model file can keep them."""
+    """Return columns and their values as text, so that a model file can keep them."""
     if not isinstance(where, Mapping):
         raise InputError(f"where must map columns to values, as in {{'band': 'g'}}, not {where!r}.")
     conditions: dict[str, str | list[str]] = {}
@@ -37,7 +37,7 @@ def _as_conditions(where: Any) -> dict[str, str | list[str]] | None:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is the keyword of `fit`, the flag and the config key of the same name."""
+    """Says how to read a table. Each field is the keyword of `fit`, the flag and the config key of the same name."""
 
     columns: Sequence[str] | None = option(
         None,
@@ -147,7 +147,7 @@ class ReadOptions:
 
     @property
     def error_columns(self) -> list[str]:
-        """The names and positions in `errors`; none if it holds the numbers themselves, or is "none"."""
+        """Return the names and positions in `errors`; none if it holds the numbers themselves, or is "none"."""
         return [] if self.without_errors else _as_requests(self.errors) or []
 
     @property
@@ -160,23 +160,23 @@ class ReadOptions:
 
     @property
     def regressor_columns(self) -> list[str]:
-        """The names and positions in `regressors`; none if it holds the numbers themselves."""
+        """Return the names and positions in `regressors`; none if it holds the numbers themselves."""
         return _as_requests(self.regressors) or []
 
     @property
     def input_columns(self) -> list[str]:
-        """The names and positions in `inputs`; none if it holds files, or the numbers themselves."""
+        """Return the names and positions in `inputs`; none if it holds files, or the numbers themselves."""
         requests = _as_requests(self.inputs) or []
         return [] if all(os.path.isfile(one) and os.path.splitext(one)[1] for one in requests) else requests
 
     @property
     def outside_columns(self) -> list[str]:
-        """The regressors and the inputs."""
+        """Return the regressors and the inputs."""
         return self.regressor_columns + self.input_columns
 
     @property
     def requested(self) -> list[str]:
-        """Every column that is asked for, whatever its part."""
+        """Return every column that is asked for, whatever its part."""
         return [*(self.columns or ()), *self.outside_columns, *self.error_columns, *self.key_columns]
 
     def __post_init__(self) -> None:

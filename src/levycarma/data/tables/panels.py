@@ -11,7 +11,7 @@ from levycarma.data.tables.spacing import SPARSEST_GRID, dated_grid, irregular_u
 
 
 def _on_grid(times: Array, groups: Array, typical: float, unit: str) -> tuple[Array, float] | None:
-    """The times moved on to a grid from each group's start, and its step, if they fit one of about this step."""
+    """Return the times moved on to a grid from each group's start, and its step, if they fit one of about this step."""
     inside = np.diff(groups) == 0
     gaps = np.diff(times)[inside]
     counts = np.rint(gaps / typical)
@@ -28,7 +28,7 @@ def _on_grid(times: Array, groups: Array, typical: float, unit: str) -> tuple[Ar
 def shared_times(
     columns: Sequence[Column], instants: Array, groups: Array, calendar: str | None, clock: Clock
 ) -> tuple[Clock, Array, float, bool]:
-    """The clock, each row's time on it, the step, and whether every group lies on a grid of that step.
+    """Return the clock, each row's time on it, the step, and whether every group lies on a grid of that step.
 
     Rows have these `instants` and `groups`. The step is that within a variable and group, not of their union.
     """

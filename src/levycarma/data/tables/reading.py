@@ -70,7 +70,7 @@ def _variables(
 def with_arrays_as_columns(
     sources: Sequence[Source], options: ReadOptions, data: Any, long: bool
 ) -> tuple[Sequence[Source], ReadOptions]:
-    """Errors in memory, and a `long` table's regressors without times, become columns and so follow their rows."""
+    """Make columns of errors in memory, and of a `long` table's regressors without times, to follow their rows."""
     sheet, index, stem = sources[0]
     if options.errors is not None and not options.error_columns and not options.without_errors:
         if len(sources) > 1:
@@ -91,7 +91,7 @@ def with_arrays_as_columns(
 
 
 def _pivoted(variables: Sequence[Column], labels: Sequence[str]) -> list[Column]:
-    """A variable for each value of the key; of several columns, one for each column and value."""
+    """Make a variable for each value of the key; of several columns, one for each column and value."""
     several, parts = len({column.name for column in variables}) > 1, []
     for column in variables:
         if column.pivots is None:
@@ -125,14 +125,14 @@ class Table:
 
     @property
     def found(self) -> dict[str, Any]:
-        """What the variables' files agree on, and the regressors' units."""
+        """Return what the variables' files agree on, and the regressors' units."""
         pairs = list(dict.fromkeys(pair for column in self.variables for pair in column.found.items()))
         found = {key: value for key, value in pairs if sum(key == other for other, _ in pairs) == 1}
         units = {name: unit for column in self.regressors for name, unit in zip(*labelled([column])) if unit}
         return found | ({"regressor_units": units} if units else {})
 
     def described(self, series: Series) -> Series:
-        """The joined variables with where they came from."""
+        """Return the joined variables with where they came from."""
         # What this package simulates carries a column that says so.
         marks = (cells for sheet in self.sheets for name, cells in zip(sheet.names, sheet.cells) if name == "data")
         simulated = any(re.match("simulated", str(cells[0])) for cells in marks)
@@ -257,7 +257,7 @@ def read_tables(paths: Sequence[PathLike], options: ReadOptions | None = None) -
 
 
 def as_series(data: Any, options: ReadOptions | None = None, times: Any = None) -> Series:
-    """From paths, a pandas or xarray object, or an array."""
+    """Read a series from paths, a pandas or xarray object, or an array."""
     options = options or ReadOptions()
     if isinstance(data, Series):
         if options.regressors is not None and tuple(options.regressor_columns or [None]) != data.regressor_names:

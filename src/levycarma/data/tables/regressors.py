@@ -32,7 +32,7 @@ def _columns(source: Source, names: Sequence[str], options: ReadOptions) -> list
 
 
 def _in_order(source: Source, names: Sequence[str], options: ReadOptions) -> list[Column]:
-    """Columns without names are the regressors in the model's order, after a column of times if there is one."""
+    """Take columns without names as the regressors in the model's order, after a column of times if there is one."""
     sheet, index, stem = source
     spare = len(sheet.names) - len(names)
     if spare in (0, 1) and not any(sheet.names[spare:]):
@@ -78,7 +78,10 @@ def _from_table(
 
 
 def _from_mapping(source: Mapping[Any, Any], names: Sequence[str], times: Array, read: Read) -> dict[str, Array]:
-    """Numbers hold throughout, pandas and xarray objects have their own times, and the rest form one table."""
+    """Read regressors from a dict.
+
+    Numbers hold throughout, pandas and xarray objects have their own times, and the rest form one table.
+    """
     found, table = {}, {}
     for name, value in ((str(key), value) for key, value in source.items()):
         if isinstance(value, Real | np.bool_) or getattr(value, "ndim", None) == 0:
@@ -92,7 +95,7 @@ def _from_mapping(source: Mapping[Any, Any], names: Sequence[str], times: Array,
 
 
 def _has_times(value: Any) -> bool:
-    """A pandas Series whose rows are only numbered may have its times under another key."""
+    """Return whether a value has its own times. A pandas Series with numbered rows may have them under another key."""
     return hasattr(value, "coords") or type(value.index).__name__ != "RangeIndex"
 
 
@@ -105,7 +108,7 @@ def regressors_at(
     options: ReadOptions | None = None,
     conform: Conform = lambda parts, name: parts,
 ) -> Array:
-    """The regressors `names` at `times` of a model with this clock and step: (len(times), r), with no gaps.
+    """Return the regressors `names` at `times` of a model with this clock and step: (len(times), r), with no gaps.
 
     `source` is a path or list of paths, a pandas or xarray object, a dict of name to number or array, or an array.
     What has times is matched on them, and the rest is taken row for row. `options` say how files are written,

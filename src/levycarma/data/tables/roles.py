@@ -47,7 +47,7 @@ class Roles(Evidence):
 
     @cached_property
     def error_owners(self) -> dict[int, int]:
-        """For each column that looks like another's error bars, that other."""
+        """Map each column that looks like another's error bars to that other."""
         free = [j for j in self.others if not self.requests(j, self.options.outside_columns)]
         if any(self.sheet.names[j] for j in free):
             return named_errors(self, free)

@@ -33,7 +33,7 @@ _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """`cells` has one entry a column: strings, or an array that is numeric already.
+    """Holds a table as it was read. `cells` has one entry a column: strings, or an array that is numeric already.
 
     `positions` count the file's columns from 1, empty ones included. `stamps` are an object's own times, with
     their zone, and `zone` is that of a column of times. The columns `aside` have their role and its reason
@@ -55,20 +55,20 @@ class Sheet:
     found: dict[str, Any] = field(default_factory=dict)
 
     def series_numbers(self) -> Array:
-        """A number for each row, shared by the rows that agree in all `keys`."""
+        """Return a number for each row, shared by the rows that agree in all `keys`."""
         numbers = np.zeros(len(self.rows), dtype=np.int64)
         for codes in self.keys.values():
             numbers = np.unique(numbers * (codes.max() + 1) + codes, return_inverse=True)[1]
         return numbers
 
     def steps(self, values: Array) -> Array:
-        """Differences between successive rows of one series."""
+        """Return differences between successive rows of one series."""
         numbers = self.series_numbers()
         order = np.argsort(numbers, kind="stable")
         return np.diff(values[order])[np.diff(numbers[order]) == 0]
 
     def with_columns(self, names: list[str], cells: list[Array]) -> "Sheet":
-        """With columns that the source does not have, and that so have no position."""
+        """Add columns that the source does not have, and that so have no position."""
         positions = [*map(self.position, range(len(self.names))), *[0] * len(names)]
         units = self.units + [""] * len(names)
         return replace(self, names=self.names + names, cells=self.cells + cells, units=units, positions=positions)
@@ -92,7 +92,7 @@ class Sheet:
         return self.positions[j] if self.positions else j + 1
 
     def listing(self) -> str:
-        """The columns for a message: positions with names, or with first cells where there are none."""
+        """Return the columns for a message: positions with names, or with first cells where there are none."""
         shown = [repr(name) if name else f"(from {cells[0]})" for name, cells in zip(self.names, self.cells)]
         return some([f"{self.position(j)} {text}" for j, text in enumerate(shown) if self.position(j)], 45)
 
@@ -121,7 +121,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def find_separator(lines: list[str]) -> str:
-    """The one under which most rows have one width and most cells are values."""
+    """Return the separator under which most rows have one width and most cells are values."""
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
         return declared[1]
     body = [line for line in lines[-20_000:] if line.strip() and not line.lstrip().startswith("#")]
@@ -142,7 +142,7 @@ def find_separator(lines: list[str]) -> str:
 
 
 def _first_data_row(rows: list[Row], width: int) -> int | None:
-    """The first row whose cells are values in the columns where the body has values."""
+    """Return the first row whose cells are values in the columns where the body has values."""
     body = [cells for _, cells in rows[len(rows) // 2 :][:200] if len(cells) >= width]
     numeric = [
         j for j in range(width) if 2 * sum(is_value(c[j]) for c in body) > sum(not is_missing(c[j]) for c in body)
@@ -218,7 +218,7 @@ class Heading:
 def find_layout(
     source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]
 ) -> tuple[Heading, list[Row]]:
-    """The layout, and the rows below the header."""
+    """Return the layout, and the rows below the header."""
     rows = [(number, cells) for number, cells in numbered if any(cells)]
     if separator == "\t":
         rows = [row for row in rows if not all(map(_RDB_FORMAT.fullmatch, row[1]))]
@@ -240,7 +240,7 @@ def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator
 
 
 def joined_lines(lines: list[str]) -> Iterator[tuple[int, str]]:
-    """Lines with their numbers; one that ends inside a quoted cell takes in the next few."""
+    """Yield lines with their numbers; one that ends inside a quoted cell takes in the next few."""
     i = 0
     while i < len(lines):
         end = i + 1
@@ -270,7 +270,7 @@ def _workbook_cell(value: Any) -> str:
 
 
 class NoSuchSheet(InputError):
-    """A workbook lacks the sheet that is asked for."""
+    """Raised when a workbook lacks the sheet that is asked for."""
 
 
 def read_workbook(path: Path, options: ReadOptions, name: str | None = None) -> Sheet:

@@ -58,6 +58,6 @@ def read_file(path: Path, options: ReadOptions) -> Source:
 
 
 def as_paths(data: Any) -> list[Path]:
-    """Empty unless `data` is a path or a list of paths."""
+    """Return `data` as a list of paths, which is empty unless it is a path or a list of them."""
     paths = data if isinstance(data, list | tuple) else [data]
     return [Path(path) for path in paths] if all(isinstance(path, str | os.PathLike) for path in paths) else []

@@ -18,7 +18,7 @@ def common_step(times: Array) -> float:
 
 
 def leeway(times: Array, step: float, unit: str = "") -> float:
-    """The share of a step by which these times may lie off their grid, for the way in which they were written."""
+    """Return the share of a step by which these times may lie off their grid, given how they were written."""
     if unit == "year" and abs(12 * step - 1) < 1e-9:
         return 0.2  # months differ in length, and two decimals are common
     for digit in 10.0 ** (np.floor(np.log10(step / 3)) - np.arange(2)):
@@ -32,7 +32,7 @@ def _whole(numbers: Array | float) -> bool:
 
 
 def likely_steps(times: Array, gaps: Array, typical: float, unit: str = "") -> Iterator[tuple[float, float]]:
-    """Steps near the `typical` gap, each with its `leeway`. Round steps and rates come first, if the gaps fit."""
+    """Yield steps near the `typical` gap, each with its `leeway`. Round steps and rates come first, if the gaps fit."""
     single = gaps[np.rint(gaps / typical) == 1].mean()  # one rounded gap is too rough to count out a long one
     counts = np.rint(gaps / single)
     step = float(gaps.sum() / counts.sum())
@@ -45,7 +45,7 @@ def likely_steps(times: Array, gaps: Array, typical: float, unit: str = "") -> I
 
 
 def grid_positions(times: Array, step: float, share: float = JITTER) -> Array | None:
-    """Each time's place on a grid of this step, if all lie within a `share` of a step of it and fill enough of it."""
+    """Return each time's place on a grid of this step, if all are within a `share` of a step and fill enough."""
     positions = (times - times[0]) / step
     whole = np.rint(positions)
     fits = np.abs(positions - whole).max() < share and np.all(np.diff(whole) > 0)
@@ -54,7 +54,7 @@ def grid_positions(times: Array, step: float, share: float = JITTER) -> Array | 
 
 
 def numeric_grid(times: Array, unit: str = "") -> tuple[Array | None, float]:
-    """Positions on a regular grid, or None, and the step. Times may have been rounded when written."""
+    """Return positions on a regular grid, or None, and the step. Times may have been rounded when written."""
     if len(times) < 2:
         return np.zeros(1), 1.0
     typical = float(np.quantile(np.diff(times), 0.5, method="lower"))
@@ -65,14 +65,14 @@ def numeric_grid(times: Array, unit: str = "") -> tuple[Array | None, float]:
 
 
 def grid_start(first: float, step: float, clock: Clock) -> float:
-    """The first time, less the rounding that every later one would inherit from it."""
+    """Return the first time, less the rounding that every later one would inherit from it."""
     if clock.unit == "year" and step == 1 / 12 and abs(first - round(24 * first) / 24) < 0.006:
         return round(24 * first) / 24  # the start or the middle of a month
     return round(first, 6) if clock.fine else first
 
 
 def _day_of_month(months: Array, days: Array, calendar: str) -> int | None:
-    """The day that monthly stamps fall on, give or take a weekend: 31 for ends. None if they wander."""
+    """Return the day that monthly stamps fall on, give or take a weekend: 31 for ends. None if they wander."""
     first = (months - 12 * 1970 - 1).astype("datetime64[M]")
     lengths = ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
     left = (30 if calendar == "360_day" else lengths) - days
@@ -100,7 +100,7 @@ def _month_clock(first: str, months: int, day: int) -> Clock:
 
 
 def clock_of_periods(stamps: Sequence[Array], calendar: str) -> Clock | None:
-    """For variables that are each monthly, quarterly or yearly, but whose stamps do not form one grid together.
+    """Find a clock for variables that are each monthly, quarterly or yearly, but whose stamps form no common grid.
 
     The step is the longest that divides all of theirs, and the stamps are those of the most frequent variable.
     """
@@ -127,7 +127,7 @@ def irregular_unit(typical_seconds: float) -> str:
 
 
 def dated_grid(seconds: Array, calendar: str) -> tuple[Clock, Array, bool]:
-    """The clock, each time on it, and whether the times lie on its grid."""
+    """Return the clock, each time on it, and whether the times lie on its grid."""
     if np.ptp(seconds % DAY) == 0:
         seconds = seconds // DAY * DAY  # the hour of a daily stamp says nothing
     if len(seconds) > 1 and (found := _by_months(seconds, calendar) or _by_business_days(seconds, calendar)):

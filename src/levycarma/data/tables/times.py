@@ -64,7 +64,7 @@ def _julian_range(values: Array) -> bool:
 
 
 def _parts_of_years(values: Array) -> bool:
-    """Whether these are recent years in steps of a quarter, a month, a week, a day or the like."""
+    """Return whether these are recent years in steps of a quarter, a month, a week, a day or the like."""
     values = np.unique(values)
     if len(values) < 30 or not 1600 < values[0] < values[-1] < 2200:
         return False
@@ -105,7 +105,7 @@ class TimeFinder:
         return [cell.replace(".", ":") if _DOTTED_CLOCK.fullmatch(cell) else cell for cell in self._text(j)]
 
     def _with_time_of_day(self, dates: Sequence[str], used: list[int], parts: Sequence[int] = ()) -> Found:
-        """`parts` are the columns of hours and minutes, where they have no names."""
+        """Add any time of day to the dates. `parts` are the columns of hours and minutes, where they have no names."""
         others = [j for j in self.free if j not in used and j not in self.table.numeric]
         written = next((j for j in others if mostly(time_of_day, self.sheet.cells[j])), None)
         hour, minute = (*parts, None)[:2] if parts else (self._part("hour"), self._part("minute"))
@@ -171,7 +171,7 @@ class TimeFinder:
         return None
 
     def _unnamed_parts(self, first: int) -> Found | None:
-        """Year, month, day, hour and minute from the left, as many as it takes to put the rows in order."""
+        """Read year, month, day, hour and minute from the left, as many as it takes to put the rows in order."""
         key = np.zeros(len(self.sheet.rows))
         for j, (low, high) in enumerate(_PART_RANGES, first):
             if j not in self.free or self.sheet.names[j] or j not in self.table.numeric:
@@ -197,7 +197,7 @@ class TimeFinder:
 
     @cached_property
     def spelt_out(self) -> list[int]:
-        """The columns without names that give a year, a month and so on, even if the time is taken from another."""
+        """Return the unnamed columns that give a year, a month and so on, even if the time is taken from another."""
         with suppress(InputError):
             if found := TimeFinder(self.table)._first_unnamed_parts(self.free):
                 return found[0]
@@ -211,7 +211,10 @@ class TimeFinder:
         return values
 
     def _numeric_times(self, j: int) -> Stamps:
-        """A column of numbers may still be dates: years, YYYYMM, spreadsheet serials or Unix times."""
+        """Read a column of numbers as times.
+
+        They may still be dates: years, YYYYMM, spreadsheet serials or Unix times.
+        """
         values, name = self._complete(j), self._name(j)
         whole, low, high = not (values % 1).any(), values.min(), values.max()
         # Spreadsheet serials are of an MJD's size, but fall on whole minutes.
@@ -260,7 +263,10 @@ class TimeFinder:
         return bool(_ALONG_A_CORE.fullmatch(self._name(j)) or _AGE_UNIT.fullmatch(self._name(j)))
 
     def counts_time(self, j: int) -> bool:
-        """By its name; one with no name, just `t`, or that of an age or a depth must also rise from row to row."""
+        """Return whether a column's name makes it the time.
+
+        One with no name, just `t`, or that of an age or a depth must also rise from row to row.
+        """
         name = self._name(j)
         named = _TIME_NAME.fullmatch(name) or name == "t" or _JULIAN.match(name) or _DECIMAL_YEAR.fullmatch(name)
         columns = [k for k in range(len(self.sheet.names)) if k not in self.sheet.aside]
@@ -280,7 +286,7 @@ class TimeFinder:
         return bool((steps > 0).all() or j == columns[0] and loosely and np.mean(steps > 0) > 0.9)
 
     def _unread(self, candidates: list[int]) -> Found | None:
-        """Text that seems to be the time is read or refused, since rows need not be evenly spaced."""
+        """Read or refuse text that seems to be the time, since rows need not be evenly spaced."""
         for j in (j for j in candidates if j not in self.table.numeric):
             cells = self._text(j)
             clocks = [re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", cell) for cell in cells]
@@ -298,7 +304,7 @@ class TimeFinder:
         return None
 
     def find(self) -> Found | None:
-        """The columns that give the time, and the times."""
+        """Return the columns that give the time, and the times."""
         table, asked, candidates = self.table, self.options.time, self.free
         if asked is not None and not (candidates := table.find(asked)):
             if asked == "0":
@@ -330,13 +336,13 @@ class TimeFinder:
         return [j], self._numeric_times(j)
 
     def unit_of(self, j: int) -> str:
-        """Of a column of numeric times, as its header states it. Each kind of Julian day has its own origin."""
+        """Return the unit that a header states for numeric times. Each kind of Julian day has its own origin."""
         if julian := _JULIAN.search(self.sheet.names[j]):
             return julian[0].upper() if julian[1] else "JD"
         return self.sheet.units[j] or name_and_unit(self.sheet.names[j])[1]
 
     def repeats_time(self, j: int, stamps: Stamps) -> bool:
-        """Whether a numeric column is the time again: a part of the date, or another count that runs with it."""
+        """Return whether a numeric column is the time again: a part of the date, or another count that runs with it."""
         name, values = self._name(j), self.table.readable(j)
         if stamps.calendar is None:
             near = np.abs(values - stamps.seconds) < np.ptp(stamps.seconds) / len(values) / 10

@@ -37,7 +37,10 @@ class Quantity(NamedTuple):
 
 
 def _quantity(name: str, kind: str, values: Array) -> Quantity:
-    """From the estimate and then its draws. A derived quantity can have long tails, so its error is from quantiles."""
+    """Make a quantity from its estimate and then its draws.
+
+    A derived one can have long tails, so its error is from quantiles.
+    """
     if len(values) == 1:
         return Quantity(name, kind, float(values[0]), np.nan, np.nan, np.nan)
     low, lower, upper, high = np.quantile(values[1:], [0.025, 0.1587, 0.8413, 0.975], method="closest_observation")
@@ -55,7 +58,7 @@ def _quantity(name: str, kind: str, values: Array) -> Quantity:
 
 
 def _modes(rates: Array) -> list[Quantity]:
-    """Modes are told apart by their rank, in decay and in frequency."""
+    """List the memories and periods of the modes, which are told apart by their rank in decay and in frequency."""
     found, times = [], np.sort(-1 / rates.real, axis=1)[:, ::-1]
     for number, j in enumerate(np.flatnonzero(np.diff(times[0], prepend=0))[:_MOST_MODES], 1):
         found.append(
@@ -69,7 +72,7 @@ def _modes(rates: Array) -> list[Quantity]:
 
 
 def _as_physicists_quote(process: Process, sd: Array) -> list[Quantity]:
-    """For one variable: the structure function's limit if p is 1, and an oscillator's constants if p is 2."""
+    """List, for one variable, the structure function's limit if p is 1, and an oscillator's constants if p is 2."""
     ar = process.ar[:, :, 0, 0]
     named = {"SF∞": np.sqrt(2) * sd} if ar.shape[1] == 1 else {}
     if ar.shape[1] == 2 and process.rates[0].imag.any():
@@ -93,7 +96,10 @@ def _drawn_laws(law: NIG, fitted: NIG) -> list[NIG]:
 
 
 def _of_the_drivers(model: Estimates) -> Iterator[Quantity]:
-    """Each has mean 0 and variance 1 over a step. An extension's, and those that are all but normal, have no errors."""
+    """Yield the parameters of the drivers, which have mean 0 and variance 1 over a step.
+
+    An extension's, and those that are all but normal, have no errors.
+    """
     laws = (model.extension.recursion if model.extension else model.varying or model).drivers
     plain = model.exact.recovered if model.exact else model.mixing.drivers if model.mixing else ()
     known = model.extension or model.varying or model.uncertainty is None or len(plain) != len(laws)
@@ -105,7 +111,7 @@ def _of_the_drivers(model: Estimates) -> Iterator[Quantity]:
 
 
 def _coefficients(model: Estimates, process: Process) -> Iterator[tuple[str, str, tuple[int, ...], Array]]:
-    """The name, kind, variables and values of each entry of the A's and B's, and of their seasonal parts."""
+    """Yield the name, kind, variables and values of each entry of the A's and B's, and of their seasonal parts."""
     cycles = model.recursion.cycles if model.extension else [model.varying.phases.cycle] if model.varying else []
     terms = term_names(cycles)[1:]
     ar, ma = process.continuous_coefficients(np.eye(len(terms) + 1, len(terms), -1))
@@ -158,7 +164,7 @@ def _of_the_inputs(model: Estimates, label: Callable[[str, int], str]) -> Iterat
 
 
 def _of_the_mean(model: Estimates, label: Callable[[str, int], str]) -> Iterator[Quantity]:
-    """The single steps of a wandering slope mean nothing, so only their size is given."""
+    """Yield the terms of the mean. The single steps of a wandering slope mean nothing, so only their size is given."""
     means, terms = mean_draws(model), model.seasonality.terms
     names = [{"1": "level", "t": "trend"}.get(name, name) for name in terms.names]
     shown = np.arange(len(names)) < len(names) - 2 * len(terms.responses)

@@ -22,7 +22,7 @@ class Effect(NamedTuple):
 
     @property
     def drawn_memories(self) -> Array:
-        """The memories and their draws. Each part is judged by the variable in which its gain is clearest."""
+        """Return the memories and their draws. Each part is judged by the variable in which its gain is clearest."""
         clearest = np.argmax(np.abs(self.gains[0]) / (self.gains.std(axis=0) + 1e-300), axis=0)
         gains, slopes = (part[:, clearest, np.arange(len(clearest))] for part in (self.gains, self.slopes))
         with np.errstate(all="ignore"):

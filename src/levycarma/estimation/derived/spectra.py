@@ -20,20 +20,20 @@ _MOST_CELLS = 2**15
 
 
 def frequency_range(model: Estimates) -> tuple[float, float]:
-    """From one cycle in the whole series to one in two typical steps."""
+    """Return the lowest and highest frequency: from one cycle in the whole series to one in two typical steps."""
     span = model.state.time - model.start + model.step
     highest = 0.5 / max(model.step, 0.1 * model.mean_spacing)
     return 1 / span, highest if model.regular else max(highest, np.abs(model.rates.imag).max() / np.pi)
 
 
 def _density(model: Estimates, frequencies: Array, process: Process | None = None) -> Array:
-    """Of each set of parameters, averaged over the season as the data saw it."""
+    """Return the spectrum of each set of parameters, averaged over the season as the data saw it."""
     times = model.start + (model.state.time - model.start) * _SPREAD_EVENLY[: None if model.process.varies else 1]
     return (process or model.process).spectrum(frequencies, times)
 
 
 def model_spectrum(model: Estimates, frequencies: Array) -> tuple[Array, Array, Array]:
-    """At the estimates, and the edges of a pointwise 95% band; each (frequencies, d)."""
+    """Return the spectrum at the estimates, and the edges of a pointwise 95% band; each (frequencies, d)."""
     own = _density(model, frequencies)[0]
     if model.uncertainty is None:
         return own, own * np.nan, own * np.nan
@@ -43,7 +43,7 @@ def model_spectrum(model: Estimates, frequencies: Array) -> tuple[Array, Array, 
 
 
 def sampled_spectrum(model: Estimates, frequencies: Array, white: Array) -> Array:
-    """What a periodogram scatters about: averaged, aliased on a regular grid, and with noise of variances `white`."""
+    """Return what a periodogram scatters about: averaged, aliased on a grid, and with noise of variances `white`."""
     if model.var is not None:
         return _density(model, frequencies)[0]
     aliases = frequencies + np.arange(-_ALIASES * model.regular, _ALIASES * model.regular + 1)[:, None] / model.step
@@ -52,7 +52,7 @@ def sampled_spectrum(model: Estimates, frequencies: Array, white: Array) -> Arra
 
 
 def _leaked(model: Estimates, times: Array, spacing: float, k: int, frequencies: Array, white: float) -> Array:
-    """The mean periodogram of variable k at these irregular or gappy times, which leak power from every frequency.
+    """Return the mean periodogram of variable k at irregular or gappy times, which leak power from all frequencies.
 
     It is the transform of the autocovariance times the count of pairs at each lag, both on a fine grid.
     """
@@ -73,7 +73,7 @@ def _leaked(model: Estimates, times: Array, spacing: float, k: int, frequencies:
 
 
 def _spacings(model: Estimates, series: Series) -> Array:
-    """Each variable's usual time between values, by which its periodogram is scaled.
+    """Return each variable's usual time between values, by which its periodogram is scaled.
 
     On a grid that is the step over the chance that a value's neighbours are there. Scattered gaps take power from the
     peaks in that proportion, and one long gap takes none.
@@ -96,7 +96,10 @@ def _lomb_scargle(times: Array, values: Array, frequencies: Array) -> Array:
 
 
 def periodogram(model: Estimates, series: Series) -> tuple[Array, Array]:
-    """Frequencies, and the anomalies' power averaged in narrow bands around them. Lomb-Scargle at irregular times."""
+    """Return frequencies, and the anomalies' power averaged in narrow bands around them.
+
+    Lomb-Scargle at irregular times.
+    """
     anomalies = model.anomalies(series)
     seen = np.isfinite(anomalies)
     anomalies = np.nan_to_num(anomalies - np.nanmean(anomalies, axis=0))
@@ -124,7 +127,7 @@ def periodogram(model: Estimates, series: Series) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """The first four arrays after `frequencies` are the model's there; `power` is the data's at `bands`."""
+    """Holds the model's spectra at `frequencies`, in the four arrays after them, and the data's `power` at `bands`."""
 
     frequencies: Array
     density: Array

@@ -31,7 +31,7 @@ def _drawn_states(model: Estimates, draws: Posterior, seen: Observation, regress
     levels = -np.stack([draws.level_shift, draws.levels - known.levels], axis=1)
 
     def columns(i: int | slice) -> Array:
-        """What the shift of draw i does to the anomalies, and the anomalies from its centre."""
+        """Return what the shift of draw i does to the anomalies, and the anomalies from its centre."""
         both = design @ means[i] + levels[i].take(series, axis=-2)
         both[..., 1, :, :] += seen.values
         return both

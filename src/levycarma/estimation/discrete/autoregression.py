@@ -22,11 +22,11 @@ _ROUNDS = 4
 
 @dataclass(frozen=True, eq=False)
 class Autoregression:
-    """x(t) = Σₖ fₖ(t) · (1, x(t−h), …, x(t−ph)) · coefficients[k] + σ(t) √g(t) ∘ (mixing · u(t)).
+    """Describes a vector autoregression whose coefficients and variance may change.
 
-    The fₖ are 1 and the Fourier terms of `cycles`, so the speed of mean reversion may follow the
-    season; g is 1 or a GARCH factor; the u are independent with laws `drivers`. `margins` are the
-    laws of mixing · u, and `parameters` counts all that was fitted.
+    x(t) = Σₖ fₖ(t) · (1, x(t−h), …, x(t−ph)) · coefficients[k] + σ(t) √g(t) ∘ (mixing · u(t)). The fₖ are 1 and the
+    Fourier terms of `cycles`, so the speed of mean reversion may follow the season; g is 1 or a GARCH factor; the u are
+    independent with laws `drivers`. `margins` are the laws of mixing · u, and `parameters` counts all that was fitted.
     """
 
     coefficients: Array
@@ -69,13 +69,13 @@ class Autoregression:
         )
 
     def factors(self, times: Array, anomalies: Array) -> Array:
-        """g for each row and for the step after the last."""
+        """Return the variance factor g for each row and for the step after the last."""
         if self.garch is None:
             return np.ones((len(times) + 1, len(self.mixing)))
         return self.garch.factors(self.residuals(times, anomalies) / self.volatility(times))
 
     def log_scores(self, times: Array, anomalies: Array) -> Array:
-        """The log density of each value under its one-step marginal forecast."""
+        """Return the log density of each value under its one-step marginal forecast."""
         scale = self.volatility(times) * np.sqrt(self.factors(times, anomalies)[:-1])
         return marginal_log_scores(self.margins, self.residuals(times, anomalies), scale)
 
@@ -91,7 +91,7 @@ def marginal_log_scores(margins: Sequence[NIG], errors: Array, scale: Array) -> 
 
 
 def _least_squares(design: Array, target: Array, variances: Array, free: Array) -> Array:
-    """One equation at a time, each with its own weights and its own free coefficients."""
+    """Solve one equation at a time, each with its own weights and its own free coefficients."""
     solution = np.zeros(free.shape)
     for k, columns in enumerate(free.T):
         rows = design[:, columns] / np.sqrt(variances[:, [k]])
@@ -108,7 +108,10 @@ def fit_autoregression(
     times: Array, anomalies: Array, p: int, variance_cycles: Sequence[Cycle], *,
     weighted: bool = False, clustering: bool = False, cycles: Sequence[Cycle] = (), coupled: bool = True,
 ) -> Autoregression:  # fmt: skip
-    """If `weighted`, coefficients and variances are refitted in turn, which approaches their joint maximum."""
+    """Fit an autoregression.
+
+    If `weighted`, coefficients and variances are refitted in turn, which approaches their joint maximum.
+    """
     d, terms, lags = anomalies.shape[1], fourier_design(times, cycles), lag_design(anomalies, p)
     used = complete_windows(anomalies, p)
     own = np.vstack([np.ones((1, d)), np.tile(np.eye(d), (p, 1))]) > 0

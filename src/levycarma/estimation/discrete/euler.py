@@ -5,5 +5,5 @@ from levycarma.models.arma import MCARMA, VARMA
 
 
 def to_mcar(var: VARFit, h: float) -> MCARMA:
-    """The intercept is dropped, as in the paper: anomalies have mean zero."""
+    """Map a VAR to an MCAR model. The intercept is dropped, as in the paper: anomalies have mean zero."""
     return VARMA(var.ar).to_mcarma(h)

@@ -11,7 +11,7 @@ from levycarma.base.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class VARFit:
-    """x(t) = intercept + Σⱼ ar[j−1] x(t − j) + noise.
+    """Holds a fitted vector autoregression. x(t) = intercept + Σⱼ ar[j−1] x(t − j) + noise.
 
     `covariance` and the plain errors have no degrees-of-freedom correction. The robust errors
     (White's) also hold when the variance changes with the season. `left_out` counts the rows after
@@ -29,12 +29,12 @@ class VARFit:
     left_out: int
 
     def residuals(self, values: Array) -> Array:
-        """One row for each of `values`; NaN where the lag window is incomplete."""
+        """Return a residual for each row of `values`; NaN where the lag window is incomplete."""
         return values - lag_design(values, len(self.ar)) @ join_coefficients(self.intercept, self.ar)
 
 
 def lag_design(values: Array, p: int) -> Array:
-    """Row t is 1, x(t−1), …, x(t−p), with NaN before the start."""
+    """Return the design whose row t is 1, x(t−1), …, x(t−p), with NaN before the start."""
     n, d = values.shape
     padded = np.vstack([np.full((p, d), np.nan), values])
     return np.hstack([np.ones((n, 1)), *(padded[p - j : p - j + n] for j in range(1, p + 1))])
@@ -50,14 +50,14 @@ def split_coefficients(stacked: Array) -> tuple[Array, Array]:
 
 
 def complete_windows(values: Array, p: int) -> Array:
-    """Whether rows t−p..t are all fully observed."""
+    """Return whether rows t−p..t are all fully observed."""
     index = np.arange(len(values))
     last_gap = np.maximum.accumulate(np.where(np.isfinite(values).all(axis=1), -1, index))
     return index - last_gap > p
 
 
 def largest_order(values: Array, limit: int) -> int:
-    """The highest order up to `limit` that leaves two windows for each coefficient of an equation."""
+    """Return the highest order up to `limit` that leaves two windows for each coefficient of an equation."""
     d = values.shape[1]
     usable = (
         p for p in range(min(limit, len(values)), 0, -1) if complete_windows(values, p).sum() >= 2 * (p * d + 1) + d
@@ -66,7 +66,7 @@ def largest_order(values: Array, limit: int) -> int:
 
 
 def _weighted_fit(design: Array, target: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Coefficients, their plain errors and White's."""
+    """Return coefficients, their plain errors and White's."""
     rows, values = design * np.sqrt(weights)[:, None], target * np.sqrt(weights)
     basis, factor = np.linalg.qr(rows)
     influence = np.linalg.inv(factor) @ basis.T
@@ -112,7 +112,7 @@ def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
 
 @dataclass(frozen=True, eq=False)
 class OrderCriteria:
-    """Per observation, for orders 1, 2, …, all on the windows of the highest."""
+    """Holds information criteria per observation for orders 1, 2, …, all on the windows of the highest."""
 
     aic: Array
     bic: Array

@@ -16,9 +16,10 @@ _ROWS_A_COEFFICIENT = 10
 
 @dataclass(frozen=True, eq=False)
 class VARMAFit:
-    """x(t) = intercept + Σⱼ ar[j−1] x(t − j) + e(t) + Σⱼ theta[j−1] e(t − j), where e/σ has one covariance.
+    """Holds a fitted vector ARMA model.
 
-    `residuals` are e, NaN in the rows that were not used. The recursion takes those as zero.
+    x(t) = intercept + Σⱼ ar[j−1] x(t − j) + e(t) + Σⱼ theta[j−1] e(t − j), where e/σ has one covariance. `residuals`
+    are e, NaN in the rows that were not used. The recursion takes those as zero.
     """
 
     intercept: Array
@@ -30,7 +31,10 @@ class VARMAFit:
 
 
 class _Likelihood:
-    """Of one order, with the covariance profiled out. Coefficients are (1 + (p + q)d, d), in a regression's layout."""
+    """Computes the likelihood of one order, with the covariance profiled out.
+
+    Coefficients are (1 + (p + q)d, d), in a regression's layout.
+    """
 
     def __init__(self, values: Array, sigma: Array, used: Array, p: int, q: int) -> None:
         self.used, self.p, self.q, self.d = used, p, q, values.shape[1]
@@ -42,7 +46,7 @@ class _Likelihood:
         return split_coefficients(coefficients)[1][self.p :]
 
     def _band(self, theta: Array) -> Array:
-        """The MA operator on all rows is a triangular band matrix, here in LAPACK's layout."""
+        """Return the MA operator on all rows, a triangular band matrix, in LAPACK's layout."""
         d, band = self.d, np.zeros((len(self.used), self.d, (self.q + 1) * self.d))
         for (j, i, k), value in np.ndenumerate(theta):
             band[: -j - 1, k, (j + 1) * d + i - k] = value * self.used[j + 1 :]
@@ -66,7 +70,7 @@ class _Likelihood:
         return bool(np.abs(np.linalg.eigvals(companion)).max() < 1)
 
     def __call__(self, coefficients: Array) -> tuple[float, Array]:
-        """The log-likelihood and its gradient; −∞ unless the MA part is invertible."""
+        """Return the log-likelihood and its gradient; −∞ unless the MA part is invertible."""
         if not self._invertible(theta := self.theta(coefficients)):
             return -np.inf, 0 * coefficients.ravel()
         band = self._band(theta)
@@ -78,7 +82,7 @@ class _Likelihood:
         return float(self._constant - self._count * np.linalg.slogdet(covariance)[1] / 2), gradient.ravel()
 
     def regression(self, residuals: Array) -> tuple[Array, Array]:
-        """Coefficients if these were the shocks, as Hannan and Rissanen start, and their rough covariance."""
+        """Return coefficients if these were the shocks, as Hannan and Rissanen start, and their rough covariance."""
         design = self._design(np.nan_to_num(residuals))
         coefficients = np.empty((design.shape[1], self.d))
         covariance = np.zeros((coefficients.size, coefficients.size))
@@ -96,7 +100,10 @@ class _Likelihood:
         return np.vstack([fit.intercept, *blocks.transpose(0, 2, 1)])
 
     def climb(self, start: Array, inverse: Array) -> VARMAFit:
-        """BFGS from this inverse Hessian. Halving the step copes with the −∞, on which SciPy's line search fails."""
+        """Maximise by BFGS from this inverse Hessian.
+
+        Halving the step copes with the −∞, on which SciPy's line search fails.
+        """
         point, (value, slope), converged = start, self(start), False
         for _ in range(_MOST_STEPS if np.isfinite(value) else 0):
             direction = inverse @ slope
@@ -118,7 +125,7 @@ class _Likelihood:
 
 
 def _least_squares_residuals(values: Array, sigma: Array, used: Array, p: int) -> Array:
-    """Of a long weighted VAR, with missing lags taken as zero."""
+    """Return the residuals of a long weighted VAR, with missing lags taken as zero."""
     design = np.nan_to_num(lag_design(values, p))[used]
     residuals = np.zeros_like(values)
     for k, (column, scale) in enumerate(zip(values[used].T, sigma[used].T)):
@@ -129,7 +136,7 @@ def _least_squares_residuals(values: Array, sigma: Array, used: Array, p: int) -
 
 
 def fit_varmas(values: Array, sigma: Array, used: Array, orders: list[tuple[int, int]]) -> Iterator[VARMAFit]:
-    """Each order (p, q ≥ 1) for which the `used` rows are enough; their lag windows must be complete.
+    """Fit each order (p, q ≥ 1) for which the `used` rows are enough; their lag windows must be complete.
 
     An order starts from a regression, and again from the best earlier order within it if that ends no higher.
     """

@@ -19,7 +19,7 @@ CAUSES = {
 
 
 def cancellation(parameters: Parameters) -> float:
-    """How nearly P and Q share a left factor: 0 if they do, about 1 if far from it.
+    """Return how nearly P and Q share a left factor: 0 if they do, about 1 if far from it.
 
     At a pole λ with wP(λ) = 0, the mode gets no noise if wQ(λ) = 0 too.
     """

@@ -24,7 +24,7 @@ class Candidate:
 
 
 def information_criteria(loglike: float, parameters: int, n: int) -> tuple[float, float]:
-    """AIC and BIC; n counts times, not values."""
+    """Return AIC and BIC; n counts times, not values."""
     return 2 * parameters - 2 * loglike, float(parameters * np.log(n) - 2 * loglike)
 
 
@@ -53,7 +53,7 @@ def summarised(problem: Problem, point: Point) -> Candidate:
 
 
 def with_the_mean(problem: Problem, candidate: Candidate, effort: str) -> Candidate:
-    """The fit carried on to the top of the restricted likelihood."""
+    """Carry a fit on to the top of the restricted likelihood."""
     search, point = replace(problem.search(effort), objective=problem.restricted), candidate.point
     return summarised(problem, search.refined(point))
 
@@ -66,7 +66,10 @@ def fit_orders(
     announce: Callable[[Order], None] = lambda order: None,
     every: bool = True,
 ) -> list[Candidate]:
-    """The best fit of each order up to (p, q); after an aliased one, the best that is not, if it beats lower orders."""
+    """Return the best fit of each order up to (p, q).
+
+    After an aliased one comes the best that is not aliased, if it beats the lower orders.
+    """
     refuse_large(len(problem.times), len(problem.units), p, q, problem.regular)
     rungs = problem.search(effort, p).climb(p, q, announce, every)
     points = []
@@ -78,7 +81,7 @@ def fit_orders(
 
 
 def choose(candidates: Sequence[Candidate], criterion: str) -> Candidate:
-    """By "aic" or "bic", among the fits that are not aliased."""
+    """Choose by "aic" or "bic" among the fits that are not aliased."""
     return min(
         candidates,
         key=lambda candidate: ("aliased" in candidate.summary.troubles, getattr(candidate.summary, criterion)),

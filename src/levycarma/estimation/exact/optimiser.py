@@ -21,10 +21,10 @@ _TRUSTED = 1e-3  # below this tolerance, only a fresh information matrix may end
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """`settled` says that the last stretch of the search gained next to nothing.
+    """Holds the place that a search has reached.
 
-    `inverse` is that search's estimate of the inverse curvature, from which another can go on, and `gain` the nats
-    that it won.
+    `settled` says that the last stretch of the search gained next to nothing. `inverse` is that search's estimate of
+    the inverse curvature, from which another can go on, and `gain` the nats that it won.
     """
 
     parameters: Parameters
@@ -37,7 +37,7 @@ class Point:
 def differences(
     objective: Objective, at: Callable[[Array], Parameters], vector: Array, steps: Array
 ) -> tuple[Array, Array, Array]:
-    """Innovations z, and the derivatives of the errors (over their s.d.) and of the log-variances, (k, n, d).
+    """Return innovations z, and the derivatives of the errors (over their s.d.) and of the log-variances, (k, n, d).
 
     `at` gives the parameters for a vector. Unobserved values have zeros throughout.
     """
@@ -56,7 +56,7 @@ def differences(
 
 
 def sensitivities(objective: Objective, parameters: Parameters) -> tuple[Array, Array, Array]:
-    """`differences` in the parameters' own vector."""
+    """Return the `differences` in the parameters' own vector."""
     return differences(objective, parameters.at, parameters.vector, 1e-7 * np.maximum(np.abs(parameters.vector), 1e-2))
 
 
@@ -88,7 +88,7 @@ def _line_search(
     size: float,
     least: float,
 ) -> tuple[float, tuple[float, Array] | None]:
-    """A step size that gains enough, with the value and gradient there; None if none can gain `least`."""
+    """Return a step size that gains enough, with the value and gradient there; None if none can gain `least`."""
     while -slope * size > least:
         found = objective(start.at(vector + size * direction))
         if found is not None and found[0] <= value + 1e-4 * size * slope:
@@ -100,7 +100,10 @@ def _line_search(
 def descend(
     objective: Objective, start: Parameters, iterations: int, tolerance: float, inverse: Array | None = None
 ) -> Point | None:
-    """Stops when ten iterations together gain less than `tolerance` nats. None if the start has no value."""
+    """Search from `start` until ten iterations together gain less than `tolerance` nats.
+
+    Return None if the start has no value.
+    """
     if (found := objective(start)) is None:
         return None
     (value, gradient), vector, fresh = found, start.vector, inverse is None

@@ -40,7 +40,7 @@ def refuse_large(n: int, d: int, p: int, q: int, regular: bool) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The search sees each variable with unit variance, volatilities of unit size and time in steps.
+    """Poses a fit in standard units: each variable has unit variance, volatilities unit size, and time counts steps.
 
     That makes it independent of the units that the data came in. `mean` has the terms that are estimated with the
     dynamics; the anomalies are then from any first guess at them.
@@ -93,7 +93,7 @@ class Problem:
 
     @cached_property
     def gaps(self) -> Array:
-        """In steps; infinite between series."""
+        """Return the time between rows, in steps; infinite between series."""
         gaps = np.ones(len(self.times) - 1) if self.regular else np.diff(self.times) / self.step
         if self.bounds is not None:
             gaps[self.bounds[1:-1] - 1] = np.inf
@@ -101,7 +101,7 @@ class Problem:
 
     @property
     def window(self) -> float | None:
-        """In steps."""
+        """Return the span that each value is a mean over, in steps; None if the values are instants."""
         if isinstance(self.averaged, bool):
             return float(self.gaps.min()) if self.averaged else None
         return self.averaged / self.step
@@ -135,7 +135,10 @@ class Problem:
         return replace(self.objective, design=self.mean.design, own_levels=True, prior=self.mean.prior)
 
     def searched(self, p: int) -> Objective:
-        """Where the mean's terms would slow a search much, the series is long, and they join only at its end."""
+        """Return the objective to search.
+
+        Where the mean's terms would slow a search much, the series is long, and they join only at its end.
+        """
         whole, plain = (objective.cost(p * len(self.units)) for objective in (self.restricted, self.objective))
         if self.bounds is not None and self.mean and self.mean.prior:  # subjects' levels matter at any length
             return self.restricted if whole < _QUICK else self.restricted.narrowed(self.mean.slow)
@@ -143,7 +146,10 @@ class Problem:
 
     @property
     def nyquist(self) -> float:
-        """A mode just short of π cannot be told from its alias just beyond."""
+        """Return the highest frequency that is not aliased.
+
+        A mode just short of π cannot be told from its alias just beyond.
+        """
         return 0.99 * np.pi if self.regular else np.inf
 
     @property
@@ -172,7 +178,7 @@ class Problem:
         return parameters.rescaled(1 / self.units, 1 / self.step, 1 / self._sigma_size)
 
     def log_jacobians(self) -> Array:
-        """What each row's log-likelihood in standard units needs, to be one in the data's."""
+        """Return what each row's log-likelihood in standard units needs, to be one in the data's."""
         return -(np.isfinite(self.anomalies) @ np.log(self.units))
 
     def loglike(self, found: Integrated) -> tuple[float, int]:

@@ -48,7 +48,7 @@ def is_aliased(parameters: Parameters, nyquist: float) -> bool:
 
 
 def _copies(order: Order, rungs: dict[Order, Rung]) -> Iterator[tuple[Point, list[Parameters]]]:
-    """Each contained order's best fit, and models of this order that all but equal it."""
+    """Yield each contained order's best fit, and models of this order that all but equal it."""
     p, q = order
     if (p - 1, q) in rungs:
         yield (point := rungs[p - 1, q].best), [point.parameters.with_pole(rate) for rate in _NEGLIGIBLE_RATES]
@@ -59,7 +59,7 @@ def _copies(order: Order, rungs: dict[Order, Rung]) -> Iterator[tuple[Point, lis
 
 
 def _distinct(points: list[Point]) -> list[Point]:
-    """Less those that have come so near a better one that they would only follow it."""
+    """Drop the points that have come so near a better one that they would only follow it."""
     kept: list[Point] = []
     for point in points:
         sizes = np.abs(vector := point.parameters.vector) + 0.01
@@ -74,7 +74,10 @@ def _distinct(points: list[Point]) -> list[Point]:
 
 @dataclass(frozen=True)
 class Search:
-    """`own_starts` gives those that come from the data. `nyquist` is about π, or infinite for irregular times."""
+    """Searches for the best fit of each order.
+
+    `own_starts` gives the starts that come from the data. `nyquist` is about π, or infinite for irregular times.
+    """
 
     objective: Objective
     blank: Parameters
@@ -101,7 +104,7 @@ class Search:
         )
 
     def _polished(self, point: Point) -> Point:
-        """Never across the Nyquist frequency, since a rung keeps aliased and unaliased fits apart."""
+        """Finish a fit, but never across the Nyquist frequency, since a rung keeps aliased and unaliased fits apart."""
         if not point.settled or not _POLISH[self.effort] or self.sketch:
             return point
         end = descend(self.objective, point.parameters, _POLISH[self.effort], _FINE_TOLERANCE) or point
@@ -110,7 +113,7 @@ class Search:
         return replace(end, settled=end.settled or point.value - end.value < _MATERIAL)
 
     def refined(self, point: Point) -> Point:
-        """A fit to a nearby objective, carried on to the top of this one."""
+        """Carry a fit to a nearby objective on to the top of this one."""
         end = descend(self.objective, point.parameters, max(_POLISH[self.effort], 40), 1e-4)
         if end is None or is_aliased(end.parameters, self.nyquist) != is_aliased(point.parameters, self.nyquist):
             return replace(point, settled=False)
@@ -160,7 +163,10 @@ class Search:
     def climb(
         self, p: int, q: int, announce: Callable[[Order], None] = lambda order: None, every: bool = True
     ) -> dict[Order, Rung]:
-        """Every order up to (p, q). Unless `every` one is wanted, the lower ones only give starts, and are sketched."""
+        """Fit every order up to (p, q).
+
+        Unless `every` one is wanted, the lower ones only give starts, and are sketched.
+        """
         rungs: dict[Order, Rung] = {}
         lower = replace(self, sketch=not every and self.effort != "thorough")
         for order in ((i, j) for i in range(1, p + 1) for j in range(min(i - 1, q) + 1)):

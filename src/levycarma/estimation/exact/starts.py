@@ -20,7 +20,7 @@ _FALSE_ALARMS = 1e-3
 
 
 def _stabilised(parameters: Parameters) -> Parameters:
-    """With every pole moved left, if one is unstable: P(s + shift)."""
+    """Move every pole left, to those of P(s + shift), if one is unstable."""
     if (excess := parameters.poles.real.max()) < -1e-6:
         return parameters
     return replace(parameters, ar=shifted_polynomial(monic(parameters.ar), 2 * abs(excess) + 1e-3)[1:])
@@ -33,7 +33,7 @@ def _with_zeros(start: Parameters, q: int, rate: float) -> Parameters:
 
 
 def euler_starts(values: Array, sigma: Array, order: Order, blank: Parameters) -> list[Parameters]:
-    """The paper's estimate."""
+    """Return starts from the paper's estimate, a VAR mapped to continuous time."""
     try:
         ar = fit_var(values, order[0], sigma**2).ar
     except InputError:  # too few complete windows; the other starts remain
@@ -42,7 +42,7 @@ def euler_starts(values: Array, sigma: Array, order: Order, blank: Parameters) -
 
 
 def periodogram_peaks(times: Array, innovations: Array) -> Array:
-    """Angular frequencies of up to four peaks that white noise would not give, by an FFT on a fine grid."""
+    """Return angular frequencies of up to four peaks that white noise would not give, by an FFT on a fine grid."""
     spacing = min(times[-1] / np.isfinite(innovations).sum(axis=0).max(), 1.0)
     width = max(min(spacing / (3 * _HIGHEST_FREQUENCY), times[-1] / _FEWEST_BINS), 2 * times[-1] / _MOST_BINS)
     bins = np.rint(times / width).astype(int)
@@ -60,7 +60,7 @@ def periodogram_peaks(times: Array, innovations: Array) -> Array:
 def irregular_starts(
     objective: Objective, times: Array, order: Order, lower: dict[Order, Parameters], blank: Parameters
 ) -> list[Parameters]:
-    """The median spacing says little about the memory, and a period may be far shorter than it."""
+    """Return starts for irregular times, whose median spacing says little of the memory and may exceed a period."""
     p, q = order
     if p == 1:
         return [replace(blank, ar=10 / times[-1] * blank.ar)] * bool(10 / times[-1] < 0.005)
@@ -72,7 +72,7 @@ def irregular_starts(
 
 
 def nested_starts(order: Order, lower: dict[Order, Parameters], blank: Parameters) -> Iterator[Parameters]:
-    """The orders below, with a pole, a zero or a cancelling pair added."""
+    """Yield starts from the orders below, with a pole, a zero or a cancelling pair added."""
     p, q = order
     if order == (1, 0):
         yield from (replace(blank, ar=rate * blank.ar) for rate in (0.05, 1.0)[blank.integrated :])
@@ -85,7 +85,7 @@ def nested_starts(order: Order, lower: dict[Order, Parameters], blank: Parameter
 
 
 def inner_starts(order: Order, lower: dict[Order, Parameters]) -> Iterator[Parameters]:
-    """The orders below with slow roots added, for a search that has run to a boundary.
+    """Yield starts from the orders below with slow roots added, for a search that has run to a boundary.
 
     Under noise, a smooth signal's second root may be far slower than the spacing, with a valley between the two.
     """

@@ -11,7 +11,7 @@ from levycarma.models.core.process import Process
 
 
 def _discrete(old: dict[str, Array], known: Posterior, design: Array) -> Posterior:
-    """Version 2 worked out each draw's last anomalies from its mean."""
+    """Convert the draws of a recursion. Version 2 worked out each draw's last anomalies from its mean."""
     draws = known.with_recursions(old["coefficients"], old["scale"])
     centre, shift = (
         -(design @ change.swapaxes(1, 2)).reshape(draws.state.shape)
@@ -21,7 +21,7 @@ def _discrete(old: dict[str, Array], known: Posterior, design: Array) -> Posteri
 
 
 def _continuous(old: dict[str, Array], known: Posterior, process: Process) -> Posterior:
-    """Version 2 held the paper's state X."""
+    """Convert the draws of a continuous-time model. Version 2 held the paper's state X."""
     draws = replace(known.repeated(len(old["ar"])), **old)  # type: ignore[arg-type]
     return _with_states(draws, process.with_parameters(draws), draws.state, draws.state_shift)
 
@@ -32,7 +32,10 @@ def _with_states(draws: Posterior, process: Process, *paper_states: Array) -> Po
 
 
 def _borrowed(old: dict[str, Array], known: Posterior, process: Process, plain: tuple[Array, Array]) -> Posterior:
-    """Version 2 drew the model without its extension, and added those errors to the extension's forecasts."""
+    """Convert the draws of an extended model.
+
+    Version 2 drew the model without its extension, and added those errors to the extension's forecasts.
+    """
     draws, changes = known.repeated(len(old["ar"])), (old["ar"] - plain[0], old["ma"] - plain[1])
     shares = np.ones((len(draws), 1, 1, 1))
     for _ in range(60):
@@ -46,7 +49,7 @@ def _borrowed(old: dict[str, Array], known: Posterior, process: Process, plain: 
 
 
 def posterior_from_version_2(record: dict[str, Any], model: Any) -> Posterior:
-    """`model` is the rest of the file."""
+    """Read the draws of a file of version 2. `model` is the rest of the file."""
     old = {name: np.array(value, float) for name, value in record.items() if isinstance(value, list)}
     known, process = model.known_parameters, model.process
     if record["kind"] == "discrete":

@@ -65,7 +65,7 @@ class State:
 
 
 def _moved(change: Callable[[Array], Array], both: Array) -> tuple[Array, Array]:
-    """The means and covariances in another basis, from covariances with their means beside them."""
+    """Return the means and covariances in another basis, from covariances with their means beside them."""
     half = change(both)
     return half[..., -1], change(half[..., :-1].swapaxes(1, 2)).swapaxes(1, 2)
 
@@ -121,7 +121,7 @@ class Subject:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """`key` is the column that tells the subjects apart."""
+    """Holds the subjects of a pooled fit. `key` is the column that tells them apart."""
 
     key: str
     subjects: tuple[Subject, ...]
@@ -143,5 +143,5 @@ class Panel:
         return self._numbers[str(name)]
 
     def rows_of(self, series: Series) -> Array:
-        """The subject of each row."""
+        """Return the subject of each row."""
         return np.repeat([self.number(name) for name in series.group_names], np.diff(series.bounds))

@@ -13,7 +13,7 @@ _ROUNDS = 6
 
 @dataclass(frozen=True, eq=False)
 class Garch:
-    """g(t+1) = constant + reaction · e(t)² + persistence ∘ g(t).
+    """Describes volatility clustering in discrete time. g(t+1) = constant + reaction · e(t)² + persistence ∘ g(t).
 
     `reaction` is (d,d): a shock to one variable may stir all.
     """
@@ -28,7 +28,10 @@ class Garch:
         return Feedback(self.reaction * variances, rates, self.constant + self.persistence - 1, garch=True)
 
     def factors(self, scaled: Array) -> Array:
-        """g for each row and for the step after the last, (n + 1, d). A missing shock counts as its expectation."""
+        """Return g for each row and for the step after the last, (n + 1, d).
+
+        A missing shock counts as its expectation.
+        """
         from levycarma.models.core.filtering import variance_factors
 
         excesses = variance_factors(self.feedback(1.0), scaled**2, np.ones(len(scaled) - 1))[1]
@@ -36,7 +39,7 @@ class Garch:
 
 
 def _fit_one(squares: Array, expected: Array, k: int) -> Array:
-    """Gaussian quasi-likelihood. The parameters are the constant, the reactions and the persistence."""
+    """Fit one variable's constant, reactions and persistence by Gaussian quasi-likelihood."""
     from scipy.signal import lfilter
 
     seen, drivers = (
@@ -59,7 +62,10 @@ def _fit_one(squares: Array, expected: Array, k: int) -> Array:
 
 
 def fit_garch(scaled: Array) -> Garch:
-    """A missing shock counts as its expectation, which depends on the fit. So with gaps the two are found in turn."""
+    """Fit the clustering.
+
+    A missing shock counts as its expectation, which depends on the fit. So with gaps the two are found in turn.
+    """
     expected, seen = np.ones_like(scaled), np.isfinite(scaled.sum(axis=1))
     for _ in range(1 if seen[np.argmax(seen) :].all() else _ROUNDS):
         theta = np.array([_fit_one(scaled**2, expected, k) for k in range(scaled.shape[1])])

@@ -12,7 +12,7 @@ from levycarma.models.arma import MCARMA
 
 
 def scaled(volatility: Volatility, sizes: Array) -> Volatility:
-    """Each variable's σ times its size."""
+    """Multiply each variable's σ by its size."""
     if not isinstance(volatility, SegmentedVariance):
         coefficients = volatility.coefficients.copy()
         coefficients[:, 0] += 2 * np.log(sizes)
@@ -22,13 +22,13 @@ def scaled(volatility: Volatility, sizes: Array) -> Volatility:
 
 
 def unit_volatility(volatility: Volatility, times: Array) -> tuple[Volatility, Array]:
-    """The same shape with σ² averaging 1 over these times, and the size taken out of each variable's σ."""
+    """Return the same shape with σ² averaging 1 over these times, and the size taken out of each variable's σ."""
     sizes = np.sqrt(volatility.variance(times).mean(axis=0))
     return scaled(volatility, 1 / sizes), sizes
 
 
 def in_data_units(model: Estimates) -> Estimates:
-    """The same law as a model from the paper's method, whose convention gives the scaled residuals unit variance."""
+    """Rescale a model from the paper's method, which gives the scaled residuals unit variance, keeping its law."""
     assert model.mixing is not None
     volatility, sizes = unit_volatility(model.volatility, model.times)
     noise, both = model.noise, np.outer(sizes, sizes)

@@ -21,7 +21,7 @@ _MARGIN = 0.2
 
 @dataclass(frozen=True, eq=False)
 class LogFourierVariance:
-    """log σ²(t) is a Fourier series, so the variance is positive and periodic.
+    """Describes a variance whose logarithm is a Fourier series, so that it is positive and periodic.
 
     Its waves stay between the two rows of `limits`, so that it cannot run away where there were no data.
     """
@@ -41,14 +41,15 @@ class LogFourierVariance:
         return np.exp(logs if self.limits is None else np.clip(logs, *(self.coefficients[:, 0] + self.limits)))
 
     def __call__(self, t: ArrayLike) -> Array:
-        """σ(t), one column a variable."""
+        """Return σ(t), one column a variable."""
         return np.sqrt(self.variance(t))
 
 
 def gamma_glm(design: Array, squares: Array, ridge: Array | float = 0.0) -> tuple[Array, Array]:
-    """Newton's method with step halving on the convex deviance, plus half of `ridge` times each coefficient's square.
+    """Fit a log-variance by Newton's method with step halving.
 
-    statsmodels' IRLS takes full steps, which overshoot on heavy-tailed squares, and rejects zeros.
+    It minimises the convex deviance, plus half of `ridge` times each coefficient's square. statsmodels' IRLS takes full
+    steps, which overshoot on heavy-tailed squares, and rejects zeros.
     """
 
     def deviance(candidate: Array) -> float:
@@ -172,14 +173,15 @@ class SegmentedVariance:
         return np.column_stack(columns)
 
     def __call__(self, t: ArrayLike) -> Array:
-        """σ(t), one column a variable."""
+        """Return σ(t), one column a variable."""
         return np.sqrt(self.variance(t))
 
 
 @dataclass(frozen=True, eq=False)
 class DriftingVariance:
-    """log σ²(t) is a Fourier series plus a trend from `first` to `last`, whose slope has the harmonics of `envelope`.
+    """Describes a seasonal variance that drifts.
 
+    log σ²(t) is a Fourier series plus a trend from `first` to `last`, whose slope has the harmonics of `envelope`.
     Beyond the data the trend stops, so that a long forecast does not compound it.
     """
 
@@ -204,7 +206,7 @@ class DriftingVariance:
         return np.exp(self.design(t) @ self.coefficients.T)
 
     def __call__(self, t: ArrayLike) -> Array:
-        """σ(t), one column a variable."""
+        """Return σ(t), one column a variable."""
         return np.sqrt(self.variance(t))
 
 
@@ -222,7 +224,7 @@ def _over(volatility: Volatility, sizes: Array | float, times: Array) -> Array:
 
 
 def mean_square_by_phase(t: Array, residuals: Array, period: float, bins: int) -> Array:
-    """The mean squared residual in each of `bins` equal parts of the period; NaN where there is none."""
+    """Return the mean squared residual in each of `bins` equal parts of the period; NaN where there is none."""
     index = np.minimum((np.mod(t, period) * bins / period + 1e-9).astype(int), bins - 1)
     seen = np.isfinite(residuals)
     sums = [np.bincount(index, column, bins) for column in np.where(seen, residuals, 0).T ** 2]
@@ -232,7 +234,7 @@ def mean_square_by_phase(t: Array, residuals: Array, period: float, bins: int) -
 
 
 def fit_segmented(t: Array, residuals: Array, layout: SegmentLayout) -> SegmentedVariance:
-    """Least squares on the mean squared residual of each step of the period.
+    """Fit the paper's variance by least squares on the mean squared residual of each step of the period.
 
     The designs are nearly singular, so singular values below `layout.cutoff` times the largest
     are dropped. The curve is then determined, but its coefficients are not.

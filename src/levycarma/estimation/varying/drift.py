@@ -22,7 +22,7 @@ _FEWEST_PERIODS = 8
 def fit_variance(
     t: Array, residuals: Array, cycles: Sequence[Cycle], season: Cycle | None
 ) -> LogFourierVariance | DriftingVariance:
-    """With a drift that follows the `season`, for each variable in which BIC finds one."""
+    """Fit the variance, with a drift that follows the `season` for each variable in which BIC finds one."""
     plain = fit_log_fourier(t, residuals, cycles)
     if season is None or np.ptp(t) < _FEWEST_PERIODS * season.period:
         return plain

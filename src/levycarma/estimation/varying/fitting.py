@@ -28,7 +28,7 @@ _PHASES_A_HARMONIC = 12
 
 
 def fit_clustering(squares: Array, gaps: Array) -> Clustering:
-    """By Gaussian quasi-likelihood, from squared innovations that only the seasonal variance has scaled."""
+    """Fit clustering by Gaussian quasi-likelihood, from squared innovations scaled only by the seasonal variance."""
     d, seen = squares.shape[1], np.isfinite(squares)
 
     def at(vector: Array) -> Clustering:
@@ -44,7 +44,7 @@ def fit_clustering(squares: Array, gaps: Array) -> Clustering:
 
 
 def _thinner(laws: tuple[NIG, ...], before: Array, after: Array) -> tuple[NIG, ...]:
-    """The drivers, less the share of their tails that the extensions now explain."""
+    """Return the drivers, less the share of their tails that the extensions now explain."""
     shares = np.clip(np.divide(*(np.maximum(kurtosis(z, nan_policy="omit"), 0.05) for z in (after, before))), 0.05, 1)
     return tuple(
         NIG.with_shape(law.skewness * np.sqrt(share), law.excess_kurtosis * share) for law, share in zip(laws, shares)
@@ -52,7 +52,7 @@ def _thinner(laws: tuple[NIG, ...], before: Array, after: Array) -> tuple[NIG, .
 
 
 def _unvarying(model: Estimates, cycle: Cycle | None) -> Varying:
-    """The constant model, as the start of the search."""
+    """Return the constant model, as the start of the search."""
     assert model.exact is not None
     (p, d, _), q, phases = model.mcarma.ar.shape, model.mcarma.q, Phases(Cycle(model.step, 0), 1)
     if cycle:
@@ -67,7 +67,7 @@ def _unvarying(model: Estimates, cycle: Cycle | None) -> Varying:
 
 
 def _seasonal_errors(run: Filtered) -> Array:
-    """The errors over their s.d. with the clustering left in."""
+    """Return the errors over their s.d. with the clustering left in."""
     return run.standardised * (1 if run.seen.factors is None else np.sqrt(run.seen.factors))
 
 
@@ -79,9 +79,10 @@ def fit_varying(
     clustering: bool,
     offers: Sequence[Offer] = (),
 ) -> Varying:
-    """`cycle` has the harmonics of the coefficients, and `variance` those of the log-variance, unless it has `offers`.
+    """Fit seasonal coefficients, clustering or both.
 
-    The mean and the last state are left as they were.
+    `cycle` has the harmonics of the coefficients, and `variance` those of the log-variance, unless it has `offers`. The
+    mean and the last state are left as they were.
     """
 
     def filtered(varying: Varying, earlier: Filtered | None = None) -> Filtered:

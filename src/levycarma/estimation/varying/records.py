@@ -15,10 +15,11 @@ from levycarma.models.core.process import LEAST_FACTOR, Feedback, Season
 
 @dataclass(frozen=True, eq=False)
 class Clustering:
-    """The variance is σ²(t) times a factor g = 1 + excess, averaged over each step.
+    """Describes volatility clustering in continuous time.
 
-    At an observation with standardised innovations z, the excess jumps by `reaction` (d,d) times g(z² − 1). Between
-    observations, each variable's decays at its own of the `rates`.
+    The variance is σ²(t) times a factor g = 1 + excess, averaged over each step. At an observation with standardised
+    innovations z, the excess jumps by `reaction` (d,d) times g(z² − 1). Between observations, each variable's decays at
+    its own of the `rates`.
     """
 
     reaction: Array
@@ -53,17 +54,18 @@ class Phases:
 
     @property
     def waves(self) -> Array:
-        """The cycle's terms in the middle of each part, (count, terms)."""
+        """Return the cycle's terms in the middle of each part, (count, terms)."""
         return self._terms(self.cycle.period * np.arange(self.count) / self.count)
 
 
 @dataclass(frozen=True, eq=False)
 class Varying:
-    """The coefficients at a phase are `constant` plus `ar_waves` and `ma_waves` times the phase's terms.
+    """Describes dynamics that vary.
 
-    The noise is `constant.factor` · `rotation` times the `drivers`. The state's `factors` are the excess variances.
-    `gain` is the log-likelihood over that of the constant model, in nats a time; `parameters` counts those added.
-    `settled` says that the search converged.
+    The coefficients at a phase are `constant` plus `ar_waves` and `ma_waves` times the phase's terms. The noise is
+    `constant.factor` · `rotation` times the `drivers`. The state's `factors` are the excess variances. `gain` is the
+    log-likelihood over that of the constant model, in nats a time; `parameters` counts those added. `settled` says that
+    the search converged.
     """
 
     constant: Coefficients
@@ -81,13 +83,13 @@ class Varying:
 
     @property
     def waves(self) -> tuple[Array, Array]:
-        """`ar_waves` and `ma_waves` in their full shapes, which JSON does not keep for an empty array."""
+        """Return `ar_waves` and `ma_waves` in their full shapes, which JSON does not keep for an empty array."""
         count, ar = 2 * self.phases.cycle.harmonics, self.constant.ar
         q = self.constant.ma.size // ar[0].size
         return self.ar_waves.reshape(count, *ar.shape), self.ma_waves.reshape(count, q, *ar.shape[1:])
 
     @property
     def ma(self) -> Array:
-        """B₀..B_q, averaged over the season."""
+        """Return B₀..B_q, averaged over the season."""
         factor = self.constant.factor
         return np.concatenate([self.constant.ma.reshape(-1, *factor.shape) @ factor, factor[None]]) @ self.rotation
