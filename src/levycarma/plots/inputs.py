@@ -15,7 +15,7 @@ def input_effects(model: Estimates, series: Series) -> Figure:
     """Draw a row for each input of one series: what it adds over time, and the response to a lasting unit of it."""
     assert series.regressors is not None
     found, units = effects(model), {one.name: one.unit for one in model.inputs}
-    figure, axes = panels(min(len(found), MOST_PANELS), 2, 1.9, width_ratios=[2, 1])
+    figure, axes = panels(min(len(found), MOST_PANELS), 2, 1.9, width_ratios=[3, 2])
     x, single = positions(model.clock, series.times), len(model.variables) == 1
     for (name, effect), part, (over_time, step) in zip(found.items(), input_parts(model, series.regressors), axes):
         leads = np.linspace(0, 4 * effect.memories.max(), 200)
@@ -27,7 +27,9 @@ def input_effects(model: Estimates, series: Series) -> Figure:
             step.plot(leads, curves[0, k], color=colour)
         over_time.set(title=f"Contribution of {literal(name)}", ylabel=label if single else "")
         step.set(
-            title=f"Response to a step of 1 {literal(units[name])}".strip(), xlabel=f"{model.clock.name}s after it"
+            title=f"Response to a lasting +1 {literal(units[name] or 'unit')}",
+            xlabel=f"{model.clock.name}s after the rise",
+            ylabel=label if single else "",
         )
         label_time(over_time, model.clock)
     if not single:
