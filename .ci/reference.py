@@ -24,8 +24,8 @@ TASKS = {
     "Fit a model": ["fit", "inspect", "Inspection", "fit_each"],
     "Read the results": [
         "FittedModel",
-        "FittedModel: summary params warnings plot report residuals name aic bic memory rates is_stationary",
-        "FittedModel: stationary_sd noise_sd draws subject contributions step_response spectrum",
+        "FittedModel: summary params plot report residuals draws subject contributions step_response spectrum",
+        "FittedModel: warnings name aic bic memory rates is_stationary stationary_sd noise_sd",
         "Spectrum",
         "Spectrum: plot",
     ],

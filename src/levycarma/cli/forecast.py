@@ -1,5 +1,6 @@
 """`levycarma forecast`."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -131,5 +132,5 @@ def forecast(
         table = picture.with_name(f"{picture.stem}-totals.csv")
         lines = [*write_totals(table, fitted, sums, levels), f"Totals: {table}"] if totals else []
         save(result.plot(), [picture], fitted.simulated)
-    origin = f"each {fitted.panel.key}'s last time" if fitted.panel else fitted.clock.labels(result.origin)[0]
+    origin = f"each {result.key}'s last time" if isinstance(result, Mapping) else fitted.clock.labels(result.origin)[0]
     click.echo("\n".join([f"Forecast from {origin}: {out}", f"Fan chart: {picture}", *lines]))

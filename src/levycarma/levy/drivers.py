@@ -113,7 +113,7 @@ class CompoundPoisson(Driver):
         The law of a jump; anything with `mean`, `variance` and `sample(size, rng)` will do. The default is normal
         with mean 0 and variance 1/rate, so that L(1) has variance one.
     compensated : bool, default True
-        Whether to subtract the drift that gives the process mean zero.
+        Whether a drift offsets the jumps' mean, so that the process has mean zero.
     """
 
     def __init__(self, rate: float, jumps: Normal | NIG | None = None, compensated: bool = True) -> None:

@@ -67,7 +67,10 @@ class SeasonOptions:
         unset="as many as the data show; up to 4 for euler",
     )
     variance_harmonics: int | None = option(
-        None, int, "A fixed number of harmonics for each season of the log-variance.", unset="chosen from the data"
+        None,
+        int,
+        "A fixed number of harmonics for each season of the log-variance.",
+        unset="as many as the data show; up to 4 for euler",
     )
     mean_cycles: int = option(
         1, int, "The number of seasons after which the mean repeats, such as 2 for a two-year cycle."
