@@ -40,7 +40,7 @@ def stacked(key: str, parts: Mapping[str, "xr.Dataset"]) -> "xr.Dataset":
 
 
 class OnDemand(Mapping[str, Forecast]):
-    """Forecasts by name. Each is put together from its number when it is first asked for."""
+    """Maps names to forecasts. Each is put together from its number when it is first asked for."""
 
     def __init__(self, names: Sequence[str], make: Callable[[int], Forecast]) -> None:
         self._numbers, self._make = {name: i for i, name in enumerate(names)}, cache(make)
@@ -68,7 +68,7 @@ class Forecasts(Mapping[str, Forecast]):
     ----------
     key : str
         The column that tells the subjects apart, and the name of their dimension in results.
-    parts : dict of str to Forecast
+    parts : mapping of str to Forecast
         Each subject's forecast, which `forecasts[name]` gives too.
     """
 

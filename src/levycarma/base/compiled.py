@@ -100,12 +100,12 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def one_blas_thread() -> Any:
-    """A context. The matrices are small, so more threads only wait for each other."""
+    """Return a context with one BLAS thread. The matrices are small, so more threads only wait for each other."""
     return _thread_pools().limit(limits=1)
 
 
 def in_threads(work: Callable[[Any], Any], items: Sequence[Any], threads: int | None = None) -> list[Any]:
-    """Map over items. Plain threads, as the kernels and NumPy's generators both release the GIL."""
+    """Map over items in plain threads, which will do as the kernels and NumPy's generators both release the GIL."""
     allowed = os.environ.get("NUMBA_NUM_THREADS") or numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     count = min(threads or int(allowed), len(items))
     if count <= 1:

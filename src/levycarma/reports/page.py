@@ -39,12 +39,12 @@ _IMAGE_WIDTH = 1600
 
 
 def text(value: object) -> str:
-    """A user's words, safe to place in `prose`."""
+    """Escape a user's words, so that they are safe to place in `prose`."""
     return re.sub(r"[!-/:-@\[-`{-~\n\r]", lambda match: f"&#{ord(match[0])};", str(value).replace(_PLACEHOLDER, ""))
 
 
 def prose(markdown: str) -> str:
-    """Markdown with $…$ and $$…$$ as HTML."""
+    """Convert Markdown with $…$ and $$…$$ to HTML."""
     from latex2mathml.converter import convert
     from markdown_it import MarkdownIt
 
@@ -72,7 +72,7 @@ def banner(message: str) -> str:
 
 
 def image(path: PathLike, caption: str) -> str:
-    """A PNG embedded at screen resolution."""
+    """Embed a PNG at screen resolution."""
     from PIL import Image
 
     buffer = io.BytesIO()
@@ -85,7 +85,7 @@ def image(path: PathLike, caption: str) -> str:
 
 
 def document(body: str) -> str:
-    """A whole page, with a table of contents under its title."""
+    """Make a whole page, with a table of contents under its title."""
     title = re.search(r"<h1>(.*?)</h1>", body, re.DOTALL)
     assert title is not None
     headings = re.findall(r"<h2>(.*?)</h2>", body)
@@ -108,7 +108,7 @@ def show(fragment: str) -> None:
 
 
 def read_records(path: PathLike) -> list[dict[str, Any]]:
-    """A results CSV, with numbers as numbers."""
+    """Read a results CSV, with numbers as numbers."""
     import pandas as pd
 
     frame = pd.read_csv(

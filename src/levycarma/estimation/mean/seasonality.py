@@ -13,12 +13,12 @@ from levycarma.estimation.mean.terms import Bends, Cycle, Modulation, Response, 
 
 
 def is_determined(design: Array) -> bool:
-    """For columns of about unit size."""
+    """Return whether the data determine the coefficients of a design whose columns are of about unit size."""
     return len(design) >= 2 * design.shape[1] and bool(np.linalg.cond(design.T @ design) <= 1e10)
 
 
 def scaled_design(design: Array, what: str) -> tuple[Array, Array]:
-    """The design with columns of unit size, and their sizes; refuses one that the data cannot determine."""
+    """Return the design with columns of unit size, and their sizes. Refuse one that the data cannot determine."""
     sizes = np.maximum(np.abs(design).max(axis=0, initial=0), 1.0)
     scaled = design / sizes
     if not is_determined(scaled):
@@ -55,7 +55,7 @@ class Seasonality:
         return Terms(**_term_fields(self))
 
     def __call__(self, t: ArrayLike, regressors: Array | None = None) -> Array:
-        """Without `regressors`, return the part of the mean that depends on time alone."""
+        """Return the mean at times t; without `regressors`, the part that depends on time alone."""
         return self.terms.design(t, regressors) @ self.coefficients.T
 
 
@@ -64,14 +64,17 @@ def _term_fields(source: Terms | Seasonality) -> dict[str, Any]:
 
 
 def bartlett_covariance(scores: Array, width: int) -> Array:
-    """The covariance of the sum of correlated rows, with Bartlett weights over `width` lags."""
+    """Return the covariance of the sum of correlated rows, with Bartlett weights over `width` lags."""
     padded = np.pad(scores, ((width, width - 1), (0, 0))).cumsum(axis=0)
     windows = padded[width:] - padded[:-width]
     return windows.T @ windows / width
 
 
 def _newey_west_covariance(design: Array, residuals: Array) -> Array:
-    """Bartlett weights, with Andrews' bandwidth for an AR(1): anomalies are far from independent."""
+    """Estimate the coefficients' covariance under correlated errors.
+
+    It uses Bartlett weights, with Andrews' bandwidth for an AR(1).
+    """
     n = len(residuals)
     rho = np.clip(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300), 0, 0.995)
     width = int(np.clip(1.1447 * (4 * rho**2 * n / (1 - rho**2) ** 2) ** (1 / 3), 1, max(n // 4, 1)))

@@ -112,7 +112,10 @@ class _Priors:
 
 
 def _harmonics_wanted(offer: Offer, worth: Array) -> int:
-    """`worth` is (terms, d): each prior variance over its sampling variance. Go further if the last ones count."""
+    """Return how many harmonics to try: more, if the last ones count.
+
+    `worth` (terms, d) is each prior variance over its sampling variance.
+    """
     count = offer.part.harmonics
     by_harmonic = worth.reshape(count, -1).max(axis=1)
     useful = int(np.flatnonzero(np.append(True, by_harmonic > _NEGLIGIBLE))[-1])

@@ -14,7 +14,10 @@ _BENDS_WITHIN, _BENDS_AFTER = 12, 7
 
 @dataclass(frozen=True)
 class Prior:
-    """A term of rank j has a normal coefficient about zero, with variance size²·decayʲ. Each variable has its own."""
+    """Describes the prior of a part of the mean.
+
+    A term of rank j has a normal coefficient about zero, with variance size²·decayʲ. Each variable has its own.
+    """
 
     sizes: tuple[float, ...]
     decays: tuple[float, ...]
@@ -186,7 +189,7 @@ class Terms:
 
     @property
     def outside(self) -> int:
-        """How many columns are given from outside."""
+        """Return how many columns are given from outside."""
         return len(self.regressors) + 2 * len(self.responses)
 
     @property
@@ -197,7 +200,7 @@ class Terms:
 
     @property
     def places(self) -> list[slice]:
-        """The columns of each of `parts`."""
+        """Return the columns of each of `parts`."""
         edges = np.cumsum([1 + self.trend, *(len(part.ranks) for part in self.parts)]).tolist()
         return list(map(slice, edges, edges[1:]))
 
@@ -213,7 +216,7 @@ class Terms:
 
     @property
     def prior_parameters(self) -> int:
-        """How many sizes, decays and memories were estimated."""
+        """Return how many sizes, decays and memories were estimated."""
         priors = [(part.prior, part.ranks.any()) for part in self.parts if part.prior]
         return sum(int(np.count_nonzero(prior.sizes) * (1 + decays)) for prior, decays in priors) + len(self.responses)
 

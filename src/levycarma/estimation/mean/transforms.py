@@ -24,9 +24,10 @@ _PILOT_ROWS = 50_000
 
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """For "boxcox", x = g((y/g)^λ − 1)/λ with `powers` λ and `scales` g, the data's geometric means.
+    """Maps data to the fitted scale.
 
-    For "sqrt", `scales` are the values whose slope stands in for the infinite one at zero.
+    For "boxcox", x = g((y/g)^λ − 1)/λ with `powers` λ and `scales` g, the data's geometric means. For "sqrt", `scales`
+    are the values whose slope stands in for the infinite one at zero.
     """
 
     kind: str
@@ -50,7 +51,7 @@ class Transform:
         )
 
     def inverse(self, x: Array) -> Array:
-        """What lies below the image of zero is zero."""
+        """Map values back to the data's scale. What lies below the image of zero is zero."""
         if self.kind == "boxcox":
             with np.errstate(divide="ignore"):
                 logs = np.log1p(np.maximum(self.powers * x / self.scales, -1)) / np.maximum(self.powers, 1e-300)
@@ -75,14 +76,14 @@ class Transform:
         )
 
     def applied(self, series: Series) -> Series:
-        """Error bars are carried over by the slope."""
+        """Transform a series. Error bars are carried over by the slope."""
         _require_domain(self.kind, series)
         errors = None if series.errors is None else series.errors * self.slope(series.values)
         units = tuple(f"{self.kind} of {unit}" if unit else self.kind for unit in series.units)
         return replace(series, values=self.forward(series.values), errors=errors, units=units)
 
     def moments(self, mean: Array, sd: Array) -> tuple[Array, Array]:
-        """The mean and s.d. on the data's scale of a normal law on the fitted one."""
+        """Return the mean and s.d. on the data's scale of a normal law on the fitted one."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(40)
         values, weights = self.inverse(mean + sd * nodes[:, None, None]), weights / weights.sum()
         centre = np.tensordot(weights, values, 1)
@@ -102,7 +103,10 @@ def _require_domain(kind: str, series: Series) -> None:
 
 
 def _best_power(y: Array, design: Array) -> float:
-    """By the likelihood of a regression on the mean's terms and the last three values. `y` has geometric mean 1."""
+    """Choose λ by the likelihood of a regression on the mean's terms and the last three values.
+
+    `y` has geometric mean 1.
+    """
 
     def squares(power: float) -> float:
         x = Transform("boxcox", np.array([power]), np.ones(1)).forward(y[:, None])

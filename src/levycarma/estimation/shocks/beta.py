@@ -39,7 +39,7 @@ def _solution(beta: Array, c_delta: float, delta: Array, branch: str) -> BetaSol
 
 
 def solve_branch(covariance: Array, delta: Array, branch: str) -> list[BetaSolution]:
-    """Every root of one branch, for two variables.
+    """Return every root of one branch, for two variables.
 
     The diagonal of β is positive; its other signs only flip a driver, which another branch covers.
     """
@@ -67,14 +67,14 @@ def solve_branch(covariance: Array, delta: Array, branch: str) -> list[BetaSolut
 
 
 def symmetric_root(covariance: Array) -> Array:
-    """The β that is symmetric once the variables are scaled to unit variance."""
+    """Return the β that is symmetric once the variables are scaled to unit variance."""
     sd = np.sqrt(np.diag(covariance))
     values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
     return sd[:, None] * (vectors * np.sqrt(values)) @ vectors.T
 
 
 def _by_rotation(covariance: Array, delta: Array) -> BetaSolution:
-    """Least squares over rotations of the symmetric root; a light penalty picks the nearest of ties."""
+    """Find β by least squares over rotations of the symmetric root; a light penalty picks the nearest of ties."""
     d, root = len(delta), symmetric_root(covariance)
 
     def rotated(angles: Array) -> Array:
@@ -91,7 +91,7 @@ def _by_rotation(covariance: Array, delta: Array) -> BetaSolution:
 
 
 def solve_beta(covariance: ArrayLike, delta: ArrayLike) -> list[BetaSolution]:
-    """All solutions, best first: the smallest residual, then the heaviest diagonal.
+    """Return all solutions, best first: the smallest residual, then the heaviest diagonal.
 
     With d ≠ 2, or where no branch has a root, the one solution is by least squares. For d > 2 the
     equations are fewer than the unknowns, so that solution is one of many.

@@ -38,18 +38,21 @@ class Components:
 
 
 def determine_beta(laws: Sequence[FittedNIG]) -> bool:
-    """Two normal components can be rotated into each other without changing the law."""
+    """Return whether the laws determine β.
+
+    Two normal components can be rotated into each other without changing the law.
+    """
     return sum(law.gaussian_limit for law in laws) < 2
 
 
 def convention(beta: Array) -> tuple[Array, Array]:
-    """The order and signs of β's columns that make its diagonal heaviest and positive, whatever the rows' units."""
+    """Return the order and signs of β's columns that make its diagonal heaviest and positive, in any units."""
     order = linear_sum_assignment(-np.log(np.abs(beta) + 1e-300))[1]
     return order, np.where(np.diag(beta[:, order]) < 0, -1.0, 1.0)
 
 
 def _first_rotation(white: Array) -> Array:
-    """A few rounds of the fixed-point iteration with tanh, which needs no densities."""
+    """Find a first rotation by a few rounds of the fixed-point iteration with tanh, which needs no densities."""
     unmixing = np.eye(white.shape[1])
     for _ in range(40):
         bent = np.tanh(white @ unmixing.T)
@@ -59,7 +62,10 @@ def _first_rotation(white: Array) -> Array:
 
 
 def _objective(vector: Array, white: Array) -> tuple[float, Array]:
-    """The vector holds the unmixing matrix, then each component's mean and two shape coordinates."""
+    """Return the negative mean log-likelihood and its gradient.
+
+    The vector holds the unmixing matrix, then each component's mean and two shape coordinates.
+    """
     n, d = white.shape
     unmixing, shapes = vector[: d * d].reshape(d, d), vector[d * d :].reshape(d, 3)
     value, by_unmixing, by_shapes = np.linalg.slogdet(unmixing)[1], np.linalg.pinv(unmixing).T, np.empty((d, 3))

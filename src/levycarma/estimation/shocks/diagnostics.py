@@ -7,7 +7,7 @@ from levycarma.base.arrays import Array
 
 
 def cross_correlations(values: Array, lags: int) -> Array:
-    """Entry [k, i, j] is the correlation of xᵢ(t + k) with xⱼ(t), over the pairs observed."""
+    """Return correlations, whose entry [k, i, j] is that of xᵢ(t + k) with xⱼ(t) over the pairs observed."""
     seen = np.isfinite(values).astype(float)
     z = np.nan_to_num((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
     n = len(z)
@@ -17,7 +17,7 @@ def cross_correlations(values: Array, lags: int) -> Array:
 
 
 def portmanteau(values: Array, lags: int = 20) -> tuple[float, float]:
-    """The sum of squared t-ratios of all auto- and cross-covariances, and its χ² p-value.
+    """Return the sum of squared t-ratios of all auto- and cross-covariances, and its χ² p-value.
 
     Each is scaled by its own fourth moment, so clustered volatility does not pass for correlation.
     No degrees of freedom are taken off for fitted parameters, which makes the test lenient.
@@ -30,7 +30,7 @@ def portmanteau(values: Array, lags: int = 20) -> tuple[float, float]:
 
 
 def gaussian_loglike(residuals: Array, sigma: Array, covariance: Array) -> float:
-    """Of the complete rows of residuals whose covariance is diag(σ) Σ diag(σ)."""
+    """Return the log-likelihood of the complete rows of residuals whose covariance is diag(σ) Σ diag(σ)."""
     used = np.isfinite(residuals).all(axis=1)
     factor = np.linalg.cholesky(covariance)
     white = np.linalg.solve(factor, (residuals / sigma)[used].T)

@@ -33,7 +33,10 @@ class Mixing:
 
 
 def fit_noise(scaled: Array, ks_replicates: int = 0, seed: int = 0, curtail: bool = True) -> Noise:
-    """Σ comes from the complete rows; if there are hardly any, a missing value counts as zero."""
+    """Fit the law of scaled residuals.
+
+    Σ comes from the complete rows; if there are hardly any, a missing value counts as zero.
+    """
     margins = tuple(NIG.fit(column) for column in scaled.T)
     tests = tuple(
         ks_test(x, law, ks_replicates, seed + k, curtail) for k, (x, law) in enumerate(zip(scaled.T, margins))

@@ -73,7 +73,7 @@ class _Density:
 
 
 def _normal_guess(objective: Objective, coordinates: Coordinates) -> tuple[Array, float, Array]:
-    """A covariance from the Fisher information, and what the Gaussian likelihood would miss.
+    """Return a covariance from the Fisher information, and what the Gaussian likelihood would miss.
 
     That is the factor by which clustered shocks widen the dynamics' errors, and the variance that heavy tails add to
     the log of each scale.
@@ -97,7 +97,7 @@ def _normal_guess(objective: Objective, coordinates: Coordinates) -> tuple[Array
 
 
 def _tilt(whole: _Density, reduced: _Density, covariance: Array) -> Array:
-    """The slope of what the left-out terms of the mean add to the restricted likelihood."""
+    """Return the slope of what the left-out terms of the mean add to the restricted likelihood."""
     centre, pushes = whole.coordinates.centre, 0.1 * square_roots(covariance).T
     pushes *= np.where(whole.valid(centre + pushes), 1, -1)[:, None]
     points = np.vstack([centre, centre + pushes])
@@ -106,7 +106,10 @@ def _tilt(whole: _Density, reduced: _Density, covariance: Array) -> Array:
 
 
 def _normal(density: _Density, covariance: Array, widening: float, count: int, rng: np.random.Generator) -> Sample:
-    """A few draws are scored. Where they fall far lower than a normal law would have them, all are drawn in."""
+    """Sample from a normal law.
+
+    A few draws are scored. Where they fall far lower than a normal law would have them, all are drawn in.
+    """
     centre, factor = density.coordinates.centre, square_roots(covariance)
     sample = normal_sample(lambda n: rng.standard_normal((n, len(centre))) @ factor.T, density.valid, centre, count)
     lowest = density.loglike(centre[None])[0] - widening * (1.5 * len(centre) + 10)

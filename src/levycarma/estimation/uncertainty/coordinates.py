@@ -23,7 +23,7 @@ _EDGE = np.log(1e9)
 
 
 def _substituted(coefficients: Array, slope: float) -> Array:
-    """(1 + slope·u)ⁿ C(u/(1 + slope·u)) for coefficients (..., n + 1, d, d), highest power first."""
+    """Return (1 + slope·u)ⁿ C(u/(1 + slope·u)) for coefficients (..., n + 1, d, d), highest power first."""
     powers = range(coefficients.shape[-3])
     weights = np.array([[comb(j, i) * slope ** max(j - i, 0) for j in powers] for i in powers])
     return np.einsum("ij,...jab->...iab", weights, coefficients)
@@ -34,14 +34,14 @@ def _lead(ar: Array) -> Array:
 
 
 def _lower_factor(matrices: Array) -> Array:
-    """L with LL′ = MM′, without squaring M."""
+    """Return L with LL′ = MM′, without squaring M."""
     lower = np.swapaxes(np.linalg.qr(matrices.swapaxes(-1, -2), mode="r"), -1, -2)
     return lower * np.where(lower.diagonal(axis1=-2, axis2=-1) < 0, -1, 1)[..., None, :]
 
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """For parameters of the same shape as `like`."""
+    """Defines the coordinates in which parameters of the same shape as `like` are sampled."""
 
     like: Parameters
     most_effective = np.inf
@@ -62,7 +62,7 @@ class Coordinates:
         return replace(like, ar_waves=np.linalg.solve(_lead(like.ar), like.ar_waves)).vector[sum(self._sizes) :]
 
     def stretched(self, points: Array, sizes: Array) -> Array:
-        """With each column of G times its size."""
+        """Return the points with each column of G times its size."""
         points = points.copy()
         points[:, self._factor] *= sizes[:, np.tril_indices(sizes.shape[1])[1]]
         return points
@@ -77,7 +77,7 @@ class Coordinates:
 
     @property
     def ranges(self) -> Array:
-        """How far each coordinate could plausibly move, whatever the data."""
+        """Return how far each coordinate could plausibly move, whatever the data."""
         (p, q), d = self.like.order, len(self.like.factor)
         ar, ma = (np.repeat([comb(n, j) / _HALF_STEP**j / 4 for j in range(1, n + 1)], d * d) for n in (p, q))
         rows = np.tril_indices(d)[0]
@@ -97,7 +97,7 @@ class Coordinates:
         return poles, zeros.reshape(count, *like.ma.shape), factor, np.sqrt(np.abs(variances))
 
     def arrays(self, points: Array) -> tuple[Array, Array, Array, Array]:
-        """The fields of `Parameters`, with a first axis over the points."""
+        """Return the fields of `Parameters`, with a first axis over the points."""
         poles, zeros, factor, noise = self._split(points)
         ar, ma = _substituted(monic(poles), -_HALF_STEP), _substituted(monic(zeros), -_HALF_STEP)
         lead = np.linalg.inv(ar[:, :1])
@@ -149,7 +149,10 @@ class _Nearby(Coordinates):
 
 
 def coordinates_for(like: Parameters) -> Coordinates:
-    """Several roots far too fast to resolve lie nearer the edge than a double can tell."""
+    """Choose the coordinates for a fit.
+
+    Several roots far too fast to resolve lie nearer the edge than a double can tell.
+    """
     return (
         Coordinates(like)
         if np.log1p(_HALF_STEP * np.abs(like.poles)).sum() < _EDGE * len(like.factor) ** 0.5

@@ -35,7 +35,7 @@ _LARGEST_RADIUS = 1 - 1e-7
 
 @dataclass(frozen=True, eq=False)
 class _Regression:
-    """In units in which each variable's anomalies have s.d. 1."""
+    """Treats a recursion as a regression, in units in which each variable's anomalies have s.d. 1."""
 
     recursion: Autoregression
     times: Array
@@ -52,7 +52,7 @@ class _Regression:
 
     @cached_property
     def sizes(self) -> Array:
-        """Of the coefficients (1 + pd, d) in the data's units."""
+        """Return the sizes of the coefficients (1 + pd, d) in the data's units."""
         return self.units / np.append(1, np.tile(self.units, self.recursion.p))[:, None]
 
     @cached_property
@@ -74,7 +74,7 @@ class _Regression:
 
     @cached_property
     def root(self) -> Array:
-        """Of the covariance of the residuals over σ."""
+        """Return the Cholesky factor of the covariance of the residuals over σ."""
         return np.linalg.cholesky(np.atleast_2d(np.cov((self.residuals / self.sigma).T)))
 
     @cached_property
@@ -82,7 +82,7 @@ class _Regression:
         return np.linalg.inv(self.root) / self.sigma[:, None, :]
 
     def deviations(self, multipliers: Array | None, weighted: bool) -> Array:
-        """The coefficients' errors if each row's residual were times its multiplier, (draws, terms·(1 + pd)·d).
+        """Return the coefficients' errors if each row's residual were times its multiplier, (draws, terms·(1 + pd)·d).
 
         Without multipliers, each row's own share of the error. The intercepts stay, as the mean has their error.
         """
@@ -102,13 +102,16 @@ class _Regression:
         return np.stack(shares, axis=2).reshape(len(shares[0]), -1)
 
     def _columns(self, rows: Array) -> Array:
-        """Each term of the mean in each variable, and last the anomalies, (rows, d, c)."""
+        """Return each term of the mean in each variable, and last the anomalies, (rows, d, c)."""
         d = len(self.units)
         terms = (self.basis.design[rows][:, None, :, None] * np.eye(d)[:, None, :]).reshape(len(rows), d, -1)
         return np.concatenate([terms, self.anomalies[rows, :, None]], axis=2)
 
     def _lagged(self, rows: Array) -> tuple[Array, Array]:
-        """Those columns now, and stacked as the coefficients multiply them: (rows, terms·(1 + pd), c)."""
+        """Return the `_columns` at these rows, and their lags.
+
+        Those are stacked as the coefficients multiply them: (rows, terms·(1 + pd), c).
+        """
         now, *earlier = (self._columns(self.rows[rows] - lag) for lag in range(self.recursion.p + 1))
         intercept = np.broadcast_to(np.eye(now.shape[2])[-1], now[:, :1].shape)
         lags = np.concatenate([intercept, *earlier], axis=1)
@@ -116,7 +119,7 @@ class _Regression:
 
     @cached_property
     def _start(self) -> Array:
-        """The first p complete rows, oldest first."""
+        """Return the first p complete rows, oldest first."""
         return self._columns(self.rows[0] - np.arange(self.recursion.p, 0, -1)).reshape(
             self.recursion.p * len(self.units), -1
         )
@@ -147,8 +150,10 @@ class _Regression:
         return grams
 
     def integrate(self, coefficients: Array) -> tuple[Array, Array]:
-        """For each stable recursion: what integrating the mean out adds to its log-likelihood, and a factor as
-        `Integrated` has them."""
+        """Integrate the mean out of each stable recursion.
+
+        Return what integrating the mean out adds to its log-likelihood, and a factor as `Integrated` has them.
+        """
         grams, loading = self._grams(coefficients), np.sqrt((self.sigma**2).mean(axis=0))[:, None] * self.root
         start = square_roots(window_covariances(lag_matrices(coefficients[:, 0]), loading))
         white = np.linalg.solve(start, self._start)
@@ -159,7 +164,7 @@ class _Regression:
 
 
 def _stable(coefficients: Array) -> Array:
-    """Judged by each recursion's average over the season."""
+    """Return which recursions are stable, judged by their averages over the season."""
     return np.abs(np.linalg.eigvals(companion(lag_matrices(coefficients[:, 0])))).max(axis=1) < _LARGEST_RADIUS
 
 

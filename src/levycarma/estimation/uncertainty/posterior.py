@@ -16,14 +16,15 @@ _RELATIVE_PRECISION, _SHARE_OF_THE_ERROR = 2.0**-26, 2.0**-10
 
 
 def draw_count(numbers_a_draw: int) -> int:
-    """Fewer for a large model, so that its file stays within a few megabytes."""
+    """Return how many draws to keep: fewer for a large model, so that its file stays within a few megabytes."""
     return min(max(150_000 // numbers_a_draw, 60), 500)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Posterior:
-    """The first axis of every array runs over the draws, and `effective` says how many independent ones they are worth.
+    """Holds a batch of parameter sets.
 
+    The first axis of every array runs over the draws, and `effective` says how many independent ones they are worth.
     The dynamics have the fields of a `Process`, and `noise` is the measurement noise's s.d. Given those, the mean's
     coefficients (d, terms), each series' level about that mean (series, d) and its last state (series, n) are jointly
     normal. Each has a centre and a shift, one random deviation from it, which ensembles add and subtract in turn.

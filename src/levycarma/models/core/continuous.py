@@ -42,7 +42,7 @@ class Continuous(Process):
 
     @property
     def sizes(self) -> Array:
-        """As `Process.sizes`; for a level that wanders, the s.d. of its change over one time unit."""
+        """Return `Process.sizes`; for a level that wanders, the s.d. of its change over one time unit."""
         if not self.integrated:
             return super().sizes
         return np.linalg.norm(np.linalg.solve(monic(self.ar)[:, -2], self.ma[:, -1]), axis=2)
@@ -58,7 +58,7 @@ class Continuous(Process):
 
     @cached_property
     def _covariances(self) -> Array:
-        """Of the noise that σ scales."""
+        """Return the covariances of the noise that σ scales."""
         return self._mixing * [driver.variance for driver in self.drivers] @ self._mixing.swapaxes(1, 2)
 
     def _matrices(self, waves: Array) -> tuple[Array, Array]:

@@ -27,10 +27,11 @@ Values = Callable[[int | slice], Array]
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """`errors` and their `variances` are each variable's given earlier times; `innovations` are white, of unit size.
+    """Holds the results of a filter.
 
-    `seen` is the observation with the clustering's factors, and `excesses` hold just after each row. `states` gives
-    the mean and covariance of the state at some rows.
+    `errors` and their `variances` are each variable's given earlier times; `innovations` are white, of unit size.
+    `seen` is the observation with the clustering's factors, and `excesses` hold just after each row. `states` gives the
+    mean and covariance of the state at some rows.
     """
 
     seen: Observation
@@ -86,7 +87,10 @@ def _by_kalman(process: Continuous, seen: Observation) -> Filtered:
 
 
 def _by_lags(process: Recursion, seen: Observation) -> Filtered:
-    """A VAR needs no Kalman filter where its last p values are known. Elsewhere its errors are left missing."""
+    """Filter a VAR by its lags, which needs no Kalman filter where its last p values are known.
+
+    Elsewhere its errors are left missing.
+    """
     (n, d), p, (waves, phases) = seen.values.shape, process.ar.shape[1], process.phases(seen.times)
     past, terms = np.vstack([np.full((p, d), np.nan), seen.values]), np.pad(waves, ((0, 0), (1, 0)), constant_values=1)
     errors = seen.values - terms[phases] @ process.intercept[0]
@@ -148,7 +152,10 @@ def _states_by_kalman(process: Continuous, seen: Observation, noise: Array, colu
 
 
 def _states_by_lags(process: Recursion, seen: Observation, columns: Values) -> tuple[Array, Array]:
-    """The first p rows are complete, and the Kalman filter takes over from them for any others."""
+    """Find a VAR's last states.
+
+    The first p rows are complete, and the Kalman filter takes over from them for any others.
+    """
     p, n, own = process.ar.shape[1], process.size, np.array([columns(i) for i in range(len(process))])
     means = own[:, :, p - 1 :: -1].reshape(len(own), 1, -1, n).swapaxes(2, 3).copy()
     if len(seen.times) == p:

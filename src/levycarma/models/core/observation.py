@@ -24,10 +24,11 @@ def split_gaps(times: Array, gaps: Array, longest: float) -> tuple[Array, Array,
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """`values` (n,d) are anomalies, NaN where missing, and means over `window` if there is one.
+    """Holds what is seen of a process.
 
-    `errors` are each value's own s.d., and `noise` (d,) that of further white noise. `series` numbers the independent
-    series that the rows belong to. `factors` are the clustering's, where a filter has found them.
+    `values` (n,d) are anomalies, NaN where missing, and means over `window` if there is one. `errors` are each value's
+    own s.d., and `noise` (d,) that of further white noise. `series` numbers the independent series that the rows belong
+    to. `factors` are the clustering's, where a filter has found them.
     """
 
     times: Array
@@ -41,7 +42,10 @@ class Observation:
 
     @cached_property
     def gaps(self) -> Array:
-        """The differences of the times, infinite from one series to the next. On a grid they are exactly equal."""
+        """Return the differences of the times, infinite from one series to the next.
+
+        On a grid they are exactly equal.
+        """
         gaps = np.diff(self.times)
         apart = np.zeros(len(gaps), bool) if self.series is None else np.diff(self.series) != 0
         regular = (apart | (np.abs(gaps - self.step) <= time_slack(self.times, self.step))).all()
@@ -49,7 +53,7 @@ class Observation:
 
     @cached_property
     def last_rows(self) -> Array:
-        """The last row of each series."""
+        """Return the last row of each series."""
         return np.flatnonzero(np.append(np.isinf(self.gaps), True))
 
     def rows(self, keep: Any) -> "Observation":

@@ -130,7 +130,7 @@ class Process(ABC):
 
     @property
     def size(self) -> int:
-        """The length of the state."""
+        """Return the length of the state."""
         return self.ar.shape[1] * self.d
 
     @property
@@ -139,17 +139,17 @@ class Process(ABC):
 
     @property
     def scaled(self) -> bool:
-        """Whether the size of the noise changes over time."""
+        """Return whether the size of the noise changes over time."""
         return self.volatility is not None or self.feedback is not None
 
     @property
     def varies(self) -> bool:
-        """Whether anything changes over time."""
+        """Return whether anything changes over time."""
         return self.scaled or self.season is not None
 
     @property
     def memories(self) -> Array:
-        """The time in which each set's slowest mode decays by a factor e."""
+        """Return the time in which each set's slowest mode decays by a factor e."""
         slowest = self.rates.real.max(axis=1, initial=0 if self.integrated else -np.inf)
         return np.divide(-1, slowest, out=np.full(len(self), np.inf), where=slowest < 0)
 
@@ -160,7 +160,7 @@ class Process(ABC):
         return self.volatility(times.ravel()).reshape(*times.shape, self.d)
 
     def phases(self, times: Array) -> tuple[Array, Array]:
-        """As `Season.phases`."""
+        """Return `Season.phases`, or a single phase if there is no season."""
         return self.season.phases(times) if self.season else (np.empty((1, 0)), np.zeros(times.shape, int))
 
     def coefficients(self, waves: Array) -> tuple[Array, Array]:
@@ -192,16 +192,16 @@ class Process(ABC):
     @property
     @abstractmethod
     def rates(self) -> Array:
-        """λ of each mode e^(λt), by set and slowest first, without the zeros of a level that wanders."""
+        """Return λ of each mode e^(λt), by set and slowest first, without the zeros of a level that wanders."""
 
     @property
     @abstractmethod
     def substeps(self) -> int:
-        """How many increments of the drivers a step takes."""
+        """Return how many increments of the drivers a step takes."""
 
     @abstractmethod
     def continuous_coefficients(self, waves: Array) -> tuple[Array, Array]:
-        """As `coefficients`, but always A₁..Aₚ and B₀..B_q of the model in continuous time."""
+        """Return `coefficients`, but always as A₁..Aₚ and B₀..B_q of the model in continuous time."""
 
     @abstractmethod
     def response(self, ar: Array, ma: Array, frequencies: Array) -> Array:
@@ -228,7 +228,7 @@ class Process(ABC):
 
     @abstractmethod
     def to_paper(self, columns: Array) -> Array:
-        """The inverse of `from_paper`."""
+        """Convert states to the paper's form, the inverse of `from_paper`."""
 
     @abstractmethod
     def state_at_rest(self, values: Array) -> Array:
@@ -240,7 +240,7 @@ class Process(ABC):
 
     @property
     def sizes(self) -> Array:
-        """Each variable's stationary s.d. by set, where σ = 1."""
+        """Return each variable's stationary s.d. by set, where σ = 1."""
         sd, stable = np.full((len(self), self.d), np.inf), np.isfinite(self.memories)
         if stable.any():
             covariances = self[stable].state_covariances()

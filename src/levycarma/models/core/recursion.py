@@ -33,7 +33,10 @@ def window_covariances(ar: Array, loading: Array) -> Array:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Recursion(Process):
-    """x(t) = intercept + Σⱼ ar[j−1] x(t − jh) + σ ∘ ma[0] ΔL. The state is the last p values, newest first."""
+    """Describes a process in discrete time.
+
+    x(t) = intercept + Σⱼ ar[j−1] x(t − jh) + σ ∘ ma[0] ΔL. The state is the last p values, newest first.
+    """
 
     @cached_property
     def rates(self) -> Array:
@@ -72,7 +75,7 @@ class Recursion(Process):
         return Steps(fs, constants, weights, totals, remainders, self.ma[:, 0])
 
     def system(self, schedule: "Schedule", waves: Array, continued: bool = False) -> "Discretised":
-        """As `Process.system`, without the intercept. If `continued`, the first step does nothing."""
+        """Return `Process.system`, without the intercept. If `continued`, the first step does nothing."""
         from levycarma.models.discretise import pair_selectors
         from levycarma.models.kalman.filtering import Discretised
 

@@ -44,11 +44,12 @@ def _ladder(stops: Array, reads: Array, shortest: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """Step t has `lengths[t]`, and the σ and season of the time `held[t]` after the origin.
+    """Lists the steps that paths take.
 
-    Where `spans[t]` is not 0, it ends a span of that length whose shock stirs the volatility. Where `slots[t]` is not
-    0, the state is read after it; slot 0 is the start. A target is the reading in its slot of `ends` or, if it is a
-    mean over `window`, the change in the integral since its slot of `starts`.
+    Step t has `lengths[t]`, and the σ and season of the time `held[t]` after the origin. Where `spans[t]` is not 0, it
+    ends a span of that length whose shock stirs the volatility. Where `slots[t]` is not 0, the state is read after it;
+    slot 0 is the start. A target is the reading in its slot of `ends` or, if it is a mean over `window`, the change in
+    the integral since its slot of `starts`.
     """
 
     lengths: Array

@@ -93,7 +93,10 @@ class Smoothing:
         return spread
 
     def _factors(self, process: Process, seen: Observation, grid: Array) -> Array | float:
-        """The clustering's, for the data's step that each time lies in, and beyond the data their expectation."""
+        """Return the clustering's factors for the data's step that each time lies in.
+
+        Beyond the data they are its expectation.
+        """
         if process.feedback is None:
             return 1.0
         kept = np.union1d(self._rows, np.flatnonzero((grid > seen.times[-1]) | (grid < seen.times[0])))

@@ -20,7 +20,7 @@ Size = tuple[int, ...]
 
 @inner
 def exponentials_less_one(x: float, y: float, gaps: Array, real: Array, imaginary: Array) -> None:
-    """exp((x + iy)·gap) − 1 by a Taylor series and squaring, which vectorises where the library's does not."""
+    """Compute exp((x + iy)·gap) − 1 by a Taylor series and squaring, which vectorises unlike the library's."""
     longest = 0.0
     for t in range(len(gaps)):
         longest = max(longest, gaps[t])

@@ -34,7 +34,7 @@ def _sylvester(rates: Array, left: float, turn: float, given: Array, out: Array)
 
 @lean_kernel
 def arrange(real: Array, imaginary: Array, vectors: Array, rates: Array, basis: Array) -> float:
-    """LAPACK's modes with the complex pairs first. Returns the least relative distance between two of them."""
+    """Order LAPACK's modes with the complex pairs first. Return the least relative distance between two of them."""
     short_loops()
     n, used, nearest = len(real), 0, 1.0
     for kind in range(2):
@@ -57,7 +57,7 @@ def arrange(real: Array, imaginary: Array, vectors: Array, rates: Array, basis: 
 def tabulate(
     rates: Array, loads: Array, shares: Array, lengths: Array, keep: Array, turn: Array, stationary: Array, work: Array
 ) -> None:
-    """e^(λ·length) − 1, and the stationary covariance under each of the noise's `shares`."""
+    """Tabulate e^(λ·length) − 1, and the stationary covariance under each of the noise's `shares`."""
     short_loops()
     for i in range(len(keep)):
         if rates[1, i] < 0:

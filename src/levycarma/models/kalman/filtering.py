@@ -17,7 +17,7 @@ LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
 class Dynamics(NamedTuple):
-    """dZ = drift·Z dt + loading·(σ ∘ dN), where Cov dN = covariance·dt.
+    """Describes linear dynamics for the filter. dZ = drift·Z dt + loading·(σ ∘ dN), where Cov dN = covariance·dt.
 
     The filter starts from rest so long ago that a mode of `decay_rate` has forgotten it. That is the stationary law,
     and for a level that wanders a wide one. With seasonal coefficients, `drift` and `loading` have an axis of phases.
@@ -85,13 +85,16 @@ class Discretised:
         return np.ascontiguousarray(self.fs.transpose(0, 2, 1))
 
     def responses(self) -> Array:
-        """∫ e^(As) ds · loading over each length: the covariance of a step's noise with a unit driver's increment."""
+        """Return ∫ e^(As) ds · loading over each length.
+
+        It is the covariance of a step's noise with a unit driver's increment.
+        """
         n, k = self._loading.shape
         joined = np.block([[self._drift, self._loading], [np.zeros((k, n + k))]])
         return transitions(taylor_terms(joined, np.empty((0, n + k, n + k))), self._lengths)[0][:, :n, n:]
 
     def adjoint(self, by_fs: Array, by_ws: Array) -> tuple[Array, Array, Array]:
-        """Derivatives in the drift, the loading and the covariance."""
+        """Return derivatives in the drift, the loading and the covariance."""
         order = self.order
         self._leave_out(by_fs)
         by_drift, by_sources = transitions_adjoint(self._taylor, self._lengths, by_fs, by_ws)
@@ -166,7 +169,7 @@ class Filter:
         )
 
     def other_values(self, values: Array) -> tuple[Array, Array]:
-        """`means` and `errors` for other values on the same steps, missing in the same places."""
+        """Return `means` and `errors` for other values on the same steps, missing in the same places."""
         means, errors = np.zeros_like(self.means), np.empty_like(self.errors)
         self._mean_pass(values, means, errors)
         return means, errors
@@ -177,17 +180,20 @@ class Filter:
 
     @cached_property
     def variances(self) -> Array:
-        """Of the prediction errors, a row for each observation. Each variable is given the earlier ones."""
+        """Return the variances of the prediction errors, a row for each observation.
+
+        Each variable is given the earlier ones.
+        """
         return self.step_variances[self.schedule.rows]
 
     @property
     def innovations(self) -> Array:
-        """Prediction errors over their standard deviations: white with unit variance if the model is right."""
+        """Return prediction errors over their standard deviations: white with unit variance if the model is right."""
         return self.errors[self.schedule.rows] / np.sqrt(self.variances)
 
     @property
     def terms(self) -> Array:
-        """Each observation's share of the log-likelihood."""
+        """Return each observation's share of the log-likelihood."""
         return -0.5 * np.nansum(self.innovations**2 + np.log(self.variances) + LOG_TWO_PI, axis=1)
 
     def marginal_errors(self) -> tuple[Array, Array]:
@@ -196,12 +202,12 @@ class Filter:
         return marginal_errors(self.errors[rows], self.variances, self.gains[self.slots[rows], :, offset : offset + d])
 
     def state_at_step(self, steps: Array | int) -> tuple[Array, Array]:
-        """The mean and covariance of the state given the observations up to these steps."""
+        """Return the mean and covariance of the state given the observations up to these steps."""
         order = self.system.order
         return self.means[steps + 1, :order], self.covariances[self.slots[steps], :order, :order]
 
     def _mean_adjoint(self, errors: Array, pulls: Array, logs: float, by_gains: Array, by_variances: Array) -> Array:
-        """Derivatives in each step's predicted mean. Those in each slot's gains and variances are added up."""
+        """Return derivatives in each step's predicted mean. Those in each slot's gains and variances are added up."""
         system, by_means = self.system, np.empty_like(self.means)
         by_means[-1] = 0
         recursions.mean_adjoint(
@@ -214,7 +220,7 @@ class Filter:
         return np.zeros_like(self.gains[: self._used]), np.zeros_like(self._variances[: self._used])
 
     def pulls_between_observations(self) -> Array:
-        """The log-likelihood's derivative in a constant push along each column of the loading, (n − 1, k)."""
+        """Return the log-likelihood's derivative in a constant push along each column of the loading, (n − 1, k)."""
         by_means = self._mean_adjoint(self.errors, self.errors, 1.0, *self._slot_totals())
         responses = self.system.responses()
         pulls = np.column_stack(
@@ -224,7 +230,10 @@ class Filter:
         return np.add.reduceat(pulls, rows[:-1] + 1) if len(rows) > 1 else pulls[:0]
 
     def gradient(self, columns: Sequence[tuple[Array, Array, Array]] = ()) -> Gradient:
-        """Of the log-likelihood, or with the squares of several `columns`, each its means, errors and pulls."""
+        """Return the gradient of the log-likelihood, or of one with the squares of several `columns`.
+
+        Each of those is its means, errors and pulls.
+        """
         schedule, system = self.schedule, self.system
         by_gains, by_variances = self._slot_totals()
         by_fs, by_ws, by_noise = np.zeros_like(system.fs), np.zeros_like(system.ws), np.zeros(schedule.values.shape[1])

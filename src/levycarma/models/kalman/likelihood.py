@@ -25,7 +25,7 @@ _CANCELLING = 1e-6  # a prediction variance this far below the largest has lost 
 
 
 class Observations(NamedTuple):
-    """`gaps` is one number on a regular grid."""
+    """Holds checked observations for the likelihood. `gaps` is one number on a regular grid."""
 
     y: Array
     gaps: Array | float
@@ -149,7 +149,7 @@ def _by_eigenbasis(dynamics: Dynamics, seen: Observations) -> float | None:
 
 
 def _by_filter(dynamics: Dynamics, schedule: Schedule) -> float | None:
-    """In parts, so that memory stays bounded."""
+    """Compute the log-likelihood by the general filter, in parts so that memory stays bounded."""
     total, state = 0.0, None
     for part in schedule.parts(_STEPS_AT_ONCE):
         run = Filter(dynamics, part, start=state)
@@ -198,6 +198,6 @@ def run_filter(model: StateSpace, seen: Observations) -> Filter:
 
 
 def increments(model: StateSpace, seen: Observations) -> Array:
-    """E[ΔL | all data]. The likelihood's derivative in a step's predicted mean is the smoother's residual."""
+    """Return E[ΔL | all data]. The likelihood's derivative in a step's predicted mean is the smoother's residual."""
     totals = run_filter(model, seen).pulls_between_observations()
     return totals if seen.sigma is None else totals * seen.sigma[1:] @ model.ma[-1]

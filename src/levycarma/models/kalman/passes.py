@@ -28,9 +28,10 @@ _LONG = 5000  # steps
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """`values` is (c, steps, d) on the steps of `schedule`, which says where they are observed.
+    """Holds columns to filter together.
 
-    A part of some `whole` takes the same route, so that a fit compiles only one.
+    `values` is (c, steps, d) on the steps of `schedule`, which says where they are observed. A part of some `whole`
+    takes the same route, so that a fit compiles only one.
     """
 
     schedule: Schedule
@@ -39,7 +40,7 @@ class Columns:
 
     @staticmethod
     def of(schedule: Schedule, design: Array | None = None) -> "Columns":
-        """Each term of `design` (rows, k) in each variable in turn, and last the schedule's own values."""
+        """Return each term of `design` (rows, k) in each variable in turn, and last the schedule's own values."""
         steps, d = schedule.values.shape
         terms = 0 if design is None else design.shape[1]
         values = np.zeros((terms * d + 1, steps, d))
@@ -61,13 +62,13 @@ class Columns:
 
     @cached_property
     def by_step(self) -> tuple[Array, Array, Array]:
-        """Each step's length (0 for a fresh start), weights and measurement variances."""
+        """Return each step's length (0 for a fresh start), weights and measurement variances."""
         schedule = self.schedule
         lengths = np.where(np.isinf(schedule.lengths), 0.0, schedule.lengths)[schedule.steps]
         return lengths, schedule.weights[schedule.kinds], schedule.variances[schedule.kinds]
 
     def costs(self, size: int) -> tuple[float, float]:
-        """Rough nanoseconds for a pass in the eigenbasis and by the general filter."""
+        """Return rough nanoseconds for a pass in the eigenbasis and by the general filter."""
         (count, steps, d), kinds = self.values.shape, len(self.schedule.length_of)
         modal = steps * size * (size * (1.5 + d) + (1 + d) * LANES * -(-count // LANES))
         general = 2e5 + steps * count * (20 + 0.3 * size**2) + min(3 * kinds, steps) * (2000 + size**3)
@@ -94,22 +95,28 @@ class Columns:
 
 
 class Pass(Protocol):
-    """`errors` (c, steps, d) are prediction errors with `variances` (steps, d); where unobserved, 0 and 1."""
+    """Holds one pass of a filter.
+
+    `errors` (c, steps, d) are prediction errors with `variances` (steps, d); where unobserved, 0 and 1.
+    """
 
     errors: Array
     variances: Array
 
     def states(self, steps: Array) -> tuple[Array, Array]:
-        """The filtered means (steps, n, c) and covariances (steps, n, n) of the state."""
+        """Return the filtered means (steps, n, c) and covariances (steps, n, n) of the state."""
 
     def spills(self) -> Array:
-        """How far each variable's error moves the prediction of each other at the same step, (steps, d, d)."""
+        """Return how far each variable's error moves the prediction of each other at the same step, (steps, d, d)."""
 
     def pushes(self) -> Array:
-        """As `Filter.pulls_between_observations`, for the last column."""
+        """Return `Filter.pulls_between_observations` for the last column."""
 
     def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
-        """Of −½ Σ (log variance + error′·weights·error/variance). With `bounds`, each stretch has its own weights."""
+        """Return the gradient of −½ Σ (log variance + error′·weights·error/variance).
+
+        With `bounds`, each stretch has its own weights.
+        """
 
 
 def _pulls(errors: Array, weights: Array, bounds: Array | None, out: Array) -> Array:
@@ -156,14 +163,15 @@ def _all_pairs(shape: tuple[int, ...]) -> Array:
 
 
 def padded_size(order: int) -> int:
-    """Few sizes, so that few kernels are compiled."""
+    """Round a state's size up to one of a few, so that few kernels are compiled."""
     return order + order % 2 if order <= 8 else order + -order % 4
 
 
 class EigenPass:
-    """`rounding` estimates the error in the log-likelihood; it is infinite if there is no result at all.
+    """Filters in the eigenbasis.
 
-    A pass may go on from where an `earlier` one of the same dynamics ended.
+    `rounding` estimates the error in the log-likelihood; it is infinite if there is no result at all. A pass may go on
+    from where an `earlier` one of the same dynamics ended.
     """
 
     def __init__(self, dynamics: Dynamics, columns: Columns, noise: Array, earlier: "EigenPass | None" = None) -> None:
@@ -233,7 +241,10 @@ class EigenPass:
 def run_pass(
     dynamics: Dynamics, columns: Columns, noise: Array, accuracy: float = 1e-7, tolerance: float = 1e-13
 ) -> Pass:
-    """By the quicker route that is good to about `accuracy` nats. `noise` (d,) adds to the measurement variances."""
+    """Filter by the quicker route that is good to about `accuracy` nats.
+
+    `noise` (d,) adds to the measurement variances.
+    """
     if (
         columns.suits_eigenbasis(padded_size(dynamics.drift.shape[-1]))
         and any(dynamics.drift[-1].tolist())  # a level that wanders has a root at zero

@@ -114,7 +114,7 @@ def mean_adjoint(
     transposed: Array, steps: Array, slots: Array, gains: Array, variances: Array, offset: int, errors: Array,
     by_means: Array, by_gains: Array, by_variances: Array, size: tuple[int, ...], pulls: Array, logs: float,
 ) -> None:  # fmt: skip
-    """Derivatives of −½ Σ (logs·log variance + error·pull/variance), the log-likelihood if `pulls` are the errors.
+    """Differentiate −½ Σ (logs·log variance + error·pull/variance), the log-likelihood if `pulls` are errors.
 
     `by_means[t + 1]` ends as that in step t's predicted mean.
     """

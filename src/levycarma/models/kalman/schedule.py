@@ -12,12 +12,13 @@ from levycarma.base.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Step t observes `values[t]` and is of kind `kinds[t]`. Steps of one kind update covariances alike.
+    """Lists the steps of a filter.
 
-    A kind has a length `lengths[length_of[kind]]`, `weights` for the noise sources, and a measurement
-    variance for each variable, NaN where it is unobserved. `lengths[0]` is infinite.
-    `rows` gives the step of each observation, and `window` the span that values are averages over. With seasonal
-    coefficients, `phases` has the phase of each length, in rising order; phase 0 is the start's.
+    Step t observes `values[t]` and is of kind `kinds[t]`. Steps of one kind update covariances alike. A kind has a
+    length `lengths[length_of[kind]]`, `weights` for the noise sources, and a measurement variance for each variable,
+    NaN where it is unobserved. `lengths[0]` is infinite. `rows` gives the step of each observation, and `window` the
+    span that values are averages over. With seasonal coefficients, `phases` has the phase of each length, in rising
+    order; phase 0 is the start's.
     """
 
     values: Array
@@ -33,17 +34,17 @@ class Schedule:
 
     @cached_property
     def steps(self) -> Array:
-        """Each step's place in `lengths`."""
+        """Return each step's place in `lengths`."""
         return self.length_of[self.kinds]
 
     @property
     def volatility(self) -> Array:
-        """σ for each step and variable."""
+        """Return σ for each step and variable."""
         i, j = np.triu_indices(self.values.shape[1])
         return np.sqrt(self.weights[:, i == j])[self.kinds] if self.scaled else np.ones(self.values.shape)
 
     def _stretch(self, start: int, stop: int) -> "Schedule":
-        """Steps from `start` to `stop`. After the first, one that observes nothing goes in front."""
+        """Return steps from `start` to `stop`. After the first, one that observes nothing goes in front."""
         lead = int(start > 0)
         used, kinds = np.unique(np.concatenate([self.kinds[:lead], self.kinds[start:stop]]), return_inverse=True)
         lengths, length_of = np.unique(self.length_of[used], return_inverse=True)
@@ -64,21 +65,21 @@ class Schedule:
         )
 
     def head(self, count: int) -> "Schedule":
-        """The first `count` observations."""
+        """Return the first `count` observations."""
         return self._stretch(0, self.rows[:count][-1] + 1)
 
     def parts(self, size: int) -> Iterator["Schedule"]:
         return (self._stretch(start, start + size) for start in range(0, len(self.kinds), size))
 
     def observing(self, y: Array) -> "Schedule":
-        """With other values, missing in the same places."""
+        """Return the schedule with other values, missing in the same places."""
         values = self.values.copy()
         values[self.rows] = y
         return replace(self, values=values)
 
 
 def _distinct_rows(table: Array) -> tuple[Array, Array]:
-    """A representative of each distinct row, and each row's number among them."""
+    """Return a representative of each distinct row, and each row's number among them."""
     numbers = np.zeros(len(table), dtype=np.int64)
     for column in table.T:
         if (column[1:] != column[-1]).any():
@@ -91,7 +92,7 @@ def _distinct_rows(table: Array) -> tuple[Array, Array]:
 
 
 def common_gap(times: Array) -> Array | float:
-    """Differences of the times; one number if they differ only by the rounding of the times themselves."""
+    """Return differences of the times; one number if they differ only by the rounding of the times themselves."""
     gaps = times[1:] - times[:-1]  # np.diff takes nearly twice as long
     if not len(gaps):
         return 1.0
@@ -107,7 +108,10 @@ def make_schedule(
     window: float | None,
     phases: Array | None = None,
 ) -> Schedule:
-    """`gaps` has the n − 1 distances between the rows of `y`; `sigma` and `variances` are (n,d), and `phases` (n,)."""
+    """Arrange observations for the filter.
+
+    `gaps` has the n − 1 distances between the rows of `y`; `sigma` and `variances` are (n,d), and `phases` (n,).
+    """
     n, d = y.shape
     lengths, rows = np.concatenate([[np.inf], gaps]), np.arange(n)
     source = rows

@@ -68,7 +68,10 @@ def _variances(
 
 
 class Smoother:
-    """Results are for the observed quantities, without measurement noise, at every row of the filter's schedule."""
+    """Smooths a filter's run.
+
+    Results are for the observed quantities, without measurement noise, at every row of the filter's schedule.
+    """
 
     def __init__(self, run: Filter) -> None:
         self.run, schedule = run, run.schedule
@@ -83,7 +86,7 @@ class Smoother:
         )
 
     def means(self, values: Array) -> Array:
-        """Given `values` (rows, d), of which only those that the schedule observes count."""
+        """Return the smoothed means given `values` (rows, d), of which only those that the schedule observes count."""
         schedule = self.run.schedule
         out, seen = np.empty_like(schedule.values), np.full_like(schedule.values, np.nan)
         seen[schedule.rows] = values + 0 * schedule.values[schedule.rows]

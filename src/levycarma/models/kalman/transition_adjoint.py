@@ -66,7 +66,7 @@ def _through_terms(transition: Array, noise: Array, by_transition: Array, by_noi
 
 
 def transitions_adjoint(taylor: Taylor, steps: Array, by_fs: Array, by_ws: Array) -> tuple[Array, Array]:
-    """`by_ws` must be symmetric, and is overwritten."""
+    """Carry derivatives back through the transitions. `by_ws` must be symmetric, and is overwritten."""
     by_transition, by_noise = np.zeros_like(taylor.transition), np.zeros_like(taylor.noise)
     _through_doubling(taylor.transition, taylor.noise, steps / taylor.unit, by_fs, by_ws, by_transition, by_noise)
     _through_terms(taylor.transition, taylor.noise, by_transition, by_noise)
