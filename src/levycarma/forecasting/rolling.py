@@ -41,7 +41,7 @@ class Rolling:
         times = np.append(seen.times, seen.times[-1] + self.process.step * np.arange(1, len(self._route.ends) + 1))
         design = model.seasonality.terms.design(times)
         # So few shifts are scaled to the average size that all of them have over the times to forecast.
-        root = np.linalg.qr(design[first:], mode="r").T
+        root = np.transpose(np.linalg.qr(design[first:], mode="r"))
         usual, own = (np.linalg.norm(one.mean_shift @ root, axis=2).mean(axis=0) for one in (model.uncertainty, draws))
         sizes = np.resize([1, -1], len(draws))[:, None] * usual / own
         changes = draws.mean + sizes[..., None] * draws.mean_shift - model.known_parameters.mean

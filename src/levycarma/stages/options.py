@@ -129,7 +129,8 @@ FIT_OPTIONS = {
 
 
 CHOSEN = ("q", "transform", "integrated", "measurement_noise", "clustering")
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,7 @@ def noting_given(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
         bound = signature(function).bind(*arguments, **keywords)
-        bound.arguments.update(with_given(bound.arguments, [*bound.arguments, *keywords]))
+        bound.arguments.update(with_given(bound.arguments, [*bound.arguments, *bound.kwargs]))
         return function(*bound.args, **bound.kwargs)
 
     return call

@@ -85,7 +85,7 @@ class Columns:
             modal, general = self.costs(size)
             steps, unseen = self.schedule.steps, np.isnan(self.schedule.values)
             breaks = np.count_nonzero((unseen[1:] != unseen[:-1]).any(axis=1) | (steps[1:] == 0))
-            long_grid = len(steps) > max(_LONG, 100 * len(self.schedule.lengths), 20 * breaks)
+            long_grid = len(steps) > max(_LONG, 100 * len(self.schedule.lengths), 20 * int(breaks))
             self._suited[size] = modal * (3 * self.schedule.weights.shape[1] ** 0.5 if long_grid else 1) < general
         return self._suited[size]
 

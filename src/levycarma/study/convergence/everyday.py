@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from levycarma.api.fitting import fit
+from levycarma.api.forecast import Forecast
 from levycarma.base.arrays import Array
 from levycarma.base.errors import LevycarmaWarning
 from levycarma.levy.nig import NIG
@@ -96,7 +97,9 @@ def hits(name: str, seed: int, number: int) -> dict[str, float]:
             model = fit(pd.DataFrame(values, pd.date_range("2001-01-01", periods=case.n)), **options)
         else:
             model = fit(values, times=times, **options)
-        low, high = np.quantile(model.forecast([1.0, case.lead], _MEMBERS, rng).values, [0.05, 0.95], axis=0)
+        forecast = model.forecast([1.0, case.lead], _MEMBERS, rng)
+        assert isinstance(forecast, Forecast)
+        low, high = np.quantile(forecast.values, [0.05, 0.95], axis=0)
     found = dict(zip(("short lead", "long lead"), ((low < future) & (future < high)).mean(axis=1)))
     params = model.params
     for group, truths in _truths(case, model.variables).items():
