@@ -53,6 +53,8 @@ def test_a_signature_only_grows(name, then):
     then, now = list(by_present_names(then)), parameters(attrgetter(name)(levycarma))
     if name == "fit":  # its reading keywords, tested below, may be spelt out
         then = [part for part in then if part[1] != "VAR_KEYWORD"]
+    required = {name for name, _, default in then if default is None}
+    now = [[name, kind, None if name in required else default] for name, kind, default in now]  # it may gain a default
     positional = [part for part in then if part[1].startswith("POSITIONAL")]
     assert now[: len(positional)] == positional
     assert [part for part in then if part not in now] == []

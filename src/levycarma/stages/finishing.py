@@ -77,7 +77,7 @@ def _warnings(
     if chosen.summary.whiteness < _NOT_WHITE:
         warnings.append(
             "The innovations are correlated, so this model misses some of the dynamics and its intervals may be off."
-            " Try -p auto, and check with `levycarma verify`."
+            " Try a higher p with --select bic, and check with `levycarma verify`."
         )
     if np.isnan(errors.vector).any() and not simpler:
         warnings.append(
