@@ -27,14 +27,14 @@ benchmarks: $(INSTALLED) .venv-peers/.installed
 install: $(INSTALLED)
 
 .venv-peers/.installed: envs/requirements.txt envs/peers.txt
-	$(PYTHON) -m venv .venv-peers
+	"$(PYTHON)" -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet -c envs/requirements.txt -r envs/peers.txt -e .
 	.venv-peers/bin/python -m pip install --quiet --no-deps eztao==0.5.1  # its own pins are older than ours
 	touch $@
 
 $(INSTALLED): envs/requirements.txt pyproject.toml
-	@$(PYTHON) envs/check_platform.py
-	$(PYTHON) -m venv .venv
+	@"$(PYTHON)" envs/check_platform.py
+	"$(PYTHON)" -m venv .venv
 	$(BIN)/python -m pip install --quiet -r envs/requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
 	touch $@
@@ -44,4 +44,4 @@ pins:
 	head -n 1 envs/requirements.txt > envs/requirements.new
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate >> envs/requirements.new
 	mv envs/requirements.new envs/requirements.txt
-	$(PYTHON) envs/write_environment.py
+	"$(PYTHON)" envs/write_environment.py

@@ -5,18 +5,16 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
+from levycarma.pipeline.executors import mend_executors
 from levycarma.pipeline.job import first_failure
 from levycarma.pipeline.presentation import closing_message
 from levycarma.pipeline.resources import grow_on_retry, limit_submissions
 
 min_version("9.27")
 STARTED = time.time()
+mend_executors()
 
-
-configfile: f"{workflow.basedir}/config/config.yaml"
-
-
-# When run from elsewhere, as by `levycarma run`, that folder's own config goes on top.
+# The working folder's config. The defaults go beneath it in common.smk, which a module with `config:` reaches too.
 if os.path.exists("config/config.yaml"):
 
     configfile: "config/config.yaml"
@@ -40,8 +38,8 @@ include: "workflow/rules/sweep.smk"
 include: "workflow/rules/bootstrap.smk"
 
 
+# The default target by its place alone, so that an importing workflow keeps its own.
 rule all:
-    default_target: True
     input:
         [ROUTES[name].outputs(name) for name in sources.of_kind(DATASETS, "simulated", "table", "grids")],
         TUTORIAL_PAGES if config["tutorials"] else [],

@@ -55,8 +55,8 @@ def refusing():
         yield f"http://127.0.0.1:{held.getsockname()[1]}"
 
 
-def snakemake_command(*arguments, root=ROOT):
-    return [sys.executable, "-m", "snakemake", "-s", str(root / "Snakefile"), *map(str, arguments)]
+def snakemake_command(*arguments, root=ROOT, python=sys.executable):
+    return [python, "-m", "snakemake", "-s", str(root / "Snakefile"), *map(str, arguments)]
 
 
 def snakemake(folder, *arguments, succeeds=True, root=ROOT, env=None):

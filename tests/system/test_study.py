@@ -1,8 +1,8 @@
 """The whole workflow, small, from a copy of the project so that its code can be changed, and as installed."""
 
+import html
 import os
 import re
-import shutil
 import subprocess
 import sys
 
@@ -10,7 +10,7 @@ import nbformat
 import pytest
 from support import ROOT, planned_rules, snakemake
 from support.conda import stand_in_conda
-from support.installing import installed
+from support.installing import checkout, installed
 
 SMALL = "datasets: {simulated: {years: 8, exact_order: 2, ks_replicates: 9, leads: 5}}\n"
 SMALL += "convergence: quick\ntutorials: false\n"
@@ -18,10 +18,7 @@ SMALL += "convergence: quick\ntutorials: false\n"
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    root = tmp_path_factory.mktemp("project")
-    for name in ("src", "workflow", "config", "notebooks", "envs", "profiles"):
-        shutil.copytree(ROOT / name, root / name)
-    shutil.copy(ROOT / "Snakefile", root)
+    root = checkout(tmp_path_factory.mktemp("project"))
     (root / "small.yaml").write_text(SMALL)
 
     def run(*arguments, folder=root, succeeds=True):
@@ -122,13 +119,17 @@ rule page:
 """)
     snakemake(tmp_path, "--cores", 1, "--sdm", "conda", root=tmp_path)
     assert "render_notebook" in started.read_text()
-    assert re.search(rf"\.snakemake/conda/\w+ has {ROOT}/src/levycarma", (tmp_path / "x.html").read_text())
+    page = html.unescape((tmp_path / "x.html").read_text())
+    assert re.search(rf"\.snakemake/conda/\w+ has {re.escape(str(ROOT))}/src/levycarma", page)
 
 
-def test_a_git_url_with_conda(tmp_path, monkeypatch):
+def test_a_git_url_without_and_with_conda(tmp_path, monkeypatch):
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     work, levycarma = installed(tmp_path, f"git+{ROOT.as_uri()}")
+    assert {"simulate_grids", "run_tutorial", "write_report"} <= planned_rules(levycarma("run", "-n"))
+    levycarma("run", "results/simulated/stages/var.json", "--config", "datasets={simulated: {years: 4}}")
+    assert (work / "results/simulated/stages/var.json").exists()
     started = stand_in_conda(tmp_path, monkeypatch)
     levycarma("run", "results/errata.csv", "--sdm", "conda", "--conda-prefix", tmp_path / "envs")
     assert "check_errata" in started.read_text()

@@ -5,10 +5,13 @@ from pathlib import Path
 
 from levycarma.base.errors import LevycarmaError
 from levycarma.pipeline import routes, sources, stages
-from levycarma.pipeline.config import dataset_settings, validated
+from levycarma.pipeline.config import dataset_settings, validated, with_defaults
 from levycarma.pipeline.fingerprint import fingerprint
+from levycarma.pipeline.location import workflow_root
 
-ROOT = Path(workflow.basedir)
+# Not workflow.basedir, which is the importer's in a module. Rules read from a URL use the installed package's files.
+HERE = Path(workflow.current_basedir.get_path_or_uri(secret_free=True))
+ROOT = HERE.parents[1] if HERE.is_dir() else workflow_root()
 ENVIRONMENT = str(ROOT / "envs/environment.yaml")
 PUBLISHED = str(ROOT / "config/published.yaml")
 
@@ -24,7 +27,9 @@ def plain_errors():
 
 
 with plain_errors():
-    config.update(validated(config, ROOT / "workflow/schemas/config.schema.yaml"))
+    # A new dictionary, as the one that was given may be an importer's.
+    config = with_defaults(config, ROOT / "config/config.yaml")
+    config = validated(config, ROOT / "workflow/schemas/config.schema.yaml")
     DATASETS = {name: dataset_settings(config, name) for name in config["datasets"]}
     ROUTES = {name: routes.route(config, name) for name in DATASETS}
 if workflow.is_main_process:
@@ -60,6 +65,11 @@ def of_route(field):
     return lambda wildcards: getattr(ROUTES[wildcards.dataset], field)
 
 
+def anchored(name, files):
+    """A user's own files stay where the config says, whatever `prefix:` a module has."""
+    return [local(file) for file in files] if sources.is_own(name, DATASETS[name]) else files
+
+
 def own_tables(wildcards):
     return RAW_FILES[wildcards.dataset]
 
@@ -67,7 +77,7 @@ def own_tables(wildcards):
 def input_files(wildcards):
     """Those of a data set's `inputs` that are files, not columns."""
     given = DATASETS[wildcards.dataset].get("inputs") or []
-    return [one for one in sources.as_list(given) if os.path.isfile(str(one))]
+    return anchored(wildcards.dataset, [one for one in sources.as_list(given) if os.path.isfile(str(one))])
 
 
 def memory_to_read(wildcards):

@@ -2,7 +2,7 @@ from levycarma.pipeline.config import READING_KEYS
 
 with plain_errors():
     RAW_FILES = {
-        name: sources.raw_files(name, entry, config["retrieval"]["months_per_request"])
+        name: anchored(name, sources.raw_files(name, entry, config["retrieval"]["months_per_request"]))
         for name, entry in DATASETS.items()
         if name != "paper"
     }

@@ -8,7 +8,7 @@ SWEEP_CELLS = stages.sweep_cells(SWEEP)
 rule reduce_grids:
     """Circle means at every latitude and level, from one reading of each raw file."""
     input:
-        lambda wildcards: SWEEP_PARTS[int(wildcards.part)],
+        lambda wildcards: anchored(SWEEP["dataset"], SWEEP_PARTS[int(wildcards.part)]),
     output:
         "results/sweep/reduced/{part,[0-9]+}.nc",
     log:

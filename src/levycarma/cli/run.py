@@ -9,13 +9,9 @@ from pathlib import Path
 
 import click
 
+from levycarma.pipeline.location import snakefile, workflow_root
+
 _SLURM = "workflow/profiles/slurm"
-
-
-def workflow_root() -> Path:
-    """A wheel carries the workflow inside the package; a checkout has it at the top."""
-    package = Path(__file__).parents[1]
-    return package / "_study" if (package / "_study").is_dir() else package.parents[1]
 
 
 def _hand_over(command: list[str]) -> None:
@@ -39,7 +35,7 @@ def run(arguments: tuple[str, ...]) -> None:
       levycarma run --configfile mine.yaml --cores 4
     """
     root = workflow_root()
-    defaults = ["--snakefile", str(root / "Snakefile"), "--workflow-profile", str(root / "workflow/profiles/default")]
+    defaults = ["--snakefile", snakefile(), "--workflow-profile", str(root / "workflow/profiles/default")]
     # The packaged cluster profile answers to the name that it has in a checkout.
     arguments = tuple(str(root / word) if word == _SLURM and not Path(word).exists() else word for word in arguments)
     arguments = tuple(re.sub("^p=", "order=", word) for word in arguments)  # Snakemake takes no one-letter keys

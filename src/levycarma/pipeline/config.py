@@ -102,6 +102,17 @@ def _schema(path: PathLike) -> dict[str, Any]:
     return schema
 
 
+def _over(base: Any, given: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(given, dict)):
+        return given
+    return base | {key: _over(base.get(key), value) for key, value in given.items()}
+
+
+def with_defaults(config: dict[str, Any], defaults_path: PathLike) -> dict[str, Any]:
+    """Return the config with the defaults for all that it leaves out, at any depth."""
+    return _over(yaml.safe_load(Path(defaults_path).read_text(encoding="utf-8")), config)
+
+
 def validated(config: dict[str, Any], schema_path: PathLike) -> dict[str, Any]:
     config = _as_json(config)
     validator = jsonschema.Draft202012Validator(_schema(schema_path))

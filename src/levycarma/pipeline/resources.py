@@ -15,8 +15,8 @@ def _doubling(stated: Any) -> Callable[..., Any]:
 
 
 def grow_on_retry(workflow: Any) -> None:
-    """Double every rule's time and memory at each new attempt. Call it after the last rule."""
-    for rule in workflow.rules:
+    """Double our rules' time and memory at each new attempt, but not an importer's. Call it after the last rule."""
+    for rule in workflow.modifier.rules:
         for name in {"mem_mb", "runtime"} & set(rule.resources):
             rule.resources[name] = _doubling(rule.resources[name])
 
