@@ -5,6 +5,7 @@ import os
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import planned_rules, serving, snakemake
 from support.catalogues import light_curve
@@ -65,3 +66,42 @@ def test_an_irregular_entry_gets_what_the_commands_give(tmp_path):
     )
     assert "Simulated data" in (folder / "report.html").read_text() and not (folder / "stages").exists()
     assert "model,mag,3,crps" in (folder / "forecast/scores.csv").read_text()
+
+
+def test_entries_with_inputs_and_ignored_columns(tmp_path, rng):
+    rain = rng.exponential(size=200)
+    flow = np.convolve(rain, 0.7 ** np.arange(30))[:200] + 0.2 * rng.standard_normal(200)
+    table = pd.DataFrame({"date": pd.date_range("2000", periods=200), "flow": flow, "rain": rain})
+    table.to_csv(tmp_path / "both.csv", index=False)
+    table[["date", "rain"]].to_csv(tmp_path / "rain.csv", index=False)
+    (tmp_path / "c.yaml").write_text("""
+datasets:
+  column: {path: both.csv, inputs: rain}
+  file: {path: both.csv, columns: flow, inputs: rain.csv}
+  without: {path: both.csv, ignore: [rain]}
+order: 1
+period: 0
+hindcast: false
+ks_replicates: 0
+""")
+    targets = ("column", "file", "results/without/stages/daily.nc", "--configfile", "c.yaml")
+    snakemake(tmp_path, *targets)
+    column, file = (levycarma.load(tmp_path / f"results/{name}/model.json") for name in ("column", "file"))
+    assert file.loglike == pytest.approx(column.loglike) and any("rain" in name for name in file.params.index)
+    assert read_series(tmp_path / "results/without/stages/daily.nc").names == ("flow",)
+    table[["date", "rain"]].assign(rain=rain[::-1]).to_csv(tmp_path / "rain.csv", index=False)
+    assert planned_rules(snakemake(tmp_path, *targets, "-n")) == {"fit_table", "file"}
+
+
+def test_choose_leaves_alone_what_the_entry_sets(tmp_path):
+    curve = light_curve(0, 160)
+    curve.assign(mag=np.exp(curve.mag - 19))[["t", "mag"]].to_csv(tmp_path / "curve.csv", index=False)
+    entry = "path: curve.csv, time: t, order: choose, ks_replicates: 0, hindcast: false"
+    (tmp_path / "c.yaml").write_text(
+        f"datasets: {{held: {{{entry}, transform: null}}, free: {{{entry}, each: file, batches: 1}}}}"
+    )
+    snakemake(tmp_path, "held", "free", "--configfile", "c.yaml")
+    (kept,) = pd.read_csv(tmp_path / "results/free/catalogue.csv").model
+    held, free = (levycarma.load(tmp_path / "results" / path) for path in ("held/model.json", f"free/{kept}"))
+    held_choice, free_choice = (next(note for note in one.notes if "Chosen" in note) for one in (held, free))
+    assert "log" in free_choice and "log" not in held_choice

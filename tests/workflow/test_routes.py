@@ -60,6 +60,29 @@ def test_the_papers_order_is_not_forced_on_a_direct_fit():
     assert [routed(q=1, top={"order": 4}).options["p"], routed(q=1, order=3, top={"p": 4}).options["p"]] == [4, 3]
 
 
+def test_choose_is_the_fits_auto_and_auto_is_not():
+    assert [routed(**{key: "auto"}).way for key in ("order", "p")] == ["study"] * 2
+    assert "p" not in routed(q=1, order="auto").options
+    assert [routed(order="choose").way, routed(p="choose").way, routed(order="choose", each=1).way] == [
+        *("fit", "fit", "catalogue")
+    ]
+    chosen = routed(order="choose", q=0, transform=None, top={"order": 3})
+    assert chosen.options == {"p": "auto", "trend": True, "q": 0, "transform": None}
+
+
+@pytest.mark.parametrize(
+    ("entry", "top"),
+    [
+        ({"path": "even.csv"}, {"order": "choose"}),
+        ({"grids": "even.csv", "p": "choose"}, {}),
+        ({"path": "even.csv"}, {"datasets": {"paper": {"order": "choose"}}}),
+    ],
+)
+def test_choose_is_refused_without_a_path(entry, top):
+    with pytest.raises(InputError, match="'choose' is not allowed.*in a data set with a `path`"):
+        configured(entry, **top)
+
+
 def test_no_key_is_dropped_in_silence():
     assert routed(q=1, members=20, observed="both").unused == ("members", "observed")
     assert routed(q=1, observed="averages").options["averaged"]

@@ -3,7 +3,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 $defs:
   fit: &fit
     order: &order
-      description: a whole number from 1 to 40, or auto
+      description: &orders a whole number from 1 to 40, auto, or, in a data set with a `path`, choose
       anyOf: [{ const: auto }, { type: integer, minimum: 1, maximum: 40 }]
     p: *order
     period:
@@ -114,8 +114,12 @@ properties:
       description: a mapping with either `path` (tables) or `grids` (gridded files)
       oneOf: [{ required: [path] }, { required: [grids] }]
       additionalProperties: false
+      dependentSchemas:
+        grids: { properties: { order: *order, p: *order } }
       properties:
         <<: [*fit, *span, *circle]
+        order: &order_or_choose { description: *orders, anyOf: [*order, { const: choose }] }
+        p: *order_or_choose
         path: *files
         grids: *files
         each: { type: [string, integer], description: "a column, or file" }

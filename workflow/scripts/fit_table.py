@@ -3,10 +3,12 @@ from typing import Any
 
 from levycarma.api.fit_folder import fit_to_folder
 from levycarma.pipeline.job import run_job
+from levycarma.stages.options import with_given
 
 
 def main(job: Any) -> None:
-    print(fit_to_folder(list(job.input.tables), Path(job.output.model).parent, job.params.options, print))
+    options = with_given(job.params.options, job.params.options)
+    print(fit_to_folder(list(job.input.tables), Path(job.output.model).parent, options, print))
 
 
 if __name__ == "__main__":

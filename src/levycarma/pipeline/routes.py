@@ -15,7 +15,7 @@ from levycarma.pipeline.config import READING_KEYS, Entry, given_settings
 from levycarma.pipeline.fingerprint import fingerprint
 from levycarma.pipeline.presentation import dataset_outputs
 from levycarma.pipeline.sources import kind_of, own_files
-from levycarma.stages.options import FIT_OPTIONS
+from levycarma.stages.options import CHOSEN, FIT_OPTIONS
 
 _BATCHES = 8
 _VERDICTS = Path(".snakemake/levycarma")
@@ -116,6 +116,10 @@ def route(config: dict[str, Any], name: str) -> Route:
         return Route("study", "it is gridded", unused=among(*READING_KEYS, "batches"))
     given = given_settings(config, name)
     options = {key: value for key, value in given.items() if key in FIT_OPTIONS}
+    if options.get("p") == "choose":
+        # The config's `auto` was taken. A null counts as set here, so that `transform: null` rules a transform out.
+        options |= {key: value for key, value in config["datasets"][name].items() if key in CHOSEN} | {"p": "auto"}
+        beyond.append("order: choose")
     reason = f"it sets {beyond[0]}" if beyond else _obstacle_in_data(own_files(name, entry["path"]), options)
     if not reason:
         return Route("study", "it is one series from a table", unused=among("latitude", "level", "batches"))
