@@ -1,20 +1,23 @@
-"""A small study locally, on a real Slurm, and through interruptions. `.ci/slurm` provides the Slurm."""
+"""A small study locally, on a real Slurm of three nodes, and through interruptions. `.ci/slurm` provides the Slurm."""
 
 import contextlib
 import os
+import shutil
 import subprocess
 import time
+from collections import namedtuple
 
 import pandas as pd
 import psutil
 import pytest
 from support import ROOT, snakemake, snakemake_command
 from support.catalogues import survey
+from support.installing import checkout, unaided
 
 CONFIG = """
 datasets:
   simulated: {years: 6, exact_order: 2, ks_replicates: 9, leads: 5}
-  survey: {path: survey.csv, each: object, time: t, columns: mag, order: 1, batches: 2}
+  survey: {path: survey.csv, each: object, time: t, columns: mag, order: 1, batches: 3}
 sweep: {latitudes: [60, 80], levels: [10], periods: [[1979, 1984]]}
 bootstrap: {replicates: 4, batches: 1}
 """
@@ -30,6 +33,9 @@ SLURM = [
     *("--profile", ROOT / "workflow/profiles/slurm", "--slurm-no-account", "--slurm-status-command", "squeue"),
     *("--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1),
 ]
+NODES = {"n1", "n2", "n3"}
+Job = namedtuple("Job", "number rule node")
+on_slurm = pytest.mark.skipif(not os.environ.get("LEVYCARMA_TEST_SLURM"), reason="run it through .ci/slurm")
 
 
 def prepared(folder):
@@ -50,16 +56,16 @@ def assert_same(folder, local):
     assert [name for name in theirs if ours[name] != theirs[name]] == []
 
 
-def started(folder, *arguments):
-    with (folder / "output").open("w") as output:
-        return subprocess.Popen(snakemake_command(*TARGETS, *arguments), cwd=folder, stdout=output, stderr=output)
+def started(folder, *arguments, env=None, **whose):
+    with (folder / "output").open("w") as log:
+        return subprocess.Popen(snakemake_command(*arguments, **whose), cwd=folder, stdout=log, stderr=log, env=env)
 
 
 def wait_for(condition, run):
     deadline = time.monotonic() + 240
     while not (found := condition()):
         assert run.poll() is None and time.monotonic() < deadline
-        time.sleep(0.02)
+        time.sleep(0.05)
     return found
 
 
@@ -92,7 +98,7 @@ def test_a_catalogue_is_gathered_from_its_batches(local):
 
 
 def test_a_killed_run_resumes_to_the_same_results(local, tmp_path):
-    run = started(prepared(tmp_path))
+    run = started(prepared(tmp_path), *TARGETS)
     try:
         wait_for((tmp_path / "logs/simulated/fit_exact_orders-instants.log").exists, run)
     finally:
@@ -103,27 +109,94 @@ def test_a_killed_run_resumes_to_the_same_results(local, tmp_path):
     assert_same(tmp_path, local)
 
 
-@pytest.mark.skipif(not os.environ.get("LEVYCARMA_TEST_SLURM"), reason="run it through .ci/slurm")
-def test_slurm_gives_the_same_results_and_retries_a_cancelled_job(local, tmp_path):
-    def jobs(*options):
-        listed = subprocess.check_output(["squeue", "--noheader", "--format=%i %k %Z", *options], text=True)
-        return [line.split()[:2] for line in listed.splitlines() if line.endswith(str(tmp_path))]
+def jobs(folder, *options):
+    """Those that were submitted from this folder."""
+    listed = subprocess.check_output(["squeue", "--noheader", "--format=%i|%k|%N|%Z", *options], text=True)
+    return [Job(*line.split("|")[:3]) for line in listed.splitlines() if line.endswith(str(folder))]
 
-    run = started(prepared(tmp_path), *SLURM)
+
+def set_node(name, state):
+    subprocess.run(["scontrol", "update", f"NodeName={name}", f"State={state}", "Reason=test"], check=True)
+
+
+def finish(run, folder):
+    assert run.wait(400) == 0, (folder / "output").read_text()[-4000:]
+
+
+@pytest.fixture(scope="module")
+def troubled(local, tmp_path_factory):
+    """A run on Slurm, from awkward paths, in which one job is cancelled and another loses its node."""
+    root = checkout(tmp_path_factory.mktemp("slurm"))
+    (folder := root.parent / "résultats").mkdir()
+
+    def running(rule):
+        return [job for job in jobs(folder, "--states=RUNNING") if rule in job.rule]
+
+    run = started(prepared(folder), *TARGETS, *SLURM, root=root, python=root / ".venv/bin/python", env=unaided())
+    with contextlib.ExitStack() as afterwards:
+        afterwards.callback(kill_with_children, run)
+        subprocess.run(["scancel", wait_for(lambda: running("simulate_grids"), run)[0].number], check=True)
+        wait_for((folder / "logs/simulated/fit_exact_orders-instants.log").exists, run)
+        (lost,) = running("fit_exact_orders")
+        set_node(lost.node, "DOWN")
+        afterwards.callback(set_node, lost.node, "RESUME")
+        finish(run, folder)
+    return folder, lost
+
+
+@on_slurm
+def test_slurm_gives_the_same_results(troubled, local):
+    assert_same(troubled[0], local)
+
+
+@on_slurm
+def test_jobs_are_grouped_and_spread_over_the_nodes(troubled):
+    done = jobs(troubled[0], "--states=COMPLETED")
+    assert any("fit_var" in job.rule and "estimate_beta" in job.rule for job in done)
+    assert sum("fit_batch" in job.rule for job in done) == 3
+    assert {job.node for job in done} == NODES
+
+
+@on_slurm
+def test_a_cancelled_job_is_retried(troubled):
+    for state in ("CANCELLED", "COMPLETED"):
+        assert sum("simulate_grids" in job.rule for job in jobs(troubled[0], f"--states={state}")) == 1
+
+
+@on_slurm
+def test_a_job_that_loses_its_node_ends_on_another(troubled):
+    folder, lost = troubled
+    (again,) = (job for job in jobs(folder, "--states=COMPLETED") if "fit_exact_orders" in job.rule)
+    assert again.node in NODES - {lost.node}
+
+
+@on_slurm
+def test_the_nodes_fill_one_cold_compile_cache_at_once(local, tmp_path):
+    def cached():
+        return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*") if path.is_file()}
+
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    run = started(prepared(tmp_path), "survey", *SLURM, env=env)
     try:
-        subprocess.run(
-            ["scancel", wait_for(lambda: [job for job, rule in jobs() if "fit_exact_orders" in rule], run)[0]],
-            check=True,
-        )
-        assert run.wait(400) == 0, (tmp_path / "output").read_text()[-4000:]
+        wait_for(lambda: {job.node for job in jobs(tmp_path, "--states=RUNNING")} == NODES, run)
+        assert not cached()
+        finish(run, tmp_path)
     finally:
         kill_with_children(run)
-    assert ["fit_exact_orders" in rule for _, rule in jobs("--states=CANCELLED")] == [True]
-    done = [rule for _, rule in jobs("--states=COMPLETED")]
-    assert sum("fit_exact_orders" in rule for rule in done) == 1
-    assert sum("fit_batch" in rule for rule in done) == 2
-    assert any("fit_var" in rule and "estimate_beta" in rule for rule in done)  # a group
-    assert_same(tmp_path, local)
+    assert len(jobs(tmp_path, "--states=all")) == 4  # none was retried
+    filled, cold = cached(), results(tmp_path)
+    assert {path.suffix for path in filled} == {".nbc"}
+    assert cold == {name: data for name, data in results(local).items() if name.startswith("results/survey/")}
+    # Every file is whole, or it would be compiled and written again.
+    shutil.rmtree(tmp_path / "results")
+    snakemake(tmp_path, "survey", env=env)
+    assert cached() == filled and results(tmp_path) == cold
+
+
+@on_slurm
+def test_a_second_slurm_is_not_started_over_the_first():
+    done = subprocess.run([ROOT / ".ci/slurm", "true"], capture_output=True, text=True)
+    assert done.returncode == 1 and "Another .ci/slurm" in done.stderr
 
 
 def test_an_existing_slurm_is_left_alone(tmp_path):
