@@ -13,6 +13,12 @@ import numpy as np
 from levycarma import MCARMA
 
 ROOT = Path(__file__).parents[2]
+# The Slurm plugin would wait ten seconds longer each time that it finds no job finished.
+_IMPATIENT = """
+import asyncio, snakemake.cli, snakemake_executor_plugin_slurm as slurm
+slurm.Executor.sleep = lambda _: asyncio.sleep(0.5)
+snakemake.cli.main()
+"""
 
 
 def random_model(rng, p, q, d, m=None):
@@ -56,7 +62,8 @@ def refusing():
 
 
 def snakemake_command(*arguments, root=ROOT, python=sys.executable):
-    return [python, "-m", "snakemake", "-s", str(root / "Snakefile"), *map(str, arguments)]
+    start = ["-c", _IMPATIENT] if "--profile" in arguments else ["-m", "snakemake"]
+    return [python, *start, "-s", str(root / "Snakefile"), *map(str, arguments)]
 
 
 def snakemake(folder, *arguments, succeeds=True, root=ROOT, env=None):
