@@ -1,13 +1,68 @@
-"""The CF conventions that xarray leaves to its users: valid ranges, cell methods and bounds."""
+"""The CF conventions that xarray leaves to its users: packing, valid ranges, cell methods, bounds and calendars."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
+from levycarma.data.clock import DAY, to_labels
+
+_GREGORIAN_REFORM = -141427 * DAY  # 1582-10-15, in seconds since 1970
+_NOT_MEANS = re.compile(
+    r"m(ax|in)(imum)?(_\w+)?|sum(_\w+)?|mean_\w+|median|mode|(mid_)?range|variance|st\w+_deviation|root_\w+"
+)
+
+
+def with_declared_sign(values: Any, attributes: Mapping[str, Any], stored: Any) -> Any:
+    """Reinterpret integers as `_Unsigned` says. They are values of the type `stored`, or markers among such values."""
+    stored, values = np.dtype(stored), np.asarray(values)
+    kind = {"true": "u", "false": "i"}.get(str(attributes.get("_Unsigned")).lower(), stored.kind)
+    if stored.kind not in "iu" or values.dtype.kind not in "iu" or kind == stored.kind:
+        return values
+    # A limit may come in a wider type, with its meant value already.
+    fits = values.dtype == stored or ((values >= np.iinfo(stored).min) & (values <= np.iinfo(stored).max)).all()
+    return values.astype(f"{kind}{stored.itemsize}") if fits else values
+
+
+def missing_markers(attributes: Mapping[str, Any], stored: Any) -> list[Any]:
+    """Return the packed values that stand for a missing one."""
+    markers = (attributes[key] for key in ("_FillValue", "missing_value") if attributes.get(key) is not None)
+    return [value for marker in markers for value in with_declared_sign(np.ravel(marker), attributes, stored)]
+
+
+def unpack(values: Array, attributes: Mapping[str, Any]) -> Array:
+    return values * float(attributes.get("scale_factor", 1)) + float(attributes.get("add_offset", 0))
+
+
+def numbers_of(axis: Any) -> Array:
+    """Return the values of an undecoded coordinate, flat and unpacked."""
+    return unpack(with_declared_sign(np.ravel(axis.values), axis.attrs, axis.dtype).astype(float), axis.attrs)
+
+
+def find_coordinate(
+    field: Any, names: tuple[str, ...], standard_name: str, has_units: Callable[[Any], object]
+) -> Any | None:
+    named = {str(name).lower(): coordinate for name, coordinate in field.coords.items()}
+    by_attributes = (
+        coordinate
+        for coordinate in named.values()
+        if coordinate.attrs.get("standard_name") == standard_name or has_units(coordinate.attrs)
+    )
+    return next((named[name] for name in names if name in named), next(by_attributes, None))
+
+
+def julian_notes(seconds: Array, declared: str) -> list[str]:
+    """CF's standard calendar is Julian before the reform of 1582, and ours is Gregorian throughout, as in ISO 8601."""
+    if declared.lower() not in ("standard", "gregorian") or seconds.min() >= _GREGORIAN_REFORM:
+        return []
+    first = seconds.min() // DAY * DAY
+    return [
+        "The file's dates before 1582-10-15 are Julian, and are given as the Gregorian dates of the same days: its "
+        f"{to_labels(first, 'gregorian')[0]} is {to_labels(first, 'standard')[0]}."
+    ]
 
 
 def valid_limits(attributes: Mapping[str, Any], stored: Any) -> tuple[float, float]:
@@ -15,6 +70,7 @@ def valid_limits(attributes: Mapping[str, Any], stored: Any) -> tuple[float, flo
     try:
         low, high = np.ravel(attributes.get("valid_range", (None, None)))
         limits = [np.ravel(attributes.get(key, limit))[0] for key, limit in (("valid_min", low), ("valid_max", high))]
+        limits = [with_declared_sign(limit, attributes, stored).tolist() for limit in limits]
         low, high = (default if limit is None else float(limit) for limit, default in zip(limits, (-np.inf, np.inf)))
     except (ValueError, IndexError):
         raise InputError("its valid_range, valid_min or valid_max is not numbers. Correct or remove it.") from None
@@ -35,13 +91,25 @@ def invalid_note(name: object, count: int, size: int) -> str:
     return f"Values of {name!r} outside its valid range are taken as missing."
 
 
+def _cell_methods(attributes: Mapping[str, Any]) -> list[tuple[list[str], str]]:
+    text = re.sub(r"\([^)]*\)", "", str(attributes.get("cell_methods", ""))).lower()
+    return [(re.findall(r"\w+", names), method) for names, method in re.findall(r"((?:\w+\s*:\s*)+)(\w+)", text)]
+
+
 def cell_method(attributes: Mapping[str, Any], *axes: object) -> str | None:
     """What `cell_methods` says was done along an axis, which may go by several names."""
-    text = re.sub(r"\([^)]*\)", "", str(attributes.get("cell_methods", ""))).lower()
-    for names, method in re.findall(r"((?:\w+\s*:\s*)+)(\w+)", text):
-        if {str(axis).lower() for axis in axes} & set(re.findall(r"\w+", names)):
-            return str(method)
-    return None
+    wanted = {str(axis).lower() for axis in axes}
+    return next((method for names, method in _cell_methods(attributes) if wanted & set(names)), None)
+
+
+def other_statistic(attributes: Mapping[str, Any]) -> str | None:
+    """Quote the attribute, CF's, NOAA's or GRIB's, which says that a field holds neither instants nor means."""
+    stated = [("cell_methods", method) for _, method in _cell_methods(attributes)]
+    stated.append(("statistic", str(attributes.get("statistic")).lower().replace(" ", "_")))
+    keys = [key for key, method in stated if _NOT_MEANS.fullmatch(method)]
+    if not str(attributes.get("GRIB_stepType", "instant")).startswith(("instant", "avg")):
+        keys.append("GRIB_stepType")
+    return f"{keys[0]} is {attributes[keys[0]]!r}" if keys else None
 
 
 def bounds_of(coordinate: Any, dataset: Any) -> Any | None:
@@ -67,16 +135,20 @@ def with_duration(starts: Array, ends: Array) -> Array:
 
 
 def _masked(field: Any) -> tuple[Any, list[str]]:
-    if field.dtype.kind not in "fiu" or not {"valid_range", "valid_min", "valid_max"} & set(field.attrs):
-        return field, []
+    attributes, notes = field.encoding | field.attrs, []
+    if statistic := other_statistic(attributes):
+        notes.append(f"{field.name!r} holds neither instants nor means: its {statistic}.")
+    limited = {"valid_range", "valid_min", "valid_max"} & set(field.attrs) or "_Unsigned" in field.encoding
+    if field.dtype.kind not in "fiu" or not limited:
+        return field, notes
     stored = np.dtype(field.encoding.get("dtype", field.dtype))
-    low, high = valid_limits(field.encoding | field.attrs, stored)
+    low, high = valid_limits(attributes, stored)
     raw = (field.values - field.encoding.get("add_offset", 0)) / field.encoding.get("scale_factor", 1)
     raw = raw if stored.kind == "f" else np.rint(raw)
-    if not (outside := (raw < low) | (raw > high)).any():
-        return field, []
-    note = invalid_note(field.name, outside.sum(), np.isfinite(raw).sum())
-    return field.copy(data=np.where(outside, np.nan, field.values)), [note]
+    absent = np.isin(raw, missing_markers(field.encoding, stored))  # xarray misses an unsigned missing_value
+    if (outside := ((raw < low) | (raw > high)) & ~absent).any():
+        notes.append(invalid_note(field.name, outside.sum(), (np.isfinite(raw) & ~absent).sum()))
+    return field.copy(data=np.where(outside | absent, np.nan, field.values)), notes
 
 
 def _dated_by_start(dataset: Any, time: str) -> tuple[Any, list[str]]:

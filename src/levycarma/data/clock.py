@@ -39,7 +39,8 @@ def calendar_name(name: str) -> str:
     return known
 
 
-def _cf(calendar: str) -> str:
+def cf_calendar(calendar: str) -> str:
+    """Return CF's name for one of our calendars. Its own "standard" is Julian before October 1582."""
     return "proleptic_gregorian" if calendar == "standard" else calendar
 
 
@@ -53,8 +54,8 @@ def to_seconds(label: str, calendar: str) -> float:
     try:
         parts = [int(part) for part in re.split(r"[-T: ]", label)]
         year, month, day, hour, minute, second = parts + [1, 1, 1, 0, 0, 0][len(parts) :]
-        date = cftime.datetime(year, month, day, hour, minute, second, calendar=_cf(calendar))
-        return round((date - cftime.datetime(1970, 1, 1, calendar=_cf(calendar))) / timedelta(seconds=1))
+        date = cftime.datetime(year, month, day, hour, minute, second, calendar=cf_calendar(calendar))
+        return round((date - cftime.datetime(1970, 1, 1, calendar=cf_calendar(calendar))) / timedelta(seconds=1))
     except (ValueError, TypeError, OverflowError):
         raise InputError(f"{label!r} is not a date on the {calendar} calendar. Write it as YYYY-MM-DD.") from None
 

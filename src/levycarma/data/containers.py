@@ -1,7 +1,10 @@
 """Telling the kind of a file by its content, and opening netCDF, GRIB, zips of them and Zarr stores."""
 
+import contextlib
+import errno
 import importlib
 import logging
+import lzma
 import math
 import os
 import re
@@ -18,11 +21,11 @@ import numpy as np
 
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
+from levycarma.data.zarr_stores import MARKS, open_store, zipped_roots
 
 # They are long enough that a header such as PAR1,PAR2 stays text.
 _SIGNATURES = {
     "netcdf": rb"CDF[\x01\x02\x05]|\x89HDF",
-    "grib": rb"GRIB",
     "zip": rb"PK\x03\x04|PK\x05\x06",
     "xls": rb"\xd0\xcf\x11\xe0",
     "gzip": rb"\x1f\x8b",
@@ -31,8 +34,11 @@ _SIGNATURES = {
     "parquet": rb"PAR1\x15",
     "fits": rb"SIMPLE  = ",
     "pickle": rb"\x80[\x02-\x05]|ccopy_reg\n|\(dp0\n|\(lp0\n",
+    "grib": rb"GRIB|(?s:.{1,1000}?GRIB...[\x01\x02])",  # a WMO bulletin has a header, then GRIB and its edition
 }
-_ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
+READ_FAULTS = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_HEAD = 1024
+_SPARE_BYTES = 100_000_000  # left free, so that unpacking does not starve other programs
 _RAW: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "mask_and_scale": False, "cache": False}
 
 
@@ -43,15 +49,23 @@ def kind_of_bytes(head: bytes) -> str | None:
 
 def container_kind(path: PathLike) -> str | None:
     """A Zarr store counts as "netcdf": it holds the same variables and attributes, and readers treat it alike."""
-    if any(os.path.isfile(Path(path, mark)) for mark in _ZARR_MARKS):
+    if any(os.path.isfile(Path(path, mark)) for mark in MARKS):
         return "netcdf"
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder, and not a Zarr store. Name the files in it.")
     try:
         with open(path, "rb") as file:
-            return kind_of_bytes(file.read(16))
+            kind = kind_of_bytes(file.read(_HEAD))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if kind == "zip":
+        # Whoever unpacks a damaged zip reports it.
+        with (
+            contextlib.suppress(zipfile.BadZipFile, OSError, ValueError, RuntimeError),
+            zipfile.ZipFile(path) as archive,
+        ):
+            return "netcdf" if zipped_roots(archive.namelist()) else kind
+    return kind
 
 
 def damaged(name: PathLike, detail: object) -> InputError:
@@ -87,17 +101,32 @@ def _classic_size(file: Any) -> int:
     )
 
 
-def _open_zarr(path: Path, name: str) -> Any:
-    import xarray as xr
+def _kind_of_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: PathLike) -> str | None:
+    try:
+        with archive.open(member) as source:
+            return kind_of_bytes(source.read(_HEAD))
+    except RuntimeError:
+        raise InputError(f"{name} is encrypted or has an unusual compression. Unpack it first.") from None
 
+
+def _only_root(path: Path, name: str) -> str:
+    with zipfile.ZipFile(path) as archive:
+        root, *others = zipped_roots(archive.namelist())
+        beside = (member for member in archive.infolist() if not member.filename.startswith(root))
+        if others or any(_kind_of_member(archive, member, name) in ("netcdf", "grib") for member in beside):
+            raise InputError(f"{name} holds other data beside a Zarr store. Unpack it, and name those that you need.")
+    return root
+
+
+def _open_zarr(path: Path, name: str) -> Any:
     from_extra("zarr", f"{name} is a Zarr store", "zarr")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # that metadata are not consolidated
-            return xr.open_dataset(path.resolve(), engine="zarr", chunks=None, **_RAW)
+        return open_store(path.resolve(), "" if path.is_dir() else _only_root(path, name), **_RAW)
+    except InputError:
+        raise
     except KeyError:
         raise InputError(f"{name} does not name its arrays' dimensions. Write the store with xarray.") from None
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+    except (*READ_FAULTS, TypeError) as error:
         raise damaged(name, error) from None
 
 
@@ -107,6 +136,9 @@ def _open_netcdf(path: Path, name: str) -> Any:
 
     if path.is_dir():
         return _open_zarr(path, name)
+    with path.open("rb") as start:
+        if kind_of_bytes(start.read(_HEAD)) == "zip":
+            return _open_zarr(path, name)
     try:
         file = netCDF4.Dataset(path)
     except OSError as error:
@@ -148,20 +180,36 @@ def open_datasets(path: PathLike, name: str | None = None) -> Iterator[tuple[str
         )
 
 
+def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, copy: Path, name: Path) -> None:
+    """The size that a member declares can be trusted, as `zipfile` gives no more."""
+    free = shutil.disk_usage(copy.parent).free
+    no_room = InputError(
+        f"There is no room to unpack {member.filename} from {name}: it has {member.file_size / 1e6:,.0f} MB, and "
+        f"{copy.parent.parent} has {free / 1e6:,.0f} MB free. Set TMPDIR to a folder with more, or unpack it yourself."
+    )
+    if member.file_size + min(member.file_size, _SPARE_BYTES) > free:
+        raise no_room
+    try:
+        with archive.open(member) as source, copy.open("wb") as target:
+            shutil.copyfileobj(source, target)
+    except OSError as error:
+        raise no_room if error.errno in (errno.ENOSPC, errno.EDQUOT) else error from None
+
+
 def _open_zip(path: Path) -> Iterator[tuple[str, Any]]:
     found = False
     try:
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
             for member in archive.infolist():
-                # A name of our own: a member's may point outside the folder.
-                copy = Path(folder, "member")
-                with archive.open(member) as source, copy.open("wb") as target:
-                    shutil.copyfileobj(source, target)
-                if container_kind(copy) in ("netcdf", "grib"):
-                    found = True
+                if _kind_of_member(archive, member, path) in ("netcdf", "grib"):
+                    # A name of our own: a member's may point outside the folder.
+                    found, copy = True, Path(folder, "member")
+                    _unpack(archive, member, copy, path)
                     yield from open_datasets(copy, f"{path} ({member.filename})")
-                copy.unlink()
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+                    copy.unlink()
+    except InputError:
+        raise
+    except READ_FAULTS as error:
         raise damaged(path, error) from None
     if not found:
         raise InputError(f"{path} is a zip with no netCDF or GRIB file in it. Check the path.")

@@ -11,9 +11,19 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.data.cf import bounds_of, cell_method, time_bounds, with_duration
+from levycarma.data.cf import (
+    bounds_of,
+    cell_method,
+    find_coordinate,
+    julian_notes,
+    numbers_of,
+    other_statistic,
+    time_bounds,
+    with_duration,
+)
 from levycarma.data.clock import DAY, EPOCH, calendar_name
-from levycarma.data.grids.units import HECTOPASCALS, look_up, unit_key
+from levycarma.data.grids.units import unit_key
+from levycarma.data.grids.vertical import pressure_levels
 from levycarma.data.series import some
 
 
@@ -46,42 +56,21 @@ QUANTITIES = {
         (-300.0, 300.0),
     ),
 }
-_LEVEL_NAMES = (
-    "level",
-    "lev",
-    "plev",
-    "pressure_level",
-    "isobaricinhpa",
-    "isobaricinpa",
-    "pressure",
-    "pres",
-    "levelist",
-)
-_MODEL_LEVELS = re.compile(r"model.?level|hybrid|sigma|\bp(full|half)\b", re.IGNORECASE)
-_MAYBE_MODEL_LEVELS = re.compile(r"\blayer\b|vertical level", re.IGNORECASE)
 _ZONAL_MEAN = re.compile(r"zonal(ly)?[ _-]?(mean|averag)|\bzon(mean|avg)\b", re.IGNORECASE)
 
 
 def find_variable(dataset: Any, quantity: Quantity) -> Any | None:
-    """The field of a quantity. One with a known name wins, then the one with most axes."""
+    """The field of a quantity. Instants or means win, then a known name, then the most axes."""
     found = [
         field
         for name, field in dataset.data_vars.items()
         if name.lower() in quantity.names or field.attrs.get("standard_name") == quantity.standard_name
     ]
-    return max(found, key=lambda field: (field.name.lower() in quantity.names, field.ndim), default=None)
-
-
-def _coordinate(
-    field: Any, names: tuple[str, ...], standard_name: str, has_units: Callable[[Any], object]
-) -> Any | None:
-    named = {str(name).lower(): coordinate for name, coordinate in field.coords.items()}
-    by_attributes = (
-        coordinate
-        for coordinate in named.values()
-        if coordinate.attrs.get("standard_name") == standard_name or has_units(coordinate.attrs)
+    return max(
+        found,
+        key=lambda field: (not other_statistic(field.attrs), field.name.lower() in quantity.names, field.ndim),
+        default=None,
     )
-    return next((named[name] for name in names if name in named), next(by_attributes, None))
 
 
 def _spelt(pattern: str) -> Callable[[Any], object]:
@@ -90,7 +79,7 @@ def _spelt(pattern: str) -> Callable[[Any], object]:
 
 def decode_times(coordinate: Any) -> tuple[Array, str]:
     """Seconds since 1970, and the calendar."""
-    values = np.ravel(coordinate.values).astype(float)
+    values = numbers_of(coordinate)
     units, declared = (str(coordinate.attrs.get("units", "")), str(coordinate.attrs.get("calendar", "standard")))
     calendar = calendar_name(declared)
     try:
@@ -126,40 +115,6 @@ class Layout:
     notes: tuple[str, ...] = ()
 
 
-def _is_model_level(coordinate: Any) -> bool:
-    """Hybrid levels are often labelled in hPa, with their pressure over a standard surface."""
-    attributes = coordinate.attrs
-    words = " ".join(
-        map(str, [coordinate.name, *(attributes.get(k, "") for k in ("long_name", "standard_name", "units"))])
-    )
-    if look_up(HECTOPASCALS, attributes) is None:
-        return bool(_MODEL_LEVELS.search(words) or _MAYBE_MODEL_LEVELS.search(words))
-    declared = attributes.get("standard_name") == "air_pressure"
-    return "formula_terms" in attributes or bool(_MODEL_LEVELS.search(words) and not declared)
-
-
-def _levels(field: Any) -> tuple[Any | None, Array | None]:
-    for coordinate in filter(_is_model_level, field.coords.values()):
-        raise InputError(
-            f"its axis {coordinate.name!r} holds hybrid or other model levels, which are not pressures whatever their "
-            "units. Use data on pressure levels, or interpolate to them first."
-        )
-    level = _coordinate(field, _LEVEL_NAMES, "air_pressure", lambda attributes: look_up(HECTOPASCALS, attributes))
-    if level is None:
-        if heights := [name for name in field.coords if str(name).lower().startswith(("height", "surface"))]:
-            raise InputError(f"its vertical axis {heights[0]!r} is not pressure. Use data on pressure levels.")
-        return None, None
-    if (factor := look_up(HECTOPASCALS, level.attrs)) is None:
-        raise InputError(
-            f"its axis {level.name!r} has units {level.attrs.get('units')!r}, so it may count model levels. "
-            "If it holds pressures, set its units to hPa or Pa."
-        )
-    levels = np.ravel(level.values) * factor
-    if levels.max() > 1200:
-        raise InputError(f"its levels reach {levels.max():g} hPa, which contradicts their units. Correct the units.")
-    return level, levels
-
-
 def _is_zonal_mean(field: Any, longitude: Any | None, dataset: Any) -> bool:
     """Only on the file's word: a field without longitudes may as well be one meridian."""
     if longitude is not None and longitude.size > 1:
@@ -178,11 +133,14 @@ def _times(field: Any, time: Any, dataset: Any) -> dict[str, Any]:
     means = cell_method(field.attrs, "time", time.name) == "mean" or field.attrs.get("statistic") == "Mean"
     found = {"seconds": seconds, "calendar": calendar, "time_means": means}
     if (bounds := time_bounds(field, time, dataset)) is None:
+        if field.attrs.get("GRIB_stepType") == "avg":
+            return found | {"time_means": True, "notes": ("GRIB means are dated by the end of their interval.",)}
         lost = means and "bounds" in time.attrs and (seconds % DAY == 0).any()
         return found | {
             "notes": ("The time bounds are absent; a mean stamped at midnight counts for the new day.",) * bool(lost)
         }
-    edges, _ = decode_times(bounds.assign_attrs(time.attrs | bounds.attrs))
+    dating = {key: time.attrs[key] for key in ("units", "calendar") if key in time.attrs}
+    edges, _ = decode_times(bounds.assign_attrs(dating | bounds.attrs))
     starts, ends = np.sort(edges.reshape(-1, 2), axis=1).T
     if not (ends > starts).any():
         return found
@@ -197,11 +155,11 @@ def _times(field: Any, time: Any, dataset: Any) -> dict[str, Any]:
 def read_layout(field: Any, dataset: Any = None) -> Layout:
     """`dataset` is the field's file, which holds the bounds of its axes."""
     dataset = field.to_dataset(name=field.name or "field") if dataset is None else dataset
-    level, levels = _levels(field)
+    level, levels = pressure_levels(field, dataset)
     axes = {
-        "time": _coordinate(field, ("valid_time", "time"), "time", _spelt(r"\w+since.*")),
-        "latitude": _coordinate(field, ("latitude", "lat"), "latitude", _spelt(r"degrees?n(orth)?")),
-        "longitude": _coordinate(field, ("longitude", "lon"), "longitude", _spelt(r"degrees?e(ast)?")),
+        "time": find_coordinate(field, ("valid_time", "time"), "time", _spelt(r"\w+since.*")),
+        "latitude": find_coordinate(field, ("latitude", "lat"), "latitude", _spelt(r"degrees?n(orth)?")),
+        "longitude": find_coordinate(field, ("longitude", "lon"), "longitude", _spelt(r"degrees?e(ast)?")),
     }
     if _is_zonal_mean(field, axes["longitude"], dataset):
         del axes["longitude"]
@@ -209,6 +167,11 @@ def read_layout(field: Any, dataset: Any = None) -> Layout:
         raise InputError(
             f"{field.name!r} has no longitude coordinate. Add one with CF units or, if it is a zonal mean already, "
             "set its cell_methods to 'longitude: mean'."
+        )
+    if statistic := other_statistic(field.attrs):
+        raise InputError(
+            f"{field.name!r} holds neither instants nor means (its {statistic}), so it cannot give a daily mean. "
+            "Use instantaneous or mean fields."
         )
     found: dict[str, Any] = {}
     for role, axis in axes.items():
@@ -226,6 +189,10 @@ def read_layout(field: Any, dataset: Any = None) -> Layout:
             f"{field.name!r} has the further dimension {some(extra)}, such as ensemble members, which is "
             "never averaged over. Select one member first."
         )
-    latitudes, longitudes = (np.ravel(found.get(role, [])).astype(float) for role in ("latitude", "longitude"))
+    latitudes, longitudes = (
+        numbers_of(found[role]) if role in found else np.empty(0) for role in ("latitude", "longitude")
+    )
     times = _times(field, found["time"], dataset)
+    declared = str(found["time"].attrs.get("calendar", "standard"))
+    times["notes"] = (*times.get("notes", ()), *julian_notes(times["seconds"], declared))
     return Layout(dims, levels=levels, latitudes=latitudes, longitudes=longitudes, preliminary=versions != 1, **times)

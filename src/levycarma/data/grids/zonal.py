@@ -10,12 +10,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
-from levycarma.data.cf import invalid_note, valid_limits
-from levycarma.data.containers import damaged, open_datasets
+from levycarma.data.cf import invalid_note, missing_markers, unpack, valid_limits, with_declared_sign
+from levycarma.data.containers import READ_FAULTS, damaged, open_datasets
 from levycarma.data.grids.geometry import Band, circle_columns, latitude_weights, level_index
 from levycarma.data.grids.layout import QUANTITIES, Layout, find_variable, read_layout
 from levycarma.data.grids.units import look_up
+from levycarma.data.grids.vertical import NotOnPressure
 from levycarma.data.series import some
+from levycarma.data.zarr_stores import absent_chunk_notes
 
 _BLOCK_VALUES = 2**22
 _ZERO_RUN = 8
@@ -64,11 +66,11 @@ def _circle_statistics(raw: Array, attributes: dict[str, Any]) -> tuple[Array, A
 
     Also how many points are outside the valid range, and how many hold a value at all.
     """
-    fills = [fill for key in ("_FillValue", "missing_value") for fill in np.ravel(attributes.get(key, []))]
+    fills, (low, high) = missing_markers(attributes, raw.dtype), valid_limits(attributes, raw.dtype)
+    raw = with_declared_sign(raw, attributes, raw.dtype)
     if not fills and "scale_factor" not in attributes:
         fills = [_DEFAULT_FILLS.get(raw.dtype.str[1:], np.nan)]
     fills = list(np.unique(np.array(fills, dtype=raw.dtype if raw.dtype.kind == "f" else float)))
-    low, high = valid_limits(attributes, raw.dtype)
     statistics = np.array([raw.mean(axis=-1, dtype=float), raw.min(axis=-1), raw.max(axis=-1)])
     least, greatest = statistics[1:]
     counts = np.array([0, raw.size])
@@ -76,7 +78,7 @@ def _circle_statistics(raw: Array, attributes: dict[str, Any]) -> tuple[Array, A
         absent, outside = np.isin(raw, fills) | np.isnan(raw), (raw < low) | (raw > high)
         statistics[:, (absent | outside).any(axis=-1)] = np.nan
         counts = np.array([(outside & ~absent).sum(), (~absent).sum()])
-    return statistics * float(attributes.get("scale_factor", 1)) + float(attributes.get("add_offset", 0)), counts
+    return unpack(statistics, attributes), counts
 
 
 def _looks_unwritten(statistics: Array, ready: bool) -> bool:
@@ -142,6 +144,7 @@ def _locate(
 def _reduce(
     field: Any, dataset: Any, name: str, source: str, bands: Sequence[Band], levels: Sequence[float], lenient: bool
 ) -> Samples:
+    absences = absent_chunk_notes(dataset, [field.name])
     layout = read_layout(field, dataset)
     ready = not len(layout.longitudes)
     columns = slice(None) if ready else _selector(circle_columns(layout.longitudes))
@@ -158,7 +161,7 @@ def _reduce(
         blocks.append(_circle_statistics(raw[..., columns], field.attrs))
     statistics, counts = zip(*blocks)
     invalid, present = np.sum(counts, axis=0)
-    notes += layout.notes
+    notes += [*absences, *layout.notes]
     if invalid:
         notes.append(invalid_note(field.name, invalid, present))
     at_pole = bool((np.abs(layout.latitudes[rows]) == 90).any())
@@ -187,8 +190,12 @@ def zonal_means(
     quantities: Sequence[str] = tuple(QUANTITIES),
     lenient: bool = False,
 ) -> list[Samples]:
-    """What one file holds of the quantities, in K and m/s. If `lenient`, an absent level or band is no error."""
+    """What one file holds of the quantities, in K and m/s. If `lenient`, an absent level or band is no error.
+
+    A GRIB file or a zip may hold a quantity on several kinds of level, of which only one need have the level wanted.
+    """
     samples, held = [], []
+    elsewhere: dict[str, InputError] = {}
     for source, dataset in open_datasets(path):
         held += list(dataset.data_vars)
         for name in quantities:
@@ -196,10 +203,16 @@ def zonal_means(
                 continue
             try:
                 samples.append(_reduce(field, dataset, name, source, bands, levels, lenient))
+            except (LevelMissing, NotOnPressure) as error:
+                if not isinstance(elsewhere.get(name), LevelMissing):
+                    elsewhere[name] = type(error)(f"{source}: {error}")
             except InputError as error:
                 raise type(error)(f"{source}: {error}") from None
-            except (OSError, RuntimeError, ValueError) as error:
+            except READ_FAULTS as error:
                 raise damaged(source, error) from None
+    for name, reason in elsewhere.items():
+        if all(part.quantity != name for part in samples):
+            raise reason
     if not samples:
         raise InputError(
             f"{path} holds no {' or '.join(quantities)}, only {some(held) or 'coordinates'}. Leave it out, or set "

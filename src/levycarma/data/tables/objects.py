@@ -9,8 +9,8 @@ import numpy as np
 
 from levycarma.base.arrays import Array, as_floats
 from levycarma.base.errors import InputError
-from levycarma.data.cf import as_meant
-from levycarma.data.clock import EPOCH, calendar_name
+from levycarma.data.cf import as_meant, julian_notes
+from levycarma.data.clock import DAY, EPOCH, calendar_name, to_seconds
 from levycarma.data.series import some
 from levycarma.data.tables.cells import is_key_name, matches
 from levycarma.data.tables.frames import as_pandas
@@ -20,6 +20,19 @@ from levycarma.data.tables.sheet import UNNAMED, Sheet
 
 Index = tuple[Array, str | None]
 _TIME_NAME = re.compile(r"date|time|datetime|timestamp|[mhb]?jd|hmjd", re.IGNORECASE)
+
+
+def _cf_seconds(dates: Any) -> tuple[Array, list[str]]:
+    """Return the seconds since 1970 of cftime dates, and a note if that changes how they are written."""
+    import cftime
+
+    seconds = np.asarray(cftime.date2num(list(dates), EPOCH, dates[0].calendar), dtype=float)
+    notes = julian_notes(seconds, dates[0].calendar)
+    if notes and np.diff(np.unique(seconds)).min(initial=np.inf) > 15 * DAY and len({date.day for date in dates}) < 9:
+        # Months and years are known by their names. The Julian calendar has leap days that ours lacks.
+        days = (f"{d.year}-{d.month}-{min(d.day, 28) if d.month == 2 and d.year % 100 == 0 else d.day}" for d in dates)
+        return np.array([to_seconds(day, "standard") for day in days]) + seconds % DAY, []
+    return seconds, notes
 
 
 def _index_times(index: Any) -> Index | None:
@@ -40,9 +53,7 @@ def _index_times(index: Any) -> Index | None:
     if isinstance(index, pd.TimedeltaIndex):
         return np.asarray(index.total_seconds()), None
     if isinstance(index[0], cftime.datetime):
-        return np.asarray(cftime.date2num(list(index), EPOCH, index[0].calendar), dtype=float), calendar_name(
-            index[0].calendar
-        )
+        return _cf_seconds(index)[0], calendar_name(index[0].calendar)
     return (index.to_numpy(float), None) if pd.api.types.is_numeric_dtype(index) else None
 
 
@@ -114,7 +125,10 @@ def _frame_sheet(frame: Any, source: str, units: list[str]) -> tuple[Sheet, Inde
     names, rows = [str(name) for name in frame.columns], range(1, len(frame) + 1)
     positions = range(first, first + len(names))  # an index is not counted
     found = {"time_unit": "s"} if isinstance(frame.index, pd.TimedeltaIndex) else {}
-    return Sheet(source, names, cells, rows, units, positions=positions, stamps=stamps, zone=zone, found=found), index
+    sheet = Sheet(source, names, cells, rows, units, positions=positions, stamps=stamps, zone=zone, found=found)
+    if hasattr(frame.index[0], "calendar"):
+        sheet.notes.extend(_cf_seconds(frame.index)[1])
+    return sheet, index
 
 
 def _time_dimension(data: Any, source: str, options: ReadOptions) -> str:

@@ -1,19 +1,22 @@
 """Files of any supported kind, as sheets."""
 
 import os
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from levycarma.base.errors import InputError
-from levycarma.data.containers import open_datasets
+from levycarma.data.containers import READ_FAULTS, damaged, open_datasets
 from levycarma.data.limits import refuse_bytes
 from levycarma.data.tables.binary import read_fits, read_parquet
+from levycarma.data.tables.cells import matches
 from levycarma.data.tables.keys import Source
 from levycarma.data.tables.objects import Index, object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet, read_text, read_workbook
 from levycarma.data.tables.unpacking import Unpacked, stem_of, unpacked
+from levycarma.data.zarr_stores import absent_chunk_notes
 
 _REFUSED = {
     "grib": "a GRIB grid, not a series that can be read. Use `levycarma average` on it first.",
@@ -22,18 +25,42 @@ _REFUSED = {
 }
 
 
-def _netcdf_sheet(file: Unpacked, options: ReadOptions) -> tuple[Sheet, Index | None]:
+def _absences(dataset: Any, options: ReadOptions, name: str) -> list[str]:
+    """Return notes on the absent chunks of the variables that may be read."""
+    fields = [str(field) for field in dataset.data_vars if not any(matches(one, field) for one in options.ignore)]
+    asked = [field for field in fields if any(matches(request, field) for request in options.requested)]
+    by_name = options.columns and all(any(matches(one, field) for field in fields) for one in options.requested)
+    try:
+        return absent_chunk_notes(dataset, asked if by_name else fields)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _decoded(dataset: Any, name: str) -> Any:
     import xarray as xr
 
+    for variable in dataset.variables.values():
+        if "_Unsigned" in variable.attrs:  # xarray knows only the lower case
+            variable.attrs["_Unsigned"] = str(variable.attrs["_Unsigned"]).lower()
+    try:
+        return xr.decode_cf(dataset, decode_timedelta=False)
+    except (ValueError, OverflowError):
+        raise InputError(f"The times in {name} cannot be read. Use CF units such as 'days since 1900-01-01'.") from None
+
+
+def _netcdf_sheet(file: Unpacked, options: ReadOptions) -> tuple[Sheet, Index | None]:
     for _, dataset in open_datasets(file.path, file.name):
+        absences = _absences(dataset, options, file.name)
         try:
-            decoded = xr.decode_cf(dataset, decode_timedelta=False)
-        except (ValueError, OverflowError):
-            raise InputError(
-                f"The times in {file.name} cannot be read. Use CF units such as 'days since 1900-01-01'."
-            ) from None
-        found = object_sheet(decoded, options, source=file.name)
-    return found
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Unable to decode time axis")  # as datetime64; cftime dates will do
+                sheet, index = object_sheet(_decoded(dataset, file.name), options, source=file.name)
+        except ValueError:
+            raise
+        except READ_FAULTS as error:
+            raise damaged(file.name, error) from None
+        sheet.notes.extend(absences)
+    return sheet, index
 
 
 def read_unpacked(file: Unpacked, options: ReadOptions, catalogue: bool = False) -> Source:
