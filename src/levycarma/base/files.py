@@ -15,6 +15,7 @@ from typing import Any, TextIO
 from levycarma.base.errors import InputError
 
 PathLike = str | os.PathLike[str]
+CONVENTIONS = "CF-1.9"  # of our netCDF files; the first version that allows 64-bit integers
 
 
 @contextmanager

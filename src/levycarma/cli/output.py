@@ -12,7 +12,7 @@ from levycarma.api.forecast import Forecast
 from levycarma.api.subjects import Forecasts, stacked
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.base.files import atomic, write_csv
+from levycarma.base.files import CONVENTIONS, atomic, write_csv
 from levycarma.data.series import distinct_name, netcdf_names
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting.smoothing import Smoothed
@@ -32,11 +32,16 @@ def plot_path(out: str) -> Path:
 
 
 def write_netcdf(out: str, dataset: Any) -> None:
+    """Time is the first dimension. Subjects have times of their own, so theirs run along `lead` or `row`."""
+    axes = [distinct_name(name, list(dataset.data_vars)) for name in ("time", "lead", "row")]
+    dataset = dataset.transpose(*axes, ..., missing_dims="ignore")
     names = dict(zip(dataset.data_vars, netcdf_names(list(dataset.data_vars), list(dataset.coords))))
     for name in names:
         dataset[name].attrs["long_name"] = name
     with atomic(out) as scratch:
-        dataset.rename(names).to_netcdf(scratch)
+        dataset.rename(names).assign_attrs(Conventions=CONVENTIONS).to_netcdf(
+            scratch, encoding={name: {"_FillValue": None} for name in dataset.indexes}
+        )
 
 
 def rounded(values: Array, spread: float) -> list[float]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import InputError
-from levycarma.base.files import PathLike, atomic
+from levycarma.base.files import CONVENTIONS, PathLike, atomic
 from levycarma.base.records import from_record, to_record
-from levycarma.data.clock import EPOCH, Clock, to_labels
+from levycarma.data.clock import EPOCH, Clock, cf_calendar, to_labels
 from levycarma.data.inputs import Input, of_subject
 from levycarma.data.limits import refuse_rows
 
@@ -268,11 +268,12 @@ def write_series(path: PathLike, series: Series) -> None:
 
     clock = series.clock
     with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+        file.Conventions = CONVENTIONS
         file.createDimension("time", len(series.times))
         time = file.createVariable("time", "f8", ("time",))
         time[:] = series.times if clock.origin is None else clock.seconds(series.times)
         if clock.origin is not None:
-            time.setncatts({"units": EPOCH, "calendar": clock.calendar})
+            time.setncatts({"units": EPOCH, "calendar": cf_calendar(clock.calendar)})
         if clock.zone:
             time.timezone = clock.zone
         file.createVariable("t", "f8", ("time",))[:] = series.times

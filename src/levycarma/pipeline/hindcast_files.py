@@ -4,7 +4,7 @@ from typing import Any
 
 import netCDF4
 
-from levycarma.base.files import PathLike, atomic
+from levycarma.base.files import CONVENTIONS, PathLike, atomic
 from levycarma.base.records import load_record
 from levycarma.data.series import Series, read_series
 from levycarma.estimation.mean.seasonality import Seasonality
@@ -23,6 +23,7 @@ _FIELDS = {
 
 def write_hindcasts(path: PathLike, hindcasts: dict[str, Hindcast]) -> None:
     with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+        file.Conventions = CONVENTIONS
         for name, hindcast in hindcasts.items():
             group = file.createGroup(name)
             group.training_score = hindcast.training_score
@@ -30,7 +31,9 @@ def write_hindcasts(path: PathLike, hindcasts: dict[str, Hindcast]) -> None:
                 group.createDimension(axis, size)
             for field, axes in _FIELDS.items():
                 variable = group.createVariable(field, "f8", axes)
-                variable.units = "as the variable" if field in ("mean", "crps") else "1"
+                variable.setncatts(
+                    {"comment": "in the variable's units"} if field in ("mean", "crps") else {"units": "1"}
+                )
                 variable[:] = getattr(hindcast, field)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.base.files import PathLike, atomic
+from levycarma.base.files import CONVENTIONS, PathLike, atomic
 from levycarma.study.published import Published
 
 FIRST_YEAR = 1979
@@ -56,6 +56,7 @@ def _write_year(path: PathLike, year: int, daily: Array) -> None:
         "longitude": (LONGITUDES, "degrees_east"),
     }
     with atomic(path) as scratch, netCDF4.Dataset(scratch, "w", format="NETCDF3_64BIT_OFFSET") as file:
+        file.Conventions = CONVENTIONS
         file.title = "Simulated data: not observations or reanalysis"
         for name, (values, units) in axes.items():
             file.createDimension(name, len(values))

@@ -7,9 +7,9 @@ from dataclasses import replace
 import netCDF4
 import numpy as np
 
-from levycarma.base.files import PathLike, atomic
+from levycarma.base.files import CONVENTIONS, PathLike, atomic
 from levycarma.base.records import from_record, to_record
-from levycarma.data.clock import EPOCH
+from levycarma.data.clock import EPOCH, cf_calendar
 from levycarma.data.grids.layout import QUANTITIES
 from levycarma.data.grids.zonal import Samples
 
@@ -17,18 +17,19 @@ from levycarma.data.grids.zonal import Samples
 def write_samples(path: PathLike, samples: Sequence[Samples]) -> None:
     empty = np.empty(0)
     with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+        file.Conventions = CONVENTIONS
         for i, part in enumerate(samples):
             group = file.createGroup(f"part{i}")
             group.levycarma = json.dumps(to_record(replace(part, seconds=empty, values=empty, preliminary=empty)))
-            # Time runs fastest, as a reader wants all of it for one cell.
-            axes, values = ("level", "latitude", "time"), part.values.transpose(1, 2, 0)
-            for axis, size in zip(axes, values.shape):
+            axes = ("time", "level", "latitude")
+            for axis, size in zip(axes, part.values.shape):
                 group.createDimension(axis, size)
-            group.createVariable("mean", "f8", axes)[:] = values
+            # A chunk holds all times of one cell, which is what a reader wants.
+            group.createVariable("mean", "f8", axes, chunksizes=(len(part.values), 1, 1))[:] = part.values
             group.createVariable("time", "i8", ("time",))[:] = part.seconds
             group.createVariable("preliminary", "i1", ("time",))[:] = part.preliminary
             group["mean"].units = QUANTITIES[part.quantity].unit
-            group["time"].setncatts({"units": EPOCH, "calendar": part.calendar})
+            group["time"].setncatts({"units": EPOCH, "calendar": cf_calendar(part.calendar)})
 
 
 def read_cell(path: PathLike, level: int, band: int) -> list[Samples]:
@@ -43,9 +44,10 @@ def read_cell(path: PathLike, level: int, band: int) -> list[Samples]:
                 for key, index in (("level", level), ("band", band))
                 if f"{key} {index}" in part.lacking
             }
+            cell = {"time": slice(None), "level": level, "latitude": band}
             arrays = {
                 "seconds": group["time"][:],
-                "values": group["mean"][level, band][:, None, None],
+                "values": group["mean"][tuple(cell[axis] for axis in group["mean"].dimensions)][:, None, None],
                 "preliminary": group["preliminary"][:] > 0,
             }
             samples.append(replace(part, lacking=lacking, notes=(), **arrays))
