@@ -55,7 +55,8 @@ bootstrap:
 
 retrieval:
   months_per_request: 12
-  concurrency: 2
+  concurrency: 1
   attempts: 3
+  busy_minutes: 30
   queue_hours: 24
   ncep_url: null

@@ -1,9 +1,11 @@
 """The real cdsapi client, and our NCEP client, against stand-ins on loopback."""
 
+import os
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -21,7 +23,7 @@ from levycarma.data.retrieval.plan import SERVICES, Request, plan_requests
 from levycarma.data.retrieval.store import retrieve
 from levycarma.pipeline.sources import raw_files
 
-QUICK = Patience(attempts=3, pause=0.001)
+QUICK = Patience(attempts=3, pause=0.001, busy_minutes=0.001)
 TRUTH = expected(np.arange(10957, 10957 + 31))
 
 
@@ -77,7 +79,9 @@ def test_a_file_is_fetched_once(store, tmp_path, service):
         ("rate", "limiting the rate"),
         ("job", "job for era5 .* failed"),
         ("expired", "have expired"),
-        ("broken transfer", "truncated"),
+        ("down", r"in trouble \(HTTP 503\).*maintenance until noon"),
+        ("terms", "accept the site's own.*terms of use of the site are not accepted"),
+        ("suspended", r'HTTP 403.*The server said: "account suspended: token \*\*\*"'),
         ("cut file", "truncated.*header promises"),
         ("days missing", "4 instants of temperature are missing, from 2000-01-31"),
         ("a hole", "damaged.*1 instants of temperature are missing, from 2000-01-02"),
@@ -93,12 +97,49 @@ def test_each_fault_has_its_message_and_leaves_nothing(store, tmp_path, capfd, c
     assert len(store.requests) <= QUICK.attempts
 
 
-@pytest.mark.parametrize("fault", ["rate", "expired", "broken transfer", "queue"])
+@pytest.mark.parametrize("fault", ["rate", "expired", "broken transfer", "queue", "file busy", "old link"])
 def test_passing_faults_are_outlasted(store, tmp_path, fault):
     store.fault, store.times = fault, 2
     retrieve(january("era5"), tmp_path / "x.nc", QUICK)
     assert store.times < 0
     np.testing.assert_allclose(average([tmp_path / "x.nc"]).values, TRUTH)
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    monkeypatch.setattr("levycarma.data.retrieval.patience.time", SimpleNamespace(sleep=(seconds := []).append))
+    return seconds
+
+
+@pytest.mark.parametrize("fault", ["rate", "down", "file busy"])
+def test_a_busy_service_is_waited_for_by_the_minute(store, tmp_path, waits, fault):
+    store.fault, store.times = fault, 9
+    retrieve(january("era5"), tmp_path / "x.nc", Patience())
+    assert (waits, len(store.requests)) == ([1, 2, 4, 8, 16, 32, 64, 120, 120], 1)
+
+
+def test_the_wait_is_the_servers_own_within_a_bound(store, tmp_path, waits):
+    store.fault, store.retry_after = "rate", 700
+    with pytest.raises(RetrievalError, match="limiting the rate"):
+        retrieve(january("era5"), tmp_path / "x.nc", Patience())
+    assert waits == [700, 700, 400]
+
+
+@pytest.mark.parametrize(("fault", "message"), [("file busy", '503.*"Back soon"'), ("broken transfer", "truncated")])
+def test_a_finished_job_outlives_a_failed_download(store, tmp_path, fault, message):
+    store.fault = fault
+    with pytest.raises(RetrievalError, match=message):
+        retrieve(january("era5"), tmp_path / "x.nc", QUICK)
+    assert [path.name for path in tmp_path.iterdir()] == ["x.job"]
+    store.fault = None
+    retrieve(january("era5"), tmp_path / "x.nc", QUICK)
+    assert (len(store.requests), [path.name for path in tmp_path.iterdir()]) == (1, ["x.nc"])
+
+
+def test_the_retired_address_is_named(store, tmp_path, monkeypatch):
+    monkeypatch.setenv("CDSAPI_URL", os.environ["CDSAPI_URL"] + "/v2")
+    with pytest.raises(RetrievalError, match="/v2 are retired.*this endpoint has moved"):
+        retrieve(january("era5"), tmp_path / "x.nc", QUICK)
 
 
 def test_a_queued_job_is_rejoined(store, tmp_path):

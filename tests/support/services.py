@@ -18,6 +18,9 @@ REFUSALS = {
     "licence": (403, "required licences not accepted"),
     "cost": (403, "cost limits exceeded"),
     "rate": (429, "rate limit exceeded"),
+    "down": (503, "maintenance until noon"),
+    "terms": (403, "the terms of use of the site are not accepted"),
+    "suspended": (403, "account suspended"),
 }
 
 
@@ -32,6 +35,7 @@ class Ledger:
     open_jobs: int = 0
     most_open: int = 0
     latest: str | None = None
+    retry_after: int = 0
 
     def shows(self, fault):
         self.times -= self.fault == fault
@@ -49,6 +53,8 @@ class Quiet(BaseHTTPRequestHandler):
     def reply(self, status, content, length=None):
         body = content if isinstance(content, bytes) else json.dumps(content).encode()
         self.send_response(status)
+        if status == 429 and self.ledger.retry_after:
+            self.send_header("Retry-After", str(self.ledger.retry_after))
         self.send_header("Content-Length", str(length or len(body)))
         self.end_headers()
         if self.command != "HEAD":
@@ -83,6 +89,8 @@ class DataStore(Quiet):
 
     def do_POST(self):
         ledger, inputs = self.ledger, json.loads(self.rfile.read(int(self.headers["Content-Length"])))["inputs"]
+        if self.path.startswith("/api/v2/"):
+            return self.refuse(404, "this endpoint has moved")
         if self.headers["PRIVATE-TOKEN"] != KEY:
             return self.refuse(401, "authentication required")
         if ledger.fault in REFUSALS and ledger.shows(ledger.fault):
@@ -111,6 +119,10 @@ class DataStore(Quiet):
             return self.reply(200, {"messages": []})
         content = ledger.files[int(job[2])]
         if job[1] == "files":
+            if ledger.shows("file busy"):
+                return self.reply(503, b"<html><h1>Back soon</h1></html>")
+            if ledger.shows("old link"):
+                return self.reply(403, b"signature too old")
             short = self.command == "GET" and ledger.shows("broken transfer")
             ledger.open_jobs -= self.command == "GET"
             return self.reply(200, content[:100] if short else content, len(content))

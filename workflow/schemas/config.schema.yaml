@@ -100,6 +100,7 @@ properties:
       months_per_request: { type: integer, enum: [1, 2, 3, 4, 6, 12], description: a divisor of 12 }
       concurrency: { type: integer, minimum: 1, maximum: 8, description: a whole number from 1 to 8 }
       attempts: { type: integer, minimum: 1, maximum: 20, description: a whole number from 1 to 20 }
+      busy_minutes: { type: number, minimum: 0, description: a number that is not negative }
       queue_hours: { type: number, exclusiveMinimum: 0, description: a positive number }
       ncep_url: { type: [string, "null"], description: a URL }
   datasets:

@@ -10,7 +10,8 @@ def main(job: Any) -> None:
     # Not parameters of the rule: how a file was fetched is no reason to fetch it again.
     how = job.config["retrieval"]
     request = Request.of(job.wildcards.service, job.wildcards.region, job.wildcards.days)
-    retrieve(request, job.output[0], Patience(how["attempts"], queue_hours=how["queue_hours"]), how["ncep_url"])
+    patience = Patience(**{key: how[key] for key in ("attempts", "queue_hours", "busy_minutes") if key in how})
+    retrieve(request, job.output[0], patience, how["ncep_url"])
 
 
 if __name__ == "__main__":

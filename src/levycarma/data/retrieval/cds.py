@@ -16,7 +16,16 @@ import requests
 
 from levycarma.base.errors import RetrievalError
 from levycarma.base.files import write_text
-from levycarma.data.retrieval.patience import TIMEOUT, PassingFault, Patience, network_fault, truncated
+from levycarma.data.retrieval.patience import (
+    TIMEOUT,
+    PassingFault,
+    Patience,
+    network_fault,
+    one_line,
+    quoting,
+    reply_words,
+    truncated,
+)
 from levycarma.data.retrieval.plan import HOURS, SERVICES, Request
 
 COLLECTIONS = {"era-interim": "reanalysis-era-interim", "era5": "reanalysis-era5-pressure-levels"}
@@ -86,38 +95,51 @@ class _Job:
         self.url, self.key = _credentials()
         self.client: Any = None
         self.remote: Any = None
+        self.fetching = False
 
-    def _refusal(self, words: str) -> RetrievalError | None:
+    def _refusal(self, status: int | None, words: str) -> RetrievalError | None:
         lower, collection = words.lower(), COLLECTIONS[self.request.service]
-        if "licence" in lower or "license" in lower:
-            return RetrievalError(
+        if status is None or status in (408, 429) or status >= 500:
+            return None
+        if "terms" in lower or "policies" in lower:
+            advice = (
+                f"The CDS wants terms to be accepted. Log in at {_SITE}, accept the site's own and those at "
+                f"{_SITE}/datasets/{collection}, and run again."
+            )
+        elif "licence" in lower or "license" in lower:
+            advice = (
                 f"The licence of {collection} is not accepted. Accept it at {_SITE}/datasets/{collection} and run"
                 " again."
             )
-        if "cost limit" in lower or "too large" in lower:
-            return RetrievalError(
+        elif "cost limit" in lower or "too large" in lower:
+            advice = (
                 f"The request for {self.request}, of {self.request.fields:,} fields, exceeds the CDS cost limit. Lower "
                 "retrieval.months_per_request; finished files are kept."
             )
-        if "authentication" in lower or lower.startswith("401"):
-            return RetrievalError(f"The Climate Data Store rejected the key. Copy it again from {_SITE}/profile.")
-        return None
+        elif "authentication" in lower or status == 401:
+            advice = f"The Climate Data Store rejected the key. Copy it again from {_SITE}/profile."
+        elif status == 404:
+            advice = (
+                f"There is no {collection} at {one_line(self.url, self.key)}. The url in CDSAPI_URL or ~/.cdsapirc "
+                f"should be {_SITE}/api; addresses that end in /v2 are retired."
+            )
+        else:
+            return None
+        return RetrievalError(advice + quoting(words))
 
     def _failure(self, words: str) -> RetrievalError:
         self.ticket.unlink(missing_ok=True)
-        reason = " ".join(words.replace(self.key, "***").split())[:300]
+        reason = one_line(words, self.key)
         return RetrievalError(
             f"The CDS job for {self.request} failed: {reason}. Run again, and see {_SITE}/requests if it recurs."
         )
 
     def guarded(self, action: Callable[[], Any]) -> Any:
         """Run a call of the client, turning its errors into messages that never hold the key."""
-        from ecmwf.datastores.processing import DownloadError, LinkError, ProcessingFailedError
+        from ecmwf.datastores.processing import LinkError, ProcessingFailedError
 
         try:
             return action()
-        except (DownloadError, AssertionError):  # the second is how a short transfer is reported
-            raise truncated(self.request, "it is shorter than announced") from None
         except LinkError:
             self.ticket.unlink(missing_ok=True)
             raise PassingFault(f"The CDS gave no link to the job for {self.request}. Run again.") from None
@@ -125,16 +147,20 @@ class _Job:
             raise self._failure(str(error)) from None
         except requests.RequestException as error:
             status = getattr(error.response, "status_code", None)
-            words = str(error).partition("\n")[2]
-            if status == 404 and self.ticket.exists():
+            words = reply_words(error.response, self.key)
+            # The link to a file may be refused once it is old, and would be on every later run too.
+            stale = status in (404, 410) or (status == 403 and self.fetching)
+            if stale and self.ticket.exists():
                 self.ticket.unlink()
-                self.remote = None
-                raise PassingFault(f"The CDS results for {self.request} have expired. Run again.") from None
+                self.remote, self.fetching = None, False
+                raise PassingFault(
+                    f"The CDS results for {self.request} have expired. Run again.{quoting(words)}"
+                ) from None
             if status == 400 and self.remote is not None:
                 failure = self._failure(words)
-                raise self._refusal(words) or failure from None
-            raise self._refusal(f"{status} {words}") or network_fault(
-                error, urlsplit(self.url).hostname, self.request
+                raise self._refusal(status, words) or failure from None
+            raise self._refusal(status, words) or network_fault(
+                error, urlsplit(self.url).hostname, self.request, self.key
             ) from None
 
     def _check_published(self) -> None:
@@ -162,6 +188,18 @@ class _Job:
             write_text(self.ticket, self.remote.request_id)
         return bool(self.remote.results_ready)
 
+    def save(self, target: Path) -> None:
+        """Fetch the finished job's file. The client's own download hides the status of a refusal."""
+        self.fetching = False
+        results, self.fetching = self.remote.get_results(), True
+        with requests.get(results.location, stream=True, timeout=TIMEOUT) as response, target.open("wb") as file:
+            if not response.ok:
+                _ = response.content  # read now, for the message
+                response.raise_for_status()
+            file.writelines(response.iter_content(1 << 20))
+        if target.stat().st_size != results.content_length:
+            raise truncated(self.request, "it is shorter than announced")
+
 
 def download(request: Request, scratch: Path, ticket: Path, patience: Patience, validate: Callable[[], None]) -> None:
     job, deadline = _Job(request, ticket), time.monotonic() + 3600 * patience.queue_hours
@@ -178,15 +216,19 @@ def download(request: Request, scratch: Path, ticket: Path, patience: Patience, 
             pause = min(1.5 * pause, 60)
 
     def fetch() -> None:
+        nonlocal transferred
+        transferred = False
         if job.remote is None:
             wait()
-        job.guarded(lambda: job.remote.download(str(scratch)))
+        job.guarded(lambda: job.save(scratch))
+        transferred = True
         validate()
 
     wait()
+    transferred = False
     try:
         patience.retry(fetch)
-    except RetrievalError:
-        ticket.unlink(missing_ok=True)  # the next run asks afresh, in case the stored answer is the bad one
-        raise
-    ticket.unlink(missing_ok=True)
+    finally:
+        # A job whose file never came can be fetched again. One whose file is bad is asked for afresh.
+        if transferred:
+            ticket.unlink(missing_ok=True)
