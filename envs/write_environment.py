@@ -9,6 +9,7 @@ HEAD = """\
 name: levycarma
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python=3.11
   - pip

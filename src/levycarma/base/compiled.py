@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import inspect
 import os
-import pickle
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -14,10 +13,8 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.dispatcher import Dispatcher
-from numba.extending import lower_builtin, type_callable
-from numba.np.arrayobj import populate_array
+from numba import types
+from numba.extending import is_jitted, lower_builtin, type_callable
 from threadpoolctl import ThreadpoolController
 
 from levycarma.base.notices import announce_compilation
@@ -36,7 +33,7 @@ class _SharedCache:
 
     def _name(self, key: Any) -> str:
         # numba does not notice a change in a kernel that this one calls from another file.
-        called = (value.py_func for value in self._function.__globals__.values() if isinstance(value, Dispatcher))
+        called = (value.py_func for value in self._function.__globals__.values() if is_jitted(value))
         sources = [
             Path(path).read_bytes() for path in sorted({__file__, *map(inspect.getfile, (self._function, *called))})
         ]
@@ -44,11 +41,7 @@ class _SharedCache:
         return self._files._data_name(digest)
 
     def load(self, key: Any) -> Any:
-        try:
-            return self._files._load_data(self._name(key))
-        except (OSError, EOFError, pickle.UnpicklingError):
-            announce_compilation()
-            return None
+        return self._files._load_data(self._name(key))
 
     def save(self, key: Any, data: Any) -> None:
         self._files._save_data(self._name(key), data)
@@ -57,15 +50,48 @@ class _SharedCache:
         pass
 
 
-def kernel(function: Any) -> Any:
-    """Compile on first use. Fused and reordered sums let loops vectorise; NaN and infinity keep their meaning."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})(function)
-    # No cache if no folder can be written to, or if NUMBA_DISABLE_JIT left a plain function.
-    with contextlib.suppress(RuntimeError, AttributeError):
+class _OptionalCache:
+    """Wraps numba's cache so that any failure, from a full disk to a renamed method, costs only a compilation."""
+
+    def __init__(self, inner: Any) -> None:
+        self._inner = inner
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._inner, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with contextlib.suppress(Exception):
+            if (found := self._inner.load_overload(*arguments)) is not None:
+                return found
+        announce_compilation()
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._inner.save_overload(*arguments)
+
+
+def _install_cache(compiled: Any, function: Any) -> None:
+    """Give a kernel our cache or none, but never numba's own, which would serve code that is out of date.
+
+    There is none if no folder can be written to, if NUMBA_DISABLE_JIT left a plain function, or if numba has changed.
+    """
+    if (none := getattr(compiled, "_cache", None)) is None:
+        return
+    try:
         compiled.enable_caching()
         files = compiled._cache._cache_file
         files._data_name_pattern = files._data_name_pattern.replace("{number:d}", "{number}")
         compiled._cache._cache_file = _SharedCache(files, function)
+        compiled._cache = _OptionalCache(compiled._cache)
+    except Exception:
+        compiled._cache = none
+
+
+def kernel(function: Any) -> Any:
+    """Compile on first use. Fused and reordered sums let loops vectorise; NaN and infinity keep their meaning."""
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})(function)
+    _install_cache(compiled, function)
     return compiled
 
 
@@ -82,8 +108,10 @@ def _type_scratch(context: Any) -> Any:
     return lambda rows, columns: types.Array(types.float64, 2, "C")
 
 
-@lower_builtin(scratch, types.BaseTuple, types.BaseTuple)
-def _lower_scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _on_stack(context: Any, builder: Any, signature: Any) -> Any:
+    from numba.core import cgutils
+    from numba.np.arrayobj import populate_array
+
     rows, columns = map(len, signature.args)
     memory = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), rows * columns), zfill=True)
     array = context.make_array(signature.return_type)(context, builder)
@@ -92,6 +120,14 @@ def _lower_scratch(context: Any, builder: Any, signature: Any, arguments: Any) -
     )
     populate_array(array, builder.bitcast(memory, array.data.type), shape, strides, strides[1], None)
     return array._getvalue()
+
+
+@lower_builtin(scratch, types.BaseTuple, types.BaseTuple)
+def _lower_scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    try:
+        return _on_stack(context, builder, signature)
+    except (ImportError, AttributeError, TypeError):  # numba's private names have changed; the heap is only slower
+        return context.compile_internal(builder, scratch, signature, arguments)
 
 
 @cache

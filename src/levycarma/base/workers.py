@@ -9,19 +9,22 @@ loky warns of leaked semaphores, and it gives a dead worker's status only within
 """
 
 import contextlib
+import math
 import os
 import pickle
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _START = "import sys; sys.path[:] = sys.argv[1:]; from levycarma.base.workers import serve; serve()"
 _LONGEST_WARM_UP = 60.0  # seconds
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,30 @@ class Death:
         return f"was killed by signal {-self.status}" if self.status < 0 else f"ended with status {self.status}"
 
 
+def _quotas() -> Iterator[int]:
+    """Yield, in whole cores, the CPU quota of this process's control group and of each group above it."""
+    try:
+        groups = [line.split(":", 2) for line in _OWN_GROUPS.read_text().splitlines()]
+    except (OSError, ValueError):
+        return
+    for _, controllers, name in (group for group in groups if len(group) == 3):
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        # Version 1 names its controllers. A container may see its own group as the top one.
+        top, files = ("cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]) if controllers else ("", ["cpu.max"])
+        own = Path(name.lstrip("/"))
+        for folder in (own, *own.parents):
+            with contextlib.suppress(OSError, ValueError):
+                quota, period = map(
+                    int, " ".join((_GROUPS / top / folder / file).read_text() for file in files).split()
+                )
+                if quota > 0:
+                    yield math.ceil(quota / period)
+
+
 def available_cores() -> int:
-    """On a cluster, those of the job and not of the node."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """On a cluster, those of the job and not of the node; in a container, no more than its quota."""
+    return min([len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, *_quotas()])
 
 
 def serve() -> None:

@@ -1,6 +1,6 @@
 """Time zones as tables of UTC offsets, for whole arrays of times. Times are seconds since 1970."""
 
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -25,7 +25,10 @@ def zone_info(name: str) -> ZoneInfo:
 
 
 def offset_at(name: str, second: float) -> int:
-    offset = datetime.fromtimestamp(second, zone_info(name)).utcoffset()
+    # On Windows, `datetime.fromtimestamp` refuses times before 1970.
+    offset = (
+        (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=float(second))).astimezone(zone_info(name)).utcoffset()
+    )
     return round(offset.total_seconds()) if offset else 0
 
 
