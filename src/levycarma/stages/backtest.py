@@ -104,7 +104,7 @@ def _first_origins(series: Series, plan: Plan) -> Array:
     training = seen[min(max(len(seen) // 2, FEWEST_ROWS), len(seen) - 1)]
     training = training if plan.window is None else whole(plan.window, "window", FEWEST_ROWS)
     training = training if plan.split is None else (~series.within(plan.split, None)).sum()
-    return np.array([seen[max((seen < training).sum() - 1, 0)]])
+    return np.array([seen[max(int((seen < training).sum()) - 1, 0)]])
 
 
 def _origins(series: Series, plan: Plan) -> tuple[Array, int]:

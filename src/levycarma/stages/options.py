@@ -79,7 +79,8 @@ FIT_OPTIONS = {
 
 
 CHOSEN = ("q", "transform", "integrated", "measurement_noise", "clustering")
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def _read_block(field: Any, layout: Layout, chosen: dict[str, slice | Array]) ->
     index |= {dim: chosen.get(role, slice(None)) for role, dim in layout.dims.items()}
     block = field.variable.isel(index)
     raw = block.values.transpose([block.dims.index(layout.dims[role]) for role in _AXES if role in layout.dims])
-    return np.expand_dims(raw, [i for i, role in enumerate(_AXES) if role not in layout.dims])
+    return np.expand_dims(raw, tuple(i for i, role in enumerate(_AXES) if role not in layout.dims))
 
 
 def _circle_statistics(raw: Array, attributes: dict[str, Any]) -> tuple[Array, Array]:

@@ -203,6 +203,7 @@ class _Job:
 
 def download(request: Request, scratch: Path, ticket: Path, patience: Patience, validate: Callable[[], None]) -> None:
     job, deadline = _Job(request, ticket), time.monotonic() + 3600 * patience.queue_hours
+    transferred = False
 
     def wait() -> None:
         pause = patience.pause
@@ -225,7 +226,6 @@ def download(request: Request, scratch: Path, ticket: Path, patience: Patience, 
         validate()
 
     wait()
-    transferred = False
     try:
         patience.retry(fetch)
     finally:

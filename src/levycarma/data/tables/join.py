@@ -110,7 +110,7 @@ def _skips_leap_days(series: Series, present: Array) -> bool:
     if series.clock.name != "day" or series.clock.calendar != "standard":
         return False
     leap = np.flatnonzero(np.char.endswith(series.clock.labels(series.times), "-02-29"))
-    return not present[leap].any() and (present[leap - 1] & present[leap + 1]).sum() >= 2
+    return not present[leap].any() and int((present[leap - 1] & present[leap + 1]).sum()) >= 2
 
 
 def shared_clock(columns: Sequence[Column]) -> Clock:

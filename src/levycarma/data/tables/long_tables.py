@@ -76,7 +76,7 @@ def _without_times(table: Evidence, j: int, known: Array, codes: Array) -> tuple
         # Without a header, times that rise throughout are found only in the first column.
         leads = k == j + 1 and not any(table.sheet.names) and np.count_nonzero(np.diff(codes)) > len(set(codes))
         if len(own) >= 20 and np.mean(own > 0) > 0.98 and (restarts or leads):
-            return f"column {table.sheet.names[k] or table.sheet.position(k)!r} counts the time of each", restarts
+            return f"column {table.sheet.names[k] or table.sheet.position(k)!r} counts the time of each", bool(restarts)
     return None
 
 

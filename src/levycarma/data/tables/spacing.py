@@ -74,7 +74,7 @@ def grid_start(first: float, step: float, clock: Clock) -> float:
 def _day_of_month(months: Array, days: Array, calendar: str) -> int | None:
     """The day that monthly stamps fall on, give or take a weekend: 31 for ends. None if they wander."""
     first = (months - 12 * 1970 - 1).astype("datetime64[M]")
-    lengths = ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
+    lengths = ((first + np.timedelta64(1, "M")).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
     left = (30 if calendar == "360_day" else lengths) - days
     if left.max() <= 0 or left.max() <= 4 and np.ptp(days) and np.mean(left <= 0) > 0.5:
         return 31

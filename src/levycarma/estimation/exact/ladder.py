@@ -34,7 +34,9 @@ def summarised(problem: Problem, point: Point) -> Candidate:
         raise NumericalError(f"The likelihood of order {point.parameters.order} is lost to rounding. Lower the order.")
     found, (loglike, terms) = result[1], problem.loglike(result[1])
     count = len(point.parameters.vector) + terms + (problem.mean.prior_parameters if problem.mean else 0)
-    aic, bic = information_criteria(loglike - found.charge, count, np.isfinite(problem.anomalies).any(axis=1).sum())
+    aic, bic = information_criteria(
+        loglike - found.charge, count, int(np.isfinite(problem.anomalies).any(axis=1).sum())
+    )
     whiteness, labels = (
         portmanteau(problem.restricted.innovations(result[0], found.drawn(len(problem.units))))[1],
         troubles(point, problem.nyquist, problem.span),

@@ -143,8 +143,8 @@ def pilot_loglike(series: Series, terms: Terms, transform: Transform | None) -> 
         x = column[rows] / (size := column[rows].std())
         columns = np.hstack([design @ terms.standardiser(design), lag_design(x[:, None], 3)[:, 1:]])[3:]
         squares = (x[3:] - columns @ np.linalg.lstsq(columns, x[3:], rcond=1e-10)[0]) ** 2 + 1e-12
-        waves = Terms(tuple(cycle.with_harmonics(min(cycle.harmonics, 2)) for cycle in terms.cycles))
-        waves = waves.design(series.times[rows[3:]])
+        cycles = Terms(tuple(cycle.with_harmonics(min(cycle.harmonics, 2)) for cycle in terms.cycles))
+        waves = cycles.design(series.times[rows[3:]])
         shape = np.exp(waves @ np.linalg.lstsq(waves, np.log(squares + 0.1 * squares.mean()), rcond=1e-6)[0])
         total += np.log(slope[rows[3:]] / (size * np.sqrt(shape * (squares / shape).mean()))).sum()
     return float(total)

@@ -54,7 +54,7 @@ def _objective(vector: Array, white: Array) -> tuple[float, Array]:
     """The vector holds the unmixing matrix, then each component's mean and two shape coordinates."""
     n, d = white.shape
     unmixing, shapes = vector[: d * d].reshape(d, d), vector[d * d :].reshape(d, 3)
-    value, by_unmixing, by_shapes = np.linalg.slogdet(unmixing)[1], np.linalg.pinv(unmixing).T, np.empty((d, 3))
+    value, by_unmixing, by_shapes = float(np.linalg.slogdet(unmixing)[1]), np.linalg.pinv(unmixing).T, np.empty((d, 3))
     for k in range(d):
         density, slope, scores = nig_likelihood.log_density(white @ unmixing[k], np.insert(shapes[k], 1, 0.0))
         value += density.mean()
