@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import inspect
 import os
-import pickle
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -13,8 +12,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.dispatcher import Dispatcher
-from numba.extending import register_jitable
+from numba.extending import is_jitted, register_jitable
 from threadpoolctl import ThreadpoolController
 
 from levycarma.base import intrinsics
@@ -39,7 +37,7 @@ class _SharedCache:
     def _name(self, key: Any) -> str:
         # numba does not notice a change in a kernel that this one calls from another file.
         known = list(self._function.__globals__.values())
-        called = [value.py_func for value in known if isinstance(value, Dispatcher)]
+        called = [value.py_func for value in known if is_jitted(value)]
         called += [value for value in known if any(value is one for one in _INNER)]
         paths = {__file__, *map(inspect.getfile, (intrinsics, self._function, *called))}
         sources = [Path(path).read_bytes() for path in sorted(paths)]
@@ -47,11 +45,7 @@ class _SharedCache:
         return self._files._data_name(digest)
 
     def load(self, key: Any) -> Any:
-        try:
-            return self._files._load_data(self._name(key))
-        except (OSError, EOFError, pickle.UnpicklingError):
-            announce_compilation()
-            return None
+        return self._files._load_data(self._name(key))
 
     def save(self, key: Any, data: Any) -> None:
         self._files._save_data(self._name(key), data)
@@ -60,15 +54,48 @@ class _SharedCache:
         pass
 
 
-def kernel(function: Any, allocates: bool = True) -> Any:
-    """Compile a function on first use, and keep the result on disk."""
-    compiled: Any = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)  # type: ignore[call-overload]
-    # No cache if no folder can be written to, or if NUMBA_DISABLE_JIT left a plain function.
-    with contextlib.suppress(RuntimeError, AttributeError):
+class _OptionalCache:
+    """Wraps numba's cache so that any failure, from a full disk to a renamed method, costs only a compilation."""
+
+    def __init__(self, inner: Any) -> None:
+        self._inner = inner
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._inner, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with contextlib.suppress(Exception):
+            if (found := self._inner.load_overload(*arguments)) is not None:
+                return found
+        announce_compilation()
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._inner.save_overload(*arguments)
+
+
+def _install_cache(compiled: Any, function: Any) -> None:
+    """Give a kernel our cache or none, but never numba's own, which would serve code that is out of date.
+
+    There is none if no folder can be written to, if NUMBA_DISABLE_JIT left a plain function, or if numba has changed.
+    """
+    if (none := getattr(compiled, "_cache", None)) is None:
+        return
+    try:
         compiled.enable_caching()
         files = compiled._cache._cache_file
         files._data_name_pattern = files._data_name_pattern.replace("{number:d}", "{number}")
         compiled._cache._cache_file = _SharedCache(files, function)
+        compiled._cache = _OptionalCache(compiled._cache)
+    except Exception:
+        compiled._cache = none
+
+
+def kernel(function: Any, allocates: bool = True) -> Any:
+    """Compile a function on first use, and keep the result on disk."""
+    compiled: Any = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)  # type: ignore[call-overload]
+    _install_cache(compiled, function)
     return compiled
 
 
