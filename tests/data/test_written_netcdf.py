@@ -23,15 +23,18 @@ def run(*words):
 
 
 @pytest.mark.parametrize(("by", "firsts"), [([], ["time"] * 3), (["--by", "id"], ["row", "lead", "row"])])
-def test_commands_write_time_first(tmp_path, rng, by, firsts):
+def test_commands_write_time_first_on_request(tmp_path, rng, by, firsts):
     values = var_path(rng, np.full((1, 1, 1), 0.7), 200)[:, 0]
     table = pd.DataFrame({"date": pd.date_range("2000-01-01", periods=200), "x": values})
     (table.assign(id=["a"] * 100 + ["b"] * 100) if by else table).to_csv(tmp_path / "x.csv", index=False)
     run("fit", tmp_path / "x.csv", "-p", 1, "--time", "date", "--ks-replicates", 0, "--out", tmp_path / "fit", *by)
     commands = (["simulate", "--paths", 3], ["forecast"], ["smooth", tmp_path / "x.csv", "--paths", 3])
     for (command, *options), first in zip(commands, firsts):
-        run(command, tmp_path / "fit", *options, "--out", tmp_path / "out.nc")
-        file = xr.load_dataset(tmp_path / "out.nc")
+        run(command, tmp_path / "fit", *options, "--seed", 1, "--out", tmp_path / "usual.nc")
+        run(command, tmp_path / "fit", *options, "--seed", 1, "--time-first", "--out", tmp_path / "out.nc")
+        usual, file = xr.load_dataset(tmp_path / "usual.nc"), xr.load_dataset(tmp_path / "out.nc")
+        assert {field.dims[-1] for field in usual.values()} == {first}
+        xr.testing.assert_equal(usual.transpose(first, ...), file)
         assert file.attrs["Conventions"] == "CF-1.9"
         assert {field.dims[0] for field in file.values()} == {first}
         assert max(field.ndim for field in file.values()) > 1

@@ -78,7 +78,7 @@ def smoothed(model, name):
 
 
 def params(model):
-    return dict(zip(model.params.index, model.params[["estimate", "se", "low", "high"]].to_numpy().tolist()))
+    return model.params[["estimate", "se", "low", "high"]]
 
 
 def drawn(model, count):

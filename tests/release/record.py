@@ -132,7 +132,7 @@ def smoothed():
 def params():
     for name, kind in kinds.format_2().items():
         if kind.euler or not kind.extended:  # for the others the release described the constant model, which is wrong
-            yield name, {row: rounded(it) for row, it in effects.params(effects.stored_model(name)).items()}
+            yield name, {row: rounded(it.tolist()) for row, it in effects.params(effects.stored_model(name)).iterrows()}
 
 
 def draws():

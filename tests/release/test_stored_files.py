@@ -110,7 +110,7 @@ def test_a_stored_model_keeps_its_estimates_and_intervals(name, then):
         if model.extension and row.startswith("B0"):  # it was the plain VAR's, with another rotation
             continue
         corrected = model.extension and row.startswith("stationary")
-        np.testing.assert_allclose(now[row], values, rtol=0.04 if corrected else ROUNDING, atol=1e-12, err_msg=row)
+        np.testing.assert_allclose(now.loc[row], values, rtol=0.04 if corrected else ROUNDING, atol=1e-12, err_msg=row)
 
 
 @pytest.mark.parametrize(("name", "then"), entries("draws", WITH_DRAWS))

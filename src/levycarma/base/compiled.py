@@ -19,7 +19,7 @@ from levycarma.base import intrinsics
 from levycarma.base.notices import announce_compilation
 
 # Fused and reordered sums let loops vectorise; NaN and infinity keep their meaning. The rest only saves compiling.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True, "no_rewrites": True}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_rewrites": True}
 _INNER: list[Any] = []
 
 
@@ -92,9 +92,10 @@ def _install_cache(compiled: Any, function: Any) -> None:
         compiled._cache = none
 
 
-def kernel(function: Any, allocates: bool = True) -> Any:
-    """Compile a function on first use, and keep the result on disk."""
-    compiled: Any = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)  # type: ignore[call-overload]
+def kernel(function: Any, allocates: bool = True, is_argument: bool = False) -> Any:
+    """Compile a function on first use, and keep the result on disk. One that is passed to a kernel `is_argument`."""
+    options = _OPTIONS | {"nogil": True, "_nrt": allocates, "no_cfunc_wrapper": not is_argument}
+    compiled: Any = numba.njit(**options)(function)  # type: ignore[call-overload]
     _install_cache(compiled, function)
     return compiled
 
@@ -107,7 +108,7 @@ def lean_kernel(function: Any) -> Any:
 def inner(function: Any) -> Any:
     """Let kernels call a function that creates no arrays. Called from Python, it runs uncompiled."""
     _INNER.append(function)
-    return register_jitable(_nrt=False, **_OPTIONS)(function)
+    return register_jitable(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 @cache

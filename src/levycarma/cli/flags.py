@@ -62,6 +62,9 @@ def with_given_flags(options: dict[str, Any]) -> dict[str, Any]:
     return with_given(options, [name for name in CHOSEN if source(name) != click.core.ParameterSource.DEFAULT])
 
 
+dimension_order = click.option(
+    "--time-first", is_flag=True, help="In a .nc file, put time before the path or member, as CDO needs."
+)
 regressor_files = click.option(
     "--regressors",
     multiple=True,

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from levycarma.cli.flags import input_values, regressor_files
+from levycarma.cli.flags import dimension_order, input_values, regressor_files
 
 
 def _numbers(text: str, option: str) -> list[float]:
@@ -78,6 +78,7 @@ def _chances(thresholds: dict[str, Any], forecast: Any) -> dict[str, Any]:
     show_default=True,
     help="A .csv summary, or a .nc file with the members too; a fan chart goes beside it.",
 )
+@dimension_order
 def forecast(
     model: str,
     n: int | None,
@@ -93,6 +94,7 @@ def forecast(
     inputs: Any,
     seed: int | None,
     out: str,
+    time_first: bool,
     **thresholds: Any,
 ) -> None:
     """Forecast from a MODEL file's filtered state.
@@ -128,7 +130,7 @@ def forecast(
             subject: [one.total(name, first, last, **_kind_of_total(how)) for name, how in totals]
             for subject, one in each_subject(result).items()
         }
-        write_forecasts(out, fitted, result, levels, partial(_chances, thresholds))
+        write_forecasts(out, fitted, result, levels, partial(_chances, thresholds), time_first)
         table = picture.with_name(f"{picture.stem}-totals.csv")
         lines = [*write_totals(table, fitted, sums, levels), f"Totals: {table}"] if totals else []
         save(result.plot(), [picture], fitted.simulated)

@@ -31,10 +31,11 @@ def plot_path(out: str) -> Path:
     return Path(out).with_suffix(".png")
 
 
-def write_netcdf(out: str, dataset: Any) -> None:
-    """Time is the first dimension. Subjects have times of their own, so theirs run along `lead` or `row`."""
-    axes = [distinct_name(name, list(dataset.data_vars)) for name in ("time", "lead", "row")]
-    dataset = dataset.transpose(*axes, ..., missing_dims="ignore")
+def write_netcdf(out: str, dataset: Any, time_first: bool = False) -> None:
+    """Write a dataset as netCDF. Subjects have times of their own, so theirs run along `lead` or `row`."""
+    if time_first:
+        axes = [distinct_name(name, list(dataset.data_vars)) for name in ("time", "lead", "row")]
+        dataset = dataset.transpose(*axes, ..., missing_dims="ignore")
     names = dict(zip(dataset.data_vars, netcdf_names(list(dataset.data_vars), list(dataset.coords))))
     for name in names:
         dataset[name].attrs["long_name"] = name
@@ -54,10 +55,12 @@ def _step_size(values: Array) -> float:
     return float(np.abs(np.diff(values)).mean()) / 2 if values.shape[-1] > 1 else float(np.abs(values).max()) / 100
 
 
-def write_dataset(out: str, dataset: Any, labels: list[str], values: Array, keys: Keys | None = None) -> None:
+def write_dataset(
+    out: str, dataset: Any, labels: list[str], values: Array, keys: Keys | None = None, time_first: bool = False
+) -> None:
     """Write simulated paths as netCDF, or as CSV with a row for each path and time."""
     if out.lower().endswith(".nc"):
-        write_netcdf(out, dataset)
+        write_netcdf(out, dataset, time_first)
         return
     names, many = list(dataset.data_vars), len(values) > 1
     keys = keys or {}
@@ -120,10 +123,12 @@ def write_forecasts(
     forecast: Forecast | Forecasts,
     levels: list[float],
     chances: Callable[[Any], dict[str, Any]],
+    time_first: bool = False,
 ) -> None:
     """Write a row for each lead, with means, quantiles and probabilities; netCDF holds the members too."""
     if out.lower().endswith(".nc"):
-        write_netcdf(out, forecast.ensemble.assign(_summary(forecast, model.variables, levels) | chances(forecast)))
+        fields = _summary(forecast, model.variables, levels) | chances(forecast)
+        write_netcdf(out, forecast.ensemble.assign(fields), time_first)
         return
     tables = {name: _forecast_columns(one, levels, chances) for name, one in each_subject(forecast).items()}
     write_columns(out, model, _joined(model, tables))
@@ -161,10 +166,10 @@ def _curve_columns(model: Estimates, curve: Smoothed) -> dict[str, Any]:
     return columns
 
 
-def write_curves(out: str, model: Estimates, curves: dict[str, Smoothed]) -> None:
+def write_curves(out: str, model: Estimates, curves: dict[str, Smoothed], time_first: bool = False) -> None:
     """Write a row for each subject and time, with each variable's curve, its s.d. and any paths."""
     if out.lower().endswith(".nc"):
         datasets = {name: curve_dataset(model, **vars(curve)) for name, curve in curves.items()}
-        write_netcdf(out, stacked(model.panel.key, datasets) if model.panel else datasets[""])
+        write_netcdf(out, stacked(model.panel.key, datasets) if model.panel else datasets[""], time_first)
         return
     write_columns(out, model, _joined(model, {name: _curve_columns(model, curve) for name, curve in curves.items()}))

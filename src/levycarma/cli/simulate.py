@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from levycarma.cli.flags import input_values, regressor_files
+from levycarma.cli.flags import dimension_order, input_values, regressor_files
 
 
 @click.command()
@@ -19,10 +19,18 @@ from levycarma.cli.flags import input_values, regressor_files
     show_default=True,
     help="A .csv or .nc file; a PNG goes beside it.",
 )
+@dimension_order
 @regressor_files
 @input_values
 def simulate(
-    model: str, n: int | None, paths: int, seed: int | None, out: str, regressors: tuple[str, ...], inputs: Any
+    model: str,
+    n: int | None,
+    paths: int,
+    seed: int | None,
+    out: str,
+    time_first: bool,
+    regressors: tuple[str, ...],
+    inputs: Any,
 ) -> None:
     """Simulate new series from a MODEL file, from its first date.
 
@@ -55,7 +63,7 @@ def simulate(
         times, values = (np.concatenate(arrays, axis=axis) for axis, arrays in enumerate(zip(*found.values())))
         keys = subject_column(fitted, {name: len(own[0]) for name, own in found.items()})
         dataset = stacked(fitted.panel.key, datasets) if fitted.panel else datasets[""]
-        write_dataset(out, dataset, fitted.clock.labels(times), values, keys)
+        write_dataset(out, dataset, fitted.clock.labels(times), values, keys, time_first)
         first = next(iter(parts))
         save(simulation(parts[first], *found[first]), [picture], simulated=True)
     click.echo(f"Paths: {out}\nPlot:  {picture}")

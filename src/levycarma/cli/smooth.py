@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from levycarma.cli.flags import input_values, regressor_files
+from levycarma.cli.flags import dimension_order, input_values, regressor_files
 
 
 @click.command()
@@ -23,9 +23,10 @@ from levycarma.cli.flags import input_values, regressor_files
     show_default=True,
     help="A .csv or .nc file; a PNG goes beside it.",
 )
+@dimension_order
 def smooth(
     model: str, files: tuple[str, ...], times: str | None, every: float | None, paths: int, seed: int | None,
-    regressors: tuple[str, ...], inputs: Any, out: str,
+    regressors: tuple[str, ...], inputs: Any, out: str, time_first: bool,
 ) -> None:  # fmt: skip
     """Fill the gaps in FILES with a MODEL's curve through them, and give its standard deviation.
 
@@ -62,7 +63,7 @@ def smooth(
             given = own_rows(fitted, name, list(regressors) or None), scenario.for_subject(name)
             curves[name] = one.curve(wanted, None, paths, rng, *given)
         announce("Writing")
-        write_curves(out, fitted, {name: curve.restored(fitted) for name, curve in curves.items()})
+        write_curves(out, fitted, {name: curve.restored(fitted) for name, curve in curves.items()}, time_first)
         assert one.data is not None
         title = f"{fitted.panel.key} {name}" if fitted.panel else ""
         save(curve_figure(one, one.data, curves[name], title), [picture], fitted.simulated)

@@ -99,7 +99,7 @@ class JumpDiffusion:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)
-                self._functions = [(kernel if cache else numba.njit)(f) for f in functions]
+                self._functions = [kernel(f, is_argument=True) if cache else numba.njit(f) for f in functions]
                 for function, signature in zip(self._functions, _SIGNATURES):
                     function.compile(signature)
                 self._steps = _compiled_steps()
