@@ -1,5 +1,8 @@
 """Fits that end at the edge of their order: the search from there, and what is reported."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,8 @@ from support import dense
 
 import levycarma
 from levycarma import MCARMA, NIG
+from levycarma.estimation.exact.boundaries import simpler_model
+from levycarma.estimation.exact.results import OrderFit
 
 OU = MCARMA([0.2], [0.6])
 
@@ -46,6 +51,15 @@ def test_the_summary_leads_with_the_simpler_model_and_what_is_determined(too_hig
 )
 def test_other_boundaries_name_their_simpler_model(values, options, sentence):
     assert pd.Series(levycarma.fit(values, **options).warnings[0]).str.contains(sentence).item()
+
+
+def test_a_simpler_model_is_judged_under_the_same_mean():
+    lower = OrderFit(3, 1, 19, -200.0, 0, 0, 1, (), restricted=-200.0)
+    rung = OrderFit(3, 2, 23, -100.0, 0, 0, 1, ("MA at boundary",), restricted=-100.0)
+    with_its_own_mean = replace(rung, parameters=67, restricted=-210.0)
+    assert "does as well" not in simpler_model(with_its_own_mean, [lower, rung], SimpleNamespace(decay_rate=0.1))
+    close = replace(lower, restricted=-101.0)
+    assert "(3,1) does as well" in simpler_model(with_its_own_mean, [close, rung], SimpleNamespace(decay_rate=0.1))
 
 
 def test_each_quantity_has_one_name_and_answers_to_its_old_one():

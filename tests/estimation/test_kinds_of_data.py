@@ -54,12 +54,26 @@ def test_white_noise_is_suggested_and_then_fitted_beside_error_bars(rng):
     assert noise.estimate == pytest.approx(0.1, abs=3 * noise.se)
 
 
-def test_bands_that_move_together_fit(rng):
+def bands_of_one_signal(rng):
     t = 55000 + (np.sort(rng.uniform(0, 3000, 100))[:, None] + [0, 0.001, 0.002]).ravel()
     signal = drawn(rng, MCARMA([1 / 200], [0.02]), t) * np.tile([1, 0.8, 0.6], 100)
     frame = pd.DataFrame(
         {"mjd": t, "band": list("gri") * 100, "mag": signal + 0.01 * rng.standard_normal(300), "magerr": 0.01}
     )
+    return t, frame
+
+
+def test_draws_stay_stationary_where_that_hangs_on_their_last_digits():
+    model = levycarma.fit(bands_of_one_signal(np.random.default_rng(6))[1], 1, pivot="band", trend=False)
+    with warnings.catch_warnings(action="ignore"):
+        members = model.forecast([50.0], 400, 1).values[:, 0]
+    assert (np.linalg.eigvals(model.complete.uncertainty.ar[:, 0]).real > 0).all()
+    spread = 0.02 * np.sqrt(100 * (1 - np.exp(-0.5))) * np.array([1, 0.8, 0.6])
+    np.testing.assert_allclose(members.std(axis=0), spread, rtol=0.3)
+
+
+def test_bands_that_move_together_fit(rng):
+    t, frame = bands_of_one_signal(rng)
     model = levycarma.fit(frame, 1, pivot="band", trend=False)
     covariance = model.mcarma.stationary_covariance
     assert covariance[0, 2] / np.sqrt(covariance[0, 0] * covariance[2, 2]) > 0.95

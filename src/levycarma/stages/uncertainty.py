@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from levycarma.base.arrays import Array
 from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import NumericalError, plain_numerical_errors
 from levycarma.data.series import Series
@@ -11,9 +12,22 @@ from levycarma.estimation.derived.states import advanced
 from levycarma.estimation.record.estimates import Estimates, Excerpt
 from levycarma.estimation.uncertainty.continuous import continuous_draws
 from levycarma.estimation.uncertainty.discrete import discrete_draws
+from levycarma.estimation.uncertainty.posterior import Posterior
+from levycarma.models.core.process import PARAMETERS
+from levycarma.models.kalman.filtering import DegenerateError
 
 _SEED = 1  # fixed, so that a fit has one summary and one file
 _TYPICAL_ROWS = 500
+
+
+def _shortened(model: Estimates, draws: Posterior, design: Array) -> Posterior:
+    """Round the draws for a small file, but keep their dynamics whole if the memory hangs on the last digits."""
+    short = draws.rounded(design)
+    if model.var is None:
+        before, after = (model.process.with_parameters(one).rates[:, :1].real for one in (draws, short))
+        if not np.allclose(after, before, rtol=1e-3, atol=0):
+            return replace(short, **{name: draws.arrays[name] for name in PARAMETERS})
+    return short
 
 
 def with_uncertainty(model: Estimates, series: Series) -> Estimates:
@@ -33,9 +47,9 @@ def with_uncertainty(model: Estimates, series: Series) -> Estimates:
                 draws = continuous_draws(model, series, rng)
             else:
                 draws = discrete_draws(model, model.recursion, series, rng)
-            draws = advanced(replace(model, uncertainty=draws.rounded(design)), series).posterior
+            draws = advanced(replace(model, uncertainty=_shortened(model, draws, design)), series).posterior
             return replace(model, uncertainty=draws.with_rounded_states())
-    except NumericalError:  # the estimates still stand, and forecasts will warn
+    except (NumericalError, DegenerateError):  # the estimates still stand, and forecasts will warn
         return replace(
             model, notes=(*model.notes, "The parameters' uncertainty could not be sampled. Lower the order.")
         )

@@ -76,9 +76,9 @@ class ForecastPage:
         row = max(rows, key=lambda row: abs(row["observed"] - row["constant"]))
         inside = row["extended_low"] <= row["observed"] <= row["extended_high"]
         return [
-            f"**The slow swing.** Constant dynamics miss most the correlation of {text(row['later'])} with"
-            f" {text(row['earlier'])} {row['lag']} steps before: {row['constant']:.2f} against {row['observed']:.2f} in"
-            f" the data. The continuous model gives {row['extended']:.2f}, and the data are"
+            f"**The slow swing.** The largest miss of constant dynamics is the correlation of {text(row['later'])}"
+            f" with {text(row['earlier'])} {row['lag']} steps before: {row['constant']:.2f} against"
+            f" {row['observed']:.2f} in the data. The continuous model gives {row['extended']:.2f}, and the data are"
             f" {'within' if inside else 'outside'} the range of its simulations."
         ]
 
