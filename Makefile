@@ -3,7 +3,7 @@ ARGS ?=
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: study paper test lint benchmarks install pins
+.PHONY: study paper test test-slow lint benchmarks install pins
 
 study: $(INSTALLED)
 	@$(BIN)/python -m levycarma.pipeline.progress $(ARGS)
@@ -12,7 +12,10 @@ paper: $(INSTALLED)
 	@$(BIN)/python -m levycarma.pipeline.progress paper $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --ignore tests/system
+	$(BIN)/pytest -n 2 --ignore tests/system -m "not slow"
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -n 2 --ignore tests/system -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -22,7 +25,7 @@ lint: $(INSTALLED)
 	$(BIN)/snakemake --lint
 
 benchmarks: $(INSTALLED) .venv-peers/.installed
-	for script in fits search nig simulation averaging likelihood scaling; do .venv-peers/bin/python benchmarks/$$script.py || exit 1; done
+	for script in fits search nig simulation averaging likelihood scaling first_forecast; do .venv-peers/bin/python benchmarks/$$script.py || exit 1; done
 
 install: $(INSTALLED)
 

@@ -24,10 +24,10 @@ from levycarma.study.convergence.subjects import MCARMA21
 warnings.simplefilter("ignore")
 NOISE, SERIES = 0.1, 11
 CASES = {
-    "OU, 3,000 irregular points": (MCARMA([0.1], [0.5]), 3000, 1),
+    "OU, 3,000 irregular points": (MCARMA([0.1], [0.5]), 3000, 2),
     "CARMA(2,1), 300 points": (MCARMA([0.3, 0.25], [0.4, 0.3]), 300, 1.5),
-    "CARMA(2,1), 3,000 points": (MCARMA([0.3, 0.25], [0.4, 0.3]), 3000, 3),
-    "CARMA(4,2), 800 points": (MCARMA(np.polymul([1, 0.1, 0.09], [1, 0.3, 1.7])[1:], [0.6, 0.5, 0.25]), 800, 5),
+    "CARMA(2,1), 3,000 points": (MCARMA([0.3, 0.25], [0.4, 0.3]), 3000, 4),
+    "CARMA(4,2), 800 points": (MCARMA(np.polymul([1, 0.1, 0.09], [1, 0.3, 1.7])[1:], [0.6, 0.5, 0.25]), 800, 4),
 }
 
 

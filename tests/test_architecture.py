@@ -61,6 +61,7 @@ def test_no_imports_go_in_a_circle_or_through_an_old_path():
     assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
 
 
+@pytest.mark.slow
 def test_the_commands_work_without_the_study(tmp_path, rng):
     shutil.copytree(PACKAGE, tmp_path / "levycarma", ignore=shutil.ignore_patterns("study"))
     np.savetxt(tmp_path / "x.csv", var_path(rng, np.full((1, 1, 1), 0.7), 200), header="x", comments="")
@@ -95,6 +96,7 @@ def test_the_workflows_own_fit_keys_take_what_the_options_declare():
             jsonschema.validate("auto" if value is None else value, keys[name])
 
 
+@pytest.mark.slow
 def test_processes_that_compile_at_once_share_a_cache_safely(tmp_path):
     (tmp_path / "kernels.py").write_text(
         "from levycarma.base.compiled import kernel\n\n@kernel\ndef size(x):\n    return len(x)\n"

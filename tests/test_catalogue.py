@@ -31,6 +31,7 @@ def read(folder):
     return pd.read_csv(folder / "catalogue.csv", dtype={"name": str}, index_col="name")
 
 
+@pytest.mark.slow
 def test_a_catalogue_is_each_objects_own_fit_and_resumes(tmp_path):
     data, file, out = survey(NAMES, ["tiny"]), tmp_path / "survey.csv", tmp_path / "out"
     data.to_csv(file, index=False)
@@ -59,6 +60,7 @@ def test_a_catalogue_is_each_objects_own_fit_and_resumes(tmp_path):
     assert list(out.rglob(".*")) == []
 
 
+@pytest.mark.slow
 def test_other_options_or_another_version_are_fitted_again(tmp_path, monkeypatch):
     light_curve(0).to_csv(tmp_path / "a.csv", index=False)
     run = partial(command, tmp_path / "a.csv", "--each", "file", "--out", tmp_path)
@@ -85,6 +87,7 @@ def test_only_the_failure_of_all_is_an_error(tmp_path):
     assert "Give --each" in command(tmp_path / "x.csv", "--cores", 2).output
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     survey("ab").to_csv(tmp_path / "x.csv", index=False)
     (tmp_path / "script.py").write_text(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from core.checks import assert_law, assert_same_spread, assert_within, expected_forecast
 from core.fits import Fit
@@ -19,6 +20,7 @@ def test_the_same_data_again_change_nothing(fit):
 
 
 @cases(without="pivot")  # the dearest cases, whose reading the test above covers
+@pytest.mark.slow
 def test_the_same_data_again_change_nothing_with_uncertainty(fit):
     first = fit.uncertain
     again = fit.forecast(fit.leads(1, 2, 8, 80), len(first.values), uncertainty=True, data=fit.table)

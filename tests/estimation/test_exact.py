@@ -67,6 +67,7 @@ def test_independent_components(rng, d):
 
 
 @pytest.mark.parametrize(("p", "q", "d"), [(1, 0, 2), (2, 0, 3), (1, 0, 5), (2, 1, 2)])
+@pytest.mark.slow
 def test_model_and_drivers_are_recovered(rng, p, q, d):
     truth = MCARMA21 if q else MCARMA(random_model(rng, p, 0, d).ar, [np.eye(d) + 0.3 * rng.uniform(-1, 1, (d, d))])
     y = truth.simulate(30_000, 0.5, driver=LAWS[:d], seed=3)[0]
@@ -183,6 +184,7 @@ def test_bad_requests(rng, arguments, message):
         levycarma.fit(rng.standard_normal((60, 2)), **arguments)
 
 
+@pytest.mark.slow
 def test_on_the_papers_data(paper_series):
     anomalies = euler.deseasonalise(paper_series, conventions.SEASONS)[1]
     problem = pose(anomalies, pilot_volatility(anomalies, conventions.SEASONS))

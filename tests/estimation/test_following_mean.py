@@ -81,6 +81,7 @@ def test_a_slow_part_that_the_order_misses_is_not_taken_for_bends():
     assert sum(model.seasonality.bends is not None for model in fits) <= 1
 
 
+@pytest.mark.slow
 def test_ten_years_of_carbon_dioxide_are_covered():
     co2, hits = sm.datasets.co2.load_pandas().data["co2"].resample("MS").mean(), []
     for year in range(1971, 1992, 4):

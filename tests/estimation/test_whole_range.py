@@ -17,6 +17,7 @@ EXACT = [(1, 1), (1, 12), (2, 4), (4, 2), (7, 1), (12, 1)]
 @pytest.mark.parametrize(
     ("method", "p", "d"), [("euler", *size) for size in EULER] + [("exact", *size) for size in EXACT]
 )
+@pytest.mark.slow
 def test_a_stationary_fit_simulates_the_datas_variance(method, p, d):
     rng = np.random.default_rng([p, d])
     n = 2500 if method == "euler" else 150 * max(d, 4)

@@ -111,6 +111,7 @@ def test_what_counts_as_a_warming():
     )
 
 
+@pytest.mark.slow
 def test_on_the_papers_data(paper_series):
     verdict = verify(*hindcast(paper_series, conventions.SEASONS, "2009-01-01", exact=False), paper_series)
     value = table(verdict)

@@ -23,6 +23,7 @@ def test_every_flag_takes_what_it_took(release):
 
 
 @pytest.mark.parametrize("command", sorted(set().union(*WRITTEN)))
+@pytest.mark.slow
 def test_a_command_writes_the_same_files_and_columns(command, tmp_path, monkeypatch):
     (folder := tmp_path / "out").mkdir()
     monkeypatch.chdir(folder)
@@ -41,6 +42,7 @@ def test_a_config_with_every_key_is_valid(release):
 
 
 @each_release
+@pytest.mark.slow
 def test_the_targets_make_the_same_results(release, tmp_path):
     folders = released(release, "workflow")
     now = planned_results(tmp_path, folders.pop("targets"))

@@ -8,6 +8,8 @@ from levycarma.study.convergence.rates import TOLERANCE, ErrorCurve, pooled
 from levycarma.study.convergence.small_jumps import in_distribution, kolmogorov_distances
 from levycarma.study.convergence.subjects import Subjects
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def subjects(published):

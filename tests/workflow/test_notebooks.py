@@ -27,6 +27,7 @@ def test_lessons_use_the_public_api_and_rerun_when_it_changes(name):
 
 
 @pytest.mark.parametrize("names", [["<b>$flow$", "constant", "a_b", "t"], ["level"]])
+@pytest.mark.slow
 def test_the_walkthrough_runs_on_any_data_set(tmp_path, rng, names):
     values = rng.standard_t(6, (400, len(names))) * [1e9, 1e-9, 1, 1][: len(names)]
     values[rng.integers(1, 399, 20), 0] = np.nan

@@ -31,6 +31,7 @@ def test_the_two_default_profiles_are_one():
     assert len({(ROOT / top / "default/config.yaml").read_text() for top in ("profiles", "workflow/profiles")}) == 1
 
 
+@pytest.mark.slow
 def test_bare_snakemake_runs_in_a_checkout_without_symlinks(tmp_path):
     for top in ("Snakefile", "profiles", "workflow", "config", "notebooks", "envs"):
         for path in [ROOT / top] if (ROOT / top).is_symlink() else [ROOT / top, *(ROOT / top).rglob("*")]:
