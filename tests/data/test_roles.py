@@ -134,7 +134,8 @@ def test_a_catalogue_names_them_too():
 
 
 def test_inspect_shows_the_decision_even_where_a_fit_would_stop(tmp_path):
-    frame = pd.concat([table(Q_TG=[0, 1, 9] * 20, station=name) for name in "ab"]).round(2)
+    frame = pd.concat([table(Q_TG=[0, 1, 9] * 20, station=name) for name in "ab"])
+    frame = frame.round(dict.fromkeys(frame.select_dtypes(float), 2))
     frame.iloc[5, 1] = np.nan
     frame.to_csv(path := tmp_path / "x.csv", index=False)
     result = CliRunner().invoke(main, ["inspect", str(path)])

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from support import ROOT, planned_rules, serving, snakemake
 
+pytestmark = pytest.mark.slow
 IMPORTER = """
 from levycarma.pipeline.location import snakefile
 
-pytestmark = pytest.mark.slow
 config.update(datasets={{"own": {{"path": "own.csv", "order": 1, "period": 0}}, "simulated": {{"years": 4}}}})
 {before}
 module levycarma:
