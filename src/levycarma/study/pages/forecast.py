@@ -90,7 +90,7 @@ class ForecastPage:
         one, other = gains["continuous"], gains["combined"]
         tie = other["low"] < one["difference"] < other["high"] and one["low"] < other["difference"] < one["high"]
         return [
-            f"**Continuous and discrete time {'tie' if tie else 'differ'}.** With the same extensions they gain"
+            f"Continuous and discrete time {'tie' if tie else 'differ'}: with the same extensions they gain"
             f" {one['difference']:.2f} and {other['difference']:.2f}, and"
             f" {'each lies within' if tie else 'one lies outside'} the other's 95% interval."
         ]
@@ -109,12 +109,12 @@ class ForecastPage:
                 f" It {verdict} {gain['difference']:.3f} nats a {unit} in log score over the paper's model (95%"
                 f" interval {gain['low']:.3f} to {gain['high']:.3f})."
             )
-        found = [lead]
+        found = [" ".join([lead, *self._both_kinds_of_time()])]
         if rows := self._rows("differences", model=model, reference="climatology", metric="crps"):
             horizons = (self._horizon(rows, name) for name in dict.fromkeys(row["variable"] for row in rows))
             found.append(f"**Skill over climatology** {'; it '.join(horizons)}.")
         found.append(f"**Calibration.** {self._calibration(model)}")
-        return found + self._both_kinds_of_time() + self._swing() + WarmingsPage(self.page).findings(model)
+        return found + self._swing() + WarmingsPage(self.page).findings(model)
 
     def _score_tables(self) -> str:
         value = {
