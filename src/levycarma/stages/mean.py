@@ -26,6 +26,7 @@ _ROUNDS, _ITERATIONS = 8, 30
 _TOLERANCE, _AGREED = 3.0, 0.1
 _REMEMBERED, _MOSTLY = 0.03, 0.6
 _ANY_GAIN, _PROMISING = 0.02, 0.3  # nats that a slow part must gain before the dynamics have made room for it
+_BENDS_BAR = 5.0  # false bends shorten the memory and extend a chance slope, so they need strong evidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ def _with_slow_parts(joint: Joint, offers: Sequence[Offer]) -> Joint:
     slow = slow.agreed(offers, promising)
     # Beside a level that wanders, bends that are not there hardly ever gain at all.
     only_bends = _long_cycles(slow.mean, series) <= _long_cycles(joint.mean, series)
-    bar = _ANY_GAIN if joint.problem.integrated and only_bends else BAR
+    bar = BAR if not only_bends else _ANY_GAIN if joint.problem.integrated else _BENDS_BAR
     if slow.loglike <= joint.loglike + bar:
         return joint
     if slow.mean.bends and not joint.problem.integrated and not slow.is_smooth():
