@@ -23,6 +23,7 @@ def run(*words):
 
 
 @pytest.mark.parametrize(("by", "firsts"), [([], ["time"] * 3), (["--by", "id"], ["row", "lead", "row"])])
+@pytest.mark.slow
 def test_commands_write_time_first_on_request(tmp_path, rng, by, firsts):
     values = var_path(rng, np.full((1, 1, 1), 0.7), 200)[:, 0]
     table = pd.DataFrame({"date": pd.date_range("2000-01-01", periods=200), "x": values})

@@ -60,6 +60,7 @@ def test_the_printed_flags_repeat_the_fit(tmp_path):
     assert "is not a valid integer" in CliRunner().invoke(main, ["fit", "x.csv", "-p", "best"]).output
 
 
+@pytest.mark.slow
 def test_auto_goes_with_the_other_options():
     frame = pd.DataFrame({"id": np.arange(N) // 50, "time": np.arange(N) % 50, "x": OU, "bar": 0.05, "push": STORMS})
     assert chosen(levycarma.fit(frame, "auto", by="id", errors="bar", regressors="push")) == "p=1"

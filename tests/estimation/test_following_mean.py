@@ -76,6 +76,12 @@ def test_a_trend_bends_only_where_the_data_show_it():
     assert low < 40 * (699 / 600) ** 2 < high
 
 
+@pytest.mark.parametrize("seed", [0, 15])  # in which bends gain a few nats by chance
+def test_a_long_memory_is_not_taken_for_bends(seed):
+    model = levycarma.fit(pd.Series(noise(1000, 50, 1, seed), pd.date_range("2001", periods=1000)), 1)
+    assert model.seasonality.bends is None
+
+
 def test_a_slow_part_that_the_order_misses_is_not_taken_for_bends():
     fits = [levycarma.fit(noise(1100, 100, 1, seed) + noise(1100, 1, 1.5, seed + 9), 1) for seed in range(6)]
     assert sum(model.seasonality.bends is not None for model in fits) <= 1

@@ -153,6 +153,7 @@ def test_a_version_1_file_says_that_its_parameters_are_taken_as_known():
         model.draws(3)
 
 
+@pytest.mark.slow
 def test_short_series_are_covered():
     rows = coverage_records({"ou_100": [hits("ou_100", 1, number) for number in range(40)]})
     assert all(row["coverage"] >= row["nominal"] - 0.11 for row in rows)

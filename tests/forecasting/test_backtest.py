@@ -14,6 +14,7 @@ def series(n=1000):
     return MCARMA([0.3]).simulate(n, seed=2)[0, :, 0]
 
 
+@pytest.mark.slow
 def test_a_right_model_is_trusted_at_irregular_times(rng, tmp_path):
     rows = np.sort(rng.choice(3000, 1000, replace=False))
     pd.DataFrame({"mjd": 55000 + rows + 0.01 * rng.random(1000), "x": series(3000)[rows]}).to_csv(

@@ -54,6 +54,7 @@ def original(series):
     return hindcast(series, Seasons())
 
 
+@pytest.mark.slow
 def test_later_data_change_no_earlier_forecast(series, original):
     (trial, before), cut = original, 3800
     values = series.values.copy()

@@ -18,6 +18,7 @@ EXAMPLES = {"33559f5": (6, {"model.json", "fan.png"}), "82ea2b1": (8, {"model.js
 
 
 @each_release
+@pytest.mark.slow
 def test_the_released_examples_run(release, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (DATA / release / "api-examples.txt").read_text(encoding="utf-8")

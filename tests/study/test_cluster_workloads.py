@@ -34,6 +34,7 @@ def test_a_sweep_finds_the_memory_that_was_put_in_and_records_failures(published
     assert "no values from 2050" in cell(0, 0, "2050", "2060")["reason"]
 
 
+@pytest.mark.slow
 def test_bootstrap_errors_match_the_analytic_ones(published):
     series = Series(np.arange(7300.0), daily_truth(published, 20, 3), ("T", "U"), ("K", "m/s"), conventions.CLOCK)
     model = euler.fit_euler(series, 4, Seasons())
