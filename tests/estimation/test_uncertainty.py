@@ -200,3 +200,13 @@ def test_subjects_forecasts_are_made_once_and_can_be_pickled(rng):
     again = pickle.loads(pickle.dumps(forecasts))
     assert forecasts["b"] is forecasts["b"] and list(again) == list("abc") and "d" not in forecasts
     np.testing.assert_array_equal(again["c"].values, forecasts["c"].values)
+
+
+@pytest.mark.parametrize("method", ["exact", "euler"])
+def test_the_width_of_an_interval_hardly_depends_on_the_seed(method, monkeypatch):
+    series, widths = MCARMA([1 / 10]).simulate(300, paths=4, seed=3), []
+    for seed in range(1, 7):
+        monkeypatch.setattr("levycarma.stages.uncertainty._SEED", seed)
+        trends = [levycarma.fit(y, 1, method=method).params.loc["trend"] for y in series]
+        widths.append(np.mean([np.log(trend.high - trend.low) for trend in trends]))
+    assert np.std(widths) < 0.025

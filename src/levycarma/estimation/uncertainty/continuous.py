@@ -20,6 +20,7 @@ from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.mean.seasonality import bartlett_covariance
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.uncertainty.coordinates import Coordinates, coordinates_for
+from levycarma.estimation.uncertainty.even import even_normals
 from levycarma.estimation.uncertainty.importance import (
     MOST_DIMENSIONS,
     Sample,
@@ -28,7 +29,7 @@ from levycarma.estimation.uncertainty.importance import (
     square_roots,
 )
 from levycarma.estimation.uncertainty.posterior import Posterior, draw_count
-from levycarma.estimation.uncertainty.quadratic import Quadratic, even_normals
+from levycarma.estimation.uncertainty.quadratic import Quadratic
 from levycarma.models.transform import companion
 
 _ACCURACY = 1e-3  # nats
@@ -137,7 +138,8 @@ def _sample(whole: _Density, slow: int, count: int, rng: np.random.Generator) ->
 
     quadratic = Quadratic.around(centre, covariance, used.valid, rng)
     if quadratic and (law := quadratic.normal_law(log_density)):
-        sample = normal_sample(lambda n: even_normals(rng, n, len(centre)) @ law[1].T, used.valid, law[0], count)
+        mean, root = law
+        sample = normal_sample(lambda n: even_normals(rng, rng.random(n), len(mean)) @ root.T, used.valid, mean, count)
         sample = replace(sample, sampler="a normal law fitted to the likelihood")
         factors = quadratic.interpolated(used.factors(range(len(used.results))), sample.points)
     else:
@@ -179,6 +181,8 @@ def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator)
         factors[..., :terms, :terms], factors[..., :terms, -1] = own_factors[..., :-1, :-1], own_factors[..., :-1, -1]
     factors = problem.of_the_mean(replace(result[1], factors=factors)).factors
     normals = shared_normals(rng, (count, factors.shape[1], factors.shape[2] - 1), d)
+    even = even_normals(rng, np.abs(factors[:, 0, 0, 0]), normals.shape[2])[:, None, :, None]
+    normals[:, :1], normals[:, :, d:] = even, even[:, :, d:]
     centres, shifts = -factors[..., :-1, -1], (factors[..., :-1, :-1] @ normals)[..., 0]
     moved, shifted = (basis.coefficients(part, problem.units) for part in (centres, shifts))
     own, own_shift = (part[..., 0] - part[..., 0].mean(axis=1, keepdims=True) for part in (moved, shifted))

@@ -17,6 +17,7 @@ from levycarma.estimation.exact.mean_basis import MeanBasis
 from levycarma.estimation.mean.seasonality import bartlett_covariance
 from levycarma.estimation.mean.terms import fourier_design
 from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.uncertainty.even import even_normals
 from levycarma.estimation.uncertainty.importance import (
     MOST_DIMENSIONS,
     Sample,
@@ -214,7 +215,8 @@ def discrete_draws(model: Estimates, recursion: Autoregression, series: Series, 
             count,
         )
         factors = regression.integrate(centre[None])[1]
-    shifts = (factors[:, :-1, :-1] @ rng.standard_normal((count, factors.shape[1] - 1, 1)))[..., 0]
+    normals = even_normals(rng, np.resize(np.abs(factors[:, 0, 0]), count), factors.shape[1] - 1)
+    shifts = (factors[:, :-1, :-1] @ normals[..., None])[..., 0]
     squares = (regression.residuals / regression.sigma) ** 2
     spread = np.sqrt(np.diag(bartlett_covariance(squares / squares.mean(axis=0) - 1, round(n ** (1 / 3))))) / (2 * n)
     spread = np.maximum(spread, np.sqrt(0.5 / n))  # a fitted σ(t) thins the tails, so no less than for normal shocks

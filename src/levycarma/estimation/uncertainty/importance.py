@@ -9,9 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri, ndtri
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
+from levycarma.estimation.uncertainty.even import even_uniforms
 
 MOST_DIMENSIONS = 60  # beyond it, weights are too uneven to help
 _ENOUGH = 250
@@ -43,8 +45,8 @@ class _Proposal:
         self.freedom = 4 + len(centre)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        half = rng.standard_normal((count // 2, len(self.centre)))
-        half /= np.sqrt(rng.chisquare(self.freedom, (count // 2, 1)) / self.freedom)
+        uniforms = even_uniforms(rng, count // 2, 1 + len(self.centre))
+        half = ndtri(uniforms[:, :0:-1]) / np.sqrt(chdtri(self.freedom, uniforms[:, :1]) / self.freedom)
         return self.centre + np.concatenate([half, -half]) @ self.factor.T
 
     def log_density(self, points: Array) -> Array:

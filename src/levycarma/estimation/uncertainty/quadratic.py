@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.uncertainty.importance import square_roots
@@ -13,16 +12,6 @@ _SPARE_PAIRS, _MOST_POINTS = 8, 300
 _CLEARANCE = 6.0  # s.d. from an edge; nearer to one, a long memory's far tail is heavier than the points can show
 _REACH = 1.2  # the points lie this much wider than the guess, to see its tails
 _MISFIT = 0.15  # nats; a 95% interval's ends then err by about as much as 500 draws make them
-
-
-def even_normals(rng: np.random.Generator, count: int, size: int) -> Array:
-    """Spread rows of standard normals evenly, by Roberts' sequence, so that their quantiles hardly depend on luck."""
-    ratio = 2.0
-    for _ in range(30):
-        ratio = (1 + ratio) ** (1 / (size + 1))
-    points = ndtri((rng.random(size) + np.arange(count)[:, None] * ratio ** -np.arange(1.0, size + 1)) % 1)
-    points -= points.mean(axis=0)
-    return rng.permutation(points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / count)).T)
 
 
 def _balanced_normals(rng: np.random.Generator, count: int, size: int) -> Array:
