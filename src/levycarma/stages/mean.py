@@ -124,10 +124,10 @@ def _with_slow_parts(joint: Joint, offers: Sequence[Offer]) -> Joint:
     else:
         return joint
     slow = slow.agreed(offers, promising)
-    # Beside a level that wanders, bends that are not there hardly ever gain at all.
     only_bends = _long_cycles(slow.mean, series) <= _long_cycles(joint.mean, series)
-    bar = BAR if not only_bends else _ANY_GAIN if joint.problem.integrated else _BENDS_BAR
-    if slow.loglike <= joint.loglike + bar:
+    # Beside a level that wanders, bends that are not there hardly ever gain at all.
+    bends_bar = _ANY_GAIN if joint.problem.integrated else _BENDS_BAR
+    if slow.loglike <= joint.loglike + (bends_bar if only_bends else BAR):
         return joint
     if slow.mean.bends and not joint.problem.integrated and not slow.is_smooth():
         straight = [one for one in offers if not isinstance(one.part, Bends)]

@@ -181,6 +181,7 @@ def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator)
         factors[..., :terms, :terms], factors[..., :terms, -1] = own_factors[..., :-1, :-1], own_factors[..., :-1, -1]
     factors = problem.of_the_mean(replace(result[1], factors=factors)).factors
     normals = shared_normals(rng, (count, factors.shape[1], factors.shape[2] - 1), d)
+    # The shared terms and the first series' levels are spread evenly among draws with an error of like size.
     even = even_normals(rng, np.abs(factors[:, 0, 0, 0]), normals.shape[2])[:, None, :, None]
     normals[:, :1], normals[:, :, d:] = even, even[:, :, d:]
     centres, shifts = -factors[..., :-1, -1], (factors[..., :-1, :-1] @ normals)[..., 0]
