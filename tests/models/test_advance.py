@@ -10,20 +10,20 @@ from levycarma import NIG
 from levycarma.levy.drivers import as_drivers
 from levycarma.models.core.continuous import Continuous
 from levycarma.models.core.kernels import advance
-from levycarma.models.core.process import Feedback
+from levycarma.models.core.process import Clustering
 
-FEEDBACK = Feedback(np.array([[0.2, 0.05], [0.0, 0.1]]), np.array([0.1, 0.3]), np.zeros(2))
+CLUSTERING = Clustering(np.array([[0.2, 0.05], [0.0, 0.1]]), np.array([0.1, 0.3]), np.zeros(2))
 
 
 def one_step(rng, driver, jumps, normals, states, excesses):
     """Return the tables, each path's scales and its new state, and leave the new excesses in `excesses`."""
     model, sigma, paths = random_model(rng, 3, 1, 2), np.array([0.7, 1.6]), len(states)
-    process = replace(Continuous.of(model.ar, model.ma, as_drivers(driver, 2)), feedback=FEEDBACK, parts=1)
-    steps, (shares, decays) = process.discretise(np.ones(1), np.zeros((1, 0)), False, True), FEEDBACK.over(np.ones(1))
+    process = replace(Continuous.of(model.ar, model.ma, as_drivers(driver, 2)), clustering=CLUSTERING, parts=1)
+    steps, (shares, decays) = process.discretise(np.ones(1), np.zeros((1, 0)), False, True), CLUSTERING.over(np.ones(1))
     scales, new, zeros = sigma * np.sqrt(1 + shares * excesses), states.copy(), np.zeros(paths, int)
     advance(
         *map(np.array, steps[:-1]), 0, np.zeros((1, 1), int), sigma[None, None], np.ones(1, int),
-        FEEDBACK.reaction, FEEDBACK.constant, False, shares, decays, np.ones(1), jumps, normals, np.arange(paths),
+        CLUSTERING.reaction, CLUSTERING.constant, False, shares, decays, np.ones(1), jumps, normals, np.arange(paths),
         zeros, zeros, new, excesses, np.zeros((paths, 2)), np.empty((paths, 2, 2)),
     )  # fmt: skip
     return steps, scales, new
@@ -34,10 +34,10 @@ def test_each_path_follows_its_own_jumps_and_clustering(rng, paths):
     jumps, states = rng.standard_normal((paths, 1, 2)), rng.standard_normal((paths, 6))
     before = rng.random((paths, 2))
     steps, scales, new = one_step(rng, NIG(2, 0, 2, 0), jumps, np.zeros((paths, 6)), states, after := before.copy())
-    pushes, (shares, decays) = jumps[:, 0] @ steps.mixing[0].T, FEEDBACK.over(np.ones(1))
+    pushes, (shares, decays) = jumps[:, 0] @ steps.mixing[0].T, CLUSTERING.over(np.ones(1))
     np.testing.assert_allclose(new, states @ steps.fs[0, 0].T + scales * pushes @ steps.weights[0, 0].T, atol=1e-12)
     surprises = (1 + shares * before) * (pushes**2 / (steps.mixing[0] ** 2).sum(axis=1) - 1)
-    np.testing.assert_allclose(after, decays * before + surprises @ FEEDBACK.reaction.T, atol=1e-12)
+    np.testing.assert_allclose(after, decays * before + surprises @ CLUSTERING.reaction.T, atol=1e-12)
 
 
 def test_neighbours_that_share_pivots_each_get_their_own_covariance(rng):

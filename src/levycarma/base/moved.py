@@ -108,6 +108,8 @@ RENAMED = {
     "estimation.uncertainty.draws.DiscreteDraws": "estimation.uncertainty.posterior.Posterior",
     "estimation.uncertainty.draws.Draws": "estimation.uncertainty.posterior.Posterior",
     "estimation.varying.records.LEAST_FACTOR": "models.core.kernels.LEAST_FACTOR",
+    "estimation.varying.records.Clustering": "estimation.varying.records.StoredClustering",
+    "models.core.process.Feedback": "models.core.process.Clustering",
     "forecasting.hindcast.hindcast_varying": "forecasting.hindcast.hindcast_continuous",
     "forecasting.smoothing.Curve": "forecasting.smoothing.Smoothed",
     "forecasting.varying.VaryingPropagator": "compat.forecasts.Propagator",

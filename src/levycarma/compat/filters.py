@@ -11,7 +11,7 @@ from levycarma.estimation.derived.states import advanced
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.record.series_records import State
 from levycarma.estimation.uncertainty.posterior import Posterior
-from levycarma.estimation.varying.records import Clustering
+from levycarma.estimation.varying.records import StoredClustering
 from levycarma.levy.drivers import as_drivers, unit_drivers
 from levycarma.models.arma import MCARMA
 from levycarma.models.core.continuous import Continuous
@@ -53,7 +53,7 @@ def _run(model: Estimates, times: Array, anomalies: Array, errors: Array | None,
     if gaps is not None:
         vars(seen)["gaps"] = np.broadcast_to(gaps, len(times) - 1)
     factors, excesses = np.ones(anomalies.shape), np.zeros(anomalies.shape)
-    if process.feedback is not None:
+    if process.clustering is not None:
         run = filter_process(process, seen)
         seen, factors, excesses = run.seen, np.asarray(run.seen.factors), run.excesses
     schedule, waves = seen.schedule(seen.sigma(process), process.season)
@@ -78,8 +78,8 @@ def filter_series(model: Estimates, times: Array, values: Array) -> Filter:
     return filter_anomalies(model, times, values - model.seasonality(times))
 
 
-def factors_after(clustering: Clustering, squares: Array, gaps: Array) -> tuple[Array, Array]:
-    return variance_factors(clustering.feedback, squares, gaps)
+def factors_after(clustering: StoredClustering, squares: Array, gaps: Array) -> tuple[Array, Array]:
+    return variance_factors(clustering.clustering, squares, gaps)
 
 
 def scaled_residuals(model: Estimates, times: Array, values: Array) -> Array:

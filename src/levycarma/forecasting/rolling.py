@@ -49,7 +49,7 @@ class Rolling:
         self._sets, self._first, states = self.process.with_parameters(draws), first, []
         for i, change in enumerate(self._changes):
             moved = replace(seen, values=seen.values - change[: len(seen.times)])
-            run = filter_process(replace(self._sets[i : i + 1], feedback=None), moved)
+            run = filter_process(replace(self._sets[i : i + 1], clustering=None), moved)
             states.append(run.states(np.arange(first, len(seen.times)))[0])
         self._states = np.stack(states, axis=1)
 

@@ -39,7 +39,7 @@ def _observation(model: Estimates) -> tuple[str, list[str]]:
         sentences.append("The trend bends: its slope wanders, and forecasts go on from its latest value.")
     if model.process.season is not None:
         sentences.append("The coefficients $A_j$ follow the season.")
-    if model.process.feedback is not None:
+    if model.process.clustering is not None:
         sentences.append(r"Large shocks raise $\sigma(t)$ for a while, so that they come in clusters.")
     if model.window:
         sentences.append(f"Each value is a mean over a span of {model.window:g}, in {text(model.clock.name)}s.")
@@ -65,7 +65,7 @@ def method_text(model: Estimates) -> str:
     constant = isinstance(model.volatility, LogFourierVariance) and not any(
         cycle.harmonics for cycle in model.volatility.cycles
     )
-    changes = "follows the season" if not constant else "has no season" if model.process.feedback else "is constant"
+    changes = "follows the season" if not constant else "has no season" if model.process.clustering else "is constant"
     return rf"""
 ## The model
 

@@ -92,7 +92,7 @@ class ModelPage:
         clustering = cross_correlations(residuals**2, 1)[1].diagonal()
         clustered = clustering.max() > 3 / np.sqrt(model.observations)
         clusters = "cluster, which the model leaves out" if clustered else "do not cluster"
-        if model.process.feedback is not None:
+        if model.process.clustering is not None:
             clusters = "cluster more than the model allows for" if clustered else "cluster as the model has them do"
         _, whiteness = portmanteau(residuals_of_a_drawn_mean(model, self.series) if model.exact else residuals)
         correlated = "keep some autocorrelation" if whiteness < 0.05 else "look uncorrelated"

@@ -43,7 +43,7 @@ def _clusters(innovations: Array, gaps: Array) -> bool:
     """Return whether clustering gains twice what BIC asks. Large shocks are trimmed, so that one pair cannot decide."""
     (n, d), squares = innovations.shape, np.minimum(innovations**2, 16)
     squares /= np.nanmean(squares, axis=0)
-    factors = variance_factors(fit_clustering(squares, gaps).feedback, squares, gaps)[0]
+    factors = variance_factors(fit_clustering(squares, gaps).clustering, squares, gaps)[0]
     return bool(np.nansum(squares - np.log(factors) - squares / factors) / 2 > d * (d + 1) * np.log(n))
 
 

@@ -125,7 +125,7 @@ def _coefficients(model: Estimates, process: Process) -> Iterator[tuple[str, str
 
 def quantities(model: Estimates) -> list[Quantity]:
     """List the coefficients, time scales, standard deviations and mean's terms of the model that forecasts."""
-    names, draws, feedback = model.variables, model.uncertainty, model.process.feedback
+    names, draws, clustering = model.variables, model.uncertainty, model.process.clustering
     process = model.process.with_parameters(model.process, *[draws] * (draws is not None))
 
     def label(name: str, *variables: int) -> str:
@@ -144,9 +144,9 @@ def quantities(model: Estimates) -> list[Quantity]:
         found += _as_physicists_quote(process, sizes[:, 0])
     noise = np.vstack([model.noise_sd, *([] if draws is None else [draws.noise[:, : len(model.noise_sd)]])])
     by_variable = {"wander s.d." if model.integrated else "stationary s.d.": sizes, "noise s.d.": noise}
-    if feedback is not None:
-        by_variable["clustering memory"] = feedback.memory(model.step)[None]
-        by_variable["clustering reaction"] = feedback.reaction.diagonal()[None]
+    if clustering is not None:
+        by_variable["clustering memory"] = clustering.memory(model.step)[None]
+        by_variable["clustering reaction"] = clustering.reaction.diagonal()[None]
     for name, values in by_variable.items():
         found += [_quantity(label(name, k), "derived", column) for k, column in enumerate(values.T)]
     return [*found, *_of_the_inputs(model, label), *_of_the_mean(model, label), *_of_the_drivers(model)]

@@ -50,7 +50,7 @@ def advanced(model: Estimates, series: Series) -> Estimates:
     model = _for_subjects_of(model, series)
     process, seen, draws = model.process, model.observation(series), model.uncertainty
     excesses = np.zeros((len(seen.last_rows), process.d))
-    if process.feedback is not None:
+    if process.clustering is not None:
         run = filter_process(process, seen)
         seen, excesses = run.seen, run.excesses[seen.last_rows]
     tail = seen.rows(rows := remembered_rows(process, seen))

@@ -45,7 +45,6 @@ class Autoregression:
     def process(self, step: float, size: Array | float = 1.0) -> Recursion:
         """Return the recursion as the core runs it, with `size` moved out of σ(t) and into the shocks."""
         lags, sizes = lag_matrices(self.coefficients), size * np.ones(len(self.mixing))
-        longest = max((cycle.period for cycle in self.cycles), default=0.0)
         return Recursion.of(
             lags[0],
             (sizes[:, None] * self.mixing)[None] / np.sqrt(step),
@@ -54,8 +53,8 @@ class Autoregression:
             intercept=self.coefficients[:, 0],
             step=step,
             volatility=varying_part(self.volatility, sizes),
-            season=Season(lambda times: fourier_design(times, self.cycles)[:, 1:], longest) if len(lags) > 1 else None,
-            feedback=self.garch and self.garch.feedback(step, (self.mixing**2).sum(axis=1)),
+            season=Season(self.cycles[0]) if len(lags) > 1 else None,
+            clustering=self.garch and self.garch.clustering(step, (self.mixing**2).sum(axis=1)),
         )
 
     def coefficients_at(self, times: Array) -> Array:

@@ -16,7 +16,7 @@ from levycarma.models.core.filtering import filter_process
 def pose_fitted(model: Estimates, series: Series, factors: Array | None = None) -> Problem:
     """Pose the fit of the dynamics and the mean. Any clustering is taken as known, with these factors or its own."""
     process, seen = model.process, replace(model.observation(series), factors=factors)
-    if process.feedback is not None and factors is None:
+    if process.clustering is not None and factors is None:
         seen = filter_process(process, seen).seen
     sigma, noisy = seen.sigma(process), bool(len(model.noise_sd))
     problem = Problem.of(

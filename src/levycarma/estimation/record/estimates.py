@@ -161,7 +161,7 @@ class Estimates:
             regular=self.regular,
             volatility=varying_part(source.volatility),
             season=varying and varying.phases.season,
-            feedback=varying and varying.clustering and varying.clustering.feedback,
+            clustering=varying and varying.clustering and varying.clustering.clustering,
             integrated=self.integrated,
         )
         if process.regular or not process.varies:

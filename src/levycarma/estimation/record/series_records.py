@@ -40,9 +40,9 @@ class State:
     @staticmethod
     def each(process: Process, times: Array, means: Array, covariances: Array, excesses: Array) -> list["State"]:
         """Record several states at once, as `of` does one."""
-        own, feedback = np.concatenate([covariances, means[..., None]], axis=2), process.feedback
+        own, clustering = np.concatenate([covariances, means[..., None]], axis=2), process.clustering
         moved = _moved(process[np.zeros(len(own), int)].to_paper, own)
-        factors = excesses + feedback.garch if feedback is not None and excesses.size else repeat(None)
+        factors = excesses + clustering.garch if clustering is not None and excesses.size else repeat(None)
         kept = repeat(None) if isinstance(process, Recursion) else own
         return list(map(State, times.astype(float).tolist(), *moved, factors, kept))
 
@@ -54,8 +54,8 @@ class State:
     def held_by(self, process: Process) -> tuple[Array, Array, Array]:
         """Return the mean, the covariance and the excess variances, as `of` takes them."""
         excess = np.zeros(process.d)
-        if process.feedback is not None and self.factors is not None:
-            excess = self.factors - process.feedback.garch
+        if process.clustering is not None and self.factors is not None:
+            excess = self.factors - process.clustering.garch
         # `own` no longer holds if the other fields were replaced, which shows in the block that they share.
         own, d = self.own, process.d
         if own is not None and (own[:d, :d] == self.covariance[:d, :d]).all() and (own[:d, -1] == self.mean[:d]).all():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from levycarma.base.arrays import Array
-from levycarma.models.core.process import Feedback
+from levycarma.models.core.process import Clustering
 
 _ROUNDS = 6
 
@@ -22,10 +22,10 @@ class Garch:
     reaction: Array
     persistence: Array
 
-    def feedback(self, step: float, variances: Array | float = 1.0) -> Feedback:
+    def clustering(self, step: float, variances: Array | float = 1.0) -> Clustering:
         """Return the same recursion for the core, where shocks e of these variances are standardised."""
         rates = -np.log(np.maximum(self.persistence, 1e-300)) / step
-        return Feedback(self.reaction * variances, rates, self.constant + self.persistence - 1, garch=True)
+        return Clustering(self.reaction * variances, rates, self.constant + self.persistence - 1, garch=True)
 
     def factors(self, scaled: Array) -> Array:
         """Return g for each row and for the step after the last, (n + 1, d).
@@ -34,7 +34,7 @@ class Garch:
         """
         from levycarma.models.core.filtering import variance_factors
 
-        excesses = variance_factors(self.feedback(1.0), scaled**2, np.ones(len(scaled) - 1))[1]
+        excesses = variance_factors(self.clustering(1.0), scaled**2, np.ones(len(scaled) - 1))[1]
         return 1 + np.pad(excesses, ((1, 0), (0, 0)))
 
 

@@ -19,7 +19,7 @@ from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.variance.units import unit_volatility
 from levycarma.estimation.variance.volatility import shown_cycles
 from levycarma.estimation.varying.drift import fit_variance
-from levycarma.estimation.varying.records import Clustering, Phases, Varying
+from levycarma.estimation.varying.records import Phases, StoredClustering, Varying
 from levycarma.levy.nig import NIG
 from levycarma.models.core.filtering import Filtered, filter_process, variance_factors
 
@@ -27,15 +27,15 @@ _ROUNDS, _ITERATIONS, _TOLERANCE = 3, 100, 0.2
 _PHASES_A_HARMONIC = 12
 
 
-def fit_clustering(squares: Array, gaps: Array) -> Clustering:
+def fit_clustering(squares: Array, gaps: Array) -> StoredClustering:
     """Fit clustering by Gaussian quasi-likelihood, from squared innovations scaled only by the seasonal variance."""
     d, seen = squares.shape[1], np.isfinite(squares)
 
-    def at(vector: Array) -> Clustering:
-        return Clustering(vector[d:].reshape(d, d).copy(), np.exp(vector[:d]))
+    def at(vector: Array) -> StoredClustering:
+        return StoredClustering(vector[d:].reshape(d, d).copy(), np.exp(vector[:d]))
 
     def objective(vector: Array) -> float:
-        factors = variance_factors(at(vector).feedback, squares, gaps)[0]
+        factors = variance_factors(at(vector).clustering, squares, gaps)[0]
         return float((np.log(factors) + squares / factors)[seen].mean())
 
     start = np.append(np.full(d, np.log(0.1)), 0.1 * np.eye(d))

@@ -10,11 +10,11 @@ from levycarma.estimation.mean.terms import Cycle, fourier_design
 from levycarma.estimation.record.series_records import State
 from levycarma.estimation.variance.volatility import Volatility
 from levycarma.levy.nig import NIG
-from levycarma.models.core.process import LEAST_FACTOR, Feedback, Season
+from levycarma.models.core.process import LEAST_FACTOR, Clustering, Season
 
 
 @dataclass(frozen=True, eq=False)
-class Clustering:
+class StoredClustering:
     """Describes volatility clustering in continuous time.
 
     The variance is σ²(t) times a factor g = 1 + excess, averaged over each step. At an observation with standardised
@@ -27,12 +27,12 @@ class Clustering:
 
     def over(self, excess: Array, length: float) -> tuple[Array, Array]:
         """Return the factor for a step of this length, and the excess at its end."""
-        (share,), (decay,) = self.feedback.over(np.array([length]))
+        (share,), (decay,) = self.clustering.over(np.array([length]))
         return np.maximum(1 + share * excess, LEAST_FACTOR), excess * decay
 
     @property
-    def feedback(self) -> Feedback:
-        return Feedback(self.reaction, self.rates, np.zeros(len(self.rates)))
+    def clustering(self) -> Clustering:
+        return Clustering(self.reaction, self.rates, np.zeros(len(self.rates)))
 
 
 @dataclass(frozen=True)
@@ -44,18 +44,15 @@ class Phases:
 
     @property
     def season(self) -> Season | None:
-        return Season(self._terms, self.cycle.period, self.count) if self.cycle.harmonics else None
-
-    def _terms(self, times: Array) -> Array:
-        return fourier_design(times, [self.cycle])[:, 1:]
+        return Season(self.cycle, self.count) if self.cycle.harmonics else None
 
     def of(self, times: Array) -> Array:
-        return Season(self._terms, self.cycle.period, self.count).phases(np.asarray(times))[1] - 1
+        return Season(self.cycle, self.count).phases(np.asarray(times))[1] - 1
 
     @property
     def waves(self) -> Array:
         """Return the cycle's terms in the middle of each part, (count, terms)."""
-        return self._terms(self.cycle.period * np.arange(self.count) / self.count)
+        return fourier_design(self.cycle.period * np.arange(self.count) / self.count, [self.cycle])[:, 1:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +70,7 @@ class Varying:
     ar_waves: Array
     ma_waves: Array
     volatility: Volatility
-    clustering: Clustering | None
+    clustering: StoredClustering | None
     rotation: Array
     drivers: tuple[NIG, ...]
     state: State

@@ -38,7 +38,7 @@ class Continuous(Process):
 
     @property
     def substeps(self) -> int:
-        return self.parts if self.has_jumps else int(self.feedback is not None)
+        return self.parts if self.has_jumps else int(self.clustering is not None)
 
     @property
     def sizes(self) -> Array:

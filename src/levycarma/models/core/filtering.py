@@ -11,7 +11,7 @@ from levycarma.models.core.batch_states import batch_states, suits_a_batch
 from levycarma.models.core.continuous import Continuous
 from levycarma.models.core.kernels import fill_factors
 from levycarma.models.core.observation import Observation
-from levycarma.models.core.process import Feedback, Process
+from levycarma.models.core.process import Clustering, Process
 from levycarma.models.core.propagation import Start, propagate_means
 from levycarma.models.core.recursion import Recursion
 from levycarma.models.core.routes import Route
@@ -47,14 +47,14 @@ class Filtered:
         return self.errors / np.sqrt(self.variances)
 
 
-def variance_factors(feedback: Feedback, squares: Array, gaps: Array) -> tuple[Array, Array]:
+def variance_factors(clustering: Clustering, squares: Array, gaps: Array) -> tuple[Array, Array]:
     """Return each row's factors, and the excesses just after it, from squared errors that only σ(t) has scaled."""
     factors, excesses = np.empty((2, *squares.shape))
     reaction, constant, squares = (
-        np.array(part, order="C") for part in (feedback.reaction, feedback.constant, squares)
+        np.array(part, order="C") for part in (clustering.reaction, clustering.constant, squares)
     )
     fill_factors(
-        reaction, constant, feedback.garch, *feedback.over(np.append(np.inf, gaps)), squares, factors, excesses
+        reaction, constant, clustering.garch, *clustering.over(np.append(np.inf, gaps)), squares, factors, excesses
     )
     return factors, excesses
 
@@ -117,10 +117,10 @@ def filter_process(process: Process, seen: Observation) -> Filtered:
     """
     for passes in range(200):
         run = _by_kalman(process, seen) if isinstance(process, Continuous) else _by_lags(process, seen)  # type: ignore[arg-type]
-        if process.feedback is None:
+        if process.clustering is None:
             return replace(run, excesses=np.zeros_like(seen.values))
         before = np.ones_like(seen.values) if seen.factors is None else seen.factors
-        factors, excesses = variance_factors(process.feedback, run.standardised**2 * before, seen.gaps)
+        factors, excesses = variance_factors(process.clustering, run.standardised**2 * before, seen.gaps)
         # A stiff model's rounding can exceed the finer bound.
         if np.abs(factors / before - 1).max() < (_SETTLED if passes < 30 else 1e3 * _SETTLED):
             return replace(run, seen=replace(seen, factors=before), excesses=excesses)

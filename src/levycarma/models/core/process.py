@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -19,15 +19,28 @@ LEAST_FACTOR = 0.05  # of a clustered variance
 _SPECTRAL_PHASES = 24
 
 
-class Season(NamedTuple):
-    """How coefficients follow a season: `waves` gives its terms at any times.
+class Harmonics(Protocol):
+    """The cosines and sines of a period's first few harmonics, such as a `Cycle` of the mean."""
+
+    @property
+    def period(self) -> float: ...
+
+    def columns(self, t: Array) -> list[Array]: ...
+
+
+@dataclass(frozen=True)
+class Season:
+    """The Fourier terms by which coefficients follow a season.
 
     They hold over each of so many equal `parts` of the period or, if that is 0, change with every step.
     """
 
-    waves: Callable[[Array], Array]
-    period: float
+    cycle: Harmonics
     parts: int = 0
+
+    @property
+    def period(self) -> float:
+        return self.cycle.period
 
     def phases(self, times: Array) -> tuple[Array, Array]:
         """Return each phase's terms, and the phase of each time. Phase 0 stands for the average over the season."""
@@ -36,10 +49,11 @@ class Season(NamedTuple):
             phases = np.floor(np.mod(times, self.period) / self.period * self.parts + 0.5 + 1e-9) % self.parts
         else:
             middles, phases = np.unique(times, return_inverse=True)
-        return np.pad(self.waves(middles), ((1, 0), (0, 0))), phases.astype(int).reshape(times.shape) + 1
+        terms = np.transpose(self.cycle.columns(middles))
+        return np.pad(terms, ((1, 0), (0, 0))), phases.astype(int).reshape(times.shape) + 1
 
 
-class Feedback(NamedTuple):
+class Clustering(NamedTuple):
     """Volatility clustering: each variance is multiplied by g = 1 + an excess, which decays at `rates`.
 
     A standardised shock z adds `reaction` · g(z² − 1) to the excess, and g is averaged over a step. In the `garch` form
@@ -101,8 +115,9 @@ class Process(ABC):
     stride: float | None = None
     volatility: Callable[[Array], Array] | None = None
     season: Season | None = None
-    feedback: Feedback | None = None
+    clustering: Clustering | None = None
     integrated: bool = False
+    whole_steps: ClassVar[bool] = False  # whether it has values only at multiples of `step`
 
     @classmethod
     def of(cls, ar: Array, ma: Array, drivers: Sequence[Driver], waves: Sequence[Array] = (), **rest: Any) -> Self:
@@ -138,9 +153,14 @@ class Process(ABC):
         return not all(isinstance(driver, Brownian) for driver in self.drivers)
 
     @property
+    def _has_volatility(self) -> bool:
+        # A fitted σ(t) knows whether it is 1 at all times, which opens the filter's fast paths.
+        return self.volatility is not None and not getattr(self.volatility, "is_one", False)
+
+    @property
     def scaled(self) -> bool:
         """Return whether the size of the noise changes over time."""
-        return self.volatility is not None or self.feedback is not None
+        return self._has_volatility or self.clustering is not None
 
     @property
     def varies(self) -> bool:
@@ -155,7 +175,7 @@ class Process(ABC):
 
     def sigma(self, times: Array) -> Array:
         """Return σ(t) for times of any shape, with a last axis over the noises that it scales."""
-        if self.volatility is None:
+        if self.volatility is None or not self._has_volatility:
             return np.ones((*times.shape, self.d if self.scaled else self.ma.shape[3]))
         return self.volatility(times.ravel()).reshape(*times.shape, self.d)
 

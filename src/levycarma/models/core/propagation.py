@@ -11,14 +11,14 @@ from levycarma.levy.drivers import draw_increments
 from levycarma.models.batches import chunks, empty_paths, for_blocks, generator, refuse_many
 from levycarma.models.core.kernels import advance
 from levycarma.models.core.observation import split_gaps
-from levycarma.models.core.process import Feedback, Process, Steps
+from levycarma.models.core.process import Clustering, Process, Steps
 from levycarma.models.core.recursion import Recursion
 from levycarma.models.core.routes import Route
 from levycarma.models.discretise import covariance_factor
 
 BURN_IN, BURN_IN_STEPS = 7.0, 1000  # memory times, and the most steps of each size that they take
 _TABLE_NUMBERS, _TIMES_AT_ONCE = 2**23, 2**13
-_NO_FEEDBACK = Feedback(np.empty((0, 0)), np.empty(0), np.empty(0))
+_NO_CLUSTERING = Clustering(np.empty((0, 0)), np.empty(0), np.empty(0))
 
 
 class Noise(NamedTuple):
@@ -88,7 +88,7 @@ def _run(
     process: Process, route: Route, start: Start, rng: np.random.Generator | None, pool: Noise | None,
     threads: int | None,
 ) -> tuple[Array, Start]:  # fmt: skip
-    (count, members, n), d, feedback = start.states.shape, process.d, rng and process.feedback or _NO_FEEDBACK
+    (count, members, n), d, clustering = start.states.shape, process.d, rng and process.clustering or _NO_CLUSTERING
     paths, times = count * members, start.times[:, None] + route.held
     states = np.zeros((paths, n + d * bool(route.window)))
     states[:, :n] = start.states.reshape(paths, n)
@@ -96,7 +96,7 @@ def _run(
     sets, origins = np.tile(np.broadcast_to(start.sets, members), count), np.repeat(np.arange(count), members)
     out, sigma = empty_paths(paths, route.ends[-1] + 1, d), process.sigma(times)
     out[:, 0], pushed = 0 if route.window or not n else states[:, :d], np.zeros((paths, sigma.shape[2]))
-    shares, decays = feedback.over(route.lengths)
+    shares, decays = clustering.over(route.lengths)
     width = 1 if pool or rng is None else states.shape[1] + process.substeps * len(process.drivers)
     for stretch, steps, kinds in _tables(process, route, times, rng is not None):
 
@@ -113,7 +113,7 @@ def _run(
                     noise = Noise.drawn(process, route, own, size, part)
                 advance(
                     *steps, _plain(kinds[near, within]), _plain(sigma[near, part]), route.slots[part],
-                    _plain(feedback.reaction), _plain(feedback.constant), feedback.garch, shares[part], decays[part],
+                    _plain(clustering.reaction), _plain(clustering.constant), clustering.garch, shares[part], decays[part],
                     route.spans[part], *noise, firsts,
                     sets[block], origins[block] - near.start, states[block], excesses[block], pushed[block], out[block],
                 )  # fmt: skip
@@ -154,7 +154,7 @@ def stationary_start(
     """
     marks, step = np.zeros(1), process.step
     if process.varies or process.has_jumps:
-        span = BURN_IN * max(process.memories[0], *(process.feedback.memory(step) if process.feedback else ()), 0)
+        span = BURN_IN * max(process.memories[0], *(process.clustering.memory(step) if process.clustering else ()), 0)
         marks = step * np.arange(-min(max(np.ceil(span / step), 1), BURN_IN_STEPS), 1.0)
         if span > BURN_IN_STEPS * step and not isinstance(process, Recursion):
             marks = np.append(np.linspace(-span, marks[0], BURN_IN_STEPS, endpoint=False), marks)

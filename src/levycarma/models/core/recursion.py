@@ -38,6 +38,8 @@ class Recursion(Process):
     x(t) = intercept + Σⱼ ar[j−1] x(t − jh) + σ ∘ ma[0] ΔL. The state is the last p values, newest first.
     """
 
+    whole_steps = True
+
     @cached_property
     def rates(self) -> Array:
         roots = np.linalg.eigvals(companion(self.ar)) if self.size else np.empty((len(self), 0))

@@ -24,7 +24,7 @@ def marks_for(process: Process, targets: Array) -> Array:
         return targets
     stride, reach = process.stride or process.step, np.inf
     if not process.regular:
-        slowest = process.feedback.memory(process.step).max() if process.feedback else 0
+        slowest = process.clustering.memory(process.step).max() if process.clustering else 0
         reach = _FORGOTTEN * max(np.median(process.memories), slowest) + stride
     lasts = np.ceil(np.round(targets / stride, _DIGITS))
     counts = lasts - np.maximum(np.append(0, lasts[:-1]), lasts - np.ceil(reach / stride))
@@ -32,7 +32,7 @@ def marks_for(process: Process, targets: Array) -> Array:
         raise InputError(f"These times lie over {_MOST_MARKS:,} steps of {stride:.3g} apart. Ask for nearer ones.")
     counts = counts.astype(int)
     grid = stride * (np.repeat(lasts - counts.cumsum(), counts) + np.arange(1, counts.sum() + 1))
-    return grid if process.regular or process.season or process.feedback else np.union1d(grid, targets)
+    return grid if process.regular or process.season or process.clustering else np.union1d(grid, targets)
 
 
 def _ladder(stops: Array, reads: Array, shortest: float) -> Array:

@@ -54,7 +54,7 @@ def _marks(process: Process, seen: Observation, wanted: Array) -> Array:
     after, before = (marks_for(process, own) if len(own) else own for own in (later, earlier))
     marks = _joined(times, np.append(times[0] - before, times[-1] + after), step)
     # Irregular data can have gaps that are long beside the season of σ.
-    return marks if process.regular or process.season or process.feedback else _joined(marks, wanted, step)
+    return marks if process.regular or process.season or process.clustering else _joined(marks, wanted, step)
 
 
 class Smoothing:
@@ -97,7 +97,7 @@ class Smoothing:
 
         Beyond the data they are its expectation.
         """
-        if process.feedback is None:
+        if process.clustering is None:
             return 1.0
         kept = np.union1d(self._rows, np.flatnonzero((grid > seen.times[-1]) | (grid < seen.times[0])))
         values, errors = (None if part is None else self._on_grid(part)[kept] for part in (seen.values, seen.errors))
