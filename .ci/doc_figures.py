@@ -9,8 +9,8 @@ from collections import Counter
 from pathlib import Path
 
 from levycarma.estimation.record.estimates import Estimates
+from levycarma.reports.cells import number
 from levycarma.reports.page import read_records
-from levycarma.reports.table import number
 from levycarma.study.convergence.rates import TOLERANCE
 from levycarma.study.pages.reproduction import VERDICTS
 

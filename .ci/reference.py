@@ -13,9 +13,9 @@ import levycarma
 from levycarma.api.inspecting import Inspection
 from levycarma.api.spectrum import Spectrum
 from levycarma.api.subjects import Forecasts
-from levycarma.estimation.shocks.components import Components
+from levycarma.estimation.components import Components
+from levycarma.forecasting.backtest import Backtest
 from levycarma.levy.nig import FittedNIG
-from levycarma.stages.backtest import Backtest
 
 PAGE = Path(__file__).parents[1] / "docs/reference.md"
 RETURNED = [Backtest, Components, FittedNIG, Forecasts, Inspection, Spectrum]

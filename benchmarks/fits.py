@@ -19,7 +19,7 @@ from timing import compare, report, seconds
 
 import levycarma
 from levycarma import MCARMA
-from levycarma.study.convergence.subjects import MCARMA21
+from levycarma.study.convergence.discretisation import MCARMA21
 
 warnings.simplefilter("ignore")
 NOISE, SERIES = 0.1, 11

@@ -21,7 +21,7 @@ import levycarma
 from levycarma import MCARMA
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
-from levycarma.study.convergence.subjects import MCARMA21, Subjects
+from levycarma.study.convergence.discretisation import MCARMA21, Subjects
 from levycarma.study.published import Published
 
 N = 14_600

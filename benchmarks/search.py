@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import levycarma
+from levycarma.estimation.exact.fitted import pose_fitted
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.uncertainty.continuous import pose_fitted
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import random_model

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from levycarma.stages import euler
+from levycarma.estimation import euler
 from levycarma.study import conventions
 from levycarma.study.published import Published
 

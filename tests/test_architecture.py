@@ -14,7 +14,7 @@ import yaml
 from support import ROOT, var_path
 
 import levycarma
-from levycarma.stages.options import FIT_OPTIONS
+from levycarma.estimation.options import FIT_OPTIONS
 
 PACKAGE = ROOT / "src/levycarma"
 FLOORS = [

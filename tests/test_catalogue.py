@@ -12,7 +12,7 @@ from support.catalogues import light_curve, survey
 
 import levycarma
 from levycarma.api import catalogue
-from levycarma.api.catalogue_object import model_path
+from levycarma.api.catalogue import model_path
 from levycarma.base.workers import Death, in_processes
 from levycarma.cli.main import main
 from levycarma.data.tables.reading import as_series

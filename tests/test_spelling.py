@@ -5,7 +5,7 @@ from click.testing import CliRunner
 import levycarma
 from levycarma.base import spelling
 from levycarma.cli.main import main
-from levycarma.stages.options import FIT_OPTIONS
+from levycarma.estimation.options import FIT_OPTIONS
 
 
 @pytest.mark.parametrize(

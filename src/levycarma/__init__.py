@@ -3,17 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from levycarma.base.moved import MOVED, keep_old_paths
+from levycarma.compat.moved import MOVED, keep_old_paths
 
 if TYPE_CHECKING:
     from levycarma.api.catalogue import fit_each
     from levycarma.api.fitted import FittedModel, load
-    from levycarma.api.fitting import fit
+    from levycarma.api.fitting import fit, verify
     from levycarma.api.forecast import Forecast
     from levycarma.api.inspecting import inspect
-    from levycarma.api.verifying import verify
     from levycarma.base.errors import InputError, LevycarmaError, LevycarmaWarning
-    from levycarma.estimation.shocks.components import independent_components
+    from levycarma.estimation.components import independent_components
     from levycarma.levy.drivers import Brownian, CompoundPoisson, Driver, Normal, SmallJumpApproximation
     from levycarma.levy.measure import NIGMeasure
     from levycarma.levy.nig import NIG
@@ -48,13 +47,12 @@ __all__ = [
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
     "base.errors": ("InputError", "LevycarmaError", "LevycarmaWarning"),
-    "estimation.shocks.components": ("independent_components",),
+    "estimation.components": ("independent_components",),
     "api.forecast": ("Forecast",),
     "api.fitted": ("FittedModel", "load"),
-    "api.fitting": ("fit",),
+    "api.fitting": ("fit", "verify"),
     "api.catalogue": ("fit_each",),
     "api.inspecting": ("inspect",),
-    "api.verifying": ("verify",),
     "levy.drivers": ("Brownian", "CompoundPoisson", "Driver", "Normal", "SmallJumpApproximation"),
     "levy.measure": ("NIGMeasure",),
     "models.jump_diffusion": ("JumpDiffusion",),

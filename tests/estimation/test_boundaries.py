@@ -11,7 +11,7 @@ from support import dense
 import levycarma
 from levycarma import MCARMA, NIG
 from levycarma.estimation.exact.boundaries import simpler_model
-from levycarma.estimation.exact.results import OrderFit
+from levycarma.fitted.diagnostics import OrderFit
 
 OU = MCARMA([0.2], [0.6])
 

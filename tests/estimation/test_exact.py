@@ -8,17 +8,18 @@ from support import random_model
 
 import levycarma
 from levycarma import MCARMA, NIG, InputError, independent_components
-from levycarma.estimation.exact.inference import cancellation, troubles
-from levycarma.estimation.exact.ladder import choose, fit_orders
+from levycarma.estimation import euler
+from levycarma.estimation.exact.boundaries import cancellation
+from levycarma.estimation.exact.fitting import pilot_volatility, pose
+from levycarma.estimation.exact.inference import troubles
 from levycarma.estimation.exact.optimiser import Point
+from levycarma.estimation.exact.orders import choose, fit_orders
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.rivals.comparison import compare_models
 from levycarma.levy.goodness import ks_test
-from levycarma.stages import euler
-from levycarma.stages.exact import pilot_volatility, pose
 from levycarma.study import conventions
-from levycarma.study.convergence.estimator import likelihood_fit
-from levycarma.study.convergence.subjects import CAR2, MCARMA21, WEAK_MCARMA21
+from levycarma.study.convergence.discretisation import CAR2, MCARMA21, WEAK_MCARMA21
+from levycarma.study.convergence.estimators import likelihood_fit
+from levycarma.study.rivals import compare_models
 
 SHAPES = [(0.8, 3.0), (-0.5, 2.0), (0.0, 4.0), (1.0, 2.5), (-1.0, 5.0)]
 LAWS = [NIG.with_shape(*shape) for shape in SHAPES]

@@ -6,11 +6,11 @@ from scipy.linalg import cholesky, toeplitz
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
-from levycarma.estimation.discrete.var import complete_windows
-from levycarma.estimation.discrete.varma import fit_varmas
 from levycarma.estimation.exact.problem import Problem
-from levycarma.estimation.rivals.lead import explain_lead
+from levycarma.fitted.autoregression import complete_windows
 from levycarma.models.arma import MCARMA
+from levycarma.study.rivals import explain_lead
+from levycarma.study.varma import fit_varmas
 
 AR, THETA = np.array([[0.6, 0.2], [-0.3, 0.5]]), np.array([[0.5, -0.2], [0.1, 0.4]])
 

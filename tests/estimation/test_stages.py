@@ -6,12 +6,11 @@ from statsmodels.tsa.api import VAR
 from support import var_path
 
 from levycarma import InputError
-from levycarma.estimation.discrete.var import fit_var, order_criteria
-from levycarma.estimation.mean.seasonality import fit_seasonality
-from levycarma.estimation.mean.terms import Cycle, fourier_design
-from levycarma.estimation.shocks.beta import solve_beta
-from levycarma.estimation.shocks.diagnostics import cross_correlations, gaussian_loglike, portmanteau
-from levycarma.estimation.variance.volatility import fit_log_fourier
+from levycarma.estimation.regression import fit_seasonality
+from levycarma.estimation.shocks import cross_correlations, gaussian_loglike, portmanteau, solve_beta
+from levycarma.estimation.var import fit_var, order_criteria
+from levycarma.estimation.volatility import fit_log_fourier
+from levycarma.fitted.mean import Cycle, fourier_design
 
 AR = np.array([[[0.9, 0.1, 0], [-0.2, 0.5, 0.1], [0, 0.2, 0.3]], [[-0.3, 0, 0], [0.1, 0.1, 0], [0, 0, 0.2]]])
 

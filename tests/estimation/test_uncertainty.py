@@ -12,10 +12,10 @@ from support import ROOT, dense, var_path
 
 import levycarma
 from levycarma import MCARMA, NIG, InputError, LevycarmaWarning
-from levycarma.estimation.uncertainty import continuous, quadratic
-from levycarma.estimation.uncertainty.importance import importance_sample
+from levycarma.estimation.uncertainty import continuous, samplers
+from levycarma.estimation.uncertainty.samplers import importance_sample
 from levycarma.models.core import filtering
-from levycarma.study.convergence.everyday import coverage_records, hits
+from levycarma.study.convergence.estimators import coverage_records, hits
 
 
 def test_the_estimates_maximise_the_dense_restricted_likelihood(rng):
@@ -85,14 +85,14 @@ def test_draws_and_forecasts_are_those_of_the_dense_posterior(short, method):
 
 
 def test_the_shortcuts_for_long_series_agree_with_the_whole_posterior(monkeypatch):
-    monkeypatch.setattr(quadratic, "_MISFIT", 0)
+    monkeypatch.setattr(samplers, "_MISFIT", 0)
     y = MCARMA([0.6, 0.04]).simulate(2500, seed=1)[0, :, 0]
     model = levycarma.fit(pd.Series(y, pd.date_range("2001", periods=2500)), 2)
     rows, spread = ["A1", "A2", "level", "cos(2π·1t/365.25)"], model.forecast([1, 60], 4000, seed=1).values.std(axis=0)
     assert "importance" in model.summary()
     for module, limit, value, sampler in (
         (continuous, "_AFFORDABLE", 0, "importance"),
-        (quadratic, "_MISFIT", 0.5, "normal law"),
+        (samplers, "_MISFIT", 0.5, "normal law"),
         (continuous, "_DEAREST", 0, "normal approximation"),
     ):
         monkeypatch.setattr(module, limit, value)
@@ -165,8 +165,8 @@ def test_a_normal_law_is_taken_only_where_the_points_show_one(rng):
     def normal(x):
         return -0.5 * ((x - mean) @ np.linalg.inv(covariance) * (x - mean)).sum(axis=1)
 
-    assert quadratic.Quadratic.around(np.zeros(2), np.eye(2), lambda x: x[:, 0] > -5, rng) is None
-    fitter = quadratic.Quadratic.around(np.zeros(2), np.eye(2), lambda x: x[:, 0] > -7, rng)
+    assert samplers.Quadratic.around(np.zeros(2), np.eye(2), lambda x: x[:, 0] > -5, rng) is None
+    fitter = samplers.Quadratic.around(np.zeros(2), np.eye(2), lambda x: x[:, 0] > -7, rng)
     centre, factor = fitter.normal_law(normal)
     np.testing.assert_allclose(np.c_[centre, factor @ factor.T], np.c_[mean, covariance])
     others = rng.standard_normal((5, 2))

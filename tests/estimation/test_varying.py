@@ -10,14 +10,14 @@ import levycarma
 from levycarma import MCARMA
 from levycarma.base.records import from_record, to_record
 from levycarma.estimation.exact.objective import Objective
-from levycarma.estimation.exact.periodic import Periodic
-from levycarma.estimation.mean.terms import Cycle
-from levycarma.estimation.variance.volatility import DriftingVariance
-from levycarma.estimation.varying.drift import fit_variance
+from levycarma.estimation.exact.parameters import Periodic
 from levycarma.estimation.varying.records import Phases
+from levycarma.estimation.volatility import fit_variance
+from levycarma.fitted.mean import Cycle
+from levycarma.fitted.volatility import DriftingVariance
 from levycarma.models.core.filtering import filter_process
 from levycarma.models.core.observation import Observation
-from levycarma.models.periodic import to_periodic_mcar, to_periodic_varma
+from levycarma.models.transform import to_periodic_mcar, to_periodic_varma
 
 
 @pytest.mark.parametrize(("p", "q", "d", "m"), [(1, 0, 2, 2), (4, 0, 2, 2), (3, 2, 2, 3)])

@@ -10,8 +10,8 @@ from support import var_path
 
 import levycarma
 from levycarma import NIG, InputError
-from levycarma.estimation.variance.clustering import fit_garch
-from levycarma.study.convergence.subjects import CAR2, MCARMA21
+from levycarma.estimation.volatility import fit_garch
+from levycarma.study.convergence.discretisation import CAR2, MCARMA21
 
 LAW = NIG.with_shape(0.5, 2.0)
 

@@ -6,17 +6,16 @@ from scipy.stats import kstest, norm
 
 import levycarma
 from levycarma.data.series import Series
-from levycarma.estimation.exact.ladder import choose
+from levycarma.estimation import euler
+from levycarma.estimation.euler import deseasonalise
+from levycarma.estimation.exact.fitting import assemble, study_orders
+from levycarma.estimation.exact.orders import choose
+from levycarma.estimation.seasons import Seasons
 from levycarma.forecasting import scores
-from levycarma.forecasting.hindcast import Trial, hindcast_continuous
-from levycarma.forecasting.rolling import Rolling
-from levycarma.stages import euler
-from levycarma.stages.euler import deseasonalise
-from levycarma.stages.exact import assemble, study_orders
-from levycarma.stages.hindcast import MODELS, continuous_models, discrete_hindcasts, training_part
-from levycarma.stages.seasons import Seasons
+from levycarma.forecasting.hindcast import Rolling, Trial, hindcast_continuous
 from levycarma.study import conventions
 from levycarma.study.hindcast import make_trial, verify
+from levycarma.study.hindcast_stages import MODELS, continuous_models, discrete_hindcasts, training_part
 from levycarma.study.simulated import daily_truth
 from levycarma.study.warmings import outcomes
 

@@ -7,8 +7,7 @@ import levycarma
 from levycarma import MCARMA, NIG
 from levycarma.levy.drivers import as_drivers
 from levycarma.models.core.continuous import Continuous
-from levycarma.models.core.propagation import Start, propagate
-from levycarma.models.core.routes import Route
+from levycarma.models.core.propagation import Route, Start, propagate
 
 
 @pytest.fixture(scope="module")

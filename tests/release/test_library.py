@@ -10,7 +10,7 @@ from release.kinds import simulated_frame
 from release.surface import DATA, RELEASES, entries, members, parameters, released
 
 import levycarma
-from levycarma.base.moved import GONE, RENAMED, homes
+from levycarma.compat.moved import GONE, RENAMED, homes
 
 each_release = pytest.mark.parametrize("release", RELEASES)
 # How many examples there are, and the files that they write.

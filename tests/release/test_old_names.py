@@ -7,7 +7,7 @@ from importlib import import_module
 import pytest
 
 import levycarma
-from levycarma.base import moved
+from levycarma.compat import moved
 
 FILES = {
     "__init__.py": "",
@@ -81,4 +81,4 @@ def test_every_entry_leads_somewhere():
 def test_importing_the_package_loads_next_to_nothing():
     script = "import sys, levycarma; print(*(m for m in sys.modules if m.startswith(('levycarma.', 'numpy'))))"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert set(loaded) == {"levycarma.base", "levycarma.base.moved"}
+    assert set(loaded) == {"levycarma.compat", "levycarma.compat.moved"}

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from levycarma.estimation.euler import last_state
 from levycarma.estimation.residuals import filter_anomalies, filter_series, filter_varying, scaled_residuals
 from levycarma.estimation.sampling import jump_drivers, require_stable, sample_paths, unit_drivers
 from levycarma.estimation.uncertainty.quantities import recursions
@@ -12,6 +11,7 @@ from levycarma.estimation.varying.dynamics import factors_after
 from levycarma.forecasting.continuous import Propagator
 from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.mixtures import errors_of_the_mean, mixture
+from levycarma.forecasting.simulation import on_the_grid
 from levycarma.forecasting.varying import VaryingPropagator, varying_ensemble, varying_state
 from numpy.testing import assert_allclose
 from release.effects import stored_model
@@ -19,11 +19,11 @@ from release.kinds import format_2
 from scipy.linalg import expm
 
 from levycarma.data.series import Series
+from levycarma.estimation.euler import last_state
 from levycarma.estimation.exact.fitted import estimate_of
 from levycarma.estimation.exact.parameters import rescaled_arrays
 from levycarma.estimation.uncertainty.continuous import with_states
 from levycarma.forecasting.ensembles import draw_states, ensemble, free_run, state_after, whole_steps
-from levycarma.forecasting.simulation import on_the_grid
 from levycarma.stages import hindcast
 from levycarma.stages.uncertainty import forecast_from
 

@@ -8,14 +8,12 @@ import pytest
 from statsmodels.tsa.api import VAR
 
 import levycarma
-from levycarma.estimation.mean.transforms import Transform
-from levycarma.reports.cells import PValue, number, with_error, with_interval
-from levycarma.reports.display import parameters_table
-from levycarma.reports.exact_tables import exact_tables
-from levycarma.reports.fit_tables import fit_tables
-from levycarma.reports.matrices import Matrices, lagged
-from levycarma.reports.method_text import method_text
+from levycarma.fitted.transforms import Transform
+from levycarma.reports.cells import Matrices, PValue, lagged, number, with_error, with_interval
+from levycarma.reports.fit_tables import exact_tables, fit_tables
+from levycarma.reports.model_page import method_text
 from levycarma.reports.page import prose
+from levycarma.reports.summary import parameters_table
 from levycarma.reports.table import Table
 
 

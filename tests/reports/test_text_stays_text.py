@@ -8,8 +8,9 @@ import pytest
 
 from levycarma import InputError
 from levycarma.base.files import atomic, write_json
+from levycarma.reports.cells import number
 from levycarma.reports.page import document, prose, text
-from levycarma.reports.table import Table, number
+from levycarma.reports.table import Table
 
 NAMES = ["<script>x</script>", "=1+1", r"a_b & 5% \input{x} $y$ #~^", "[link](x) *b*"]
 

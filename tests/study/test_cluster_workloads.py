@@ -6,8 +6,8 @@ from levycarma.data.grids.geometry import Band
 from levycarma.data.grids.sample_files import read_cell, write_samples
 from levycarma.data.grids.zonal import zonal_means
 from levycarma.data.series import Series
-from levycarma.stages import euler
-from levycarma.stages.seasons import Seasons
+from levycarma.estimation import euler
+from levycarma.estimation.seasons import Seasons
 from levycarma.study import conventions
 from levycarma.study.bootstrap import intervals, replicate
 from levycarma.study.simulated import EXTRA_DECAY, daily_truth, write_grids

@@ -3,10 +3,9 @@ import pytest
 
 from levycarma import SmallJumpApproximation
 from levycarma.study.convergence.batches import EXPERIMENTS, run_batch
+from levycarma.study.convergence.discretisation import Subjects, in_distribution, kolmogorov_distances
 from levycarma.study.convergence.joint import cheapest, fit_surface
 from levycarma.study.convergence.rates import TOLERANCE, ErrorCurve, pooled
-from levycarma.study.convergence.small_jumps import in_distribution, kolmogorov_distances
-from levycarma.study.convergence.subjects import Subjects
 
 pytestmark = pytest.mark.slow
 

@@ -7,14 +7,12 @@ import numpy as np
 import pytest
 
 from levycarma import MCARMA, InputError
-from levycarma.estimation.shocks.diagnostics import cross_correlations, gaussian_loglike
-from levycarma.estimation.shocks.noise import fit_noise
-from levycarma.estimation.variance.volatility import fit_segmented
-from levycarma.stages import euler
+from levycarma.estimation import euler
+from levycarma.estimation.shocks import cross_correlations, fit_noise, gaussian_loglike
+from levycarma.estimation.volatility import fit_segmented
 from levycarma.study import conventions
-from levycarma.study.errata import check_errata, smallest_c_delta_gap
 from levycarma.study.published import Published, last_digit
-from levycarma.study.reproduction import CURVE_ALLOWANCE, Row, compare, curve_gaps
+from levycarma.study.reproduction import CURVE_ALLOWANCE, Row, check_errata, compare, curve_gaps, smallest_c_delta_gap
 
 DAYS = np.arange(365.0)
 

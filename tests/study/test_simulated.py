@@ -5,10 +5,9 @@ import numpy as np
 
 from levycarma.data.grids.circumpolar import average
 from levycarma.data.series import Series
-from levycarma.stages import euler
+from levycarma.estimation import euler
 from levycarma.study import conventions
-from levycarma.study.recovery import compare_with_truth
-from levycarma.study.simulated import daily_truth, write_grids
+from levycarma.study.simulated import compare_with_truth, daily_truth, write_grids
 
 
 def test_averaging_the_grids_gives_back_the_truth(published, tmp_path):

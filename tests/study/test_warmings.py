@@ -7,10 +7,10 @@ import pytest
 
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
+from levycarma.estimation.seasons import Seasons
 from levycarma.forecasting.hindcast import Hindcast, Trial
-from levycarma.stages.seasons import Seasons
 from levycarma.study import conventions
-from levycarma.study.plots.warmings import cases
+from levycarma.study.plots import cases
 from levycarma.study.warmings import Vortex, skill_by_winters, warming_records, winter_numbers
 from levycarma.study.winters import leave_winters_out
 

@@ -6,10 +6,10 @@ from support import ROOT, planned_rules, snakemake
 from support.catalogues import light_curve
 
 from levycarma import InputError
+from levycarma.estimation.options import FIT_OPTIONS
 from levycarma.pipeline.config import dataset_settings, validated
 from levycarma.pipeline.fingerprint import modules_used
 from levycarma.pipeline.routes import route
-from levycarma.stages.options import FIT_OPTIONS
 
 
 @pytest.fixture(autouse=True)

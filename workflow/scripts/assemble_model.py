@@ -2,14 +2,13 @@ from typing import Any
 
 from levycarma.base.records import load_record
 from levycarma.data.series import read_series
-from levycarma.estimation.discrete.var import OrderCriteria, VARFit
-from levycarma.estimation.mean.seasonality import Seasonality
-from levycarma.estimation.shocks.noise import Mixing, Noise
+from levycarma.estimation.euler import assemble
 from levycarma.estimation.variance.units import in_data_units
-from levycarma.estimation.variance.volatility import Volatility
+from levycarma.fitted.diagnostics import Mixing, Noise, OrderCriteria, VARFit
+from levycarma.fitted.mean import Seasonality
+from levycarma.fitted.volatility import Volatility
 from levycarma.models.arma import MCARMA
 from levycarma.pipeline.job import run_job
-from levycarma.stages.euler import assemble
 from levycarma.stages.uncertainty import with_uncertainty
 
 

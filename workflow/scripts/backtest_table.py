@@ -1,11 +1,11 @@
 from pathlib import Path
 from typing import Any
 
-from levycarma.api.verifying import verify
+from levycarma.api.fitting import verify
 from levycarma.base.errors import InputError
+from levycarma.estimation.options import FIT_OPTIONS
 from levycarma.pipeline.job import run_job
 from levycarma.reports.backtest_page import write_backtest
-from levycarma.stages.options import FIT_OPTIONS
 
 
 def main(job: Any) -> None:

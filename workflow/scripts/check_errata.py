@@ -4,8 +4,8 @@ from typing import Any
 from levycarma.base.errors import LevycarmaError
 from levycarma.base.files import write_records
 from levycarma.pipeline.job import run_job
-from levycarma.study.errata import check_errata
 from levycarma.study.published import Published
+from levycarma.study.reproduction import check_errata
 
 
 def main(job: Any) -> None:

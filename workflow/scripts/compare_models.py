@@ -3,13 +3,13 @@ from typing import Any
 
 from levycarma.base.records import load_record, save_record
 from levycarma.data.series import read_series
-from levycarma.estimation.exact.ladder import choose
-from levycarma.estimation.rivals.comparison import compare_models
+from levycarma.estimation.exact.fitting import Orders, pose
+from levycarma.estimation.exact.orders import choose
 from levycarma.pipeline.job import run_job
-from levycarma.plots.comparison import rivals
+from levycarma.plots.hindcast import rivals
 from levycarma.plots.style import save
 from levycarma.reports.comparison import comparison_table, lead_table
-from levycarma.stages.exact import Orders, pose
+from levycarma.study.rivals import compare_models
 
 
 def main(job: Any) -> None:

@@ -5,7 +5,7 @@ from levycarma.data.series import read_series
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.pipeline.job import run_job
 from levycarma.study.published import Published
-from levycarma.study.recovery import compare_with_truth
+from levycarma.study.simulated import compare_with_truth
 
 
 def main(job: Any) -> None:

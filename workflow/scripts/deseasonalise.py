@@ -2,9 +2,9 @@ from typing import Any
 
 from levycarma.base.records import save_record
 from levycarma.data.series import read_series, write_series
+from levycarma.estimation.euler import deseasonalise
+from levycarma.estimation.seasons import Seasons
 from levycarma.pipeline.job import run_job
-from levycarma.stages.euler import deseasonalise
-from levycarma.stages.seasons import Seasons
 
 
 def main(job: Any) -> None:

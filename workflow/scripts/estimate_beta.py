@@ -2,7 +2,8 @@ from typing import Any
 
 from levycarma.base.records import load_record, save_record
 from levycarma.data.series import read_series
-from levycarma.estimation.shocks.noise import Noise, fit_mixing
+from levycarma.estimation.shocks import fit_mixing
+from levycarma.fitted.diagnostics import Noise
 from levycarma.pipeline.job import run_job
 
 

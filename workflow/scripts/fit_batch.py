@@ -3,8 +3,8 @@ from typing import Any
 
 from levycarma.api.catalogue import fit_objects
 from levycarma.base.files import write_json
+from levycarma.estimation.options import with_given
 from levycarma.pipeline.job import run_job
-from levycarma.stages.options import with_given
 
 
 def main(job: Any) -> None:

@@ -3,8 +3,8 @@ from typing import Any
 
 from levycarma.base.files import write_json
 from levycarma.data.grids.sample_files import read_cell
+from levycarma.estimation.seasons import Seasons
 from levycarma.pipeline.job import run_job
-from levycarma.stages.seasons import Seasons
 from levycarma.study.sweep import fit_cell
 
 

@@ -2,7 +2,7 @@ from typing import Any
 
 from levycarma.base.files import write_json
 from levycarma.pipeline.job import run_job
-from levycarma.study.convergence.everyday import CASES, hits
+from levycarma.study.convergence.estimators import CASES, hits
 
 
 def main(job: Any) -> None:

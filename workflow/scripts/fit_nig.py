@@ -2,7 +2,7 @@ from typing import Any
 
 from levycarma.base.records import save_record
 from levycarma.data.series import read_series
-from levycarma.estimation.shocks.noise import fit_noise
+from levycarma.estimation.shocks import fit_noise
 from levycarma.pipeline.job import run_job
 
 

@@ -2,8 +2,8 @@ from pathlib import Path
 from typing import Any
 
 from levycarma.api.fit_folder import fit_to_folder
+from levycarma.estimation.options import with_given
 from levycarma.pipeline.job import run_job
-from levycarma.stages.options import with_given
 
 
 def main(job: Any) -> None:

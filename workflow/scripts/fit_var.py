@@ -2,9 +2,9 @@ from typing import Any
 
 from levycarma.base.records import save_record
 from levycarma.data.series import read_series, write_series
-from levycarma.estimation.discrete.var import order_criteria
+from levycarma.estimation.euler import autoregress
+from levycarma.estimation.var import order_criteria
 from levycarma.pipeline.job import run_job
-from levycarma.stages.euler import autoregress
 
 
 def main(job: Any) -> None:

@@ -2,9 +2,9 @@ from typing import Any
 
 from levycarma.base.records import save_record
 from levycarma.data.series import read_series, write_series
+from levycarma.estimation.euler import scale
+from levycarma.estimation.seasons import Seasons
 from levycarma.pipeline.job import run_job
-from levycarma.stages.euler import scale
-from levycarma.stages.seasons import Seasons
 from levycarma.study.conventions import variance_layout
 
 

@@ -2,16 +2,16 @@ from typing import Any
 
 from levycarma.base.files import write_records
 from levycarma.base.records import load_record
+from levycarma.estimation.exact.fitting import Orders
+from levycarma.estimation.seasons import Seasons
 from levycarma.forecasting.hindcast import hindcast_continuous
-from levycarma.pipeline.hindcast_files import open_trial, write_hindcasts
 from levycarma.pipeline.job import run_job
+from levycarma.pipeline.results import open_trial, write_hindcasts
 from levycarma.plots.style import save
-from levycarma.stages.exact import Orders
-from levycarma.stages.hindcast import continuous_models
-from levycarma.stages.seasons import Seasons
 from levycarma.stages.uncertainty import with_uncertainty
-from levycarma.study.plots.swing import swing
-from levycarma.study.swing import swing_records
+from levycarma.study.hindcast_stages import continuous_models
+from levycarma.study.plots import swing
+from levycarma.study.rivals import swing_records
 
 
 def main(job: Any) -> None:

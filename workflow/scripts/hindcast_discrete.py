@@ -1,9 +1,9 @@
 from typing import Any
 
-from levycarma.pipeline.hindcast_files import open_trial, write_hindcasts
+from levycarma.estimation.seasons import Seasons
 from levycarma.pipeline.job import run_job
-from levycarma.stages.hindcast import discrete_hindcasts
-from levycarma.stages.seasons import Seasons
+from levycarma.pipeline.results import open_trial, write_hindcasts
+from levycarma.study.hindcast_stages import discrete_hindcasts
 
 
 def main(job: Any) -> None:

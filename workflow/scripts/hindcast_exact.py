@@ -2,12 +2,12 @@ from typing import Any
 
 from levycarma.base.records import load_record
 from levycarma.data.series import read_series
-from levycarma.estimation.exact.ladder import choose
-from levycarma.estimation.mean.seasonality import Seasonality
+from levycarma.estimation.exact.fitting import Orders, assemble
+from levycarma.estimation.exact.orders import choose
+from levycarma.fitted.mean import Seasonality
 from levycarma.forecasting.hindcast import hindcast_continuous
-from levycarma.pipeline.hindcast_files import open_trial, write_hindcasts
 from levycarma.pipeline.job import run_job
-from levycarma.stages.exact import Orders, assemble
+from levycarma.pipeline.results import open_trial, write_hindcasts
 from levycarma.stages.uncertainty import with_uncertainty
 
 

@@ -3,7 +3,7 @@ from typing import Any
 from levycarma.base.files import read_json, write_records
 from levycarma.pipeline.job import run_job
 from levycarma.plots.style import save
-from levycarma.study.plots.sweep import maps
+from levycarma.study.plots import maps
 
 
 def main(job: Any) -> None:

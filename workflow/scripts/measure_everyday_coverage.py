@@ -2,7 +2,7 @@ from typing import Any
 
 from levycarma.base.files import read_json, write_records
 from levycarma.pipeline.job import run_job
-from levycarma.study.convergence.everyday import CASES, coverage_records
+from levycarma.study.convergence.estimators import CASES, coverage_records
 
 
 def main(job: Any) -> None:

@@ -5,11 +5,10 @@ from levycarma.base.files import write_records
 from levycarma.base.records import load_record
 from levycarma.pipeline.job import run_job
 from levycarma.plots.style import save_both
+from levycarma.study import plots
+from levycarma.study.convergence.discretisation import Subjects, in_distribution
 from levycarma.study.convergence.joint import cheapest, fit_surface
 from levycarma.study.convergence.rates import ErrorCurve, pooled
-from levycarma.study.convergence.small_jumps import in_distribution
-from levycarma.study.convergence.subjects import Subjects
-from levycarma.study.plots import convergence as plots
 from levycarma.study.published import Published
 
 

@@ -2,9 +2,9 @@ from typing import Any
 
 from levycarma.base.files import write_json
 from levycarma.data.series import read_series
+from levycarma.estimation.euler import fit_euler
+from levycarma.estimation.seasons import Seasons
 from levycarma.pipeline.job import run_job
-from levycarma.stages.euler import fit_euler
-from levycarma.stages.seasons import Seasons
 from levycarma.study.bootstrap import replicate
 
 

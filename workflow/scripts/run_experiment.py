@@ -3,7 +3,7 @@ from typing import Any
 from levycarma.base.records import save_record
 from levycarma.pipeline.job import run_job
 from levycarma.study.convergence.batches import run_batch
-from levycarma.study.convergence.subjects import Subjects
+from levycarma.study.convergence.discretisation import Subjects
 from levycarma.study.published import Published
 
 

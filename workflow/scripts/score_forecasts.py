@@ -2,12 +2,12 @@ from pathlib import Path
 from typing import Any
 
 from levycarma.base.files import write_records
-from levycarma.pipeline.hindcast_files import open_trial, read_hindcasts
 from levycarma.pipeline.job import run_job
+from levycarma.pipeline.results import open_trial, read_hindcasts
 from levycarma.plots import hindcast as plots
 from levycarma.plots.style import save_both
 from levycarma.study.hindcast import verify
-from levycarma.study.plots.warmings import reliability
+from levycarma.study.plots import reliability
 
 
 def main(job: Any) -> None:

@@ -4,10 +4,10 @@ from typing import Any
 from levycarma.base.errors import InputError
 from levycarma.base.files import write_json, write_records
 from levycarma.data.series import read_series
+from levycarma.estimation.seasons import Seasons
 from levycarma.pipeline.job import run_job
 from levycarma.plots.style import save_both
-from levycarma.stages.seasons import Seasons
-from levycarma.study.plots.warmings import cases
+from levycarma.study.plots import cases
 from levycarma.study.winters import leave_winters_out
 
 

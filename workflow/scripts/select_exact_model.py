@@ -2,10 +2,10 @@ from typing import Any
 
 from levycarma.base.records import load_record
 from levycarma.data.series import read_series
-from levycarma.estimation.exact.ladder import choose
-from levycarma.estimation.mean.seasonality import Seasonality
+from levycarma.estimation.exact.fitting import Orders, assemble
+from levycarma.estimation.exact.orders import choose
+from levycarma.fitted.mean import Seasonality
 from levycarma.pipeline.job import run_job
-from levycarma.stages.exact import Orders, assemble
 from levycarma.stages.uncertainty import with_uncertainty
 
 

@@ -2,8 +2,8 @@ from typing import Any
 
 from levycarma.base.records import load_record, save_record
 from levycarma.data.series import read_series
-from levycarma.estimation.discrete.euler import to_mcar
-from levycarma.estimation.discrete.var import VARFit
+from levycarma.estimation.euler import to_mcar
+from levycarma.fitted.diagnostics import VARFit
 from levycarma.pipeline.job import run_job
 
 

@@ -18,7 +18,8 @@ from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError, LevycarmaWarning, plain_numerical_errors
 from levycarma.base.files import PathLike
 from levycarma.data.series import Series
-from levycarma.estimation.record.estimates import KNOWN_PARAMETERS, Estimates, Excerpt
+from levycarma.estimation.record.estimates import KNOWN_PARAMETERS, Estimates
+from levycarma.estimation.record.series_records import Excerpt
 from levycarma.estimation.record.subjects import drawn_models, subject_model
 from levycarma.forecasting.leads import USUAL_LEADS, leads_for
 
@@ -105,7 +106,7 @@ class FittedModel(Estimates):
         return f"<FittedModel {self.name} of {', '.join(self.variables)}, by the {self.method} method>"
 
     def _repr_html_(self) -> str:
-        from levycarma.reports.display import model_html
+        from levycarma.reports.summary import model_html
 
         return model_html(self.complete)
 
@@ -157,7 +158,7 @@ class FittedModel(Estimates):
         import pandas as pd
 
         from levycarma.api.row_names import RowNames
-        from levycarma.estimation.derived.quantities import quantities
+        from levycarma.fitted.quantities import quantities
 
         table = pd.DataFrame(quantities(self.complete)).drop(columns="kind").set_index("name")
         return table.set_axis(RowNames.of(table.index))
@@ -250,7 +251,7 @@ class FittedModel(Estimates):
         return {name: self._subject(pooled, name, series) for name in names}
 
     def _warn_if_negative(self, ensembles: list[Array], what: str) -> None:
-        from levycarma.stages.scales import NOTABLE_SHARE, negative_warning
+        from levycarma.estimation.transforms import NOTABLE_SHARE, negative_warning
 
         if not self.positive:
             return
@@ -321,7 +322,7 @@ class FittedModel(Estimates):
         >>> model.simulate(100, paths=5, seed=1)["SUNACTIVITY"].shape
         (5, 100)
         """
-        from levycarma.api.inputs import Scenario
+        from levycarma.api.new_data import Scenario
 
         if self.panel is None:
             values = self.simulated_values(n, paths, seed, regressors, inputs)
@@ -340,9 +341,8 @@ class FittedModel(Estimates):
         self, n: int | None, paths: int, seed: Seed, regressors: Any = None, inputs: Any = None
     ) -> tuple[Array, Array]:
         """Simulate as `simulate` does, and return arrays: the times, and the values (paths, times, d)."""
-        from levycarma.api.inputs import Scenario
-        from levycarma.api.new_data import regressors_for
-        from levycarma.forecasting.simulation import at_times
+        from levycarma.api.new_data import Scenario, regressors_for
+        from levycarma.forecasting.ensembles import at_times
         from levycarma.models.batches import generator
 
         times = self.times if n is None else self.start + self.step * np.arange(min(whole(n, "n"), 2**27))
@@ -409,8 +409,7 @@ class FittedModel(Estimates):
         >>> bool(chance[0] < 0.1 and chance[-1] > 0.8)
         True
         """
-        from levycarma.api.inputs import Scenario
-        from levycarma.api.new_data import regressors_for, warn_of_unseen_phases
+        from levycarma.api.new_data import Scenario, regressors_for, warn_of_unseen_phases
         from levycarma.data.inputs import of_subject
         from levycarma.estimation.derived.states import advanced
         from levycarma.forecasting.ensembles import forecast_each
@@ -492,7 +491,7 @@ class FittedModel(Estimates):
         >>> bool(curve["x1_sd"][0] < curve["x1_sd"][1])  # least certain in the middle of the gap
         True
         """
-        from levycarma.api.inputs import Scenario
+        from levycarma.api.new_data import Scenario
 
         if self.panel is None:
             return curve_dataset(self, **vars(self.curve(times, data, paths, seed, regressors, inputs).restored(self)))
@@ -513,8 +512,7 @@ class FittedModel(Estimates):
     @plain_numerical_errors("smoothing")
     def curve(self, times: Any, data: Any, paths: int, seed: Seed, regressors: Any, inputs: Any = None) -> "Smoothed":
         """Smooth one series as `smooth` does, and return arrays on the fitted scale."""
-        from levycarma.api.inputs import Scenario
-        from levycarma.api.new_data import model_times, regressors_for
+        from levycarma.api.new_data import Scenario, model_times, regressors_for
         from levycarma.forecasting.smoothing import smooth
 
         series = self._series(data, "smoothing", scenario := Scenario.of(self, inputs))
@@ -532,7 +530,7 @@ class FittedModel(Estimates):
         xarray.Dataset
             Each variable on the fitted scale, by `input` and by the data's `time`.
         """
-        from levycarma.api.responses import contributions
+        from levycarma.api.datasets import contributions
 
         if self.panel is not None:
             return stacked(self.panel.key, {name: one.contributions for name, one in self.by_subject().items()})
@@ -552,7 +550,7 @@ class FittedModel(Estimates):
             The change `<variable>` on the fitted scale, with a 95% band from `<variable>_low` to `<variable>_high`,
             by `input` and `lead`.
         """
-        from levycarma.api.responses import step_response
+        from levycarma.api.datasets import step_response
 
         return step_response(self.complete, times)
 

@@ -10,8 +10,9 @@ from levycarma.api.datasets import paths_dataset
 from levycarma.base.arrays import Array, frozen
 from levycarma.base.errors import InputError
 from levycarma.data.series import some
-from levycarma.estimation.record.estimates import Estimates, Excerpt
-from levycarma.forecasting.totals import leads_within, step_lengths
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.series_records import Excerpt
+from levycarma.forecasting.leads import leads_within, step_lengths
 
 if TYPE_CHECKING:
     import xarray as xr

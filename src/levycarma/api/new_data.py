@@ -1,19 +1,113 @@
-"""Data, times and regressors that are given to a fitted model, by its `Schema`."""
+"""A fitted model's inputs, continued or replaced by those that a user gives later.
+
+Data, times and regressors that are given to a fitted model, by its `Schema`.
+"""
 
 import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from levycarma.api.inputs import Scenario
 from levycarma.api.subjects import KeyedFiles
 from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import InputError, LevycarmaWarning
+from levycarma.data.checks import with_inputs_checked
+from levycarma.data.inputs import Input, instants, of_subject, require_cover
 from levycarma.data.later import later_series
 from levycarma.data.schema import reading_to_keep as reading_to_keep
 from levycarma.data.series import Series
+from levycarma.estimation.mean.responses import response_columns, with_responses
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting.stored_schema import schema_of
+
+_REMEDY = "Give its values there with --inputs, or a constant such as {'rain': 0}."
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Values that are `given` for a model's inputs. They hold after the fitted data, which keep their own."""
+
+    given: tuple[Input, ...] = ()
+
+    @staticmethod
+    def of(model: Estimates, given: Any) -> "Scenario":
+        if given is None or isinstance(given, Scenario):
+            return given or Scenario()
+        if not model.inputs:
+            raise InputError("This model has no inputs. Leave them out, or fit it with them.")
+        scenario = Scenario(schema_of(model).inputs(given))
+        for subject in {one.subject for one in scenario.given} - {None} if model.panel else ():
+            model.panel.number(subject)  # type: ignore[union-attr]
+        return scenario
+
+    def for_subject(self, name: str) -> "Scenario":
+        return Scenario(of_subject(self.given, name))
+
+    def _added_to(
+        self, model: Estimates, known: tuple[Input, ...], after: float | None, edges: Array | None = None
+    ) -> tuple[Input, ...]:
+        """Continue one series' `known` inputs with the given ones.
+
+        Values without times hold up to each of `edges` but the first, or wait if there are none.
+        """
+        named, clock = {one.name: one for one in known}, model.clock
+        limit = -np.inf if after is None else float(instants(clock, np.array([after]))[0])
+        for one in self.given:
+            if len(one.edges):
+                _warn_of_another_past(named[one.name], one, limit)
+            elif edges is None:
+                continue
+            elif len(one.values) in (1, len(edges) - 1):
+                one = replace(one, edges=instants(clock, edges), values=np.resize(one.values, len(edges) - 1))
+            else:
+                raise InputError(
+                    f"The input {one.name!r} has {len(one.values):,} values without times, and {len(edges) - 1:,} are"
+                    " needed. Give one for each time, a constant, or its own times."
+                )
+            named[one.name] = named[one.name].continued(one, limit)
+        return tuple(named.values())
+
+    def series(self, model: Estimates, series: Series) -> Series:
+        """Return later data with the whole of their inputs, and with the model's responses to them."""
+        if not model.inputs:
+            return replace(series, inputs=())
+        inputs = []
+        for name in series.group_names or [""]:
+            known = Scenario(series.inputs).for_subject(name)._added_to(model, of_subject(model.inputs, name), None)
+            end = (model.panel.subjects[model.panel.number(name)] if model.panel else model).state.time
+            inputs += [
+                replace(one, subject=name or None) for one in self.for_subject(name)._added_to(model, known, end)
+            ]
+        remedy = "Add it to the data as a column or a file, or give it with --inputs."
+        series = with_inputs_checked(replace(series, inputs=tuple(inputs)), remedy)
+        return with_responses(series, model.seasonality.responses, model.window)
+
+    def columns(
+        self, model: Estimates, known: tuple[Input, ...], times: Array, after: float | None, regressors: Array | None
+    ) -> Array | None:
+        """Return the `regressors` and then the responses at `times` of one series, whose inputs stand until `after`."""
+        if not (responses := model.seasonality.responses):
+            return regressors
+        ordered = np.sort(times)
+        start = after if after is not None and after < ordered[0] else ordered[0] - model.step
+        inputs = self._added_to(model, known, after, np.append(start, ordered))
+        needed = np.append(times, start) if start == after else times
+        require_cover(inputs, [one.input for one in responses], model.clock, needed, _REMEDY)
+        columns = response_columns(inputs, responses, model.clock, times, model.window)
+        return columns if regressors is None else np.hstack([regressors, columns])
+
+
+def _warn_of_another_past(known: Input, given: Input, limit: float) -> None:
+    middles = (given.edges[1:] + given.edges[:-1]) / 2
+    changes = (known.at(middles) - given.values)[given.edges[1:] <= limit]
+    if np.nansum(np.abs(changes)) > 1e-3 * np.nansum(np.abs(known.at(middles)[given.edges[1:] <= limit])):
+        warnings.warn(
+            f"The given {known.name} differs from the fitted one during the data, whose values stand. It counts from"
+            " their end on. For another past, use `simulate`.",
+            LevycarmaWarning,
+            stacklevel=5,
+        )
 
 
 def series_for(model: Estimates, data: Any, inputs: Any = None) -> Series:

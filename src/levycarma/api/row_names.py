@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from levycarma.estimation.derived.quantities import OLD_NAMES
+from levycarma.fitted.quantities import OLD_NAMES
 
 
 class RowNames(pd.Index):

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import frozen
 from levycarma.data.series import Series, distinct_name
-from levycarma.estimation.derived.spectra import Spectra, spectra
 from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.spectra import Spectra, spectra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

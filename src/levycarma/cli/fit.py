@@ -1,4 +1,9 @@
-"""`levycarma fit`."""
+"""`levycarma fit`.
+
+`levycarma verify`.
+
+`levycarma inspect`.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,8 +11,10 @@ from typing import Any
 
 import click
 
+from levycarma.base.options import declared
 from levycarma.cli.flags import flags, with_given_flags
-from levycarma.stages.options import FIT_OPTIONS
+from levycarma.data.tables.options import ReadOptions
+from levycarma.estimation.options import FIT_OPTIONS
 
 _KS_REPLICATES = replace(FIT_OPTIONS["ks_replicates"], default=None, unset="99, or 0 past 50,000 values or with --each")
 
@@ -43,7 +50,7 @@ def fit(files: tuple[str, ...], out: str, each: str | None, cores: int | None, r
     from tqdm import tqdm
 
     from levycarma.api.fit_folder import fit_to_folder
-    from levycarma.cli.progress import steps
+    from levycarma.cli.output import steps
 
     def show(summary: str) -> None:
         with tqdm.external_write_mode():
@@ -64,3 +71,58 @@ def _fit_each(files: tuple[str, ...], each: str, out: str, cores: int | None, op
         write_catalogue(Path(out, "catalogue.csv"), rows)
         click.echo(f"{tally(rows)}\n\nCatalogue: {Path(out, 'catalogue.csv')}")
     require_a_fit(rows)
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=click.Path())
+@click.option(
+    "--out", type=click.Path(file_okay=False), default="verify", show_default=True, help="Folder for the results."
+)
+@click.option("-n", "--steps", "leads", type=int, help="The longest lead, in rows.  [default: up to 30]")
+@click.option("--split", metavar="DATE", help="First date to forecast.  [default: half way]")
+@click.option("--refits", type=int, default=8, show_default=True, help="How often to fit again on the past.")
+@click.option("--origins", type=int, default=200, show_default=True, help="The most forecasts to make.")
+@click.option(
+    "--window", type=int, metavar="ROWS", help="Fit only this many of the latest rows.  [default: all the past]"
+)
+@click.option("--seed", type=int, default=0, show_default=True)
+@flags(FIT_OPTIONS)
+def verify(files: tuple[str, ...], out: str, **options: Any) -> None:
+    """Backtest a model on FILES from rolling origins, and say whether its intervals can be trusted.
+
+    Takes the options of `fit`. Writes scores.csv and report.html to the --out folder.
+
+    \b
+    Examples:
+      levycarma verify daily.csv -p 2 -q 1 --out verify
+      levycarma verify wells.csv --columns head -n 90 --window 1100
+    """
+    from levycarma.api.fitting import verify_with
+    from levycarma.cli.output import steps
+    from levycarma.reports.backtest_page import write_backtest
+
+    with steps() as announce:
+        announce("Reading")
+        result = verify_with(files, with_given_flags(options), announce)
+        announce("Writing the report")
+        write_backtest(out, result)
+    click.echo("\n".join([*(f"Note: {note}" for note in result.notes), result.skill, result.verdict]))
+    click.echo(f"\nScores: {Path(out, 'scores.csv')}\nReport: {Path(out, 'report.html')}")
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=click.Path())
+@flags(declared(ReadOptions) | {name: FIT_OPTIONS[name] for name in ("start", "end")})
+def inspect(files: tuple[str, ...], **options: Any) -> None:
+    """Show how each column of FILES would be read, why, and the flag that changes it.
+
+    Nothing is fitted or written. It takes the reading options of `fit`, so that you can try them first.
+
+    \b
+    Examples:
+      levycarma inspect station.txt
+      levycarma inspect survey.csv --pivot band --ignore airmass
+    """
+    from levycarma.api import inspecting
+
+    click.echo(inspecting.inspect(files, **options))

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from levycarma.base.options import Option
-from levycarma.stages.options import CHOSEN, with_given
+from levycarma.estimation.options import CHOSEN, with_given
 
 
 def _value(one: Option, given: Any) -> Any:

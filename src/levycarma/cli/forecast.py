@@ -1,4 +1,9 @@
-"""`levycarma forecast`."""
+"""`levycarma forecast`.
+
+`levycarma simulate`.
+
+`levycarma smooth`.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -107,8 +112,7 @@ def forecast(
       levycarma forecast fit/model.json --data latest.csv --below wind 0
       levycarma forecast fit/model.json -n 120 --total temperature below:18 --from 2027-01 --to 2027-03
     """
-    from levycarma.cli.output import each_subject, open_model, plot_path, write_forecasts, write_totals
-    from levycarma.cli.progress import steps
+    from levycarma.cli.output import each_subject, open_model, plot_path, steps, write_forecasts, write_totals
     from levycarma.forecasting.leads import USUAL_LEADS
     from levycarma.plots.style import save
 
@@ -136,3 +140,126 @@ def forecast(
         save(result.plot(), [picture], fitted.simulated)
     origin = f"each {result.key}'s last time" if isinstance(result, Mapping) else fitted.clock.labels(result.origin)[0]
     click.echo("\n".join([f"Forecast from {origin}: {out}", f"Fan chart: {picture}", *lines]))
+
+
+@click.command()
+@click.argument("model", type=click.Path())
+@click.option("-n", "--steps", "n", type=int, help="Even time steps.  [default: the data's own times]")
+@click.option("--paths", type=int, default=1, show_default=True)
+@click.option("--seed", type=int, help="For repeatable paths.")
+@click.option(
+    "--out",
+    type=click.Path(),
+    default="simulation.csv",
+    show_default=True,
+    help="A .csv or .nc file; a PNG goes beside it.",
+)
+@dimension_order
+@regressor_files
+@input_values
+def simulate(
+    model: str,
+    n: int | None,
+    paths: int,
+    seed: int | None,
+    out: str,
+    time_first: bool,
+    regressors: tuple[str, ...],
+    inputs: Any,
+) -> None:
+    """Simulate new series from a MODEL file, from its first date.
+
+    \b
+    Examples:
+      levycarma simulate fit/model.json
+      levycarma simulate fit/model.json -n 3650 --paths 100 --seed 1 --out paths.nc
+    """
+    import numpy as np
+
+    from levycarma.api.new_data import Scenario
+    from levycarma.api.subjects import own_rows, stacked
+    from levycarma.cli.output import open_model, plot_path, steps, subject_column, write_dataset
+    from levycarma.models.batches import generator
+    from levycarma.plots.paths import simulation
+    from levycarma.plots.style import save
+
+    picture, fitted = plot_path(out), open_model(model)
+    with steps() as announce:
+        announce("Simulating")
+        parts, rng = fitted.by_subject() if fitted.panel else {"": fitted}, generator(seed)
+        given, scenario = list(regressors) or None, Scenario.of(fitted, inputs)
+        found = {
+            name: one.simulated_values(n, paths, rng, own_rows(fitted, name, given), scenario.for_subject(name))
+            for name, one in parts.items()
+        }
+        announce("Writing")
+        datasets = {name: fitted.dataset(*own, "path", comment="Simulated data") for name, own in found.items()}
+        times, values = (np.concatenate(arrays, axis=axis) for axis, arrays in enumerate(zip(*found.values())))
+        keys = subject_column(fitted, {name: len(own[0]) for name, own in found.items()})
+        dataset = stacked(fitted.panel.key, datasets) if fitted.panel else datasets[""]
+        write_dataset(out, dataset, fitted.clock.labels(times), values, keys, time_first)
+        first = next(iter(parts))
+        save(simulation(parts[first], *found[first]), [picture], simulated=True)
+    click.echo(f"Paths: {out}\nPlot:  {picture}")
+
+
+@click.command()
+@click.argument("model", type=click.Path())
+@click.argument("files", nargs=-1, required=True, type=click.Path())
+@click.option("--times", metavar="A,B", help="Dates or numbers, as the data give them.  [default: the data's rows]")
+@click.option("--every", type=click.FloatRange(0, min_open=True), help="Or an even grid over the data, in time units.")
+@click.option("--paths", type=int, default=0, show_default=True, help="Add this many paths through the data.")
+@click.option("--seed", type=int, help="For repeatable paths.")
+@regressor_files
+@input_values
+@click.option(
+    "--out",
+    type=click.Path(),
+    default="smooth.csv",
+    show_default=True,
+    help="A .csv or .nc file; a PNG goes beside it.",
+)
+@dimension_order
+def smooth(
+    model: str, files: tuple[str, ...], times: str | None, every: float | None, paths: int, seed: int | None,
+    regressors: tuple[str, ...], inputs: Any, out: str, time_first: bool,
+) -> None:  # fmt: skip
+    """Fill the gaps in FILES with a MODEL's curve through them, and give its standard deviation.
+
+    \b
+    Examples:
+      levycarma smooth fit/model.json daily.csv
+      levycarma smooth fit/model.json curve.dat --every 5 --paths 10 --out curve.nc
+    """
+    import numpy as np
+
+    from levycarma.api.new_data import Scenario
+    from levycarma.api.subjects import own_rows
+    from levycarma.cli.output import open_model, plot_path, steps, write_curves
+    from levycarma.data.limits import refuse_rows
+    from levycarma.models.batches import generator
+    from levycarma.plots.overview import curve_figure
+    from levycarma.plots.style import save
+
+    if times and every:
+        raise click.UsageError("Give --times or --every, not both.")
+    picture = plot_path(out)
+    with steps() as announce:
+        announce("Smoothing")
+        fitted = open_model(model)
+        fitted = fitted.with_data(list(files), inputs=(scenario := Scenario.of(fitted, inputs)))
+        parts, rng, curves = fitted.by_subject() if fitted.panel else {"": fitted}, generator(seed), {}
+        for name, one in parts.items():
+            assert one.data is not None
+            wanted: object = [word.strip() for word in times.split(",")] if times else None
+            if every:
+                refuse_rows(count := int(np.ptp(one.data.times) / every + 1 + 1e-9), "The grid")
+                wanted = one.data.times[0] + every * np.arange(count)
+            given = own_rows(fitted, name, list(regressors) or None), scenario.for_subject(name)
+            curves[name] = one.curve(wanted, None, paths, rng, *given)
+        announce("Writing")
+        write_curves(out, fitted, {name: curve.restored(fitted) for name, curve in curves.items()}, time_first)
+        assert one.data is not None
+        title = f"{fitted.panel.key} {name}" if fitted.panel else ""
+        save(curve_figure(one, one.data, curves[name], title), [picture], fitted.simulated)
+    click.echo(f"Curve: {out}\nPlot:  {picture}")

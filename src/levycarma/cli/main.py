@@ -14,13 +14,9 @@ from levycarma.base.errors import LevycarmaError, plain_numerical_errors
 from levycarma.base.notices import listeners
 from levycarma.base.spelling import naming_flags
 from levycarma.cli.average import average
-from levycarma.cli.fit import fit
-from levycarma.cli.forecast import forecast
-from levycarma.cli.inspect import inspect
+from levycarma.cli.fit import fit, inspect, verify
+from levycarma.cli.forecast import forecast, simulate, smooth
 from levycarma.cli.run import run
-from levycarma.cli.simulate import simulate
-from levycarma.cli.smooth import smooth
-from levycarma.cli.verify import verify
 
 
 class _Commands(click.Group):

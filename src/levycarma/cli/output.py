@@ -1,10 +1,15 @@
-"""The files that commands read models from and write paths to."""
+"""A status line for long work, shown only on a terminal.
 
-from collections.abc import Callable, Sequence
+The files that commands read models from and write paths to.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from levycarma.api.datasets import curve_dataset
 from levycarma.api.fitted import FittedModel, load
@@ -16,6 +21,13 @@ from levycarma.base.files import CONVENTIONS, atomic, write_csv
 from levycarma.data.series import distinct_name, netcdf_names
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.forecasting.smoothing import Smoothed
+
+
+@contextmanager
+def steps() -> Iterator[Callable[[str], None]]:
+    with tqdm(bar_format="{desc} [{elapsed}]", disable=None, leave=False) as line:
+        yield line.set_description_str
+
 
 Keys = dict[str, list[str]]  # the column that names each row's subject, if there are subjects
 

@@ -1,4 +1,4 @@
-"""Functions of earlier releases whose own code is gone, as thin wrappers over what replaced them.
+"""All that exists only for earlier releases: their paths and names, and wrappers for functions whose code is gone.
 
-They are reached by their old paths, through the tables in `base/moved.py`. Nothing else in the library imports them.
+Old programs reach it through the tables in `aliases.toml`. Nothing else in the library depends on it.
 """

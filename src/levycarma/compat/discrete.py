@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.discrete.autoregression import Autoregression
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.record.series_records import State
-from levycarma.estimation.uncertainty.posterior import Posterior
-from levycarma.estimation.variance.units import scaled
+from levycarma.fitted.autoregression import Autoregression
+from levycarma.fitted.posterior import Posterior
+from levycarma.fitted.volatility import scaled
 from levycarma.models.arma import VARMA
-from levycarma.models.core.routes import Route
+from levycarma.models.core.propagation import Route
 
 
 def autoregression_of(model: Estimates) -> Autoregression:

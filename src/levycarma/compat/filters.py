@@ -10,17 +10,16 @@ from levycarma.estimation.derived.residuals import scaled_errors
 from levycarma.estimation.derived.states import advanced
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.record.series_records import State
-from levycarma.estimation.uncertainty.posterior import Posterior
 from levycarma.estimation.varying.records import StoredClustering
+from levycarma.fitted.posterior import Posterior
 from levycarma.levy.drivers import as_drivers, unit_drivers
 from levycarma.models.arma import MCARMA
 from levycarma.models.core.continuous import Continuous
 from levycarma.models.core.filtering import filter_process, last_states, remembered_rows, variance_factors
 from levycarma.models.core.observation import Observation
 from levycarma.models.core.recursion import Recursion
-from levycarma.models.kalman.filtering import Filter
-from levycarma.models.kalman.phased import discretised
-from levycarma.models.observer import noise_polynomial
+from levycarma.models.kalman.filtering import Filter, discretised
+from levycarma.models.state_space import noise_polynomial
 from levycarma.models.transform import companion, noise_loading
 
 

@@ -7,15 +7,16 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
+from levycarma.estimation.exact.fitting import Orders
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.mean.guesses import with_clear_offers
+from levycarma.estimation.mean.fitting import with_clear_offers
 from levycarma.estimation.mean.shrinkage import Offer
-from levycarma.estimation.mean.terms import Cycle, Terms
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.variance.volatility import LogFourierVariance, shown_cycles
-from levycarma.stages.exact import Orders
-from levycarma.stages.hindcast import continuous_models
-from levycarma.stages.seasons import Seasons
+from levycarma.estimation.seasons import Seasons
+from levycarma.estimation.volatility import shown_cycles
+from levycarma.fitted.mean import Cycle, Terms
+from levycarma.fitted.volatility import LogFourierVariance
+from levycarma.study.hindcast_stages import continuous_models
 
 
 def continuous_model(training: Series, seasons: Seasons, orders: Orders) -> Estimates:

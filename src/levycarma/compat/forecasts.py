@@ -9,12 +9,11 @@ from levycarma.compat.filters import in_continuous_time
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.record.series_records import State
 from levycarma.estimation.record.subjects import with_states
-from levycarma.estimation.uncertainty.posterior import Posterior
+from levycarma.fitted.posterior import Posterior
 from levycarma.forecasting.ensembles import forecast_from
 from levycarma.models.batches import generator
 from levycarma.models.core.filtering import state_errors
-from levycarma.models.core.propagation import Start, propagate, propagate_means
-from levycarma.models.core.routes import Route
+from levycarma.models.core.propagation import Route, Start, propagate, propagate_means
 
 
 def _from_state(model: Estimates, state: State, draws: Posterior | None) -> Estimates:

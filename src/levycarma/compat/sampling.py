@@ -6,7 +6,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array, Seed
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.forecasting.simulation import at_times
+from levycarma.forecasting.ensembles import at_times
 from levycarma.levy import drivers
 from levycarma.levy.nig import NIG
 from levycarma.models.batches import generator

@@ -1,12 +1,16 @@
-"""How far ahead to forecast."""
+"""How far ahead to forecast.
+
+Which leads belong to a period, and how long each lasts: for sums, means and degree days.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.base.arrays import Array, frozen, whole
+from levycarma.base.arrays import Array, frozen, time_slack, whole
 from levycarma.base.errors import InputError
+from levycarma.data.clock import DAY, MONTHS, SECONDS, Clock, to_seconds
 from levycarma.estimation.record.estimates import Estimates
 
 MOST_STEPS = 100_000
@@ -49,3 +53,74 @@ def leads_for(model: Estimates, leads: Any, origin: float | None = None) -> Arra
     )
     rounded = 10 ** np.floor(np.log10(spacing)) * np.array([1, 2, 5, 10])
     return rounded[rounded >= spacing][0] * np.arange(1, leads + 1)
+
+
+_DAYS = Clock("1970-01-01", "day")
+
+
+def _month_edges(clock: Clock, times: Array) -> tuple[Array, Array]:
+    """Return the first and last day, from 1970, of the month, quarter or year that each time stands for."""
+    length = MONTHS[clock.unit] * clock.multiple
+    months = clock.periods(clock.seconds(times), clock.calendar)
+    if 12 % length and clock.day_of_month == 31:  # no part of a calendar year, and stamped at its end
+        months = months + 1 - length
+    first, after = (m.astype("datetime64[M]").astype("datetime64[D]").astype(float) for m in (months, months + length))
+    return first, after - 1
+
+
+def _within(clock: Clock, times: Array, start: str | None, end: str | None) -> Array:
+    if clock.origin is None or clock.unit not in MONTHS:
+        return clock.within(times, start, end)
+    (first, last), stamps = _month_edges(clock, times), np.array(clock.labels(times))
+    touched = _DAYS.within(last, start, None) & _DAYS.within(first, None, end)
+    # A step's own stamp names all of it.
+    whole = (_DAYS.within(first, start, None) | (stamps == start)) & (_DAYS.within(last, None, end) | (stamps == end))
+    if (cut := touched & ~whole).any():
+        raise InputError(
+            f"The model has one value for {' to '.join(_DAYS.labels([first[cut][0], last[cut][0]]))}, and the period"
+            " takes only a part of that. Choose a period of whole steps."
+        )
+    return touched
+
+
+def _days_in(clock: Clock, start: str, end: str) -> float:
+    """Return elapsed days from the first midnight of a period of whole dates to its last."""
+    dates = Clock("1970-01-01", "day", calendar=clock.calendar)
+    low, high = (to_seconds(bound[:7], clock.calendar) // DAY for bound in (start, end))
+    days = np.arange(low, high + 367, dtype=float)
+    days = days[dates.within(days, start, end)]
+    length = np.ptp(clock.instants(DAY * np.array([days[0], days[-1] + 1]))) / DAY
+    return float(length if np.isfinite(length) else len(days))  # a clock change may skip midnight
+
+
+def leads_within(model: Estimates, origin: float, leads: Array, start: str | None, end: str | None) -> Array:
+    """Return which leads lie in the period. It is refused unless they cover all of it evenly."""
+    clock = model.clock
+    inside = _within(clock, origin + leads, start, end)
+    times = origin + leads[inside]
+    gaps = np.diff(leads[inside] if len(times) > 1 else leads if len(leads) > 1 else [0, *leads])
+    spacing = model.step if model.regular else gaps[0]
+    beside = _within(clock, times[[0, -1]] + [-spacing, spacing], start, end) if len(times) else np.ones(2, dtype=bool)
+    short = beside & [start is not None, end is not None]
+    if not len(times) or (short & inside[[0, -1]]).any():
+        first, last = clock.labels(origin + leads[[0, -1]])
+        raise InputError(
+            f"The forecast runs from {first} to {last}, which does not cover the period from {start or 'its start'} to"
+            f" {end or 'its end'}. Forecast further, or choose a period inside it."
+        )
+    if short.any() or not np.allclose(np.diff(times), spacing, rtol=0, atol=time_slack(times, spacing)):
+        raise InputError("A total needs a forecast of every step in its period. Give the leads as a number of steps.")
+    return inside
+
+
+def step_lengths(model: Estimates, times: Array, start: str | None = None, end: str | None = None) -> Array:
+    """Return how long each of a period's even times lasts: in days if there are dates, or else in time units."""
+    clock, spacing = model.clock, times[1] - times[0] if len(times) > 1 else model.step
+    if clock.origin is None or clock.unit == "business day":
+        return np.full(len(times), spacing)
+    if clock.unit in MONTHS:
+        first, last = _month_edges(clock, times)
+        return np.asarray(spacing * (last - first + 1))
+    if start and end and max(len(start), len(end)) <= 10:  # weeks and uneven times do not fill a month exactly
+        return np.full(len(times), _days_in(clock, start, end) / len(times))
+    return np.full(len(times), spacing * clock.multiple * SECONDS[clock.unit] / DAY)

@@ -1,4 +1,7 @@
-"""Paths of an MCARMA model: by its exact transition, or by the paper's Euler scheme."""
+"""Linear recursions on given increments: the Euler scheme, and a reference to measure it against.
+
+Paths of an MCARMA model: by its exact transition, or by the paper's Euler scheme.
+"""
 
 from dataclasses import replace
 
@@ -6,16 +9,70 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import Array, Seed, frozen, positive, whole
+from levycarma.base.compiled import kernel
 from levycarma.base.errors import InputError
 from levycarma.levy.drivers import DriverLike, as_drivers, draw_increments
 from levycarma.models.batches import chunks, empty_paths, for_blocks, generator, refuse_many
 from levycarma.models.core.continuous import Continuous
 from levycarma.models.core.propagation import BURN_IN, BURN_IN_STEPS, free_paths, stationary_start
 from levycarma.models.curves import Curve, curve_values
-from levycarma.models.discretise import covariance_factor, discrete_covariance
-from levycarma.models.observer import observer_basis, to_paper_states
-from levycarma.models.schemes import euler_steps
-from levycarma.models.state_space import StateSpace
+from levycarma.models.discretise import covariance_factor, discrete_covariance, transition
+from levycarma.models.state_space import StateSpace, observer_basis, to_paper_states
+
+
+@kernel
+def euler_steps(last_rows: Array, h: float, loading: Array, shocks: Array, states: Array, out: Array) -> None:
+    """Advance `states` (paths, pd) through `shocks` (paths, steps, k), using the companion form of A.
+
+    `loading` holds the last rows of the noise loading; those above are zero.
+    """
+    d, n = last_rows.shape
+    first = n - len(loading)
+    pull = np.empty(d)
+    for path in range(len(states)):
+        x = states[path]
+        for t in range(shocks.shape[1]):
+            for i in range(d):
+                total = 0.0
+                for j in range(n):
+                    total += last_rows[i, j] * x[j]
+                pull[i] = total
+            for i in range(n):
+                value = x[i] + h * (x[i + d] if i < n - d else pull[i + d - n])
+                if i >= first:
+                    for j in range(loading.shape[1]):
+                        value += loading[i - first, j] * shocks[path, t, j]
+                x[i] = value
+                if i < out.shape[2]:
+                    out[path, t, i] = value
+
+
+@kernel
+def linear_steps(matrix: Array, loading: Array, shocks: Array, states: Array, out: Array) -> None:
+    """x ← matrix·x + loading·shock."""
+    n = len(matrix)
+    new = np.empty(n)
+    for path in range(len(states)):
+        for t in range(shocks.shape[1]):
+            for i in range(n):
+                total = 0.0
+                for j in range(n):
+                    total += matrix[i, j] * states[path, j]
+                for j in range(loading.shape[1]):
+                    total += loading[i, j] * shocks[path, t, j]
+                new[i] = total
+            for i in range(n):
+                states[path, i] = new[i]
+                if i < out.shape[2]:
+                    out[path, t, i] = new[i]
+
+
+def mean_response(drift: Array, loading: Array, step: float) -> tuple[Array, Array]:
+    """e^(A·step), and the mean over the step of e^(As)·loading."""
+    n, k = loading.shape
+    joined = np.block([[drift, loading / step], [np.zeros((k, n + k))]])
+    exponential = transition(joined, np.zeros_like(joined), step)[0]
+    return np.array(exponential[:n, :n], order="C"), np.array(exponential[:n, n:], order="C")
 
 
 def _euler_steps(model: StateSpace, loading: Array, h: float, shocks: Array, states: Array, width: int) -> Array:

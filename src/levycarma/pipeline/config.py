@@ -11,7 +11,7 @@ from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, plain
 from levycarma.base.options import Option, declared
 from levycarma.data.tables.options import ReadOptions
-from levycarma.stages.options import FIT_OPTIONS
+from levycarma.estimation.options import FIT_OPTIONS
 
 Entry = dict[str, Any]
 FIT_KEYS = (

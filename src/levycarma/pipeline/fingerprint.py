@@ -24,9 +24,9 @@ def _source(path: Path) -> str:
 
 @cache
 def _imports(path: Path, package: Path) -> set[Path]:
-    # The package's own names load on first use, from modules that these three reach.
+    # The package's own names load on first use, from modules that these two reach.
     uses_api = re.search(r"^import levycarma$", _source(path), re.MULTILINE)
-    found = {package / f"api/{name}.py" for name in ("fitting", "catalogue", "verifying") if uses_api}
+    found = {package / f"api/{name}.py" for name in ("fitting", "catalogue") if uses_api}
     for dotted, names in _IMPORT.findall(_source(path)):
         base = package.joinpath(*dotted.split(".")[1:])
         found |= {base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names))}

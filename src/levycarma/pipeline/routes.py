@@ -11,11 +11,11 @@ from typing import Any
 
 from levycarma.base.errors import InputError
 from levycarma.base.files import read_json, write_json
+from levycarma.estimation.options import CHOSEN, FIT_OPTIONS
 from levycarma.pipeline.config import READING_KEYS, Entry, given_settings
 from levycarma.pipeline.fingerprint import fingerprint
 from levycarma.pipeline.presentation import dataset_outputs
 from levycarma.pipeline.sources import kind_of, own_files
-from levycarma.stages.options import CHOSEN, FIT_OPTIONS
 
 _BATCHES = 8
 _VERDICTS = Path(".snakemake/levycarma")

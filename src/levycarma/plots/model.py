@@ -1,4 +1,7 @@
-"""Figures of a fitted model's noise, eigenvalues and order."""
+"""The paper's Figures 1 to 4, for any model and series.
+
+Figures of a fitted model's noise, eigenvalues and order.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,10 +9,117 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.discrete.var import OrderCriteria
+from levycarma.data.clock import Clock
+from levycarma.data.series import Series
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.plots.axes import label_powers
-from levycarma.plots.style import BLUE, GREEN, GREY, MOST_PANELS, RED, literal, panels, shared_legend, styled
+from levycarma.estimation.shocks import cross_correlations
+from levycarma.estimation.volatility import mean_square_by_phase
+from levycarma.fitted.diagnostics import OrderCriteria
+from levycarma.fitted.volatility import SegmentedVariance, Volatility
+from levycarma.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    MOST_PANELS,
+    RED,
+    axis_label,
+    label_powers,
+    literal,
+    panels,
+    shared_legend,
+    styled,
+)
+
+
+def time_axis(clock: Clock, times: Array) -> tuple[Array, str]:
+    if clock.origin is None:
+        return times, f"time ({clock.name}s)"
+    if clock.year and np.ptp(times) > 3 * clock.year:
+        return clock.decimal_years(times), "year"
+    return times, f"{clock.name}s since {clock.labels(0)[0]}"
+
+
+@styled
+def seasonal_mean(model: Estimates, series: Series) -> Figure:
+    """Draw the data and their mean over the last ten years, or over all of a shorter series."""
+    shown = series.rows(series.times > series.times.max() - 10 * (series.clock.year or np.inf))
+    shown = shown.rows(slice(-20_000, None))
+    x, label = time_axis(series.clock, shown.times)
+    figure, axes = panels(min(len(series.names), MOST_PANELS), 1, 1.9, sharex=True)
+    mean = model.seasonality(shown.times, shown.regressors)
+    for k, ax in enumerate(axes[:, 0]):
+        seen = slice(None) if series.regular else np.isfinite(shown.values[:, k])
+        style = "-" if series.groups is None else "."
+        ax.plot(x[seen], shown.values[seen, k], style, color=BLUE, linewidth=0.6, markersize=2, label="series")
+        ax.plot(np.sort(x), mean[np.argsort(x), k], color=RED, label="seasonal mean Λ(t)")
+        ax.set_ylabel(axis_label(series.names[k], series.units[k]))
+        ax.margins(x=0.005)
+    axes[-1, 0].set_xlabel(label)
+    axes[-1, 0].xaxis.set_major_locator(MaxNLocator(integer=True))
+    shared_legend(figure, axes[0, 0])
+    return figure
+
+
+@styled
+def correlations(values: Array, series: Series, lags: int, suffix: str = "") -> Figure:
+    d = min(values.shape[1], MOST_PANELS)
+    lags = min(lags, np.diff(series.bounds).max() // (4 if series.groups is None else 2))
+    # Empty rows between subjects, so that no lag reaches from one to the next.
+    table = cross_correlations(np.insert(values[:, :d], np.repeat(series.bounds[1:-1], lags), np.nan, axis=0), lags)
+    band = 1.96 / np.sqrt(np.isfinite(values[:, :d]).sum(axis=0).min())
+    figure, axes = panels(d, d, 1.9 if d < 3 else 1.5, sharex=True)
+    for (i, j), ax in np.ndenumerate(axes):
+        ax.axhspan(-band, band, color=RED, alpha=0.25, linewidth=0, label="95% range for independent noise")
+        ax.vlines(np.arange(len(table)), 0, table[:, i, j], color=BLUE, linewidth=1.1)
+        ax.axhline(0, color=GREY, linewidth=0.5)
+        first, second = (literal(series.names[k]) + suffix for k in (i, j))
+        ax.set_title(first if i == j else f"{first} after{chr(10) if d > 2 else ' '}{second}")
+    for ax in axes[-1]:
+        ax.set_xlabel(f"lag ({series.clock.name}s)" if series.regular and series.step == 1 else "lag (rows)")
+    for ax in axes[:, 0]:
+        ax.set_ylabel("correlation")
+    shared_legend(figure, axes[0, 0])
+    return figure
+
+
+@styled
+def variance(model: Estimates, series: Series, scaled: Array, reference: Volatility | None = None) -> Figure:
+    """Draw mean squared residuals over the period with the fitted curve, and the published one if given."""
+    volatility, span = model.volatility, np.ptp(series.times) + series.step
+    if isinstance(volatility, SegmentedVariance):
+        period = float(volatility.layout.edges[-1])
+    else:
+        period = max((cycle.period for cycle in volatility.cycles), default=span)
+    bins = int(np.clip(min(period / series.step, len(scaled) / 10), 2, 365))
+    elapsed = series.times - (series.times.min() if period == span else 0)
+    observed = mean_square_by_phase(elapsed, scaled * volatility(series.times), period, bins)
+    phase = np.arange(0, period, max(series.step, period / 10_000))
+    d, size = min(len(series.names), MOST_PANELS), np.diag(model.noise.covariance)
+    figure, axes = panels(1 + (d > 2), min(d, 2), 2.6)
+    for k, ax in zip(range(d), axes.flat):
+        ax.plot(
+            (np.arange(bins) + 0.5) * period / bins - series.step / 2,
+            observed[:, k],
+            ".",
+            color=BLUE,
+            markersize=2.5,
+            label="mean squared residual",
+        )
+        ax.plot(phase, size[k] * volatility.variance(phase)[:, k], color=RED, label="fitted variance")
+        if reference is not None:
+            ax.plot(phase, reference.variance(phase)[:, k], "--", color="black", linewidth=0.9, label="published curve")
+        unit = series.units[k]
+        squared = f"{unit}²" if unit.isalpha() else f"({unit})²" if unit else ""
+        label = "variance over its mean" if model.exact else f"variance, {literal(squared)}" if unit else "variance"
+        ax.set(title=literal(series.names[k]), ylabel=label)
+        start = (
+            f"from {series.clock.labels(0)[0][:10]}, folded by period" if series.clock.origin and period < span else ""
+        )
+        ax.set(xlabel=f"{series.clock.name}s {start}", ylim=(0, None))
+    if d == 3:
+        axes[1, 1].set_visible(False)
+    shared_legend(figure, axes[0, 0])
+    return figure
 
 
 @styled

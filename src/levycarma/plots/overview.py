@@ -1,4 +1,7 @@
-"""The data under the fitted curve, and the spectrum over the periodogram."""
+"""The data under the fitted curve, and the spectrum over the periodogram.
+
+Each input's contribution and step response.
+"""
 
 from typing import Any
 
@@ -8,22 +11,26 @@ from matplotlib.figure import Figure
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.derived.residuals import standardised_residuals
-from levycarma.estimation.derived.spectra import Spectra, spectra
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.record.subjects import subject_model
-from levycarma.estimation.shocks.diagnostics import cross_correlations
+from levycarma.estimation.shocks import cross_correlations
+from levycarma.fitted.quantities import effects, input_parts
+from levycarma.fitted.spectra import Spectra, spectra
 from levycarma.forecasting.smoothing import Smoothed, smooth
-from levycarma.plots.axes import label_powers, label_time, positions
 from levycarma.plots.style import (
     BLUE,
+    COLOURS,
     GREY,
     MOST_PANELS,
     RED,
     axis_label,
+    label_powers,
+    label_time,
     labelled,
     literal,
     page_wide,
     panels,
+    positions,
     shared_legend,
     styled,
 )
@@ -141,3 +148,30 @@ def overview(model: Estimates, series: Series) -> Figure:
             curve.legend(ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
             spectrum.legend(loc="lower left", fontsize=7)
     return labelled(figure, model.simulated)
+
+
+@styled
+def input_effects(model: Estimates, series: Series) -> Figure:
+    """Draw a row for each input of one series: what it adds over time, and the response to a lasting unit of it."""
+    assert series.regressors is not None
+    found, units = effects(model), {one.name: one.unit for one in model.inputs}
+    figure, axes = panels(min(len(found), MOST_PANELS), 2, 1.9, width_ratios=[3, 2])
+    x, single = positions(model.clock, series.times), len(model.variables) == 1
+    for (name, effect), part, (over_time, step) in zip(found.items(), input_parts(model, series.regressors), axes):
+        leads = np.linspace(0, 4 * effect.memories.max(), 200)
+        curves = effect.step_response(leads)
+        for k, colour in zip(range(min(len(model.variables), MOST_PANELS)), COLOURS):
+            label = axis_label(model.variables[k], "" if model.transform else model.units[k])
+            over_time.plot(x, part[:, k], color=colour, linewidth=0.7, label=label)
+            step.fill_between(leads, *np.quantile(curves[:, k], [0.025, 0.975], axis=0), color=colour, alpha=0.25, lw=0)
+            step.plot(leads, curves[0, k], color=colour)
+        over_time.set(title=f"Contribution of {literal(name)}", ylabel=label if single else "")
+        step.set(
+            title=f"Response to a lasting +1 {literal(units[name] or 'unit')}",
+            xlabel=f"{model.clock.name}s after the rise",
+            ylabel=label if single else "",
+        )
+        label_time(over_time, model.clock)
+    if not single:
+        shared_legend(figure, axes[0, 0])
+    return figure

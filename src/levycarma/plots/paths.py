@@ -4,17 +4,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.record.estimates import Estimates, Excerpt
-from levycarma.plots.axes import label_time, positions
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.series_records import Excerpt
 from levycarma.plots.style import (
     BLUE,
     COLOURS,
     MOST_PANELS,
     RED,
     axis_label,
+    label_time,
     labelled,
     literal,
     panels,
+    positions,
     shared_legend,
     styled,
 )

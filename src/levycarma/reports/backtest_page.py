@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from levycarma.base.files import PathLike, atomic_folder, write_records, write_text
+from levycarma.forecasting.backtest import MODELS, Backtest
 from levycarma.plots.hindcast import pit_histograms, skill, track_record
 from levycarma.plots.style import save_both
 from levycarma.reports.cells import score, with_error
 from levycarma.reports.page import banner, bullets, document, image, prose, text
 from levycarma.reports.table import Table
-from levycarma.stages.backtest import MODELS, Backtest
 
 
 def _score_table(result: Backtest) -> Table:

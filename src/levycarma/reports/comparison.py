@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.rivals.comparison import Comparison
-from levycarma.estimation.rivals.lead import EXTREME, Lead
-from levycarma.reports import exact_page
+from levycarma.reports import model_page
+from levycarma.reports.cells import number, p_value
 from levycarma.reports.model_page import ModelPage
 from levycarma.reports.page import prose, read_records, text
-from levycarma.reports.table import Table, number, p_value
+from levycarma.reports.table import Table
+from levycarma.study.rivals import EXTREME, Comparison, Lead
 
 _SLOW = 1.0  # radians a step
 _WORTH_EXPLAINING = 10  # nats
@@ -149,7 +149,7 @@ def comparison_section(page: ModelPage, comparison: Comparison, selected: Estima
     table = comparison_table(comparison, selected.simulated)
     unaliased = [row[:-1] for row, rival in zip(table.rows, comparison.rivals) if "aliased" not in rival.troubles]
     return (
-        prose(f"{exact_page.METHOD}\n{choice}")
+        prose(f"{model_page.METHOD}\n{choice}")
         + page.figure(
             "comparison", "Left, BIC, for which smaller is better. Right, implied against observed correlations."
         )
@@ -157,5 +157,5 @@ def comparison_section(page: ModelPage, comparison: Comparison, selected: Estima
         + replace(table, caption="The same with the aliased fits, and remarks on each.").html(folded=True)
         + (lead_table(comparison, selected.simulated).html() if comparison.lead else "")
         + prose(f"### The selected {selected.name}\n\nIt is saved as `model-exact.json`.")
-        + exact_page.details(selected)
+        + model_page.details(selected)
     )

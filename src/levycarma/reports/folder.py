@@ -1,4 +1,7 @@
-"""Everything that `levycarma fit` writes."""
+"""The set of figures that goes with a fitted model.
+
+Everything that `levycarma fit` writes.
+"""
 
 import tempfile
 from collections.abc import Callable
@@ -8,20 +11,51 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from levycarma.base.arrays import Array
 from levycarma.base.files import PathLike, atomic, atomic_folder, write_text
+from levycarma.base.workers import in_forks
 from levycarma.data.series import Series
-from levycarma.estimation.derived.spectra import spectra
+from levycarma.estimation.derived.residuals import scaled_errors
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.plots.inputs import input_effects
-from levycarma.plots.overview import curve_figure, shown_curve, shown_series, spectrum_figure
-from levycarma.reports.display import parameters_table
-from levycarma.reports.exact_page import fit_findings, fit_section
-from levycarma.reports.exact_tables import exact_tables
-from levycarma.reports.fit_figures import fit_figures, write_figures_in
-from levycarma.reports.fit_tables import OPTIONAL_OUTPUTS, fit_tables
-from levycarma.reports.model_page import ModelPage
+from levycarma.fitted.spectra import spectra
+from levycarma.fitted.volatility import Volatility
+from levycarma.plots import model as model_plots
+from levycarma.plots.overview import curve_figure, input_effects, shown_curve, shown_series, spectrum_figure
+from levycarma.plots.style import save
+from levycarma.reports.fit_tables import OPTIONAL_OUTPUTS, exact_tables, fit_tables
+from levycarma.reports.model_page import ModelPage, fit_findings, fit_section
 from levycarma.reports.page import bullets, document, prose
+from levycarma.reports.summary import parameters_table
 from levycarma.reports.table import without_number
+
+
+def fit_figures(
+    model: Estimates, series: Series, other_eigenvalues: Array | None = None, other_variance: Volatility | None = None
+) -> dict[str, Callable[[], Figure]]:
+    """Return a function that draws each figure of a fit, by file name."""
+    scaled = scaled_errors(model, series)
+    figures: dict[str, Callable[[], Figure]] = {
+        "figure1": partial(model_plots.seasonal_mean, model, series),
+        "figure2": partial(model_plots.correlations, model.anomalies(series), series, 80),
+        "figure3": partial(model_plots.variance, model, series, scaled, other_variance),
+        "figure4": partial(model_plots.correlations, scaled**2, series, 40, "²"),
+        "nig": partial(model_plots.noise_law, model, scaled),
+        "eigenvalues": partial(model_plots.eigenvalues, model, series.clock.name, other_eigenvalues),
+    }
+    if model.criteria is not None:
+        figures["orders"] = partial(model_plots.order_criteria, model.criteria, model.mcarma.p)
+    if model.exact is not None:
+        figures["innovations"] = partial(model_plots.correlations, scaled, series, 40)
+    return figures
+
+
+def write_figures_in(
+    folder: PathLike, figures: dict[str, Callable[[], Figure]], simulated: bool, processes: int = 1, quick: bool = False
+) -> None:
+    def write(name: str) -> None:
+        save(figures[name](), [Path(folder, f"{name}.{ending}") for ending in ("pdf", "png")], simulated, quick)
+
+    in_forks([partial(write, name) for name in figures], processes)
 
 
 def _overview(model: Estimates, series: Series) -> dict[str, Callable[[], Figure]]:

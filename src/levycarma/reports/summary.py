@@ -1,13 +1,18 @@
-"""A fitted model as plain text."""
+"""A fitted model as plain text.
 
+A fitted model's estimates as a table, and as a notebook shows them.
+"""
+
+import html
 import textwrap
 
 import numpy as np
 
-from levycarma.estimation.derived.quantities import Quantity, quantities
 from levycarma.estimation.exact.boundaries import CAUSES, UNRESOLVED
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.reports.table import p_value
+from levycarma.fitted.quantities import Quantity, quantities
+from levycarma.reports.cells import measured, p_value, with_interval
+from levycarma.reports.table import Table
 
 
 def _bound(one: Quantity) -> str:
@@ -99,3 +104,24 @@ def summary(model: Estimates) -> str:
         shape = f"NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step"
         lines.append(f"Driver {k}: {shape}" + ", which is all but normal" * (law.excess_kurtosis < 0.02))
     return "\n".join(lines + [_wrapped(remark) for remark in (uncertainty_sentence(model), *closing)])
+
+
+def parameters_table(
+    model: Estimates, kinds: tuple[str, ...] = ("coefficient", "seasonal", "derived", "input", "mean", "driver")
+) -> Table:
+    rows = []
+    for one in quantities(model):
+        if one.kind in kinds:
+            estimate, low, high = with_interval(one.estimate, one.low, one.high)
+            rows.append([one.name, estimate, measured(one.se, one.se), low, high])
+    caption = f"Estimates, with times in {model.clock.name}s. {uncertainty_sentence(model)}"
+    return Table("parameters", caption, ["name", "estimate", "se", "low", "high"], rows, model.simulated)
+
+
+def model_html(model: Estimates) -> str:
+    title, *facts = map(html.escape, heading(model))
+    table = parameters_table(model, ("coefficient", "derived", "input"))
+    closing = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks(model))
+    return (
+        f"<div><p><b>{title}</b><br>{'<br>'.join(facts)}</p>{table.html(len(table.rows) > 30)}<ul>{closing}</ul></div>"
+    )

@@ -9,8 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from levycarma.base.files import PathLike, write_csv, write_text
-from levycarma.reports.cells import Measured, PValue, latex_text, measured, number, p_value, with_interval
-from levycarma.reports.matrices import Matrices, latex_pages
+from levycarma.reports.cells import (
+    Matrices,
+    Measured,
+    PValue,
+    latex_pages,
+    latex_text,
+    measured,
+    number,
+    p_value,
+    with_interval,
+)
 
 __all__ = ["Table", "latex_text", "number", "p_value", "without_number"]
 

@@ -9,10 +9,11 @@ from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import NumericalError, plain_numerical_errors
 from levycarma.data.series import Series
 from levycarma.estimation.derived.states import advanced
-from levycarma.estimation.record.estimates import Estimates, Excerpt
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.series_records import Excerpt
 from levycarma.estimation.uncertainty.continuous import continuous_draws
 from levycarma.estimation.uncertainty.discrete import discrete_draws
-from levycarma.estimation.uncertainty.posterior import Posterior
+from levycarma.fitted.posterior import Posterior
 from levycarma.models.core.process import PARAMETERS
 from levycarma.models.kalman.filtering import DegenerateError
 

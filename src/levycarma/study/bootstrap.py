@@ -13,11 +13,11 @@ import numpy as np
 from levycarma.base.arrays import Array, complete_rows
 from levycarma.base.errors import InputError, LevycarmaError
 from levycarma.data.series import Series
+from levycarma.estimation import euler
 from levycarma.estimation.derived.residuals import scaled_errors
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.models.schemes import linear_steps
-from levycarma.stages import euler
-from levycarma.stages.seasons import Seasons
+from levycarma.estimation.seasons import Seasons
+from levycarma.models.simulation import linear_steps
 
 _BLOCK = 60
 _SPIN_UP = 400

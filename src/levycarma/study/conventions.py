@@ -9,8 +9,8 @@ from levycarma.base.files import PathLike
 from levycarma.data.clock import Clock
 from levycarma.data.pinned import fetch_pinned, require_checksum
 from levycarma.data.series import Series
-from levycarma.estimation.variance.volatility import SegmentLayout
-from levycarma.stages.seasons import Seasons
+from levycarma.estimation.seasons import Seasons
+from levycarma.fitted.volatility import SegmentLayout
 
 _HOME = "https://raw.githubusercontent.com/marideg/VAR-model/2940c577e80f3964d27aafdee03e8ecaafd9b9dc/data"
 CHECKSUMS = {

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from levycarma.data.series import Series
-from levycarma.estimation.mean.seasonality import Seasonality
+from levycarma.fitted.mean import Seasonality
 from levycarma.forecasting.hindcast import Hindcast, Trial
 from levycarma.forecasting.verification import Record
-from levycarma.stages import hindcast as stages
+from levycarma.study import hindcast_stages as stages
 from levycarma.study.warmings import HORIZONS, warming_records
 
 

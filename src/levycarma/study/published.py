@@ -9,9 +9,8 @@ import yaml
 
 from levycarma.base.arrays import Array
 from levycarma.base.files import PathLike
-from levycarma.estimation.mean.seasonality import Seasonality
-from levycarma.estimation.mean.terms import Cycle
-from levycarma.estimation.variance.volatility import SegmentedVariance
+from levycarma.fitted.mean import Cycle, Seasonality
+from levycarma.fitted.volatility import SegmentedVariance
 from levycarma.levy.nig import NIG
 from levycarma.study.conventions import SEGMENTS
 

@@ -8,10 +8,10 @@ import numpy as np
 from levycarma.base.errors import LevycarmaError
 from levycarma.data.grids.circumpolar import daily_series
 from levycarma.data.grids.zonal import Samples
+from levycarma.estimation import euler
 from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.seasons import Seasons
 from levycarma.models.arma import VARMA
-from levycarma.stages import euler
-from levycarma.stages.seasons import Seasons
 
 MEASURES = ("memory_days", "coupling", "kurtosis_temperature", "kurtosis_wind")
 _LAGS = np.arange(-60, 61)

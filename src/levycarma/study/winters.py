@@ -7,14 +7,14 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.estimation.discrete.autoregression import Autoregression, fit_autoregression
-from levycarma.estimation.discrete.var import complete_windows
-from levycarma.forecasting.rolling import Rolling
+from levycarma.estimation import euler
+from levycarma.estimation.autoregression import fit_autoregression
+from levycarma.estimation.seasons import Seasons
+from levycarma.fitted.autoregression import Autoregression, complete_windows
+from levycarma.forecasting.hindcast import Rolling
 from levycarma.forecasting.verification import Record
 from levycarma.models.core.observation import Observation
-from levycarma.stages import euler
-from levycarma.stages.hindcast import REVERSION_HARMONICS, northern_months
-from levycarma.stages.seasons import Seasons
+from levycarma.study.hindcast_stages import REVERSION_HARMONICS, northern_months
 from levycarma.study.warmings import HORIZONS, Vortex, skill_by_winters, winter_numbers
 
 BLOCKS = 5

@@ -6,8 +6,8 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.exact.restricted import shared_normals
 from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.normals import shared_normals
 from levycarma.models.core.filtering import filter_process
 
 

@@ -9,7 +9,7 @@ from levycarma.data.series import Series
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.record.series_records import State
 from levycarma.estimation.record.subjects import with_states
-from levycarma.estimation.uncertainty.posterior import Posterior
+from levycarma.fitted.posterior import Posterior
 from levycarma.models.core.filtering import filter_process, last_states, remembered_rows, state_errors
 from levycarma.models.core.observation import Observation
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.exact.results import OrderFit
+from levycarma.fitted.diagnostics import OrderFit
 from levycarma.models.transform import monic
 
 UNRESOLVED, FORGOTTEN = 30.0, 5.0  # rates a step: of any root, and of the slowest on a grid

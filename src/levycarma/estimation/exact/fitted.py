@@ -6,8 +6,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.exact.periodic import Periodic
+from levycarma.estimation.exact.parameters import Parameters, Periodic
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.record.estimates import Estimates
 from levycarma.models.core.filtering import filter_process

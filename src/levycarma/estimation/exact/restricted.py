@@ -8,15 +8,9 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from levycarma.base.arrays import Array
+from levycarma.fitted.normals import shared_normals
 from levycarma.models.kalman.filtering import LOG_TWO_PI, DegenerateError
 from levycarma.models.kalman.passes import Pass
-
-
-def shared_normals(rng: np.random.Generator, shape: tuple[int, ...], d: int) -> Array:
-    """Draw (..., series, terms, 1) standard normals, of which only the first d, the levels', are each series' own."""
-    normals = rng.standard_normal((*shape, 1))
-    normals[..., d:, :] = normals[..., :1, d:, :]
-    return normals
 
 
 class NormalPrior(NamedTuple):

@@ -4,35 +4,8 @@ from dataclasses import dataclass, field
 
 from levycarma.base.arrays import Array
 from levycarma.base.records import PACKED
+from levycarma.fitted.diagnostics import Coefficients, OrderFit
 from levycarma.levy.nig import FittedNIG
-
-
-@dataclass(frozen=True)
-class OrderFit:
-    """One fitted order. `whiteness` is the portmanteau p-value of its innovations.
-
-    `restricted` is the log-likelihood that was maximised, up to a constant that all orders share.
-    """
-
-    p: int
-    q: int
-    parameters: int
-    loglike: float
-    aic: float
-    bic: float
-    whiteness: float
-    troubles: tuple[str, ...]
-    restricted: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Coefficients:
-    """P(s) = sᵖ + Σ ar[j−1] sᵖ⁻ʲ and Q(s) = (Σ ma[j] s^(q−j) + I)·factor, and the measurement noise's s.d."""
-
-    ar: Array
-    ma: Array
-    factor: Array
-    noise: Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from levycarma.data.clock import Clock
 from levycarma.data.inputs import Input, instants, of_subject, unit_length
 from levycarma.data.series import Series
 from levycarma.estimation.mean.shrinkage import Gram, given_the_rest, precisions_of
-from levycarma.estimation.mean.terms import Response, Terms
+from levycarma.fitted.mean import Response, Terms
 
 _GRID_STEP = 0.45  # in log(memory); a response is so smooth in it that a spline through this grid is all but exact
 _NEAREST_PARTS = 0.4

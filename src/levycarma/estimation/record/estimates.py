@@ -9,23 +9,21 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, read_json, write_json
-from levycarma.base.packing import packed
-from levycarma.base.records import from_record, to_record
+from levycarma.base.records import from_record, packed, to_record
 from levycarma.base.spelling import spelt
 from levycarma.data.clock import Clock
 from levycarma.data.inputs import Input
 from levycarma.data.series import Series
-from levycarma.estimation.discrete.autoregression import Autoregression
-from levycarma.estimation.discrete.var import OrderCriteria, VARFit, join_coefficients
 from levycarma.estimation.exact.results import ExactFit
-from levycarma.estimation.mean.seasonality import Seasonality
-from levycarma.estimation.mean.transforms import Transform
 from levycarma.estimation.record.migrations import posterior_from_version_2
 from levycarma.estimation.record.series_records import Excerpt, Panel, Sampling, State
-from levycarma.estimation.shocks.noise import Mixing, Noise
-from levycarma.estimation.uncertainty.posterior import Posterior
-from levycarma.estimation.variance.volatility import Volatility, varying_part
 from levycarma.estimation.varying.records import Varying
+from levycarma.fitted.autoregression import Autoregression, join_coefficients
+from levycarma.fitted.diagnostics import Mixing, Noise, OrderCriteria, VARFit
+from levycarma.fitted.mean import Seasonality
+from levycarma.fitted.posterior import Posterior
+from levycarma.fitted.transforms import Transform
+from levycarma.fitted.volatility import Volatility, varying_part
 from levycarma.levy.drivers import unit_drivers
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA, VARMA

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.uncertainty.posterior import Posterior
+from levycarma.fitted.posterior import Posterior
 from levycarma.models.core.process import Process
 
 

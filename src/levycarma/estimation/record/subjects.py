@@ -7,13 +7,13 @@ import numpy as np
 from levycarma.base.arrays import Array, Seed
 from levycarma.base.errors import InputError
 from levycarma.data.inputs import of_subject
-from levycarma.estimation.exact.results import Coefficients
 from levycarma.estimation.record.estimates import KNOWN_PARAMETERS, Estimates
 from levycarma.estimation.record.series_records import State
-from levycarma.estimation.uncertainty.posterior import Posterior
-from levycarma.estimation.variance.units import scaled
+from levycarma.fitted.diagnostics import Coefficients
+from levycarma.fitted.posterior import Posterior
+from levycarma.fitted.volatility import scaled
 from levycarma.models.arma import MCARMA
-from levycarma.models.observer import noise_polynomial
+from levycarma.models.state_space import noise_polynomial
 from levycarma.models.transform import to_continuous
 
 

@@ -12,24 +12,22 @@ from levycarma.data.series import Series
 from levycarma.estimation.exact.fitted import estimate_of, pose_fitted, waves_of
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import differences, fisher_information
-from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.exact.periodic import Periodic
+from levycarma.estimation.exact.parameters import Parameters, Periodic
 from levycarma.estimation.exact.problem import Problem
-from levycarma.estimation.exact.restricted import Integrated, shared_normals
+from levycarma.estimation.exact.restricted import Integrated
 from levycarma.estimation.exact.search import is_aliased
-from levycarma.estimation.mean.seasonality import bartlett_covariance
 from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.regression import bartlett_covariance
 from levycarma.estimation.uncertainty.coordinates import Coordinates, coordinates_for
-from levycarma.estimation.uncertainty.even import even_normals
-from levycarma.estimation.uncertainty.importance import (
+from levycarma.estimation.uncertainty.samplers import (
     MOST_DIMENSIONS,
+    Quadratic,
     Sample,
     importance_sample,
     normal_sample,
-    square_roots,
 )
-from levycarma.estimation.uncertainty.posterior import Posterior, draw_count
-from levycarma.estimation.uncertainty.quadratic import Quadratic
+from levycarma.fitted.normals import even_normals, shared_normals, square_roots
+from levycarma.fitted.posterior import Posterior, draw_count
 from levycarma.models.transform import companion
 
 _ACCURACY = 1e-3  # nats

@@ -14,8 +14,7 @@ from math import comb
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.exact.parameters import Parameters
-from levycarma.estimation.exact.periodic import Periodic
+from levycarma.estimation.exact.parameters import Parameters, Periodic
 from levycarma.models.transform import companion, monic
 
 _HALF_STEP = 0.5

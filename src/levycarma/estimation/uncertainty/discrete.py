@@ -11,21 +11,14 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.discrete.autoregression import Autoregression, lag_matrices
-from levycarma.estimation.discrete.var import complete_windows, lag_design
-from levycarma.estimation.exact.mean_basis import MeanBasis
-from levycarma.estimation.mean.seasonality import bartlett_covariance
-from levycarma.estimation.mean.terms import fourier_design
+from levycarma.estimation.exact.problem import MeanBasis
 from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.uncertainty.even import even_normals
-from levycarma.estimation.uncertainty.importance import (
-    MOST_DIMENSIONS,
-    Sample,
-    importance_sample,
-    normal_sample,
-    square_roots,
-)
-from levycarma.estimation.uncertainty.posterior import Posterior, draw_count
+from levycarma.estimation.regression import bartlett_covariance
+from levycarma.estimation.uncertainty.samplers import MOST_DIMENSIONS, Sample, importance_sample, normal_sample
+from levycarma.fitted.autoregression import Autoregression, complete_windows, lag_design, lag_matrices
+from levycarma.fitted.mean import fourier_design
+from levycarma.fitted.normals import even_normals, square_roots
+from levycarma.fitted.posterior import Posterior, draw_count
 from levycarma.models.core.recursion import window_covariances
 from levycarma.models.transform import companion
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.exact.results import Coefficients
-from levycarma.estimation.mean.terms import Cycle, fourier_design
 from levycarma.estimation.record.series_records import State
-from levycarma.estimation.variance.volatility import Volatility
+from levycarma.fitted.diagnostics import Coefficients
+from levycarma.fitted.mean import Cycle, fourier_design
+from levycarma.fitted.volatility import Volatility
 from levycarma.levy.nig import NIG
 from levycarma.models.core.process import LEAST_FACTOR, Clustering, Season
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.models.core.process import Process, Steps, polynomial_at
-from levycarma.models.observer import noise_polynomial, observer_basis, observer_form, seasonal_form, to_paper_states
+from levycarma.models.state_space import noise_polynomial, observer_basis, observer_form, seasonal_form, to_paper_states
 from levycarma.models.transform import companion, monic
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ class Continuous(Process):
         return [Dynamics(*parts) for parts in zip(drift, loading, self._covariances, self._decay_rates)]
 
     def system(self, schedule: "Schedule", waves: Array) -> "Discretised":
-        from levycarma.models.kalman.phased import discretised
+        from levycarma.models.kalman.filtering import discretised
 
         return discretised(self[:1].dynamics(waves)[0], schedule)
 

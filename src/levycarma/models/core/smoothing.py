@@ -11,8 +11,8 @@ from levycarma.models.core.filtering import filter_process, forced_path
 from levycarma.models.core.kernels import advance
 from levycarma.models.core.observation import Observation, split_gaps
 from levycarma.models.core.process import Process
+from levycarma.models.core.propagation import marks_for
 from levycarma.models.core.recursion import Recursion
-from levycarma.models.core.routes import marks_for
 from levycarma.models.kalman.filtering import Filter
 from levycarma.models.kalman.schedule import make_schedule
 from levycarma.models.kalman.smoother import Smoother

@@ -10,14 +10,12 @@ from numpy.typing import ArrayLike
 from levycarma.base.arrays import Array, as_floats, frozen, positive
 from levycarma.base.errors import InputError
 from levycarma.models.curves import Curve, curve_values, stored_rows
+from levycarma.models.kalman.fast_paths import HEAD, modal_loglike, steady_loglike
 from levycarma.models.kalman.filtering import LOG_TWO_PI, DegenerateError, Discretised, Dynamics, Filter
-from levycarma.models.kalman.modal import modal_loglike
 from levycarma.models.kalman.passes import Columns, EigenPass, padded_size
 from levycarma.models.kalman.schedule import Schedule, common_gap, make_schedule
 from levycarma.models.kalman.square_root import square_root_loglike
-from levycarma.models.kalman.steady import HEAD, steady_loglike
-from levycarma.models.observer import observer_form
-from levycarma.models.state_space import StateSpace
+from levycarma.models.state_space import StateSpace, observer_form
 
 _STEPS_AT_ONCE, _ROWS_AT_ONCE = 2**14, 2**13
 _ROUNDING_A_VALUE = 1e-11  # nats

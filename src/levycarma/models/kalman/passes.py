@@ -15,9 +15,8 @@ from levycarma.base.arrays import Array
 from levycarma.base.compiled import keep_freed_memory
 from levycarma.base.intrinsics import LANES
 from levycarma.models.discretise import pair_selectors
-from levycarma.models.kalman import eigen_recursions, eigenbasis
-from levycarma.models.kalman.filtering import Dynamics, Filter, Gradient
-from levycarma.models.kalman.phased import discretised
+from levycarma.models.kalman import eigenbasis
+from levycarma.models.kalman.filtering import Dynamics, Filter, Gradient, discretised
 from levycarma.models.kalman.schedule import Schedule
 
 _NEAREST_ROOTS = 1e-4  # relative
@@ -200,7 +199,7 @@ class EigenPass:
         self._errors = np.empty((count, steps, d))
         self.errors = self._errors[: len(columns.values)]
         # The gradient divides by the roots' distance twice more.
-        self.rounding = _ROUNDING * max(1.0, 0.01 / nearest**2) * eigen_recursions.forward(
+        self.rounding = _ROUNDING * max(1.0, 0.01 / nearest**2) * eigenbasis.forward(
             self.keep, self.turn, self.stationary, self.reads, schedule.steps, weights, variances, noise,
             columns.in_lanes, self.covariances, self.gains, self.variances, self.means, self._errors, self.size,
         )  # fmt: skip
@@ -214,7 +213,7 @@ class EigenPass:
 
     def pushes(self) -> Array:
         out, pulls = np.zeros((len(self.gains), self.loads.shape[1])), self.errors[-1] / self.variances
-        eigen_recursions.smoothed_pushes(
+        eigenbasis.smoothed_pushes(
             self.keep, self.turn, self.rates, self.reads, self.loads, self.columns.schedule.steps, self.gains, pulls,
             np.zeros(len(self.size)), out,
         )  # fmt: skip
@@ -225,7 +224,7 @@ class EigenPass:
         pulls, (d, n) = _pulls(self.errors, weights, bounds, np.empty(self._errors.shape)), self.reads.shape
         pulls[len(self.errors) :] = 0
         in_lanes, by_stationary, by_noise = np.zeros((d + 2, n * LANES)), np.zeros(self.stationary.shape), np.zeros(d)
-        eigen_recursions.backward(
+        eigenbasis.backward(
             self.keep, self.turn, self.stationary, self.reads, steps, lengths, scales, variances, self.covariances,
             self.gains, self.variances, self.means, self._errors, pulls, np.zeros((2, *self.means.shape[1:])),
             in_lanes[:d], in_lanes[d:], by_stationary, by_noise, self.size,

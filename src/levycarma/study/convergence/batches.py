@@ -4,13 +4,10 @@ import zlib
 
 import numpy as np
 
-from levycarma.study.convergence.coverage import coverage
-from levycarma.study.convergence.estimator import estimator_errors
-from levycarma.study.convergence.euler import euler_errors
+from levycarma.study.convergence.discretisation import Subjects, euler_errors, pathwise
+from levycarma.study.convergence.estimators import coverage, estimator_errors
 from levycarma.study.convergence.joint import joint_errors
 from levycarma.study.convergence.rates import ErrorCurve, pooled
-from levycarma.study.convergence.small_jumps import pathwise
-from levycarma.study.convergence.subjects import Subjects
 
 # Each with the paths of one round; a round's noise fits in about 100 MB.
 EXPERIMENTS = {

@@ -9,8 +9,8 @@ from scipy.optimize import nnls
 from levycarma.base.arrays import Array
 from levycarma.levy.measure import NIGMeasure
 from levycarma.levy.nig import NIG
+from levycarma.study.convergence.discretisation import CoupledNoise, Subjects, jump_diffusion
 from levycarma.study.convergence.rates import ErrorCurve, coarsened, sup_squared_error
-from levycarma.study.convergence.subjects import CoupledNoise, Subjects, jump_diffusion
 
 FINE_STEPS = 2**12
 STEPS = 2 ** np.arange(2, 9)

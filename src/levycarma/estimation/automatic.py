@@ -1,0 +1,132 @@
+"""`p="auto"`: the options of a fit, chosen by quick searches over the usual ladder of orders."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from levycarma.base.arrays import Array, whole
+from levycarma.base.options import pick
+from levycarma.data.checks import checked
+from levycarma.data.series import Series
+from levycarma.estimation.derived.residuals import standardised_residuals
+from levycarma.estimation.euler import fit_euler
+from levycarma.estimation.exact.fitting import first_problem, values_needed
+from levycarma.estimation.exact.inference import noise_gain
+from levycarma.estimation.exact.orders import Candidate, fit_orders
+from levycarma.estimation.exact.problem import Problem
+from levycarma.estimation.extensions import fit_clustering
+from levycarma.estimation.options import CHOSEN, FIT_OPTIONS, ExactOptions, ModelOptions
+from levycarma.estimation.seasons import Seasons
+from levycarma.estimation.transforms import fit_transform, pilot_loglike
+from levycarma.estimation.var import largest_order
+from levycarma.fitted.mean import Terms
+from levycarma.models.core.filtering import variance_factors
+
+_LATEST_ROWS = 10_000
+_HIGHEST_VAR = 10
+# In nats: what a transform must gain, and a level that reverts over one that wanders.
+_TRANSFORM_BAR, _REVERSION_BAR = 5.0, 2.0
+_LONG_MEMORY = 60  # memory times in the data, below which a wandering level is tried
+
+
+def _transform(series: Series, seasons: Seasons) -> str | None:
+    low, high = np.nanmin(series.values), np.nanmax(series.values)
+    kinds = ["sqrt"] * bool(low >= 0) + ["log"] * bool(low > 0) + ["logit"] * bool(0 < low < high < 1)
+    terms = Terms(tuple(seasons.mean(series)), seasons.trend, regressors=series.regressor_names)
+    scores = {kind: pilot_loglike(series, terms, fit_transform(kind, series, terms)) for kind in kinds}
+    best = max(scores, key=scores.__getitem__, default=None)
+    return best if best and scores[best] > pilot_loglike(series, terms, None) + _TRANSFORM_BAR else None
+
+
+def _clusters(innovations: Array, gaps: Array) -> bool:
+    """Return whether clustering gains twice what BIC asks. Large shocks are trimmed, so that one pair cannot decide."""
+    (n, d), squares = innovations.shape, np.minimum(innovations**2, 16)
+    squares /= np.nanmean(squares, axis=0)
+    factors = variance_factors(fit_clustering(squares, gaps).clustering, squares, gaps)[0]
+    return bool(np.nansum(squares - np.log(factors) - squares / factors) / 2 > d * (d + 1) * np.log(n))
+
+
+class _Ladders:
+    """Finds the best order under any options, by the restricted likelihood, which compares across all of them."""
+
+    def __init__(self, p: int, q: int | None, n: int, criterion: str | None) -> None:
+        self.p, self.q, self.price = p, q, 1.0 if criterion == "aic" else np.log(n) / 2
+
+    def score(self, problem: Problem, one: Candidate) -> float:
+        # A wandering level has one coefficient fewer, but earns no BIC for it: `_REVERSION_BAR` is the price.
+        count = len((parameters := one.point.parameters).vector) + problem.integrated * parameters.factor.size
+        return (one.summary.restricted or 0) - self.price * count + _REVERSION_BAR * problem.integrated
+
+    def best(self, problem: Problem, p: int | None = None) -> tuple[Problem, Candidate]:
+        p = max(min(p or self.p, self.p), (self.q or 0) + 1)
+        fits = fit_orders(problem, p, p - 1 if self.q is None else self.q, "quick")
+        fits = [one for one in fits if self.q in (None, one.summary.q)]
+        return problem, max(fits, key=lambda one: ("aliased" not in one.summary.troubles, self.score(problem, one)))
+
+
+def _exact(series: Series, seasons: Seasons, options: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    d, values = len(series.names), np.isfinite(series.values).sum() - len(series.names) * len(series.group_names)
+    highest = max(p for p in (1, 2, 3) if p == 1 or p * d <= 8 and 3 * values_needed(d, p, p - 1) <= values)
+    q = whole(given["q"], "The order q", 0) if "q" in given else None
+    ladders = _Ladders(highest, q, series.observed.sum(), options.get("select"))
+    found = [ladders.best(first_problem(series, highest, seasons, pick(ExactOptions, options))[0])]
+
+    def leader() -> tuple[Problem, Candidate]:
+        return max(found, key=lambda pair: ladders.score(*pair))
+
+    problem, fit = found[0]
+    longest = np.diff(problem.bounds).max() if problem.bounds is not None else problem.span
+    if "integrated" not in given and np.abs(fit.point.parameters.poles).min() * longest < _LONG_MEMORY:
+        found.append(ladders.best(replace(problem, integrated=True)))
+    problem, fit = leader()
+    # White noise looks like a very fast root, which it then replaces.
+    suspect = (
+        "root too fast" in fit.summary.troubles or fit.summary.q or noise_gain(problem.searched(highest), fit.point) > 1
+    )
+    if "measurement_noise" not in given and suspect:
+        found.append(ladders.best(replace(problem, measurement_noise=True), fit.summary.p))
+    problem, fit = leader()
+    run = problem.restricted.run(fit.point.parameters)
+    assert run is not None
+    return {
+        "p": fit.summary.p,
+        "q": fit.summary.q,
+        "integrated": problem.integrated,
+        "measurement_noise": problem.measurement_noise,
+        "clustering": "clustering" not in given and _clusters(problem.restricted.innovations(*run), problem.gaps),
+        "select": None,
+    }
+
+
+def _euler(series: Series, seasons: Seasons, options: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    criteria = fit_euler(series, 1, seasons).criteria
+    p = max(min(criteria.best["BIC"], largest_order(series.values, _HIGHEST_VAR)), 1) if criteria else 1
+    shocks = standardised_residuals(fit_euler(series, p, seasons), series)
+    return {"p": p, "clustering": "clustering" not in given and _clusters(shocks, series.gaps / series.step)}
+
+
+def chosen_options(series: Series, options: dict[str, Any]) -> dict[str, Any]:
+    """Return p, and a value for each of the `CHOSEN` options. Those that the user gave stay as they are."""
+    given, seasons = {name: options[name] for name in options["p"].given}, pick(Seasons, options)
+    series, model = checked(series), pick(ModelOptions, options)
+    kind = model.transform if "transform" in given else _transform(series, seasons)
+    if kind:
+        terms = Terms(tuple(seasons.mean(series)), seasons.trend, regressors=series.regressor_names)
+        series = fit_transform(kind, series, terms).applied(series)
+    if series.groups is None and series.observed.sum() > _LATEST_ROWS:
+        latest = series.rows(slice(np.flatnonzero(series.observed)[-_LATEST_ROWS], None))
+        series = latest if (np.isfinite(latest.values).mean(axis=0) > 0.1).all() else series
+    return (
+        (_euler if model.method == "euler" else _exact)(series, seasons, options, given) | {"transform": kind} | given
+    )
+
+
+def as_flags(options: dict[str, Any]) -> str:
+    """Return the flags that repeat a choice."""
+    changed = {name: options[name] for name in CHOSEN if options.get(name) not in (None, FIT_OPTIONS[name].default)}
+    words = (
+        f"-{name} {value}" if len(name) == 1 else f"--{name.replace('_', '-')}" + f" {value}" * (value is not True)
+        for name, value in ({"p": options["p"]} | changed).items()
+    )
+    return " ".join(words)

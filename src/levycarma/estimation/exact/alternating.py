@@ -1,0 +1,176 @@
+"""A likelihood fit's mean and dynamics, fitted in turn until they agree."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import NumericalError
+from levycarma.data.inputs import instants, unit_length
+from levycarma.data.series import Series
+from levycarma.estimation.exact.optimiser import Point, descend
+from levycarma.estimation.exact.problem import Problem, has_room
+from levycarma.estimation.exact.search import is_aliased
+from levycarma.estimation.mean.fitting import BAR, anomalies_from, bends_are_smooth, revised
+from levycarma.estimation.mean.shrinkage import Gram, Offer, sample_rows, within
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.seasons import Seasons, unseen_phases
+from levycarma.fitted.mean import Bends, Prior, Seasonality, Terms
+
+_ROUNDS, _ITERATIONS = 8, 30
+_TOLERANCE, _AGREED = 3.0, 0.1
+_REMEMBERED, _MOSTLY = 0.03, 0.6
+_ANY_GAIN, _PROMISING = 0.02, 0.3  # nats that a slow part must gain before the dynamics have made room for it
+_BENDS_BAR = 5.0  # false bends shorten the memory and extend a chance slope, so they need strong evidence
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A `point` of the dynamics, and the `problem` of the `series`' anomalies from a `mean`."""
+
+    problem: Problem
+    point: Point
+    mean: Seasonality
+    series: Series
+
+    @property
+    def loglike(self) -> float:
+        """Return the restricted log-likelihood, which compares means that have the same free terms."""
+        return self.problem.restricted.loglike(self.point.parameters)
+
+    def _gram(self, series: Series) -> Gram:
+        problem = self.problem.with_anomalies(series.values)
+
+        def gram(design: Array) -> Array:
+            # Bends after the data are zero throughout, and need no pass.
+            used = (np.abs(design) > 0).any(axis=0)
+            columns = np.vstack([np.ones(len(design)), design.T[used]]).T
+            columns[np.isnan(columns)] = 0
+            own = replace(problem.objective, design=columns, own_levels=True).gram(self.point.parameters)
+            rows, whole = (
+                np.append(used.repeat(len(problem.units)), True),
+                np.zeros((used.size * len(problem.units) + 1,) * 2),
+            )
+            scale = np.append(np.tile(1 / problem.units, used.sum()), 1)
+            whole[np.ix_(rows, rows)] = own * np.outer(scale, scale)
+            return whole
+
+        return gram
+
+    def revised(self, offers: Sequence[Offer], bar: float) -> tuple[Seasonality, Series]:
+        """Return the best mean under these dynamics, and the series with its responses."""
+        window = self.problem.window and self.problem.window * self.problem.step
+        return revised(self.mean, self.series, offers, self._gram, window, bar)
+
+    def is_smooth(self) -> bool:
+        """Return whether the mean's bends are better evidenced than a level that wanders."""
+        line = Terms(trend=True).design(self.series.times) @ self.mean.coefficients[:, :2].T
+        gram = self._gram(replace(self.series, values=within(self.series, self.series.values - line)))
+        return bends_are_smooth(self.mean.terms, self.series, gram)
+
+    def moved_to(self, mean: Seasonality, series: Series) -> "Joint":
+        """Return the best dynamics near these under another mean."""
+        start, problem = self.point.parameters, self.problem.with_anomalies(anomalies_from(mean, series))
+        problem = problem.with_mean(mean.terms, series.regressors, start.order[0], mean.coefficients)
+        point = descend(problem.restricted, start, _ITERATIONS, _TOLERANCE, self.point.inverse)
+        if point is None or is_aliased(point.parameters, problem.nyquist) != is_aliased(start, problem.nyquist):
+            return replace(self, point=replace(self.point, gain=0.0))
+        return Joint(problem, replace(point, settled=self.point.settled), mean, series)
+
+    def agreed(self, offers: Sequence[Offer], bar: float) -> "Joint":
+        """Refit the mean and the dynamics in turn, until the dynamics stay where they are."""
+        joint = self
+        for _ in range(_ROUNDS):
+            if (joint := joint.moved_to(*joint.revised(offers, bar))).point.gain < _AGREED:
+                break
+        return joint
+
+
+def _long_cycles(mean: Seasonality, series: Series) -> int:
+    return sum(0.99 * cycle.period > np.ptp(series.times) + series.step for cycle in mean.cycles)
+
+
+def _bent(joint: Joint, bends: Bends) -> Seasonality | None:
+    """Return the mean with bends that could take the place of a long memory, if the anomalies are mostly that slow."""
+    series, mean = joint.series.rows(sample_rows(len(joint.series.times))), joint.mean
+    anomalies, design = np.nan_to_num(anomalies_from(mean, series)), Terms(trend=True, bends=bends).design(series.times)
+    design = design[series.observed] @ Terms(trend=True, bends=bends).standardiser(design)
+    slow = design @ np.linalg.lstsq(design, anomalies := anomalies[series.observed], rcond=None)[0]
+    if not (slow.var(axis=0) > _MOSTLY * anomalies.var(axis=0)).any():
+        return None
+    # Less its own line, a trend whose slope wanders at this rate has about that s.d.
+    sizes = 20 * slow.std(axis=0) / (bends.last - bends.first) ** 1.5
+    terms = replace(mean.terms, bends=replace(bends, prior=Prior(tuple(sizes.tolist()), (1.0,) * len(sizes))))
+    places = [terms.places[-1].start] * len(bends.ranks)
+    return Seasonality.of(
+        terms, *(np.insert(one, places, 0, axis=1) for one in (mean.coefficients, mean.standard_errors))
+    )
+
+
+def _with_slow_parts(joint: Joint, offers: Sequence[Offer]) -> Joint:
+    """Try the slow parts of the mean. These and a long memory can pass for each other, so both are refitted."""
+    promising = _ANY_GAIN if joint.problem.integrated else _PROMISING
+    mean, series = joint.revised(offers, promising)
+    if mean.bends or _long_cycles(mean, series) > _long_cycles(joint.mean, series):
+        slow = joint.moved_to(mean, series)
+    elif isinstance(bends := offers[-1].part, Bends) and (bent := _bent(joint, bends)):
+        if (slow := joint.moved_to(bent, joint.series)).loglike < joint.loglike:
+            return joint
+    else:
+        return joint
+    slow = slow.agreed(offers, promising)
+    only_bends = _long_cycles(slow.mean, series) <= _long_cycles(joint.mean, series)
+    # Beside a level that wanders, bends that are not there hardly ever gain at all.
+    bends_bar = _ANY_GAIN if joint.problem.integrated else _BENDS_BAR
+    if slow.loglike <= joint.loglike + (bends_bar if only_bends else BAR):
+        return joint
+    if slow.mean.bends and not joint.problem.integrated and not slow.is_smooth():
+        straight = [one for one in offers if not isinstance(one.part, Bends)]
+        return joint if only_bends else _with_slow_parts(joint, straight)
+    return slow
+
+
+def settled(joint: Joint, seasons: Seasons) -> Joint:
+    """Fit the priors and the inputs' memories with the dynamics. Slow parts come last."""
+    series, p = joint.series, joint.point.parameters.order[0]
+    quick, every = seasons.offers(series), seasons.offers(series, slow=True)
+    widest = joint.mean.terms.plus(Terms().with_parts([one.part for one in every]))
+    if not has_room(widest, joint.problem.numbers_a_term(p) * (1 + bool(series.inputs))):
+        return joint
+    try:
+        if quick or series.inputs:
+            joint = joint.agreed(quick, BAR)
+        if len(every) > len(quick):
+            return _with_slow_parts(joint, every)
+    except NumericalError:  # at dynamics that are lost to rounding, the mean so far stands
+        pass
+    return joint
+
+
+def _early_input_cautions(model: Estimates, series: Series) -> Iterator[str]:
+    """Yield a caution for an input that begins late.
+
+    Before then it counts as its mean, which matters while that time is remembered.
+    """
+    slowest = {one.input: one.memory for one in model.seasonality.responses}
+    parts = [series.group(i) for i in range(len(series.bounds) - 1)] if slowest else []
+    for name, memory in slowest.items():
+        ages = [
+            instants(series.clock, own.times[own.observed]) - one.edges[0]
+            for own in parts
+            for one in own.inputs
+            if one.name == name
+        ]
+        if np.exp(-2 * np.concatenate(ages) / (memory * unit_length(series.clock))).mean() > _REMEMBERED:
+            yield (
+                f"The input {name} begins too shortly before the data for a memory of {memory:.3g}, and is taken to"
+                " have been at its mean until then. Give its earlier values, or zeros if it was off."
+            )
+
+
+def with_limits_of_the_mean(model: Estimates, series: Series) -> Estimates:
+    """Record where the mean rests on no data: at unseen phases of its cycles, and before its inputs begin."""
+    cycles = [*model.seasonality.cycles, *getattr(model.volatility, "cycles", ())]
+    mean = replace(model.seasonality, unseen=unseen_phases(series, cycles))
+    return replace(model, seasonality=mean, cautions=(*model.cautions, *_early_input_cautions(model, series)))

@@ -1,0 +1,90 @@
+"""The fitted orders side by side, and the choice among them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levycarma.base.errors import NumericalError
+from levycarma.estimation.exact.inference import troubles
+from levycarma.estimation.exact.optimiser import Point
+from levycarma.estimation.exact.problem import Problem, refuse_large
+from levycarma.estimation.exact.search import Order
+from levycarma.estimation.shocks import portmanteau
+from levycarma.fitted.diagnostics import OrderFit
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A fit in standard units with its summary."""
+
+    point: Point
+    summary: OrderFit
+    averaged: bool
+
+
+def information_criteria(loglike: float, parameters: int, n: int) -> tuple[float, float]:
+    """Return AIC and BIC; n counts times, not values."""
+    return 2 * parameters - 2 * loglike, float(parameters * np.log(n) - 2 * loglike)
+
+
+def summarised(problem: Problem, point: Point) -> Candidate:
+    """Score a fit. AIC and BIC integrate out the coefficients that have a prior, and count that prior's parameters."""
+    if (result := problem.restricted.run(point.parameters)) is None:
+        raise NumericalError(f"The likelihood of order {point.parameters.order} is lost to rounding. Lower the order.")
+    found, (loglike, terms) = result[1], problem.loglike(result[1])
+    count = len(point.parameters.vector) + terms + (problem.mean.prior_parameters if problem.mean else 0)
+    aic, bic = information_criteria(
+        loglike - found.charge, count, int(np.isfinite(problem.anomalies).any(axis=1).sum())
+    )
+    whiteness, labels = (
+        portmanteau(problem.restricted.innovations(result[0], found.drawn(len(problem.units))))[1],
+        troubles(point, problem.nyquist, problem.span),
+    )
+    summary = OrderFit(
+        *point.parameters.order,
+        count,
+        loglike,
+        aic,
+        bic,
+        whiteness,
+        tuple(labels),
+        found.restricted + float(problem.log_jacobians().sum()),
+    )
+    return Candidate(point, summary, bool(problem.averaged))
+
+
+def with_the_mean(problem: Problem, candidate: Candidate, effort: str) -> Candidate:
+    """Carry a fit on to the top of the restricted likelihood."""
+    search, point = replace(problem.search(effort), objective=problem.restricted), candidate.point
+    return summarised(problem, search.refined(point))
+
+
+def fit_orders(
+    problem: Problem,
+    p: int,
+    q: int,
+    effort: str,
+    announce: Callable[[Order], None] = lambda order: None,
+    every: bool = True,
+) -> list[Candidate]:
+    """Return the best fit of each order up to (p, q).
+
+    After an aliased one comes the best that is not aliased, if it beats the lower orders.
+    """
+    refuse_large(len(problem.times), len(problem.units), p, q, problem.regular)
+    rungs = problem.search(effort, p).climb(p, q, announce, every)
+    points = []
+    for (i, j), rung in rungs.items():
+        contained = [other.unaliased for (k, m), other in rungs.items() if k <= i and m <= j]
+        useful = rung.unaliased and rung.unaliased.value <= min(point.value for point in contained if point)
+        points += [rung.best, *([rung.unaliased] if rung.unaliased and useful else [])]
+    return [summarised(problem, point) for point in dict.fromkeys(points)]
+
+
+def choose(candidates: Sequence[Candidate], criterion: str) -> Candidate:
+    """Choose by "aic" or "bic" among the fits that are not aliased."""
+    return min(
+        candidates,
+        key=lambda candidate: ("aliased" in candidate.summary.troubles, getattr(candidate.summary, criterion)),
+    )

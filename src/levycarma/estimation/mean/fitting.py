@@ -1,0 +1,165 @@
+"""Whether slow variation is a trend that bends, or only a level that comes and goes.
+
+Bends can follow either. But their latest slope is extended into forecasts, which is harmful in the second case.
+
+A mean with priors, fitted under a given account of the noise, or under a rough one for a start.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.data.series import Series, some
+from levycarma.estimation.mean.responses import choose_responses, with_responses
+from levycarma.estimation.mean.shrinkage import (
+    Gram,
+    Offer,
+    evidence,
+    given_the_rest,
+    precisions_of,
+    rough_gram,
+    sample_rows,
+    tuned,
+    within,
+)
+from levycarma.estimation.regression import fit_terms, is_determined
+from levycarma.fitted.mean import Cycle, Part, Seasonality, Terms
+
+_RAMPS = 24
+_SIZES = 1.6 ** np.arange(-8, 7)
+
+
+def bends_are_smooth(terms: Terms, series: Series, gram: Gram) -> bool:
+    """Compare the evidence for the terms' bends with that for a level that wanders in their place."""
+    bends, others, d = terms.bends, replace(terms, bends=None), len(series.names)
+    assert bends is not None and bends.prior is not None
+    width = (bends.last - bends.first) / _RAMPS
+    hinges = np.column_stack([column for column in bends.columns(series.times) if column.any()])
+    # Scaled so that a level of the bends' size wanders about as far as their trend does.
+    ramps = 3 * width**1.5 * np.clip((series.times[:, None] - bends.first) / width - np.arange(_RAMPS), 0, 1)
+    design = np.hstack([others.design(series.times, series.regressors)[:, 1:], hinges, ramps])
+    precisions = np.pad(precisions_of(others, d), (0, d * (hinges.shape[1] + _RAMPS)))
+    rivals = given_the_rest(gram(design), np.arange(len(precisions)) >= d * (len(others.names) - 1), precisions)
+    bent = np.arange(hinges.shape[1] + _RAMPS) < hinges.shape[1]
+    smooth, rough = (
+        max(evidence(rivals, size * np.outer(used, bends.prior.sizes).ravel())[0] for size in _SIZES)
+        for used in (bent, ~bent)
+    )
+    return smooth > rough
+
+
+BAR = 2.0  # nats that an optional part must gain; one that is not there does so about once in twenty times
+
+
+def least_squares_mean(series: Series, terms: Terms) -> Seasonality:
+    """Fit free terms, leaving any subjects' own levels out. Refuses terms that the data cannot tell apart."""
+    if series.groups is None:
+        return fit_terms(series.times, series.values, terms, series.regressors)
+    mean = fit_terms(series.times, within(series, series.values), terms, series.regressors)
+    design = np.where(series.observed[:, None], terms.design(series.times, series.regressors), np.nan)
+    columns = within(series, design @ terms.standardiser(design[series.observed]))[series.observed]
+    if not is_determined(np.column_stack([np.ones(len(columns)), columns[:, 1:]])):
+        raise InputError(
+            f"Some term of the mean hardly varies within each {series.group_key}, so it cannot be told from"
+            " their own levels. Leave out such a regressor, or use --period 0 or --no-trend."
+        )
+    return mean
+
+
+def anomalies_from(mean: Seasonality, series: Series) -> Array:
+    """Return the values less the mean, and less any subjects' own averages."""
+    anomalies = series.values - mean(series.times, series.regressors)
+    return anomalies if series.groups is None else within(series, anomalies)
+
+
+def _rough_residuals(series: Series, terms: Terms) -> Array:
+    design, residuals = np.nan_to_num(terms.design(series.times, series.regressors)), within(series, series.values)
+    design = within(series, design @ terms.standardiser(design))
+    for column in residuals.T:
+        own, values = design[np.isfinite(column)], column[np.isfinite(column)]
+        column -= design @ np.linalg.solve(own.T @ own + 1e-4 * np.eye(own.shape[1]), own.T @ values)
+    return residuals
+
+
+def _resumed(offer: Offer, earlier: Sequence[Part]) -> Offer:
+    """Return the offer with a little more than the harmonics that it had before."""
+    had = [part.harmonics for part in earlier if part.with_harmonics(1) == offer.part.with_harmonics(1)]
+    return replace(offer, part=offer.part.with_harmonics(min(had[0] + 1, offer.most))) if had else offer
+
+
+def _require_distinct(series: Series, terms: Terms) -> None:
+    seen = series.rows(series.observed)
+    design = terms.design(seen.times, seen.regressors)
+    varying = np.ptp(design, axis=0) > 1e-9 * np.abs(design).max(axis=0)
+    free = np.isinf(terms.prior_sd(len(series.names))[0])
+    columns = within(seen, design @ terms.standardiser(design))[:, free]
+    columns[:, 0] = 1
+    if not (varying[free][1:].all() and is_determined(columns)):
+        names = some(list(dict.fromkeys(one.input for one in terms.responses)))
+        raise InputError(
+            f"The inputs ({names}) cannot be told from each other, or from the level, trend and regressors. Leave out"
+            " one that is constant or repeats these."
+        )
+
+
+def revised(
+    mean: Seasonality, series: Series, offers: Sequence[Offer], gram_of: Callable[[Series], Gram],
+    window: float | None, bar: float = BAR,
+) -> tuple[Seasonality, Series]:  # fmt: skip
+    """Fit the memories, the priors and the coefficients afresh. `gram_of` gives the `Gram` for any values.
+
+    Also returns the series with the new responses' columns.
+    """
+    terms, d = mean.terms, len(series.names)
+    free = replace(terms.with_parts([part for part in terms.parts if part.prior is None]), responses=())
+    # Taken out first, so that a large level or trend costs no digits.
+    start = mean.coefficients[:, : 1 + free.trend]
+    values = series.values - Terms(trend=free.trend).design(series.times) @ start.T
+    gram = gram_of(replace(series, values=within(series, values)))
+    if series.inputs:
+        free = replace(free, responses=choose_responses(terms, series, gram, window))
+        alike = {one.input: replace(one, memory=free.responses[0].memory) for one in free.responses}
+        for responses in (tuple(alike.values()), free.responses):
+            _require_distinct(series := with_responses(series, responses, window), replace(free, responses=responses))
+    offers = [_resumed(offer, terms.parts) for offer in offers]
+    terms, means, errors = tuned(free, offers, series.times, series.regressors, gram, d, bar)
+    coefficients = np.pad(means, ((0, 0), (1, 0)))
+    coefficients[:, 0] = np.nanmean(values - terms.design(series.times, series.regressors) @ coefficients.T, axis=0)
+    coefficients[:, : 1 + free.trend] += start
+    return Seasonality.of(terms, coefficients, np.hstack([mean.standard_errors[:, :1], errors])), series
+
+
+def rough_mean(series: Series, free: Terms, offers: Sequence[Offer], window: float | None = None) -> Seasonality:
+    """Fit a mean before its dynamics are known."""
+    mean = least_squares_mean(series, free)
+    if not offers and not series.inputs:
+        return mean
+    sample = series.rows(sample_rows(len(series.times)))
+    likely = [one.part.with_harmonics(one.least or 1) for one in offers if isinstance(one.part, Cycle)]
+    residuals = _rough_residuals(sample, free.with_parts([*free.parts, *likely]))
+    for _ in range(4):
+        mean, sample = revised(mean, sample, offers, partial(rough_gram, residuals=residuals), window)
+        before, residuals = np.nanvar(residuals, axis=0), anomalies_from(mean, sample)
+        if (np.nanvar(residuals, axis=0) > 0.8 * before).all():
+            break
+    return mean
+
+
+def with_clear_offers(series: Series, base: Terms, offers: Sequence[Offer]) -> Terms:
+    """Add, as free terms for least squares, the offers that the data show and can determine without a prior."""
+    if not offers:
+        return base
+    series = replace(series.rows(sample_rows(len(series.times))), inputs=())
+    limited = [replace(one, most=min(one.most, 4)) for one in offers]
+    for part in (part for part in rough_mean(series, base, limited).terms.parts if part.prior):
+        for harmonics in range(part.harmonics, 0, -1):
+            wider = base.with_parts([*base.parts, replace(part.with_harmonics(harmonics), prior=None)])
+            design = wider.design(series.times, series.regressors)[series.observed]
+            if 10 * design.shape[1] <= len(design) and np.linalg.cond(design @ wider.standardiser(design)) < 1e3:
+                base = wider
+                break
+    return base

@@ -1,1 +1,0 @@
-"""Discrete and continuous models of the same anomalies, side by side."""

@@ -1,0 +1,179 @@
+"""The seasonal terms that suit a given series."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array, positive, whole
+from levycarma.base.errors import InputError
+from levycarma.data.clock import DAY, SECONDS
+from levycarma.data.series import Series
+from levycarma.estimation.mean.fitting import with_clear_offers
+from levycarma.estimation.mean.shrinkage import Offer
+from levycarma.estimation.options import SeasonOptions
+from levycarma.fitted.mean import Bends, Cycle, Modulation, Terms, Unseen
+
+DEFAULT_HARMONICS = 4
+_VALUES_A_HARMONIC = 50
+_FIRST_HARMONICS, _MOST_VARIANCE_HARMONICS = 6, 12
+TWICE, ONCE, _PARTLY = 1.99, 0.99, 0.25  # periods that the data span
+_LEAN, _LEAN_IF_UNSEEN = 0.5, 1.5  # part of a cycle shows less than its whole size
+_LEAST_UNSEEN = 1 / 12  # of a period
+
+
+@dataclass(frozen=True)
+class Seasons(SeasonOptions):
+    """Decides the seasonal terms for a series.
+
+    `period` is in time units: None takes it from the calendar, 0 means no season. The mean's series has a base period
+    of `mean_cycles` × `period`. Harmonics left at None are offered to the likelihood under a prior. For least squares
+    they are 4, or fewer for a short period or a short series.
+    """
+
+    bends: bool = True
+
+    def periods(self, series: Series, spanned: float = TWICE) -> tuple[float, ...]:
+        """Return the given periods, or those of the calendar of which the series has `spanned` so many."""
+        if self.period is None:
+            return tuple(period for period in calendar_seasons(series) if _span(series) >= spanned * period)
+        return tuple(positive(period, "period") for period in np.atleast_1d(self.period).tolist() if period != 0)
+
+    def mean(self, series: Series, spanned: float = TWICE) -> list[Cycle]:
+        repeats = whole(self.mean_cycles, "mean_cycles")
+        return [_cycle(period * repeats, self.harmonics, series) for period in self.periods(series, spanned)]
+
+    def free_terms(self, series: Series) -> Terms:
+        """Return the terms of a likelihood fit's mean that have no prior."""
+        cycles = () if self.harmonics is None else self.mean(series, ONCE if self.mean_cycles == 1 else TWICE)
+        return Terms(tuple(cycles), self.trend, regressors=series.regressor_names)
+
+    def offers(self, series: Series, slow: bool = False) -> list[Offer]:
+        """Return the parts of the mean that have a prior. `slow` adds those that could pass for a long memory."""
+        offers, spanned = [], self.mean(series)
+        for cycle in self.mean(series, _PARTLY if slow else ONCE) if self.harmonics is None else ():
+            most = _resolved(cycle.period, series)
+            least = cycle.harmonics * (cycle in spanned)
+            # The two or four phases of a half-yearly or quarterly variable could not hold back the stronger lean.
+            full = replace(series, values=series.values[:, ~_few_phases(series, cycle, 4)])
+            lean = 0.0 if not least else _LEAN_IF_UNSEEN if unseen_phases(full, [cycle]) else _LEAN
+            first = cycle.with_harmonics(min(_FIRST_HARMONICS, most))
+            offers += [Offer(first, most, least, lean, _barred(series, cycle))] * bool(most)
+        if not self.further_terms:
+            return offers
+        bends = Offer(Bends(float(series.times.min()), float(series.times.max())), 1)
+        return offers + self.further_offers(series, True) + [bends] * (slow and self.trend and self.bends)
+
+    def further_offers(self, series: Series, drifting: bool) -> list[Offer]:
+        """Offer a week, a daily cycle that follows the week and the year and, if `drifting`, a trend that does too."""
+        if not self.further_terms or self.mean_cycles != 1 or self.harmonics == 0:
+            return []
+        cycles, offers, week = self.mean(series, ONCE), [], _week(series)
+        daily = next((cycle for cycle in cycles if cycle.period == _day(series) and cycle.harmonics), None)
+        envelopes, longest = [], max(cycles, key=lambda cycle: cycle.period, default=None)
+        if self.period is None and week and _span(series) >= TWICE * week and (daily or drifting):
+            most = min(3, _resolved(week, series))
+            envelopes += [_cycle(week, 0, series).with_harmonics(most)] * bool(most)
+            offers += [Offer(cycle, most) for cycle in envelopes]
+        if longest is None or not (longest := longest.with_harmonics(min(2, longest.harmonics))).harmonics:
+            return offers
+        if daily:
+            envelopes += [longest] * (longest.period > 30 * daily.period)
+            most = _resolved(daily.period, series)
+            offers += [Offer(Modulation(one, daily.with_harmonics(min(2, most))), most) for one in envelopes]
+        if drifting and self.trend and longest.period != _day(series) and _span(series) >= 5 * longest.period:
+            middle = float(series.times.min() + series.times.max()) / 2
+            offers.append(Offer(Modulation(longest, centre=middle), longest.harmonics, barred=_barred(series, longest)))
+        return offers
+
+    def terms(self, series: Series, drifting: bool = False) -> Terms:
+        """Return the terms for least squares. Without `drifting`, only sub-daily data get further ones."""
+        base = Terms(tuple(self.mean(series)), self.trend, regressors=series.regressor_names)
+        return with_clear_offers(series, base, self.further_offers(series, drifting))
+
+    def variance(self, series: Series, spanned: float = TWICE) -> list[Cycle]:
+        return [_cycle(period, self.variance_harmonics, series) for period in self.periods(series, spanned)]
+
+    def variance_offers(self, series: Series) -> list[Offer]:
+        """Return the cycles of a likelihood fit's log-variance that have a prior."""
+        cycles = self.variance(series, ONCE) if self.variance_harmonics is None else []
+        limits = [min(_MOST_VARIANCE_HARMONICS, _resolved(cycle.period, series)) for cycle in cycles]
+        return [
+            Offer(one.with_harmonics(min(DEFAULT_HARMONICS, most)), most, barred=_barred(series, one))
+            for one, most in zip(cycles, limits)
+            if most
+        ]
+
+    def reversion(self, series: Series, harmonics: int) -> list[Cycle]:
+        """Return the cycle of coefficients that follow the longest season."""
+        longest = sorted(self.periods(series))[-1:] if whole(harmonics, "seasonal_reversion", 0) else []
+        return [Cycle(period, min(harmonics, _most_harmonics(period, series))) for period in longest]
+
+
+def calendar_seasons(series: Series) -> tuple[float, ...]:
+    """Return the periods that the clock suggests. Decimal years have theirs only if the step resolves it."""
+    return tuple(period for period in series.clock.seasons if series.clock.origin or _most_harmonics(period, series))
+
+
+def unseen_phases(series: Series, cycles: list[Cycle]) -> tuple[Unseen, ...]:
+    """Return the long stretches of these cycles in which some variable has no value."""
+    found: dict[Unseen, None] = {}
+    for cycle in {cycle.period: Cycle(cycle.period, 0, cycle.clock) for cycle in cycles if cycle.harmonics}.values():
+        for column in series.values.T:
+            phases = np.sort(cycle.phases(series.times[np.isfinite(column)]))
+            gaps, margin = np.diff(phases, append=phases[0] + cycle.period), series.step / 2
+            # Times that fall at random leave gaps of about log(n)/n.
+            least = max(cycle.period * max(_LEAST_UNSEEN, 2 * np.log(len(gaps)) / len(gaps)), 2.5 * series.step)
+            found |= {
+                Unseen(cycle, float(start + margin), float(gap - 2 * margin)): None
+                for start, gap in zip(phases[gaps > least], gaps[gaps > least])
+            }
+    return tuple(found)
+
+
+def _few_phases(series: Series, cycle: Cycle, most: int) -> Array:
+    """Return which variables are seen at no more than `most` phases of a cycle, while others are seen at more."""
+    phases = np.rint(1000 * cycle.phases(series.times) / cycle.period) % 1000
+    few = np.array([len(np.unique(phases[np.isfinite(column)])) <= most for column in series.values.T])
+    return few & ~few.all()
+
+
+def _barred(series: Series, cycle: Cycle) -> tuple[int, ...]:
+    """Return the variables that are always seen at one phase, where the cycle cannot be told from their level."""
+    return tuple(np.flatnonzero(_few_phases(series, cycle, 1)).tolist())
+
+
+def _span(series: Series) -> float:
+    return float(np.ptp(series.times)) + series.step
+
+
+def _day(series: Series) -> float | None:
+    """Return a day in time units, for dated series."""
+    clock = series.clock
+    return DAY / (SECONDS[clock.unit] * clock.multiple) if clock.origin and clock.unit in SECONDS else None
+
+
+def _week(series: Series) -> float | None:
+    return 5.0 if series.clock.unit == "business day" else 7 * (_day(series) or 0) or None
+
+
+def _most_harmonics(period: float, series: Series) -> int:
+    return int(np.ceil(period / series.step / 2 - 1e-9)) - 1
+
+
+def _resolved(period: float, series: Series) -> int:
+    """Count the harmonics that the step resolves.
+
+    Under a prior that of two steps can join too, though its cosine and sine are seen only together.
+    """
+    return int(period / series.step / 2 + 1e-9)
+
+
+def _cycle(period: float, harmonics: int | None, series: Series) -> Cycle:
+    most = _most_harmonics(period, series)
+    clock = series.clock if series.clock.zoned and period <= 7 * (_day(series) or 0) else None
+    if harmonics is None:
+        fewest_values = int(np.isfinite(series.values).sum(axis=0).min())
+        return Cycle(period, min(DEFAULT_HARMONICS, most, max(fewest_values // _VALUES_A_HARMONIC, 1)), clock)
+    if whole(harmonics, "harmonics", 0) > most:
+        raise InputError(f"{harmonics} harmonics cannot be told apart in a period of {period:g}. Use at most {most}.")
+    return Cycle(period, harmonics, clock)

@@ -1,1 +1,0 @@
-"""The law of the residuals, their diagnostics, and the drivers behind them."""

@@ -1,0 +1,151 @@
+"""A fit's way from the data's scale to a transformed one and back."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from levycarma.base.arrays import Array
+from levycarma.data.series import Series, some
+from levycarma.estimation.mean.shrinkage import within
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.autoregression import complete_windows, lag_design
+from levycarma.fitted.diagnostics import OrderFit
+from levycarma.fitted.mean import Terms
+from levycarma.fitted.transforms import Transform, require_domain
+
+_POWERS = np.linspace(0, 1.5, 31)  # a negative one would bound the transformed scale, and forecasts with it
+
+
+_PILOT_ROWS = 50_000
+
+
+def _best_power(y: Array, design: Array) -> float:
+    """Choose λ by the likelihood of a regression on the mean's terms and the last three values.
+
+    `y` has geometric mean 1.
+    """
+
+    def squares(power: float) -> float:
+        x = Transform("boxcox", np.array([power]), np.ones(1)).forward(y[:, None])
+        columns = np.hstack([design, lag_design(x, 3)[:, 1:]])[3:]
+        return float(
+            ((x[3:] - columns @ np.linalg.lstsq(columns.T @ columns, columns.T @ x[3:], rcond=1e-13)[0]) ** 2).sum()
+        )
+
+    return float(min(_POWERS, key=squares))
+
+
+def fit_transform(kind: str, series: Series, terms: Terms) -> Transform:
+    require_domain(kind, series)
+    y = series.values
+    if kind != "boxcox":
+        # A zero stands for anything up to half the least positive value, over which this is the mean slope.
+        return Transform(kind, np.empty(0), np.where(y > 0, y, np.inf).min(axis=0) / 8)
+    scales, powers = np.exp(np.nanmean(np.log(y), axis=0)), []
+    for column in (y / scales).T:
+        rows = np.flatnonzero(np.isfinite(column))[-_PILOT_ROWS:]
+        design = terms.design(series.times[rows], None if series.regressors is None else series.regressors[rows])
+        powers.append(
+            _best_power(column[rows] / np.exp(np.log(column[rows]).mean()), design @ terms.standardiser(design))
+        )
+    return Transform(kind, np.array(powers), scales)
+
+
+def pilot_loglike(series: Series, terms: Terms, transform: Transform | None) -> float:
+    """Score a scale for the data by a regression on the mean's terms and the last three values, with its Jacobian.
+
+    The variance follows the season, so that a transform is not taken for that alone.
+    """
+    values = series.values if transform is None else transform.forward(series.values)
+    total, slopes = 0.0, np.ones_like(values) if transform is None else transform.slope(series.values)
+    for column, slope in zip(within(series, values).T, slopes.T):
+        rows = np.flatnonzero(np.isfinite(column))[-_PILOT_ROWS:]
+        design = terms.design(series.times[rows], None if series.regressors is None else series.regressors[rows])
+        x = column[rows] / (size := column[rows].std())
+        columns = np.hstack([design @ terms.standardiser(design), lag_design(x[:, None], 3)[:, 1:]])[3:]
+        squares = (x[3:] - columns @ np.linalg.lstsq(columns, x[3:], rcond=1e-10)[0]) ** 2 + 1e-12
+        season = Terms(tuple(cycle.with_harmonics(min(cycle.harmonics, 2)) for cycle in terms.cycles))
+        waves = season.design(series.times[rows[3:]])
+        shape = np.exp(waves @ np.linalg.lstsq(waves, np.log(squares + 0.1 * squares.mean()), rcond=1e-6)[0])
+        total += np.log(slope[rows[3:]] / (size * np.sqrt(shape * (squares / shape).mean()))).sum()
+    return float(total)
+
+
+NOTABLE_SHARE = 0.005
+
+
+def negative_warning(names: list[str], what: str) -> str:
+    return f"The data for {some(names)} are never negative, but {what}. Fit with --transform log, sqrt or boxcox."
+
+
+def _tail_cautions(model: Estimates, transform: Transform) -> tuple[str, ...]:
+    """Return cautions about the upper tail.
+
+    An NIG law has exponential tails, so its exponential may have no variance, or no mean.
+    """
+    logs = transform.powers == 0 if transform.kind == "boxcox" else np.full(model.mcarma.d, transform.kind == "log")
+    if not logs.any():
+        return ()
+    if model.var is None:
+        responses = model.mcarma.impulse_response(model.step * np.arange(0.25, 50, 0.25)) * np.sqrt(model.step)
+    else:
+        responses = model.mcarma.to_varma(model.step).impulse_response(50) * np.sqrt(model.step)
+    sizes = model.volatility(model.times[:100_000]).max(axis=0) / (
+        transform.scales if transform.kind == "boxcox" else 1
+    )
+    rates = np.array([[law.alpha - law.beta, -law.alpha - law.beta] for law in model.drivers]).T
+    reach = (responses[:, :, None] / rates).max(axis=(0, 2, 3)) * sizes  # moments exist below its inverse
+    names = [name for name, heavy in zip(model.variables, logs & (reach > 0.5)) if heavy]
+    return (
+        f"On the data's scale the model's upper tail for {some(names)} is so heavy that rare huge values rule its means"
+        " and simulations. Read the quantiles, or use --transform sqrt.",
+    ) * bool(names)
+
+
+def on_the_datas_scale(model: Estimates, transform: Transform, series: Series) -> Estimates:
+    """Record the transform, with its Jacobian in each likelihood, so that fits under different transforms compare."""
+    rows = slice(None) if model.var is None else complete_windows(series.values, model.mcarma.p)
+    jacobian = float(np.nansum(np.log(transform.slope(series.values))[rows]))
+    if model.integrated:  # whose likelihood is given the first values
+        for column in np.log(transform.slope(series.values)).T:
+            seen = np.flatnonzero(np.isfinite(column))
+            jacobian -= column[seen[np.diff(np.searchsorted(series.bounds, seen, "right"), prepend=0) > 0]].sum()
+    count = len(transform.powers)
+
+    def moved(fit: OrderFit) -> OrderFit:
+        return replace(
+            fit,
+            parameters=fit.parameters + count,
+            loglike=fit.loglike + jacobian,
+            aic=fit.aic + 2 * count - 2 * jacobian,
+            bic=fit.bic + count * float(np.log(model.observations)) - 2 * jacobian,
+        )
+
+    exact = model.exact and replace(
+        model.exact, chosen=moved(model.exact.chosen), orders=tuple(map(moved, model.exact.orders))
+    )
+    note = f"The estimates are for the {transform.name} of the data. Forecasts are on the data's own scale."
+    return replace(
+        model,
+        transform=transform,
+        units=series.units,
+        loglike=model.loglike + jacobian,
+        exact=exact,
+        cautions=model.cautions + _tail_cautions(model, transform),
+        notes=(*model.notes, note),
+    )
+
+
+def with_signs_checked(model: Estimates, series: Series) -> Estimates:
+    """Add a warning to a fit without a transform, if data that are never negative have a model that is."""
+    positive = np.nanmin(series.values, axis=0) >= 0
+    model = replace(model, positive=tuple(name for name, never in zip(model.variables, positive) if never))
+    if not positive.any():
+        return model
+    anomalies = model.anomalies(series)
+    spread = np.nanstd(anomalies, axis=0) * model.volatility(series.times)
+    shares = np.nanmean(ndtr((anomalies - series.values) / spread), axis=0) * positive
+    names = [name for name, share in zip(model.variables, shares) if share > NOTABLE_SHARE]
+    what = f"the model is, about {100 * shares.max():.2g}% of the time"
+    return replace(model, cautions=(*model.cautions, negative_warning(names, what))) if names else model

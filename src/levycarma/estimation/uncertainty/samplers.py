@@ -1,0 +1,230 @@
+"""Random numbers that are spread evenly.
+
+Every fit draws from one seed, so the luck of plain random numbers would make all intervals too narrow, or all too wide.
+
+Adaptive importance sampling from Student-t proposals.
+
+Each round's proposal is fitted to the weighted points so far, and all rounds are pooled under the mixture of their
+proposals. Markov chains need several times as many likelihoods, so they take over only where the weights stay
+uneven, as on the curved ridges of an order that is too high.
+
+A normal law in place of a density whose logarithm a few dozen points show to be quadratic, as long series' are.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri, ndtri
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import NumericalError
+from levycarma.fitted.normals import even_uniforms, square_roots
+
+MOST_DIMENSIONS = 60  # beyond it, weights are too uneven to help
+_ENOUGH = 250
+_FEWEST_KEPT = 40
+_CHAINS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`picks` number the chosen ones among all the points tried, in order."""
+
+    points: Array
+    picks: Array
+    effective: float
+    sampler: str
+
+
+class _Proposal:
+    def __init__(self, centre: Array, covariance: Array) -> None:
+        self.centre, self.covariance, self.factor = centre, covariance, square_roots(covariance)
+        self.freedom = 4 + len(centre)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        uniforms = even_uniforms(rng, count // 2, 1 + len(self.centre))
+        half = ndtri(uniforms[:, :0:-1]) / np.sqrt(chdtri(self.freedom, uniforms[:, :1]) / self.freedom)
+        return self.centre + np.concatenate([half, -half]) @ self.factor.T
+
+    def log_density(self, points: Array) -> Array:
+        squares = (np.linalg.solve(self.factor, (points - self.centre).T) ** 2).sum(axis=0)
+        return -np.linalg.slogdet(self.factor)[1] - (self.freedom + len(self.centre)) / 2 * np.log1p(
+            squares / self.freedom
+        )
+
+
+def _normalised(logs: Array, fewest: float = 0.0) -> Array:
+    """Weights, flattened by a power if they would be worth fewer than `fewest` points."""
+    valid = np.isfinite(logs)
+    for power in 0.8 ** np.arange(60):
+        weights = np.exp(np.where(valid, power * (np.where(valid, logs, 0) - logs[valid].max()), -np.inf))
+        weights /= weights.sum()
+        if 1 / (weights @ weights) >= min(fewest, valid.sum() / 2):
+            break
+    return weights
+
+
+def _stratified(weights: Array, order: Array, count: int, rng: np.random.Generator) -> Array:
+    edges = np.cumsum(weights[order])
+    return rng.permutation(order[np.searchsorted(edges, (rng.random() + np.arange(count)) / count * edges[-1])])
+
+
+class _Tried:
+    """Every point given to the log density so far, with its value."""
+
+    def __init__(self, log_density: Callable[[Array], Array], size: int) -> None:
+        self._log_density, self.points, self.values = log_density, np.empty((0, size)), np.empty(0)
+
+    def add(self, points: Array) -> Array:
+        """Returns their numbers."""
+        self.points, self.values = (
+            np.concatenate([self.points, points]),
+            np.append(self.values, self._log_density(points)),
+        )
+        return np.arange(len(self.values) - len(points), len(self.values))
+
+
+def _metropolis(
+    tried: _Tried, centre: Array, covariance: Array, count: int, sweeps: int, rng: np.random.Generator
+) -> Sample:
+    """Chains from the best points so far, with steps shaped by where all have been. The later half is kept."""
+    tried.add(centre[None])
+    plausible = np.flatnonzero(tried.values >= tried.values.max() - len(centre) - 5)
+    chains, reach = [np.resize(rng.permutation(plausible), _CHAINS)], 1.0
+    for sweep in range(sweeps):
+        if sweep % 10 == 0:
+            visited = tried.points[np.concatenate(chains[sweep // 3 :])]
+            shapes = square_roots(np.array([np.atleast_2d(np.cov(visited.T)) + 1e-6 * covariance, covariance]))
+        # Steps of many sizes, as a ridge or an edge leaves room for large ones in some places only.
+        sizes = reach * np.exp(rng.uniform(-2, 1, (_CHAINS, 1))) / np.sqrt(len(centre))
+        steps = (shapes[np.arange(_CHAINS) % 4 // 3] @ rng.standard_normal((_CHAINS, len(centre), 1)))[..., 0]
+        offered = tried.add(tried.points[now := chains[-1]] + sizes * np.roll(steps, sweep, axis=0))
+        accepted = np.log(rng.random(_CHAINS)) < tried.values[offered] - tried.values[now]
+        chains.append(np.where(accepted, offered, now))
+        reach *= np.exp((accepted.mean() - 0.3) * (sweep < sweeps // 2))
+    kept = tried.points[later := np.array(chains[sweeps // 2 :])]
+    effective = _CHAINS * np.median(kept.var(axis=0).mean(axis=0) / kept.mean(axis=0).var(axis=0))
+    picks = np.resize(rng.permutation(later.ravel()), count)
+    return Sample(tried.points[picks], picks, float(min(np.nan_to_num(effective), count)), "Metropolis chains")
+
+
+def importance_sample(
+    log_density: Callable[[Array], Array],
+    centre: Array,
+    covariance: Array,
+    count: int,
+    budget: int,
+    rng: np.random.Generator,
+) -> Sample:
+    """`log_density` takes rows of points, and is −∞ outside its support. It is given about `budget` of them at most,
+    and as many again if Metropolis chains have to take over."""
+    size, proposals, tried = (
+        2 * max(300, 8 * len(centre)),
+        [_Proposal(centre, 1.15 * covariance)],
+        _Tried(log_density, len(centre)),
+    )
+    while True:
+        tried.add(proposals[-1].draw(rng, size))
+        if np.isfinite(tried.values).sum() < _FEWEST_KEPT:
+            break
+        logs = tried.values - np.logaddexp.reduce([proposal.log_density(tried.points) for proposal in proposals])
+        effective, spent = float(1 / (_normalised(logs) ** 2).sum()), len(logs) + size > budget
+        if effective >= (_FEWEST_KEPT * 2 if spent else _ENOUGH):
+            picks = _stratified(_normalised(logs), np.argsort(tried.points[:, 0]), count, rng)
+            return Sample(tried.points[picks], picks, min(effective, count), "importance sampling")
+        if spent or len(proposals) >= 4 and effective < 10 * len(proposals):
+            break
+        weights = _normalised(logs, max(_FEWEST_KEPT, 4 * len(centre)))
+        spread = np.atleast_2d(np.cov(tried.points.T, aweights=weights, ddof=0))
+        proposals.append(_Proposal(weights @ tried.points, 1.1 * spread + 0.02 * proposals[-1].covariance))
+    return _metropolis(tried, centre, covariance, count, max(budget // _CHAINS, 50), rng)
+
+
+def normal_sample(draw: Callable[[int], Array], valid: Callable[[Array], Array], centre: Array, count: int) -> Sample:
+    """`centre` plus the deviations that `draw` gives, less those that are not valid.
+
+    Where too few are, the rest are halved until they are, and do not count as effective.
+    """
+    kept = np.empty((0, len(centre)))
+    for _ in range(4):
+        points = centre + draw(count)
+        inside = valid(points)
+        if len(kept := np.concatenate([kept, points[inside]])) >= count:
+            return Sample(kept[:count], np.arange(count), count, "a normal approximation")
+    effective, rest = len(kept), points[~inside][: count - len(kept)]
+    for _ in range(30):
+        if not (outside := ~valid(rest)).any():
+            return Sample(np.concatenate([kept, rest]), np.arange(count), effective, "a normal approximation")
+        rest[outside] = (rest[outside] + centre) / 2
+    raise NumericalError("The parameters' uncertainty cannot be sampled at this order. Lower it.")
+
+
+_SPARE_PAIRS, _MOST_POINTS = 8, 300
+_CLEARANCE = 6.0  # s.d. from an edge; nearer to one, a long memory's far tail is heavier than the points can show
+_REACH = 1.2  # the points lie this much wider than the guess, to see its tails
+_MISFIT = 0.15  # nats; a 95% interval's ends then err by about as much as 500 draws make them
+
+
+def _balanced_normals(rng: np.random.Generator, count: int, size: int) -> Array:
+    """Draw rows of standard normals in opposite pairs, with exactly unit covariance. Odd powers then cancel."""
+    half = np.linalg.qr(rng.standard_normal((pairs := (count + 1) // 2, size)))[0] * np.sqrt(pairs)
+    return np.concatenate([half, -half])[:count]
+
+
+def _terms(points: Array) -> Array:
+    """Return a constant, the coordinates and their products."""
+    i, j = np.triu_indices(points.shape[1])
+    return np.column_stack([np.ones(len(points)), points, points[:, i] * points[:, j]])
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """Fits quadratics to values at the points `centre` + `factor`·z, for each row z of `nodes`."""
+
+    centre: Array
+    factor: Array
+    nodes: Array
+
+    @staticmethod
+    def around(
+        centre: Array, covariance: Array, valid: Callable[[Array], Array], rng: np.random.Generator
+    ) -> "Quadratic | None":
+        """Choose points from a guess at the law, unless they are too many or the edge of the `valid` ones is near."""
+        if (count := (len(centre) + 1) * (len(centre) + 2) + 2 * _SPARE_PAIRS) > _MOST_POINTS:
+            return None
+        factor, nodes = square_roots(covariance), _REACH * _balanced_normals(rng, count, len(centre))
+        directions = np.vstack([factor, -factor, nodes])  # the first go furthest in each coordinate
+        far = _CLEARANCE * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        return Quadratic(centre, factor, nodes) if valid(centre + far @ factor.T).all() else None
+
+    @property
+    def points(self) -> Array:
+        return self.centre + self.nodes @ self.factor.T
+
+    def _fitted(self, values: Array) -> tuple[Array, Array]:
+        """Return the coefficients, and the s.d. of what they leave."""
+        design = _terms(self.nodes)
+        coefficients = np.linalg.lstsq(design, values, rcond=None)[0]
+        squares = ((values - design @ coefficients) ** 2).sum(axis=0)
+        return coefficients, np.sqrt(squares / (len(design) - design.shape[1]))
+
+    def normal_law(self, log_density: Callable[[Array], Array]) -> tuple[Array, Array] | None:
+        """Return the mean and a factor of the covariance, if the density is normal and the points have covered it."""
+        if not np.isfinite(logs := log_density(self.points)).all():
+            return None
+        (coefficients, misfit), size = self._fitted(logs - logs.max()), len(self.centre)
+        upper = np.zeros((size, size))
+        upper[np.triu_indices(size)] = coefficients[1 + size :]
+        precisions, axes = np.linalg.eigh(-upper - upper.T)
+        if misfit > _MISFIT or precisions[0] < 0.5:
+            return None
+        shift = axes @ (coefficients[1 : 1 + size] @ axes / precisions)
+        if shift @ shift > 1:
+            return None
+        return self.centre + self.factor @ shift, self.factor @ axes / np.sqrt(precisions)
+
+    def interpolated(self, values: Array, points: Array) -> Array:
+        """Carry arrays that change smoothly from its own points, along their first axis, to other points."""
+        nodes = np.linalg.solve(self.factor, (points - self.centre).T).T
+        return (_terms(nodes) @ self._fitted(values.reshape(len(values), -1))[0]).reshape(-1, *values.shape[1:])

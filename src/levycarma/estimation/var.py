@@ -1,0 +1,78 @@
+"""Vector autoregression by least squares, on complete lag windows.
+
+The discrete-time family: a VAR with seasonal volatility and NIG shocks, and its two extensions.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from levycarma.base.arrays import Array, whole
+from levycarma.base.errors import InputError
+from levycarma.fitted.autoregression import complete_windows, lag_design, split_coefficients
+from levycarma.fitted.diagnostics import OrderCriteria, VARFit
+
+
+def largest_order(values: Array, limit: int) -> int:
+    """Return the highest order up to `limit` that leaves two windows for each coefficient of an equation."""
+    d = values.shape[1]
+    usable = (
+        p for p in range(min(limit, len(values)), 0, -1) if complete_windows(values, p).sum() >= 2 * (p * d + 1) + d
+    )
+    return next(usable, 0)
+
+
+def _weighted_fit(design: Array, target: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Return coefficients, their plain errors and White's."""
+    rows, values = design * np.sqrt(weights)[:, None], target * np.sqrt(weights)
+    basis, factor = np.linalg.qr(rows)
+    influence = np.linalg.inv(factor) @ basis.T
+    coefficients = influence @ values
+    squares = (values - rows @ coefficients) ** 2
+    return coefficients, np.sqrt((influence**2).sum(axis=1) * squares.mean()), np.sqrt(influence**2 @ squares)
+
+
+def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
+    """Fit a VAR(p) to `values` (n,d), weighting each equation by 1/`variances` if they are given.
+
+    statsmodels' VAR can neither skip gaps nor weight, and takes longer to import than this takes to run.
+    """
+    largest = largest_order(values, whole(p, "The order p"))
+    if largest < p:
+        usable = f"Use p from 1 to {largest}, or" if largest else "Use"
+        raise InputError(
+            f"The series is too short: {len(values)} rows leave too few complete lag windows for a VAR({p}) in"
+            f" {values.shape[1]} variables. {usable} a longer series with fewer gaps."
+        )
+    used = complete_windows(values, p)
+    design, target = lag_design(values, p)[used], values[used]
+    sizes = np.sqrt((design**2).mean(axis=0))
+    if not sizes.all() or np.linalg.cond(design / sizes) > 1e9:
+        raise InputError(
+            f"The lags of a VAR({p}) are collinear: a variable is constant, repeats another or follows its own "
+            "past without noise. Leave it out, or lower p."
+        )
+    weights = np.ones_like(target) if variances is None else 1 / variances[used]
+    fits = [_weighted_fit(design / sizes, column, weight) for column, weight in zip(target.T, weights.T)]
+    coefficients, errors, robust = (np.column_stack(part) / sizes[:, None] for part in zip(*fits))
+    residuals = target - design @ coefficients
+    intercept, ar = split_coefficients(coefficients)
+    intercept_errors, ar_errors = split_coefficients(errors)
+    intercept_robust, ar_robust = split_coefficients(robust)
+    windows = len(target)
+    covariance = residuals.T @ residuals / windows
+    return VARFit(
+        ar, intercept, covariance, ar_errors, intercept_errors, ar_robust, intercept_robust,
+        windows, len(values) - p - windows,
+    )  # fmt: skip
+
+
+def order_criteria(values: Array, highest: int = 20) -> OrderCriteria:
+    highest, d = max(largest_order(values, highest), 1), values.shape[1]
+    used = complete_windows(values, highest)
+    n = used.sum()
+    # One QR factor holds the residuals of every nested regression.
+    factor: Any = np.linalg.qr(np.hstack([lag_design(values, highest), values])[used], mode="r")
+    counts = 1 + d * np.arange(1, highest + 1)
+    fit = np.array([np.linalg.slogdet(factor[k:, -d:].T @ factor[k:, -d:] / n)[1] for k in counts])
+    return OrderCriteria(fit + 2 * counts * d / n, fit + np.log(n) * counts * d / n)

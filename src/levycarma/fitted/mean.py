@@ -1,0 +1,289 @@
+"""The columns of a mean: a level, a trend and its bends, cycles and their products, regressors and responses.
+
+A mean with its coefficients, and its fit by least squares.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from levycarma.base.arrays import Array, positive, whole
+from levycarma.data.clock import Clock
+
+_BENDS_WITHIN, _BENDS_AFTER = 12, 7
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Describes the prior of a part of the mean.
+
+    A term of rank j has a normal coefficient about zero, with variance size²·decayʲ. Each variable has its own.
+    """
+
+    sizes: tuple[float, ...]
+    decays: tuple[float, ...]
+
+    def sd(self, ranks: Array) -> Array:
+        """Return the coefficients' standard deviations, (variables, terms)."""
+        return np.array(self.sizes)[:, None] * np.array(self.decays)[:, None] ** (ranks / 2)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The terms cos(2πjt/period) and sin(2πjt/period) for j = 1..harmonics. With a `clock`, t is its local time.
+
+    Here and in the other parts of a mean, coefficients without a `prior` are free.
+    """
+
+    period: float
+    harmonics: int
+    clock: Clock | None = None
+    prior: Prior | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        positive(self.period, "period")
+        whole(self.harmonics, "harmonics", 0)
+
+    def phases(self, t: Array) -> Array:
+        """Return the time since the cycle last began."""
+        return np.mod(t if self.clock is None else self.clock.local_times(t), self.period)
+
+    def columns(self, t: Array) -> list[Array]:
+        # Reducing t first makes equal phases give bit-equal values.
+        angle = 2 * np.pi * self.phases(t) / self.period
+        # Each harmonic is the last one turned by the first, which costs far less than its own cosine and sine.
+        waves = [np.cos(angle), np.sin(angle)] if self.harmonics else []
+        for _ in range(1, self.harmonics):
+            waves += [waves[-2] * waves[0] - waves[-1] * waves[1], waves[-1] * waves[0] + waves[-2] * waves[1]]
+        return waves
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{wave}(2π·{j}t/{self.period:g})" for j in range(1, self.harmonics + 1) for wave in ("cos", "sin")]
+
+    @property
+    def ranks(self) -> Array:
+        return np.arange(self.harmonics).repeat(2)
+
+    def with_harmonics(self, harmonics: int) -> "Cycle":
+        return replace(self, harmonics=harmonics)
+
+
+@dataclass(frozen=True)
+class Modulation:
+    """Each term of `carrier`, or the time since `centre` if there is none, times each term of the slower `envelope`."""
+
+    envelope: Cycle
+    carrier: Cycle | None = None
+    centre: float = 0.0
+    prior: Prior | None = field(default=None, compare=False)
+
+    def columns(self, t: Array) -> list[Array]:
+        slow, fast = self.envelope.columns(t), [t - self.centre] if self.carrier is None else self.carrier.columns(t)
+        return [first * second for first in fast for second in slow]
+
+    @property
+    def names(self) -> list[str]:
+        fast = ["t"] if self.carrier is None else self.carrier.names
+        return [f"{first}·{second}" for first in fast for second in self.envelope.names]
+
+    @property
+    def ranks(self) -> Array:
+        return np.add.outer(0 if self.carrier is None else self.carrier.ranks, self.envelope.ranks).ravel()
+
+    @property
+    def harmonics(self) -> int:
+        return (self.carrier or self.envelope).harmonics
+
+    def with_harmonics(self, harmonics: int) -> "Modulation":
+        if self.carrier is None:
+            return replace(self, envelope=self.envelope.with_harmonics(harmonics))
+        return replace(self, carrier=self.carrier.with_harmonics(harmonics))
+
+
+@dataclass(frozen=True)
+class Bends:
+    """A slope that wanders as Brownian motion, by steps at knots from `first` to `last` and at ever wider ones after.
+
+    The trend is the slope at `last`. The data say nothing of the later steps, so these keep their prior, whose size is
+    the s.d. of the slope's change over one time unit.
+    """
+
+    first: float
+    last: float
+    prior: Prior | None = field(default=None, compare=False)
+
+    harmonics = 1
+
+    def columns(self, t: Array) -> list[Array]:
+        width = (self.last - self.first) / _BENDS_WITHIN
+        edges = self.last + width * np.concatenate([np.arange(-_BENDS_WITHIN, 1), 2 ** np.arange(_BENDS_AFTER)])
+        return [
+            np.sqrt(end - start) * np.maximum(t - knot if knot > self.last else knot - t, 0)
+            for start, knot, end in zip(edges, (edges[:-1] + edges[1:]) / 2, edges[1:])
+        ]
+
+    @property
+    def names(self) -> list[str]:
+        return [f"bend {j + 1}" for j in range(len(self.ranks))]
+
+    @property
+    def ranks(self) -> Array:
+        return np.zeros(_BENDS_WITHIN + _BENDS_AFTER, int)
+
+    def with_harmonics(self, harmonics: int) -> "Bends":
+        return self
+
+
+@dataclass(frozen=True)
+class Response:
+    """The `input` averaged over its past, with weights that decay by a factor e in a time of `memory`.
+
+    It has two terms. That of the average is the gain: the final change for a lasting unit of input. That of its
+    derivative in log(memory) is near zero, carries the memory's error, and has a prior s.d. of `leeway` by variable.
+    Where the input is not known it counts as `usual`.
+    """
+
+    input: str
+    memory: float
+    usual: float
+    leeway: tuple[float, ...]
+
+
+Part = Cycle | Modulation | Bends
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """A stretch of a cycle, from the phase `start` on, in which there were no data."""
+
+    cycle: Cycle
+    start: float
+    length: float
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The columns of a mean, in this order: constant, trend, cycles, modulations, bends, regressors, responses.
+
+    The last two do not follow from the time, so their columns are given from outside.
+    """
+
+    cycles: tuple[Cycle, ...] = ()
+    trend: bool = False
+    modulations: tuple[Modulation, ...] = ()
+    regressors: tuple[str, ...] = ()
+    bends: Bends | None = None
+    responses: tuple[Response, ...] = ()
+
+    @property
+    def parts(self) -> list[Part]:
+        return [*self.cycles, *self.modulations, *([self.bends] if self.bends else [])]
+
+    def with_parts(self, parts: Sequence[Part]) -> "Terms":
+        return replace(
+            self,
+            cycles=tuple(part for part in parts if isinstance(part, Cycle)),
+            modulations=tuple(part for part in parts if isinstance(part, Modulation)),
+            bends=next((part for part in parts if isinstance(part, Bends)), None),
+        )
+
+    @property
+    def outside(self) -> int:
+        """Return how many columns are given from outside."""
+        return len(self.regressors) + 2 * len(self.responses)
+
+    @property
+    def names(self) -> list[str]:
+        timed = ["1", *["t"] * self.trend, *(name for part in self.parts for name in part.names)]
+        responses = [f"{one.input}, memory {one.memory:.4g}" for one in self.responses]
+        return [*timed, *self.regressors, *(name + end for name in responses for end in ("", ", derivative"))]
+
+    @property
+    def places(self) -> list[slice]:
+        """Return the columns of each of `parts`."""
+        edges = np.cumsum([1 + self.trend, *(len(part.ranks) for part in self.parts)]).tolist()
+        return list(map(slice, edges, edges[1:]))
+
+    def prior_sd(self, d: int) -> Array:
+        """Return each coefficient's prior s.d., (d, terms), which is infinite for a free one."""
+        sd = np.full((d, len(self.names)), np.inf)
+        for part, place in zip(self.parts, self.places):
+            if part.prior is not None:
+                sd[:, place] = part.prior.sd(part.ranks)
+        for j, response in enumerate(self.responses[::-1]):
+            sd[:, -1 - 2 * j] = response.leeway
+        return sd
+
+    @property
+    def prior_parameters(self) -> int:
+        """Return how many sizes, decays and memories were estimated."""
+        priors = [(part.prior, part.ranks.any()) for part in self.parts if part.prior]
+        return sum(int(np.count_nonzero(prior.sizes) * (1 + decays)) for prior, decays in priors) + len(self.responses)
+
+    def design(self, t: ArrayLike, regressors: Array | None = None) -> Array:
+        """Return the columns at times `t`. `regressors` are those from outside, which are otherwise zero."""
+        t = np.atleast_1d(np.asarray(t, dtype=float))
+        own = [np.ones_like(t), *[t] * self.trend, *(column for part in self.parts for column in part.columns(t))]
+        outside = np.zeros((len(t), self.outside)) if regressors is None else regressors
+        return np.vstack([*own, np.transpose(outside)]).T  # whole columns are far quicker to copy
+
+    def standardiser(self, design: Array) -> Array:
+        """Return T such that `design @ T` does not depend on the origin and unit of the times or of the regressors."""
+        k, names = design.shape[1], self.names
+        shifted = np.array([name == "t" for name in names]) | (np.arange(k) >= k - self.outside)
+        centres = np.where(shifted, design.mean(axis=0), 0)
+        scaled = shifted | [name.startswith("t·") for name in names]
+        sizes = np.where(scaled, np.maximum(np.abs(design - centres).max(axis=0), 1e-300), 1.0)
+        change = np.diag(1 / sizes)
+        change[0] -= centres / sizes
+        return change
+
+    def plus(self, more: "Terms") -> "Terms":
+        return self.with_parts(self.parts + more.parts)
+
+
+def fourier_design(t: ArrayLike, cycles: Sequence[Cycle], trend: bool = False) -> Array:
+    """Return the columns 1, [t], then the cosine and sine of each harmonic."""
+    return Terms(tuple(cycles), trend).design(t)
+
+
+def term_names(cycles: Sequence[Cycle], trend: bool = False) -> list[str]:
+    return Terms(tuple(cycles), trend).names
+
+
+@dataclass(frozen=True, eq=False)
+class Seasonality:
+    """The mean Λ(t): the fields of its `Terms`, and `coefficients` with a row for each variable.
+
+    `unseen` lists the phases at which the fitted data had no values.
+    """
+
+    cycles: tuple[Cycle, ...]
+    trend: bool
+    coefficients: Array
+    standard_errors: Array
+    modulations: tuple[Modulation, ...] = ()
+    regressors: tuple[str, ...] = ()
+    bends: Bends | None = None
+    responses: tuple[Response, ...] = ()
+    unseen: tuple[Unseen, ...] = ()
+
+    @staticmethod
+    def of(terms: Terms, coefficients: Array, errors: Array) -> "Seasonality":
+        return Seasonality(coefficients=coefficients, standard_errors=errors, **_term_fields(terms))
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(**_term_fields(self))
+
+    def __call__(self, t: ArrayLike, regressors: Array | None = None) -> Array:
+        """Return the mean at times t; without `regressors`, the part that depends on time alone."""
+        return self.terms.design(t, regressors) @ self.coefficients.T
+
+
+def _term_fields(source: Terms | Seasonality) -> dict[str, Any]:
+    return {one.name: getattr(source, one.name) for one in fields(Terms)}

@@ -1,0 +1,99 @@
+"""A batch of parameter sets, in the data's units. Parameters that are taken as known are a batch of one."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.records import rounded
+from levycarma.fitted.autoregression import lag_matrices
+from levycarma.models.core.process import PARAMETERS
+
+FEWEST_EFFECTIVE = 50
+_BY_SERIES = ("levels", "level_shift", "state", "state_shift")
+_RELATIVE_PRECISION, _SHARE_OF_THE_ERROR = 2.0**-26, 2.0**-10
+
+
+def draw_count(numbers_a_draw: int) -> int:
+    """Return how many draws to keep: fewer for a large model, so that its file stays within a few megabytes."""
+    return min(max(150_000 // numbers_a_draw, 60), 500)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Posterior:
+    """Holds a batch of parameter sets.
+
+    The first axis of every array runs over the draws, and `effective` says how many independent ones they are worth.
+    The dynamics have the fields of a `Process`, and `noise` is the measurement noise's s.d. Given those, the mean's
+    coefficients (d, terms), each series' level about that mean (series, d) and its last state (series, n) are jointly
+    normal. Each has a centre and a shift, one random deviation from it, which ensembles add and subtract in turn.
+
+    If `borrowed`, the dynamics' errors are those of the model without its extension, as format 2 had them. They give
+    intervals, while forecasts keep to the estimates.
+    """
+
+    sampler: str
+    effective: float
+    ar: Array
+    ma: Array
+    ar_waves: Array
+    ma_waves: Array
+    intercept: Array
+    noise: Array
+    mean: Array
+    mean_shift: Array
+    levels: Array
+    level_shift: Array
+    state: Array
+    state_shift: Array
+    borrowed: bool = False
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def some(self, picks: Any) -> Self:
+        """Return these draws alone."""
+        return replace(self, **{name: value[picks] for name, value in self.arrays.items()})
+
+    def of_series(self, picks: Any) -> Self:
+        """Return the draws for these series alone."""
+        return replace(self, **{name: self.arrays[name][:, picks] for name in _BY_SERIES})
+
+    def repeated(self, count: int) -> Self:
+        """Return a batch of one so many times over."""
+        return self.some(np.zeros(count, int))
+
+    def with_recursions(self, coefficients: Array, scale: Array) -> Self:
+        """Return draws with these coefficients of an `Autoregression`, and with shocks `scale` times as large."""
+        lags, draws = lag_matrices(coefficients), self.repeated(len(scale))
+        ma = scale[:, None, :, None] * draws.ma
+        return replace(draws, ar=lags[:, 0], ar_waves=lags[:, 1:], intercept=coefficients[:, :, 0], ma=ma)
+
+    def rounded(self, design: Array) -> Self:
+        """Drop digits that mean nothing, so that the file is small. `design` has the mean's terms at typical times."""
+        error = np.sqrt(((self.mean_shift @ design.T) ** 2).mean(axis=(0, 2)) + (self.level_shift**2).mean(axis=(0, 1)))
+        of_terms = _SHARE_OF_THE_ERROR * error[:, None] / np.maximum(np.abs(design).max(axis=0), 1e-100)
+        of_terms = np.minimum(of_terms, 16 * _SHARE_OF_THE_ERROR * self.mean_shift.std(axis=0))  # for other times
+        precisions = {name: _RELATIVE_PRECISION * np.abs(self.arrays[name]) for name in (*PARAMETERS, "noise")}
+        precisions |= dict.fromkeys(("mean", "mean_shift"), of_terms)
+        precisions |= dict.fromkeys(("levels", "level_shift"), _SHARE_OF_THE_ERROR * error)
+        arrays: Any = {name: rounded(self.arrays[name], precision) for name, precision in precisions.items()}
+        return replace(self, **arrays)
+
+    def with_rounded_states(self) -> Self:
+        state, shift = (rounded(part, _RELATIVE_PRECISION * np.abs(part)) for part in (self.state, self.state_shift))
+        return replace(self, state=state, state_shift=shift)
+
+    @property
+    def warning(self) -> str | None:
+        if self.effective >= FEWEST_EFFECTIVE:
+            return None
+        return (
+            f"The uncertainty rests on too few effective draws ({self.effective:.0f}), so intervals are rough."
+            " The data may not determine so many parameters: lower the order, or fit fewer variables."
+        )

@@ -1,0 +1,245 @@
+"""What a fitted model says about each of its inputs.
+
+What is read off a model, each with its error and interval from the draws.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.mean import term_names
+from levycarma.fitted.normals import square_roots
+from levycarma.levy.nig import NIG, FittedNIG
+from levycarma.models.core.process import Process
+
+
+class Effect(NamedTuple):
+    """The parts of one input's response, and its `columns` among those from outside.
+
+    `gains` are (1 + draws, d, parts), as are `slopes`, the coefficients of the derivatives in log(memory).
+    """
+
+    memories: Array
+    gains: Array
+    slopes: Array
+    columns: Array
+
+    @property
+    def drawn_memories(self) -> Array:
+        """Return the memories and their draws. Each part is judged by the variable in which its gain is clearest."""
+        clearest = np.argmax(np.abs(self.gains[0]) / (self.gains.std(axis=0) + 1e-300), axis=0)
+        gains, slopes = (part[:, clearest, np.arange(len(clearest))] for part in (self.gains, self.slopes))
+        with np.errstate(all="ignore"):
+            return self.memories * np.exp(np.clip(np.nan_to_num((slopes - slopes[0]) / gains), -20, 20))
+
+    def step_response(self, times: Array) -> Array:
+        """Return the response to a lasting unit of input, (1 + draws, d, times)."""
+        ages = times / self.memories[:, None]
+        return self.gains @ -np.expm1(-ages) - self.slopes @ (ages * np.exp(-ages))
+
+
+def mean_draws(model: Estimates) -> Array:
+    """Return the mean's coefficients and then their draws, (1 + draws, d, terms)."""
+    means, draws = model.seasonality.coefficients[None], model.uncertainty
+    return means if draws is None else np.vstack([means, draws.mean + draws.mean_shift, draws.mean - draws.mean_shift])
+
+
+def effects(model: Estimates) -> dict[str, Effect]:
+    """Return each input's effect by its name."""
+    mean, found = model.seasonality, {}
+    coefficients = mean_draws(model)[..., mean.coefficients.shape[1] - mean.terms.outside :]
+    for name in dict.fromkeys(one.input for one in mean.responses):
+        parts = [j for j, one in enumerate(mean.responses) if one.input == name]
+        columns, memories = len(mean.regressors) + 2 * np.array(parts), [mean.responses[j].memory for j in parts]
+        both = np.append(columns, columns + 1)
+        found[name] = Effect(np.array(memories), coefficients[..., columns], coefficients[..., columns + 1], both)
+    return found
+
+
+def required_effects(model: Estimates) -> dict[str, Effect]:
+    if not (found := effects(model)):
+        raise InputError("This model has no inputs. Fit it with `inputs`.")
+    return found
+
+
+def input_parts(model: Estimates, outside: Array) -> Array:
+    """Return what each input adds to the mean, (inputs, rows, d), from the columns that are given from `outside`."""
+    return np.array(
+        [
+            outside[:, one.columns] @ np.hstack([one.gains[0], one.slopes[0]]).T
+            for one in required_effects(model).values()
+        ]
+    )
+
+
+def response_times(model: Estimates) -> Array:
+    """Return times over which every step response all but settles."""
+    return np.linspace(0, 4 * max(one.memory for one in model.seasonality.responses), 201)
+
+
+_MOST_MODES, _DRIVER_DRAWS = 4, 200
+OLD_NAMES = {"time scale": "memory", "amplitude": "stationary s.d."}
+OSCILLATOR = ("undamped period", "quality factor")
+
+
+class Quantity(NamedTuple):
+    """An estimate with its 95% interval from `low` to `high`. A bound has one open end, and no `se`.
+
+    `kind` is "coefficient", "seasonal", "derived", "input", "driver" or "mean".
+    """
+
+    name: str
+    kind: str
+    estimate: float
+    se: float
+    low: float
+    high: float
+
+    @property
+    def is_bound(self) -> bool:
+        return bool(np.isnan(self.se) and not np.isnan(self.low))
+
+
+def _quantity(name: str, kind: str, values: Array) -> Quantity:
+    """Make a quantity from its estimate and then its draws.
+
+    A derived one can have long tails, so its error is from quantiles.
+    """
+    if len(values) == 1:
+        return Quantity(name, kind, float(values[0]), np.nan, np.nan, np.nan)
+    low, lower, upper, high = np.quantile(values[1:], [0.025, 0.1587, 0.8413, 0.975], method="closest_observation")
+    if not low <= values[0] <= high:  # the estimate is at an edge, towards which the data set no limit
+        least, most = np.quantile(values[1:], [0.05, 0.95], method="closest_observation").tolist()
+        ends = (least, np.inf) if values[0] > high else (0.0 if values.min() >= 0 else -np.inf, most)
+        return Quantity(name, kind, float(values[0]), np.nan, *ends)
+    with np.errstate(invalid="ignore"):
+        se = (
+            (upper - lower) / 2
+            if kind == "derived" or np.abs(values).max() > 10 * (abs(low) + abs(high))
+            else values[1:].std()
+        )
+    return Quantity(name, kind, float(values[0]), float(se), float(low), float(high))
+
+
+def _modes(rates: Array) -> list[Quantity]:
+    """List the memories and periods of the modes, which are told apart by their rank in decay and in frequency."""
+    found, times = [], np.sort(-1 / rates.real, axis=1)[:, ::-1]
+    for number, j in enumerate(np.flatnonzero(np.diff(times[0], prepend=0))[:_MOST_MODES], 1):
+        found.append(
+            _quantity("memory" + f" {number}" * (number > 1), "derived", np.where(times[:, j] > 0, times[:, j], np.inf))
+        )
+    frequencies = np.sort(np.abs(rates.imag), axis=1)[:, ::-1]
+    for number, j in enumerate(np.flatnonzero(np.diff(frequencies[0], append=0))[::-1][:_MOST_MODES], 1):
+        with np.errstate(divide="ignore"):
+            found.append(_quantity("period" + f" {number}" * (number > 1), "derived", 2 * np.pi / frequencies[:, j]))
+    return found
+
+
+def _as_physicists_quote(process: Process, sd: Array) -> list[Quantity]:
+    """List, for one variable, the structure function's limit if p is 1, and an oscillator's constants if p is 2."""
+    ar = process.ar[:, :, 0, 0]
+    named = {"SF∞": np.sqrt(2) * sd} if ar.shape[1] == 1 else {}
+    if ar.shape[1] == 2 and process.rates[0].imag.any():
+        named = dict(zip(OSCILLATOR, (2 * np.pi / np.sqrt(ar[:, 1]), np.sqrt(ar[:, 1]) / ar[:, 0])))
+    return [_quantity(name, "derived", values) for name, values in named.items()]
+
+
+def _drawn_laws(law: NIG, fitted: NIG) -> list[NIG]:
+    """Return laws about this one, whose shapes scatter as that of the `fitted` law behind it does, if that is known."""
+    if not isinstance(fitted, FittedNIG) or not np.isfinite(fitted.covariance).all():
+        return []
+    normals = np.random.default_rng(0).standard_normal((3, _DRIVER_DRAWS))
+    by_alpha, by_beta, by_delta = square_roots(fitted.covariance[:3, :3]) @ normals
+    # The shifts act on log(αδ) and artanh(β/α), so that every draw is a law.
+    slant = fitted.beta / fitted.alpha
+    slants = np.tanh(np.arctanh(slant) + (by_beta - slant * by_alpha) / (fitted.alpha * (1 - slant**2)))
+    sizes = fitted.alpha * fitted.delta * np.exp(by_alpha / fitted.alpha + by_delta / fitted.delta)
+    sizes, gain = sizes * np.sqrt(np.maximum(1 - slants**2, 1e-6)), law.excess_kurtosis / fitted.excess_kurtosis
+    skews = law.skewness + np.sqrt(gain) * (3 * slants / np.sqrt(sizes) - fitted.skewness)
+    return list(map(NIG.with_shape, skews, np.clip(gain * 3 * (1 + 4 * slants**2) / sizes, 1e-3, 1e4)))
+
+
+def _of_the_drivers(model: Estimates) -> Iterator[Quantity]:
+    """Yield the parameters of the drivers, which have mean 0 and variance 1 over a step.
+
+    An extension's, and those that are all but normal, have no errors.
+    """
+    laws = (model.extension.recursion if model.extension else model.varying or model).drivers
+    plain = model.exact.recovered if model.exact else model.mixing.drivers if model.mixing else ()
+    known = model.extension or model.varying or model.uncertainty is None or len(plain) != len(laws)
+    for k, (law, fitted) in enumerate(zip(laws, laws if known else plain), 1):
+        drawn = [law, *([] if known else _drawn_laws(law, fitted))]
+        for name in ("alpha", "beta", "delta", "mu"):
+            values = np.array([getattr(one, name) for one in drawn])
+            yield _quantity(f"driver{f' {k}' * (len(laws) > 1)} {name}", "driver", values)
+
+
+def _coefficients(model: Estimates, process: Process) -> Iterator[tuple[str, str, tuple[int, ...], Array]]:
+    """Yield the name, kind, variables and values of each entry of the A's and B's, and of their seasonal parts."""
+    cycles = model.recursion.cycles if model.extension else [model.varying.phases.cycle] if model.varying else []
+    terms = term_names(cycles)[1:]
+    ar, ma = process.continuous_coefficients(np.eye(len(terms) + 1, len(terms), -1))
+    for w, term in enumerate(["", *terms]):
+        blocks = (ar[:, 0], ma[:, 0]) if not w else (ar[:, w] - ar[:, 0], (ma[:, w] - ma[:, 0])[:, :-1])
+        for letter, first, block in zip("AB", (1, 0), blocks):
+            for j, i, k in np.ndindex(block.shape[1:]):
+                name = f"{letter}{j + first}" + f"·{term}" * bool(w)
+                yield name, "seasonal" if w else "coefficient", (i, k), block[:, j, i, k]
+
+
+def quantities(model: Estimates) -> list[Quantity]:
+    """List the coefficients, time scales, standard deviations and mean's terms of the model that forecasts."""
+    names, draws, clustering = model.variables, model.uncertainty, model.process.clustering
+    process = model.process.with_parameters(model.process, *[draws] * (draws is not None))
+
+    def label(name: str, *variables: int) -> str:
+        return name + f"[{', '.join(names[k] for k in variables)}]" * (len(names) > 1)
+
+    found = [
+        _quantity(label(name, *where), kind, values) for name, kind, where, values in _coefficients(model, process)
+    ]
+    if draws is None and model.exact and not model.varying:  # the sandwich errors are all that such a file has
+        found[: model.mcarma.ar.size] = [
+            one._replace(se=se, low=one.estimate - 1.96 * se, high=one.estimate + 1.96 * se)
+            for one, se in zip(found, model.exact.errors.ar.ravel().tolist())
+        ]
+    found, sizes = found + _modes(process.rates), process.sizes
+    if model.exact and model.is_stationary and len(names) == 1:
+        found += _as_physicists_quote(process, sizes[:, 0])
+    noise = np.vstack([model.noise_sd, *([] if draws is None else [draws.noise[:, : len(model.noise_sd)]])])
+    by_variable = {"wander s.d." if model.integrated else "stationary s.d.": sizes, "noise s.d.": noise}
+    if clustering is not None:
+        by_variable["clustering memory"] = clustering.memory(model.step)[None]
+        by_variable["clustering reaction"] = clustering.reaction.diagonal()[None]
+    for name, values in by_variable.items():
+        found += [_quantity(label(name, k), "derived", column) for k, column in enumerate(values.T)]
+    return [*found, *_of_the_inputs(model, label), *_of_the_mean(model, label), *_of_the_drivers(model)]
+
+
+def _of_the_inputs(model: Estimates, label: Callable[[str, int], str]) -> Iterator[Quantity]:
+    for name, effect in effects(model).items():
+        several = len(effect.memories) > 1
+        for k, gains in enumerate(effect.gains.swapaxes(0, 1)):
+            yield _quantity(label(f"{name} gain", k), "input", gains.sum(axis=1))
+            for j, part in enumerate(gains.T if several else (), 1):
+                yield _quantity(label(f"{name} gain {j}", k), "input", part)
+        for j, memories in enumerate(effect.drawn_memories.T, 1):
+            yield _quantity(f"{name} memory" + f" {j}" * several, "derived", memories)._replace(kind="input")
+
+
+def _of_the_mean(model: Estimates, label: Callable[[str, int], str]) -> Iterator[Quantity]:
+    """Yield the terms of the mean. The single steps of a wandering slope mean nothing, so only their size is given."""
+    means, terms = mean_draws(model), model.seasonality.terms
+    names = [{"1": "level", "t": "trend"}.get(name, name) for name in terms.names]
+    shown = np.arange(len(names)) < len(names) - 2 * len(terms.responses)
+    shown[0] = not model.integrated
+    if terms.bends and terms.bends.prior:
+        shown[terms.places[-1]] = False
+        for k, size in enumerate(terms.bends.prior.sizes):
+            yield _quantity(label("slope wander s.d.", k), "derived", np.array([size]))
+    for k in range(means.shape[1]):
+        yield from (_quantity(label(names[j], k), "mean", means[:, k, j]) for j in np.flatnonzero(shown))

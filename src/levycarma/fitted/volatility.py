@@ -1,0 +1,145 @@
+"""Models of the seasonal variance σ²(t) of residuals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from levycarma.base.arrays import Array
+from levycarma.fitted.mean import Cycle, fourier_design, term_names
+
+
+@dataclass(frozen=True, eq=False)
+class LogFourierVariance:
+    """Describes a variance whose logarithm is a Fourier series, so that it is positive and periodic.
+
+    Its waves stay between the two rows of `limits`, so that it cannot run away where there were no data.
+    """
+
+    cycles: tuple[Cycle, ...]
+    coefficients: Array
+    standard_errors: Array
+    kind: str = "log-fourier"
+    limits: Array | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return term_names(self.cycles)
+
+    def variance(self, t: ArrayLike) -> Array:
+        logs = fourier_design(t, self.cycles) @ self.coefficients.T
+        return np.exp(logs if self.limits is None else np.clip(logs, *(self.coefficients[:, 0] + self.limits)))
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """Return σ(t), one column a variable."""
+        return np.sqrt(self.variance(t))
+
+
+@dataclass(frozen=True)
+class SegmentLayout:
+    """Where a period is cut, how the pieces are joined, and each piece's series.
+
+    Piece i covers [edges[i], edges[i+1]). `join_at` and `join_width` give the sigmoid between
+    neighbours. `frequencies` and `terms` have one row a variable and one entry a piece.
+    """
+
+    edges: tuple[int, ...]
+    join_at: tuple[float, ...]
+    join_width: tuple[float, ...]
+    frequencies: tuple[tuple[float, ...], ...]
+    terms: tuple[tuple[int, ...], ...]
+    cutoff: float
+
+    def design(self, phase: Array, variable: int, piece: int) -> Array:
+        period = 2 * self.edges[-1] / self.frequencies[variable][piece]
+        return fourier_design(phase, [Cycle(period, self.terms[variable][piece])])
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentedVariance:
+    """The paper's form: a Fourier series for σ² on each part of the period, joined by sigmoids."""
+
+    layout: SegmentLayout
+    coefficients: tuple[tuple[Array, ...], ...]
+    kind: str = "segmented"
+
+    def variance(self, t: ArrayLike) -> Array:
+        layout = self.layout
+        phase = np.mod(np.atleast_1d(np.asarray(t, dtype=float)), layout.edges[-1])
+        columns = []
+        for variable, pieces in enumerate(self.coefficients):
+            curve, *later = (layout.design(phase, variable, i) @ piece for i, piece in enumerate(pieces))
+            for following, at, width in zip(later, layout.join_at, layout.join_width):
+                weight = expit((phase - at) / width)
+                curve = (1 - weight) * curve + weight * following
+            columns.append(curve)
+        return np.column_stack(columns)
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """Return σ(t), one column a variable."""
+        return np.sqrt(self.variance(t))
+
+
+@dataclass(frozen=True, eq=False)
+class DriftingVariance:
+    """Describes a seasonal variance that drifts.
+
+    log σ²(t) is a Fourier series plus a trend from `first` to `last`, whose slope has the harmonics of `envelope`.
+    Beyond the data the trend stops, so that a long forecast does not compound it.
+    """
+
+    cycles: tuple[Cycle, ...]
+    envelope: Cycle
+    first: float
+    last: float
+    coefficients: Array
+    kind: str = "drifting"
+    standard_errors: Array | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return term_names(self.cycles) + [f"drift·{name}" for name in term_names([self.envelope])]
+
+    def design(self, t: ArrayLike) -> Array:
+        t = np.atleast_1d(np.asarray(t, dtype=float))
+        elapsed = np.clip((t - self.first) / (self.last - self.first), 0, 1) - 0.5
+        return np.hstack([fourier_design(t, self.cycles), elapsed[:, None] * fourier_design(t, [self.envelope])])
+
+    def variance(self, t: ArrayLike) -> Array:
+        return np.exp(self.design(t) @ self.coefficients.T)
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """Return σ(t), one column a variable."""
+        return np.sqrt(self.variance(t))
+
+
+Volatility = LogFourierVariance | SegmentedVariance | DriftingVariance
+
+
+def varying_part(volatility: Volatility, sizes: Array | float = 1.0) -> Callable[[Array], Array] | None:
+    """Return σ(t) over `sizes`, or None if that is 1 at all times."""
+    constant = isinstance(volatility, LogFourierVariance) and volatility.coefficients.shape[1] == 1
+    return None if constant and np.allclose(volatility([0.0]), sizes, 1e-12, 0) else partial(_over, volatility, sizes)
+
+
+def _over(volatility: Volatility, sizes: Array | float, times: Array) -> Array:
+    return volatility(times) / sizes
+
+
+def scaled(volatility: Volatility, sizes: Array) -> Volatility:
+    """Multiply each variable's σ by its size."""
+    if not isinstance(volatility, SegmentedVariance):
+        coefficients = volatility.coefficients.copy()
+        coefficients[:, 0] += 2 * np.log(sizes)
+        return replace(volatility, coefficients=coefficients)
+    pieces = tuple(tuple(piece * size**2 for piece in row) for row, size in zip(volatility.coefficients, sizes))
+    return replace(volatility, coefficients=pieces)
+
+
+def unit_volatility(volatility: Volatility, times: Array) -> tuple[Volatility, Array]:
+    """Return the same shape with σ² averaging 1 over these times, and the size taken out of each variable's σ."""
+    sizes = np.sqrt(volatility.variance(times).mean(axis=0))
+    return scaled(volatility, 1 / sizes), sizes

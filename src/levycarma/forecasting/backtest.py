@@ -1,0 +1,248 @@
+"""A backtest of any fit from rolling origins. Leads count rows, so that irregular times are no special case."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from levycarma.base.arrays import Array, whole
+from levycarma.base.errors import InputError
+from levycarma.data.checks import FEWEST_ROWS, checked
+from levycarma.data.series import Series
+from levycarma.estimation.euler import deseasonalise
+from levycarma.estimation.exact.fitting import first_mean
+from levycarma.estimation.mean.responses import with_responses
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.record.subjects import subject_model
+from levycarma.estimation.seasons import Seasons
+from levycarma.fitted.mean import Seasonality
+from levycarma.forecasting.ensembles import forecast_from
+from levycarma.forecasting.hindcast import Hindcast, Trial, score_members
+from levycarma.forecasting.scores import Coverage, coverage, verdict
+from levycarma.forecasting.verification import Record, score_records
+
+MODELS = ("model", "climatology", "persistence")
+_MEMBERS = 200
+_FEWEST_TARGETS = 10
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Holds the settings of a backtest, which `levycarma.verify` describes."""
+
+    leads: int | None
+    split: str | None
+    refits: int
+    origins: int
+    window: int | None
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """The forecasts that `verify` made from rolling origins, and their scores.
+
+    Attributes
+    ----------
+    bands : ndarray, shape (3, origins, leads, d)
+        The 5%, 50% and 95% quantiles of the model's forecasts.
+    model : Estimates
+        The estimates of the last fit.
+    series : Series
+        The data, as they were read.
+    trial : Trial
+        The plan of the test, with the rows of the `origins` and the number of `leads`.
+    hindcasts : dict of str to Hindcast
+        The mean and the scores of every forecast, for "model", "climatology" and "persistence".
+    notes : tuple of str
+        What was assumed about the data.
+    """
+
+    series: Series
+    trial: Trial
+    hindcasts: dict[str, Hindcast]
+    bands: Array
+    model: Estimates
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Backtest from {len(self.trial.origins)} origins. {self.verdict}>"
+
+    @cached_property
+    def scores(self) -> list[Record]:
+        """Return the scores by lead, as a list of dicts that `pandas.DataFrame` takes.
+
+        The keys are `model`, `variable`, `lead`, `metric` and `value`. Among the metrics are "crps", the continuous
+        ranked probability score, and "coverage90", the share of values inside the 90% interval.
+        """
+        return list(score_records(self.trial, self.hindcasts, list(self.series.names), None))
+
+    @cached_property
+    def coverages(self) -> list[Coverage]:
+        """Return how often each variable's intervals held, at lead 1 and over the longer half of the leads."""
+        trial, pit = self.trial, self.hindcasts["model"].pit
+        apart = np.ptp(trial.origins) / max(len(trial.origins) - 1, 1)
+        gaps = self.series.gaps
+        rows_a_memory = self.model.memory / gaps[np.isfinite(gaps)].mean()
+        spans = [("at lead 1", slice(1), 1)]
+        if trial.leads > 1:
+            block = int(np.ceil(min(trial.leads, 2 * rows_a_memory) / max(apart, 1)))
+            spans.append((f"at leads {trial.leads // 2 + 1} to {trial.leads}", slice(trial.leads // 2, None), block))
+        found = (
+            coverage(f"for {name} {where}", pit[:, leads, k], block)
+            for k, name in enumerate(self.series.names)
+            for where, leads, block in spans
+        )
+        return [one for one in found if one is not None]
+
+    @property
+    def verdict(self) -> str:
+        """Return one line of text on whether the forecast intervals can be trusted."""
+        return verdict(self.coverages)
+
+    @property
+    def skill(self) -> str:
+        """Return one line of text on how far the forecasts beat climatology and persistence.
+
+        Skill is the share by which the model lowers a baseline's continuous ranked probability score (CRPS). It is
+        given at the first and the last lead, averaged over the variables.
+        """
+        with np.errstate(invalid="ignore"):
+            crps = {
+                name: (np.nansum(one.crps, axis=0) / np.isfinite(one.crps).sum(axis=0))[[0, -1]]
+                for name, one in self.hindcasts.items()
+            }
+        skills = {name: np.nanmean(1 - crps["model"] / crps[name], axis=1) for name in MODELS[1:]}
+        parts = (f"{first:+.0%} and {last:+.0%} over {name}" for name, (first, last) in skills.items())
+        return f"CRPS skill at leads 1 and {self.trial.leads}: {'; '.join(parts)}."
+
+
+def _first_origins(series: Series, plan: Plan) -> Array:
+    """Return the last row to train on, in each series."""
+    if series.groups is not None:
+        if plan.split is not None:
+            raise InputError("Subjects have times of their own, so each is split at its middle. Leave out --split.")
+        return series.bounds[:-1] + (np.diff(series.bounds) - 1) // 2
+    seen = np.flatnonzero(series.observed)
+    training = seen[min(max(len(seen) // 2, FEWEST_ROWS), len(seen) - 1)]
+    training = training if plan.window is None else whole(plan.window, "window", FEWEST_ROWS)
+    training = training if plan.split is None else (~series.within(plan.split, None)).sum()
+    return np.array([seen[max(int((seen < training).sum()) - 1, 0)]])
+
+
+def _origins(series: Series, plan: Plan) -> tuple[Array, int]:
+    """Return rows to forecast from, and the longest lead."""
+    firsts, ends, seen = _first_origins(series, plan), series.bounds[1:] - 1, series.observed
+    rows = np.concatenate([np.arange(first, end) for first, end in zip(firsts, ends)])
+    rows = rows[seen[rows]]
+    if seen.sum() - len(rows) < FEWEST_ROWS or len(rows) < _FEWEST_TARGETS:
+        raise InputError(
+            f"A backtest needs {FEWEST_ROWS} values to start from and {_FEWEST_TARGETS} to forecast, and this leaves"
+            f" {seen.sum() - len(rows)} and {len(rows)}. Move --split, or use more data."
+        )
+    later = int((ends - firsts).max())
+    leads = (
+        max(min(30, later // (5 if series.groups is None else 2)), 1)
+        if plan.leads is None
+        else whole(plan.leads, "leads")
+    )
+    if leads > max(later // 2, 1):
+        raise InputError(f"{later} rows are too few to test {leads} leads. Ask for at most {max(later // 2, 1)}.")
+    return rows[np.unique(np.linspace(0, len(rows) - 1, whole(plan.origins, "origins", 10)).astype(int))], leads
+
+
+def _trial(series: Series, origins: Array, leads: int, seed: int) -> Trial:
+    """Make the trial, with empty rows between subjects so that no lead reaches into the next."""
+    between = np.repeat(series.bounds[1:-1], leads)
+    times, values = (np.insert(array, between, np.nan, axis=0) for array in (series.times, series.values))
+    rows = origins + np.searchsorted(between, origins, "right")
+    return Trial(
+        times, values, np.zeros_like(values), series.step, rows[0] + 1, 1, leads, _MEMBERS, seed, chosen_origins=rows
+    )
+
+
+def _baselines(mean: Seasonality, past: Series, future: Series, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return members of climatology and of persistence.
+
+    The first add a past anomaly to the fitted mean; the second, the last anomaly and a past change over as many rows.
+    """
+    anomalies, leads = past.values - mean(past.times, past.regressors), len(future.times)
+    climatology, persistence = np.zeros((2, _MEMBERS, leads, anomalies.shape[1])) + mean(
+        future.times, future.regressors
+    )
+    for k, column in enumerate(anomalies.T):
+        seen = column[np.isfinite(column)] if np.isfinite(column).any() else np.zeros(1)
+        climatology[:, :, k] += rng.choice(seen, (_MEMBERS, leads))
+        for lead in range(1, leads + 1):
+            changes = column[lead:] - column[:-lead]
+            changes = changes[np.isfinite(changes)] if np.isfinite(changes).any() else seen - seen[-1]
+            persistence[:, lead - 1, k] += seen[-1] + rng.choice(changes, _MEMBERS)
+    return climatology, persistence
+
+
+def _thinned(model: Estimates, rng: np.random.Generator) -> Estimates:
+    """Keep only as many draws as the members use, since each is filtered afresh at every origin."""
+    draws = model.uncertainty
+    return (
+        model if draws is None else replace(model, uncertainty=draws.some(rng.permutation(len(draws))[: _MEMBERS // 2]))
+    )
+
+
+def _members(model: Estimates, past: Series, future: Series, rng: np.random.Generator) -> Array:
+    """Forecast the values that will be observed, with their own error bars."""
+    past, future = (with_responses(part, model.seasonality.responses, model.window) for part in (past, future))
+    given = None if future.regressors is None else np.nan_to_num(future.regressors)
+    known = past if model.transform is None else model.transform.applied(past)
+    members = forecast_from(_thinned(model, rng), known, future.times - past.times[-1], _MEMBERS, rng, given)[0]
+    return (
+        members
+        if future.errors is None
+        else members + np.nan_to_num(future.errors) * rng.standard_normal(members.shape)
+    )
+
+
+def backtest(
+    series: Series, fit: Callable[[Series], Estimates], seasons: Seasons, plan: Plan, announce: Callable[[str], None]
+) -> Backtest:
+    series = checked(series)
+    origins, leads = _origins(series, plan)
+    rng, notes = np.random.default_rng(whole(plan.seed, "seed", 0)), [*series.notes, *series.cautions]
+    trial = _trial(series, origins, leads, plan.seed)
+    members = np.zeros((len(MODELS), len(origins), _MEMBERS, leads, len(series.names)))
+    sizes = np.diff(series.bounds)
+    subject = np.repeat(np.arange(len(sizes)), sizes)
+    place = np.arange(len(subject)) - series.bounds[subject]
+    progress, window = place / sizes[subject], plan.window or len(place)
+    blocks = np.array_split(
+        np.argsort(progress[origins], kind="stable"), min(whole(plan.refits, "refits"), len(origins))
+    )
+    for number, block in enumerate(blocks, 1):
+        announce(f"Fit {number} of {len(blocks)}")
+        ahead = place - np.floor(progress[origins[block[0]]] * sizes + 1e-9)[subject]
+        past = series.rows((ahead <= 0) & (ahead > -window))
+        try:
+            model = fit(past)
+            mean = (deseasonalise(past, seasons) if model.var else first_mean(replace(past, inputs=()), seasons))[0]
+            for i, origin in zip(block, origins[block]):
+                k, row = subject[origin], place[origin] + 1
+                one, own = (
+                    (model, series)
+                    if model.panel is None
+                    else (subject_model(model, model.panel.number(series.group_names[k])), series.group(k))
+                )
+                past, future = own.rows(slice(max(row - window, 0), row)), own.rows(slice(row, row + leads))
+                members[:, i, :, : len(future.times)] = (
+                    _members(one, past, future, rng),
+                    *_baselines(mean, past, future, rng),
+                )
+        except InputError as error:
+            raise InputError(f"With the data up to {series.clock.labels(past.times.max())[0]}: {error}") from None
+    for what in ["regressors"] * bool(series.regressor_names) + ["inputs"] * bool(series.inputs):
+        notes.append(f"The {what}' later values are taken as known, which in a real forecast they may not be.")
+    unscored = np.full((len(trial.origins), len(series.names)), np.nan)
+    hindcasts = {}
+    for name, ensemble in zip(MODELS, members):
+        crps, pit, chances = score_members(trial, ensemble.__getitem__)
+        hindcasts[name] = Hindcast(ensemble.mean(axis=1), crps, pit, unscored, chances, np.nan)
+    return Backtest(series, trial, hindcasts, np.quantile(members[0], [0.05, 0.5, 0.95], axis=1), model, tuple(notes))

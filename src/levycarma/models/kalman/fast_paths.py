@@ -1,0 +1,169 @@
+"""A shortcut for a complete series on a regular grid, once the gains have settled.
+
+The prediction errors are then a short moving average of the data, which vectorises over time as a
+recursion cannot.
+
+A shortcut for one variable at irregular times, when the roots are distinct.
+
+In the basis of the modes, a step only scales and rotates pairs of states. That basis is
+ill-conditioned near repeated roots and the update cancels at short steps, so the rounding error is
+estimated on the way and the result withheld if it is too large.
+"""
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.base.compiled import kernel
+from levycarma.models.kalman.eigenbasis import exponentials_less_one
+
+HEAD = 160
+_BLOCK = 512
+
+
+@kernel
+def error_weights(f: Array, gains: Array, offset: int, scales: Array, weights: Array) -> int:
+    """weights[lag, k, j] is the error of variable k after a unit value of j. Returns how many lags matter."""
+    d, n = gains.shape
+    x, moved, lags = np.empty(n), np.empty(n), 0
+    for j in range(d):
+        x[:] = 0.0
+        for lag in range(len(weights)):
+            for i in range(n):
+                total = 0.0
+                for m in range(n):
+                    total += f[i, m] * x[m]
+                moved[i] = total
+            for k in range(d):
+                error = weights[lag, k, j] = (lag == 0 and k == j) - moved[offset + k]
+                if abs(error) * scales[j] > 1e-15 * scales[k]:
+                    lags = max(lags, lag + 1)
+                for i in range(n):
+                    moved[i] += gains[k, i] * error
+            x, moved = moved, x
+    return lags
+
+
+@kernel
+def squared_errors(columns: Array, first: int, weights: Array, variances: Array) -> float:
+    """Σ error²/variance from step `first` on. `columns` is (d,n), and the lags come in fours."""
+    d, n = columns.shape
+    errors, total = np.empty(_BLOCK), 0.0
+    for start in range(first, n, _BLOCK):
+        count = min(_BLOCK, n - start)
+        for k in range(d):
+            errors[:] = 0.0
+            for j in range(d):
+                for lag in range(0, len(weights), 4):
+                    past = columns[j, start - lag - 3 :]
+                    a, b, c, e = (
+                        weights[lag, k, j],
+                        weights[lag + 1, k, j],
+                        weights[lag + 2, k, j],
+                        weights[lag + 3, k, j],
+                    )
+                    for t in range(count):
+                        errors[t] += a * past[t + 3] + b * past[t + 2] + c * past[t + 1] + e * past[t]
+            squares = 0.0
+            for t in range(count):
+                squares += errors[t] * errors[t]
+            total += squares / variances[k]
+    return total
+
+
+def steady_loglike(f: Array, gains: Array, variances: Array, offset: int, y: Array) -> float | None:
+    """Of the rows after the first `HEAD`; None if the filter remembers for longer than that."""
+    weights = np.empty((HEAD, len(variances), len(variances)))
+    lags = error_weights(f, gains, offset, np.sqrt(variances), weights)
+    if lags > HEAD - 2 * len(f):
+        return None
+    squares = squared_errors(np.ascontiguousarray(y.T), HEAD, weights[: 4 * -(-lags // 4)], variances)
+    return -0.5 * float(squares + (len(y) - HEAD) * np.log(2 * np.pi * variances).sum())
+
+
+_MODAL_BLOCK = 256
+_ACCURACY = 1e-9
+
+
+@kernel
+def _filter(
+    roots: Array, loads: Array, reads: Array, gaps: Array, y: Array, noise: Array, size: tuple[int, ...]
+) -> tuple[float, float]:
+    """The log-likelihood and Σ 1/variance. `known` is the stationary covariance less the filter's."""
+    n = len(size)
+    known, mean, gain = np.zeros((n, n)), np.zeros(n), np.empty(n)
+    keep, turn, variances = np.zeros((n, _MODAL_BLOCK)), np.zeros((n, _MODAL_BLOCK)), np.empty(_MODAL_BLOCK)
+    total, inverses = 0.0, 0.0
+    for start in range(0, len(y), _MODAL_BLOCK):
+        count = min(_MODAL_BLOCK, len(y) - start)
+        for i in range(n):
+            if roots[i].imag < 0:
+                for t in range(count):
+                    keep[i, t], turn[i, t] = keep[i - 1, t], -turn[i - 1, t]
+            else:
+                exponentials_less_one(roots[i].real, roots[i].imag, gaps[start : start + count], keep[i], turn[i])
+                for t in range(count):
+                    keep[i, t] += 1.0
+        for t in range(count):
+            for i in range(0, n, 2):
+                a, b, c = keep[i, t], turn[i, t], keep[i + 1, t]
+                mean[i], mean[i + 1] = a * mean[i] - b * mean[i + 1], b * mean[i] + c * mean[i + 1]
+                for j in range(0, i + 1, 2):
+                    e, f, g = keep[j, t], turn[j, t], keep[j + 1, t]
+                    p, q = a * known[i, j] - b * known[i + 1, j], a * known[i, j + 1] - b * known[i + 1, j + 1]
+                    r, s = b * known[i, j] + c * known[i + 1, j], b * known[i, j + 1] + c * known[i + 1, j + 1]
+                    known[i, j], known[i, j + 1] = e * p - f * q, f * p + g * q
+                    known[i + 1, j], known[i + 1, j + 1] = e * r - f * s, f * r + g * s
+            variance, error = noise[start + t], y[start + t]
+            for i in range(n):
+                value = loads[i]
+                for j in range(n):
+                    value -= known[max(i, j), min(i, j)] * reads[j]
+                gain[i] = value
+                variance += reads[i] * value
+                error -= reads[i] * mean[i]
+            inverse = 1 / variance
+            for i in range(n):
+                share = gain[i] * inverse
+                mean[i] += share * error
+                for j in range((i | 1) + 1):
+                    known[i, j] += share * gain[j]
+            variances[t] = variance
+            total -= 0.5 * error * error * inverse
+            inverses += (1 + error * error * inverse) * inverse
+        for t in range(0, count, 8):  # one logarithm for eight, as the variances are at most about one
+            product = 1.0
+            for k in range(t, min(t + 8, count)):
+                product *= variances[k] if variances[k] > 0 else np.nan
+            total -= 0.5 * np.log(product)
+    return total, inverses
+
+
+def modal_loglike(ar: Array, ma: Array, eigenvalues: Array, gaps: Array, y: Array, noise: Array) -> float | None:
+    """For flat `ar` (p,), `ma` (q+1, m), and complete `y` and `noise` (n,)."""
+    upper, real = eigenvalues[eigenvalues.imag > 0], eigenvalues[eigenvalues.imag == 0]
+    roots = np.concatenate([np.column_stack([upper, upper.conj()]).ravel(), real])
+    differences = roots[:, None] - roots + np.eye(len(roots))
+    with np.errstate(all="ignore"):
+        # The autocovariance is Σ weight·exp(root·τ).
+        power = (np.vander(roots, len(ma)) @ ma * (np.vander(-roots, len(ma)) @ ma)).sum(axis=1)
+        weights = power / (differences.prod(axis=1) * (-roots[:, None] - roots).prod(axis=1))
+        variance = weights.real.sum()
+        conditioning = (
+            np.abs(weights).sum()
+            / variance
+            * (np.abs(roots)[:, None] / np.abs(differences + np.diag(np.abs(roots)))).max()
+        )
+    if not 0 < conditioning < 1e5:
+        return None
+    loads = (
+        np.where(roots.imag == 0, weights.real, np.where(roots.imag > 0, 2 * weights.real, -2 * weights.imag))
+        / variance
+    )
+    reads = (roots.imag >= 0).astype(float)
+    if len(ar) % 2:
+        roots, loads, reads = np.append(roots, -1.0), np.append(loads, 0.0), np.append(reads, 0.0)
+    value, inverses = _filter(
+        roots, loads, reads, np.concatenate([[0.0], gaps]), y / np.sqrt(variance), noise / variance, (0,) * len(roots)
+    )
+    value -= 0.5 * len(y) * np.log(2 * np.pi * variance)
+    return float(value) if 2e-16 * max(conditioning, 1) * inverses < _ACCURACY * abs(value) else None

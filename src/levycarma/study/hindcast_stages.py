@@ -1,0 +1,143 @@
+"""The stages of a hindcast on a `Series`. Every fit here is given the training rows alone."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from levycarma.base.arrays import Array
+from levycarma.base.errors import InputError
+from levycarma.data.checks import checked
+from levycarma.data.series import Series
+from levycarma.estimation import euler
+from levycarma.estimation.autoregression import fit_autoregression
+from levycarma.estimation.exact.fitting import Orders, assemble, first_mean
+from levycarma.estimation.exact.orders import choose
+from levycarma.estimation.extensions import extended, has_room_for
+from levycarma.estimation.mean.fitting import anomalies_from
+from levycarma.estimation.options import Extensions
+from levycarma.estimation.record.estimates import Estimates, Extension
+from levycarma.estimation.seasons import Seasons
+from levycarma.fitted.mean import Seasonality
+from levycarma.forecasting.hindcast import Hindcast, Trial, hindcast_discrete
+from levycarma.forecasting.verification import difference_records, score_records
+from levycarma.stages.uncertainty import with_uncertainty
+
+MODELS = (
+    "climatology",
+    "persistence",
+    "paper",
+    "exact",
+    "weighted",
+    "clustering",
+    "seasonal",
+    "combined",
+    "continuous",
+)
+REVERSION_HARMONICS = 2
+_FEWEST_ROWS = (80, 20)
+
+
+def training_part(series: Series, split: str | None) -> Series:
+    """Return the rows before `split`, or the first three quarters."""
+    count = 3 * len(series.times) // 4 if split is None else int((~series.within(split, None)).sum())
+    if count < _FEWEST_ROWS[0] or len(series.times) - count < _FEWEST_ROWS[1]:
+        raise InputError(
+            f"A hindcast needs {_FEWEST_ROWS[0]} rows to train on and {_FEWEST_ROWS[1]} to test on, and this split"
+            f" leaves {count} and {len(series.times) - count}. Move `split`, or set `hindcast: false`."
+        )
+    return series.rows(slice(count))
+
+
+def make_trial(
+    series: Series, training: int, seasonality: Seasonality, p: int, leads: int, members: int, seed: int
+) -> Trial:
+    season = seasonality(series.times)
+    trial = Trial(
+        series.times,
+        series.values - season,
+        season,
+        series.step,
+        training,
+        p,
+        min(leads, (len(season) - training) // 2),
+        members,
+        seed,
+    )
+    if not len(trial.origins):
+        raise InputError(
+            f"The test period has no {p} complete rows in a row to forecast from. Move `split`, or set `hindcast:"
+            " false`."
+        )
+    return trial
+
+
+def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict[str, Hindcast]:
+    """Hindcast the baselines, the paper's model with a log-Fourier variance, and any extensions that the data allow."""
+    anomalies, p = trial.anomalies[: trial.training], trial.order
+    cycles, reversion = seasons.variance(training), seasons.reversion(training, REVERSION_HARMONICS)
+    recursions = {
+        "climatology": fit_autoregression(training.times, anomalies, 0, cycles),
+        "persistence": fit_autoregression(training.times, anomalies, 1, cycles, coupled=False),
+    }
+    models = {"paper": (paper := euler.fit_euler(training, p, seasons))}
+    extensions: dict[str, dict[str, Any]] = {"weighted": {}, "clustering": {"clustering": True}}
+    if reversion and len(training.times) > 20 * (1 + 2 * REVERSION_HARMONICS) * p * len(training.names):
+        extensions |= {"seasonal": {"cycles": reversion}, "combined": {"cycles": reversion, "clustering": True}}
+    for name, options in extensions.items():
+        recursion = fit_autoregression(training.times, anomalies, p, cycles, weighted=True, **options)
+        models[name] = replace(paper, extension=Extension(recursion, 0.0))
+    return {name: hindcast_discrete(trial, recursion) for name, recursion in recursions.items()} | {
+        name: hindcast_discrete(trial, model.recursion, with_uncertainty(model, training))
+        for name, model in models.items()
+    }
+
+
+def continuous_models(training: Series, seasons: Seasons, orders: Orders) -> tuple[Estimates, Estimates]:
+    """Fit BIC's order with the default mean; and again with clustering and, given room, seasonal dynamics."""
+    # The mean is held fixed through all the test years, so it could not follow a slope that wanders.
+    seasons = replace(seasons, mean_cycles=1, harmonics=None if seasons.harmonics != 0 else 0, bends=False)
+    mean, training = first_mean(checked(training), seasons)
+    anomalies = replace(training, values=anomalies_from(mean, training))
+    # A root too fast to resolve leaves a ridge, along which the seasonal terms cannot be fitted.
+    resolved = [one for one in orders.candidates if "root too fast" not in one.summary.troubles]
+    model = assemble(anomalies, mean, orders, choose(resolved or orders.candidates, "bic"), joint=True, seasons=seasons)
+    seasonal = bool(seasons.reversion(training, 1)) and has_room_for(model, training, REVERSION_HARMONICS)
+    wanted = Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS * seasonal)
+    return model, extended(model, training, seasons, wanted)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The tables of a hindcast, by file name."""
+
+    tables: dict[str, list[dict[str, Any]]]
+    chosen: str
+
+
+def in_order(hindcasts: dict[str, Hindcast]) -> dict[str, Hindcast]:
+    return {name: hindcasts[name] for name in MODELS if name in hindcasts}
+
+
+def northern_months(series: Series, southern: bool) -> Array | None:
+    return None if series.clock.origin is None else (series.clock.months(series.times) - 1 + 6 * southern) % 12 + 1
+
+
+def verify(trial: Trial, hindcasts: dict[str, Hindcast], series: Series, southern: bool = False) -> Verdict:
+    hindcasts, names = in_order(hindcasts), list(series.names)
+    months, chosen = northern_months(series, southern), max(hindcasts, key=lambda name: hindcasts[name].training_score)
+    first, last = series.clock.labels(series.times[[trial.training, -1]])
+    choice = [
+        {
+            "model": name,
+            "training_score": h.training_score,
+            "chosen": name == chosen,
+            "test_from": first,
+            "test_to": last,
+        }
+        for name, h in hindcasts.items()
+    ]
+    tables = {
+        "scores": list(score_records(trial, hindcasts, names, months)),
+        "differences": list(difference_records(trial, hindcasts, names)),
+        "choice": choice,
+    }
+    return Verdict(tables, chosen)

@@ -1,0 +1,50 @@
+"""A fit's tables, with the paper's own calculation of Tables 8 and 9 beside the right one.
+
+A fit's figures, with the paper's own eigenvalues and variance curve drawn in.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from levycarma.base.files import PathLike
+from levycarma.data.series import Series
+from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.volatility import Volatility
+from levycarma.reports.cells import Matrices, lagged
+from levycarma.reports.fit_tables import eigenvalue_rows, fit_tables
+from levycarma.reports.folder import fit_figures, write_figures_in
+from levycarma.reports.table import Table
+from levycarma.study import as_printed
+
+
+def model_tables(
+    model: Estimates, series: Series, specification: dict[str, str], printed: bool = False
+) -> dict[str, Table]:
+    """By name. The `printed` calculation exists for p = 4."""
+    tables = fit_tables(model, series, specification)
+    if not printed or model.var is None:
+        return tables
+    slipped, coefficients, spectrum = as_printed.mcar_coefficients(model.var.ar), tables["table8"], tables["table9"]
+    values = np.sort_complex(as_printed.eigenvalues(slipped))[::-1]
+    return tables | {
+        "table8": replace(
+            coefficients,
+            columns=[*coefficients.columns, "by the printed formulas"],
+            rows=[[*row, value] for row, value in zip(coefficients.rows, slipped.ravel())],
+            matrices=[
+                *coefficients.matrices,
+                Matrices(
+                    "By the printed formulas, which hold a slip", model.variables, lagged("A", slipped, decimals=4)
+                ),
+            ],
+        ),
+        "table9": replace(spectrum, rows=[*spectrum.rows, *eigenvalue_rows("A, printed calculation", values)]),
+    }
+
+
+def write_figures(
+    folder: PathLike, model: Estimates, series: Series, printed: bool = False, published_curve: Volatility | None = None
+) -> None:
+    slipped = as_printed.eigenvalues(as_printed.mcar_coefficients(model.var.ar)) if printed and model.var else None
+    write_figures_in(folder, fit_figures(model, series, slipped, published_curve), model.simulated)

@@ -1,0 +1,235 @@
+"""Log-log figures of the convergence experiments.
+
+Latitude-pressure maps of a sweep.
+
+The figure of the slow swing.
+
+Figures of forecasts of sudden warmings.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from levycarma.plots.hindcast import MODEL_COLOURS, Records, by_lead
+from levycarma.plots.style import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    axis_label,
+    literal,
+    panels,
+    shared_legend,
+    styled,
+)
+from levycarma.study.convergence.joint import Surface
+from levycarma.study.convergence.rates import ErrorCurve
+from levycarma.study.warmings import HORIZONS
+from levycarma.study.winters import FAN_DAYS, NOTICES, Winters
+
+_ERROR = "r.m.s. of the largest error"
+
+
+def _log_axis(axis: Any) -> None:
+    low, high = axis.get_data_interval()
+    if high / low < 300:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _draw(ax: Any, curve: ErrorCurve, colour: str, label: str | None = None) -> None:
+    """Points with 95% bars, and a dotted line where theory puts the slope or the limit."""
+    y, measured = curve.y, curve.rate()["measured"]
+    bars = np.abs(np.quantile(curve.resampled, [0.025, 0.975], axis=0) - y)
+    words = f"{label or curve.label}: {'limit' if curve.summary == 'limit' else 'slope'} {measured:.2f}".replace(
+        "-", "−"
+    )
+    ax.errorbar(curve.x, y, bars, fmt="o", color=colour, label=words, elinewidth=0.8, markersize=3.5)
+    ax.set_xscale("log")
+    _log_axis(ax.xaxis)
+    if curve.summary == "limit":
+        ax.axhline(curve.expected, color=colour, linestyle=":", linewidth=0.9)
+        return
+    theory = curve.x**curve.expected
+    ax.plot(curve.x, theory * np.exp(np.log(y / theory).mean()), ":", color=colour, linewidth=0.9)
+    ax.set_yscale("log")
+    _log_axis(ax.yaxis)
+
+
+@styled
+def small_jumps(curves: dict[str, ErrorCurve]) -> Figure:
+    figure, axes = panels(2, 2, 2.4)
+    for ax, name in zip(axes.flat, ("lemma2", "proposition2", "proposition2_mcar4", "distribution")):
+        _draw(ax, curves[f"{name}_brownian"], BLUE, "replaced")
+        _draw(ax, curves[f"{name}_dropped"], RED, "dropped")
+        ax.set(
+            title=curves[f"{name}_dropped"].label,
+            xlabel="G(ε)",
+            ylabel="Kolmogorov distance" if name == "distribution" else _ERROR,
+        )
+        ax.legend(loc="lower right")
+    return figure
+
+
+@styled
+def euler(curves: dict[str, ErrorCurve]) -> Figure:
+    figure, axes = panels(1, 1, 3.0)
+    for name, colour in zip(("euler_mcar4", "euler_mcarma21", "euler_jump_diffusion"), COLOURS):
+        _draw(axes[0, 0], curves[name], colour)
+    axes[0, 0].set(xlabel="step h", ylabel=_ERROR)
+    axes[0, 0].legend(loc="lower right")
+    return figure
+
+
+@styled
+def joint(curves: dict[str, ErrorCurve], surface: Surface) -> Figure:
+    figure, axes = panels(1, 3, 2.9)
+    by_step, by_cost, diagonal = axes[0]
+    for epsilon, colour in zip(np.unique(surface.epsilon)[::-2], COLOURS):
+        line = surface.epsilon == epsilon
+        by_step.loglog(surface.h[line], surface.error[line], "o", color=colour, markersize=3, label=f"ε = {epsilon:g}")
+        by_step.loglog(surface.h[line], surface.fitted[line], color=colour, linewidth=0.8)
+    order = np.argsort(surface.cost)
+    front = order[surface.error[order] == np.minimum.accumulate(surface.error[order])]
+    by_cost.loglog(surface.cost, surface.error, ".", color=GREY, markersize=3)
+    by_cost.loglog(surface.cost[front], surface.error[front], color="black", linewidth=0.9)
+    _draw(diagonal, curves["joint_diagonal"], "black", "measured")
+    by_step.set(xlabel="step h", ylabel=_ERROR, title="Fitted √(aG² + bh)")
+    by_cost.set(xlabel="steps plus jumps", title="Cheapest pairs")
+    diagonal.set(xlabel="step h", title="ε halved with h")
+    diagonal.legend(loc="upper left", handletextpad=0.1, borderaxespad=0)
+    for ax in (by_step, by_cost):
+        _log_axis(ax.yaxis)
+    shared_legend(figure, by_step)
+    return figure
+
+
+@styled
+def estimator(curves: dict[str, ErrorCurve]) -> Figure:
+    figure, axes = panels(1, 3, 3.2)
+    groups = (
+        ("estimator_euler_data", "likelihood_exact_data"),
+        ("estimator_exact_data",),
+        ("estimator_exact_data_a1_ratio", "likelihood_exact_data_a1_ratio", "estimator_exact_data_a2_ratio"),
+    )
+    for ax, names in zip(axes[0], groups):
+        for name, colour in zip(names, (RED, BLUE, GREY)):
+            _draw(ax, curves[name], colour)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.4, -0.22), fontsize=6.5, handletextpad=0.1)
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes[0, 0].set(xlabel="observations n", ylabel="r.m.s. error of the coefficients", title="More data")
+    axes[0, 1].set(xlabel="step h", ylabel="r.m.s. error of A₁", title="Finer samples: error", ylim=(0.1, 1))
+    axes[0, 2].set(xlabel="step h", ylabel="mean estimate / truth", title="Finer samples: bias")
+    return figure
+
+
+_MAPS = {
+    "memory_days": ("memory time (days)", "viridis"),
+    "coupling": ("strongest T-U correlation", "RdBu_r"),
+    "kurtosis_temperature": ("T shocks: excess kurtosis", "YlOrBr"),
+    "kurtosis_wind": ("U shocks: excess kurtosis", "YlOrBr"),
+}
+
+
+@styled
+def maps(cells: Sequence[dict[str, Any]]) -> Figure:
+    """A row for each measure and a column for each period. A cross marks a cell that could not be fitted."""
+    latitudes, levels = (sorted({cell[key] for cell in cells}) for key in ("latitude", "level"))
+    periods = list(dict.fromkeys((cell["start"], cell["end"]) for cell in cells))
+    figure, axes = panels(len(_MAPS), len(periods), 1.9, sharex=True, sharey=True)
+    for row, (measure, (label, colours)) in zip(axes, _MAPS.items()):
+        values = np.full((len(periods), len(levels), len(latitudes)), np.nan)
+        for cell in cells:
+            where = (
+                periods.index((cell["start"], cell["end"])),
+                levels.index(cell["level"]),
+                latitudes.index(cell["latitude"]),
+            )
+            values[where] = np.nan if cell[measure] is None else cell[measure]
+        top = np.quantile(np.abs(values[np.isfinite(values)]), 0.98) if np.isfinite(values).any() else 1.0
+        for ax, table in zip(row, values):
+            mesh = ax.imshow(table, colours, aspect="auto", vmin=-top if measure == "coupling" else 0, vmax=top)
+            ax.scatter(*np.nonzero(np.isnan(table))[::-1], marker="x", color="grey", linewidths=0.8)
+        figure.colorbar(mesh, ax=row, label=label, aspect=12, extend="max")
+        row[0].set_ylabel("pressure (hPa)")
+    for axis, ticks in ((axes[0, 0].xaxis, latitudes), (axes[0, 0].yaxis, levels)):
+        stride = -(-len(ticks) // 7)
+        axis.set_ticks(range(0, len(ticks), stride), [f"{tick:g}" for tick in ticks[::stride]])
+    for (start, end), top_axes, bottom_axes in zip(periods, axes[0], axes[-1]):
+        top_axes.set_title(f"{start} to {end}")
+        bottom_axes.set_xlabel("latitude (°N)")
+    return figure
+
+
+@styled
+def swing(records: Records, unit: str) -> Figure:
+    names = list(dict.fromkeys(row["later"] for row in records))[:2]
+    figure, axes = panels(len(names), len(names), 2.0, sharex=True)
+    models = (("constant", "exact", "constant dynamics"), ("extended", "continuous", "the continuous model"))
+    for (i, j), ax in np.ndenumerate(axes):
+        pair = {"later": names[i], "earlier": names[j]}
+        lags = by_lead(records, "lag", **pair)
+        ax.axhline(0, color=GREY, linewidth=0.4)
+        ax.plot(lags, by_lead(records, "observed", **pair), color="black", label="data")
+        for column, model, label in models:
+            mean, low, high = (by_lead(records, column + end, **pair) for end in ("", "_low", "_high"))
+            ax.fill_between(lags, low, high, color=MODEL_COLOURS[model], alpha=0.2, linewidth=0)
+            ax.plot(lags, mean, color=MODEL_COLOURS[model], label=label)
+        title = literal(names[i]) + f" after {literal(names[j])}" * (i != j)
+        ax.set(title=title, xlabel=f"lag ({unit}s)" * (i == len(names) - 1), ylabel="correlation" * (j == 0))
+    shared_legend(figure, axes[0, 0])
+    return figure
+
+
+_SHOWN_DAYS = (-25, 10)
+
+
+@styled
+def reliability(bins: Records, chosen: str) -> Figure:
+    horizons = list(dict.fromkeys(row["within"] for row in bins))
+    figure, axes = panels(1, len(horizons), 3.0, sharey=True)
+    for ax, horizon in zip(axes[0], horizons):
+        ax.plot([0, 1], [0, 1], ":", color=GREY, linewidth=0.7)
+        for model in dict.fromkeys(("paper", "exact", chosen)):
+            x, y, count = (
+                by_lead(bins, column, model=model, within=horizon) for column in ("forecast", "observed", "count")
+            )
+            ax.plot(x, y, color=MODEL_COLOURS[model], linewidth=0.8, label=model)
+            ax.scatter(x, y, 3 * np.sqrt(count), MODEL_COLOURS[model], alpha=0.7, linewidths=0)
+        ax.set(title=f"A warming within {horizon} days", xlabel="forecast probability")
+    axes[0, 0].set_ylabel("observed frequency")
+    shared_legend(figure, axes[0, 0])
+    return figure
+
+
+@styled
+def cases(winters: Winters) -> Figure:
+    """The three strongest warmings: ensembles of the wind, and below them the chances given on each day."""
+    series, wind, rows = winters.series, winters.vortex.wind, winters.strongest(3)
+    figure, axes = panels(2, len(rows), 2.3, sharex=True, sharey="row")
+    for (top, bottom), row, date in zip(axes.T, rows, series.clock.labels(series.times[rows])):
+        shown = np.arange(max(row + _SHOWN_DAYS[0], 0), min(row + _SHOWN_DAYS[1] + 1, len(wind)))
+        top.plot(shown - row, wind[shown], color="black", label="observed", zorder=3)
+        for notice, colour in zip(NOTICES, (ORANGE, GREEN, BLUE)):
+            days = np.arange(FAN_DAYS + 1) - notice
+            low, median, high = np.insert(winters.fans[row - notice], 0, wind[row - notice], axis=1)
+            top.fill_between(days, low, high, color=colour, alpha=0.15, linewidth=0)
+            top.plot(days, median, "o-", color=colour, markevery=[0], label=f"issued {notice} days before")
+        top.axhline(0, color=GREY, linewidth=0.6)
+        top.set(title=date, xlim=_SHOWN_DAYS)
+        bottom.axvspan(-HORIZONS[0] - 0.5, -0.5, color=GREY, alpha=0.12, linewidth=0, label="a warming followed")
+        for model, chances in winters.chances.items():
+            bottom.plot(shown - row, chances[shown, 0], ".--", color=MODEL_COLOURS[model], linewidth=0.8, label=model)
+        bottom.set(xlabel="days from the central date", ylim=(-0.03, 1.03))
+    axes[0, 0].set_ylabel(axis_label("wind", series.units[series.names.index("wind")]))
+    axes[1, 0].set_ylabel(f"chance within {HORIZONS[0]} days")
+    handles = [handle for ax in axes[:, 0] for handle in ax.get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside lower center", ncols=4)
+    return figure
