@@ -1,15 +1,20 @@
 """The simulated data and the options behind each stored model. The data are not stored, so they must never change.
 
-NumPy freezes the streams of `RandomState`, which is why it is used throughout.
+NumPy freezes the streams of `RandomState`, which is why it is used throughout. The option matrix of `core/` makes no
+such promise, so its tables are the exception: `MATRIX_TABLES` has a copy of them.
 """
 
+import gzip
+import json
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 PERIOD = 40
+MATRIX_TABLES = Path(__file__).with_name("data") / "b7ee40d/matrix.json.gz"
 
 
 @dataclass(frozen=True)
@@ -201,3 +206,56 @@ def format_2():
             stiff_frame(), {"p": 3, "q": 2, "time": "time", "trend": False}, (0.01, 0.3, 5.0, 40.0), (500.0, 1500.0)
         ),
     }
+
+
+def table_from(columns):
+    """The times `t` are numbers, or dates as text."""
+    frame = pd.DataFrame(columns)
+    return frame.assign(t=pd.to_datetime(frame["t"], format="ISO8601")) if isinstance(columns["t"][0], str) else frame
+
+
+def matrix_kinds():
+    for name, case in json.loads(gzip.decompress(MATRIX_TABLES.read_bytes())).items():
+        inputs = {"inputs": table_from(case["inputs"])} if "inputs" in case else {}
+        yield f"v3-matrix-{name}", Kind(table_from(case["data"]), case["options"] | inputs)
+
+
+def rainfed_well(rng):
+    """A level that follows the rain with a memory of ten days; and the rain, which goes on after it."""
+    days = pd.date_range("2001-01-01", periods=360, name="time")
+    rain, soaked = rng.exponential(4, len(days)) * (rng.uniform(size=len(days)) < 0.4), np.zeros(len(days))
+    for t in range(1, len(days)):
+        soaked[t] = 0.9 * soaked[t - 1] + 0.1 * rain[t]
+    level = 10 + 2 * soaked + 0.3 * relaxing(np.arange(len(days)), 4, rng)
+    return pd.DataFrame({"a": level}, days).iloc[30:-30], pd.DataFrame({"rain": rain}, days)
+
+
+@cache
+def format_3():
+    """The option matrix, and then what it lacks: the defaults, each extension alone, choices, and other clocks."""
+    rng, earlier, steps = np.random.RandomState(30), format_2(), np.arange(400.0)
+    bent = pd.DataFrame({"time": steps, "a": 15 * (steps / 400) ** 2 + relaxing(steps, 1, rng)})
+    (well, rain), varying = rainfed_well(rng), varying_frame(600, 31)[["time", "a"]]
+    season = {"p": 1, "time": "time", "period": PERIOD}
+    hours = np.arange(24 * 28)
+    weekly = (3 + 2 * np.cos(2 * np.pi * hours / 168)) * np.cos(2 * np.pi * hours / 24) + relaxing(hours, 3, rng)
+    reused = ["selected", "boxcox", "logit", "monthly", "business-days", "drifting", "subjects"]
+    return (
+        dict(matrix_kinds())
+        | {f"v3-{name}": earlier[f"v2-{name}"] for name in reused}
+        | {
+            "v3-defaults": Kind(seasonal_frame("D", 800, 365.25, 32)[["a"]], {}),
+            "v3-euler-defaults": Kind(seasonal_frame("D", 800, 365.25, 33)[["a"]], {"method": "euler"}),
+            "v3-reversion": Kind(varying, season | {"seasonal_reversion": 1}),
+            "v3-clustering": Kind(varying, season | {"clustering": True}),
+            "v3-euler-reversion": Kind(varying, season | {"method": "euler", "seasonal_reversion": 1}),
+            "v3-euler-clustering": Kind(varying, season | {"method": "euler", "clustering": True}),
+            "v3-inputs": Kind(well, {"p": 1, "period": 0, "inputs": rain}),
+            "v3-bends": Kind(bent, {"p": 1, "time": "time"}),
+            "v3-modulated": Kind(
+                pd.DataFrame({"a": weekly}, pd.date_range("2001-01-01", periods=len(hours), freq="h")), {"p": 1}
+            ),
+            "v3-auto": Kind(np.exp(simulated_frame(pd.RangeIndex(300), 34)[["a"]] / 3), {"p": "auto"}),
+            "v3-euler-auto": Kind(varying, season | {"p": "auto", "method": "euler"}),
+        }
+    )

@@ -2,7 +2,7 @@
 
     PYTHONPATH=CHECKOUT/src:tests python -m release.record COMMIT
 
-`config.yaml` is not generated, and a stored model that exists is never rewritten.
+`config.yaml` is not generated. A stored model that exists is never rewritten, nor is the copy of the matrix's tables.
 """
 
 import ast
@@ -17,7 +17,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from release import effects, kinds, surface
+from core import matrix, tables
+from release import effects, kinds, surface, values
 from support import ROOT
 
 import levycarma
@@ -68,9 +69,34 @@ def signatures():
                 yield f"{name}.{member}", surface.parameters(method)
 
 
+def columns_of(frame):
+    rounded_frame = frame.round(dict.fromkeys(frame.select_dtypes("number"), 6))
+    return {
+        name: (part.astype(str) if part.dtype.kind == "M" else part).tolist() for name, part in rounded_frame.items()
+    }
+
+
+def copy_the_matrix():
+    cases = {}
+    for options in matrix.MATRIX:
+        table = tables.generate(options)
+        case = cases[matrix.name(options)] = {"data": columns_of(table.frame), "options": table.keywords}
+        if "inputs" in options:
+            case["inputs"] = columns_of(case["options"].pop("inputs"))
+    kinds.MATRIX_TABLES.write_bytes(gzip.compress(json.dumps(cases).encode(), mtime=0))
+
+
+def store_compressed(name, model):
+    with tempfile.TemporaryDirectory() as scratch:
+        model.save(path := Path(scratch, "model.json"))
+        (surface.STORED / f"{name}.json.gz").write_bytes(gzip.compress(path.read_bytes(), mtime=0))
+
+
 def store(name, kind):
     if list(surface.STORED.glob(f"{name}.json*")):
         return
+    if name.startswith("v3"):  # just as it was fitted, so that a new fit can be compared with it
+        return store_compressed(name, levycarma.fit(kind.data, **kind.options))
     model = dataclasses.replace(levycarma.fit(kind.data, **kind.options), simulated=True)
     if name.startswith("v1"):
         return model.save(surface.STORED / f"{name}.json")
@@ -78,9 +104,7 @@ def store(name, kind):
     # Fewer draws make a smaller file, like the one that the release writes for a large model.
     picks = np.random.RandomState(0).permutation(len(draws))[:STORED_DRAWS]
     thinned = dataclasses.replace(draws.some(picks), effective=min(draws.effective, float(len(picks))))
-    with tempfile.TemporaryDirectory() as scratch:
-        dataclasses.replace(model.complete, uncertainty=thinned).save(path := Path(scratch, "model.json"))
-        (surface.STORED / f"{name}.json.gz").write_bytes(gzip.compress(path.read_bytes(), mtime=0))
+    store_compressed(name, dataclasses.replace(model.complete, uncertainty=thinned))
 
 
 def first_forecasts():
@@ -142,6 +166,29 @@ def draws():
             yield name, {"means": rounded(values.mean(axis=0)), "sd": rounded(values.std(axis=0), 4)}
 
 
+def seeded_values():
+    for name, kind in kinds.format_3().items():
+        model = effects.stored_model(name)
+        for aspect, measure in values.ASPECTS.items():
+            text = json.dumps(values.plain(measure(model, kind)))
+            if found := json.loads(text, parse_float=lambda digits: float(f"{float(digits):.11g}")):
+                yield f"{name} {aspect}", found
+
+
+def record_models(folder, version):
+    if version == 3 and not kinds.MATRIX_TABLES.exists():
+        copy_the_matrix()
+    for name, kind in getattr(kinds, f"format_{version}")().items():
+        store(name, kind)
+    records = {
+        1: {"forecasts": first_forecasts},
+        2: {"forecasts": forecasts, "smoothed": smoothed, "params": params, "draws": draws},
+        3: {"values": seeded_values},
+    }
+    for name, entries in records[version].items():
+        write(folder / name, dict(entries()))
+
+
 def written(commands):
     for command in commands:
         with tempfile.TemporaryDirectory() as scratch:
@@ -172,11 +219,7 @@ def record(release):
     commands = {"": main} | main.commands
     flags = {f"{name} {key}": it for name in commands for key, it in surface.flags(commands[name]).items()}
     write(folder / "flags", flags)
-    for name, kind in (kinds.format_1 if first else kinds.format_2)().items():
-        store(name, kind)
-    write(folder / "forecasts", dict(first_forecasts() if first else forecasts()))
-    for effect in () if first else (smoothed, params, draws):
-        write(folder / effect.__name__, dict(effect()))
+    record_models(folder, surface.RELEASES[release])
     write(folder / "written", dict(written(surface.COMMANDS | ({} if first else surface.LATER_COMMANDS))))
     with tempfile.TemporaryDirectory() as scratch:
         folders = {}

@@ -19,7 +19,7 @@ from support import ROOT, snakemake
 from levycarma.cli.main import main
 
 # Each release by its commit, with the format of its model files.
-RELEASES = {"33559f5": 1, "82ea2b1": 2}
+RELEASES = {"33559f5": 1, "82ea2b1": 2, "b7ee40d": 3}
 DATA = Path(__file__).with_name("data")
 STORED = Path(__file__).parents[1] / "stored"
 BETWEEN_RULES = re.compile(r"/(stages|batches|reduced)/|/batch-")

@@ -14,7 +14,11 @@ from levycarma.base.moved import GONE, RENAMED, homes
 
 each_release = pytest.mark.parametrize("release", RELEASES)
 # How many examples there are, and the files that they write.
-EXAMPLES = {"33559f5": (6, {"model.json", "fan.png"}), "82ea2b1": (8, {"model.json", "fan.png", "sunspots.png"})}
+EXAMPLES = {
+    "33559f5": (6, {"model.json", "fan.png"}),
+    "82ea2b1": (8, {"model.json", "fan.png", "sunspots.png"}),
+    "b7ee40d": (11, {"model.json", "fan.png", "sunspots.png"}),
+}
 
 
 @each_release
@@ -77,7 +81,8 @@ def test_fit_takes_every_reading_keyword(release, tmp_path):
         "sheet": None,
         "first_date": None,
         "calendar": "standard",
-    } | dict.fromkeys(["timezone", "regressors", "errors", "where", "pivot", "by"])
+        "ignore": (),
+    } | dict.fromkeys(["timezone", "regressors", "errors", "where", "pivot", "by", "inputs"])
     reading = {name: reading[name] for name in released(release, "reading")}
     model = levycarma.fit(path, 1, method="euler", period=0, **reading)
     assert (list(model.variables), model.observations) == (["b"], 199)

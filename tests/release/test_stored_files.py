@@ -1,4 +1,4 @@
-"""Model files from each format version, fitted to simulated data. They must keep their meaning for good."""
+"""Model files of formats 1 and 2, fitted to simulated data. They must keep their meaning for good."""
 
 import json
 
@@ -11,8 +11,9 @@ from release.surface import RELEASES, entries, released
 import levycarma
 
 pytestmark = pytest.mark.filterwarnings("ignore::levycarma.LevycarmaWarning")
-FORECASTS = {name: then for release in RELEASES for name, then in released(release, "forecasts").items()}
-WITH_DRAWS = [release for release, version in RELEASES.items() if version > 1]
+EARLIER = [release for release, version in RELEASES.items() if version < 3]
+FORECASTS = {name: then for release in EARLIER for name, then in released(release, "forecasts").items()}
+WITH_DRAWS = [release for release in EARLIER if RELEASES[release] > 1]
 each_model = pytest.mark.parametrize("name", FORECASTS)
 # What follows from a file by arithmetic alone is held to rounding. What is sampled is held to so many standard errors,
 # since the streams of random numbers are free to change.

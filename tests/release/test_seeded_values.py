@@ -1,0 +1,160 @@
+"""Model files of format 3, and new fits to their data, give the numbers that the release gave for the same seeds.
+
+A new fit on another processor ends a little elsewhere and samples other draws, so it is held only to a share of each
+standard error. There a simulation may also start from another root of the stationary covariance. On the kind of
+machine that made the record, LEVYCARMA_TEST_EXACT=1 holds all of it to rounding.
+"""
+
+import json
+import os
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+from release import values
+from release.effects import stored_bytes, stored_model
+from release.kinds import format_3
+from release.surface import released
+
+import levycarma
+
+pytestmark = pytest.mark.filterwarnings("ignore::levycarma.LevycarmaWarning")
+RECORD, KINDS = released("b7ee40d", "values"), format_3()
+each_model = pytest.mark.parametrize("name", KINDS)
+EXACT = bool(os.environ.get("LEVYCARMA_TEST_EXACT"))
+ROUNDING = 1e-7
+SEARCH = 5e-2  # relative, of what follows from the estimates
+SHARE_OF_AN_ERROR = 0.1
+ENOUGH_DRAWS = 100  # effective ones, for intervals that another sample would repeat
+# The keys of a file that the data determine well. Others, such as the shape of a nearly normal law, may move far.
+DETERMINED = ["observations", "loglike", "time", "start", "step", "mcarma", "seasonality", "volatility", "var"]
+DETERMINED += ["layout", "reading", "transform", "integrated", "inputs"]
+
+
+def as_numbers(tree):
+    """The array that these nested lists make, or None."""
+    try:
+        array = np.array(tree)
+    except ValueError:
+        return None
+    return array.astype(float) if array.dtype.kind in "if" else None
+
+
+def differences(now, then, tolerance, where=""):
+    """Where two trees differ. A number far below the largest in its array is held only to a share of that one."""
+    if isinstance(then, dict) and isinstance(now, dict):
+        yield from (f"{where}/{key} is in only one" for key in now.keys() ^ then.keys())
+        for key in (key for key in then if key in now):
+            yield from differences(now[key], then[key], tolerance, f"{where}/{key}")
+    elif (old := as_numbers(then)) is not None and (new := as_numbers(now)) is not None and new.shape == old.shape:
+        floor = 0.1 * tolerance * np.abs(old[np.isfinite(old)]).max(initial=0) + 1e-11
+        if (wrong := ~np.isclose(new, old, tolerance, floor, equal_nan=True)).any():
+            yield f"{where}: {new[wrong][:6]} were {old[wrong][:6]}"
+    elif isinstance(then, list) and isinstance(now, list) and len(now) == len(then):
+        for i, pair in enumerate(zip(now, then)):
+            yield from differences(*pair, tolerance, f"{where}/{i}")
+    elif now != then:
+        yield f"{where}: {now!r:.300} was {then!r:.300}"
+
+
+def assert_same(now, then, tolerance=ROUNDING):
+    found = list(differences(now, then, tolerance))
+    assert not found, "\n".join(found[:30])
+
+
+def measured(model, name, aspects):
+    return {aspect.__name__: values.plain(aspect(model, KINDS[name])) for aspect in aspects}
+
+
+def recorded(name, aspects):
+    return {aspect.__name__: RECORD.get(f"{name} {aspect.__name__}", {}) for aspect in aspects}
+
+
+def stored_content(name):
+    return values.unpacked(json.loads(stored_bytes(name)))
+
+
+def saved_content(model, folder):
+    model.save(folder / "model.json")
+    return values.unpacked(json.loads((folder / "model.json").read_bytes()))
+
+
+@cache
+def refitted(name):
+    return levycarma.fit(KINDS[name].data, **KINDS[name].options)
+
+
+def draws_are_pinned(name):
+    """The release drew the seasonal coefficients of an euler fit about another point than their estimate."""
+    return not (KINDS[name].euler and KINDS[name].options.get("seasonal_reversion"))
+
+
+def wording(lines):
+    return re.sub(r"[-+]?\d[\d,.]*(e[-+]\d+)?", "#", " ".join(lines)).split()
+
+
+def test_every_record_is_of_a_model_and_an_aspect():
+    assert {key.split()[0] for key in RECORD} == KINDS.keys()
+    assert {key.split()[1] for key in RECORD} == values.ASPECTS.keys()
+
+
+def test_the_data_chose_the_terms_that_they_were_made_for():
+    assert stored_content("v3-bends")["seasonality"]["bends"]
+    assert stored_content("v3-modulated")["seasonality"]["modulations"]
+    assert stored_content("v3-drifting")["varying"]["volatility"]["kind"] == "drifting"
+    assert stored_content("v3-auto")["transform"] and stored_content("v3-euler-auto")["extension"]
+
+
+@each_model
+def test_a_stored_model_gives_the_same_values(name):
+    model, aspects = stored_model(name), list(values.ASPECTS.values())
+    if len(model.state.mean) > 1 and not EXACT:
+        aspects.remove(values.whole_simulation)
+    assert_same(measured(model, name, aspects), recorded(name, aspects))
+
+
+@each_model
+def test_a_stored_model_is_saved_as_it_was_read(name, tmp_path):
+    now, then = saved_content(stored_model(name), tmp_path), stored_content(name)
+    for content in (now, then) if "extension" in then else ():
+        # The release wrote these laws with the details of their fit, and read back only their parameters.
+        laws = content["extension"]["recursion"]["margins"]
+        laws[:] = [{key: law[key] for key in ("alpha", "beta", "delta", "mu")} for law in laws]
+    assert_same(now, then, 1e-12)
+
+
+@each_model
+@pytest.mark.slow
+def test_a_new_fit_has_the_same_estimates_and_summary(name):
+    model, then = refitted(name), RECORD[f"{name} params"]
+    now = values.params(model, KINDS[name])
+    repeatable = draws_are_pinned(name) and stored_content(name)["uncertainty"]["effective"] >= ENOUGH_DRAWS
+    assert list(now) == list(then)
+    for row, (estimate, se, low, high) in then.items():
+        error = se if np.isfinite(se) else abs(estimate) if np.isfinite(estimate) else 0
+        assert now[row][0] == pytest.approx(estimate, rel=1e-6, abs=SHARE_OF_AN_ERROR * error, nan_ok=True), row
+        if repeatable and np.isfinite([se, low, high]).all():
+            assert now[row][2:] == pytest.approx([low, high], rel=1e-6, abs=0.5 * (high - low)), row
+    if repeatable:
+        assert wording(values.summary(model, KINDS[name])) == wording(RECORD[f"{name} summary"])
+
+
+@each_model
+@pytest.mark.slow
+def test_a_new_fit_writes_the_same_file(name, tmp_path):
+    now, then = saved_content(refitted(name), tmp_path), stored_content(name)
+    assert now.keys() == then.keys()
+    assert_same(*({key: content.get(key) for key in DETERMINED} for content in (now, then)), SEARCH)
+
+
+@each_model
+@pytest.mark.slow
+@pytest.mark.skipif(not EXACT, reason="LEVYCARMA_TEST_EXACT is not set")
+def test_a_new_fit_is_the_same_to_rounding(name, tmp_path):
+    model, aspects = refitted(name), values.ASPECTS.values()
+    now, then = saved_content(model, tmp_path), stored_content(name)
+    if not draws_are_pinned(name):
+        aspects = values.WITHOUT_DRAWS
+        del now["uncertainty"], then["uncertainty"]
+    assert_same(now | measured(model, name, aspects), then | recorded(name, aspects))
