@@ -8,7 +8,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted import model_file
 from levycarma.reports.cells import number
 from levycarma.reports.page import read_records
 from levycarma.study.convergence.rates import TOLERANCE
@@ -26,7 +26,7 @@ def table(columns, rows):
 
 def headline():
     counts = Counter(row["verdict"] for row in read_records(PAPER / "reproduction.csv"))
-    slowest = Estimates.load(PAPER / "model.json").mcarma.eigenvalues[0]
+    slowest = model_file.read(PAPER / "model.json").model.mcarma.eigenvalues[0]
     return (
         f"- **The case study reproduces.** Of {counts.total()} printed numbers, {counts['match']} match, "
         f"{counts['erratum']} follow from slips in the text,\n  {counts['unidentified']} are variance coefficients "

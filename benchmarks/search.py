@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import levycarma
-from levycarma.estimation.exact.fitted import pose_fitted
 from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.problem import problem_around
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import random_model
@@ -53,7 +53,7 @@ def lead(number):
             errors = 10 ** rng.uniform(-1.7, -0.5) * rng.uniform(0.8, 1.2, values.shape)
             values = values + errors * rng.standard_normal(values.shape)
         model = levycarma.fit(values, p, q, times=times, errors=errors, further_terms=False)
-    problem, last = pose_fitted(model, model.data).with_mean(model.seasonality.terms, None, p), truth.ma[-1]
+    problem, last = problem_around(model, model.data).with_mean(model.seasonality.terms, None, p), truth.ma[-1]
     true = Parameters(truth.ar, truth.ma[:-1] @ np.linalg.inv(last), np.linalg.cholesky(last @ last.T), np.empty(0))
     found = Parameters(**vars(model.exact.estimate))
     return np.subtract(*(problem.restricted.loglike(problem.in_standard_units(one)) for one in (found, true)))

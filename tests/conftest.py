@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from levycarma.estimation import euler
+from levycarma.estimation.fitting import fit_euler
 from levycarma.study import conventions
 from levycarma.study.published import Published
 
@@ -50,4 +50,4 @@ def paper_series(author_series):
 
 @pytest.fixture(scope="session")
 def paper_model(paper_series):
-    return euler.fit_euler(paper_series, conventions.ORDER, conventions.SEASONS, conventions.SEGMENTS)
+    return fit_euler(paper_series, conventions.ORDER, conventions.SEASONS, conventions.SEGMENTS)

@@ -1,10 +1,12 @@
 import ast
 import inspect
 import os
+import pickle
 import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import jsonschema
@@ -14,7 +16,9 @@ import yaml
 from support import ROOT, var_path
 
 import levycarma
+from levycarma.data import checks
 from levycarma.estimation.options import FIT_OPTIONS
+from levycarma.fitted.fit import Fit
 
 PACKAGE = ROOT / "src/levycarma"
 FLOORS = [
@@ -22,15 +26,16 @@ FLOORS = [
     ("data",),
     ("levy",),
     ("models",),
+    ("fitted",),
     ("estimation",),
     ("forecasting",),
-    ("stages",),
     ("plots",),
     ("reports",),
     ("api",),
     ("study",),
     ("pipeline", "cli", "compat", "__init__", "__main__"),
 ]
+VIEWS = {"fitted.views", "fitted.model_file"}
 FLOOR = {name: number for number, names in enumerate(FLOORS) for name in names}
 MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
 
@@ -59,6 +64,75 @@ def test_every_module_has_a_floor():
 def test_no_imports_go_in_a_circle_or_through_an_old_path():
     graph = {name: set(imported(path)) for name, path in MODULES.items()}
     assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def where(wanted, exempt=()):
+    """The modules outside compat, and the workflow's scripts, that have a node of this kind in their syntax tree."""
+    paths = MODULES | {path.name: path for path in (ROOT / "workflow/scripts").glob("*.py")}
+    return {
+        name
+        for name, path in paths.items()
+        if not name.startswith(("compat", *exempt)) and any(map(wanted, ast.walk(ast.parse(path.read_text()))))
+    }
+
+
+def names_in(node):
+    """What a node defines, uses or imports."""
+    return {getattr(node, field, None) for field in ("id", "name", "attr")}
+
+
+@pytest.mark.parametrize("name", ["Estimates", "Observations", "Point", "Rung", "estimate_of", "pose", "advanced"])
+def test_what_the_one_model_replaced_is_gone(name):
+    assert where(lambda node: name in names_in(node)) == set()
+
+
+@pytest.mark.parametrize("key", ["varying", "extension", "panel"])
+def test_only_the_model_file_and_the_views_know_its_layout(key):
+    assert "fitted.views" in where(lambda node: isinstance(node, ast.Attribute) and node.attr == key) <= VIEWS
+    assert where(lambda node: "ModelRecord" in names_in(node)) == VIEWS | {"api.fitted"}
+
+
+def test_nothing_asks_which_kind_a_process_is():
+    def asks(node):
+        is_a_test = isinstance(node, ast.Call) and "isinstance" in names_in(node.func)
+        return is_a_test and any(names_in(part) & {"Recursion", "Continuous"} for part in ast.walk(node))
+
+    assert asks(ast.parse("isinstance(process, Recursion)").body[0].value)
+    assert where(asks) == set()
+
+
+def test_only_the_alias_table_leads_to_compat():
+    assert {name for name, path in MODULES.items() if any("compat" in one for one in imported(path))} <= {
+        "__init__",
+        *(name for name in MODULES if name.startswith("compat")),
+    }
+
+
+@pytest.mark.parametrize("options", [{"p": "auto"}, {"p": 1, "clustering": True}, {"p": "auto", "method": "euler"}])
+def test_a_fit_checks_its_data_once_and_finishes_once(options, rng, monkeypatch):
+    calls = Counter()
+
+    def counted(function):
+        def call(*arguments, **keywords):
+            calls[function.__name__] += 1
+            return function(*arguments, **keywords)
+
+        return call
+
+    # Every check of a series passes through the first, wherever `checked` was imported.
+    monkeypatch.setattr(checks, "with_inputs_checked", counted(checks.with_inputs_checked))
+    monkeypatch.setattr(Fit, "update", counted(Fit.update))
+    levycarma.fit(np.exp(var_path(rng, np.full((1, 1, 1), 0.7), 200)), transform="log", **options)
+    assert calls == {"with_inputs_checked": 1, "update": 1}
+
+
+def test_a_fit_is_plain_data(rng):
+    x = var_path(rng, np.full((1, 1, 1), 0.7), 300)
+    for method in ("exact", "euler"):
+        model = levycarma.fit(x, 1, method=method, period=12, seasonal_reversion=1, clustering=True)
+        again = levycarma.FittedModel(pickle.loads(pickle.dumps(model.with_draws)))  # no closure could be pickled
+        np.testing.assert_array_equal(again.forecast(3, 10, seed=1).values, model.forecast(3, 10, seed=1).values)
+    assert levycarma.FittedModel.__bases__ == (object,)
 
 
 @pytest.mark.slow

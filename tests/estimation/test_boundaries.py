@@ -6,12 +6,16 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from support import dense
+from support import dense, var_path
 
 import levycarma
 from levycarma import MCARMA, NIG
+from levycarma.data.series import Series
+from levycarma.estimation.euler import deseasonalise
 from levycarma.estimation.exact.boundaries import simpler_model
+from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.diagnostics import OrderFit
+from levycarma.study.exact import fit_chosen, study_orders
 
 OU = MCARMA([0.2], [0.6])
 
@@ -53,13 +57,22 @@ def test_other_boundaries_name_their_simpler_model(values, options, sentence):
     assert pd.Series(levycarma.fit(values, **options).warnings[0]).str.contains(sentence).item()
 
 
-def test_a_simpler_model_is_judged_under_the_same_mean():
+def test_a_simpler_model_must_come_within_a_nat_for_each_parameter():
     lower = OrderFit(3, 1, 19, -200.0, 0, 0, 1, (), restricted=-200.0)
-    rung = OrderFit(3, 2, 23, -100.0, 0, 0, 1, ("MA at boundary",), restricted=-100.0)
-    with_its_own_mean = replace(rung, parameters=67, restricted=-210.0)
-    assert "does as well" not in simpler_model(with_its_own_mean, [lower, rung], SimpleNamespace(decay_rate=0.1))
+    chosen = OrderFit(3, 2, 23, -100.0, 0, 0, 1, ("MA at boundary",), restricted=-100.0)
+    assert "does as well" not in simpler_model(chosen, [lower, chosen], SimpleNamespace(decay_rate=0.1))
     close = replace(lower, restricted=-101.0)
-    assert "(3,1) does as well" in simpler_model(with_its_own_mean, [close, rung], SimpleNamespace(decay_rate=0.1))
+    assert "(3,1) does as well" in simpler_model(chosen, [close, chosen], SimpleNamespace(decay_rate=0.1))
+
+
+def test_the_studys_orders_are_scored_under_the_chosen_ones_mean(rng):
+    series = Series(np.arange(300.0), var_path(rng, np.full((1, 1, 1), 0.7), 300), ("x",), ("",))
+    mean, anomalies = deseasonalise(series, Seasons(period=0))
+    orders = study_orders(anomalies, Seasons(period=0), False, 2, "quick")
+    found = fit_chosen(anomalies, mean, orders, orders.candidates[-1], joint=True).exact
+    # With the mean held, an order counts only its own parameters. The level and the trend are two more.
+    assert [one.parameters for one in found.orders] == [one.summary.parameters + 2 for one in orders.candidates]
+    assert found.chosen in found.orders
 
 
 def test_each_quantity_has_one_name_and_answers_to_its_old_one():

@@ -10,11 +10,12 @@ import levycarma
 from levycarma import MCARMA, NIG, InputError, independent_components
 from levycarma.estimation import euler
 from levycarma.estimation.exact.boundaries import cancellation
-from levycarma.estimation.exact.fitting import pilot_volatility, pose
+from levycarma.estimation.exact.fitting import pilot_volatility
 from levycarma.estimation.exact.inference import troubles
-from levycarma.estimation.exact.optimiser import Point
+from levycarma.estimation.exact.optimiser import Candidate
 from levycarma.estimation.exact.orders import choose, fit_orders
 from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.exact.problem import Problem
 from levycarma.levy.goodness import ks_test
 from levycarma.study import conventions
 from levycarma.study.convergence.discretisation import CAR2, MCARMA21, WEAK_MCARMA21
@@ -147,8 +148,8 @@ def test_orders_nest_and_stay_stationary(rng, kind):
 
 
 def test_troubles_are_named():
-    def named(parameters, settled=True):
-        return set(troubles(Point(parameters, 0.0, settled), np.pi, 1e4))
+    def named(parameters, converged=True):
+        return set(troubles(Candidate(parameters, 0.0, converged), np.pi, 1e4))
 
     plain = Parameters(CAR2.ar, np.zeros((0, 1, 1)), np.eye(1), np.empty(0))
     assert named(plain) == named(plain.with_zero(3.0)) == set()
@@ -188,7 +189,7 @@ def test_bad_requests(rng, arguments, message):
 @pytest.mark.slow
 def test_on_the_papers_data(paper_series):
     anomalies = euler.deseasonalise(paper_series, conventions.SEASONS)[1]
-    problem = pose(anomalies, pilot_volatility(anomalies, conventions.SEASONS))
+    problem = Problem.of(anomalies, pilot_volatility(anomalies, conventions.SEASONS))
     candidates = fit_orders(problem, 3, 2, "normal")
     comparison = compare_models(problem, 4, candidates, choose(candidates, "bic"), 365.0)
     assert comparison.rows == 14_596

@@ -67,7 +67,7 @@ def test_draws_stay_stationary_where_that_hangs_on_their_last_digits():
     model = levycarma.fit(bands_of_one_signal(np.random.default_rng(6))[1], 1, pivot="band", trend=False)
     with warnings.catch_warnings(action="ignore"):
         members = model.forecast([50.0], 400, 1).values[:, 0]
-    assert (np.linalg.eigvals(model.complete.uncertainty.ar[:, 0]).real > 0).all()
+    assert (np.linalg.eigvals(model.with_draws.uncertainty.ar[:, 0]).real > 0).all()
     spread = 0.02 * np.sqrt(100 * (1 - np.exp(-0.5))) * np.array([1, 0.8, 0.6])
     np.testing.assert_allclose(members.std(axis=0), spread, rtol=0.3)
 

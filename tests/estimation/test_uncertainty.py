@@ -120,7 +120,7 @@ def test_the_sampler_finds_a_skewed_law_and_says_when_it_cannot(rng):
     shell = importance_sample(
         lambda x: -1e6 * (np.linalg.norm(x, axis=1) - 1) ** 2, np.zeros(5), np.eye(5), 500, 1200, rng
     )
-    model = levycarma.fit(rng.standard_normal(100), 1).complete
+    model = levycarma.fit(rng.standard_normal(100), 1).with_draws
     doubtful = levycarma.FittedModel.of(
         replace(model, uncertainty=replace(model.uncertainty, effective=shell.effective))
     )
@@ -184,7 +184,7 @@ def test_states_filtered_in_a_batch_are_those_filtered_one_by_one(rng, monkeypat
     times, y = np.cumsum(rng.uniform(0.3, 1.7, 120)), MCARMA([0.4, 0.5]).simulate(120, paths=d, seed=1)[..., 0].T
     y[-3, 0] = np.nan
     model = levycarma.fit(y, 2, times=times, variance_harmonics=d - 1, **options)
-    draws, seen = model.complete.uncertainty, model.observation(model.data)
+    draws, seen = model.with_draws.uncertainty, model.observation(model.data)
     process, values = model.process.with_parameters(draws), np.tile(seen.values, (len(draws), 1, 1, 1))
     found = []
     for batch in (True, False):
@@ -206,7 +206,7 @@ def test_subjects_forecasts_are_made_once_and_can_be_pickled(rng):
 def test_the_width_of_an_interval_hardly_depends_on_the_seed(method, monkeypatch):
     series, widths = MCARMA([1 / 10]).simulate(300, paths=4, seed=3), []
     for seed in range(1, 7):
-        monkeypatch.setattr("levycarma.stages.uncertainty._SEED", seed)
+        monkeypatch.setattr("levycarma.estimation.fitting._SEED", seed)
         trends = [levycarma.fit(y, 1, method=method).params.loc["trend"] for y in series]
         widths.append(np.mean([np.log(trend.high - trend.low) for trend in trends]))
     assert np.std(widths) < 0.025

@@ -11,9 +11,9 @@ from levycarma import MCARMA
 from levycarma.base.records import from_record, to_record
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Periodic
-from levycarma.estimation.varying.records import Phases
 from levycarma.estimation.volatility import fit_variance
 from levycarma.fitted.mean import Cycle
+from levycarma.fitted.views import Phases
 from levycarma.fitted.volatility import DriftingVariance
 from levycarma.models.core.filtering import filter_process
 from levycarma.models.core.observation import Observation

@@ -8,12 +8,12 @@ import levycarma
 from levycarma.data.series import Series
 from levycarma.estimation import euler
 from levycarma.estimation.euler import deseasonalise
-from levycarma.estimation.exact.fitting import assemble, study_orders
 from levycarma.estimation.exact.orders import choose
 from levycarma.estimation.seasons import Seasons
 from levycarma.forecasting import scores
 from levycarma.forecasting.hindcast import Rolling, Trial, hindcast_continuous
 from levycarma.study import conventions
+from levycarma.study.exact import fit_chosen, study_orders
 from levycarma.study.hindcast import make_trial, verify
 from levycarma.study.hindcast_stages import MODELS, continuous_models, discrete_hindcasts, training_part
 from levycarma.study.simulated import daily_truth
@@ -29,7 +29,7 @@ def hindcast(series, seasons, split=None, members=30, leads=10, exact=True):
     if exact:
         orders = study_orders(anomalies, seasons, False, 2, "quick")
         results["exact"] = hindcast_continuous(
-            trial, assemble(anomalies, seasonality, orders, choose(orders.candidates, "bic"))
+            trial, fit_chosen(anomalies, seasonality, orders, choose(orders.candidates, "bic"))
         )
         results["continuous"] = hindcast_continuous(trial, continuous_models(training, seasons, orders)[1])
     return trial, results
@@ -128,7 +128,7 @@ def test_a_hindcast_has_the_spread_of_a_forecast_from_the_same_row(method):
     seen = model.observation(model.with_data(values).data)
     rolling, rng = Rolling(model.process, seen, 30, np.random.default_rng(1)), np.random.default_rng(2)
     known = rolling.members(np.array([450]), 3000, rng)[0, :, -1]
-    rolling.include_errors(model.complete, 149)
+    rolling.include_errors(model.with_draws, 149)
     members = rolling.members(np.array([450]), 3000, rng)[0, :, -1]
     forecast = model.forecast(30, 3000, 1, data=values[:451]).values[:, -1]
     narrow, ours, theirs = (np.abs(one - one.mean()).mean() for one in (known, members, forecast))

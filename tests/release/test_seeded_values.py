@@ -90,6 +90,12 @@ def draws_are_pinned(name):
     return not (KINDS[name].euler and KINDS[name].options.get("seasonal_reversion"))
 
 
+def without_corrections(name, aspects):
+    """Given other data, the release rescaled an extended VAR's σ(t) by their span, but not its draws' shocks."""
+    wrong = "extension" in stored_content(name)
+    return {key: value for key, value in aspects.items() if not (wrong and key == "forecast_from_other_data")}
+
+
 def wording(lines):
     return re.sub(r"[-+]?\d[\d,.]*(e[-+]\d+)?", "#", " ".join(lines)).split()
 
@@ -111,7 +117,7 @@ def test_a_stored_model_gives_the_same_values(name):
     model, aspects = stored_model(name), list(values.ASPECTS.values())
     if len(model.state.mean) > 1 and not EXACT:
         aspects.remove(values.whole_simulation)
-    assert_same(measured(model, name, aspects), recorded(name, aspects))
+    assert_same(*(without_corrections(name, one) for one in (measured(model, name, aspects), recorded(name, aspects))))
 
 
 @each_model
@@ -154,7 +160,9 @@ def test_a_new_fit_writes_the_same_file(name, tmp_path):
 def test_a_new_fit_is_the_same_to_rounding(name, tmp_path):
     model, aspects = refitted(name), values.ASPECTS.values()
     now, then = saved_content(model, tmp_path), stored_content(name)
-    if not draws_are_pinned(name):
+    # Markov chains part ways at the last digit of their start.
+    if not draws_are_pinned(name) or "chains" in then["uncertainty"]["sampler"]:
         aspects = values.WITHOUT_DRAWS
         del now["uncertainty"], then["uncertainty"]
-    assert_same(now | measured(model, name, aspects), then | recorded(name, aspects))
+    both = now | measured(model, name, aspects), then | recorded(name, aspects)
+    assert_same(*(without_corrections(name, one) for one in both), 100 * ROUNDING)  # the release kept 26 bits of a draw

@@ -57,7 +57,7 @@ def model():
 
 
 def test_matrices_hold_the_estimates_in_place_and_the_csv_stays_long(model, tmp_path):
-    tables = fit_tables(model.complete, model.data, {})
+    tables = fit_tables(model.with_draws, model.data, {})
     reference = VAR(model.data.values).fit(1)
     for name, expected in (("table4", reference.coefs[0]), ("table8", np.eye(2) - reference.coefs[0])):
         block = re.search(r"[φA]₁.*?</table>", tables[name].html())[0].replace("−", "-").replace("± ", "")
@@ -82,9 +82,12 @@ def test_a_large_model_is_cut_to_fit_latex_pages():
 
 
 def test_the_method_text_follows_the_model(model):
-    plain = method_text(model)
+    plain = method_text(model.fit)
     assert "is constant" in plain and not re.search("seasonal mean|transform|wanders|varepsilon|own level", plain)
-    logged = method_text(replace(model, transform=Transform("log", np.zeros(2), np.ones(2)), integrated=True))
+    wandering = replace(
+        model.fit.model.with_process(integrated=True), transform=Transform("log", np.zeros(2), np.ones(2))
+    )
+    logged = method_text(replace(model.fit, model=wandering))
     assert "g(Y(t))" in logged and "wanders" in logged and "is stationary" not in logged
     rng = np.random.default_rng(2)
     frame = pd.DataFrame({"id": np.repeat(list("abc"), 40), "t": np.tile(np.arange(40), 3), "e": 0.2})
@@ -97,6 +100,6 @@ def test_the_method_text_follows_the_model(model):
 @pytest.mark.parametrize("options", [{"p": 1, "transform": "boxcox"}, {"p": 2, "q": 1}, {"p": 2, "method": "euler"}])
 def test_our_own_words_need_no_unicode_in_latex_and_leave_it_the_numbering(rng, options):
     model = levycarma.fit(10 + rng.standard_normal(120), period=12, **options)
-    tables = [*fit_tables(model, model.data, {}).values(), *exact_tables(model), parameters_table(model.complete)]
+    tables = [*fit_tables(model, model.data, {}).values(), *exact_tables(model), parameters_table(model.with_draws)]
     text = "".join(table.latex() for table in tables)
     assert text.isascii() and not re.search(r"Table \d", text)

@@ -6,7 +6,7 @@ from levycarma.data.grids.geometry import Band
 from levycarma.data.grids.sample_files import read_cell, write_samples
 from levycarma.data.grids.zonal import zonal_means
 from levycarma.data.series import Series
-from levycarma.estimation import euler
+from levycarma.estimation.fitting import fit_euler
 from levycarma.estimation.seasons import Seasons
 from levycarma.study import conventions
 from levycarma.study.bootstrap import intervals, replicate
@@ -37,7 +37,7 @@ def test_a_sweep_finds_the_memory_that_was_put_in_and_records_failures(published
 @pytest.mark.slow
 def test_bootstrap_errors_match_the_analytic_ones(published):
     series = Series(np.arange(7300.0), daily_truth(published, 20, 3), ("T", "U"), ("K", "m/s"), conventions.CLOCK)
-    model = euler.fit_euler(series, 4, Seasons())
+    model = fit_euler(series, 4, Seasons())
     replicates = [replicate(model, series, Seasons(), 1, number) for number in range(30)]
     rows = {row["item"]: row for row in intervals(model, 365, [*replicates, {"failure": "no"}])}
     assert {row["table"] for row in rows.values()} == {*map(str, range(3, 11)), "Sigma"} and rows["C_delta"][

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from levycarma import MCARMA, InputError
+from levycarma import InputError
 from levycarma.estimation import euler
+from levycarma.estimation.fitting import fit_euler
 from levycarma.estimation.shocks import cross_correlations, fit_noise, gaussian_loglike
 from levycarma.estimation.volatility import fit_segmented
 from levycarma.study import conventions
@@ -35,15 +36,15 @@ def test_every_printed_number_is_explained(paper_model, published):
 
 
 def test_a_wrong_fit_gives_mismatches(paper_model, paper_series, published):
-    late = euler.fit_euler(
-        replace(paper_series, times=paper_series.times + 1), 4, conventions.SEASONS, conventions.SEGMENTS
-    )
+    late = fit_euler(replace(paper_series, times=paper_series.times + 1), 4, conventions.SEASONS, conventions.SEGMENTS)
     assert "3" in {row.table for row in compare(late, published) if row.verdict == "mismatch"}
-    curve = paper_model.volatility
+    curve = paper_model.model.volatility
     swollen = replace(
         curve, coefficients=tuple(tuple(1.2 * piece for piece in pieces) for pieces in curve.coefficients)
     )
-    bad = replace(paper_model, volatility=swollen, mcarma=MCARMA(1.5 * paper_model.mcarma.ar))
+    bad = replace(
+        paper_model, model=paper_model.model.with_process(volatility=swollen, ar=0.9 * paper_model.model.process.ar)
+    )
     assert {"5", "6", "8"} <= {row.table for row in compare(bad, published) if row.verdict == "mismatch"}
 
 

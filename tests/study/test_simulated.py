@@ -5,7 +5,7 @@ import numpy as np
 
 from levycarma.data.grids.circumpolar import average
 from levycarma.data.series import Series
-from levycarma.estimation import euler
+from levycarma.estimation.fitting import fit_euler
 from levycarma.study import conventions
 from levycarma.study.simulated import compare_with_truth, daily_truth, write_grids
 
@@ -26,6 +26,6 @@ def test_errors_are_of_the_size_of_their_standard_errors(published):
     rows = []
     for seed in range(5):
         series = replace(blank, values=daily_truth(published, 40, seed))
-        rows += compare_with_truth(euler.fit_euler(series, 4, conventions.SEASONS), published, series)
+        rows += compare_with_truth(fit_euler(series, 4, conventions.SEASONS), published, series)
     for group in ("seasonal mean", "VAR", "variance", "NIG shape"):
         assert 0.6 < np.sqrt(np.mean([row["z"] ** 2 for row in rows if row["group"] == group])) < 1.4, group

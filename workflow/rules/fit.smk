@@ -144,7 +144,7 @@ rule assemble_model:
         seasonality=f"{STAGES}/seasonality.json",
         var=f"{STAGES}/var.json",
         criteria=f"{STAGES}/criteria.json",
-        mcar=f"{STAGES}/mcar.json",
+        mcar=f"{STAGES}/mcar.json",  # for readers; the model maps its VAR in the same way
         volatility=f"{STAGES}/volatility.json",
         noise=f"{STAGES}/noise.json",
         mixing=f"{STAGES}/mixing.json",

@@ -2,14 +2,13 @@ from typing import Any
 
 from levycarma.base.records import load_record
 from levycarma.data.series import read_series
-from levycarma.estimation.euler import assemble
-from levycarma.estimation.variance.units import in_data_units
+from levycarma.estimation.euler import in_data_units, join_stages
+from levycarma.estimation.fitting import finish, with_uncertainty
+from levycarma.fitted import model_file
 from levycarma.fitted.diagnostics import Mixing, Noise, OrderCriteria, VARFit
 from levycarma.fitted.mean import Seasonality
 from levycarma.fitted.volatility import Volatility
-from levycarma.models.arma import MCARMA
 from levycarma.pipeline.job import run_job
-from levycarma.stages.uncertainty import with_uncertainty
 
 
 def main(job: Any) -> None:
@@ -17,15 +16,15 @@ def main(job: Any) -> None:
         "seasonality": Seasonality,
         "var": VARFit,
         "criteria": OrderCriteria,
-        "mcar": MCARMA,
         "volatility": Volatility,
         "noise": Noise,
         "mixing": Mixing,
     }
     parts = {name: load_record(getattr(job.input, name), kind) for name, kind in kinds.items()}
-    model = assemble(read_series(job.input.anomalies), **parts)
-    model = in_data_units(model) if job.params.own else model
-    with_uncertainty(model, read_series(job.input.daily)).save(job.output[0])
+    fit = join_stages(read_series(job.input.anomalies), **parts)
+    fit = in_data_units(fit) if job.params.own else fit
+    series = read_series(job.input.daily)
+    model_file.write(job.output[0], with_uncertainty(finish(fit, series), series))
 
 
 if __name__ == "__main__":

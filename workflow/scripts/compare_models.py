@@ -3,12 +3,13 @@ from typing import Any
 
 from levycarma.base.records import load_record, save_record
 from levycarma.data.series import read_series
-from levycarma.estimation.exact.fitting import Orders, pose
 from levycarma.estimation.exact.orders import choose
+from levycarma.estimation.exact.problem import Problem
 from levycarma.pipeline.job import run_job
 from levycarma.plots.hindcast import rivals
 from levycarma.plots.style import save
 from levycarma.reports.comparison import comparison_table, lead_table
+from levycarma.study.exact import Orders
 from levycarma.study.rivals import compare_models
 
 
@@ -20,7 +21,7 @@ def main(job: Any) -> None:
     chosen = choose(orders.candidates, "bic")
     cycles = getattr(orders.volatility, "cycles", ())
     period = max((cycle.period for cycle in cycles if cycle.harmonics), default=None)
-    problem = pose(anomalies, orders.volatility)
+    problem = Problem.of(anomalies, orders.volatility)
     comparison = compare_models(problem, job.params.order["p"], orders.candidates, chosen, period)
     save_record(job.output.record, comparison)
     for table in (comparison_table, lead_table):

@@ -4,18 +4,19 @@ from typing import Any
 from levycarma.base.files import write_json
 from levycarma.data.grids.sample_files import read_cell
 from levycarma.estimation.seasons import Seasons
+from levycarma.fitted import model_file
 from levycarma.pipeline.job import run_job
 from levycarma.study.sweep import fit_cell
 
 
 def main(job: Any) -> None:
-    cell, model_file = dict(job.params.cell), Path(job.output[0]).with_name("model.json")
+    cell, path = dict(job.params.cell), Path(job.output[0]).with_name("model.json")
     place = cell.pop("place")
-    samples = [part for path in job.input for part in read_cell(path, *place)]
+    samples = [part for file in job.input for part in read_cell(file, *place)]
     result = fit_cell(samples, cell["start"], cell["end"], job.params.p, Seasons(**job.params.seasons))
-    model_file.unlink(missing_ok=True)
+    path.unlink(missing_ok=True)
     if "model" in result:
-        result.pop("model").save(model_file)
+        model_file.write(path, result.pop("model"))
     write_json(job.output[0], cell | result | ({"data": "simulated"} if samples[0].simulated else {}))
 
 

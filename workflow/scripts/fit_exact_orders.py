@@ -2,9 +2,9 @@ from typing import Any
 
 from levycarma.base.records import save_record
 from levycarma.data.series import read_series
-from levycarma.estimation.exact.fitting import study_orders
 from levycarma.estimation.seasons import Seasons
 from levycarma.pipeline.job import run_job
+from levycarma.study.exact import study_orders
 
 
 def main(job: Any) -> None:

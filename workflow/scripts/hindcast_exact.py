@@ -2,23 +2,23 @@ from typing import Any
 
 from levycarma.base.records import load_record
 from levycarma.data.series import read_series
-from levycarma.estimation.exact.fitting import Orders, assemble
 from levycarma.estimation.exact.orders import choose
+from levycarma.estimation.fitting import with_uncertainty
 from levycarma.fitted.mean import Seasonality
 from levycarma.forecasting.hindcast import hindcast_continuous
 from levycarma.pipeline.job import run_job
 from levycarma.pipeline.results import open_trial, write_hindcasts
-from levycarma.stages.uncertainty import with_uncertainty
+from levycarma.study.exact import Orders, fit_chosen
 
 
 def main(job: Any) -> None:
     orders = Orders.joined([load_record(path, Orders) for path in job.input.orders])
     anomalies, seasonality = read_series(job.input.anomalies), load_record(job.input.seasonality, Seasonality)
-    model = assemble(anomalies, seasonality, orders, choose(orders.candidates, "bic"))
-    print(f"The training rows select the {model.name}.")
+    fit = fit_chosen(anomalies, seasonality, orders, choose(orders.candidates, "bic"))
+    print(f"The training rows select the {fit.name}.")
     trial, series = open_trial(job)
-    model = with_uncertainty(model, series.rows(slice(trial.training)))
-    write_hindcasts(job.output[0], {"exact": hindcast_continuous(trial, model)})
+    fit = with_uncertainty(fit, series.rows(slice(trial.training)))
+    write_hindcasts(job.output[0], {"exact": hindcast_continuous(trial, fit)})
 
 
 if __name__ == "__main__":

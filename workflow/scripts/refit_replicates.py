@@ -2,7 +2,7 @@ from typing import Any
 
 from levycarma.base.files import write_json
 from levycarma.data.series import read_series
-from levycarma.estimation.euler import fit_euler
+from levycarma.estimation.fitting import fit_euler
 from levycarma.estimation.seasons import Seasons
 from levycarma.pipeline.job import run_job
 from levycarma.study.bootstrap import replicate
@@ -10,9 +10,9 @@ from levycarma.study.bootstrap import replicate
 
 def main(job: Any) -> None:
     series, seasons = read_series(job.input.daily), Seasons(**job.params.seasons)
-    model = fit_euler(series, seasons=seasons, **job.params.order)
+    fit = fit_euler(series, seasons=seasons, **job.params.order)
     write_json(
-        job.output[0], [replicate(model, series, seasons, job.params.seed, number) for number in job.params.numbers]
+        job.output[0], [replicate(fit, series, seasons, job.params.seed, number) for number in job.params.numbers]
     )
 
 

@@ -2,14 +2,14 @@ from pathlib import Path
 from typing import Any
 
 from levycarma.data.series import read_series
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted import model_file
 from levycarma.pipeline.job import run_job
 from levycarma.study.outputs import model_tables
 
 
 def main(job: Any) -> None:
-    model, series = Estimates.load(job.input.model), read_series(job.input.daily)
-    for table in model_tables(model, series, job.params.specification, job.params.printed).values():
+    fit, series = model_file.read(job.input.model), read_series(job.input.daily)
+    for table in model_tables(fit, series, job.params.specification, job.params.printed).values():
         table.write(Path(job.output.csv[0]).parent)
 
 

@@ -30,7 +30,7 @@ from levycarma.data.series import Series
 from levycarma.data.tables.objects_in import read_each
 from levycarma.data.tables.options import ReadOptions
 from levycarma.estimation.options import FIT_OPTIONS, noting_given
-from levycarma.estimation.record.estimates import FORMAT_VERSION
+from levycarma.fitted.model_file import FORMAT_VERSION
 from levycarma.reports.catalogue import catalogue_table, require_a_fit, tally, write_catalogue
 
 if TYPE_CHECKING:
@@ -95,22 +95,22 @@ def _fitted(series: Series, options: dict[str, Any], keep_model: bool) -> tuple[
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", LevycarmaWarning)
         model = fit_with(series, options)
-        params, complete = model.params, model.complete
-    if complete.exact and complete.is_stationary and complete.mcarma.ar.size <= 2:  # columns that catalogues have had
-        oscillator = [name for name in OSCILLATOR if name not in params.index and complete.mcarma.p == 2]
+        params, fit = model.params, model.with_draws
+    if fit.exact and fit.model.is_stationary and fit.model.mcarma.ar.size <= 2:  # columns that catalogues have had
+        oscillator = [name for name in OSCILLATOR if name not in params.index and fit.model.mcarma.p == 2]
         params = params.reindex([*params.index, *OLD_NAMES, *oscillator])
-    orders = complete.exact.orders if complete.exact else ()
+    orders = fit.exact.orders if fit.exact else ()
     row = {
         "status": "fitted",
-        "observations": complete.observations,
-        "order": complete.name,
-        "loglike": complete.loglike,
-        "bic": next((one.bic for one in orders if (one.p, one.q) == (complete.mcarma.p, complete.mcarma.q)), None),
-        "time_unit": complete.clock.name,
+        "observations": fit.observations,
+        "order": fit.name,
+        "loglike": fit.diagnostics.loglike,
+        "bic": next((one.bic for one in orders if (one.p, one.q) == (fit.model.mcarma.p, fit.model.mcarma.q)), None),
+        "time_unit": fit.clock.name,
         # As text, because JSON has no infinity, and an interval may have no end.
         "estimates": [[name, *map(repr, map(float, one))] for name, *one in params[_SHOWN].itertuples()],
-        "warnings": " ".join(dict.fromkeys([*complete.warnings, *(str(one.message) for one in raised)])),
-        "notes": " ".join(complete.notes),
+        "warnings": " ".join(dict.fromkeys([*fit.warnings, *(str(one.message) for one in raised)])),
+        "notes": " ".join(fit.notes),
     }
     if not keep_model:
         return row, None

@@ -46,5 +46,7 @@ def fit_to_folder(
         from levycarma.reports.folder import write_report  # only now, as matplotlib loads slowly
 
         announce("Writing the report")
-        write_report(out, model.complete, model.data or series, ", ".join(Path(file).name for file in files), processes)
+        write_report(
+            out, model.with_draws, model.data or series, ", ".join(Path(file).name for file in files), processes
+        )
     return summary

@@ -4,40 +4,46 @@ Methods import the compiled modules, the readers and the plots when they need th
 """
 
 import warnings
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.api.datasets import curve_dataset, paths_dataset, time_index
+from levycarma.api.datasets import (
+    contributions,
+    curves_dataset,
+    simulation_dataset,
+    stacked,
+    time_index,
+)
 from levycarma.api.forecast import Forecast
-from levycarma.api.subjects import Forecasts, OnDemand, own_rows, stacked
+from levycarma.api.subjects import Forecasts, OnDemand, own_rows
 from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError, LevycarmaWarning, plain_numerical_errors
 from levycarma.base.files import PathLike
 from levycarma.data.series import Series
-from levycarma.estimation.record.estimates import KNOWN_PARAMETERS, Estimates
-from levycarma.estimation.record.series_records import Excerpt
-from levycarma.estimation.record.subjects import drawn_models, subject_model
+from levycarma.fitted import model_file
+from levycarma.fitted.fit import KNOWN_PARAMETERS, Fit
+from levycarma.fitted.views import ModelRecord
 from levycarma.forecasting.leads import USUAL_LEADS, leads_for
+from levycarma.models.batches import generator
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
 
+    from levycarma.api.new_data import Scenario
     from levycarma.api.spectrum import Spectrum
     from levycarma.forecasting.smoothing import Smoothed
 
 
-def _fields(model: Estimates) -> dict[str, Any]:
-    return {one.name: getattr(model, one.name) for one in fields(Estimates)}
-
-
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class FittedModel(Estimates):
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedModel:
     """A fitted model, as `fit` and `load` return it.
 
     The model is Y(t) = Λ(t) + X(t). Y is the data on the *fitted scale*, that is, after any `transform`. Λ is the
@@ -94,30 +100,86 @@ class FittedModel(Estimates):
         Records that forecasts and the model file need. See "The model file" in docs/api.md.
     """
 
-    data: Series | None = field(default=None, metadata={"stored": False})
+    fit: Fit
+    data: Series | None = None
 
-    @staticmethod
-    def of(estimates: Estimates, data: Series | None = None) -> "FittedModel":
-        """Wrap estimates as a model. Given the fitted `data`, it can work out its own uncertainty."""
-        excerpt = estimates.excerpt if data is None or estimates.panel else Excerpt.of(data, estimates.anomalies(data))
-        return FittedModel(**_fields(replace(estimates, excerpt=excerpt)), data=data)
+    @cached_property
+    def _record(self) -> ModelRecord:
+        """Return the keys of the model file, each of which is made an attribute at the end of this module."""
+        return ModelRecord.of(self.fit)
 
     def __repr__(self) -> str:
-        return f"<FittedModel {self.name} of {', '.join(self.variables)}, by the {self.method} method>"
+        return f"<FittedModel {self.name} of {', '.join(self.fit.variables)}, by the {self.fit.method} method>"
 
     def _repr_html_(self) -> str:
         from levycarma.reports.summary import model_html
 
-        return model_html(self.complete)
+        return model_html(self.with_draws)
 
     @cached_property
-    def complete(self) -> Estimates:
-        """Return the estimates with their `uncertainty`, which is sampled on first use."""
-        if self.uncertainty is not None or self.data is None:
-            return Estimates(**_fields(self))
-        from levycarma.stages.uncertainty import with_uncertainty
+    def with_draws(self) -> Fit:
+        """Return the fit with its `uncertainty`, which is sampled on first use."""
+        if self.fit.uncertainty is not None or self.data is None:
+            return self.fit
+        from levycarma.estimation.fitting import with_uncertainty
 
-        return with_uncertainty(Estimates(**_fields(self)), self.data)
+        return with_uncertainty(self.fit, self.data)
+
+    @property
+    def name(self) -> str:
+        """Return the model's name with its orders, such as "MCARMA(2,1)" or "MCAR(4)"."""
+        return self.fit.name
+
+    @property
+    def aic(self) -> float | None:
+        """Return Akaike's information criterion, or None for the euler method.
+
+        Smaller is better. It compares fits across orders and transforms, and leaves out any volatility clustering and
+        seasonal coefficients.
+        """
+        return self.fit.exact.chosen.aic if self.fit.exact else None
+
+    @property
+    def bic(self) -> float | None:
+        """Return the Bayesian information criterion, or None for the euler method. It compares fits as `aic` does."""
+        return self.fit.exact.chosen.bic if self.fit.exact else None
+
+    @property
+    def noise_sd(self) -> Array:
+        """Return the standard deviation of each variable's measurement noise; an empty array if none was fitted."""
+        return self.fit.model.noise_sd
+
+    @property
+    def is_stationary(self) -> bool:
+        """Return whether the anomalies revert to zero, so that the memory is finite.
+
+        Like `rates`, `memory` and `stationary_sd`, this takes any seasonal coefficients at their averages.
+        """
+        return self.fit.model.is_stationary
+
+    @property
+    def rates(self) -> Array:
+        """Return the complex rate λ of each mode e^(λt) of the dynamics, per time unit and slowest first."""
+        return self.fit.model.rates
+
+    @property
+    def memory(self) -> float:
+        """Return the time in which the slowest mode decays by a factor e, in the model's time unit."""
+        return self.fit.model.memory
+
+    @property
+    def stationary_sd(self) -> Array:
+        """Return the standard deviation of each variable about its mean, on the fitted scale.
+
+        It holds where the volatility σ(t) is 1, leaves out measurement noise, and is infinite unless the model is
+        stationary.
+        """
+        return self.fit.model.process.sizes[0] if self.is_stationary else np.full(len(self.fit.variables), np.inf)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Return the reasons to doubt the fit, as a tuple of messages."""
+        return self.fit.warnings
 
     def save(self, path: PathLike) -> None:
         """Write the model to a JSON file that `load` reads.
@@ -130,7 +192,7 @@ class FittedModel(Estimates):
         path : str or path
             The file to write, such as "model.json".
         """
-        self.complete.save(path)
+        model_file.write(path, self.with_draws)
 
     def summary(self) -> str:
         """Describe the fit in a few lines of text.
@@ -142,7 +204,7 @@ class FittedModel(Estimates):
         """
         from levycarma.reports.summary import summary
 
-        return summary(self.complete)
+        return summary(self.with_draws)
 
     @property
     def params(self) -> "pd.DataFrame":
@@ -160,7 +222,7 @@ class FittedModel(Estimates):
         from levycarma.api.row_names import RowNames
         from levycarma.fitted.quantities import quantities
 
-        table = pd.DataFrame(quantities(self.complete)).drop(columns="kind").set_index("name")
+        table = pd.DataFrame(quantities(self.with_draws)).drop(columns="kind").set_index("name")
         return table.set_axis(RowNames.of(table.index))
 
     def draws(self, n: int, seed: Seed = None) -> list["FittedModel"]:
@@ -180,22 +242,18 @@ class FittedModel(Estimates):
         list of FittedModel
             Models without data, each of which takes its own parameters as known.
         """
-
         self._warn_of_few_draws()
-        return [
-            replace(FittedModel.of(one), excerpt=self.excerpt)
-            for one in drawn_models(self.complete, whole(n, "n"), seed)
-        ]
+        return list(map(FittedModel, self.with_draws.draw(whole(n, "n"), generator(seed))))
 
     def _warn_of_few_draws(self) -> None:
-        if (draws := self.complete.uncertainty) is not None and draws.warning:
+        if (draws := self.with_draws.uncertainty) is not None and draws.warning:
             warnings.warn(draws.warning, LevycarmaWarning, stacklevel=3)
 
     def _series(self, data: Any, purpose: str, inputs: Any = None) -> Series:
         if data is not None:
             from levycarma.api.new_data import series_for
 
-            return series_for(self, data, inputs)
+            return series_for(self.fit, data, inputs)
         if self.data is None:
             raise InputError(f"A model file does not hold the data, which {purpose} needs. Give them as `data`.")
         return self.data
@@ -217,7 +275,7 @@ class FittedModel(Estimates):
         FittedModel
             A copy of the model that holds these data.
         """
-        return replace(FittedModel.of(self.complete), data=self._series(data, "this", inputs))
+        return FittedModel(self.with_draws, self._series(data, "this", inputs))
 
     def subject(self, name: object) -> "FittedModel":
         """Return the model of one subject of a fit with `by`.
@@ -232,32 +290,24 @@ class FittedModel(Estimates):
         FittedModel
             The shared dynamics, with that subject's own level, last state and data.
         """
-        if self.panel is None:
+        if self.fit.metadata.key is None:
             raise InputError("This model is of one series. For subjects, fit with `by`.")
-        return self._subject(self.complete, str(name), self.data)
-
-    @staticmethod
-    def _subject(pooled: Estimates, name: str, data: Series | None) -> "FittedModel":
-        assert pooled.panel is not None
-        own = data.group(data.group_names.index(name)) if data is not None and name in data.group_names else None
-        return replace(FittedModel.of(subject_model(pooled, pooled.panel.number(name))), data=own)
+        return _one_subject(self.with_draws, str(name), self.data)
 
     def by_subject(self, series: Series | None = None, uncertainty: bool = False) -> dict[str, "FittedModel"]:
         """Return each subject's model by name; given a `series`, only those in it, each with its own rows."""
-        assert self.panel is not None
-        series = series or self.data
-        names = series.group_names if series is not None else [one.name for one in self.panel.subjects]
-        pooled = self.complete if uncertainty else Estimates(**_fields(self))
-        return {name: self._subject(pooled, name, series) for name in names}
+        fit, series = self.with_draws if uncertainty else self.fit, series or self.data
+        names = [one.name for one in fit.subjects] if series is None else series.group_names or [""]
+        return {name: _one_subject(fit, name, series) for name in names}
 
     def _warn_if_negative(self, ensembles: list[Array], what: str) -> None:
         from levycarma.estimation.transforms import NOTABLE_SHARE, negative_warning
 
-        if not self.positive:
+        if not (positive := self.fit.metadata.positive):
             return
         shares = np.max([(values < 0).mean(axis=(0, 1)) for values in ensembles], axis=0)
         if names := [
-            name for name, share in zip(self.variables, shares) if name in self.positive and share > NOTABLE_SHARE
+            name for name, share in zip(self.fit.variables, shares) if name in positive and share > NOTABLE_SHARE
         ]:
             warnings.warn(negative_warning(names, f"some {what} values are"), LevycarmaWarning, stacklevel=4)
 
@@ -274,20 +324,16 @@ class FittedModel(Estimates):
         """
         import pandas as pd
 
-        from levycarma.estimation.derived.residuals import standardised_residuals
+        from levycarma.fitted.residuals import standardised_residuals
 
         if self.data is None:
             raise InputError("A model file does not hold the data. Use `with_data(data).residuals`.")
-        values = standardised_residuals(self, self.data)
-        index = time_index(self, self.data.times)
-        if self.panel is not None:
+        values = standardised_residuals(self.fit, self.data)
+        index = time_index(self.fit, self.data.times)
+        if (key := self.fit.metadata.key) is not None:
             names = np.repeat(self.data.group_names, np.diff(self.data.bounds))
-            index = pd.MultiIndex.from_arrays([names, index], names=[self.panel.key, "time"])
-        return pd.DataFrame(values, index, list(self.variables))
-
-    def dataset(self, times: Array, paths: Array, dimension: str, **attributes: Any) -> "xr.Dataset":
-        """Label paths of shape (paths, n, d) with the model's names, units and dates."""
-        return paths_dataset(self, times, paths, dimension, **attributes)
+            index = pd.MultiIndex.from_arrays([names, index], names=[key, "time"])
+        return pd.DataFrame(values, index, list(self.fit.variables))
 
     def simulate(
         self, n: int | None = None, paths: int = 1, seed: Seed = None, *, regressors: Any = None, inputs: Any = None
@@ -322,39 +368,31 @@ class FittedModel(Estimates):
         >>> model.simulate(100, paths=5, seed=1)["SUNACTIVITY"].shape
         (5, 100)
         """
-        from levycarma.api.new_data import Scenario
-
-        if self.panel is None:
-            values = self.simulated_values(n, paths, seed, regressors, inputs)
-            return self.dataset(*values, "path", comment="Simulated data")
-        rng, scenario = np.random.default_rng(seed), Scenario.of(self, inputs)
-        parts = {
-            name: one.simulate(
-                n, paths, rng, regressors=own_rows(self, name, regressors), inputs=scenario.for_subject(name)
-            )
-            for name, one in self.by_subject().items()
-        }
-        return stacked(self.panel.key, parts)
+        return simulation_dataset(self.fit, self.simulations(n, paths, seed, regressors, inputs))
 
     @plain_numerical_errors("simulation")
-    def simulated_values(
+    def simulations(
         self, n: int | None, paths: int, seed: Seed, regressors: Any = None, inputs: Any = None
-    ) -> tuple[Array, Array]:
-        """Simulate as `simulate` does, and return arrays: the times, and the values (paths, times, d)."""
+    ) -> dict[str, tuple[Array, Array]]:
+        """Simulate as `simulate` does, and return each subject's times and values (paths, times, d)."""
         from levycarma.api.new_data import Scenario, regressors_for
         from levycarma.forecasting.ensembles import at_times
-        from levycarma.models.batches import generator
 
-        times = self.times if n is None else self.start + self.step * np.arange(min(whole(n, "n"), 2**27))
-        given = regressors_for(self, times, regressors, self.times, self.layout.regressors)
-        given, rng = Scenario.of(self, inputs).columns(self, self.inputs, times, None, given), generator(seed)
-        values = at_times(self, times, paths, rng)
-        if given is not None:
-            values += given @ self.seasonality.coefficients[:, -given.shape[1] :].T
-        if n is None and self.layout.errors is not None:
-            values += np.nan_to_num(self.layout.errors) * rng.standard_normal(values.shape)
-        self._warn_if_negative([values], "simulated")
-        return times, self.restored(values)
+        rng, scenario, found = generator(seed), Scenario.of(self.fit, inputs), {}
+        for name in (subject.name for subject in self.fit.subjects):
+            fit = self.fit.subject(name)
+            layout = fit.subjects[0].layout
+            times = fit.times if n is None else fit.start + fit.step * np.arange(min(whole(n, "n"), 2**27))
+            given = regressors_for(fit, times, own_rows(self.fit, name, regressors), fit.times, layout.regressors)
+            given = scenario.for_subject(name).columns(fit, fit.metadata.inputs, times, None, given)
+            values = at_times(fit, times, paths, rng)
+            if given is not None:
+                values += given @ fit.model.mean.coefficients[:, -given.shape[1] :].T
+            if n is None and layout.errors is not None:
+                values += np.nan_to_num(layout.errors) * rng.standard_normal(values.shape)
+            self._warn_if_negative([values], "simulated")
+            found[name] = times, fit.model.restored(values)
+        return found
 
     @plain_numerical_errors("forecast")
     def forecast(
@@ -411,27 +449,27 @@ class FittedModel(Estimates):
         """
         from levycarma.api.new_data import Scenario, regressors_for, warn_of_unseen_phases
         from levycarma.data.inputs import of_subject
-        from levycarma.estimation.derived.states import advanced
         from levycarma.forecasting.ensembles import forecast_each
 
-        scenario = Scenario.of(self, inputs)
+        fitted, scenario = self.fit, Scenario.of(self.fit, inputs)
         series = None if data is None else self._series(data, "a forecast", scenario)
-        model = self.complete if uncertainty else replace(Estimates(**_fields(self)), uncertainty=None)
-        model = model if series is None else advanced(model, series)
-        names = [one.name for one in model.panel.subjects] if model.panel else [""]
-        origins = [state.time for state in model.last_states]
+        fit = self.with_draws if uncertainty else replace(fitted, uncertainty=None)
+        fit = fit if series is None else fit.update(series)
+        names, origins = [one.name for one in fit.subjects], [one.state.time for one in fit.subjects]
         counted = isinstance(leads, int)  # only dates depend on the origin
-        times = [leads_for(self, leads)] * len(names) if counted else [leads_for(self, leads, one) for one in origins]
-        given = []
+        times = (
+            [leads_for(fitted, leads)] * len(names) if counted else [leads_for(fitted, leads, one) for one in origins]
+        )
+        columns = []  # of the regressors and of the inputs' responses
         for name, origin, own in zip(names, origins, times):
-            values = regressors_for(self, origin + own, own_rows(self, name, regressors))
-            known = of_subject((series or self).inputs, name)
-            given.append(scenario.for_subject(name).columns(self, known, origin + own, origin, values))
-        warn_of_unseen_phases(self, np.concatenate([origin + own for origin, own in zip(origins, times)]))
-        ensembles = forecast_each(model, times, members, seed, given)
+            values = regressors_for(fitted, origin + own, own_rows(fitted, name, regressors))
+            known = of_subject((series or fitted.metadata).inputs, name)
+            columns.append(scenario.for_subject(name).columns(fitted, known, origin + own, origin, values))
+        warn_of_unseen_phases(fitted, np.concatenate([origin + own for origin, own in zip(origins, times)]))
+        ensembles = forecast_each(fit, times, members, seed, columns)
         if uncertainty:
             self._warn_of_few_draws()
-            if model.uncertainty is None and KNOWN_PARAMETERS not in self.notes:
+            if fit.uncertainty is None and KNOWN_PARAMETERS not in fit.notes:
                 warnings.warn(
                     "This model holds no uncertainty, so its parameters are taken as known and the intervals are"
                     " too narrow at long leads. Fit it again, or at a lower order, to include it.",
@@ -439,15 +477,14 @@ class FittedModel(Estimates):
                     stacklevel=3,
                 )
         self._warn_if_negative([one.values for one in ensembles], "forecast")
-        pooled = Estimates(**_fields(self))
+        key = fitted.metadata.key
 
         def part(i: int) -> Forecast:
-            one = self._subject(pooled, names[i], series or self.data) if self.panel else self
-            later = series and series.group(i)
-            recent = one.excerpt if later is None else Excerpt.of(later, one.anomalies(later))
-            return Forecast(one, origins[i], times[i], *ensembles[i], recent)
+            one = self if key is None else _one_subject(fitted, names[i], series or self.data)
+            shown = one.fit if series is None else one.fit.with_excerpts(series.group(i))
+            return Forecast(one, origins[i], times[i], *ensembles[i], shown.subjects[0].excerpt)
 
-        return Forecasts(self.panel.key, OnDemand(names, part)) if self.panel else part(0)
+        return part(0) if key is None else Forecasts(key, OnDemand(names, part))
 
     def smooth(
         self,
@@ -491,35 +528,38 @@ class FittedModel(Estimates):
         >>> bool(curve["x1_sd"][0] < curve["x1_sd"][1])  # least certain in the middle of the gap
         True
         """
-        from levycarma.api.new_data import Scenario
+        from levycarma.api.new_data import Scenario, model_times
 
-        if self.panel is None:
-            return curve_dataset(self, **vars(self.curve(times, data, paths, seed, regressors, inputs).restored(self)))
-        rng, scenario = np.random.default_rng(seed), Scenario.of(self, inputs)
-        parts = self.by_subject(self._series(data, "smoothing", scenario)).items()
-        curves = {
-            name: one.smooth(
-                times,
-                paths=paths,
-                seed=rng,
-                regressors=own_rows(self, name, regressors),
-                inputs=scenario.for_subject(name),
-            )
-            for name, one in parts
-        }
-        return stacked(self.panel.key, curves)
+        scenario = Scenario.of(self.fit, inputs)
+        series, wanted = (
+            self._series(data, "smoothing", scenario),
+            None if times is None else model_times(self.fit, times),
+        )
+        curves = self.curves(series, lambda own: own if wanted is None else wanted, paths, seed, regressors, scenario)
+        return curves_dataset(self.fit, curves)
 
     @plain_numerical_errors("smoothing")
-    def curve(self, times: Any, data: Any, paths: int, seed: Seed, regressors: Any, inputs: Any = None) -> "Smoothed":
-        """Smooth one series as `smooth` does, and return arrays on the fitted scale."""
-        from levycarma.api.new_data import Scenario, model_times, regressors_for
+    def curves(
+        self,
+        series: Series,
+        times: Callable[[Array], Array],
+        paths: int,
+        seed: Seed,
+        regressors: Any,
+        scenario: "Scenario",
+    ) -> dict[str, "Smoothed"]:
+        """Smooth each subject as `smooth` does, on the fitted scale. `times` gives those wanted from its own."""
+        from levycarma.api.new_data import regressors_for
         from levycarma.forecasting.smoothing import smooth
 
-        series = self._series(data, "smoothing", scenario := Scenario.of(self, inputs))
-        wanted = series.times if times is None else model_times(self, times)
-        given = regressors_for(self, wanted, regressors, series.times, series.regressors)
-        given = scenario.columns(self, series.inputs, wanted, series.times[-1], given)
-        return smooth(self, series, wanted, given, paths, seed)
+        rng, found = generator(seed), {}
+        for i, name in enumerate(series.group_names or [""]):
+            fit, own = self.fit.subject(name), series.group(i)
+            wanted = times(own.times)
+            given = regressors_for(fit, wanted, own_rows(self.fit, name, regressors), own.times, own.regressors)
+            given = scenario.for_subject(name).columns(fit, own.inputs, wanted, own.times[-1], given)
+            found[name] = smooth(fit, own, wanted, given, paths, rng)
+        return found
 
     @property
     def contributions(self) -> "xr.Dataset":
@@ -530,11 +570,7 @@ class FittedModel(Estimates):
         xarray.Dataset
             Each variable on the fitted scale, by `input` and by the data's `time`.
         """
-        from levycarma.api.datasets import contributions
-
-        if self.panel is not None:
-            return stacked(self.panel.key, {name: one.contributions for name, one in self.by_subject().items()})
-        return contributions(self)
+        return stacked(self.fit.metadata.key, {name: contributions(one.fit) for name, one in self.by_subject().items()})
 
     def step_response(self, times: ArrayLike | None = None) -> "xr.Dataset":
         """Compute how each variable changes after an input rises by one unit and stays there.
@@ -552,7 +588,7 @@ class FittedModel(Estimates):
         """
         from levycarma.api.datasets import step_response
 
-        return step_response(self.complete, times)
+        return step_response(self.with_draws, times)
 
     def spectrum(self, frequencies: ArrayLike | None = None) -> "Spectrum":
         """Compute the power spectrum of each variable's anomaly, with a 95% band and the data's periodogram.
@@ -569,7 +605,7 @@ class FittedModel(Estimates):
         """
         from levycarma.api.spectrum import spectrum_of
 
-        return spectrum_of(self.complete, self.data, frequencies)
+        return spectrum_of(self.with_draws, self.data, frequencies)
 
     def plot(self) -> "Figure":
         """Draw each variable's data with the fitted curve, its spectrum, and the correlations of its residuals.
@@ -583,7 +619,7 @@ class FittedModel(Estimates):
 
         if self.data is None:
             raise InputError("A model file does not hold the data. Use `with_data(data).plot()`.")
-        return overview(self.complete, self.data)
+        return overview(self.with_draws, self.data)
 
     def report(self, path: PathLike) -> None:
         """Write a report of the fit, with its tables, figures and checks.
@@ -599,7 +635,7 @@ class FittedModel(Estimates):
         if self.data is None:
             raise InputError("A model file does not hold the data. Use `with_data(data).report(path)`.")
         (write_page if str(path).lower().endswith((".html", ".htm")) else write_folder)(
-            path, self.complete, self.data, "Python"
+            path, self.with_draws, self.data, "Python"
         )
 
 
@@ -616,4 +652,13 @@ def load(path: PathLike) -> FittedModel:
     FittedModel
         The model, which forecasts and simulates as it is. For residuals and plots, add its data by `with_data`.
     """
-    return FittedModel.load(path)
+    return FittedModel(model_file.read(path))
+
+
+def _one_subject(fit: Fit, name: str, data: Series | None) -> FittedModel:
+    names = () if data is None else data.group_names or ("",)
+    return FittedModel(fit.subject(name), data.group(names.index(name)) if data and name in names else None)
+
+
+for _key in fields(ModelRecord):
+    setattr(FittedModel, _key.name, property(attrgetter(f"_record.{_key.name}")))

@@ -10,70 +10,16 @@ from typing import Any
 import numpy as np
 
 from levycarma.api.fitted import FittedModel
-from levycarma.base.arrays import whole
-from levycarma.base.compiled import one_blas_thread
-from levycarma.base.errors import InputError, plain_numerical_errors
 from levycarma.base.options import documenting, pick
 from levycarma.base.spelling import spelt
-from levycarma.data.checks import checked
-from levycarma.data.schema import on_scale, reading_to_keep
+from levycarma.data.schema import reading_to_keep
 from levycarma.data.series import Series
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
-from levycarma.estimation import euler
-from levycarma.estimation.exact.alternating import with_limits_of_the_mean
-from levycarma.estimation.exact.fitting import fit_exact
-from levycarma.estimation.extensions import extended, require_extensible
-from levycarma.estimation.mean.responses import with_responses
-from levycarma.estimation.options import FIT_OPTIONS, Auto, ExactOptions, Extensions, ModelOptions, noting_given
+from levycarma.estimation.fitting import fit_model
+from levycarma.estimation.options import FIT_OPTIONS, noting_given
 from levycarma.estimation.seasons import Seasons
-from levycarma.estimation.transforms import fit_transform, on_the_datas_scale, with_signs_checked
-from levycarma.estimation.variance.units import in_data_units
-from levycarma.fitted.mean import Terms
 from levycarma.forecasting.backtest import Backtest, Plan, backtest
-
-
-def fit_series(
-    series: Series,
-    p: int,
-    q: int,
-    method: str,
-    seasons: Seasons,
-    options: ExactOptions,
-    extensions: Extensions,
-    ks_replicates: int = 0,
-    announce: Callable[[str], None] = lambda text: None,
-    transform: str | None = None,
-) -> FittedModel:
-    if method not in ("exact", "euler"):
-        raise InputError(f"method must be 'exact' or 'euler', not {method!r}.")
-    if method == "euler" and (q or options != ExactOptions()):
-        raise InputError(
-            "The euler method fits a plain VAR(p). For q, --select, --averaged, --measurement-noise or --integrated,"
-            " use the exact method (--method exact)."
-        )
-    if method == "euler" and (
-        series.regressor_names or series.inputs or series.errors is not None or series.groups is not None
-    ):
-        raise InputError(
-            "The euler method is least squares on one series, with a mean that depends on time alone. For regressors,"
-            " inputs, error bars or subjects, use the exact method; --errors none leaves error bars out."
-        )
-    require_extensible(series, seasons, method, extensions)
-    with one_blas_thread(), plain_numerical_errors("fit"):
-        given = series = checked(series)
-        scale = transform and fit_transform(
-            transform, given, Terms(tuple(seasons.mean(given)), seasons.trend, regressors=given.regressor_names)
-        )
-        series = on_scale(given, scale or None)
-        if method == "euler":
-            model = in_data_units(euler.fit_euler(series, p, seasons, ks_replicates=ks_replicates))
-        else:
-            model = fit_exact(series, p, q, seasons, options, ks_replicates, announce)
-        series = with_responses(series, model.seasonality.responses, model.window)
-        model = with_limits_of_the_mean(extended(model, series, seasons, extensions, ks_replicates), series)
-        model = on_the_datas_scale(model, scale, given) if scale else with_signs_checked(model, series)
-    return FittedModel.of(model, series)
 
 
 def read_with(data: Any, options: dict[str, Any]) -> Series:
@@ -85,28 +31,11 @@ def read_with(data: Any, options: dict[str, Any]) -> Series:
 def fit_with(
     series: Series, options: dict[str, Any], announce: Callable[[str], None] = lambda text: None
 ) -> FittedModel:
-    if isinstance(options.get("p"), Auto):
-        from levycarma.estimation.automatic import as_flags, chosen_options
-
-        announce("Choosing the model")
-        with one_blas_thread(), plain_numerical_errors("choice of a model"):
-            found = chosen_options(series, options)
-        series, options = series.noted(f"Chosen: {as_flags(found)}."), options | found
-    chosen = pick(ModelOptions, options)
-    groups = pick(Seasons, options), pick(ExactOptions, options), pick(Extensions, options)
-    model = fit_series(
-        series,
-        chosen.p,
-        chosen.q,
-        chosen.method,
-        *groups,
-        whole(chosen.ks_replicates, "ks_replicates", 0),
-        announce,
-        chosen.transform,
-    )
-    timeless = not (series.clock.origin or groups[0].trend or np.any(groups[0].period) or series.inputs)
-    reading = reading_to_keep(pick(ReadOptions, options), series, timeless)
-    return replace(model, reading=reading, notes=tuple(map(spelt, model.notes)))
+    """Fit a series that `read_with` has read, and record how, so that later data are read in the same way."""
+    (found, data), seasons = fit_model(series, options, announce), pick(Seasons, options)
+    timeless = not (series.clock.origin or seasons.trend or np.any(seasons.period) or series.inputs)
+    metadata = replace(found.metadata, reading=reading_to_keep(pick(ReadOptions, options), series, timeless))
+    return FittedModel(replace(found, metadata=metadata, notes=tuple(map(spelt, found.notes))), data)
 
 
 @documenting(FIT_OPTIONS)
@@ -197,7 +126,11 @@ def fit(
 def verify_with(data: Any, options: dict[str, Any], announce: Callable[[str], None] = lambda text: None) -> Backtest:
     plan = Plan(*(options[name] for name in ("leads", "split", "refits", "origins", "window", "seed")))
     return backtest(
-        read_with(data, options), lambda past: fit_with(past, options).complete, pick(Seasons, options), plan, announce
+        read_with(data, options),
+        lambda past: FittedModel(fit_with(past, options).with_draws),
+        pick(Seasons, options),
+        plan,
+        announce,
     )
 
 

@@ -10,8 +10,8 @@ from levycarma.api.datasets import paths_dataset
 from levycarma.base.arrays import Array, frozen
 from levycarma.base.errors import InputError
 from levycarma.data.series import some
-from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.record.series_records import Excerpt
+from levycarma.fitted.fit import Fit, HoldsFit
+from levycarma.fitted.subjects import Excerpt
 from levycarma.forecasting.leads import leads_within, step_lengths
 
 if TYPE_CHECKING:
@@ -41,22 +41,26 @@ class Forecast:
         The last data before the origin, which `plot` shows.
     """
 
-    model: Estimates
+    model: HoldsFit
     origin: float
     leads: Array
     values: Array
     expected: Array
     recent: Excerpt | None = None
 
+    @property
+    def _fit(self) -> Fit:
+        return self.model.fit
+
     def __repr__(self) -> str:
         return (
-            f"<Forecast from {self.model.clock.labels(self.origin)[0]}: {len(self.values)} members, {len(self.leads)}"
+            f"<Forecast from {self._fit.clock.labels(self.origin)[0]}: {len(self.values)} members, {len(self.leads)}"
             " leads>"
         )
 
     def _dataset(self, values: Array, dimension: str) -> "xr.Dataset":
-        dataset = paths_dataset(self.model, self.origin + self.leads, values, dimension)
-        if self.model.simulated:
+        dataset = paths_dataset(self._fit, self.origin + self.leads, values, dimension)
+        if self._fit.simulated:
             dataset.attrs["comment"] = "Simulated data"
         return dataset if "lead" in dataset else dataset.assign_coords(lead=(list(dataset.dims)[1], self.leads))
 
@@ -94,9 +98,9 @@ class Forecast:
         return dataset.assign_coords({next(iter(dataset.dims)): levels})
 
     def _column(self, variable: str | None) -> Array:
-        if variable not in self.model.variables:
-            raise InputError(f"The model has no variable {variable!r}. It has: {some(self.model.variables, 20)}.")
-        return self.values[:, :, self.model.variables.index(variable)]
+        if variable not in self._fit.variables:
+            raise InputError(f"The model has no variable {variable!r}. It has: {some(self._fit.variables, 20)}.")
+        return self.values[:, :, self._fit.variables.index(variable)]
 
     def probability(
         self, variable: str, below: float = np.inf, above: float = -np.inf, ever: bool = False
@@ -156,22 +160,20 @@ class Forecast:
         """
         import xarray as xr
 
-        from levycarma.forecasting.stored_schema import schema_of
-
         if how not in ("sum", "mean") or not (below is None or above is None):
             raise InputError("how must be 'sum' or 'mean', with at most one of below and above.")
-        if variable is None and len(self.model.variables) == 1:
-            variable = self.model.variables[0]
-        schema = schema_of(self.model)
+        if variable is None and len(self._fit.variables) == 1:
+            variable = self._fit.variables[0]
+        schema = self._fit.schema
         start, end = schema.bound(start, False), schema.bound(end, True)
-        inside = leads_within(self.model, self.origin, self.leads, start, end)
+        inside = leads_within(self._fit, self.origin, self.leads, start, end)
         values, times = self._column(variable)[:, inside], self.origin + self.leads[inside]
         weights, name = np.ones(len(times)), f"{how} of {variable}"
         if (base := above if below is None else below) is not None:
             values = np.maximum((values - base) * (1 if below is None else -1), 0)
-            weights = step_lengths(self.model, times, start, end)
+            weights = step_lengths(self._fit, times, start, end)
             name += f" {'above' if below is None else 'below'} {base:g}"
-        period = dict(zip(("start", "end"), self.model.clock.labels(times[[0, -1]])))
+        period = dict(zip(("start", "end"), self._fit.clock.labels(times[[0, -1]])))
         totals = values @ weights / (weights.sum() if how == "mean" else 1)
         return xr.DataArray(totals, {"member": np.arange(len(totals))}, name=name, attrs=period)
 
@@ -190,4 +192,4 @@ class Forecast:
         """
         from levycarma.plots.paths import fan_chart
 
-        return fan_chart(self.model, self.origin, self.leads, self.values, self.expected, self.recent, title)
+        return fan_chart(self._fit, self.origin, self.leads, self.values, self.expected, self.recent, title)

@@ -18,8 +18,7 @@ from levycarma.data.later import later_series
 from levycarma.data.schema import reading_to_keep as reading_to_keep
 from levycarma.data.series import Series
 from levycarma.estimation.mean.responses import response_columns, with_responses
-from levycarma.estimation.record.estimates import Estimates
-from levycarma.forecasting.stored_schema import schema_of
+from levycarma.fitted.fit import Fit
 
 _REMEDY = "Give its values there with --inputs, or a constant such as {'rain': 0}."
 
@@ -31,27 +30,28 @@ class Scenario:
     given: tuple[Input, ...] = ()
 
     @staticmethod
-    def of(model: Estimates, given: Any) -> "Scenario":
+    def of(fit: Fit, given: Any) -> "Scenario":
         if given is None or isinstance(given, Scenario):
             return given or Scenario()
-        if not model.inputs:
+        if not fit.metadata.inputs:
             raise InputError("This model has no inputs. Leave them out, or fit it with them.")
-        scenario = Scenario(schema_of(model).inputs(given))
-        for subject in {one.subject for one in scenario.given} - {None} if model.panel else ():
-            model.panel.number(subject)  # type: ignore[union-attr]
+        scenario = Scenario(fit.schema.inputs(given))
+        for one in scenario.given:
+            if one.subject is not None:
+                fit.number(one.subject)  # refuses an unknown one
         return scenario
 
     def for_subject(self, name: str) -> "Scenario":
         return Scenario(of_subject(self.given, name))
 
     def _added_to(
-        self, model: Estimates, known: tuple[Input, ...], after: float | None, edges: Array | None = None
+        self, fit: Fit, known: tuple[Input, ...], after: float | None, edges: Array | None = None
     ) -> tuple[Input, ...]:
         """Continue one series' `known` inputs with the given ones.
 
         Values without times hold up to each of `edges` but the first, or wait if there are none.
         """
-        named, clock = {one.name: one for one in known}, model.clock
+        named, clock = {one.name: one for one in known}, fit.clock
         limit = -np.inf if after is None else float(instants(clock, np.array([after]))[0])
         for one in self.given:
             if len(one.edges):
@@ -68,33 +68,33 @@ class Scenario:
             named[one.name] = named[one.name].continued(one, limit)
         return tuple(named.values())
 
-    def series(self, model: Estimates, series: Series) -> Series:
+    def series(self, fit: Fit, series: Series) -> Series:
         """Return later data with the whole of their inputs, and with the model's responses to them."""
-        if not model.inputs:
+        if not fit.metadata.inputs:
             return replace(series, inputs=())
         inputs = []
         for name in series.group_names or [""]:
-            known = Scenario(series.inputs).for_subject(name)._added_to(model, of_subject(model.inputs, name), None)
-            end = (model.panel.subjects[model.panel.number(name)] if model.panel else model).state.time
-            inputs += [
-                replace(one, subject=name or None) for one in self.for_subject(name)._added_to(model, known, end)
-            ]
+            known = (
+                Scenario(series.inputs).for_subject(name)._added_to(fit, of_subject(fit.metadata.inputs, name), None)
+            )
+            end = fit.subjects[fit.number(name)].state.time
+            inputs += [replace(one, subject=name or None) for one in self.for_subject(name)._added_to(fit, known, end)]
         remedy = "Add it to the data as a column or a file, or give it with --inputs."
         series = with_inputs_checked(replace(series, inputs=tuple(inputs)), remedy)
-        return with_responses(series, model.seasonality.responses, model.window)
+        return with_responses(series, fit.model.mean.responses, fit.model.window)
 
     def columns(
-        self, model: Estimates, known: tuple[Input, ...], times: Array, after: float | None, regressors: Array | None
+        self, fit: Fit, known: tuple[Input, ...], times: Array, after: float | None, regressors: Array | None
     ) -> Array | None:
         """Return the `regressors` and then the responses at `times` of one series, whose inputs stand until `after`."""
-        if not (responses := model.seasonality.responses):
+        if not (responses := fit.model.mean.responses):
             return regressors
         ordered = np.sort(times)
-        start = after if after is not None and after < ordered[0] else ordered[0] - model.step
-        inputs = self._added_to(model, known, after, np.append(start, ordered))
+        start = after if after is not None and after < ordered[0] else ordered[0] - fit.step
+        inputs = self._added_to(fit, known, after, np.append(start, ordered))
         needed = np.append(times, start) if start == after else times
-        require_cover(inputs, [one.input for one in responses], model.clock, needed, _REMEDY)
-        columns = response_columns(inputs, responses, model.clock, times, model.window)
+        require_cover(inputs, [one.input for one in responses], fit.clock, needed, _REMEDY)
+        columns = response_columns(inputs, responses, fit.clock, times, fit.model.window)
         return columns if regressors is None else np.hstack([regressors, columns])
 
 
@@ -110,21 +110,21 @@ def _warn_of_another_past(known: Input, given: Input, limit: float) -> None:
         )
 
 
-def series_for(model: Estimates, data: Any, inputs: Any = None) -> Series:
+def series_for(fit: Fit, data: Any, inputs: Any = None) -> Series:
     """Return the data on the model's clock and fitted scale, with its responses to their inputs."""
-    return Scenario.of(model, inputs).series(model, later_series(schema_of(model), data))
+    return Scenario.of(fit, inputs).series(fit, later_series(fit.schema, data))
 
 
-def model_times(model: Estimates, times: Any) -> Array:
+def model_times(fit: Fit, times: Any) -> Array:
     """Convert times, as the data give them, to model time."""
-    return schema_of(model).times(times)
+    return fit.schema.times(times)
 
 
 def regressors_for(
-    model: Estimates, times: Array, given: Any, known_times: Array | None = None, known: Array | None = None
+    fit: Fit, times: Array, given: Any, known_times: Array | None = None, known: Array | None = None
 ) -> Array | None:
     """Return the regressors at `times`, from what is `given`, or else from `known` ones that cover the times."""
-    if not (schema := schema_of(model)).regressor_names:
+    if not (schema := fit.schema).regressor_names:
         if given is not None:
             raise InputError("This model has no regressors. Leave them out, or fit it with them.")
         return None
@@ -144,11 +144,11 @@ def regressors_for(
     return schema.regressors(given, times)
 
 
-def warn_of_unseen_phases(model: Estimates, times: Array) -> None:
+def warn_of_unseen_phases(fit: Fit, times: Array) -> None:
     """Warn if any of these times falls in a part of a cycle that the data never showed."""
-    for cycle, start, length in (vars(one).values() for one in model.seasonality.unseen):
+    for cycle, start, length in (vars(one).values() for one in fit.model.mean.unseen):
         if (inside := np.mod(cycle.phases(times) - start, cycle.period) < length).any():
-            clock = model.clock
+            clock = fit.clock
             warnings.warn(
                 f"{inside.sum():,} of the times, from {clock.labels(times[inside].min())[0]} on, fall in a part of the"
                 f" cycle of {cycle.period:g} {clock.name}s that has no data. The forecast is a guess there.",

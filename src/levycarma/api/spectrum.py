@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import frozen
 from levycarma.data.series import Series, distinct_name
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.spectra import Spectra, spectra
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Spectrum(xr.Dataset):
     """
 
     __slots__ = ("_source",)
-    _source: tuple[Estimates, Spectra]
+    _source: tuple[Fit, Spectra]
 
     def plot(self) -> "Figure":  # type: ignore[override]
         """Draw the spectrum and its band over the periodogram, and return the matplotlib figure."""
@@ -43,20 +43,20 @@ class Spectrum(xr.Dataset):
         return spectrum_figure(*self._source)
 
 
-def spectrum_of(model: Estimates, series: Series | None, frequencies: ArrayLike | None) -> Spectrum:
-    found = spectra(model, series, None if frequencies is None else np.atleast_1d(frozen(frequencies, "frequencies")))
-    frequency, band = (distinct_name(name, model.variables) for name in ("frequency", "band"))
+def spectrum_of(fit: Fit, series: Series | None, frequencies: ArrayLike | None) -> Spectrum:
+    found = spectra(fit, series, None if frequencies is None else np.atleast_1d(frozen(frequencies, "frequencies")))
+    frequency, band = (distinct_name(name, fit.variables) for name in ("frequency", "band"))
     parts = {"": found.density, "_low": found.low, "_high": found.high, "_sampled": found.sampled}
     fields: dict[str, Any] = {
         name + suffix: (frequency, values[:, k])
-        for k, name in enumerate(model.variables)
+        for k, name in enumerate(fit.variables)
         for suffix, values in parts.items()
     }
     coordinates = {frequency: found.frequencies}
     if series is not None:
-        fields |= {f"{name}_periodogram": (band, column) for name, column in zip(model.variables, found.power.T)}
+        fields |= {f"{name}_periodogram": (band, column) for name, column in zip(fit.variables, found.power.T)}
         coordinates[band] = found.bands
-    label = {"comment": "Simulated data"} if model.simulated else {}
-    spectrum = Spectrum(fields, coordinates, {"model": model.name, "time_unit": model.clock.name, **label})
-    spectrum._source = model, found
+    label = {"comment": "Simulated data"} if fit.simulated else {}
+    spectrum = Spectrum(fields, coordinates, {"model": fit.name, "time_unit": fit.clock.name, **label})
+    spectrum._source = fit, found
     return spectrum

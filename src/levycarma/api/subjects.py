@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from levycarma.api.forecast import Forecast
-from levycarma.data.series import distinct_name
 from levycarma.data.tables.frames import as_pandas
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,19 +23,6 @@ class KeyedFiles(NamedTuple):
     files: list[Any]
     key: str
     value: str
-
-
-def stacked(key: str, parts: Mapping[str, "xr.Dataset"]) -> "xr.Dataset":
-    """Join Datasets over each subject's own times end to end along `row`, with the subject as a coordinate."""
-    import xarray as xr
-
-    first = next(iter(parts.values()))
-    time, row, key = (distinct_name(name, list(map(str, first))) for name in ("time", "row", key))
-    named = [
-        part.assign_coords({key: (time, [name] * part.sizes[time])}).swap_dims({time: row})
-        for name, part in parts.items()
-    ]
-    return xr.concat(named, row, data_vars="all", coords="different", compat="equals")
 
 
 class OnDemand(Mapping[str, Forecast]):
@@ -128,11 +114,11 @@ class Forecasts(Mapping[str, Forecast]):
         return first.plot(f"{self.key} {name}")
 
 
-def own_rows(model: Estimates, name: str, regressors: Any) -> Any:
+def own_rows(fit: Fit, name: str, regressors: Any) -> Any:
     """Return a subject's regressors: its rows of a table that has the key column, or else what all subjects share."""
-    if model.panel is None:
+    if fit.metadata.key is None:
         return regressors
-    key, regressors = model.panel.key, as_pandas(regressors)
+    key, regressors = fit.metadata.key, as_pandas(regressors)
     if isinstance(regressors, Mapping) and name in map(str, regressors):
         return next(own for other, own in regressors.items() if str(other) == name)
     if key in getattr(regressors, "columns", ()):

@@ -48,3 +48,9 @@ def complete_rows(values: Array) -> Array:
 def time_slack(times: Array, step: float) -> float:
     """Return a millionth of the step, or the error of floats of this size if that is more."""
     return max(1e-6 * step, min(4 * float(np.spacing(np.abs(times).max(initial=0.0))), 0.1 * step))
+
+
+def lower_root(matrices: Array) -> Array:
+    """Return L with LL′ = MM′, without squaring M."""
+    lower = np.swapaxes(np.linalg.qr(matrices.swapaxes(-1, -2), mode="r"), -1, -2)
+    return lower * np.where(lower.diagonal(axis1=-2, axis2=-1) < 0, -1, 1)[..., None, :]

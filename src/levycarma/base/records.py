@@ -11,6 +11,7 @@ import dataclasses
 import types
 import typing
 import zlib
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -62,29 +63,35 @@ def to_record(value: Any) -> Any:
     return plain(value)
 
 
-def from_record(kind: Any, record: Any) -> Any:
+def from_record(kind: Any, record: Any, may_lack: Container[str] | None = None) -> Any:
     """Rebuild a `kind`. A union of dataclasses is told apart by their `kind` fields.
 
     An array may be given as nested lists, packed, or as an array. Either way the result is a new array of floats.
+    With `may_lack`, the record is not trusted: it must have every other field, even those with a default, and its
+    arrays must have been unpacked by a caller who knows how large they may be.
     """
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if kind == Array:
         if record is None:
             raise TypeError("an array is null")
-        return unpacked(record) if isinstance(record, dict) else np.array(record, dtype=float)
+        return unpacked(record) if isinstance(record, dict) and may_lack is None else np.array(record, dtype=float)
     if origin in (types.UnionType, typing.Union):
         options = [option for option in arguments if option is not type(None)]
         if record is None and len(options) < len(arguments):
             return None
         if len(options) > 1:
             options = [{option.kind: option for option in options}[record["kind"]]]
-        return from_record(options[0], record)
+        return from_record(options[0], record, may_lack)
     if origin is tuple:
-        return tuple(from_record(arguments[0], item) for item in record)
+        return tuple(from_record(arguments[0], item, may_lack) for item in record)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         hints = typing.get_type_hints(kind)
-        names = [field.name for field in _stored(kind) if field.name in record]
-        return kind(**{name: from_record(hints[name], record[name]) for name in names})
+        names = [
+            field.name
+            for field in _stored(kind)
+            if field.name in record or (may_lack is not None and field.name not in may_lack)
+        ]
+        return kind(**{name: from_record(hints[name], record[name], may_lack) for name in names})
     if kind is float:
         return np.nan if record is None else float(record)
     if kind in (int, str, bool) and not isinstance(record, kind):

@@ -134,11 +134,13 @@ def forecast(
             subject: [one.total(name, first, last, **_kind_of_total(how)) for name, how in totals]
             for subject, one in each_subject(result).items()
         }
-        write_forecasts(out, fitted, result, levels, partial(_chances, thresholds), time_first)
+        write_forecasts(out, fitted.fit, result, levels, partial(_chances, thresholds), time_first)
         table = picture.with_name(f"{picture.stem}-totals.csv")
-        lines = [*write_totals(table, fitted, sums, levels), f"Totals: {table}"] if totals else []
-        save(result.plot(), [picture], fitted.simulated)
-    origin = f"each {result.key}'s last time" if isinstance(result, Mapping) else fitted.clock.labels(result.origin)[0]
+        lines = [*write_totals(table, fitted.fit, sums, levels), f"Totals: {table}"] if totals else []
+        save(result.plot(), [picture], fitted.fit.simulated)
+    origin = (
+        f"each {result.key}'s last time" if isinstance(result, Mapping) else fitted.fit.clock.labels(result.origin)[0]
+    )
     click.echo("\n".join([f"Forecast from {origin}: {out}", f"Fan chart: {picture}", *lines]))
 
 
@@ -176,30 +178,21 @@ def simulate(
     """
     import numpy as np
 
-    from levycarma.api.new_data import Scenario
-    from levycarma.api.subjects import own_rows, stacked
+    from levycarma.api.datasets import simulation_dataset
     from levycarma.cli.output import open_model, plot_path, steps, subject_column, write_dataset
-    from levycarma.models.batches import generator
     from levycarma.plots.paths import simulation
     from levycarma.plots.style import save
 
     picture, fitted = plot_path(out), open_model(model)
     with steps() as announce:
         announce("Simulating")
-        parts, rng = fitted.by_subject() if fitted.panel else {"": fitted}, generator(seed)
-        given, scenario = list(regressors) or None, Scenario.of(fitted, inputs)
-        found = {
-            name: one.simulated_values(n, paths, rng, own_rows(fitted, name, given), scenario.for_subject(name))
-            for name, one in parts.items()
-        }
+        fit, found = fitted.fit, fitted.simulations(n, paths, seed, list(regressors) or None, inputs)
         announce("Writing")
-        datasets = {name: fitted.dataset(*own, "path", comment="Simulated data") for name, own in found.items()}
         times, values = (np.concatenate(arrays, axis=axis) for axis, arrays in enumerate(zip(*found.values())))
-        keys = subject_column(fitted, {name: len(own[0]) for name, own in found.items()})
-        dataset = stacked(fitted.panel.key, datasets) if fitted.panel else datasets[""]
-        write_dataset(out, dataset, fitted.clock.labels(times), values, keys, time_first)
-        first = next(iter(parts))
-        save(simulation(parts[first], *found[first]), [picture], simulated=True)
+        keys = subject_column(fit, {name: len(own[0]) for name, own in found.items()})
+        write_dataset(out, simulation_dataset(fit, found), fit.clock.labels(times), values, keys, time_first)
+        first = next(iter(found))
+        save(simulation(fit.subject(first), *found[first]), [picture], simulated=True)
     click.echo(f"Paths: {out}\nPlot:  {picture}")
 
 
@@ -233,33 +226,31 @@ def smooth(
     """
     import numpy as np
 
-    from levycarma.api.new_data import Scenario
-    from levycarma.api.subjects import own_rows
+    from levycarma.api.new_data import Scenario, model_times, series_for
+    from levycarma.base.arrays import Array
     from levycarma.cli.output import open_model, plot_path, steps, write_curves
     from levycarma.data.limits import refuse_rows
-    from levycarma.models.batches import generator
-    from levycarma.plots.overview import curve_figure
+    from levycarma.plots.overview import curve_figure, subject_title
     from levycarma.plots.style import save
 
     if times and every:
         raise click.UsageError("Give --times or --every, not both.")
     picture = plot_path(out)
+
+    def wanted(own: Array) -> Array:
+        if every:
+            refuse_rows(count := int(np.ptp(own) / every + 1 + 1e-9), "The grid")
+            return model_times(fit, own[0] + every * np.arange(count))
+        return model_times(fit, [word.strip() for word in times.split(",")]) if times else own
+
     with steps() as announce:
         announce("Smoothing")
-        fitted = open_model(model)
-        fitted = fitted.with_data(list(files), inputs=(scenario := Scenario.of(fitted, inputs)))
-        parts, rng, curves = fitted.by_subject() if fitted.panel else {"": fitted}, generator(seed), {}
-        for name, one in parts.items():
-            assert one.data is not None
-            wanted: object = [word.strip() for word in times.split(",")] if times else None
-            if every:
-                refuse_rows(count := int(np.ptp(one.data.times) / every + 1 + 1e-9), "The grid")
-                wanted = one.data.times[0] + every * np.arange(count)
-            given = own_rows(fitted, name, list(regressors) or None), scenario.for_subject(name)
-            curves[name] = one.curve(wanted, None, paths, rng, *given)
+        fit = (fitted := open_model(model)).fit
+        series = series_for(fit, list(files), scenario := Scenario.of(fit, inputs))
+        curves = fitted.curves(series, wanted, paths, seed, list(regressors) or None, scenario)
         announce("Writing")
-        write_curves(out, fitted, {name: curve.restored(fitted) for name, curve in curves.items()}, time_first)
-        assert one.data is not None
-        title = f"{fitted.panel.key} {name}" if fitted.panel else ""
-        save(curve_figure(one, one.data, curves[name], title), [picture], fitted.simulated)
+        write_curves(out, fit, {name: curve.restored(fit) for name, curve in curves.items()}, time_first)
+        name = list(curves)[-1]
+        figure = curve_figure(fit.subject(name), series.group(-1), curves[name], subject_title(fit, name))
+        save(figure, [picture], fit.simulated)
     click.echo(f"Curve: {out}\nPlot:  {picture}")

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from levycarma.api.datasets import curve_dataset
+from levycarma.api.datasets import curve_dataset, stacked
 from levycarma.api.fitted import FittedModel, load
 from levycarma.api.forecast import Forecast
-from levycarma.api.subjects import Forecasts, stacked
+from levycarma.api.subjects import Forecasts
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import CONVENTIONS, atomic, write_csv
 from levycarma.data.series import distinct_name, netcdf_names
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 from levycarma.forecasting.smoothing import Smoothed
 
 
@@ -86,19 +86,20 @@ def write_dataset(
     write_csv(out, header, rows)
 
 
-def write_columns(out: str | Path, model: Estimates, columns: dict[str, Any]) -> None:
-    label = ["simulated"] * model.simulated
+def write_columns(out: str | Path, fit: Fit, columns: dict[str, Any]) -> None:
+    label = ["simulated"] * fit.simulated
     write_csv(out, [*columns, *["data"] * len(label)], ([*row, *label] for row in zip(*columns.values())))
 
 
-def _joined(model: Estimates, tables: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def _joined(fit: Fit, tables: dict[str, dict[str, Any]]) -> dict[str, Any]:
     """Join the subjects' columns end to end, after one that names them."""
     columns = {key: [cell for table in tables.values() for cell in table[key]] for key in next(iter(tables.values()))}
-    return subject_column(model, {name: len(next(iter(table.values()))) for name, table in tables.items()}) | columns
+    return subject_column(fit, {name: len(next(iter(table.values()))) for name, table in tables.items()}) | columns
 
 
-def subject_column(model: Estimates, counts: dict[str, int]) -> Keys:
-    return {model.panel.key: [name for name, count in counts.items() for _ in range(count)]} if model.panel else {}
+def subject_column(fit: Fit, counts: dict[str, int]) -> Keys:
+    key = fit.metadata.key
+    return {} if key is None else {key: [name for name, count in counts.items() for _ in range(count)]}
 
 
 def _summary(forecast: Forecast | Forecasts, variables: Sequence[str], levels: list[float]) -> dict[str, Any]:
@@ -113,14 +114,14 @@ def _summary(forecast: Forecast | Forecasts, variables: Sequence[str], levels: l
 def _forecast_columns(
     forecast: Forecast, levels: list[float], chances: Callable[[Any], dict[str, Any]]
 ) -> dict[str, Any]:
-    model, sizes = forecast.model, np.repeat(forecast.values.std(axis=0).min(axis=0), 1 + len(levels))
+    fit, sizes = forecast.model.fit, np.repeat(forecast.values.std(axis=0).min(axis=0), 1 + len(levels))
     columns: dict[str, Any] = {
-        "time": model.clock.labels(forecast.origin + forecast.leads),
+        "time": fit.clock.labels(forecast.origin + forecast.leads),
         "lead": [float(f"{lead:.12g}") for lead in forecast.leads],
     }
     columns |= {
         key: rounded(field.values, size)
-        for (key, field), size in zip(_summary(forecast, model.variables, levels).items(), sizes)
+        for (key, field), size in zip(_summary(forecast, fit.variables, levels).items(), sizes)
     }
     return columns | {key: rounded(field.values, 0.01) for key, field in chances(forecast).items()}
 
@@ -131,7 +132,7 @@ def each_subject(forecast: Forecast | Forecasts) -> dict[str, Forecast]:
 
 def write_forecasts(
     out: str,
-    model: Estimates,
+    fit: Fit,
     forecast: Forecast | Forecasts,
     levels: list[float],
     chances: Callable[[Any], dict[str, Any]],
@@ -139,15 +140,15 @@ def write_forecasts(
 ) -> None:
     """Write a row for each lead, with means, quantiles and probabilities; netCDF holds the members too."""
     if out.lower().endswith(".nc"):
-        fields = _summary(forecast, model.variables, levels) | chances(forecast)
+        fields = _summary(forecast, fit.variables, levels) | chances(forecast)
         write_netcdf(out, forecast.ensemble.assign(fields), time_first)
         return
     tables = {name: _forecast_columns(one, levels, chances) for name, one in each_subject(forecast).items()}
-    write_columns(out, model, _joined(model, tables))
+    write_columns(out, fit, _joined(fit, tables))
 
 
 def write_forecast(out: str, forecast: Forecast, levels: list[float], chances: dict[str, Any]) -> None:
-    write_forecasts(out, forecast.model, forecast, levels, lambda _: chances)
+    write_forecasts(out, forecast.model.fit, forecast, levels, lambda _: chances)
 
 
 def _total_columns(totals: list[Any], levels: list[float]) -> dict[str, Any]:
@@ -157,9 +158,9 @@ def _total_columns(totals: list[Any], levels: list[float]) -> dict[str, Any]:
     return {"total": [one.name for one in totals], **periods, **numbers}
 
 
-def write_totals(out: Path, model: Estimates, totals: dict[str, list[Any]], levels: list[float]) -> list[str]:
+def write_totals(out: Path, fit: Fit, totals: dict[str, list[Any]], levels: list[float]) -> list[str]:
     """Write a row for each total of each subject. Return a line about each, if there is only one series."""
-    write_columns(out, model, _joined(model, {name: _total_columns(own, levels) for name, own in totals.items()}))
+    write_columns(out, fit, _joined(fit, {name: _total_columns(own, levels) for name, own in totals.items()}))
     return [
         "{}, {start} to {end}: {:.4g}, with 90% from {:.4g} to {:.4g}".format(
             one.name, float(one.mean()), *np.quantile(one, [0.05, 0.95]), **one.attrs
@@ -168,20 +169,20 @@ def write_totals(out: Path, model: Estimates, totals: dict[str, list[Any]], leve
     ]
 
 
-def _curve_columns(model: Estimates, curve: Smoothed) -> dict[str, Any]:
-    columns: dict[str, Any] = {distinct_name("time", model.variables): model.clock.labels(curve.times)}
-    for k, name in enumerate(model.variables):
-        own = {name: curve.mean[:, k], distinct_name(f"{name}_sd", model.variables): curve.sd[:, k]}
+def _curve_columns(fit: Fit, curve: Smoothed) -> dict[str, Any]:
+    columns: dict[str, Any] = {distinct_name("time", fit.variables): fit.clock.labels(curve.times)}
+    for k, name in enumerate(fit.variables):
+        own = {name: curve.mean[:, k], distinct_name(f"{name}_sd", fit.variables): curve.sd[:, k]}
         own |= {f"{name} path {i}": path[:, k] for i, path in enumerate(curve.paths)}
         spread = _step_size(curve.mean[:, k]) / 100  # finer, so that observed values come back as they were
         columns |= {key: rounded(values, spread) for key, values in own.items()}
     return columns
 
 
-def write_curves(out: str, model: Estimates, curves: dict[str, Smoothed], time_first: bool = False) -> None:
+def write_curves(out: str, fit: Fit, curves: dict[str, Smoothed], time_first: bool = False) -> None:
     """Write a row for each subject and time, with each variable's curve, its s.d. and any paths."""
     if out.lower().endswith(".nc"):
-        datasets = {name: curve_dataset(model, **vars(curve)) for name, curve in curves.items()}
-        write_netcdf(out, stacked(model.panel.key, datasets) if model.panel else datasets[""], time_first)
+        datasets = {name: curve_dataset(fit, **vars(curve)) for name, curve in curves.items()}
+        write_netcdf(out, stacked(fit.metadata.key, datasets), time_first)
         return
-    write_columns(out, model, _joined(model, {name: _curve_columns(model, curve) for name, curve in curves.items()}))
+    write_columns(out, fit, _joined(fit, {name: _curve_columns(fit, curve) for name, curve in curves.items()}))

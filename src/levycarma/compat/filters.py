@@ -1,17 +1,17 @@
 """A fitted model's errors and states on given data. States are the paper's X, or its last p values, oldest first."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from levycarma.base.arrays import Array
+from levycarma.compat.estimates import Estimates, fit_of, without_levels
 from levycarma.data.series import Series
-from levycarma.estimation.derived.residuals import scaled_errors
-from levycarma.estimation.derived.states import advanced
-from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.record.series_records import State
-from levycarma.estimation.varying.records import StoredClustering
 from levycarma.fitted.posterior import Posterior
+from levycarma.fitted.residuals import scaled_errors
+from levycarma.fitted.subjects import State
+from levycarma.fitted.views import ModelRecord, StoredClustering
 from levycarma.levy.drivers import as_drivers, unit_drivers
 from levycarma.models.arma import MCARMA
 from levycarma.models.core.continuous import Continuous
@@ -40,8 +40,8 @@ class Run:
 
 def in_continuous_time(model: Estimates) -> Continuous:
     """Return the model's process or, for the paper's method, that of its MCAR model."""
-    if isinstance(model.process, Continuous):
-        return model.process
+    if not model.process.whole_steps:
+        return cast(Continuous, model.process)
     drivers = unit_drivers(model.drivers, model.step)
     return Continuous.of(model.mcarma.ar, model.mcarma.ma, drivers, step=model.step, volatility=model.volatility)
 
@@ -83,7 +83,7 @@ def factors_after(clustering: StoredClustering, squares: Array, gaps: Array) -> 
 
 def scaled_residuals(model: Estimates, times: Array, values: Array) -> Array:
     """Return the prediction errors, scaled to about unit variance, with one row for each time."""
-    return scaled_errors(replace(model, panel=None), Series(times, values, model.variables, model.units))
+    return scaled_errors(without_levels(model), Series(times, values, model.variables, model.units))
 
 
 def last_state(model: MCARMA, h: float, times: Array, anomalies: Array, sigma: Array) -> State:
@@ -97,7 +97,7 @@ def last_state(model: MCARMA, h: float, times: Array, anomalies: Array, sigma: A
 
 
 def varying_state(model: Estimates, series: Series) -> State:
-    state = advanced(replace(model, uncertainty=None), series).state
+    state = ModelRecord.of(replace(fit_of(model), uncertainty=None).update(series)).state
     usual = np.full(model.mcarma.d, float(model.var is not None))
     return replace(state, factors=usual) if state.factors is None and (model.var or model.varying) else state
 
@@ -107,9 +107,9 @@ def state_after(
 ) -> State:
     """Return the filtered state at the last of these observations."""
     series = Series(times, values, model.variables, model.units, regressors=regressors, errors=errors)
-    return varying_state(replace(model, panel=None), series)
+    return varying_state(Estimates(without_levels(model)), series)
 
 
 def with_states(model: Estimates, draws: Posterior, series: Series, rng: np.random.Generator) -> Posterior:
     """Return the same draws, with their states at the end of this series. Their seed is fixed, so `rng` is unused."""
-    return advanced(replace(model, uncertainty=draws), series).posterior
+    return replace(fit_of(model), uncertainty=draws).update(series).posterior

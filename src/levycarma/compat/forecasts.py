@@ -1,27 +1,132 @@
-"""Ensembles on the fitted scale. States are the paper's X, or its last p values, oldest first."""
+"""A fitted model's recursion, simulations and ensembles, on the fitted scale.
+
+States are the paper's X, or its last p values, oldest first.
+"""
 
 from dataclasses import replace
+from operator import methodcaller
 
 import numpy as np
 
 from levycarma.base.arrays import Array, Seed
+from levycarma.compat.estimates import Estimates, fit_of, with_last_states, without_levels
 from levycarma.compat.filters import in_continuous_time
-from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.record.series_records import State
-from levycarma.estimation.record.subjects import with_states
+from levycarma.fitted.autoregression import Autoregression
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.posterior import Posterior
-from levycarma.forecasting.ensembles import forecast_from
+from levycarma.fitted.subjects import State
+from levycarma.fitted.volatility import scaled
+from levycarma.forecasting.ensembles import at_times, forecast_from
+from levycarma.levy import drivers
+from levycarma.levy.nig import NIG
+from levycarma.models.arma import VARMA
 from levycarma.models.batches import generator
 from levycarma.models.core.filtering import state_errors
 from levycarma.models.core.propagation import Route, Start, propagate, propagate_means
+from levycarma.models.discretise import covariance_factor
 
 
-def _from_state(model: Estimates, state: State, draws: Posterior | None) -> Estimates:
+def unit_drivers(model: Estimates) -> list[NIG]:
+    """Return the laws of L(1), with mean 0 and variance 1, whose increments over a step have the fitted shapes."""
+    root, laws = float(np.sqrt(model.step)), [law.standardised() for law in model.drivers]
+    return [NIG(law.alpha / root, law.beta / root, law.delta / root, law.mu / root) for law in laws]
+
+
+def jump_drivers(model: Estimates) -> list[drivers.Driver]:
+    """Return the drivers, or none at all if they are as good as Brownian."""
+    return [one for one in drivers.unit_drivers(model.drivers, model.step) if not isinstance(one, drivers.Brownian)]
+
+
+require_stable = methodcaller("require_stable")
+
+
+def draw_states(rng: np.random.Generator, mean: Array, covariance: Array, count: int) -> Array:
+    spread = covariance_factor(covariance)
+    return mean + rng.standard_normal((count, spread.shape[1])) @ spread.T
+
+
+def sample_paths(model: Estimates, n: int, paths: int, seed: Seed, initial: Array | None = None) -> Array:
+    """Simulate `model.mcarma`. For a model from the paper's method, this is the Euler scheme."""
+    model.require_stable()
+    rng = generator(seed)
+    values = model.mcarma.simulate(
+        n, model.step, paths, unit_drivers(model), model.method, rng,
+        mean=model.seasonality, volatility=model.volatility, start=model.start, initial=initial,
+        averaged=bool(model.window),
+    )  # fmt: skip
+    return values + model.noise_sd * rng.standard_normal(values.shape) if len(model.noise_sd) else values
+
+
+def on_the_grid(model: Estimates, n: int, paths: int, seed: Seed) -> Array:
+    """Simulate n steps from the first time, (paths, n, d), without the regressors' part."""
+    return at_times(fit_of(model), model.start + model.step * np.arange(n), paths, seed)
+
+
+def free_run(model: Estimates, n: int, paths: int, seed: Seed) -> Array:
+    """Simulate as `on_the_grid` does, but always from the stationary law."""
+    return on_the_grid(replace(Estimates(fit_of(model)), excerpt=None), n, paths, seed)
+
+
+def autoregression_of(model: Estimates) -> Autoregression:
+    return model.recursion
+
+
+def recursions(model: Estimates, draws: Posterior) -> list[VARMA]:
+    """Return each draw's VAR, averaged over the season, with shocks as large as the model's."""
+    shocks = model.mcarma.to_varma(model.step).ma
+    scales = np.linalg.norm(draws.ma, axis=3, keepdims=True) / np.linalg.norm(model.process.ma, axis=3, keepdims=True)
+    return [VARMA(ar, scale * shocks) for ar, scale in zip(draws.ar, scales)]
+
+
+class Stepper:
+    """Runs a recursion on given shocks. `times` are those of the values that it will produce."""
+
+    def __init__(self, recursion: Autoregression, times: Array) -> None:
+        self.recursion, self.d, self._times = recursion, len(recursion.mixing), times
+
+    def like(self, coefficients: Array, scale: Array) -> "Stepper":
+        """Return a stepper with other coefficients, and shocks this many times as large."""
+        volatility = scaled(self.recursion.volatility, scale)
+        return Stepper(replace(self.recursion, coefficients=coefficients, volatility=volatility), self._times)
+
+    def shocks(self, rng: np.random.Generator, count: int) -> Array:
+        return np.column_stack([law.sample(count, rng) for law in self.recursion.drivers]) @ self.recursion.mixing.T
+
+    def paths(self, rows: Array, windows: Array, factors: Array, shocks: Array, firsts: Array, steps: int) -> Array:
+        """Run the recursion for `steps`.
+
+        Path i starts at `times[rows[i]]` from `windows[i]`, oldest first, and uses shocks from `firsts[i]` on.
+        """
+        table, sigma = self.recursion.coefficients_at(self._times), self.recursion.volatility(self._times)
+        p, garch = self.recursion.p, self.recursion.garch
+        values = np.pad(np.reshape(windows, (len(rows), p, self.d)).astype(float), ((0, 0), (0, steps), (0, 0)))
+        for t in range(steps):
+            own, shock = table[rows + t], np.sqrt(factors) * shocks[firsts + t]
+            lags = values[:, t : t + p][:, ::-1].reshape(len(rows), 1, p * self.d)
+            values[:, t + p] = own[:, 0] + (lags @ own[:, 1:])[:, 0] + sigma[rows + t] * shock
+            factors = (
+                garch.constant + garch.persistence * factors + shock**2 @ garch.reaction.T if garch else np.ones(1)
+            )
+        return values[:, p:]
+
+    def means(self, rows: Array, windows: Array, steps: int) -> Array:
+        return self.paths(rows, windows, np.ones((len(rows), self.d)), np.zeros((steps, self.d)), 0 * rows, steps)
+
+
+def whole_steps(model: Estimates, state: State, leads: Array) -> tuple[Array, Stepper]:
+    model.require_stable()
+    Route.of(model.process, leads)  # refuses leads between steps
+    steps = np.rint(leads / model.step).astype(int)
+    return steps, Stepper(model.recursion, state.time + model.step * np.arange(1, steps[-1] + 1))
+
+
+def _from_state(model: Estimates, state: State, draws: Posterior | None) -> Fit:
     """Start the model from `state`. If a caller changed it or took it from another model, `own` is out of date."""
-    again = State.of(model.process, state.time, *state.held_by(model.process))
+    again = State.of(model.process, state.time, *state.in_basis_of(model.process))
     if not (np.array_equal(again.mean, state.mean) and np.array_equal(again.covariance, state.covariance)):
         state = replace(state, own=None)
-    return with_states(replace(model, uncertainty=draws, transform=None, panel=None), [state])
+    fit = with_last_states(without_levels(model), [state])
+    return replace(fit, model=replace(fit.model, transform=None), uncertainty=draws)
 
 
 def ensemble(
@@ -59,7 +164,7 @@ def mixture(
     rng, process, draws = generator(seed), model.process, draws.of_series([0])
     draws = replace(draws, levels=0 * draws.levels, level_shift=0 * draws.levels)
     if model.var is not None:
-        mean, covariance, _ = state.held_by(process)
+        mean, covariance, _ = state.in_basis_of(process)
         centre, shift = (
             process.from_paper(window_shifts(model, state, changes)[..., None]).swapaxes(1, 2)
             for changes in (draws.mean - model.seasonality.coefficients, draws.mean_shift)

@@ -61,16 +61,15 @@ def forwarder(module: str) -> Callable[[str], Any]:
     return find
 
 
-def _fallback(path: str) -> Callable[[Any, str], Any]:
-    """Return a class's `__getattr__` that asks the function at this path, which is imported only then."""
-    module, _, function = path.rpartition(".")
+class _Supplied:
+    """Stands in a class for an old member that `compat` supplies, which is imported only when it is asked for."""
 
-    def find(instance: Any, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(import_module(_PREFIX + module), function)(instance, name)
+    def __init__(self, path: str) -> None:
+        self.module, _, self.name = (_PREFIX + path).rpartition(".")
 
-    return find
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        member = getattr(sys.modules.get(self.module) or import_module(self.module), self.name)
+        return member.__get__(instance, owner) if hasattr(member, "__get__") else member
 
 
 class _Loader(SourceFileLoader):
@@ -81,10 +80,8 @@ class _Loader(SourceFileLoader):
         vars(module).setdefault("__getattr__", forwarder(module.__name__))
         for old, new in MEMBERS.get(module.__name__.removeprefix(_PREFIX), {}).items():
             kind, member = old.split(".")
-            if member == "*":
-                vars(module)[kind].__getattr__ = _fallback(new)
-            else:
-                setattr(vars(module)[kind], member, property(attrgetter(new)))
+            alias = _Supplied(new) if new.startswith("compat.") else property(attrgetter(new))
+            setattr(vars(module)[kind], member, alias)
 
 
 class _Finder:

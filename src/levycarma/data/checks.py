@@ -13,7 +13,7 @@ from levycarma.data.series import Series, some
 FEWEST_ROWS = 30
 
 
-def _refuse_collinear(series: Series) -> None:
+def refuse_collinear(series: Series) -> None:
     rows = complete_rows(series.values)
     if len(rows) < FEWEST_ROWS or not np.ptp(rows, axis=0).all():
         return
@@ -91,6 +91,6 @@ def checked(series: Series) -> Series:
             gaps.append(
                 f"{name} lacks {n - len(seen):,} values, the first at {series.when(int(np.argmax(np.isnan(column))))}"
             )
-    _refuse_collinear(series)
+    refuse_collinear(series)
     lead = f"The variables have their own times, {n:,} in all" if own_times else "Gaps are kept as gaps"
     return series.noted(f"{lead}: {'; '.join(gaps)}.") if gaps else series

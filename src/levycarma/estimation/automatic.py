@@ -7,20 +7,19 @@ import numpy as np
 
 from levycarma.base.arrays import Array, whole
 from levycarma.base.options import pick
-from levycarma.data.checks import checked
 from levycarma.data.series import Series
-from levycarma.estimation.derived.residuals import standardised_residuals
-from levycarma.estimation.euler import fit_euler
+from levycarma.estimation.euler import estimate_euler, remove_mean
 from levycarma.estimation.exact.fitting import first_problem, values_needed
 from levycarma.estimation.exact.inference import noise_gain
-from levycarma.estimation.exact.orders import Candidate, fit_orders
+from levycarma.estimation.exact.optimiser import Candidate
+from levycarma.estimation.exact.orders import fit_orders
 from levycarma.estimation.exact.problem import Problem
-from levycarma.estimation.extensions import fit_clustering
+from levycarma.estimation.extensions import fit_continuous_garch
 from levycarma.estimation.options import CHOSEN, FIT_OPTIONS, ExactOptions, ModelOptions
 from levycarma.estimation.seasons import Seasons
-from levycarma.estimation.transforms import fit_transform, pilot_loglike
-from levycarma.estimation.var import largest_order
-from levycarma.fitted.mean import Terms
+from levycarma.estimation.transforms import fit_transform, pilot_loglike, pilot_terms
+from levycarma.estimation.var import largest_order, order_criteria
+from levycarma.fitted.residuals import standardised_residuals
 from levycarma.models.core.filtering import variance_factors
 
 _LATEST_ROWS = 10_000
@@ -33,7 +32,7 @@ _LONG_MEMORY = 60  # memory times in the data, below which a wandering level is 
 def _transform(series: Series, seasons: Seasons) -> str | None:
     low, high = np.nanmin(series.values), np.nanmax(series.values)
     kinds = ["sqrt"] * bool(low >= 0) + ["log"] * bool(low > 0) + ["logit"] * bool(0 < low < high < 1)
-    terms = Terms(tuple(seasons.mean(series)), seasons.trend, regressors=series.regressor_names)
+    terms = pilot_terms(series, seasons)
     scores = {kind: pilot_loglike(series, terms, fit_transform(kind, series, terms)) for kind in kinds}
     best = max(scores, key=scores.__getitem__, default=None)
     return best if best and scores[best] > pilot_loglike(series, terms, None) + _TRANSFORM_BAR else None
@@ -43,7 +42,7 @@ def _clusters(innovations: Array, gaps: Array) -> bool:
     """Return whether clustering gains twice what BIC asks. Large shocks are trimmed, so that one pair cannot decide."""
     (n, d), squares = innovations.shape, np.minimum(innovations**2, 16)
     squares /= np.nanmean(squares, axis=0)
-    factors = variance_factors(fit_clustering(squares, gaps).clustering, squares, gaps)[0]
+    factors = variance_factors(fit_continuous_garch(squares, gaps), squares, gaps)[0]
     return bool(np.nansum(squares - np.log(factors) - squares / factors) / 2 > d * (d + 1) * np.log(n))
 
 
@@ -55,7 +54,7 @@ class _Ladders:
 
     def score(self, problem: Problem, one: Candidate) -> float:
         # A wandering level has one coefficient fewer, but earns no BIC for it: `_REVERSION_BAR` is the price.
-        count = len((parameters := one.point.parameters).vector) + problem.integrated * parameters.factor.size
+        count = len((parameters := one.parameters).vector) + problem.integrated * parameters.factor.size
         return (one.summary.restricted or 0) - self.price * count + _REVERSION_BAR * problem.integrated
 
     def best(self, problem: Problem, p: int | None = None) -> tuple[Problem, Candidate]:
@@ -77,17 +76,15 @@ def _exact(series: Series, seasons: Seasons, options: dict[str, Any], given: dic
 
     problem, fit = found[0]
     longest = np.diff(problem.bounds).max() if problem.bounds is not None else problem.span
-    if "integrated" not in given and np.abs(fit.point.parameters.poles).min() * longest < _LONG_MEMORY:
+    if "integrated" not in given and np.abs(fit.parameters.poles).min() * longest < _LONG_MEMORY:
         found.append(ladders.best(replace(problem, integrated=True)))
     problem, fit = leader()
     # White noise looks like a very fast root, which it then replaces.
-    suspect = (
-        "root too fast" in fit.summary.troubles or fit.summary.q or noise_gain(problem.searched(highest), fit.point) > 1
-    )
+    suspect = "root too fast" in fit.summary.troubles or fit.summary.q or noise_gain(problem.searched(highest), fit) > 1
     if "measurement_noise" not in given and suspect:
         found.append(ladders.best(replace(problem, measurement_noise=True), fit.summary.p))
     problem, fit = leader()
-    run = problem.restricted.run(fit.point.parameters)
+    run = problem.restricted.run(fit.parameters)
     assert run is not None
     return {
         "p": fit.summary.p,
@@ -100,19 +97,19 @@ def _exact(series: Series, seasons: Seasons, options: dict[str, Any], given: dic
 
 
 def _euler(series: Series, seasons: Seasons, options: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    criteria = fit_euler(series, 1, seasons).criteria
-    p = max(min(criteria.best["BIC"], largest_order(series.values, _HIGHEST_VAR)), 1) if criteria else 1
-    shocks = standardised_residuals(fit_euler(series, p, seasons), series)
+    criteria = order_criteria(remove_mean(series, seasons)[1].values)
+    p = max(min(criteria.best["BIC"], largest_order(series.values, _HIGHEST_VAR)), 1)
+    shocks = standardised_residuals(estimate_euler(series, p, seasons), series)
     return {"p": p, "clustering": "clustering" not in given and _clusters(shocks, series.gaps / series.step)}
 
 
 def chosen_options(series: Series, options: dict[str, Any]) -> dict[str, Any]:
     """Return p, and a value for each of the `CHOSEN` options. Those that the user gave stay as they are."""
     given, seasons = {name: options[name] for name in options["p"].given}, pick(Seasons, options)
-    series, model = checked(series), pick(ModelOptions, options)
+    model = pick(ModelOptions, options)
     kind = model.transform if "transform" in given else _transform(series, seasons)
     if kind:
-        terms = Terms(tuple(seasons.mean(series)), seasons.trend, regressors=series.regressor_names)
+        terms = pilot_terms(series, seasons)
         series = fit_transform(kind, series, terms).applied(series)
     if series.groups is None and series.observed.sum() > _LATEST_ROWS:
         latest = series.rows(slice(np.flatnonzero(series.observed)[-_LATEST_ROWS], None))

@@ -1,10 +1,9 @@
-"""From a fitted VAR to the MCAR model whose Euler scheme it is.
+"""The paper's method: a mean and a VAR by least squares, then σ(t) and NIG laws from the residuals, and β from those.
 
-The paper's method on a `Series`. The workflow runs its stages one a rule, `levycarma.fit` in a row.
+The VAR is read as the Euler scheme of an MCAR model. The workflow runs these stages one a rule, and `fit` in a row.
 """
 
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,18 +12,20 @@ from levycarma.base.errors import InputError
 from levycarma.data.checks import checked
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series
-from levycarma.estimation.derived.states import advanced
 from levycarma.estimation.mean.fitting import anomalies_from, least_squares_mean
-from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.record.series_records import Sampling, State
 from levycarma.estimation.seasons import Seasons, calendar_seasons
 from levycarma.estimation.shocks import fit_mixing, fit_noise, gaussian_loglike
 from levycarma.estimation.var import fit_var, order_criteria
 from levycarma.estimation.volatility import fit_log_fourier, fit_segmented
-from levycarma.fitted.diagnostics import Mixing, Noise, OrderCriteria, VARFit
+from levycarma.fitted.autoregression import var_process
+from levycarma.fitted.diagnostics import EulerDiagnostics, Mixing, Noise, OrderCriteria, VARFit
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Seasonality
-from levycarma.fitted.volatility import SegmentLayout, Volatility
+from levycarma.fitted.model import Model
+from levycarma.fitted.volatility import SegmentLayout, Volatility, unit_volatility
+from levycarma.levy.nig import FittedNIG
 from levycarma.models.arma import MCARMA, VARMA
+from levycarma.models.transform import require_representable
 
 
 def to_mcar(var: VARFit, h: float) -> MCARMA:
@@ -36,8 +37,12 @@ _HIGHEST_SOUND_ORDER = 20  # a round trip through the map then keeps about seven
 
 
 def deseasonalise(series: Series, seasons: Seasons, drifting: bool = False) -> tuple[Seasonality, Series]:
-    series = checked(series)
-    series = replace(series, notes=tuple(dict.fromkeys(series.notes)))  # a caller may have checked it already
+    """Check a series, and `remove_mean`."""
+    return remove_mean(checked(series), seasons, drifting)
+
+
+def remove_mean(series: Series, seasons: Seasons, drifting: bool = False) -> tuple[Seasonality, Series]:
+    """Return the least-squares mean of a checked series, and the anomalies from it."""
     seasonality = least_squares_mean(series, seasons.terms(series, drifting))
     anomalies = replace(series, values=anomalies_from(seasonality, series))
     if seasons.period is None and (short := set(calendar_seasons(series)) - set(seasons.periods(series))):
@@ -53,6 +58,7 @@ def autoregress(anomalies: Series, p: int) -> tuple[VARFit, Series]:
         raise InputError("A VAR needs evenly spaced times, and these are irregular. Fit with --method exact.")
     refuse_size(len(anomalies.times), len(anomalies.names), whole(p, "The order p"))
     var = fit_var(anomalies.values, p)
+    require_representable(anomalies.step, p)
     return var, replace(anomalies, values=var.residuals(anomalies.values))
 
 
@@ -69,75 +75,51 @@ def scale(residuals: Series, seasons: Seasons, layout: SegmentLayout | None = No
     return volatility, replace(residuals, values=values, units=("1",) * len(residuals.units))
 
 
-def describe(series: Series) -> dict[str, Any]:
-    """Return the fields of `Estimates` that come from the data alone."""
-    return {
-        "variables": series.names,
-        "units": series.units,
-        "observations": int(series.observed.sum()),
-        "simulated": series.simulated,
-        "time": asdict(series.clock),
-        "start": float(series.times.min()),
-        "step": series.step,
-        "inputs": series.inputs,
-        "layout": Sampling.of(series) if series.groups is None else Sampling(),
-    }
-
-
-def assemble(
-    anomalies: Series,
-    seasonality: Seasonality,
-    var: VARFit,
-    criteria: OrderCriteria,
-    mcar: MCARMA,
-    volatility: Volatility,
-    noise: Noise,
-    mixing: Mixing,
-) -> Estimates:
-    """Join the stages of the paper's method into one model."""
-    h, sigma = anomalies.step, volatility(anomalies.times)
-    # A residual is hᵖ⁻¹ B₀ ΔL, and ΔL has variance h.
-    model = MCARMA(mcar.ar, mixing.beta[None] / h ** (mcar.p - 0.5))
-    model = model.mapped_from(VARMA(var.ar, mixing.beta[None] / np.sqrt(h)), h)
-    notes = list(anomalies.notes)
+def join_stages(
+    anomalies: Series, seasonality: Seasonality, var: VARFit, criteria: OrderCriteria, volatility: Volatility,
+    noise: Noise, mixing: Mixing,
+) -> Fit:  # fmt: skip
+    """Make a fit of the stages' results. The VAR's intercept is dropped, as in the paper: anomalies have mean zero."""
+    drivers = tuple(law.standardised() for law in mixing.drivers)
+    model = Model(var_process(var.ar, mixing.beta, drivers, volatility, anomalies.step), drivers, seasonality)
+    notes = []
     if var.left_out:
         notes.append(
             f"The VAR uses {var.windows:,} complete lag windows and leaves out {var.left_out:,} that touch a gap."
         )
-    if not model.to_varma(h).is_stationary:
+    if model.explodes:
         notes.append("The fitted VAR is not stationary. Difference or transform the series, or use the exact method.")
-    if mcar.p > _HIGHEST_SOUND_ORDER:
+    if len(var.ar) > _HIGHEST_SOUND_ORDER:
         notes.append(
             "At this order rounding spoils the continuous-time coefficients. The eigenvalues, forecasts and simulations"
             " come from the VAR itself."
         )
-    estimates = Estimates(
-        method="euler",
-        loglike=gaussian_loglike(var.residuals(anomalies.values), sigma, noise.covariance),
-        notes=tuple(notes),
-        cautions=anomalies.cautions,
-        mcarma=model,
-        seasonality=seasonality,
-        volatility=volatility,
-        noise=noise,
-        drivers=tuple(law.standardised() for law in mixing.drivers),
-        state=State.unknown(anomalies.times[-1], model.p * model.d),
-        var=var,
-        criteria=criteria,
-        mixing=mixing,
-        **describe(anomalies),
-    )
-    return advanced(estimates, replace(anomalies, values=anomalies.values + seasonality(anomalies.times)))
+    loglike = gaussian_loglike(var.residuals(anomalies.values), volatility(anomalies.times), noise.covariance)
+    diagnostics = EulerDiagnostics(loglike=loglike, noise=noise, var=var, criteria=criteria, mixing=mixing)
+    return Fit.of(model, anomalies.noted(*notes), diagnostics)
 
 
-def fit_euler(
+def estimate_euler(
     series: Series, p: int, seasons: Seasons, layout: SegmentLayout | None = None, ks_replicates: int = 0
-) -> Estimates:
-    """Fit by the paper's method from end to end."""
-    seasonality, anomalies = deseasonalise(series, seasons)
+) -> Fit:
+    """Run the stages in a row on a checked series."""
+    seasonality, anomalies = remove_mean(series, seasons)
     var, residuals = autoregress(anomalies, p)
     volatility, scaled = scale(residuals, seasons, layout)
     noise = fit_noise(scaled.values, ks_replicates)
     mixing = fit_mixing(scaled.values, noise)
-    criteria = order_criteria(anomalies.values)
-    return assemble(anomalies, seasonality, var, criteria, to_mcar(var, series.step), volatility, noise, mixing)
+    return join_stages(anomalies, seasonality, var, order_criteria(anomalies.values), volatility, noise, mixing)
+
+
+def in_data_units(fit: Fit) -> Fit:
+    """Move the size of the shocks from σ(t), where the paper has it, into β. The model's law stays the same."""
+    assert fit.euler is not None
+    volatility, sizes = unit_volatility(fit.model.volatility, fit.times)
+    noise, mixing, both = fit.euler.noise, fit.euler.mixing, np.outer(sizes, sizes)
+    margins = tuple(map(FittedNIG.times, noise.margins, sizes))
+    noise = Noise(noise.covariance * both, noise.covariance_errors * both, margins, noise.tests)
+    mixing = replace(mixing, solutions=tuple(replace(one, beta=one.beta * sizes[:, None]) for one in mixing.solutions))
+    model = replace(
+        fit.model, process=var_process(fit.euler.var.ar, mixing.beta, fit.model.drivers, volatility, fit.step)
+    )
+    return replace(fit, model=model, diagnostics=replace(fit.euler, noise=noise, mixing=mixing))

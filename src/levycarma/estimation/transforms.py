@@ -1,6 +1,7 @@
-"""A fit's way from the data's scale to a transformed one and back."""
+"""Choosing a transform of the data, such as Box-Cox's power, and carrying a fit on its scale back to the data's."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy.special import ndtr
@@ -8,9 +9,10 @@ from scipy.special import ndtr
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series, some
 from levycarma.estimation.mean.shrinkage import within
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.autoregression import complete_windows, lag_design
 from levycarma.fitted.diagnostics import OrderFit
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Terms
 from levycarma.fitted.transforms import Transform, require_domain
 
@@ -52,6 +54,11 @@ def fit_transform(kind: str, series: Series, terms: Terms) -> Transform:
     return Transform(kind, np.array(powers), scales)
 
 
+def pilot_terms(series: Series, seasons: Seasons) -> Terms:
+    """Return the terms of the mean beside which a transform is judged."""
+    return Terms(tuple(seasons.mean(series)), seasons.trend, regressors=series.regressor_names)
+
+
 def pilot_loglike(series: Series, terms: Terms, transform: Transform | None) -> float:
     """Score a scale for the data by a regression on the mean's terms and the last three values, with its Jacobian.
 
@@ -79,73 +86,72 @@ def negative_warning(names: list[str], what: str) -> str:
     return f"The data for {some(names)} are never negative, but {what}. Fit with --transform log, sqrt or boxcox."
 
 
-def _tail_cautions(model: Estimates, transform: Transform) -> tuple[str, ...]:
+def _tail_cautions(fit: Fit, transform: Transform) -> tuple[str, ...]:
     """Return cautions about the upper tail.
 
     An NIG law has exponential tails, so its exponential may have no variance, or no mean.
     """
-    logs = transform.powers == 0 if transform.kind == "boxcox" else np.full(model.mcarma.d, transform.kind == "log")
+    logs = transform.powers == 0 if transform.kind == "boxcox" else np.full(len(fit.variables), transform.kind == "log")
     if not logs.any():
         return ()
-    if model.var is None:
-        responses = model.mcarma.impulse_response(model.step * np.arange(0.25, 50, 0.25)) * np.sqrt(model.step)
+    if fit.euler is None:
+        responses = fit.reported.mcarma.impulse_response(fit.step * np.arange(0.25, 50, 0.25)) * np.sqrt(fit.step)
     else:
-        responses = model.mcarma.to_varma(model.step).impulse_response(50) * np.sqrt(model.step)
-    sizes = model.volatility(model.times[:100_000]).max(axis=0) / (
+        responses = fit.reported.mcarma.to_varma(fit.step).impulse_response(50) * np.sqrt(fit.step)
+    sizes = fit.reported.volatility(fit.times[:100_000]).max(axis=0) / (
         transform.scales if transform.kind == "boxcox" else 1
     )
-    rates = np.array([[law.alpha - law.beta, -law.alpha - law.beta] for law in model.drivers]).T
+    rates = np.array([[law.alpha - law.beta, -law.alpha - law.beta] for law in fit.reported.drivers]).T
     reach = (responses[:, :, None] / rates).max(axis=(0, 2, 3)) * sizes  # moments exist below its inverse
-    names = [name for name, heavy in zip(model.variables, logs & (reach > 0.5)) if heavy]
+    names = [name for name, heavy in zip(fit.variables, logs & (reach > 0.5)) if heavy]
     return (
         f"On the data's scale the model's upper tail for {some(names)} is so heavy that rare huge values rule its means"
         " and simulations. Read the quantiles, or use --transform sqrt.",
     ) * bool(names)
 
 
-def on_the_datas_scale(model: Estimates, transform: Transform, series: Series) -> Estimates:
+def on_the_datas_scale(fit: Fit, transform: Transform, series: Series) -> Fit:
     """Record the transform, with its Jacobian in each likelihood, so that fits under different transforms compare."""
-    rows = slice(None) if model.var is None else complete_windows(series.values, model.mcarma.p)
+    rows = slice(None) if fit.euler is None else complete_windows(series.values, fit.reported.mcarma.p)
     jacobian = float(np.nansum(np.log(transform.slope(series.values))[rows]))
-    if model.integrated:  # whose likelihood is given the first values
+    if fit.model.process.integrated:  # whose likelihood is given the first values
         for column in np.log(transform.slope(series.values)).T:
             seen = np.flatnonzero(np.isfinite(column))
             jacobian -= column[seen[np.diff(np.searchsorted(series.bounds, seen, "right"), prepend=0) > 0]].sum()
     count = len(transform.powers)
 
-    def moved(fit: OrderFit) -> OrderFit:
+    def moved(order: OrderFit) -> OrderFit:
         return replace(
-            fit,
-            parameters=fit.parameters + count,
-            loglike=fit.loglike + jacobian,
-            aic=fit.aic + 2 * count - 2 * jacobian,
-            bic=fit.bic + count * float(np.log(model.observations)) - 2 * jacobian,
+            order,
+            parameters=order.parameters + count,
+            loglike=order.loglike + jacobian,
+            aic=order.aic + 2 * count - 2 * jacobian,
+            bic=order.bic + count * float(np.log(fit.observations)) - 2 * jacobian,
         )
 
-    exact = model.exact and replace(
-        model.exact, chosen=moved(model.exact.chosen), orders=tuple(map(moved, model.exact.orders))
-    )
+    found = fit.diagnostics
+    if fit.exact:
+        found = replace(fit.exact, chosen=moved(fit.exact.chosen), orders=tuple(map(moved, fit.exact.orders)))
     note = f"The estimates are for the {transform.name} of the data. Forecasts are on the data's own scale."
     return replace(
-        model,
-        transform=transform,
-        units=series.units,
-        loglike=model.loglike + jacobian,
-        exact=exact,
-        cautions=model.cautions + _tail_cautions(model, transform),
-        notes=(*model.notes, note),
+        fit,
+        model=replace(fit.model, transform=transform),
+        metadata=replace(fit.metadata, units=series.units),
+        diagnostics=replace(found, loglike=found.loglike + jacobian),
+        cautions=fit.cautions + _tail_cautions(fit, transform),
+        notes=(*fit.notes, note),
     )
 
 
-def with_signs_checked(model: Estimates, series: Series) -> Estimates:
+def with_signs_checked(fit: Fit, series: Series) -> Fit:
     """Add a warning to a fit without a transform, if data that are never negative have a model that is."""
     positive = np.nanmin(series.values, axis=0) >= 0
-    model = replace(model, positive=tuple(name for name, never in zip(model.variables, positive) if never))
+    fit = replace(fit, metadata=replace(fit.metadata, positive=tuple(compress(fit.variables, positive))))
     if not positive.any():
-        return model
-    anomalies = model.anomalies(series)
-    spread = np.nanstd(anomalies, axis=0) * model.volatility(series.times)
+        return fit
+    anomalies = fit.observe(series).values
+    spread = np.nanstd(anomalies, axis=0) * fit.reported.volatility(series.times)
     shares = np.nanmean(ndtr((anomalies - series.values) / spread), axis=0) * positive
-    names = [name for name, share in zip(model.variables, shares) if share > NOTABLE_SHARE]
+    names = [name for name, share in zip(fit.variables, shares) if share > NOTABLE_SHARE]
     what = f"the model is, about {100 * shares.max():.2g}% of the time"
-    return replace(model, cautions=(*model.cautions, negative_warning(names, what))) if names else model
+    return replace(fit, cautions=(*fit.cautions, negative_warning(names, what))) if names else fit

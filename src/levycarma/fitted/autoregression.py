@@ -7,7 +7,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.fitted.mean import Cycle, fourier_design
-from levycarma.fitted.volatility import Volatility, varying_part
+from levycarma.fitted.volatility import Volatility, scaled, unit_volatility
 from levycarma.levy.drivers import unit_drivers
 from levycarma.levy.nig import NIG
 from levycarma.models.core.process import Clustering, Season
@@ -106,10 +106,14 @@ class Autoregression:
             (lags[1:], lags[1:, :0]),
             intercept=self.coefficients[:, 0],
             step=step,
-            volatility=varying_part(self.volatility, sizes),
+            volatility=scaled(self.volatility, 1 / sizes),
             season=Season(self.cycles[0]) if len(lags) > 1 else None,
             clustering=self.garch and self.garch.clustering(step, (self.mixing**2).sum(axis=1)),
         )
+
+    def process_over(self, times: Array, step: float) -> Recursion:
+        """Return the `process` whose σ² averages 1 over these times, so that its shocks are in the data's units."""
+        return self.process(step, unit_volatility(self.volatility, times)[1])
 
     def coefficients_at(self, times: Array) -> Array:
         return np.tensordot(fourier_design(times, self.cycles), self.coefficients, 1)
@@ -131,3 +135,8 @@ class Autoregression:
         """Return the log density of each value under its one-step marginal forecast."""
         scale = self.volatility(times) * np.sqrt(self.factors(times, anomalies)[:-1])
         return marginal_log_scores(self.margins, self.residuals(times, anomalies), scale)
+
+
+def var_process(ar: Array, beta: Array, drivers: Sequence[NIG], volatility: Volatility, step: float) -> Recursion:
+    """Return the paper's VAR, x(t) = Σⱼ ar[j−1] x(t − jh) + σ(t) ∘ βu(t), whose shocks u have these laws."""
+    return Recursion.of(ar, beta[None] / np.sqrt(step), unit_drivers(drivers, step), step=step, volatility=volatility)

@@ -1,13 +1,20 @@
 """What a fit found out on the way, none of which predicts."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from levycarma.base.arrays import Array
-from levycarma.fitted.autoregression import join_coefficients, lag_design
+from levycarma.base.arrays import Array, lower_root
+from levycarma.fitted.autoregression import Autoregression, join_coefficients, lag_design
+from levycarma.fitted.mean import Cycle
+from levycarma.fitted.model import Model
+from levycarma.fitted.subjects import State
 from levycarma.levy.goodness import KSTest
-from levycarma.levy.nig import FittedNIG
+from levycarma.levy.nig import NIG, FittedNIG
+from levycarma.models.core.process import Process
+from levycarma.models.state_space import noise_polynomial
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,3 +119,91 @@ class Coefficients:
     ma: Array
     factor: Array
     noise: Array
+
+    @staticmethod
+    def of(model: Model) -> "Coefficients":
+        """Write a continuous-time model in this form, in which R is the lower triangular root of B_q B_q′."""
+        ma = model.process.ma[0]
+        return Coefficients(model.process.ar[0], noise_polynomial(ma)[:-1], lower_root(ma[-1]), model.noise_sd)
+
+
+UNKNOWN_NOISE = Noise(np.empty((0, 0)), np.empty((0, 0)), (), ())  # until a fit is finished
+
+
+@dataclass(frozen=True, eq=False)
+class ExtensionGain:
+    """Says what seasonal coefficients, GARCH or weights have gained, in nats a time and for how many `parameters`.
+
+    For an extended VAR, `regression` is the weighted fit as least squares left it. `no_cycle` is the cycle without
+    harmonics that a file had in place of a season, and is only written back.
+    """
+
+    gain: float
+    parameters: int
+    converged: bool = True
+    regression: Autoregression | None = None
+    no_cycle: Cycle | None = None
+
+
+class Unextended(NamedTuple):
+    """Holds the dynamics before an extension, where tables and the model file report those in its place.
+
+    They do for the euler method and in files of format 2, which keep a `state` of these dynamics too.
+    """
+
+    process: Process
+    drivers: tuple[NIG, ...]
+    state: State | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Diagnostics(ABC):
+    """Holds what either method reports beside its model: the Gaussian log-likelihood, and the residuals' laws."""
+
+    loglike: float
+    noise: Noise = UNKNOWN_NOISE
+    warnings: tuple[str, ...] = ()
+    extended: ExtensionGain | None = None
+    unextended: Unextended | None = None
+
+    @abstractmethod
+    def of_a_draw(self, estimate: Process, drawn: Process) -> Self:
+        """Return these for a drawn model, whose views show its own coefficients and not the estimate's."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExactDiagnostics(Diagnostics):
+    """Holds what the likelihood fit found before any extension: the `chosen` one of the `orders`, and its `estimate`.
+
+    `errors` are sandwich standard errors. `recovered` are the NIG laws of the smoothed increments, and `retention` the
+    shares of skewness and kurtosis that smoothing keeps, by which the model's drivers are corrected.
+    """
+
+    estimate: Coefficients | None
+    errors: Coefficients
+    chosen: OrderFit
+    orders: tuple[OrderFit, ...]
+    recovered: tuple[FittedNIG, ...]
+    retention: Array
+
+    def of_a_draw(self, estimate: Process, drawn: Process) -> Self:
+        return replace(self, unextended=None, estimate=None)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EulerDiagnostics(Diagnostics):
+    """Holds the steps of the paper's method: the plain VAR, the criteria of its order, and the solutions for β.
+
+    The shocks of a drawn model are `scale` times as large as those that were fitted.
+    """
+
+    var: VARFit
+    criteria: OrderCriteria
+    mixing: Mixing
+    scale: Array = field(default_factory=lambda: np.ones(1))
+
+    def of_a_draw(self, estimate: Process, drawn: Process) -> Self:
+        scale = np.linalg.norm(drawn.ma[0, 0], axis=1) / np.linalg.norm(estimate.ma[0, 0], axis=1)
+        if plain := self.unextended:
+            plain = plain._replace(process=replace(plain.process, ar=drawn.ar, ma=scale[:, None] * plain.process.ma))
+        return replace(self, scale=scale, unextended=plain)

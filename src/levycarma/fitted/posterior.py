@@ -8,7 +8,6 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.records import rounded
 from levycarma.fitted.autoregression import lag_matrices
-from levycarma.models.core.process import PARAMETERS
 
 FEWEST_EFFECTIVE = 50
 _BY_SERIES = ("levels", "level_shift", "state", "state_shift")
@@ -75,12 +74,15 @@ class Posterior:
         return replace(draws, ar=lags[:, 0], ar_waves=lags[:, 1:], intercept=coefficients[:, :, 0], ma=ma)
 
     def rounded(self, design: Array) -> Self:
-        """Drop digits that mean nothing, so that the file is small. `design` has the mean's terms at typical times."""
+        """Drop the mean's digits that are far below its error, so that the file is small.
+
+        `design` has the mean's terms at typical times. The dynamics stay whole: a stiff model's memory hangs on their
+        last digits.
+        """
         error = np.sqrt(((self.mean_shift @ design.T) ** 2).mean(axis=(0, 2)) + (self.level_shift**2).mean(axis=(0, 1)))
         of_terms = _SHARE_OF_THE_ERROR * error[:, None] / np.maximum(np.abs(design).max(axis=0), 1e-100)
         of_terms = np.minimum(of_terms, 16 * _SHARE_OF_THE_ERROR * self.mean_shift.std(axis=0))  # for other times
-        precisions = {name: _RELATIVE_PRECISION * np.abs(self.arrays[name]) for name in (*PARAMETERS, "noise")}
-        precisions |= dict.fromkeys(("mean", "mean_shift"), of_terms)
+        precisions = dict.fromkeys(("mean", "mean_shift"), of_terms)
         precisions |= dict.fromkeys(("levels", "level_shift"), _SHARE_OF_THE_ERROR * error)
         arrays: Any = {name: rounded(self.arrays[name], precision) for name, precision in precisions.items()}
         return replace(self, **arrays)

@@ -10,7 +10,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import term_names
 from levycarma.fitted.normals import square_roots
 from levycarma.levy.nig import NIG, FittedNIG
@@ -42,16 +42,16 @@ class Effect(NamedTuple):
         return self.gains @ -np.expm1(-ages) - self.slopes @ (ages * np.exp(-ages))
 
 
-def mean_draws(model: Estimates) -> Array:
+def mean_draws(fit: Fit) -> Array:
     """Return the mean's coefficients and then their draws, (1 + draws, d, terms)."""
-    means, draws = model.seasonality.coefficients[None], model.uncertainty
+    means, draws = fit.model.mean.coefficients[None], fit.uncertainty
     return means if draws is None else np.vstack([means, draws.mean + draws.mean_shift, draws.mean - draws.mean_shift])
 
 
-def effects(model: Estimates) -> dict[str, Effect]:
+def effects(fit: Fit) -> dict[str, Effect]:
     """Return each input's effect by its name."""
-    mean, found = model.seasonality, {}
-    coefficients = mean_draws(model)[..., mean.coefficients.shape[1] - mean.terms.outside :]
+    mean, found = fit.model.mean, {}
+    coefficients = mean_draws(fit)[..., mean.coefficients.shape[1] - mean.terms.outside :]
     for name in dict.fromkeys(one.input for one in mean.responses):
         parts = [j for j, one in enumerate(mean.responses) if one.input == name]
         columns, memories = len(mean.regressors) + 2 * np.array(parts), [mean.responses[j].memory for j in parts]
@@ -60,25 +60,22 @@ def effects(model: Estimates) -> dict[str, Effect]:
     return found
 
 
-def required_effects(model: Estimates) -> dict[str, Effect]:
-    if not (found := effects(model)):
+def required_effects(fit: Fit) -> dict[str, Effect]:
+    if not (found := effects(fit)):
         raise InputError("This model has no inputs. Fit it with `inputs`.")
     return found
 
 
-def input_parts(model: Estimates, outside: Array) -> Array:
+def input_parts(fit: Fit, outside: Array) -> Array:
     """Return what each input adds to the mean, (inputs, rows, d), from the columns that are given from `outside`."""
     return np.array(
-        [
-            outside[:, one.columns] @ np.hstack([one.gains[0], one.slopes[0]]).T
-            for one in required_effects(model).values()
-        ]
+        [outside[:, one.columns] @ np.hstack([one.gains[0], one.slopes[0]]).T for one in required_effects(fit).values()]
     )
 
 
-def response_times(model: Estimates) -> Array:
+def response_times(fit: Fit) -> Array:
     """Return times over which every step response all but settles."""
-    return np.linspace(0, 4 * max(one.memory for one in model.seasonality.responses), 201)
+    return np.linspace(0, 4 * max(one.memory for one in fit.model.mean.responses), 201)
 
 
 _MOST_MODES, _DRIVER_DRAWS = 4, 200
@@ -163,14 +160,14 @@ def _drawn_laws(law: NIG, fitted: NIG) -> list[NIG]:
     return list(map(NIG.with_shape, skews, np.clip(gain * 3 * (1 + 4 * slants**2) / sizes, 1e-3, 1e4)))
 
 
-def _of_the_drivers(model: Estimates) -> Iterator[Quantity]:
+def _of_the_drivers(fit: Fit) -> Iterator[Quantity]:
     """Yield the parameters of the drivers, which have mean 0 and variance 1 over a step.
 
     An extension's, and those that are all but normal, have no errors.
     """
-    laws = (model.extension.recursion if model.extension else model.varying or model).drivers
-    plain = model.exact.recovered if model.exact else model.mixing.drivers if model.mixing else ()
-    known = model.extension or model.varying or model.uncertainty is None or len(plain) != len(laws)
+    laws = fit.model.drivers
+    plain = fit.exact.recovered if fit.exact else fit.euler.mixing.drivers if fit.euler else ()
+    known = fit.diagnostics.extended or fit.uncertainty is None or len(plain) != len(laws)
     for k, (law, fitted) in enumerate(zip(laws, laws if known else plain), 1):
         drawn = [law, *([] if known else _drawn_laws(law, fitted))]
         for name in ("alpha", "beta", "delta", "mu"):
@@ -178,10 +175,9 @@ def _of_the_drivers(model: Estimates) -> Iterator[Quantity]:
             yield _quantity(f"driver{f' {k}' * (len(laws) > 1)} {name}", "driver", values)
 
 
-def _coefficients(model: Estimates, process: Process) -> Iterator[tuple[str, str, tuple[int, ...], Array]]:
+def _coefficients(fit: Fit, process: Process) -> Iterator[tuple[str, str, tuple[int, ...], Array]]:
     """Yield the name, kind, variables and values of each entry of the A's and B's, and of their seasonal parts."""
-    cycles = model.recursion.cycles if model.extension else [model.varying.phases.cycle] if model.varying else []
-    terms = term_names(cycles)[1:]
+    terms = term_names(fit.model.seasonal_cycles)[1:]
     ar, ma = process.continuous_coefficients(np.eye(len(terms) + 1, len(terms), -1))
     for w, term in enumerate(["", *terms]):
         blocks = (ar[:, 0], ma[:, 0]) if not w else (ar[:, w] - ar[:, 0], (ma[:, w] - ma[:, 0])[:, :-1])
@@ -191,37 +187,35 @@ def _coefficients(model: Estimates, process: Process) -> Iterator[tuple[str, str
                 yield name, "seasonal" if w else "coefficient", (i, k), block[:, j, i, k]
 
 
-def quantities(model: Estimates) -> list[Quantity]:
+def quantities(fit: Fit) -> list[Quantity]:
     """List the coefficients, time scales, standard deviations and mean's terms of the model that forecasts."""
-    names, draws, clustering = model.variables, model.uncertainty, model.process.clustering
-    process = model.process.with_parameters(model.process, *[draws] * (draws is not None))
+    names, draws, clustering = fit.variables, fit.uncertainty, fit.model.process.clustering
+    process = fit.model.process.with_parameters(fit.model.process, *[draws] * (draws is not None))
 
     def label(name: str, *variables: int) -> str:
         return name + f"[{', '.join(names[k] for k in variables)}]" * (len(names) > 1)
 
-    found = [
-        _quantity(label(name, *where), kind, values) for name, kind, where, values in _coefficients(model, process)
-    ]
-    if draws is None and model.exact and not model.varying:  # the sandwich errors are all that such a file has
-        found[: model.mcarma.ar.size] = [
+    found = [_quantity(label(name, *where), kind, values) for name, kind, where, values in _coefficients(fit, process)]
+    if draws is None and fit.exact and not fit.diagnostics.extended:  # the sandwich errors are all that such a file has
+        found[: fit.model.mcarma.ar.size] = [
             one._replace(se=se, low=one.estimate - 1.96 * se, high=one.estimate + 1.96 * se)
-            for one, se in zip(found, model.exact.errors.ar.ravel().tolist())
+            for one, se in zip(found, fit.exact.errors.ar.ravel().tolist())
         ]
     found, sizes = found + _modes(process.rates), process.sizes
-    if model.exact and model.is_stationary and len(names) == 1:
+    if fit.exact and fit.model.is_stationary and len(names) == 1:
         found += _as_physicists_quote(process, sizes[:, 0])
-    noise = np.vstack([model.noise_sd, *([] if draws is None else [draws.noise[:, : len(model.noise_sd)]])])
-    by_variable = {"wander s.d." if model.integrated else "stationary s.d.": sizes, "noise s.d.": noise}
+    noise = np.vstack([fit.model.noise_sd, *([] if draws is None else [draws.noise[:, : len(fit.model.noise_sd)]])])
+    by_variable = {"wander s.d." if fit.model.process.integrated else "stationary s.d.": sizes, "noise s.d.": noise}
     if clustering is not None:
-        by_variable["clustering memory"] = clustering.memory(model.step)[None]
+        by_variable["clustering memory"] = clustering.memory(fit.step)[None]
         by_variable["clustering reaction"] = clustering.reaction.diagonal()[None]
     for name, values in by_variable.items():
         found += [_quantity(label(name, k), "derived", column) for k, column in enumerate(values.T)]
-    return [*found, *_of_the_inputs(model, label), *_of_the_mean(model, label), *_of_the_drivers(model)]
+    return [*found, *_of_the_inputs(fit, label), *_of_the_mean(fit, label), *_of_the_drivers(fit)]
 
 
-def _of_the_inputs(model: Estimates, label: Callable[[str, int], str]) -> Iterator[Quantity]:
-    for name, effect in effects(model).items():
+def _of_the_inputs(fit: Fit, label: Callable[[str, int], str]) -> Iterator[Quantity]:
+    for name, effect in effects(fit).items():
         several = len(effect.memories) > 1
         for k, gains in enumerate(effect.gains.swapaxes(0, 1)):
             yield _quantity(label(f"{name} gain", k), "input", gains.sum(axis=1))
@@ -231,12 +225,12 @@ def _of_the_inputs(model: Estimates, label: Callable[[str, int], str]) -> Iterat
             yield _quantity(f"{name} memory" + f" {j}" * several, "derived", memories)._replace(kind="input")
 
 
-def _of_the_mean(model: Estimates, label: Callable[[str, int], str]) -> Iterator[Quantity]:
+def _of_the_mean(fit: Fit, label: Callable[[str, int], str]) -> Iterator[Quantity]:
     """Yield the terms of the mean. The single steps of a wandering slope mean nothing, so only their size is given."""
-    means, terms = mean_draws(model), model.seasonality.terms
+    means, terms = mean_draws(fit), fit.model.mean.terms
     names = [{"1": "level", "t": "trend"}.get(name, name) for name in terms.names]
     shown = np.arange(len(names)) < len(names) - 2 * len(terms.responses)
-    shown[0] = not model.integrated
+    shown[0] = not fit.model.process.integrated
     if terms.bends and terms.bends.prior:
         shown[terms.places[-1]] = False
         for k, size in enumerate(terms.bends.prior.sizes):

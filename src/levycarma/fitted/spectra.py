@@ -1,12 +1,13 @@
 """One-sided spectra of each variable, per cycle a time unit, whose integral is the variance."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 from levycarma.models.core.process import Process
 
 _BAND_DRAWS = 200
@@ -19,49 +20,49 @@ _PRODUCTS_AT_ONCE = 2**22
 _MOST_CELLS = 2**15
 
 
-def frequency_range(model: Estimates) -> tuple[float, float]:
+def frequency_range(fit: Fit) -> tuple[float, float]:
     """Return the lowest and highest frequency: from one cycle in the whole series to one in two typical steps."""
-    span = model.state.time - model.start + model.step
-    highest = 0.5 / max(model.step, 0.1 * model.mean_spacing)
-    return 1 / span, highest if model.regular else max(highest, np.abs(model.rates.imag).max() / np.pi)
+    span = fit.end - fit.start + fit.step
+    highest = 0.5 / max(fit.step, 0.1 * fit.mean_spacing)
+    return 1 / span, highest if fit.regular else max(highest, np.abs(fit.model.rates.imag).max() / np.pi)
 
 
-def _density(model: Estimates, frequencies: Array, process: Process | None = None) -> Array:
+def _density(fit: Fit, frequencies: Array, process: Process | None = None) -> Array:
     """Return the spectrum of each set of parameters, averaged over the season as the data saw it."""
-    times = model.start + (model.state.time - model.start) * _SPREAD_EVENLY[: None if model.process.varies else 1]
-    return (process or model.process).spectrum(frequencies, times)
+    times = fit.start + (fit.end - fit.start) * _SPREAD_EVENLY[: None if fit.model.process.varies else 1]
+    return (process or fit.model.process).spectrum(frequencies, times)
 
 
-def model_spectrum(model: Estimates, frequencies: Array) -> tuple[Array, Array, Array]:
+def model_spectrum(fit: Fit, frequencies: Array) -> tuple[Array, Array, Array]:
     """Return the spectrum at the estimates, and the edges of a pointwise 95% band; each (frequencies, d)."""
-    own = _density(model, frequencies)[0]
-    if model.uncertainty is None:
+    own = _density(fit, frequencies)[0]
+    if fit.uncertainty is None:
         return own, own * np.nan, own * np.nan
-    drawn = _density(model, frequencies, model.process.with_parameters(model.uncertainty)[:_BAND_DRAWS])
+    drawn = _density(fit, frequencies, fit.model.process.with_parameters(fit.uncertainty)[:_BAND_DRAWS])
     low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
     return own, low, high
 
 
-def sampled_spectrum(model: Estimates, frequencies: Array, white: Array) -> Array:
+def sampled_spectrum(fit: Fit, frequencies: Array, white: Array) -> Array:
     """Return what a periodogram scatters about: averaged, aliased on a grid, and with noise of variances `white`."""
-    if model.var is not None:
-        return _density(model, frequencies)[0]
-    aliases = frequencies + np.arange(-_ALIASES * model.regular, _ALIASES * model.regular + 1)[:, None] / model.step
-    folded = (_density(model, aliases)[0] * np.sinc(aliases * (model.window or 0))[..., None] ** 2).sum(axis=0)
-    return folded + 2 * model.mean_spacing * white
+    if fit.euler is not None:
+        return _density(fit, frequencies)[0]
+    aliases = frequencies + np.arange(-_ALIASES * fit.regular, _ALIASES * fit.regular + 1)[:, None] / fit.step
+    folded = (_density(fit, aliases)[0] * np.sinc(aliases * (fit.model.window or 0))[..., None] ** 2).sum(axis=0)
+    return folded + 2 * fit.mean_spacing * white
 
 
-def _leaked(model: Estimates, times: Array, spacing: float, k: int, frequencies: Array, white: float) -> Array:
+def _leaked(fit: Fit, times: Array, spacing: float, k: int, frequencies: Array, white: float) -> Array:
     """Return the mean periodogram of variable k at irregular or gappy times, which leak power from all frequencies.
 
     It is the transform of the autocovariance times the count of pairs at each lag, both on a fine grid.
     """
-    fine = model.step if model.regular else 1 / (16 * frequency_range(model)[1])
+    fine = fit.step if fit.regular else 1 / (16 * frequency_range(fit)[1])
     cells = np.rint((times - times[0]) / fine).astype(int)
     cells = cells[cells < _MOST_CELLS]
     size = 2 * (cells[-1] + 1)
     grid = np.fft.rfftfreq(size, fine)
-    density = sampled_spectrum(model, grid[1:], np.zeros(1)) if model.regular else _density(model, grid[1:])[0]
+    density = sampled_spectrum(fit, grid[1:], np.zeros(1)) if fit.regular else _density(fit, grid[1:])[0]
     density = np.append(0, density[:, k])  # the level is fitted
     pairs = np.fft.irfft(np.abs(np.fft.rfft(np.bincount(cells), size)) ** 2, size)
     power = np.fft.rfft(pairs * np.fft.irfft(density, size)).real * spacing / (fine * len(cells))
@@ -72,7 +73,7 @@ def _leaked(model: Estimates, times: Array, spacing: float, k: int, frequencies:
     return (upper - lower) / (edges[0] - edges[1]) + 2 * spacing * white
 
 
-def _spacings(model: Estimates, series: Series) -> Array:
+def _spacings(fit: Fit, series: Series) -> Array:
     """Return each variable's usual time between values, by which its periodogram is scaled.
 
     On a grid that is the step over the chance that a value's neighbours are there. Scattered gaps take power from the
@@ -81,7 +82,7 @@ def _spacings(model: Estimates, series: Series) -> Array:
     seen = np.isfinite(series.values)
     if not series.regular:
         own = [np.ptp(series.times[rows]) / rows.sum() for rows in seen.T]
-        return np.array(own) if series.groups is None else np.full(len(own), model.mean_spacing)
+        return np.array(own) if series.groups is None else np.full(len(own), fit.mean_spacing)
     lags = range(1, min(_SHORT_LAGS, len(seen) - 1) + 1)
     pairs, firsts = sum((seen[j:] & seen[:-j]).sum(axis=0) for j in lags), sum(seen[:-j].sum(axis=0) for j in lags)
     return series.step / np.maximum(pairs / np.maximum(firsts, 1), seen.mean(axis=0))
@@ -95,28 +96,30 @@ def _lomb_scargle(times: Array, values: Array, frequencies: Array) -> Array:
     return 2 * np.ptp(times) / len(times) * power
 
 
-def periodogram(model: Estimates, series: Series) -> tuple[Array, Array]:
+def periodogram(fit: Fit, series: Series) -> tuple[Array, Array]:
     """Return frequencies, and the anomalies' power averaged in narrow bands around them.
 
     Lomb-Scargle at irregular times.
     """
-    anomalies = model.anomalies(series)
+    anomalies = fit.observe(series).values
     seen = np.isfinite(anomalies)
     anomalies = np.nan_to_num(anomalies - np.nanmean(anomalies, axis=0))
     if series.groups is not None:
-        lowest, highest = frequency_range(model)
+        lowest, highest = frequency_range(fit)
         frequencies: Array = np.geomspace(lowest, highest, 100)
         power = sum(
             np.abs(np.exp(2j * np.pi * np.outer(frequencies, series.times[a:b])) @ anomalies[a:b]) ** 2
             for a, b in zip(series.bounds, series.bounds[1:])
-        ) * 2 * _spacings(model, series) / seen.sum(axis=0)  # fmt: skip
+        ) * 2 * _spacings(fit, series) / seen.sum(axis=0)  # fmt: skip
     elif series.regular:
         frequencies = np.fft.rfftfreq(len(anomalies), series.step)[1:]
-        power = 2 * _spacings(model, series) * np.abs(np.fft.rfft(anomalies, axis=0)[1:]) ** 2 / seen.sum(axis=0)
+        power = 2 * _spacings(fit, series) * np.abs(np.fft.rfft(anomalies, axis=0)[1:]) ** 2 / seen.sum(axis=0)
     else:
-        lowest, highest = frequency_range(model)
+        lowest, highest = frequency_range(fit)
         frequencies = lowest * np.unique(np.rint(np.geomspace(1, highest / lowest, _IRREGULAR_FREQUENCIES)))
-        frequencies = np.union1d(frequencies, model.rates.imag[model.rates.imag > 2 * np.pi * lowest] / (2 * np.pi))
+        frequencies = np.union1d(
+            frequencies, fit.model.rates.imag[fit.model.rates.imag > 2 * np.pi * lowest] / (2 * np.pi)
+        )
         power = np.column_stack(
             [_lomb_scargle(series.times[rows], x[rows], frequencies) for x, rows in zip(anomalies.T, seen.T)]
         )
@@ -138,27 +141,24 @@ class Spectra:
     power: Array
 
 
-def spectra(model: Estimates, series: Series | None, frequencies: Array | None = None) -> Spectra:
+def spectra(fit: Fit, series: Series | None, frequencies: Array | None = None) -> Spectra:
     if frequencies is None:
-        lowest, highest = frequency_range(model)
+        lowest, highest = frequency_range(fit)
         # A sharp peak needs points of its own.
-        peaks = (np.abs(model.rates.imag)[:, None] + model.rates.real[:, None] * np.linspace(-4, 4, 17)).ravel() / (
-            2 * np.pi
-        )
+        peaks = (
+            np.abs(fit.model.rates.imag)[:, None] + fit.model.rates.real[:, None] * np.linspace(-4, 4, 17)
+        ).ravel() / (2 * np.pi)
         peaks = peaks[(peaks > lowest) & (peaks < highest)]
-        frequencies = np.union1d(np.geomspace(lowest, highest, 200), peaks[: 200 * bool(model.rates.imag.any())])
-    noise = model.observed_as["measurement_variance"]
-    errors = model.layout.errors if series is None else series.errors
-    white = (
-        np.zeros(model.mcarma.d)
-        + (0 if noise is None else noise)
-        + (0 if errors is None else np.nanmean(errors**2, axis=0))
-    )
-    sampled = sampled_spectrum(model, frequencies, white)
+        frequencies = np.union1d(np.geomspace(lowest, highest, 200), peaks[: 200 * bool(fit.model.rates.imag.any())])
+    white = np.resize(fit.model.noise_sd, len(fit.variables)) ** 2
+    if fit.has_error_bars if series is None else series.errors is not None:
+        errors: Any = [one.layout.errors for one in fit.subjects] if series is None else [series.errors]
+        white += np.nanmean(np.vstack(errors) ** 2, axis=0)
+    sampled = sampled_spectrum(fit, frequencies, white)
     if series is not None and series.groups is None:
-        within, spacings = frequencies <= frequency_range(model)[1], _spacings(model, series)
+        within, spacings = frequencies <= frequency_range(fit)[1], _spacings(fit, series)
         for k, seen in enumerate(np.isfinite(series.values).T):
             if not (series.regular and seen.all()):
-                sampled[within, k] = _leaked(model, series.times[seen], spacings[k], k, frequencies[within], white[k])
-    observed = (np.empty(0), np.empty((0, model.mcarma.d))) if series is None else periodogram(model, series)
-    return Spectra(frequencies, *model_spectrum(model, frequencies), sampled, *observed)
+                sampled[within, k] = _leaked(fit, series.times[seen], spacings[k], k, frequencies[within], white[k])
+    observed = (np.empty(0), np.empty((0, len(fit.variables)))) if series is None else periodogram(fit, series)
+    return Spectra(frequencies, *model_spectrum(fit, frequencies), sampled, *observed)

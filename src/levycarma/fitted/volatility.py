@@ -1,8 +1,7 @@
 """Models of the seasonal variance σ²(t) of residuals."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +27,11 @@ class LogFourierVariance:
     @property
     def names(self) -> list[str]:
         return term_names(self.cycles)
+
+    @cached_property
+    def is_one(self) -> bool:
+        """Return whether σ is 1 at all times, which opens the Kalman filter's fast paths."""
+        return self.coefficients.shape[1] == 1 and np.allclose(self([0.0]), 1, 1e-12, 0)
 
     def variance(self, t: ArrayLike) -> Array:
         logs = fourier_design(t, self.cycles) @ self.coefficients.T
@@ -117,16 +121,6 @@ class DriftingVariance:
 
 
 Volatility = LogFourierVariance | SegmentedVariance | DriftingVariance
-
-
-def varying_part(volatility: Volatility, sizes: Array | float = 1.0) -> Callable[[Array], Array] | None:
-    """Return σ(t) over `sizes`, or None if that is 1 at all times."""
-    constant = isinstance(volatility, LogFourierVariance) and volatility.coefficients.shape[1] == 1
-    return None if constant and np.allclose(volatility([0.0]), sizes, 1e-12, 0) else partial(_over, volatility, sizes)
-
-
-def _over(volatility: Volatility, sizes: Array | float, times: Array) -> Array:
-    return volatility(times) / sizes
 
 
 def scaled(volatility: Volatility, sizes: Array) -> Volatility:

@@ -10,12 +10,11 @@ from levycarma.base.arrays import Array, whole
 from levycarma.base.errors import InputError
 from levycarma.data.checks import FEWEST_ROWS, checked
 from levycarma.data.series import Series
-from levycarma.estimation.euler import deseasonalise
+from levycarma.estimation.euler import remove_mean
 from levycarma.estimation.exact.fitting import first_mean
 from levycarma.estimation.mean.responses import with_responses
-from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.record.subjects import subject_model
 from levycarma.estimation.seasons import Seasons
+from levycarma.fitted.fit import Fit, HoldsFit
 from levycarma.fitted.mean import Seasonality
 from levycarma.forecasting.ensembles import forecast_from
 from levycarma.forecasting.hindcast import Hindcast, Trial, score_members
@@ -47,8 +46,8 @@ class Backtest:
     ----------
     bands : ndarray, shape (3, origins, leads, d)
         The 5%, 50% and 95% quantiles of the model's forecasts.
-    model : Estimates
-        The estimates of the last fit.
+    model : FittedModel
+        The last of the fits.
     series : Series
         The data, as they were read.
     trial : Trial
@@ -63,7 +62,7 @@ class Backtest:
     trial: Trial
     hindcasts: dict[str, Hindcast]
     bands: Array
-    model: Estimates
+    model: HoldsFit
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
@@ -84,7 +83,7 @@ class Backtest:
         trial, pit = self.trial, self.hindcasts["model"].pit
         apart = np.ptp(trial.origins) / max(len(trial.origins) - 1, 1)
         gaps = self.series.gaps
-        rows_a_memory = self.model.memory / gaps[np.isfinite(gaps)].mean()
+        rows_a_memory = self.model.fit.model.memory / gaps[np.isfinite(gaps)].mean()
         spans = [("at lead 1", slice(1), 1)]
         if trial.leads > 1:
             block = int(np.ceil(min(trial.leads, 2 * rows_a_memory) / max(apart, 1)))
@@ -181,20 +180,18 @@ def _baselines(mean: Seasonality, past: Series, future: Series, rng: np.random.G
     return climatology, persistence
 
 
-def _thinned(model: Estimates, rng: np.random.Generator) -> Estimates:
+def _thinned(fit: Fit, rng: np.random.Generator) -> Fit:
     """Keep only as many draws as the members use, since each is filtered afresh at every origin."""
-    draws = model.uncertainty
-    return (
-        model if draws is None else replace(model, uncertainty=draws.some(rng.permutation(len(draws))[: _MEMBERS // 2]))
-    )
+    draws = fit.uncertainty
+    return fit if draws is None else replace(fit, uncertainty=draws.some(rng.permutation(len(draws))[: _MEMBERS // 2]))
 
 
-def _members(model: Estimates, past: Series, future: Series, rng: np.random.Generator) -> Array:
+def _members(fit: Fit, past: Series, future: Series, rng: np.random.Generator) -> Array:
     """Forecast the values that will be observed, with their own error bars."""
-    past, future = (with_responses(part, model.seasonality.responses, model.window) for part in (past, future))
+    past, future = (with_responses(part, fit.model.mean.responses, fit.model.window) for part in (past, future))
     given = None if future.regressors is None else np.nan_to_num(future.regressors)
-    known = past if model.transform is None else model.transform.applied(past)
-    members = forecast_from(_thinned(model, rng), known, future.times - past.times[-1], _MEMBERS, rng, given)[0]
+    known = past if fit.model.transform is None else fit.model.transform.applied(past)
+    members = forecast_from(_thinned(fit, rng), known, future.times - past.times[-1], _MEMBERS, rng, given)[0]
     return (
         members
         if future.errors is None
@@ -203,7 +200,7 @@ def _members(model: Estimates, past: Series, future: Series, rng: np.random.Gene
 
 
 def backtest(
-    series: Series, fit: Callable[[Series], Estimates], seasons: Seasons, plan: Plan, announce: Callable[[str], None]
+    series: Series, fit: Callable[[Series], HoldsFit], seasons: Seasons, plan: Plan, announce: Callable[[str], None]
 ) -> Backtest:
     series = checked(series)
     origins, leads = _origins(series, plan)
@@ -222,15 +219,11 @@ def backtest(
         ahead = place - np.floor(progress[origins[block[0]]] * sizes + 1e-9)[subject]
         past = series.rows((ahead <= 0) & (ahead > -window))
         try:
-            model = fit(past)
-            mean = (deseasonalise(past, seasons) if model.var else first_mean(replace(past, inputs=()), seasons))[0]
+            found = (model := fit(past)).fit
+            mean = (remove_mean(past, seasons) if found.euler else first_mean(replace(past, inputs=()), seasons))[0]
             for i, origin in zip(block, origins[block]):
                 k, row = subject[origin], place[origin] + 1
-                one, own = (
-                    (model, series)
-                    if model.panel is None
-                    else (subject_model(model, model.panel.number(series.group_names[k])), series.group(k))
-                )
+                one, own = found.subject((series.group_names or [""])[k]), series.group(k)
                 past, future = own.rows(slice(max(row - window, 0), row)), own.rows(slice(row, row + leads))
                 members[:, i, :, : len(future.times)] = (
                     _members(one, past, future, rng),

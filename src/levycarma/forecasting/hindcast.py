@@ -12,8 +12,8 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.exact.parameters import parameter_count
-from levycarma.estimation.record.estimates import Estimates
 from levycarma.fitted.autoregression import Autoregression, complete_windows, marginal_log_scores
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Cycle
 from levycarma.forecasting import scores
 from levycarma.levy.nig import NIG
@@ -40,21 +40,21 @@ class Rolling:
         self._states: Array | None = None
         self._changes = np.zeros((1, len(seen.times) + leads, process.d))
 
-    def include_errors(self, model: Estimates, first: int) -> None:
+    def include_errors(self, fit: Fit, first: int) -> None:
         """Spread the members over the model's draws, for forecasts from row `first` on.
 
         Each draw is used twice, with opposite shifts of its mean, and is filtered under the estimates' clustering.
         """
-        if model.uncertainty is None:
+        if fit.uncertainty is None:
             return
-        seen, draws = self.run.seen, model.uncertainty.some(np.arange(min(_DRAWS, len(model.uncertainty))).repeat(2))
+        seen, draws = self.run.seen, fit.uncertainty.some(np.arange(min(_DRAWS, len(fit.uncertainty))).repeat(2))
         times = np.append(seen.times, seen.times[-1] + self.process.step * np.arange(1, len(self._route.ends) + 1))
-        design = model.seasonality.terms.design(times)
+        design = fit.model.mean.terms.design(times)
         # So few shifts are scaled to the average size that all of them have over the times to forecast.
         root = np.transpose(np.linalg.qr(design[first:], mode="r"))
-        usual, own = (np.linalg.norm(one.mean_shift @ root, axis=2).mean(axis=0) for one in (model.uncertainty, draws))
+        usual, own = (np.linalg.norm(one.mean_shift @ root, axis=2).mean(axis=0) for one in (fit.uncertainty, draws))
         sizes = np.resize([1, -1], len(draws))[:, None] * usual / own
-        changes = draws.mean + sizes[..., None] * draws.mean_shift - model.known_parameters.mean
+        changes = draws.mean + sizes[..., None] * draws.mean_shift - fit.known_parameters.mean
         self._changes = design @ changes.swapaxes(1, 2)
         self._sets, self._first, states = self.process.with_parameters(draws), first, []
         for i, change in enumerate(self._changes):
@@ -179,29 +179,29 @@ def _verify(trial: Trial, rolling: Rolling, offset: Array, log_scores: Array, pa
     return Hindcast(ahead + means, crps, pit, log_scores[origins + 1], probability, float(training_score))
 
 
-def hindcast_discrete(trial: Trial, recursion: Autoregression, model: Estimates | None = None) -> Hindcast:
+def hindcast_discrete(trial: Trial, recursion: Autoregression, fit: Fit | None = None) -> Hindcast:
     """Forecast by a recursion about the trial's mean. A `model` of the two adds the errors of its parameters."""
     seen = Observation(trial.times, trial.anomalies, trial.step)
-    process = recursion.process(trial.step) if model is None else model.process
+    process = recursion.process(trial.step) if fit is None else fit.model.process
     rolling = Rolling(process, seen, trial.leads, np.random.default_rng(trial.seed))
-    if model is not None:
-        rolling.include_errors(model, trial.origins.min())
+    if fit is not None:
+        rolling.include_errors(fit, trial.origins.min())
     log_scores = recursion.log_scores(trial.times, trial.anomalies)
     return _verify(trial, rolling, np.zeros_like(trial.season), log_scores, recursion.parameters)
 
 
-def _charged_parameters(model: Estimates) -> int:
+def _charged_parameters(fit: Fit) -> int:
     """Count a model's parameters.
 
     The trial's own mean is charged to none, so a model pays only for the terms that it adds.
     """
-    d, varying = model.mcarma.d, model.varying
+    d, extended = len(fit.variables), fit.diagnostics.extended
     dynamics = (
-        parameter_count(d, model.mcarma.p, model.mcarma.q)
-        + len(model.noise_sd)
-        + (varying.parameters if varying else 0)
+        parameter_count(d, fit.model.mcarma.p, fit.model.mcarma.q)
+        + len(fit.model.noise_sd)
+        + (extended.parameters if extended else 0)
     )
-    mean, terms = model.seasonality, model.seasonality.terms
+    mean, terms = fit.model.mean, fit.model.mean.terms
     # A coefficient with a prior counts for the share of its variance that the data removed.
     shares = 1 - np.minimum(mean.standard_errors / np.maximum(terms.prior_sd(d), 1e-100), 1) ** 2
     further = sum(
@@ -209,15 +209,15 @@ def _charged_parameters(model: Estimates) -> int:
         for part, place in zip(terms.parts, terms.places)
         if part.prior or not isinstance(part, Cycle)
     )
-    return dynamics + int(np.count_nonzero((varying or model).volatility.coefficients)) + round(further)
+    return dynamics + int(np.count_nonzero(fit.model.volatility.coefficients)) + round(further)
 
 
-def hindcast_continuous(trial: Trial, model: Estimates) -> Hindcast:
+def hindcast_continuous(trial: Trial, fit: Fit) -> Hindcast:
     """Hindcast a continuous-time model. It may have a mean of its own, which differs from the trial's."""
-    seen = model.observation(Series(trial.times, trial.anomalies + trial.season, model.variables, model.units))
-    rolling = Rolling(model.process, seen, trial.leads, np.random.default_rng(trial.seed))
-    rolling.include_errors(model, trial.origins.min())
-    run, offset = rolling.run, model.seasonality(trial.times) - trial.season
+    seen = fit.observe(Series(trial.times, trial.anomalies + trial.season, fit.variables, fit.metadata.units))
+    rolling = Rolling(fit.model.process, seen, trial.leads, np.random.default_rng(trial.seed))
+    rolling.include_errors(fit, trial.origins.min())
+    run, offset = rolling.run, fit.model.mean(trial.times) - trial.season
     margins = [NIG.fit(z) for z in run.standardised[: trial.training].T]
     log_scores = marginal_log_scores(margins, run.errors, np.sqrt(run.variances))
-    return _verify(trial, rolling, offset, log_scores, _charged_parameters(model))
+    return _verify(trial, rolling, offset, log_scores, _charged_parameters(fit))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from levycarma.base.arrays import Array, frozen, time_slack, whole
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, MONTHS, SECONDS, Clock, to_seconds
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 
 MOST_STEPS = 100_000
 
@@ -33,23 +33,22 @@ def checked_leads(leads: int | ArrayLike, step: float, most_steps: float = MOST_
     return leads
 
 
-def leads_for(model: Estimates, leads: Any, origin: float | None = None) -> Array:
+def leads_for(fit: Fit, leads: Any, origin: float | None = None) -> Array:
     """Return increasing leads in model time, from a count, numbers, durations, or dates after the `origin`.
 
     The default is 30 steps. Irregular data have no step to speak of, so there they span about three memory times.
     """
-    from levycarma.forecasting.stored_schema import schema_of
 
     # To NumPy a timedelta is an integer too.
     if not isinstance(leads, int | np.integer) or isinstance(leads, np.timedelta64):
-        leads = schema_of(model).leads(leads, model.state.time if origin is None else origin)
-    if model.regular:
-        return checked_leads(leads, model.step)
+        leads = fit.schema.leads(leads, fit.end if origin is None else origin)
+    if fit.regular:
+        return checked_leads(leads, fit.step)
     if not isinstance(leads, UsualLeads):
-        return checked_leads(leads, model.step, np.inf)
+        return checked_leads(leads, fit.step, np.inf)
     spacing = max(
-        min(3 * model.memory, max(model.state.time - model.start, model.step) / (1 + 3 * model.integrated)) / leads,
-        model.window or 0,
+        min(3 * fit.model.memory, max(fit.end - fit.start, fit.step) / (1 + 3 * fit.model.process.integrated)) / leads,
+        fit.model.window or 0,
     )
     rounded = 10 ** np.floor(np.log10(spacing)) * np.array([1, 2, 5, 10])
     return rounded[rounded >= spacing][0] * np.arange(1, leads + 1)
@@ -93,13 +92,13 @@ def _days_in(clock: Clock, start: str, end: str) -> float:
     return float(length if np.isfinite(length) else len(days))  # a clock change may skip midnight
 
 
-def leads_within(model: Estimates, origin: float, leads: Array, start: str | None, end: str | None) -> Array:
+def leads_within(fit: Fit, origin: float, leads: Array, start: str | None, end: str | None) -> Array:
     """Return which leads lie in the period. It is refused unless they cover all of it evenly."""
-    clock = model.clock
+    clock = fit.clock
     inside = _within(clock, origin + leads, start, end)
     times = origin + leads[inside]
     gaps = np.diff(leads[inside] if len(times) > 1 else leads if len(leads) > 1 else [0, *leads])
-    spacing = model.step if model.regular else gaps[0]
+    spacing = fit.step if fit.regular else gaps[0]
     beside = _within(clock, times[[0, -1]] + [-spacing, spacing], start, end) if len(times) else np.ones(2, dtype=bool)
     short = beside & [start is not None, end is not None]
     if not len(times) or (short & inside[[0, -1]]).any():
@@ -113,9 +112,9 @@ def leads_within(model: Estimates, origin: float, leads: Array, start: str | Non
     return inside
 
 
-def step_lengths(model: Estimates, times: Array, start: str | None = None, end: str | None = None) -> Array:
+def step_lengths(fit: Fit, times: Array, start: str | None = None, end: str | None = None) -> Array:
     """Return how long each of a period's even times lasts: in days if there are dates, or else in time units."""
-    clock, spacing = model.clock, times[1] - times[0] if len(times) > 1 else model.step
+    clock, spacing = fit.clock, times[1] - times[0] if len(times) > 1 else fit.step
     if clock.origin is None or clock.unit == "business day":
         return np.full(len(times), spacing)
     if clock.unit in MONTHS:

@@ -6,7 +6,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array, Seed, whole
 from levycarma.data.series import Series
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 from levycarma.models.batches import generator, refuse_many
 from levycarma.models.core.smoothing import Smoothing
 
@@ -23,29 +23,27 @@ class Smoothed:
     sd: Array
     paths: Array
 
-    def restored(self, model: Estimates) -> "Smoothed":
+    def restored(self, fit: Fit) -> "Smoothed":
         """Return the curve on the data's scale."""
-        if model.transform is None:
+        if fit.model.transform is None:
             return self
-        return Smoothed(self.times, *model.transform.moments(self.mean, self.sd), model.restored(self.paths))
+        return Smoothed(self.times, *fit.model.transform.moments(self.mean, self.sd), fit.model.restored(self.paths))
 
 
-def smooth(
-    model: Estimates, series: Series, times: Array, regressors: Array | None, paths: int, seed: Seed
-) -> Smoothed:
+def smooth(fit: Fit, series: Series, times: Array, regressors: Array | None, paths: int, seed: Seed) -> Smoothed:
     """Krige one series at `times`, where the mean has these `regressors`.
 
     It takes the dynamics as known, and for the exact method includes the error of the mean. Paths are Gaussian.
     """
-    model.require_stable()
-    refuse_many(whole(paths, "paths", 0) or 1, len(times), model.mcarma.d)
-    rng, smoothing = generator(seed), Smoothing(model.process, model.observation(series), times)
-    mean, variance = model.seasonality(times, regressors) + smoothing.mean, smoothing.variance
+    fit.model.require_stable()
+    refuse_many(whole(paths, "paths", 0) or 1, len(times), len(fit.variables))
+    rng, smoothing = generator(seed), Smoothing(fit.model.process, fit.observe(series), times)
+    mean, variance = fit.model.mean(times, regressors) + smoothing.mean, smoothing.variance
     drawn = np.reshape([mean + smoothing.error(rng) for _ in range(paths)], (paths, *mean.shape))
-    if model.exact is not None and model.exact.mean_spread is not None:
-        terms = model.seasonality.terms
+    if fit.model.mean_spread is not None:
+        terms = fit.model.mean.terms
         at_data, at_times = terms.design(series.times, series.regressors), terms.design(times, regressors)
-        for shift in model.exact.mean_spread:  # the part of an error in the mean that the data do not make up for
+        for shift in fit.model.mean_spread:  # the part of an error in the mean that the data do not make up for
             left = at_times @ shift.T - smoothing.response(at_data @ shift.T)
             variance += left**2
             drawn += rng.standard_normal((paths, 1, 1)) * left

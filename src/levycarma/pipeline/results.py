@@ -11,7 +11,8 @@ import netCDF4
 from levycarma.base.files import CONVENTIONS, PathLike, atomic
 from levycarma.base.records import load_record
 from levycarma.data.series import Series, read_series
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted import model_file
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Seasonality
 from levycarma.forecasting.hindcast import Hindcast, Trial
 from levycarma.reports.model_page import ModelPage
@@ -22,12 +23,12 @@ from levycarma.study.rivals import Comparison
 
 def open_results(folder: PathLike, specification: dict[str, str], printed: bool) -> ModelPage:
     folder = Path(folder)
-    model, series = Estimates.load(folder / "model.json"), read_series(folder / "stages" / "daily.nc")
-    return ModelPage(model, series, model_tables(model, series, specification, printed), folder)
+    fit, series = model_file.read(folder / "model.json"), read_series(folder / "stages" / "daily.nc")
+    return ModelPage(fit, series, model_tables(fit, series, specification, printed), folder)
 
 
-def open_comparison(folder: Path) -> tuple[Comparison, Estimates]:
-    return load_record(folder / "stages" / "comparison.json", Comparison), Estimates.load(folder / "model-exact.json")
+def open_comparison(folder: Path) -> tuple[Comparison, Fit]:
+    return load_record(folder / "stages" / "comparison.json", Comparison), model_file.read(folder / "model-exact.json")
 
 
 _AXES = ("origin", "lead", "variable")

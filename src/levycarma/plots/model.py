@@ -11,10 +11,10 @@ from scipy.special import ndtri
 from levycarma.base.arrays import Array
 from levycarma.data.clock import Clock
 from levycarma.data.series import Series
-from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.shocks import cross_correlations
 from levycarma.estimation.volatility import mean_square_by_phase
 from levycarma.fitted.diagnostics import OrderCriteria
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.volatility import SegmentedVariance, Volatility
 from levycarma.plots.style import (
     BLUE,
@@ -40,13 +40,13 @@ def time_axis(clock: Clock, times: Array) -> tuple[Array, str]:
 
 
 @styled
-def seasonal_mean(model: Estimates, series: Series) -> Figure:
+def seasonal_mean(fit: Fit, series: Series) -> Figure:
     """Draw the data and their mean over the last ten years, or over all of a shorter series."""
     shown = series.rows(series.times > series.times.max() - 10 * (series.clock.year or np.inf))
     shown = shown.rows(slice(-20_000, None))
     x, label = time_axis(series.clock, shown.times)
     figure, axes = panels(min(len(series.names), MOST_PANELS), 1, 1.9, sharex=True)
-    mean = model.seasonality(shown.times, shown.regressors)
+    mean = fit.model.mean(shown.times, shown.regressors)
     for k, ax in enumerate(axes[:, 0]):
         seen = slice(None) if series.regular else np.isfinite(shown.values[:, k])
         style = "-" if series.groups is None else "."
@@ -83,9 +83,9 @@ def correlations(values: Array, series: Series, lags: int, suffix: str = "") -> 
 
 
 @styled
-def variance(model: Estimates, series: Series, scaled: Array, reference: Volatility | None = None) -> Figure:
+def variance(fit: Fit, series: Series, scaled: Array, reference: Volatility | None = None) -> Figure:
     """Draw mean squared residuals over the period with the fitted curve, and the published one if given."""
-    volatility, span = model.volatility, np.ptp(series.times) + series.step
+    volatility, span = fit.reported.volatility, np.ptp(series.times) + series.step
     if isinstance(volatility, SegmentedVariance):
         period = float(volatility.layout.edges[-1])
     else:
@@ -94,7 +94,7 @@ def variance(model: Estimates, series: Series, scaled: Array, reference: Volatil
     elapsed = series.times - (series.times.min() if period == span else 0)
     observed = mean_square_by_phase(elapsed, scaled * volatility(series.times), period, bins)
     phase = np.arange(0, period, max(series.step, period / 10_000))
-    d, size = min(len(series.names), MOST_PANELS), np.diag(model.noise.covariance)
+    d, size = min(len(series.names), MOST_PANELS), np.diag(fit.diagnostics.noise.covariance)
     figure, axes = panels(1 + (d > 2), min(d, 2), 2.6)
     for k, ax in zip(range(d), axes.flat):
         ax.plot(
@@ -110,7 +110,7 @@ def variance(model: Estimates, series: Series, scaled: Array, reference: Volatil
             ax.plot(phase, reference.variance(phase)[:, k], "--", color="black", linewidth=0.9, label="published curve")
         unit = series.units[k]
         squared = f"{unit}²" if unit.isalpha() else f"({unit})²" if unit else ""
-        label = "variance over its mean" if model.exact else f"variance, {literal(squared)}" if unit else "variance"
+        label = "variance over its mean" if fit.exact else f"variance, {literal(squared)}" if unit else "variance"
         ax.set(title=literal(series.names[k]), ylabel=label)
         start = (
             f"from {series.clock.labels(0)[0][:10]}, folded by period" if series.clock.origin and period < span else ""
@@ -123,9 +123,9 @@ def variance(model: Estimates, series: Series, scaled: Array, reference: Volatil
 
 
 @styled
-def noise_law(model: Estimates, scaled: Array) -> Figure:
-    figure, axes = panels(min(len(model.variables), MOST_PANELS), 2, 2.3)
-    for (density, quantiles), column, law, name in zip(axes, scaled.T, model.noise.margins, model.variables):
+def noise_law(fit: Fit, scaled: Array) -> Figure:
+    figure, axes = panels(min(len(fit.variables), MOST_PANELS), 2, 2.3)
+    for (density, quantiles), column, law, name in zip(axes, scaled.T, fit.diagnostics.noise.margins, fit.variables):
         x = np.sort(column[np.isfinite(column)])
         mean, sd = x.mean(), x.std()
         heights, edges = np.histogram(x, int(np.clip(np.sqrt(len(x)), 8, 70)), density=True)
@@ -157,10 +157,10 @@ def noise_law(model: Estimates, scaled: Array) -> Figure:
 
 
 @styled
-def eigenvalues(model: Estimates, unit: str, as_printed: Array | None = None) -> Figure:
+def eigenvalues(fit: Fit, unit: str, as_printed: Array | None = None) -> Figure:
     """Draw all the eigenvalues, and the slow end where stationarity is decided."""
     figure, axes = panels(1, 2, 2.8)
-    values = model.mcarma.eigenvalues
+    values = fit.reported.mcarma.eigenvalues
     for ax in axes[0]:
         ax.plot(values.real, values.imag, "o", color=BLUE, label="fitted model" if as_printed is None else "corrected")
         if as_printed is not None:

@@ -10,11 +10,10 @@ from matplotlib.figure import Figure
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.derived.residuals import standardised_residuals
-from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.record.subjects import subject_model
 from levycarma.estimation.shocks import cross_correlations
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.quantities import effects, input_parts
+from levycarma.fitted.residuals import standardised_residuals
 from levycarma.fitted.spectra import Spectra, spectra
 from levycarma.forecasting.smoothing import Smoothed, smooth
 from levycarma.plots.style import (
@@ -38,27 +37,29 @@ from levycarma.plots.style import (
 _MOST_ROWS = 1500
 
 
-def shown_series(model: Estimates, series: Series) -> tuple[Estimates, Series, str]:
-    """Pick the subject with the most rows, if there are several, with a title that says so."""
-    if model.panel is None:
-        return model, series, ""
+def shown_series(fit: Fit, series: Series) -> tuple[Fit, Series, str]:
+    """Pick the subject with the most rows, with a title that names it if there are several."""
     i = int(np.argmax(np.diff(series.bounds)))
-    name = series.group_names[i]
-    return subject_model(model, model.panel.number(name)), series.group(i), f"{model.panel.key} {name}"
+    name = (series.group_names or [""])[i]
+    return fit.subject(name), series.group(i), subject_title(fit, name)
 
 
-def shown_curve(model: Estimates, series: Series) -> tuple[Series, Smoothed]:
+def subject_title(fit: Fit, name: str) -> str:
+    return "" if fit.metadata.key is None else f"{fit.metadata.key} {name}"
+
+
+def shown_curve(fit: Fit, series: Series) -> tuple[Series, Smoothed]:
     """Return the last rows, and the curve through them; between them too, where the times are irregular."""
     series = series.rows(slice(-_MOST_ROWS, None))
-    if series.regular or model.window or series.regressors is not None:
-        return series, smooth(model, series, series.times, series.regressors, 0, None)
+    if series.regular or fit.model.window or series.regressors is not None:
+        return series, smooth(fit, series, series.times, series.regressors, 0, None)
     times = np.union1d(series.times, np.linspace(series.times[0], series.times[-1], 800))
-    return series, smooth(model, series, times, None, 0, None)
+    return series, smooth(fit, series, times, None, 0, None)
 
 
-def _draw_curve(ax: Any, model: Estimates, series: Series, curve: Smoothed, k: int) -> None:
-    order, restored = np.argsort(curve.times), model.restored
-    x, at = positions(model.clock, curve.times[order]), positions(model.clock, series.times)
+def _draw_curve(ax: Any, fit: Fit, series: Series, curve: Smoothed, k: int) -> None:
+    order, restored = np.argsort(curve.times), fit.model.restored
+    x, at = positions(fit.clock, curve.times[order]), positions(fit.clock, series.times)
     low, middle, high = (restored(curve.mean + z * curve.sd)[order, k] for z in (-1.96, 0, 1.96))
     size = 2.5 if len(series.times) < 500 else 1.2
     ax.plot(at, restored(series.values)[:, k], ".", color="black", markersize=size, label="data", zorder=3)
@@ -67,28 +68,28 @@ def _draw_curve(ax: Any, model: Estimates, series: Series, curve: Smoothed, k: i
         ax.vlines(at, *ends, color=GREY, linewidth=0.5)
     ax.fill_between(x, low, high, color=BLUE, alpha=0.25, linewidth=0, label="95% band")
     ax.plot(x, middle, color=BLUE, linewidth=0.7, label="fitted curve")
-    if series.regressors is None and not model.integrated:
+    if series.regressors is None and not fit.model.process.integrated:
         ax.plot(
             x,
-            restored(model.seasonality(curve.times[order]))[:, k],
+            restored(fit.model.mean(curve.times[order]))[:, k],
             color=RED,
             linewidth=0.9,
             label="mean Λ(t)",
             zorder=4,
         )
-    ax.set_ylabel(axis_label(model.variables[k], model.units[k]))
+    ax.set_ylabel(axis_label(fit.variables[k], fit.metadata.units[k]))
     ax.margins(x=0.005)
-    label_time(ax, model.clock)
+    label_time(ax, fit.clock)
 
 
-def _draw_spectrum(ax: Any, model: Estimates, found: Spectra, k: int) -> None:
+def _draw_spectrum(ax: Any, fit: Fit, found: Spectra, k: int) -> None:
     ax.loglog(
         found.bands,
         found.power[:, k],
         ".",
         color=GREY,
         markersize=2.5,
-        label="periodogram" if model.regular else "Lomb-Scargle periodogram",
+        label="periodogram" if fit.regular else "Lomb-Scargle periodogram",
     )
     ax.fill_between(
         found.frequencies, found.low[:, k], found.high[:, k], color=BLUE, alpha=0.25, linewidth=0, label="95% band"
@@ -97,7 +98,7 @@ def _draw_spectrum(ax: Any, model: Estimates, found: Spectra, k: int) -> None:
     if not np.allclose(found.sampled[:, k], found.density[:, k], rtol=0.05, atol=0):
         ax.plot(found.frequencies, found.sampled[:, k], "--", color=RED, linewidth=0.9, label="as sampled")
     label_powers(ax.xaxis, ax.yaxis)
-    ax.set(xlabel=f"cycles a {model.clock.name}", ylabel="power", title=literal(model.variables[k]))
+    ax.set(xlabel=f"cycles a {fit.clock.name}", ylabel="power", title=literal(fit.variables[k]))
     ax.set_ylim(bottom=max(ax.get_ylim()[0], found.sampled[:, k].min() / 300))
 
 
@@ -112,66 +113,66 @@ def _draw_correlations(ax: Any, residuals: Array) -> None:
 
 
 @styled
-def curve_figure(model: Estimates, series: Series, curve: Smoothed, title: str = "") -> Figure:
-    figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 2.1, sharex=True)
+def curve_figure(fit: Fit, series: Series, curve: Smoothed, title: str = "") -> Figure:
+    figure, axes = panels(min(len(fit.variables), MOST_PANELS), 1, 2.1, sharex=True)
     for k, ax in enumerate(axes[:, 0]):
-        _draw_curve(ax, model, series, curve, k)
+        _draw_curve(ax, fit, series, curve, k)
         ax.label_outer()
     axes[0, 0].set_title(literal(title))
     shared_legend(figure, axes[0, 0])
-    return labelled(figure, model.simulated)
+    return labelled(figure, fit.simulated)
 
 
 @styled
-def spectrum_figure(model: Estimates, found: Spectra) -> Figure:
-    d = min(len(model.variables), MOST_PANELS)
+def spectrum_figure(fit: Fit, found: Spectra) -> Figure:
+    d = min(len(fit.variables), MOST_PANELS)
     figure, axes = panels(1 + (d > 2), min(d, 2), 2.8)
     for k, ax in enumerate(axes.flat):
-        _draw_spectrum(ax, model, found, k) if k < d else ax.set_visible(False)
+        _draw_spectrum(ax, fit, found, k) if k < d else ax.set_visible(False)
     shared_legend(figure, axes[0, 0])
-    return labelled(figure, model.simulated)
+    return labelled(figure, fit.simulated)
 
 
 @styled
-def overview(model: Estimates, series: Series) -> Figure:
-    d, (one, own, title) = min(len(model.variables), MOST_PANELS), shown_series(model, series)
-    shown, found, residuals = shown_curve(one, own), spectra(model, series), standardised_residuals(model, series)
+def overview(fit: Fit, series: Series) -> Figure:
+    d, (one, own, title) = min(len(fit.variables), MOST_PANELS), shown_series(fit, series)
+    shown, found, residuals = shown_curve(one, own), spectra(fit, series), standardised_residuals(fit, series)
     figure = page_wide(0.4 + 4.4 * d)
     grid = figure.add_gridspec(2 * d, 2)
     for k in range(d):
         curve, spectrum = figure.add_subplot(grid[2 * k, :]), figure.add_subplot(grid[2 * k + 1, 0])
         _draw_curve(curve, one, *shown, k)
         curve.set_title(literal(title), loc="right")
-        _draw_spectrum(spectrum, model, found, k)
+        _draw_spectrum(spectrum, fit, found, k)
         _draw_correlations(figure.add_subplot(grid[2 * k + 1, 1]), residuals[:, k])
         if k == 0:
             curve.legend(ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
             spectrum.legend(loc="lower left", fontsize=7)
-    return labelled(figure, model.simulated)
+    return labelled(figure, fit.simulated)
 
 
 @styled
-def input_effects(model: Estimates, series: Series) -> Figure:
+def input_effects(fit: Fit, series: Series) -> Figure:
     """Draw a row for each input of one series: what it adds over time, and the response to a lasting unit of it."""
     assert series.regressors is not None
-    found, units = effects(model), {one.name: one.unit for one in model.inputs}
+    found, units = effects(fit), {one.name: one.unit for one in fit.metadata.inputs}
     figure, axes = panels(min(len(found), MOST_PANELS), 2, 1.9, width_ratios=[3, 2])
-    x, single = positions(model.clock, series.times), len(model.variables) == 1
-    for (name, effect), part, (over_time, step) in zip(found.items(), input_parts(model, series.regressors), axes):
+    x, single = positions(fit.clock, series.times), len(fit.variables) == 1
+    for (name, effect), part, (over_time, step) in zip(found.items(), input_parts(fit, series.regressors), axes):
         leads = np.linspace(0, 4 * effect.memories.max(), 200)
         curves = effect.step_response(leads)
-        for k, colour in zip(range(min(len(model.variables), MOST_PANELS)), COLOURS):
-            label = axis_label(model.variables[k], "" if model.transform else model.units[k])
+        for k, colour in zip(range(min(len(fit.variables), MOST_PANELS)), COLOURS):
+            label = axis_label(fit.variables[k], "" if fit.model.transform else fit.metadata.units[k])
             over_time.plot(x, part[:, k], color=colour, linewidth=0.7, label=label)
             step.fill_between(leads, *np.quantile(curves[:, k], [0.025, 0.975], axis=0), color=colour, alpha=0.25, lw=0)
             step.plot(leads, curves[0, k], color=colour)
         over_time.set(title=f"Contribution of {literal(name)}", ylabel=label if single else "")
         step.set(
             title=f"Response to a lasting +1 {literal(units[name] or 'unit')}",
-            xlabel=f"{model.clock.name}s after the rise",
+            xlabel=f"{fit.clock.name}s after the rise",
             ylabel=label if single else "",
         )
-        label_time(over_time, model.clock)
+        label_time(over_time, fit.clock)
     if not single:
         shared_legend(figure, axes[0, 0])
     return figure

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.record.series_records import Excerpt
+from levycarma.fitted.fit import Fit
+from levycarma.fitted.subjects import Excerpt
 from levycarma.plots.style import (
     BLUE,
     COLOURS,
@@ -25,18 +25,18 @@ _MOST_STEPS = 3650
 
 
 @styled
-def simulation(model: Estimates, times: Array, paths: Array) -> Figure:
+def simulation(fit: Fit, times: Array, paths: Array) -> Figure:
     """Draw the start of the first three paths."""
     times = times[:_MOST_STEPS]
-    x = positions(model.clock, times)
-    figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 1.9, sharex=True)
+    x = positions(fit.clock, times)
+    figure, axes = panels(min(len(fit.variables), MOST_PANELS), 1, 1.9, sharex=True)
     for k, ax in enumerate(axes[:, 0]):
         for i, (path, colour) in enumerate(zip(paths[:3], COLOURS)):
             ax.plot(x, path[:_MOST_STEPS, k], color=colour, linewidth=0.6, label=f"path {i}")
-        if not model.seasonality.terms.outside:
-            ax.plot(x, model.restored(model.seasonality(times))[:, k], color="black", linewidth=0.9, label="mean Λ(t)")
-        ax.set_ylabel(axis_label(model.variables[k], model.units[k]))
-    label_time(axes[-1, 0], model.clock)
+        if not fit.model.mean.terms.outside:
+            ax.plot(x, fit.model.restored(fit.model.mean(times))[:, k], color="black", linewidth=0.9, label="mean Λ(t)")
+        ax.set_ylabel(axis_label(fit.variables[k], fit.metadata.units[k]))
+    label_time(axes[-1, 0], fit.clock)
     shared_legend(figure, axes[0, 0])
     return figure
 
@@ -57,7 +57,7 @@ def smooth_bands(members: Array, mean: Array) -> Array:
 
 @styled
 def fan_chart(
-    model: Estimates,
+    fit: Fit,
     origin: float,
     leads: Array,
     members: Array,
@@ -65,22 +65,22 @@ def fan_chart(
     recent: Excerpt | None = None,
     title: str = "",
 ) -> Figure:
-    times, even = origin + leads, np.allclose(np.diff(leads, 2), 0, atol=1e-6 * model.step)
-    x, past = positions(model.clock, times), np.empty(0)
-    even = even and model.transform is None  # steadying could carry a band over the edge of the data's range
+    times, even = origin + leads, np.allclose(np.diff(leads, 2), 0, atol=1e-6 * fit.step)
+    x, past = positions(fit.clock, times), np.empty(0)
+    even = even and fit.model.transform is None  # steadying could carry a band over the edge of the data's range
     bands = smooth_bands(members, mean) if even else np.quantile(members, [0.05, 0.25, 0.75, 0.95], axis=0)
     if recent is not None:
         past = recent.times[
             min(np.searchsorted(recent.times, origin - 2 * leads[-1]), max(len(recent.times) - 20, 0)) :
         ]
-    whole = np.concatenate([past, times]) if model.regular else np.linspace(min([*past[:1], origin]), times[-1], 300)
-    figure, axes = panels(min(len(model.variables), MOST_PANELS), 1, 2.2, sharex=True)
+    whole = np.concatenate([past, times]) if fit.regular else np.linspace(min([*past[:1], origin]), times[-1], 300)
+    figure, axes = panels(min(len(fit.variables), MOST_PANELS), 1, 2.2, sharex=True)
     for k, ax in enumerate(axes[:, 0]):
         if recent is not None:
-            style = ".-" if model.regular else "."
+            style = ".-" if fit.regular else "."
             ax.plot(
-                positions(model.clock, past),
-                model.restored(recent.values)[-len(past) :, k],
+                positions(fit.clock, past),
+                fit.model.restored(recent.values)[-len(past) :, k],
                 style,
                 color="black",
                 linewidth=0.7,
@@ -91,18 +91,18 @@ def fan_chart(
             draw, width = (ax.fill_between, 0) if len(leads) > 1 else (ax.vlines, 8)
             draw(x, bands[low, :, k], bands[high, :, k], color=BLUE, alpha=alpha, linewidth=width, label=label)
         ax.plot(x, mean[:, k], color=BLUE, marker="." if len(leads) < 12 else None, label="forecast mean")
-        if not model.seasonality.terms.outside and not model.integrated:
+        if not fit.model.mean.terms.outside and not fit.model.process.integrated:
             ax.plot(
-                positions(model.clock, whole),
-                model.restored(model.seasonality(whole))[:, k],
+                positions(fit.clock, whole),
+                fit.model.restored(fit.model.mean(whole))[:, k],
                 "--",
                 color=RED,
                 linewidth=0.9,
                 label="mean Λ(t)",
             )
-        ax.set_ylabel(axis_label(model.variables[k], model.units[k]))
+        ax.set_ylabel(axis_label(fit.variables[k], fit.metadata.units[k]))
         ax.margins(x=0.01)
     axes[0, 0].set_title(literal(title))
-    label_time(axes[-1, 0], model.clock)
+    label_time(axes[-1, 0], fit.clock)
     shared_legend(figure, axes[0, 0], 5)
-    return labelled(figure, model.simulated)
+    return labelled(figure, fit.simulated)

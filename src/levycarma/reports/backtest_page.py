@@ -32,7 +32,7 @@ def _method(result: Backtest) -> str:
     first, last = map(text, series.clock.labels(np.sort(result.trial.times[origins])[[0, -1]]))
     step = f"{series.step:.3g} {text(series.clock.name)}" + "s" * (series.step != 1)
     return prose(
-        f"## Method\n\nThe {result.model.name} forecast from {len(origins)} origins, {first} to {last}, and was"
+        f"## Method\n\nThe {result.model.fit.name} forecast from {len(origins)} origins, {first} to {last}, and was"
         f" fitted to earlier data alone. A lead counts rows, {'of' if series.regular else 'typically'} {step} each."
         " **Climatology** adds a past anomaly to the fitted mean. **Persistence** keeps the last anomaly, and adds"
         " a past change over as many rows."

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 from levycarma.reports import model_page
 from levycarma.reports.cells import number, p_value
 from levycarma.reports.model_page import ModelPage
@@ -139,7 +139,7 @@ def comparison_findings(comparison: Comparison, forecasts: Path | None = None) -
     return findings
 
 
-def comparison_section(page: ModelPage, comparison: Comparison, selected: Estimates) -> str:
+def comparison_section(page: ModelPage, comparison: Comparison, selected: Fit) -> str:
     choice = (
         "The likelihood weights each step by its seasonal variance, so the rivals are VARs and VARMAs with the same"
         " weights. A fit is aliased if it oscillates faster than the sampling can show; the selected model has the"

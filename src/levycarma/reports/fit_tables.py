@@ -10,8 +10,9 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.exact.results import ExactFit
-from levycarma.estimation.record.estimates import Estimates, order_name
+from levycarma.fitted.diagnostics import Coefficients
+from levycarma.fitted.fit import Fit
+from levycarma.fitted.model import order_name
 from levycarma.fitted.quantities import quantities
 from levycarma.fitted.volatility import SegmentedVariance
 from levycarma.reports.cells import Matrices, Matrix, PValue, lagged, measured, with_error
@@ -33,8 +34,8 @@ OPTIONAL_OUTPUTS = (
 )
 
 
-def _structure(model: Estimates) -> Table:
-    p, d = model.mcarma.p, model.mcarma.d
+def _structure(fit: Fit) -> Table:
+    p, d = fit.reported.mcarma.p, len(fit.variables)
     roles = ["solution" if block == 1 else "recursive" for block in range(1, p)] + [
         "autoregressive" if p > 1 else "solution, autoregressive"
     ]
@@ -54,10 +55,10 @@ def _data(series: Series, specification: dict[str, str]) -> Table:
     return Table("table2", "Table 2. The data.", ["item", "value"], rows)
 
 
-def _seasonality(model: Estimates) -> Table:
-    mean = model.seasonality
-    errors = "standard errors given the dynamics" if model.exact else "Newey-West standard errors"
-    columns = ["coefficient", "term", *(label for name in model.variables for label in (name, f"{name} s.e."))]
+def _seasonality(fit: Fit) -> Table:
+    mean = fit.model.mean
+    errors = "standard errors given the dynamics" if fit.exact else "Newey-West standard errors"
+    columns = ["coefficient", "term", *(label for name in fit.variables for label in (name, f"{name} s.e."))]
     cells = [
         [cell for pair in zip(*term) for cell in with_error(*pair)]
         for term in zip(mean.coefficients.T, mean.standard_errors.T)
@@ -66,10 +67,10 @@ def _seasonality(model: Estimates) -> Table:
     return Table("table3", f"Table 3. The seasonal mean Λ(t), with {errors}.", columns, rows)
 
 
-def _var(model: Estimates) -> list[Table]:
-    if (var := model.var) is None:
+def _var(fit: Fit) -> list[Table]:
+    if fit.euler is None:
         return []
-    names = model.variables
+    var, names = fit.euler.var, fit.variables
     rows = [
         ["c", name, "", value, value / error, value / robust]
         for name, value, error, robust in zip(names, var.intercept, var.intercept_errors, var.intercept_robust_errors)
@@ -101,8 +102,8 @@ def _var(model: Estimates) -> list[Table]:
     ]
 
 
-def _variance(model: Estimates, number: int, variables: range) -> Table:
-    volatility, names = model.volatility, model.variables
+def _variance(fit: Fit, number: int, variables: range) -> Table:
+    volatility, names = fit.reported.volatility, fit.variables
     whose = ", ".join(names[k] for k in variables) or "further variables, of which there are none"
     rows: list[list[Any]]
     if isinstance(volatility, SegmentedVariance):
@@ -125,45 +126,45 @@ def _variance(model: Estimates, number: int, variables: range) -> Table:
     return Table(f"table{number}", f"Table {number}. Coefficients of the {form}", columns, rows)
 
 
-def _nig(model: Estimates) -> Table:
+def _nig(fit: Fit) -> Table:
     labels = ["α", "β", "δ", "μ", "a = αδ", "b = βδ", "KS statistic", "KS p-value", "bootstrap p-value", "fit"]
     cells: list[list[Any]] = []
-    for law, test in zip(model.noise.margins, model.noise.tests):
+    for law, test in zip(fit.diagnostics.noise.margins, fit.diagnostics.noise.tests):
         values = [law.alpha, law.beta, law.delta, law.mu, *law.to_scipy()[:2]]
         errors = [*law.standard_errors, *law.scipy_standard_errors[:2]]
         statistic = measured(test.statistic, test.statistic)
         tests = [statistic, PValue(test.pvalue), PValue(test.bootstrap_pvalue), law.status]
         cells.append([*map(measured, values, errors), *tests])
         cells.append([*map(measured, errors, errors), *[None] * len(tests)])
-    columns = ["quantity", *(label for name in model.variables for label in (name, f"{name} s.e."))]
+    columns = ["quantity", *(label for name in fit.variables for label in (name, f"{name} s.e."))]
     caption = "Table 7. NIG laws of the scaled residuals; a and b are SciPy's parameters, which the paper prints."
     return Table("table7", caption, columns, list(zip(labels, *cells)))
 
 
-def _drawn_errors(model: Estimates) -> Array | None:
+def _drawn_errors(fit: Fit) -> Array | None:
     """Return the errors of the Aⱼ from the draws, unless these are of an extension that has other coefficients."""
-    if model.extension is not None or model.uncertainty is None or model.uncertainty.borrowed:
+    if fit.diagnostics.unextended or fit.uncertainty is None or fit.uncertainty.borrowed:
         return None
-    ar = model.mcarma.ar
-    return np.reshape([one.se for one in quantities(model)[: ar.size]], ar.shape)
+    ar = fit.reported.mcarma.ar
+    return np.reshape([one.se for one in quantities(fit)[: ar.size]], ar.shape)
 
 
-def _which(model: Estimates) -> str:
-    """Say how the coefficients in `mcarma` differ from those that forecast."""
-    if model.extension or model.varying and not np.array_equal(model.varying.constant.ar, model.mcarma.ar):
+def _which(fit: Fit) -> str:
+    """Say how the coefficients that are reported differ from those that forecast."""
+    if fit.diagnostics.unextended:
         return ", without its extension"
-    return ", averaged over the season" * (model.process.season is not None)
+    return ", averaged over the season" if fit.model.process.season else ""
 
 
-def _mcar(model: Estimates) -> Table:
-    names, ar = model.variables, model.mcarma.ar
+def _mcar(fit: Fit) -> Table:
+    names, ar = fit.variables, fit.reported.mcarma.ar
     rows = [[f"A{lag + 1}", names[i], names[j], value] for (lag, i, j), value in np.ndenumerate(ar)]
     columns = ["matrix", "equation", "on", "estimate"]
-    errors, heading = _drawn_errors(model), "Estimates ± standard errors, from draws of the parameters"
-    if errors is None and model.exact:
-        errors, heading = model.exact.errors.ar, "Estimates ± sandwich standard errors"
+    errors, heading = _drawn_errors(fit), "Estimates ± standard errors, from draws of the parameters"
+    if errors is None and fit.exact:
+        errors, heading = fit.exact.errors.ar, "Estimates ± sandwich standard errors"
     matrices = [Matrices("" if errors is None else heading, names, lagged("A", ar, errors))]
-    caption = f"Table 8. Autoregressive coefficients of the continuous-time model{_which(model)}."
+    caption = f"Table 8. Autoregressive coefficients of the continuous-time model{_which(fit)}."
     return Table("table8", caption, columns, rows, matrices=matrices)
 
 
@@ -171,23 +172,23 @@ def eigenvalue_rows(matrix: str, values: Array) -> list[list[Any]]:
     return [[matrix, z.real, z.imag, abs(z)] for z in values if z.imag >= 0]
 
 
-def _eigenvalues(model: Estimates) -> Table:
-    rows = eigenvalue_rows("A", model.mcarma.eigenvalues)
-    if model.var:
-        rows += eigenvalue_rows("F", model.mcarma.to_varma(model.step).eigenvalues)
-    caption = "Table 9. Eigenvalues of the drift A" + (" and of the VAR's companion matrix F" if model.var else "")
+def _eigenvalues(fit: Fit) -> Table:
+    rows = eigenvalue_rows("A", fit.reported.mcarma.eigenvalues)
+    if fit.euler:
+        rows += eigenvalue_rows("F", fit.reported.mcarma.to_varma(fit.step).eigenvalues)
+    caption = "Table 9. Eigenvalues of the drift A" + (" and of the VAR's companion matrix F" if fit.euler else "")
     return Table(
         "table9",
-        caption + f"{_which(model)}; one of each complex pair.",
+        caption + f"{_which(fit)}; one of each complex pair.",
         ["matrix", "real", "imaginary", "modulus"],
         rows,
     )
 
 
-def _beta(model: Estimates) -> list[Table]:
-    if model.mixing is None:
+def _beta(fit: Fit) -> list[Table]:
+    if fit.euler is None:
         return []
-    best, covariance = model.mixing.solutions[0], model.noise.covariance
+    best, covariance = fit.euler.mixing.solutions[0], fit.diagnostics.noise.covariance
     rows: list[list[Any]] = [["branch", f"({best.branch})"], ["C_δ", best.c_delta]]
     rows += [[f"β[{i + 1},{j + 1}]", value] for (i, j), value in np.ndenumerate(best.beta)]
     rows += [
@@ -195,10 +196,10 @@ def _beta(model: Estimates) -> list[Table]:
         for (i, j), value in np.ndenumerate(best.beta)
         if i != j and len(covariance) == 2
     ]
-    for k, law in enumerate(model.noise.margins):
+    for k, law in enumerate(fit.diagnostics.noise.margins):
         rows.append([f"lower bound on C_δ from δ{k + 1}", law.delta / np.sqrt(len(covariance) * covariance[k, k])])
     rows += [[f"relative miss of δ{k + 1}", measured(miss, 0.001)] for k, miss in enumerate(best.residuals)]
-    branches = [[f"({s.branch})", s.c_delta, *s.beta.ravel()[:4], s.residual] for s in model.mixing.solutions]
+    branches = [[f"({s.branch})", s.c_delta, *s.beta.ravel()[:4], s.residual] for s in fit.euler.mixing.solutions]
     entries = [f"β[{i + 1},{j + 1}]" for i, j in np.ndindex(best.beta.shape)][:4]
     return [
         Table(
@@ -211,35 +212,32 @@ def _beta(model: Estimates) -> list[Table]:
     ]
 
 
-def _covariance(model: Estimates) -> Table:
-    rows = [[name, *row] for name, row in zip(model.variables, model.noise.covariance)]
-    sigma = Matrix("Σ", model.noise.covariance, model.noise.covariance_errors)
+def _covariance(fit: Fit) -> Table:
+    rows = [[name, *row] for name, row in zip(fit.variables, fit.diagnostics.noise.covariance)]
+    sigma = Matrix("Σ", fit.diagnostics.noise.covariance, fit.diagnostics.noise.covariance_errors)
     caption = "Σ, the covariance of the scaled residuals, ± standard errors."
-    return Table(
-        "sigma", caption, ["variable", *model.variables], rows, matrices=[Matrices("", model.variables, [sigma])]
-    )
+    return Table("sigma", caption, ["variable", *fit.variables], rows, matrices=[Matrices("", fit.variables, [sigma])])
 
 
-def fit_tables(model: Estimates, series: Series, specification: dict[str, str]) -> dict[str, Table]:
+def fit_tables(fit: Fit, series: Series, specification: dict[str, str]) -> dict[str, Table]:
     """Return the tables of a fit, by name."""
     tables = [
-        _structure(model),
+        _structure(fit),
         _data(series, specification),
-        _seasonality(model),
-        *_var(model),
-        _variance(model, 5, range(1)),
-        _variance(model, 6, range(1, len(model.variables))),
-        _nig(model),
-        _mcar(model),
-        _eigenvalues(model),
-        *_beta(model),
-        _covariance(model),
+        _seasonality(fit),
+        *_var(fit),
+        _variance(fit, 5, range(1)),
+        _variance(fit, 6, range(1, len(fit.variables))),
+        _nig(fit),
+        _mcar(fit),
+        _eigenvalues(fit),
+        *_beta(fit),
+        _covariance(fit),
     ]
-    return {table.name: replace(table, simulated=model.simulated) for table in tables}
+    return {table.name: replace(table, simulated=fit.simulated) for table in tables}
 
 
-def _matrices(exact: ExactFit, names: tuple[str, ...]) -> list[Matrices]:
-    estimate, errors = exact.estimate, exact.errors
+def _matrices(estimate: Coefficients, errors: Coefficients, names: tuple[str, ...]) -> list[Matrices]:
     members = [
         *lagged("A", estimate.ar, errors.ar),
         *lagged("M", estimate.ma, errors.ma, first=0),
@@ -249,35 +247,34 @@ def _matrices(exact: ExactFit, names: tuple[str, ...]) -> list[Matrices]:
     return [Matrices("", names, members)]
 
 
-def exact_tables(model: Estimates) -> list[Table]:
-    if (exact := model.exact) is None:
+def exact_tables(fit: Fit) -> list[Table]:
+    if (exact := fit.exact) is None:
         return []
-    names, simulated = model.variables, model.simulated
+    names, simulated, estimate = fit.variables, fit.simulated, exact.estimate or Coefficients.of(fit.model)
     orders = [
         [
-            order_name(fit.p, fit.q),
-            fit.parameters,
-            *(measured(score, 1) for score in (fit.loglike, fit.aic, fit.bic)),
-            PValue(fit.whiteness),
-            ", ".join(fit.troubles),
+            order_name(order.p, order.q),
+            order.parameters,
+            *(measured(score, 1) for score in (order.loglike, order.aic, order.bic)),
+            PValue(order.whiteness),
+            ", ".join(order.troubles),
         ]
-        for fit in exact.orders
+        for order in exact.orders
     ]
     rows: list[list[Any]] = []
     for letter, first, field in (("A", 1, "ar"), ("M", 0, "ma")):
         errors = getattr(exact.errors, field)
         rows += [
             [f"{letter}{k + first}", names[i], names[j], value, errors[k, i, j]]
-            for (k, i, j), value in np.ndenumerate(getattr(exact.estimate, field))
+            for (k, i, j), value in np.ndenumerate(getattr(estimate, field))
         ]
     rows += [
         ["R", names[i], names[j], value, exact.errors.factor[i, j]]
-        for (i, j), value in np.ndenumerate(exact.estimate.factor)
+        for (i, j), value in np.ndenumerate(estimate.factor)
         if j <= i
     ]
     rows += [
-        ["noise s.d.", name, "", value, error]
-        for name, value, error in zip(names, exact.estimate.noise, exact.errors.noise)
+        ["noise s.d.", name, "", value, error] for name, value, error in zip(names, estimate.noise, exact.errors.noise)
     ]
     drivers = [
         [
@@ -289,9 +286,9 @@ def exact_tables(model: Estimates) -> list[Table]:
             law.excess_kurtosis,
             raw.excess_kurtosis,
             raw.status,
-            *model.mcarma.ma[-1][:, k - 1],
+            *fit.reported.mcarma.ma[-1][:, k - 1],
         ]
-        for k, (law, raw) in enumerate(zip(model.drivers, exact.recovered), 1)
+        for k, (law, raw) in enumerate(zip(fit.reported.drivers, exact.recovered), 1)
     ]
     return [
         Table(
@@ -303,12 +300,12 @@ def exact_tables(model: Estimates) -> list[Table]:
         ),
         Table(
             "coefficients",
-            f"Coefficients of the {model.name}{' before its extension' * bool(model.varying)}, ± sandwich standard"
-            " errors.",
+            f"Coefficients of the {fit.name}{' before its extension' if fit.diagnostics.extended else ''}, ± sandwich"
+            " standard errors.",
             ["matrix", "equation", "on", "estimate", "s.e."],
             rows,
             simulated,
-            _matrices(exact, names),
+            _matrices(estimate, exact.errors, names),
         ),
         Table(
             "drivers",

@@ -15,8 +15,9 @@ from levycarma.base.arrays import Array
 from levycarma.base.files import PathLike, atomic, atomic_folder, write_text
 from levycarma.base.workers import in_forks
 from levycarma.data.series import Series
-from levycarma.estimation.derived.residuals import scaled_errors
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted import model_file
+from levycarma.fitted.fit import Fit
+from levycarma.fitted.residuals import scaled_errors
 from levycarma.fitted.spectra import spectra
 from levycarma.fitted.volatility import Volatility
 from levycarma.plots import model as model_plots
@@ -30,21 +31,21 @@ from levycarma.reports.table import without_number
 
 
 def fit_figures(
-    model: Estimates, series: Series, other_eigenvalues: Array | None = None, other_variance: Volatility | None = None
+    fit: Fit, series: Series, other_eigenvalues: Array | None = None, other_variance: Volatility | None = None
 ) -> dict[str, Callable[[], Figure]]:
     """Return a function that draws each figure of a fit, by file name."""
-    scaled = scaled_errors(model, series)
+    scaled = scaled_errors(fit, series)
     figures: dict[str, Callable[[], Figure]] = {
-        "figure1": partial(model_plots.seasonal_mean, model, series),
-        "figure2": partial(model_plots.correlations, model.anomalies(series), series, 80),
-        "figure3": partial(model_plots.variance, model, series, scaled, other_variance),
+        "figure1": partial(model_plots.seasonal_mean, fit, series),
+        "figure2": partial(model_plots.correlations, fit.observe(series).values, series, 80),
+        "figure3": partial(model_plots.variance, fit, series, scaled, other_variance),
         "figure4": partial(model_plots.correlations, scaled**2, series, 40, "²"),
-        "nig": partial(model_plots.noise_law, model, scaled),
-        "eigenvalues": partial(model_plots.eigenvalues, model, series.clock.name, other_eigenvalues),
+        "nig": partial(model_plots.noise_law, fit, scaled),
+        "eigenvalues": partial(model_plots.eigenvalues, fit, series.clock.name, other_eigenvalues),
     }
-    if model.criteria is not None:
-        figures["orders"] = partial(model_plots.order_criteria, model.criteria, model.mcarma.p)
-    if model.exact is not None:
+    if fit.euler is not None:
+        figures["orders"] = partial(model_plots.order_criteria, fit.euler.criteria, fit.model.mcarma.p)
+    if fit.exact is not None:
         figures["innovations"] = partial(model_plots.correlations, scaled, series, 40)
     return figures
 
@@ -58,37 +59,39 @@ def write_figures_in(
     in_forks([partial(write, name) for name in figures], processes)
 
 
-def _overview(model: Estimates, series: Series) -> dict[str, Callable[[], Figure]]:
+def _overview(fit: Fit, series: Series) -> dict[str, Callable[[], Figure]]:
     """Return the overview's figures, still to be drawn. A model that explodes has neither a curve nor a spectrum."""
-    if not (model.is_stationary or model.integrated):
+    if not (fit.model.is_stationary or fit.model.process.integrated):
         return {}
-    one, own, title = shown_series(model, series)
-    inputs: dict[str, Callable[[], Figure]] = {"inputs": partial(input_effects, one, own)} if model.inputs else {}
+    one, own, title = shown_series(fit, series)
+    inputs: dict[str, Callable[[], Figure]] = (
+        {"inputs": partial(input_effects, one, own)} if fit.metadata.inputs else {}
+    )
     return inputs | {
         "curve": partial(curve_figure, one, *shown_curve(one, own), title),
-        "spectrum": lambda: spectrum_figure(model, spectra(model, series)),
+        "spectrum": lambda: spectrum_figure(fit, spectra(fit, series)),
     }
 
 
 def _inputs_section(page: ModelPage, whose: str) -> str:
-    if not page.model.inputs:
+    if not page.fit.metadata.inputs:
         return ""
     return (
         prose(
             "## Inputs\n\nAn input's gain is the final change that a lasting rise of one unit brings. Its memory is the"
             " time in which 63% of that change arrives."
         )
-        + parameters_table(page.model, ("input",)).html()
+        + parameters_table(page.fit, ("input",)).html()
         + page.figure("inputs", f"What each input adds to the mean, and its step response with a 95% band.{whose}")
     )
 
 
-def _write_report(folder: Path, model: Estimates, series: Series, source: str, processes: int) -> None:
-    tables, overview = fit_tables(model, series, {"source": source}), _overview(model, series)
-    for table in [*tables.values(), *exact_tables(model), parameters_table(model)]:
+def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes: int) -> None:
+    tables, overview = fit_tables(fit, series, {"source": source}), _overview(fit, series)
+    for table in [*tables.values(), *exact_tables(fit), parameters_table(fit)]:
         replace(table, caption=without_number(table.caption)).write(folder / "tables")
-    write_figures_in(folder / "figures", overview | fit_figures(model, series), model.simulated, processes, quick=True)
-    page = ModelPage(model, series, tables, folder, numbered=False)
+    write_figures_in(folder / "figures", overview | fit_figures(fit, series), fit.simulated, processes, quick=True)
+    page = ModelPage(fit, series, tables, folder, numbered=False)
     curve, spectrum = (
         page.figure(name, caption) if overview else ""
         for name, caption in (
@@ -97,33 +100,33 @@ def _write_report(folder: Path, model: Estimates, series: Series, source: str, p
         )
     )
     parts = [
-        page.title(f"A continuous-time model of {', '.join(model.variables)}"),
+        page.title(f"A continuous-time model of {', '.join(fit.variables)}"),
         curve,
         prose("## Findings"),
-        bullets(page.findings() + fit_findings(model)),
-        parameters_table(model, ("derived",)).html(),
-        _inputs_section(page, f" The series is that of {shown_series(model, series)[2]}." * bool(model.panel)),
+        bullets(page.findings() + fit_findings(fit)),
+        parameters_table(fit, ("derived",)).html(),
+        _inputs_section(page, f" The series is that of {shown_series(fit, series)[2]}." * bool(fit.metadata.key)),
         spectrum,
         *(page.method(), page.data(), page.dynamics(), fit_section(page), page.noise()),
     ]
     write_text(folder / "report.html", document("".join(parts)))
 
 
-def write_report(folder: PathLike, model: Estimates, series: Series, source: str, processes: int = 1) -> None:
+def write_report(folder: PathLike, fit: Fit, series: Series, source: str, processes: int = 1) -> None:
     """Write the page, tables and figures. All is made aside first, so that a failure leaves none half-written."""
     with atomic_folder(folder, OPTIONAL_OUTPUTS) as scratch:
-        _write_report(scratch, model, series, source, processes)
+        _write_report(scratch, fit, series, source, processes)
 
 
-def write_folder(folder: PathLike, model: Estimates, series: Series, source: str) -> None:
+def write_folder(folder: PathLike, fit: Fit, series: Series, source: str) -> None:
     """Write the model and its report. A failure leaves an earlier fit's files as they were."""
     with atomic_folder(folder, OPTIONAL_OUTPUTS) as scratch:
-        _write_report(scratch, model, series, source, 1)
-        model.save(scratch / "model.json")
+        _write_report(scratch, fit, series, source, 1)
+        model_file.write(scratch / "model.json", fit)
 
 
-def write_page(path: PathLike, model: Estimates, series: Series, source: str) -> None:
+def write_page(path: PathLike, fit: Fit, series: Series, source: str) -> None:
     """Write the report's page alone, without the files of its tables and figures."""
     with atomic(path) as target, tempfile.TemporaryDirectory() as scratch:
-        _write_report(Path(scratch), model, series, source, 1)
+        _write_report(Path(scratch), fit, series, source, 1)
         target.write_bytes(Path(scratch, "report.html").read_bytes())

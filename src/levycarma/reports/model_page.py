@@ -14,9 +14,9 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.data.tables.account import HEADINGS
-from levycarma.estimation.derived.residuals import residuals_of_a_drawn_mean, scaled_errors, standardised_residuals
-from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.shocks import cross_correlations, portmanteau
+from levycarma.fitted.fit import Fit
+from levycarma.fitted.residuals import residuals_of_a_drawn_mean, scaled_errors, standardised_residuals
 from levycarma.fitted.volatility import LogFourierVariance
 from levycarma.reports.cells import number, p_value
 from levycarma.reports.fit_tables import exact_tables
@@ -34,36 +34,36 @@ smoother than the data, so simulate and forecast it by the Euler scheme.
 """
 
 
-def _observation(model: Estimates) -> tuple[str, list[str]]:
+def _observation(fit: Fit) -> tuple[str, list[str]]:
     """Return the equation of the data, and a sentence for each of its optional parts."""
     left, right, sentences = "Y(t)", r"\Lambda(t) + X_1(t)", []
-    if model.transform is not None:
+    if fit.model.transform is not None:
         left = "g(Y(t))"
         sentences.append(
-            f"Here $g$ is the {text(model.transform.name)} transform. Coefficients, anomalies and residuals are on its"
+            f"Here $g$ is the {text(fit.model.transform.name)} transform. Coefficients, anomalies and residuals are on its"
             " scale; forecasts and simulations are taken back to the data's."
         )
-    if model.panel is not None:
+    if fit.metadata.key is not None:
         right = f"m + {right}"
         sentences.append(
-            f"Each of the {len(model.panel.subjects):,} series, one for each {text(model.panel.key)}, has its own level"
-            " $m$ and its own independent path of $X$. All share the other parameters."
+            f"Each of the {len(fit.subjects):,} series, one for each {text(fit.metadata.key)}, has its own"
+            " level $m$ and its own independent path of $X$. All share the other parameters."
         )
-    if model.seasonality.regressors:
-        sentences.append(f"The mean includes a regression on {text(', '.join(model.seasonality.regressors))}.")
-    if model.inputs:
-        names = text(", ".join(dict.fromkeys(one.name for one in model.inputs)))
+    if fit.model.mean.regressors:
+        sentences.append(f"The mean includes a regression on {text(', '.join(fit.model.mean.regressors))}.")
+    if fit.metadata.inputs:
+        names = text(", ".join(dict.fromkeys(one.name for one in fit.metadata.inputs)))
         sentences.append(f"The mean includes a response to {names}, which fades with a fitted memory.")
-    if model.seasonality.bends:
+    if fit.model.mean.bends:
         sentences.append("The trend bends: its slope wanders, and forecasts go on from its latest value.")
-    if model.process.season is not None:
+    if fit.model.process.season is not None:
         sentences.append("The coefficients $A_j$ follow the season.")
-    if model.process.clustering is not None:
+    if fit.model.process.clustering is not None:
         sentences.append(r"Large shocks raise $\sigma(t)$ for a while, so that they come in clusters.")
-    if model.window:
-        sentences.append(f"Each value is a mean over a span of {model.window:g}, in {text(model.clock.name)}s.")
-    sources = ["the given error bars"] * model.has_error_bars
-    sources += ["a fitted noise level"] * bool(model.exact and len(model.exact.estimate.noise))
+    if fit.model.window:
+        sentences.append(f"Each value is a mean over a span of {fit.model.window:g}, in {text(fit.clock.name)}s.")
+    sources = ["the given error bars"] * fit.has_error_bars
+    sources += ["a fitted noise level"] * bool(len(fit.model.noise_sd))
     if sources:
         right += r" + \varepsilon(t)"
         sentences.append(
@@ -73,18 +73,20 @@ def _observation(model: Estimates) -> tuple[str, list[str]]:
     return f"{left} = {right}", sentences
 
 
-def method_text(model: Estimates) -> str:
-    equation, sentences = _observation(model)
-    mean = "seasonal mean" if any(cycle.harmonics for cycle in model.seasonality.terms.cycles) else "mean"
+def method_text(fit: Fit) -> str:
+    equation, sentences = _observation(fit)
+    mean = "seasonal mean" if any(cycle.harmonics for cycle in fit.model.mean.terms.cycles) else "mean"
     stability = (
         ". $A_p$ is held at zero, so the level wanders and has no stationary law; only its changes have one"
-        if model.integrated
+        if fit.model.process.integrated
         else ", and the model is stationary when all its eigenvalues have negative real parts"
     )
-    constant = isinstance(model.volatility, LogFourierVariance) and not any(
-        cycle.harmonics for cycle in model.volatility.cycles
+    constant = isinstance(fit.reported.volatility, LogFourierVariance) and not any(
+        cycle.harmonics for cycle in fit.reported.volatility.cycles
     )
-    changes = "follows the season" if not constant else "has no season" if model.process.clustering else "is constant"
+    changes = (
+        "follows the season" if not constant else "has no season" if fit.model.process.clustering else "is constant"
+    )
     return rf"""
 ## The model
 
@@ -99,7 +101,7 @@ $A$ is the companion matrix of the coefficients $A_1, \ldots, A_p${stability}.
 The volatility $\sigma(t)$ {changes} here. The driver $L$ is a
 Lévy process whose independent components have normal inverse Gaussian (NIG) increments, a family with
 heavier tails than the normal; $\beta$ mixes them.
-{_EULER if model.var else ""}"""
+{_EULER if fit.euler else ""}"""
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,7 @@ class ModelPage:
     `folder` holds the figures. Captions carry the paper's numbers only if `numbered`.
     """
 
-    model: Estimates
+    fit: Fit
     series: Series
     tables: dict[str, Table]
     folder: Path
@@ -117,7 +119,7 @@ class ModelPage:
 
     @cached_property
     def _scaled(self) -> Array:
-        return scaled_errors(self.model, self.series)
+        return scaled_errors(self.fit, self.series)
 
     def _captioned(self, caption: str) -> str:
         return caption if self.numbered else without_number(caption)
@@ -125,7 +127,7 @@ class ModelPage:
     def figure(self, name: str, caption: str) -> str:
         caption = self._captioned(caption)
         return image(
-            self.folder / "figures" / f"{name}.png", caption + (" Simulated data." if self.model.simulated else "")
+            self.folder / "figures" / f"{name}.png", caption + (" Simulated data." if self.fit.simulated else "")
         )
 
     def _tables(self, *names: str, folded: bool = False) -> str:
@@ -135,51 +137,49 @@ class ModelPage:
         )
 
     def _each(self, values: Array | list[float], digits: int = 2) -> str:
-        return ", ".join(
-            f"{number(float(v), digits)} for {text(name)}" for v, name in zip(values, self.model.variables)
-        )
+        return ", ".join(f"{number(float(v), digits)} for {text(name)}" for v, name in zip(values, self.fit.variables))
 
     def title(self, heading: str) -> str:
         warning = "Simulated data. These values come from a model, not from observations."
-        return prose(f"# {text(heading)}") + (banner(warning) if self.model.simulated else "")
+        return prose(f"# {text(heading)}") + (banner(warning) if self.fit.simulated else "")
 
     def findings(self) -> list[str]:
-        model, unit = self.model, self.series.clock.name
-        slowest = model.rates[0]
-        if model.integrated:
-            memory = f"**The level of the {model.name} wanders,** as was asked for, so it has no stationary law."
-        elif model.is_stationary:
+        fit, unit = self.fit, self.series.clock.name
+        slowest = fit.model.rates[0]
+        if fit.model.process.integrated:
+            memory = f"**The level of the {fit.name} wanders,** as was asked for, so it has no stationary law."
+        elif fit.model.is_stationary:
             turning = (
                 f" and turns with a period of {number(2 * np.pi / abs(slowest.imag), 3)} {unit}s"
                 if slowest.imag
                 else ""
             )
             memory = (
-                f"**The {model.name} is stationary.** Its slowest mode decays by a factor e in"
+                f"**The {fit.name} is stationary.** Its slowest mode decays by a factor e in"
                 f" {number(-1 / slowest.real, 3)} {unit}s{turning}"
-                f"{', with the coefficients at their seasonal average' * bool(model.process.season)}."
+                f"{', with the coefficients at their seasonal average' * bool(fit.model.process.season)}."
             )
         else:
-            memory = f"**The {model.name} is not stationary:** a mode grows at {number(slowest.real, 2)} per {unit}."
-        laws = model.noise.margins
+            memory = f"**The {fit.name} is not stationary:** a mode grows at {number(slowest.real, 2)} per {unit}."
+        laws = fit.diagnostics.noise.margins
         heavy = "are close to normal" if all(law.gaussian_limit for law in laws) else "are not normal"
         rejected = [
             text(name)
-            for name, test in zip(model.variables, model.noise.tests)
+            for name, test in zip(fit.variables, fit.diagnostics.noise.tests)
             if np.fmin(test.pvalue, test.bootstrap_pvalue) < 0.05
         ]
         verdict = f"rejects the NIG law for {', '.join(rejected)}" if rejected else "does not reject the NIG law"
-        if (bootstrap := np.array([test.bootstrap_pvalue for test in model.noise.tests])).min() > 0:
+        if (bootstrap := np.array([test.bootstrap_pvalue for test in fit.diagnostics.noise.tests])).min() > 0:
             level = f"level, allowing for the fitted parameters (bootstrap p is {self._each(bootstrap)})"
         else:
             level = "level, though it takes the fitted parameters as known"
-        residuals = standardised_residuals(model, self.series) if model.extension else self._scaled
+        residuals = standardised_residuals(fit, self.series) if fit.diagnostics.unextended else self._scaled
         clustering = cross_correlations(residuals**2, 1)[1].diagonal()
-        clustered = clustering.max() > 3 / np.sqrt(model.observations)
+        clustered = clustering.max() > 3 / np.sqrt(fit.observations)
         clusters = "cluster, which the model leaves out" if clustered else "do not cluster"
-        if model.process.clustering is not None:
+        if fit.model.process.clustering is not None:
             clusters = "cluster more than the model allows for" if clustered else "cluster as the model has them do"
-        _, whiteness = portmanteau(residuals_of_a_drawn_mean(model, self.series) if model.exact else residuals)
+        _, whiteness = portmanteau(residuals_of_a_drawn_mean(fit, self.series) if fit.exact else residuals)
         correlated = "keep some autocorrelation" if whiteness < 0.05 else "look uncorrelated"
         findings = [
             memory,
@@ -194,38 +194,37 @@ class ModelPage:
                 f" Successive squared residuals have a correlation of {self._each(clustering)}."
             ),
         ]
-        if model.criteria is not None:
-            findings[2] += " BIC would choose a VAR of order {BIC}, and AIC {AIC}.".format(**model.criteria.best)
+        if fit.euler is not None:
+            findings[2] += " BIC would choose a VAR of order {BIC}, and AIC {AIC}.".format(**fit.euler.criteria.best)
         return findings
 
     def method(self) -> str:
-        return prose(method_text(self.model)) + self._tables("table1", folded=True)
+        return prose(method_text(self.fit)) + self._tables("table1", folded=True)
 
     def _roles(self) -> str:
-        if not (records := ((self.model.reading or {}).get("found") or self.series.found).get("roles")):
+        if not (records := ((self.fit.metadata.reading or {}).get("found") or self.series.found).get("roles")):
             return ""
         keys = HEADINGS[len({one["source"] for one in records}) == 1 :]
         rows = [[one[key] for key in keys] for one in records]
-        table = Table("roles", "How each column was read.", [*keys[:-1], "to change it"], rows, self.model.simulated)
+        table = Table("roles", "How each column was read.", [*keys[:-1], "to change it"], rows, self.fit.simulated)
         return table.html(table.is_long)
 
     def data(self) -> str:
-        model = self.model
-        explained = 1 - np.nanvar(model.anomalies(self.series), axis=0) / np.nanvar(self.series.values, axis=0)
+        fit = self.fit
+        explained = 1 - np.nanvar(fit.observe(self.series).values, axis=0) / np.nanvar(self.series.values, axis=0)
         share = (
             "The level wanders about it without bound."
-            if model.integrated
-            else f"The share of variance it explains{', with the levels of the series,' if model.panel else ''} is"
+            if fit.model.process.integrated
+            else f"The share of variance it explains{', with the levels of the series,' if fit.metadata.key else ''} is"
             f" {self._each(explained)}."
         )
         return (
             prose("## Data and season")
             + self._tables("table2")
             + self._roles()
-            + bullets([text(note) for note in model.notes])
+            + bullets([text(note) for note in fit.notes])
             + prose(
-                f"The mean $\\Lambda(t)$ is fitted {'with the dynamics' if model.exact else 'by least squares'}."
-                f" {share}"
+                f"The mean $\\Lambda(t)$ is fitted {'with the dynamics' if fit.exact else 'by least squares'}. {share}"
             )
             + self.figure("figure1", "Figure 1. The end of the series, with the seasonal mean.")
             + self._tables("table3", folded=True)
@@ -240,7 +239,7 @@ class ModelPage:
             )
             + self.figure("figure2", "Figure 2. Auto- and cross-correlations of the anomalies.")
             + self._tables("table4")
-            + (self.figure("orders", orders) if self.model.criteria else "")
+            + (self.figure("orders", orders) if self.fit.euler else "")
             + self._tables("table8")
             + self.figure(
                 "eigenvalues", "Eigenvalues of the drift A. One in the shaded half would make the model explode."
@@ -250,11 +249,11 @@ class ModelPage:
 
     def noise(self) -> str:
         mixing = ""
-        if self.model.mixing is not None:
+        if self.fit.euler is not None:
             mixing = prose(
                 r"The paper finds $\beta$ from $\beta \beta^T = \Sigma$ and from asking that the drivers share one NIG"
                 r" scale $C_\delta$. "
-                f"The best solution misses a fitted $\\delta$ by {self.model.mixing.solutions[0].residual:.1%}."
+                f"The best solution misses a fitted $\\delta$ by {self.fit.euler.mixing.solutions[0].residual:.1%}."
             )
         return (
             prose(
@@ -287,22 +286,22 @@ deviations. The drivers' increments are then estimated by the smoother, and spli
 """
 
 
-def details(model: Estimates) -> str:
-    assert model.exact is not None
-    orders, coefficients, drivers = exact_tables(model)
+def details(fit: Fit) -> str:
+    assert fit.exact is not None
+    orders, coefficients, drivers = exact_tables(fit)
     return (
-        bullets([text(warning) for warning in model.exact.warnings])
+        bullets([text(warning) for warning in fit.exact.warnings])
         + coefficients.html(coefficients.is_long)
         + drivers.html()
         + orders.html(folded=True)
     )
 
 
-def fit_findings(model: Estimates) -> list[str]:
-    warnings = [f"**Warning.** {text(warning)}" for warning in model.warnings]
-    if (exact := model.exact) is None:
+def fit_findings(fit: Fit) -> list[str]:
+    warnings = [f"**Warning.** {text(warning)}" for warning in fit.warnings]
+    if (exact := fit.exact) is None:
         return warnings
-    best = min(exact.orders, key=lambda fit: ("aliased" in fit.troubles, fit.bic))
+    best = min(exact.orders, key=lambda order: ("aliased" in order.troubles, order.bic))
     order = (
         "has the best BIC of the orders fitted"
         if best == exact.chosen
@@ -312,10 +311,10 @@ def fit_findings(model: Estimates) -> list[str]:
 
 
 def fit_section(page: ModelPage) -> str:
-    if page.model.exact is None:
+    if page.fit.exact is None:
         return ""
     return (
         prose(METHOD)
-        + details(page.model)
+        + details(page.fit)
         + page.figure("innovations", "Auto- and cross-correlations of the innovations, which should vanish past lag 0.")
     )

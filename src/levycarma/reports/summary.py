@@ -9,7 +9,7 @@ import textwrap
 import numpy as np
 
 from levycarma.estimation.exact.boundaries import CAUSES, UNRESOLVED
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.quantities import Quantity, quantities
 from levycarma.reports.cells import measured, p_value, with_interval
 from levycarma.reports.table import Table
@@ -25,18 +25,18 @@ def _cell(one: Quantity) -> str:
     return f"{one.estimate:11.4g}" + ("" if np.isnan(one.se) else f" ± {one.se:<8.2g}")
 
 
-def _coefficients(model: Estimates, found: list[Quantity]) -> list[str]:
-    mcarma, cells = model.mcarma, [_cell(one) for one in found if one.kind == "coefficient"]
+def _coefficients(fit: Fit, found: list[Quantity]) -> list[str]:
+    mcarma, cells = fit.model.mcarma, [_cell(one) for one in found if one.kind == "coefficient"]
     labels = [*(f"A{j + 1}" for j in range(mcarma.p)), *(f"B{j}" for j in range(mcarma.q + 1))]
     lines = [
         f"  {label * (i == 0):4}{' '.join(row)}".rstrip()
         for label, block in zip(labels, np.reshape(cells, (len(labels), mcarma.d, -1)))
         for i, row in enumerate(block)
     ]
-    eigenvalues = model.rates if model.exact else np.expm1(model.rates * model.step) / model.step
+    eigenvalues = fit.model.rates if fit.exact else np.expm1(fit.model.rates * fit.step) / fit.step
     shown = (
         "one too fast to resolve"
-        if model.exact and -z.real * model.step > UNRESOLVED
+        if fit.exact and -z.real * fit.step > UNRESOLVED
         else f"{z.real:z.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag > 1e-12 * abs(z))
         for z in eigenvalues
         if z.imag >= 0
@@ -54,43 +54,43 @@ def interval(one: Quantity) -> str:
     return f"{one.estimate:.{digits}g}{bounds}"
 
 
-def uncertainty_sentence(model: Estimates) -> str:
-    if (draws := model.uncertainty) is None:
+def uncertainty_sentence(fit: Fit) -> str:
+    if (draws := fit.uncertainty) is None:
         return "The parameters are taken as known: this model holds no draws of them."
     return f"Errors and 95% intervals are from {len(draws)} draws by {draws.sampler}, worth {draws.effective:.0f}."
 
 
-def heading(model: Estimates) -> list[str]:
-    clock = model.clock
-    first, last = clock.labels([model.start, model.state.time])
-    memory = f"stationary, memory {model.memory:.3g} {clock.name}s" if model.is_stationary else "not stationary"
-    memory = "the level wanders" if model.integrated else memory
-    subjects = f" of {len(model.panel.subjects):,} series by {model.panel.key}" if model.panel else ""
+def heading(fit: Fit) -> list[str]:
+    clock = fit.clock
+    first, last = clock.labels([fit.start, fit.end])
+    memory = f"stationary, memory {fit.model.memory:.3g} {clock.name}s" if fit.model.is_stationary else "not stationary"
+    memory = "the level wanders" if fit.model.process.integrated else memory
+    subjects = f" of {len(fit.subjects):,} series by {fit.metadata.key}" if fit.metadata.key else ""
     lines = [
-        f"{model.name} of {', '.join(model.variables)}, {model.method} method" + " (simulated data)" * model.simulated,
-        f"{model.observations:,} observations{subjects}, {first} to {last}; time unit: {clock.name}",
-        f"Log-likelihood {model.loglike:,.1f}; {memory}",
+        f"{fit.name} of {', '.join(fit.variables)}, {fit.method} method" + " (simulated data)" * fit.simulated,
+        f"{fit.observations:,} observations{subjects}, {first} to {last}; time unit: {clock.name}",
+        f"Log-likelihood {fit.diagnostics.loglike:,.1f}; {memory}",
     ]
-    if model.exact:
-        chosen = model.exact.chosen
+    if fit.exact:
+        chosen = fit.exact.chosen
         lines.append(f"AIC {chosen.aic:,.1f}; BIC {chosen.bic:,.1f}; white innovations: {p_value(chosen.whiteness)}")
     return lines
 
 
-def remarks(model: Estimates) -> list[str]:
-    return [f"Note: {note}" for note in model.notes] + [f"Warning: {text}" for text in model.warnings]
+def remarks(fit: Fit) -> list[str]:
+    return [f"Note: {note}" for note in fit.notes] + [f"Warning: {text}" for text in fit.warnings]
 
 
 def _wrapped(remark: str) -> str:
     return textwrap.fill(remark, 110, subsequent_indent="  ", break_on_hyphens=False)
 
 
-def summary(model: Estimates) -> str:
+def summary(fit: Fit) -> str:
     """Describe a fit, with what the data determine first and the coefficients after it."""
-    found, closing, told = quantities(model), remarks(model), ("trend", *model.seasonality.regressors)
+    found, closing, told = quantities(fit), remarks(fit), ("trend", *fit.model.mean.regressors)
     # The sentence on a simpler model is the first of the warnings, and explains the bounds below.
-    at_boundary = model.exact is not None and any(label in CAUSES for label in model.exact.chosen.troubles)
-    lines = heading(model) + ([_wrapped(closing.pop(len(model.notes)))] if at_boundary and model.warnings else [])
+    at_boundary = fit.exact is not None and any(label in CAUSES for label in fit.exact.chosen.troubles)
+    lines = heading(fit) + ([_wrapped(closing.pop(len(fit.notes)))] if at_boundary and fit.warnings else [])
     shown = [
         one
         for one in found
@@ -99,29 +99,29 @@ def summary(model: Estimates) -> str:
     width = max((len(one.name) for one in shown), default=0)
     shown.sort(key=lambda one: one.is_bound)
     lines += [f"  {one.name:{width}}  {interval(one)}" for one in shown if np.isfinite(one.estimate)]
-    lines += _coefficients(model, found)
-    for k, law in enumerate((model.extension.recursion if model.extension else model.varying or model).drivers, 1):
+    lines += _coefficients(fit, found)
+    for k, law in enumerate(fit.model.drivers, 1):
         shape = f"NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step"
         lines.append(f"Driver {k}: {shape}" + ", which is all but normal" * (law.excess_kurtosis < 0.02))
-    return "\n".join(lines + [_wrapped(remark) for remark in (uncertainty_sentence(model), *closing)])
+    return "\n".join(lines + [_wrapped(remark) for remark in (uncertainty_sentence(fit), *closing)])
 
 
 def parameters_table(
-    model: Estimates, kinds: tuple[str, ...] = ("coefficient", "seasonal", "derived", "input", "mean", "driver")
+    fit: Fit, kinds: tuple[str, ...] = ("coefficient", "seasonal", "derived", "input", "mean", "driver")
 ) -> Table:
     rows = []
-    for one in quantities(model):
+    for one in quantities(fit):
         if one.kind in kinds:
             estimate, low, high = with_interval(one.estimate, one.low, one.high)
             rows.append([one.name, estimate, measured(one.se, one.se), low, high])
-    caption = f"Estimates, with times in {model.clock.name}s. {uncertainty_sentence(model)}"
-    return Table("parameters", caption, ["name", "estimate", "se", "low", "high"], rows, model.simulated)
+    caption = f"Estimates, with times in {fit.clock.name}s. {uncertainty_sentence(fit)}"
+    return Table("parameters", caption, ["name", "estimate", "se", "low", "high"], rows, fit.simulated)
 
 
-def model_html(model: Estimates) -> str:
-    title, *facts = map(html.escape, heading(model))
-    table = parameters_table(model, ("coefficient", "derived", "input"))
-    closing = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks(model))
+def model_html(fit: Fit) -> str:
+    title, *facts = map(html.escape, heading(fit))
+    table = parameters_table(fit, ("coefficient", "derived", "input"))
+    closing = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks(fit))
     return (
         f"<div><p><b>{title}</b><br>{'<br>'.join(facts)}</p>{table.html(len(table.rows) > 30)}<ul>{closing}</ul></div>"
     )

@@ -7,19 +7,20 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.checks import checked
 from levycarma.data.series import Series
-from levycarma.estimation import euler
 from levycarma.estimation.autoregression import fit_autoregression
-from levycarma.estimation.exact.fitting import Orders, assemble, first_mean
+from levycarma.estimation.exact.fitting import first_mean
 from levycarma.estimation.exact.orders import choose
-from levycarma.estimation.extensions import extended, has_room_for
+from levycarma.estimation.extensions import has_room_for, with_extension
+from levycarma.estimation.fitting import finish, fit_euler, with_uncertainty
 from levycarma.estimation.mean.fitting import anomalies_from
 from levycarma.estimation.options import Extensions
-from levycarma.estimation.record.estimates import Estimates, Extension
 from levycarma.estimation.seasons import Seasons
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Seasonality
+from levycarma.fitted.views import as_regression
 from levycarma.forecasting.hindcast import Hindcast, Trial, hindcast_discrete
 from levycarma.forecasting.verification import difference_records, score_records
-from levycarma.stages.uncertainty import with_uncertainty
+from levycarma.study.exact import Orders, fit_chosen
 
 MODELS = (
     "climatology",
@@ -78,20 +79,19 @@ def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict
         "climatology": fit_autoregression(training.times, anomalies, 0, cycles),
         "persistence": fit_autoregression(training.times, anomalies, 1, cycles, coupled=False),
     }
-    models = {"paper": (paper := euler.fit_euler(training, p, seasons))}
-    extensions: dict[str, dict[str, Any]] = {"weighted": {}, "clustering": {"clustering": True}}
+    fits = {"paper": (paper := fit_euler(training, p, seasons))}
+    extensions = {"weighted": Extensions(weighted=True), "clustering": Extensions(clustering=True)}
     if reversion and len(training.times) > 20 * (1 + 2 * REVERSION_HARMONICS) * p * len(training.names):
-        extensions |= {"seasonal": {"cycles": reversion}, "combined": {"cycles": reversion, "clustering": True}}
-    for name, options in extensions.items():
-        recursion = fit_autoregression(training.times, anomalies, p, cycles, weighted=True, **options)
-        models[name] = replace(paper, extension=Extension(recursion, 0.0))
+        extensions["seasonal"] = Extensions(seasonal_reversion=REVERSION_HARMONICS)
+        extensions["combined"] = Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS)
+    fits |= {name: with_extension(paper, training, seasons, wanted) for name, wanted in extensions.items()}
     return {name: hindcast_discrete(trial, recursion) for name, recursion in recursions.items()} | {
-        name: hindcast_discrete(trial, model.recursion, with_uncertainty(model, training))
-        for name, model in models.items()
+        name: hindcast_discrete(trial, as_regression(fit), with_uncertainty(fit, training))
+        for name, fit in fits.items()
     }
 
 
-def continuous_models(training: Series, seasons: Seasons, orders: Orders) -> tuple[Estimates, Estimates]:
+def continuous_models(training: Series, seasons: Seasons, orders: Orders) -> tuple[Fit, Fit]:
     """Fit BIC's order with the default mean; and again with clustering and, given room, seasonal dynamics."""
     # The mean is held fixed through all the test years, so it could not follow a slope that wanders.
     seasons = replace(seasons, mean_cycles=1, harmonics=None if seasons.harmonics != 0 else 0, bends=False)
@@ -99,10 +99,10 @@ def continuous_models(training: Series, seasons: Seasons, orders: Orders) -> tup
     anomalies = replace(training, values=anomalies_from(mean, training))
     # A root too fast to resolve leaves a ridge, along which the seasonal terms cannot be fitted.
     resolved = [one for one in orders.candidates if "root too fast" not in one.summary.troubles]
-    model = assemble(anomalies, mean, orders, choose(resolved or orders.candidates, "bic"), joint=True, seasons=seasons)
-    seasonal = bool(seasons.reversion(training, 1)) and has_room_for(model, training, REVERSION_HARMONICS)
+    fit = fit_chosen(anomalies, mean, orders, choose(resolved or orders.candidates, "bic"), joint=True, seasons=seasons)
+    seasonal = bool(seasons.reversion(training, 1)) and has_room_for(fit, training, REVERSION_HARMONICS)
     wanted = Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS * seasonal)
-    return model, extended(model, training, seasons, wanted)
+    return fit, finish(with_extension(fit, training, seasons, wanted), training)
 
 
 @dataclass(frozen=True)

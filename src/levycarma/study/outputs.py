@@ -9,7 +9,7 @@ import numpy as np
 
 from levycarma.base.files import PathLike
 from levycarma.data.series import Series
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.volatility import Volatility
 from levycarma.reports.cells import Matrices, lagged
 from levycarma.reports.fit_tables import eigenvalue_rows, fit_tables
@@ -18,14 +18,12 @@ from levycarma.reports.table import Table
 from levycarma.study import as_printed
 
 
-def model_tables(
-    model: Estimates, series: Series, specification: dict[str, str], printed: bool = False
-) -> dict[str, Table]:
+def model_tables(fit: Fit, series: Series, specification: dict[str, str], printed: bool = False) -> dict[str, Table]:
     """By name. The `printed` calculation exists for p = 4."""
-    tables = fit_tables(model, series, specification)
-    if not printed or model.var is None:
+    tables = fit_tables(fit, series, specification)
+    if not printed or fit.euler is None:
         return tables
-    slipped, coefficients, spectrum = as_printed.mcar_coefficients(model.var.ar), tables["table8"], tables["table9"]
+    slipped, coefficients, spectrum = as_printed.mcar_coefficients(fit.euler.var.ar), tables["table8"], tables["table9"]
     values = np.sort_complex(as_printed.eigenvalues(slipped))[::-1]
     return tables | {
         "table8": replace(
@@ -34,9 +32,7 @@ def model_tables(
             rows=[[*row, value] for row, value in zip(coefficients.rows, slipped.ravel())],
             matrices=[
                 *coefficients.matrices,
-                Matrices(
-                    "By the printed formulas, which hold a slip", model.variables, lagged("A", slipped, decimals=4)
-                ),
+                Matrices("By the printed formulas, which hold a slip", fit.variables, lagged("A", slipped, decimals=4)),
             ],
         ),
         "table9": replace(spectrum, rows=[*spectrum.rows, *eigenvalue_rows("A, printed calculation", values)]),
@@ -44,7 +40,7 @@ def model_tables(
 
 
 def write_figures(
-    folder: PathLike, model: Estimates, series: Series, printed: bool = False, published_curve: Volatility | None = None
+    folder: PathLike, fit: Fit, series: Series, printed: bool = False, published_curve: Volatility | None = None
 ) -> None:
-    slipped = as_printed.eigenvalues(as_printed.mcar_coefficients(model.var.ar)) if printed and model.var else None
-    write_figures_in(folder, fit_figures(model, series, slipped, published_curve), model.simulated)
+    slipped = as_printed.eigenvalues(as_printed.mcar_coefficients(fit.euler.var.ar)) if printed and fit.euler else None
+    write_figures_in(folder, fit_figures(fit, series, slipped, published_curve), fit.simulated)

@@ -12,9 +12,9 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import LevycarmaError
-from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.shocks import solve_branch
 from levycarma.fitted.diagnostics import VARFit
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.volatility import SegmentedVariance
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import VARMA
@@ -188,9 +188,9 @@ def _rows(
         yield Row(table, item, word, float(value), float(allowances[i]), slip, erratum)
 
 
-def _slipped_ar(model: Estimates) -> Array:
+def _slipped_ar(fit: Fit) -> Array:
     """Made from the corrected model's own VAR, so that an error in that model cannot pass as an erratum."""
-    return as_printed.mcar_coefficients(model.mcarma.to_varma(1.0).ar)
+    return as_printed.mcar_coefficients(fit.reported.mcarma.to_varma(1.0).ar)
 
 
 def _matrix_items(symbol: str) -> list[str]:
@@ -207,21 +207,23 @@ def _var_rows(var: VARFit, published: Published) -> Iterator[Row]:
     yield from _rows("4", _matrix_items("t phi"), table["ar_t"], var.ar / var.ar_errors)
 
 
-def curve_gaps(model: Estimates, published: Published) -> Array:
+def curve_gaps(fit: Fit, published: Published) -> Array:
     days = np.arange(365)
-    return np.abs(model.volatility.variance(days) / published.volatility.variance(days) - 1).max(axis=0)
+    return np.abs(fit.reported.volatility.variance(days) / published.volatility.variance(days) - 1).max(axis=0)
 
 
-def _variance_rows(model: Estimates, published: Published) -> Iterator[Row]:
-    assert isinstance(model.volatility, SegmentedVariance)
-    for table, symbol, pieces, gap in zip("56", SYMBOLS, model.volatility.coefficients, curve_gaps(model, published)):
+def _variance_rows(fit: Fit, published: Published) -> Iterator[Row]:
+    assert isinstance(fit.reported.volatility, SegmentedVariance)
+    for table, symbol, pieces, gap in zip(
+        "56", SYMBOLS, fit.reported.volatility.coefficients, curve_gaps(fit, published)
+    ):
         for segment, (line, piece) in enumerate(zip(published.printed["variance"][symbol], pieces), 1):
             for j, (word, value) in enumerate(zip(line.split(), piece, strict=True)):
                 yield Row(table, f"{symbol} segment {segment} d{j}", word, float(value), curve_gap=float(gap))
 
 
-def _nig_rows(model: Estimates, published: Published) -> Iterator[Row]:
-    for symbol, law, test in zip(SYMBOLS, model.noise.margins, model.noise.tests):
+def _nig_rows(fit: Fit, published: Published) -> Iterator[Row]:
+    for symbol, law, test in zip(SYMBOLS, fit.diagnostics.noise.margins, fit.diagnostics.noise.tests):
         items = [f"{symbol} {name}" for name in ("a", "b", "delta", "mu", "KS statistic", "KS p-value")]
         rest = [law.delta, law.mu, test.statistic, test.pvalue]
         allowances = CURVE_ALLOWANCE * np.array([1, 1, 1, 1, 0, 1])
@@ -231,12 +233,12 @@ def _nig_rows(model: Estimates, published: Published) -> Iterator[Row]:
         )
 
 
-def _eigenvalue_rows(model: Estimates, var: VARFit, published: Published) -> Iterator[Row]:
+def _eigenvalue_rows(fit: Fit, var: VARFit, published: Published) -> Iterator[Row]:
     table, pack = published.printed["eigenvalues"], as_printed.pack_eigenvalues
-    slipped_ar = _slipped_ar(model)
+    slipped_ar = _slipped_ar(fit)
     of_f = as_printed.nearest(VARMA(var.ar).eigenvalues, as_printed.unpack_eigenvalues(numbers(table["F"])))
     # The corrected eigenvalues have no partners in the table; they follow F's, slowest pair first.
-    of_a = as_printed.nearest(model.mcarma.eigenvalues, of_f[[0, 1, 4, 3, 2]] - 1)
+    of_a = as_printed.nearest(fit.reported.mcarma.eigenvalues, of_f[[0, 1, 4, 3, 2]] - 1)
     slipped = as_printed.nearest(as_printed.eigenvalues(slipped_ar), as_printed.unpack_eigenvalues(numbers(table["A"])))
     yield from _rows("9", [f"A {name}" for name in _EIGENVALUES], table["A"], pack(of_a), 0, pack(slipped), "1 and 2")
     yield from _rows("9", [f"F {name}" for name in _EIGENVALUES], table["F"], pack(of_f))
@@ -249,9 +251,9 @@ def _eigenvalue_rows(model: Estimates, var: VARFit, published: Published) -> Ite
     yield from _rows("9", items, table["perturbed"], pack(of_a)[2:4], 0, moved.view(float), "1 and 2")
 
 
-def _beta_rows(model: Estimates, published: Published) -> Iterator[Row]:
-    table, covariance = published.printed["beta"], model.noise.covariance
-    delta = np.array([law.delta for law in model.noise.margins])
+def _beta_rows(fit: Fit, published: Published) -> Iterator[Row]:
+    table, covariance = published.printed["beta"], fit.diagnostics.noise.covariance
+    delta = np.array([law.delta for law in fit.diagnostics.noise.margins])
     roots = solve_branch(covariance, delta, PRINTED_BRANCH)
     if not roots:
         raise LevycarmaError("The paper's branch for β has no root on these data, so Table 10 is not reproduced.")
@@ -267,17 +269,17 @@ def _beta_rows(model: Estimates, published: Published) -> Iterator[Row]:
     )
 
 
-def compare(model: Estimates, published: Published) -> list[Row]:
+def compare(fit: Fit, published: Published) -> list[Row]:
     """For a model fitted under the paper's conventions."""
-    var, printed = model.var, published.printed
+    var, printed = fit.euler.var if fit.euler else None, published.printed
     assert var is not None
     rows: list[Row] = []
-    for symbol, coefficients in zip(SYMBOLS, model.seasonality.coefficients):
+    for symbol, coefficients in zip(SYMBOLS, fit.model.mean.coefficients):
         rows += _rows("3", [f"{symbol} c{j}" for j in range(22)], printed["seasonality"][symbol], coefficients)
-    rows += [*_var_rows(var, published), *_variance_rows(model, published), *_nig_rows(model, published)]
-    rows += _rows("8", _matrix_items("A"), printed["mcar"], model.mcarma.ar, 0, _slipped_ar(model), "1")
-    rows += [*_eigenvalue_rows(model, var, published), *_beta_rows(model, published)]
-    entries = model.noise.covariance[np.triu_indices(2)]
+    rows += [*_var_rows(var, published), *_variance_rows(fit, published), *_nig_rows(fit, published)]
+    rows += _rows("8", _matrix_items("A"), printed["mcar"], fit.reported.mcarma.ar, 0, _slipped_ar(fit), "1")
+    rows += [*_eigenvalue_rows(fit, var, published), *_beta_rows(fit, published)]
+    entries = fit.diagnostics.noise.covariance[np.triu_indices(2)]
     return rows + list(
         _rows("Sigma", ["Sigma[1,1]", "Sigma[1,2]", "Sigma[2,2]"], printed["sigma"], entries, CURVE_ALLOWANCE)
     )

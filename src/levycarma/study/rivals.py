@@ -13,15 +13,17 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.exact.orders import Candidate, information_criteria
+from levycarma.estimation.exact.optimiser import Candidate
+from levycarma.estimation.exact.orders import information_criteria
 from levycarma.estimation.exact.parameters import parameter_count
 from levycarma.estimation.exact.problem import Problem
-from levycarma.estimation.record.estimates import Estimates, order_name
 from levycarma.estimation.regression import fit_terms
 from levycarma.estimation.shocks import cross_correlations, gaussian_loglike, portmanteau
 from levycarma.estimation.var import fit_var
 from levycarma.fitted.autoregression import complete_windows, lag_design
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Cycle, fourier_design
+from levycarma.fitted.model import order_name
 from levycarma.forecasting.ensembles import at_times
 from levycarma.models.arma import MCARMA, VARMA
 from levycarma.models.kalman.filtering import Filter
@@ -235,11 +237,11 @@ def compare_models(
     if varma.is_stationary:
         rivals.append(scorer.continuous(f"Euler-mapped MCAR({p})", "Euler map", varma.to_mcarma(problem.step), False))
     for candidate in candidates:
-        model = problem.in_data_units(candidate.point.parameters).model()
+        model = problem.in_data_units(candidate.parameters).model()
         rivals.append(
             scorer.continuous(candidate_name(candidate), "exact", model, candidate.averaged, candidate.summary.troubles)
         )
-    order, model = min(weighted, key=lambda p: weighted[p].bic), problem.in_data_units(chosen.point.parameters).model()
+    order, model = min(weighted, key=lambda p: weighted[p].bic), problem.in_data_units(chosen.parameters).model()
     lead = explain_lead(problem, scorer.used, model, chosen.averaged, weighted[order].name, order, period)
     return Comparison(int(scorer.used.sum()), scorer.empirical, tuple(rivals), candidate_name(chosen), lead)
 
@@ -247,9 +249,7 @@ def compare_models(
 SWING_LAGS, _PATHS, _MOST_ROWS = 60, 20, 11_000
 
 
-def swing_records(
-    model: Estimates, training: Series, seed: int, constant: Estimates | None = None
-) -> list[dict[str, Any]]:
+def swing_records(fit: Fit, training: Series, seed: int, constant: Fit | None = None) -> list[dict[str, Any]]:
     """For each pair and lag: the data's correlation, and the mean and range of those in series simulated like them.
 
     Every series has a mean fitted and removed in the same way. `constant` is the fit that `model` extends.
@@ -258,11 +258,14 @@ def swing_records(
 
     def correlations(values: np.ndarray) -> np.ndarray:
         return cross_correlations(
-            values - fit_terms(times, values, replace(model.seasonality.terms, bends=None))(times), lags
+            values - fit_terms(times, values, replace(fit.model.mean.terms, bends=None))(times), lags
         )
 
     columns = {"observed": correlations(training.values[:_MOST_ROWS])}
-    for name, one in (("constant", constant or replace(model, varying=None)), ("extended", model)):
+    for name, one in (
+        ("constant", constant or replace(fit, model=fit.model.with_process(season=None, clustering=None))),
+        ("extended", fit),
+    ):
         found = np.array([correlations(path) for path in at_times(one, times, _PATHS, seed)])
         columns |= {name: found.mean(axis=0), f"{name}_low": found.min(axis=0), f"{name}_high": found.max(axis=0)}
     label = {"data": "simulated"} if training.simulated else {}

@@ -11,7 +11,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.files import CONVENTIONS, PathLike, atomic
 from levycarma.data.series import Series
-from levycarma.estimation.record.estimates import Estimates
+from levycarma.fitted.fit import Fit
 from levycarma.study.published import SYMBOLS, Published
 
 FIRST_YEAR = 1979
@@ -92,9 +92,9 @@ def write_grids(paths: Sequence[PathLike], published: Published, seed: int) -> N
 _Entry = tuple[str, str, Any, Any, Any]
 
 
-def _mean_entries(model: Estimates, published: Published) -> Iterator[_Entry]:
-    truth, fitted = published.seasonality, model.seasonality
-    if fitted.cycles == truth.cycles and fitted.trend and model.time["origin"] == "1979-01-01":
+def _mean_entries(fit: Fit, published: Published) -> Iterator[_Entry]:
+    truth, fitted = published.seasonality, fit.model.mean
+    if fitted.cycles == truth.cycles and fitted.trend and fit.clock.origin == "1979-01-01":
         for (k, j), value in np.ndenumerate(truth.coefficients):
             yield (
                 "seasonal mean",
@@ -105,21 +105,27 @@ def _mean_entries(model: Estimates, published: Published) -> Iterator[_Entry]:
             )
 
 
-def _var_entries(model: Estimates, published: Published) -> Iterator[_Entry]:
-    assert model.var is not None
-    truth = np.concatenate([published.var, np.zeros_like(model.var.ar)])
-    for (lag, i, j), value in np.ndenumerate(model.var.ar):
-        yield ("VAR", f"φ{lag + 1}[{i + 1},{j + 1}]", truth[lag, i, j], value, model.var.ar_robust_errors[lag, i, j])
+def _var_entries(fit: Fit, published: Published) -> Iterator[_Entry]:
+    assert fit.euler is not None
+    truth = np.concatenate([published.var, np.zeros_like(fit.euler.var.ar)])
+    for (lag, i, j), value in np.ndenumerate(fit.euler.var.ar):
+        yield (
+            "VAR",
+            f"φ{lag + 1}[{i + 1},{j + 1}]",
+            truth[lag, i, j],
+            value,
+            fit.euler.var.ar_robust_errors[lag, i, j],
+        )
 
 
-def _noise_entries(model: Estimates, published: Published, series: Series) -> Iterator[_Entry]:
+def _noise_entries(fit: Fit, published: Published, series: Series) -> Iterator[_Entry]:
     covariance = published.beta @ published.beta.T
     days = np.arange(365.0)
     first_day = round(float(series.clock.seconds(0)[0]) / 86400) % 365
     true_curve = published.volatility.variance(days + first_day) * np.diag(covariance)
-    fitted_curve = model.volatility.variance(days) * np.diag(model.noise.covariance)
-    months, years = series.clock.months(days), model.observations / 365
-    for k, (symbol, law, fitted) in enumerate(zip(SYMBOLS, published.margins, model.noise.margins)):
+    fitted_curve = fit.reported.volatility.variance(days) * np.diag(fit.diagnostics.noise.covariance)
+    months, years = series.clock.months(days), fit.observations / 365
+    for k, (symbol, law, fitted) in enumerate(zip(SYMBOLS, published.margins, fit.diagnostics.noise.margins)):
         for month in range(1, 13):
             true: Array = true_curve[months == month, k]
             # The error of that month's raw mean square, which the smooth curve is no noisier than.
@@ -134,16 +140,16 @@ def _noise_entries(model: Estimates, published: Published, series: Series) -> It
                 fitted.to_scipy()[i],
                 fitted.scipy_standard_errors[i],
             )
-    scale, fitted_scale = (np.sqrt(np.diag(matrix).prod()) for matrix in (covariance, model.noise.covariance))
-    estimate, error = model.noise.covariance[0, 1], model.noise.covariance_errors[0, 1]
+    scale, fitted_scale = (np.sqrt(np.diag(matrix).prod()) for matrix in (covariance, fit.diagnostics.noise.covariance))
+    estimate, error = fit.diagnostics.noise.covariance[0, 1], fit.diagnostics.noise.covariance_errors[0, 1]
     yield "noise", "correlation", covariance[0, 1] / scale, estimate / fitted_scale, error / fitted_scale
 
 
-def compare_with_truth(model: Estimates, published: Published, series: Series) -> list[dict[str, Any]]:
+def compare_with_truth(fit: Fit, published: Published, series: Series) -> list[dict[str, Any]]:
     entries = [
-        *_mean_entries(model, published),
-        *_var_entries(model, published),
-        *_noise_entries(model, published, series),
+        *_mean_entries(fit, published),
+        *_var_entries(fit, published),
+        *_noise_entries(fit, published, series),
     ]
     return [
         {"group": group, "item": item, "truth": truth, "estimate": estimate, "standard_error": error,

@@ -7,10 +7,11 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.estimation import euler
 from levycarma.estimation.autoregression import fit_autoregression
+from levycarma.estimation.fitting import fit_euler
 from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.autoregression import Autoregression, complete_windows
+from levycarma.fitted.views import as_regression
 from levycarma.forecasting.hindcast import Rolling
 from levycarma.forecasting.verification import Record
 from levycarma.models.core.observation import Observation
@@ -53,13 +54,13 @@ class Forecaster:
 def fit_without(series: Series, hidden: Array, p: int, seasons: Seasons) -> tuple[Array, dict[str, Autoregression]]:
     """The seasonal mean, to `FAN_DAYS` past the series, and the hindcast's `MODELS`, from the other rows alone."""
     rest = replace(series, values=np.where(hidden[:, None], np.nan, series.values))
-    paper = euler.fit_euler(rest, p, seasons)
-    mean = paper.seasonality(series.times[0] + np.arange(len(hidden) + FAN_DAYS))
+    paper = fit_euler(rest, p, seasons)
+    mean = paper.model.mean(series.times[0] + np.arange(len(hidden) + FAN_DAYS))
     combined = fit_autoregression(
         rest.times, rest.values - mean[: len(hidden)], p, seasons.variance(rest),
         weighted=True, clustering=True, cycles=seasons.reversion(rest, REVERSION_HARMONICS),
     )  # fmt: skip
-    return mean, dict(zip(MODELS, (paper.recursion, combined)))
+    return mean, dict(zip(MODELS, (as_regression(paper), combined)))
 
 
 @dataclass(frozen=True, eq=False)

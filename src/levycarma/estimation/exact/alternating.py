@@ -1,26 +1,24 @@
 """A likelihood fit's mean and dynamics, fitted in turn until they agree."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
-from levycarma.data.inputs import instants, unit_length
 from levycarma.data.series import Series
-from levycarma.estimation.exact.optimiser import Point, descend
+from levycarma.estimation.exact.optimiser import Candidate, descend
 from levycarma.estimation.exact.problem import Problem, has_room
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.mean.fitting import BAR, anomalies_from, bends_are_smooth, revised
 from levycarma.estimation.mean.shrinkage import Gram, Offer, sample_rows, within
-from levycarma.estimation.record.estimates import Estimates
-from levycarma.estimation.seasons import Seasons, unseen_phases
+from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.mean import Bends, Prior, Seasonality, Terms
 
 _ROUNDS, _ITERATIONS = 8, 30
 _TOLERANCE, _AGREED = 3.0, 0.1
-_REMEMBERED, _MOSTLY = 0.03, 0.6
+_MOSTLY = 0.6
 _ANY_GAIN, _PROMISING = 0.02, 0.3  # nats that a slow part must gain before the dynamics have made room for it
 _BENDS_BAR = 5.0  # false bends shorten the memory and extend a chance slope, so they need strong evidence
 
@@ -30,7 +28,7 @@ class Joint:
     """A `point` of the dynamics, and the `problem` of the `series`' anomalies from a `mean`."""
 
     problem: Problem
-    point: Point
+    point: Candidate
     mean: Seasonality
     series: Series
 
@@ -76,7 +74,7 @@ class Joint:
         point = descend(problem.restricted, start, _ITERATIONS, _TOLERANCE, self.point.inverse)
         if point is None or is_aliased(point.parameters, problem.nyquist) != is_aliased(start, problem.nyquist):
             return replace(self, point=replace(self.point, gain=0.0))
-        return Joint(problem, replace(point, settled=self.point.settled), mean, series)
+        return Joint(problem, replace(point, converged=self.point.converged), mean, series)
 
     def agreed(self, offers: Sequence[Offer], bar: float) -> "Joint":
         """Refit the mean and the dynamics in turn, until the dynamics stay where they are."""
@@ -146,31 +144,3 @@ def settled(joint: Joint, seasons: Seasons) -> Joint:
     except NumericalError:  # at dynamics that are lost to rounding, the mean so far stands
         pass
     return joint
-
-
-def _early_input_cautions(model: Estimates, series: Series) -> Iterator[str]:
-    """Yield a caution for an input that begins late.
-
-    Before then it counts as its mean, which matters while that time is remembered.
-    """
-    slowest = {one.input: one.memory for one in model.seasonality.responses}
-    parts = [series.group(i) for i in range(len(series.bounds) - 1)] if slowest else []
-    for name, memory in slowest.items():
-        ages = [
-            instants(series.clock, own.times[own.observed]) - one.edges[0]
-            for own in parts
-            for one in own.inputs
-            if one.name == name
-        ]
-        if np.exp(-2 * np.concatenate(ages) / (memory * unit_length(series.clock))).mean() > _REMEMBERED:
-            yield (
-                f"The input {name} begins too shortly before the data for a memory of {memory:.3g}, and is taken to"
-                " have been at its mean until then. Give its earlier values, or zeros if it was off."
-            )
-
-
-def with_limits_of_the_mean(model: Estimates, series: Series) -> Estimates:
-    """Record where the mean rests on no data: at unseen phases of its cycles, and before its inputs begin."""
-    cycles = [*model.seasonality.cycles, *getattr(model.volatility, "cycles", ())]
-    mean = replace(model.seasonality, unseen=unseen_phases(series, cycles))
-    return replace(model, seasonality=mean, cautions=(*model.cautions, *_early_input_cautions(model, series)))

@@ -53,8 +53,6 @@ def simpler_model(chosen: OrderFit, orders: Sequence[OrderFit], parameters: Para
     if not (labels := [label for label in chosen.troubles if label in CAUSES]):
         return None
     causes = " and ".join(CAUSES[label] for label in labels)
-    if chosen not in orders:  # it has since been given a mean of its own, and orders compare only under one mean
-        chosen = max((one for one in orders if (one.p, one.q) == (chosen.p, chosen.q)), key=_charged, default=chosen)
     inside = [one for one in orders if one.p <= chosen.p and one.q <= chosen.q and one.parameters < chosen.parameters]
     # A nat for each parameter and one more is about the likelihood-ratio test at 5%.
     as_good = [one for one in inside if _charged(one) > _charged(chosen) - 1]

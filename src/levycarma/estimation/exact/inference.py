@@ -12,7 +12,7 @@ from levycarma.base.arrays import Array
 from levycarma.estimation.components import convention, independent_components
 from levycarma.estimation.exact.boundaries import CAUSES, FORGOTTEN, on_boundary
 from levycarma.estimation.exact.objective import Objective
-from levycarma.estimation.exact.optimiser import Point, descend, sensitivities
+from levycarma.estimation.exact.optimiser import Candidate, descend, sensitivities
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.search import is_aliased
@@ -52,10 +52,10 @@ def sandwich_errors(objective: Objective, parameters: Parameters) -> Parameters:
     return parameters.at(np.sqrt(np.diag(bartlett_covariance(influence, round(len(scores) ** (1 / 3))))))
 
 
-def troubles(point: Point, nyquist: float, span: float) -> dict[str, str]:
+def troubles(point: Candidate, nyquist: float, span: float) -> dict[str, str]:
     """A short label and a sentence for each. Rates are per step, and `span` is in steps."""
     parameters, found = point.parameters, {}
-    if not point.settled:
+    if not point.converged:
         found["not converged"] = (
             "The search did not converge, so the likelihood may be higher still. Use more effort or a lower order."
         )
@@ -77,7 +77,7 @@ def troubles(point: Point, nyquist: float, span: float) -> dict[str, str]:
     return found
 
 
-def noise_gain(objective: Objective, point: Point) -> float:
+def noise_gain(objective: Objective, point: Candidate) -> float:
     """The nats that white noise on each variable would gain; 0 where the likelihood's slope makes that unlikely."""
     parameters = point.parameters
     if len(parameters.noise) or (result := objective.run(parameters)) is None:

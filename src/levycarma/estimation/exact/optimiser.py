@@ -6,6 +6,7 @@ stationary models; and the likelihood's long ridges need a good first guess at t
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,25 +14,43 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters
+from levycarma.fitted.diagnostics import OrderFit
 
 _SAMPLE_STEPS = 600
 _DAMPING = 1e-7
+Function = Callable[[Array], tuple[float, Array] | None]  # a value and its gradient, or None where there is none
 _TRUSTED = 1e-3  # below this tolerance, only a fresh information matrix may end a search
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """Holds the place that a search has reached.
+class Minimum(NamedTuple):
+    """Holds where BFGS stopped, with its estimate of the `inverse` Hessian there and the `gain` since its start."""
 
-    `settled` says that the last stretch of the search gained next to nothing. `inverse` is that search's estimate of
-    the inverse curvature, from which another can go on, and `gain` the nats that it won.
+    vector: Array
+    value: float
+    converged: bool
+    inverse: Array
+    gain: float
+
+
+_UNSCORED = OrderFit(0, 0, 0, np.nan, np.nan, np.nan, np.nan, ())
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Holds parameters in standard units that a search has reached, with the `value` of its objective there.
+
+    `converged` says that the last stretch of the search gained next to nothing. `inverse` is its estimate of the
+    inverse Hessian, from which another search can go on, and `gain` the nats that it won. `summarised` adds the
+    `summary` by which orders compare, and whether the values were taken as `averaged`.
     """
 
     parameters: Parameters
     value: float
-    settled: bool = False
+    converged: bool = False
     inverse: Array | None = field(default=None, metadata={"stored": False})
     gain: float = field(default=0.0, metadata={"stored": False})
+    summary: OrderFit = _UNSCORED
+    averaged: bool = False
 
 
 def differences(
@@ -79,8 +98,7 @@ def _inverse_curvature(objective: Objective, parameters: Parameters) -> Array:
 
 
 def _line_search(
-    objective: Objective,
-    start: Parameters,
+    function: Function,
     vector: Array,
     direction: Array,
     value: float,
@@ -90,35 +108,34 @@ def _line_search(
 ) -> tuple[float, tuple[float, Array] | None]:
     """Return a step size that gains enough, with the value and gradient there; None if none can gain `least`."""
     while -slope * size > least:
-        found = objective(start.at(vector + size * direction))
+        found = function(vector + size * direction)
         if found is not None and found[0] <= value + 1e-4 * size * slope:
             return size, found
         size *= 0.3 if found is None else min(max(-slope * size / (2 * (found[0] - value - slope * size)), 0.1), 0.5)
     return size, None
 
 
-def descend(
-    objective: Objective, start: Parameters, iterations: int, tolerance: float, inverse: Array | None = None
-) -> Point | None:
-    """Search from `start` until ten iterations together gain less than `tolerance` nats.
+def bfgs(
+    function: Function, vector: Array, inverse_hessian: Callable[[Array], Array], iterations: int, tolerance: float,
+    inverse: Array | None = None,
+) -> Minimum | None:  # fmt: skip
+    """Minimise from `vector` until ten iterations together gain less than `tolerance`; None if the start has no value.
 
-    Return None if the start has no value.
+    `inverse_hessian` gives a fresh guess at a point, for a restart, and for the start unless there is an `inverse`.
     """
-    if (found := objective(start)) is None:
+    if (found := function(vector)) is None:
         return None
-    (value, gradient), vector, fresh = found, start.vector, inverse is None
-    inverse, history, size = _inverse_curvature(objective, start) if inverse is None else inverse, [value], 1.0
-    settled = False
+    (value, gradient), fresh = found, inverse is None
+    inverse, history, size = inverse_hessian(vector) if inverse is None else inverse, [value], 1.0
+    converged = False
     for _ in range(iterations):
         direction = -inverse.dot(gradient)
         slope = float(gradient.dot(direction))
-        if settled := -slope < (1e-3 if tolerance < _TRUSTED else 3e-3) * tolerance and (
+        if converged := -slope < (1e-3 if tolerance < _TRUSTED else 3e-3) * tolerance and (
             fresh or tolerance >= _TRUSTED
         ):
             break
-        size, found = _line_search(
-            objective, start, vector, direction, value, slope, min(4 * size, 1.0), 1e-6 * tolerance
-        )
+        size, found = _line_search(function, vector, direction, value, slope, min(4 * size, 1.0), 1e-6 * tolerance)
         if found is not None:
             step, change = size * direction, found[1] - gradient
             (value, gradient), vector = found, vector + step
@@ -128,8 +145,19 @@ def descend(
                 inverse = inverse + half + half.T
             history.append(value)
         if len(history) > 10 and history[-11] - value < tolerance or found is None and fresh:
-            settled = found is not None or -slope < 10 * tolerance
+            converged = found is not None or -slope < 10 * tolerance
             break
         if fresh := found is None or slope >= 0 or (-slope < 1e-3 * tolerance and tolerance < _TRUSTED):
-            inverse, size = _inverse_curvature(objective, start.at(vector)), 1.0
-    return Point(start.at(vector), value, bool(settled), inverse, history[0] - value)
+            inverse, size = inverse_hessian(vector), 1.0
+    return Minimum(vector, value, bool(converged), inverse, history[0] - value)
+
+
+def descend(
+    objective: Objective, start: Parameters, iterations: int, tolerance: float, inverse: Array | None = None
+) -> Candidate | None:
+    """Run `bfgs` on the likelihood's objective, with the Fisher information as the guess at its Hessian."""
+    found = bfgs(
+        lambda vector: objective(start.at(vector)), start.vector,
+        lambda vector: _inverse_curvature(objective, start.at(vector)), iterations, tolerance, inverse,
+    )  # fmt: skip
+    return None if found is None else Candidate(start.at(found.vector), *found[1:])

@@ -1,26 +1,17 @@
 """The fitted orders side by side, and the choice among them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from levycarma.base.errors import NumericalError
 from levycarma.estimation.exact.inference import troubles
-from levycarma.estimation.exact.optimiser import Point
+from levycarma.estimation.exact.optimiser import Candidate
 from levycarma.estimation.exact.problem import Problem, refuse_large
 from levycarma.estimation.exact.search import Order
 from levycarma.estimation.shocks import portmanteau
 from levycarma.fitted.diagnostics import OrderFit
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A fit in standard units with its summary."""
-
-    point: Point
-    summary: OrderFit
-    averaged: bool
 
 
 def information_criteria(loglike: float, parameters: int, n: int) -> tuple[float, float]:
@@ -28,7 +19,7 @@ def information_criteria(loglike: float, parameters: int, n: int) -> tuple[float
     return 2 * parameters - 2 * loglike, float(parameters * np.log(n) - 2 * loglike)
 
 
-def summarised(problem: Problem, point: Point) -> Candidate:
+def summarised(problem: Problem, point: Candidate) -> Candidate:
     """Score a fit. AIC and BIC integrate out the coefficients that have a prior, and count that prior's parameters."""
     if (result := problem.restricted.run(point.parameters)) is None:
         raise NumericalError(f"The likelihood of order {point.parameters.order} is lost to rounding. Lower the order.")
@@ -51,13 +42,12 @@ def summarised(problem: Problem, point: Point) -> Candidate:
         tuple(labels),
         found.restricted + float(problem.log_jacobians().sum()),
     )
-    return Candidate(point, summary, bool(problem.averaged))
+    return replace(point, summary=summary, averaged=bool(problem.averaged))
 
 
 def with_the_mean(problem: Problem, candidate: Candidate, effort: str) -> Candidate:
     """Carry a fit on to the top of the restricted likelihood."""
-    search, point = replace(problem.search(effort), objective=problem.restricted), candidate.point
-    return summarised(problem, search.refined(point))
+    return summarised(problem, replace(problem.search(effort), objective=problem.restricted).refined(candidate))
 
 
 def fit_orders(
@@ -73,13 +63,12 @@ def fit_orders(
     After an aliased one comes the best that is not aliased, if it beats the lower orders.
     """
     refuse_large(len(problem.times), len(problem.units), p, q, problem.regular)
-    rungs = problem.search(effort, p).climb(p, q, announce, every)
-    points = []
-    for (i, j), rung in rungs.items():
-        contained = [other.unaliased for (k, m), other in rungs.items() if k <= i and m <= j]
-        useful = rung.unaliased and rung.unaliased.value <= min(point.value for point in contained if point)
-        points += [rung.best, *([rung.unaliased] if rung.unaliased and useful else [])]
-    return [summarised(problem, point) for point in dict.fromkeys(points)]
+    search, kept = problem.search(effort, p), []
+    by_order = search.nested_orders(p, q, announce, every)
+    for (i, j), (best, *unaliased) in by_order.items():
+        nested = search.unaliased([one for (k, m), fits in by_order.items() if k <= i and m <= j for one in fits])
+        kept += [best, *(one for one in unaliased if one.value <= min(other.value for other in nested))]
+    return [summarised(problem, one) for one in kept]
 
 
 def choose(candidates: Sequence[Candidate], criterion: str) -> Candidate:

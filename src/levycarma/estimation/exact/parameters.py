@@ -15,6 +15,8 @@ from scipy.linalg.lapack import dgeev
 
 from levycarma.base.arrays import Array, frozen
 from levycarma.base.lazy import lazy
+from levycarma.fitted.diagnostics import Coefficients
+from levycarma.fitted.model import Model
 from levycarma.models.arma import MCARMA
 from levycarma.models.core.continuous import WANDERING_MEMORY
 from levycarma.models.discretise import batch_transitions
@@ -255,3 +257,24 @@ class Periodic(Parameters):
         by_ar, by_ma = seasonal_form_adjoint(self.ar, *self._by_phase, gradient.drift, gradient.loading)
         slopes = self._flat(by_ar, by_ma[:, :-1])
         return np.concatenate([slopes.sum(axis=0), *self._by_scales(gradient), (self.terms.T @ slopes).ravel()])
+
+
+def parameters_of(model: Model, searched: Coefficients | None = None) -> tuple[Parameters, Array]:
+    """Return a model's dynamics as parameters in the data's units, and the rotation U of its drivers: B_q = RU.
+
+    `searched` is the same as a search left it, to the last digit, for one that goes on from there.
+    """
+    process, found = model.process, searched or Coefficients.of(model)
+    arrays = found.ar, found.ma, found.factor, found.noise, process.integrated
+    rotation = np.linalg.solve(found.factor, process.ma[0, -1])
+    if (season := process.season) is None:
+        return Parameters(*arrays), rotation
+    ar, ma, terms = process.ar_waves[0], process.ma_waves[0], season.phases(np.empty(0))[0]
+    return Periodic(*arrays, ar_waves=ar, ma_waves=ma, terms=terms, period=season.period), rotation
+
+
+def waves_of(parameters: Parameters) -> tuple[Array, Array]:
+    """Return the seasonal parts of the AR and the MA coefficients, of which there may be none."""
+    if isinstance(parameters, Periodic):
+        return parameters.ar_waves, parameters.ma_waves
+    return np.empty((0, *parameters.ar.shape)), np.empty((0, *parameters.ma.shape))

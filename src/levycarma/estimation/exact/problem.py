@@ -15,8 +15,10 @@ from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters, parameter_count
 from levycarma.estimation.exact.restricted import Integrated, NormalPrior
 from levycarma.estimation.exact.search import Order, Search, euler_starts, irregular_starts
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Terms
 from levycarma.fitted.volatility import Volatility
+from levycarma.models.core.filtering import filter_process
 from levycarma.models.core.observation import Observation
 from levycarma.models.core.process import Season
 from levycarma.models.kalman.filtering import LOG_TWO_PI
@@ -119,8 +121,8 @@ class Problem:
     def of(
         anomalies: Series,
         volatility: Volatility,
-        averaged: bool | float,
-        measurement_noise: bool,
+        averaged: bool | float = False,
+        measurement_noise: bool = False,
         integrated: bool = False,
     ) -> "Problem":
         times, sigma, bounds = anomalies.times, volatility(anomalies.times), anomalies.bounds
@@ -249,3 +251,19 @@ class Problem:
     def of_the_mean(self, found: Integrated) -> Integrated:
         """Return the part of the integral that the model's mean takes."""
         return found.without_levels(len(self.units)) if self.integrated and self.mean else found
+
+
+def problem_around(fit: Fit, series: Series, factors: Array | None = None) -> Problem:
+    """Pose the problem of a fitted model again, to go on with its search or to sample around it.
+
+    Any clustering is taken as known, with these variance factors or else its own.
+    """
+    model, process, seen = fit.model, fit.model.process, replace(fit.observe(series), factors=factors)
+    if process.clustering is not None and factors is None:
+        seen = filter_process(process, seen).seen
+    anomalies, sigma = replace(series, values=seen.values), seen.sigma(process)
+    problem = Problem.of(
+        anomalies, model.volatility, model.window or False, bool(len(model.noise_sd)), process.integrated
+    )
+    problem = replace(problem, sigma=np.ones_like(seen.values) if sigma is None else sigma, season=process.season)
+    return problem.with_mean(model.mean.terms, series.regressors, model.mcarma.p, model.mean.coefficients)

@@ -17,7 +17,7 @@ from levycarma.base.compiled import in_threads
 from levycarma.base.errors import InputError
 from levycarma.estimation.exact.boundaries import on_boundary
 from levycarma.estimation.exact.objective import Objective
-from levycarma.estimation.exact.optimiser import Point, descend
+from levycarma.estimation.exact.optimiser import Candidate, descend
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.var import fit_var
 from levycarma.models.transform import monic, shifted_polynomial, to_continuous
@@ -123,32 +123,24 @@ _WORTH_THREADS = 1.2e5  # nanoseconds
 _NEGLIGIBLE_RATES = (1e3, 1e5)
 
 
-@dataclass(frozen=True, eq=False)
-class Rung:
-    """The best fit of one order, and the best that is not aliased, if any was found."""
-
-    best: Point
-    unaliased: Point | None
-
-
 def is_aliased(parameters: Parameters, nyquist: float) -> bool:
     return bool(np.abs(parameters.poles.imag).max() > nyquist)
 
 
-def _copies(order: Order, rungs: dict[Order, Rung]) -> Iterator[tuple[Point, list[Parameters]]]:
+def _copies(order: Order, by_order: dict[Order, list[Candidate]]) -> Iterator[tuple[Candidate, list[Parameters]]]:
     """Yield each contained order's best fit, and models of this order that all but equal it."""
     p, q = order
-    if (p - 1, q) in rungs:
-        yield (point := rungs[p - 1, q].best), [point.parameters.with_pole(rate) for rate in _NEGLIGIBLE_RATES]
-    if (p, q - 1) in rungs:
-        yield (point := rungs[p, q - 1].best), [point.parameters.with_zero(rate) for rate in _NEGLIGIBLE_RATES]
-    if (p - 1, q - 1) in rungs:
-        yield (point := rungs[p - 1, q - 1].best), [point.parameters.with_pole(1.0).with_zero(1.0)]
+    if (p - 1, q) in by_order:
+        yield (point := by_order[p - 1, q][0]), [point.parameters.with_pole(rate) for rate in _NEGLIGIBLE_RATES]
+    if (p, q - 1) in by_order:
+        yield (point := by_order[p, q - 1][0]), [point.parameters.with_zero(rate) for rate in _NEGLIGIBLE_RATES]
+    if (p - 1, q - 1) in by_order:
+        yield (point := by_order[p - 1, q - 1][0]), [point.parameters.with_pole(1.0).with_zero(1.0)]
 
 
-def _distinct(points: list[Point]) -> list[Point]:
+def _distinct(points: list[Candidate]) -> list[Candidate]:
     """Drop the points that have come so near a better one that they would only follow it."""
-    kept: list[Point] = []
+    kept: list[Candidate] = []
     for point in points:
         sizes = np.abs(vector := point.parameters.vector) + 0.01
         near = (
@@ -174,11 +166,11 @@ class Search:
     effort: str = "normal"
     sketch: bool = False
 
-    def _unaliased(self, points: list[Point]) -> list[Point]:
+    def unaliased(self, points: list[Candidate]) -> list[Candidate]:
         return [point for point in points if not is_aliased(point.parameters, self.nyquist)]
 
-    def _advance(self, point: Point, iterations: int) -> Point:
-        if point.settled:
+    def _advance(self, point: Candidate, iterations: int) -> Candidate:
+        if point.converged:
             return point
         return (
             descend(
@@ -191,28 +183,28 @@ class Search:
             or point
         )
 
-    def _polished(self, point: Point) -> Point:
-        """Finish a fit, but never across the Nyquist frequency, since a rung keeps aliased and unaliased fits apart."""
-        if not point.settled or not _POLISH[self.effort] or self.sketch:
+    def _polished(self, point: Candidate) -> Candidate:
+        """Finish a fit, but never across the Nyquist frequency, since aliased and unaliased fits are kept apart."""
+        if not point.converged or not _POLISH[self.effort] or self.sketch:
             return point
         end = descend(self.objective, point.parameters, _POLISH[self.effort], _FINE_TOLERANCE) or point
         if is_aliased(end.parameters, self.nyquist) != is_aliased(point.parameters, self.nyquist):
             return point
-        return replace(end, settled=end.settled or point.value - end.value < _MATERIAL)
+        return replace(end, converged=end.converged or point.value - end.value < _MATERIAL)
 
-    def refined(self, point: Point) -> Point:
+    def refined(self, point: Candidate) -> Candidate:
         """Carry a fit to a nearby objective on to the top of this one."""
         end = descend(self.objective, point.parameters, max(_POLISH[self.effort], 40), 1e-4)
         if end is None or is_aliased(end.parameters, self.nyquist) != is_aliased(point.parameters, self.nyquist):
-            return replace(point, settled=False)
-        return replace(end, settled=end.settled or point.settled)
+            return replace(point, converged=False)
+        return replace(end, converged=end.converged or point.converged)
 
-    def _race(self, starts: list[Parameters]) -> list[Point]:
-        points = [Point(self.objective.with_best_scale(start), np.inf) for start in starts]
+    def _race(self, starts: list[Parameters]) -> list[Candidate]:
+        points = [Candidate(self.objective.with_best_scale(start), np.inf) for start in starts]
         # Python's share of a small problem cannot run in parallel.
         threads = None if self.objective.cost(len(starts[0].drift)) > _WORTH_THREADS else 1
         for count, iterations in _SKETCH if self.sketch else EFFORTS[self.effort]:
-            leaders = dict.fromkeys([*_distinct(points)[:count], *self._unaliased(points)[:1]])
+            leaders = dict.fromkeys([*_distinct(points)[:count], *self.unaliased(points)[:1]])
             moved = dict(
                 zip(leaders, in_threads(partial(self._advance, iterations=iterations), list(leaders), threads))
             )
@@ -220,21 +212,22 @@ class Search:
             points = sorted((point for point in points if point.value < np.inf), key=lambda point: point.value)
         return points
 
-    def _from_inside(self, starts: list[Parameters], best: Point) -> list[Point]:
+    def _from_inside(self, starts: list[Parameters], best: Candidate) -> list[Candidate]:
         """Give each start a few iterations, and the leader more if it is inside and may yet pass the `best`."""
-        points = [self._advance(Point(start, np.inf), _SKETCH[0][1] * 2) for start in starts]
+        points = [self._advance(Candidate(start, np.inf), _SKETCH[0][1] * 2) for start in starts]
         hopeful = [one for one in points if one.value - one.gain < best.value and not on_boundary(one.parameters)]
         hopeful = sorted(hopeful, key=lambda point: point.value)[: 1 + (self.effort == "thorough") * len(starts)]
         return [self._advance(one, (_SKETCH if self.sketch else EFFORTS[self.effort])[-1][1]) for one in hopeful]
 
-    def _rung(self, order: Order, rungs: dict[Order, Rung]) -> Rung:
-        lower = {key: (rung.unaliased or rung.best).parameters for key, rung in rungs.items()}
+    def _fit_order(self, order: Order, by_order: dict[Order, list[Candidate]]) -> list[Candidate]:
+        """Return the best fit of one order and, if that is aliased, after it the best that is not, if any."""
+        lower = {key: fits[-1].parameters for key, fits in by_order.items()}
         points = self._race([*self.own_starts(order, lower), *nested_starts(order, lower, self.blank)])
-        for contained, copies in _copies(order, rungs):
+        for contained, copies in _copies(order, by_order):
             floor = self.objective.loglike(contained.parameters) - _MATERIAL
             for copy in copies:
                 if not points or self.objective.loglike(points[0].parameters) < floor:
-                    point = self._advance(Point(copy, np.inf), EFFORTS[self.effort][-1][1])
+                    point = self._advance(Candidate(copy, np.inf), EFFORTS[self.effort][-1][1])
                     points = sorted([*points, point], key=lambda point: -self.objective.loglike(point.parameters))
         if not points or points[0].value == np.inf:
             raise InputError(
@@ -243,21 +236,18 @@ class Search:
         if on_boundary(points[0].parameters) and (starts := list(inner_starts(order, lower))):
             points = sorted([*points, *self._from_inside(starts, points[0])], key=lambda point: point.value)
         best = self._polished(points[0])
-        if not is_aliased(best.parameters, self.nyquist):
-            return Rung(best, best)
-        unaliased = self._unaliased(points)
-        return Rung(best, self._polished(unaliased[0]) if unaliased else None)
+        return [best] if self.unaliased([best]) else [best, *map(self._polished, self.unaliased(points)[:1])]
 
-    def climb(
+    def nested_orders(
         self, p: int, q: int, announce: Callable[[Order], None] = lambda order: None, every: bool = True
-    ) -> dict[Order, Rung]:
+    ) -> dict[Order, list[Candidate]]:
         """Fit every order up to (p, q).
 
         Unless `every` one is wanted, the lower ones only give starts, and are sketched.
         """
-        rungs: dict[Order, Rung] = {}
+        by_order: dict[Order, list[Candidate]] = {}
         lower = replace(self, sketch=not every and self.effort != "thorough")
         for order in ((i, j) for i in range(1, p + 1) for j in range(min(i - 1, q) + 1)):
             announce(order)
-            rungs[order] = (self if order == (p, q) else lower)._rung(order, rungs)
-        return rungs
+            by_order[order] = (self if order == (p, q) else lower)._fit_order(order, by_order)
+        return by_order

@@ -9,14 +9,12 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
-from levycarma.estimation.exact.fitted import estimate_of, pose_fitted, waves_of
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import differences, fisher_information
-from levycarma.estimation.exact.parameters import Parameters, Periodic
-from levycarma.estimation.exact.problem import Problem
+from levycarma.estimation.exact.parameters import Parameters, Periodic, parameters_of, waves_of
+from levycarma.estimation.exact.problem import Problem, problem_around
 from levycarma.estimation.exact.restricted import Integrated
 from levycarma.estimation.exact.search import is_aliased
-from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.regression import bartlett_covariance
 from levycarma.estimation.uncertainty.coordinates import Coordinates, coordinates_for
 from levycarma.estimation.uncertainty.samplers import (
@@ -26,6 +24,7 @@ from levycarma.estimation.uncertainty.samplers import (
     importance_sample,
     normal_sample,
 )
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.normals import even_normals, shared_normals, square_roots
 from levycarma.fitted.posterior import Posterior, draw_count
 from levycarma.models.transform import companion
@@ -161,9 +160,9 @@ def _in_data_units(problem: Problem, coordinates: Coordinates, points: Array) ->
 
 
 @np.errstate(all="ignore")
-def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator) -> Posterior:
+def continuous_draws(fit: Fit, series: Series, rng: np.random.Generator) -> Posterior:
     """Draw all but the last states."""
-    known, problem, estimate = model.known_parameters, pose_fitted(model, series), estimate_of(model)
+    known, problem, (estimate, rotation) = fit.known_parameters, problem_around(fit, series), parameters_of(fit.model)
     basis, (p, d, _) = problem.mean, estimate.ar.shape
     assert basis is not None
     if (result := problem.restricted.run(like := problem.in_standard_units(estimate))) is None:
@@ -188,13 +187,12 @@ def continuous_draws(model: Estimates, series: Series, rng: np.random.Generator)
 
     points = whole.coordinates.stretched(sample.points, np.exp(np.sqrt(added) * rng.standard_normal((count, d))))
     ar, ma, factor, noise, ar_waves, ma_waves = _in_data_units(problem, whole.coordinates, points)
-    rotation = np.linalg.solve(estimate.factor, known.ma[0, -1]).round(12)
     return replace(
         known.repeated(count),
         sampler=sample.sampler,
         effective=sample.effective,
         ar=ar,
-        ma=np.concatenate([ma @ factor[:, None], factor[:, None]], axis=1) @ rotation,
+        ma=np.concatenate([ma @ factor[:, None], factor[:, None]], axis=1) @ rotation.round(12),
         ar_waves=ar_waves,
         ma_waves=ma_waves,
         noise=noise if len(estimate.noise) else np.zeros((count, d)),

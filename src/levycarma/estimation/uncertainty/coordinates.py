@@ -13,7 +13,7 @@ from math import comb
 
 import numpy as np
 
-from levycarma.base.arrays import Array
+from levycarma.base.arrays import Array, lower_root
 from levycarma.estimation.exact.parameters import Parameters, Periodic
 from levycarma.models.transform import companion, monic
 
@@ -30,12 +30,6 @@ def _substituted(coefficients: Array, slope: float) -> Array:
 
 def _lead(ar: Array) -> Array:
     return _substituted(monic(ar), _HALF_STEP)[0]
-
-
-def _lower_factor(matrices: Array) -> Array:
-    """Return L with LL′ = MM′, without squaring M."""
-    lower = np.swapaxes(np.linalg.qr(matrices.swapaxes(-1, -2), mode="r"), -1, -2)
-    return lower * np.where(lower.diagonal(axis1=-2, axis2=-1) < 0, -1, 1)[..., None, :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +65,7 @@ class Coordinates:
         like = self.like
         ar, ma = _substituted(monic(like.ar), _HALF_STEP), _substituted(like.polynomial @ like.factor, _HALF_STEP)
         ar, ma = np.linalg.solve(ar[0], ar), np.linalg.solve(ar[0], ma)
-        factor, zeros = _lower_factor(ma[0])[np.tril_indices(ma.shape[1])], ma[1:] @ np.linalg.inv(ma[0])
+        factor, zeros = lower_root(ma[0])[np.tril_indices(ma.shape[1])], ma[1:] @ np.linalg.inv(ma[0])
         return np.concatenate([ar[1:].ravel()[: like.free_ar.size], zeros.ravel(), factor, like.noise**2, self._waves])
 
     @property
@@ -104,7 +98,7 @@ class Coordinates:
         return (
             ar[:, 1:],
             ma[:, :-1] @ np.linalg.inv(ma[:, -1:]),
-            _lower_factor(ma[:, -1] @ factor),
+            lower_root(ma[:, -1] @ factor),
             noise,
         )
 

@@ -12,10 +12,10 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.exact.problem import MeanBasis
-from levycarma.estimation.record.estimates import Estimates
 from levycarma.estimation.regression import bartlett_covariance
 from levycarma.estimation.uncertainty.samplers import MOST_DIMENSIONS, Sample, importance_sample, normal_sample
 from levycarma.fitted.autoregression import Autoregression, complete_windows, lag_design, lag_matrices
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import fourier_design
 from levycarma.fitted.normals import even_normals, square_roots
 from levycarma.fitted.posterior import Posterior, draw_count
@@ -191,11 +191,11 @@ def _weighted_sample(
     )
 
 
-def discrete_draws(model: Estimates, recursion: Autoregression, series: Series, rng: np.random.Generator) -> Posterior:
+def discrete_draws(fit: Fit, recursion: Autoregression, series: Series, rng: np.random.Generator) -> Posterior:
     """Draw all but the last states."""
-    mean, d, weighted = model.seasonality, model.mcarma.d, model.extension is not None
+    mean, d, weighted = fit.model.mean, len(fit.variables), fit.diagnostics.extended is not None
     basis = MeanBasis.of(mean.terms, series.times, None, len(series.times))
-    regression = _Regression(recursion, series.times, model.anomalies(series), basis)
+    regression = _Regression(recursion, series.times, fit.observe(series).values, basis)
     centre, n = recursion.coefficients / regression.sizes, len(regression.rows)
     count = draw_count(centre.size + 2 * mean.coefficients.size + 2 * recursion.p * d)
     if centre[:, 1:].size <= min(MOST_DIMENSIONS, n / 5) and regression.cost <= _AFFORDABLE:
@@ -216,9 +216,7 @@ def discrete_draws(model: Estimates, recursion: Autoregression, series: Series, 
     unbiased = np.sqrt(n / max(n - centre[..., 0].size - mean.coefficients.shape[1], n / 4))
     coefficients = sample.points.reshape(-1, *centre.shape) * regression.sizes
     return replace(
-        model.known_parameters.with_recursions(
-            coefficients, unbiased * np.exp(spread * rng.standard_normal((count, d)))
-        ),
+        fit.known_parameters.with_recursions(coefficients, unbiased * np.exp(spread * rng.standard_normal((count, d)))),
         sampler=sample.sampler,
         effective=sample.effective,
         mean=mean.coefficients

@@ -40,7 +40,7 @@ def _mapped(y: Array, p: int, h: float) -> Array:
 
 def likelihood_fit(y: Array, p: int, q: int, h: float, effort: str = "quick") -> tuple[Problem, Parameters]:
     problem = Problem(h * np.arange(len(y)), y, np.ones_like(y), h, regular=True)
-    return problem, problem.search(effort).climb(p, q)[p, q].best.parameters
+    return problem, problem.search(effort).nested_orders(p, q)[p, q][0].parameters
 
 
 def _exact(y: Array, h: float) -> Array:
@@ -201,7 +201,7 @@ def hits(name: str, seed: int, number: int) -> dict[str, float]:
         low, high = np.quantile(forecast.values, [0.05, 0.95], axis=0)
     found = dict(zip(("short lead", "long lead"), ((low < future) & (future < high)).mean(axis=1)))
     params = model.params
-    for group, truths in _truths(case, model.variables).items():
+    for group, truths in _truths(case, model.fit.variables).items():
         found[group] = np.mean([params.low[row] <= value <= params.high[row] for row, value in truths.items()])
     return found
 

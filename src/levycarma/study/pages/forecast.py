@@ -64,7 +64,7 @@ class WarmingsPage:
         return [" ".join(["**Sudden warmings.**", *parts])] if parts else []
 
     def _table(self, name: str, caption: str, folded: bool = False) -> str:
-        return Table.of_records(name, caption, self._rows(name), self.page.model.simulated).html(folded)
+        return Table.of_records(name, caption, self._rows(name), self.page.fit.simulated).html(folded)
 
     def _test_period(self) -> str:
         if not self._rows("forecast/warmings"):
@@ -214,7 +214,7 @@ class ForecastPage:
             (row["model"], row["variable"], row["lead"], row["metric"]): row["value"] for row in self._rows("scores")
         }
         gains = {row["model"]: row for row in self._rows("differences", reference="paper", variable="all")}
-        models, simulated = self._rows("choice"), self.page.model.simulated
+        models, simulated = self._rows("choice"), self.page.fit.simulated
         overall = [
             [
                 m["model"],

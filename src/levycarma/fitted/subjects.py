@@ -1,17 +1,17 @@
-"""What a model keeps about each series that it was fitted to."""
+"""What a fit keeps about each series: its level, its filtered state, its sampling times and its last rows.
+
+A lone series is the only subject of its fit, and is named "".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import repeat
 
 import numpy as np
 
-from levycarma.base.arrays import Array
-from levycarma.base.errors import InputError
-from levycarma.data.series import Series, some
+from levycarma.base.arrays import Array, time_slack
+from levycarma.data.series import Series
 from levycarma.models.core.process import Process
-from levycarma.models.core.recursion import Recursion
 
 _RECENT_ROWS = 200
 
@@ -43,7 +43,7 @@ class State:
         own, clustering = np.concatenate([covariances, means[..., None]], axis=2), process.clustering
         moved = _moved(process[np.zeros(len(own), int)].to_paper, own)
         factors = excesses + clustering.garch if clustering is not None and excesses.size else repeat(None)
-        kept = repeat(None) if isinstance(process, Recursion) else own
+        kept = repeat(None) if process.whole_steps else own
         return list(map(State, times.astype(float).tolist(), *moved, factors, kept))
 
     @staticmethod
@@ -51,7 +51,7 @@ class State:
         """Hold the place of a state until the rest of the model can filter the data."""
         return State(float(time), np.zeros(size), np.zeros((size, size)))
 
-    def held_by(self, process: Process) -> tuple[Array, Array, Array]:
+    def in_basis_of(self, process: Process) -> tuple[Array, Array, Array]:
         """Return the mean, the covariance and the excess variances, as `of` takes them."""
         excess = np.zeros(process.d)
         if process.clustering is not None and self.factors is not None:
@@ -104,9 +104,9 @@ class Excerpt:
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """One of several series with the same dynamics. `level` is added to the common mean.
+    """One series of a fit. Its `level` (d,) is added to the mean that all share, and is zero for a lone series.
 
-    `level_spread` is its level's own part of `ExactFit.mean_spread`, (columns, d).
+    `level_spread` (columns, d) is that level's part of `Model.mean_spread`. `layout` says how it was sampled.
     """
 
     name: str
@@ -116,32 +116,31 @@ class Subject:
     level_spread: Array
     state: State
     layout: Sampling
-    excerpt: Excerpt
+    excerpt: Excerpt | None
+
+    def times(self, step: float) -> Array:
+        """Return the times of the fitted rows, which are `step` apart unless they are irregular."""
+        if self.layout.times is not None:
+            return self.layout.times
+        return self.start + step * np.arange(round((self.state.time - self.start) / step) + 1)
 
 
-@dataclass(frozen=True, eq=False)
-class Panel:
-    """Holds the subjects of a pooled fit. `key` is the column that tells them apart."""
+def rows_by_subject(series: Series) -> list[slice]:
+    """Return the rows of each subject of a series."""
+    return list(map(slice, series.bounds, series.bounds[1:]))
 
-    key: str
-    subjects: tuple[Subject, ...]
 
-    @cached_property
-    def levels(self) -> Array:
-        return np.array([subject.level for subject in self.subjects])
-
-    @cached_property
-    def _numbers(self) -> dict[str, int]:
-        return {subject.name: i for i, subject in enumerate(self.subjects)}
-
-    def number(self, name: object) -> int:
-        if str(name) not in self._numbers:
-            raise InputError(
-                f"The model has no {self.key} {str(name)!r}, and so no level for it. It has:"
-                f" {some(list(self._numbers), 10)}. Fit again to include another."
-            )
-        return self._numbers[str(name)]
-
-    def rows_of(self, series: Series) -> Array:
-        """Return the subject of each row."""
-        return np.repeat([self.number(name) for name in series.group_names], np.diff(series.bounds))
+def subjects_of(series: Series, levels: Array, state_size: int) -> tuple[Subject, ...]:
+    """Describe the subjects of a series at these levels. Their states and excerpts wait for the finished model."""
+    subjects, gaps, firsts = [], np.append(series.gaps, np.inf), series.bounds[:-1]
+    counts = np.add.reduceat(series.observed.astype(int), firsts).tolist()
+    off_the_grid = np.maximum.reduceat(np.where(np.isinf(gaps), 0, np.abs(gaps - series.step)), firsts)
+    for i, (name, rows) in enumerate(zip(series.group_names or [""], rows_by_subject(series))):
+        times = series.times[rows]
+        regressors, errors = (None if part is None else part[rows] for part in (series.regressors, series.errors))
+        layout = Sampling(None if off_the_grid[i] <= time_slack(times, series.step) else times, regressors, errors)
+        state, level = State.unknown(times[-1], state_size), levels[i]
+        subjects.append(
+            Subject(name, float(times[0]), counts[i], level, np.empty((0, len(level))), state, layout, None)
+        )
+    return tuple(subjects)

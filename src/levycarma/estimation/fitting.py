@@ -1,0 +1,149 @@
+"""The one sequence of fitting: check, choose, transform, estimate, extend, finish. Draws follow on demand."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from levycarma.base.arrays import whole
+from levycarma.base.compiled import one_blas_thread
+from levycarma.base.errors import InputError, NumericalError, plain_numerical_errors
+from levycarma.base.options import pick
+from levycarma.data.checks import checked, refuse_collinear
+from levycarma.data.inputs import instants, unit_length
+from levycarma.data.schema import on_scale
+from levycarma.data.series import Series
+from levycarma.estimation.automatic import as_flags, chosen_options
+from levycarma.estimation.euler import estimate_euler, in_data_units
+from levycarma.estimation.exact.fitting import estimate_exact
+from levycarma.estimation.extensions import require_extensible, with_extension
+from levycarma.estimation.mean.responses import with_responses
+from levycarma.estimation.options import Auto, ExactOptions, Extensions, ModelOptions
+from levycarma.estimation.seasons import Seasons, unseen_phases
+from levycarma.estimation.shocks import fit_noise
+from levycarma.estimation.transforms import fit_transform, on_the_datas_scale, pilot_terms, with_signs_checked
+from levycarma.estimation.uncertainty.continuous import continuous_draws
+from levycarma.estimation.uncertainty.discrete import discrete_draws
+from levycarma.fitted.diagnostics import UNKNOWN_NOISE
+from levycarma.fitted.fit import Fit
+from levycarma.fitted.residuals import standardised_residuals
+from levycarma.fitted.views import as_regression
+from levycarma.fitted.volatility import SegmentLayout
+from levycarma.models.kalman.filtering import DegenerateError
+
+_SEED = 1  # fixed, so that a fit has one summary and one file
+_TYPICAL_ROWS = 500
+_REMEMBERED = 0.03  # the mean square of the weight that an input's unknown past may have
+
+
+def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str], None]) -> tuple[Fit, Series]:
+    """Fit a series with these keywords of `fit`. Also returns the series as it was fitted, on the fitted scale."""
+    with one_blas_thread(), plain_numerical_errors("fit"):
+        given, choice = checked(series), []
+        if isinstance(options.get("p"), Auto):
+            announce("Choosing the model")
+            found = chosen_options(given, options)
+            options, choice = options | found, [f"Chosen: {as_flags(found)}."]
+        given = replace(given, notes=tuple(dict.fromkeys([*series.notes, *choice, *given.notes])))
+        wanted, seasons = pick(ModelOptions, options), pick(Seasons, options)
+        exact, extensions = pick(ExactOptions, options), pick(Extensions, options)
+        _refuse_what_euler_lacks(given, wanted, exact)
+        require_extensible(given, seasons, wanted.method, extensions)
+        replicates = whole(wanted.ks_replicates, "ks_replicates", 0)
+
+        transform = fit_transform(wanted.transform, given, pilot_terms(given, seasons)) if wanted.transform else None
+        series = on_scale(given, transform)
+        if transform:  # a power of one variable may be another
+            refuse_collinear(series)
+
+        if wanted.method == "euler":
+            fit = in_data_units(estimate_euler(series, wanted.p, seasons, ks_replicates=replicates))
+        else:
+            fit = estimate_exact(series, wanted.p, wanted.q, seasons, exact, announce)
+        series = with_responses(series, fit.model.mean.responses, fit.model.window)
+        fit = finish(with_extension(fit, series, seasons, extensions), series, replicates)
+
+        fit = with_limits_of_the_mean(fit, series)
+        return on_the_datas_scale(fit, transform, given) if transform else with_signs_checked(fit, series), series
+
+
+def fit_euler(
+    series: Series, p: int, seasons: Seasons, layout: SegmentLayout | None = None, ks_replicates: int = 0
+) -> Fit:
+    """Fit by the paper's method alone, in the paper's units, as the study does."""
+    series = checked(series)
+    return finish(estimate_euler(series, p, seasons, layout, ks_replicates), series)
+
+
+def finish(fit: Fit, series: Series, ks_replicates: int = 0) -> Fit:
+    """Add what follows from the final model: its residuals' laws, and each subject's last state and last rows."""
+    if fit.diagnostics.noise is UNKNOWN_NOISE:  # the paper's method has needed them already, for β
+        noise = fit_noise(standardised_residuals(fit, series), ks_replicates)
+        fit = replace(fit, diagnostics=replace(fit.diagnostics, noise=noise))
+    return fit.with_excerpts(series).update(series)
+
+
+def with_uncertainty(fit: Fit, series: Series) -> Fit:
+    """Draw from the posterior of the parameters, given the series that was fitted. A VAR that explodes has none."""
+    if fit.model.explodes:
+        return fit
+    rng = np.random.default_rng(_SEED)
+    typical = series.rows(np.sort(rng.permutation(len(series.times))[:_TYPICAL_ROWS]))
+    design = np.nan_to_num(fit.model.mean.terms.design(typical.times, typical.regressors))
+    try:
+        with one_blas_thread(), plain_numerical_errors("sampling"):
+            draws = (
+                continuous_draws(fit, series, rng)
+                if fit.exact
+                else discrete_draws(fit, as_regression(fit), series, rng)
+            )
+            draws = replace(fit, uncertainty=draws.rounded(design)).update(series).posterior
+            return replace(fit, uncertainty=draws.with_rounded_states())
+    except (NumericalError, DegenerateError):  # the estimates still stand, and forecasts will warn
+        return replace(fit, notes=(*fit.notes, "The parameters' uncertainty could not be sampled. Lower the order."))
+
+
+def _refuse_what_euler_lacks(series: Series, wanted: ModelOptions, exact: ExactOptions) -> None:
+    if wanted.method != "euler":
+        return
+    if wanted.q or exact != ExactOptions():
+        raise InputError(
+            "The euler method fits a plain VAR(p). For q, --select, --averaged, --measurement-noise or --integrated,"
+            " use the exact method (--method exact)."
+        )
+    if series.regressor_names or series.inputs or series.errors is not None or series.groups is not None:
+        raise InputError(
+            "The euler method is least squares on one series, with a mean that depends on time alone. For regressors,"
+            " inputs, error bars or subjects, use the exact method; --errors none leaves error bars out."
+        )
+
+
+def _early_input_cautions(fit: Fit, series: Series) -> Iterator[str]:
+    """Yield a caution for an input that begins late.
+
+    Before then it counts as its mean, which matters while that time is remembered.
+    """
+    slowest = {one.input: one.memory for one in fit.model.mean.responses}
+    parts = [series.group(i) for i in range(len(series.bounds) - 1)] if slowest else []
+    for name, memory in slowest.items():
+        ages = [
+            instants(series.clock, own.times[own.observed]) - one.edges[0]
+            for own in parts
+            for one in own.inputs
+            if one.name == name
+        ]
+        if np.exp(-2 * np.concatenate(ages) / (memory * unit_length(series.clock))).mean() > _REMEMBERED:
+            yield (
+                f"The input {name} begins too shortly before the data for a memory of {memory:.3g}, and is taken to"
+                " have been at its mean until then. Give its earlier values, or zeros if it was off."
+            )
+
+
+def with_limits_of_the_mean(fit: Fit, series: Series) -> Fit:
+    """Record where the mean rests on no data: at unseen phases of its cycles, and before its inputs begin."""
+    cycles = [*fit.model.mean.cycles, *getattr(fit.reported.volatility, "cycles", ())]
+    mean = replace(fit.model.mean, unseen=unseen_phases(series, cycles))
+    return replace(
+        fit, model=replace(fit.model, mean=mean), cautions=(*fit.cautions, *_early_input_cautions(fit, series))
+    )

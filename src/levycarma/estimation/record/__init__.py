@@ -1,1 +1,0 @@
-"""What a fit estimates, and its file."""

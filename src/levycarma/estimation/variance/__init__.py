@@ -1,1 +1,0 @@
-"""The volatility: its season, its size and its clustering."""

@@ -1,1 +1,0 @@
-"""The continuous-time model with a drift that follows the season and a volatility that clusters."""

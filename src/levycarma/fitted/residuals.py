@@ -1,0 +1,34 @@
+"""A fit's one-step prediction errors on a series: the Kalman filter's innovations, or the residuals of the VAR."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from levycarma.base.arrays import Array
+from levycarma.data.series import Series
+from levycarma.fitted.fit import Fit
+from levycarma.fitted.normals import shared_normals
+from levycarma.models.core.filtering import filter_process
+
+
+def standardised_residuals(fit: Fit, series: Series) -> Array:
+    """Return the one-step errors over their standard deviations, under the process that forecasts."""
+    return filter_process(fit.model.process, fit.observe(series)).innovations
+
+
+def scaled_errors(fit: Fit, series: Series) -> Array:
+    """Return the errors that `Diagnostics.noise` describes: for the paper's method, its plain VAR's over σ(t)."""
+    if fit.euler is None:
+        return standardised_residuals(fit, series)
+    return fit.euler.var.residuals(fit.observe(series).values) / fit.reported.volatility(series.times)
+
+
+def residuals_of_a_drawn_mean(fit: Fit, series: Series) -> Array:
+    """Return residuals for a test of whiteness, which those of the GLS mean fail; see `Integrated.drawn`."""
+    if (spread := fit.model.mean_spread) is None:
+        return standardised_residuals(fit, series)
+    normals = shared_normals(np.random.default_rng(0), (len(fit.subjects), len(spread)), len(fit.variables))[..., 0]
+    shift = fit.model.mean.terms.design(series.times, series.regressors) @ np.tensordot(normals[0], spread, 1).T
+    levels = np.einsum("sc,sck->sk", normals, [one.level_spread for one in fit.subjects]) - normals[0] @ spread[..., 0]
+    shift += np.repeat(levels[fit.numbers_in(series)], np.diff(series.bounds), axis=0)
+    return standardised_residuals(fit, replace(series, values=series.values - shift))
