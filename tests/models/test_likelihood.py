@@ -9,7 +9,7 @@ from levycarma import MCARMA, NIG, InputError
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.models.kalman import likelihood
-from levycarma.models.kalman.likelihood import observations, run_filter
+from levycarma.models.kalman.likelihood import observations, run_filter, schedule_of
 
 
 def dense_covariance(model, times, sigma=None, window=None):
@@ -56,7 +56,7 @@ def test_against_the_dense_covariance(seed):
     arguments = np.where(seen, y, np.nan).reshape(n, d), times
     options = {"volatility": sigma, "measurement_variance": noise if noisy else None, "averaged": 0.8 * averaged}
     assert model.loglike(*arguments, **options) == pytest.approx(expected, rel=1e-8)
-    schedule = observations(d, *arguments, *options.values()).schedule()
+    schedule = schedule_of(observations(d, *arguments, *options.values()))
     assert likelihood._by_square_root(likelihood.dynamics_of(model, scaled), schedule) == pytest.approx(
         expected, rel=1e-8
     )
@@ -122,9 +122,9 @@ def test_shortcuts_and_parts_agree_with_the_square_root_filter(rng, monkeypatch,
         (observations(d, y, None, None, 0.01, True), lambda seen: likelihood._by_steady_state(dynamics, seen)),
         (observations(d, y[times], times, None, None, False), lambda seen: likelihood._by_modes(model, seen)),
     ):
-        expected = likelihood._by_square_root(dynamics, seen.schedule())
-        assert likelihood._by_filter(dynamics, seen.schedule()) == pytest.approx(expected, rel=1e-10)
-        if d == 1 or (q == 0 and isinstance(seen.gaps, float)):
+        expected = likelihood._by_square_root(dynamics, schedule_of(seen))
+        assert likelihood._by_filter(dynamics, schedule_of(seen)) == pytest.approx(expected, rel=1e-10)
+        if d == 1 or (q == 0 and seen.on_grid):
             assert shortcut(seen) == pytest.approx(expected, rel=1e-9)
 
 
@@ -136,7 +136,7 @@ def test_periodic_covariances_are_reused_without_changing_the_result(rng):
     run = run_filter(model, seen)
     assert run.slots.max() < 400
     assert run.loglike == pytest.approx(
-        likelihood._by_square_root(likelihood.dynamics_of(model, True), seen.schedule()), rel=1e-11
+        likelihood._by_square_root(likelihood.dynamics_of(model, True), schedule_of(seen)), rel=1e-11
     )
     assert run.terms.sum() == pytest.approx(run.loglike)
     assert np.nanstd(run.innovations, axis=0) == pytest.approx(1, abs=0.05)
@@ -154,7 +154,7 @@ def test_the_gradient_is_the_derivative(seed):
     y[5, 0] = np.nan
     times = np.cumsum(1 + irregular * rng.exponential(size=300))
     sigma = np.tile(rng.uniform(0.5, 2, (10, 2)), (30, 1)) if scaled else None
-    objective = Objective(observations(2, y, times, sigma, None, 1.0 * averaged).schedule(), 1e-13)
+    objective = Objective(schedule_of(observations(2, y, times, sigma, None, 1.0 * averaged)), 1e-13)
     steps = 1e-5 * np.eye(len(start.vector))
     numeric = [
         (objective(start.at(start.vector + e))[0] - objective(start.at(start.vector - e))[0]) / 2e-5 for e in steps
@@ -171,6 +171,14 @@ def test_blocks_of_irregular_rows_join_up(rng, monkeypatch, rows):
     seen = observations(2, y, times, rng.uniform(0.5, 2, y.shape), rng.uniform(0, 0.1, y.shape), False)
     value = likelihood._by_eigenbasis(likelihood.dynamics_of(model, True), seen)
     assert value == pytest.approx(run_filter(model, seen).loglike, rel=1e-10)
+
+
+def test_times_a_little_off_a_grid_are_taken_as_they_are():
+    times, y = np.array([0, 1, 2 + 5e-7, 3]), np.array([0.3, -2.0, 3.0, 2.5])
+    model = MCARMA([0.1])
+    expected = multivariate_normal(cov=dense_covariance(model, times)).logpdf(y)
+    assert model.loglike(y, times) == pytest.approx(expected, rel=1e-11)
+    assert model.loglike(y) != pytest.approx(expected, rel=1e-8)
 
 
 def test_simulated_averages_are_white_under_the_averaged_filter(rng):

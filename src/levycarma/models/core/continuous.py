@@ -41,6 +41,14 @@ class Continuous(Process):
         return self.parts if self.has_jumps else int(self.clustering is not None)
 
     @property
+    def table_size(self) -> int:
+        n = self.size + self.d
+        return n * (n * (2 + self.d**2) + self.substeps * self.d)
+
+    def normals_a_step(self, gather: bool) -> int:
+        return self.size + self.d if gather else self.size
+
+    @property
     def sizes(self) -> Array:
         """Return `Process.sizes`; for a level that wanders, the s.d. of its change over one time unit."""
         if not self.integrated:

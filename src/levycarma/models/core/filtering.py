@@ -8,6 +8,7 @@ What observations say about a process as they arrive: prediction errors, the clu
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -149,7 +150,7 @@ def _by_kalman(process: Continuous, seen: Observation) -> Filtered:
     return Filtered(seen, *marginal, innovations, 0 * seen.values, loglike, states)
 
 
-def _by_lags(process: Recursion, seen: Observation) -> Filtered:
+def _by_lags(process: Process, seen: Observation) -> Filtered:
     """Filter a VAR by its lags, which needs no Kalman filter where its last p values are known.
 
     Elsewhere its errors are left missing.
@@ -179,7 +180,7 @@ def filter_process(process: Process, seen: Observation) -> Filtered:
     from any factors that `seen` has.
     """
     for passes in range(200):
-        run = _by_kalman(process, seen) if isinstance(process, Continuous) else _by_lags(process, seen)  # type: ignore[arg-type]
+        run = _by_lags(process, seen) if process.whole_steps else _by_kalman(cast(Continuous, process), seen)
         if process.clustering is None:
             return replace(run, excesses=np.zeros_like(seen.values))
         before = np.ones_like(seen.values) if seen.factors is None else seen.factors
@@ -244,15 +245,14 @@ def last_states(process: Process, seen: Observation, noise: Array, columns: Valu
     For a slice of the sets they have a first axis over those.
     The means are (sets, series, n, c), and the covariances (sets, series, n, n).
     """
-    if isinstance(process, Recursion):
-        return _states_by_lags(process, seen, columns)
-    assert isinstance(process, Continuous)
-    return _states_by_kalman(process, seen, noise, columns)
+    if process.whole_steps:
+        return _states_by_lags(cast(Recursion, process), seen, columns)
+    return _states_by_kalman(cast(Continuous, process), seen, noise, columns)
 
 
 def remembered_rows(process: Process, seen: Observation) -> Array:
     """Return the rows that `last_states` needs, with room for parameters that remember four times as long."""
-    if isinstance(process, Recursion):
+    if process.whole_steps:
         p, complete = process.ar.shape[1], np.asarray(np.isfinite(seen.values).all(axis=1))
         firsts = np.flatnonzero(np.convolve(complete, np.ones(p), "valid") == p) if len(complete) >= p else complete[:0]
         if not len(firsts):

@@ -11,6 +11,11 @@ from levycarma.models.core.process import Process, Season
 from levycarma.models.kalman.schedule import Schedule, make_schedule
 
 
+def longest_step(season: Season | None, *others: float) -> float:
+    """Return the time over which the coefficients hold, or any of the `others` that is longer."""
+    return max(season.period / season.parts, *others) if season and season.parts else np.inf
+
+
 def split_gaps(times: Array, gaps: Array, longest: float) -> tuple[Array, Array, Array]:
     """Cut each gap into equal pieces of one to two times `longest`.
 
@@ -39,6 +44,7 @@ class Observation:
     errors: Array | None = None
     series: Array | None = None
     factors: Array | None = None
+    on_grid: bool | None = None
 
     @cached_property
     def gaps(self) -> Array:
@@ -46,7 +52,9 @@ class Observation:
 
         On a grid they are exactly equal.
         """
-        gaps = np.diff(self.times)
+        gaps = self.times[1:] - self.times[:-1]
+        if self.on_grid is not None:
+            return np.full_like(gaps, self.step) if self.on_grid else gaps
         apart = np.zeros(len(gaps), bool) if self.series is None else np.diff(self.series) != 0
         regular = (apart | (np.abs(gaps - self.step) <= time_slack(self.times, self.step))).all()
         return np.where(apart, np.inf, self.step if regular else gaps)
@@ -81,12 +89,11 @@ class Observation:
 
         A gap that spans phases of the season becomes unobserved steps, all at the volatility of its end.
         """
-        variances, window = None if self.errors is None else np.nan_to_num(self.errors) ** 2, self.window
-        window = window and window / unit
+        variances = None if self.errors is None else np.fmax(self.errors**2, 0)  # NaN counts as 0
+        window = self.window and self.window / unit
         if season is None:
             return make_schedule(self.values, self.gaps / unit, sigma, variances, window), np.empty((1, 0))
-        longest = max(season.period / season.parts, self.window or 0) if season.parts else np.inf
-        times, gaps, source = split_gaps(self.times, self.gaps, longest)
+        times, gaps, source = split_gaps(self.times, self.gaps, longest_step(season, self.window or 0))
         rows, values = np.flatnonzero(np.diff(source, append=-1)), np.full((len(source), self.values.shape[1]), np.nan)
         values[rows], (waves, phases) = self.values, season.phases(times)
         sigma, variances = (None if part is None else part[source] for part in (sigma, variances))

@@ -219,6 +219,15 @@ class Process(ABC):
     def substeps(self) -> int:
         """Return how many increments of the drivers a step takes."""
 
+    @property
+    @abstractmethod
+    def table_size(self) -> int:
+        """Return about how many numbers `discretise` gives for one set and one step."""
+
+    @abstractmethod
+    def normals_a_step(self, gather: bool) -> int:
+        """Return how many standard normals a step of `discretise` takes, beside the drivers' increments."""
+
     @abstractmethod
     def continuous_coefficients(self, waves: Array) -> tuple[Array, Array]:
         """Return `coefficients`, but always as A₁..Aₚ and B₀..B_q of the model in continuous time."""

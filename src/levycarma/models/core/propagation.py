@@ -14,9 +14,8 @@ from levycarma.base.errors import InputError
 from levycarma.levy.drivers import draw_increments
 from levycarma.models.batches import chunks, empty_paths, for_blocks, generator, refuse_many
 from levycarma.models.core.kernels import advance
-from levycarma.models.core.observation import split_gaps
+from levycarma.models.core.observation import longest_step, split_gaps
 from levycarma.models.core.process import Clustering, Process, Steps
-from levycarma.models.core.recursion import Recursion
 from levycarma.models.discretise import covariance_factor
 
 _DIGITS = 10  # of a step; times that agree so far are the same
@@ -30,7 +29,7 @@ def marks_for(process: Process, targets: Array) -> Array:
     They lie on a fixed grid, so that a target's law does not depend on the others. Without a grid in the data, those
     that every target has forgotten are left out.
     """
-    if not (process.varies or isinstance(process, Recursion) or process.regular and process.has_jumps):
+    if not (process.varies or process.whole_steps or process.regular and process.has_jumps):
         return targets
     stride, reach = process.stride or process.step, np.inf
     if not process.regular:
@@ -79,7 +78,7 @@ class Route:
         ends, starts, marks, first = (
             np.round(np.divide(times, step), _DIGITS) for times in (targets, targets - (window or 0), marks, start)
         )
-        if isinstance(process, Recursion):
+        if process.whole_steps:
             if np.abs(ends - np.rint(ends)).max() > 1e-6:
                 raise InputError(
                     "A model from the euler method has values at whole steps only. For other times, fit with the exact"
@@ -138,7 +137,7 @@ class Noise(NamedTuple):
                 shape = paths, len(steps), substeps
                 jumps[:, steps] = draw_increments(process.drivers, rng, lengths[steps[0]] / substeps, *shape)
         rows = paths * len(lengths)
-        width = 0 if isinstance(process, Recursion) else process.size + process.d * bool(route.window)
+        width = process.normals_a_step(bool(route.window))
         return Noise(jumps.reshape(rows, substeps, m), rng.standard_normal((rows, width)))
 
 
@@ -165,11 +164,10 @@ def _distinct(values: Array) -> tuple[Array, Array]:
 def _tables(process: Process, route: Route, times: Array, noisy: bool) -> Iterator[tuple[slice, Steps, Array]]:
     """Yield stretches of the route whose tables fit in memory, with these, and the kind of each step."""
     waves, phases = process.phases(times)
-    if process.season and process.season.parts:  # a step that spans several phases is too long to be remembered
-        phases[:, route.lengths > 2 * max(process.season.period / process.season.parts, process.step)] = 0
+    if process.season:  # a step that spans several phases takes the season's average
+        phases[:, route.lengths > 2 * longest_step(process.season, process.step)] = 0
     lengths, length_of = _distinct(route.lengths)
-    keys, n, d = phases * len(lengths) + length_of, process.size + process.d, process.d
-    numbers = len(process) * n * (d if isinstance(process, Recursion) else n * (2 + d * d) + process.substeps * d)
+    keys, numbers = phases * len(lengths) + length_of, len(process) * process.table_size
     whole = len(_distinct(keys)[0]) * numbers <= _TABLE_NUMBERS
     count = max(keys.shape[1] if whole else _TABLE_NUMBERS // (numbers * min(len(times), len(waves))), 1)
     for first in range(0, keys.shape[1], count):
@@ -257,7 +255,7 @@ def stationary_start(
     if process.varies or process.has_jumps:
         span = BURN_IN * max(process.memories[0], *(process.clustering.memory(step) if process.clustering else ()), 0)
         marks = step * np.arange(-min(max(np.ceil(span / step), 1), BURN_IN_STEPS), 1.0)
-        if span > BURN_IN_STEPS * step and not isinstance(process, Recursion):
+        if span > BURN_IN_STEPS * step and not process.whole_steps:
             marks = np.append(np.linspace(-span, marks[0], BURN_IN_STEPS, endpoint=False), marks)
     sigma = np.sqrt((process.sigma(time + marks) ** 2).mean(axis=0))
     root = covariance_factor(process.state_covariances(sigma)[0])
@@ -289,8 +287,8 @@ def free_paths(
     for at in range(0, len(times), _TIMES_AT_ONCE):
         marks = part = times[at : at + _TIMES_AT_ONCE]
         if process.season and process.season.parts:
-            longest, known = max(process.season.period / process.season.parts, window or 0), np.append(first, part)
-            marks = split_gaps(known, np.diff(known), longest)[0][1:]
+            known = np.append(first, part)
+            marks = split_gaps(known, np.diff(known), longest_step(process.season, window or 0))[0][1:]
         values, start = _run(process, Route.of(process, part, window, marks, first), start, rng, None, threads)
         if len(part) == len(times):
             return values[0]

@@ -49,6 +49,13 @@ class Recursion(Process):
     def substeps(self) -> int:
         return 1
 
+    @property
+    def table_size(self) -> int:
+        return (self.size + self.d) * self.d
+
+    def normals_a_step(self, gather: bool) -> int:
+        return 0
+
     def from_paper(self, columns: Array) -> Array:
         return columns[:, np.arange(self.size).reshape(-1, self.d)[::-1].ravel()]
 

@@ -9,10 +9,9 @@ from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import InputError
 from levycarma.models.core.filtering import filter_process, forced_path
 from levycarma.models.core.kernels import advance
-from levycarma.models.core.observation import Observation, split_gaps
+from levycarma.models.core.observation import Observation, longest_step, split_gaps
 from levycarma.models.core.process import Process
 from levycarma.models.core.propagation import marks_for
-from levycarma.models.core.recursion import Recursion
 from levycarma.models.kalman.filtering import Filter
 from levycarma.models.kalman.schedule import make_schedule
 from levycarma.models.kalman.smoother import Smoother
@@ -38,7 +37,7 @@ def _refuse_large(process: Process, rows: float) -> None:
 def _marks(process: Process, seen: Observation, wanted: Array) -> Array:
     """Return the times whose σ and season hold over the step before them: the likelihood's, and a forecast's beyond."""
     times, step = seen.times, process.step
-    if isinstance(process, Recursion):
+    if process.whole_steps:
         steps = (np.concatenate([times, wanted]) - times[0]) / step
         if np.abs(steps - np.rint(steps)).max() > time_slack(times, step) / step:
             raise InputError(
@@ -47,7 +46,7 @@ def _marks(process: Process, seen: Observation, wanted: Array) -> Array:
         _refuse_large(process, np.ptp(steps))
         return times[0] + step * np.arange(round(steps.min()), round(steps.max()) + 1)
     if process.season:
-        times = split_gaps(times, seen.gaps, max(process.season.period / process.season.parts, seen.window or 0))[0]
+        times = split_gaps(times, seen.gaps, longest_step(process.season, seen.window or 0))[0]
     if not process.varies or seen.window and not process.regular:
         return _joined(times, wanted, step)
     later, earlier = np.unique(wanted[wanted > times[-1]] - times[-1]), np.unique(times[0] - wanted[wanted < times[0]])
@@ -72,8 +71,8 @@ class Smoothing:
         held = marks[np.minimum(np.searchsorted(marks, grid - _SAME_TIME * process.step), len(marks) - 1)]
         sigma = process.sigma(held) * np.sqrt(self._factors(process, seen, grid)) if process.scaled else None
         (waves, phases), gaps = process.phases(held), replace(seen, times=grid, series=None).gaps
-        if process.season and process.season.parts:
-            phases[1:][gaps > 2 * max(process.season.period / process.season.parts, seen.window or 0, seen.step)] = 0
+        # A step that spans several phases takes the season's average.
+        phases[1:][gaps > 2 * longest_step(process.season, seen.window or 0, seen.step)] = 0
         variances = None if seen.errors is None else np.nan_to_num(self._on_grid(seen.errors)) ** 2
         schedule = make_schedule(
             self._on_grid(seen.values), gaps, sigma, variances, seen.window, process.season and phases

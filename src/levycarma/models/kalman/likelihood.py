@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import Array, as_floats, frozen, positive
 from levycarma.base.errors import InputError
+from levycarma.models.core.observation import Observation
 from levycarma.models.curves import Curve, curve_values, stored_rows
 from levycarma.models.kalman.fast_paths import HEAD, modal_loglike, steady_loglike
 from levycarma.models.kalman.filtering import LOG_TWO_PI, DegenerateError, Discretised, Dynamics, Filter
 from levycarma.models.kalman.passes import Columns, EigenPass, padded_size
-from levycarma.models.kalman.schedule import Schedule, common_gap, make_schedule
+from levycarma.models.kalman.schedule import Schedule, make_schedule
 from levycarma.models.kalman.square_root import square_root_loglike
 from levycarma.models.state_space import StateSpace, observer_form
 
@@ -22,61 +22,49 @@ _ROUNDING_A_VALUE = 1e-11  # nats
 _CANCELLING = 1e-6  # a prediction variance this far below the largest has lost as many digits
 
 
-class Observations(NamedTuple):
-    """Holds checked observations for the likelihood. `gaps` is one number on a regular grid."""
-
-    y: Array
-    gaps: Array | float
-    sigma: Array | None
-    variances: Array | None
-    window: float | None
-
-    def schedule(self) -> Schedule:
-        return make_schedule(
-            self.y, np.broadcast_to(self.gaps, len(self.y) - 1), self.sigma, self.variances, self.window
-        )
-
-    def block(self, first: int) -> Schedule:
-        """Return the schedule of some irregular rows. Its first step comes from the row before, if there is one."""
-        assert not isinstance(self.gaps, float)
-        rows = slice(first, first + _ROWS_AT_ONCE)
-        sigma, variances = (None if part is None else part[rows] for part in (self.sigma, self.variances))
-        own = make_schedule(self.y[rows], self.gaps[first : rows.stop - 1], sigma, variances, self.window)
-        return replace(own, lengths=np.append(self.gaps[first - 1], own.lengths[1:])) if first else own
-
-
 def observations(
     d: int, y: ArrayLike, times: ArrayLike | None, volatility: Curve, variance: ArrayLike | None, averaged: bool | float
-) -> Observations:
+) -> Observation:
+    """Check the arguments of `MCARMA.loglike`, and return them as an `Observation` whose `factors` are σ²."""
     y = as_floats(y, "y")
     y = y[:, None] if y.ndim == 1 and d == 1 else y
     if y.ndim != 2 or y.shape[1] != d or not len(y) or np.isinf(y).any():
         raise InputError(f"y must have shape (n, {d}) and be finite or NaN; its shape is {y.shape}.")
-    gaps: Array | float = 1.0
-    shortest = 1.0
-    if times is not None:
+    if times is None:
+        times, step, on_grid = np.arange(float(len(y))), 1.0, True
+    else:
         times = frozen(times, "times")
         if times.shape != (len(y),):
             raise InputError(f"times must hold one number for each of the {len(y)} rows of y.")
-        gaps = common_gap(times)
-        shortest = gaps if isinstance(gaps, float) else float(gaps.min())
-        if shortest <= 0:
+        step, on_grid = _shortest_gap(times)
+        if step <= 0:
             raise InputError(
                 f"times must increase, but row {np.argmax(np.diff(times) <= 0) + 2} does not. Sort them and merge"
                 " repeats."
             )
-    if volatility is None and variance is None:
-        sigma = variances = None
-    else:
-        grid = np.arange(float(len(y))) if times is None else np.asarray(times)
-        sigma, variances = (
-            curve_values(volatility, grid, d, "volatility"),
-            curve_values(variance, grid, d, "measurement_variance"),
-        )
-        if variances is not None and stored_rows(variances).min() < 0:
+    sigma, errors = curve_values(volatility, times, d, "volatility"), None
+    if (variances := curve_values(variance, times, d, "measurement_variance")) is not None:
+        if (variances := stored_rows(variances)).min() < 0:
             raise InputError("measurement_variance must not be negative.")
-    window = shortest if averaged is True else positive(averaged, "averaged") if averaged else None
-    return Observations(y, gaps, sigma, variances, window)
+        errors = np.broadcast_to(np.sqrt(variances), y.shape)
+    window = step if averaged is True else positive(averaged, "averaged") if averaged else None
+    factors = None if sigma is None else sigma**2
+    return Observation(times, y, step, window, errors=errors, factors=factors, on_grid=on_grid)
+
+
+def _shortest_gap(times: Array) -> tuple[float, bool]:
+    """Return the shortest gap, and whether the gaps differ only by the rounding of the times themselves."""
+    gaps = times[1:] - times[:-1]  # np.diff takes nearly twice as long
+    if not len(gaps):
+        return 1.0, True
+    if gaps.max() - (shortest := gaps.min()) <= 4 * np.spacing(max(abs(times[0]), abs(times[-1]))):
+        return float(times[-1] - times[0]) / len(gaps), True
+    return float(shortest), False
+
+
+def schedule_of(seen: Observation) -> Schedule:
+    """Return the filter's steps for the result of `observations`."""
+    return seen.schedule(None if seen.factors is None else np.sqrt(seen.factors))[0]
 
 
 def dynamics_of(model: StateSpace, scaled: bool) -> Dynamics:
@@ -97,13 +85,13 @@ def _head_schedule(d: int, gap: float, window: float | None, variances: tuple[fl
     return make_schedule(np.zeros((HEAD, d)), np.full(HEAD - 1, gap), None, np.tile(variances, (HEAD, 1)), window)
 
 
-def _by_steady_state(dynamics: Dynamics, seen: Observations) -> float | None:
-    y, gap, sigma, variances, window = seen
-    if not isinstance(gap, float) or sigma is not None or len(y) < 2 * HEAD or window not in (None, gap):
+def _by_steady_state(dynamics: Dynamics, seen: Observation) -> float | None:
+    y, errors = seen.values, seen.errors
+    if not seen.on_grid or seen.factors is not None or len(y) < 2 * HEAD or seen.window not in (None, seen.step):
         return None
-    if variances is not None and (stored_rows(variances) != variances[0]).any() or np.isnan(y.sum()):
+    if errors is not None and (stored_rows(errors) != errors[0]).any() or np.isnan(y.sum()):
         return None
-    head = _head_schedule(y.shape[1], gap, window, (0.0,) if variances is None else tuple(variances[0]))
+    head = _head_schedule(y.shape[1], seen.step, seen.window, (0.0,) if errors is None else tuple(errors[0] ** 2))
     run = Filter(dynamics, head.observing(y[:HEAD]))
     slot = run.slots[-1]
     if slot != run.slots[-2] or _cancels(run):
@@ -112,34 +100,36 @@ def _by_steady_state(dynamics: Dynamics, seen: Observations) -> float | None:
     return None if rest is None else run.loglike + rest
 
 
-def _by_modes(model: StateSpace, seen: Observations) -> float | None:
-    y, gaps, sigma, variances, window = seen
-    if (
-        model.d > 1
-        or isinstance(gaps, float)
-        or sigma is not None
-        or window is not None
-        or np.isnan(y.sum())
-        or model.p > 8
-    ):
+def _by_modes(model: StateSpace, seen: Observation) -> float | None:
+    """Use the scalar filter in the modes' basis, which takes one complete variable at irregular instants."""
+    y = seen.values[:, 0]
+    if model.d > 1 or model.p > 8 or seen.on_grid or seen.factors is not None or seen.window or np.isnan(y.sum()):
         return None
-    noise = np.zeros(len(y)) if variances is None else variances[:, 0]
-    return modal_loglike(model.ar.ravel(), model.ma[:, 0], model.eigenvalues, gaps, y[:, 0], noise)
+    noise = np.zeros(len(y)) if seen.errors is None else seen.errors[:, 0] ** 2
+    return modal_loglike(model.ar.ravel(), model.ma[:, 0], model.eigenvalues, seen.gaps, y, noise)
 
 
-def _by_eigenbasis(dynamics: Dynamics, seen: Observations) -> float | None:
+def _block(seen: Observation, first: int) -> Columns:
+    """Return the rows from `first` on that fit in memory. The first step comes from the row before, if there is one."""
+    schedule = schedule_of(seen.rows(slice(first, first + _ROWS_AT_ONCE)))
+    if first:
+        schedule = replace(schedule, lengths=np.append(seen.gaps[first - 1], schedule.lengths[1:]))
+    return Columns.of(schedule)
+
+
+def _by_eigenbasis(dynamics: Dynamics, seen: Observation) -> float | None:
     """For irregular times, at which the general filter needs a transition for each step. In blocks, to bound memory."""
-    if isinstance(seen.gaps, float) or seen.window is not None:
+    if seen.on_grid or seen.window:
         return None
-    columns, size = Columns.of(seen.block(0)), padded_size(len(dynamics.drift))
+    columns, size = _block(seen, 0), padded_size(len(dynamics.drift))
     if not (
         columns.suits_eigenbasis(size)
-        or (len(seen.y) > _ROWS_AT_ONCE and Columns.of(seen.schedule()).suits_eigenbasis(size))
+        or (len(seen.values) > _ROWS_AT_ONCE and Columns.of(schedule_of(seen)).suits_eigenbasis(size))
     ):
         return None
-    total, rounding, run, count = 0.0, 0.0, None, np.isfinite(seen.y).sum()
-    for first in range(0, len(seen.y), _ROWS_AT_ONCE):
-        run = EigenPass(dynamics, Columns.of(seen.block(first)) if first else columns, np.zeros(seen.y.shape[1]), run)
+    total, rounding, run, count = 0.0, 0.0, None, np.isfinite(seen.values).sum()
+    for first in range(0, len(seen.values), _ROWS_AT_ONCE):
+        run = EigenPass(dynamics, _block(seen, first) if first else columns, np.zeros(seen.values.shape[1]), run)
         if not (rounding := rounding + run.rounding) < _ROUNDING_A_VALUE * count:
             return None
         total += (np.log(run.variances) + run.errors[0] ** 2 / run.variances).sum()
@@ -179,23 +169,23 @@ def _by_square_root(dynamics: Dynamics, schedule: Schedule) -> float:
     return total
 
 
-def loglike(model: StateSpace, seen: Observations) -> float:
-    dynamics = dynamics_of(model, seen.sigma is not None)
+def loglike(model: StateSpace, seen: Observation) -> float:
+    dynamics = dynamics_of(model, seen.factors is not None)
     try:
         value = _by_steady_state(dynamics, seen)
         value = _by_modes(model, seen) if value is None else value
         value = _by_eigenbasis(dynamics, seen) if value is None else value
-        value = _by_filter(dynamics, seen.schedule()) if value is None else value
+        value = _by_filter(dynamics, schedule_of(seen)) if value is None else value
     except DegenerateError:
         value = None
-    return _by_square_root(dynamics, seen.schedule()) if value is None else value
+    return _by_square_root(dynamics, schedule_of(seen)) if value is None else value
 
 
-def run_filter(model: StateSpace, seen: Observations) -> Filter:
-    return Filter(dynamics_of(model, seen.sigma is not None), seen.schedule())
+def run_filter(model: StateSpace, seen: Observation) -> Filter:
+    return Filter(dynamics_of(model, seen.factors is not None), schedule_of(seen))
 
 
-def increments(model: StateSpace, seen: Observations) -> Array:
+def increments(model: StateSpace, seen: Observation) -> Array:
     """Return E[ΔL | all data]. The likelihood's derivative in a step's predicted mean is the smoother's residual."""
     totals = run_filter(model, seen).pulls_between_observations()
-    return totals if seen.sigma is None else totals * seen.sigma[1:] @ model.ma[-1]
+    return totals if seen.factors is None else totals * np.sqrt(seen.factors[1:]) @ model.ma[-1]

@@ -91,15 +91,6 @@ def _distinct_rows(table: Array) -> tuple[Array, Array]:
     return first, numbers
 
 
-def common_gap(times: Array) -> Array | float:
-    """Return differences of the times; one number if they differ only by the rounding of the times themselves."""
-    gaps = times[1:] - times[:-1]  # np.diff takes nearly twice as long
-    if not len(gaps):
-        return 1.0
-    regular = np.ptp(gaps) <= 4 * np.spacing(max(abs(times[0]), abs(times[-1])))
-    return float(times[-1] - times[0]) / len(gaps) if regular else gaps
-
-
 def make_schedule(
     y: Array,
     gaps: Array,
@@ -136,10 +127,10 @@ def make_schedule(
     if phases is not None:
         keys, length_of = np.unique(seasons[first] * len(distinct) + length_of, return_inverse=True)
         phases, distinct = keys // len(distinct), distinct[keys.astype(int) % len(distinct)]
-    i, j = np.triu_indices(d)
-    weights = (
-        np.ones((len(first), 1)) if sigma is None else np.ascontiguousarray(scales[first][:, i] * scales[first][:, j])
-    )
+    weights = np.ones((len(first), 1))
+    if sigma is not None:
+        i, j = np.triu_indices(d)
+        weights = np.ascontiguousarray(scales[first][:, i] * scales[first][:, j])
     return Schedule(
         values,
         kinds,
