@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from levycarma.base.arrays import Array, Seed, frozen, positive, whole
 from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.models import transform
-from levycarma.models.curves import Curve
-from levycarma.models.state_space import Polynomials, StateSpace, observer_form, to_paper_states
+from levycarma.models.state_space import Curve, Polynomials, StateSpace, observer_form, to_paper_states
 
 # Methods import the compiled modules when they need them: numba takes long to load.
 if TYPE_CHECKING:

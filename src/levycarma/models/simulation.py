@@ -15,9 +15,8 @@ from levycarma.levy.drivers import DriverLike, as_drivers, draw_increments
 from levycarma.models.batches import chunks, empty_paths, for_blocks, generator, refuse_many
 from levycarma.models.core.continuous import Continuous
 from levycarma.models.core.propagation import BURN_IN, BURN_IN_STEPS, free_paths, stationary_start
-from levycarma.models.curves import Curve, curve_values
-from levycarma.models.discretise import covariance_factor, discrete_covariance, transition
-from levycarma.models.state_space import StateSpace, observer_basis, to_paper_states
+from levycarma.models.discretise import covariance_factor, discrete_covariance, step_responses
+from levycarma.models.state_space import Curve, StateSpace, curve_values, observer_basis, to_paper_states
 
 
 @kernel
@@ -68,11 +67,9 @@ def linear_steps(matrix: Array, loading: Array, shocks: Array, states: Array, ou
 
 
 def mean_response(drift: Array, loading: Array, step: float) -> tuple[Array, Array]:
-    """e^(A·step), and the mean over the step of e^(As)·loading."""
-    n, k = loading.shape
-    joined = np.block([[drift, loading / step], [np.zeros((k, n + k))]])
-    exponential = transition(joined, np.zeros_like(joined), step)[0]
-    return np.array(exponential[:n, :n], order="C"), np.array(exponential[:n, n:], order="C")
+    """Return e^(A·step), and the mean over the step of e^(As)·loading."""
+    fs, responses = step_responses(drift, loading / step, np.array([step]))
+    return fs[0], responses[0]
 
 
 def _euler_steps(model: StateSpace, loading: Array, h: float, shocks: Array, states: Array, width: int) -> Array:

@@ -5,25 +5,28 @@ scales lie far apart. The observer's state Z = TX has the coefficients themselve
 Y is still its first block.
 
 The coefficients of a model, and the paper's state-space form of it.
+
+Means, volatilities and variances given as functions of time or as arrays.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.base.arrays import Array
+from levycarma.base.arrays import Array, as_floats
 from levycarma.base.errors import InputError
-from levycarma.models import transform
-from levycarma.models.transform import companion, monic, noise_loading
+from levycarma.models.transform import block_shift, checked_coefficients, companion, monic, noise_loading, polynomial_at
+
+Curve = Callable[[Array], Array] | ArrayLike | None
 
 
 def observer_form(ar: Array, ma: Array) -> tuple[Array, Array]:
     """Return the drift, with −A₁..−Aₚ in its first block column, and the loading, with B₀..B_q in its last blocks."""
     *models, p, d, _ = ar.shape
-    drift, loading = np.zeros((*models, p * d, p * d)), np.zeros((*models, p * d, ma.shape[-1]))
-    drift.reshape(*models, -1)[..., d : (p - 1) * d * (p * d + 1) : p * d + 1] = 1
+    drift, loading = block_shift(models, p * d, d), np.zeros((*models, p * d, ma.shape[-1]))
     drift[..., :d] = -ar.reshape(*models, p * d, d)
     loading[..., -ma.shape[-3] * d :, :] = ma.reshape(*models, -1, ma.shape[-1])
     return drift, loading
@@ -83,7 +86,7 @@ class Polynomials:
     ma: Array
 
     def __init__(self, ar: ArrayLike, ma: ArrayLike | None = None) -> None:
-        ar, ma = transform.checked_coefficients(ar, ma)
+        ar, ma = checked_coefficients(ar, ma)
         object.__setattr__(self, "ar", ar)
         object.__setattr__(self, "ma", ma)
 
@@ -109,10 +112,8 @@ class Polynomials:
 
     def power(self, monic_tail: Array, z: Array) -> Array:
         """Return H H* / 2π, where H is the MA polynomial over the AR polynomial at the points z."""
-        z = z[..., None, None]
-        left = sum(block * z**j for j, block in enumerate(monic_tail[::-1])) + np.eye(self.d) * z**self.p
-        response = np.linalg.solve(left, np.asarray(sum(block * z**j for j, block in enumerate(self.ma[::-1]))))
-        return response @ response.conj().swapaxes(-1, -2) / (2 * np.pi)
+        response = np.linalg.solve(polynomial_at(monic(monic_tail), z.ravel()), polynomial_at(self.ma, z.ravel()))
+        return (response @ response.conj().swapaxes(1, 2) / (2 * np.pi)).reshape(*z.shape, self.d, self.d)
 
 
 class StateSpace(Polynomials):
@@ -121,12 +122,12 @@ class StateSpace(Polynomials):
     @cached_property
     def drift(self) -> Array:
         """Return the companion matrix A of dX = AX dt + β dL, with shape (pd, pd)."""
-        return transform.companion(-self.ar)
+        return companion(-self.ar)
 
     @cached_property
     def beta(self) -> Array:
         """Return the noise loading β of dX = AX dt + β dL, with shape (pd, m)."""
-        return transform.noise_loading(self.ar, self.ma)
+        return noise_loading(self.ar, self.ma)
 
     @cached_property
     def eigenvalues(self) -> Array:
@@ -170,4 +171,28 @@ class StateSpace(Polynomials):
     @cached_property
     def scalable_noise(self) -> tuple[Array, Array]:
         """Return N (pd, d) and B_q (d, m) such that β = N B_q. A volatility σ(t) turns β into N diag(σ) B_q."""
-        return transform.noise_loading(self.ar, self.scalable_polynomial), self.ma[-1]
+        return noise_loading(self.ar, self.scalable_polynomial), self.ma[-1]
+
+
+def stored_rows(values: Array) -> Array:
+    """Just the first row if the rest are a broadcast of it, so that checking a constant costs nothing."""
+    return values[:1] if values.strides[0] == 0 else values
+
+
+def curve_values(curve: Curve, times: Array, d: int, name: str) -> Array | None:
+    """A function of time, or values for each time, or one value for each variable, as (n,d)."""
+    if curve is None:
+        return None
+    values = as_floats(curve(times) if callable(curve) else curve, name)
+    if values.shape == times.shape and values.shape != (d,):
+        values = values[:, None]
+    try:
+        values = np.broadcast_to(values, (len(times), d))
+    except ValueError:
+        raise InputError(
+            f"{name} must have shape ({len(times)}, {d}), a row for each time, not {values.shape}."
+        ) from None
+    rows = stored_rows(values)
+    if not np.isfinite(rows).all() or (name == "volatility" and (rows <= 0).any()):
+        raise InputError(f"{name} must be finite{' and positive' * (name == 'volatility')} at every time.")
+    return values

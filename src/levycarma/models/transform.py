@@ -36,14 +36,20 @@ def checked_coefficients(ar: ArrayLike, ma: ArrayLike | None) -> tuple[Array, Ar
     return ar, ma
 
 
+def block_shift(models: list[int], n: int, d: int) -> Array:
+    """Return an (n, n) matrix for each model, with d × d identity blocks just above the diagonal."""
+    matrix = np.zeros((*models, n, n))
+    matrix.reshape(*models, -1)[..., d : (n - d) * (n + 1) : n + 1] = 1  # in a flat matrix a diagonal has stride n + 1
+    return matrix
+
+
 def companion(last_row: Array) -> Array:
     """Identity blocks above the diagonal, and last_row[p−1], …, last_row[0] along the bottom.
 
     Leading axes, here and in `noise_loading`, run over models.
     """
     *models, p, d, _ = last_row.shape
-    matrix = np.zeros((*models, p * d, p * d))
-    matrix.reshape(*models, -1)[..., d : (p - 1) * d * (p * d + 1) : p * d + 1] = 1
+    matrix = block_shift(models, p * d, d)
     matrix[..., -d:, :] = last_row[..., ::-1, :, :].swapaxes(-3, -2).reshape(*models, d, p * d)
     return matrix
 
@@ -85,6 +91,11 @@ def monic(tail: Array) -> Array:
     return np.concatenate(
         [np.broadcast_to(np.eye(tail.shape[-1]), (*tail.shape[:-3], 1, *tail.shape[-2:])), tail], axis=-3
     )
+
+
+def polynomial_at(coefficients: Array, points: Array) -> Array:
+    """Evaluate matrix polynomials (..., terms, d, m), highest power first, as (..., points, d, m)."""
+    return np.einsum("fj,...jab->...fab", np.vander(points, coefficients.shape[-3]), coefficients)
 
 
 def to_discrete(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:

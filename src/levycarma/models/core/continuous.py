@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.models.core.process import Process, Steps, polynomial_at
+from levycarma.models.core.process import Process, Steps
 from levycarma.models.state_space import noise_polynomial, observer_basis, observer_form, seasonal_form, to_paper_states
-from levycarma.models.transform import companion, monic
+from levycarma.models.transform import companion, monic, polynomial_at
 
 if TYPE_CHECKING:
     from levycarma.models.kalman.filtering import Discretised, Dynamics
@@ -75,6 +75,10 @@ class Continuous(Process):
         ma = noise_polynomial(ma) if self.scaled else ma
         return seasonal_form(self.ar, ar, ma) if waves.any() else observer_form(ar, ma)
 
+    def _average_matrices(self) -> tuple[Array, Array]:
+        """Return each set's drift and loading under the coefficients' average over the season."""
+        return observer_form(self.ar, noise_polynomial(self.ma) if self.scaled else self.ma)
+
     def continuous_coefficients(self, waves: Array) -> tuple[Array, Array]:
         return self.coefficients(waves)
 
@@ -86,7 +90,7 @@ class Continuous(Process):
     def state_covariances(self, sigma: Array | None = None) -> Array:
         from levycarma.models.discretise import batch_transitions, forgetting_time
 
-        drift, loading = (part[:, 0] for part in self._matrices(np.zeros((1, self.ar_waves.shape[1]))))
+        drift, loading = self._average_matrices()
         loading = loading if sigma is None else loading * sigma
         sources, length = loading @ self._covariances @ loading.swapaxes(1, 2), forgetting_time(self._decay_rates.min())
         return batch_transitions(drift, sources[:, None], np.array([length]))[1][:, 0, 0]
@@ -101,8 +105,8 @@ class Continuous(Process):
         return observer_basis(self.ar[0])[:, : self.d] @ values
 
     def state_mean(self, sigma: Array) -> Array:
-        drift, loading = (part[0, 0] for part in self._matrices(np.zeros((1, self.ar_waves.shape[1]))))
-        return np.linalg.solve(-drift, loading * sigma @ self._mixing[0] @ [driver.mean for driver in self.drivers])
+        drift, loading = self._average_matrices()
+        return np.linalg.solve(-drift[0], loading[0] * sigma @ self._mixing[0] @ [one.mean for one in self.drivers])
 
     def dynamics(self, waves: Array) -> "list[Dynamics]":
         """Return each set's dynamics, as the Kalman filter takes them."""

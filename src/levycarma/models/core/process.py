@@ -275,8 +275,3 @@ class Process(ABC):
             covariances = self[stable].state_covariances()
             sd[stable] = np.sqrt(covariances.diagonal(axis1=1, axis2=2)[:, : self.d])
         return sd
-
-
-def polynomial_at(coefficients: Array, points: Array) -> Array:
-    """Evaluate (sets, terms, d, m), highest power first, as (sets, points, d, m)."""
-    return np.einsum("fj,kjab->kfab", np.vander(points, coefficients.shape[1]), coefficients)

@@ -18,9 +18,12 @@ from levycarma.models.core.observation import longest_step, split_gaps
 from levycarma.models.core.process import Clustering, Process, Steps
 from levycarma.models.discretise import covariance_factor
 
+BURN_IN, BURN_IN_STEPS = 7.0, 1000  # memory times, and the most steps of each size that they take
 _DIGITS = 10  # of a step; times that agree so far are the same
 _FORGOTTEN = 30  # memory times
 _MOST_MARKS = 1_000_000
+_TABLE_NUMBERS, _TIMES_AT_ONCE = 2**23, 2**13
+_NO_CLUSTERING = Clustering(np.empty((0, 0)), np.empty(0), np.empty(0))
 
 
 def marks_for(process: Process, targets: Array) -> Array:
@@ -113,11 +116,6 @@ class Route:
             return (readings[:, self.ends] - readings[:, self.starts]) / self.window
         distinct = len(self.ends) == readings.shape[1] - self.ends[0]
         return readings[:, self.ends[0] :] if distinct else readings[:, self.ends]
-
-
-BURN_IN, BURN_IN_STEPS = 7.0, 1000  # memory times, and the most steps of each size that they take
-_TABLE_NUMBERS, _TIMES_AT_ONCE = 2**23, 2**13
-_NO_CLUSTERING = Clustering(np.empty((0, 0)), np.empty(0), np.empty(0))
 
 
 class Noise(NamedTuple):

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.models.core.process import Process, Steps, polynomial_at
-from levycarma.models.transform import companion, monic, to_continuous
+from levycarma.models.core.process import Process, Steps
+from levycarma.models.transform import companion, monic, polynomial_at, to_continuous
 
 if TYPE_CHECKING:
     from levycarma.models.kalman.filtering import Discretised
@@ -59,8 +59,7 @@ class Recursion(Process):
     def from_paper(self, columns: Array) -> Array:
         return columns[:, np.arange(self.size).reshape(-1, self.d)[::-1].ravel()]
 
-    def to_paper(self, columns: Array) -> Array:
-        return self.from_paper(columns)
+    to_paper = from_paper  # reversing the lags is its own inverse
 
     def state_at_rest(self, values: Array) -> Array:
         return np.tile(values, self.ar.shape[1])

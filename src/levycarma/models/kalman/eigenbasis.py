@@ -310,7 +310,7 @@ def tabulate(
 
 
 @lean_kernel
-def _pull_back(
+def drift_adjoint(
     rates: Array, loads: Array, selectors: Array, shares: Array, stationary: Array, reads: Array, by_reads: Array,
     by_rates: Array, by_stationary: Array, work: Array, by_modes: Array, by_loads: Array, by_covariance: Array,
 ) -> None:  # fmt: skip
@@ -348,16 +348,3 @@ def _pull_back(
         else:
             by_modes[i, i] += (by_rates[0, i] + by_rates[0, i ^ 1]) / 2
             by_modes[i, i ^ 1] += (by_rates[1, i] - by_rates[1, i ^ 1]) / 2
-
-
-def pull_back(
-    rates: Array, basis: Array, inverse: Array, loads: Array, selectors: Array, shares: Array, stationary: Array,
-    reads: Array, by_reads: Array, by_rates: Array, by_stationary: Array,
-) -> tuple[Array, Array, Array]:  # fmt: skip
-    """Derivatives in the drift, the loading and the noise's covariance. `by_stationary` holds lower triangles."""
-    by_modes, by_loads, by_covariance = np.empty(basis.shape), np.zeros(loads.shape), np.zeros(shares.shape[1:])
-    _pull_back(
-        rates, loads, selectors, shares, stationary, reads, by_reads, by_rates, by_stationary, np.empty(basis.shape),
-        by_modes, by_loads, by_covariance,
-    )  # fmt: skip
-    return inverse.T.dot(by_modes).dot(basis.T), inverse.T.dot(by_loads), by_covariance

@@ -18,6 +18,8 @@ from levycarma.models.kalman.eigenbasis import exponentials_less_one
 
 HEAD = 160
 _BLOCK = 512
+_MODAL_BLOCK = 256
+_ACCURACY = 1e-9
 
 
 @kernel
@@ -78,10 +80,6 @@ def steady_loglike(f: Array, gains: Array, variances: Array, offset: int, y: Arr
         return None
     squares = squared_errors(np.ascontiguousarray(y.T), HEAD, weights[: 4 * -(-lags // 4)], variances)
     return -0.5 * float(squares + (len(y) - HEAD) * np.log(2 * np.pi * variances).sum())
-
-
-_MODAL_BLOCK = 256
-_ACCURACY = 1e-9
 
 
 @kernel

@@ -12,10 +12,16 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.models.discretise import forgetting_time, pair_selectors, taylor_terms, transitions
+from levycarma.models.discretise import (
+    forgetting_time,
+    pair_selectors,
+    step_responses,
+    taylor_terms,
+    transitions,
+    transitions_adjoint,
+)
 from levycarma.models.kalman import recursions
 from levycarma.models.kalman.schedule import Schedule
-from levycarma.models.kalman.transition_adjoint import transitions_adjoint
 
 LOG_TWO_PI = float(np.log(2 * np.pi))
 
@@ -63,7 +69,7 @@ class Discretised:
         self._drift[: self.order, : self.order], self._loading[: self.order] = dynamics.drift, dynamics.loading
         if schedule.window is not None:
             self._drift[self.order : self.order + d, :d] = np.eye(d) / schedule.window
-        self._selectors = pair_selectors(d) if schedule.scaled else pair_selectors(1)
+        self._selectors = pair_selectors(d if schedule.scaled else 1)
         self._taylor = taylor_terms(
             self._drift, self._loading @ (self._selectors * dynamics.covariance) @ self._loading.T
         )
@@ -93,9 +99,7 @@ class Discretised:
 
         It is the covariance of a step's noise with a unit driver's increment.
         """
-        n, k = self._loading.shape
-        joined = np.block([[self._drift, self._loading], [np.zeros((k, n + k))]])
-        return transitions(taylor_terms(joined, np.empty((0, n + k, n + k))), self._lengths)[0][:, :n, n:]
+        return step_responses(self._drift, self._loading, self._lengths)[1]
 
     def adjoint(self, by_fs: Array, by_ws: Array) -> tuple[Array, Array, Array]:
         """Return derivatives in the drift, the loading and the covariance."""
@@ -105,6 +109,38 @@ class Discretised:
         pulled = by_sources @ self._loading
         by_loading = 2 * (pulled @ (self._selectors * self.dynamics.covariance)).sum(axis=0)
         return by_drift[:order, :order], by_loading[:order], (self._selectors * (self._loading.T @ pulled)).sum(axis=0)
+
+
+class Phased(Discretised):
+    """A `Discretised` for each phase, side by side. Derivatives come by phase."""
+
+    def __init__(self, dynamics: Dynamics, schedule: Schedule) -> None:
+        assert schedule.phases is not None
+        self._count = len(dynamics.drift)
+        self._parts = []
+        for phase in np.unique(schedule.phases):
+            # Every part begins with the start, as a system must, but only phase 0 has a use for it.
+            places = np.flatnonzero(schedule.phases == phase)
+            lengths = np.append([0.0] * bool(phase), schedule.lengths[places])
+            own = dynamics._replace(drift=dynamics.drift[phase], loading=dynamics.loading[phase])
+            self._parts.append((phase, places, Discretised(own, replace(schedule, lengths=lengths))))
+        first = self._parts[0][2]
+        self.order, self.offset, self.size = first.order, first.offset, first.size
+        self.fs = np.concatenate([part.fs[-len(places) :] for _, places, part in self._parts])
+        self.ws = np.concatenate([part.ws[-len(places) :] for _, places, part in self._parts])
+
+    def adjoint(self, by_fs: Array, by_ws: Array) -> tuple[Array, Array, Array]:
+        by_drift, by_loading, by_covariance = (
+            np.zeros((self._count, *matrix.shape)) for matrix in self._parts[0][2].dynamics[:3]
+        )
+        for phase, places, part in self._parts:
+            own = np.append(0, places) if phase else places
+            by_drift[phase], by_loading[phase], by_covariance[phase] = part.adjoint(by_fs[own], by_ws[own])
+        return by_drift, by_loading, by_covariance.sum(axis=0)
+
+
+def discretised(dynamics: Dynamics, schedule: Schedule) -> Discretised:
+    return (Discretised if schedule.phases is None else Phased)(dynamics, schedule)
 
 
 def marginal_errors(errors: Array, variances: Array, spills: Array) -> tuple[Array, Array]:
@@ -133,10 +169,8 @@ class Filter:
         tolerance: float = 1e-13,
     ) -> None:
         self.schedule, self.extra_variance = schedule, extra_variance
-        self.system = (
-            dynamics if isinstance(dynamics, Discretised) else Discretised(dynamics, schedule, start is not None)
-        )
-        system, (count, d) = self.system, schedule.values.shape
+        system = dynamics if isinstance(dynamics, Discretised) else Discretised(dynamics, schedule, start is not None)
+        self.system, (count, d) = system, schedule.values.shape
         n, order, kinds = system.size, system.order, len(schedule.length_of)
         self.means, self.covariances = np.empty((count + 1, n)), np.empty((count + 1, n, n))
         self.means[0] = self.covariances[0] = 0
@@ -265,35 +299,3 @@ class Filter:
             by_noise,
         )
         return Gradient(*system.adjoint(by_fs, by_ws), by_noise)
-
-
-class Phased(Discretised):
-    """A `Discretised` for each phase, side by side. Derivatives come by phase."""
-
-    def __init__(self, dynamics: Dynamics, schedule: Schedule) -> None:
-        assert schedule.phases is not None
-        self._count = len(dynamics.drift)
-        self._parts = []
-        for phase in np.unique(schedule.phases):
-            # Every part begins with the start, as a system must, but only phase 0 has a use for it.
-            places = np.flatnonzero(schedule.phases == phase)
-            lengths = np.append([0.0] * bool(phase), schedule.lengths[places])
-            own = dynamics._replace(drift=dynamics.drift[phase], loading=dynamics.loading[phase])
-            self._parts.append((phase, places, Discretised(own, replace(schedule, lengths=lengths))))
-        first = self._parts[0][2]
-        self.order, self.offset, self.size = first.order, first.offset, first.size
-        self.fs = np.concatenate([part.fs[-len(places) :] for _, places, part in self._parts])
-        self.ws = np.concatenate([part.ws[-len(places) :] for _, places, part in self._parts])
-
-    def adjoint(self, by_fs: Array, by_ws: Array) -> tuple[Array, Array, Array]:
-        by_drift, by_loading, by_covariance = (
-            np.zeros((self._count, *matrix.shape)) for matrix in self._parts[0][2].dynamics[:3]
-        )
-        for phase, places, part in self._parts:
-            own = np.append(0, places) if phase else places
-            by_drift[phase], by_loading[phase], by_covariance[phase] = part.adjoint(by_fs[own], by_ws[own])
-        return by_drift, by_loading, by_covariance.sum(axis=0)
-
-
-def discretised(dynamics: Dynamics, schedule: Schedule) -> Discretised:
-    return (Discretised if schedule.phases is None else Phased)(dynamics, schedule)

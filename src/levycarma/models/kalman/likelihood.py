@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 from levycarma.base.arrays import Array, as_floats, frozen, positive
 from levycarma.base.errors import InputError
 from levycarma.models.core.observation import Observation
-from levycarma.models.curves import Curve, curve_values, stored_rows
 from levycarma.models.kalman.fast_paths import HEAD, modal_loglike, steady_loglike
 from levycarma.models.kalman.filtering import LOG_TWO_PI, DegenerateError, Discretised, Dynamics, Filter
 from levycarma.models.kalman.passes import Columns, EigenPass, padded_size
+from levycarma.models.kalman.recursions import square_root_loglike
 from levycarma.models.kalman.schedule import Schedule, make_schedule
-from levycarma.models.kalman.square_root import square_root_loglike
-from levycarma.models.state_space import StateSpace, observer_form
+from levycarma.models.state_space import Curve, StateSpace, curve_values, observer_form, stored_rows
 
 _STEPS_AT_ONCE, _ROWS_AT_ONCE = 2**14, 2**13
 _ROUNDING_A_VALUE = 1e-11  # nats

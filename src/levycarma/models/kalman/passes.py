@@ -230,11 +230,14 @@ class EigenPass:
             in_lanes[:d], in_lanes[d:], by_stationary, by_noise, self.size,
         )  # fmt: skip
         summed = np.add.reduce(in_lanes.reshape(-1, n, LANES), 2)
-        by_drift, by_loading, by_covariance = eigenbasis.pull_back(
-            self.rates, self.basis, self.inverse, self.loads, self.selectors, self.shares, self.stationary,
-            self.reads, summed[:d], summed[d:], by_stationary,
+        by_modes, by_loads = np.empty((n, n)), np.zeros(self.loads.shape)
+        by_covariance = np.zeros(self.shares.shape[1:])
+        eigenbasis.drift_adjoint(
+            self.rates, self.loads, self.selectors, self.shares, self.stationary, self.reads, summed[:d], summed[d:],
+            by_stationary, np.empty((n, n)), by_modes, by_loads, by_covariance,
         )  # fmt: skip
-        return Gradient(by_drift[:order, :order], by_loading[:order], by_covariance, by_noise)
+        back = self.inverse.T[:order]
+        return Gradient(back.dot(by_modes).dot(self.basis[:order].T), back.dot(by_loads), by_covariance, by_noise)
 
 
 def run_pass(
