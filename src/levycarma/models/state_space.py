@@ -183,7 +183,7 @@ def curve_values(curve: Curve, times: Array, d: int, name: str) -> Array | None:
     """A function of time, or values for each time, or one value for each variable, as (n,d)."""
     if curve is None:
         return None
-    values = as_floats(curve(times) if callable(curve) else curve, name)
+    values = as_floats(curve(times.copy()) if callable(curve) else curve, name)
     if values.shape == times.shape and values.shape != (d,):
         values = values[:, None]
     try:

@@ -83,8 +83,8 @@ def steady_loglike(f: Array, gains: Array, variances: Array, offset: int, y: Arr
 
 
 @kernel
-def _filter(
-    roots: Array, loads: Array, reads: Array, gaps: Array, y: Array, noise: Array, size: tuple[int, ...]
+def _modal_filter(
+    roots: Array, covariances: Array, reads: Array, gaps: Array, y: Array, noise: Array, size: tuple[int, ...]
 ) -> tuple[float, float]:
     """The log-likelihood and Σ 1/variance. `known` is the stationary covariance less the filter's."""
     n = len(size)
@@ -113,7 +113,7 @@ def _filter(
                     known[i + 1, j], known[i + 1, j + 1] = e * r - f * s, f * r + g * s
             variance, error = noise[start + t], y[start + t]
             for i in range(n):
-                value = loads[i]
+                value = covariances[i]
                 for j in range(n):
                     value -= known[max(i, j), min(i, j)] * reads[j]
                 gain[i] = value
@@ -137,31 +137,30 @@ def _filter(
 
 
 def modal_loglike(ar: Array, ma: Array, eigenvalues: Array, gaps: Array, y: Array, noise: Array) -> float | None:
-    """For flat `ar` (p,), `ma` (q+1, m), and complete `y` and `noise` (n,)."""
+    """Return the log-likelihood of one variable by the modal filter, or None if rounding may have spoilt it.
+
+    `ar` is flat (p,), `ma` is (q+1, m), and `y` (n,) is complete, with measurement variances `noise` (n,).
+    """
     upper, real = eigenvalues[eigenvalues.imag > 0], eigenvalues[eigenvalues.imag == 0]
     roots = np.concatenate([np.column_stack([upper, upper.conj()]).ravel(), real])
-    differences = roots[:, None] - roots + np.eye(len(roots))
+    differences, moduli = roots[:, None] - roots + np.eye(len(roots)), np.abs(roots)
     with np.errstate(all="ignore"):
-        # The autocovariance is Σ weight·exp(root·τ).
-        power = (np.vander(roots, len(ma)) @ ma * (np.vander(-roots, len(ma)) @ ma)).sum(axis=1)
-        weights = power / (differences.prod(axis=1) * (-roots[:, None] - roots).prod(axis=1))
-        variance = weights.real.sum()
-        conditioning = (
-            np.abs(weights).sum()
-            / variance
-            * (np.abs(roots)[:, None] / np.abs(differences + np.diag(np.abs(roots)))).max()
-        )
+        # By partial fractions, the autocovariance is Σ residue·exp(root·τ).
+        exponents = np.arange(len(ma))[::-1]
+        power = (roots[:, None] ** exponents @ ma * ((-roots[:, None]) ** exponents @ ma)).sum(axis=1)
+        residues = power / (differences.prod(axis=1) * (-roots[:, None] - roots).prod(axis=1))
+        variance = residues.real.sum()
+        closeness = (moduli[:, None] / np.abs(differences + np.diag(moduli))).max()
+        conditioning = np.abs(residues).sum() / variance * closeness
     if not 0 < conditioning < 1e5:
         return None
-    loads = (
-        np.where(roots.imag == 0, weights.real, np.where(roots.imag > 0, 2 * weights.real, -2 * weights.imag))
-        / variance
-    )
+    # Each state's covariance with Y. A complex pair has two states, of which Y reads the first.
+    in_pairs = 2 * np.where(roots.imag > 0, residues.real, -residues.imag)
+    covariances = np.where(roots.imag == 0, residues.real, in_pairs) / variance
     reads = (roots.imag >= 0).astype(float)
     if len(ar) % 2:
-        roots, loads, reads = np.append(roots, -1.0), np.append(loads, 0.0), np.append(reads, 0.0)
-    value, inverses = _filter(
-        roots, loads, reads, np.concatenate([[0.0], gaps]), y / np.sqrt(variance), noise / variance, (0,) * len(roots)
-    )
+        roots, covariances, reads = np.append(roots, -1.0), np.append(covariances, 0.0), np.append(reads, 0.0)
+    gaps, y, noise = np.concatenate([[0.0], gaps]), y * variance**-0.5, noise * (1 / variance)
+    value, inverses = _modal_filter(roots, covariances, reads, gaps, y, noise, (0,) * len(roots))
     value -= 0.5 * len(y) * np.log(2 * np.pi * variance)
     return float(value) if 2e-16 * max(conditioning, 1) * inverses < _ACCURACY * abs(value) else None

@@ -30,7 +30,7 @@ def observations(
     if y.ndim != 2 or y.shape[1] != d or not len(y) or np.isinf(y).any():
         raise InputError(f"y must have shape (n, {d}) and be finite or NaN; its shape is {y.shape}.")
     if times is None:
-        times, step, on_grid = np.arange(float(len(y))), 1.0, True
+        times, step, on_grid = _unit_times(len(y)), 1.0, True
     else:
         times = frozen(times, "times")
         if times.shape != (len(y),):
@@ -43,12 +43,18 @@ def observations(
             )
     sigma, errors = curve_values(volatility, times, d, "volatility"), None
     if (variances := curve_values(variance, times, d, "measurement_variance")) is not None:
-        if (variances := stored_rows(variances)).min() < 0:
+        if (rows := stored_rows(variances)).min() < 0:
             raise InputError("measurement_variance must not be negative.")
-        errors = np.broadcast_to(np.sqrt(variances), y.shape)
+        errors = np.sqrt(rows) if len(rows) == len(y) else np.broadcast_to(np.sqrt(rows), y.shape)
     window = step if averaged is True else positive(averaged, "averaged") if averaged else None
     factors = None if sigma is None else sigma**2
     return Observation(times, y, step, window, errors=errors, factors=factors, on_grid=on_grid)
+
+
+@lru_cache(maxsize=1)
+def _unit_times(n: int) -> Array:
+    """Return 0, 1, …, n − 1. They are kept, as making them would add a tenth to the quickest likelihood."""
+    return frozen(np.arange(n), "times")
 
 
 def _shortest_gap(times: Array) -> tuple[float, bool]:
