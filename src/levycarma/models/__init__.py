@@ -1,1 +1,1 @@
-"""VARMA and MCARMA models, the map between them, simulation and filtering."""
+"""This package holds the VARMA and MCARMA models, the map between them, their simulation and their filters."""

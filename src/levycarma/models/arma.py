@@ -1,4 +1,7 @@
-"""MCARMA and VARMA models. They share a module because each converts to the other."""
+"""This module defines the public MCARMA and VARMA models, which share it because each converts to the other.
+
+An MCARMA model is the continuous-time process P(D) Y = Q(D) DL. Its Euler scheme is a VARMA recursion.
+"""
 
 import warnings
 from functools import cached_property
@@ -20,6 +23,7 @@ _ILL_CONDITIONED = 1e8  # half of a double's digits
 
 
 def _transposed_where(negative: Array, matrices: Array) -> Array:
+    """Transpose the autocovariances at negative lags, since Γ(−τ) = Γ(τ)′."""
     return np.where(negative[..., None, None], matrices.swapaxes(-1, -2), matrices)
 
 
@@ -66,6 +70,7 @@ class MCARMA(StateSpace):
 
     @cached_property
     def _observer_covariance(self) -> Array:
+        """Solve the Lyapunov equation AP + PA′ + BB′ = 0 for the stationary covariance of the observer state."""
         from levycarma.models.discretise import forgetting_time, transition
 
         self.require_stationary("have a stationary covariance")
@@ -396,6 +401,7 @@ class VARMA(Polynomials):
         return bool(abs(self.eigenvalues[0]) < 1)
 
     def _responses(self, steps: Array, columns: Array) -> Array:
+        """Return the first d rows of F^|k|·columns for each step k, where F is the companion matrix."""
         matrix = transform.companion(self.ar)
         rows = [np.linalg.matrix_power(matrix, abs(int(k)))[: self.d] @ columns for k in steps.ravel()]
         return np.reshape(rows, (*steps.shape, self.d, columns.shape[1]))

@@ -1,4 +1,4 @@
-"""Splitting many paths into seeded blocks, so that results do not depend on the number of threads."""
+"""This module splits many paths into seeded blocks, so that results do not depend on the number of threads."""
 
 from collections.abc import Callable, Iterator
 
@@ -13,6 +13,7 @@ _MOST_VALUES = 2**31
 
 
 def refuse_many(paths: int, n: int, d: int) -> None:
+    """Refuse a simulation whose result would be too large to hold."""
     if whole(paths, "paths") * whole(n, "n") * d > _MOST_VALUES:
         raise InputError(
             f"{paths:,} paths of {n:,} steps need {paths * n * d / 2**27:,.0f} GB. Ask for fewer at a time."
@@ -34,6 +35,7 @@ def generator(seed: Seed) -> np.random.Generator:
 def for_blocks(
     work: Callable[[np.random.Generator, slice], None], paths: int, numbers_a_path: int, seed: Seed, threads: int | None
 ) -> None:
+    """Call `work` on blocks of paths in threads, giving each block a generator of its own."""
     size = max(_NUMBERS_AT_ONCE // max(numbers_a_path, 1), 1)
     # Drawn, not spawned: spawning would change a SeedSequence that the caller may use again.
     entropy = generator(seed).integers(2**63, size=2).tolist()
@@ -45,6 +47,6 @@ def for_blocks(
 
 
 def chunks(steps: int, numbers_a_step: int) -> Iterator[slice]:
-    """Stretches of time short enough that their random numbers stay in the cache."""
+    """Yield stretches of time short enough that their random numbers stay in the processor's cache."""
     size = max(_NUMBERS_AT_ONCE // max(numbers_a_step, 1), 1)
     return (slice(first, min(first + size, steps)) for first in range(0, steps, size))

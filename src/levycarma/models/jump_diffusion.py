@@ -1,4 +1,7 @@
-"""The jump diffusion of the paper's convergence section, by the Euler scheme."""
+"""This module simulates the jump diffusion of the paper's convergence section by the Euler–Maruyama scheme.
+
+A step is Z ← Z + a(t, Z) h + b(t, Z) ΔW + η(t, Z) ΔL.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -27,6 +30,7 @@ _SIGNATURES = [
 def _steps(
     drift: Any, diffusion: Any, jump: Any, start: float, h: float, dw: Array, dl: Array, states: Array, out: Array
 ) -> None:
+    """Advance `states` (paths, d) through the increments `dw` and `dl`, and record each step in `out`."""
     for path in range(len(states)):
         x = states[path]
         for t in range(out.shape[1]):
@@ -45,7 +49,7 @@ def _steps(
 
 @cache
 def _compiled_steps() -> Any:
-    """Typed by the coefficients' signatures, so that one cached kernel serves every model."""
+    """Compile `_steps` for the coefficients' signatures, so that one cached kernel serves every model."""
     functions = [types.FunctionType(signature) for signature in _SIGNATURES]
     signature = types.void(*functions, types.float64, types.float64, _CUBE, _CUBE, _MATRIX, _CUBE)
     compiled = kernel(_steps)
@@ -55,6 +59,7 @@ def _compiled_steps() -> Any:
 
 
 def _absent(t: float, x: Array) -> Array:
+    """Stand in for a coefficient that was not given, as a matrix without columns."""
     return np.empty((len(x), 0))
 
 

@@ -1,6 +1,7 @@
-"""Linear recursions on given increments: the Euler scheme, and a reference to measure it against.
+"""This module simulates an MCARMA model, by its exact transition or by the paper's Euler scheme.
 
-Paths of an MCARMA model: by its exact transition, or by the paper's Euler scheme.
+The Euler scheme is X ← X + hAX + βΔL. Exact paths come from `core.propagation`. `linear_steps` and `mean_response` give
+a finer recursion on the same increments, against which the Euler scheme's error can be measured.
 """
 
 from dataclasses import replace
@@ -21,13 +22,13 @@ from levycarma.models.state_space import Curve, StateSpace, curve_values, observ
 
 @kernel
 def euler_steps(last_rows: Array, h: float, loading: Array, shocks: Array, states: Array, out: Array) -> None:
-    """Advance `states` (paths, pd) through `shocks` (paths, steps, k), using the companion form of A.
+    """Advance `states` (paths, pd) by the Euler scheme through `shocks` (paths, steps, k).
 
-    `loading` holds the last rows of the noise loading; those above are zero.
+    `last_rows` are those of the companion matrix A, and `loading` those of the noise loading, which is zero above them.
     """
     d, n = last_rows.shape
     first = n - len(loading)
-    pull = np.empty(d)
+    derivative = np.empty(d)
     for path in range(len(states)):
         x = states[path]
         for t in range(shocks.shape[1]):
@@ -35,9 +36,9 @@ def euler_steps(last_rows: Array, h: float, loading: Array, shocks: Array, state
                 total = 0.0
                 for j in range(n):
                     total += last_rows[i, j] * x[j]
-                pull[i] = total
+                derivative[i] = total
             for i in range(n):
-                value = x[i] + h * (x[i + d] if i < n - d else pull[i + d - n])
+                value = x[i] + h * (x[i + d] if i < n - d else derivative[i + d - n])
                 if i >= first:
                     for j in range(loading.shape[1]):
                         value += loading[i - first, j] * shocks[path, t, j]
@@ -48,7 +49,7 @@ def euler_steps(last_rows: Array, h: float, loading: Array, shocks: Array, state
 
 @kernel
 def linear_steps(matrix: Array, loading: Array, shocks: Array, states: Array, out: Array) -> None:
-    """x ← matrix·x + loading·shock."""
+    """Advance `states` by x ← matrix·x + loading·shock, and record their first entries in `out`."""
     n = len(matrix)
     new = np.empty(n)
     for path in range(len(states)):
@@ -84,14 +85,15 @@ def _euler_start(
 ) -> tuple[Array, int]:
     """Draw states with the scheme's stationary covariance, and say how many steps before the start they hold."""
     h = process.step
-    steps = int(np.ceil(BURN_IN / (model.decay_rate * h))) * (process.varies or process.has_jumps)
+    steps = int(np.ceil(BURN_IN / (model.decay_rate * h))) if process.varies or process.has_jumps else 0
     if steps > BURN_IN_STEPS:  # the step is then so short that the exact transition can do the earlier part
         states = stationary_start(replace(process, parts=1), start - h * BURN_IN_STEPS, paths, rng, threads).states[0]
         return to_paper_states(model.ar, states.T).T, BURN_IN_STEPS
     loading, mixing = model.scalable_noise if process.scaled else (model.beta, np.eye(model.m))
     beta = loading * process.sigma(np.array(start - h * steps)) @ mixing
     source = beta * [driver.variance for driver in process.drivers] @ beta.T
-    root = covariance_factor(discrete_covariance(h * model.drift, h * source, np.abs(1 + h * model.eigenvalues).max()))
+    spectral_radius = np.abs(1 + h * model.eigenvalues).max()
+    root = covariance_factor(discrete_covariance(h * model.drift, h * source, spectral_radius))
     centre = np.linalg.solve(-model.drift, beta @ [driver.mean for driver in process.drivers])
     return centre + rng.standard_normal((paths, root.shape[1])) @ root.T, steps
 
@@ -100,6 +102,7 @@ def _euler_paths(
     model: StateSpace, process: Continuous, start: float, n: int, states: Array, burn_in: int, seed: Seed,
     threads: int | None,
 ) -> Array:  # fmt: skip
+    """Simulate n times by the Euler scheme, from `states` that hold `burn_in` steps before the first."""
     out, h, d = empty_paths(len(states), n, model.d), process.step, model.d
     loading, mixing = model.scalable_noise if process.scaled else (model.beta, None)
     sigma = process.sigma(start + h * np.arange(1 - burn_in, n)) if process.scaled else np.empty(0)
@@ -123,13 +126,15 @@ def _euler_paths(
 
 
 def _process(model: StateSpace, driver: DriverLike, volatility: Curve, start: float, n: int, h: float) -> Continuous:
+    """Return the model as a `Process` with these drivers and this volatility."""
     process = Continuous.of(model.ar, model.ma, as_drivers(driver, model.m), step=h)
     if volatility is None:
         return process
-    sigma, _ = curve_values(volatility, start + h * np.arange(n), model.d, "volatility"), model.scalable_polynomial
+    sigma = curve_values(volatility, start + h * np.arange(n), model.d, "volatility")
+    _ = model.scalable_polynomial  # refuses a model whose noise a volatility cannot scale
 
     def at(times: Array) -> Array:
-        """An array of volatilities keeps its first value before the start."""
+        """Return σ at these times. An array of volatilities keeps its first value before the start."""
         if callable(volatility):
             return np.asarray(curve_values(volatility, times, model.d, "volatility"))
         return np.asarray(sigma)[np.clip(np.rint((times - start) / h), 0, n - 1).astype(int)]
@@ -142,9 +147,10 @@ def simulate(
     mean: Curve, volatility: Curve, start: float, initial: ArrayLike | None, substeps: int | None, averaged: bool,
     threads: int | None,
 ) -> Array:  # fmt: skip
-    """See `MCARMA.simulate`."""
+    """Check the arguments of `MCARMA.simulate`, and draw its paths."""
     refuse_many(paths, n, model.d)
-    process, rng = _process(model, driver, volatility, start, n, h := positive(h, "h")), generator(seed)
+    h = positive(h, "h")
+    process, rng = _process(model, driver, volatility, start, n, h), generator(seed)
     level = None if mean is None else curve_values(mean, start + h * np.arange(n), model.d, "mean")
     if method not in ("exact", "euler"):
         raise InputError(f"method must be 'exact' or 'euler', not {method!r}.")
@@ -159,11 +165,10 @@ def simulate(
         model.require_stationary("start in its stationary law", "Give an initial state, or change the coefficients.")
     state = None if initial is None else checked_state(initial, model)
     if method == "euler":
-        states, burn_in = (
-            _euler_start(model, process, start, paths, rng, threads)
-            if state is None
-            else (np.tile(state, (paths, 1)), 0)
-        )
+        if state is None:
+            states, burn_in = _euler_start(model, process, start, paths, rng, threads)
+        else:
+            states, burn_in = np.tile(state, (paths, 1)), 0
         out = _euler_paths(model, process, start, n, states, burn_in, rng, threads)
     else:
         enough = int(np.clip(np.ceil(8 * h * np.abs(model.eigenvalues).max()), 4, 64))
@@ -185,7 +190,7 @@ def checked_state(initial: ArrayLike, model: StateSpace) -> Array:
 
 
 def euler_path(model: StateSpace, increments: ArrayLike, h: float, initial: ArrayLike | None) -> Array:
-    """See `MCARMA.euler_path`."""
+    """Check the arguments of `MCARMA.euler_path`, and run the scheme."""
     shocks = np.array(frozen(increments, "increments"))
     if shocks.ndim < 2 or shocks.shape[-1] != model.m:
         raise InputError(f"increments must have shape (..., steps, {model.m}), not {shocks.shape}.")

@@ -1,12 +1,10 @@
-"""The state-space form that all computation uses. Leading axes run over models.
+"""This module holds a model's coefficients, and writes them in two state-space forms.
 
-The paper's state X has the companion matrix as its drift, and a noise loading β that cancels badly when the time
-scales lie far apart. The observer's state Z = TX has the coefficients themselves as its drift and loading, and
-Y is still its first block.
+The paper's state X is in companion form: dX = AX dt + β dL. Its noise loading β cancels badly when the time scales lie
+far apart. So all computation uses the observer canonical form, whose state Z = TX has the coefficients themselves as
+its drift and loading. In both, Y is the state's first block. Leading axes of the arrays run over models.
 
-The coefficients of a model, and the paper's state-space form of it.
-
-Means, volatilities and variances given as functions of time or as arrays.
+A `Curve` is a mean, a volatility or a variance that goes with a model, given as a function of time or as an array.
 """
 
 from collections.abc import Callable
@@ -56,18 +54,21 @@ def seasonal_form(ar: Array, ar_by_phase: Array, ma_by_phase: Array) -> tuple[Ar
 
 
 def seasonal_form_adjoint(
-    ar: Array, ar_by_phase: Array, ma_by_phase: Array, by_drift: Array, by_loading: Array
+    ar: Array, ar_by_phase: Array, ma_by_phase: Array, adj_drift: Array, adj_loading: Array
 ) -> tuple[Array, Array]:
-    """Turn derivatives in each phase's drift and loading into those in its coefficients, for one model."""
+    """Turn the adjoints (derivatives) of each phase's drift and loading into those of its coefficients.
+
+    This is the reverse mode of `seasonal_form`, for one model.
+    """
     (count, p, d, _), basis = ar_by_phase.shape, observer_basis(ar)
-    last_rows = by_drift[:, -d:] @ to_paper_states(ar, np.eye(p * d)).T
-    by_ar = -last_rows.reshape(count, d, p, d).swapaxes(1, 2)[:, ::-1]
-    inverses = to_paper_states(ar_by_phase, np.broadcast_to(np.eye(p * d), by_drift.shape))
-    by_ma = (inverses.swapaxes(1, 2) @ basis.T @ by_loading).reshape(count, p, d, -1)
-    beta = noise_loading(ar_by_phase, ma_by_phase).reshape(by_ma.shape)
+    last_rows = adj_drift[:, -d:] @ to_paper_states(ar, np.eye(p * d)).T
+    adj_ar = -last_rows.reshape(count, d, p, d).swapaxes(1, 2)[:, ::-1]
+    inverses = to_paper_states(ar_by_phase, np.broadcast_to(np.eye(p * d), adj_drift.shape))
+    adj_ma = (inverses.swapaxes(1, 2) @ basis.T @ adj_loading).reshape(count, p, d, -1)
+    beta = noise_loading(ar_by_phase, ma_by_phase).reshape(adj_ma.shape)
     for j in range(1, p):
-        by_ar[:, j - 1] -= (by_ma[:, j:] @ beta[:, :-j].swapaxes(2, 3)).sum(axis=1)
-    return by_ar, by_ma[:, -ma_by_phase.shape[1] :]
+        adj_ar[:, j - 1] -= (adj_ma[:, j:] @ beta[:, :-j].swapaxes(2, 3)).sum(axis=1)
+    return adj_ar, adj_ma[:, -ma_by_phase.shape[1] :]
 
 
 def noise_polynomial(ma: Array) -> Array:
@@ -175,12 +176,12 @@ class StateSpace(Polynomials):
 
 
 def stored_rows(values: Array) -> Array:
-    """Just the first row if the rest are a broadcast of it, so that checking a constant costs nothing."""
+    """Return just the first row if the rest are a broadcast of it, so that checking a constant costs nothing."""
     return values[:1] if values.strides[0] == 0 else values
 
 
 def curve_values(curve: Curve, times: Array, d: int, name: str) -> Array | None:
-    """A function of time, or values for each time, or one value for each variable, as (n,d)."""
+    """Check a function of time, or values for each time, or one value for each variable, and return it as (n, d)."""
     if curve is None:
         return None
     values = as_floats(curve(times.copy()) if callable(curve) else curve, name)
@@ -193,6 +194,8 @@ def curve_values(curve: Curve, times: Array, d: int, name: str) -> Array | None:
             f"{name} must have shape ({len(times)}, {d}), a row for each time, not {values.shape}."
         ) from None
     rows = stored_rows(values)
-    if not np.isfinite(rows).all() or (name == "volatility" and (rows <= 0).any()):
-        raise InputError(f"{name} must be finite{' and positive' * (name == 'volatility')} at every time.")
+    if name == "volatility" and not (np.isfinite(rows) & (rows > 0)).all():
+        raise InputError("volatility must be finite and positive at every time.")
+    if not np.isfinite(rows).all():
+        raise InputError(f"{name} must be finite at every time.")
     return values

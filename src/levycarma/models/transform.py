@@ -1,12 +1,11 @@
-"""The transformation relation (Theorem 1) on coefficient arrays.
+"""This module maps MCARMA coefficients to VARMA coefficients and back: the paper's transformation relation (Theorem 1).
 
-With P(s) = sᵖ + A₁sᵖ⁻¹ + … + Aₚ and Q(s) = B₀s^q + … + B_q, the Euler scheme is the substitution
-s = (z − 1)/h: its AR polynomial is hᵖ P((z−1)/h) and its MA polynomial hᵖ⁻¹ Q((z−1)/h).
+With P(s) = sᵖ + A₁sᵖ⁻¹ + … + Aₚ and Q(s) = B₀s^q + … + B_q, the Euler scheme is the substitution s = (z − 1)/h. Its AR
+polynomial is hᵖ P((z−1)/h) and its MA polynomial hᵖ⁻¹ Q((z−1)/h).
 
-The transformation relation for coefficients and a volatility that repeat after K steps.
-
-The Euler scheme X(t+h) = X(t) + h·A(t)X(t) + β(t)ΔL(t) is still a VARMA recursion, now a periodic one. Its AR part is
-Theorem 1 at each phase. So is its MA part if q = 0; otherwise that mixes the β of neighbouring phases.
+If the coefficients and the volatility repeat after K steps, the Euler scheme X(t+h) = X(t) + h·A(t)X(t) + β(t)ΔL(t) is
+a periodic VARMA recursion. Its AR part is Theorem 1 at each phase. So is its MA part if q = 0; otherwise that mixes the
+β of neighbouring phases.
 """
 
 from math import comb
@@ -21,7 +20,7 @@ HIGHEST_PLAIN_ORDER = 8  # up to here a round trip through the map keeps 13 digi
 
 
 def checked_coefficients(ar: ArrayLike, ma: ArrayLike | None) -> tuple[Array, Array]:
-    """Arrays of shape (p,d,d) and (q+1,d,m); flat lists stand for a scalar model."""
+    """Return the coefficients as arrays of shape (p,d,d) and (q+1,d,m). Flat lists stand for a scalar model."""
     ar = frozen(ar, "ar")
     ar = ar.reshape(-1, 1, 1) if ar.ndim == 1 else ar
     if ar.ndim != 3 or ar.shape[1] != ar.shape[2] or ar.size == 0:
@@ -44,7 +43,7 @@ def block_shift(models: list[int], n: int, d: int) -> Array:
 
 
 def companion(last_row: Array) -> Array:
-    """Identity blocks above the diagonal, and last_row[p−1], …, last_row[0] along the bottom.
+    """Return the block companion matrix, which has last_row[p−1], …, last_row[0] along the bottom.
 
     Leading axes, here and in `noise_loading`, run over models.
     """
@@ -55,7 +54,7 @@ def companion(last_row: Array) -> Array:
 
 
 def noise_loading(ar: Array, ma: Array) -> Array:
-    """The state-space β, (pd, m), from β_{p−κ} = B_{q−κ} − Σᵢ Aᵢ β_{p−κ−i}."""
+    """Return the state-space β, (pd, m), from β_{p−κ} = B_{q−κ} − Σᵢ Aᵢ β_{p−κ−i}."""
     first = ar.shape[-3] - ma.shape[-3]
     blocks = np.zeros((*ar.shape[:-2], *ma.shape[-2:]))
     blocks[..., first:, :, :] = ma
@@ -66,14 +65,14 @@ def noise_loading(ar: Array, ma: Array) -> Array:
 
 
 def shifted_polynomial(coefficients: Array, shift: float) -> Array:
-    """The coefficients of C(z + shift), highest power first."""
+    """Return the coefficients of C(z + shift), highest power first, by the binomial theorem."""
     n = coefficients.shape[-3]
     weights = [[comb(n - 1 - i, j - i) * shift ** (j - i) if i <= j else 0 for i in range(n)] for j in range(n)]
     return np.einsum("ji,...iab->...jab", np.array(weights, dtype=float), coefficients)
 
 
 def require_representable(h: float, p: int) -> None:
-    """Coefficients scale as h⁻ᵖ, and variances of the state as its square."""
+    """Refuse a step that would overflow: coefficients scale as h⁻ᵖ, and variances of the state as its square."""
     if abs(np.log10(h)) * p > 125:
         raise InputError(
             f"At order {p}, a step of {h:g} time units gives coefficients beyond the range of a double. Give the times"
@@ -87,10 +86,9 @@ def _powers(h: float, first: int, count: int) -> Array:
 
 
 def monic(tail: Array) -> Array:
-    """The coefficients with the identity in front."""
-    return np.concatenate(
-        [np.broadcast_to(np.eye(tail.shape[-1]), (*tail.shape[:-3], 1, *tail.shape[-2:])), tail], axis=-3
-    )
+    """Return the coefficients with the identity in front."""
+    identity = np.broadcast_to(np.eye(tail.shape[-1]), (*tail.shape[:-3], 1, *tail.shape[-2:]))
+    return np.concatenate([identity, tail], axis=-3)
 
 
 def polynomial_at(coefficients: Array, points: Array) -> Array:
@@ -99,6 +97,7 @@ def polynomial_at(coefficients: Array, points: Array) -> Array:
 
 
 def to_discrete(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
+    """Return the VARMA coefficients of an MCARMA model's Euler scheme, by substituting s = (z − 1)/h."""
     p = len(ar)
     return (
         -shifted_polynomial(monic(ar) * _powers(h, 0, p + 1), -1)[1:],
@@ -107,6 +106,7 @@ def to_discrete(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
 
 
 def to_continuous(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
+    """Return the MCARMA coefficients whose Euler scheme is this VARMA recursion, by substituting z = 1 + hs."""
     p, count = ar.shape[-3], ma.shape[-3]
     return (
         shifted_polynomial(monic(-ar), 1)[..., 1:, :, :] / _powers(h, 1, p),
@@ -115,10 +115,10 @@ def to_continuous(ar: Array, ma: Array, h: float) -> tuple[Array, Array]:
 
 
 def inverse_condition(ar: Array) -> float:
-    """By how much `to_continuous` magnifies a relative error in the VAR coefficients.
+    """Return the condition number of `to_continuous`: how much it magnifies a relative error in the VAR coefficients.
 
-    hᵖAₚ = I − Σφⱼ is a difference of terms of order one, so the factor grows as h⁻ᵖ. Spectral radii
-    stand in for norms so that the variables' units do not matter.
+    hᵖAₚ = I − Σφⱼ is a difference of terms of order one, so the factor grows as h⁻ᵖ. Spectral radii stand in for norms
+    so that the variables' units do not matter.
     """
     size = np.abs(np.linalg.eigvals(np.eye(ar.shape[1]) + np.abs(ar).sum(axis=0))).max()
     result = np.abs(np.linalg.eigvals(np.eye(ar.shape[1]) - ar.sum(axis=0))).max()
@@ -126,9 +126,10 @@ def inverse_condition(ar: Array) -> float:
 
 
 def to_periodic_varma(ar: Array, beta: Array, h: float) -> tuple[Array, Array]:
-    """From A₁..Aₚ (K,p,d,d) and the noise loading with its volatility (K,pd,m), both as at the start of each step.
+    """Return φ (K,p,d,d) and θ (K,p,d,m) of Y(t) = Σⱼ φⱼ(t) Y(t − jh) + Σⱼ θⱼ(t) ΔL(t − jh), for j = 1..p.
 
-    Returns φ (K,p,d,d) and θ (K,p,d,m) of Y(t) = Σⱼ φⱼ(t) Y(t − jh) + Σⱼ θⱼ(t) ΔL(t − jh), for j = 1..p.
+    `ar` holds A₁..Aₚ (K,p,d,d), and `beta` the noise loading with its volatility (K,pd,m), both as at the start of each
+    step.
     """
     phases, p, d, _ = ar.shape
     blocks = beta.reshape(phases, p, d, -1)
@@ -144,5 +145,5 @@ def to_periodic_varma(ar: Array, beta: Array, h: float) -> tuple[Array, Array]:
 
 
 def to_periodic_mcar(phi: Array, h: float) -> Array:
-    """A₁..Aₚ (K,p,d,d) from φ. The drift at time t gives the recursion for Y(t + ph)."""
+    """Return A₁..Aₚ (K,p,d,d) from a periodic VAR's φ. The drift at time t gives the recursion for Y(t + ph)."""
     return np.roll(to_continuous(phi, phi[:, :1], h)[0], -phi.shape[1], axis=0)

@@ -1,1 +1,1 @@
-"""A process and what is observed of it, and the three operations on them: filter, smooth and propagate."""
+"""This package describes a process and what is observed of it, and filters, smooths and simulates that process."""

@@ -1,4 +1,7 @@
-"""The process in continuous time, whose state is the observer's. Methods import numba only when they need it."""
+"""This module defines the process in continuous time, dZ = AZ dt + B(σ ∘ dL), in observer canonical form.
+
+Its methods import the compiled modules only when they need them, as numba takes long to load.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,13 +18,13 @@ if TYPE_CHECKING:
     from levycarma.models.kalman.filtering import Discretised, Dynamics
     from levycarma.models.kalman.schedule import Schedule
 
-# In steps. A level that wanders is taken to have done so for sixty times as long before the data begin.
+# In steps. An integrated process starts sixty times as long before the data, which makes its prior nearly diffuse.
 WANDERING_MEMORY = 2e4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Continuous(Process):
-    """An MCARMA model. A step is exact in law for Brownian motion.
+    """Describes an MCARMA process. A step is exact in law for Brownian motion.
 
     With jumps it is cut into `parts`. Each part's exact increment enters with the kernel's mean over that part, and a
     normal remainder makes up the covariance. So means and autocovariances are exact, and higher cumulants err by
@@ -32,36 +35,40 @@ class Continuous(Process):
 
     @cached_property
     def rates(self) -> Array:
-        free = self.ar[:, : self.ar.shape[1] - self.integrated]
+        free = self.ar[:, :-1] if self.integrated else self.ar
         roots = np.linalg.eigvals(companion(-free)) if free.size else np.empty((len(self), 0))
         return np.sort_complex(roots)[:, ::-1]
 
     @property
     def substeps(self) -> int:
-        return self.parts if self.has_jumps else int(self.clustering is not None)
+        if self.has_jumps:
+            return self.parts
+        return 1 if self.clustering else 0  # a GARCH state needs the step's shock, even a Brownian one
 
     @property
     def table_size(self) -> int:
         n = self.size + self.d
         return n * (n * (2 + self.d**2) + self.substeps * self.d)
 
-    def normals_a_step(self, gather: bool) -> int:
-        return self.size + self.d if gather else self.size
+    def normals_a_step(self, with_integrals: bool) -> int:
+        return self.size + self.d if with_integrals else self.size
 
     @property
     def sizes(self) -> Array:
-        """Return `Process.sizes`; for a level that wanders, the s.d. of its change over one time unit."""
+        """Return `Process.sizes` or, for an integrated process, the s.d. of its change over one time unit."""
         if not self.integrated:
             return super().sizes
         return np.linalg.norm(np.linalg.solve(monic(self.ar)[:, -2], self.ma[:, -1]), axis=2)
 
     @cached_property
     def _decay_rates(self) -> Array:
-        wandering = 1 / (WANDERING_MEMORY * self.step) if self.integrated else np.inf
-        return (-self.rates.real).min(axis=1, initial=wandering)
+        """Return the rate of each set's slowest mode, which sets how long before the data the filter starts."""
+        slowest = 1 / (WANDERING_MEMORY * self.step) if self.integrated else np.inf
+        return (-self.rates.real).min(axis=1, initial=slowest)
 
     @cached_property
     def _mixing(self) -> Array:
+        """Return the matrices from the drivers to the noise that σ scales: B_q, or the identity if there is no σ."""
         return self.ma[:, -1] if self.scaled else np.tile(np.eye(self.ma.shape[3]), (len(self), 1, 1))
 
     @cached_property
@@ -83,7 +90,7 @@ class Continuous(Process):
         return self.coefficients(waves)
 
     def response(self, ar: Array, ma: Array, frequencies: Array) -> Array:
-        # A level that wanders has a spectrum too, except at zero.
+        # An integrated process has a spectrum too, except at zero.
         points = 2j * np.pi * np.where(frequencies == 0, 1e-75, frequencies)
         return np.linalg.solve(polynomial_at(monic(ar), points), polynomial_at(noise_polynomial(ma), points))
 
@@ -120,10 +127,10 @@ class Continuous(Process):
 
         return discretised(self[:1].dynamics(waves)[0], schedule)
 
-    def discretise(self, lengths: Array, waves: Array, gather: bool, noisy: bool) -> Steps:
+    def discretise(self, lengths: Array, waves: Array, with_integrals: bool, noisy: bool) -> Steps:
         phases, phase_of = np.unique(waves, axis=0, return_inverse=True) if waves.size else (waves[:1], 0 * lengths)
         drift, loading = self._matrices(phases)
-        if gather:
+        if with_integrals:
             drift = np.pad(drift, ((0, 0), (0, 0), (0, self.d), (0, self.d)))
             loading = np.pad(loading, ((0, 0), (0, 0), (0, self.d), (0, 0)))
             drift[..., -self.d :, : self.d] = np.eye(self.d)
@@ -131,14 +138,19 @@ class Continuous(Process):
         found = [self._tables(drift[:, j], loading[:, j], lengths[own], noisy) for j, own in enumerate(places)]
         order = np.argsort(np.concatenate(places))
         fs, weights, totals, remainders = (np.concatenate(parts, axis=1).take(order, axis=1) for parts in zip(*found))
-        return Steps(fs, np.zeros(fs.shape[:3]), weights, totals, remainders, self._mixing, self.size * gather)
+        offset = self.size if with_integrals else 0
+        return Steps(fs, np.zeros(fs.shape[:3]), weights, totals, remainders, self._mixing, offset)
 
     def _tables(self, drift: Array, loading: Array, lengths: Array, noisy: bool) -> tuple[Array, ...]:
+        """Return the `fs`, `weights`, `totals` and `remainders` of `Steps`, for one phase of the season."""
         from levycarma.models.discretise import batch_transitions, pair_selectors
 
-        (count, n, r), substeps = loading.shape, self.substeps * noisy
-        shares = (pair_selectors(r if self.scaled else 1) * self._covariances[:, None])[:, : None if noisy else 0]
-        fs, ws = batch_transitions(drift, loading[:, None] @ shares @ loading.swapaxes(1, 2)[:, None], lengths)
+        (count, n, r), substeps = loading.shape, self.substeps if noisy else 0
+        pair_covariances = pair_selectors(r if self.scaled else 1) * self._covariances[:, None]
+        pair_covariances = pair_covariances if noisy else pair_covariances[:, :0]
+        fs, ws = batch_transitions(
+            drift, loading[:, None] @ pair_covariances @ loading.swapaxes(1, 2)[:, None], lengths
+        )
         totals, weights = ws.diagonal(axis1=3, axis2=4).copy(), np.empty((count, len(lengths), n, substeps, r))
         if substeps:
             joined, parts = np.zeros((count, n + r, n + r)), lengths[:, None, None] / substeps
@@ -147,6 +159,6 @@ class Continuous(Process):
             weight = exponential[..., :n, n:] / parts
             for j in range(substeps):
                 weights[..., j, :] = weight
-                ws -= (weight * parts)[:, :, None] @ shares[:, None] @ weight.swapaxes(2, 3)[:, :, None]
+                ws -= (weight * parts)[:, :, None] @ pair_covariances[:, None] @ weight.swapaxes(2, 3)[:, :, None]
                 weight = exponential[..., :n, :n] @ weight
         return fs, weights.reshape(count, len(lengths), n, substeps * r), totals, ws

@@ -1,9 +1,8 @@
-"""The last state of one short series under many sets of parameters at once.
+"""This module filters a process: it finds the innovations, the GARCH state and the latest state, given the data.
 
-Calling the compiled filter for each set would cost far more than the filtering. Here each step is a few array
-operations over all sets, in the eigenbases of their drifts, with the sets along the last axis.
-
-What observations say about a process as they arrive: prediction errors, the clustering and the latest state.
+`filter_process` runs over all the data under one set of parameters. `last_states` finds where forecasts start, under
+many. A process in continuous time needs the Kalman filter. In discrete time the state is the last p values, so it is
+known wherever those are.
 """
 
 from collections.abc import Callable
@@ -26,10 +25,11 @@ from levycarma.models.kalman.passes import Columns, run_pass
 
 _FEWEST_SETS, _MOST_WORK = 50, 2000  # steps × states², beyond which the compiled filter is quicker
 _LEAST_VOLUME = 1e-5  # of the unit eigenvectors, which fall together near a repeated root
-_CANCELLING = 1e-10  # a prediction variance this far below its terms has lost as many digits
-_SETTLED = 1e-6
+_CANCELLING = 1e-10  # an innovation variance this far below its terms has lost as many digits
+_SETTLED = 1e-6  # the relative change at which the GARCH factors have converged
 _ACCURACY = 1e-3  # nats
 _SHORTEST_TAIL = 16  # values
+
 Values = Callable[[int | slice], Array]
 
 
@@ -37,9 +37,10 @@ Values = Callable[[int | slice], Array]
 class Filtered:
     """Holds the results of a filter.
 
-    `errors` and their `variances` are each variable's given earlier times; `innovations` are white, of unit size.
-    `seen` is the observation with the clustering's factors, and `excesses` hold just after each row. `states` gives the
-    mean and covariance of the state at some rows.
+    `errors` are each variable's one-step prediction errors given earlier times, with their `variances`. `innovations`
+    are also given the earlier variables and standardised, so they are white with unit variance. `seen` is the
+    observation with its GARCH factors, and `excesses` are the GARCH states just after each row. `states` gives the mean
+    and covariance of the state at some rows.
     """
 
     seen: Observation
@@ -56,19 +57,22 @@ class Filtered:
 
 
 def variance_factors(clustering: Clustering, squares: Array, gaps: Array) -> tuple[Array, Array]:
-    """Return each row's factors, and the excesses just after it, from squared errors that only σ(t) has scaled."""
-    factors, excesses = np.empty((2, *squares.shape))
+    """Return each row's GARCH factors and the states just after it, from squared errors that only σ(t) has scaled."""
+    factors, garch_states = np.empty((2, *squares.shape))
     reaction, constant, squares = (
         np.array(part, order="C") for part in (clustering.reaction, clustering.constant, squares)
     )
     fill_factors(
-        reaction, constant, clustering.garch, *clustering.over(np.append(np.inf, gaps)), squares, factors, excesses
+        reaction, constant, clustering.garch, *clustering.over(np.append(np.inf, gaps)), squares, factors, garch_states
     )
-    return factors, excesses
+    return factors, garch_states
 
 
 def forced_path(process: Process, times: Array) -> Array:
-    """Return a path that the intercept alone could take on these successive steps. The filter follows the rest."""
+    """Return a particular solution: a path that the intercept alone could take. The filter follows the rest.
+
+    The times must be successive steps.
+    """
     if not process.intercept.any():
         return np.zeros((len(times), process.d))
     route = Route.of(process, process.step * np.arange(len(times)))
@@ -76,10 +80,10 @@ def forced_path(process: Process, times: Array) -> Array:
 
 
 def _by_kalman(process: Continuous, seen: Observation) -> Filtered:
+    """Filter a process in continuous time by the Kalman filter, taking any GARCH factors as known."""
     schedule, waves = seen.schedule(seen.sigma(process), process.season)
-    run = run_pass(
-        process[:1].dynamics(waves)[0], Columns.of(schedule), np.square(seen.noise) + np.zeros(process.d), 1e-9
-    )
+    noise_variances = np.square(seen.noise) + np.zeros(process.d)
+    run = run_pass(process[:1].dynamics(waves)[0], Columns.of(schedule), noise_variances, 1e-9)
     errors, variances = (
         np.where(np.isnan(seen.values), np.nan, one[schedule.rows]) for one in (run.errors[0], run.variances)
     )
@@ -90,7 +94,7 @@ def _by_kalman(process: Continuous, seen: Observation) -> Filtered:
         means, covariances = run.states(schedule.rows[rows])
         return means[..., 0], covariances
 
-    marginal = marginal_errors(errors, variances, run.spills()[schedule.rows])
+    marginal = marginal_errors(errors, variances, run.sequential_gains()[schedule.rows])
     return Filtered(seen, *marginal, innovations, np.zeros_like(errors), loglike, states)
 
 
@@ -105,10 +109,8 @@ def _by_lags(process: Process, seen: Observation) -> Filtered:
     for term, lags in zip(terms[phases].T, [process.ar[0], *process.ar_waves[0]]):
         for j, block in enumerate(lags, 1):
             errors -= term[:, None] * (past[p - j : p - j + n] @ block.T)
-    sigma = seen.sigma(process)
-    variances = (
-        np.ones((n, d)) * process.step * (process.ma[0, 0] ** 2).sum(axis=1) * (1 if sigma is None else sigma**2)
-    )
+    sigma, unscaled = seen.sigma(process), process.step * (process.ma[0, 0] ** 2).sum(axis=1)
+    variances = unscaled * (np.ones((n, d)) if sigma is None else sigma**2)
 
     def states(rows: Array) -> tuple[Array, Array]:
         windows = past[rows[:, None] + p - np.arange(p)].reshape(len(rows), p * d)
@@ -120,18 +122,18 @@ def _by_lags(process: Process, seen: Observation) -> Filtered:
 def filter_process(process: Process, seen: Observation) -> Filtered:
     """Filter under the first set of parameters.
 
-    A clustered volatility depends on earlier errors, and they barely on it, so a few passes settle both. They start
-    from any factors that `seen` has.
+    The GARCH factors depend on earlier innovations, and these barely on them, so a fixed-point iteration finds both in
+    a few passes. It starts from any factors that `seen` has.
     """
     for passes in range(200):
         run = _by_lags(process, seen) if process.whole_steps else _by_kalman(cast(Continuous, process), seen)
         if process.clustering is None:
             return run
         before = np.ones_like(seen.values) if seen.factors is None else seen.factors
-        factors, excesses = variance_factors(process.clustering, run.standardised**2 * before, seen.gaps)
+        factors, garch_states = variance_factors(process.clustering, run.standardised**2 * before, seen.gaps)
         # A stiff model's rounding can exceed the finer bound.
         if np.abs(factors / before - 1).max() < (_SETTLED if passes < 30 else 1e3 * _SETTLED):
-            return replace(run, seen=replace(seen, factors=before), excesses=excesses)
+            return replace(run, seen=replace(seen, factors=before), excesses=garch_states)
         seen = replace(seen, factors=factors)
     raise NumericalError("The clustered volatility does not settle on these data. Fit without clustering.")
 
@@ -147,49 +149,59 @@ def _modes(drift: Array, decay_rates: Array) -> tuple[Array, Array, Array]:
     """Return the rates, the eigenvectors, and whether these are far enough apart to be a basis."""
     rates, basis = np.linalg.eig(drift)
     units = basis / np.linalg.norm(basis, axis=2, keepdims=True)
-    sound = np.abs(np.linalg.det(units / np.linalg.norm(units, axis=1, keepdims=True))) > _LEAST_VOLUME
-    # A level that wanders gets a rate that can be divided by, but is too slow to show.
+    accurate = np.abs(np.linalg.det(units / np.linalg.norm(units, axis=1, keepdims=True))) > _LEAST_VOLUME
+    # The zero root of an integrated process gets a rate that can be divided by, but is too slow to show.
     rates = np.where(rates == 0, -1e-20 * decay_rates[:, None], rates)
-    return rates, np.where(sound[:, None, None], basis, np.eye(len(rates.T))), sound
+    return rates, np.where(accurate[:, None, None], basis, np.eye(len(rates.T))), accurate
 
 
 @np.errstate(all="ignore")
 def batch_states(sets: list[Dynamics], noise: Array, columns: Columns, values: Array) -> tuple[Array, Array, Array]:
-    """Filter `values` (sets, c, steps, d) on the steps of `columns`, with further measurement variances `noise`.
+    """Filter one short series under many sets of parameters at once.
 
-    Returns the means (sets, n, c), the covariances (sets, n, n), and whether each set's are sound.
+    Calling the compiled filter for each set would cost far more than the filtering. Here each step is a few array
+    operations over all sets, in the eigenbases of their drifts, with the sets along the last axis.
+
+    `values` (sets, c, steps, d) lie on the steps of `columns`, and have further measurement variances `noise`. Returns
+    the means (sets, n, c), the covariances (sets, n, n), and whether each set's are accurate.
     """
     (_, weights, variances), schedule, d = columns.by_step, columns.schedule, values.shape[3]
     drift, loading, covariance, decay_rates = map(np.array, zip(*sets))
-    rates, basis, sound = _modes(drift, decay_rates)
-    loads = np.linalg.solve(basis, loading)
-    shares = (pair_selectors(d)[:, None] if schedule.scaled else np.ones((1, 1, 1, 1))) * covariance
-    stationary = loads @ shares @ loads.conj().swapaxes(1, 2) / -(rates[:, :, None] + rates.conj()[:, None])
-    stationary, reads, values = (
+    rates, basis, accurate = _modes(drift, decay_rates)
+    modal_loading = np.linalg.solve(basis, loading)
+    pair_covariances = (pair_selectors(d)[:, None] if schedule.scaled else np.ones((1, 1, 1, 1))) * covariance
+    # In the eigenbasis the Lyapunov equation is solved entry by entry.
+    stationary = (
+        modal_loading
+        @ pair_covariances
+        @ modal_loading.conj().swapaxes(1, 2)
+        / -(rates[:, :, None] + rates.conj()[:, None])
+    )
+    stationary, readout, values = (
         np.moveaxis(part, axis, -1).copy() for part, axis in ((stationary, 1), (basis[:, :d], 0), (values, 0))
     )
     lengths = schedule.lengths[:, None, None]
-    changes = np.expm1(
-        np.where(np.isinf(lengths), np.vectorize(forgetting_time)(decay_rates), lengths) * rates.T.copy()
-    )
-    means, p = np.zeros((len(values), *reads.shape[1:]), basis.dtype), 0 * stationary[0]
+    lengths = np.where(np.isinf(lengths), np.vectorize(forgetting_time)(decay_rates), lengths)
+    changes = np.expm1(lengths * rates.T.copy())
+    means, p = np.zeros((len(values), *readout.shape[1:]), basis.dtype), np.zeros_like(stationary[0])
     for t, step in enumerate(schedule.steps):
         change, rest = changes[step], np.einsum("g,g...", weights[t], stationary)
         p += (p - rest) * (change[:, None] * (1 + change.conj()) + change.conj())
         means *= 1 + change
         if t == 0:
-            floors = _CANCELLING * (np.abs(reads) ** 2 * np.abs(p.diagonal().T)).sum(axis=1)
+            floors = _CANCELLING * (np.abs(readout) ** 2 * np.abs(p.diagonal().T)).sum(axis=1)
         for k in np.flatnonzero(~np.isnan(variances[t])):
-            shared = (p * reads[k].conj()).sum(axis=1)
-            variance = (reads[k] * shared).sum(axis=0).real + variances[t, k] + noise[:, k]
-            sound &= variance > floors[k]
-            gain = shared * (1 / variance)
-            means += gain * (values[:, t, k] - (means * reads[k]).sum(axis=1))[:, None]
-            p -= gain[:, None] * shared.conj()
-    return (basis @ means.T).real, (basis @ np.moveaxis(p, -1, 0) @ basis.conj().swapaxes(1, 2)).real, sound
+            cross_covariance = (p * readout[k].conj()).sum(axis=1)
+            variance = (readout[k] * cross_covariance).sum(axis=0).real + variances[t, k] + noise[:, k]
+            accurate &= variance > floors[k]
+            gain = cross_covariance * (1 / variance)
+            means += gain * (values[:, t, k] - (means * readout[k]).sum(axis=1))[:, None]
+            p -= gain[:, None] * cross_covariance.conj()
+    return (basis @ means.T).real, (basis @ np.moveaxis(p, -1, 0) @ basis.conj().swapaxes(1, 2)).real, accurate
 
 
 def _states_by_kalman(process: Continuous, seen: Observation, noise: Array, columns: Values) -> tuple[Array, Array]:
+    """Find the last states by the Kalman filter, for all sets at once where that is quicker and accurate."""
     schedule, waves = seen.schedule(seen.sigma(process), process.season)
     shared, unseen, sets = Columns.of(schedule), np.isnan(seen.values), process.dynamics(waves)
 
@@ -206,8 +218,8 @@ def _states_by_kalman(process: Continuous, seen: Observation, noise: Array, colu
     if not suits_a_batch(shared, len(process), process.size):
         means, covariances = map(np.array, zip(*map(alone, range(len(process)))))
         return means, covariances
-    means, covariances, sound = batch_states(sets, noise**2, shared, on_steps(columns(slice(None))))
-    for i in np.flatnonzero(~sound).tolist():
+    means, covariances, accurate = batch_states(sets, noise**2, shared, on_steps(columns(slice(None))))
+    for i in np.flatnonzero(~accurate).tolist():
         (means[i],), (covariances[i],) = alone(i)
     return means[:, None], covariances[:, None]
 
@@ -226,8 +238,9 @@ def _states_by_lags(process: Recursion, seen: Observation, columns: Values) -> t
     schedule, waves = rest.schedule(rest.sigma(process), process.season)
     for i, j in np.ndindex(own.shape[:2]):
         # Only the last column is the data. The others are changes in them, on which the intercept has no effect.
-        forced = forced_path(process[i : i + 1], rest.times) * (j == own.shape[1] - 1)
-        values = own[i, j, p - 1 :] - forced + 0 * rest.values
+        is_data = j == own.shape[1] - 1
+        forced = forced_path(process[i : i + 1], rest.times) if is_data else np.zeros_like(rest.values)
+        values = np.where(np.isnan(rest.values), np.nan, own[i, j, p - 1 :] - forced)
         system = process[i : i + 1].system(schedule, waves, continued=True)
         run = Filter(system, schedule.observing(values), start=(means[i, 0, :, j], np.zeros((n, n))))
         means[i, 0, :, j], covariances[i, 0] = run.state_at_step(len(values) - 1)

@@ -1,4 +1,8 @@
-"""The compiled loops of the core: paths, and the clustering that their shocks or the data's drive."""
+"""This module has the compiled loops that simulate paths and that update the GARCH state.
+
+The GARCH recursion of `Clustering` is driven by the data's innovations in `fill_factors`, and by a path's own shocks in
+`advance`. There paths move side by side, in the "lanes" of SIMD vectors.
+"""
 
 import numpy as np
 
@@ -13,13 +17,14 @@ _LANES = (0,) * LANES
 
 
 @inner
-def _factor(share: float, excess: float, garch: bool) -> float:
-    return max(1 + share * excess, 0.0 if garch else LEAST_FACTOR)
+def _variance_factor(share: float, garch_state: float, garch: bool) -> float:
+    """Return the factor g on a step's variance, when `share` of the GARCH state acts in it."""
+    return max(1 + share * garch_state, 0.0 if garch else LEAST_FACTOR)
 
 
 @inner
-def _surprise(square: float, factor: float, garch: bool) -> float:
-    """Return what an excess reacts to, given g·z² and g. A missing square counts as its expectation."""
+def _garch_innovation(square: float, factor: float, garch: bool) -> float:
+    """Return what the GARCH state reacts to, given g·z² and g. A missing square counts as its expectation."""
     known = factor if np.isnan(square) else square
     return known if garch else known - factor
 
@@ -27,18 +32,19 @@ def _surprise(square: float, factor: float, garch: bool) -> float:
 @lean_kernel
 def fill_factors(
     reaction: Array, constant: Array, garch: bool, shares: Array, decays: Array, squares: Array,
-    factors: Array, excesses: Array,
+    factors: Array, garch_states: Array,
 ) -> None:  # fmt: skip
-    """Fill each row's variance factors, and the excesses just after it."""
+    """Run the GARCH recursion on `squares`, and fill each row's variance factors and the states just after it."""
     short_loops()
     for t in range(len(squares)):
         for k in range(len(constant)):
-            excess = excesses[t - 1, k] if t else 0.0
-            factors[t, k], excesses[t, k] = _factor(shares[t, k], excess, garch), excess * decays[t, k]
+            garch_state = garch_states[t - 1, k] if t else 0.0
+            factors[t, k] = _variance_factor(shares[t, k], garch_state, garch)
+            garch_states[t, k] = garch_state * decays[t, k]
         for k in range(len(constant)):
-            excesses[t, k] += constant[k]
+            garch_states[t, k] += constant[k]
             for j in range(len(constant)):
-                excesses[t, k] += reaction[k, j] * _surprise(squares[t, j], factors[t, j], garch)
+                garch_states[t, k] += reaction[k, j] * _garch_innovation(squares[t, j], factors[t, j], garch)
 
 
 @inner
@@ -85,23 +91,23 @@ def advance(
     kinds: Array, sigma: Array, slots: Array,
     reaction: Array, constant: Array, garch: bool, shares: Array, decays: Array, spans: Array,
     jumps: Array, normals: Array, firsts: Array,
-    sets: Array, origins: Array, states: Array, excesses: Array, pushed: Array, out: Array,
+    sets: Array, origins: Array, states: Array, garch_states: Array, shock_sums: Array, out: Array,
 ) -> None:  # fmt: skip
     """Move each path by the `Steps` of its parameter set, along the `kinds` and `sigma` of its origin.
 
-    Its noise is the rows of `jumps` and `normals` from its entry of `firsts` on. `pushed` sums each noise over a span,
-    and stands in for the innovation that a filter would find. Neighbours of one set and origin move side by side.
+    Its noise is the rows of `jumps` and `normals` from its entry of `firsts` on. `shock_sums` adds up each noise over a
+    span, and stands in for the innovation that a filter would find. Neighbours of one set and origin move side by side.
     """
     short_loops()
     rows, n, r, d = fs.shape[2], fs.shape[3], sigma.shape[2], len(constant)
     substeps, drivers, increments = jumps.shape[1], jumps.shape[2], jumps.flat
     # Each part has a column for each path, and a name that ends in _ is the same part in lanes. `given` holds the
-    # state, and then the pushes.
+    # state, and then the scaled shocks.
     room = np.zeros((11, n + rows + substeps * (r + drivers) + r, max(_TOGETHER, rows * LANES)))
     given, new, drawn, scales, factors = room[0], room[1], room[2], room[3], room[4]
-    excess, sums, surprises, lanes = room[5], room[6], room[7], as_lanes(room)
-    given_, new_, drawn_, scales_, excess_, sums_ = lanes[0], lanes[1], lanes[2], lanes[3], lanes[5], lanes[6]
-    surprises_, ratios_, left_, root_, zero = lanes[7], lanes[8, :r], lanes[9], lanes[10, :rows], lanes[0, 0, 0]
+    garch_state, sums, innovations, lanes = room[5], room[6], room[7], as_lanes(room)
+    given_, new_, drawn_, scales_, garch_state_, sums_ = lanes[0], lanes[1], lanes[2], lanes[3], lanes[5], lanes[6]
+    innovations_, ratios_, left_, root_, zero = lanes[7], lanes[8, :r], lanes[9], lanes[10, :rows], lanes[0, 0, 0]
     rank, rooted_set, rooted_kind, stop = 0, -1, -1, 0
     while stop < len(states):
         first, m, origin = stop, sets[stop], origins[stop]
@@ -112,7 +118,7 @@ def advance(
             for i in range(n):
                 given[i, w] = states[first + w, i]
             for k in range(d):
-                excess[k, w], sums[k, w] = excesses[first + w, k], pushed[first + w, k]
+                garch_state[k, w], sums[k, w] = garch_states[first + w, k], shock_sums[first + w, k]
         for t in range(len(slots)):
             u = kinds[origin, t]
             for k in range(r):
@@ -121,8 +127,8 @@ def advance(
             for k in range(d):
                 share, decay = shares[t, k], decays[t, k]
                 for w in range(count):
-                    factors[k, w] = _factor(share, excess[k, w], garch)
-                    excess[k, w] *= decay
+                    factors[k, w] = _variance_factor(share, garch_state[k, w], garch)
+                    garch_state[k, w] *= decay
                     scales[k, w] *= np.sqrt(factors[k, w])
             for w in range(count if substeps else 0):
                 row = (firsts[first + w] + t) * substeps * drivers
@@ -137,12 +143,12 @@ def advance(
                         given_[n + j * r + k, g] = scales_[k, g] * total
                         sums_[k, g] += total
                 for i in range(rows):
-                    total, push = zero + constants[m, u, i], zero
+                    total, noise = zero + constants[m, u, i], zero
                     for j in range(n):
                         total = total + fs[m, u, i, j] * given_[j, g]
                     for j in range(substeps * r):
-                        push = push + weights[m, u, i, j] * given_[n + j, g]
-                    new_[i, g] = total + push
+                        noise = noise + weights[m, u, i, j] * given_[n + j, g]
+                    new_[i, g] = total + noise
             for w in range(count if totals.shape[2] else 0):
                 for j in range(rows):
                     drawn[j, w] = normals[firsts[first + w] + t, j]
@@ -178,14 +184,16 @@ def advance(
                 for i in range(mixing.shape[2]):
                     variance += spans[t] * mixing[m, k, i] ** 2
                 for w in range(count):
-                    surprises[k, w] = _surprise(factors[k, w] * sums[k, w] ** 2 / variance, factors[k, w], garch)
+                    innovations[k, w] = _garch_innovation(
+                        factors[k, w] * sums[k, w] ** 2 / variance, factors[k, w], garch
+                    )
                     sums[k, w] = 0.0
                 for g in range(groups):
-                    excess_[k, g] += constant[k]
+                    garch_state_[k, g] += constant[k]
                     for j in range(d):
-                        excess_[j, g] += reaction[j, k] * surprises_[k, g]
+                        garch_state_[j, g] += reaction[j, k] * innovations_[k, g]
         for w in range(count):
             for i in range(n):
                 states[first + w, i] = given[i, w]
             for k in range(d):
-                excesses[first + w, k], pushed[first + w, k] = excess[k, w], sums[k, w]
+                garch_states[first + w, k], shock_sums[first + w, k] = garch_state[k, w], sums[k, w]

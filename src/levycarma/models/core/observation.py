@@ -1,4 +1,8 @@
-"""What is seen of a process: instants or window means, with noise, error bars and gaps, in one series or several."""
+"""This module defines `Observation`: the data, and the measurement equation that links them to a process.
+
+Values are instants or means over a window. They may have white noise, error bars and gaps, and belong to one series or
+to several independent ones.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,19 +25,25 @@ def split_gaps(times: Array, gaps: Array, longest: float) -> tuple[Array, Array,
 
     Returns the times at which the pieces end, the gaps between those, and the row that each piece leads up to.
     """
-    pieces = np.append(1, np.maximum(np.where(np.isinf(gaps), 0, gaps) // longest, 1).astype(int))
+    finite_gaps = np.where(np.isinf(gaps), 0, gaps)
+    pieces = np.append(1, np.maximum(finite_gaps // longest, 1).astype(int))
     source = np.repeat(np.arange(len(times)), pieces)
-    lengths, left = (np.append(np.inf, gaps) / pieces)[source], (pieces.cumsum() - 1)[source] - np.arange(len(source))
-    return times[source] - np.where(left > 0, lengths, 0) * left, lengths[1:], source
+    lengths = (np.append(np.inf, gaps) / pieces)[source]
+    pieces_left = (pieces.cumsum() - 1)[source] - np.arange(len(source))
+    return times[source] - np.where(pieces_left > 0, lengths, 0) * pieces_left, lengths[1:], source
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """Holds what is seen of a process.
+    """Holds what is observed of a process.
 
     `values` (n,d) are anomalies, NaN where missing, and means over `window` if there is one. `errors` are each value's
     own s.d., and `noise` (d,) that of further white noise. `series` numbers the independent series that the rows belong
-    to. `factors` are the clustering's, where a filter has found them.
+    to. `factors` multiply the variance of the process's noise in the step up to each row: they are the GARCH factors,
+    where a filter has found them.
+
+    `on_grid` says whether the times of a lone series are exactly `step` apart. By default they are taken to be, if they
+    nearly are.
     """
 
     times: Array
@@ -65,18 +75,20 @@ class Observation:
         return np.flatnonzero(np.append(np.isinf(self.gaps), True))
 
     def rows(self, keep: Any) -> "Observation":
+        """Return the observation at some of its rows."""
         arrays = {name: getattr(self, name) for name in ("times", "values", "errors", "series", "factors")}
         return replace(self, **{name: array[keep] for name, array in arrays.items() if array is not None})
 
     def latest(self, count: int) -> Array:
         """Return the rows that hold the last `count` values of each variable in each series."""
         seen = np.isfinite(self.values)
-        totals, ends = seen.cumsum(axis=0), self.last_rows[np.searchsorted(self.last_rows, np.arange(len(seen)))]
-        needed = np.append((seen & (totals[ends] - totals < count)).any(axis=1), False)
+        totals, series = seen.cumsum(axis=0), np.searchsorted(self.last_rows, np.arange(len(seen)))
+        later_values = totals[self.last_rows[series]] - totals
+        needed = (seen & (later_values < count)).any(axis=1)
         needed[self.last_rows] = True
-        before = np.append(0, needed.cumsum())
-        firsts = np.append(0, self.last_rows[:-1] + 1)[np.searchsorted(self.last_rows, ends)]
-        return np.flatnonzero(before[1:-1] > before[firsts])
+        # A series is kept from its first needed row on.
+        needed_before, first_rows = np.append(0, needed.cumsum()), np.append(0, self.last_rows[:-1] + 1)
+        return np.flatnonzero(needed_before[1:] > needed_before[first_rows[series]])
 
     def sigma(self, process: Process) -> Array | None:
         """Return the volatility of the step that ends at each row, if it is not always 1."""
@@ -95,7 +107,8 @@ class Observation:
             return make_schedule(self.values, self.gaps / unit, sigma, variances, window), np.empty((1, 0))
         times, gaps, source = split_gaps(self.times, self.gaps, longest_step(season, self.window or 0))
         rows, values = np.flatnonzero(np.diff(source, append=-1)), np.full((len(source), self.values.shape[1]), np.nan)
-        values[rows], (waves, phases) = self.values, season.phases(times)
+        values[rows] = self.values
+        waves, phases = season.phases(times)
         sigma, variances = (None if part is None else part[source] for part in (sigma, variances))
         schedule = make_schedule(values, gaps / unit, sigma, variances, window, phases)
         return replace(schedule, rows=schedule.rows[rows]), waves

@@ -1,4 +1,9 @@
-"""Dynamics, of one set of parameters or of many, with all that can vary in them over time."""
+"""This module defines `Process`: linear dynamics under Lévy noise, for one set of parameters or for many.
+
+A process may have a volatility σ(t), coefficients that follow a `Season`, and GARCH-type volatility `Clustering`.
+`Continuous` is the MCARMA process, and `Recursion` the VAR in discrete time. Filtering, smoothing and simulation take
+either.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -20,7 +25,7 @@ _SPECTRAL_PHASES = 24
 
 
 class Harmonics(Protocol):
-    """The cosines and sines of a period's first few harmonics, such as a `Cycle` of the mean."""
+    """Gives the cosines and sines of a period's first few harmonics, as a `Cycle` of the mean does."""
 
     @property
     def period(self) -> float: ...
@@ -30,7 +35,7 @@ class Harmonics(Protocol):
 
 @dataclass(frozen=True)
 class Season:
-    """The Fourier terms by which coefficients follow a season.
+    """Holds the Fourier terms by which coefficients follow a season.
 
     They hold over each of so many equal `parts` of the period or, if that is 0, change with every step.
     """
@@ -54,10 +59,11 @@ class Season:
 
 
 class Clustering(NamedTuple):
-    """Volatility clustering: each variance is multiplied by g = 1 + an excess, which decays at `rates`.
+    """Describes GARCH-type volatility clustering. Each variance is multiplied by g = 1 + a GARCH state.
 
-    A standardised shock z adds `reaction` · g(z² − 1) to the excess, and g is averaged over a step. In the `garch` form
-    it adds `constant` + `reaction` · gz², and g holds over the next step.
+    The state decays at `rates`. A standardised shock z adds `reaction` times the GARCH innovation g(z² − 1) to it, and
+    g is averaged over a step. In the discrete-time `garch` form the shock adds `constant` + `reaction` · gz², and g
+    holds over the next step.
     """
 
     reaction: Array
@@ -66,12 +72,12 @@ class Clustering(NamedTuple):
     garch: bool = False
 
     def over(self, lengths: Array) -> tuple[Array, Array]:
-        """Return the share of the excess that acts in a step of each length, and the share that outlasts it."""
+        """Return the share of the GARCH state that acts in a step of each length, and the share that outlasts it."""
         exponents = lengths[:, None] * self.rates
         return np.ones_like(exponents) if self.garch else -np.expm1(-exponents) / exponents, np.exp(-exponents)
 
     def memory(self, step: float) -> Array:
-        """Return the time in which each variable's expected excess decays by a factor e."""
+        """Return the time in which each variable's expected GARCH state decays by a factor e."""
         if not self.garch:
             return 1 / self.rates
         kept = np.exp(-self.rates * step) + self.reaction.diagonal()
@@ -79,11 +85,12 @@ class Clustering(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """What each kind of step does, by parameter set and kind; `offset` is where the observed states begin.
+    """Tabulates what a step does, by parameter set and kind of step.
 
     The state moves to `fs`·state + `constants` + noise. If `fs` has fewer rows than the state, the rest are its past
     values. The noise is `weights` times σ ∘ `mixing`·ΔL for each substep, plus a normal remainder. Its covariance is
-    given for each pair of variables, or whole if σ is 1, beside the `totals` of the noise's variances.
+    given for each pair of variables, or whole if σ is 1, beside the `totals` of the noise's variances. The observed
+    states begin at `offset`.
     """
 
     fs: Array
@@ -97,11 +104,14 @@ class Steps(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Process(ABC):
-    """Linear dynamics under Lévy noise. The arrays' first axis runs over sets of parameters.
+    """Describes linear dynamics under Lévy noise. The arrays' first axis runs over sets of parameters.
 
-    `ar` and `ma` are the coefficients, averaged over any `season`; `ar_waves` and `ma_waves` are their parts in each of
-    its terms, the latter before they are multiplied by the last matrix of `ma`. `intercept` has both kinds of part.
-    `step` is the data's spacing, typical or `regular`. A forecast looks at what varies in time once a `stride`.
+    `ar` and `ma` are the coefficients, averaged over any `season`. `ar_waves` and `ma_waves` are their Fourier
+    coefficients, one for each of the season's terms, the latter before they are multiplied by the last matrix of `ma`.
+    `intercept` has its average first, and then its Fourier coefficients. An `integrated` process has roots at zero, and
+    so a stochastic trend.
+
+    `step` is the data's spacing, typical or `regular`. A forecast updates what varies in time once a `stride`.
     """
 
     ar: Array
@@ -117,7 +127,7 @@ class Process(ABC):
     season: Season | None = None
     clustering: Clustering | None = None
     integrated: bool = False
-    whole_steps: ClassVar[bool] = False  # whether it has values only at multiples of `step`
+    whole_steps: ClassVar[bool] = False  # whether time is discrete, in multiples of `step`
 
     @classmethod
     def of(cls, ar: Array, ma: Array, drivers: Sequence[Driver], waves: Sequence[Array] = (), **rest: Any) -> Self:
@@ -212,7 +222,7 @@ class Process(ABC):
     @property
     @abstractmethod
     def rates(self) -> Array:
-        """Return λ of each mode e^(λt), by set and slowest first, without the zeros of a level that wanders."""
+        """Return λ of each mode e^(λt), by set and slowest first, without the zeros of an integrated process."""
 
     @property
     @abstractmethod
@@ -225,7 +235,7 @@ class Process(ABC):
         """Return about how many numbers `discretise` gives for one set and one step."""
 
     @abstractmethod
-    def normals_a_step(self, gather: bool) -> int:
+    def normals_a_step(self, with_integrals: bool) -> int:
         """Return how many standard normals a step of `discretise` takes, beside the drivers' increments."""
 
     @abstractmethod
@@ -234,17 +244,17 @@ class Process(ABC):
 
     @abstractmethod
     def response(self, ar: Array, ma: Array, frequencies: Array) -> Array:
-        """Return the response to the noise that σ scales, (sets, frequencies, d, d)."""
+        """Return the transfer function from the noise that σ scales, (sets, frequencies, d, d)."""
 
     @abstractmethod
     def state_covariances(self, sigma: Array | None = None) -> Array:
-        """Return each set's stationary covariance, under a constant σ that is 1 by default."""
+        """Solve each set's Lyapunov equation for the stationary covariance, under a constant σ that is 1 by default."""
 
     @abstractmethod
-    def discretise(self, lengths: Array, waves: Array, gather: bool, noisy: bool) -> Steps:
+    def discretise(self, lengths: Array, waves: Array, with_integrals: bool, noisy: bool) -> Steps:
         """Tabulate steps of these lengths, each at its row of the season's terms.
 
-        With `gather`, d further states integrate the observed ones. Unless `noisy`, the noise is left out.
+        If `with_integrals`, d further states integrate the observed ones. Unless `noisy`, the noise is left out.
         """
 
     @abstractmethod

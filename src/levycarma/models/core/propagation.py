@@ -1,6 +1,8 @@
-"""The steps by which a path gets from its start to the times that are wanted.
+"""This module draws paths of a process, for simulations, forecasts and hindcasts alike.
 
-Paths of a process, for simulations, forecasts and hindcasts alike.
+A `Route` is the time grid from a `Start` to the times that are wanted. Its "knots" are the times at which σ, the
+seasonal coefficients and the GARCH state are updated; between knots they are constant. Over each step the state moves
+by its exact transition, x ← Fx + noise, as `Process.discretise` tabulates it.
 """
 
 from collections.abc import Iterator
@@ -21,34 +23,35 @@ from levycarma.models.discretise import covariance_factor
 BURN_IN, BURN_IN_STEPS = 7.0, 1000  # memory times, and the most steps of each size that they take
 _DIGITS = 10  # of a step; times that agree so far are the same
 _FORGOTTEN = 30  # memory times
-_MOST_MARKS = 1_000_000
+_MOST_KNOTS = 1_000_000
 _TABLE_NUMBERS, _TIMES_AT_ONCE = 2**23, 2**13
 _NO_CLUSTERING = Clustering(np.empty((0, 0)), np.empty(0), np.empty(0))
 
 
-def marks_for(process: Process, targets: Array) -> Array:
-    """Return the times, from 0, at which a path looks at σ, the season and its own shocks on its way to `targets`.
+def knots_for(process: Process, targets: Array) -> Array:
+    """Return the knots, from time 0, on the way to `targets`.
 
-    They lie on a fixed grid, so that a target's law does not depend on the others. Without a grid in the data, those
-    that every target has forgotten are left out.
+    They lie on a fixed grid, so that a target's law does not depend on the other targets. If the data have no grid,
+    knots too early to affect any target are left out.
     """
     if not (process.varies or process.whole_steps or process.regular and process.has_jumps):
         return targets
     stride, reach = process.stride or process.step, np.inf
     if not process.regular:
-        slowest = process.clustering.memory(process.step).max() if process.clustering else 0
-        reach = _FORGOTTEN * max(np.median(process.memories), slowest) + stride
+        garch_memory = process.clustering.memory(process.step).max() if process.clustering else 0
+        reach = _FORGOTTEN * max(np.median(process.memories), garch_memory) + stride
     lasts = np.ceil(np.round(targets / stride, _DIGITS))
     counts = lasts - np.maximum(np.append(0, lasts[:-1]), lasts - np.ceil(reach / stride))
-    if counts.sum() > _MOST_MARKS:
-        raise InputError(f"These times lie over {_MOST_MARKS:,} steps of {stride:.3g} apart. Ask for nearer ones.")
+    if counts.sum() > _MOST_KNOTS:
+        raise InputError(f"These times lie over {_MOST_KNOTS:,} steps of {stride:.3g} apart. Ask for nearer ones.")
     counts = counts.astype(int)
-    grid = stride * (np.repeat(lasts - counts.cumsum(), counts) + np.arange(1, counts.sum() + 1))
+    skipped = np.repeat(lasts - counts.cumsum(), counts)
+    grid = stride * (skipped + np.arange(1, counts.sum() + 1))
     return grid if process.regular or process.season or process.clustering else np.union1d(grid, targets)
 
 
-def _ladder(stops: Array, reads: Array, shortest: float) -> Array:
-    """Return further stops, at distances that halve towards each read, as the latest jumps shape a value most."""
+def _halving_stops(stops: Array, reads: Array, shortest: float) -> Array:
+    """Return further stops, at distances that halve towards each reading, as the latest jumps shape a value most."""
     room = reads - stops[np.maximum(np.searchsorted(stops, reads) - 1, 0)]
     distances = shortest * (2.0 ** np.arange(1, np.log2(max(room.max() / shortest, 1)) + 1) - 1)
     return (reads[:, None] - distances)[distances + shortest <= room[:, None]]
@@ -59,9 +62,9 @@ class Route:
     """Lists the steps that paths take.
 
     Step t has `lengths[t]`, and the σ and season of the time `held[t]` after the origin. Where `spans[t]` is not 0, it
-    ends a span of that length whose shock stirs the volatility. Where `slots[t]` is not 0, the state is read after it;
-    slot 0 is the start. A target is the reading in its slot of `ends` or, if it is a mean over `window`, the change in
-    the integral since its slot of `starts`.
+    ends a span of that length whose shock updates the GARCH state. Where `slots[t]` is not 0, the state is read after
+    it; slot 0 is the start. A target is the reading in its slot of `ends` or, if it is a mean over `window`, the change
+    in the integral since its slot of `starts`.
     """
 
     lengths: Array
@@ -76,10 +79,13 @@ class Route:
     def of(
         process: Process, targets: Array, window: float | None = None, marks: Array | None = None, start: float = 0.0
     ) -> "Route":
-        """Plan a route from `start` to increasing `targets`. All times are counted from the origin."""
-        step, marks = process.step, marks_for(process, targets) if marks is None else marks
-        ends, starts, marks, first = (
-            np.round(np.divide(times, step), _DIGITS) for times in (targets, targets - (window or 0), marks, start)
+        """Plan a route from `start` to increasing `targets`, with knots at `marks` if given.
+
+        All times are counted from the origin.
+        """
+        step, knots = process.step, knots_for(process, targets) if marks is None else marks
+        ends, starts, knots, first = (
+            np.round(np.divide(times, step), _DIGITS) for times in (targets, targets - (window or 0), knots, start)
         )
         if process.whole_steps:
             if np.abs(ends - np.rint(ends)).max() > 1e-6:
@@ -88,21 +94,21 @@ class Route:
                     " method."
                 )
             ends = starts = np.rint(ends)
-            marks = np.arange(float(first) + 1, ends[-1] + 1)
+            knots = np.arange(float(first) + 1, ends[-1] + 1)
         if starts[0] < first - 1e-6:
             raise InputError(f"This model forecasts averages over {window:g}, so each lead must be at least that.")
         starts = np.maximum(starts, first)
         reads = np.unique(np.concatenate([[first], starts, ends]))
-        stops = np.union1d(reads, marks[(marks > first) & (marks < ends[-1])])
+        stops = np.union1d(reads, knots[(knots > first) & (knots < ends[-1])])
         if process.has_jumps and not process.regular:
             fastest = np.median(np.abs(process.rates).max(axis=1, initial=1e-300))
-            stops = np.union1d(stops, _ladder(stops, reads, max(1, 0.5 / (step * fastest))))
-        mark, slots = np.minimum(np.searchsorted(marks, stops[1:]), len(marks) - 1), np.zeros(len(stops), int)
+            stops = np.union1d(stops, _halving_stops(stops, reads, max(1, 0.5 / (step * fastest))))
+        knot, slots = np.minimum(np.searchsorted(knots, stops[1:]), len(knots) - 1), np.zeros(len(stops), int)
         slots[np.searchsorted(stops, reads)] = np.arange(len(reads))
-        spans = np.where(marks[mark] == stops[1:], np.diff(np.maximum(marks, first), prepend=first)[mark], 0)
+        spans = np.where(knots[knot] == stops[1:], np.diff(np.maximum(knots, first), prepend=first)[knot], 0)
         return Route(
             step * np.maximum(np.round(np.diff(stops), _DIGITS), 10.0**-_DIGITS),
-            step * marks[mark],
+            step * knots[knot],
             step * spans,
             slots[1:],
             np.searchsorted(reads, ends),
@@ -119,7 +125,7 @@ class Route:
 
 
 class Noise(NamedTuple):
-    """A row for each step: the drivers' increments (rows, substeps, m), and standard normals."""
+    """Holds a row for each step: the drivers' increments (rows, substeps, m), and standard normals."""
 
     jumps: Array
     normals: Array
@@ -141,9 +147,9 @@ class Noise(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where paths begin: `states` (origins, members, n) at `times` (origins,).
+    """Says where paths begin: in `states` (origins, members, n), at `times` (origins,).
 
-    `excesses` (origins, members or 1, d) are the clustering's. `sets` gives each member's set of parameters.
+    `excesses` (origins, members or 1, d) are the GARCH states. `sets` gives each member's set of parameters.
     """
 
     times: Array
@@ -166,8 +172,8 @@ def _tables(process: Process, route: Route, times: Array, noisy: bool) -> Iterat
         phases[:, route.lengths > 2 * longest_step(process.season, process.step)] = 0
     lengths, length_of = _distinct(route.lengths)
     keys, numbers = phases * len(lengths) + length_of, len(process) * process.table_size
-    whole = len(_distinct(keys)[0]) * numbers <= _TABLE_NUMBERS
-    count = max(keys.shape[1] if whole else _TABLE_NUMBERS // (numbers * min(len(times), len(waves))), 1)
+    fits_whole = len(_distinct(keys)[0]) * numbers <= _TABLE_NUMBERS
+    count = max(keys.shape[1] if fits_whole else _TABLE_NUMBERS // (numbers * min(len(times), len(waves))), 1)
     for first in range(0, keys.shape[1], count):
         part = slice(first, min(first + count, keys.shape[1]))
         used, kinds = _distinct(keys[:, part])
@@ -184,14 +190,17 @@ def _run(
     process: Process, route: Route, start: Start, rng: np.random.Generator | None, pool: Noise | None,
     threads: int | None,
 ) -> tuple[Array, Start]:  # fmt: skip
-    (count, members, n), d, clustering = start.states.shape, process.d, rng and process.clustering or _NO_CLUSTERING
+    """Move the paths along a route, without noise if there is no `rng`. Return the targets' values and the end."""
+    (count, members, n), d = start.states.shape, process.d
+    clustering = process.clustering if rng and process.clustering else _NO_CLUSTERING
     paths, times = count * members, start.times[:, None] + route.held
-    states = np.zeros((paths, n + d * bool(route.window)))
+    states = np.zeros((paths, n + d if route.window else n))
     states[:, :n] = start.states.reshape(paths, n)
-    excesses = (np.zeros((count, members, d)) + start.excesses).reshape(paths, d)
+    garch_states = (np.zeros((count, members, d)) + start.excesses).reshape(paths, d)
     sets, origins = np.tile(np.broadcast_to(start.sets, members), count), np.repeat(np.arange(count), members)
     out, sigma = empty_paths(paths, route.ends[-1] + 1, d), process.sigma(times)
-    out[:, 0], pushed = 0 if route.window or not n else states[:, :d], np.zeros((paths, sigma.shape[2]))
+    out[:, 0] = 0 if route.window or not n else states[:, :d]
+    shock_sums = np.zeros((paths, sigma.shape[2]))
     shares, decays = clustering.over(route.lengths)
     width = 1 if pool or rng is None else states.shape[1] + process.substeps * len(process.drivers)
     for stretch, steps, kinds in _tables(process, route, times, rng is not None):
@@ -210,15 +219,15 @@ def _run(
                 advance(
                     *steps, _plain(kinds[near, within]), _plain(sigma[near, part]), route.slots[part],
                     _plain(clustering.reaction), _plain(clustering.constant), clustering.garch,
-                    shares[part], decays[part],
-                    route.spans[part], *noise, firsts,
-                    sets[block], origins[block] - near.start, states[block], excesses[block], pushed[block], out[block],
+                    shares[part], decays[part], route.spans[part], *noise, firsts,
+                    sets[block], origins[block] - near.start,
+                    states[block], garch_states[block], shock_sums[block], out[block],
                 )  # fmt: skip
 
         # Paths that go together share the work of a step, and of drawing the noise for each length.
         for_blocks(work, paths, min(kinds.shape[1], 64) * width, rng or 0, threads)
     values = route.read(out).reshape(count, members, len(route.ends), d)
-    ends = states[:, :n].reshape(count, members, n), excesses.reshape(count, members, d)
+    ends = states[:, :n].reshape(count, members, n), garch_states.reshape(count, members, d)
     return values, Start(start.times, *ends, start.sets)
 
 
@@ -239,29 +248,31 @@ def propagate_means(process: Process, route: Route, start: Start) -> Array:
 
 
 def noise_pool(process: Process, route: Route, rng: np.random.Generator, rows: int) -> Noise:
+    """Draw noise from which paths along a route of equal steps may take random stretches."""
     return Noise.drawn(process, route, rng, rows + len(route.lengths), slice(1))
 
 
 def stationary_start(
     process: Process, time: float, paths: int, rng: np.random.Generator, threads: int | None = None
 ) -> Start:
-    """Draw states of a process that has run for ever.
+    """Draw states from the stationary law.
 
     A normal start has the right covariance, and a burn-in then brings in the jumps, the season and the clustering.
     """
-    marks, step = np.zeros(1), process.step
+    knots, step = np.zeros(1), process.step
     if process.varies or process.has_jumps:
-        span = BURN_IN * max(process.memories[0], *(process.clustering.memory(step) if process.clustering else ()), 0)
-        marks = step * np.arange(-min(max(np.ceil(span / step), 1), BURN_IN_STEPS), 1.0)
+        garch_memory = process.clustering.memory(step).max() if process.clustering else 0
+        span = BURN_IN * max(process.memories[0], garch_memory)
+        knots = step * np.arange(-min(max(np.ceil(span / step), 1), BURN_IN_STEPS), 1.0)
         if span > BURN_IN_STEPS * step and not process.whole_steps:
-            marks = np.append(np.linspace(-span, marks[0], BURN_IN_STEPS, endpoint=False), marks)
-    sigma = np.sqrt((process.sigma(time + marks) ** 2).mean(axis=0))
+            knots = np.append(np.linspace(-span, knots[0], BURN_IN_STEPS, endpoint=False), knots)
+    sigma = np.sqrt((process.sigma(time + knots) ** 2).mean(axis=0))
     root = covariance_factor(process.state_covariances(sigma)[0])
     states = process.state_mean(sigma) + rng.standard_normal((paths, root.shape[1])) @ root.T
     start = Start(np.array([time]), states[None])
-    if len(marks) == 1:
+    if len(knots) == 1:
         return start
-    return _run(process, Route.of(process, marks[-1:], None, marks, marks[0]), start, rng, None, threads)[1]
+    return _run(process, Route.of(process, knots[-1:], None, knots, knots[0]), start, rng, None, threads)[1]
 
 
 def free_paths(
@@ -278,16 +289,14 @@ def free_paths(
         start = stationary_start(process, origin + first, paths, rng, threads)
     else:
         start = Start(np.zeros(1), np.broadcast_to(initial, (1, paths, len(initial))))
-    start, out = (
-        replace(start, times=np.array([origin])),
-        np.empty((paths, len(times) * (len(times) > _TIMES_AT_ONCE), process.d)),
-    )
+    start = replace(start, times=np.array([origin]))
+    out = np.empty((paths, len(times) if len(times) > _TIMES_AT_ONCE else 0, process.d))
     for at in range(0, len(times), _TIMES_AT_ONCE):
-        marks = part = times[at : at + _TIMES_AT_ONCE]
+        knots = part = times[at : at + _TIMES_AT_ONCE]
         if process.season and process.season.parts:
             known = np.append(first, part)
-            marks = split_gaps(known, np.diff(known), longest_step(process.season, window or 0))[0][1:]
-        values, start = _run(process, Route.of(process, part, window, marks, first), start, rng, None, threads)
+            knots = split_gaps(known, np.diff(known), longest_step(process.season, window or 0))[0][1:]
+        values, start = _run(process, Route.of(process, part, window, knots, first), start, rng, None, threads)
         if len(part) == len(times):
             return values[0]
         out[:, at : at + len(part)], first = values[0], part[-1]

@@ -1,4 +1,4 @@
-"""The process of the paper's method: a VAR, which has values at whole steps only."""
+"""This module defines the process of the paper's method: a VAR, which has values at whole steps only."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,11 +16,15 @@ if TYPE_CHECKING:
 
 
 def discrete_rates(eigenvalues: Array, step: float) -> Array:
+    """Return the rates λ for which e^(λ·step) are these eigenvalues of a recursion."""
     return np.log(np.where(eigenvalues == 0, 1e-300, eigenvalues).astype(complex)) / step
 
 
 def window_covariances(ar: Array, loading: Array) -> Array:
-    """Return the covariance of p successive values of each stable VAR, oldest first, by doubling."""
+    """Return the covariance of p successive values of each stable VAR, oldest first.
+
+    This solves the discrete Lyapunov equation P = FPF′ + W by doubling, for many models at once and without numba.
+    """
     powers, d = companion(ar), ar.shape[-1]
     covariances = np.zeros_like(powers)
     covariances[:, -d:, -d:] = loading @ loading.swapaxes(-1, -2)
@@ -53,7 +57,7 @@ class Recursion(Process):
     def table_size(self) -> int:
         return (self.size + self.d) * self.d
 
-    def normals_a_step(self, gather: bool) -> int:
+    def normals_a_step(self, with_integrals: bool) -> int:
         return 0
 
     def from_paper(self, columns: Array) -> Array:
@@ -74,11 +78,11 @@ class Recursion(Process):
         loading = np.sqrt(self.step) * (self.ma[:, 0] if sigma is None else sigma[:, None] * self.ma[:, 0])
         return self.from_paper(self.from_paper(window_covariances(self.ar, loading)).swapaxes(1, 2))
 
-    def discretise(self, lengths: Array, waves: Array, gather: bool, noisy: bool) -> Steps:
+    def discretise(self, lengths: Array, waves: Array, with_integrals: bool, noisy: bool) -> Steps:
         shape = len(self), len(lengths), self.d
         fs = self.coefficients(waves)[0].swapaxes(2, 3).reshape(*shape, self.size)
         constants = self.intercept[:, :1] + waves @ self.intercept[:, 1:]
-        weights = np.broadcast_to(np.eye(self.d)[:, : self.d * noisy], (*shape, self.d * noisy))
+        weights = np.broadcast_to(np.eye(self.d), (*shape, self.d)) if noisy else np.empty((*shape, 0))
         totals, remainders = np.empty((*shape[:2], 0, self.d)), np.empty((*shape[:2], 0, self.d, self.d))
         return Steps(fs, constants, weights, totals, remainders, self.ma[:, 0])
 

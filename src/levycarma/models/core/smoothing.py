@@ -1,6 +1,8 @@
-"""The Kalman smoother in Bryson and Frazier's form, which inverts no covariance and so takes exact observations.
+"""This module smooths a process: it finds the mean and variance at any times, given all the observations.
 
-What all the observations say about a process at any times.
+The fixed-interval Kalman smoother is in the modified Bryson–Frazier form, which inverts no covariance and so takes
+exact observations. Going backwards, it carries an adjoint vector r and an information matrix N. A filtered mean m and
+covariance P are then smoothed to m + Pr and P − PNP. Whole paths come from Durbin and Koopman's simulation smoother.
 """
 
 from dataclasses import replace
@@ -16,7 +18,7 @@ from levycarma.models.core.filtering import filter_process, forced_path
 from levycarma.models.core.kernels import advance
 from levycarma.models.core.observation import Observation, longest_step, split_gaps
 from levycarma.models.core.process import Process
-from levycarma.models.core.propagation import marks_for
+from levycarma.models.core.propagation import knots_for
 from levycarma.models.kalman.filtering import Filter
 from levycarma.models.kalman.schedule import make_schedule
 
@@ -25,37 +27,39 @@ _MOST_NUMBERS = 3e8
 
 
 @lean_kernel
-def _means(
+def _smooth_means(
     fs: Array, steps: Array, slots: Array, covariances: Array, gains: Array, variances: Array, offset: int,
-    means: Array, errors: Array, out: Array, pull: Array, moved: Array,
+    means: Array, errors: Array, out: Array, adjoint: Array, moved: Array,
 ) -> None:  # fmt: skip
+    """Fill `out` with the smoothed means of the observed states. `adjoint` is r, and begins as zeros."""
     short_loops()
     n, d = fs.shape[1], errors.shape[1]
     for t in range(len(steps) - 1, -1, -1):
         for k in range(d):
             total = means[t + 1, offset + k]
             for i in range(n):
-                total += covariances[slots[t], offset + k, i] * pull[i]
+                total += covariances[slots[t], offset + k, i] * adjoint[i]
             out[t, k] = total
         for k in range(d - 1, -1, -1):
             if not np.isnan(errors[t, k]):
                 total = errors[t, k] / variances[t, k]
                 for i in range(n):
-                    total -= gains[slots[t], k, i] * pull[i]
-                pull[offset + k] += total
+                    total -= gains[slots[t], k, i] * adjoint[i]
+                adjoint[offset + k] += total
         for i in range(n):
             total = 0.0
             for j in range(n):
-                total += fs[steps[t], j, i] * pull[j]
+                total += fs[steps[t], j, i] * adjoint[j]
             moved[i] = total
-        pull, moved = moved, pull
+        adjoint, moved = moved, adjoint
 
 
 @lean_kernel
-def _variances(
+def _smooth_variances(
     fs: Array, steps: Array, slots: Array, covariances: Array, gains: Array, variances: Array, offset: int, out: Array,
-    information: Array, work: Array, pulled: Array,
+    information: Array, work: Array, projected: Array,
 ) -> None:  # fmt: skip
+    """Fill `out` with the smoothed variances of the observed states. `information` is N, and begins as zeros."""
     short_loops()
     n, d = fs.shape[1], variances.shape[1]
     for t in range(len(steps) - 1, -1, -1):
@@ -73,11 +77,11 @@ def _variances(
                     total = 0.0
                     for j in range(n):
                         total += information[i, j] * gains[slots[t], k, j]
-                    pulled[i] = total
+                    projected[i] = total
                     own += gains[slots[t], k, i] * total
                 for i in range(n):
-                    information[i, offset + k] -= pulled[i]
-                    information[offset + k, i] -= pulled[i]
+                    information[i, offset + k] -= projected[i]
+                    information[offset + k, i] -= projected[i]
                 information[offset + k, offset + k] += own
         multiply(information, fs[steps[t]], work)
         multiply(fs[steps[t]].T, work, information)
@@ -105,13 +109,13 @@ class Smoother:
         """Return the smoothed means given `values` (rows, d), of which only those that the schedule observes count."""
         schedule = self.run.schedule
         out, seen = np.empty_like(schedule.values), np.full_like(schedule.values, np.nan)
-        seen[schedule.rows] = values + 0 * schedule.values[schedule.rows]
-        _means(*self._shared, *self.run.other_values(seen), out, *np.zeros((2, self.run.system.size)))
+        seen[schedule.rows] = np.where(np.isnan(schedule.values[schedule.rows]), np.nan, values)
+        _smooth_means(*self._shared, *self.run.other_values(seen), out, *np.zeros((2, self.run.system.size)))
         return out[schedule.rows]
 
     def variances(self) -> Array:
         out, n = np.empty_like(self.run.schedule.values), self.run.system.size
-        _variances(*self._shared, out, *np.zeros((2, n, n)), np.empty(n))
+        _smooth_variances(*self._shared, out, *np.zeros((2, n, n)), np.empty(n))
         return np.maximum(out[self.run.schedule.rows], 0.0)
 
 
@@ -120,16 +124,18 @@ def _nearest(grid: Array, times: Array) -> Array:
 
 
 def _joined(grid: Array, times: Array, step: float) -> Array:
+    """Return the grid with those of the times that are not already on it."""
     return np.union1d(grid, times[np.abs(grid[_nearest(grid, times)] - times) > _SAME_TIME * step])
 
 
 def _refuse_large(process: Process, rows: float) -> None:
+    """Refuse so many rows that the filter's covariances would not fit in memory."""
     tables = process.d**2 if process.season and not process.season.parts else 0
     if rows * process.size**2 * (1 + tables) > _MOST_NUMBERS:
         raise InputError(f"{rows:,.0f} times are too many to smooth at this order. Smooth a part at a time.")
 
 
-def _marks(process: Process, seen: Observation, wanted: Array) -> Array:
+def _knots(process: Process, seen: Observation, wanted: Array) -> Array:
     """Return the times whose σ and season hold over the step before them: the likelihood's, and a forecast's beyond."""
     times, step = seen.times, process.step
     if process.whole_steps:
@@ -145,33 +151,32 @@ def _marks(process: Process, seen: Observation, wanted: Array) -> Array:
     if not process.varies or seen.window and not process.regular:
         return _joined(times, wanted, step)
     later, earlier = np.unique(wanted[wanted > times[-1]] - times[-1]), np.unique(times[0] - wanted[wanted < times[0]])
-    after, before = (marks_for(process, own) if len(own) else own for own in (later, earlier))
-    marks = _joined(times, np.append(times[0] - before, times[-1] + after), step)
+    after, before = (knots_for(process, own) if len(own) else own for own in (later, earlier))
+    knots = _joined(times, np.append(times[0] - before, times[-1] + after), step)
     # Irregular data can have gaps that are long beside the season of σ.
-    return marks if process.regular or process.season or process.clustering else _joined(marks, wanted, step)
+    return knots if process.regular or process.season or process.clustering else _joined(knots, wanted, step)
 
 
 class Smoothing:
-    """The smoother of one series at the `wanted` times, under the first set of parameters.
+    """Smooths one series at the `wanted` times, under the first set of parameters.
 
     Results are (wanted, d), and without measurement noise.
     """
 
     def __init__(self, process: Process, seen: Observation, wanted: Array) -> None:
-        marks = _marks(process, seen, wanted)
-        grid = _joined(marks, wanted, process.step)
+        knots = _knots(process, seen, wanted)
+        grid = _joined(knots, wanted, process.step)
         _refuse_large(process, len(grid))
         self._rows, self._wanted, self._seen = _nearest(grid, seen.times), _nearest(grid, wanted), seen
         self._shape, self._forced = (len(grid), process.d), forced_path(process, grid)
-        held = marks[np.minimum(np.searchsorted(marks, grid - _SAME_TIME * process.step), len(marks) - 1)]
+        held = knots[np.minimum(np.searchsorted(knots, grid - _SAME_TIME * process.step), len(knots) - 1)]
         sigma = process.sigma(held) * np.sqrt(self._factors(process, seen, grid)) if process.scaled else None
         (waves, phases), gaps = process.phases(held), replace(seen, times=grid, series=None).gaps
         # A step that spans several phases takes the season's average.
         phases[1:][gaps > 2 * longest_step(process.season, seen.window or 0, seen.step)] = 0
         variances = None if seen.errors is None else np.nan_to_num(self._on_grid(seen.errors)) ** 2
-        schedule = make_schedule(
-            self._on_grid(seen.values), gaps, sigma, variances, seen.window, process.season and phases
-        )
+        phases_if_any = phases if process.season else None
+        schedule = make_schedule(self._on_grid(seen.values), gaps, sigma, variances, seen.window, phases_if_any)
         self._filter = lambda: Filter(process.system(schedule, waves), schedule, np.square(seen.noise))
         # Values observed exactly are their own smoothed selves, which spares most reports the general filter.
         exact = seen.errors is None and not np.any(seen.noise)
@@ -187,10 +192,7 @@ class Smoothing:
         return spread
 
     def _factors(self, process: Process, seen: Observation, grid: Array) -> Array | float:
-        """Return the clustering's factors for the data's step that each time lies in.
-
-        Beyond the data they are its expectation.
-        """
+        """Return the GARCH factors of the data's step that each time lies in, or beyond the data their expectation."""
         if process.clustering is None:
             return 1.0
         kept = np.union1d(self._rows, np.flatnonzero((grid > seen.times[-1]) | (grid < seen.times[0])))
@@ -214,7 +216,7 @@ class Smoothing:
         return (spread if self._known else self._smoother.means(spread))[self._wanted]
 
     def error(self, rng: np.random.Generator) -> Array:
-        """Draw a Gaussian error of the mean. A free path less its own smoothed self has that law."""
+        """Draw an error of the mean by the simulation smoother: an unconditional path, less its own smoothed mean."""
         run = self._smoother.run
         system, schedule = run.system, run.schedule
         (steps, d), n, zero = schedule.values.shape, system.size, np.zeros(1, int)

@@ -1,13 +1,12 @@
-"""A shortcut for a complete series on a regular grid, once the gains have settled.
+"""This module has two fast paths to the log-likelihood. Each gives None where it cannot be trusted.
 
-The prediction errors are then a short moving average of the data, which vectorises over time as a
-recursion cannot.
+`steady_loglike` is for a complete series on a regular grid, once the Riccati recursion has reached its steady state.
+The Kalman gains are then constant, and the innovations are a short linear filter of the data: the model's AR(∞) form.
+That vectorises over time, as a recursion cannot.
 
-A shortcut for one variable at irregular times, when the roots are distinct.
-
-In the basis of the modes, a step only scales and rotates pairs of states. That basis is
-ill-conditioned near repeated roots and the update cancels at short steps, so the rounding error is
-estimated on the way and the result withheld if it is too large.
+`modal_loglike` is for one variable at irregular times, when the roots are distinct. In the basis of the modes, a step
+only scales and rotates pairs of states. That basis is ill-conditioned near repeated roots and the update cancels at
+short steps, so the rounding error is estimated on the way.
 """
 
 import numpy as np
@@ -16,15 +15,18 @@ from levycarma.base.arrays import Array
 from levycarma.base.compiled import kernel
 from levycarma.models.kalman.eigenbasis import exponentials_less_one
 
-HEAD = 160
-_BLOCK = 512
-_MODAL_BLOCK = 256
-_ACCURACY = 1e-9
+HEAD = 160  # rows, within which the general filter must reach its steady state
+_BLOCK = 512  # rows
+_MODAL_BLOCK = 256  # rows
+_ACCURACY = 1e-9  # relative
 
 
 @kernel
 def error_weights(f: Array, gains: Array, offset: int, scales: Array, weights: Array) -> int:
-    """weights[lag, k, j] is the error of variable k after a unit value of j. Returns how many lags matter."""
+    """Fill the steady-state filter's AR(∞) weights, and return how many lags matter.
+
+    weights[lag, k, j] is the innovation of variable k after a unit value of variable j.
+    """
     d, n = gains.shape
     x, moved, lags = np.empty(n), np.empty(n), 0
     for j in range(d):
@@ -47,7 +49,7 @@ def error_weights(f: Array, gains: Array, offset: int, scales: Array, weights: A
 
 @kernel
 def squared_errors(columns: Array, first: int, weights: Array, variances: Array) -> float:
-    """Σ error²/variance from step `first` on. `columns` is (d,n), and the lags come in fours."""
+    """Return Σ innovation²/variance from step `first` on. `columns` is (d,n), and the lags come in fours."""
     d, n = columns.shape
     errors, total = np.empty(_BLOCK), 0.0
     for start in range(first, n, _BLOCK):
@@ -73,7 +75,7 @@ def squared_errors(columns: Array, first: int, weights: Array, variances: Array)
 
 
 def steady_loglike(f: Array, gains: Array, variances: Array, offset: int, y: Array) -> float | None:
-    """Of the rows after the first `HEAD`; None if the filter remembers for longer than that."""
+    """Return the log-likelihood of the rows after the first `HEAD`, or None if the filter remembers for longer."""
     weights = np.empty((HEAD, len(variances), len(variances)))
     lags = error_weights(f, gains, offset, np.sqrt(variances), weights)
     if lags > HEAD - 2 * len(f):
@@ -84,47 +86,52 @@ def steady_loglike(f: Array, gains: Array, variances: Array, offset: int, y: Arr
 
 @kernel
 def _modal_filter(
-    roots: Array, covariances: Array, reads: Array, gaps: Array, y: Array, noise: Array, size: tuple[int, ...]
+    roots: Array, covariances: Array, readout: Array, gaps: Array, y: Array, noise: Array, size: tuple[int, ...]
 ) -> tuple[float, float]:
-    """The log-likelihood and Σ 1/variance. `known` is the stationary covariance less the filter's."""
+    """Return the log-likelihood, and a sum of inverse innovation variances that bounds its rounding error.
+
+    `covariances` are the states' stationary ones with Y. `explained` is the stationary covariance less the filter's.
+    """
     n = len(size)
-    known, mean, gain = np.zeros((n, n)), np.zeros(n), np.empty(n)
-    keep, turn, variances = np.zeros((n, _MODAL_BLOCK)), np.zeros((n, _MODAL_BLOCK)), np.empty(_MODAL_BLOCK)
+    explained, mean, gain = np.zeros((n, n)), np.zeros(n), np.empty(n)
+    exp_re, exp_im, variances = np.zeros((n, _MODAL_BLOCK)), np.zeros((n, _MODAL_BLOCK)), np.empty(_MODAL_BLOCK)
     total, inverses = 0.0, 0.0
     for start in range(0, len(y), _MODAL_BLOCK):
         count = min(_MODAL_BLOCK, len(y) - start)
         for i in range(n):
             if roots[i].imag < 0:
                 for t in range(count):
-                    keep[i, t], turn[i, t] = keep[i - 1, t], -turn[i - 1, t]
+                    exp_re[i, t], exp_im[i, t] = exp_re[i - 1, t], -exp_im[i - 1, t]
             else:
-                exponentials_less_one(roots[i].real, roots[i].imag, gaps[start : start + count], keep[i], turn[i])
+                exponentials_less_one(roots[i].real, roots[i].imag, gaps[start : start + count], exp_re[i], exp_im[i])
                 for t in range(count):
-                    keep[i, t] += 1.0
+                    exp_re[i, t] += 1.0
         for t in range(count):
             for i in range(0, n, 2):
-                a, b, c = keep[i, t], turn[i, t], keep[i + 1, t]
+                a, b, c = exp_re[i, t], exp_im[i, t], exp_re[i + 1, t]
                 mean[i], mean[i + 1] = a * mean[i] - b * mean[i + 1], b * mean[i] + c * mean[i + 1]
                 for j in range(0, i + 1, 2):
-                    e, f, g = keep[j, t], turn[j, t], keep[j + 1, t]
-                    p, q = a * known[i, j] - b * known[i + 1, j], a * known[i, j + 1] - b * known[i + 1, j + 1]
-                    r, s = b * known[i, j] + c * known[i + 1, j], b * known[i, j + 1] + c * known[i + 1, j + 1]
-                    known[i, j], known[i, j + 1] = e * p - f * q, f * p + g * q
-                    known[i + 1, j], known[i + 1, j + 1] = e * r - f * s, f * r + g * s
+                    e, f, g = exp_re[j, t], exp_im[j, t], exp_re[j + 1, t]
+                    p = a * explained[i, j] - b * explained[i + 1, j]
+                    q = a * explained[i, j + 1] - b * explained[i + 1, j + 1]
+                    r = b * explained[i, j] + c * explained[i + 1, j]
+                    s = b * explained[i, j + 1] + c * explained[i + 1, j + 1]
+                    explained[i, j], explained[i, j + 1] = e * p - f * q, f * p + g * q
+                    explained[i + 1, j], explained[i + 1, j + 1] = e * r - f * s, f * r + g * s
             variance, error = noise[start + t], y[start + t]
             for i in range(n):
                 value = covariances[i]
                 for j in range(n):
-                    value -= known[max(i, j), min(i, j)] * reads[j]
+                    value -= explained[max(i, j), min(i, j)] * readout[j]
                 gain[i] = value
-                variance += reads[i] * value
-                error -= reads[i] * mean[i]
+                variance += readout[i] * value
+                error -= readout[i] * mean[i]
             inverse = 1 / variance
             for i in range(n):
                 share = gain[i] * inverse
                 mean[i] += share * error
                 for j in range((i | 1) + 1):
-                    known[i, j] += share * gain[j]
+                    explained[i, j] += share * gain[j]
             variances[t] = variance
             total -= 0.5 * error * error * inverse
             inverses += (1 + error * error * inverse) * inverse
@@ -157,10 +164,10 @@ def modal_loglike(ar: Array, ma: Array, eigenvalues: Array, gaps: Array, y: Arra
     # Each state's covariance with Y. A complex pair has two states, of which Y reads the first.
     in_pairs = 2 * np.where(roots.imag > 0, residues.real, -residues.imag)
     covariances = np.where(roots.imag == 0, residues.real, in_pairs) / variance
-    reads = (roots.imag >= 0).astype(float)
+    readout = (roots.imag >= 0).astype(float)
     if len(ar) % 2:
-        roots, covariances, reads = np.append(roots, -1.0), np.append(covariances, 0.0), np.append(reads, 0.0)
+        roots, covariances, readout = np.append(roots, -1.0), np.append(covariances, 0.0), np.append(readout, 0.0)
     gaps, y, noise = np.concatenate([[0.0], gaps]), y * variance**-0.5, noise * (1 / variance)
-    value, inverses = _modal_filter(roots, covariances, reads, gaps, y, noise, (0,) * len(roots))
+    value, inverses = _modal_filter(roots, covariances, readout, gaps, y, noise, (0,) * len(roots))
     value -= 0.5 * len(y) * np.log(2 * np.pi * variance)
     return float(value) if 2e-16 * max(conditioning, 1) * inverses < _ACCURACY * abs(value) else None

@@ -1,6 +1,9 @@
-"""One run of the Kalman filter over a schedule.
+"""This module runs the general Kalman filter, which gives the log-likelihood, the innovations and the gradient.
 
-The filter's system for dynamics that change with the phase of a season, and hold over each step.
+Over each step the state moves by x ← Fx + noise of covariance W, and d of its entries are observed. The log-likelihood
+is the prediction-error decomposition −½ Σ (log 2πs + e²/s), where an innovation e has variance s. Variables are taken
+one at a time (the sequential, or univariate, update), so each e is given the variables before it at the same time. The
+gradient comes from the adjoint recursions.
 """
 
 from collections.abc import Sequence
@@ -27,10 +30,11 @@ LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
 class Dynamics(NamedTuple):
-    """Describes linear dynamics for the filter. dZ = drift·Z dt + loading·(σ ∘ dN), where Cov dN = covariance·dt.
+    """Describes dZ = drift·Z dt + loading·(σ ∘ dN), where Cov dN = covariance·dt.
 
     The filter starts from rest so long ago that a mode of `decay_rate` has forgotten it. That is the stationary law,
-    and for a level that wanders a wide one. With seasonal coefficients, `drift` and `loading` have an axis of phases.
+    and for an integrated process a nearly diffuse prior. With seasonal coefficients, `drift` and `loading` have an axis
+    of phases.
     """
 
     drift: Array
@@ -40,6 +44,8 @@ class Dynamics(NamedTuple):
 
 
 class Gradient(NamedTuple):
+    """Holds the log-likelihood's derivatives in the parts of `Dynamics`, and in the measurement variances."""
+
     drift: Array
     loading: Array
     covariance: Array
@@ -47,6 +53,8 @@ class Gradient(NamedTuple):
 
 
 class DegenerateError(InputError):
+    """Says that an innovation variance is not positive."""
+
     def __init__(self) -> None:
         super().__init__(
             "The model predicts some observation with no variance at all, so it has no likelihood. It has too few"
@@ -55,27 +63,28 @@ class DegenerateError(InputError):
 
 
 class Discretised:
-    """F and W for each length of a schedule. If it is `continued` from another, its first step does nothing.
+    """Holds the transition F and noise covariance W for each length of a schedule, as `fs` and `ws`.
 
-    Averages are observed as d more states, which integrate Y and restart at every step. The state is
-    padded with zeros to a multiple of four, so that few sizes are compiled and all vectorise.
+    If the schedule is `continued` from another, its first step does nothing. Averages are observed as d more states,
+    from `offset` on, which integrate Y and restart at every step. The state is padded with zeros from `order` to a
+    `size` that is a multiple of four, so that few sizes are compiled and all vectorise.
     """
 
     def __init__(self, dynamics: Dynamics, schedule: Schedule, continued: bool = False) -> None:
         self.dynamics, self.order, d = dynamics, len(dynamics.drift), schedule.values.shape[1]
         self.offset = 0 if schedule.window is None else self.order
-        self.size = n = 4 * -(-max(self.order, self.offset + d) // 4)
+        used = max(self.order, self.offset + d)
+        self.size = n = used + -used % 4
         self._drift, self._loading = np.zeros((n, n)), np.zeros((n, dynamics.loading.shape[1]))
         self._drift[: self.order, : self.order], self._loading[: self.order] = dynamics.drift, dynamics.loading
         if schedule.window is not None:
             self._drift[self.order : self.order + d, :d] = np.eye(d) / schedule.window
         self._selectors = pair_selectors(d if schedule.scaled else 1)
-        self._taylor = taylor_terms(
-            self._drift, self._loading @ (self._selectors * dynamics.covariance) @ self._loading.T
-        )
+        sources = self._loading @ (self._selectors * dynamics.covariance) @ self._loading.T
+        self._taylor = taylor_terms(self._drift, sources)
         self._lengths = np.where(np.isinf(schedule.lengths), forgetting_time(dynamics.decay_rate), schedule.lengths)
         self.fs, self.ws = transitions(self._taylor, self._lengths)
-        self._leave_out(self.fs)
+        self._zero_fixed_entries(self.fs)
         if continued:
             self.fs[0], self.ws[0] = np.eye(n), 0
 
@@ -86,8 +95,8 @@ class Discretised:
         system.fs, system.ws, system.order, system.size, system.offset = fs, ws, order, fs.shape[1], 0
         return system
 
-    def _leave_out(self, fs: Array) -> None:
-        """Zero the entries that do not come from the dynamics."""
+    def _zero_fixed_entries(self, fs: Array) -> None:
+        """Zero the entries of F that do not come from the dynamics: the start's, and the added states' columns."""
         fs[:, :, self.order :] = fs[0] = 0
 
     @cached_property
@@ -101,18 +110,19 @@ class Discretised:
         """
         return step_responses(self._drift, self._loading, self._lengths)[1]
 
-    def adjoint(self, by_fs: Array, by_ws: Array) -> tuple[Array, Array, Array]:
-        """Return derivatives in the drift, the loading and the covariance."""
+    def adjoint(self, adj_fs: Array, adj_ws: Array) -> tuple[Array, Array, Array]:
+        """Turn the adjoints of each F and W into those of the drift, the loading and the covariance."""
         order = self.order
-        self._leave_out(by_fs)
-        by_drift, by_sources = transitions_adjoint(self._taylor, self._lengths, by_fs, by_ws)
-        pulled = by_sources @ self._loading
-        by_loading = 2 * (pulled @ (self._selectors * self.dynamics.covariance)).sum(axis=0)
-        return by_drift[:order, :order], by_loading[:order], (self._selectors * (self._loading.T @ pulled)).sum(axis=0)
+        self._zero_fixed_entries(adj_fs)
+        adj_drift, adj_sources = transitions_adjoint(self._taylor, self._lengths, adj_fs, adj_ws)
+        adj_times_loading = adj_sources @ self._loading
+        adj_loading = 2 * (adj_times_loading @ (self._selectors * self.dynamics.covariance)).sum(axis=0)
+        adj_covariance = (self._selectors * (self._loading.T @ adj_times_loading)).sum(axis=0)
+        return adj_drift[:order, :order], adj_loading[:order], adj_covariance
 
 
 class Phased(Discretised):
-    """A `Discretised` for each phase, side by side. Derivatives come by phase."""
+    """Joins a `Discretised` for each phase of a season. The adjoints of the drift and the loading come by phase."""
 
     def __init__(self, dynamics: Dynamics, schedule: Schedule) -> None:
         assert schedule.phases is not None
@@ -121,7 +131,7 @@ class Phased(Discretised):
         for phase in np.unique(schedule.phases):
             # Every part begins with the start, as a system must, but only phase 0 has a use for it.
             places = np.flatnonzero(schedule.phases == phase)
-            lengths = np.append([0.0] * bool(phase), schedule.lengths[places])
+            lengths = np.append(0.0, schedule.lengths[places]) if phase else schedule.lengths[places]
             own = dynamics._replace(drift=dynamics.drift[phase], loading=dynamics.loading[phase])
             self._parts.append((phase, places, Discretised(own, replace(schedule, lengths=lengths))))
         first = self._parts[0][2]
@@ -129,35 +139,43 @@ class Phased(Discretised):
         self.fs = np.concatenate([part.fs[-len(places) :] for _, places, part in self._parts])
         self.ws = np.concatenate([part.ws[-len(places) :] for _, places, part in self._parts])
 
-    def adjoint(self, by_fs: Array, by_ws: Array) -> tuple[Array, Array, Array]:
-        by_drift, by_loading, by_covariance = (
+    def adjoint(self, adj_fs: Array, adj_ws: Array) -> tuple[Array, Array, Array]:
+        adj_drift, adj_loading, adj_covariance = (
             np.zeros((self._count, *matrix.shape)) for matrix in self._parts[0][2].dynamics[:3]
         )
         for phase, places, part in self._parts:
             own = np.append(0, places) if phase else places
-            by_drift[phase], by_loading[phase], by_covariance[phase] = part.adjoint(by_fs[own], by_ws[own])
-        return by_drift, by_loading, by_covariance.sum(axis=0)
+            adj_drift[phase], adj_loading[phase], adj_covariance[phase] = part.adjoint(adj_fs[own], adj_ws[own])
+        return adj_drift, adj_loading, adj_covariance.sum(axis=0)
 
 
 def discretised(dynamics: Dynamics, schedule: Schedule) -> Discretised:
+    """Discretise the dynamics for a schedule, phase by phase if it has phases."""
     return (Discretised if schedule.phases is None else Phased)(dynamics, schedule)
 
 
-def marginal_errors(errors: Array, variances: Array, spills: Array) -> tuple[Array, Array]:
-    """Undo, in errors and their variances, what each variable learnt from those before it at the same time."""
-    earlier = np.isfinite(errors)[:, :, None] & np.triu(np.ones(spills.shape[1:], bool), 1)
-    shares = np.where(earlier, spills, 0)
+def marginal_errors(errors: Array, variances: Array, sequential_gains: Array) -> tuple[Array, Array]:
+    """Return each variable's innovation and its variance given earlier times only.
+
+    The sequential update also conditions on the variables before it at the same time, and this undoes that.
+    """
+    earlier = np.isfinite(errors)[:, :, None] & np.triu(np.ones(sequential_gains.shape[1:], bool), 1)
+    gains = np.where(earlier, sequential_gains, 0)
     return (
-        errors + np.einsum("tj,tjk->tk", np.nan_to_num(errors), shares),
-        variances + np.einsum("tj,tjk->tk", np.nan_to_num(variances), shares**2),
+        errors + np.einsum("tj,tjk->tk", np.nan_to_num(errors), gains),
+        variances + np.einsum("tj,tjk->tk", np.nan_to_num(variances), gains**2),
     )
 
 
 class Filter:
-    """The filter's path, its log-likelihood and, on request, the gradient.
+    """Runs the Kalman filter over a schedule, and holds its path and its log-likelihood.
 
-    `extra_variance` adds to every measurement variance. `start` is the state's mean and covariance
-    for a schedule that continues another. Covariances within `tolerance` of each other count as equal.
+    `means[t + 1]` is the filtered state after step t, and `errors[t]` are that step's innovations. Its covariance and
+    Kalman gains are `covariances[slots[t]]` and `gains[slots[t]]`: steps share a slot once the Riccati recursion
+    repeats to within `tolerance`.
+
+    `extra_variance` adds to every measurement variance. `start` is the state's mean and covariance for a schedule that
+    continues another.
     """
 
     def __init__(
@@ -194,17 +212,9 @@ class Filter:
     def _mean_pass(self, values: Array, means: Array, errors: Array) -> float:
         system, steps = self.system, self.schedule.steps
         return recursions.mean_pass(
-            system.fs,
-            values,
-            steps,
-            self.slots,
-            self.gains,
-            self._variances,
-            system.offset,
-            means,
-            errors,
+            system.fs, values, steps, self.slots, self.gains, self._variances, system.offset, means, errors,
             (0,) * system.size,
-        )
+        )  # fmt: skip
 
     def other_values(self, values: Array) -> tuple[Array, Array]:
         """Return `means` and `errors` for other values on the same steps, missing in the same places."""
@@ -214,19 +224,17 @@ class Filter:
 
     @property
     def step_variances(self) -> Array:
+        """Return the innovation variances, a row for each step."""
         return self._variances[self.slots]
 
     @cached_property
     def variances(self) -> Array:
-        """Return the variances of the prediction errors, a row for each observation.
-
-        Each variable is given the earlier ones.
-        """
+        """Return the innovation variances, a row for each observation. Each variable is given the earlier ones."""
         return self.step_variances[self.schedule.rows]
 
     @property
     def innovations(self) -> Array:
-        """Return prediction errors over their standard deviations: white with unit variance if the model is right."""
+        """Return the standardised innovations, which are white with unit variance if the model is right."""
         return self.errors[self.schedule.rows] / np.sqrt(self.variances)
 
     @property
@@ -235,7 +243,7 @@ class Filter:
         return -0.5 * np.nansum(self.innovations**2 + np.log(self.variances) + LOG_TWO_PI, axis=1)
 
     def marginal_errors(self) -> tuple[Array, Array]:
-        """Return each variable's prediction error and its variance given earlier times, not the other variables."""
+        """Return each variable's innovation and its variance given earlier times, not the other variables."""
         rows, offset, d = self.schedule.rows, self.system.offset, self.errors.shape[1]
         return marginal_errors(self.errors[rows], self.variances, self.gains[self.slots[rows], :, offset : offset + d])
 
@@ -244,45 +252,51 @@ class Filter:
         order = self.system.order
         return self.means[steps + 1, :order], self.covariances[self.slots[steps], :order, :order]
 
-    def _mean_adjoint(self, errors: Array, pulls: Array, logs: float, by_gains: Array, by_variances: Array) -> Array:
-        """Return derivatives in each step's predicted mean. Those in each slot's gains and variances are added up."""
-        system, by_means = self.system, np.empty_like(self.means)
-        by_means[-1] = 0
+    def _mean_adjoint(
+        self, errors: Array, weighted: Array, log_weight: float, adj_gains: Array, adj_variances: Array
+    ) -> Array:
+        """Return the adjoint of each step's predicted mean, and add to those of each slot's gains and variances."""
+        system, adj_means = self.system, np.empty_like(self.means)
+        adj_means[-1] = 0
         recursions.mean_adjoint(
             system.transposed, self.schedule.steps, self.slots, self.gains, self._variances, system.offset, errors,
-            by_means, by_gains, by_variances, (0,) * system.size, pulls, logs,
+            adj_means, adj_gains, adj_variances, (0,) * system.size, weighted, log_weight,
         )  # fmt: skip
-        return by_means[1:]
+        return adj_means[1:]
 
-    def _slot_totals(self) -> tuple[Array, Array]:
+    def _zero_adjoints(self) -> tuple[Array, Array]:
         return np.zeros_like(self.gains[: self._used]), np.zeros_like(self._variances[: self._used])
 
-    def pulls_between_observations(self) -> Array:
-        """Return the log-likelihood's derivative in a constant push along each column of the loading, (n − 1, k)."""
-        by_means = self._mean_adjoint(self.errors, self.errors, 1.0, *self._slot_totals())
+    def smoothed_disturbances(self) -> Array:
+        """Run the disturbance smoother, and return a row (k,) for each interval between observations.
+
+        A row is the log-likelihood's derivative in a constant input along each column of the loading. Times the
+        covariance of σ ∘ dN per time unit, it is the expected increment of that noise given all the data.
+        """
+        adj_means = self._mean_adjoint(self.errors, self.errors, 1.0, *self._zero_adjoints())
         responses = self.system.responses()
-        pulls = np.column_stack(
-            [(by_means * column[self.schedule.steps]).sum(axis=1) for column in responses.transpose(2, 0, 1)]
+        by_step = np.column_stack(
+            [(adj_means * column[self.schedule.steps]).sum(axis=1) for column in responses.transpose(2, 0, 1)]
         )
         rows = self.schedule.rows
-        return np.add.reduceat(pulls, rows[:-1] + 1) if len(rows) > 1 else pulls[:0]
+        return np.add.reduceat(by_step, rows[:-1] + 1) if len(rows) > 1 else by_step[:0]
 
     def gradient(self, columns: Sequence[tuple[Array, Array, Array]] = ()) -> Gradient:
-        """Return the gradient of the log-likelihood, or of one with the squares of several `columns`.
+        """Return the gradient of the log-likelihood, or of one whose sum of squares runs over several `columns`.
 
-        Each of those is its means, errors and pulls.
+        Each of those is given by its filtered means, its innovations and its weighted innovations.
         """
         schedule, system = self.schedule, self.system
-        by_gains, by_variances = self._slot_totals()
-        by_fs, by_ws, by_noise = np.zeros_like(system.fs), np.zeros_like(system.ws), np.zeros(schedule.values.shape[1])
-        for i, (means, errors, pulls) in enumerate(columns or [(self.means, self.errors, self.errors)]):
-            by_means = self._mean_adjoint(errors, pulls, float(i == 0), by_gains, by_variances)
-            if (
-                len(by_fs) == 2 and schedule.steps[1:].all()
-            ):  # one length after the first step, whose earlier mean is zero
-                by_fs[1] += by_means.T @ means[:-1]
+        adj_gains, adj_variances = self._zero_adjoints()
+        adj_fs, adj_ws = np.zeros_like(system.fs), np.zeros_like(system.ws)
+        adj_noise = np.zeros(schedule.values.shape[1])
+        for i, (means, errors, weighted) in enumerate(columns or [(self.means, self.errors, self.errors)]):
+            adj_means = self._mean_adjoint(errors, weighted, float(i == 0), adj_gains, adj_variances)
+            # On a grid every step but the first has one length, and the mean before the first is zero.
+            if len(adj_fs) == 2 and schedule.steps[1:].all():
+                adj_fs[1] += adj_means.T @ means[:-1]
             else:
-                recursions.add_outer_products(by_means, means, schedule.steps, by_fs)
+                recursions.add_outer_products(adj_means, means, schedule.steps, adj_fs)
         recursions.covariance_adjoint(
             system.fs,
             schedule.length_of,
@@ -292,10 +306,10 @@ class Filter:
             self.covariances,
             self.gains,
             self._variances,
-            by_gains,
-            by_variances,
-            by_fs,
-            by_ws,
-            by_noise,
+            adj_gains,
+            adj_variances,
+            adj_fs,
+            adj_ws,
+            adj_noise,
         )
-        return Gradient(*system.adjoint(by_fs, by_ws), by_noise)
+        return Gradient(*system.adjoint(adj_fs, adj_ws), adj_noise)

@@ -1,4 +1,9 @@
-"""`MCARMA.loglike` and `MCARMA.increments`: checking their arguments, and choosing the quickest sound route."""
+"""This module computes `MCARMA.loglike` and `MCARMA.increments`, and checks their arguments.
+
+The log-likelihood is the Kalman filter's prediction-error decomposition. `loglike` tries its routes from the quickest
+on: the Riccati steady state, the modal filter, the eigenbasis, the general filter and the square-root filter. A route
+gives None if it does not apply, or if rounding may have spoilt its result.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -18,7 +23,7 @@ from levycarma.models.state_space import Curve, StateSpace, curve_values, observ
 
 _STEPS_AT_ONCE, _ROWS_AT_ONCE = 2**14, 2**13
 _ROUNDING_A_VALUE = 1e-11  # nats
-_CANCELLING = 1e-6  # a prediction variance this far below the largest has lost as many digits
+_CANCELLING = 1e-6  # an innovation variance this far below the largest has lost as many digits
 
 
 def observations(
@@ -73,6 +78,7 @@ def schedule_of(seen: Observation) -> Schedule:
 
 
 def dynamics_of(model: StateSpace, scaled: bool) -> Dynamics:
+    """Return a stationary model in observer form. If it is `scaled`, B_q goes into the noise that σ multiplies."""
     model.require_stationary("have a likelihood with a stationary start")
     if not scaled:
         return Dynamics(*observer_form(model.ar, model.ma), np.eye(model.m), model.decay_rate)
@@ -81,16 +87,19 @@ def dynamics_of(model: StateSpace, scaled: bool) -> Dynamics:
 
 
 def _cancels(run: Filter) -> bool:
+    """Say whether an innovation variance lies so far below the largest that the update has lost digits."""
     variances = run.slot_variances
     return bool((np.fmin.reduce(variances) < _CANCELLING * np.fmax.reduce(variances)).any())
 
 
 @lru_cache(maxsize=16)
 def _head_schedule(d: int, gap: float, window: float | None, variances: tuple[float, ...]) -> Schedule:
+    """Return the schedule of the first `HEAD` rows of a complete series on a grid."""
     return make_schedule(np.zeros((HEAD, d)), np.full(HEAD - 1, gap), None, np.tile(variances, (HEAD, 1)), window)
 
 
 def _by_steady_state(dynamics: Dynamics, seen: Observation) -> float | None:
+    """Filter the first rows of a complete series on a grid, and take the rest at the Riccati steady state."""
     y, errors = seen.values, seen.errors
     if not seen.on_grid or seen.factors is not None or len(y) < 2 * HEAD or seen.window not in (None, seen.step):
         return None
@@ -123,19 +132,20 @@ def _block(seen: Observation, first: int) -> Columns:
 
 
 def _by_eigenbasis(dynamics: Dynamics, seen: Observation) -> float | None:
-    """For irregular times, at which the general filter needs a transition for each step. In blocks, to bound memory."""
+    """Filter irregular instants in the eigenbasis, which needs no transition matrix for each step."""
     if seen.on_grid or seen.window:
         return None
     columns, size = _block(seen, 0), padded_size(len(dynamics.drift))
-    if not (
-        columns.suits_eigenbasis(size)
-        or (len(seen.values) > _ROWS_AT_ONCE and Columns.of(schedule_of(seen)).suits_eigenbasis(size))
-    ):
+    suits = columns.suits_eigenbasis(size)
+    if not suits and len(seen.values) > _ROWS_AT_ONCE:  # the first block may not be typical
+        suits = Columns.of(schedule_of(seen)).suits_eigenbasis(size)
+    if not suits:
         return None
     total, rounding, run, count = 0.0, 0.0, None, np.isfinite(seen.values).sum()
     for first in range(0, len(seen.values), _ROWS_AT_ONCE):
         run = EigenPass(dynamics, _block(seen, first) if first else columns, np.zeros(seen.values.shape[1]), run)
-        if not (rounding := rounding + run.rounding) < _ROUNDING_A_VALUE * count:
+        rounding += run.rounding
+        if not rounding < _ROUNDING_A_VALUE * count:
             return None
         total += (np.log(run.variances) + run.errors[0] ** 2 / run.variances).sum()
     return -0.5 * float(total + count * LOG_TWO_PI)
@@ -153,28 +163,23 @@ def _by_filter(dynamics: Dynamics, schedule: Schedule) -> float | None:
 
 
 def _by_square_root(dynamics: Dynamics, schedule: Schedule) -> float:
+    """Compute the log-likelihood by the square-root filter, which is the slowest and most accurate route."""
     total = 0.0
     state: tuple[Array, ...] = ()
     for i, part in enumerate(schedule.parts(_STEPS_AT_ONCE)):
         system = Discretised(dynamics, part, continued=i > 0)
         state = state or (np.zeros(system.size), np.zeros((system.size, system.size)))
         total += square_root_loglike(
-            system.fs,
-            system.ws,
-            part.values,
-            part.kinds,
-            part.length_of,
-            part.weights,
-            part.variances,
-            system.offset,
+            system.fs, system.ws, part.values, part.kinds, part.length_of, part.weights, part.variances, system.offset,
             *state,
-        )
+        )  # fmt: skip
     if not np.isfinite(total):
         raise DegenerateError
     return total
 
 
 def loglike(model: StateSpace, seen: Observation) -> float:
+    """Return the exact Gaussian log-likelihood, by the quickest route that is accurate."""
     dynamics = dynamics_of(model, seen.factors is not None)
     try:
         value = _by_steady_state(dynamics, seen)
@@ -187,10 +192,11 @@ def loglike(model: StateSpace, seen: Observation) -> float:
 
 
 def run_filter(model: StateSpace, seen: Observation) -> Filter:
+    """Run the general Kalman filter, and keep its whole path."""
     return Filter(dynamics_of(model, seen.factors is not None), schedule_of(seen))
 
 
 def increments(model: StateSpace, seen: Observation) -> Array:
-    """Return E[ΔL | all data]. The likelihood's derivative in a step's predicted mean is the smoother's residual."""
-    totals = run_filter(model, seen).pulls_between_observations()
+    """Return E[ΔL | all data] between successive observations, by the disturbance smoother."""
+    totals = run_filter(model, seen).smoothed_disturbances()
     return totals if seen.factors is None else totals * np.sqrt(seen.factors[1:]) @ model.ma[-1]

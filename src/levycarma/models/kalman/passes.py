@@ -1,7 +1,11 @@
-"""The Kalman filter run over several columns at once: the data, and each term of their mean.
+"""This module runs the Kalman filter over several columns at once: the data, and each regressor of their mean.
 
-There are two routes to the same result. The eigenbasis is quick at any spacing; the general filter is sound near
-repeated roots, takes averages, seasons and wandering levels, and wins on long regular series, whose covariances repeat.
+The columns share their covariances and Kalman gains, as in the augmented Kalman filter. Their innovations are the
+whitened data and regressors that generalised least squares and REML need.
+
+There are two routes to the same result. The eigenbasis is quick at any spacing. The general filter is accurate near
+repeated roots, takes averages, seasons and integrated processes, and wins on long regular series, whose covariances
+reach a steady state.
 """
 
 from dataclasses import dataclass, replace
@@ -57,6 +61,7 @@ class Columns:
 
     @cached_property
     def in_lanes(self) -> Array:
+        """Return the values, padded with columns of zeros to whole SIMD vectors."""
         return np.concatenate([self.values, np.zeros((-len(self.values) % LANES, *self.values.shape[1:]))])
 
     @cached_property
@@ -73,8 +78,8 @@ class Columns:
         general = 2e5 + steps * count * (20 + 0.3 * size**2) + min(3 * kinds, steps) * (2000 + size**3)
         phases = 0 if self.schedule.phases is None else self.schedule.phases[-1]
         # Where covariances repeat, the general filter stores few of them.
-        barred = self.schedule.window or phases or (steps * size**2 > _MOST_NUMBERS and 3 * kinds < steps)
-        return (np.inf if barred else 4e4 + modal), general + 1e5 * phases
+        excluded = self.schedule.window or phases or (steps * size**2 > _MOST_NUMBERS and 3 * kinds < steps)
+        return (np.inf if excluded else 4e4 + modal), general + 1e5 * phases
 
     def suits_eigenbasis(self, size: int) -> bool:
         """Choose the route. On a long, unbroken grid the general filter's covariances repeat, which its cost omits."""
@@ -85,7 +90,8 @@ class Columns:
             steps, unseen = self.schedule.steps, np.isnan(self.schedule.values)
             breaks = np.count_nonzero((unseen[1:] != unseen[:-1]).any(axis=1) | (steps[1:] == 0))
             long_grid = len(steps) > max(_LONG, 100 * len(self.schedule.lengths), 20 * int(breaks))
-            self._suited[size] = modal * (3 * self.schedule.weights.shape[1] ** 0.5 if long_grid else 1) < general
+            handicap = 3 * self.schedule.weights.shape[1] ** 0.5 if long_grid else 1
+            self._suited[size] = modal * handicap < general
         return self._suited[size]
 
     @cached_property
@@ -96,7 +102,7 @@ class Columns:
 class Pass(Protocol):
     """Holds one pass of a filter.
 
-    `errors` (c, steps, d) are prediction errors with `variances` (steps, d); where unobserved, 0 and 1.
+    `errors` (c, steps, d) are the innovations, with `variances` (steps, d). Where unobserved, they are 0 and 1.
     """
 
     errors: Array
@@ -105,11 +111,14 @@ class Pass(Protocol):
     def states(self, steps: Array) -> tuple[Array, Array]:
         """Return the filtered means (steps, n, c) and covariances (steps, n, n) of the state."""
 
-    def spills(self) -> Array:
-        """Return how far each variable's error moves the prediction of each other at the same step, (steps, d, d)."""
+    def sequential_gains(self) -> Array:
+        """Return the Kalman gains of the sequential update on the observed quantities, (steps, d, d).
+
+        Entry (j, k) is how far variable j's innovation moves the prediction of variable k at the same step.
+        """
 
     def pushes(self) -> Array:
-        """Return `Filter.pulls_between_observations` for the last column."""
+        """Run the disturbance smoother on the last column, as `Filter.smoothed_disturbances` does."""
 
     def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
         """Return the gradient of −½ Σ (log variance + error′·weights·error/variance).
@@ -118,7 +127,8 @@ class Pass(Protocol):
         """
 
 
-def _pulls(errors: Array, weights: Array, bounds: Array | None, out: Array) -> Array:
+def _weighted_innovations(errors: Array, weights: Array, bounds: Array | None, out: Array) -> Array:
+    """Fill `out` with weights·errors, across the columns. With `bounds`, each stretch has its own weights."""
     count = len(errors)
     if bounds is None:
         np.dot(weights, errors.reshape(count, -1), out[:count].reshape(count, -1))
@@ -130,6 +140,8 @@ def _pulls(errors: Array, weights: Array, bounds: Array | None, out: Array) -> A
 
 
 class GeneralPass:
+    """Makes a `Pass` by the general filter: one Riccati recursion, and a recursion of the means for each column."""
+
     def __init__(self, dynamics: Dynamics, columns: Columns, noise: Array, tolerance: float) -> None:
         schedule, self._unseen = columns.schedule, np.isnan(columns.schedule.values)
         schedule = replace(schedule, values=np.where(self._unseen, np.nan, columns.values[-1]))
@@ -144,20 +156,21 @@ class GeneralPass:
         means = np.stack([column[steps + 1, : self.run.system.order] for column in self._means], axis=2)
         return means, self.run.state_at_step(steps)[1]
 
-    def spills(self) -> Array:
+    def sequential_gains(self) -> Array:
         offset = self.run.system.offset
         return self.run.gains[self.run.slots, :, offset : offset + self.errors.shape[2]]
 
     def pushes(self) -> Array:
-        return self.run.pulls_between_observations()
+        return self.run.smoothed_disturbances()
 
     def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
-        pulls = _pulls(self.errors, weights, bounds, np.empty_like(self.errors))
-        return self.run.gradient(list(zip(self._means, self._errors, pulls)))
+        weighted = _weighted_innovations(self.errors, weights, bounds, np.empty_like(self.errors))
+        return self.run.gradient(list(zip(self._means, self._errors, weighted)))
 
 
 @cache
 def _all_pairs(shape: tuple[int, ...]) -> Array:
+    """Return the one selector that keeps a whole covariance, for noise without a volatility."""
     return np.ones((1, *shape))
 
 
@@ -167,7 +180,7 @@ def padded_size(order: int) -> int:
 
 
 class EigenPass:
-    """Filters in the eigenbasis.
+    """Makes a `Pass` in the eigenbasis of the drift.
 
     `rounding` estimates the error in the log-likelihood; it is infinite if there is no result at all. A pass may go on
     from where an `earlier` one of the same dynamics ended.
@@ -183,14 +196,14 @@ class EigenPass:
         if failed or not nearest > _NEAREST_ROOTS or not max(real.tolist()) < 0:
             return
         self.inverse = np.ascontiguousarray(dgetri(*dgetrf(self.basis)[:2])[0])
-        self.loads, self.reads = self.inverse[:, : self.order].dot(dynamics.loading), self.basis[:d]
+        self.loading, self.readout = self.inverse[:, : self.order].dot(dynamics.loading), self.basis[:d]
         self.selectors = pair_selectors(d) if schedule.scaled else _all_pairs(dynamics.covariance.shape)
-        self.shares = self.selectors * dynamics.covariance
-        self.keep, self.turn = np.empty((2, n, len(schedule.lengths)))
-        self.stationary, self.size = np.empty((len(self.shares), n, n)), (0,) * n
+        self.pair_covariances = self.selectors * dynamics.covariance
+        self.expm1_re, self.expm1_im = np.empty((2, n, len(schedule.lengths)))
+        self.stationary, self.size = np.empty((len(self.pair_covariances), n, n)), (0,) * n
         eigenbasis.tabulate(
-            self.rates, self.loads, self.shares, schedule.lengths, self.keep, self.turn, self.stationary,
-            np.empty((n, n)),
+            self.rates, self.loading, self.pair_covariances, schedule.lengths, self.expm1_re, self.expm1_im,
+            self.stationary, np.empty((n, n)),
         )  # fmt: skip
         _, weights, variances = columns.by_step
         self.covariances, self.means = np.empty((steps + 1, n, n)), np.empty((steps + 1, n, count))
@@ -200,7 +213,7 @@ class EigenPass:
         self.errors = self._errors[: len(columns.values)]
         # The gradient divides by the roots' distance twice more.
         self.rounding = _ROUNDING * max(1.0, 0.01 / nearest**2) * eigenbasis.forward(
-            self.keep, self.turn, self.stationary, self.reads, schedule.steps, weights, variances, noise,
+            self.expm1_re, self.expm1_im, self.stationary, self.readout, schedule.steps, weights, variances, noise,
             columns.in_lanes, self.covariances, self.gains, self.variances, self.means, self._errors, self.size,
         )  # fmt: skip
 
@@ -208,36 +221,37 @@ class EigenPass:
         basis, means = self.basis[: self.order], self.means[steps + 1, :, : len(self.errors)]
         return basis @ means, basis @ self.covariances[steps + 1] @ basis.T
 
-    def spills(self) -> Array:
-        return self.gains @ self.reads.T
+    def sequential_gains(self) -> Array:
+        return self.gains @ self.readout.T
 
     def pushes(self) -> Array:
-        out, pulls = np.zeros((len(self.gains), self.loads.shape[1])), self.errors[-1] / self.variances
-        eigenbasis.smoothed_pushes(
-            self.keep, self.turn, self.rates, self.reads, self.loads, self.columns.schedule.steps, self.gains, pulls,
-            np.zeros(len(self.size)), out,
+        out, weighted = np.zeros((len(self.gains), self.loading.shape[1])), self.errors[-1] / self.variances
+        eigenbasis.disturbance_smoother(
+            self.expm1_re, self.expm1_im, self.rates, self.readout, self.loading, self.columns.schedule.steps,
+            self.gains, weighted, np.zeros(len(self.size)), out,
         )  # fmt: skip
         return out[1:]
 
     def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
         (lengths, scales, variances), steps, order = self.columns.by_step, self.columns.schedule.steps, self.order
-        pulls, (d, n) = _pulls(self.errors, weights, bounds, np.empty(self._errors.shape)), self.reads.shape
-        pulls[len(self.errors) :] = 0
-        in_lanes, by_stationary, by_noise = np.zeros((d + 2, n * LANES)), np.zeros(self.stationary.shape), np.zeros(d)
+        d, n = self.readout.shape
+        weighted = _weighted_innovations(self.errors, weights, bounds, np.empty(self._errors.shape))
+        weighted[len(self.errors) :] = 0
+        in_lanes, adj_stationary, adj_noise = np.zeros((d + 2, n * LANES)), np.zeros(self.stationary.shape), np.zeros(d)
         eigenbasis.backward(
-            self.keep, self.turn, self.stationary, self.reads, steps, lengths, scales, variances, self.covariances,
-            self.gains, self.variances, self.means, self._errors, pulls, np.zeros((2, *self.means.shape[1:])),
-            in_lanes[:d], in_lanes[d:], by_stationary, by_noise, self.size,
+            self.expm1_re, self.expm1_im, self.stationary, self.readout, steps, lengths, scales, variances,
+            self.covariances, self.gains, self.variances, self.means, self._errors, weighted,
+            np.zeros((2, *self.means.shape[1:])), in_lanes[:d], in_lanes[d:], adj_stationary, adj_noise, self.size,
         )  # fmt: skip
         summed = np.add.reduce(in_lanes.reshape(-1, n, LANES), 2)
-        by_modes, by_loads = np.empty((n, n)), np.zeros(self.loads.shape)
-        by_covariance = np.zeros(self.shares.shape[1:])
+        adj_modes, adj_loading = np.empty((n, n)), np.zeros(self.loading.shape)
+        adj_covariance = np.zeros(self.pair_covariances.shape[1:])
         eigenbasis.drift_adjoint(
-            self.rates, self.loads, self.selectors, self.shares, self.stationary, self.reads, summed[:d], summed[d:],
-            by_stationary, np.empty((n, n)), by_modes, by_loads, by_covariance,
+            self.rates, self.loading, self.selectors, self.pair_covariances, self.stationary, self.readout, summed[:d],
+            summed[d:], adj_stationary, np.empty((n, n)), adj_modes, adj_loading, adj_covariance,
         )  # fmt: skip
         back = self.inverse.T[:order]
-        return Gradient(back.dot(by_modes).dot(self.basis[:order].T), back.dot(by_loads), by_covariance, by_noise)
+        return Gradient(back.dot(adj_modes).dot(self.basis[:order].T), back.dot(adj_loading), adj_covariance, adj_noise)
 
 
 def run_pass(
@@ -249,7 +263,7 @@ def run_pass(
     """
     if (
         columns.suits_eigenbasis(padded_size(dynamics.drift.shape[-1]))
-        and any(dynamics.drift[-1].tolist())  # a level that wanders has a root at zero
+        and any(dynamics.drift[-1].tolist())  # an integrated process has a root at zero
         and (run := EigenPass(dynamics, columns, noise)).rounding < accuracy
     ):
         return run

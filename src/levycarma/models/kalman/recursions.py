@@ -1,13 +1,12 @@
-"""The Kalman recursions and their adjoints.
+"""This module has the compiled Kalman recursions: the covariance form with its adjoints, and a square-root form.
 
-Covariances do not depend on the data, and soon repeat: at once on a regular grid, after a year under
-a seasonal volatility, and again soon after each gap. So they are computed once, into numbered slots,
-and each step only names its slot. Variables are observed one at a time, which needs no matrix
-inverse and makes a missing one a skipped update.
+The Riccati recursion for the covariances does not depend on the data, and soon repeats: in a steady state on a regular
+grid, after a year under a seasonal volatility, and again soon after each gap. So covariances and Kalman gains are
+computed once, into numbered slots, and each step only names its slot. Variables are observed one at a time, which needs
+no matrix inverse and makes a missing one a skipped update.
 
-A square-root filter, for smooth models observed so densely that the usual update cancels.
-
-It is several times slower and loses half as many digits.
+The square-root filter is for smooth models observed so densely that the usual update cancels. It is several times
+slower, and loses half as many digits.
 """
 
 import numpy as np
@@ -20,6 +19,7 @@ from levycarma.models.discretise import add_to
 
 @inner
 def _same(one: Array, other: Array, scale: Array, tolerance: float) -> bool:
+    """Say whether two covariances agree to within `tolerance`, relative to the variances in `scale`."""
     for i in range(len(one)):
         for j in range(i + 1):
             change = one[i, j] - other[i, j]
@@ -34,10 +34,11 @@ def covariance_pass(
     slots: Array, links: Array, covariances: Array, gains: Array, variances: Array, latest: Array, sizes: Array,
     work: Array,
 ) -> int:  # fmt: skip
-    """Fill `slots` for each step, and the slots' tables; slot 0 holds the start. Returns how many are used.
+    """Run the Riccati recursion. Return how many slots it uses, or 0 if an innovation variance is not positive.
 
-    `links` has each slot's kind, parent and latest successor. The result is 0 if a variance is not positive.
-    The last three are room to work in: zeros for each kind's latest slot, its variances, and one matrix.
+    This fills `slots` for each step, and each slot's covariance, Kalman gains and innovation variances; slot 0 holds
+    the start. `links` has each slot's kind, parent and latest successor. The last three are room to work in: zeros for
+    each kind's latest slot, its variances, and one matrix.
     """
     n, d = fs.shape[1], noise.shape[1]
     now, used = 0, 1
@@ -92,7 +93,7 @@ def mean_pass(
     errors: Array,
     size: tuple[int, ...],
 ) -> float:
-    """Fill `means[1:]` from `means[0]`, and the prediction `errors`; returns −½ Σ error²/variance.
+    """Fill the filtered `means[1:]` from `means[0]`, and the innovations `errors`. Return −½ Σ error²/variance.
 
     The length of `size` gives n at compile time.
     """
@@ -116,11 +117,12 @@ def mean_pass(
 @lean_kernel
 def mean_adjoint(
     transposed: Array, steps: Array, slots: Array, gains: Array, variances: Array, offset: int, errors: Array,
-    by_means: Array, by_gains: Array, by_variances: Array, size: tuple[int, ...], pulls: Array, logs: float,
+    adj_means: Array, adj_gains: Array, adj_variances: Array, size: tuple[int, ...], weighted: Array, log_weight: float,
 ) -> None:  # fmt: skip
-    """Differentiate −½ Σ (logs·log variance + error·pull/variance), the log-likelihood if `pulls` are errors.
+    """Differentiate −½ Σ (log_weight·log variance + error·weighted/variance) back through `mean_pass`.
 
-    `by_means[t + 1]` ends as that in step t's predicted mean.
+    That is the log-likelihood if the `weighted` innovations are the innovations themselves. `adj_means[t + 1]` ends as
+    the adjoint of step t's predicted mean, which is the vector r of the disturbance smoother.
     """
     n = len(size)
     for t in range(len(errors) - 1, -1, -1):
@@ -129,22 +131,23 @@ def mean_adjoint(
             error = errors[t, k]
             if not np.isnan(error):
                 inverse = 1 / variances[slot, k]
-                by_error = -pulls[t, k] * inverse
+                adj_error = -weighted[t, k] * inverse
                 for i in range(n):
-                    by_error += gains[slot, k, i] * by_means[t + 1, i]
+                    adj_error += gains[slot, k, i] * adj_means[t + 1, i]
                 for i in range(n):
-                    by_gains[slot, k, i] += error * by_means[t + 1, i]
-                by_variances[slot, k] += 0.5 * inverse * (error * pulls[t, k] * inverse - logs)
-                by_means[t + 1, offset + k] -= by_error
+                    adj_gains[slot, k, i] += error * adj_means[t + 1, i]
+                adj_variances[slot, k] += 0.5 * inverse * (error * weighted[t, k] * inverse - log_weight)
+                adj_means[t + 1, offset + k] -= adj_error
         for i in range(n):
             total = 0.0
             for j in range(n):
-                total += transposed[u, i, j] * by_means[t + 1, j]
-            by_means[t, i] = total
+                total += transposed[u, i, j] * adj_means[t + 1, j]
+            adj_means[t, i] = total
 
 
 @lean_kernel
 def add_outer_products(left: Array, right: Array, steps: Array, totals: Array) -> None:
+    """Add the outer product of each step's `left` and `right` to the total for that step's length."""
     for t in range(len(steps)):
         for i in range(left.shape[1]):
             for j in range(right.shape[1]):
@@ -161,49 +164,52 @@ def covariance_adjoint(
     covariances: Array,
     gains: Array,
     variances: Array,
-    by_gains: Array,
-    by_variances: Array,
-    by_fs: Array,
-    by_ws: Array,
-    by_noise: Array,
+    adj_gains: Array,
+    adj_variances: Array,
+    adj_fs: Array,
+    adj_ws: Array,
+    adj_noise: Array,
 ) -> None:
-    """Carry the derivatives in the gains and variances back through the slots, children before parents."""
+    """Carry the adjoints of the gains and variances back through the Riccati recursion, later slots first."""
     n, d = fs.shape[1], variances.shape[1]
-    by_covariances = np.zeros((len(links), n, n))
+    adj_covariances = np.zeros((len(links), n, n))
     column, left, product = np.empty(n), np.empty((n, n)), np.empty((n, n))
     for slot in range(len(links) - 1, 0, -1):
-        kind, parent, by_p = links[slot, 0], links[slot, 1], by_covariances[slot]
+        kind, parent, adj_p = links[slot, 0], links[slot, 1], adj_covariances[slot]
         for k in range(d - 1, -1, -1):
             s, gain = variances[slot, k], gains[slot, k]
             if np.isnan(s):
                 continue
-            by_s = by_variances[slot, k]
+            adj_s = adj_variances[slot, k]
             for i in range(n):
-                pulled = 0.0
+                projected = 0.0
                 for j in range(n):
-                    pulled += by_p[i, j] * gain[j]
-                column[i] = by_gains[slot, k, i] / (2 * s) - pulled
-                by_s += gain[i] * (pulled - by_gains[slot, k, i] / s)
+                    projected += adj_p[i, j] * gain[j]
+                column[i] = adj_gains[slot, k, i] / (2 * s) - projected
+                adj_s += gain[i] * (projected - adj_gains[slot, k, i] / s)
             for i in range(n):
-                by_p[i, offset + k] += column[i]
-                by_p[offset + k, i] += column[i]
-            by_p[offset + k, offset + k] += by_s
-            by_noise[k] += by_s
+                adj_p[i, offset + k] += column[i]
+                adj_p[offset + k, i] += column[i]
+            adj_p[offset + k, offset + k] += adj_s
+            adj_noise[k] += adj_s
         u = length_of[kind]
-        for g in range(by_ws.shape[1]):
-            add_to(by_ws[u, g], by_p, weights[kind, g])
-        multiply(by_p, fs[u], left)
+        for g in range(adj_ws.shape[1]):
+            add_to(adj_ws[u, g], adj_p, weights[kind, g])
+        multiply(adj_p, fs[u], left)
         multiply(left, covariances[parent], product)
-        add_to(by_fs[u], product, 2.0)
+        add_to(adj_fs[u], product, 2.0)
         multiply(fs[u].T, left, product)
         for i in range(n):
             for j in range(n):
-                by_covariances[parent, i, j] += (product[i, j] + product[j, i]) / 2
+                adj_covariances[parent, i, j] += (product[i, j] + product[j, i]) / 2
 
 
 @kernel
-def _cholesky(matrix: Array, out: Array) -> None:
-    """Uses up `matrix`. It pivots on the largest share of variance left, as a step's noise is often nearly singular."""
+def _pivoted_cholesky(matrix: Array, out: Array) -> None:
+    """Fill `out` with a Cholesky factor of `matrix`, which is used up.
+
+    It pivots on the largest share of variance left, as a step's noise is often nearly singular.
+    """
     n = len(matrix)
     variances = np.empty(n)
     for i in range(n):
@@ -224,18 +230,21 @@ def _cholesky(matrix: Array, out: Array) -> None:
 
 
 @kernel
-def _project_out(rows: Array, pivot: int, first: int, shares: Array) -> float:
-    """Make the rows from `first` on orthogonal to the pivot row; `shares` gets how much of it each held."""
+def _project_out(rows: Array, pivot: int, first: int, projections: Array) -> float:
+    """Take a Gram–Schmidt step: make the rows from `first` on orthogonal to the pivot row.
+
+    `projections` gets how much of that row each held, and the result is its squared length.
+    """
     size = 0.0
     for j in range(rows.shape[1]):
         size += rows[pivot, j] ** 2
-    for i in range(first, len(shares)):
+    for i in range(first, len(projections)):
         share = 0.0
         for j in range(rows.shape[1]):
             share += rows[i, j] * rows[pivot, j]
-        shares[i] = share / size if size > 0 else 0.0
+        projections[i] = share / size if size > 0 else 0.0
         for j in range(rows.shape[1]):
-            rows[i, j] -= shares[i] * rows[pivot, j]
+            rows[i, j] -= projections[i] * rows[pivot, j]
     return size
 
 
@@ -252,10 +261,13 @@ def square_root_loglike(
     mean: Array,
     factor: Array,
 ) -> float:
-    """Updates `mean` and `factor` in place. Each row of the work array is a state's loading on independent noises."""
+    """Return the log-likelihood by the square-root filter, and update `mean` and the covariance's `factor` in place.
+
+    Each row of the work array is a state's loading on independent noises.
+    """
     n, d = len(mean), values.shape[1]
     rows, source, root = np.zeros((n + 1, 2 * n + d)), np.zeros((n, n)), np.zeros((n, n))
-    shares, moved, total = np.zeros(n), np.zeros(n), 0.0
+    projections, moved, total = np.zeros(n), np.zeros(n), 0.0
     for t in range(len(values)):
         kind, u = kinds[t], length_of[kinds[t]]
         rows[:], source[:], moved[:] = 0.0, 0.0, 0.0
@@ -266,7 +278,7 @@ def square_root_loglike(
                     source[i, j] += weights[kind, g] * ws[u, g, i, j]
                 for k in range(n):
                     rows[i, j] += fs[u, i, k] * factor[k, j]
-        _cholesky(source, root)
+        _pivoted_cholesky(source, root)
         for i in range(n):
             mean[i] = moved[i]
             for j in range(n):
@@ -276,12 +288,12 @@ def square_root_loglike(
                 for j in range(2 * n + d):
                     rows[n, j] = rows[offset + k, j]
                 rows[n, 2 * n + k] = np.sqrt(noise[kind, k])
-                variance, error = _project_out(rows, n, 0, shares), values[t, k] - mean[offset + k]
+                variance, error = _project_out(rows, n, 0, projections), values[t, k] - mean[offset + k]
                 total -= 0.5 * (np.log(2 * np.pi * variance) + error**2 / variance)
                 for i in range(n):
-                    mean[i] += shares[i] * error
+                    mean[i] += projections[i] * error
         for j in range(n):
-            factor[j, j] = np.sqrt(_project_out(rows, j, j + 1, shares))
+            factor[j, j] = np.sqrt(_project_out(rows, j, j + 1, projections))
             for i in range(j + 1, n):
-                factor[i, j] = shares[i] * factor[j, j]
+                factor[i, j] = projections[i] * factor[j, j]
     return total

@@ -1,4 +1,8 @@
-"""Observations arranged for the filter: its steps, and which of them are alike."""
+"""This module arranges observations as the steps of a Kalman filter, and finds which steps are alike.
+
+The covariance recursion does not depend on the values. It depends on a step's length, its volatility, its measurement
+variances and which variables are missing. Steps that agree in all these are of one "kind", and share their work.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,13 +16,13 @@ from levycarma.base.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Lists the steps of a filter.
+    """Lists the steps of a Kalman filter.
 
-    Step t observes `values[t]` and is of kind `kinds[t]`. Steps of one kind update covariances alike. A kind has a
-    length `lengths[length_of[kind]]`, `weights` for the noise sources, and a measurement variance for each variable,
-    NaN where it is unobserved. `lengths[0]` is infinite. `rows` gives the step of each observation, and `window` the
-    span that values are averages over. With seasonal coefficients, `phases` has the phase of each length, in rising
-    order; phase 0 is the start's.
+    Step t observes `values[t]` and is of kind `kinds[t]`. A kind has a length `lengths[length_of[kind]]`, the `weights`
+    σᵢσⱼ of the noise sources, and a measurement variance for each variable, NaN where it is unobserved. `lengths[0]` is
+    infinite, and gives the stationary start. `rows` gives the step of each observation, and `window` the span that
+    values are averages over. `scaled` says whether there is a volatility. With seasonal coefficients, `phases` has the
+    phase of each length, in rising order; phase 0 is the start's.
     """
 
     values: Array
@@ -45,7 +49,7 @@ class Schedule:
 
     def _stretch(self, start: int, stop: int) -> "Schedule":
         """Return steps from `start` to `stop`. After the first, one that observes nothing goes in front."""
-        lead = int(start > 0)
+        lead = 1 if start else 0
         used, kinds = np.unique(np.concatenate([self.kinds[:lead], self.kinds[start:stop]]), return_inverse=True)
         lengths, length_of = np.unique(self.length_of[used], return_inverse=True)
         values, variances = self.values[start - lead : stop].copy(), self.variances[used]
@@ -69,6 +73,7 @@ class Schedule:
         return self._stretch(0, self.rows[:count][-1] + 1)
 
     def parts(self, size: int) -> Iterator["Schedule"]:
+        """Yield successive parts of `size` steps, each of which continues the last."""
         return (self._stretch(start, start + size) for start in range(0, len(self.kinds), size))
 
     def observing(self, y: Array) -> "Schedule":
