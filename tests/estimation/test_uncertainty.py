@@ -165,8 +165,8 @@ def test_a_normal_law_is_taken_only_where_the_points_show_one(rng):
     def normal(x):
         return -0.5 * ((x - mean) @ np.linalg.inv(covariance) * (x - mean)).sum(axis=1)
 
-    assert samplers.Quadratic.around(np.zeros(2), np.eye(2), lambda x: x[:, 0] > -5, rng) is None
-    fitter = samplers.Quadratic.around(np.zeros(2), np.eye(2), lambda x: x[:, 0] > -7, rng)
+    assert samplers.LaplaceApproximation.around(np.zeros(2), np.eye(2), lambda x: x[:, 0] > -5, rng) is None
+    fitter = samplers.LaplaceApproximation.around(np.zeros(2), np.eye(2), lambda x: x[:, 0] > -7, rng)
     centre, factor = fitter.normal_law(normal)
     np.testing.assert_allclose(np.c_[centre, factor @ factor.T], np.c_[mean, covariance])
     others = rng.standard_normal((5, 2))

@@ -5,15 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from levycarma.api.fitting import fit_with, read_with
-from levycarma.base.files import PathLike
-
-_TABLES = ("table[0-9]", "table10", "sigma", "branches", "orders", "coefficients", "drivers", "parameters")
-_FIGURES = ("figure[1-4]", "nig", "eigenvalues", "orders", "innovations", "curve", "spectrum")
-REPORT_FILES = (
-    "report.html",
-    *(f"tables/{name}.{ending}" for name in _TABLES for ending in ("csv", "tex")),
-    *(f"figures/{name}.{ending}" for name in _FIGURES for ending in ("png", "pdf")),
-)
+from levycarma.base.files import PathLike, atomic_folder
+from levycarma.reports.fit_tables import REPORT_FILES
 
 
 def fit_to_folder(
@@ -38,15 +31,15 @@ def fit_to_folder(
     model = fit_with(series, options, announce)
     announce("Sampling the uncertainty")
     summary = model.summary()
-    model.save(Path(out, "model.json"))
-    for stale in [path for pattern in REPORT_FILES for path in Path(out).glob(pattern)]:  # an earlier model's
-        stale.unlink()
+    with atomic_folder(out, REPORT_FILES) as scratch:
+        model.save(scratch / "model.json")
     show("\n".join([summary, *(f"Read {text}" for text in series.read_as[:3] if text not in series.notes)]))
     if report:
-        from levycarma.reports.folder import write_report  # only now, as matplotlib loads slowly
+        from levycarma.reports.folder import write_folder  # only now, as matplotlib loads slowly
 
         announce("Writing the report")
-        write_report(
+        # With the model once more, in case another fit has taken the folder meanwhile.
+        write_folder(
             out, model.with_draws, model.data or series, ", ".join(Path(file).name for file in files), processes
         )
     return summary

@@ -8,7 +8,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -35,13 +35,32 @@ def atomic(path: PathLike) -> Iterator[Path]:
     try:
         yield scratch
         os.replace(scratch, target)
+    except RuntimeError as error:
+        if not str(error).startswith("NetCDF"):  # that library's one exception, even for a full disk
+            raise
+        raise InputError(f"Cannot write {target} ({error}). Check that the disk has room.") from None
     finally:
         scratch.unlink(missing_ok=True)
 
 
 @contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Hold a folder against other processes that ask for it too, where its file system has locks."""
+    with ExitStack() as held:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            held.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
 def atomic_folder(folder: PathLike, stale: Sequence[str] = ()) -> Iterator[Path]:
-    """Yield a scratch folder whose files move into `folder` only if the block succeeds; those matching `stale` go."""
+    """Yield a scratch folder whose files move into `folder` only if the block succeeds; those matching `stale` go.
+
+    Two processes that write to one folder move their files in turn, so the folder ends with those of one.
+    """
     folder = Path(folder)
     scratch = folder / f".{uuid.uuid4().hex[:12]}.part"
     try:
@@ -50,11 +69,12 @@ def atomic_folder(folder: PathLike, stale: Sequence[str] = ()) -> Iterator[Path]
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another output folder.") from None
     try:
         yield scratch
-        for old in [path for pattern in stale for path in folder.glob(pattern)]:
-            old.unlink()
-        for file in sorted(path for path in scratch.rglob("*") if path.is_file()):
-            with atomic(folder / file.relative_to(scratch)) as target:
-                os.replace(file, target)
+        with _locked(folder):
+            for old in [path for pattern in stale for path in folder.glob(pattern)]:
+                old.unlink()
+            for file in filter(Path.is_file, scratch.rglob("*")):
+                with atomic(folder / file.relative_to(scratch)) as target:
+                    os.replace(file, target)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 

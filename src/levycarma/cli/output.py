@@ -3,6 +3,7 @@
 The files that commands read models from and write paths to.
 """
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -48,11 +49,15 @@ def write_netcdf(out: str, dataset: Any, time_first: bool = False) -> None:
     if time_first:
         axes = [distinct_name(name, list(dataset.data_vars)) for name in ("time", "lead", "row")]
         dataset = dataset.transpose(*axes, ..., missing_dims="ignore")
-    names = dict(zip(dataset.data_vars, netcdf_names(list(dataset.data_vars), list(dataset.coords))))
+    # The column that tells subjects apart has the user's name for it, which netCDF may refuse.
+    legal = [name for name in dataset.coords if re.fullmatch(r"\w([^/\x00-\x1f\x7f]{0,60}[^/\s])?", name)]
+    others = [name for name in dataset.variables if name not in legal]
+    names = dict(zip(others, netcdf_names(others, legal)))
     for name in names:
         dataset[name].attrs["long_name"] = name
+    dataset = dataset.rename(names)
     with atomic(out) as scratch:
-        dataset.rename(names).assign_attrs(Conventions=CONVENTIONS).to_netcdf(
+        dataset.assign_attrs(Conventions=CONVENTIONS).to_netcdf(
             scratch, encoding={name: {"_FillValue": None} for name in dataset.indexes}
         )
 

@@ -18,11 +18,11 @@ from levycarma.estimation.exact.parameters import Parameters, parameters_of
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.extensions import with_extension
 from levycarma.estimation.fitting import finish, fit_model
-from levycarma.estimation.mean.fitting import with_clear_offers
-from levycarma.estimation.mean.shrinkage import Offer
+from levycarma.estimation.mean.fitting import with_evident_terms
+from levycarma.estimation.mean.shrinkage import CandidateTerm
 from levycarma.estimation.options import ExactOptions, Extensions
 from levycarma.estimation.seasons import Seasons
-from levycarma.estimation.volatility import shown_cycles
+from levycarma.estimation.volatility import select_variance_cycles
 from levycarma.fitted.diagnostics import Mixing, Noise, OrderCriteria, VARFit
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Cycle, Seasonality, Terms
@@ -53,13 +53,13 @@ def choose_terms(
     names = tuple(map(str, range(values.shape[1])))
     series = Series(t, values, names, names, regressors=regressors, regressor_names=base.regressors)
     parts = Terms().with_parts([part for family in families for part in family[-1].parts]).parts
-    return with_clear_offers(series, base, [Offer(part, part.harmonics) for part in parts])
+    return with_evident_terms(series, base, [CandidateTerm(part, part.harmonics) for part in parts])
 
 
 def needed_harmonics(t: Array, residuals: Array, fitted: LogFourierVariance) -> tuple[Cycle, ...]:
     """Return the cycles of a variance, cut down to the harmonics that the residuals show."""
-    offers = [Offer(replace(cycle, prior=None), cycle.harmonics) for cycle in fitted.cycles if cycle.harmonics]
-    return tuple(shown_cycles(t, residuals, offers))
+    offers = [CandidateTerm(replace(cycle, prior=None), cycle.harmonics) for cycle in fitted.cycles if cycle.harmonics]
+    return tuple(select_variance_cycles(t, residuals, offers))
 
 
 def parse_dates(cells: Sequence[str], order: str | None, calendar: str | None, place: Place) -> tuple[Array, str]:

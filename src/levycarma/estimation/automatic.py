@@ -9,7 +9,7 @@ from levycarma.base.arrays import Array, whole
 from levycarma.base.options import pick
 from levycarma.data.series import Series
 from levycarma.estimation.euler import estimate_euler, remove_mean
-from levycarma.estimation.exact.fitting import first_problem, values_needed
+from levycarma.estimation.exact.fitting import starting_problem, values_needed
 from levycarma.estimation.exact.inference import noise_gain
 from levycarma.estimation.exact.optimiser import Candidate
 from levycarma.estimation.exact.orders import fit_orders
@@ -69,7 +69,7 @@ def _exact(series: Series, seasons: Seasons, options: dict[str, Any], given: dic
     highest = max(p for p in (1, 2, 3) if p == 1 or p * d <= 8 and 3 * values_needed(d, p, p - 1) <= values)
     q = whole(given["q"], "The order q", 0) if "q" in given else None
     ladders = _Ladders(highest, q, series.observed.sum(), options.get("select"))
-    found = [ladders.best(first_problem(series, highest, seasons, pick(ExactOptions, options))[0])]
+    found = [ladders.best(starting_problem(series, highest, seasons, pick(ExactOptions, options))[0])]
 
     def leader() -> tuple[Problem, Candidate]:
         return max(found, key=lambda pair: ladders.score(*pair))

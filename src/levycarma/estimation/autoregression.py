@@ -6,6 +6,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array, complete_rows
 from levycarma.base.errors import InputError
+from levycarma.estimation.regression import weighted_least_squares
 from levycarma.estimation.shocks import symmetric_root
 from levycarma.estimation.volatility import fit_garch, fit_log_fourier
 from levycarma.fitted.autoregression import Autoregression, complete_windows, lag_design
@@ -13,20 +14,6 @@ from levycarma.fitted.mean import Cycle, fourier_design
 from levycarma.levy.nig import NIG
 
 _ROUNDS = 4
-
-
-def _least_squares(design: Array, target: Array, variances: Array, free: Array) -> Array:
-    """Solve one equation at a time, each with its own weights and its own free coefficients."""
-    solution = np.zeros(free.shape)
-    for k, columns in enumerate(free.T):
-        rows = design[:, columns] / np.sqrt(variances[:, [k]])
-        sizes = np.maximum(np.linalg.norm(rows, axis=0), 1e-300)
-        gram, moments = (
-            rows.T @ rows / np.outer(sizes, sizes),
-            rows.T @ (target[:, k] / np.sqrt(variances[:, k])) / sizes,
-        )
-        solution[columns, k] = np.linalg.lstsq(gram, moments, rcond=1e-13)[0] / sizes
-    return solution
 
 
 def fit_autoregression(
@@ -50,7 +37,9 @@ def fit_autoregression(
     variances, residuals, garch = np.ones_like(anomalies), np.full_like(anomalies, np.nan), None
     factors = np.ones_like(anomalies)
     for _ in range(_ROUNDS if weighted else 1):
-        solution = _least_squares(design, anomalies[used], variances[used], free)
+        solution = np.zeros(free.shape)
+        for k, (own, column, sd) in enumerate(zip(free.T, anomalies[used].T, np.sqrt(variances[used]).T)):
+            solution[own, k] = weighted_least_squares(design[:, own], column, sd)[0]
         residuals[used] = anomalies[used] - design @ solution
         volatility = fit_log_fourier(times, residuals / np.sqrt(factors), variance_cycles)
         if clustering:

@@ -19,7 +19,8 @@ from levycarma.estimation.exact.parameters import Parameters, parameters_of, wav
 from levycarma.estimation.exact.problem import problem_around
 from levycarma.estimation.options import Extensions
 from levycarma.estimation.seasons import Seasons
-from levycarma.estimation.volatility import fit_variance, shown_cycles
+from levycarma.estimation.uncertainty.discrete import gls_mean
+from levycarma.estimation.volatility import fit_variance, select_variance_cycles
 from levycarma.fitted.diagnostics import UNKNOWN_NOISE, ExtensionGain, Unextended
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Cycle
@@ -96,7 +97,7 @@ def _extend_continuous(
         )
 
     # Seasonal dynamics change the innovations' variance, so σ(t) is offered its cycles afresh.
-    offers = seasons.variance_offers(series) if cycle else []
+    offers = seasons.variance_candidates(series) if cycle else []
     variance = seasons.variance(series) if cycle else list(getattr(fit.model.volatility, "cycles", ()))
     model, seen, d, inverse = _with_zero_waves(fit.model, cycle), fit.observe(series), len(fit.variables), None
     best, rotation = parameters_of(model, fit.exact.estimate if fit.exact else None)
@@ -116,7 +117,7 @@ def _extend_continuous(
         if any(one.harmonics for one in variance):
             # With the clustering left in, so that its factor averages 1 in each season, as long forecasts assume.
             errors = _seasonal_errors(run) * model.volatility(series.times)
-            cycles = shown_cycles(series.times, errors, offers) if offers else variance
+            cycles = select_variance_cycles(series.times, errors, offers) if offers else variance
             volatility, sizes = unit_volatility(fit_variance(series.times, errors, cycles, cycle), series.times)
             best = replace(best, factor=sizes[:, None] * best.factor)
             run = filtered(model := _with_dynamics(model, best, rotation).with_process(volatility=volatility), run)
@@ -130,16 +131,23 @@ _VALUES_A_PARAMETER = 15
 
 
 def _extend_var(
-    fit: Fit, series: Series, cycles: list[Cycle], seasons: Seasons, clustering: bool
+    fit: Fit, series: Series, cycles: list[Cycle], seasons: Seasons, clustering: bool, hold_mean: bool
 ) -> tuple[Model, ExtensionGain]:
-    """Fit the VAR again by weighted least squares, with coefficients that follow any `cycles` and any GARCH."""
-    times, anomalies, p = series.times, fit.observe(series).values, fit.model.mcarma.p
-    found = fit_autoregression(
-        times, anomalies, p, seasons.variance(series), weighted=True, clustering=clustering, cycles=cycles
-    )
-    gains = found.log_scores(times, anomalies) - as_regression(fit).log_scores(times, anomalies)
+    """Fit the VAR again by weighted least squares, with coefficients that follow any `cycles` and any GARCH.
+
+    A least-squares mean carries the errors of a season with long memory into the others, where they pass for memory
+    too. So seasonal coefficients are fitted in turn with a mean by generalised least squares, as their draws are.
+    """
+    times, p, variance = series.times, fit.model.mcarma.p, seasons.variance(series)
+    plain_scores = as_regression(fit).log_scores(times, fit.observe(series).values)
+    for rounds_left in reversed(range(_ROUNDS if cycles and not hold_mean else 1)):
+        anomalies = fit.observe(series).values
+        found = fit_autoregression(times, anomalies, p, variance, weighted=True, clustering=clustering, cycles=cycles)
+        if rounds_left:
+            fit = replace(fit, model=replace(fit.model, mean=gls_mean(fit, found, series)))
+    gain = np.nanmean((found.log_scores(times, anomalies) - plain_scores).sum(axis=1))
     model = replace(fit.model, process=found.process_over(fit.times, fit.step), drivers=found.drivers)
-    return model, ExtensionGain(float(np.nanmean(gains.sum(axis=1))), found.parameters, regression=found)
+    return model, ExtensionGain(float(gain), found.parameters, regression=found)
 
 
 def has_room_for(fit: Fit, series: Series, harmonics: int) -> bool:
@@ -155,8 +163,11 @@ def require_extensible(series: Series, seasons: Seasons, method: str, wanted: Ex
         raise InputError("The likelihood is weighted by the variance already; --weighted is for the euler method.")
 
 
-def with_extension(fit: Fit, series: Series, seasons: Seasons, wanted: Extensions) -> Fit:
-    """Return the fit with its model extended as wanted, and a note on what that gains. It is still to be finished."""
+def with_extension(fit: Fit, series: Series, seasons: Seasons, wanted: Extensions, hold_mean: bool = False) -> Fit:
+    """Return the fit with its model extended as wanted, and a note on what that gains. It is still to be finished.
+
+    With `hold_mean`, an extended VAR keeps the least-squares mean, which the study's hindcasts all share.
+    """
     if wanted == Extensions():
         return fit
     cycles = seasons.reversion(series, wanted.seasonal_reversion)
@@ -164,7 +175,7 @@ def with_extension(fit: Fit, series: Series, seasons: Seasons, wanted: Extension
         name for name, has in (("volatility clustering", wanted.clustering), ("seasonal mean reversion", cycles)) if has
     ]
     if fit.euler:
-        model, extended = _extend_var(fit, series, cycles, seasons, wanted.clustering)
+        model, extended = _extend_var(fit, series, cycles, seasons, wanted.clustering, hold_mean)
         note = (
             f"The model is an extension of the paper's VAR, with {', '.join(['weights from the variance', *added])}. It"
             f" gains {extended.gain:.3f} nats a step in sample. The log-likelihood, `var` and `mcarma` are the plain"

@@ -30,7 +30,6 @@ from levycarma.fitted.fit import Fit
 from levycarma.fitted.residuals import standardised_residuals
 from levycarma.fitted.views import as_regression
 from levycarma.fitted.volatility import SegmentLayout
-from levycarma.models.kalman.filtering import DegenerateError
 
 _SEED = 1  # fixed, so that a fit has one summary and one file
 _TYPICAL_ROWS = 500
@@ -100,7 +99,7 @@ def with_uncertainty(fit: Fit, series: Series) -> Fit:
             )
             draws = replace(fit, uncertainty=draws.rounded(design)).update(series).posterior
             return replace(fit, uncertainty=draws.with_rounded_states())
-    except (NumericalError, DegenerateError):  # the estimates still stand, and forecasts will warn
+    except NumericalError:  # the estimates still stand, and forecasts will warn
         return replace(fit, notes=(*fit.notes, "The parameters' uncertainty could not be sampled. Lower the order."))
 
 

@@ -26,6 +26,18 @@ def scaled_design(design: Array, what: str) -> tuple[Array, Array]:
     return scaled, sizes
 
 
+def weighted_least_squares(design: Array, target: Array, sd: Array) -> tuple[Array, Array]:
+    """Regress `target` on `design` with weights 1/`sd`², by a QR decomposition.
+
+    Returns the coefficients, and a root R of their covariance RR′ = (X′WX)⁻¹. What the design cannot determine is zero.
+    """
+    rows = np.column_stack([design, target]) / sd[:, None]
+    factor = np.asarray(np.linalg.qr(rows, mode="r"))[: design.shape[1]]
+    sizes = np.maximum(np.linalg.norm(factor[:, :-1], axis=0), 1e-300)
+    root = np.linalg.pinv(factor[:, :-1] / sizes, 1e-12) / sizes[:, None]
+    return root @ factor[:, -1], root
+
+
 def bartlett_covariance(scores: Array, width: int) -> Array:
     """Return the covariance of the sum of correlated rows, with Bartlett weights over `width` lags."""
     padded = np.pad(scores, ((width, width - 1), (0, 0))).cumsum(axis=0)
@@ -68,3 +80,10 @@ def fit_terms(t: Array, values: Array, terms: Terms, regressors: Array | None = 
 
 def fit_seasonality(t: Array, values: Array, cycles: Sequence[Cycle], trend: bool = True) -> Seasonality:
     return fit_terms(t, values, Terms(tuple(cycles), trend))
+
+
+def weighted_residuals(design: Array, targets: Array, sd: Array) -> Array:
+    """Return the residuals of each column of `targets`, from its own `weighted_least_squares`."""
+    return targets - design @ np.column_stack(
+        [weighted_least_squares(design, y, own)[0] for y, own in zip(targets.T, sd.T)]
+    )

@@ -8,8 +8,8 @@ from levycarma.base.arrays import Array, positive, whole
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, SECONDS
 from levycarma.data.series import Series
-from levycarma.estimation.mean.fitting import with_clear_offers
-from levycarma.estimation.mean.shrinkage import Offer
+from levycarma.estimation.mean.fitting import with_evident_terms
+from levycarma.estimation.mean.shrinkage import CandidateTerm
 from levycarma.estimation.options import SeasonOptions
 from levycarma.fitted.mean import Bends, Cycle, Modulation, Terms, Unseen
 
@@ -47,24 +47,24 @@ class Seasons(SeasonOptions):
         cycles = () if self.harmonics is None else self.mean(series, ONCE if self.mean_cycles == 1 else TWICE)
         return Terms(tuple(cycles), self.trend, regressors=series.regressor_names)
 
-    def offers(self, series: Series, slow: bool = False) -> list[Offer]:
+    def candidate_terms(self, series: Series, slow: bool = False) -> list[CandidateTerm]:
         """Return the parts of the mean that have a prior. `slow` adds those that could pass for a long memory."""
         offers, spanned = [], self.mean(series)
         for cycle in self.mean(series, _PARTLY if slow else ONCE) if self.harmonics is None else ():
             most = _resolved(cycle.period, series)
             least = cycle.harmonics * (cycle in spanned)
-            # The two or four phases of a half-yearly or quarterly variable could not hold back the stronger lean.
+            # The two or four phases of a half-yearly or quarterly variable could not hold back the stronger hyperprior_weight.
             full = replace(series, values=series.values[:, ~_few_phases(series, cycle, 4)])
-            lean = 0.0 if not least else _LEAN_IF_UNSEEN if unseen_phases(full, [cycle]) else _LEAN
+            hyperprior_weight = 0.0 if not least else _LEAN_IF_UNSEEN if unseen_phases(full, [cycle]) else _LEAN
             first = cycle.with_harmonics(min(_FIRST_HARMONICS, most))
-            offers += [Offer(first, most, least, lean, _barred(series, cycle))] * bool(most)
+            offers += [CandidateTerm(first, most, least, hyperprior_weight, _barred(series, cycle))] * bool(most)
         if not self.further_terms:
             return offers
-        bends = Offer(Bends(float(series.times.min()), float(series.times.max())), 1)
-        return offers + self.further_offers(series, True) + [bends] * (slow and self.trend and self.bends)
+        bends = CandidateTerm(Bends(float(series.times.min()), float(series.times.max())), 1)
+        return offers + self.further_candidates(series, True) + [bends] * (slow and self.trend and self.bends)
 
-    def further_offers(self, series: Series, drifting: bool) -> list[Offer]:
-        """Offer a week, a daily cycle that follows the week and the year and, if `drifting`, a trend that does too."""
+    def further_candidates(self, series: Series, drifting: bool) -> list[CandidateTerm]:
+        """CandidateTerm a week, a daily cycle that follows the week and the year and, if `drifting`, a trend that does too."""
         if not self.further_terms or self.mean_cycles != 1 or self.harmonics == 0:
             return []
         cycles, offers, week = self.mean(series, ONCE), [], _week(series)
@@ -73,32 +73,34 @@ class Seasons(SeasonOptions):
         if self.period is None and week and _span(series) >= TWICE * week and (daily or drifting):
             most = min(3, _resolved(week, series))
             envelopes += [_cycle(week, 0, series).with_harmonics(most)] * bool(most)
-            offers += [Offer(cycle, most) for cycle in envelopes]
+            offers += [CandidateTerm(cycle, most) for cycle in envelopes]
         if longest is None or not (longest := longest.with_harmonics(min(2, longest.harmonics))).harmonics:
             return offers
         if daily:
             envelopes += [longest] * (longest.period > 30 * daily.period)
             most = _resolved(daily.period, series)
-            offers += [Offer(Modulation(one, daily.with_harmonics(min(2, most))), most) for one in envelopes]
+            offers += [CandidateTerm(Modulation(one, daily.with_harmonics(min(2, most))), most) for one in envelopes]
         if drifting and self.trend and longest.period != _day(series) and _span(series) >= 5 * longest.period:
             middle = float(series.times.min() + series.times.max()) / 2
-            offers.append(Offer(Modulation(longest, centre=middle), longest.harmonics, barred=_barred(series, longest)))
+            offers.append(
+                CandidateTerm(Modulation(longest, centre=middle), longest.harmonics, excluded=_barred(series, longest))
+            )
         return offers
 
     def terms(self, series: Series, drifting: bool = False) -> Terms:
         """Return the terms for least squares. Without `drifting`, only sub-daily data get further ones."""
         base = Terms(tuple(self.mean(series)), self.trend, regressors=series.regressor_names)
-        return with_clear_offers(series, base, self.further_offers(series, drifting))
+        return with_evident_terms(series, base, self.further_candidates(series, drifting))
 
     def variance(self, series: Series, spanned: float = TWICE) -> list[Cycle]:
         return [_cycle(period, self.variance_harmonics, series) for period in self.periods(series, spanned)]
 
-    def variance_offers(self, series: Series) -> list[Offer]:
+    def variance_candidates(self, series: Series) -> list[CandidateTerm]:
         """Return the cycles of a likelihood fit's log-variance that have a prior."""
         cycles = self.variance(series, ONCE) if self.variance_harmonics is None else []
         limits = [min(_MOST_VARIANCE_HARMONICS, _resolved(cycle.period, series)) for cycle in cycles]
         return [
-            Offer(one.with_harmonics(min(DEFAULT_HARMONICS, most)), most, barred=_barred(series, one))
+            CandidateTerm(one.with_harmonics(min(DEFAULT_HARMONICS, most)), most, excluded=_barred(series, one))
             for one, most in zip(cycles, limits)
             if most
         ]

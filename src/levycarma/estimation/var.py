@@ -9,6 +9,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array, whole
 from levycarma.base.errors import InputError
+from levycarma.estimation.regression import weighted_least_squares
 from levycarma.fitted.autoregression import complete_windows, lag_design, split_coefficients
 from levycarma.fitted.diagnostics import OrderCriteria, VARFit
 
@@ -22,14 +23,11 @@ def largest_order(values: Array, limit: int) -> int:
     return next(usable, 0)
 
 
-def _weighted_fit(design: Array, target: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Return coefficients, their plain errors and White's."""
-    rows, values = design * np.sqrt(weights)[:, None], target * np.sqrt(weights)
-    basis, factor = np.linalg.qr(rows)
-    influence = np.linalg.inv(factor) @ basis.T
-    coefficients = influence @ values
-    squares = (values - rows @ coefficients) ** 2
-    return coefficients, np.sqrt((influence**2).sum(axis=1) * squares.mean()), np.sqrt(influence**2 @ squares)
+def _fit_equation(design: Array, target: Array, sd: Array) -> tuple[Array, Array, Array]:
+    """Return one equation's coefficients, their plain standard errors and White's."""
+    coefficients, root = weighted_least_squares(design, target, sd)
+    influence, squares = root @ (design @ root).T / sd, ((target - design @ coefficients) / sd) ** 2
+    return coefficients, np.sqrt((root**2).sum(axis=1) * squares.mean()), np.sqrt(influence**2 @ squares)
 
 
 def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
@@ -52,9 +50,9 @@ def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
             f"The lags of a VAR({p}) are collinear: a variable is constant, repeats another or follows its own "
             "past without noise. Leave it out, or lower p."
         )
-    weights = np.ones_like(target) if variances is None else 1 / variances[used]
-    fits = [_weighted_fit(design / sizes, column, weight) for column, weight in zip(target.T, weights.T)]
-    coefficients, errors, robust = (np.column_stack(part) / sizes[:, None] for part in zip(*fits))
+    sd = np.ones_like(target) if variances is None else np.sqrt(variances[used])
+    fits = [_fit_equation(design, column, own) for column, own in zip(target.T, sd.T)]
+    coefficients, errors, robust = map(np.column_stack, zip(*fits))
     residuals = target - design @ coefficients
     intercept, ar = split_coefficients(coefficients)
     intercept_errors, ar_errors = split_coefficients(errors)

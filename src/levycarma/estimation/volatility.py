@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.estimation.mean.shrinkage import Offer, sample_rows, side_by_side, tuned
+from levycarma.estimation.mean.shrinkage import CandidateTerm, empirical_bayes, sample_rows, side_by_side
 from levycarma.estimation.regression import bartlett_covariance, is_determined, scaled_design
 from levycarma.fitted.autoregression import Garch
 from levycarma.fitted.mean import Cycle, Terms, fourier_design
@@ -99,14 +99,14 @@ def _working_gram(squares: Array, variances: Array, design: Array) -> Array:
     return side_by_side(grams)
 
 
-def shown_cycles(t: Array, residuals: Array, offers: Sequence[Offer]) -> list[Cycle]:
+def select_variance_cycles(t: Array, residuals: Array, offers: Sequence[CandidateTerm]) -> list[Cycle]:
     """Return those of the offered cycles that the residuals' variance shows, with their priors."""
     t, residuals = t[rows := sample_rows(len(t))], residuals[rows]
     cycles, variances = list[Cycle](), np.nanmean(residuals**2, axis=0) * np.ones_like(residuals)
     for _ in range(2):
         variances = fit_log_fourier(t, residuals, cycles).variance(t) if cycles else variances
         gram = partial(_working_gram, residuals**2, variances)
-        if not (cycles := list(tuned(Terms(), offers, t, None, gram, residuals.shape[1], _BAR)[0].cycles)):
+        if not (cycles := list(empirical_bayes(Terms(), offers, t, None, gram, residuals.shape[1], _BAR)[0].cycles)):
             break
     return cycles
 

@@ -12,7 +12,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import term_names
-from levycarma.fitted.normals import square_roots
+from levycarma.fitted.normals import covariance_roots
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.core.process import Process
 
@@ -150,7 +150,7 @@ def _drawn_laws(law: NIG, fitted: NIG) -> list[NIG]:
     if not isinstance(fitted, FittedNIG) or not np.isfinite(fitted.covariance).all():
         return []
     normals = np.random.default_rng(0).standard_normal((3, _DRIVER_DRAWS))
-    by_alpha, by_beta, by_delta = square_roots(fitted.covariance[:3, :3]) @ normals
+    by_alpha, by_beta, by_delta = covariance_roots(fitted.covariance[:3, :3]) @ normals
     # The shifts act on log(αδ) and artanh(β/α), so that every draw is a law.
     slant = fitted.beta / fitted.alpha
     slants = np.tanh(np.arctanh(slant) + (by_beta - slant * by_alpha) / (fitted.alpha * (1 - slant**2)))

@@ -24,7 +24,7 @@ def scaled_errors(fit: Fit, series: Series) -> Array:
 
 
 def residuals_of_a_drawn_mean(fit: Fit, series: Series) -> Array:
-    """Return residuals for a test of whiteness, which those of the GLS mean fail; see `Integrated.drawn`."""
+    """Return residuals for a test of whiteness, which those of the GLS mean fail; see `GLSResult.drawn`."""
     if (spread := fit.model.mean_spread) is None:
         return standardised_residuals(fit, series)
     normals = shared_normals(np.random.default_rng(0), (len(fit.subjects), len(spread)), len(fit.variables))[..., 0]

@@ -11,7 +11,7 @@ from levycarma.base.errors import InputError
 from levycarma.data.checks import FEWEST_ROWS, checked
 from levycarma.data.series import Series
 from levycarma.estimation.euler import remove_mean
-from levycarma.estimation.exact.fitting import first_mean
+from levycarma.estimation.exact.fitting import starting_mean
 from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.fit import Fit, HoldsFit
@@ -220,7 +220,7 @@ def backtest(
         past = series.rows((ahead <= 0) & (ahead > -window))
         try:
             found = (model := fit(past)).fit
-            mean = (remove_mean(past, seasons) if found.euler else first_mean(replace(past, inputs=()), seasons))[0]
+            mean = (remove_mean(past, seasons) if found.euler else starting_mean(replace(past, inputs=()), seasons))[0]
             for i, origin in zip(block, origins[block]):
                 k, row = subject[origin], place[origin] + 1
                 one, own = found.subject((series.group_names or [""])[k]), series.group(k)

@@ -18,19 +18,15 @@ from levycarma.fitted.volatility import SegmentedVariance
 from levycarma.reports.cells import Matrices, Matrix, PValue, lagged, measured, with_error
 from levycarma.reports.table import Table
 
-# What only one method of fitting writes.
-OPTIONAL_OUTPUTS = (
-    "tables/table4.*",
-    "tables/table10.*",
-    "tables/branches.*",
-    "figures/orders.*",
-    "tables/orders.*",
-    "tables/coefficients.*",
-    "tables/drivers.*",
-    "figures/innovations.*",
-    "figures/curve.*",
-    "figures/inputs.*",
-    "figures/spectrum.*",
+_TABLES = ("table[0-9]", "table10", "sigma", "branches", "orders", "coefficients", "drivers", "parameters")
+
+_FIGURES = ("figure[1-4]", "nig", "eigenvalues", "orders", "innovations", "curve", "spectrum", "inputs")
+
+# All that a report on any fit may write, and so all that must go when another fit takes its folder.
+REPORT_FILES = (
+    "report.html",
+    *(f"tables/{name}.{ending}" for name in _TABLES for ending in ("csv", "tex")),
+    *(f"figures/{name}.{ending}" for name in _FIGURES for ending in ("png", "pdf")),
 )
 
 
@@ -57,7 +53,9 @@ def _data(series: Series, specification: dict[str, str]) -> Table:
 
 def _seasonality(fit: Fit) -> Table:
     mean = fit.model.mean
-    errors = "standard errors given the dynamics" if fit.exact else "Newey-West standard errors"
+    errors = (
+        "standard errors given the dynamics" if fit.exact or fit.model.process.season else "Newey-West standard errors"
+    )
     columns = ["coefficient", "term", *(label for name in fit.variables for label in (name, f"{name} s.e."))]
     cells = [
         [cell for pair in zip(*term) for cell in with_error(*pair)]

@@ -23,7 +23,7 @@ from levycarma.fitted.volatility import Volatility
 from levycarma.plots import model as model_plots
 from levycarma.plots.overview import curve_figure, input_effects, shown_curve, shown_series, spectrum_figure
 from levycarma.plots.style import save
-from levycarma.reports.fit_tables import OPTIONAL_OUTPUTS, exact_tables, fit_tables
+from levycarma.reports.fit_tables import REPORT_FILES, exact_tables, fit_tables
 from levycarma.reports.model_page import ModelPage, fit_findings, fit_section
 from levycarma.reports.page import bullets, document, prose
 from levycarma.reports.summary import parameters_table
@@ -114,14 +114,14 @@ def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes
 
 def write_report(folder: PathLike, fit: Fit, series: Series, source: str, processes: int = 1) -> None:
     """Write the page, tables and figures. All is made aside first, so that a failure leaves none half-written."""
-    with atomic_folder(folder, OPTIONAL_OUTPUTS) as scratch:
+    with atomic_folder(folder, REPORT_FILES) as scratch:
         _write_report(scratch, fit, series, source, processes)
 
 
-def write_folder(folder: PathLike, fit: Fit, series: Series, source: str) -> None:
+def write_folder(folder: PathLike, fit: Fit, series: Series, source: str, processes: int = 1) -> None:
     """Write the model and its report. A failure leaves an earlier fit's files as they were."""
-    with atomic_folder(folder, OPTIONAL_OUTPUTS) as scratch:
-        _write_report(scratch, fit, series, source, 1)
+    with atomic_folder(folder, REPORT_FILES) as scratch:
+        _write_report(scratch, fit, series, source, processes)
         model_file.write(scratch / "model.json", fit)
 
 

@@ -40,8 +40,8 @@ def _observation(fit: Fit) -> tuple[str, list[str]]:
     if fit.model.transform is not None:
         left = "g(Y(t))"
         sentences.append(
-            f"Here $g$ is the {text(fit.model.transform.name)} transform. Coefficients, anomalies and residuals are on its"
-            " scale; forecasts and simulations are taken back to the data's."
+            f"Here $g$ is the {text(fit.model.transform.name)} transform. Coefficients, anomalies and residuals are"
+            " on its scale; forecasts and simulations are taken back to the data's."
         )
     if fit.metadata.key is not None:
         right = f"m + {right}"
@@ -212,6 +212,7 @@ class ModelPage:
     def data(self) -> str:
         fit = self.fit
         explained = 1 - np.nanvar(fit.observe(self.series).values, axis=0) / np.nanvar(self.series.values, axis=0)
+        how = "with the dynamics" if fit.exact or fit.model.process.season else "by least squares"
         share = (
             "The level wanders about it without bound."
             if fit.model.process.integrated

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from levycarma.data.series import Series
-from levycarma.estimation.exact.alternating import Joint, settled
+from levycarma.estimation.exact.alternating import JointEstimate, alternating_reml
 from levycarma.estimation.exact.fitting import fit_at, pilot_volatility, values_needed
 from levycarma.estimation.exact.optimiser import Candidate
-from levycarma.estimation.exact.orders import fit_orders, summarised, with_the_mean
+from levycarma.estimation.exact.orders import fit_orders, refit_by_reml, with_criteria
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.fitting import finish
 from levycarma.estimation.seasons import Seasons
@@ -49,8 +49,8 @@ def fit_chosen(
     candidates = [one for one in orders.candidates if one.averaged == chosen.averaged]
     if joint:
         problem = problem.with_mean(seasonality.terms, series.regressors, parameters.order[0], seasonality.coefficients)
-        found = Joint(problem, chosen, seasonality, series)
-        found = found if seasons is None else settled(found, seasons)
-        problem, seasonality, best = found.problem, found.mean, with_the_mean(found.problem, found.point, "quick")
-        candidates, chosen = [best if one is chosen else summarised(problem, one) for one in candidates], best
+        found = JointEstimate(problem, chosen, seasonality, series)
+        found = found if seasons is None else alternating_reml(found, seasons)
+        problem, seasonality, best = found.problem, found.mean, refit_by_reml(found.problem, found.point, "quick")
+        candidates, chosen = [best if one is chosen else with_criteria(problem, one) for one in candidates], best
     return finish(fit_at(problem, series, seasonality, volatility, candidates, chosen), series, ks_replicates)

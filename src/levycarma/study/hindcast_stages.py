@@ -8,7 +8,7 @@ from levycarma.base.errors import InputError
 from levycarma.data.checks import checked
 from levycarma.data.series import Series
 from levycarma.estimation.autoregression import fit_autoregression
-from levycarma.estimation.exact.fitting import first_mean
+from levycarma.estimation.exact.fitting import starting_mean
 from levycarma.estimation.exact.orders import choose
 from levycarma.estimation.extensions import has_room_for, with_extension
 from levycarma.estimation.fitting import finish, fit_euler, with_uncertainty
@@ -84,7 +84,9 @@ def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict
     if reversion and len(training.times) > 20 * (1 + 2 * REVERSION_HARMONICS) * p * len(training.names):
         extensions["seasonal"] = Extensions(seasonal_reversion=REVERSION_HARMONICS)
         extensions["combined"] = Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS)
-    fits |= {name: with_extension(paper, training, seasons, wanted) for name, wanted in extensions.items()}
+    fits |= {
+        name: with_extension(paper, training, seasons, wanted, hold_mean=True) for name, wanted in extensions.items()
+    }
     return {name: hindcast_discrete(trial, recursion) for name, recursion in recursions.items()} | {
         name: hindcast_discrete(trial, as_regression(fit), with_uncertainty(fit, training))
         for name, fit in fits.items()
@@ -95,7 +97,7 @@ def continuous_models(training: Series, seasons: Seasons, orders: Orders) -> tup
     """Fit BIC's order with the default mean; and again with clustering and, given room, seasonal dynamics."""
     # The mean is held fixed through all the test years, so it could not follow a slope that wanders.
     seasons = replace(seasons, mean_cycles=1, harmonics=None if seasons.harmonics != 0 else 0, bends=False)
-    mean, training = first_mean(checked(training), seasons)
+    mean, training = starting_mean(checked(training), seasons)
     anomalies = replace(training, values=anomalies_from(mean, training))
     # A root too fast to resolve leaves a ridge, along which the seasonal terms cannot be fitted.
     resolved = [one for one in orders.candidates if "root too fast" not in one.summary.troubles]

@@ -17,7 +17,7 @@ from levycarma.estimation.exact.optimiser import Candidate
 from levycarma.estimation.exact.orders import information_criteria
 from levycarma.estimation.exact.parameters import parameter_count
 from levycarma.estimation.exact.problem import Problem
-from levycarma.estimation.regression import fit_terms
+from levycarma.estimation.regression import fit_terms, weighted_residuals
 from levycarma.estimation.shocks import cross_correlations, gaussian_loglike, portmanteau
 from levycarma.estimation.var import fit_var
 from levycarma.fitted.autoregression import complete_windows, lag_design
@@ -60,10 +60,8 @@ def _seasonal_residuals(problem: Problem, used: Array, p: int, period: float) ->
     terms, lags = fourier_design(problem.times, [Cycle(period, 1)])[used], lag_design(problem.anomalies, p)[used]
     if used.sum() < _ROWS_A_COEFFICIENT * terms.shape[1] * lags.shape[1]:
         return None
-    design = (terms[:, :, None] * (lags / np.linalg.norm(lags, axis=0))[:, None, :]).reshape(len(lags), -1)
-    residuals = problem.anomalies.copy()
-    for k, (column, scale) in enumerate(zip(problem.anomalies[used].T, problem.sigma[used].T)):
-        residuals[used, k] -= design @ np.linalg.lstsq(design / scale[:, None], column / scale, rcond=None)[0]
+    design, residuals = (terms[:, :, None] * lags[:, None, :]).reshape(len(lags), -1), problem.anomalies.copy()
+    residuals[used] = weighted_residuals(design, residuals[used], problem.sigma[used])
     return residuals
 
 

@@ -7,9 +7,11 @@ import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from levycarma.base.arrays import Array
+from levycarma.estimation.exact.optimiser import bfgs
+from levycarma.estimation.regression import weighted_least_squares, weighted_residuals
 from levycarma.fitted.autoregression import lag_design, split_coefficients
 
-_TOLERANCE = 1e-3  # nats that a further step is expected to gain
+_TOLERANCE = 0.03  # nats
 _MOST_STEPS = 200
 _ROWS_A_COEFFICIENT = 10
 
@@ -37,7 +39,7 @@ class _Likelihood:
     """
 
     def __init__(self, values: Array, sigma: Array, used: Array, p: int, q: int) -> None:
-        self.used, self.p, self.q, self.d = used, p, q, values.shape[1]
+        self.used, self.p, self.q, self.d, self._sigma = used, p, q, values.shape[1], sigma[used]
         self._lags, self._target = (np.where(used[:, None], part, 0) for part in (lag_design(values, p), values))
         self._weights, self._count = used[:, None] / sigma, int(used.sum())
         self._constant = -np.log(sigma[used]).sum() - self._count * self.d * (1 + np.log(2 * np.pi)) / 2
@@ -69,29 +71,27 @@ class _Likelihood:
         companion[: self.d] = -np.hstack(list(theta))
         return bool(np.abs(np.linalg.eigvals(companion)).max() < 1)
 
-    def __call__(self, coefficients: Array) -> tuple[float, Array]:
-        """Return the log-likelihood and its gradient; −∞ unless the MA part is invertible."""
+    def __call__(self, vector: Array) -> tuple[float, Array] | None:
+        """Return the negative log-likelihood and its gradient; None unless the MA part is invertible."""
+        coefficients = vector.reshape(-1, self.d)
         if not self._invertible(theta := self.theta(coefficients)):
-            return -np.inf, 0 * coefficients.ravel()
+            return None
         band = self._band(theta)
         residuals = self.residuals(coefficients, band)
         scaled = residuals * self._weights
         covariance = scaled.T @ scaled / self._count
-        pull = self._solve(band, scaled @ np.linalg.inv(covariance) * self._weights, True) * self.used[:, None]
-        gradient = np.vstack([self._lags.T @ pull, *(residuals[:-j].T @ pull[j:] for j in range(1, self.q + 1))])
-        return float(self._constant - self._count * np.linalg.slogdet(covariance)[1] / 2), gradient.ravel()
+        adjoint = self._solve(band, scaled @ np.linalg.inv(covariance) * self._weights, True) * self.used[:, None]
+        gradient = np.vstack([self._lags.T @ adjoint, *(residuals[:-j].T @ adjoint[j:] for j in range(1, self.q + 1))])
+        return float(self._count * np.linalg.slogdet(covariance)[1] / 2 - self._constant), -gradient.ravel()
 
     def regression(self, residuals: Array) -> tuple[Array, Array]:
         """Return coefficients if these were the shocks, as Hannan and Rissanen start, and their rough covariance."""
-        design = self._design(np.nan_to_num(residuals))
+        design = self._design(np.nan_to_num(residuals))[self.used]
         coefficients = np.empty((design.shape[1], self.d))
         covariance = np.zeros((coefficients.size, coefficients.size))
-        for k, weights in enumerate(self._weights.T):
-            rows, target = design * weights[:, None], self._target[:, k] * weights
-            gram = rows.T @ rows
-            inverse = np.linalg.inv(gram + 1e-8 * np.diag(np.diag(gram)))
-            coefficients[:, k] = inverse @ (rows.T @ target)
-            covariance[k :: self.d, k :: self.d] = inverse * np.var((target - rows @ coefficients[:, k])[self.used])
+        for k, (target, sd) in enumerate(zip(self._target[self.used].T, self._sigma.T)):
+            coefficients[:, k], root = weighted_least_squares(design, target, sd)
+            covariance[k :: self.d, k :: self.d] = root @ root.T * np.var((target - design @ coefficients[:, k]) / sd)
         return coefficients, covariance
 
     def padded(self, fit: VARMAFit) -> Array:
@@ -99,40 +99,16 @@ class _Likelihood:
         blocks[: len(fit.ar)], blocks[self.p : self.p + len(fit.theta)] = fit.ar, fit.theta
         return np.vstack([fit.intercept, *blocks.transpose(0, 2, 1)])
 
-    def climb(self, start: Array, inverse: Array) -> VARMAFit:
-        """Maximise by BFGS from this inverse Hessian.
-
-        Halving the step copes with the −∞, on which SciPy's line search fails.
-        """
-        point, (value, slope), converged = start, self(start), False
-        for _ in range(_MOST_STEPS if np.isfinite(value) else 0):
-            direction = inverse @ slope
-            if converged := bool(direction @ slope < _TOLERANCE):
-                break
-            for step in direction * 0.5 ** np.arange(30)[:, None]:
-                new_value, new_slope = self(point + step.reshape(point.shape))
-                if new_value > value + 1e-4 * step @ slope:
-                    break
-            else:
-                break
-            if (curvature := step @ (slope - new_slope)) > 0:
-                turn = np.eye(len(step)) - np.outer(step, slope - new_slope) / curvature
-                inverse = turn @ inverse @ turn.T + np.outer(step, step) / curvature
-            point, value, slope = point + step.reshape(point.shape), new_value, new_slope
-        intercept, blocks = split_coefficients(point)
-        residuals = np.where(self.used[:, None], self.residuals(point), np.nan)
-        return VARMAFit(intercept, blocks[: self.p], blocks[self.p :], residuals, value, converged)
-
-
-def _least_squares_residuals(values: Array, sigma: Array, used: Array, p: int) -> Array:
-    """Return the residuals of a long weighted VAR, with missing lags taken as zero."""
-    design = np.nan_to_num(lag_design(values, p))[used]
-    residuals = np.zeros_like(values)
-    for k, (column, scale) in enumerate(zip(values[used].T, sigma[used].T)):
-        rows = design / scale[:, None] / (sizes := np.maximum(np.linalg.norm(design, axis=0), 1e-300))
-        solution = np.linalg.lstsq(rows.T @ rows, rows.T @ (column / scale), rcond=1e-12)[0]
-        residuals[used, k] = column - design @ (solution / sizes)
-    return residuals
+    def maximise(self, start: Array, inverse: Array) -> VARMAFit:
+        """Maximise the likelihood by BFGS, from these coefficients and this guess at their covariance."""
+        found = bfgs(self, start.ravel(), lambda _: inverse, _MOST_STEPS, _TOLERANCE)
+        point = found.vector.reshape(start.shape) if found else start
+        (intercept, blocks), residuals = (
+            split_coefficients(point),
+            np.where(self.used[:, None], self.residuals(point), np.nan),
+        )
+        loglike, converged = (-found.value, found.converged) if found else (-np.inf, False)
+        return VARMAFit(intercept, blocks[: self.p], blocks[self.p :], residuals, loglike, converged)
 
 
 def fit_varmas(values: Array, sigma: Array, used: Array, orders: list[tuple[int, int]]) -> Iterator[VARMAFit]:
@@ -144,14 +120,16 @@ def fit_varmas(values: Array, sigma: Array, used: Array, orders: list[tuple[int,
     orders = [(p, q) for p, q in orders if rows >= _ROWS_A_COEFFICIENT * (1 + (p + q) * d)]
     if not orders:
         return
-    shocks, fits = _least_squares_residuals(values, sigma, used, 2 * max(map(sum, orders))), list[VARMAFit]()
+    # The first guess at the shocks is from a long VAR, with missing lags taken as zero.
+    lags, shocks = np.nan_to_num(lag_design(values, 2 * max(map(sum, orders)))), np.zeros_like(values)
+    shocks[used], fits = weighted_residuals(lags[used], values[used], sigma[used]), list[VARMAFit]()
     for p, q in orders:
         likelihood = _Likelihood(values, sigma, used, p, q)
         start, inverse = likelihood.regression(shocks)
-        while not np.isfinite(likelihood(start)[0]) and np.abs(start[-q * d :]).max() > 1e-6:
+        while likelihood(start) is None and np.abs(start[-q * d :]).max() > 1e-6:
             start[-q * d :] *= 0.8
-        found = [likelihood.climb(start, inverse)]
+        found = [likelihood.maximise(start, inverse)]
         if nested := [fit for fit in fits if len(fit.ar) <= p and len(fit.theta) <= q]:
-            found.append(likelihood.climb(likelihood.padded(max(nested, key=lambda fit: fit.loglike)), inverse))
+            found.append(likelihood.maximise(likelihood.padded(max(nested, key=lambda fit: fit.loglike)), inverse))
         fits.append(max(found, key=lambda fit: fit.loglike))
         yield fits[-1]

@@ -11,8 +11,8 @@ from levycarma.data.series import Series
 from levycarma.estimation.exact.optimiser import Candidate, descend
 from levycarma.estimation.exact.problem import Problem, has_room
 from levycarma.estimation.exact.search import is_aliased
-from levycarma.estimation.mean.fitting import BAR, anomalies_from, bends_are_smooth, revised
-from levycarma.estimation.mean.shrinkage import Gram, Offer, sample_rows, within
+from levycarma.estimation.mean.fitting import BAR, anomalies_from, bends_are_smooth, refit_mean
+from levycarma.estimation.mean.shrinkage import CandidateTerm, Gram, sample_rows, within
 from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.mean import Bends, Prior, Seasonality, Terms
 
@@ -24,7 +24,7 @@ _BENDS_BAR = 5.0  # false bends shorten the memory and extend a chance slope, so
 
 
 @dataclass(frozen=True, eq=False)
-class Joint:
+class JointEstimate:
     """A `point` of the dynamics, and the `problem` of the `series`' anomalies from a `mean`."""
 
     problem: Problem
@@ -56,10 +56,10 @@ class Joint:
 
         return gram
 
-    def revised(self, offers: Sequence[Offer], bar: float) -> tuple[Seasonality, Series]:
+    def best_mean(self, offers: Sequence[CandidateTerm], bar: float) -> tuple[Seasonality, Series]:
         """Return the best mean under these dynamics, and the series with its responses."""
         window = self.problem.window and self.problem.window * self.problem.step
-        return revised(self.mean, self.series, offers, self._gram, window, bar)
+        return refit_mean(self.mean, self.series, offers, self._gram, window, bar)
 
     def is_smooth(self) -> bool:
         """Return whether the mean's bends are better evidenced than a level that wanders."""
@@ -67,20 +67,20 @@ class Joint:
         gram = self._gram(replace(self.series, values=within(self.series, self.series.values - line)))
         return bends_are_smooth(self.mean.terms, self.series, gram)
 
-    def moved_to(self, mean: Seasonality, series: Series) -> "Joint":
+    def moved_to(self, mean: Seasonality, series: Series) -> "JointEstimate":
         """Return the best dynamics near these under another mean."""
         start, problem = self.point.parameters, self.problem.with_anomalies(anomalies_from(mean, series))
         problem = problem.with_mean(mean.terms, series.regressors, start.order[0], mean.coefficients)
         point = descend(problem.restricted, start, _ITERATIONS, _TOLERANCE, self.point.inverse)
         if point is None or is_aliased(point.parameters, problem.nyquist) != is_aliased(start, problem.nyquist):
             return replace(self, point=replace(self.point, gain=0.0))
-        return Joint(problem, replace(point, converged=self.point.converged), mean, series)
+        return JointEstimate(problem, replace(point, converged=self.point.converged), mean, series)
 
-    def agreed(self, offers: Sequence[Offer], bar: float) -> "Joint":
+    def iterated(self, offers: Sequence[CandidateTerm], bar: float) -> "JointEstimate":
         """Refit the mean and the dynamics in turn, until the dynamics stay where they are."""
         joint = self
         for _ in range(_ROUNDS):
-            if (joint := joint.moved_to(*joint.revised(offers, bar))).point.gain < _AGREED:
+            if (joint := joint.moved_to(*joint.best_mean(offers, bar))).point.gain < _AGREED:
                 break
         return joint
 
@@ -89,7 +89,7 @@ def _long_cycles(mean: Seasonality, series: Series) -> int:
     return sum(0.99 * cycle.period > np.ptp(series.times) + series.step for cycle in mean.cycles)
 
 
-def _bent(joint: Joint, bends: Bends) -> Seasonality | None:
+def _bent(joint: JointEstimate, bends: Bends) -> Seasonality | None:
     """Return the mean with bends that could take the place of a long memory, if the anomalies are mostly that slow."""
     series, mean = joint.series.rows(sample_rows(len(joint.series.times))), joint.mean
     anomalies, design = np.nan_to_num(anomalies_from(mean, series)), Terms(trend=True, bends=bends).design(series.times)
@@ -106,10 +106,10 @@ def _bent(joint: Joint, bends: Bends) -> Seasonality | None:
     )
 
 
-def _with_slow_parts(joint: Joint, offers: Sequence[Offer]) -> Joint:
+def _with_slow_parts(joint: JointEstimate, offers: Sequence[CandidateTerm]) -> JointEstimate:
     """Try the slow parts of the mean. These and a long memory can pass for each other, so both are refitted."""
     promising = _ANY_GAIN if joint.problem.integrated else _PROMISING
-    mean, series = joint.revised(offers, promising)
+    mean, series = joint.best_mean(offers, promising)
     if mean.bends or _long_cycles(mean, series) > _long_cycles(joint.mean, series):
         slow = joint.moved_to(mean, series)
     elif isinstance(bends := offers[-1].part, Bends) and (bent := _bent(joint, bends)):
@@ -117,7 +117,7 @@ def _with_slow_parts(joint: Joint, offers: Sequence[Offer]) -> Joint:
             return joint
     else:
         return joint
-    slow = slow.agreed(offers, promising)
+    slow = slow.iterated(offers, promising)
     only_bends = _long_cycles(slow.mean, series) <= _long_cycles(joint.mean, series)
     # Beside a level that wanders, bends that are not there hardly ever gain at all.
     bends_bar = _ANY_GAIN if joint.problem.integrated else _BENDS_BAR
@@ -129,16 +129,16 @@ def _with_slow_parts(joint: Joint, offers: Sequence[Offer]) -> Joint:
     return slow
 
 
-def settled(joint: Joint, seasons: Seasons) -> Joint:
+def alternating_reml(joint: JointEstimate, seasons: Seasons) -> JointEstimate:
     """Fit the priors and the inputs' memories with the dynamics. Slow parts come last."""
     series, p = joint.series, joint.point.parameters.order[0]
-    quick, every = seasons.offers(series), seasons.offers(series, slow=True)
+    quick, every = seasons.candidate_terms(series), seasons.candidate_terms(series, slow=True)
     widest = joint.mean.terms.plus(Terms().with_parts([one.part for one in every]))
     if not has_room(widest, joint.problem.numbers_a_term(p) * (1 + bool(series.inputs))):
         return joint
     try:
         if quick or series.inputs:
-            joint = joint.agreed(quick, BAR)
+            joint = joint.iterated(quick, BAR)
         if len(every) > len(quick):
             return _with_slow_parts(joint, every)
     except NumericalError:  # at dynamics that are lost to rounding, the mean so far stands

@@ -14,21 +14,21 @@ from levycarma.base.errors import InputError, NumericalError
 from levycarma.data.series import Series
 from levycarma.estimation.components import determine_beta
 from levycarma.estimation.euler import autoregress
-from levycarma.estimation.exact.alternating import Joint, settled
+from levycarma.estimation.exact.alternating import JointEstimate, alternating_reml
 from levycarma.estimation.exact.boundaries import CAUSES, simpler_model
 from levycarma.estimation.exact.inference import Drivers, fit_drivers, noise_gain, sandwich_errors, troubles
 from levycarma.estimation.exact.optimiser import Candidate
-from levycarma.estimation.exact.orders import choose, fit_orders, summarised, with_the_mean
+from levycarma.estimation.exact.orders import choose, fit_orders, refit_by_reml, with_criteria
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem, refuse_large
-from levycarma.estimation.exact.restricted import Integrated
-from levycarma.estimation.mean.fitting import anomalies_from, rough_mean
+from levycarma.estimation.exact.restricted import GLSResult
+from levycarma.estimation.mean.fitting import anomalies_from, pilot_mean
 from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.mean.shrinkage import group_means
 from levycarma.estimation.options import ExactOptions
 from levycarma.estimation.seasons import ONCE, TWICE, Seasons, calendar_seasons
 from levycarma.estimation.var import largest_order
-from levycarma.estimation.volatility import fit_log_fourier, shown_cycles
+from levycarma.estimation.volatility import fit_log_fourier, select_variance_cycles
 from levycarma.fitted.autoregression import complete_windows
 from levycarma.fitted.diagnostics import Coefficients, ExactDiagnostics, OrderFit
 from levycarma.fitted.fit import Fit
@@ -61,12 +61,12 @@ def _constant_volatility(d: int) -> LogFourierVariance:
 
 def pilot_volatility(anomalies: Series, seasons: Seasons, frugal: bool = False) -> Volatility:
     """Fit the σ(t) that all orders share, so that they compare. If `frugal`, its harmonics have a prior."""
-    offers = seasons.variance_offers(anomalies) if frugal else []
+    offers = seasons.variance_candidates(anomalies) if frugal else []
     cycles = [] if offers else seasons.variance(anomalies, ONCE if frugal else TWICE)
     if not offers and not any(cycle.harmonics for cycle in cycles):
         return _constant_volatility(len(anomalies.names))
     errors = _pilot_errors(anomalies)
-    cycles = cycles or shown_cycles(anomalies.times, errors, offers)
+    cycles = cycles or select_variance_cycles(anomalies.times, errors, offers)
     return fit_log_fourier(anomalies.times, errors, cycles) if cycles else _constant_volatility(len(anomalies.names))
 
 
@@ -74,19 +74,19 @@ def values_needed(d: int, p: int, q: int) -> int:
     return 3 * (p + q + 1) * d * d
 
 
-def first_mean(series: Series, seasons: Seasons, averaged: bool = False) -> tuple[Seasonality, Series]:
+def starting_mean(series: Series, seasons: Seasons, averaged: bool = False) -> tuple[Seasonality, Series]:
     """Return a rough mean for a likelihood fit, and the series with the columns of its responses."""
     window = (series.step if series.regular else float(series.gaps.min())) if averaged else None
     series = with_responses(series, (), window)
-    mean = rough_mean(series, seasons.free_terms(series), seasons.offers(series), window)
+    mean = pilot_mean(series, seasons.free_terms(series), seasons.candidate_terms(series), window)
     return mean, with_responses(series, mean.responses, window)
 
 
-def first_problem(
+def starting_problem(
     series: Series, p: int, seasons: Seasons, options: ExactOptions
 ) -> tuple[Problem, Series, Seasonality, Volatility]:
-    """Pose the search for orders up to p. Also returns what `first_mean` does, and the σ(t) that the orders share."""
-    mean, series = first_mean(series, seasons, options.averaged)
+    """Pose the search for orders up to p. Also returns what `starting_mean` does, and the σ(t) that the orders share."""
+    mean, series = starting_mean(series, seasons, options.averaged)
     anomalies = replace(series, values=anomalies_from(mean, series))
     volatility = unit_volatility(pilot_volatility(anomalies, seasons, frugal=True), anomalies.times)[0]
     problem = Problem.of(anomalies, volatility, options.averaged, options.measurement_noise, options.integrated)
@@ -120,7 +120,7 @@ def estimate_exact(
         raise InputError(
             f"The series is too short: this order needs {needed} values in all, and it has {values}. Lower p or q."
         )
-    problem, series, seasonality, volatility = first_problem(series, p, seasons, options)
+    problem, series, seasonality, volatility = starting_problem(series, p, seasons, options)
     candidates = fit_orders(
         problem,
         p,
@@ -132,11 +132,14 @@ def estimate_exact(
     asked = (candidate for candidate in candidates if candidate.parameters.order == (p, q))
     chosen = choose(candidates, options.select) if options.select else next(asked)
     announce("Fitting the mean with the dynamics")
-    joint, place = settled(Joint(problem, chosen, seasonality, series), seasons), candidates.index(chosen)
+    joint, place = (
+        alternating_reml(JointEstimate(problem, chosen, seasonality, series), seasons),
+        candidates.index(chosen),
+    )
     if joint.problem is not problem or problem.searched(p) is not problem.restricted:
-        candidates[place] = with_the_mean(joint.problem, joint.point, options.effort)
+        candidates[place] = refit_by_reml(joint.problem, joint.point, options.effort)
     if joint.problem is not problem:  # orders compare only under one mean
-        refit = partial(with_the_mean, effort="quick") if options.select else summarised
+        refit = partial(refit_by_reml, effort="quick") if options.select else with_criteria
         candidates = [one if i == place else refit(joint.problem, one) for i, one in enumerate(candidates)]
     chosen = choose(candidates, options.select) if options.select else candidates[place]
     announce("Standard errors and drivers")
@@ -147,7 +150,7 @@ def estimate_exact(
 _NOT_WHITE = 1e-3
 
 
-def with_gls_mean(fit: Fit, problem: Problem, found: Integrated) -> Fit:
+def with_gls_mean(fit: Fit, problem: Problem, found: GLSResult) -> Fit:
     """Move the mean and the subjects' levels to their generalised least-squares (GLS) values, given the dynamics."""
     if (basis := problem.mean) is None:
         return fit

@@ -144,7 +144,7 @@ def _normal_drivers(d: int) -> Drivers:
 def fit_drivers(problem: Problem, parameters: Parameters, run: Pass) -> Drivers:
     schedule = problem.objective.schedule
     scales = 1.0 if not schedule.scaled else problem.standard_sigma[1:]
-    increments = run.pushes() * scales @ parameters.factor
+    increments = run.smoothed_disturbances() * scales @ parameters.factor
     # Only well-observed steps of the usual length: others are smoothed differently.
     seen, gaps = np.isfinite(problem.anomalies.sum(axis=1)), problem.gaps
     usual = seen[1:] & seen[:-1] & (np.abs(np.log(gaps)) < 0.4)

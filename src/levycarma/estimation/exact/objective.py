@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dgees, dtrsyl
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.exact.parameters import Parameters, blocks_of, identity
-from levycarma.estimation.exact.restricted import Integrated, NormalPrior, gram_without_levels, integrate_mean
+from levycarma.estimation.exact.restricted import GLSResult, NormalPrior, gram_without_levels, integrate_mean
 from levycarma.models.kalman.filtering import DegenerateError, Filter
 from levycarma.models.kalman.passes import Columns, Pass, padded_size, run_pass
 from levycarma.models.kalman.schedule import Schedule
@@ -149,7 +149,7 @@ class Objective:
             return None
         return run if np.isfinite(run.loglike) else None
 
-    def run(self, parameters: Parameters, accuracy: float | None = None) -> tuple[Pass, Integrated] | None:
+    def run(self, parameters: Parameters, accuracy: float | None = None) -> tuple[Pass, GLSResult] | None:
         """Filter the data and integrate the mean out, to about `accuracy` nats."""
         if (noise := self._noise(parameters)) is None:
             return None
@@ -193,18 +193,18 @@ class Objective:
         """Restricted, if there is a design."""
         return -np.inf if (result := self.run(parameters)) is None else result[1].restricted
 
-    def combined(self, columns: Array, found: Integrated) -> Array:
+    def combined(self, columns: Array, found: GLSResult) -> Array:
         """Columns (c, steps, d) combined into the residual from the best mean, (steps, d)."""
         if self.bounds is None:
             return np.tensordot(found.factors[0, :, -1], columns, 1)
         return np.einsum("tc,ctk->tk", np.repeat(found.factors[:, :, -1], np.diff(self.bounds), axis=0), columns)
 
-    def innovations(self, run: Pass, found: Integrated) -> Array:
+    def innovations(self, run: Pass, found: GLSResult) -> Array:
         """Prediction errors of that residual over their standard deviations, a row for each observation."""
         values = self.combined(run.errors, found) / np.sqrt(run.variances)
         return np.where(np.isnan(self.schedule.values), np.nan, values)[self.schedule.rows]
 
-    def without_mean(self, found: Integrated) -> "Objective":
+    def without_mean(self, found: GLSResult) -> "Objective":
         """For that residual, with the mean taken as known."""
         residual = np.where(np.isnan(self.schedule.values), np.nan, self.combined(self.columns.values, found))
         return Objective(replace(self.schedule, values=residual), self.tolerance)

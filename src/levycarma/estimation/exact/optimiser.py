@@ -40,7 +40,7 @@ class Candidate:
     """Holds parameters in standard units that a search has reached, with the `value` of its objective there.
 
     `converged` says that the last stretch of the search gained next to nothing. `inverse` is its estimate of the
-    inverse Hessian, from which another search can go on, and `gain` the nats that it won. `summarised` adds the
+    inverse Hessian, from which another search can go on, and `gain` the nats that it won. `with_criteria` adds the
     `summary` by which orders compare, and whether the values were taken as `averaged`.
     """
 

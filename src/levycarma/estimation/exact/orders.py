@@ -19,14 +19,14 @@ def information_criteria(loglike: float, parameters: int, n: int) -> tuple[float
     return 2 * parameters - 2 * loglike, float(parameters * np.log(n) - 2 * loglike)
 
 
-def summarised(problem: Problem, point: Candidate) -> Candidate:
+def with_criteria(problem: Problem, point: Candidate) -> Candidate:
     """Score a fit. AIC and BIC integrate out the coefficients that have a prior, and count that prior's parameters."""
     if (result := problem.restricted.run(point.parameters)) is None:
         raise NumericalError(f"The likelihood of order {point.parameters.order} is lost to rounding. Lower the order.")
     found, (loglike, terms) = result[1], problem.loglike(result[1])
     count = len(point.parameters.vector) + terms + (problem.mean.prior_parameters if problem.mean else 0)
     aic, bic = information_criteria(
-        loglike - found.charge, count, int(np.isfinite(problem.anomalies).any(axis=1).sum())
+        loglike - found.occam_penalty, count, int(np.isfinite(problem.anomalies).any(axis=1).sum())
     )
     whiteness, labels = (
         portmanteau(problem.restricted.innovations(result[0], found.drawn(len(problem.units))))[1],
@@ -45,9 +45,9 @@ def summarised(problem: Problem, point: Candidate) -> Candidate:
     return replace(point, summary=summary, averaged=bool(problem.averaged))
 
 
-def with_the_mean(problem: Problem, candidate: Candidate, effort: str) -> Candidate:
+def refit_by_reml(problem: Problem, candidate: Candidate, effort: str) -> Candidate:
     """Carry a fit on to the top of the restricted likelihood."""
-    return summarised(problem, replace(problem.search(effort), objective=problem.restricted).refined(candidate))
+    return with_criteria(problem, replace(problem.search(effort), objective=problem.restricted).refined(candidate))
 
 
 def fit_orders(
@@ -68,7 +68,7 @@ def fit_orders(
     for (i, j), (best, *unaliased) in by_order.items():
         nested = search.unaliased([one for (k, m), fits in by_order.items() if k <= i and m <= j for one in fits])
         kept += [best, *(one for one in unaliased if one.value <= min(other.value for other in nested))]
-    return [summarised(problem, one) for one in kept]
+    return [with_criteria(problem, one) for one in kept]
 
 
 def choose(candidates: Sequence[Candidate], criterion: str) -> Candidate:

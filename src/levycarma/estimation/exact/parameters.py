@@ -18,7 +18,7 @@ from levycarma.base.lazy import lazy
 from levycarma.fitted.diagnostics import Coefficients
 from levycarma.fitted.model import Model
 from levycarma.models.arma import MCARMA
-from levycarma.models.core.continuous import WANDERING_MEMORY
+from levycarma.models.core.continuous import DIFFUSE_MEMORY
 from levycarma.models.discretise import batch_transitions
 from levycarma.models.kalman.filtering import Dynamics, Gradient
 from levycarma.models.state_space import observer_form, seasonal_form, seasonal_form_adjoint
@@ -134,7 +134,7 @@ class Parameters:
     @lazy
     def dynamics(self) -> Dynamics:
         """With time in steps."""
-        rate = min(self.decay_rate, 1 / WANDERING_MEMORY) if self.integrated else self.decay_rate
+        rate = min(self.decay_rate, 1 / DIFFUSE_MEMORY) if self.integrated else self.decay_rate
         return Dynamics(*self._matrices, self.factor @ self.factor.T, rate)
 
     def model(self) -> MCARMA:

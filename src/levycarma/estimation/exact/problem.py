@@ -13,7 +13,7 @@ from levycarma.base.errors import InputError
 from levycarma.data.series import Series
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters, parameter_count
-from levycarma.estimation.exact.restricted import Integrated, NormalPrior
+from levycarma.estimation.exact.restricted import GLSResult, NormalPrior
 from levycarma.estimation.exact.search import Order, Search, euler_starts, irregular_starts
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Terms
@@ -236,7 +236,7 @@ class Problem:
         """Return what each row's log-likelihood in standard units needs, to be one in the data's."""
         return -(np.isfinite(self.anomalies) @ np.log(self.units))
 
-    def loglike(self, found: Integrated) -> tuple[float, int]:
+    def loglike(self, found: GLSResult) -> tuple[float, int]:
         """Return the log-likelihood in the data's units, and the number of the mean's terms in it.
 
         A level that wanders is integrated out, which leaves the likelihood given each series' first values.
@@ -248,7 +248,7 @@ class Problem:
         spreads = found.factors.diagonal(axis1=1, axis2=2)[:, :d] * self.units
         return value + float((np.log(spreads) + LOG_TWO_PI / 2)[seen].sum()), found.terms - seen.size
 
-    def of_the_mean(self, found: Integrated) -> Integrated:
+    def of_the_mean(self, found: GLSResult) -> GLSResult:
         """Return the part of the integral that the model's mean takes."""
         return found.without_levels(len(self.units)) if self.integrated and self.mean else found
 

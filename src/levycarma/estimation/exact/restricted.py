@@ -28,19 +28,19 @@ class NormalPrior(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Integrated:
+class GLSResult:
     """`loglike` is the ordinary log-likelihood at the generalised least-squares mean, and `restricted` the integral.
 
     `factors` is (series, c, c) and upper triangular. Its last column combines the pass's columns into the residual:
     it is minus the coefficients, then 1. The other columns are a factor of the coefficients' covariance. `terms`
-    counts the free ones, and `charge` is what integrating the others out takes from `loglike`.
+    counts the free ones, and `occam_penalty` is what integrating the others out takes from `loglike`.
     """
 
     loglike: float
     restricted: float
     factors: Array
     terms: int
-    charge: float = 0.0
+    occam_penalty: float = 0.0
 
     @property
     def coefficients(self) -> Array:
@@ -50,7 +50,7 @@ class Integrated:
     def spread(self) -> Array:
         return self.factors[:, :-1, :-1]
 
-    def drawn(self, d: int) -> "Integrated":
+    def drawn(self, d: int) -> "GLSResult":
         """Return this with one fixed draw of the coefficients in place of their best values, for d variables.
 
         Residuals from the best values are correlated, strongly where each of many short series has a level. Under the
@@ -62,7 +62,7 @@ class Integrated:
         ]
         return replace(self, factors=factors)
 
-    def without_levels(self, d: int) -> "Integrated":
+    def without_levels(self, d: int) -> "GLSResult":
         """Leave the first d coefficients at zero. A level that wanders belongs to the state, not to the mean."""
         return replace(self, factors=self.factors * (np.arange(self.factors.shape[-1]) >= d)[:, None])
 
@@ -115,7 +115,7 @@ def gram_without_levels(run: Pass, bounds: Array | None) -> Array:
     return _without_levels(_whitened(run)[0], np.array([0, len(run.variances)]) if bounds is None else bounds)[2]
 
 
-def integrate_mean(run: Pass, values: int, bounds: Array | None = None, prior: NormalPrior | None = None) -> Integrated:
+def integrate_mean(run: Pass, values: int, bounds: Array | None = None, prior: NormalPrior | None = None) -> GLSResult:
     """Integrate a pass over so many observed `values`. `bounds` are the steps at which independent series begin."""
     (white, logs), d = _whitened(run), run.errors.shape[2]
     lower, cross, gram = (None, None, _gram(white)) if bounds is None else _without_levels(white, bounds)
@@ -129,10 +129,10 @@ def integrate_mean(run: Pass, values: int, bounds: Array | None = None, prior: N
         volume += float(np.log(lower.diagonal(axis1=1, axis2=2)).sum())
     loglike, terms = -0.5 * float(squares + logs + values * LOG_TWO_PI), len(white) - 1 + d * (len(factors) - 1)
     if prior is None:
-        return Integrated(loglike, loglike - volume + terms * LOG_TWO_PI / 2, factors, terms)
+        return GLSResult(loglike, loglike - volume + terms * LOG_TWO_PI / 2, factors, terms)
     own, terms = slice(-1 - len(prior.centres), -1), terms - len(prior.centres)
     misfit = float(prior.precisions @ (factors[0, own, -1] + prior.centres) ** 2) / 2
     prior_volume = float(np.log(prior.precisions).sum()) / 2
     restricted = loglike - volume + prior_volume + terms * LOG_TWO_PI / 2
-    charge = misfit + float(np.log(factor.diagonal()[own]).sum()) - prior_volume
-    return Integrated(loglike + misfit, restricted, factors, terms, charge)
+    occam_penalty = misfit + float(np.log(factor.diagonal()[own]).sum()) - prior_volume
+    return GLSResult(loglike + misfit, restricted, factors, terms, occam_penalty)

@@ -164,7 +164,7 @@ class Search:
     own_starts: Callable[[Order, dict[Order, Parameters]], list[Parameters]]
     nyquist: float
     effort: str = "normal"
-    sketch: bool = False
+    rough: bool = False
 
     def unaliased(self, points: list[Candidate]) -> list[Candidate]:
         return [point for point in points if not is_aliased(point.parameters, self.nyquist)]
@@ -177,7 +177,7 @@ class Search:
                 self.objective,
                 point.parameters,
                 iterations,
-                _SKETCH_TOLERANCE if self.sketch else TOLERANCE,
+                _SKETCH_TOLERANCE if self.rough else TOLERANCE,
                 point.inverse,
             )
             or point
@@ -185,7 +185,7 @@ class Search:
 
     def _polished(self, point: Candidate) -> Candidate:
         """Finish a fit, but never across the Nyquist frequency, since aliased and unaliased fits are kept apart."""
-        if not point.converged or not _POLISH[self.effort] or self.sketch:
+        if not point.converged or not _POLISH[self.effort] or self.rough:
             return point
         end = descend(self.objective, point.parameters, _POLISH[self.effort], _FINE_TOLERANCE) or point
         if is_aliased(end.parameters, self.nyquist) != is_aliased(point.parameters, self.nyquist):
@@ -203,7 +203,7 @@ class Search:
         points = [Candidate(self.objective.with_best_scale(start), np.inf) for start in starts]
         # Python's share of a small problem cannot run in parallel.
         threads = None if self.objective.cost(len(starts[0].drift)) > _WORTH_THREADS else 1
-        for count, iterations in _SKETCH if self.sketch else EFFORTS[self.effort]:
+        for count, iterations in _SKETCH if self.rough else EFFORTS[self.effort]:
             leaders = dict.fromkeys([*_distinct(points)[:count], *self.unaliased(points)[:1]])
             moved = dict(
                 zip(leaders, in_threads(partial(self._advance, iterations=iterations), list(leaders), threads))
@@ -217,7 +217,7 @@ class Search:
         points = [self._advance(Candidate(start, np.inf), _SKETCH[0][1] * 2) for start in starts]
         hopeful = [one for one in points if one.value - one.gain < best.value and not on_boundary(one.parameters)]
         hopeful = sorted(hopeful, key=lambda point: point.value)[: 1 + (self.effort == "thorough") * len(starts)]
-        return [self._advance(one, (_SKETCH if self.sketch else EFFORTS[self.effort])[-1][1]) for one in hopeful]
+        return [self._advance(one, (_SKETCH if self.rough else EFFORTS[self.effort])[-1][1]) for one in hopeful]
 
     def _fit_order(self, order: Order, by_order: dict[Order, list[Candidate]]) -> list[Candidate]:
         """Return the best fit of one order and, if that is aliased, after it the best that is not, if any."""
@@ -246,7 +246,7 @@ class Search:
         Unless `every` one is wanted, the lower ones only give starts, and are sketched.
         """
         by_order: dict[Order, list[Candidate]] = {}
-        lower = replace(self, sketch=not every and self.effort != "thorough")
+        lower = replace(self, rough=not every and self.effort != "thorough")
         for order in ((i, j) for i in range(1, p + 1) for j in range(min(i - 1, q) + 1)):
             announce(order)
             by_order[order] = (self if order == (p, q) else lower)._fit_order(order, by_order)

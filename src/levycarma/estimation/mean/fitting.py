@@ -16,14 +16,14 @@ from levycarma.base.errors import InputError
 from levycarma.data.series import Series, some
 from levycarma.estimation.mean.responses import choose_responses, with_responses
 from levycarma.estimation.mean.shrinkage import (
+    CandidateTerm,
     Gram,
-    Offer,
+    empirical_bayes,
     evidence,
-    given_the_rest,
     precisions_of,
-    rough_gram,
+    prewhitened_gram,
     sample_rows,
-    tuned,
+    schur_complement,
     within,
 )
 from levycarma.estimation.regression import fit_terms, is_determined
@@ -43,7 +43,7 @@ def bends_are_smooth(terms: Terms, series: Series, gram: Gram) -> bool:
     ramps = 3 * width**1.5 * np.clip((series.times[:, None] - bends.first) / width - np.arange(_RAMPS), 0, 1)
     design = np.hstack([others.design(series.times, series.regressors)[:, 1:], hinges, ramps])
     precisions = np.pad(precisions_of(others, d), (0, d * (hinges.shape[1] + _RAMPS)))
-    rivals = given_the_rest(gram(design), np.arange(len(precisions)) >= d * (len(others.names) - 1), precisions)
+    rivals = schur_complement(gram(design), np.arange(len(precisions)) >= d * (len(others.names) - 1), precisions)
     bent = np.arange(hinges.shape[1] + _RAMPS) < hinges.shape[1]
     smooth, rough = (
         max(evidence(rivals, size * np.outer(used, bends.prior.sizes).ravel())[0] for size in _SIZES)
@@ -85,7 +85,7 @@ def _rough_residuals(series: Series, terms: Terms) -> Array:
     return residuals
 
 
-def _resumed(offer: Offer, earlier: Sequence[Part]) -> Offer:
+def _resumed(offer: CandidateTerm, earlier: Sequence[Part]) -> CandidateTerm:
     """Return the offer with a little more than the harmonics that it had before."""
     had = [part.harmonics for part in earlier if part.with_harmonics(1) == offer.part.with_harmonics(1)]
     return replace(offer, part=offer.part.with_harmonics(min(had[0] + 1, offer.most))) if had else offer
@@ -106,8 +106,8 @@ def _require_distinct(series: Series, terms: Terms) -> None:
         )
 
 
-def revised(
-    mean: Seasonality, series: Series, offers: Sequence[Offer], gram_of: Callable[[Series], Gram],
+def refit_mean(
+    mean: Seasonality, series: Series, offers: Sequence[CandidateTerm], gram_of: Callable[[Series], Gram],
     window: float | None, bar: float = BAR,
 ) -> tuple[Seasonality, Series]:  # fmt: skip
     """Fit the memories, the priors and the coefficients afresh. `gram_of` gives the `Gram` for any values.
@@ -126,14 +126,16 @@ def revised(
         for responses in (tuple(alike.values()), free.responses):
             _require_distinct(series := with_responses(series, responses, window), replace(free, responses=responses))
     offers = [_resumed(offer, terms.parts) for offer in offers]
-    terms, means, errors = tuned(free, offers, series.times, series.regressors, gram, d, bar)
+    terms, means, errors = empirical_bayes(free, offers, series.times, series.regressors, gram, d, bar)
     coefficients = np.pad(means, ((0, 0), (1, 0)))
     coefficients[:, 0] = np.nanmean(values - terms.design(series.times, series.regressors) @ coefficients.T, axis=0)
     coefficients[:, : 1 + free.trend] += start
     return Seasonality.of(terms, coefficients, np.hstack([mean.standard_errors[:, :1], errors])), series
 
 
-def rough_mean(series: Series, free: Terms, offers: Sequence[Offer], window: float | None = None) -> Seasonality:
+def pilot_mean(
+    series: Series, free: Terms, offers: Sequence[CandidateTerm], window: float | None = None
+) -> Seasonality:
     """Fit a mean before its dynamics are known."""
     mean = least_squares_mean(series, free)
     if not offers and not series.inputs:
@@ -142,20 +144,20 @@ def rough_mean(series: Series, free: Terms, offers: Sequence[Offer], window: flo
     likely = [one.part.with_harmonics(one.least or 1) for one in offers if isinstance(one.part, Cycle)]
     residuals = _rough_residuals(sample, free.with_parts([*free.parts, *likely]))
     for _ in range(4):
-        mean, sample = revised(mean, sample, offers, partial(rough_gram, residuals=residuals), window)
+        mean, sample = refit_mean(mean, sample, offers, partial(prewhitened_gram, residuals=residuals), window)
         before, residuals = np.nanvar(residuals, axis=0), anomalies_from(mean, sample)
         if (np.nanvar(residuals, axis=0) > 0.8 * before).all():
             break
     return mean
 
 
-def with_clear_offers(series: Series, base: Terms, offers: Sequence[Offer]) -> Terms:
+def with_evident_terms(series: Series, base: Terms, offers: Sequence[CandidateTerm]) -> Terms:
     """Add, as free terms for least squares, the offers that the data show and can determine without a prior."""
     if not offers:
         return base
     series = replace(series.rows(sample_rows(len(series.times))), inputs=())
     limited = [replace(one, most=min(one.most, 4)) for one in offers]
-    for part in (part for part in rough_mean(series, base, limited).terms.parts if part.prior):
+    for part in (part for part in pilot_mean(series, base, limited).terms.parts if part.prior):
         for harmonics in range(part.harmonics, 0, -1):
             wider = base.with_parts([*base.parts, replace(part.with_harmonics(harmonics), prior=None)])
             design = wider.design(series.times, series.regressors)[series.observed]

@@ -10,7 +10,7 @@ from levycarma.base.compiled import kernel
 from levycarma.data.clock import Clock
 from levycarma.data.inputs import Input, instants, of_subject, unit_length
 from levycarma.data.series import Series
-from levycarma.estimation.mean.shrinkage import Gram, given_the_rest, precisions_of
+from levycarma.estimation.mean.shrinkage import Gram, precisions_of, schur_complement
 from levycarma.fitted.mean import Response, Terms
 
 _GRID_STEP = 0.45  # in log(memory); a response is so smooth in it that a spline through this grid is all but exact
@@ -133,7 +133,7 @@ def choose_responses(terms: Terms, series: Series, gram: Gram, window: float | N
     others = terms.design(series.times, with_responses(series, (), window).regressors)[:, 1:]
     whole = gram(np.hstack([others, _for_all_rows(_columns, series, trials, window) - np.repeat(usual, len(grid))]))
     precisions = np.pad(precisions_of(terms, d), (0, d * len(trials)))
-    bank = _Bank(given_the_rest(whole, np.arange(len(precisions)) >= d * others.shape[1], precisions), grid, d)
+    bank = _Bank(schur_complement(whole, np.arange(len(precisions)) >= d * others.shape[1], precisions), grid, d)
 
     owners, penalty = list(range(len(names))), (1 + d) / 2 * np.log(series.observed.sum())
     gain, logs = bank.best(owners, np.full(len(owners), grid.mean()))

@@ -28,21 +28,21 @@ _MOST_COEFFICIENTS, _MOST_NUMBERS = 260, 3e6
 
 
 @dataclass(frozen=True)
-class Offer:
+class CandidateTerm:
     """A part that the data may take, with `least` to `most` harmonics. With none, it can be left out altogether.
 
-    The search for its size gains `lean` × log(size). The size is then taken as known, and this keeps the part's error
-    about as large as the data allow. The variables numbered in `barred` go without the part.
+    The search for its size gains `hyperprior_weight` × log(size). The size is then taken as known, and this keeps the part's error
+    about as large as the data allow. The variables numbered in `excluded` go without the part.
     """
 
     part: Part
     most: int
     least: int = 0
-    lean: float = 0.0
-    barred: tuple[int, ...] = ()
+    hyperprior_weight: float = 0.0
+    excluded: tuple[int, ...] = ()
 
 
-def given_the_rest(gram: Array, kept: Array, precisions: Array) -> Array:
+def schur_complement(gram: Array, kept: Array, precisions: Array) -> Array:
     """Return the Gram matrix of the `kept` coefficients and the data, with the others integrated out."""
     kept, both = np.append(kept, True), gram + np.diag(np.append(precisions, 0))
     scale = 1 / np.sqrt(np.maximum(both.diagonal()[~kept], 1e-300))
@@ -68,15 +68,15 @@ def evidence(gram: Array, sd: Array) -> tuple[float, Array]:
 class _Priors:
     """The best size and decay for each pair of an offer and a variable. `owners` numbers each coefficient's pair."""
 
-    def __init__(self, gram: Array, offers: Sequence[Offer], d: int) -> None:
+    def __init__(self, gram: Array, offers: Sequence[CandidateTerm], d: int) -> None:
         self.gram, self.information = gram, np.maximum(gram.diagonal()[:-1], 0)
         self.ranks = np.concatenate([one.part.ranks for one in offers]).repeat(d)
         self.owners = np.concatenate(
             [np.tile(i * d + np.arange(d), len(one.part.ranks)) for i, one in enumerate(offers)]
         )
         self.required = np.repeat([one.least > 0 for one in offers], d)
-        self.used = np.array([j not in one.barred for one in offers for j in range(d)])
-        self.leans = self.used * np.repeat([one.lean for one in offers], d)
+        self.used = np.array([j not in one.excluded for one in offers for j in range(d)])
+        self.leans = self.used * np.repeat([one.hyperprior_weight for one in offers], d)
         # Sizes count in standard errors of the best-determined term, and start high, where the slope is not flat.
         best, seen = np.zeros((2, len(self.used)))
         np.maximum.at(best, self.owners, self.information)
@@ -116,7 +116,7 @@ class _Priors:
             self.used[optional[gains <= max(gains.min(), 0.2 * bar)]] = False
 
 
-def _harmonics_wanted(offer: Offer, worth: Array) -> int:
+def _harmonics_wanted(offer: CandidateTerm, worth: Array) -> int:
     """Return how many harmonics to try: more, if the last ones count.
 
     `worth` (terms, d) is each prior variance over its sampling variance.
@@ -129,7 +129,7 @@ def _harmonics_wanted(offer: Offer, worth: Array) -> int:
     return min(max(useful, offer.least, int(worth.any())), count)
 
 
-def _with_priors(gram: Array, offers: Sequence[Offer], d: int, bar: float) -> list[Part | None]:
+def _with_priors(gram: Array, offers: Sequence[CandidateTerm], d: int, bar: float) -> list[Part | None]:
     """Return each offer's part with its prior and the harmonics that it would like; None if it gains too little."""
     priors = _Priors(gram, offers, d)
     priors.fit(bar)
@@ -141,8 +141,8 @@ def _with_priors(gram: Array, offers: Sequence[Offer], d: int, bar: float) -> li
     return parts
 
 
-def tuned(
-    terms: Terms, offers: Sequence[Offer], times: Array, outside: Array | None, gram: Gram, d: int, bar: float
+def empirical_bayes(
+    terms: Terms, offers: Sequence[CandidateTerm], times: Array, outside: Array | None, gram: Gram, d: int, bar: float
 ) -> tuple[Terms, Array, Array]:
     """Add to `terms` the offers that gain `bar` nats, with their priors. Offers are in the order of `Terms.parts`.
 
@@ -154,13 +154,13 @@ def tuned(
     whole = gram(design)
     places = [place for part, place in zip(full.parts, full.places) if any(part is one.part for one in offers)]
     offered = np.isin(np.arange(len(full.names)), np.r_[0, *places])[1:].repeat(d)
-    parts = _with_priors(given_the_rest(whole, offered, precisions_of(full, d)), offers, d, bar) if offers else []
+    parts = _with_priors(schur_complement(whole, offered, precisions_of(full, d)), offers, d, bar) if offers else []
     kept = [(one, part) for one, part in zip(offers, parts) if part]
     room = min(_MOST_COEFFICIENTS / d, _MOST_NUMBERS / (len(times) * d * d))
     if any(part.harmonics > one.part.harmonics for one, part in kept) and sum(len(p.ranks) for _, p in kept) <= room:
         # None shrinks yet, or two that overlap could trade harmonics for ever.
         grown = [replace(one, part=max(part, one.part, key=lambda own: own.harmonics)) for one, part in kept]
-        return tuned(terms, grown, times, outside, gram, d, bar)
+        return empirical_bayes(terms, grown, times, outside, gram, d, bar)
     cut = [part.with_harmonics(min(part.harmonics, one.part.harmonics)) for one, part in kept]
     found, used = terms.with_parts([*terms.parts, *cut]), np.ones(len(full.names), bool)
     for place, part in zip(places, parts):
@@ -219,7 +219,7 @@ def _filtered(columns: Array, weights: Array) -> Array:
     return white
 
 
-def rough_gram(series: Series, residuals: Array) -> Gram:
+def prewhitened_gram(series: Series, residuals: Array) -> Gram:
     """Whiten each variable by an autoregression over the rows of its `residuals`, and by their local variance."""
     filters = []
     for column in within(series, residuals).T:

@@ -13,19 +13,19 @@ from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.optimiser import differences, fisher_information
 from levycarma.estimation.exact.parameters import Parameters, Periodic, parameters_of, waves_of
 from levycarma.estimation.exact.problem import Problem, problem_around
-from levycarma.estimation.exact.restricted import Integrated
+from levycarma.estimation.exact.restricted import GLSResult
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.regression import bartlett_covariance
 from levycarma.estimation.uncertainty.coordinates import Coordinates, coordinates_for
 from levycarma.estimation.uncertainty.samplers import (
     MOST_DIMENSIONS,
-    Quadratic,
+    LaplaceApproximation,
     Sample,
     importance_sample,
     normal_sample,
 )
 from levycarma.fitted.fit import Fit
-from levycarma.fitted.normals import even_normals, shared_normals, square_roots
+from levycarma.fitted.normals import covariance_roots, quasi_monte_carlo_normals, shared_normals
 from levycarma.fitted.posterior import Posterior, draw_count
 from levycarma.models.transform import companion
 
@@ -42,7 +42,7 @@ class _Density:
     objective: Objective
     coordinates: Coordinates
     nyquist: float
-    results: list[Integrated | None] = field(default_factory=list)
+    results: list[GLSResult | None] = field(default_factory=list)
 
     def _admitted(self, points: Array) -> list[Parameters | None]:
         nyquist = np.inf if is_aliased(self.coordinates.like, self.nyquist) else self.nyquist
@@ -67,7 +67,7 @@ class _Density:
 
     def factors(self, picks: Iterable[int]) -> Array:
         """Return the `factors` of these results, none of which may be missing."""
-        return np.array([cast(Integrated, self.results[i]).factors for i in picks])
+        return np.array([cast(GLSResult, self.results[i]).factors for i in picks])
 
 
 def _normal_guess(objective: Objective, coordinates: Coordinates) -> tuple[Array, float, Array]:
@@ -96,7 +96,7 @@ def _normal_guess(objective: Objective, coordinates: Coordinates) -> tuple[Array
 
 def _tilt(whole: _Density, reduced: _Density, covariance: Array) -> Array:
     """Return the slope of what the left-out terms of the mean add to the restricted likelihood."""
-    centre, pushes = whole.coordinates.centre, 0.1 * square_roots(covariance).T
+    centre, pushes = whole.coordinates.centre, 0.1 * covariance_roots(covariance).T
     pushes *= np.where(whole.valid(centre + pushes), 1, -1)[:, None]
     points = np.vstack([centre, centre + pushes])
     extra = whole.loglike(points) - reduced.loglike(points)
@@ -108,7 +108,7 @@ def _normal(density: _Density, covariance: Array, widening: float, count: int, r
 
     A few draws are scored. Where they fall far lower than a normal law would have them, all are drawn in.
     """
-    centre, factor = density.coordinates.centre, square_roots(covariance)
+    centre, factor = density.coordinates.centre, covariance_roots(covariance)
     sample = normal_sample(lambda n: rng.standard_normal((n, len(centre))) @ factor.T, density.valid, centre, count)
     lowest = density.loglike(centre[None])[0] - widening * (1.5 * len(centre) + 10)
     for _ in range(12):
@@ -133,10 +133,12 @@ def _sample(whole: _Density, slow: int, count: int, rng: np.random.Generator) ->
     def log_density(points: Array) -> Array:
         return (used.loglike(points, keep=True) + (points - centre) @ tilt) / widening + coordinates.log_prior(points)
 
-    quadratic = Quadratic.around(centre, covariance, used.valid, rng)
+    quadratic = LaplaceApproximation.around(centre, covariance, used.valid, rng)
     if quadratic and (law := quadratic.normal_law(log_density)):
         mean, root = law
-        sample = normal_sample(lambda n: even_normals(rng, rng.random(n), len(mean)) @ root.T, used.valid, mean, count)
+        sample = normal_sample(
+            lambda n: quasi_monte_carlo_normals(rng, rng.random(n), len(mean)) @ root.T, used.valid, mean, count
+        )
         sample = replace(sample, sampler="a normal law fitted to the likelihood")
         factors = quadratic.interpolated(used.factors(range(len(used.results))), sample.points)
     else:
@@ -179,7 +181,7 @@ def continuous_draws(fit: Fit, series: Series, rng: np.random.Generator) -> Post
     factors = problem.of_the_mean(replace(result[1], factors=factors)).factors
     normals = shared_normals(rng, (count, factors.shape[1], factors.shape[2] - 1), d)
     # The shared terms and the first series' levels are spread evenly among draws with an error of like size.
-    even = even_normals(rng, np.abs(factors[:, 0, 0, 0]), normals.shape[2])[:, None, :, None]
+    even = quasi_monte_carlo_normals(rng, np.abs(factors[:, 0, 0, 0]), normals.shape[2])[:, None, :, None]
     normals[:, :1], normals[:, :, d:] = even, even[:, :, d:]
     centres, shifts = -factors[..., :-1, -1], (factors[..., :-1, :-1] @ normals)[..., 0]
     moved, shifted = (basis.coefficients(part, problem.units) for part in (centres, shifts))

@@ -16,8 +16,8 @@ from levycarma.estimation.regression import bartlett_covariance
 from levycarma.estimation.uncertainty.samplers import MOST_DIMENSIONS, Sample, importance_sample, normal_sample
 from levycarma.fitted.autoregression import Autoregression, complete_windows, lag_design, lag_matrices
 from levycarma.fitted.fit import Fit
-from levycarma.fitted.mean import fourier_design
-from levycarma.fitted.normals import even_normals, square_roots
+from levycarma.fitted.mean import Seasonality, fourier_design
+from levycarma.fitted.normals import covariance_roots, quasi_monte_carlo_normals
 from levycarma.fitted.posterior import Posterior, draw_count
 from levycarma.models.core.recursion import window_covariances
 from levycarma.models.transform import companion
@@ -146,10 +146,10 @@ class _Regression:
     def integrate(self, coefficients: Array) -> tuple[Array, Array]:
         """Integrate the mean out of each stable recursion.
 
-        Return what integrating the mean out adds to its log-likelihood, and a factor as `Integrated` has them.
+        Return what integrating the mean out adds to its log-likelihood, and a factor as `GLSResult` has them.
         """
         grams, loading = self._grams(coefficients), np.sqrt((self.sigma**2).mean(axis=0))[:, None] * self.root
-        start = square_roots(window_covariances(lag_matrices(coefficients[:, 0]), loading))
+        start = covariance_roots(window_covariances(lag_matrices(coefficients[:, 0]), loading))
         white = np.linalg.solve(start, self._start)
         factors = np.linalg.cholesky(grams + white.swapaxes(1, 2) @ white).swapaxes(1, 2)
         gained, factors[:, -1, -1] = grams[:, -1, -1] - factors[:, -1, -1] ** 2, 1.0
@@ -160,6 +160,20 @@ class _Regression:
 def _stable(coefficients: Array) -> Array:
     """Return which recursions are stable, judged by their averages over the season."""
     return np.abs(np.linalg.eigvals(companion(lag_matrices(coefficients[:, 0])))).max(axis=1) < _LARGEST_RADIUS
+
+
+def _regression(fit: Fit, recursion: Autoregression, series: Series) -> _Regression:
+    basis = MeanBasis.of(fit.model.mean.terms, series.times, None, len(series.times))
+    return _Regression(recursion, series.times, fit.observe(series).values, basis)
+
+
+def gls_mean(fit: Fit, recursion: Autoregression, series: Series) -> Seasonality:
+    """Return the mean by generalised least squares under this recursion, or the fit's own if that is not stable."""
+    regression, mean = _regression(fit, recursion, series), fit.model.mean
+    if not _stable(centre := recursion.coefficients[None] / regression.sizes)[0]:
+        return mean
+    *spread, move = regression.basis.coefficients(regression.integrate(centre)[1][0, :-1].T, regression.units)
+    return replace(mean, coefficients=mean.coefficients - move, standard_errors=np.linalg.norm(spread, axis=0))
 
 
 def _weighted_sample(
@@ -194,8 +208,7 @@ def _weighted_sample(
 def discrete_draws(fit: Fit, recursion: Autoregression, series: Series, rng: np.random.Generator) -> Posterior:
     """Draw all but the last states."""
     mean, d, weighted = fit.model.mean, len(fit.variables), fit.diagnostics.extended is not None
-    basis = MeanBasis.of(mean.terms, series.times, None, len(series.times))
-    regression = _Regression(recursion, series.times, fit.observe(series).values, basis)
+    basis = (regression := _regression(fit, recursion, series)).basis
     centre, n = recursion.coefficients / regression.sizes, len(regression.rows)
     count = draw_count(centre.size + 2 * mean.coefficients.size + 2 * recursion.p * d)
     if centre[:, 1:].size <= min(MOST_DIMENSIONS, n / 5) and regression.cost <= _AFFORDABLE:
@@ -208,7 +221,7 @@ def discrete_draws(fit: Fit, recursion: Autoregression, series: Series, rng: np.
             count,
         )
         factors = regression.integrate(centre[None])[1]
-    normals = even_normals(rng, np.resize(np.abs(factors[:, 0, 0]), count), factors.shape[1] - 1)
+    normals = quasi_monte_carlo_normals(rng, np.resize(np.abs(factors[:, 0, 0]), count), factors.shape[1] - 1)
     shifts = (factors[:, :-1, :-1] @ normals[..., None])[..., 0]
     squares = (regression.residuals / regression.sigma) ** 2
     spread = np.sqrt(np.diag(bartlett_covariance(squares / squares.mean(axis=0) - 1, round(n ** (1 / 3))))) / (2 * n)

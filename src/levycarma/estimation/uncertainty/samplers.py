@@ -19,7 +19,7 @@ from scipy.special import chdtri, ndtri
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
-from levycarma.fitted.normals import even_uniforms, square_roots
+from levycarma.fitted.normals import antithetic_normals, covariance_roots, quasi_monte_carlo_uniforms
 
 MOST_DIMENSIONS = 60  # beyond it, weights are too uneven to help
 _ENOUGH = 250
@@ -39,11 +39,11 @@ class Sample:
 
 class _Proposal:
     def __init__(self, centre: Array, covariance: Array) -> None:
-        self.centre, self.covariance, self.factor = centre, covariance, square_roots(covariance)
+        self.centre, self.covariance, self.factor = centre, covariance, covariance_roots(covariance)
         self.freedom = 4 + len(centre)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        uniforms = even_uniforms(rng, count // 2, 1 + len(self.centre))
+        uniforms = quasi_monte_carlo_uniforms(rng, count // 2, 1 + len(self.centre))
         half = ndtri(uniforms[:, :0:-1]) / np.sqrt(chdtri(self.freedom, uniforms[:, :1]) / self.freedom)
         return self.centre + np.concatenate([half, -half]) @ self.factor.T
 
@@ -95,7 +95,7 @@ def _metropolis(
     for sweep in range(sweeps):
         if sweep % 10 == 0:
             visited = tried.points[np.concatenate(chains[sweep // 3 :])]
-            shapes = square_roots(np.array([np.atleast_2d(np.cov(visited.T)) + 1e-6 * covariance, covariance]))
+            shapes = covariance_roots(np.array([np.atleast_2d(np.cov(visited.T)) + 1e-6 * covariance, covariance]))
         # Steps of many sizes, as a ridge or an edge leaves room for large ones in some places only.
         sizes = reach * np.exp(rng.uniform(-2, 1, (_CHAINS, 1))) / np.sqrt(len(centre))
         steps = (shapes[np.arange(_CHAINS) % 4 // 3] @ rng.standard_normal((_CHAINS, len(centre), 1)))[..., 0]
@@ -166,12 +166,6 @@ _REACH = 1.2  # the points lie this much wider than the guess, to see its tails
 _MISFIT = 0.15  # nats; a 95% interval's ends then err by about as much as 500 draws make them
 
 
-def _balanced_normals(rng: np.random.Generator, count: int, size: int) -> Array:
-    """Draw rows of standard normals in opposite pairs, with exactly unit covariance. Odd powers then cancel."""
-    half = np.linalg.qr(rng.standard_normal((pairs := (count + 1) // 2, size)))[0] * np.sqrt(pairs)
-    return np.concatenate([half, -half])[:count]
-
-
 def _terms(points: Array) -> Array:
     """Return a constant, the coordinates and their products."""
     i, j = np.triu_indices(points.shape[1])
@@ -179,7 +173,7 @@ def _terms(points: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Quadratic:
+class LaplaceApproximation:
     """Fits quadratics to values at the points `centre` + `factor`·z, for each row z of `nodes`."""
 
     centre: Array
@@ -189,14 +183,14 @@ class Quadratic:
     @staticmethod
     def around(
         centre: Array, covariance: Array, valid: Callable[[Array], Array], rng: np.random.Generator
-    ) -> "Quadratic | None":
+    ) -> "LaplaceApproximation | None":
         """Choose points from a guess at the law, unless they are too many or the edge of the `valid` ones is near."""
         if (count := (len(centre) + 1) * (len(centre) + 2) + 2 * _SPARE_PAIRS) > _MOST_POINTS:
             return None
-        factor, nodes = square_roots(covariance), _REACH * _balanced_normals(rng, count, len(centre))
+        factor, nodes = covariance_roots(covariance), _REACH * antithetic_normals(rng, count, len(centre))
         directions = np.vstack([factor, -factor, nodes])  # the first go furthest in each coordinate
         far = _CLEARANCE * directions / np.linalg.norm(directions, axis=1, keepdims=True)
-        return Quadratic(centre, factor, nodes) if valid(centre + far @ factor.T).all() else None
+        return LaplaceApproximation(centre, factor, nodes) if valid(centre + far @ factor.T).all() else None
 
     @property
     def points(self) -> Array:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from levycarma.models.kalman.schedule import Schedule
 
 # In steps. An integrated process starts sixty times as long before the data, which makes its prior nearly diffuse.
-WANDERING_MEMORY = 2e4
+DIFFUSE_MEMORY = 2e4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,7 +63,7 @@ class Continuous(Process):
     @cached_property
     def _decay_rates(self) -> Array:
         """Return the rate of each set's slowest mode, which sets how long before the data the filter starts."""
-        slowest = 1 / (WANDERING_MEMORY * self.step) if self.integrated else np.inf
+        slowest = 1 / (DIFFUSE_MEMORY * self.step) if self.integrated else np.inf
         return (-self.rates.real).min(axis=1, initial=slowest)
 
     @cached_property

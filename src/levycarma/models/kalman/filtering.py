@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.base.errors import InputError
+from levycarma.base.errors import NumericalError
 from levycarma.models.discretise import (
     forgetting_time,
     pair_selectors,
@@ -52,7 +52,7 @@ class Gradient(NamedTuple):
     measurement_variance: Array
 
 
-class DegenerateError(InputError):
+class DegenerateError(NumericalError):
     """Says that an innovation variance is not positive."""
 
     def __init__(self) -> None:

@@ -117,7 +117,7 @@ class Pass(Protocol):
         Entry (j, k) is how far variable j's innovation moves the prediction of variable k at the same step.
         """
 
-    def pushes(self) -> Array:
+    def smoothed_disturbances(self) -> Array:
         """Run the disturbance smoother on the last column, as `Filter.smoothed_disturbances` does."""
 
     def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
@@ -160,7 +160,7 @@ class GeneralPass:
         offset = self.run.system.offset
         return self.run.gains[self.run.slots, :, offset : offset + self.errors.shape[2]]
 
-    def pushes(self) -> Array:
+    def smoothed_disturbances(self) -> Array:
         return self.run.smoothed_disturbances()
 
     def gradient(self, weights: Array, bounds: Array | None = None) -> Gradient:
@@ -224,7 +224,7 @@ class EigenPass:
     def sequential_gains(self) -> Array:
         return self.gains @ self.readout.T
 
-    def pushes(self) -> Array:
+    def smoothed_disturbances(self) -> Array:
         out, weighted = np.zeros((len(self.gains), self.loading.shape[1])), self.errors[-1] / self.variances
         eigenbasis.disturbance_smoother(
             self.expm1_re, self.expm1_im, self.rates, self.readout, self.loading, self.columns.schedule.steps,
