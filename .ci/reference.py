@@ -10,9 +10,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import levycarma
+from levycarma.api.forecast import Forecasts
 from levycarma.api.inspecting import Inspection
 from levycarma.api.spectrum import Spectrum
-from levycarma.api.subjects import Forecasts
 from levycarma.estimation.components import Components
 from levycarma.forecasting.backtest import Backtest
 from levycarma.levy.nig import FittedNIG

@@ -18,9 +18,8 @@ from levycarma import InputError
 from levycarma.base.errors import RetrievalError
 from levycarma.data.grids.circumpolar import average
 from levycarma.data.retrieval.cds import request_body
-from levycarma.data.retrieval.patience import Patience
 from levycarma.data.retrieval.plan import SERVICES, Request, plan_requests
-from levycarma.data.retrieval.store import retrieve
+from levycarma.data.retrieval.store import Patience, retrieve
 from levycarma.pipeline.sources import raw_files
 
 QUICK = Patience(attempts=3, pause=0.001, busy_minutes=0.001)
@@ -107,7 +106,7 @@ def test_passing_faults_are_outlasted(store, tmp_path, fault):
 
 @pytest.fixture
 def waits(monkeypatch):
-    monkeypatch.setattr("levycarma.data.retrieval.patience.time", SimpleNamespace(sleep=(seconds := []).append))
+    monkeypatch.setattr("levycarma.data.retrieval.store.time", SimpleNamespace(sleep=(seconds := []).append))
     return seconds
 
 

@@ -11,7 +11,7 @@ from support.grids import grid
 
 from levycarma.cli.main import main
 from levycarma.data.clock import Clock
-from levycarma.data.grids.geometry import Band
+from levycarma.data.grids.layout import Band
 from levycarma.data.grids.sample_files import read_cell, write_samples
 from levycarma.data.grids.zonal import zonal_means
 from levycarma.data.series import Series, write_series

@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 from support import random_model
 
 from levycarma import MCARMA
-from levycarma.estimation.exact.restricted import integrate_mean
+from levycarma.estimation.exact.objective import integrate_mean
 from levycarma.models.kalman.likelihood import dynamics_of
 from levycarma.models.kalman.passes import Columns, EigenPass, GeneralPass, run_pass
 from levycarma.models.kalman.schedule import make_schedule

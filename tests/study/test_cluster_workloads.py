@@ -2,16 +2,15 @@ import numpy as np
 import pytest
 
 from levycarma import VARMA, InputError
-from levycarma.data.grids.geometry import Band
+from levycarma.data.grids.layout import Band
 from levycarma.data.grids.sample_files import read_cell, write_samples
 from levycarma.data.grids.zonal import zonal_means
 from levycarma.data.series import Series
 from levycarma.estimation.fitting import fit_euler
 from levycarma.estimation.seasons import Seasons
 from levycarma.study import conventions
-from levycarma.study.bootstrap import intervals, replicate
+from levycarma.study.refits import fit_cell, intervals, replicate
 from levycarma.study.simulated import EXTRA_DECAY, daily_truth, write_grids
-from levycarma.study.sweep import fit_cell
 
 
 def test_a_sweep_finds_the_memory_that_was_put_in_and_records_failures(published, tmp_path):

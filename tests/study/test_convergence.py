@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from levycarma import SmallJumpApproximation
-from levycarma.study.convergence.batches import EXPERIMENTS, run_batch
 from levycarma.study.convergence.discretisation import Subjects, in_distribution, kolmogorov_distances
+from levycarma.study.convergence.estimators import EXPERIMENTS, run_batch
 from levycarma.study.convergence.joint import cheapest, fit_surface
 from levycarma.study.convergence.rates import TOLERANCE, ErrorCurve, pooled
 

@@ -48,7 +48,7 @@ def test_on_windows_run_waits_and_keeps_the_exit_code(tmp_path):
     (tmp_path / "snakemake.py").write_text("import time; time.sleep(0.1); raise SystemExit(7)")
     script = """
 import os, subprocess, sys
-from levycarma.cli.run import run
+from levycarma.cli.main import run
 sys.platform, os.execv = "win32", lambda *_: os._exit(0)
 run.callback(())
 """

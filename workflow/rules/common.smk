@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from levycarma.base.errors import LevycarmaError
-from levycarma.pipeline import routes, sources, stages
+from levycarma.pipeline import routes, sources
 from levycarma.pipeline.config import dataset_settings, validated, with_defaults
 from levycarma.pipeline.fingerprint import fingerprint
 from levycarma.pipeline.location import workflow_root

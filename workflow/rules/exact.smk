@@ -31,7 +31,7 @@ rule select_exact_model:
         daily=f"{STAGES}/daily.nc",
         anomalies=f"{STAGES}/anomalies.nc",
         seasonality=f"{STAGES}/seasonality.json",
-        orders=of_dataset(stages.fitted_orders, "stages"),
+        orders=of_dataset(sources.fitted_orders, "stages"),
     output:
         "results/{dataset}/model-exact.json",
     log:
@@ -53,7 +53,7 @@ rule compare_models:
     """The paper's VAR, weighted VARs and VARMAs, the Euler map and the likelihood fits, on equal terms."""
     input:
         anomalies=f"{STAGES}/anomalies.nc",
-        orders=of_dataset(stages.fitted_orders, "stages"),
+        orders=of_dataset(sources.fitted_orders, "stages"),
     output:
         record=f"{STAGES}/comparison.json",
         csv=report(

@@ -43,7 +43,7 @@ rule hindcast_exact:
         daily=f"{STAGES}/daily.nc",
         anomalies=f"{TRAINING}/anomalies.nc",
         seasonality=f"{TRAINING}/seasonality.json",
-        orders=of_dataset(stages.fitted_orders, "stages/training"),
+        orders=of_dataset(sources.fitted_orders, "stages/training"),
     output:
         f"{TRAINING}/exact.nc",
     log:
@@ -56,7 +56,7 @@ rule hindcast_exact:
         mem_mb=1000,
         runtime=5,
     params:
-        trial=of_dataset(stages.trial_settings, config["seed"]),
+        trial=of_dataset(sources.trial_settings, config["seed"]),
         code=code("hindcast_exact"),
     script:
         "../scripts/hindcast_exact.py"
@@ -68,7 +68,7 @@ rule hindcast_continuous:
         daily=f"{STAGES}/daily.nc",
         anomalies=f"{TRAINING}/anomalies.nc",
         seasonality=f"{TRAINING}/seasonality.json",
-        orders=of_dataset(stages.fitted_orders, "stages/training"),
+        orders=of_dataset(sources.fitted_orders, "stages/training"),
     output:
         hindcast=f"{TRAINING}/continuous.nc",
         swing="results/{dataset}/forecast/swing.csv",
@@ -85,7 +85,7 @@ rule hindcast_continuous:
         runtime=15,
     params:
         seasons=settings(*SEASON_KEYS),
-        trial=of_dataset(stages.trial_settings, config["seed"]),
+        trial=of_dataset(sources.trial_settings, config["seed"]),
         code=code("hindcast_continuous"),
     script:
         "../scripts/hindcast_continuous.py"
@@ -110,7 +110,7 @@ rule hindcast_discrete:
         runtime=5,
     params:
         seasons=settings(*SEASON_KEYS),
-        trial=of_dataset(stages.trial_settings, config["seed"]),
+        trial=of_dataset(sources.trial_settings, config["seed"]),
         code=code("hindcast_discrete"),
     script:
         "../scripts/hindcast_discrete.py"
@@ -148,8 +148,8 @@ rule score_forecasts:
         mem_mb=1000,
         runtime=5,
     params:
-        trial=of_dataset(stages.trial_settings, config["seed"]),
-        southern=of_dataset(stages.is_southern),
+        trial=of_dataset(sources.trial_settings, config["seed"]),
+        southern=of_dataset(sources.is_southern),
         code=code("score_forecasts"),
     script:
         "../scripts/score_forecasts.py"

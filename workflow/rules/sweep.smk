@@ -2,7 +2,7 @@ SWEEP = config["sweep"]
 with plain_errors():
     SWEEP_FILES = sources.sweep_files(SWEEP, DATASETS, config["retrieval"]["months_per_request"])
 SWEEP_PARTS = [SWEEP_FILES[first : first + 10] for first in range(0, len(SWEEP_FILES), 10)]
-SWEEP_CELLS = stages.sweep_cells(SWEEP)
+SWEEP_CELLS = sources.sweep_cells(SWEEP)
 
 
 rule reduce_grids:

@@ -16,7 +16,7 @@ rule score_winters:
     params:
         seasons=settings(*SEASON_KEYS),
         ensemble=settings("p", "members"),
-        southern=of_dataset(stages.is_southern),
+        southern=of_dataset(sources.is_southern),
         seed=config["seed"],
         code=code("score_winters"),
     script:

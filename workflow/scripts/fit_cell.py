@@ -6,7 +6,7 @@ from levycarma.data.grids.sample_files import read_cell
 from levycarma.estimation.seasons import Seasons
 from levycarma.fitted import model_file
 from levycarma.pipeline.job import run_job
-from levycarma.study.sweep import fit_cell
+from levycarma.study.refits import fit_cell
 
 
 def main(job: Any) -> None:

@@ -1,6 +1,6 @@
 from typing import Any
 
-from levycarma.data.grids.geometry import Band
+from levycarma.data.grids.layout import Band
 from levycarma.data.grids.sample_files import write_samples
 from levycarma.data.grids.zonal import zonal_means
 from levycarma.pipeline.job import run_job

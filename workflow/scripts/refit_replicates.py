@@ -5,7 +5,7 @@ from levycarma.data.series import read_series
 from levycarma.estimation.fitting import fit_euler
 from levycarma.estimation.seasons import Seasons
 from levycarma.pipeline.job import run_job
-from levycarma.study.bootstrap import replicate
+from levycarma.study.refits import replicate
 
 
 def main(job: Any) -> None:

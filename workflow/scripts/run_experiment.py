@@ -2,8 +2,8 @@ from typing import Any
 
 from levycarma.base.records import save_record
 from levycarma.pipeline.job import run_job
-from levycarma.study.convergence.batches import run_batch
 from levycarma.study.convergence.discretisation import Subjects
+from levycarma.study.convergence.estimators import run_batch
 from levycarma.study.published import Published
 
 

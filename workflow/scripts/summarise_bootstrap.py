@@ -7,7 +7,7 @@ from levycarma.estimation.fitting import fit_euler
 from levycarma.estimation.seasons import Seasons
 from levycarma.pipeline.job import run_job
 from levycarma.reports.table import Table
-from levycarma.study.bootstrap import intervals
+from levycarma.study.refits import intervals
 
 
 def main(job: Any) -> None:

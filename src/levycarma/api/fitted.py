@@ -20,8 +20,7 @@ from levycarma.api.datasets import (
     stacked,
     time_index,
 )
-from levycarma.api.forecast import Forecast
-from levycarma.api.subjects import Forecasts, OnDemand, own_rows
+from levycarma.api.forecast import Forecast, Forecasts, OnDemand, own_rows
 from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError, LevycarmaWarning, plain_numerical_errors
 from levycarma.base.files import PathLike

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from levycarma.api.subjects import KeyedFiles
+from levycarma.api.forecast import KeyedFiles
 from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.data.checks import with_inputs_checked

@@ -16,7 +16,7 @@ from numba.extending import is_jitted, register_jitable
 from threadpoolctl import ThreadpoolController
 
 from levycarma.base import intrinsics
-from levycarma.base.notices import announce_compilation
+from levycarma.base.errors import announce_compilation
 
 # Fused and reordered sums let loops vectorise; NaN and infinity keep their meaning. The rest only saves compiling.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_rewrites": True}

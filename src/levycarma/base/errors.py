@@ -1,6 +1,9 @@
-"""The errors and warnings that are meant for users."""
+"""The errors and warnings that are meant for users.
 
-from collections.abc import Iterator
+Telling whoever waits that a kernel is being compiled. Apart from `compiled`, which is slow to import.
+"""
+
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from levycarma.base.spelling import spelt
@@ -47,3 +50,12 @@ def plain_numerical_errors(task: str) -> Iterator[None]:
             f"The {task} failed numerically ({error}). Lower the order, leave out a variable that nearly repeats"
             " another, or rescale the times."
         ) from error
+
+
+listeners: list[Callable[[], None]] = []
+
+
+def announce_compilation() -> None:
+    """Each listener hears of it once."""
+    while listeners:
+        listeners.pop()()

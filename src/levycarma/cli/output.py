@@ -14,8 +14,7 @@ from tqdm import tqdm
 
 from levycarma.api.datasets import curve_dataset, stacked
 from levycarma.api.fitted import FittedModel, load
-from levycarma.api.forecast import Forecast
-from levycarma.api.subjects import Forecasts
+from levycarma.api.forecast import Forecast, Forecasts
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import CONVENTIONS, atomic, write_csv

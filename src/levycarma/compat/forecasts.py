@@ -10,7 +10,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array, Seed
 from levycarma.compat.estimates import Estimates, fit_of, with_last_states, without_levels
-from levycarma.compat.filters import in_continuous_time
+from levycarma.compat.fitting import in_continuous_time
 from levycarma.fitted.autoregression import Autoregression
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.posterior import Posterior

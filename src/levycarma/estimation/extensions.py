@@ -12,7 +12,6 @@ from scipy.optimize import minimize
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError, NumericalError
 from levycarma.data.series import Series
-from levycarma.estimation.autoregression import fit_autoregression
 from levycarma.estimation.exact.fitting import with_gls_mean
 from levycarma.estimation.exact.optimiser import descend
 from levycarma.estimation.exact.parameters import Parameters, parameters_of, waves_of
@@ -20,6 +19,7 @@ from levycarma.estimation.exact.problem import problem_around
 from levycarma.estimation.options import Extensions
 from levycarma.estimation.seasons import Seasons
 from levycarma.estimation.uncertainty.discrete import gls_mean
+from levycarma.estimation.var import fit_autoregression
 from levycarma.estimation.volatility import fit_variance, select_variance_cycles
 from levycarma.fitted.diagnostics import UNKNOWN_NOISE, ExtensionGain, Unextended
 from levycarma.fitted.fit import Fit

@@ -12,7 +12,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import term_names
-from levycarma.fitted.normals import covariance_roots
+from levycarma.fitted.posterior import covariance_roots
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.core.process import Process
 

@@ -7,7 +7,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.fitted.fit import Fit
-from levycarma.fitted.normals import shared_normals
+from levycarma.fitted.posterior import shared_normals
 from levycarma.models.core.filtering import filter_process
 
 

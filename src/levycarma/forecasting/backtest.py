@@ -17,9 +17,8 @@ from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.fit import Fit, HoldsFit
 from levycarma.fitted.mean import Seasonality
 from levycarma.forecasting.ensembles import forecast_from
-from levycarma.forecasting.hindcast import Hindcast, Trial, score_members
+from levycarma.forecasting.hindcast import Hindcast, Record, Trial, score_members, score_records
 from levycarma.forecasting.scores import Coverage, coverage, verdict
-from levycarma.forecasting.verification import Record, score_records
 
 MODELS = ("model", "climatology", "persistence")
 _MEMBERS = 200

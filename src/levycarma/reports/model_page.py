@@ -224,9 +224,7 @@ class ModelPage:
             + self._tables("table2")
             + self._roles()
             + bullets([text(note) for note in fit.notes])
-            + prose(
-                f"The mean $\\Lambda(t)$ is fitted {'with the dynamics' if fit.exact else 'by least squares'}. {share}"
-            )
+            + prose(f"The mean $\\Lambda(t)$ is fitted {how}. {share}")
             + self.figure("figure1", "Figure 1. The end of the series, with the seasonal mean.")
             + self._tables("table3", folded=True)
         )

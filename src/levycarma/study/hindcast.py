@@ -6,8 +6,7 @@ import numpy as np
 
 from levycarma.data.series import Series
 from levycarma.fitted.mean import Seasonality
-from levycarma.forecasting.hindcast import Hindcast, Trial
-from levycarma.forecasting.verification import Record
+from levycarma.forecasting.hindcast import Hindcast, Record, Trial
 from levycarma.study import hindcast_stages as stages
 from levycarma.study.warmings import HORIZONS, warming_records
 

@@ -7,7 +7,6 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.checks import checked
 from levycarma.data.series import Series
-from levycarma.estimation.autoregression import fit_autoregression
 from levycarma.estimation.exact.fitting import starting_mean
 from levycarma.estimation.exact.orders import choose
 from levycarma.estimation.extensions import has_room_for, with_extension
@@ -15,11 +14,11 @@ from levycarma.estimation.fitting import finish, fit_euler, with_uncertainty
 from levycarma.estimation.mean.fitting import anomalies_from
 from levycarma.estimation.options import Extensions
 from levycarma.estimation.seasons import Seasons
+from levycarma.estimation.var import fit_autoregression
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Seasonality
 from levycarma.fitted.views import as_regression
-from levycarma.forecasting.hindcast import Hindcast, Trial, hindcast_discrete
-from levycarma.forecasting.verification import difference_records, score_records
+from levycarma.forecasting.hindcast import Hindcast, Trial, difference_records, hindcast_discrete, score_records
 from levycarma.study.exact import Orders, fit_chosen
 
 MODELS = (

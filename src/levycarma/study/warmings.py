@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.forecasting.hindcast import Hindcast, Trial
-from levycarma.forecasting.verification import SEASONS, Record, reliability
+from levycarma.forecasting.hindcast import SEASONS, Hindcast, Record, Trial, reliability
 
 HORIZONS = (10, 15)
 GAP, RETURN = 20, 10  # westerly days in a row: before a warming, and after it by the end of April

@@ -7,13 +7,12 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.estimation.autoregression import fit_autoregression
 from levycarma.estimation.fitting import fit_euler
 from levycarma.estimation.seasons import Seasons
+from levycarma.estimation.var import fit_autoregression
 from levycarma.fitted.autoregression import Autoregression, complete_windows
 from levycarma.fitted.views import as_regression
-from levycarma.forecasting.hindcast import Rolling
-from levycarma.forecasting.verification import Record
+from levycarma.forecasting.hindcast import Record, Rolling
 from levycarma.models.core.observation import Observation
 from levycarma.study.hindcast_stages import REVERSION_HARMONICS, northern_months
 from levycarma.study.warmings import HORIZONS, Vortex, skill_by_winters, winter_numbers

@@ -8,8 +8,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
 from levycarma.data.clock import DAY, Clock, to_labels
-from levycarma.data.grids.geometry import Band
-from levycarma.data.grids.layout import QUANTITIES
+from levycarma.data.grids.layout import QUANTITIES, Band
 from levycarma.data.grids.zonal import LevelMissing, Samples, zonal_means
 from levycarma.data.series import Series, some
 

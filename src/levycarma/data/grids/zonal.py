@@ -12,10 +12,17 @@ from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
 from levycarma.data.cf import invalid_note, missing_markers, unpack, valid_limits, with_declared_sign
 from levycarma.data.containers import READ_FAULTS, damaged, open_datasets
-from levycarma.data.grids.geometry import Band, circle_columns, latitude_weights, level_index
-from levycarma.data.grids.layout import QUANTITIES, Layout, find_variable, read_layout
-from levycarma.data.grids.units import look_up
-from levycarma.data.grids.vertical import NotOnPressure
+from levycarma.data.grids.layout import (
+    QUANTITIES,
+    Band,
+    Layout,
+    circle_columns,
+    find_variable,
+    latitude_weights,
+    level_index,
+    read_layout,
+)
+from levycarma.data.grids.vertical import NotOnPressure, look_up
 from levycarma.data.series import some
 from levycarma.data.zarr_stores import absent_chunk_notes
 

@@ -16,7 +16,8 @@ import requests
 
 from levycarma.base.errors import RetrievalError
 from levycarma.base.files import write_text
-from levycarma.data.retrieval.patience import (
+from levycarma.data.retrieval.plan import HOURS, SERVICES, Request
+from levycarma.data.retrieval.store import (
     TIMEOUT,
     PassingFault,
     Patience,
@@ -26,7 +27,6 @@ from levycarma.data.retrieval.patience import (
     reply_words,
     truncated,
 )
-from levycarma.data.retrieval.plan import HOURS, SERVICES, Request
 
 COLLECTIONS = {"era-interim": "reanalysis-era-interim", "era5": "reanalysis-era5-pressure-levels"}
 _SITE = "https://cds.climate.copernicus.eu"

@@ -1,19 +1,80 @@
-"""Telling a long table, which holds several series, from one series with flags and labels beside it."""
+"""What the rules for a column's role go by: a sheet's cells, its times, and what the user has named.
+
+Telling a long table, which holds several series, from one series with flags and labels beside it.
+
+Tables with a year a row and a month a column, laid out as one monthly series.
+"""
 
 import re
 import shlex
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import some
-from levycarma.data.tables.cells import FLAG_NAME, is_key_name
-from levycarma.data.tables.evidence import Evidence
-from levycarma.data.tables.keys import factorised, label
+from levycarma.data.tables.cells import FLAG_NAME, Cells, as_text, find_column, is_key_name, matches, mostly
+from levycarma.data.tables.dates import month_number
+from levycarma.data.tables.keys import Source, factorised, label, some_rows
+from levycarma.data.tables.local_time import Stamps
+from levycarma.data.tables.numbers import looks_like_number
+from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
 from levycarma.data.tables.spacing import numeric_grid
+from levycarma.data.tables.times import TimeFinder
+
+
+class Evidence(Cells):
+    """A sheet whose `stamps` have been found, in its `time_columns` or in an `index`. `others` are the columns left.
+
+    Columns without a header are named after the `stem`.
+    """
+
+    def __init__(
+        self, sheet: Sheet, options: ReadOptions, stem: str = "x", index: tuple[Array, str | None] | None = None
+    ) -> None:
+        super().__init__(sheet, options)
+        self.stem, self.finder = stem, TimeFinder(self)
+        found = self.finder.find() if index is None else ([], sheet.stamps or Stamps(*index))
+        self.time_columns: list[int] = found[0] if found else []
+        self.stamps = found[1] if found else None
+        self.others = [j for j in range(len(sheet.names)) if j not in self.time_columns and j not in sheet.aside]
+
+    def repeats_time(self, j: int) -> bool:
+        if j not in self.numeric:
+            return False
+        # Row numbers, as pandas and R write them.
+        numbering = bool(self.time_columns) and j == 0 and not self.sheet.names[0] and self.finder.counts_time(0)
+        return numbering or bool(self.stamps and self.finder.repeats_time(j, self.stamps))
+
+    @cached_property
+    def names(self) -> dict[int, str]:
+        """Return the name of each of `others`. Named errors, and the time over again, are numbered last."""
+        given, stated = self.sheet.names, [j for request in self.options.error_columns for j in self.find(request)]
+        counted = [j for j in self.others if j not in stated and (given[j] or not self.repeats_time(j))]
+        numbered = enumerate(counted + [j for j in self.others if j not in counted], 1)
+        return {j: given[j] or (self.stem if len(counted) == k == 1 else f"{self.stem}{k}") for k, j in numbered}
+
+    def requests(self, j: int, among: Sequence[str] | None) -> tuple[str, ...]:
+        """Return those of the user's names and positions that mean this column."""
+        unnamed = not self.sheet.names[j] and j in self.names
+        return tuple(one for one in among or () if j in self.find(one) or unnamed and matches(one, self.names[j]))
+
+    @cached_property
+    def gives_variables(self) -> bool:
+        """Return False for a table that only has regressors or inputs, or none of the named variables."""
+        options = self.options
+        if options.columns:
+            return any(self.requests(j, options.columns) for j in self.others)
+        return options.columns is None or not options.outside_columns
+
+    def levels(self, j: int) -> Array:
+        """Return a column's distinct numbers."""
+        return np.unique((values := self.readable(j))[np.isfinite(values)])
+
 
 _CALENDAR = re.compile(r"(.*[\W_])?(year|month|(week|holi)?day|hour|minute|quarter|week|dow|doy|season|units?)", re.I)
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)(s|r|rs|\w*day)?\.?", re.IGNORECASE)
@@ -130,3 +191,56 @@ def refuse_file_for_each_key(sheets: Sequence[Sheet], spans: Sequence[tuple[floa
                 if len(set(labels := [label(one.cells[j][0]) for one in (other, sheet)])) > 1:
                     sign = _several_series(sheet, j, labels, f"its times overlap those of {other.source}")
                     raise InputError(f"There are several series in {sheet.source}: {sign}")
+
+
+_MONTHS = [str(month) for month in range(1, 13)]
+_YEAR = re.compile(r"[12]\d{3}(\.0+)?")
+_VARIABLE = "value"
+
+
+def by_months(source: Source, options: ReadOptions) -> Source:
+    """Return the source with a row for each month, unless it has another layout or the user names its columns."""
+    sheet, index, stem = source
+    numbers = [month_number(name) if len(name) < 12 else "" for name in sheet.names]
+    if not any(sheet.names) and len(numbers) == 13:
+        numbers = ["", *_MONTHS]
+    first = next((j for j in range(len(numbers)) if numbers[j : j + 12] == _MONTHS), None)
+    if first is None or options.time or list(options.columns or [_VARIABLE]) != [_VARIABLE]:
+        return source
+    if index is not None and index[1] is None:  # a frame's years may be its index
+        sheet, index = sheet.with_columns(["year"], [index[0]]), None
+    elif first_row := sheet.found.get("first_row"):
+        sheet = replace(sheet.with_columns(["year"], [first_row + np.arange(len(sheet.rows), dtype=float)]), found={})
+    rest = [j for j in range(len(sheet.names)) if not first <= j < first + 12]
+    year = next((j for j in rest if all(map(_YEAR.fullmatch, as_text(sheet.cells[j])))), None)
+    if year is None or index is not None or find_column(sheet, _VARIABLE):
+        return source
+    if not any(sheet.names):
+        years = np.array(as_text(sheet.cells[year]), float)
+        if years[0] < 1600 or years[-1] > 2200 or (np.diff(years) <= 0).any():
+            return source
+    months, n = sheet.cells[first : first + 12], len(sheet.rows)
+    numeric = all(isinstance(cells, np.ndarray) for cells in months)
+    values = np.ravel(months, "F") if numeric else [cell for row in zip(*map(as_text, months)) for cell in row]
+    said = sheet.said(
+        f"each row is a year, so columns {sheet.label(first)} to {sheet.label(first + 11)} are one monthly series."
+        " Name some with --columns to fit them apart."
+    )
+    sheet = replace(
+        sheet,
+        names=["year" if j == year else sheet.names[j] for j in rest],
+        cells=[sheet.cells[j] for j in rest],
+        units=[sheet.units[j] for j in rest],
+        positions=[sheet.position(j) for j in rest],
+        aside={rest.index(j): why for j, why in sheet.aside.items() if j in rest},
+        notes=[*sheet.notes, said],
+    )
+    named = [j for request in ("year", *options.requested) for j in find_column(sheet, request)]
+    summaries = [
+        j
+        for j, (name, cells) in enumerate(zip(sheet.names, sheet.cells))
+        if j not in named and not is_key_name(name) and mostly(looks_like_number, cells)
+    ]
+    sheet = some_rows((sheet, None, stem), np.arange(n).repeat(12))[0]
+    sheet = sheet.with_columns(["month", _VARIABLE], [np.tile(np.arange(1.0, 13), n), values])  # type: ignore[list-item]
+    return sheet.setting_aside(summaries, "ignored", "one value a year"), None, stem

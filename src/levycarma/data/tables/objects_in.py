@@ -13,7 +13,6 @@ from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.data.limits import refuse_rows
 from levycarma.data.series import Series
 from levycarma.data.tables.cells import find_column
-from levycarma.data.tables.decoding import decode
 from levycarma.data.tables.header import is_value
 from levycarma.data.tables.keys import (
     Source,
@@ -30,7 +29,7 @@ from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import from_sources, read_tables, with_arrays_as_columns
 from levycarma.data.tables.sheet import Heading, Sheet, find_layout, find_separator, joined_lines, split_line
 from levycarma.data.tables.sources import as_paths, read_unpacked
-from levycarma.data.tables.unpacking import Unpacked, stem_of, unpacked
+from levycarma.data.tables.unpacking import Unpacked, decode, stem_of, unpacked
 
 _HEAD = 5000  # lines that show a file's layout
 _BLOCK = 1 << 22  # characters that are split into lines at a time

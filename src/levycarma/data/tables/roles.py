@@ -16,8 +16,7 @@ from levycarma.data.tables.error_bars import (
     named_errors,
     unnamed_errors,
 )
-from levycarma.data.tables.evidence import Evidence
-from levycarma.data.tables.long_tables import unnamed_keys
+from levycarma.data.tables.long_tables import Evidence, unnamed_keys
 from levycarma.data.tables.numbers import likely_code
 from levycarma.data.tables.spacing import numeric_grid
 

@@ -19,11 +19,11 @@ from levycarma.base.errors import InputError
 from levycarma.data.limits import MOST_ROWS, refuse_rows, refuse_unpacked
 from levycarma.data.series import some
 from levycarma.data.tables.dates import looks_like_date
-from levycarma.data.tables.decoding import decode
 from levycarma.data.tables.header import Row, find_header, is_value
 from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.numbers import is_missing
 from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.unpacking import decode
 
 UNNAMED = "the data"
 _SEPARATORS = ("\t", ";", "|", ",", " ")

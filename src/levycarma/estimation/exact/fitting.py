@@ -17,11 +17,11 @@ from levycarma.estimation.euler import autoregress
 from levycarma.estimation.exact.alternating import JointEstimate, alternating_reml
 from levycarma.estimation.exact.boundaries import CAUSES, simpler_model
 from levycarma.estimation.exact.inference import Drivers, fit_drivers, noise_gain, sandwich_errors, troubles
+from levycarma.estimation.exact.objective import GLSResult
 from levycarma.estimation.exact.optimiser import Candidate
 from levycarma.estimation.exact.orders import choose, fit_orders, refit_by_reml, with_criteria
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem, refuse_large
-from levycarma.estimation.exact.restricted import GLSResult
 from levycarma.estimation.mean.fitting import anomalies_from, pilot_mean
 from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.mean.shrinkage import group_means

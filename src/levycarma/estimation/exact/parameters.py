@@ -1,4 +1,6 @@
-"""The parameters of the likelihood fit.
+"""A cached property for objects that are made in inner loops.
+
+The parameters of the likelihood fit.
 
 P(s) is monic, and Q(s) = (M₀s^q + … + M_{q−1}s + I) R with R lower triangular. With P stable, Q
 invertible and no common factor, one law has one such form. Q is fixed at its constant term, not
@@ -7,14 +9,15 @@ its leading one, so that the order q − 1 is the finite point M₀ = 0.
 The parameters of the likelihood fit when its coefficients follow a season.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.linalg.lapack import dgeev
 
 from levycarma.base.arrays import Array, frozen
-from levycarma.base.lazy import lazy
 from levycarma.fitted.diagnostics import Coefficients
 from levycarma.fitted.model import Model
 from levycarma.models.arma import MCARMA
@@ -23,6 +26,21 @@ from levycarma.models.discretise import batch_transitions
 from levycarma.models.kalman.filtering import Dynamics, Gradient
 from levycarma.models.state_space import observer_form, seasonal_form, seasonal_form_adjoint
 from levycarma.models.transform import companion, monic
+
+T = TypeVar("T")
+
+
+class lazy(Generic[T]):
+    """Before Python 3.12, `functools.cached_property` takes one lock for all instances, which stalls threads."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+        return value
 
 
 def _times_linear(coefficients: Array, slope: float, constant: complex) -> Array:

@@ -11,9 +11,8 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
-from levycarma.estimation.exact.objective import Objective
+from levycarma.estimation.exact.objective import GLSResult, NormalPrior, Objective
 from levycarma.estimation.exact.parameters import Parameters, parameter_count
-from levycarma.estimation.exact.restricted import GLSResult, NormalPrior
 from levycarma.estimation.exact.search import Order, Search, euler_starts, irregular_starts
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Terms

@@ -17,8 +17,7 @@ from levycarma.estimation.uncertainty.samplers import MOST_DIMENSIONS, Sample, i
 from levycarma.fitted.autoregression import Autoregression, complete_windows, lag_design, lag_matrices
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Seasonality, fourier_design
-from levycarma.fitted.normals import covariance_roots, quasi_monte_carlo_normals
-from levycarma.fitted.posterior import Posterior, draw_count
+from levycarma.fitted.posterior import Posterior, covariance_roots, draw_count, quasi_monte_carlo_normals
 from levycarma.models.core.recursion import window_covariances
 from levycarma.models.transform import companion
 

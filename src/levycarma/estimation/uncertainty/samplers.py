@@ -19,7 +19,7 @@ from scipy.special import chdtri, ndtri
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
-from levycarma.fitted.normals import antithetic_normals, covariance_roots, quasi_monte_carlo_uniforms
+from levycarma.fitted.posterior import antithetic_normals, covariance_roots, quasi_monte_carlo_uniforms
 
 MOST_DIMENSIONS = 60  # beyond it, weights are too uneven to help
 _ENOUGH = 250

@@ -3,6 +3,8 @@
 How often the likelihood fit's 95% intervals hold the truth, with NIG noise and a coarse step.
 
 How often the intervals of a default `fit` hold the truth, on simulated series of everyday length.
+
+The experiments by name, run one seeded batch at a time.
 """
 
 import warnings
@@ -24,8 +26,9 @@ from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.var import fit_var
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA
-from levycarma.study.convergence.discretisation import CAR2, MCARMA21, WEAK_MCARMA21, Subjects
-from levycarma.study.convergence.rates import ErrorCurve
+from levycarma.study.convergence.discretisation import CAR2, MCARMA21, WEAK_MCARMA21, Subjects, euler_errors, pathwise
+from levycarma.study.convergence.joint import joint_errors
+from levycarma.study.convergence.rates import ErrorCurve, pooled
 
 LENGTHS = 500 * 2 ** np.arange(5)
 STRIDES = 2 ** np.arange(5, -1, -1)
@@ -221,3 +224,19 @@ def coverage_records(results: dict[str, list[dict[str, float]]]) -> list[dict[st
         for name, series in results.items()
         for kind in series[0]
     ]
+
+
+# Each with the paths of one round; a round's noise fits in about 100 MB.
+EXPERIMENTS = {
+    "small_jumps": (pathwise, 150),
+    "euler": (euler_errors, 150),
+    "joint": (joint_errors, 150),
+    "estimator": (estimator_errors, 12),
+    "coverage": (coverage, 40),
+}
+
+
+def run_batch(experiment: str, subjects: Subjects, seed: int, batch: int, rounds: int) -> list[ErrorCurve]:
+    function, paths = EXPERIMENTS[experiment]
+    rng = np.random.default_rng([seed, zlib.crc32(experiment.encode()), batch])
+    return list(pooled([curve for _ in range(rounds) for curve in function(subjects, rng, paths)]).values())
