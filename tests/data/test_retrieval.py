@@ -18,8 +18,9 @@ from levycarma import InputError
 from levycarma.base.errors import RetrievalError
 from levycarma.data.grids.circumpolar import average
 from levycarma.data.retrieval.cds import request_body
+from levycarma.data.retrieval.patience import Patience
 from levycarma.data.retrieval.plan import SERVICES, Request, plan_requests
-from levycarma.data.retrieval.store import Patience, retrieve
+from levycarma.data.retrieval.store import retrieve
 from levycarma.pipeline.sources import raw_files
 
 QUICK = Patience(attempts=3, pause=0.001, busy_minutes=0.001)

@@ -14,10 +14,9 @@ from levycarma.forecasting import scores
 from levycarma.forecasting.hindcast import Rolling, Trial, hindcast_continuous
 from levycarma.study import conventions
 from levycarma.study.exact import fit_chosen, study_orders
-from levycarma.study.hindcast import make_trial, verify
 from levycarma.study.hindcast_stages import MODELS, continuous_models, discrete_hindcasts, training_part
 from levycarma.study.simulated import daily_truth
-from levycarma.study.warmings import outcomes
+from levycarma.study.warmings import make_trial, outcomes, verify
 
 
 def hindcast(series, seasons, split=None, members=30, leads=10, exact=True):

@@ -6,10 +6,10 @@ from levycarma.data.series import read_series
 from levycarma.estimation.exact.orders import choose
 from levycarma.estimation.exact.problem import Problem
 from levycarma.pipeline.job import run_job
-from levycarma.plots.hindcast import rivals
 from levycarma.plots.style import save
-from levycarma.reports.comparison import comparison_table, lead_table
 from levycarma.study.exact import Orders
+from levycarma.study.pages.comparison import comparison_table, lead_table
+from levycarma.study.plots import rivals
 from levycarma.study.rivals import compare_models
 
 

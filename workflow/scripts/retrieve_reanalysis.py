@@ -1,7 +1,8 @@
 from typing import Any
 
+from levycarma.data.retrieval.patience import Patience
 from levycarma.data.retrieval.plan import Request
-from levycarma.data.retrieval.store import Patience, retrieve
+from levycarma.data.retrieval.store import retrieve
 from levycarma.pipeline.job import run_job
 
 

@@ -6,8 +6,8 @@ from levycarma.pipeline.job import run_job
 from levycarma.pipeline.results import open_trial, read_hindcasts
 from levycarma.plots import hindcast as plots
 from levycarma.plots.style import save_both
-from levycarma.study.hindcast import verify
 from levycarma.study.plots import reliability
+from levycarma.study.warmings import verify
 
 
 def main(job: Any) -> None:

@@ -16,9 +16,9 @@ from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Seasonality
 from levycarma.forecasting.hindcast import Hindcast, Trial
 from levycarma.reports.model_page import ModelPage
-from levycarma.study.hindcast import make_trial
 from levycarma.study.outputs import model_tables
 from levycarma.study.rivals import Comparison
+from levycarma.study.warmings import make_trial
 
 
 def open_results(folder: PathLike, specification: dict[str, str], printed: bool) -> ModelPage:

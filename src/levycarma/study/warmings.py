@@ -1,15 +1,20 @@
 """Major sudden warmings, as Charlton and Polvani define them, as a forecast event.
 
 Rows are days, and months are shifted by six in the southern hemisphere.
+
+A hindcast that also watches for sudden warmings.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from levycarma.base.arrays import Array
+from levycarma.data.series import Series
+from levycarma.fitted.mean import Seasonality
 from levycarma.forecasting.hindcast import SEASONS, Hindcast, Record, Trial, reliability
+from levycarma.study import hindcast_stages as stages
 
 HORIZONS = (10, 15)
 GAP, RETURN = 20, 10  # westerly days in a row: before a warming, and after it by the end of April
@@ -151,3 +156,27 @@ def warming_records(
             skill.append(where | skill_by_winters(probability, reference, outcome, winters))
             bins += [where | row for row in reliability(probability, outcome)]
     return skill, bins
+
+
+def make_trial(
+    series: Series, training: int, seasonality: Seasonality, p: int, leads: int, members: int, seed: int, warmings: bool
+) -> Trial:
+    trial = stages.make_trial(series, training, seasonality, p, leads, members, seed)
+    horizons = tuple(horizon for horizon in HORIZONS if horizon <= trial.leads)
+    return replace(trial, watched=series.names.index("wind"), horizons=horizons) if warmings and horizons else trial
+
+
+def verify(trial: Trial, hindcasts: dict[str, Hindcast], series: Series, southern: bool = False) -> stages.Verdict:
+    verdict = stages.verify(trial, hindcasts, series, southern)
+    skill: list[Record] = []
+    bins: list[Record] = []
+    if trial.watched is not None:
+        months = np.asarray(stages.northern_months(series, southern))
+        skill, bins = warming_records(trial, stages.in_order(hindcasts), months, series.clock.year or 0)
+    events = [
+        {"model": row["model"], "variable": "wind", "lead": row["within"], "metric": metric, "value": row[key]}
+        for row in skill
+        for metric, key in (("brier", "brier"), ("brier_skill", "skill"))
+    ]
+    added = {"scores": [*verdict.tables["scores"], *events], "warmings": skill, "reliability": bins}
+    return replace(verdict, tables=verdict.tables | added)

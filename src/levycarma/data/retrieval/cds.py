@@ -16,8 +16,7 @@ import requests
 
 from levycarma.base.errors import RetrievalError
 from levycarma.base.files import write_text
-from levycarma.data.retrieval.plan import HOURS, SERVICES, Request
-from levycarma.data.retrieval.store import (
+from levycarma.data.retrieval.patience import (
     TIMEOUT,
     PassingFault,
     Patience,
@@ -27,6 +26,7 @@ from levycarma.data.retrieval.store import (
     reply_words,
     truncated,
 )
+from levycarma.data.retrieval.plan import HOURS, SERVICES, Request
 
 COLLECTIONS = {"era-interim": "reanalysis-era-interim", "era5": "reanalysis-era5-pressure-levels"}
 _SITE = "https://cds.climate.copernicus.eu"

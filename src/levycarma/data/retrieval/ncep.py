@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 
 import requests
 
+from levycarma.data.retrieval.patience import TIMEOUT, network_fault
 from levycarma.data.retrieval.plan import Request
-from levycarma.data.retrieval.store import TIMEOUT, network_fault
 
 HOME = "https://psl.noaa.gov/thredds/ncss/grid/Datasets/ncep.reanalysis2/pressure"
 
