@@ -107,7 +107,7 @@ def test_passing_faults_are_outlasted(store, tmp_path, fault):
 
 @pytest.fixture
 def waits(monkeypatch):
-    monkeypatch.setattr("levycarma.data.retrieval.store.time", SimpleNamespace(sleep=(seconds := []).append))
+    monkeypatch.setattr("levycarma.data.retrieval.patience.time", SimpleNamespace(sleep=(seconds := []).append))
     return seconds
 
 
