@@ -85,9 +85,12 @@ def refitted(name):
     return levycarma.fit(KINDS[name].data, **KINDS[name].options)
 
 
-def draws_are_pinned(name):
-    """The release drew the seasonal coefficients of an euler fit about another point than their estimate."""
+def is_fitted_as_it_was(name):
+    """The release fitted a VAR's seasonal coefficients about a least-squares mean, and drew them about another."""
     return not (KINDS[name].euler and KINDS[name].options.get("seasonal_reversion"))
+
+
+each_refit = pytest.mark.parametrize("name", list(filter(is_fitted_as_it_was, KINDS)))
 
 
 def without_corrections(name, aspects):
@@ -130,12 +133,12 @@ def test_a_stored_model_is_saved_as_it_was_read(name, tmp_path):
     assert_same(now, then, 1e-12)
 
 
-@each_model
+@each_refit
 @pytest.mark.slow
 def test_a_new_fit_has_the_same_estimates_and_summary(name):
     model, then = refitted(name), RECORD[f"{name} params"]
     now = values.params(model, KINDS[name])
-    repeatable = draws_are_pinned(name) and stored_content(name)["uncertainty"]["effective"] >= ENOUGH_DRAWS
+    repeatable = stored_content(name)["uncertainty"]["effective"] >= ENOUGH_DRAWS
     assert list(now) == list(then)
     for row, (estimate, se, low, high) in then.items():
         error = se if np.isfinite(se) else abs(estimate) if np.isfinite(estimate) else 0
@@ -146,7 +149,7 @@ def test_a_new_fit_has_the_same_estimates_and_summary(name):
         assert wording(values.summary(model, KINDS[name])) == wording(RECORD[f"{name} summary"])
 
 
-@each_model
+@each_refit
 @pytest.mark.slow
 def test_a_new_fit_writes_the_same_file(name, tmp_path):
     now, then = saved_content(refitted(name), tmp_path), stored_content(name)
@@ -154,14 +157,14 @@ def test_a_new_fit_writes_the_same_file(name, tmp_path):
     assert_same(*({key: content.get(key) for key in DETERMINED} for content in (now, then)), SEARCH)
 
 
-@each_model
+@each_refit
 @pytest.mark.slow
 @pytest.mark.skipif(not EXACT, reason="LEVYCARMA_TEST_EXACT is not set")
 def test_a_new_fit_is_the_same_to_rounding(name, tmp_path):
     model, aspects = refitted(name), values.ASPECTS.values()
     now, then = saved_content(model, tmp_path), stored_content(name)
     # Markov chains part ways at the last digit of their start.
-    if not draws_are_pinned(name) or "chains" in then["uncertainty"]["sampler"]:
+    if "chains" in then["uncertainty"]["sampler"]:
         aspects = values.WITHOUT_DRAWS
         del now["uncertainty"], then["uncertainty"]
     both = now | measured(model, name, aspects), then | recorded(name, aspects)

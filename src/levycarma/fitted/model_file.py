@@ -18,6 +18,7 @@ from levycarma.fitted.fit import Fit
 from levycarma.fitted.posterior import Posterior
 from levycarma.fitted.views import ModelRecord
 from levycarma.models.core.process import PARAMETERS, Process
+from levycarma.models.transform import to_continuous
 
 FORMAT_VERSION = 3
 # The keys, at any depth, that a file of each version may lack because a later one added them.
@@ -113,6 +114,9 @@ def _check_keys(record: ModelRecord) -> None:
     _require(record.method == ("euler" if record.var else "exact") and not foreign, "its keys are not of its method")
     _require(record.step > 0, "its step is not positive")
     mcarma = record.mcarma
+    if record.var:
+        mapped = to_continuous(record.var.ar, record.var.ar[:1], record.step)[0]
+        _require(np.allclose(mapped, mcarma.ar, 1e-6, 1e-6 * np.abs(mapped).max()), "its var and mcarma disagree")
     _require(not (record.integrated and mcarma.ar[-1].any()), "it is integrated, but Aₚ is not zero")
     _require(record.integrated or mcarma.ar[-1].any() or record.var, "Aₚ is zero, but it is not integrated")
 
