@@ -1,1 +1,1 @@
-"""From a series to a fitted model, one stage a module."""
+"""How a fit is made. `fitting.py` has the sequence of steps, and is the place to start reading."""

@@ -1,4 +1,8 @@
-"""β and independent NIG components together, by maximum likelihood, for any number of variables."""
+"""Independent component analysis (ICA) with normal inverse Gaussian (NIG) sources, by maximum likelihood.
+
+The model is x = βu with independent uₖ. With W = β⁻¹, one row's log-likelihood is log|det W| + Σₖ log fₖ((Wx)ₖ). It is
+maximised over W and the NIG densities fₖ together, starting from FastICA (Hyvärinen, 1999).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -52,11 +56,13 @@ def convention(beta: Array) -> tuple[Array, Array]:
 
 
 def _first_rotation(white: Array) -> Array:
-    """Find a first rotation by a few rounds of the fixed-point iteration with tanh, which needs no densities."""
+    """Return a starting rotation from symmetric FastICA with the tanh contrast, which needs no densities."""
     unmixing = np.eye(white.shape[1])
     for _ in range(40):
-        bent = np.tanh(white @ unmixing.T)
-        left, _, right = np.linalg.svd(bent.T @ white / len(white) - (1 - bent**2).mean(axis=0)[:, None] * unmixing)
+        contrast = np.tanh(white @ unmixing.T)
+        left, _, right = np.linalg.svd(
+            contrast.T @ white / len(white) - (1 - contrast**2).mean(axis=0)[:, None] * unmixing
+        )
         unmixing = left @ right
     return unmixing
 
@@ -68,13 +74,14 @@ def _objective(vector: Array, white: Array) -> tuple[float, Array]:
     """
     n, d = white.shape
     unmixing, shapes = vector[: d * d].reshape(d, d), vector[d * d :].reshape(d, 3)
-    value, by_unmixing, by_shapes = float(np.linalg.slogdet(unmixing)[1]), np.linalg.pinv(unmixing).T, np.empty((d, 3))
+    value = float(np.linalg.slogdet(unmixing)[1])
+    unmixing_gradient, shape_gradient = np.linalg.pinv(unmixing).T, np.empty((d, 3))
     for k in range(d):
         density, slope, scores = nig_likelihood.log_density(white @ unmixing[k], np.insert(shapes[k], 1, 0.0))
         value += density.mean()
-        by_unmixing[k] += slope @ white / n
-        by_shapes[k] = scores[[0, 2, 3]].mean(axis=1)
-    return -value, -np.concatenate([by_unmixing.ravel(), by_shapes.ravel()])
+        unmixing_gradient[k] += slope @ white / n
+        shape_gradient[k] = scores[[0, 2, 3]].mean(axis=1)
+    return -value, -np.concatenate([unmixing_gradient.ravel(), shape_gradient.ravel()])
 
 
 def independent_components(x: ArrayLike) -> Components:

@@ -1,6 +1,7 @@
-"""The paper's method: a mean and a VAR by least squares, then σ(t) and NIG laws from the residuals, and β from those.
+"""The paper's method, in stages: a mean and a VAR by least squares, then σ(t), NIG laws and β from the residuals.
 
-The VAR is read as the Euler scheme of an MCAR model. The workflow runs these stages one a rule, and `fit` in a row.
+The VAR(p) is read as the Euler scheme of an MCAR(p) model, which gives the continuous-time coefficients. The workflow
+runs each stage as a rule of its own, and `estimate_euler` runs them in a row.
 """
 
 from dataclasses import replace
@@ -27,13 +28,12 @@ from levycarma.levy.nig import FittedNIG
 from levycarma.models.arma import MCARMA, VARMA
 from levycarma.models.transform import require_representable
 
+_HIGHEST_SOUND_ORDER = 20  # a round trip through the map then keeps about seven digits
+
 
 def to_mcar(var: VARFit, h: float) -> MCARMA:
     """Map a VAR to an MCAR model. The intercept is dropped, as in the paper: anomalies have mean zero."""
     return VARMA(var.ar).to_mcarma(h)
-
-
-_HIGHEST_SOUND_ORDER = 20  # a round trip through the map then keeps about seven digits
 
 
 def deseasonalise(series: Series, seasons: Seasons, drifting: bool = False) -> tuple[Seasonality, Series]:
@@ -54,6 +54,7 @@ def remove_mean(series: Series, seasons: Seasons, drifting: bool = False) -> tup
 
 
 def autoregress(anomalies: Series, p: int) -> tuple[VARFit, Series]:
+    """Fit a VAR(p) to evenly spaced anomalies, and return it with its residuals."""
     if not anomalies.regular:
         raise InputError("A VAR needs evenly spaced times, and these are irregular. Fit with --method exact.")
     refuse_size(len(anomalies.times), len(anomalies.names), whole(p, "The order p"))
@@ -63,7 +64,10 @@ def autoregress(anomalies: Series, p: int) -> tuple[VARFit, Series]:
 
 
 def scale(residuals: Series, seasons: Seasons, layout: SegmentLayout | None = None) -> tuple[Volatility, Series]:
-    """Fit the segmented variance if there is a layout, else the log-Fourier one."""
+    """Fit σ(t), and return it with the residuals divided by it.
+
+    It is segmented if there is a `layout`, and otherwise log-Fourier.
+    """
     volatility: Volatility
     if layout is None:
         volatility = fit_log_fourier(residuals.times, residuals.values, seasons.variance(residuals))

@@ -1,7 +1,8 @@
-"""Extensions of a fit: coefficients that follow the season, and GARCH-type volatility clustering.
+"""Extensions of a fit: periodic coefficients, which follow the season, and GARCH volatility clustering.
 
-For the paper's method they are a weighted least-squares refit of the VAR. In continuous time the coefficients, the
-seasonal variance and the clustering are fitted in turn by Gaussian quasi-likelihood, starting from the constant model.
+For the paper's method, the VAR is fitted again by weighted least squares. In continuous time, the GARCH, the
+coefficients and the seasonal variance are fitted in turn, starting from the constant model. Each step is a Gaussian
+quasi-maximum likelihood estimate (QMLE), which does not need the shocks to be normal.
 """
 
 from dataclasses import replace
@@ -32,12 +33,13 @@ from levycarma.levy.nig import NIG
 from levycarma.models.core.filtering import Filtered, filter_process, variance_factors
 from levycarma.models.core.process import Clustering, Season
 
-_ROUNDS, _ITERATIONS, _TOLERANCE = 3, 100, 0.2
-_PHASES_A_HARMONIC = 12
+_ROUNDS, _ITERATIONS, _TOLERANCE = 3, 100, 0.2  # rounds of alternation; and each BFGS run's iterations and nats
+_PHASES_A_HARMONIC = 12  # the coefficients are constant within each of so many parts of a wave
+_VALUES_A_PARAMETER = 15  # the fewest that periodic coefficients may be fitted from
 
 
 def fit_continuous_garch(squares: Array, gaps: Array) -> Clustering:
-    """Fit clustering by Gaussian quasi-likelihood, from squared innovations scaled only by the seasonal variance."""
+    """Fit GARCH in continuous time by QMLE, from squared innovations that only the seasonal variance has scaled."""
     d, seen = squares.shape[1], np.isfinite(squares)
 
     def at(vector: Array) -> Clustering:
@@ -52,8 +54,11 @@ def fit_continuous_garch(squares: Array, gaps: Array) -> Clustering:
     return at(minimize(objective, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-8}).x)
 
 
-def _thinner(laws: tuple[NIG, ...], before: Array, after: Array) -> tuple[NIG, ...]:
-    """Return the drivers, less the share of their tails that the extensions now explain."""
+def _with_thinner_tails(laws: tuple[NIG, ...], before: Array, after: Array) -> tuple[NIG, ...]:
+    """Return the drivers' laws, less the share of their excess kurtosis that the extensions now explain.
+
+    `before` and `after` are the standardised innovations without and with the extensions.
+    """
     centred = (z - np.nanmean(z, axis=0) for z in (after, before))
     kurtoses = (np.maximum(np.nanmean(z**4, axis=0) / np.nanmean(z**2, axis=0) ** 2 - 3, 0.05) for z in centred)
     shares = np.clip(np.divide(*kurtoses), 0.05, 1)
@@ -81,7 +86,7 @@ def _with_dynamics(model: Model, parameters: Parameters, rotation: Array) -> Mod
 
 
 def _seasonal_errors(run: Filtered) -> Array:
-    """Return the errors over their s.d. with the clustering left in."""
+    """Return the innovations over their seasonal s.d., with any GARCH factor left in."""
     return run.standardised * (1 if run.seen.factors is None else np.sqrt(run.seen.factors))
 
 
@@ -91,15 +96,15 @@ def _extend_continuous(
     """Fit coefficients that follow `cycle`, clustering or both, with the mean held."""
 
     def filtered(model: Model, earlier: Filtered | None = None) -> Filtered:
-        return filter_process(
-            model.process,
-            replace(seen, noise=np.resize(model.noise_sd, d), factors=earlier.seen.factors if earlier else None),
-        )
+        """Run the Kalman filter, starting from the GARCH factors of an `earlier` run."""
+        factors = earlier.seen.factors if earlier else None
+        return filter_process(model.process, replace(seen, noise=np.resize(model.noise_sd, d), factors=factors))
 
-    # Seasonal dynamics change the innovations' variance, so σ(t) is offered its cycles afresh.
-    offers = seasons.variance_candidates(series) if cycle else []
+    # Seasonal dynamics change the innovations' variance, so σ(t) selects its cycles afresh.
+    candidates = seasons.variance_candidates(series) if cycle else []
     variance = seasons.variance(series) if cycle else list(getattr(fit.model.volatility, "cycles", ()))
-    model, seen, d, inverse = _with_zero_waves(fit.model, cycle), fit.observe(series), len(fit.variables), None
+    model, inverse = _with_zero_waves(fit.model, cycle), None
+    seen, d = fit.observe(series), len(fit.variables)
     best, rotation = parameters_of(model, fit.exact.estimate if fit.exact else None)
     first = run = filtered(model)
     for _ in range(_ROUNDS):
@@ -107,7 +112,7 @@ def _extend_continuous(
             found = fit_continuous_garch(_seasonal_errors(run) ** 2, run.seen.gaps / fit.step)
             run = filtered(model := model.with_process(clustering=found._replace(rates=found.rates / fit.step)), run)
         problem = problem_around(replace(fit, model=model), series, run.seen.factors)
-        # Subjects' levels take much of a short series' memory with them.
+        # Estimating each subject's level biases a short series' memory downwards, which REML corrects.
         objective = problem.objective if series.groups is None else problem.restricted
         if (point := descend(objective, problem.in_standard_units(best), _ITERATIONS, _TOLERANCE, inverse)) is None:
             raise NumericalError("The seasonal dynamics have no likelihood at their start. Lower the order.")
@@ -117,17 +122,14 @@ def _extend_continuous(
         if any(one.harmonics for one in variance):
             # With the clustering left in, so that its factor averages 1 in each season, as long forecasts assume.
             errors = _seasonal_errors(run) * model.volatility(series.times)
-            cycles = select_variance_cycles(series.times, errors, offers) if offers else variance
+            cycles = select_variance_cycles(series.times, errors, candidates) if candidates else variance
             volatility, sizes = unit_volatility(fit_variance(series.times, errors, cycles, cycle), series.times)
             best = replace(best, factor=sizes[:, None] * best.factor)
             run = filtered(model := _with_dynamics(model, best, rotation).with_process(volatility=volatility), run)
-    drivers = _thinner(model.drivers, first.standardised, run.standardised)
+    drivers = _with_thinner_tails(model.drivers, first.standardised, run.standardised)
     model = replace(model.with_process(drivers=unit_drivers(drivers, fit.step)), drivers=drivers)
     count = len(waves_of(best)[0]) * (best.free_ar.size + best.ma.size) + (d * (d + 1) if clustering else 0)
     return model, ExtensionGain((run.loglike - first.loglike) / fit.observations, count, converged)
-
-
-_VALUES_A_PARAMETER = 15
 
 
 def _extend_var(
@@ -157,6 +159,7 @@ def has_room_for(fit: Fit, series: Series, harmonics: int) -> bool:
 
 
 def require_extensible(series: Series, seasons: Seasons, method: str, wanted: Extensions) -> None:
+    """Refuse extensions that these data or this method cannot have, before any time is spent on fitting."""
     if wanted.seasonal_reversion and not seasons.reversion(series, wanted.seasonal_reversion):
         raise InputError("A seasonal speed of mean reversion needs a season. Give a period.")
     if method == "exact" and wanted.weighted:
@@ -200,6 +203,6 @@ def with_extension(fit: Fit, series: Series, seasons: Seasons, wanted: Extension
     diagnostics = replace(fit.diagnostics, extended=extended, noise=UNKNOWN_NOISE)
     fit = replace(fit, model=model, diagnostics=diagnostics, notes=(*fit.notes, note))
     problem = problem_around(fit, series)
-    if (result := problem.restricted.run(problem.in_standard_units(parameters_of(model)[0]))) is None:
-        raise NumericalError("The extension's likelihood is lost to rounding at the estimates. Lower the order.")
-    return with_gls_mean(fit, problem, result[1])
+    lost = "The extension's likelihood is lost to rounding at the estimates. Lower the order."
+    gls = problem.restricted.run_or_raise(problem.in_standard_units(parameters_of(model)[0]), lost)[1]
+    return with_gls_mean(fit, problem, gls)

@@ -1,4 +1,8 @@
-"""The one sequence of fitting: check, choose, transform, estimate, extend, finish. Draws follow on demand."""
+"""The one sequence of fitting: check the data, choose the options, transform, estimate, extend and finish.
+
+`fit_model` runs it. The estimate is by REML (`exact/`) or by the paper's least squares (`euler.py`). Posterior draws
+cost more and are not always needed, so `with_uncertainty` adds them on demand.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -32,7 +36,7 @@ from levycarma.fitted.views import as_regression
 from levycarma.fitted.volatility import SegmentLayout
 
 _SEED = 1  # fixed, so that a fit has one summary and one file
-_TYPICAL_ROWS = 500
+_TYPICAL_ROWS = 500  # rows of the mean's design, by which the draws' rounding is judged
 _REMEMBERED = 0.03  # the mean square of the weight that an input's unknown past may have
 
 
@@ -92,11 +96,10 @@ def with_uncertainty(fit: Fit, series: Series) -> Fit:
     design = np.nan_to_num(fit.model.mean.terms.design(typical.times, typical.regressors))
     try:
         with one_blas_thread(), plain_numerical_errors("sampling"):
-            draws = (
-                continuous_draws(fit, series, rng)
-                if fit.exact
-                else discrete_draws(fit, as_regression(fit), series, rng)
-            )
+            if fit.exact:
+                draws = continuous_draws(fit, series, rng)
+            else:
+                draws = discrete_draws(fit, as_regression(fit), series, rng)
             draws = replace(fit, uncertainty=draws.rounded(design)).update(series).posterior
             return replace(fit, uncertainty=draws.with_rounded_states())
     except NumericalError:  # the estimates still stand, and forecasts will warn
@@ -104,6 +107,7 @@ def with_uncertainty(fit: Fit, series: Series) -> Fit:
 
 
 def _refuse_what_euler_lacks(series: Series, wanted: ModelOptions, exact: ExactOptions) -> None:
+    """Refuse options and data that only the exact method can take."""
     if wanted.method != "euler":
         return
     if wanted.q or exact != ExactOptions():
@@ -124,11 +128,11 @@ def _early_input_cautions(fit: Fit, series: Series) -> Iterator[str]:
     Before then it counts as its mean, which matters while that time is remembered.
     """
     slowest = {one.input: one.memory for one in fit.model.mean.responses}
-    parts = [series.group(i) for i in range(len(series.bounds) - 1)] if slowest else []
+    subjects = [series.group(i) for i in range(len(series.bounds) - 1)] if slowest else []
     for name, memory in slowest.items():
         ages = [
             instants(series.clock, own.times[own.observed]) - one.edges[0]
-            for own in parts
+            for own in subjects
             for one in own.inputs
             if one.name == name
         ]

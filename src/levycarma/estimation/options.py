@@ -1,4 +1,7 @@
-"""Every option of a fit, in groups. Nothing heavy is imported here, so that `--help` is instant."""
+"""Every option of a fit is declared here once, with its default and its help, for both Python and the command line.
+
+Nothing heavy is imported, so that `--help` is instant.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -108,7 +111,7 @@ class ExactOptions:
 
 @dataclass(frozen=True)
 class Extensions:
-    """Richer dynamics for forecasts and simulations. For the euler method, the last two imply the first."""
+    """Holds the options for richer dynamics. For the euler method, the last two imply the first."""
 
     weighted: bool = option(
         False, bool, "For the euler method: forecast with a VAR that is weighted by the seasonal variance."

@@ -1,4 +1,8 @@
-"""Least squares, and standard errors that allow for correlated residuals (Newey-West)."""
+"""Ordinary and weighted least squares, with standard errors that allow for correlated residuals.
+
+The errors are heteroskedasticity and autocorrelation consistent (HAC): the sandwich (X′X)⁻¹S(X′X)⁻¹, where S sums the
+scores' autocovariances with Bartlett weights (Newey and West, 1987).
+"""
 
 from collections.abc import Sequence
 
@@ -6,6 +10,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
+from levycarma.data.series import Series
 from levycarma.fitted.mean import Cycle, Seasonality, Terms
 
 
@@ -38,18 +43,29 @@ def weighted_least_squares(design: Array, target: Array, sd: Array) -> tuple[Arr
     return root @ factor[:, -1], root
 
 
-def bartlett_covariance(scores: Array, width: int) -> Array:
-    """Return the covariance of the sum of correlated rows, with Bartlett weights over `width` lags."""
+def scaled_inverse(matrix: Array) -> Array:
+    """Invert a positive definite matrix whose variables differ widely in size, by scaling it to a unit diagonal."""
+    scale = 1 / np.sqrt(matrix.diagonal())
+    scales = np.outer(scale, scale)
+    return np.linalg.inv(matrix * scales) * scales
+
+
+def standardised_design(terms: Terms, series: Series) -> Array:
+    """Return the terms' design at the series' rows, with the trend and the regressors centred and of unit size."""
+    design = terms.design(series.times, series.regressors)
+    return design @ terms.standardiser(design)
+
+
+def bartlett_covariance(scores: Array, width: int | None = None) -> Array:
+    """Return the HAC covariance of the sum of n correlated rows, with Bartlett weights over `width` lags, or n^⅓."""
+    width = width or round(len(scores) ** (1 / 3))
     padded = np.pad(scores, ((width, width - 1), (0, 0))).cumsum(axis=0)
     windows = padded[width:] - padded[:-width]
     return windows.T @ windows / width
 
 
 def _newey_west_covariance(design: Array, residuals: Array) -> Array:
-    """Estimate the coefficients' covariance under correlated errors.
-
-    It uses Bartlett weights, with Andrews' bandwidth for an AR(1).
-    """
+    """Return the coefficients' Newey-West covariance, with the bandwidth of Andrews (1991) for AR(1) errors."""
     n = len(residuals)
     rho = np.clip(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300), 0, 0.995)
     width = int(np.clip(1.1447 * (4 * rho**2 * n / (1 - rho**2) ** 2) ** (1 / 3), 1, max(n // 4, 1)))
@@ -58,7 +74,7 @@ def _newey_west_covariance(design: Array, residuals: Array) -> Array:
 
 
 def fit_terms(t: Array, values: Array, terms: Terms, regressors: Array | None = None) -> Seasonality:
-    """Fit each column of `values` (n,d) on the times where it is not NaN."""
+    """Regress each column of `values` (n, d) on the terms by least squares, over the times where it is not NaN."""
     full = terms.design(t, regressors)
     coefficients, errors = [], []
     for column in values.T:
@@ -79,11 +95,11 @@ def fit_terms(t: Array, values: Array, terms: Terms, regressors: Array | None = 
 
 
 def fit_seasonality(t: Array, values: Array, cycles: Sequence[Cycle], trend: bool = True) -> Seasonality:
+    """Fit a level, these cycles and any trend by least squares."""
     return fit_terms(t, values, Terms(tuple(cycles), trend))
 
 
 def weighted_residuals(design: Array, targets: Array, sd: Array) -> Array:
     """Return the residuals of each column of `targets`, from its own `weighted_least_squares`."""
-    return targets - design @ np.column_stack(
-        [weighted_least_squares(design, y, own)[0] for y, own in zip(targets.T, sd.T)]
-    )
+    coefficients = [weighted_least_squares(design, y, own)[0] for y, own in zip(targets.T, sd.T)]
+    return targets - design @ np.column_stack(coefficients)

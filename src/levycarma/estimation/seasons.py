@@ -1,4 +1,9 @@
-"""The seasonal terms that suit a given series."""
+"""Which harmonics, and which other terms, the mean and the log-variance of a given series may have.
+
+Least squares gets a fixed list of terms. A REML fit gets free terms, which have no prior, and candidate terms, which
+have a normal prior and are kept or dropped by empirical Bayes (`mean/shrinkage.py`). What is possible depends on the
+calendar, on how many periods the data span, and on the Nyquist limit of their step.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -14,10 +19,10 @@ from levycarma.estimation.options import SeasonOptions
 from levycarma.fitted.mean import Bends, Cycle, Modulation, Terms, Unseen
 
 DEFAULT_HARMONICS = 4
-_VALUES_A_HARMONIC = 50
-_FIRST_HARMONICS, _MOST_VARIANCE_HARMONICS = 6, 12
+_VALUES_A_HARMONIC = 50  # least squares gets no more harmonics than the values afford at this rate
+_FIRST_HARMONICS, _MOST_VARIANCE_HARMONICS = 6, 12  # where the mean's search starts; a limit for the variance
 TWICE, ONCE, _PARTLY = 1.99, 0.99, 0.25  # periods that the data span
-_LEAN, _LEAN_IF_UNSEEN = 0.5, 1.5  # part of a cycle shows less than its whole size
+_HYPERPRIOR, _HYPERPRIOR_IF_UNSEEN = 0.5, 1.5  # see `CandidateTerm`; part of a cycle shows less than its whole size
 _LEAST_UNSEEN = 1 / 12  # of a period
 
 
@@ -26,7 +31,7 @@ class Seasons(SeasonOptions):
     """Decides the seasonal terms for a series.
 
     `period` is in time units: None takes it from the calendar, 0 means no season. The mean's series has a base period
-    of `mean_cycles` × `period`. Harmonics left at None are offered to the likelihood under a prior. For least squares
+    of `mean_cycles` × `period`. Harmonics left at None become candidate terms, with a prior. For least squares
     they are 4, or fewer for a short period or a short series.
     """
 
@@ -39,6 +44,7 @@ class Seasons(SeasonOptions):
         return tuple(positive(period, "period") for period in np.atleast_1d(self.period).tolist() if period != 0)
 
     def mean(self, series: Series, spanned: float = TWICE) -> list[Cycle]:
+        """Return the cycles of the mean, for the periods of which the series has `spanned` so many."""
         repeats = whole(self.mean_cycles, "mean_cycles")
         return [_cycle(period * repeats, self.harmonics, series) for period in self.periods(series, spanned)]
 
@@ -49,43 +55,55 @@ class Seasons(SeasonOptions):
 
     def candidate_terms(self, series: Series, slow: bool = False) -> list[CandidateTerm]:
         """Return the parts of the mean that have a prior. `slow` adds those that could pass for a long memory."""
-        offers, spanned = [], self.mean(series)
+        candidates, spanned = [], self.mean(series)
         for cycle in self.mean(series, _PARTLY if slow else ONCE) if self.harmonics is None else ():
-            most = _resolved(cycle.period, series)
-            least = cycle.harmonics * (cycle in spanned)
-            # The two or four phases of a half-yearly or quarterly variable could not hold back the stronger hyperprior_weight.
-            full = replace(series, values=series.values[:, ~_few_phases(series, cycle, 4)])
-            hyperprior_weight = 0.0 if not least else _LEAN_IF_UNSEEN if unseen_phases(full, [cycle]) else _LEAN
+            if not (most := _resolved(cycle.period, series)):
+                continue
+            least, weight = 0, 0.0
+            if cycle in spanned and cycle.harmonics:
+                # The two or four phases of a half-yearly or quarterly variable could not offset the stronger weight.
+                frequent = replace(series, values=series.values[:, ~_few_phases(series, cycle, 4)])
+                least = cycle.harmonics
+                weight = _HYPERPRIOR_IF_UNSEEN if unseen_phases(frequent, [cycle]) else _HYPERPRIOR
             first = cycle.with_harmonics(min(_FIRST_HARMONICS, most))
-            offers += [CandidateTerm(first, most, least, hyperprior_weight, _barred(series, cycle))] * bool(most)
-        if not self.further_terms:
-            return offers
-        bends = CandidateTerm(Bends(float(series.times.min()), float(series.times.max())), 1)
-        return offers + self.further_candidates(series, True) + [bends] * (slow and self.trend and self.bends)
+            candidates.append(CandidateTerm(first, most, least, weight, _excluded_variables(series, cycle)))
+        candidates += self.further_candidates(series, True)
+        if slow and self.further_terms and self.trend and self.bends:
+            candidates.append(CandidateTerm(Bends(float(series.times.min()), float(series.times.max())), 1))
+        return candidates
 
     def further_candidates(self, series: Series, drifting: bool) -> list[CandidateTerm]:
-        """CandidateTerm a week, a daily cycle that follows the week and the year and, if `drifting`, a trend that does too."""
+        """Return the candidate terms beyond the plain seasons.
+
+        They are a weekly cycle, a daily cycle that varies over the week and the year and, if `drifting`, a trend that
+        varies over the year.
+        """
         if not self.further_terms or self.mean_cycles != 1 or self.harmonics == 0:
             return []
-        cycles, offers, week = self.mean(series, ONCE), [], _week(series)
+        cycles, candidates, week = self.mean(series, ONCE), [], _week(series)
         daily = next((cycle for cycle in cycles if cycle.period == _day(series) and cycle.harmonics), None)
         envelopes, longest = [], max(cycles, key=lambda cycle: cycle.period, default=None)
-        if self.period is None and week and _span(series) >= TWICE * week and (daily or drifting):
-            most = min(3, _resolved(week, series))
-            envelopes += [_cycle(week, 0, series).with_harmonics(most)] * bool(most)
-            offers += [CandidateTerm(cycle, most) for cycle in envelopes]
+        weekly = self.period is None and (daily or drifting)
+        if weekly and week and _span(series) >= TWICE * week and (most := min(3, _resolved(week, series))):
+            envelopes.append(_cycle(week, 0, series).with_harmonics(most))
+            candidates.append(CandidateTerm(envelopes[0], most))
         if longest is None or not (longest := longest.with_harmonics(min(2, longest.harmonics))).harmonics:
-            return offers
+            return candidates
         if daily:
-            envelopes += [longest] * (longest.period > 30 * daily.period)
+            if longest.period > 30 * daily.period:
+                envelopes.append(longest)
             most = _resolved(daily.period, series)
-            offers += [CandidateTerm(Modulation(one, daily.with_harmonics(min(2, most))), most) for one in envelopes]
+            candidates += [
+                CandidateTerm(Modulation(one, daily.with_harmonics(min(2, most))), most) for one in envelopes
+            ]
         if drifting and self.trend and longest.period != _day(series) and _span(series) >= 5 * longest.period:
             middle = float(series.times.min() + series.times.max()) / 2
-            offers.append(
-                CandidateTerm(Modulation(longest, centre=middle), longest.harmonics, excluded=_barred(series, longest))
+            candidates.append(
+                CandidateTerm(
+                    Modulation(longest, centre=middle), longest.harmonics, excluded=_excluded_variables(series, longest)
+                )
             )
-        return offers
+        return candidates
 
     def terms(self, series: Series, drifting: bool = False) -> Terms:
         """Return the terms for least squares. Without `drifting`, only sub-daily data get further ones."""
@@ -93,6 +111,7 @@ class Seasons(SeasonOptions):
         return with_evident_terms(series, base, self.further_candidates(series, drifting))
 
     def variance(self, series: Series, spanned: float = TWICE) -> list[Cycle]:
+        """Return the cycles of the log-variance, for the periods of which the series has `spanned` so many."""
         return [_cycle(period, self.variance_harmonics, series) for period in self.periods(series, spanned)]
 
     def variance_candidates(self, series: Series) -> list[CandidateTerm]:
@@ -100,7 +119,9 @@ class Seasons(SeasonOptions):
         cycles = self.variance(series, ONCE) if self.variance_harmonics is None else []
         limits = [min(_MOST_VARIANCE_HARMONICS, _resolved(cycle.period, series)) for cycle in cycles]
         return [
-            CandidateTerm(one.with_harmonics(min(DEFAULT_HARMONICS, most)), most, excluded=_barred(series, one))
+            CandidateTerm(
+                one.with_harmonics(min(DEFAULT_HARMONICS, most)), most, excluded=_excluded_variables(series, one)
+            )
             for one, most in zip(cycles, limits)
             if most
         ]
@@ -139,7 +160,7 @@ def _few_phases(series: Series, cycle: Cycle, most: int) -> Array:
     return few & ~few.all()
 
 
-def _barred(series: Series, cycle: Cycle) -> tuple[int, ...]:
+def _excluded_variables(series: Series, cycle: Cycle) -> tuple[int, ...]:
     """Return the variables that are always seen at one phase, where the cycle cannot be told from their level."""
     return tuple(np.flatnonzero(_few_phases(series, cycle, 1)).tolist())
 
@@ -159,18 +180,20 @@ def _week(series: Series) -> float | None:
 
 
 def _most_harmonics(period: float, series: Series) -> int:
+    """Count the harmonics strictly below the Nyquist frequency, which least squares can tell apart."""
     return int(np.ceil(period / series.step / 2 - 1e-9)) - 1
 
 
 def _resolved(period: float, series: Series) -> int:
-    """Count the harmonics that the step resolves.
+    """Count the harmonics up to and including the Nyquist frequency.
 
-    Under a prior that of two steps can join too, though its cosine and sine are seen only together.
+    Under a prior the last can join too, though its cosine and sine are seen only together.
     """
     return int(period / series.step / 2 + 1e-9)
 
 
 def _cycle(period: float, harmonics: int | None, series: Series) -> Cycle:
+    """Return a cycle with so many harmonics, or with the default for this series. Days and weeks follow local time."""
     most = _most_harmonics(period, series)
     clock = series.clock if series.clock.zoned and period <= 7 * (_day(series) or 0) else None
     if harmonics is None:

@@ -1,11 +1,9 @@
-"""Correlations, whiteness and Gaussian likelihood of series with gaps.
+"""The law of a model's shocks: tests of whiteness, NIG margins, and the paper's mixing matrix β.
 
-The paper's method for β: solve ββ′ = Σ together with δₖ = C_δ Σᵣ |βₖᵣ|.
-
-For two variables the paper squares the δ equations and solves the rest for C_δ. Squaring admits
-roots that miss a δ, so every sign branch is solved and each reports by how much it misses.
-
-The law of the scaled residuals, and the independent drivers behind them.
+The scaled residuals are written as βu, with independent NIG drivers u. The paper finds β by matching moments: ββ′ = Σ
+together with δₖ = C_δ Σᵣ |βₖᵣ|, where δₖ is the NIG scale of variable k. For two variables it squares the δ equations
+and solves the rest for C_δ. Squaring admits roots that miss a δ, so every sign branch is solved here, and each reports
+by how much it misses. `components.py` has the maximum-likelihood alternative.
 """
 
 from itertools import product
@@ -56,6 +54,7 @@ def gaussian_loglike(residuals: Array, sigma: Array, covariance: Array) -> float
 
 
 def _solution(beta: Array, c_delta: float, delta: Array, branch: str) -> BetaSolution:
+    """Return a β with the relative errors that it leaves in the δ equations."""
     return BetaSolution(beta, float(c_delta), np.abs(c_delta * np.abs(beta).sum(axis=1) / delta - 1), branch)
 
 
@@ -68,6 +67,7 @@ def solve_branch(covariance: Array, delta: Array, branch: str) -> list[BetaSolut
     variances = np.diag(covariance)
 
     def entries(inverse_c: ArrayLike) -> tuple[Array, Array]:
+        """Return β's diagonal and off-diagonal entries that match the variances and δ, for this 1/C_δ."""
         ratio = np.multiply.outer(inverse_c, delta)
         off = (signs[:, 0] * ratio + signs[:, 1] * np.sqrt(np.maximum(2 * variances - ratio**2, 0))) / 2
         return np.sqrt(np.maximum(variances - off**2, 0)), off
@@ -146,6 +146,7 @@ def fit_noise(scaled: Array, ks_replicates: int = 0, seed: int = 0, curtail: boo
 
 
 def fit_mixing(scaled: Array, noise: Noise) -> Mixing:
+    """Solve for β, and fit an NIG law to each driver that the best solution implies."""
     solutions = solve_beta(noise.covariance, [law.delta for law in noise.margins])
     increments = np.linalg.solve(solutions[0].beta, complete_rows(scaled).T)
     return Mixing(tuple(solutions), tuple(NIG.fit(row) for row in increments))

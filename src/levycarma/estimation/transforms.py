@@ -1,4 +1,9 @@
-"""Choosing a transform of the data, such as Box-Cox's power, and carrying a fit on its scale back to the data's."""
+"""Choosing a transform of the data, and carrying a fit on its scale back to the data's.
+
+Transforms, and the power λ of Box and Cox (1964), are compared by the profile likelihood of a pilot regression on the
+mean's terms and three lags. Every likelihood includes the log-Jacobian Σ log g′(y), so that fits under different
+transforms g compare.
+"""
 
 from dataclasses import replace
 from itertools import compress
@@ -9,6 +14,7 @@ from scipy.special import ndtr
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series, some
 from levycarma.estimation.mean.shrinkage import within
+from levycarma.estimation.regression import standardised_design
 from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.autoregression import complete_windows, lag_design
 from levycarma.fitted.diagnostics import OrderFit
@@ -19,7 +25,17 @@ from levycarma.fitted.transforms import Transform, require_domain
 _POWERS = np.linspace(0, 1.5, 31)  # a negative one would bound the transformed scale, and forecasts with it
 
 
-_PILOT_ROWS = 50_000
+_PILOT_ROWS = 50_000  # only the latest so many enter the pilot regression, for speed
+NOTABLE_SHARE = 0.005  # the probability of negative values that earns a warning
+
+
+def _pilot_rows(column: Array) -> Array:
+    return np.flatnonzero(np.isfinite(column))[-_PILOT_ROWS:]
+
+
+def _with_lags(design: Array, x: Array) -> Array:
+    """Return the pilot regression's design: the mean's, and three lags of `x` (n, 1), from the fourth row on."""
+    return np.hstack([design, lag_design(x, 3)[:, 1:]])[3:]
 
 
 def _best_power(y: Array, design: Array) -> float:
@@ -30,15 +46,15 @@ def _best_power(y: Array, design: Array) -> float:
 
     def squares(power: float) -> float:
         x = Transform("boxcox", np.array([power]), np.ones(1)).forward(y[:, None])
-        columns = np.hstack([design, lag_design(x, 3)[:, 1:]])[3:]
-        return float(
-            ((x[3:] - columns @ np.linalg.lstsq(columns.T @ columns, columns.T @ x[3:], rcond=1e-13)[0]) ** 2).sum()
-        )
+        columns = _with_lags(design, x)
+        coefficients = np.linalg.lstsq(columns.T @ columns, columns.T @ x[3:], rcond=1e-13)[0]
+        return float(((x[3:] - columns @ coefficients) ** 2).sum())
 
     return float(min(_POWERS, key=squares))
 
 
 def fit_transform(kind: str, series: Series, terms: Terms) -> Transform:
+    """Return the transform of this kind for the series, with each variable's best power if it is Box-Cox."""
     require_domain(kind, series)
     y = series.values
     if kind != "boxcox":
@@ -46,11 +62,9 @@ def fit_transform(kind: str, series: Series, terms: Terms) -> Transform:
         return Transform(kind, np.empty(0), np.where(y > 0, y, np.inf).min(axis=0) / 8)
     scales, powers = np.exp(np.nanmean(np.log(y), axis=0)), []
     for column in (y / scales).T:
-        rows = np.flatnonzero(np.isfinite(column))[-_PILOT_ROWS:]
-        design = terms.design(series.times[rows], None if series.regressors is None else series.regressors[rows])
-        powers.append(
-            _best_power(column[rows] / np.exp(np.log(column[rows]).mean()), design @ terms.standardiser(design))
-        )
+        rows = _pilot_rows(column)
+        geometric_mean = np.exp(np.log(column[rows]).mean())
+        powers.append(_best_power(column[rows] / geometric_mean, standardised_design(terms, series.rows(rows))))
     return Transform(kind, np.array(powers), scales)
 
 
@@ -67,19 +81,15 @@ def pilot_loglike(series: Series, terms: Terms, transform: Transform | None) -> 
     values = series.values if transform is None else transform.forward(series.values)
     total, slopes = 0.0, np.ones_like(values) if transform is None else transform.slope(series.values)
     for column, slope in zip(within(series, values).T, slopes.T):
-        rows = np.flatnonzero(np.isfinite(column))[-_PILOT_ROWS:]
-        design = terms.design(series.times[rows], None if series.regressors is None else series.regressors[rows])
+        rows = _pilot_rows(column)
         x = column[rows] / (size := column[rows].std())
-        columns = np.hstack([design @ terms.standardiser(design), lag_design(x[:, None], 3)[:, 1:]])[3:]
+        columns = _with_lags(standardised_design(terms, series.rows(rows)), x[:, None])
         squares = (x[3:] - columns @ np.linalg.lstsq(columns, x[3:], rcond=1e-10)[0]) ** 2 + 1e-12
         season = Terms(tuple(cycle.with_harmonics(min(cycle.harmonics, 2)) for cycle in terms.cycles))
         waves = season.design(series.times[rows[3:]])
         shape = np.exp(waves @ np.linalg.lstsq(waves, np.log(squares + 0.1 * squares.mean()), rcond=1e-6)[0])
         total += np.log(slope[rows[3:]] / (size * np.sqrt(shape * (squares / shape).mean()))).sum()
     return float(total)
-
-
-NOTABLE_SHARE = 0.005
 
 
 def negative_warning(names: list[str], what: str) -> str:
@@ -91,36 +101,40 @@ def _tail_cautions(fit: Fit, transform: Transform) -> tuple[str, ...]:
 
     An NIG law has exponential tails, so its exponential may have no variance, or no mean.
     """
-    logs = transform.powers == 0 if transform.kind == "boxcox" else np.full(len(fit.variables), transform.kind == "log")
+    boxcox, reported = transform.kind == "boxcox", fit.reported
+    logs = transform.powers == 0 if boxcox else np.bool_(transform.kind == "log")
     if not logs.any():
         return ()
     if fit.euler is None:
-        responses = fit.reported.mcarma.impulse_response(fit.step * np.arange(0.25, 50, 0.25)) * np.sqrt(fit.step)
+        responses = reported.mcarma.impulse_response(fit.step * np.arange(0.25, 50, 0.25))
     else:
-        responses = fit.reported.mcarma.to_varma(fit.step).impulse_response(50) * np.sqrt(fit.step)
-    sizes = fit.reported.volatility(fit.times[:100_000]).max(axis=0) / (
-        transform.scales if transform.kind == "boxcox" else 1
-    )
-    rates = np.array([[law.alpha - law.beta, -law.alpha - law.beta] for law in fit.reported.drivers]).T
+        responses = reported.mcarma.to_varma(fit.step).impulse_response(50)
+    sizes = np.sqrt(fit.step) * reported.volatility(fit.times[:100_000]).max(axis=0)
+    if boxcox:
+        sizes /= transform.scales
+    rates = np.array([[law.alpha - law.beta, -law.alpha - law.beta] for law in reported.drivers]).T
     reach = (responses[:, :, None] / rates).max(axis=(0, 2, 3)) * sizes  # moments exist below its inverse
-    names = [name for name, heavy in zip(fit.variables, logs & (reach > 0.5)) if heavy]
+    if not (names := list(compress(fit.variables, logs & (reach > 0.5)))):
+        return ()
     return (
         f"On the data's scale the model's upper tail for {some(names)} is so heavy that rare huge values rule its means"
         " and simulations. Read the quantiles, or use --transform sqrt.",
-    ) * bool(names)
+    )
 
 
 def on_the_datas_scale(fit: Fit, transform: Transform, series: Series) -> Fit:
     """Record the transform, with its Jacobian in each likelihood, so that fits under different transforms compare."""
     rows = slice(None) if fit.euler is None else complete_windows(series.values, fit.reported.mcarma.p)
-    jacobian = float(np.nansum(np.log(transform.slope(series.values))[rows]))
-    if fit.model.process.integrated:  # whose likelihood is given the first values
-        for column in np.log(transform.slope(series.values)).T:
+    log_slopes = np.log(transform.slope(series.values))
+    jacobian = float(np.nansum(log_slopes[rows]))
+    if fit.model.process.integrated:  # whose likelihood is conditional on each subject's first value
+        for column in log_slopes.T:
             seen = np.flatnonzero(np.isfinite(column))
-            jacobian -= column[seen[np.diff(np.searchsorted(series.bounds, seen, "right"), prepend=0) > 0]].sum()
+            firsts = seen[np.diff(np.searchsorted(series.bounds, seen, "right"), prepend=0) > 0]
+            jacobian -= column[firsts].sum()
     count = len(transform.powers)
 
-    def moved(order: OrderFit) -> OrderFit:
+    def with_jacobian(order: OrderFit) -> OrderFit:
         return replace(
             order,
             parameters=order.parameters + count,
@@ -131,7 +145,9 @@ def on_the_datas_scale(fit: Fit, transform: Transform, series: Series) -> Fit:
 
     found = fit.diagnostics
     if fit.exact:
-        found = replace(fit.exact, chosen=moved(fit.exact.chosen), orders=tuple(map(moved, fit.exact.orders)))
+        found = replace(
+            fit.exact, chosen=with_jacobian(fit.exact.chosen), orders=tuple(map(with_jacobian, fit.exact.orders))
+        )
     note = f"The estimates are for the {transform.name} of the data. Forecasts are on the data's own scale."
     return replace(
         fit,
@@ -152,6 +168,6 @@ def with_signs_checked(fit: Fit, series: Series) -> Fit:
     anomalies = fit.observe(series).values
     spread = np.nanstd(anomalies, axis=0) * fit.reported.volatility(series.times)
     shares = np.nanmean(ndtr((anomalies - series.values) / spread), axis=0) * positive
-    names = [name for name, share in zip(fit.variables, shares) if share > NOTABLE_SHARE]
+    names = list(compress(fit.variables, shares > NOTABLE_SHARE))
     what = f"the model is, about {100 * shares.max():.2g}% of the time"
     return replace(fit, cautions=(*fit.cautions, negative_warning(names, what))) if names else fit

@@ -1,8 +1,8 @@
-"""Vector autoregression by least squares, on complete lag windows.
+"""Vector autoregressions (VAR) by least squares, on the rows whose lags are all observed.
 
-The discrete-time family: a VAR with seasonal volatility and NIG shocks, and its two extensions.
-
-Weighted least squares for a VAR with seasonal coefficients and GARCH.
+`fit_var` fits x(t) = c + Φ₁x(t−1) + … + Φₚx(t−p) + ε(t) equation by equation (Lütkepohl, 2005), and `order_criteria`
+compares its orders. `fit_autoregression` adds a seasonal variance, NIG shocks and, if wanted, periodic coefficients and
+GARCH, by iterated weighted least squares.
 """
 
 from collections.abc import Sequence
@@ -20,6 +20,8 @@ from levycarma.fitted.diagnostics import OrderCriteria, VARFit
 from levycarma.fitted.mean import Cycle, fourier_design
 from levycarma.levy.nig import NIG
 
+_ROUNDS = 4  # of reweighting
+
 
 def largest_order(values: Array, limit: int) -> int:
     """Return the highest order up to `limit` that leaves two windows for each coefficient of an equation."""
@@ -31,7 +33,7 @@ def largest_order(values: Array, limit: int) -> int:
 
 
 def _fit_equation(design: Array, target: Array, sd: Array) -> tuple[Array, Array, Array]:
-    """Return one equation's coefficients, their plain standard errors and White's."""
+    """Return one equation's coefficients, their classical standard errors, and the robust ones of White (1980)."""
     coefficients, root = weighted_least_squares(design, target, sd)
     influence, squares = root @ (design @ root).T / sd, ((target - design @ coefficients) / sd) ** 2
     return coefficients, np.sqrt((root**2).sum(axis=1) * squares.mean()), np.sqrt(influence**2 @ squares)
@@ -73,6 +75,7 @@ def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
 
 
 def order_criteria(values: Array, highest: int = 20) -> OrderCriteria:
+    """Return AIC and BIC for each order up to `highest`, all on the rows that the highest can use."""
     highest, d = max(largest_order(values, highest), 1), values.shape[1]
     used = complete_windows(values, highest)
     n = used.sum()
@@ -83,16 +86,14 @@ def order_criteria(values: Array, highest: int = 20) -> OrderCriteria:
     return OrderCriteria(fit + 2 * counts * d / n, fit + np.log(n) * counts * d / n)
 
 
-_ROUNDS = 4
-
-
 def fit_autoregression(
     times: Array, anomalies: Array, p: int, variance_cycles: Sequence[Cycle], *,
     weighted: bool = False, clustering: bool = False, cycles: Sequence[Cycle] = (), coupled: bool = True,
 ) -> Autoregression:  # fmt: skip
-    """Fit an autoregression.
+    """Fit a VAR(p) with a seasonal variance, whose coefficients follow any `cycles`, and with GARCH if `clustering`.
 
-    If `weighted`, coefficients and variances are refitted in turn, which approaches their joint maximum.
+    If `weighted`, coefficients and variances are refitted in turn (feasible GLS), which approaches their joint QMLE.
+    Unless `coupled`, each variable depends on its own lags alone.
     """
     d, terms, lags = anomalies.shape[1], fourier_design(times, cycles), lag_design(anomalies, p)
     used = complete_windows(anomalies, p)
@@ -120,7 +121,7 @@ def fit_autoregression(
     shocks = complete_rows(residuals / np.sqrt(variances))
     mixing = symmetric_root(np.atleast_2d(np.cov(shocks.T)))
     drivers = tuple(NIG.fit(row).standardised() for row in np.linalg.solve(mixing, shocks.T))
-    count = int(free.sum()) + volatility.coefficients.size + clustering * d * (d + 2)
+    count = int(free.sum()) + volatility.coefficients.size + (d * (d + 2) if clustering else 0)
     return Autoregression(
         solution.reshape(terms.shape[1], -1, d),
         tuple(cycles),

@@ -1,6 +1,9 @@
-"""Fitting a seasonal variance whose size and shape change over the years.
+"""The variance of the shocks: a seasonal σ(t), which may drift over the years, and GARCH(1,1) on what it leaves.
 
-Volatility clustering: GARCH(1,1) on residuals that the seasonal volatility has already scaled.
+log σ²(t) is a Fourier series. Its Gaussian quasi-maximum likelihood estimate (QMLE) minimises Σ log σ²(t) +
+ε(t)²/σ²(t), which is a gamma GLM with a log link on the squared residuals (McCullagh and Nelder, 1989). Its harmonics
+may have priors, chosen by empirical Bayes as the mean's are. The paper's segmented variance is fitted by least squares
+instead. GARCH (Bollerslev, 1986) is a QMLE too.
 """
 
 from collections.abc import Sequence
@@ -21,11 +24,13 @@ from levycarma.fitted.volatility import DriftingVariance, LogFourierVariance, Se
 _BAR = 3.0  # nats that a cycle must gain, as even a slight one keeps the filter from its steady state
 
 
-_MARGIN = 0.2
+_MARGIN = 0.2  # how far the log-variance may pass the range that it has at the observed times
+_FEWEST_PERIODS = 8  # that the data must span to show a drift
+_ROUNDS = 6  # of filling in missing shocks and refitting the GARCH
 
 
 def gamma_glm(design: Array, squares: Array, ridge: Array | float = 0.0) -> tuple[Array, Array]:
-    """Fit a log-variance by Newton's method with step halving.
+    """Fit a log-variance by Newton's method with step halving. Return its coefficients and their sandwich errors.
 
     It minimises the convex deviance, plus half of `ridge` times each coefficient's square. statsmodels' IRLS takes full
     steps, which overshoot on heavy-tailed squares, and rejects zeros.
@@ -44,9 +49,8 @@ def gamma_glm(design: Array, squares: Array, ridge: Array | float = 0.0) -> tupl
         step = np.linalg.lstsq(curvature, design.T @ (ratio - 1) - ridge * solution, rcond=None)[0]
         if np.abs(step).max() < 1e-7:
             bread = np.linalg.pinv(curvature)
-            return solution + step, np.sqrt(
-                np.diag(bread @ ((design.T * (ratio - 1) ** 2) @ design + 2 * ridge * np.eye(len(step))) @ bread)
-            )
+            meat = (design.T * (ratio - 1) ** 2) @ design + 2 * ridge * np.eye(len(step))
+            return solution + step, np.sqrt(np.diag(bread @ meat @ bread))
         while not deviance(solution + step) <= deviance(solution) + 1e-13:
             step /= 2
         solution = solution + step
@@ -57,8 +61,8 @@ def gamma_glm(design: Array, squares: Array, ridge: Array | float = 0.0) -> tupl
 
 
 def _dispersion(ratios: Array) -> float:
-    """Return the variance of squares over their mean, which is 2 if they are normal and more if they cluster."""
-    return max(bartlett_covariance(ratios[:, None] - 1, round(len(ratios) ** (1 / 3))).item() / len(ratios), 2.0)
+    """Return the GLM's dispersion: the HAC variance of squares over their mean, which is 2 for normal shocks."""
+    return max(bartlett_covariance(ratios[:, None] - 1).item() / len(ratios), 2.0)
 
 
 def shrunk_gamma_glm(design: Array, squares: Array, sd: Array) -> tuple[Array, Array]:
@@ -84,12 +88,12 @@ def fit_log_fourier(t: Array, residuals: Array, cycles: Sequence[Cycle]) -> LogF
 
 
 def robust_covariance(design: Array, ratios: Array, sd: Array | float = np.inf) -> Array:
-    """Return that of a log-variance's coefficients with a prior `sd`, from squares over their fitted variance."""
+    """Return the covariance of a log-variance's coefficients under a prior `sd`, from squares over their variance."""
     return np.linalg.inv(design.T @ design / _dispersion(ratios) + np.eye(design.shape[1]) / np.maximum(sd, 1e-4) ** 2)
 
 
 def _working_gram(squares: Array, variances: Array, design: Array) -> Array:
-    """Return the `Gram` of the regression that approximates the quasi-likelihood near these variances."""
+    """Return the Gram matrix of the GLM's working regression (one step of IRLS) at these variances."""
     grams = []
     for ratios, logs in zip((squares / variances).T, np.log(variances).T):
         seen = np.isfinite(ratios)
@@ -100,7 +104,7 @@ def _working_gram(squares: Array, variances: Array, design: Array) -> Array:
 
 
 def select_variance_cycles(t: Array, residuals: Array, offers: Sequence[CandidateTerm]) -> list[Cycle]:
-    """Return those of the offered cycles that the residuals' variance shows, with their priors."""
+    """Return those candidate cycles that empirical Bayes keeps for the residuals' variance, with their priors."""
     t, residuals = t[rows := sample_rows(len(t))], residuals[rows]
     cycles, variances = list[Cycle](), np.nanmean(residuals**2, axis=0) * np.ones_like(residuals)
     for _ in range(2):
@@ -148,13 +152,13 @@ def fit_segmented(t: Array, residuals: Array, layout: SegmentLayout) -> Segmente
     return model
 
 
-_FEWEST_PERIODS = 8
-
-
 def fit_variance(
     t: Array, residuals: Array, cycles: Sequence[Cycle], season: Cycle | None
 ) -> LogFourierVariance | DriftingVariance:
-    """Fit the variance, with a drift that follows the `season` for each variable in which BIC finds one."""
+    """Fit the log-variance, with a drift over the years in each variable where a Wald test at BIC's level finds one.
+
+    The drift has three coefficients, the last of each row: one for the level and two for the `season`'s first harmonic.
+    """
     plain = fit_log_fourier(t, residuals, cycles)
     if season is None or np.ptp(t) < _FEWEST_PERIODS * season.period:
         return plain
@@ -174,23 +178,19 @@ def fit_variance(
     return drifting if coefficients[:, -3:].any() else plain
 
 
-_ROUNDS = 6
-
-
-def _fit_one(squares: Array, expected: Array, k: int) -> Array:
-    """Fit one variable's constant, reactions and persistence by Gaussian quasi-likelihood."""
+def _fit_garch_equation(squares: Array, expected: Array, k: int) -> Array:
+    """Fit variable k's GARCH variance g(t) = ω + Σⱼ αⱼ εⱼ(t−1)² + β g(t−1) by QMLE, and return (ω, α, β)."""
     from scipy.signal import lfilter
 
-    seen, drivers = (
-        np.isfinite(squares[1:, k]),
-        np.column_stack([np.ones(len(squares)), np.where(np.isnan(squares), expected, squares)])[:-1],
-    )
+    seen = np.isfinite(squares[1:, k])
+    regressors = np.column_stack([np.ones(len(squares)), np.where(np.isnan(squares), expected, squares)])[:-1]
 
     def objective(theta: Array) -> tuple[float, Array]:
-        g = lfilter([1], [1, -theta[-1]], drivers @ theta[:-1], zi=[theta[-1]])[0]
+        g = lfilter([1], [1, -theta[-1]], regressors @ theta[:-1], zi=[theta[-1]])[0]
         ratio = np.where(seen, squares[1:, k], 0) / g
-        pull = lfilter([1], [1, -theta[-1]], (seen * (1 - ratio) / g)[::-1])[::-1]
-        return float(np.mean(seen * np.log(g) + ratio)), np.append(pull @ drivers, pull[1:] @ g[:-1] + pull[0]) / len(g)
+        adjoint = lfilter([1], [1, -theta[-1]], (seen * (1 - ratio) / g)[::-1])[::-1]
+        gradient = np.append(adjoint @ regressors, adjoint[1:] @ g[:-1] + adjoint[0]) / len(g)
+        return float(np.mean(seen * np.log(g) + ratio)), gradient
 
     start = np.array([0.1, *(0.1 * (np.arange(squares.shape[1]) == k)), 0.8])
     stationary = {"type": "ineq", "fun": lambda theta: 0.999 - theta[1:].sum()}
@@ -201,13 +201,13 @@ def _fit_one(squares: Array, expected: Array, k: int) -> Array:
 
 
 def fit_garch(scaled: Array) -> Garch:
-    """Fit the clustering.
+    """Fit GARCH(1,1) to residuals that the seasonal σ(t) has already scaled.
 
     A missing shock counts as its expectation, which depends on the fit. So with gaps the two are found in turn.
     """
     expected, seen = np.ones_like(scaled), np.isfinite(scaled.sum(axis=1))
     for _ in range(1 if seen[np.argmax(seen) :].all() else _ROUNDS):
-        theta = np.array([_fit_one(scaled**2, expected, k) for k in range(scaled.shape[1])])
+        theta = np.array([_fit_garch_equation(scaled**2, expected, k) for k in range(scaled.shape[1])])
         garch = Garch(theta[:, 0].copy(), theta[:, 1:-1].copy(), theta[:, -1].copy())
         expected = garch.factors(scaled)[:-1]
     return garch

@@ -1,4 +1,7 @@
-"""The edges of an order, at which a fit has become a simpler model."""
+"""Detects estimates on the boundary of their order's parameter space, where the model has become a simpler one.
+
+There the parameters are not identified and the usual standard errors fail, so the fit names the simpler model.
+"""
 
 from collections.abc import Sequence
 
@@ -26,9 +29,8 @@ def cancellation(parameters: Parameters) -> float:
     polynomial, worst = monic(parameters.ar), 1.0
     for pole in parameters.poles if len(parameters.ma) else ():
         left = np.linalg.svd(np.tensordot(pole ** np.arange(len(polynomial))[::-1], polynomial, 1))[0][:, -1].conj()
-        terms = pole ** np.arange(len(parameters.polynomial))[::-1, None] * (
-            left @ parameters.polynomial @ parameters.factor
-        )
+        powers = pole ** np.arange(len(parameters.polynomial))[::-1, None]
+        terms = powers * (left @ parameters.polynomial @ parameters.factor)
         worst = min(worst, np.linalg.norm(terms.sum(axis=0)) / np.linalg.norm(terms, axis=1).sum())
     return worst
 
@@ -44,7 +46,8 @@ def on_boundary(parameters: Parameters) -> list[str]:
     return [label for label, found in zip(CAUSES, holds) if found]
 
 
-def _charged(fit: OrderFit) -> float:
+def _penalised(fit: OrderFit) -> float:
+    """Return the restricted log-likelihood less AIC's penalty of one nat a parameter."""
     return (fit.restricted or 0) - fit.parameters
 
 
@@ -55,11 +58,11 @@ def simpler_model(chosen: OrderFit, orders: Sequence[OrderFit], parameters: Para
     causes = " and ".join(CAUSES[label] for label in labels)
     inside = [one for one in orders if one.p <= chosen.p and one.q <= chosen.q and one.parameters < chosen.parameters]
     # A nat for each parameter and one more is about the likelihood-ratio test at 5%.
-    as_good = [one for one in inside if _charged(one) > _charged(chosen) - 1]
+    as_good = [one for one in inside if _penalised(one) > _penalised(chosen) - 1]
     simplest = min(as_good, key=lambda one: one.parameters, default=None)
     if simplest is not None:
         name = f"MCARMA({simplest.p},{simplest.q})" if simplest.q else f"MCAR({simplest.p})"
-        flags = f"-p {simplest.p}" + f" -q {simplest.q}" * bool(simplest.q or chosen.q)
+        flags = f"-p {simplest.p} -q {simplest.q}" if chosen.q else f"-p {simplest.p}"
         return f"The simpler {name} does as well, since {causes}: fit it with {flags}."
     if labels == ["no noise"]:
         return "The model without --measurement-noise does as well, since that noise is fitted as zero."

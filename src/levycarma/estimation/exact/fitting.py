@@ -1,6 +1,8 @@
-"""The stages of a likelihood fit on a `Series`.
+"""The steps of a fit by restricted maximum likelihood (REML).
 
-From the chosen likelihood fit to a whole model: its mean, errors, drivers, last states and warnings.
+A pilot mean and a pilot σ(t) come first, and all orders share them. The nested orders are then searched, and the chosen
+one is refitted in turn with the mean's priors. Last, `fit_at` adds the GLS mean, sandwich standard errors, the drivers'
+laws and any warnings.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from levycarma.base.arrays import Array, whole
-from levycarma.base.errors import InputError, NumericalError
+from levycarma.base.errors import InputError
 from levycarma.data.series import Series
 from levycarma.estimation.components import determine_beta
 from levycarma.estimation.euler import autoregress
@@ -39,20 +41,19 @@ from levycarma.levy.drivers import unit_drivers
 from levycarma.models.core.continuous import Continuous
 from levycarma.models.transform import require_representable
 
-PILOT_ORDER = 4
+PILOT_ORDER = 4  # of the VAR whose residuals give the pilot σ(t)
+_NOT_WHITE = 1e-3  # the portmanteau p-value below which the fit warns
 
 
 def _pilot_errors(anomalies: Series) -> Array:
     """Return the one-step errors of a rough model."""
-    n, d = anomalies.values.shape
+    d = len(anomalies.names)
     order = largest_order(anomalies.values, PILOT_ORDER) if anomalies.regular and anomalies.groups is None else 0
     if order and complete_windows(anomalies.values, order).sum() > np.isfinite(anomalies.values).sum(axis=0).max() / 2:
         return autoregress(anomalies, order)[1].values
     problem = Problem.of(anomalies, _constant_volatility(d))
     best = choose(fit_orders(problem, 2 if d <= 4 else 1, 0, "quick"), "bic")
-    result = problem.objective.run(best.parameters)
-    assert result is not None
-    return problem.objective.innovations(*result) * problem.units
+    return problem.objective.innovations(*problem.objective.run_or_raise(best.parameters)) * problem.units
 
 
 def _constant_volatility(d: int) -> LogFourierVariance:
@@ -61,16 +62,17 @@ def _constant_volatility(d: int) -> LogFourierVariance:
 
 def pilot_volatility(anomalies: Series, seasons: Seasons, frugal: bool = False) -> Volatility:
     """Fit the σ(t) that all orders share, so that they compare. If `frugal`, its harmonics have a prior."""
-    offers = seasons.variance_candidates(anomalies) if frugal else []
-    cycles = [] if offers else seasons.variance(anomalies, ONCE if frugal else TWICE)
-    if not offers and not any(cycle.harmonics for cycle in cycles):
-        return _constant_volatility(len(anomalies.names))
-    errors = _pilot_errors(anomalies)
-    cycles = cycles or select_variance_cycles(anomalies.times, errors, offers)
-    return fit_log_fourier(anomalies.times, errors, cycles) if cycles else _constant_volatility(len(anomalies.names))
+    candidates = seasons.variance_candidates(anomalies) if frugal else []
+    cycles = [] if candidates else seasons.variance(anomalies, ONCE if frugal else TWICE)
+    if candidates or any(cycle.harmonics for cycle in cycles):
+        errors = _pilot_errors(anomalies)
+        if cycles := cycles or select_variance_cycles(anomalies.times, errors, candidates):
+            return fit_log_fourier(anomalies.times, errors, cycles)
+    return _constant_volatility(len(anomalies.names))
 
 
 def values_needed(d: int, p: int, q: int) -> int:
+    """Return the fewest values from which this order may be fitted: about three for each parameter."""
     return 3 * (p + q + 1) * d * d
 
 
@@ -85,7 +87,7 @@ def starting_mean(series: Series, seasons: Seasons, averaged: bool = False) -> t
 def starting_problem(
     series: Series, p: int, seasons: Seasons, options: ExactOptions
 ) -> tuple[Problem, Series, Seasonality, Volatility]:
-    """Pose the search for orders up to p. Also returns what `starting_mean` does, and the σ(t) that the orders share."""
+    """Pose the search for orders up to p. Also returns the series, the pilot mean and the σ(t) that orders share."""
     mean, series = starting_mean(series, seasons, options.averaged)
     anomalies = replace(series, values=anomalies_from(mean, series))
     volatility = unit_volatility(pilot_volatility(anomalies, seasons, frugal=True), anomalies.times)[0]
@@ -94,6 +96,7 @@ def starting_problem(
 
 
 def _absent_seasons(mean: Seasonality, series: Series, seasons: Seasons) -> list[str]:
+    """Return a note if the series is too short for a season of its calendar."""
     absent = set(calendar_seasons(series)) - {cycle.period / seasons.mean_cycles for cycle in mean.cycles}
     if seasons.period is not None or seasons.harmonics == 0 or not (absent := absent - set(seasons.periods(series))):
         return []
@@ -132,10 +135,8 @@ def estimate_exact(
     asked = (candidate for candidate in candidates if candidate.parameters.order == (p, q))
     chosen = choose(candidates, options.select) if options.select else next(asked)
     announce("Fitting the mean with the dynamics")
-    joint, place = (
-        alternating_reml(JointEstimate(problem, chosen, seasonality, series), seasons),
-        candidates.index(chosen),
-    )
+    joint = alternating_reml(JointEstimate(problem, chosen, seasonality, series), seasons)
+    place = candidates.index(chosen)
     if joint.problem is not problem or problem.searched(p) is not problem.restricted:
         candidates[place] = refit_by_reml(joint.problem, joint.point, options.effort)
     if joint.problem is not problem:  # orders compare only under one mean
@@ -145,9 +146,6 @@ def estimate_exact(
     announce("Standard errors and drivers")
     series = joint.series.noted(*_absent_seasons(joint.mean, series, seasons))
     return fit_at(joint.problem, series, joint.mean, volatility, candidates, chosen)
-
-
-_NOT_WHITE = 1e-3
 
 
 def with_gls_mean(fit: Fit, problem: Problem, found: GLSResult) -> Fit:
@@ -170,6 +168,7 @@ def with_gls_mean(fit: Fit, problem: Problem, found: GLSResult) -> Fit:
 def _warnings(
     problem: Problem, chosen: Candidate, orders: Sequence[OrderFit], errors: Parameters, drivers: Drivers
 ) -> list[str]:
+    """Return what the user should know before trusting this fit, a sentence or two for each matter."""
     simpler = simpler_model(chosen.summary, orders, chosen.parameters)
     warnings = [simpler] if simpler else []
     warnings += [text for label, text in troubles(chosen, problem.nyquist, problem.span).items() if label not in CAUSES]
@@ -211,11 +210,10 @@ def fit_at(
     The problem's anomalies are `series` less the `first` guess at the mean and any subjects' own averages.
     """
     parameters = chosen.parameters.with_positive_diagonal()
-    result = problem.restricted.run(parameters)
-    objective = result and problem.restricted.without_mean(problem.of_the_mean(result[1]))
-    if result is None or objective is None or (last := objective.run(parameters)) is None:
-        raise NumericalError("The likelihood is lost to rounding at the estimates. Lower the order.")
-    errors, drivers = sandwich_errors(objective, parameters), fit_drivers(problem, parameters, last[0])
+    gls = problem.restricted.run_or_raise(parameters)[1]
+    objective = problem.restricted.without_mean(problem.of_the_mean(gls))
+    run = objective.run_or_raise(parameters)[0]
+    errors, drivers = sandwich_errors(objective, parameters), fit_drivers(problem, parameters, run)
     orders = tuple(other.summary for other in candidates)
     warnings = _warnings(problem, chosen, orders, errors, drivers)
     estimate, errors = problem.in_data_units(parameters), problem.in_data_units(errors)
@@ -233,8 +231,8 @@ def fit_at(
         estimate.ar, estimate.polynomial @ (estimate.factor @ drivers.rotation),
         unit_drivers(drivers.laws, series.step), step=series.step, volatility=volatility, integrated=problem.integrated,
     )  # fmt: skip
-    model = Model(process, drivers.laws, first, estimate.noise, problem.window and problem.window * problem.step)
+    model = Model(process, drivers.laws, first, estimate.noise, problem.window_in_time)
     levels = (
         None if series.groups is None else group_means(series, series.values - first(series.times, series.regressors))
     )
-    return with_gls_mean(Fit.of(model, series, diagnostics, levels), problem, result[1])
+    return with_gls_mean(Fit.of(model, series, diagnostics, levels), problem, gls)

@@ -1,6 +1,8 @@
-"""Standard errors of a likelihood fit, and the ways in which it can be in trouble.
+"""Inference at the maximum of the likelihood: standard errors, diagnostics and the drivers' laws.
 
-The NIG drivers of a fitted model, from its smoothed increments.
+The Gaussian likelihood is a quasi-likelihood when the drivers jump, so the errors are the sandwich H⁻¹JH⁻¹ (White,
+1982), with a HAC estimate of J. The drivers come from the disturbance smoother: ICA separates its increments, and their
+skewness and kurtosis are corrected for what smoothing removes.
 """
 
 from dataclasses import dataclass, replace
@@ -16,44 +18,46 @@ from levycarma.estimation.exact.optimiser import Candidate, descend, sensitiviti
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.search import is_aliased
-from levycarma.estimation.regression import bartlett_covariance
+from levycarma.estimation.regression import bartlett_covariance, scaled_inverse
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.arma import MCARMA
 from levycarma.models.kalman.passes import Pass
 from levycarma.models.transform import monic
 
 _NO_NOISE = 1e-3  # of the data's s.d.
+_REACH, _PARTS = 40, 8  # steps on each side of an impulse, and impulses a step
+_COLLINEAR = 1e3  # the condition number of the increments above which ICA cannot separate them
 
 
 def _hessian(objective: Objective, parameters: Parameters, steps: Array) -> Array | None:
-    """Central differences of the analytic gradient."""
+    """Return the Hessian by central differences of the analytic gradient; None if a step leaves the valid models."""
     rows = []
     for step in np.diag(steps):
         above, below = (objective(parameters.at(parameters.vector + sign * step)) for sign in (1, -1))
         if above is None or below is None:
             return None
         rows.append((above[1] - below[1]) / (2 * step.sum()))
-    return (np.array(rows) + np.array(rows).T) / 2
+    return np.add(rows, np.transpose(rows)) / 2
 
 
 def sandwich_errors(objective: Objective, parameters: Parameters) -> Parameters:
-    """H⁻¹JH⁻¹, which holds for any driver with four moments; NaN where the maximum is not a proper one.
+    """Return standard errors from H⁻¹JH⁻¹, which holds for any driver with four moments; NaN if H is singular.
 
     With jumps the innovations are uncorrelated but not independent, so J allows for correlated scores.
     """
     precise = Objective(objective.schedule, 1e-13)
-    z, by_error, by_log_variance = sensitivities(precise, parameters)
-    scores = (-z * by_error + (z * z - 1) / 2 * by_log_variance).sum(axis=2).T
+    z, error_slopes, log_variance_slopes = sensitivities(precise, parameters)
+    scores = (-z * error_slopes + (z * z - 1) / 2 * log_variance_slopes).sum(axis=2).T
     scale = 1 / np.sqrt(np.maximum((scores**2).sum(axis=0), 1e-300))
     hessian = _hessian(precise, parameters, np.minimum(1e-3 * scale, 1e-4 * (1 + np.abs(parameters.vector))))
     if hessian is None or np.linalg.eigvalsh(hessian * np.outer(scale, scale))[0] <= 1e-10:
         return parameters.at(np.full(len(scale), np.nan))
-    influence = np.linalg.solve(hessian * np.outer(scale, scale), (scores * scale).T).T * scale
-    return parameters.at(np.sqrt(np.diag(bartlett_covariance(influence, round(len(scores) ** (1 / 3))))))
+    influence = scores @ scaled_inverse(hessian)
+    return parameters.at(np.sqrt(np.diag(bartlett_covariance(influence))))
 
 
 def troubles(point: Candidate, nyquist: float, span: float) -> dict[str, str]:
-    """A short label and a sentence for each. Rates are per step, and `span` is in steps."""
+    """Return a short label and a sentence for each defect of a fit. Rates are per step, and `span` is in steps."""
     parameters, found = point.parameters, {}
     if not point.converged:
         found["not converged"] = (
@@ -65,8 +69,11 @@ def troubles(point: Candidate, nyquist: float, span: float) -> dict[str, str]:
             f"The model is aliased: it oscillates at {frequency:.3g} radians a step, and the data can show only less"
             " than π. It may predict well, but do not read it as physics or use it between the steps."
         )
-    labels = on_boundary(parameters) + ["root too fast"] * bool(nyquist < np.inf and parameters.decay_rate > FORGOTTEN)
-    labels += ["no noise"] * bool(len(parameters.noise) and np.abs(parameters.noise).max() < _NO_NOISE)
+    labels = on_boundary(parameters)
+    if nyquist < np.inf and parameters.decay_rate > FORGOTTEN:
+        labels.append("root too fast")
+    if len(parameters.noise) and np.abs(parameters.noise).max() < _NO_NOISE:
+        labels.append("no noise")
     found |= {label: f"{CAUSES[label][0].upper()}{CAUSES[label][1:]}." for label in labels}
     # A sharp oscillation keeps its phase for long, but it does not wander.
     if np.abs(parameters.poles).min() * span < 10:
@@ -78,14 +85,12 @@ def troubles(point: Candidate, nyquist: float, span: float) -> dict[str, str]:
 
 
 def noise_gain(objective: Objective, point: Candidate) -> float:
-    """The nats that white noise on each variable would gain; 0 where the likelihood's slope makes that unlikely."""
+    """Return the nats that measurement noise would gain; 0 without a search if a score test makes that unlikely."""
     parameters = point.parameters
     if len(parameters.noise) or (result := objective.run(parameters)) is None:
         return 0.0
     (run, found), seen = result, np.isfinite(objective.schedule.values)
-    slope = run.gradient(
-        found.weights[0] if objective.bounds is None else found.weights, objective.bounds
-    ).measurement_variance
+    slope = objective.gradient(run, found).measurement_variance
     if (slope / np.sqrt((seen / run.variances**2).sum(axis=0) / 2)).max() < 0.5:
         return 0.0
     start = replace(
@@ -95,13 +100,11 @@ def noise_gain(objective: Objective, point: Candidate) -> float:
     return 0.0 if better is None else objective.loglike(better.parameters) - found.restricted
 
 
-_REACH, _PARTS = 40, 8  # steps on each side of an impulse, and impulses a step
-_COLLINEAR = 1e3
-
-
 @dataclass(frozen=True, eq=False)
 class Drivers:
-    """β = R · `rotation`. `recovered` are the laws of the smoothed increments, and `laws` those of the true ones.
+    """Holds the drivers' laws, and the `rotation` U with β = RU.
+
+    `recovered` are the laws of the smoothed increments, and `laws` those of the true ones.
 
     `retention` is the share of each driver's skewness and excess kurtosis that smoothing keeps, (d, 2).
     """
@@ -113,7 +116,10 @@ class Drivers:
 
 
 def retention(model: MCARMA, unmixing: Array, averaged: bool, noise: Array) -> Array:
-    """A smoothed increment is ∫k dL, whose n-th cumulant is L's times ∫kⁿ. k is traced with unit jumps."""
+    """Return the share of each driver's skewness and excess kurtosis that smoothing keeps, (d, 2).
+
+    A smoothed increment is ∫k dL, whose n-th cumulant is L's times ∫kⁿ. The kernel k is traced with unit jumps.
+    """
     t = np.arange(-_REACH, _REACH + 1.0)
     within = (np.arange(_PARTS) + 0.5) / _PARTS
     lags = t[:, None] - (within if averaged else np.zeros(1))
@@ -128,6 +134,7 @@ def retention(model: MCARMA, unmixing: Array, averaged: bool, noise: Array) -> A
 
 
 def _restored(law: FittedNIG, kept: Array) -> NIG:
+    """Return a driver's law before smoothing, which `kept` only these shares of its skewness and kurtosis."""
     if law.gaussian_limit:  # its fitted shape is noise
         return NIG.with_shape(0.0, 0.01)
     skewness, kurtosis = np.array([law.skewness, law.excess_kurtosis]) / np.maximum(kept, 0.1)
@@ -135,15 +142,15 @@ def _restored(law: FittedNIG, kept: Array) -> NIG:
 
 
 def _normal_drivers(d: int) -> Drivers:
-    """Where the data show too little of them to tell their laws, or to tell them apart."""
+    """Return all but normal drivers, for data that show too little to tell their laws or to tell them apart."""
     law = NIG.with_shape(0.0, 0.01)
     fitted = FittedNIG(law.alpha, law.beta, law.delta, law.mu, np.full((4, 4), np.nan), np.nan, 0, False, True)
     return Drivers(np.eye(d), (fitted,) * d, np.ones((d, 2)), (law,) * d)
 
 
 def fit_drivers(problem: Problem, parameters: Parameters, run: Pass) -> Drivers:
-    schedule = problem.objective.schedule
-    scales = 1.0 if not schedule.scaled else problem.standard_sigma[1:]
+    """Estimate the drivers' rotation and NIG laws, by ICA of the smoothed increments of a filter `run`."""
+    scales = problem.standard_sigma[1:] if problem.objective.schedule.scaled else 1.0
     increments = run.smoothed_disturbances() * scales @ parameters.factor
     # Only well-observed steps of the usual length: others are smoothed differently.
     seen, gaps = np.isfinite(problem.anomalies.sum(axis=1)), problem.gaps

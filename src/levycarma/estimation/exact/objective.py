@@ -1,6 +1,13 @@
-"""The restricted likelihood: the mean's coefficients integrated out, under flat or normal priors.
+"""The function that the fit maximises: the restricted (REML) log-likelihood, with its gradient.
 
-The function that the fit maximises.
+The Kalman filter whitens the data y and the mean's design X together. Integrating the mean's coefficients out then
+gives, up to a constant,
+
+    ℓ_R = −½ (Σ log F + r′r + log det X′X),
+
+where F are the innovations' variances and r is the whitened residual from the GLS mean (Patterson and Thompson, 1971;
+Harville, 1974). Coefficients with a normal prior add its precision to X′X. Two weak penalties keep the search among
+invertible models with a finite memory.
 """
 
 import math
@@ -12,21 +19,31 @@ import numpy as np
 from scipy.linalg.lapack import dgees, dpotrf, dtrsyl, dtrtri
 
 from levycarma.base.arrays import Array
+from levycarma.base.errors import NumericalError
 from levycarma.estimation.exact.parameters import Parameters, blocks_of, identity
 from levycarma.fitted.posterior import shared_normals
-from levycarma.models.kalman.filtering import LOG_TWO_PI, DegenerateError, Filter
+from levycarma.models.kalman.filtering import LOG_TWO_PI, DegenerateError, Filter, Gradient
 from levycarma.models.kalman.passes import Columns, Pass, padded_size, run_pass
 from levycarma.models.kalman.schedule import Schedule
 from levycarma.models.transform import companion
 
+# In nats. It keeps Q invertible, and costs about this much when the best Q is on the boundary.
+BARRIER = 0.02
+_SLOWEST, _FASTEST = 1e-9, 1e7  # rates, per step
+_HIGHEST_ALIAS = 4  # in Nyquist frequencies
+_MANY_LENGTHS = 30  # times this irregular have no sampling rate to speak of
+_LONGEST_MEMORY = 3.0  # in lengths of the data
+_LOST = "The likelihood is lost to rounding at the estimates. Lower the order."
+
 
 class NormalPrior(NamedTuple):
-    """The independent normal laws of a pass's last coefficients."""
+    """Holds the independent normal priors of the design's last coefficients."""
 
     centres: Array
     precisions: Array
 
     def added_to(self, gram: Array) -> Array:
+        """Add the priors to a Gram matrix as pseudo-observations, in place, and return it."""
         own = np.arange(len(gram) - 1 - len(self.centres), len(gram) - 1)
         gram[own, own] += self.precisions
         gram[own, -1] += self.precisions * self.centres  # only the upper triangle is read
@@ -36,7 +53,9 @@ class NormalPrior(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GLSResult:
-    """`loglike` is the ordinary log-likelihood at the generalised least-squares mean, and `restricted` the integral.
+    """Holds the generalised least-squares (GLS) fit of the mean under given dynamics.
+
+    `loglike` is the ordinary log-likelihood at that mean, and `restricted` the REML log-likelihood.
 
     `factors` is (series, c, c) and upper triangular. Its last column combines the pass's columns into the residual:
     it is minus the coefficients, then 1. The other columns are a factor of the coefficients' covariance. `terms`
@@ -55,6 +74,7 @@ class GLSResult:
 
     @property
     def spread(self) -> Array:
+        """Return a square root of the coefficients' covariance, for each series."""
         return self.factors[:, :-1, :-1]
 
     def drawn(self, d: int) -> "GLSResult":
@@ -64,9 +84,8 @@ class GLSResult:
         true model, those from a draw are white.
         """
         factors = self.factors.copy()
-        factors[:, :, -1] += (factors[:, :, :-1] @ shared_normals(np.random.default_rng(0), self.spread.shape[:2], d))[
-            ..., 0
-        ]
+        normals = shared_normals(np.random.default_rng(0), self.spread.shape[:2], d)
+        factors[:, :, -1] += (factors[:, :, :-1] @ normals)[..., 0]
         return replace(self, factors=factors)
 
     def without_levels(self, d: int) -> "GLSResult":
@@ -75,15 +94,8 @@ class GLSResult:
 
     @property
     def weights(self) -> Array:
-        """The form of the errors whose derivative, with this held fixed, is that of `restricted`."""
+        """Return the quadratic form in the innovations whose gradient, with the form held fixed, is `restricted`'s."""
         return self.factors @ self.factors.swapaxes(1, 2)
-
-
-def _upper_factor(gram: Array) -> Array:
-    factor, failed = dpotrf(gram, lower=0)
-    if failed:
-        raise DegenerateError
-    return factor
 
 
 def _whitened(run: Pass) -> tuple[Array, float]:
@@ -97,7 +109,7 @@ def _gram(white: Array) -> Array:
 
 
 def _without_levels(white: Array, bounds: Array) -> tuple[Array, Array, Array]:
-    """The first d columns are levels, which each series has to itself.
+    """Integrate out the first d columns, the levels that each series has to itself, by a Schur complement.
 
     Returns their Cholesky factors, their rows of the whole factor, and the Gram matrix that is left for the others.
     """
@@ -123,10 +135,15 @@ def gram_without_levels(run: Pass, bounds: Array | None) -> Array:
 
 
 def integrate_mean(run: Pass, values: int, bounds: Array | None = None, prior: NormalPrior | None = None) -> GLSResult:
-    """Integrate a pass over so many observed `values`. `bounds` are the steps at which independent series begin."""
+    """Return the GLS fit and the restricted likelihood from a filter pass over so many observed `values`.
+
+    `bounds` are the steps at which independent series begin.
+    """
     (white, logs), d = _whitened(run), run.errors.shape[2]
     lower, cross, gram = (None, None, _gram(white)) if bounds is None else _without_levels(white, bounds)
-    factor = _upper_factor(gram if prior is None else prior.added_to(gram))
+    factor, failed = dpotrf(gram if prior is None else prior.added_to(gram), lower=0)
+    if failed:
+        raise DegenerateError
     squares, factor[-1, -1] = factor[-1, -1] ** 2, 1.0
     volume, factors = sum(map(math.log, factor.diagonal().tolist())), dtrtri(factor, lower=0)[0][None]
     if lower is not None and cross is not None:
@@ -145,16 +162,12 @@ def integrate_mean(run: Pass, values: int, bounds: Array | None = None, prior: N
     return GLSResult(loglike + misfit, restricted, factors, terms, occam_penalty)
 
 
-# In nats. It keeps Q invertible, and costs about this much when the best Q is on the boundary.
-BARRIER = 0.02
-_SLOWEST, _FASTEST = 1e-9, 1e7  # rates, per step
-_HIGHEST_ALIAS = 4
-_MANY_LENGTHS = 30  # times this irregular have no sampling rate to speak of
-_LONGEST_MEMORY = 3.0  # in lengths of the data
-
-
 def invertibility_barrier(parameters: Parameters) -> tuple[float, Array] | None:
-    """log tr X for ZX + XZ′ = −I, which is smooth and grows without bound as Z loses stability."""
+    """Return a barrier that keeps the MA part invertible, and its gradient; None outside it.
+
+    It is log tr X, where ZX + XZ′ = −I and Z is the `inverse_zero_matrix`. That is smooth, and grows without bound as Z
+    loses stability.
+    """
     gradient = np.zeros(len(parameters.vector))
     if not len(parameters.ma):
         return 0.0, gradient
@@ -174,13 +187,13 @@ def invertibility_barrier(parameters: Parameters) -> tuple[float, Array] | None:
     )
     if not (trace := x.trace()) > 0:
         return None
-    by_matrix = basis.dot(y.dot(x)).dot(basis.T) * (2 / trace)
-    gradient[first : first + parameters.ma.size] = blocks_of(by_matrix, len(parameters.factor))[::-1].ravel()
+    matrix_gradient = basis.dot(y.dot(x)).dot(basis.T) * (2 / trace)
+    gradient[first : first + parameters.ma.size] = blocks_of(matrix_gradient, len(parameters.factor))[::-1].ravel()
     return math.log(trace), gradient
 
 
 def memory_penalty(parameters: Parameters, longest: float) -> tuple[float, Array] | None:
-    """Half the squared log of how far each memory time passes `longest`, and its gradient; None if none does.
+    """Return half the squared log of how far each memory passes `longest`, and its gradient; None if none does.
 
     The restricted likelihood of a short series can rise all the way to a random walk, whose variance is infinite.
     """
@@ -189,16 +202,16 @@ def memory_penalty(parameters: Parameters, longest: float) -> tuple[float, Array
     values, vectors = np.linalg.eig(companion(-ar))
     rates = np.maximum(-values.real, _SLOWEST)
     excess = np.maximum(-np.log(rates * longest), 0)
-    by_drift = ((vectors * excess / rates) @ np.linalg.pinv(vectors, rcond=0)).real.T
-    gradient = blocks_of(by_drift, len(parameters.factor)).ravel()
+    drift_gradient = ((vectors * excess / rates) @ np.linalg.pinv(vectors, rcond=0)).real.T
+    gradient = blocks_of(drift_gradient, len(parameters.factor)).ravel()
     return float(excess @ excess) / 2, np.pad(gradient, (0, len(parameters.vector) - ar.size))
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """For data in standard units. Outside the stationary, invertible models it has no value.
+    """Evaluates the likelihood of data in standard units. Outside the stationary, invertible models it has no value.
 
-    With a `design` (rows, terms), those terms of each variable's mean are integrated out. With
+    With a `design` (rows, terms), those terms of each variable's mean are integrated out, which makes it REML. With
     `own_levels`, each of the schedule's independent series has the first term to itself. The last terms may have a
     `prior`.
     """
@@ -216,13 +229,13 @@ class Objective:
 
     @cached_property
     def bounds(self) -> Array | None:
-        """The steps at which independent series begin and end, if there are several, each with its own level."""
+        """Return the steps at which independent series begin and end, if there are several, each with its own level."""
         firsts = np.flatnonzero(self.schedule.steps == 0)
         return np.append(firsts, len(self.schedule.steps)) if len(firsts) > 1 and self.own_levels else None
 
     @cached_property
     def last_steps(self) -> Array:
-        """Of each series."""
+        """Return the last step of each series."""
         return np.flatnonzero(np.append(self.schedule.steps[1:], 0) == 0)
 
     @cached_property
@@ -239,30 +252,31 @@ class Objective:
         return {}
 
     def head(self, count: int) -> "Objective":
-        """For the first observations, with no mean. Seasonal coefficients need all, to see the whole season."""
+        """Return the objective of the first rows, with no mean. Periodic coefficients need all, to see the season."""
         count = count if self.schedule.phases is None else len(self.schedule.rows)
         if count not in self._heads:
             self._heads[count] = Objective(self.schedule.head(count), whole=self.columns)
         return self._heads[count]
 
     def cost(self, states: int) -> float:
-        """Of one value, in rough nanoseconds."""
+        """Return the time of one evaluation, in rough nanoseconds."""
         return min(self.columns.costs(padded_size(states))) + 2000 * len(self.last_steps)
 
     @cached_property
-    def _ringing(self) -> float:
-        """Far beyond the sampling rate, every alias of a ringing mode is another local optimum."""
-        lengths = np.unique(self.schedule.lengths)[::-1]
-        return _HIGHEST_ALIAS * np.pi / float(max(lengths[-1], 1e-2) if len(lengths) < _MANY_LENGTHS else 1e-2)
+    def _highest_frequency(self) -> float:
+        """Return the highest frequency allowed. Far beyond the sampling rate, each alias is another local optimum."""
+        lengths = np.unique(self.schedule.lengths)
+        return _HIGHEST_ALIAS * np.pi / float(max(lengths[0], 1e-2) if len(lengths) < _MANY_LENGTHS else 1e-2)
 
     def admits(self, poles: Array) -> bool:
+        """Return whether these poles are stable, and neither too fast nor too far aliased to compute with."""
         return all(
-            z.real <= -_SLOWEST and abs(z) <= _FASTEST and abs(z.imag) <= max(self._ringing, -z.real)
+            z.real <= -_SLOWEST and abs(z) <= _FASTEST and abs(z.imag) <= max(self._highest_frequency, -z.real)
             for z in poles.tolist()
         )
 
     def _noise(self, parameters: Parameters) -> Array | None:
-        """Variances to add to the measurements', or None for a model that is not admitted."""
+        """Return the variances of the measurement noise, or None for a model that is not admitted."""
         if not (
             math.isfinite(sum(parameters.vector.tolist())) and self.admits(parameters.poles) and parameters.is_stable
         ):
@@ -270,7 +284,7 @@ class Objective:
         return parameters.noise**2 if len(parameters.noise) else np.zeros(len(parameters.factor))
 
     def filter(self, parameters: Parameters) -> Filter | None:
-        """Of the schedule's own values, with no mean."""
+        """Run the Kalman filter on the schedule's own values, with no mean."""
         if (noise := self._noise(parameters)) is None:
             return None
         try:
@@ -291,6 +305,16 @@ class Objective:
             return None
         return (run, found) if math.isfinite(found.restricted) else None
 
+    def run_or_raise(self, parameters: Parameters, message: str = _LOST) -> tuple[Pass, GLSResult]:
+        """Return what `run` does, at estimates that must have a likelihood."""
+        if (result := self.run(parameters)) is None:
+            raise NumericalError(message)
+        return result
+
+    def gradient(self, run: Pass, found: GLSResult) -> Gradient:
+        """Return the restricted log-likelihood's gradient in the state-space matrices, by the filter's adjoint."""
+        return run.gradient(found.weights[0] if self.bounds is None else found.weights, self.bounds)
+
     def gram(self, parameters: Parameters) -> Array:
         """Return the Gram matrix of the whitened terms and data, with the levels integrated out."""
         if (noise := self._noise(parameters)) is None:
@@ -305,42 +329,38 @@ class Objective:
         return replace(self, design=self.design[:, :terms], prior=None)
 
     def __call__(self, parameters: Parameters) -> tuple[float, Array] | None:
-        """The negative log-likelihood, restricted if there is a design, plus the barriers; and its gradient."""
+        """Return minus the log-likelihood plus the penalties, and its gradient; None for a model that has none."""
         with np.errstate(all="ignore"):
             if (barrier := invertibility_barrier(parameters)) is None or (result := self.run(parameters)) is None:
                 return None
-            run, found = result
-            slope = run.gradient(found.weights[0] if self.bounds is None else found.weights, self.bounds)
-            value, gradient = (
-                BARRIER * barrier[0] - found.restricted,
-                BARRIER * barrier[1] - parameters.pull_back(slope),
-            )
+            value = BARRIER * barrier[0] - result[1].restricted
+            gradient = BARRIER * barrier[1] - parameters.pull_back(self.gradient(*result))
             if self.design is not None and (penalty := memory_penalty(parameters, self._longest_memory)):
                 value, gradient = value + penalty[0], gradient + penalty[1]
         return (value, gradient) if math.isfinite(sum(gradient.tolist())) else None
 
     def loglike(self, parameters: Parameters) -> float:
-        """Restricted, if there is a design."""
+        """Return the log-likelihood, which is restricted if there is a design; −∞ for a model that has none."""
         return -np.inf if (result := self.run(parameters)) is None else result[1].restricted
 
     def combined(self, columns: Array, found: GLSResult) -> Array:
-        """Columns (c, steps, d) combined into the residual from the best mean, (steps, d)."""
+        """Combine columns (c, steps, d) into the residual from the GLS mean, (steps, d)."""
         if self.bounds is None:
             return np.tensordot(found.factors[0, :, -1], columns, 1)
         return np.einsum("tc,ctk->tk", np.repeat(found.factors[:, :, -1], np.diff(self.bounds), axis=0), columns)
 
     def innovations(self, run: Pass, found: GLSResult) -> Array:
-        """Prediction errors of that residual over their standard deviations, a row for each observation."""
+        """Return the standardised innovations of the GLS residual, with a row for each observation."""
         values = self.combined(run.errors, found) / np.sqrt(run.variances)
         return np.where(np.isnan(self.schedule.values), np.nan, values)[self.schedule.rows]
 
     def without_mean(self, found: GLSResult) -> "Objective":
-        """For that residual, with the mean taken as known."""
+        """Return the objective of the GLS residual, with the mean taken as known."""
         residual = np.where(np.isnan(self.schedule.values), np.nan, self.combined(self.columns.values, found))
         return Objective(replace(self.schedule, values=residual), self.tolerance)
 
     def with_best_scale(self, parameters: Parameters) -> Parameters:
-        """The noise resized so that each variable's innovations have unit variance, roughly."""
+        """Return the parameters with R resized, so that each variable's innovations have roughly unit variance."""
         if (result := self.run(parameters)) is None:
             return parameters
         sizes = np.sqrt(np.nanmean(self.innovations(*result) ** 2, axis=0))

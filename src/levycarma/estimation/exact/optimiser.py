@@ -1,7 +1,7 @@
-"""BFGS, started from the Fisher information.
+"""BFGS with a backtracking line search (Nocedal and Wright, 2006), started from the inverse Fisher information.
 
-SciPy's line searches cannot back away from points with no value, which is how this one stays among the
-stationary models; and the likelihood's long ridges need a good first guess at the curvature.
+SciPy's line searches cannot back away from points with no value, which is how this one stays among the stationary
+models. And the likelihood's long ridges need a good first guess at the curvature.
 """
 
 from collections.abc import Callable
@@ -11,15 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.base.errors import NumericalError
 from levycarma.estimation.exact.objective import Objective
 from levycarma.estimation.exact.parameters import Parameters
+from levycarma.estimation.regression import scaled_inverse
 from levycarma.fitted.diagnostics import OrderFit
 
-_SAMPLE_STEPS = 600
-_DAMPING = 1e-7
+_SAMPLE_STEPS = 600  # rows from which the Fisher information is estimated; a guess needs no more
+_DAMPING = 1e-7  # Marquardt's share of the diagonal, which keeps the information invertible
 Function = Callable[[Array], tuple[float, Array] | None]  # a value and its gradient, or None where there is none
 _TRUSTED = 1e-3  # below this tolerance, only a fresh information matrix may end a search
+_UNSCORED = OrderFit(0, 0, 0, np.nan, np.nan, np.nan, np.nan, ())
 
 
 class Minimum(NamedTuple):
@@ -30,9 +31,6 @@ class Minimum(NamedTuple):
     converged: bool
     inverse: Array
     gain: float
-
-
-_UNSCORED = OrderFit(0, 0, 0, np.nan, np.nan, np.nan, np.nan, ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +58,17 @@ def differences(
 
     `at` gives the parameters for a vector. Unobserved values have zeros throughout.
     """
-    if (result := objective.run(at(vector))) is None:
-        raise NumericalError("The likelihood cannot be computed at the estimates. Lower the order.")
-    base, rows = result[0], objective.schedule.rows
+    base = objective.run_or_raise(at(vector), "The likelihood cannot be computed at the estimates. Lower the order.")[0]
+    rows = objective.schedule.rows
     sd = np.sqrt(base.variances)
-    by_error, by_log_variance = np.zeros((2, len(vector), *sd[rows].shape))
-    for i, push in enumerate(np.diag(steps)):
+    error_slopes, log_variance_slopes = np.zeros((2, len(vector), *sd[rows].shape))
+    for i, step in enumerate(np.diag(steps)):
         for sign in (1, -1):
-            if (result := objective.run(at(vector + sign * push))) is not None:
-                by_error[i] = ((result[0].errors[-1] - base.errors[-1]) / (sign * steps[i] * sd))[rows]
-                by_log_variance[i] = (result[0].variances / base.variances - 1)[rows] / (sign * steps[i])
+            if (result := objective.run(at(vector + sign * step))) is not None:
+                error_slopes[i] = ((result[0].errors[-1] - base.errors[-1]) / (sign * steps[i] * sd))[rows]
+                log_variance_slopes[i] = (result[0].variances / base.variances - 1)[rows] / (sign * steps[i])
                 break
-    return (base.errors[-1] / sd)[rows], by_error, by_log_variance
+    return (base.errors[-1] / sd)[rows], error_slopes, log_variance_slopes
 
 
 def sensitivities(objective: Objective, parameters: Parameters) -> tuple[Array, Array, Array]:
@@ -80,21 +77,19 @@ def sensitivities(objective: Objective, parameters: Parameters) -> tuple[Array, 
 
 
 def fisher_information(by_error: Array, by_log_variance: Array) -> Array:
+    """Return the Gaussian Fisher information Σ (∂v ∂v′/F + ½ ∂log F ∂log F′) from the slopes of `differences`."""
     a, b = by_error.reshape(len(by_error), -1), by_log_variance.reshape(len(by_error), -1)
     return a @ a.T + b @ b.T / 2
 
 
 def _inverse_curvature(objective: Objective, parameters: Parameters) -> Array:
+    """Return the damped inverse of the Fisher information, as a guess at the inverse Hessian."""
     sample = objective.head(max(_SAMPLE_STEPS, 10 * len(parameters.vector)))
-    information = (
-        fisher_information(*sensitivities(sample, parameters)[1:])
-        * len(objective.schedule.rows)
-        / len(sample.schedule.rows)
-    )
+    information = fisher_information(*sensitivities(sample, parameters)[1:])
+    information = information * len(objective.schedule.rows) / len(sample.schedule.rows)
     # The second term is a weak prior that a parameter moves by about its own size.
     information += np.diag(_DAMPING * np.diag(information) + 1 / (1 + parameters.vector**2))
-    scale = 1 / np.sqrt(np.diag(information))
-    return np.linalg.inv(information * np.outer(scale, scale)) * np.outer(scale, scale)
+    return scaled_inverse(information)
 
 
 def _line_search(
@@ -106,7 +101,10 @@ def _line_search(
     size: float,
     least: float,
 ) -> tuple[float, tuple[float, Array] | None]:
-    """Return a step size that gains enough, with the value and gradient there; None if none can gain `least`."""
+    """Backtrack to a step size that meets Armijo's condition, and return it with the value and gradient there.
+
+    Those are None if no step can gain `least`. Each new size minimises a quadratic interpolant.
+    """
     while -slope * size > least:
         found = function(vector + size * direction)
         if found is not None and found[0] <= value + 1e-4 * size * slope:
@@ -127,13 +125,12 @@ def bfgs(
         return None
     (value, gradient), fresh = found, inverse is None
     inverse, history, size = inverse_hessian(vector) if inverse is None else inverse, [value], 1.0
-    converged = False
+    converged, strict = False, tolerance < _TRUSTED
+    negligible = (1e-3 if strict else 3e-3) * tolerance  # a predicted gain that ends the search
     for _ in range(iterations):
         direction = -inverse.dot(gradient)
         slope = float(gradient.dot(direction))
-        if converged := -slope < (1e-3 if tolerance < _TRUSTED else 3e-3) * tolerance and (
-            fresh or tolerance >= _TRUSTED
-        ):
+        if converged := -slope < negligible and (fresh or not strict):
             break
         size, found = _line_search(function, vector, direction, value, slope, min(4 * size, 1.0), 1e-6 * tolerance)
         if found is not None:
@@ -147,7 +144,7 @@ def bfgs(
         if len(history) > 10 and history[-11] - value < tolerance or found is None and fresh:
             converged = found is not None or -slope < 10 * tolerance
             break
-        if fresh := found is None or slope >= 0 or (-slope < 1e-3 * tolerance and tolerance < _TRUSTED):
+        if fresh := found is None or slope >= 0 or (strict and -slope < negligible):
             inverse, size = inverse_hessian(vector), 1.0
     return Minimum(vector, value, bool(converged), inverse, history[0] - value)
 

@@ -1,11 +1,10 @@
-"""The fitted orders side by side, and the choice among them."""
+"""Fits the nested orders (p, q), scores each by AIC, BIC and a portmanteau test, and chooses among them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from levycarma.base.errors import NumericalError
 from levycarma.estimation.exact.inference import troubles
 from levycarma.estimation.exact.optimiser import Candidate
 from levycarma.estimation.exact.problem import Problem, refuse_large
@@ -21,32 +20,21 @@ def information_criteria(loglike: float, parameters: int, n: int) -> tuple[float
 
 def with_criteria(problem: Problem, point: Candidate) -> Candidate:
     """Score a fit. AIC and BIC integrate out the coefficients that have a prior, and count that prior's parameters."""
-    if (result := problem.restricted.run(point.parameters)) is None:
-        raise NumericalError(f"The likelihood of order {point.parameters.order} is lost to rounding. Lower the order.")
-    found, (loglike, terms) = result[1], problem.loglike(result[1])
+    order, jacobian = point.parameters.order, float(problem.log_jacobians().sum())
+    lost = f"The likelihood of order {order} is lost to rounding. Lower the order."
+    run, gls = problem.restricted.run_or_raise(point.parameters, lost)
+    loglike, terms = problem.loglike(gls)
     count = len(point.parameters.vector) + terms + (problem.mean.prior_parameters if problem.mean else 0)
-    aic, bic = information_criteria(
-        loglike - found.occam_penalty, count, int(np.isfinite(problem.anomalies).any(axis=1).sum())
-    )
-    whiteness, labels = (
-        portmanteau(problem.restricted.innovations(result[0], found.drawn(len(problem.units))))[1],
-        troubles(point, problem.nyquist, problem.span),
-    )
-    summary = OrderFit(
-        *point.parameters.order,
-        count,
-        loglike,
-        aic,
-        bic,
-        whiteness,
-        tuple(labels),
-        found.restricted + float(problem.log_jacobians().sum()),
-    )
+    times = int(np.isfinite(problem.anomalies).any(axis=1).sum())
+    aic, bic = information_criteria(loglike - gls.occam_penalty, count, times)
+    whiteness = portmanteau(problem.restricted.innovations(run, gls.drawn(len(problem.units))))[1]
+    labels = tuple(troubles(point, problem.nyquist, problem.span))
+    summary = OrderFit(*order, count, loglike, aic, bic, whiteness, labels, gls.restricted + jacobian)
     return replace(point, summary=summary, averaged=bool(problem.averaged))
 
 
 def refit_by_reml(problem: Problem, candidate: Candidate, effort: str) -> Candidate:
-    """Carry a fit on to the top of the restricted likelihood."""
+    """Continue a fit to the maximum of the restricted likelihood, and score it."""
     return with_criteria(problem, replace(problem.search(effort), objective=problem.restricted).refined(candidate))
 
 

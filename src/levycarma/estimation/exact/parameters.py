@@ -1,18 +1,14 @@
-"""A cached property for objects that are made in inner loops.
+"""The parameters of the likelihood fit, and their map to a state-space model.
 
-The parameters of the likelihood fit.
-
-P(s) is monic, and Q(s) = (M₀s^q + … + M_{q−1}s + I) R with R lower triangular. With P stable, Q
-invertible and no common factor, one law has one such form. Q is fixed at its constant term, not
-its leading one, so that the order q − 1 is the finite point M₀ = 0.
-
-The parameters of the likelihood fit when its coefficients follow a season.
+The model is P(D)X = Q(D)DL. P(s) is monic, and Q(s) = (M₀s^q + … + M_{q−1}s + I) R with R lower triangular. With P
+stable, Q invertible and no common factor, one law has one such form. Q is fixed at its constant term, not its leading
+one, so that the order q − 1 is the finite point M₀ = 0. `Periodic` adds coefficients that follow a season.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from scipy.linalg.lapack import dgeev
@@ -31,7 +27,10 @@ T = TypeVar("T")
 
 
 class lazy(Generic[T]):
-    """Before Python 3.12, `functools.cached_property` takes one lock for all instances, which stalls threads."""
+    """Caches a property without a lock.
+
+    Before Python 3.12, `cached_property` has one for all instances, which stalls threads.
+    """
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute, self.__doc__ = compute, compute.__doc__
@@ -44,6 +43,7 @@ class lazy(Generic[T]):
 
 
 def _times_linear(coefficients: Array, slope: float, constant: complex) -> Array:
+    """Multiply a matrix polynomial, highest power first, by slope·s + constant."""
     zero = np.zeros_like(coefficients[:1])
     return slope * np.concatenate([coefficients, zero]) + constant * np.concatenate([zero, coefficients])
 
@@ -59,18 +59,18 @@ def identity(size: int) -> Array:
 
 
 def parameter_count(d: int, p: int, q: int) -> int:
-    """Of an MCARMA or VARMA model with a full noise covariance."""
+    """Count the parameters of an MCARMA or VARMA model with a full noise covariance."""
     return (p + q) * d * d + d * (d + 1) // 2
 
 
 def blocks_of(by_companion: Array, d: int) -> Array:
-    """The derivative in C₁..Cₚ, from that in companion(−C)."""
+    """Return the gradient in C₁..Cₚ, from that in companion(−C)."""
     return -by_companion[-d:].reshape(d, -1, d).transpose(1, 0, 2)[::-1]
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """`ar` is A₁..Aₚ, `ma` is M₀..M_{q−1}, `factor` is R, and `noise` the measurement s.d., if any.
+    """Holds the dynamics: `ar` is A₁..Aₚ, `ma` is M₀..M_{q−1}, `factor` is R, and `noise` any measurement s.d.
 
     If `integrated`, Aₚ is zero and no parameter, and `poles` are the other roots.
     """
@@ -97,15 +97,16 @@ class Parameters:
     def free_ar(self) -> Array:
         return self.ar[: len(self.ar) - self.integrated]
 
-    def with_arrays(self, ar: Array, ma: Array, factor: Array, noise: Array) -> "Parameters":
-        return Parameters(ar, ma, factor, noise, self.integrated)
+    def with_arrays(self, ar: Array, ma: Array, factor: Array, noise: Array) -> Self:
+        return replace(self, ar=ar, ma=ma, factor=factor, noise=noise)
 
     @lazy
     def vector(self) -> Array:
+        """Return the free parameters, in the order that the optimiser sees them."""
         return np.concatenate([self.free_ar.ravel(), self.ma.ravel(), self.factor[self._lower], self.noise])
 
-    def at(self, vector: Array) -> "Parameters":
-        """Parameters of the same shape with these values."""
+    def at(self, vector: Array) -> Self:
+        """Return parameters of the same shape with these values."""
         first, third = self.free_ar.size, len(vector) - len(self.noise)
         ar, factor, second = np.zeros(self.ar.shape), np.zeros(self.factor.shape), first + self.ma.size
         ar.flat[:first], factor[self._lower] = vector[:first], vector[second:third]
@@ -115,7 +116,7 @@ class Parameters:
 
     @lazy
     def polynomial(self) -> Array:
-        """M₀, …, M_{q−1}, I."""
+        """Return M₀, …, M_{q−1}, I."""
         return np.concatenate([self.ma, identity(len(self.factor))[None]])
 
     @lazy
@@ -128,16 +129,17 @@ class Parameters:
 
     @property
     def decay_rate(self) -> float:
-        """Of the slowest of the `poles`."""
+        """Return the rate at which the slowest of the `poles` decays."""
         return -max(self.poles.real.tolist())
 
     @property
     def is_stable(self) -> bool:
-        """Whether stable `poles` make the model stable, as they do unless the coefficients follow a season."""
+        """Return whether stable `poles` make the model stable, as they do unless the coefficients follow a season."""
         return True
 
     @lazy
     def poles(self) -> Array:
+        """Return the roots of det P(s)."""
         if not len(self.free_ar):
             return np.array([-1.0 + 0j])  # a random walk has none, and any will do
         matrix = companion(-self.free_ar) if self.integrated else self.drift
@@ -146,12 +148,12 @@ class Parameters:
 
     @lazy
     def inverse_zero_matrix(self) -> Array:
-        """Its eigenvalues are the reciprocals of Q's zeros, so it is stable when Q is invertible."""
+        """Return a matrix whose eigenvalues are the reciprocals of Q's zeros. It is stable when Q is invertible."""
         return companion(-self.ma[::-1])
 
     @lazy
     def dynamics(self) -> Dynamics:
-        """With time in steps."""
+        """Return the state-space form, with time in steps."""
         rate = min(self.decay_rate, 1 / DIFFUSE_MEMORY) if self.integrated else self.decay_rate
         return Dynamics(*self._matrices, self.factor @ self.factor.T, rate)
 
@@ -159,37 +161,41 @@ class Parameters:
         return MCARMA(self.ar, self.polynomial @ self.factor)
 
     def pull_back(self, gradient: Gradient) -> Array:
-        """Return the gradient in `vector`."""
+        """Return the gradient in `vector` from that in the state-space matrices, by the chain rule."""
         d = len(self.factor)
-        by_ar, by_ma = -gradient.drift[: len(self.free_ar) * d, :d], gradient.loading[-(len(self.ma) + 1) * d : -d]
-        return np.concatenate([by_ar.ravel(), by_ma.ravel(), *self._by_scales(gradient)])
+        ar_gradient, ma_gradient = (
+            -gradient.drift[: len(self.free_ar) * d, :d],
+            gradient.loading[-(len(self.ma) + 1) * d : -d],
+        )
+        return np.concatenate([ar_gradient.ravel(), ma_gradient.ravel(), *self._scale_gradients(gradient)])
 
-    def _by_scales(self, gradient: Gradient) -> tuple[Array, Array]:
-        by_factor = 2 * gradient.covariance @ self.factor
-        return by_factor[self._lower], 2 * self.noise * gradient.measurement_variance[: len(self.noise)]
+    def _scale_gradients(self, gradient: Gradient) -> tuple[Array, Array]:
+        factor_gradient = 2 * gradient.covariance @ self.factor
+        return factor_gradient[self._lower], 2 * self.noise * gradient.measurement_variance[: len(self.noise)]
 
     def with_positive_diagonal(self) -> "Parameters":
-        """The same model, with the signs that the likelihood cannot see fixed, and R kept invertible."""
+        """Return the same model, with the signs that the likelihood cannot see fixed, and R kept invertible."""
         factor = self.factor * np.where(np.diag(self.factor) < 0, -1, 1)
         np.fill_diagonal(factor, np.maximum(np.diag(factor), 1e-6 * np.linalg.norm(factor, axis=1)))
         return replace(self, factor=factor, noise=np.abs(self.noise))
 
     def with_pole(self, rate: float) -> "Parameters":
-        """One order higher, with a pole at −rate and the same variance at low frequencies."""
+        """Return a model of order p + 1, with a pole at −rate and the same spectrum at low frequencies."""
         return replace(self, ar=_times_linear(monic(self.ar), 1.0, rate)[1:], factor=rate * self.factor)
 
     def with_oscillation(self, frequency: float, rate: float) -> "Parameters":
-        """Two orders higher, with poles at −rate ± i·frequency."""
+        """Return a model of order p + 2, with poles at −rate ± i·frequency."""
         pole = complex(-rate, frequency)
         return replace(
             self, ar=_times_linear(_times_linear(monic(self.ar), 1.0, -pole), 1.0, -pole.conjugate())[1:].real
         )
 
     def with_zero(self, rate: float) -> "Parameters":
+        """Return a model of order q + 1, with a zero at −rate."""
         return replace(self, ma=_times_linear(self.polynomial, 1 / rate, 1.0)[:-1])
 
-    def rescaled(self, units: Array, step: float, volatility: Array) -> "Parameters":
-        """The model for variables multiplied by `units`, times by `step` and the volatility by `volatility`."""
+    def rescaled(self, units: Array, step: float, volatility: Array) -> Self:
+        """Return the model for variables multiplied by `units`, times by `step` and σ(t) by `volatility`."""
         (p, q), similar = self.order, np.outer(units, 1 / units)
         return self.with_arrays(
             self.ar * similar / step ** np.arange(1, p + 1)[:, None, None],
@@ -201,9 +207,10 @@ class Parameters:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Periodic(Parameters):
-    """The inherited fields are averages over the season, and `ar_waves` and `ma_waves` the parts in each of its terms.
+    """Holds dynamics whose coefficients are Fourier series in the season.
 
-    `terms` has their values in each phase, after a row of zeros for the average.
+    The inherited fields are averages over the season, and `ar_waves` and `ma_waves` the Fourier coefficients. `terms`
+    has the Fourier terms' values in each phase, after a row of zeros for the average.
     """
 
     ar_waves: Array
@@ -214,9 +221,6 @@ class Periodic(Parameters):
     @lazy
     def average(self) -> Parameters:
         return Parameters(self.ar, self.ma, self.factor, self.noise, self.integrated)
-
-    def with_arrays(self, ar: Array, ma: Array, factor: Array, noise: Array) -> "Periodic":
-        return replace(self, ar=ar, ma=ma, factor=factor, noise=noise)
 
     def _flat(self, ar: Array, ma: Array) -> Array:
         return np.hstack([ar[:, : len(self.free_ar)].reshape(len(ar), -1), ma.reshape(len(ar), -1)])
@@ -232,23 +236,22 @@ class Periodic(Parameters):
         return replace(self, ar_waves=ar.reshape(self.ar_waves.shape), ma_waves=ma.reshape(self.ma_waves.shape))
 
     def at(self, vector: Array) -> "Periodic":
-        average = self.average.at(vector[: (count := len(self.average.vector))])
-        return self.with_arrays(average.ar, average.ma, average.factor, average.noise).with_waves(vector[count:])
+        count = len(self.average.vector)
+        return super().at(vector[:count]).with_waves(vector[count:])
 
     def rescaled(self, units: Array, step: float, volatility: Array) -> "Periodic":
-        average = self.average.rescaled(units, step, volatility)
-        sizes = replace(average, ar=np.ones_like(self.ar), ma=np.ones_like(self.ma)).rescaled(units, step, volatility)
-        moved = replace(
-            self, ar_waves=self.ar_waves * sizes.ar, ma_waves=self.ma_waves * sizes.ma, period=self.period * step
+        ones = replace(self.average, ar=np.ones_like(self.ar), ma=np.ones_like(self.ma))
+        sizes, moved = ones.rescaled(units, step, volatility), super().rescaled(units, step, volatility)
+        return replace(
+            moved, ar_waves=self.ar_waves * sizes.ar, ma_waves=self.ma_waves * sizes.ma, period=self.period * step
         )
-        return moved.with_arrays(average.ar, average.ma, average.factor, average.noise)
 
     @lazy
     def _by_phase(self) -> tuple[Array, Array]:
+        """Return the AR and MA coefficients on average, and then in each phase."""
         ma_waves = np.pad(self.ma_waves, ((0, 0), (0, 1), (0, 0), (0, 0)))
-        return self.ar + np.tensordot(self.terms, self.ar_waves, 1), self.polynomial + np.tensordot(
-            self.terms, ma_waves, 1
-        )
+        ar = self.ar + np.tensordot(self.terms, self.ar_waves, 1)
+        return ar, self.polynomial + np.tensordot(self.terms, ma_waves, 1)
 
     @lazy
     def dynamics(self) -> Dynamics:
@@ -257,7 +260,7 @@ class Periodic(Parameters):
 
     @property
     def growth(self) -> float:
-        """The largest factor by which the free motion grows over a whole period. Single phases may be unstable."""
+        """Return the largest Floquet multiplier: the growth of free motion over a period. Phases may be unstable."""
         if not self.free_ar.size:
             return 0.0
         drifts = companion(-self._by_phase[0][1:, : len(self.free_ar)])
@@ -272,9 +275,9 @@ class Periodic(Parameters):
         return self.growth < 1
 
     def pull_back(self, gradient: Gradient) -> Array:
-        by_ar, by_ma = seasonal_form_adjoint(self.ar, *self._by_phase, gradient.drift, gradient.loading)
-        slopes = self._flat(by_ar, by_ma[:, :-1])
-        return np.concatenate([slopes.sum(axis=0), *self._by_scales(gradient), (self.terms.T @ slopes).ravel()])
+        ar_gradient, ma_gradient = seasonal_form_adjoint(self.ar, *self._by_phase, gradient.drift, gradient.loading)
+        slopes = self._flat(ar_gradient, ma_gradient[:, :-1])
+        return np.concatenate([slopes.sum(axis=0), *self._scale_gradients(gradient), (self.terms.T @ slopes).ravel()])
 
 
 def parameters_of(model: Model, searched: Coefficients | None = None) -> tuple[Parameters, Array]:

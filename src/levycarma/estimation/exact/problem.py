@@ -1,6 +1,7 @@
-"""The terms of a mean as the likelihood fit sees them: well scaled, and no more than fit in memory.
+"""Sets data up for the likelihood fit: anomalies in standard units, and a well-conditioned basis for the mean.
 
-Anomalies set up for the likelihood fit, in standard units.
+A `Problem` gives the plain and the restricted (REML) `Objective` of a series, starts the search, and converts estimates
+back to the data's units.
 """
 
 from dataclasses import dataclass, replace
@@ -23,8 +24,11 @@ from levycarma.models.core.process import Season
 from levycarma.models.kalman.filtering import LOG_TWO_PI
 from levycarma.models.kalman.passes import padded_size
 
-_MOST_MEAN_NUMBERS = 1.2e8
+_MOST_MEAN_NUMBERS = 1.2e8  # about 1 GB of doubles, for a filter pass over the mean's terms
 _ONE = np.ones(1)
+MOST_STATES = 32
+_MOST_NUMBERS = 4e8  # about 3 GB, for the transitions or the derivatives of the innovations
+_QUICK = 3e5  # nanoseconds, below which an evaluation is too cheap to economise on
 
 
 def has_room(terms: Terms, numbers_a_term: int) -> bool:
@@ -34,7 +38,9 @@ def has_room(terms: Terms, numbers_a_term: int) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class MeanBasis:
-    """`design` is the terms' own design times `change`. The free columns come first, are orthogonal, and begin with 1.
+    """Holds the mean's design in a well-conditioned basis: the terms' own design times `change`.
+
+    The free columns come first, are orthogonal, and begin with 1.
 
     The first `slow` of them span the level and the trend, whose errors depend most on the dynamics. The last have a
     `prior`, which took so many `prior_parameters` from the data.
@@ -70,17 +76,13 @@ class MeanBasis:
         return MeanBasis(full @ change, change, slow, complete, prior, terms.prior_parameters)
 
     def coefficients(self, found: Array, units: Array) -> Array:
-        """From (..., terms·d), as the likelihood orders them, to (..., d, terms) in the data's units."""
+        """Convert coefficients from the likelihood's order (..., terms·d) to (..., d, terms) in the data's units."""
         by_term = found.reshape(*found.shape[:-1], found.shape[-1] // len(units), len(units))
         return (self.change[:, : by_term.shape[-2]] @ by_term * units).swapaxes(-1, -2)
 
 
-MOST_STATES = 32
-_MOST_NUMBERS = 4e8
-_QUICK = 3e5  # nanoseconds
-
-
 def refuse_large(n: int, d: int, p: int, q: int, regular: bool) -> None:
+    """Refuse an order that has too many states, or would need too much memory for n rows."""
     count = parameter_count(d, p, q)
     if p * d > MOST_STATES:
         raise InputError(
@@ -124,6 +126,7 @@ class Problem:
         measurement_noise: bool = False,
         integrated: bool = False,
     ) -> "Problem":
+        """Pose the problem for these anomalies under a known σ(t), as yet with no mean to estimate."""
         times, sigma, bounds = anomalies.times, volatility(anomalies.times), anomalies.bounds
         return Problem(
             times, anomalies.values, sigma, anomalies.step, anomalies.regular, averaged, measurement_noise,
@@ -160,6 +163,11 @@ class Problem:
             return float(self.gaps.min()) if self.averaged else None
         return self.averaged / self.step
 
+    @property
+    def window_in_time(self) -> float | None:
+        """Return the `window` in the data's time units."""
+        return self.window and self.window * self.step
+
     @cached_property
     def units(self) -> Array:
         return np.nanstd(self.anomalies, axis=0) if self.fixed_units is None else self.fixed_units
@@ -174,16 +182,16 @@ class Problem:
 
     @cached_property
     def objective(self) -> Objective:
+        """Return the plain Gaussian likelihood, with the mean taken as known."""
         sigma = None if not np.ptp(self.sigma, axis=0).any() else self.standard_sigma
-        errors, window = None if self.errors is None else self.errors / self.units, self.window
+        errors = None if self.errors is None else self.errors / self.units
         series = np.append(0, np.isinf(self.gaps).cumsum())
-        seen = Observation(
-            self.times, self.anomalies / self.units, self.step, window and window * self.step, 0, errors, series
-        )
+        seen = Observation(self.times, self.anomalies / self.units, self.step, self.window_in_time, 0, errors, series)
         return Objective(seen.schedule(sigma, self.season, self.step)[0])
 
     @cached_property
     def restricted(self) -> Objective:
+        """Return the REML objective, with the mean's terms integrated out."""
         if self.mean is None:
             return self.objective
         return replace(self.objective, design=self.mean.design, own_levels=True, prior=self.mean.prior)
@@ -211,6 +219,7 @@ class Problem:
         return float(self.gaps[np.isfinite(self.gaps)].sum())
 
     def _own_starts(self, order: Order, lower: dict[Order, Parameters]) -> list[Parameters]:
+        """Return starts that come from the data: a VAR on a regular grid, and otherwise the periodogram."""
         if self.regular and self.bounds is None and not self.integrated:
             return euler_starts(self.anomalies / self.units, self.sigma, order, self._blank)
         times = np.append(0, np.where(np.isfinite(self.gaps), self.gaps, 1).cumsum())
@@ -218,11 +227,13 @@ class Problem:
 
     @cached_property
     def _blank(self) -> Parameters:
+        """Return the simplest model of this problem's kind, from which starts are built."""
         d = len(self.units)
         ar, noise = np.eye(d)[None] * (not self.integrated), np.full(d * self.measurement_noise, 0.1)
         return Parameters(ar, np.zeros((0, d, d)), np.eye(d), noise, self.integrated)
 
     def search(self, effort: str, p: int = 1) -> Search:
+        """Return the multistart search for orders up to p."""
         return Search(self.searched(p), self._blank, self._own_starts, self.nyquist, effort)
 
     def in_data_units(self, parameters: Parameters) -> Parameters:
@@ -248,7 +259,7 @@ class Problem:
         return value + float((np.log(spreads) + LOG_TWO_PI / 2)[seen].sum()), found.terms - seen.size
 
     def of_the_mean(self, found: GLSResult) -> GLSResult:
-        """Return the part of the integral that the model's mean takes."""
+        """Return the part of a GLS result that belongs to the mean. A level that wanders belongs to the state."""
         return found.without_levels(len(self.units)) if self.integrated and self.mean else found
 
 

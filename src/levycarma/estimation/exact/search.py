@@ -1,11 +1,11 @@
-"""Where the search for each order starts.
+"""Maximises the likelihood by multistart over nested orders.
 
-Fitting a ladder of orders, each from several starts.
-
-All starts get a few iterations, and only the leaders go on.
+The likelihood has many local maxima. So the orders are fitted from (1, 0) upwards, and each starts from the fits below
+it with a pole or a zero added, and from a VAR or the periodogram. All starts get a few BFGS iterations, and only the
+leaders go on. No order is left worse than one that it contains.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -24,8 +24,24 @@ from levycarma.models.transform import monic, shifted_polynomial, to_continuous
 
 Order = tuple[int, int]
 _HIGHEST_FREQUENCY = 10.0  # cycles in a typical spacing
-_FEWEST_BINS, _MOST_BINS = 2**16, 2**19
-_FALSE_ALARMS = 1e-3
+_FEWEST_BINS, _MOST_BINS = 2**16, 2**19  # of the periodogram's grid
+_FALSE_ALARMS = 1e-3  # the chance that white noise gives a peak anywhere in the periodogram
+# For each round, how many starts go on and for how many iterations.
+EFFORTS = {
+    "quick": ((9, 8), (1, 70)),
+    "normal": ((9, 12), (3, 35), (1, 400)),
+    "thorough": ((9, 150), (4, 300), (2, 1500)),
+}
+# For orders that only give starts to the one that is wanted.
+_ROUGH_ROUNDS, _ROUGH_TOLERANCE = ((9, 4), (1, 30)), 1.0
+TOLERANCE = 0.01  # nats
+# That ranks the starts, but can stop part way along a ridge, where the curvature gives wrong standard errors.
+# So the winner goes on to a finer tolerance, for at most this many iterations.
+_POLISH = {"quick": 0, "normal": 150, "thorough": 600}
+_FINE_TOLERANCE = 1e-6
+_MATERIAL = 0.1  # nats; a smaller difference between two fits does not matter
+_WORTH_THREADS = 1.2e5  # nanoseconds
+_NEGLIGIBLE_RATES = (1e3, 1e5)  # a step; a pole or zero this fast leaves a model all but unchanged
 
 
 def _stabilised(parameters: Parameters) -> Parameters:
@@ -35,19 +51,16 @@ def _stabilised(parameters: Parameters) -> Parameters:
     return replace(parameters, ar=shifted_polynomial(monic(parameters.ar), 2 * abs(excess) + 1e-3)[1:])
 
 
-def _with_zeros(start: Parameters, q: int, rate: float) -> Parameters:
-    for j in range(q - len(start.ma)):
-        start = start.with_zero(rate + j)
-    return start
-
-
 def euler_starts(values: Array, sigma: Array, order: Order, blank: Parameters) -> list[Parameters]:
     """Return starts from the paper's estimate, a VAR mapped to continuous time."""
     try:
         ar = fit_var(values, order[0], sigma**2).ar
     except InputError:  # too few complete windows; the other starts remain
         return []
-    return [_with_zeros(_stabilised(replace(blank, ar=to_continuous(ar, ar[:1], 1.0)[0])), order[1], 2.0)]
+    start = _stabilised(replace(blank, ar=to_continuous(ar, ar[:1], 1.0)[0]))
+    for j in range(order[1]):
+        start = start.with_zero(2.0 + j)
+    return [start]
 
 
 def periodogram_peaks(times: Array, innovations: Array) -> Array:
@@ -57,9 +70,8 @@ def periodogram_peaks(times: Array, innovations: Array) -> Array:
     bins = np.rint(times / width).astype(int)
     size, power = next_fast_len(2 * bins[-1] + 2, real=True), np.zeros(1)
     for column in np.nan_to_num(innovations).T:
-        power = power + np.abs(rfft(np.bincount(bins, column).astype(np.float32), size)[: size // 3]) ** 2 / max(
-            column @ column, 1e-300
-        )
+        transform = rfft(np.bincount(bins, column).astype(np.float32), size)[: size // 3]
+        power = power + np.abs(transform) ** 2 / max(column @ column, 1e-300)
     d = innovations.shape[1]
     high = np.flatnonzero(power[1:-1] > np.log(size / 6 / _FALSE_ALARMS) + 2 * (d - 1)) + 1
     peaks = high[(power[high] > power[high - 1]) & (power[high] >= power[high + 1])]
@@ -72,7 +84,8 @@ def irregular_starts(
     """Return starts for irregular times, whose median spacing says little of the memory and may exceed a period."""
     p, q = order
     if p == 1:
-        return [replace(blank, ar=10 / times[-1] * blank.ar)] * bool(10 / times[-1] < 0.005)
+        rate = 10 / times[-1]
+        return [replace(blank, ar=rate * blank.ar)] if rate < 0.005 else []
     if q or (result := objective.run(lower[max(p - 2, 1), 0])) is None:
         return []
     below = lower.get((p - 2, 0), replace(blank, ar=blank.ar[:0]))
@@ -80,17 +93,25 @@ def irregular_starts(
     return [below.with_oscillation(frequency, min(2 / times[-1], frequency)) for frequency in peaks]
 
 
+def _raised(
+    order: Order, lower: dict[Order, Parameters], poles: Iterable[float], zeros: Iterable[float],
+    pairs: Iterable[tuple[float, float]],
+) -> Iterator[tuple[Parameters, Parameters]]:  # fmt: skip
+    """Yield fits of the orders just below, each with a model of this order that adds a pole, a zero or a pair."""
+    p, q = order
+    if below := lower.get((p - 1, q)):
+        yield from ((below, below.with_pole(rate)) for rate in poles)
+    if below := lower.get((p, q - 1)):
+        yield from ((below, below.with_zero(rate)) for rate in zeros)
+    if below := lower.get((p - 1, q - 1)):
+        yield from ((below, below.with_pole(pole).with_zero(zero)) for pole, zero in pairs)
+
+
 def nested_starts(order: Order, lower: dict[Order, Parameters], blank: Parameters) -> Iterator[Parameters]:
     """Yield starts from the orders below, with a pole, a zero or a cancelling pair added."""
-    p, q = order
     if order == (1, 0):
         yield from (replace(blank, ar=rate * blank.ar) for rate in (0.05, 1.0)[blank.integrated :])
-    if (p - 1, q) in lower:
-        yield from (lower[p - 1, q].with_pole(rate) for rate in (1.5, 4.0))
-    if (p, q - 1) in lower:
-        yield lower[p, q - 1].with_zero(4.0)
-    if (p - 1, q - 1) in lower:
-        yield from (lower[p - 1, q - 1].with_pole(rate).with_zero(rate) for rate in (0.1, 1.0))
+    yield from (start for _, start in _raised(order, lower, (1.5, 4.0), (4.0,), ((0.1, 0.1), (1.0, 1.0))))
 
 
 def inner_starts(order: Order, lower: dict[Order, Parameters]) -> Iterator[Parameters]:
@@ -98,44 +119,21 @@ def inner_starts(order: Order, lower: dict[Order, Parameters]) -> Iterator[Param
 
     Under noise, a smooth signal's second root may be far slower than the spacing, with a valley between the two.
     """
-    p, q = order
-    if (p - 1, q) in lower:
-        yield from (lower[p - 1, q].with_pole(rate) for rate in (0.2, 0.02))
-    if (p - 1, q - 1) in lower:
-        yield lower[p - 1, q - 1].with_pole(0.01).with_zero(0.015)
-
-
-# For each round, how many starts go on and for how many iterations.
-EFFORTS = {
-    "quick": ((9, 8), (1, 70)),
-    "normal": ((9, 12), (3, 35), (1, 400)),
-    "thorough": ((9, 150), (4, 300), (2, 1500)),
-}
-# For orders that only give starts to the one that is wanted.
-_SKETCH, _SKETCH_TOLERANCE = ((9, 4), (1, 30)), 1.0
-TOLERANCE = 0.01  # nats
-# That ranks the starts, but can stop part way along a ridge, where the curvature gives wrong standard errors.
-# So the winner goes on to a finer tolerance, for at most this many iterations.
-_POLISH = {"quick": 0, "normal": 150, "thorough": 600}
-_FINE_TOLERANCE = 1e-6
-_MATERIAL = 0.1
-_WORTH_THREADS = 1.2e5  # nanoseconds
-_NEGLIGIBLE_RATES = (1e3, 1e5)
+    return (start for _, start in _raised(order, lower, (0.2, 0.02), (), ((0.01, 0.015),)))
 
 
 def is_aliased(parameters: Parameters, nyquist: float) -> bool:
+    """Return whether the model oscillates faster than the Nyquist frequency."""
     return bool(np.abs(parameters.poles.imag).max() > nyquist)
 
 
-def _copies(order: Order, by_order: dict[Order, list[Candidate]]) -> Iterator[tuple[Candidate, list[Parameters]]]:
-    """Yield each contained order's best fit, and models of this order that all but equal it."""
-    p, q = order
-    if (p - 1, q) in by_order:
-        yield (point := by_order[p - 1, q][0]), [point.parameters.with_pole(rate) for rate in _NEGLIGIBLE_RATES]
-    if (p, q - 1) in by_order:
-        yield (point := by_order[p, q - 1][0]), [point.parameters.with_zero(rate) for rate in _NEGLIGIBLE_RATES]
-    if (p - 1, q - 1) in by_order:
-        yield (point := by_order[p - 1, q - 1][0]), [point.parameters.with_pole(1.0).with_zero(1.0)]
+def crosses_nyquist(start: Parameters, end: Parameters, nyquist: float) -> bool:
+    """Return whether one of two models is aliased and the other is not."""
+    return is_aliased(start, nyquist) != is_aliased(end, nyquist)
+
+
+def _ranked(points: Iterable[Candidate]) -> list[Candidate]:
+    return sorted(points, key=lambda point: point.value)
 
 
 def _distinct(points: list[Candidate]) -> list[Candidate]:
@@ -148,7 +146,8 @@ def _distinct(points: list[Candidate]) -> list[Candidate]:
             for one in kept
             if point.value - one.value < 1 and (np.abs(one.parameters.vector - vector) < 0.1 * sizes).all()
         )
-        kept += [point] * (point.value == np.inf or not any(near))
+        if point.value == np.inf or not any(near):
+            kept.append(point)
     return kept
 
 
@@ -169,72 +168,71 @@ class Search:
     def unaliased(self, points: list[Candidate]) -> list[Candidate]:
         return [point for point in points if not is_aliased(point.parameters, self.nyquist)]
 
+    @property
+    def _rounds(self) -> tuple[tuple[int, int], ...]:
+        return _ROUGH_ROUNDS if self.rough else EFFORTS[self.effort]
+
     def _advance(self, point: Candidate, iterations: int) -> Candidate:
+        """Continue BFGS from a point that has not converged."""
         if point.converged:
             return point
-        return (
-            descend(
-                self.objective,
-                point.parameters,
-                iterations,
-                _SKETCH_TOLERANCE if self.rough else TOLERANCE,
-                point.inverse,
-            )
-            or point
-        )
+        tolerance = _ROUGH_TOLERANCE if self.rough else TOLERANCE
+        return descend(self.objective, point.parameters, iterations, tolerance, point.inverse) or point
 
     def _polished(self, point: Candidate) -> Candidate:
         """Finish a fit, but never across the Nyquist frequency, since aliased and unaliased fits are kept apart."""
         if not point.converged or not _POLISH[self.effort] or self.rough:
             return point
         end = descend(self.objective, point.parameters, _POLISH[self.effort], _FINE_TOLERANCE) or point
-        if is_aliased(end.parameters, self.nyquist) != is_aliased(point.parameters, self.nyquist):
+        if crosses_nyquist(point.parameters, end.parameters, self.nyquist):
             return point
         return replace(end, converged=end.converged or point.value - end.value < _MATERIAL)
 
     def refined(self, point: Candidate) -> Candidate:
-        """Carry a fit to a nearby objective on to the top of this one."""
+        """Continue a fit of a similar objective to the maximum of this one."""
         end = descend(self.objective, point.parameters, max(_POLISH[self.effort], 40), 1e-4)
-        if end is None or is_aliased(end.parameters, self.nyquist) != is_aliased(point.parameters, self.nyquist):
+        if end is None or crosses_nyquist(point.parameters, end.parameters, self.nyquist):
             return replace(point, converged=False)
         return replace(end, converged=end.converged or point.converged)
 
-    def _race(self, starts: list[Parameters]) -> list[Candidate]:
+    def _multistart(self, starts: list[Parameters]) -> list[Candidate]:
+        """Run the starts in rounds, each with fewer leaders and more iterations, and return them best first."""
         points = [Candidate(self.objective.with_best_scale(start), np.inf) for start in starts]
         # Python's share of a small problem cannot run in parallel.
         threads = None if self.objective.cost(len(starts[0].drift)) > _WORTH_THREADS else 1
-        for count, iterations in _SKETCH if self.rough else EFFORTS[self.effort]:
+        for count, iterations in self._rounds:
             leaders = dict.fromkeys([*_distinct(points)[:count], *self.unaliased(points)[:1]])
             moved = dict(
                 zip(leaders, in_threads(partial(self._advance, iterations=iterations), list(leaders), threads))
             )
             points = [moved.get(point, point) for point in points]
-            points = sorted((point for point in points if point.value < np.inf), key=lambda point: point.value)
+            points = _ranked(point for point in points if point.value < np.inf)
         return points
 
     def _from_inside(self, starts: list[Parameters], best: Candidate) -> list[Candidate]:
         """Give each start a few iterations, and the leader more if it is inside and may yet pass the `best`."""
-        points = [self._advance(Candidate(start, np.inf), _SKETCH[0][1] * 2) for start in starts]
+        points = [self._advance(Candidate(start, np.inf), _ROUGH_ROUNDS[0][1] * 2) for start in starts]
         hopeful = [one for one in points if one.value - one.gain < best.value and not on_boundary(one.parameters)]
-        hopeful = sorted(hopeful, key=lambda point: point.value)[: 1 + (self.effort == "thorough") * len(starts)]
-        return [self._advance(one, (_SKETCH if self.rough else EFFORTS[self.effort])[-1][1]) for one in hopeful]
+        leaders = _ranked(hopeful)[: None if self.effort == "thorough" else 1]
+        return [self._advance(one, self._rounds[-1][1]) for one in leaders]
 
     def _fit_order(self, order: Order, by_order: dict[Order, list[Candidate]]) -> list[Candidate]:
         """Return the best fit of one order and, if that is aliased, after it the best that is not, if any."""
         lower = {key: fits[-1].parameters for key, fits in by_order.items()}
-        points = self._race([*self.own_starts(order, lower), *nested_starts(order, lower, self.blank)])
-        for contained, copies in _copies(order, by_order):
-            floor = self.objective.loglike(contained.parameters) - _MATERIAL
-            for copy in copies:
-                if not points or self.objective.loglike(points[0].parameters) < floor:
-                    point = self._advance(Candidate(copy, np.inf), EFFORTS[self.effort][-1][1])
-                    points = sorted([*points, point], key=lambda point: -self.objective.loglike(point.parameters))
+        points = self._multistart([*self.own_starts(order, lower), *nested_starts(order, lower, self.blank)])
+        # Where a contained order is still ahead, start again from a model of this order that all but equals it.
+        bests = {key: fits[0].parameters for key, fits in by_order.items()}
+        loglike = self.objective.loglike
+        for contained, copy in _raised(order, bests, _NEGLIGIBLE_RATES, _NEGLIGIBLE_RATES, ((1.0, 1.0),)):
+            if not points or loglike(points[0].parameters) < loglike(contained) - _MATERIAL:
+                point = self._advance(Candidate(copy, np.inf), EFFORTS[self.effort][-1][1])
+                points = sorted([*points, point], key=lambda point: -loglike(point.parameters))
         if not points or points[0].value == np.inf:
             raise InputError(
                 f"No start for order {order} has a likelihood. Check for nearly equal times or variables, or lower p."
             )
         if on_boundary(points[0].parameters) and (starts := list(inner_starts(order, lower))):
-            points = sorted([*points, *self._from_inside(starts, points[0])], key=lambda point: point.value)
+            points = _ranked(points + self._from_inside(starts, points[0]))
         best = self._polished(points[0])
         return [best] if self.unaliased([best]) else [best, *map(self._polished, self.unaliased(points)[:1])]
 
@@ -243,7 +241,7 @@ class Search:
     ) -> dict[Order, list[Candidate]]:
         """Fit every order up to (p, q).
 
-        Unless `every` one is wanted, the lower ones only give starts, and are sketched.
+        Unless `every` one is wanted, the lower ones only give starts, and are fitted roughly.
         """
         by_order: dict[Order, list[Candidate]] = {}
         lower = replace(self, rough=not every and self.effort != "thorough")

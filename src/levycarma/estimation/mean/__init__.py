@@ -1,1 +1,1 @@
-"""The mean's terms and their fit, and the scale that it is fitted on."""
+"""The regression part of a model: its trend, harmonics, regressors and responses to inputs, with their priors."""

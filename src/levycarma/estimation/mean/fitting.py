@@ -1,8 +1,8 @@
-"""Whether slow variation is a trend that bends, or only a level that comes and goes.
+"""Fitting the mean: by least squares where all its terms are free, and by GLS with empirical Bayes where not.
 
-Bends can follow either. But their latest slope is extended into forecasts, which is harmful in the second case.
-
-A mean with priors, fitted under a given account of the noise, or under a rough one for a start.
+`refit_mean` takes the covariance of the errors as known, in the form of a `Gram`. `pilot_mean` gets one by prewhitening
+with a rough autoregression, before any dynamics are fitted. Subjects' own levels are removed by the within
+transformation.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,30 +20,32 @@ from levycarma.estimation.mean.shrinkage import (
     Gram,
     empirical_bayes,
     evidence,
-    precisions_of,
+    gram_beside,
     prewhitened_gram,
     sample_rows,
-    schur_complement,
     within,
 )
-from levycarma.estimation.regression import fit_terms, is_determined
+from levycarma.estimation.regression import fit_terms, is_determined, standardised_design
 from levycarma.fitted.mean import Cycle, Part, Seasonality, Terms
 
-_RAMPS = 24
-_SIZES = 1.6 ** np.arange(-8, 7)
+_RAMPS = 24  # pieces of the random walk that stands for a wandering level
+_SIZES = 1.6 ** np.arange(-8, 7)  # multiples of the bends' prior s.d., over which each marginal likelihood is maximised
+BAR = 2.0  # nats that an optional part must gain; one that is not there does so about once in twenty times
 
 
 def bends_are_smooth(terms: Terms, series: Series, gram: Gram) -> bool:
-    """Compare the evidence for the terms' bends with that for a level that wanders in their place."""
-    bends, others, d = terms.bends, replace(terms, bends=None), len(series.names)
+    """Return whether the trend's bends have a higher marginal likelihood than a random walk in their place.
+
+    Bends can follow either kind of slow variation. But their latest slope is extended into forecasts, which is harmful
+    if the level only comes and goes.
+    """
+    bends, others = terms.bends, replace(terms, bends=None)
     assert bends is not None and bends.prior is not None
     width = (bends.last - bends.first) / _RAMPS
     hinges = np.column_stack([column for column in bends.columns(series.times) if column.any()])
     # Scaled so that a level of the bends' size wanders about as far as their trend does.
     ramps = 3 * width**1.5 * np.clip((series.times[:, None] - bends.first) / width - np.arange(_RAMPS), 0, 1)
-    design = np.hstack([others.design(series.times, series.regressors)[:, 1:], hinges, ramps])
-    precisions = np.pad(precisions_of(others, d), (0, d * (hinges.shape[1] + _RAMPS)))
-    rivals = schur_complement(gram(design), np.arange(len(precisions)) >= d * (len(others.names) - 1), precisions)
+    rivals = gram_beside(others, series, np.hstack([hinges, ramps]), gram)
     bent = np.arange(hinges.shape[1] + _RAMPS) < hinges.shape[1]
     smooth, rough = (
         max(evidence(rivals, size * np.outer(used, bends.prior.sizes).ravel())[0] for size in _SIZES)
@@ -52,7 +54,11 @@ def bends_are_smooth(terms: Terms, series: Series, gram: Gram) -> bool:
     return smooth > rough
 
 
-BAR = 2.0  # nats that an optional part must gain; one that is not there does so about once in twenty times
+def _within_design(series: Series, terms: Terms) -> Array:
+    """Return the standardised design after the within transformation, with the constant put back."""
+    design = within(series, standardised_design(terms, series))
+    design[:, 0] = 1
+    return design
 
 
 def least_squares_mean(series: Series, terms: Terms) -> Seasonality:
@@ -60,9 +66,7 @@ def least_squares_mean(series: Series, terms: Terms) -> Seasonality:
     if series.groups is None:
         return fit_terms(series.times, series.values, terms, series.regressors)
     mean = fit_terms(series.times, within(series, series.values), terms, series.regressors)
-    design = np.where(series.observed[:, None], terms.design(series.times, series.regressors), np.nan)
-    columns = within(series, design @ terms.standardiser(design[series.observed]))[series.observed]
-    if not is_determined(np.column_stack([np.ones(len(columns)), columns[:, 1:]])):
+    if not is_determined(_within_design(series.rows(series.observed), terms)):
         raise InputError(
             f"Some term of the mean hardly varies within each {series.group_key}, so it cannot be told from"
             " their own levels. Leave out such a regressor, or use --period 0 or --no-trend."
@@ -77,6 +81,7 @@ def anomalies_from(mean: Seasonality, series: Series) -> Array:
 
 
 def _rough_residuals(series: Series, terms: Terms) -> Array:
+    """Return the residuals of a slightly ridged regression on the terms, which need not be determined."""
     design, residuals = np.nan_to_num(terms.design(series.times, series.regressors)), within(series, series.values)
     design = within(series, design @ terms.standardiser(design))
     for column in residuals.T:
@@ -85,20 +90,19 @@ def _rough_residuals(series: Series, terms: Terms) -> Array:
     return residuals
 
 
-def _resumed(offer: CandidateTerm, earlier: Sequence[Part]) -> CandidateTerm:
-    """Return the offer with a little more than the harmonics that it had before."""
-    had = [part.harmonics for part in earlier if part.with_harmonics(1) == offer.part.with_harmonics(1)]
-    return replace(offer, part=offer.part.with_harmonics(min(had[0] + 1, offer.most))) if had else offer
+def _warm_start(candidate: CandidateTerm, earlier: Sequence[Part]) -> CandidateTerm:
+    """Return the candidate term with one harmonic more than it had in an `earlier` fit."""
+    had = [part.harmonics for part in earlier if part.with_harmonics(1) == candidate.part.with_harmonics(1)]
+    return replace(candidate, part=candidate.part.with_harmonics(min(had[0] + 1, candidate.most))) if had else candidate
 
 
 def _require_distinct(series: Series, terms: Terms) -> None:
+    """Refuse responses to inputs that are constant, or collinear with the other free terms."""
     seen = series.rows(series.observed)
     design = terms.design(seen.times, seen.regressors)
     varying = np.ptp(design, axis=0) > 1e-9 * np.abs(design).max(axis=0)
     free = np.isinf(terms.prior_sd(len(series.names))[0])
-    columns = within(seen, design @ terms.standardiser(design))[:, free]
-    columns[:, 0] = 1
-    if not (varying[free][1:].all() and is_determined(columns)):
+    if not (varying[free][1:].all() and is_determined(_within_design(seen, terms)[:, free])):
         names = some(list(dict.fromkeys(one.input for one in terms.responses)))
         raise InputError(
             f"The inputs ({names}) cannot be told from each other, or from the level, trend and regressors. Leave out"
@@ -110,9 +114,10 @@ def refit_mean(
     mean: Seasonality, series: Series, offers: Sequence[CandidateTerm], gram_of: Callable[[Series], Gram],
     window: float | None, bar: float = BAR,
 ) -> tuple[Seasonality, Series]:  # fmt: skip
-    """Fit the memories, the priors and the coefficients afresh. `gram_of` gives the `Gram` for any values.
+    """Fit the inputs' memories, the priors and the coefficients afresh, by GLS and empirical Bayes.
 
-    Also returns the series with the new responses' columns.
+    `offers` are the candidate terms, and `gram_of` gives the `Gram` for any values. Also returns the series with the
+    new responses' columns.
     """
     terms, d = mean.terms, len(series.names)
     free = replace(terms.with_parts([part for part in terms.parts if part.prior is None]), responses=())
@@ -125,7 +130,7 @@ def refit_mean(
         alike = {one.input: replace(one, memory=free.responses[0].memory) for one in free.responses}
         for responses in (tuple(alike.values()), free.responses):
             _require_distinct(series := with_responses(series, responses, window), replace(free, responses=responses))
-    offers = [_resumed(offer, terms.parts) for offer in offers]
+    offers = [_warm_start(candidate, terms.parts) for candidate in offers]
     terms, means, errors = empirical_bayes(free, offers, series.times, series.regressors, gram, d, bar)
     coefficients = np.pad(means, ((0, 0), (1, 0)))
     coefficients[:, 0] = np.nanmean(values - terms.design(series.times, series.regressors) @ coefficients.T, axis=0)
@@ -136,7 +141,7 @@ def refit_mean(
 def pilot_mean(
     series: Series, free: Terms, offers: Sequence[CandidateTerm], window: float | None = None
 ) -> Seasonality:
-    """Fit a mean before its dynamics are known."""
+    """Fit a mean before its dynamics are known, by feasible GLS: prewhiten, refit, and repeat while that gains much."""
     mean = least_squares_mean(series, free)
     if not offers and not series.inputs:
         return mean
@@ -152,7 +157,7 @@ def pilot_mean(
 
 
 def with_evident_terms(series: Series, base: Terms, offers: Sequence[CandidateTerm]) -> Terms:
-    """Add, as free terms for least squares, the offers that the data show and can determine without a prior."""
+    """Add, as free terms for least squares, the candidates that the data show and can determine without a prior."""
     if not offers:
         return base
     series = replace(series.rows(sample_rows(len(series.times))), inputs=())
@@ -160,8 +165,8 @@ def with_evident_terms(series: Series, base: Terms, offers: Sequence[CandidateTe
     for part in (part for part in pilot_mean(series, base, limited).terms.parts if part.prior):
         for harmonics in range(part.harmonics, 0, -1):
             wider = base.with_parts([*base.parts, replace(part.with_harmonics(harmonics), prior=None)])
-            design = wider.design(series.times, series.regressors)[series.observed]
-            if 10 * design.shape[1] <= len(design) and np.linalg.cond(design @ wider.standardiser(design)) < 1e3:
+            design = standardised_design(wider, series.rows(series.observed))
+            if 10 * design.shape[1] <= len(design) and np.linalg.cond(design) < 1e3:
                 base = wider
                 break
     return base

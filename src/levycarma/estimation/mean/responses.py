@@ -1,4 +1,9 @@
-"""Inputs that act with a delay: their columns in the mean, and the memories that suit the data."""
+"""Inputs that act with a delay: distributed lags with exponential weights, and the choice of their memories.
+
+A response with memory τ adds a multiple of ∫ exp(−s/τ) u(t − s) ds/τ to the mean. That is linear in all but τ, which is
+found by profile likelihood. The derivative in log τ enters the mean as a second column, with a prior, so that the error
+of τ reaches the forecasts.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,16 +15,16 @@ from levycarma.base.compiled import kernel
 from levycarma.data.clock import Clock
 from levycarma.data.inputs import Input, instants, of_subject, unit_length
 from levycarma.data.series import Series
-from levycarma.estimation.mean.shrinkage import Gram, precisions_of, schur_complement
+from levycarma.estimation.mean.shrinkage import Gram, gram_beside
 from levycarma.fitted.mean import Response, Terms
 
 _GRID_STEP = 0.45  # in log(memory); a response is so smooth in it that a spline through this grid is all but exact
-_NEAREST_PARTS = 0.4
+_NEAREST_PARTS = 0.4  # in log(memory); two responses to one input that are nearer than this are almost collinear
 _LEEWAY = 1.5  # the prior s.d. of log(memory) about its estimate
 
 
 @kernel
-def _follow(values: Array, kept: Array, out: Array) -> None:
+def _exponential_filter(values: Array, kept: Array, out: Array) -> None:
     for i in range(len(values)):
         out[i + 1] = values[i] + (out[i] - values[i]) * kept[i]
 
@@ -28,7 +33,7 @@ def averages(one: Input, usual: float, memory: float, ends: Array, starts: Array
     """Return the input's decaying average at `ends`, or its mean since `starts`. All times are the input's own."""
     edges = np.append(one.edges[0] - 1, one.edges)
     values, at_edges = np.nan_to_num(np.append(0, one.values - usual)), np.zeros(len(edges))
-    _follow(values, np.exp(-np.diff(edges) / memory), at_edges)
+    _exponential_filter(values, np.exp(-np.diff(edges) / memory), at_edges)
 
     def at(times: Array) -> Array:
         i = np.clip(np.searchsorted(edges, times) - 1, 0, len(values) - 1)
@@ -44,6 +49,7 @@ def averages(one: Input, usual: float, memory: float, ends: Array, starts: Array
 def _columns(
     inputs: Sequence[Input], responses: Sequence[Response], clock: Clock, times: Array, window: float | None
 ) -> Array:
+    """Return each response's exponential average at these times, or its mean over the `window` before them."""
     named, ends = {one.name: one for one in inputs}, instants(clock, times)
     starts = instants(clock, times - window) if window else None
     return np.column_stack(
@@ -54,8 +60,8 @@ def _columns(
 def response_columns(
     inputs: Sequence[Input], responses: Sequence[Response], clock: Clock, times: Array, window: float | None
 ) -> Array:
-    """Return the two columns of each response, for one subject's inputs."""
-    around = [replace(one, memory=one.memory * np.exp(push)) for one in responses for push in (0, 1e-3, -1e-3)]
+    """Return two columns for each response to one subject's inputs: its value, and its derivative in log(memory)."""
+    around = [replace(one, memory=one.memory * np.exp(shift)) for one in responses for shift in (0, 1e-3, -1e-3)]
     value, above, below = _columns(inputs, around, clock, times, window).reshape(len(times), -1, 3).transpose(2, 0, 1)
     return np.stack([value, (above - below) / 2e-3], axis=2).reshape(len(times), -1)
 
@@ -63,6 +69,7 @@ def response_columns(
 def _for_all_rows(
     columns: Callable[..., Array], series: Series, responses: Sequence[Response], window: float | None
 ) -> Array:
+    """Stack the `columns` of every subject, each from its own inputs."""
     parts = zip(series.group_names or [""], np.split(series.times, series.bounds[1:-1]))
     return np.vstack(
         [columns(of_subject(series.inputs, name), responses, series.clock, times, window) for name, times in parts]
@@ -78,15 +85,17 @@ def with_responses(series: Series, responses: Sequence[Response], window: float 
 
 def _usual(series: Series, name: str) -> float:
     """Return the input's mean over time, up to the end of the data."""
-    last, parts = instants(series.clock, series.times.max(keepdims=True)), []
-    for one in (one for one in series.inputs if one.name == name):
-        parts.append([np.nan_to_num(one.values), np.diff(np.minimum(one.edges, last)) * np.isfinite(one.values)])
-    values, lengths = np.hstack(parts)
-    return float(values @ lengths / lengths.sum())
+    last, own = (
+        instants(series.clock, series.times.max(keepdims=True)),
+        [one for one in series.inputs if one.name == name],
+    )
+    values = np.concatenate([one.values for one in own])
+    lengths = np.concatenate([np.diff(np.minimum(one.edges, last)) for one in own]) * np.isfinite(values)
+    return float(np.nan_to_num(values) @ lengths / lengths.sum())
 
 
-class _Bank:
-    """What responses of any memories would explain, from the Gram matrix of each input at a `grid` of log memories."""
+class _Profile:
+    """Gives the profile likelihood of any memories, by interpolating the Gram matrix of a `grid` of log memories."""
 
     def __init__(self, gram: Array, grid: Array, d: int) -> None:
         from scipy.interpolate import make_interp_spline
@@ -104,6 +113,7 @@ class _Bank:
         return float(gains @ moments / 2), gains.reshape(-1, self.d)
 
     def _loss(self, logs: Array, owners: list[int]) -> float:
+        """Return minus the gain, discounted where two memories of one input come close."""
         same = np.triu(np.equal.outer(owners, owners), 1)
         crowding = np.maximum(_NEAREST_PARTS - np.abs(np.subtract.outer(logs, logs))[same], 0).sum()
         return -self.fit(owners, logs)[0] * np.exp(-crowding) if crowding < _NEAREST_PARTS / 2 else 0.0
@@ -130,19 +140,17 @@ def choose_responses(terms: Terms, series: Series, gram: Gram, window: float | N
     grid = np.arange(np.log(max(finest, series.step / 30) / 4), np.log(2 * longest) + _GRID_STEP, _GRID_STEP)
     usual, terms = [_usual(series, name) for name in names], replace(terms, responses=())
     trials = [Response(name, memory, level, ()) for name, level in zip(names, usual) for memory in np.exp(grid)]
-    others = terms.design(series.times, with_responses(series, (), window).regressors)[:, 1:]
-    whole = gram(np.hstack([others, _for_all_rows(_columns, series, trials, window) - np.repeat(usual, len(grid))]))
-    precisions = np.pad(precisions_of(terms, d), (0, d * len(trials)))
-    bank = _Bank(schur_complement(whole, np.arange(len(precisions)) >= d * others.shape[1], precisions), grid, d)
+    columns = _for_all_rows(_columns, series, trials, window) - np.repeat(usual, len(grid))
+    profile = _Profile(gram_beside(terms, with_responses(series, (), window), columns, gram), grid, d)
 
     owners, penalty = list(range(len(names))), (1 + d) / 2 * np.log(series.observed.sum())
-    gain, logs = bank.best(owners, np.full(len(owners), grid.mean()))
+    gain, logs = profile.best(owners, np.full(len(owners), grid.mean()))
     while open_ := [i for i in range(len(names)) if owners.count(i) <= d]:
-        further = {i: bank.best([*owners, i], np.append(logs, grid[-1])) for i in open_}
+        further = {i: profile.best([*owners, i], np.append(logs, grid[-1])) for i in open_}
         if further[i := max(further, key=lambda i: further[i][0])][0] < gain + penalty:
             break
         owners, (gain, logs) = [*owners, i], further[i]
     return tuple(
         Response(names[i], float(np.exp(log)), usual[i], tuple((_LEEWAY * np.abs(gains)).tolist()))
-        for i, log, gains in sorted(zip(owners, logs, bank.fit(owners, logs)[1]), key=lambda part: part[:2])
+        for i, log, gains in sorted(zip(owners, logs, profile.fit(owners, logs)[1]), key=lambda part: part[:2])
     )

@@ -1,9 +1,13 @@
-"""The sizes and decays of a mean's priors, and its number of harmonics, by the restricted likelihood.
+"""Empirical Bayes for the terms of a mean: the sizes and decays of their priors, and the number of harmonics.
 
-All of it is algebra on a Gram matrix of whitened columns, so any account of the noise will do: a Kalman filter's, a
-rough autoregression's, or a log-variance's working weights.
+A candidate term's coefficients have independent normal priors, with variance size² × decay^rank, so that higher
+harmonics shrink more. Size and decay maximise the marginal likelihood. With the whitened design X, the whitened data y
+and the prior s.d. S = diag(s), that exceeds the likelihood without the term by
 
-Gram matrices of a mean's columns under a rough account of the noise, for use before any dynamics are fitted.
+    ½ m′A⁻¹m − ½ log det A,    where A = I + SX′XS and m = SX′y.
+
+This needs only the Gram matrix of (X, y), so any whitening will do: a Kalman filter's, a log-variance's working
+weights, or the rough autoregression of `prewhitened_gram`.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,15 +28,19 @@ Gram = Callable[[Array], Array]
 
 _DECAY_CENTRE, _DECAY_SD = -2.0, 2.5  # of logit(decay): data from part of a cycle hardly show its sharper harmonics
 _NEGLIGIBLE = 0.2  # a prior variance, over the coefficient's sampling variance
-_MOST_COEFFICIENTS, _MOST_NUMBERS = 260, 3e6
+_MOST_COEFFICIENTS, _MOST_NUMBERS = 260, 3e6  # beyond which harmonics stop growing, for time and memory
+_MOST_LAGS = 8  # of the prewhitening autoregression
+_VARIANCE_ROWS = 61  # the window of its moving variance
+_BLOCKS, _BLOCK = 100, 1000  # the number and length of the blocks that stand for a long series
 
 
 @dataclass(frozen=True)
 class CandidateTerm:
-    """A part that the data may take, with `least` to `most` harmonics. With none, it can be left out altogether.
+    """Describes a part that the mean may take, with `least` to `most` harmonics. With none, it can be left out.
 
-    The search for its size gains `hyperprior_weight` × log(size). The size is then taken as known, and this keeps the part's error
-    about as large as the data allow. The variables numbered in `excluded` go without the part.
+    The hyperprior on its size adds `hyperprior_weight` × log(size) to the log marginal likelihood. The size is then
+    taken as known, and this keeps the part's error about as large as the data allow. The variables numbered in
+    `excluded` go without the part.
     """
 
     part: Part
@@ -55,8 +63,16 @@ def precisions_of(terms: Terms, d: int) -> Array:
     return np.maximum(terms.prior_sd(d)[:, 1:].T.ravel(), 1e-140) ** -2.0
 
 
+def gram_beside(terms: Terms, series: Series, columns: Array, gram: Gram) -> Array:
+    """Return the Gram matrix of further `columns` and the data, with the `terms` integrated out under their priors."""
+    d, others = len(series.names), terms.design(series.times, series.regressors)[:, 1:]
+    precisions = np.pad(precisions_of(terms, d), (0, d * columns.shape[1]))
+    further = np.arange(len(precisions)) >= d * others.shape[1]
+    return schur_complement(gram(np.hstack([others, columns])), further, precisions)
+
+
 def evidence(gram: Array, sd: Array) -> tuple[float, Array]:
-    """Return the nats that coefficients with this prior gain over none, and the derivatives in each log s.d."""
+    """Return the log marginal likelihood under this prior, less that without the terms, and its gradient in log s.d."""
     factor, failed = dpotrf(np.eye(len(sd)) + gram[:-1, :-1] * np.outer(sd, sd))
     if failed:
         return -np.inf, 0 * sd
@@ -66,17 +82,20 @@ def evidence(gram: Array, sd: Array) -> tuple[float, Array]:
 
 
 class _Priors:
-    """The best size and decay for each pair of an offer and a variable. `owners` numbers each coefficient's pair."""
+    """Finds the size and decay for each pair of a candidate term and a variable.
 
-    def __init__(self, gram: Array, offers: Sequence[CandidateTerm], d: int) -> None:
+    `vector` has the log sizes, then the logits of the decays. `owners` numbers each coefficient's pair.
+    """
+
+    def __init__(self, gram: Array, candidates: Sequence[CandidateTerm], d: int) -> None:
         self.gram, self.information = gram, np.maximum(gram.diagonal()[:-1], 0)
-        self.ranks = np.concatenate([one.part.ranks for one in offers]).repeat(d)
+        self.ranks = np.concatenate([one.part.ranks for one in candidates]).repeat(d)
         self.owners = np.concatenate(
-            [np.tile(i * d + np.arange(d), len(one.part.ranks)) for i, one in enumerate(offers)]
+            [np.tile(i * d + np.arange(d), len(one.part.ranks)) for i, one in enumerate(candidates)]
         )
-        self.required = np.repeat([one.least > 0 for one in offers], d)
-        self.used = np.array([j not in one.excluded for one in offers for j in range(d)])
-        self.leans = self.used * np.repeat([one.hyperprior_weight for one in offers], d)
+        self.required = np.repeat([one.least > 0 for one in candidates], d)
+        self.used = np.array([j not in one.excluded for one in candidates for j in range(d)])
+        self.hyperprior_weights = self.used * np.repeat([one.hyperprior_weight for one in candidates], d)
         # Sizes count in standard errors of the best-determined term, and start high, where the slope is not flat.
         best, seen = np.zeros((2, len(self.used)))
         np.maximum.at(best, self.owners, self.information)
@@ -93,15 +112,16 @@ class _Priors:
         return sizes[self.owners] * decays[self.owners] ** (self.ranks / 2)
 
     def _loss(self, vector: Array) -> tuple[float, Array]:
+        """Return minus the log of the marginal likelihood times the hyperpriors, and its gradient."""
         (value, slopes), (logs, logits) = evidence(self.gram, self.sd(vector)), vector.reshape(2, -1)
-        by_size = np.bincount(self.owners, slopes) + self.leans
-        by_decay = np.bincount(self.owners, slopes * self.ranks / 2) * expit(-logits)
+        size_gradient = np.bincount(self.owners, slopes) + self.hyperprior_weights
+        decay_gradient = np.bincount(self.owners, slopes * self.ranks / 2) * expit(-logits)
         away = (logits - _DECAY_CENTRE) / _DECAY_SD
-        value += logs @ self.leans - away @ away / 2
-        return -max(value, -1e300), -np.append(by_size, by_decay - away / _DECAY_SD)
+        value += logs @ self.hyperprior_weights - away @ away / 2
+        return -max(value, -1e300), -np.append(size_gradient, decay_gradient - away / _DECAY_SD)
 
     def fit(self, bar: float) -> None:
-        """Optimise. Pairs that gain less than `bar` nats go in turn, as one may stand in for another."""
+        """Maximise the marginal likelihood, and drop pairs that gain under `bar` nats, by backward elimination."""
         from scipy.optimize import minimize
 
         bounds = [(-6, 25)] * len(self.used) + [(-12, 8)] * len(self.used)
@@ -116,27 +136,29 @@ class _Priors:
             self.used[optional[gains <= max(gains.min(), 0.2 * bar)]] = False
 
 
-def _harmonics_wanted(offer: CandidateTerm, worth: Array) -> int:
+def _harmonics_wanted(candidate: CandidateTerm, signal_to_noise: Array) -> int:
     """Return how many harmonics to try: more, if the last ones count.
 
-    `worth` (terms, d) is each prior variance over its sampling variance.
+    `signal_to_noise` (terms, d) is each prior variance over its sampling variance.
     """
-    count = offer.part.harmonics
-    by_harmonic = worth.reshape(count, -1).max(axis=1)
+    count = candidate.part.harmonics
+    by_harmonic = signal_to_noise.reshape(count, -1).max(axis=1)
     useful = int(np.flatnonzero(np.append(True, by_harmonic > _NEGLIGIBLE))[-1])
     if by_harmonic[-1] > 2 * _NEGLIGIBLE:
-        return min(2 * count + 2, offer.most)
-    return min(max(useful, offer.least, int(worth.any())), count)
+        return min(2 * count + 2, candidate.most)
+    return min(max(useful, candidate.least, int(signal_to_noise.any())), count)
 
 
-def _with_priors(gram: Array, offers: Sequence[CandidateTerm], d: int, bar: float) -> list[Part | None]:
-    """Return each offer's part with its prior and the harmonics that it would like; None if it gains too little."""
-    priors = _Priors(gram, offers, d)
+def _with_priors(gram: Array, candidates: Sequence[CandidateTerm], d: int, bar: float) -> list[Part | None]:
+    """Return each candidate's part with its prior and the harmonics to try next; None if it gains too little."""
+    priors = _Priors(gram, candidates, d)
     priors.fit(bar)
-    worth, parts = priors.sd(priors.vector) ** 2 * priors.information, list[Part | None]()
-    for i, (offer, sizes, decays) in enumerate(zip(offers, *np.reshape(priors.values(priors.vector), (2, -1, d)))):
-        part = replace(offer.part, prior=Prior(tuple(sizes.tolist()), tuple(decays.tolist())))
-        harmonics = _harmonics_wanted(offer, worth[priors.owners // d == i])
+    signal_to_noise, parts = priors.sd(priors.vector) ** 2 * priors.information, list[Part | None]()
+    for i, (candidate, sizes, decays) in enumerate(
+        zip(candidates, *np.reshape(priors.values(priors.vector), (2, -1, d)))
+    ):
+        part = replace(candidate.part, prior=Prior(tuple(sizes.tolist()), tuple(decays.tolist())))
+        harmonics = _harmonics_wanted(candidate, signal_to_noise[priors.owners // d == i])
         parts.append(part.with_harmonics(harmonics) if sizes.any() else None)
     return parts
 
@@ -144,7 +166,7 @@ def _with_priors(gram: Array, offers: Sequence[CandidateTerm], d: int, bar: floa
 def empirical_bayes(
     terms: Terms, offers: Sequence[CandidateTerm], times: Array, outside: Array | None, gram: Gram, d: int, bar: float
 ) -> tuple[Terms, Array, Array]:
-    """Add to `terms` the offers that gain `bar` nats, with their priors. Offers are in the order of `Terms.parts`.
+    """Add to `terms` the candidates that gain `bar` nats, with their priors. `offers` lists them in `parts` order.
 
     Also returns the posterior means and standard deviations (d, terms − 1) of all coefficients but the level.
     """
@@ -153,8 +175,8 @@ def empirical_bayes(
     design[:, : full.trend] -= times[0]  # or times as large as GPS seconds would cost the trend all its digits
     whole = gram(design)
     places = [place for part, place in zip(full.parts, full.places) if any(part is one.part for one in offers)]
-    offered = np.isin(np.arange(len(full.names)), np.r_[0, *places])[1:].repeat(d)
-    parts = _with_priors(schur_complement(whole, offered, precisions_of(full, d)), offers, d, bar) if offers else []
+    optional = np.isin(np.arange(len(full.names)), np.r_[0, *places])[1:].repeat(d)
+    parts = _with_priors(schur_complement(whole, optional, precisions_of(full, d)), offers, d, bar) if offers else []
     kept = [(one, part) for one, part in zip(offers, parts) if part]
     room = min(_MOST_COEFFICIENTS / d, _MOST_NUMBERS / (len(times) * d * d))
     if any(part.harmonics > one.part.harmonics for one, part in kept) and sum(len(p.ranks) for _, p in kept) <= room:
@@ -170,16 +192,12 @@ def empirical_bayes(
 
 
 def _posterior(gram: Array, terms: Terms, d: int) -> tuple[Array, Array]:
+    """Return the coefficients' posterior means and standard deviations, each (d, terms − 1)."""
     precision = gram[:-1, :-1] + np.diag(precisions_of(terms, d))
     scale = np.maximum(precision.diagonal(), 1e-300) ** -0.5
     covariance = np.linalg.inv(precision * np.outer(scale, scale) + 1e-13 * np.eye(len(scale)))
     means, sd = scale * (covariance @ (scale * gram[:-1, -1])), scale * np.sqrt(np.abs(covariance.diagonal()))
     return means.reshape(-1, d).T, sd.reshape(-1, d).T
-
-
-_MOST_LAGS = 8
-_VARIANCE_ROWS = 61
-_BLOCKS, _BLOCK = 100, 1000
 
 
 def sample_rows(n: int) -> Array:
@@ -198,7 +216,7 @@ def group_means(series: Series, values: Array) -> Array:
 
 
 def within(series: Series, values: Array) -> Array:
-    """Return any columns less each subject's mean of them."""
+    """Apply the within transformation: subtract from any columns each subject's mean of them."""
     return values - np.repeat(group_means(series, values), np.diff(series.bounds), axis=0)
 
 
@@ -213,6 +231,7 @@ def side_by_side(grams: list[Array]) -> Array:
 
 
 def _filtered(columns: Array, weights: Array) -> Array:
+    """Return the residuals of the columns under an autoregression with these `weights`."""
     white = columns[len(weights) :].copy()
     for j, weight in enumerate(weights, 1):
         white -= weight * columns[len(weights) - j : -j]

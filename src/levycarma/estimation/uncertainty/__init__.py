@@ -1,1 +1,1 @@
-"""Draws from the uncertainty of a fitted model's parameters."""
+"""Draws from the posterior of a fitted model's parameters, which forecasts and intervals average over."""

@@ -1,12 +1,9 @@
-"""Coordinates in which the prior is flat and the posterior nearly normal.
+"""Posterior draws for a REML fit: the dynamics from the restricted likelihood, then the mean given each of them.
 
-The substitution s = u/(1 + u/2), with time in steps, takes the stable polynomials to a bounded set: that of the
-stable VARMA polynomials in z = 1 + u. Slow roots hardly move, so the prior is flat in their rates, while a root too
-fast to resolve, which has no limit in s, lands near the edge. The other coordinates are the
-triangular factor G of the response at s = 2, and the variances of any measurement noise. Seasonal waves follow, those
-of the AR part over P(2), so that they keep their size beside a root that runs off.
-
-Draws for the likelihood fit: dynamics from the restricted likelihood, then the mean given them.
+The dynamics are sampled by a Laplace approximation where the log-likelihood is quadratic, by adaptive importance
+sampling where it is not, and from the normal law of the Fisher information where those would cost too much. The
+likelihood is tempered for clustered shocks, and the scales are widened for heavy tails. Given the dynamics, the mean's
+posterior is the normal law of GLS.
 """
 
 from collections.abc import Iterable
@@ -18,7 +15,6 @@ from typing import cast
 import numpy as np
 
 from levycarma.base.arrays import Array, lower_root
-from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
 from levycarma.estimation.exact.objective import GLSResult, Objective
 from levycarma.estimation.exact.optimiser import differences, fisher_information
@@ -43,8 +39,12 @@ from levycarma.fitted.posterior import (
 )
 from levycarma.models.transform import companion, monic
 
-_HALF_STEP = 0.5
-_EDGE = np.log(1e9)
+_HALF_STEP = 0.5  # the slope of the bilinear substitution in `Coordinates`
+_EDGE = np.log(1e9)  # nearer than a billionth to the edge of those coordinates, too few digits are left
+_ACCURACY = 1e-3  # nats, for each likelihood; far below the sampling error
+_ROWS_FOR_CURVATURE = 20_000  # from which the Fisher information is estimated
+# Nanoseconds: for one likelihood with all the mean's terms; for one at all; for the whole sample.
+_AFFORDABLE, _DEAREST, _BUDGET = 1.5e6, 2e7, 2e9
 
 
 def _substituted(coefficients: Array, slope: float) -> Array:
@@ -55,12 +55,20 @@ def _substituted(coefficients: Array, slope: float) -> Array:
 
 
 def _lead(ar: Array) -> Array:
+    """Return the leading coefficient of the AR polynomial after the substitution."""
     return _substituted(monic(ar), _HALF_STEP)[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """Defines the coordinates in which parameters of the same shape as `like` are sampled."""
+    """Defines coordinates for parameters shaped as `like`, in which the prior is flat and the posterior nearly normal.
+
+    The bilinear substitution s = u/(1 + u/2), with time in steps, takes the stable polynomials to a bounded set: that
+    of the stable VARMA polynomials in z = 1 + u. Slow roots hardly move, so the prior is flat in their rates, while a
+    root too fast to resolve, which has no limit in s, lands near the edge. The other coordinates are the triangular
+    factor G of the response at s = 2, and the variances of any measurement noise. Seasonal waves follow, those of the
+    AR part over P(2), so that they keep their size beside a root that runs off.
+    """
 
     like: Parameters
     most_effective = np.inf
@@ -76,6 +84,7 @@ class Coordinates:
 
     @cached_property
     def _waves(self) -> Array:
+        """Return the coordinates of any seasonal waves."""
         if not isinstance(like := self.like, Periodic):
             return np.empty(0)
         return replace(like, ar_waves=np.linalg.solve(_lead(like.ar), like.ar_waves)).vector[sum(self._sizes) :]
@@ -88,6 +97,7 @@ class Coordinates:
 
     @cached_property
     def centre(self) -> Array:
+        """Return the coordinates of `like`."""
         like = self.like
         ar, ma = _substituted(monic(like.ar), _HALF_STEP), _substituted(like.polynomial @ like.factor, _HALF_STEP)
         ar, ma = np.linalg.solve(ar[0], ar), np.linalg.solve(ar[0], ma)
@@ -105,9 +115,11 @@ class Coordinates:
         return np.concatenate([ar[: self._sizes[0]], ma, sizes, np.ones(len(self.like.noise)), waves])
 
     def log_prior(self, points: Array) -> Array:
+        """Return the flat prior's log-density, which is −∞ where a noise variance is negative."""
         return np.where((points[:, self._factor.stop : sum(self._sizes)] >= 0).all(axis=1), 0.0, -np.inf)
 
     def _split(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        """Split points into their AR, MA, scale and noise parts, each with a first axis over the points."""
         count, like, d = len(points), self.like, len(self.like.factor)
         poles, zeros, lower, variances, _ = np.split(points, np.cumsum(self._sizes), axis=1)
         poles = np.pad(poles, ((0, 0), (0, like.ar.size - like.free_ar.size))).reshape(count, *like.ar.shape)
@@ -129,17 +141,16 @@ class Coordinates:
         )
 
     def models(self, points: Array) -> list[Parameters]:
-        arrays = self.arrays(points)
-        models = [self.like.with_arrays(*parts) for parts in zip(*arrays)]
-        if not isinstance(self.like, Periodic):
-            if (free := arrays[0][:, : len(self.like.free_ar)]).size and np.isfinite(free).all():
-                for model, poles in zip(models, np.linalg.eigvals(companion(-free)).astype(complex)):
-                    vars(model)["poles"] = poles  # far quicker all at once
-            return models
-        for i, (model, waves) in enumerate(zip(models, points[:, sum(self._sizes) :])):
-            if isinstance(model, Periodic):
-                model = model.with_waves(waves)
-                models[i] = replace(model, ar_waves=_lead(model.ar) @ model.ar_waves)
+        """Return the parameters at each point."""
+        arrays, like = self.arrays(points), self.like
+        if isinstance(like, Periodic):
+            waves = map(like.with_waves, points[:, sum(self._sizes) :])
+            periodic = (one.with_arrays(*parts) for one, *parts in zip(waves, *arrays))
+            return [replace(one, ar_waves=_lead(one.ar) @ one.ar_waves) for one in periodic]
+        models = [like.with_arrays(*parts) for parts in zip(*arrays)]
+        if (free := arrays[0][:, : len(like.free_ar)]).size and np.isfinite(free).all():
+            for model, poles in zip(models, np.linalg.eigvals(companion(-free)).astype(complex)):
+                vars(model)["poles"] = poles  # far quicker all at once
         return models
 
     def at(self, point: Array) -> Parameters:
@@ -148,7 +159,7 @@ class Coordinates:
 
 @dataclass(frozen=True, eq=False)
 class _Nearby(Coordinates):
-    """The parameters themselves, under a prior that keeps each near its estimate. Such draws are never trusted."""
+    """Samples the parameters themselves, under a prior that keeps each near its estimate. It is never trusted."""
 
     most_effective = 1.0
 
@@ -172,22 +183,13 @@ def coordinates_for(like: Parameters) -> Coordinates:
 
     Several roots far too fast to resolve lie nearer the edge than a double can tell.
     """
-    return (
-        Coordinates(like)
-        if np.log1p(_HALF_STEP * np.abs(like.poles)).sum() < _EDGE * len(like.factor) ** 0.5
-        else _Nearby(like)
-    )
-
-
-_ACCURACY = 1e-3  # nats
-_ROWS_FOR_CURVATURE = 20_000
-# Nanoseconds: for one likelihood with all the mean's terms; for one at all; for the whole sample.
-_AFFORDABLE, _DEAREST, _BUDGET = 1.5e6, 2e7, 2e9
+    nearness = np.log1p(_HALF_STEP * np.abs(like.poles)).sum()
+    return Coordinates(like) if nearness < _EDGE * len(like.factor) ** 0.5 else _Nearby(like)
 
 
 @dataclass
 class _Density:
-    """The restricted likelihood at points. `results` keep, for each one tried, the integral over the mean."""
+    """Evaluates the restricted likelihood at points. `results` has the GLS fit of the mean at those that are kept."""
 
     objective: Objective
     coordinates: Coordinates
@@ -195,6 +197,7 @@ class _Density:
     results: list[GLSResult | None] = field(default_factory=list)
 
     def _admitted(self, points: Array) -> list[Parameters | None]:
+        """Return each point's model; None where it is unstable, not invertible or newly aliased."""
         nyquist = np.inf if is_aliased(self.coordinates.like, self.nyquist) else self.nyquist
         possible = np.isfinite(self.coordinates.log_prior(points))
         models = self.coordinates.models(points)
@@ -210,9 +213,11 @@ class _Density:
         return np.array([model is not None and model.is_stable for model in self._admitted(points)])
 
     def loglike(self, points: Array, keep: bool = False) -> Array:
+        """Return the restricted log-likelihood at each point, and if asked `keep` its GLS result."""
         runs = (self.objective.run(model, _ACCURACY) if model else None for model in self._admitted(points))
         results = [run[1] if run else None for run in runs]
-        self.results += results * keep
+        if keep:
+            self.results += results
         return np.array([-np.inf if found is None else found.restricted for found in results])
 
     def factors(self, picks: Iterable[int]) -> Array:
@@ -228,35 +233,37 @@ def _normal_guess(objective: Objective, coordinates: Coordinates) -> tuple[Array
     """
     head, centre = objective.head(_ROWS_FOR_CURVATURE), coordinates.centre
     share = len(head.schedule.rows) / len(objective.schedule.rows)
-    z, by_error, by_log_variance = differences(
+    z, error_slopes, log_variance_slopes = differences(
         head, coordinates.at, centre, 1e-5 * np.maximum(np.abs(centre), 1e-4 * coordinates.ranges)
     )
-    information = fisher_information(by_error, by_log_variance) / share + np.diag(coordinates.ranges**-2)
+    information = fisher_information(error_slopes, log_variance_slopes) / share + np.diag(coordinates.ranges**-2)
     scale = np.outer(*[np.diag(information) ** -0.5] * 2)
     covariance = np.linalg.inv(information * scale + 1e-12 * np.eye(len(centre))) * scale
+    # Clustering shows as large squared innovations where the leverage on the dynamics is high.
     seen = z != 0
-    squares, slopes = z**2 / (z**2).sum(axis=0) * seen.sum(axis=0), by_error.reshape(len(centre), -1)
+    squares, slopes = z**2 / (z**2).sum(axis=0) * seen.sum(axis=0), error_slopes.reshape(len(centre), -1)
     leverage = (slopes * (covariance @ slopes)).sum(axis=0)
     leverage /= max(leverage.sum(), 1e-300)
     widening = max(float(leverage @ squares.ravel() - squares[seen].std() * np.linalg.norm(leverage)), 1.0)
+    # Squares of normal shocks have variance 2. What the widening leaves of any excess is due to heavy tails.
     counts = seen.sum(axis=0)
-    dispersion = np.diag(bartlett_covariance(squares - seen, round(len(z) ** (1 / 3)))) / counts
+    dispersion = np.diag(bartlett_covariance(squares - seen)) / counts
     return widening * covariance, widening, np.maximum(dispersion - 2 * widening, 0) * share / (4 * counts)
 
 
 def _tilt(whole: _Density, reduced: _Density, covariance: Array) -> Array:
-    """Return the slope of what the left-out terms of the mean add to the restricted likelihood."""
-    centre, pushes = whole.coordinates.centre, 0.1 * covariance_roots(covariance).T
-    pushes *= np.where(whole.valid(centre + pushes), 1, -1)[:, None]
-    points = np.vstack([centre, centre + pushes])
+    """Return the gradient of what the left-out terms of the mean add to the restricted likelihood."""
+    centre, steps = whole.coordinates.centre, 0.1 * covariance_roots(covariance).T
+    steps *= np.where(whole.valid(centre + steps), 1, -1)[:, None]
+    points = np.vstack([centre, centre + steps])
     extra = whole.loglike(points) - reduced.loglike(points)
-    return np.linalg.solve(pushes, np.nan_to_num(extra[1:] - extra[0], posinf=0, neginf=0))
+    return np.linalg.solve(steps, np.nan_to_num(extra[1:] - extra[0], posinf=0, neginf=0))
 
 
 def _normal(density: _Density, covariance: Array, widening: float, count: int, rng: np.random.Generator) -> Sample:
-    """Sample from a normal law.
+    """Sample from the asymptotic normal law.
 
-    A few draws are scored. Where they fall far lower than a normal law would have them, all are drawn in.
+    A few draws are scored. Where their likelihood is far lower than that law implies, all shrink towards the estimate.
     """
     centre, factor = density.coordinates.centre, covariance_roots(covariance)
     sample = normal_sample(lambda n: rng.standard_normal((n, len(centre))) @ factor.T, density.valid, centre, count)
@@ -271,8 +278,9 @@ def _normal(density: _Density, covariance: Array, widening: float, count: int, r
 
 def _sample(whole: _Density, slow: int, count: int, rng: np.random.Generator) -> tuple[Sample, Array | None, Array]:
     """Return points, the `factors` of their integrals over the mean if any, and variances to add to the log-scales."""
-    objective, coordinates, states = whole.objective, whole.coordinates, len(whole.coordinates.like.drift)
-    centre, (covariance, widening, added) = coordinates.centre, _normal_guess(objective, coordinates)
+    objective, coordinates = whole.objective, whole.coordinates
+    centre, states = coordinates.centre, len(coordinates.like.drift)
+    covariance, widening, added = _normal_guess(objective, coordinates)
     reduced = _Density(objective.narrowed(slow), coordinates, whole.nyquist)
     cost = reduced.objective.cost(states)
     if len(centre) > MOST_DIMENSIONS or cost > _DEAREST:
@@ -283,14 +291,14 @@ def _sample(whole: _Density, slow: int, count: int, rng: np.random.Generator) ->
     def log_density(points: Array) -> Array:
         return (used.loglike(points, keep=True) + (points - centre) @ tilt) / widening + coordinates.log_prior(points)
 
-    quadratic = LaplaceApproximation.around(centre, covariance, used.valid, rng)
-    if quadratic and (law := quadratic.normal_law(log_density)):
+    laplace = LaplaceApproximation.around(centre, covariance, used.valid, rng)
+    if laplace and (law := laplace.normal_law(log_density)):
         mean, root = law
         sample = normal_sample(
             lambda n: quasi_monte_carlo_normals(rng, rng.random(n), len(mean)) @ root.T, used.valid, mean, count
         )
         sample = replace(sample, sampler="a normal law fitted to the likelihood")
-        factors = quadratic.interpolated(used.factors(range(len(used.results))), sample.points)
+        factors = laplace.interpolated(used.factors(range(len(used.results))), sample.points)
     else:
         used.results.clear()
         budget = int(min(_BUDGET / used.objective.cost(states), 6000))
@@ -303,36 +311,33 @@ def _in_data_units(problem: Problem, coordinates: Coordinates, points: Array) ->
     """Return the fields of the points' `Parameters`, and then their waves, each with a first axis over the points."""
     like, arrays = coordinates.like, coordinates.arrays(points)
     sizes = problem.in_data_units(like.with_arrays(*(np.ones(part.shape[1:]) for part in arrays)))
-    if isinstance(like, Periodic):
-        waves = [np.array(part) for part in zip(*map(waves_of, coordinates.models(points)))]
-    else:
-        waves = [np.empty((len(points), *part.shape)) for part in waves_of(like)]
+    waves = [np.array(part) for part in zip(*map(waves_of, coordinates.models(points)))]
     scales = sizes.ar, sizes.ma, sizes.factor, sizes.noise, sizes.ar, sizes.ma
     return [part * scale for part, scale in zip([*arrays, *waves], scales)]
 
 
 @np.errstate(all="ignore")
 def continuous_draws(fit: Fit, series: Series, rng: np.random.Generator) -> Posterior:
-    """Draw all but the last states."""
-    known, problem, (estimate, rotation) = fit.known_parameters, problem_around(fit, series), parameters_of(fit.model)
+    """Draw the dynamics, the mean and the subjects' levels. `Fit.update` then adds each draw's last state."""
+    known, problem = fit.known_parameters, problem_around(fit, series)
+    estimate, rotation = parameters_of(fit.model)
     basis, (p, d, _) = problem.mean, estimate.ar.shape
     assert basis is not None
-    if (result := problem.restricted.run(like := problem.in_standard_units(estimate))) is None:
-        raise NumericalError("The likelihood is lost to rounding at the estimates. Lower the order.")
+    gls = problem.restricted.run_or_raise(like := problem.in_standard_units(estimate))[1]
     whole = _Density(problem.restricted, coordinates_for(like), problem.nyquist)
     count = draw_count(len(estimate.vector) + 2 * known.mean.size + 2 * (p + 1) * known.levels.size)
     sample, own_factors, added = _sample(whole, basis.slow, count, rng)
 
     # The mean's columns that each point has integrated over take its own result; the others take the estimate's.
-    factors = np.repeat(result[1].factors[None], count, axis=0)
+    factors = np.repeat(gls.factors[None], count, axis=0)
     if own_factors is not None:
         terms = own_factors.shape[2] - 1
         factors[..., :terms, :terms], factors[..., :terms, -1] = own_factors[..., :-1, :-1], own_factors[..., :-1, -1]
-    factors = problem.of_the_mean(replace(result[1], factors=factors)).factors
+    factors = problem.of_the_mean(replace(gls, factors=factors)).factors
     normals = shared_normals(rng, (count, factors.shape[1], factors.shape[2] - 1), d)
-    # The shared terms and the first series' levels are spread evenly among draws with an error of like size.
-    even = quasi_monte_carlo_normals(rng, np.abs(factors[:, 0, 0, 0]), normals.shape[2])[:, None, :, None]
-    normals[:, :1], normals[:, :, d:] = even, even[:, :, d:]
+    # The shared terms and the first series' levels get quasi-Monte Carlo normals, stratified by the error's size.
+    quasi_random = quasi_monte_carlo_normals(rng, np.abs(factors[:, 0, 0, 0]), normals.shape[2])[:, None, :, None]
+    normals[:, :1], normals[:, :, d:] = quasi_random, quasi_random[:, :, d:]
     centres, shifts = -factors[..., :-1, -1], (factors[..., :-1, :-1] @ normals)[..., 0]
     moved, shifted = (basis.coefficients(part, problem.units) for part in (centres, shifts))
     own, own_shift = (part[..., 0] - part[..., 0].mean(axis=1, keepdims=True) for part in (moved, shifted))

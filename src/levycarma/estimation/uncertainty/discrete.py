@@ -1,11 +1,12 @@
-"""Draws for the discrete-time family, around its own least-squares estimates.
+"""Posterior draws for a VAR, around its least-squares estimates.
 
-The coefficients start from their robust normal errors. Weights then restore what removing a fitted mean took from the
-memory, and given the coefficients the mean's own error is that of generalised least squares.
+The coefficients start from the normal law of their sandwich covariance. Removing a fitted mean biases the memory
+downwards, so importance weights then turn the likelihood into the restricted (REML) one. Where that would cost too
+much, a wild bootstrap with normal multipliers stands in. Given the coefficients, the mean's posterior is the normal law
+of generalised least squares (GLS).
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,69 +23,39 @@ from levycarma.models.core.recursion import window_covariances
 from levycarma.models.transform import companion
 
 _AFFORDABLE = 5e6  # multiplications for one draw's generalised least squares
-_NUMBERS_AT_ONCE = 2**20
-_LARGEST_RADIUS = 1 - 1e-7
+_NUMBERS_AT_ONCE = 2**20  # rows are whitened in blocks of about this size, to bound the memory
+_LARGEST_RADIUS = 1 - 1e-7  # the spectral radius up to which a stationary covariance can be computed
 
 
-@dataclass(frozen=True, eq=False)
 class _Regression:
-    """Treats a recursion as a regression, in units in which each variable's anomalies have s.d. 1."""
+    """Treats a VAR as a regression on its complete `rows`, in units in which each variable's anomalies have s.d. 1."""
 
-    recursion: Autoregression
-    times: Array
-    raw_anomalies: Array
-    basis: MeanBasis
-
-    @cached_property
-    def units(self) -> Array:
-        return np.nanstd(self.raw_anomalies, axis=0)
-
-    @cached_property
-    def anomalies(self) -> Array:
-        return self.raw_anomalies / self.units
-
-    @cached_property
-    def sizes(self) -> Array:
-        """Return the sizes of the coefficients (1 + pd, d) in the data's units."""
-        return self.units / np.append(1, np.tile(self.units, self.recursion.p))[:, None]
-
-    @cached_property
-    def rows(self) -> Array:
-        return np.flatnonzero(complete_windows(self.anomalies, self.recursion.p))
-
-    @cached_property
-    def seasons(self) -> Array:
-        return fourier_design(self.times[self.rows], self.recursion.cycles)
-
-    @cached_property
-    def sigma(self) -> Array:
-        factors = self.recursion.factors(self.times, self.raw_anomalies)[self.rows]
-        return self.recursion.volatility(self.times[self.rows]) * np.sqrt(factors) / self.units
-
-    @cached_property
-    def residuals(self) -> Array:
-        return self.recursion.residuals(self.times, self.raw_anomalies)[self.rows] / self.units
-
-    @cached_property
-    def root(self) -> Array:
-        """Return the Cholesky factor of the covariance of the residuals over σ."""
-        return np.linalg.cholesky(np.atleast_2d(np.cov((self.residuals / self.sigma).T)))
-
-    @cached_property
-    def _whitening(self) -> Array:
-        return np.linalg.inv(self.root) / self.sigma[:, None, :]
+    def __init__(self, fit: Fit, recursion: Autoregression, series: Series) -> None:
+        times, anomalies, self.p = series.times, fit.observe(series).values, recursion.p
+        self.basis = MeanBasis.of(fit.model.mean.terms, times, None, len(times))
+        self.units = units = np.nanstd(anomalies, axis=0)
+        self.anomalies = anomalies / units
+        self.sizes = units / np.append(1, np.tile(units, self.p))[:, None]  # of the coefficients, (1 + pd, d)
+        self.centre = recursion.coefficients / self.sizes
+        self.columns = self.basis.design.shape[1] * len(units) + 1
+        self.rows = rows = np.flatnonzero(complete_windows(anomalies, self.p))
+        self.seasons = fourier_design(times[rows], recursion.cycles)
+        self.sigma = recursion.volatility(times[rows]) * np.sqrt(recursion.factors(times, anomalies)[rows]) / units
+        self.residuals = recursion.residuals(times, anomalies)[rows] / units
+        self.root = np.linalg.cholesky(np.atleast_2d(np.cov((self.residuals / self.sigma).T)))
+        self._whitening = np.linalg.inv(self.root) / self.sigma[:, None, :]
+        # The first p rows, oldest first, which have the stationary law.
+        self._start = self._columns(rows[0] - np.arange(self.p, 0, -1)).reshape(-1, self.columns)
 
     def deviations(self, multipliers: Array | None, weighted: bool) -> Array:
         """Return the coefficients' errors if each row's residual were times its multiplier, (draws, terms·(1 + pd)·d).
 
-        Without multipliers, each row's own share of the error. The intercepts stay, as the mean has their error.
+        Without multipliers, return each row's influence. The intercepts stay, as the mean has their error.
         """
-        lags, shares = lag_design(self.anomalies, self.recursion.p)[self.rows], []
+        lags, shares = lag_design(self.anomalies, self.p)[self.rows], []
         design = (self.seasons[:, :, None] * lags[:, None, :]).reshape(len(lags), -1)
-        free, excess = (
-            np.tile(np.arange(lags.shape[1]) > 0, self.seasons.shape[1]),
-            len(lags) / (len(lags) - design.shape[1]),
-        )
+        free = np.tile(np.arange(lags.shape[1]) > 0, self.seasons.shape[1])
+        excess = len(lags) / (len(lags) - design.shape[1])  # the correction for degrees of freedom
         for residuals, sigma in zip(self.residuals.T, self.sigma.T):
             rows = design / sigma[:, None] ** (2 * weighted)
             scores = (rows * residuals[:, None]).T
@@ -96,8 +67,7 @@ class _Regression:
 
     def _columns(self, rows: Array) -> Array:
         """Return each term of the mean in each variable, and last the anomalies, (rows, d, c)."""
-        d = len(self.units)
-        terms = (self.basis.design[rows][:, None, :, None] * np.eye(d)[:, None, :]).reshape(len(rows), d, -1)
+        terms = np.kron(self.basis.design[rows, None], np.eye(len(self.units)))
         return np.concatenate([terms, self.anomalies[rows, :, None]], axis=2)
 
     def _lagged(self, rows: Array) -> tuple[Array, Array]:
@@ -105,36 +75,18 @@ class _Regression:
 
         Those are stacked as the coefficients multiply them: (rows, terms·(1 + pd), c).
         """
-        now, *earlier = (self._columns(self.rows[rows] - lag) for lag in range(self.recursion.p + 1))
+        now, *earlier = (self._columns(self.rows[rows] - lag) for lag in range(self.p + 1))
         intercept = np.broadcast_to(np.eye(now.shape[2])[-1], now[:, :1].shape)
         lags = np.concatenate([intercept, *earlier], axis=1)
         return now, (self.seasons[rows, :, None, None] * lags[:, None]).reshape(len(rows), -1, now.shape[2])
 
-    @cached_property
-    def _start(self) -> Array:
-        """Return the first p complete rows, oldest first."""
-        return self._columns(self.rows[0] - np.arange(self.recursion.p, 0, -1)).reshape(
-            self.recursion.p * len(self.units), -1
-        )
-
-    @property
-    def columns(self) -> int:
-        return self.basis.design.shape[1] * len(self.units) + 1
-
-    @property
-    def cost(self) -> float:
-        d = len(self.units)
-        return float(len(self.rows) * d * self.columns * (self.columns + 3 * self.recursion.p * d))
-
     def _grams(self, coefficients: Array) -> Array:
+        """Return the Gram matrix of the whitened `_columns` under each set of coefficients."""
         count, d, columns = len(coefficients), len(self.units), self.columns
-        flat, grams = (
-            coefficients.reshape(count, -1, d).swapaxes(1, 2).reshape(count * d, -1),
-            np.zeros((count, columns, columns)),
-        )
-        for rows in np.array_split(
-            np.arange(len(self.rows)), 1 + len(self.rows) * sum(flat.shape) * columns // _NUMBERS_AT_ONCE
-        ):
+        flat = coefficients.reshape(count, -1, d).swapaxes(1, 2).reshape(count * d, -1)
+        grams = np.zeros((count, columns, columns))
+        blocks = 1 + len(self.rows) * sum(flat.shape) * columns // _NUMBERS_AT_ONCE
+        for rows in np.array_split(np.arange(len(self.rows)), blocks):
             now, lags = self._lagged(rows)
             errors = now.swapaxes(0, 1) - np.tensordot(flat, lags, (1, 1)).reshape(count, d, len(rows), columns)
             for i, weights in enumerate(self._whitening[rows].transpose(1, 2, 0)):
@@ -161,26 +113,23 @@ def _stable(coefficients: Array) -> Array:
     return np.abs(np.linalg.eigvals(companion(lag_matrices(coefficients[:, 0])))).max(axis=1) < _LARGEST_RADIUS
 
 
-def _regression(fit: Fit, recursion: Autoregression, series: Series) -> _Regression:
-    basis = MeanBasis.of(fit.model.mean.terms, series.times, None, len(series.times))
-    return _Regression(recursion, series.times, fit.observe(series).values, basis)
-
-
 def gls_mean(fit: Fit, recursion: Autoregression, series: Series) -> Seasonality:
     """Return the mean by generalised least squares under this recursion, or the fit's own if that is not stable."""
-    regression, mean = _regression(fit, recursion, series), fit.model.mean
-    if not _stable(centre := recursion.coefficients[None] / regression.sizes)[0]:
+    regression, mean = _Regression(fit, recursion, series), fit.model.mean
+    if not _stable(centre := regression.centre[None])[0]:
         return mean
     *spread, move = regression.basis.coefficients(regression.integrate(centre)[1][0, :-1].T, regression.units)
     return replace(mean, coefficients=mean.coefficients - move, standard_errors=np.linalg.norm(spread, axis=0))
 
 
 def _weighted_sample(
-    regression: _Regression, centre: Array, weighted: bool, count: int, rng: np.random.Generator
+    regression: _Regression, weighted: bool, count: int, rng: np.random.Generator
 ) -> tuple[Sample, Array]:
-    free = np.broadcast_to(np.arange(centre.shape[1])[:, None] > 0, centre.shape).ravel()
-    shares = regression.deviations(None, weighted)[:, free]
-    covariance, factors = shares.T @ shares, list[Array]()
+    """Importance-sample the coefficients under REML weights. Also returns each draw's GLS factor for the mean."""
+    centre = regression.centre
+    free = np.indices(centre.shape)[1].ravel() > 0  # all but the intercepts
+    influence = regression.deviations(None, weighted)[:, free]
+    covariance, factors = influence.T @ influence, list[Array]()
 
     def filled(points: Array) -> Array:
         whole = np.tile(centre.ravel(), (len(points), 1))
@@ -188,6 +137,7 @@ def _weighted_sample(
         return whole.reshape(-1, *centre.shape)
 
     def log_density(points: Array) -> Array:
+        """Return the normal log-density plus the REML correction, and keep each point's GLS factor."""
         moves, coefficients = points - centre.ravel()[free], filled(points)
         values = -0.5 * (moves * np.linalg.solve(covariance, moves.T).T).sum(axis=1)
         stable, found = _stable(coefficients), np.zeros((len(points), *[regression.columns] * 2))
@@ -199,19 +149,18 @@ def _weighted_sample(
         return np.where(stable, values, -np.inf)
 
     sample = importance_sample(log_density, centre.ravel()[free], covariance, count, 3000, rng)
-    return Sample(filled(sample.points), sample.picks, sample.effective, sample.sampler), np.array(
-        [factors[i] for i in sample.picks]
-    )
+    return replace(sample, points=filled(sample.points)), np.array([factors[i] for i in sample.picks])
 
 
 def discrete_draws(fit: Fit, recursion: Autoregression, series: Series, rng: np.random.Generator) -> Posterior:
-    """Draw all but the last states."""
+    """Draw the coefficients, the shocks' scales and the mean. `Fit.update` then adds each draw's last state."""
     mean, d, weighted = fit.model.mean, len(fit.variables), fit.diagnostics.extended is not None
-    basis = (regression := _regression(fit, recursion, series)).basis
-    centre, n = recursion.coefficients / regression.sizes, len(regression.rows)
+    regression = _Regression(fit, recursion, series)
+    basis, centre, n = regression.basis, regression.centre, len(regression.rows)
     count = draw_count(centre.size + 2 * mean.coefficients.size + 2 * recursion.p * d)
-    if centre[:, 1:].size <= min(MOST_DIMENSIONS, n / 5) and regression.cost <= _AFFORDABLE:
-        sample, factors = _weighted_sample(regression, centre, weighted, count, rng)
+    cost = n * d * regression.columns * (regression.columns + 3 * recursion.p * d)
+    if centre[:, 1:].size <= min(MOST_DIMENSIONS, n / 5) and cost <= _AFFORDABLE:
+        sample, factors = _weighted_sample(regression, weighted, count, rng)
     else:
         sample = normal_sample(
             lambda size: regression.deviations(rng.standard_normal((n, size)), weighted),
@@ -223,7 +172,7 @@ def discrete_draws(fit: Fit, recursion: Autoregression, series: Series, rng: np.
     normals = quasi_monte_carlo_normals(rng, np.resize(np.abs(factors[:, 0, 0]), count), factors.shape[1] - 1)
     shifts = (factors[:, :-1, :-1] @ normals[..., None])[..., 0]
     squares = (regression.residuals / regression.sigma) ** 2
-    spread = np.sqrt(np.diag(bartlett_covariance(squares / squares.mean(axis=0) - 1, round(n ** (1 / 3))))) / (2 * n)
+    spread = np.sqrt(np.diag(bartlett_covariance(squares / squares.mean(axis=0) - 1))) / (2 * n)
     spread = np.maximum(spread, np.sqrt(0.5 / n))  # a fitted σ(t) thins the tails, so no less than for normal shocks
     unbiased = np.sqrt(n / max(n - centre[..., 0].size - mean.coefficients.shape[1], n / 4))
     coefficients = sample.points.reshape(-1, *centre.shape) * regression.sizes
@@ -232,6 +181,6 @@ def discrete_draws(fit: Fit, recursion: Autoregression, series: Series, rng: np.
         sampler=sample.sampler,
         effective=sample.effective,
         mean=mean.coefficients
-        + basis.coefficients(np.broadcast_to(-factors[:, :-1, -1], shifts.shape), regression.units),
+        - basis.coefficients(np.broadcast_to(factors[:, :-1, -1], shifts.shape), regression.units),
         mean_shift=basis.coefficients(shifts, regression.units),
     )

@@ -1,14 +1,15 @@
-"""Random numbers that are spread evenly.
+"""Samplers for a posterior that is known by its log-density, from the cheapest to the most general.
 
-Every fit draws from one seed, so the luck of plain random numbers would make all intervals too narrow, or all too wide.
+`LaplaceApproximation` replaces the density by a normal law, if a few dozen points show its logarithm to be quadratic,
+as that of a long series is.
 
-Adaptive importance sampling from Student-t proposals.
-
-Each round's proposal is fitted to the weighted points so far, and all rounds are pooled under the mixture of their
-proposals. Markov chains need several times as many likelihoods, so they take over only where the weights stay
+`importance_sample` is adaptive multiple importance sampling (Cornuet and others, 2012) from Student-t proposals. Each
+round's proposal is fitted to the weighted points so far, and all rounds are pooled under the mixture of their
+proposals. Random-walk Metropolis needs several times as many likelihoods, so it takes over only where the weights stay
 uneven, as on the curved ridges of an order that is too high.
 
-A normal law in place of a density whose logarithm a few dozen points show to be quadratic, as long series' are.
+Proposals are antithetic quasi-Monte Carlo points. Every fit draws from one seed, so the luck of plain random numbers
+would make all intervals too narrow, or all too wide.
 """
 
 from collections.abc import Callable
@@ -22,14 +23,18 @@ from levycarma.base.errors import NumericalError
 from levycarma.fitted.posterior import antithetic_normals, covariance_roots, quasi_monte_carlo_uniforms
 
 MOST_DIMENSIONS = 60  # beyond it, weights are too uneven to help
-_ENOUGH = 250
-_FEWEST_KEPT = 40
-_CHAINS = 24
+_ENOUGH = 250  # the effective sample size at which importance sampling stops
+_FEWEST_KEPT = 40  # the fewest points, valid or effective, to which a proposal is fitted
+_CHAINS = 24  # Metropolis chains, which move side by side
+_SPARE_PAIRS, _MOST_POINTS = 8, 300  # antithetic pairs beyond the quadratic's needs, to test it; and a cap
+_CLEARANCE = 6.0  # s.d. from an edge; nearer to one, a long memory's far tail is heavier than the points can show
+_REACH = 1.2  # the points lie this much wider than the guess, to see its tails
+_MISFIT = 0.15  # nats; a 95% interval's ends then err by about as much as 500 draws make them
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`picks` number the chosen ones among all the points tried, in order."""
+    """Holds draws and their `effective` sample size. `picks` are their indices among all the points tried."""
 
     points: Array
     picks: Array
@@ -38,24 +43,26 @@ class Sample:
 
 
 class _Proposal:
+    """Is a multivariate Student-t law, with tails heavier than the posterior's so that the weights stay bounded."""
+
     def __init__(self, centre: Array, covariance: Array) -> None:
         self.centre, self.covariance, self.factor = centre, covariance, covariance_roots(covariance)
         self.freedom = 4 + len(centre)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw antithetic pairs from quasi-Monte Carlo points."""
         uniforms = quasi_monte_carlo_uniforms(rng, count // 2, 1 + len(self.centre))
         half = ndtri(uniforms[:, :0:-1]) / np.sqrt(chdtri(self.freedom, uniforms[:, :1]) / self.freedom)
         return self.centre + np.concatenate([half, -half]) @ self.factor.T
 
     def log_density(self, points: Array) -> Array:
         squares = (np.linalg.solve(self.factor, (points - self.centre).T) ** 2).sum(axis=0)
-        return -np.linalg.slogdet(self.factor)[1] - (self.freedom + len(self.centre)) / 2 * np.log1p(
-            squares / self.freedom
-        )
+        power = (self.freedom + len(self.centre)) / 2
+        return -np.linalg.slogdet(self.factor)[1] - power * np.log1p(squares / self.freedom)
 
 
 def _normalised(logs: Array, fewest: float = 0.0) -> Array:
-    """Weights, flattened by a power if they would be worth fewer than `fewest` points."""
+    """Return importance weights from their logs, tempered if their effective sample size is below `fewest`."""
     valid = np.isfinite(logs)
     for power in 0.8 ** np.arange(60):
         weights = np.exp(np.where(valid, power * (np.where(valid, logs, 0) - logs[valid].max()), -np.inf))
@@ -65,30 +72,29 @@ def _normalised(logs: Array, fewest: float = 0.0) -> Array:
     return weights
 
 
-def _stratified(weights: Array, order: Array, count: int, rng: np.random.Generator) -> Array:
+def _systematic_resample(weights: Array, order: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return indices by systematic resampling along this `order`, shuffled."""
     edges = np.cumsum(weights[order])
     return rng.permutation(order[np.searchsorted(edges, (rng.random() + np.arange(count)) / count * edges[-1])])
 
 
 class _Tried:
-    """Every point given to the log density so far, with its value."""
+    """Records every point given to the log-density so far, with its value."""
 
     def __init__(self, log_density: Callable[[Array], Array], size: int) -> None:
         self._log_density, self.points, self.values = log_density, np.empty((0, size)), np.empty(0)
 
     def add(self, points: Array) -> Array:
-        """Returns their numbers."""
-        self.points, self.values = (
-            np.concatenate([self.points, points]),
-            np.append(self.values, self._log_density(points)),
-        )
+        """Evaluate more points, and return their indices."""
+        self.points = np.concatenate([self.points, points])
+        self.values = np.append(self.values, self._log_density(points))
         return np.arange(len(self.values) - len(points), len(self.values))
 
 
 def _metropolis(
     tried: _Tried, centre: Array, covariance: Array, count: int, sweeps: int, rng: np.random.Generator
 ) -> Sample:
-    """Chains from the best points so far, with steps shaped by where all have been. The later half is kept."""
+    """Run adaptive random-walk Metropolis chains from the best points so far, and keep their later half."""
     tried.add(centre[None])
     plausible = np.flatnonzero(tried.values >= tried.values.max() - len(centre) - 5)
     chains, reach = [np.resize(rng.permutation(plausible), _CHAINS)], 1.0
@@ -99,10 +105,11 @@ def _metropolis(
         # Steps of many sizes, as a ridge or an edge leaves room for large ones in some places only.
         sizes = reach * np.exp(rng.uniform(-2, 1, (_CHAINS, 1))) / np.sqrt(len(centre))
         steps = (shapes[np.arange(_CHAINS) % 4 // 3] @ rng.standard_normal((_CHAINS, len(centre), 1)))[..., 0]
-        offered = tried.add(tried.points[now := chains[-1]] + sizes * np.roll(steps, sweep, axis=0))
-        accepted = np.log(rng.random(_CHAINS)) < tried.values[offered] - tried.values[now]
-        chains.append(np.where(accepted, offered, now))
-        reach *= np.exp((accepted.mean() - 0.3) * (sweep < sweeps // 2))
+        proposed = tried.add(tried.points[now := chains[-1]] + sizes * np.roll(steps, sweep, axis=0))
+        accepted = np.log(rng.random(_CHAINS)) < tried.values[proposed] - tried.values[now]
+        chains.append(np.where(accepted, proposed, now))
+        if sweep < sweeps // 2:  # during burn-in, aim to accept 30%
+            reach *= np.exp(accepted.mean() - 0.3)
     kept = tried.points[later := np.array(chains[sweeps // 2 :])]
     effective = _CHAINS * np.median(kept.var(axis=0).mean(axis=0) / kept.mean(axis=0).var(axis=0))
     picks = np.resize(rng.permutation(later.ravel()), count)
@@ -117,21 +124,22 @@ def importance_sample(
     budget: int,
     rng: np.random.Generator,
 ) -> Sample:
-    """`log_density` takes rows of points, and is −∞ outside its support. It is given about `budget` of them at most,
-    and as many again if Metropolis chains have to take over."""
-    size, proposals, tried = (
-        2 * max(300, 8 * len(centre)),
-        [_Proposal(centre, 1.15 * covariance)],
-        _Tried(log_density, len(centre)),
-    )
+    """Draw `count` points by adaptive importance sampling, starting from a guess at the centre and covariance.
+
+    `log_density` takes rows of points, and is −∞ outside its support. It is given about `budget` of them at most, and
+    as many again if Metropolis chains have to take over.
+    """
+    size = 2 * max(300, 8 * len(centre))
+    proposals, tried = [_Proposal(centre, 1.15 * covariance)], _Tried(log_density, len(centre))
     while True:
         tried.add(proposals[-1].draw(rng, size))
         if np.isfinite(tried.values).sum() < _FEWEST_KEPT:
             break
         logs = tried.values - np.logaddexp.reduce([proposal.log_density(tried.points) for proposal in proposals])
-        effective, spent = float(1 / (_normalised(logs) ** 2).sum()), len(logs) + size > budget
+        weights = _normalised(logs)
+        effective, spent = float(1 / (weights**2).sum()), len(logs) + size > budget
         if effective >= (_FEWEST_KEPT * 2 if spent else _ENOUGH):
-            picks = _stratified(_normalised(logs), np.argsort(tried.points[:, 0]), count, rng)
+            picks = _systematic_resample(weights, np.argsort(tried.points[:, 0]), count, rng)
             return Sample(tried.points[picks], picks, min(effective, count), "importance sampling")
         if spent or len(proposals) >= 4 and effective < 10 * len(proposals):
             break
@@ -142,7 +150,7 @@ def importance_sample(
 
 
 def normal_sample(draw: Callable[[int], Array], valid: Callable[[Array], Array], centre: Array, count: int) -> Sample:
-    """`centre` plus the deviations that `draw` gives, less those that are not valid.
+    """Sample by rejection: `centre` plus the deviations that `draw` gives, less those that are not valid.
 
     Where too few are, the rest are halved until they are, and do not count as effective.
     """
@@ -160,13 +168,7 @@ def normal_sample(draw: Callable[[int], Array], valid: Callable[[Array], Array],
     raise NumericalError("The parameters' uncertainty cannot be sampled at this order. Lower it.")
 
 
-_SPARE_PAIRS, _MOST_POINTS = 8, 300
-_CLEARANCE = 6.0  # s.d. from an edge; nearer to one, a long memory's far tail is heavier than the points can show
-_REACH = 1.2  # the points lie this much wider than the guess, to see its tails
-_MISFIT = 0.15  # nats; a 95% interval's ends then err by about as much as 500 draws make them
-
-
-def _terms(points: Array) -> Array:
+def _quadratic_design(points: Array) -> Array:
     """Return a constant, the coordinates and their products."""
     i, j = np.triu_indices(points.shape[1])
     return np.column_stack([np.ones(len(points)), points, points[:, i] * points[:, j]])
@@ -174,7 +176,10 @@ def _terms(points: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LaplaceApproximation:
-    """Fits quadratics to values at the points `centre` + `factor`·z, for each row z of `nodes`."""
+    """Approximates a density by a normal law, from a least-squares quadratic through its logarithm.
+
+    The quadratic is fitted at the points `centre` + `factor`·z, for each row z of `nodes`.
+    """
 
     centre: Array
     factor: Array
@@ -198,7 +203,7 @@ class LaplaceApproximation:
 
     def _fitted(self, values: Array) -> tuple[Array, Array]:
         """Return the coefficients, and the s.d. of what they leave."""
-        design = _terms(self.nodes)
+        design = _quadratic_design(self.nodes)
         coefficients = np.linalg.lstsq(design, values, rcond=None)[0]
         squares = ((values - design @ coefficients) ** 2).sum(axis=0)
         return coefficients, np.sqrt(squares / (len(design) - design.shape[1]))
@@ -221,4 +226,6 @@ class LaplaceApproximation:
     def interpolated(self, values: Array, points: Array) -> Array:
         """Carry arrays that change smoothly from its own points, along their first axis, to other points."""
         nodes = np.linalg.solve(self.factor, (points - self.centre).T).T
-        return (_terms(nodes) @ self._fitted(values.reshape(len(values), -1))[0]).reshape(-1, *values.shape[1:])
+        return (_quadratic_design(nodes) @ self._fitted(values.reshape(len(values), -1))[0]).reshape(
+            -1, *values.shape[1:]
+        )
