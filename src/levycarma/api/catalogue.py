@@ -1,6 +1,7 @@
-"""One object of a catalogue: its fit, in a worker, and its files.
+"""This module defines `levycarma.fit_each`, which fits a separate model to each object of a catalogue.
 
-`levycarma.fit_each`.
+`fit_objects` hands the objects to worker processes, in which `fit_object` fits one. Only the parent writes files. A
+digest of each object's data and options lets a later run reuse the fits that still hold.
 """
 
 import contextlib
@@ -55,6 +56,7 @@ class Outcome:
 
 
 def failure(reason: str, **known: Any) -> Outcome:
+    """Return the outcome of an object that could not be fitted."""
     return Outcome({"status": "failed", "reason": reason, **known})
 
 
@@ -80,6 +82,7 @@ def _digest(series: Series, settings: str) -> str:
 
 
 def _earlier_row(model_file: Path, digest: str) -> Row | None:
+    """Return the row that an earlier run stored for the same digest, if its model file is still whole."""
     with contextlib.suppress(LevycarmaError, KeyError, TypeError):
         record = read_json(model_file.with_name("row.json"))
         if record["digest"] == digest and record["bytes"] == (model_file.exists() and model_file.stat().st_size):
@@ -88,6 +91,7 @@ def _earlier_row(model_file: Path, digest: str) -> Row | None:
 
 
 def _fitted(series: Series, options: dict[str, Any], keep_model: bool) -> tuple[Row, str | None]:
+    """Fit one object, and return its row and, if wanted, the text of its model file."""
     from levycarma.api.fitting import fit_with
     from levycarma.fitted.quantities import OLD_NAMES, OSCILLATOR
 
@@ -99,13 +103,12 @@ def _fitted(series: Series, options: dict[str, Any], keep_model: bool) -> tuple[
     if fit.exact and fit.model.is_stationary and fit.model.mcarma.ar.size <= 2:  # columns that catalogues have had
         oscillator = [name for name in OSCILLATOR if name not in params.index and fit.model.mcarma.p == 2]
         params = params.reindex([*params.index, *OLD_NAMES, *oscillator])
-    orders = fit.exact.orders if fit.exact else ()
     row = {
         "status": "fitted",
         "observations": fit.observations,
         "order": fit.name,
         "loglike": fit.diagnostics.loglike,
-        "bic": next((one.bic for one in orders if (one.p, one.q) == (fit.model.mcarma.p, fit.model.mcarma.q)), None),
+        "bic": model.bic,
         "time_unit": fit.clock.name,
         # As text, because JSON has no infinity, and an interval may have no end.
         "estimates": [[name, *map(repr, map(float, one))] for name, *one in params[_SHOWN].itertuples()],

@@ -1,7 +1,4 @@
-"""Arrays of a model's variables as xarray Datasets.
-
-The effects of a model's inputs, as Datasets.
-"""
+"""This module labels a fit's arrays as xarray Datasets: paths, smoothed curves, and the effects of inputs."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -18,10 +15,13 @@ from levycarma.fitted.quantities import input_parts, required_effects, response_
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-if TYPE_CHECKING:
-    import xarray as xr
 
     from levycarma.forecasting.smoothing import Smoothed
+
+
+def simulated_label(fit: Fit) -> dict[str, str]:
+    """Return the attribute that marks a Dataset as resting on simulated data, if this fit does."""
+    return {"comment": "Simulated data"} if fit.simulated else {}
 
 
 def paths_dataset(fit: Fit, times: Array, paths: Array, dimension: str, **attributes: Any) -> "xr.Dataset":
@@ -36,9 +36,8 @@ def paths_dataset(fit: Fit, times: Array, paths: Array, dimension: str, **attrib
 
 
 def curve_dataset(fit: Fit, times: Array, mean: Array, sd: Array, paths: Array) -> "xr.Dataset":
-    both = paths_dataset(
-        fit, times, np.array([mean, sd]), "path", **({"comment": "Simulated data"} if fit.simulated else {})
-    )
+    """Label one smoothed curve with its standard deviation and any paths."""
+    both = paths_dataset(fit, times, np.array([mean, sd]), "path", **simulated_label(fit))
     path = next(iter(both.dims))
     dataset = both.isel({path: 0}, drop=True)
     for k, name in enumerate(fit.variables):
@@ -49,6 +48,7 @@ def curve_dataset(fit: Fit, times: Array, mean: Array, sd: Array, paths: Array) 
 
 
 def time_index(fit: Fit, times: Array) -> "pd.Index":
+    """Convert model times to a pandas index of dates or numbers, in the data's time zone."""
     import pandas as pd
 
     index = pd.Index(fit.clock.coordinate(times), name="time")
@@ -64,6 +64,7 @@ def contributions(fit: Fit) -> "xr.Dataset":
 
 
 def step_response(fit: Fit, times: ArrayLike | None) -> "xr.Dataset":
+    """Return each variable's response to a lasting unit of each input, with a 95% band from the posterior draws."""
     import xarray as xr
 
     found = required_effects(fit)
@@ -76,7 +77,7 @@ def step_response(fit: Fit, times: ArrayLike | None) -> "xr.Dataset":
     return xr.Dataset(
         {name + end: (axes, part[:, k]) for k, name in enumerate(fit.variables) for end, part in parts.items()},
         dict(zip(axes, (list(found), leads))),
-        {"comment": "Simulated data"} if fit.simulated else {},
+        simulated_label(fit),
     )
 
 
@@ -88,9 +89,8 @@ def simulation_dataset(fit: Fit, simulations: dict[str, tuple[Array, Array]]) ->
 
 def curves_dataset(fit: Fit, curves: dict[str, "Smoothed"]) -> "xr.Dataset":
     """Label each subject's smoothed curve, on the data's scale, and join them."""
-    return stacked(
-        fit.metadata.key, {name: curve_dataset(fit, **vars(one.restored(fit))) for name, one in curves.items()}
-    )
+    parts = {name: curve_dataset(fit, **vars(one.restored(fit))) for name, one in curves.items()}
+    return stacked(fit.metadata.key, parts)
 
 
 def stacked(key: str | None, parts: Mapping[str, "xr.Dataset"]) -> "xr.Dataset":

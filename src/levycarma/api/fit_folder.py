@@ -1,4 +1,4 @@
-"""From files to a folder of results, for `levycarma fit` and for a config entry alike."""
+"""This module fits files into a folder of results, for `levycarma fit` and for a config entry alike."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -27,7 +27,7 @@ def fit_to_folder(
     series = read_with(files, options)
     announce("Fitting")
     if options.get("ks_replicates") is None:
-        options = options | {"ks_replicates": 99 * (report and series.values.size <= 50_000)}
+        options = options | {"ks_replicates": 99 if report and series.values.size <= 50_000 else 0}
     model = fit_with(series, options, announce)
     announce("Sampling the uncertainty")
     summary = model.summary()
@@ -39,7 +39,6 @@ def fit_to_folder(
 
         announce("Writing the report")
         # With the model once more, in case another fit has taken the folder meanwhile.
-        write_folder(
-            out, model.with_draws, model.data or series, ", ".join(Path(file).name for file in files), processes
-        )
+        source = ", ".join(Path(file).name for file in files)
+        write_folder(out, model.with_draws, model.data or series, source, processes)
     return summary

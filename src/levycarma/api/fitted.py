@@ -1,6 +1,7 @@
-"""The fitted model as users meet it: with names, dates and files.
+"""This module defines `FittedModel`, which gives a `Fit` the methods that users call, and `load`.
 
-Methods import the compiled modules, the readers and the plots when they need them, so that `load` is quick.
+The methods read their arguments, call `fitted` or `forecasting`, and label the results with names and dates. They
+import the compiled modules, the readers and the plots when they need them, so that `load` is quick.
 """
 
 import warnings
@@ -117,7 +118,7 @@ class FittedModel:
 
     @cached_property
     def with_draws(self) -> Fit:
-        """Return the fit with its `uncertainty`, which is sampled on first use."""
+        """Return the fit with posterior draws as its `uncertainty`. They are sampled on first use."""
         if self.fit.uncertainty is not None or self.data is None:
             return self.fit
         from levycarma.estimation.fitting import with_uncertainty
@@ -249,12 +250,19 @@ class FittedModel:
             warnings.warn(draws.warning, LevycarmaWarning, stacklevel=3)
 
     def _series(self, data: Any, purpose: str, inputs: Any = None) -> Series:
+        """Return `data` read as the fitted ones were, or else the model's own, which `purpose` needs."""
         if data is not None:
             from levycarma.api.new_data import series_for
 
             return series_for(self.fit, data, inputs)
         if self.data is None:
             raise InputError(f"A model file does not hold the data, which {purpose} needs. Give them as `data`.")
+        return self.data
+
+    def _own_data(self, call: str) -> Series:
+        """Return the data that the model holds, or say how to make this `call` on a loaded model."""
+        if self.data is None:
+            raise InputError(f"A model file does not hold the data. Use `with_data(data).{call}`.")
         return self.data
 
     def with_data(self, data: Any, *, inputs: Any = None) -> "FittedModel":
@@ -300,14 +308,14 @@ class FittedModel:
         return {name: _one_subject(fit, name, series) for name in names}
 
     def _warn_if_negative(self, ensembles: list[Array], what: str) -> None:
+        """Warn if a variable that was never negative is so in a notable share of these values."""
         from levycarma.estimation.transforms import NOTABLE_SHARE, negative_warning
 
         if not (positive := self.fit.metadata.positive):
             return
         shares = np.max([(values < 0).mean(axis=(0, 1)) for values in ensembles], axis=0)
-        if names := [
-            name for name, share in zip(self.fit.variables, shares) if name in positive and share > NOTABLE_SHARE
-        ]:
+        names = [name for name, share in zip(self.fit.variables, shares) if name in positive and share > NOTABLE_SHARE]
+        if names:
             warnings.warn(negative_warning(names, f"some {what} values are"), LevycarmaWarning, stacklevel=4)
 
     @property
@@ -325,12 +333,10 @@ class FittedModel:
 
         from levycarma.fitted.residuals import standardised_residuals
 
-        if self.data is None:
-            raise InputError("A model file does not hold the data. Use `with_data(data).residuals`.")
-        values = standardised_residuals(self.fit, self.data)
-        index = time_index(self.fit, self.data.times)
+        data = self._own_data("residuals")
+        values, index = standardised_residuals(self.fit, data), time_index(self.fit, data.times)
         if (key := self.fit.metadata.key) is not None:
-            names = np.repeat(self.data.group_names, np.diff(self.data.bounds))
+            names = np.repeat(data.group_names, np.diff(data.bounds))
             index = pd.MultiIndex.from_arrays([names, index], names=[key, "time"])
         return pd.DataFrame(values, index, list(self.fit.variables))
 
@@ -378,9 +384,9 @@ class FittedModel:
         from levycarma.forecasting.ensembles import at_times
 
         rng, scenario, found = generator(seed), Scenario.of(self.fit, inputs), {}
-        for name in (subject.name for subject in self.fit.subjects):
+        for subject in self.fit.subjects:
+            name, layout = subject.name, subject.layout
             fit = self.fit.subject(name)
-            layout = fit.subjects[0].layout
             times = fit.times if n is None else fit.start + fit.step * np.arange(min(whole(n, "n"), 2**27))
             given = regressors_for(fit, times, own_rows(self.fit, name, regressors), fit.times, layout.regressors)
             given = scenario.for_subject(name).columns(fit, fit.metadata.inputs, times, None, given)
@@ -450,22 +456,27 @@ class FittedModel:
         from levycarma.data.inputs import of_subject
         from levycarma.forecasting.ensembles import forecast_each
 
+        # Take the posterior draws, and run the Kalman filter on to the end of any newer data.
         fitted, scenario = self.fit, Scenario.of(self.fit, inputs)
         series = None if data is None else self._series(data, "a forecast", scenario)
         fit = self.with_draws if uncertainty else replace(fitted, uncertainty=None)
         fit = fit if series is None else fit.update(series)
+
+        # Find each subject's leads, and the columns of its mean that do not follow from the time.
         names, origins = [one.name for one in fit.subjects], [one.state.time for one in fit.subjects]
-        counted = isinstance(leads, int)  # only dates depend on the origin
-        times = (
-            [leads_for(fitted, leads)] * len(names) if counted else [leads_for(fitted, leads, one) for one in origins]
-        )
+        if isinstance(leads, int):  # only dates depend on the origin
+            times = [leads_for(fitted, leads)] * len(names)
+        else:
+            times = [leads_for(fitted, leads, origin) for origin in origins]
         columns = []  # of the regressors and of the inputs' responses
         for name, origin, own in zip(names, origins, times):
             values = regressors_for(fitted, origin + own, own_rows(fitted, name, regressors))
             known = of_subject((series or fitted.metadata).inputs, name)
             columns.append(scenario.for_subject(name).columns(fitted, known, origin + own, origin, values))
         warn_of_unseen_phases(fitted, np.concatenate([origin + own for origin, own in zip(origins, times)]))
+
         ensembles = forecast_each(fit, times, members, seed, columns)
+
         if uncertainty:
             self._warn_of_few_draws()
             if fit.uncertainty is None and KNOWN_PARAMETERS not in fit.notes:
@@ -479,6 +490,7 @@ class FittedModel:
         key = fitted.metadata.key
 
         def part(i: int) -> Forecast:
+            """Wrap the ensemble of subject i. A lone series is the only subject."""
             one = self if key is None else _one_subject(fitted, names[i], series or self.data)
             shown = one.fit if series is None else one.fit.with_excerpts(series.group(i))
             return Forecast(one, origins[i], times[i], *ensembles[i], shown.subjects[0].excerpt)
@@ -530,10 +542,8 @@ class FittedModel:
         from levycarma.api.new_data import Scenario, model_times
 
         scenario = Scenario.of(self.fit, inputs)
-        series, wanted = (
-            self._series(data, "smoothing", scenario),
-            None if times is None else model_times(self.fit, times),
-        )
+        series = self._series(data, "smoothing", scenario)
+        wanted = None if times is None else model_times(self.fit, times)
         curves = self.curves(series, lambda own: own if wanted is None else wanted, paths, seed, regressors, scenario)
         return curves_dataset(self.fit, curves)
 
@@ -616,9 +626,7 @@ class FittedModel:
         """
         from levycarma.plots.overview import overview
 
-        if self.data is None:
-            raise InputError("A model file does not hold the data. Use `with_data(data).plot()`.")
-        return overview(self.with_draws, self.data)
+        return overview(self.with_draws, self._own_data("plot()"))
 
     def report(self, path: PathLike) -> None:
         """Write a report of the fit, with its tables, figures and checks.
@@ -631,11 +639,8 @@ class FittedModel:
         """
         from levycarma.reports.folder import write_folder, write_page
 
-        if self.data is None:
-            raise InputError("A model file does not hold the data. Use `with_data(data).report(path)`.")
-        (write_page if str(path).lower().endswith((".html", ".htm")) else write_folder)(
-            path, self.with_draws, self.data, "Python"
-        )
+        write = write_page if str(path).lower().endswith((".html", ".htm")) else write_folder
+        write(path, self.with_draws, self._own_data("report(path)"), "Python")
 
 
 def load(path: PathLike) -> FittedModel:
@@ -655,9 +660,11 @@ def load(path: PathLike) -> FittedModel:
 
 
 def _one_subject(fit: Fit, name: str, data: Series | None) -> FittedModel:
+    """Return the model of one subject, with its rows of `data` if there are any."""
     names = () if data is None else data.group_names or ("",)
     return FittedModel(fit.subject(name), data.group(names.index(name)) if data and name in names else None)
 
 
+# Each key of the model file, such as `mcarma` or `loglike`, is a read-only attribute.
 for _key in fields(ModelRecord):
     setattr(FittedModel, _key.name, property(attrgetter(f"_record.{_key.name}")))

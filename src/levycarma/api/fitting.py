@@ -1,10 +1,11 @@
-"""`levycarma.fit`.
+"""This module defines `levycarma.fit`, and `levycarma.verify`, which backtests it.
 
-`levycarma.verify`.
+A fit has two steps. `read_with` turns the data into a `Series`, and `fit_with` hands that to
+`estimation.fitting.fit_model`, where the sequence of estimation is. The resulting `Fit` is wrapped in a `FittedModel`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,9 @@ def fit_with(
     series: Series, options: dict[str, Any], announce: Callable[[str], None] = lambda text: None
 ) -> FittedModel:
     """Fit a series that `read_with` has read, and record how, so that later data are read in the same way."""
-    (found, data), seasons = fit_model(series, options, announce), pick(Seasons, options)
+    found, data = fit_model(series, options, announce)
+    seasons = pick(Seasons, options)
+    # Without dates, a trend, cycles or inputs, the model is the same at all times.
     timeless = not (series.clock.origin or seasons.trend or np.any(seasons.period) or series.inputs)
     metadata = replace(found.metadata, reading=reading_to_keep(pick(ReadOptions, options), series, timeless))
     return FittedModel(replace(found, metadata=metadata, notes=tuple(map(spelt, found.notes))), data)
@@ -119,12 +122,13 @@ def fit(
     >>> round(model.params.estimate["period"])  # in years
     11
     """
-    options = dict(locals())
+    options = dict(locals())  # every argument by name; each step `pick`s its own group of them
     return fit_with(read_with(data, options), options)
 
 
 def verify_with(data: Any, options: dict[str, Any], announce: Callable[[str], None] = lambda text: None) -> Backtest:
-    plan = Plan(*(options[name] for name in ("leads", "split", "refits", "origins", "window", "seed")))
+    """Backtest the data. `options` has the keywords of `fit` and the fields of a `Plan`."""
+    plan = Plan(*(options[one.name] for one in fields(Plan)))
     return backtest(
         read_with(data, options),
         lambda past: FittedModel(fit_with(past, options).with_draws),
@@ -190,5 +194,5 @@ def verify(
     """
     if unknown := options.keys() - FIT_OPTIONS.keys() - {"times"}:
         raise TypeError(f"verify() got an unexpected keyword argument {unknown.pop()!r}")
-    plan = {"leads": leads, "split": split, "refits": refits, "origins": origins, "window": window, "seed": seed}
-    return verify_with(data, {"p": p, "q": q, **plan, **options})
+    plan = Plan(leads, split, refits, origins, window, seed)
+    return verify_with(data, {"p": p, "q": q, **vars(plan), **options})

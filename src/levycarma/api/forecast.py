@@ -1,6 +1,6 @@
-"""A forecast as users meet it.
+"""This module defines what `FittedModel.forecast` returns: a `Forecast`, or `Forecasts` for several subjects.
 
-Results of a pooled model, subject by subject.
+They label and summarise the members that `forecasting.ensembles` has simulated.
 """
 
 import os
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levycarma.api.datasets import paths_dataset
+from levycarma.api.datasets import paths_dataset, simulated_label
 from levycarma.base.arrays import Array, frozen
 from levycarma.base.errors import InputError
 from levycarma.data.series import some
@@ -67,9 +67,8 @@ class Forecast:
         )
 
     def _dataset(self, values: Array, dimension: str) -> "xr.Dataset":
-        dataset = paths_dataset(self._fit, self.origin + self.leads, values, dimension)
-        if self._fit.simulated:
-            dataset.attrs["comment"] = "Simulated data"
+        """Label values (`dimension`, leads, d) with names, dates and leads."""
+        dataset = paths_dataset(self._fit, self.origin + self.leads, values, dimension, **simulated_label(self._fit))
         return dataset if "lead" in dataset else dataset.assign_coords(lead=(list(dataset.dims)[1], self.leads))
 
     @property
@@ -106,6 +105,7 @@ class Forecast:
         return dataset.assign_coords({next(iter(dataset.dims)): levels})
 
     def _column(self, variable: str | None) -> Array:
+        """Return one variable's members, (members, leads)."""
         if variable not in self._fit.variables:
             raise InputError(f"The model has no variable {variable!r}. It has: {some(self._fit.variables, 20)}.")
         return self.values[:, :, self._fit.variables.index(variable)]
@@ -204,7 +204,7 @@ class Forecast:
 
 
 class KeyedFiles(NamedTuple):
-    """Files of which only the rows with this value of the key column count."""
+    """Names files of which only the rows with this value of the key column count."""
 
     files: list[Any]
     key: str
@@ -260,17 +260,14 @@ class Forecasts(Mapping[str, Forecast]):
         return f"<Forecasts of {len(self)} series by {self.key}>"
 
     def _joined(self, result: Callable[[Forecast], Any]) -> Any:
+        """Take a result of each subject's forecast, and join them along the key."""
         import xarray as xr
 
         found = [result(part) for part in self.parts.values()]
         # Each has its own times, so they line up by lead.
         found = [one.swap_dims({one["lead"].dims[0]: "lead"}) if "lead" in one.coords else one for one in found]
-        return xr.concat(
-            found,
-            xr.DataArray(np.array(list(self.parts)), dims=self.key, name=self.key),
-            coords="different",
-            compat="equals",
-        )
+        names = xr.DataArray(np.array(list(self.parts)), dims=self.key, name=self.key)
+        return xr.concat(found, names, coords="different", compat="equals")
 
     @property
     def ensemble(self) -> "xr.Dataset":

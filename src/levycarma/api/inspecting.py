@@ -1,4 +1,4 @@
-"""`levycarma.inspect`: how files would be read, without fitting them."""
+"""This module defines `levycarma.inspect`, which shows how data would be read, without fitting them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -40,8 +40,9 @@ class Inspection:
 
 
 def _outcome(series: Series) -> str:
+    """Describe in one line the series that a fit would be given."""
     first, last = series.clock.labels([series.times.min(), series.times.max()])
-    subjects = f" in {len(series.group_names):,} series by {series.group_key}" * bool(series.group_names)
+    subjects = f" in {len(series.group_names):,} series by {series.group_key}" if series.group_names else ""
     return (
         f"{series.observed.sum():,} times{subjects}, {first} to {last}; time unit: {series.clock.name}; variables:"
         f" {', '.join(series.names)}."

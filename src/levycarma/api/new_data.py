@@ -1,6 +1,7 @@
-"""A fitted model's inputs, continued or replaced by those that a user gives later.
+"""This module reads what a user gives to a fitted model later: newer data, times, regressors and inputs.
 
-Data, times and regressors that are given to a fitted model, by its `Schema`.
+The fit's `Schema` reads them as the fitted ones were read. Regressors act at once, while inputs act through distributed
+lags, so a `Scenario` joins their new values to their fitted past.
 """
 
 import warnings
@@ -25,12 +26,13 @@ _REMEDY = "Give its values there with --inputs, or a constant such as {'rain': 0
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Values that are `given` for a model's inputs. They hold after the fitted data, which keep their own."""
+    """Holds values that are `given` for a fit's inputs. They apply after the fitted data, which keep their own."""
 
     given: tuple[Input, ...] = ()
 
     @staticmethod
     def of(fit: Fit, given: Any) -> "Scenario":
+        """Read the `inputs` argument of a method, which may be None or a scenario already."""
         if given is None or isinstance(given, Scenario):
             return given or Scenario()
         if not fit.metadata.inputs:
@@ -74,9 +76,8 @@ class Scenario:
             return replace(series, inputs=())
         inputs = []
         for name in series.group_names or [""]:
-            known = (
-                Scenario(series.inputs).for_subject(name)._added_to(fit, of_subject(fit.metadata.inputs, name), None)
-            )
+            fitted = of_subject(fit.metadata.inputs, name)
+            known = Scenario(series.inputs).for_subject(name)._added_to(fit, fitted, None)
             end = fit.subjects[fit.number(name)].state.time
             inputs += [replace(one, subject=name or None) for one in self.for_subject(name)._added_to(fit, known, end)]
         remedy = "Add it to the data as a column or a file, or give it with --inputs."
@@ -99,9 +100,10 @@ class Scenario:
 
 
 def _warn_of_another_past(known: Input, given: Input, limit: float) -> None:
-    middles = (given.edges[1:] + given.edges[:-1]) / 2
-    changes = (known.at(middles) - given.values)[given.edges[1:] <= limit]
-    if np.nansum(np.abs(changes)) > 1e-3 * np.nansum(np.abs(known.at(middles)[given.edges[1:] <= limit])):
+    """Warn if the given values of an input contradict the fitted ones before `limit`."""
+    past = given.edges[1:] <= limit
+    fitted = known.at((given.edges[1:] + given.edges[:-1]) / 2)[past]
+    if np.nansum(np.abs(fitted - given.values[past])) > 1e-3 * np.nansum(np.abs(fitted)):
         warnings.warn(
             f"The given {known.name} differs from the fitted one during the data, whose values stand. It counts from"
             " their end on. For another past, use `simulate`.",
@@ -146,8 +148,9 @@ def regressors_for(
 
 def warn_of_unseen_phases(fit: Fit, times: Array) -> None:
     """Warn if any of these times falls in a part of a cycle that the data never showed."""
-    for cycle, start, length in (vars(one).values() for one in fit.model.mean.unseen):
-        if (inside := np.mod(cycle.phases(times) - start, cycle.period) < length).any():
+    for unseen in fit.model.mean.unseen:
+        cycle = unseen.cycle
+        if (inside := np.mod(cycle.phases(times) - unseen.start, cycle.period) < unseen.length).any():
             clock = fit.clock
             warnings.warn(
                 f"{inside.sum():,} of the times, from {clock.labels(times[inside].min())[0]} on, fall in a part of the"

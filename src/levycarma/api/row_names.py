@@ -1,4 +1,4 @@
-"""Rows of `params` that were once there twice, and still answer to their second names."""
+"""This module lets some rows of `params` answer to the second names under which earlier releases listed them."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A spectrum as users meet it."""
+"""This module labels the results of `fitted.spectra` as the Dataset that `FittedModel.spectrum` returns."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from levycarma.api.datasets import simulated_label
 from levycarma.base.arrays import frozen
 from levycarma.data.series import Series, distinct_name
 from levycarma.fitted.fit import Fit
@@ -44,6 +45,7 @@ class Spectrum(xr.Dataset):
 
 
 def spectrum_of(fit: Fit, series: Series | None, frequencies: ArrayLike | None) -> Spectrum:
+    """Compute a fit's spectrum and, given its series, the periodogram, and label them."""
     found = spectra(fit, series, None if frequencies is None else np.atleast_1d(frozen(frequencies, "frequencies")))
     frequency, band = (distinct_name(name, fit.variables) for name in ("frequency", "band"))
     parts = {"": found.density, "_low": found.low, "_high": found.high, "_sampled": found.sampled}
@@ -56,7 +58,6 @@ def spectrum_of(fit: Fit, series: Series | None, frequencies: ArrayLike | None) 
     if series is not None:
         fields |= {f"{name}_periodogram": (band, column) for name, column in zip(fit.variables, found.power.T)}
         coordinates[band] = found.bands
-    label = {"comment": "Simulated data"} if fit.simulated else {}
-    spectrum = Spectrum(fields, coordinates, {"model": fit.name, "time_unit": fit.clock.name, **label})
+    spectrum = Spectrum(fields, coordinates, {"model": fit.name, "time_unit": fit.clock.name, **simulated_label(fit)})
     spectrum._source = fit, found
     return spectrum

@@ -1,1 +1,1 @@
-"""What every floor shares: errors, arrays, atomic files, records, options and compilation."""
+"""This package has what all the others share: errors, arrays, files, records, options, workers and compilation."""

@@ -1,4 +1,4 @@
-"""Array types and the argument checks that every layer shares."""
+"""This module has the array types, argument checks and small array functions that every package shares."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ Seed = int | np.random.SeedSequence | np.random.Generator | None
 
 
 def as_floats(values: ArrayLike, name: str) -> Array:
+    """Convert the argument `name` to an array of real numbers, or refuse it."""
     try:
         if np.iscomplexobj(values):
             raise TypeError
@@ -30,12 +31,14 @@ def frozen(values: ArrayLike, name: str) -> Array:
 
 
 def positive(value: float, name: str) -> float:
+    """Return the argument `name` as a float, or refuse it unless it is positive and finite."""
     if not isinstance(value, int | float | np.integer | np.floating) or not 0 < value < np.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}.")
     return float(value)
 
 
 def whole(value: int, name: str, least: int = 1) -> int:
+    """Return the argument `name` as an int, or refuse it unless it is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
@@ -51,6 +54,6 @@ def time_slack(times: Array, step: float) -> float:
 
 
 def lower_root(matrices: Array) -> Array:
-    """Return L with LL′ = MM′, without squaring M."""
+    """Return the Cholesky factor of MM′ by a QR decomposition, which avoids squaring M."""
     lower = np.swapaxes(np.linalg.qr(matrices.swapaxes(-1, -2), mode="r"), -1, -2)
     return lower * np.where(lower.diagonal(axis1=-2, axis2=-1) < 0, -1, 1)[..., None, :]

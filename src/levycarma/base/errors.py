@@ -1,6 +1,6 @@
-"""The errors and warnings that are meant for users.
+"""This module defines the errors and warnings that are meant for users.
 
-Telling whoever waits that a kernel is being compiled. Apart from `compiled`, which is slow to import.
+It also has the notice that a kernel is being compiled, because `compiled` is too slow to import for those who listen.
 """
 
 from collections.abc import Callable, Iterator
@@ -56,6 +56,6 @@ listeners: list[Callable[[], None]] = []
 
 
 def announce_compilation() -> None:
-    """Each listener hears of it once."""
+    """Tell each of the `listeners`, once, that a kernel is being compiled."""
     while listeners:
         listeners.pop()()

@@ -1,4 +1,4 @@
-"""Atomic writing, and JSON and CSV that other programs read safely."""
+"""This module writes files whole or not at all, and makes JSON and CSV that other programs read safely."""
 
 import csv
 import io
@@ -85,7 +85,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def plain(value: Any) -> Any:
-    """Built-in types only; NaN and infinity, which JSON lacks, become null."""
+    """Convert a value to built-in types. NaN and infinity, which JSON lacks, become None."""
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     if isinstance(value, dict):
@@ -98,7 +98,7 @@ def plain(value: Any) -> Any:
 
 
 def write_json(path: PathLike, content: Any, compact: Sequence[str] = ()) -> None:
-    """The keys in `compact` hold bulk numbers. They come last, on one line each."""
+    """Write indented JSON. The keys in `compact` hold bulk numbers, and come last, on one line each."""
     bulk = [f',\n "{key}": {json.dumps(plain(content[key]))}' for key in compact if key in content]
     rest = {key: value for key, value in content.items() if key not in compact} if bulk else content
     text = json.dumps(plain(rest), indent=1, ensure_ascii=False)
@@ -106,6 +106,7 @@ def write_json(path: PathLike, content: Any, compact: Sequence[str] = ()) -> Non
 
 
 def read_json(path: PathLike) -> Any:
+    """Read a JSON file, or say why it cannot be read."""
     try:
         return json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -115,6 +116,7 @@ def read_json(path: PathLike) -> Any:
 
 
 def _cell(value: Any) -> Any:
+    """Return a value as a CSV cell that no spreadsheet takes for a formula."""
     value = plain(value)
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         try:
@@ -142,4 +144,5 @@ def write_csv(path: PathLike, columns: Sequence[str], rows: Iterable[Sequence[An
 
 
 def write_records(path: PathLike, records: Sequence[dict[str, Any]]) -> None:
+    """Write dictionaries with the same keys as the rows of a CSV file."""
     write_csv(path, list(records[0]), (list(record.values()) for record in records))

@@ -1,4 +1,4 @@
-"""Options as dataclass fields that carry their own type and help.
+"""This module declares options as dataclass fields that carry their own type and help.
 
 The command line, the config's schema and the docstring of `fit` are made from these, so an option is declared once.
 """
@@ -38,7 +38,7 @@ class Option:
     def parameter(self, name: str) -> list[str]:
         """Return the lines that describe this option under "Parameters" in a docstring."""
         kind = self.kind.__name__
-        kinds = [kind, *[f"list of {kind}"] * bool(self.many), *map(repr, self.words)]
+        kinds = [f"{kind} or list of {kind}" if self.many else kind, *map(repr, self.words)]
         takes = self.takes or (f"{{{', '.join(map(repr, self.choices))}}}" if self.choices else " or ".join(kinds))
         default = "optional" if self.default in (None, ()) else f"default {self.default!r}"
         text = " ".join(filter(None, [self.help, self.python, self.unset and f"Default: {self.unset}."]))
@@ -58,14 +58,17 @@ def documenting(options: dict[str, Option]) -> Callable[[T], T]:
 
 
 def option(default: Any, kind: type, help: str, **details: Any) -> Any:
+    """Declare a dataclass field as an `Option`."""
     return field(default=default, metadata={"option": Option(default, kind, help, **details)})
 
 
 def declared(group: Any) -> dict[str, Option]:
+    """Return the options of a dataclass by name."""
     return {one.name: one.metadata["option"] for one in fields(group) if "option" in one.metadata}
 
 
 def check_choices(options: Any) -> None:
+    """Refuse any option of this group whose value is not among its choices."""
     for name, one in declared(options).items():
         if one.choices and (value := getattr(options, name)) not in (one.default, *one.choices):
             raise InputError(f"{name} must be one of {', '.join(map(repr, one.choices))}, not {value!r}.")

@@ -1,6 +1,6 @@
-"""Large arrays as short text for JSON, without loss.
+"""This module converts dataclasses to JSON-ready dictionaries and back, guided by their annotations.
 
-Dataclasses to JSON-ready dictionaries and back, guided by their annotations.
+Large arrays are `packed` as short text, without loss.
 
 msgspec 0.23 refuses a union of dataclasses, and null for NaN. cattrs 26 reads the files only with a hook for every case
 of `from_record` but tuples, since by itself it takes "false" for True and 2.7 for 2; the hooks are no shorter.
@@ -19,6 +19,9 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.files import PathLike, plain, read_json, write_json
 
+PACKED = {"packed": True}  # the metadata of a field whose array is packed if it is large
+_MOST_PLAIN = 1000
+
 
 def rounded(values: Array, precision: Array) -> Array:
     """Round to a power of two just below `precision`. The zero bits that this leaves take no room in `packed`."""
@@ -33,6 +36,7 @@ def packed(values: Array) -> dict[str, Any]:
 
 
 def unpacked(record: dict[str, Any]) -> Array:
+    """Undo `packed`, inflating no more bytes than the record's shape calls for."""
     try:
         size = 8 * int(np.prod(record["shape"]))
         content = zlib.decompressobj().decompress(base64.b64decode(record["packed"]), size + 1)
@@ -40,10 +44,6 @@ def unpacked(record: dict[str, Any]) -> Array:
         raise ValueError(error) from None
     planes = np.frombuffer(content, np.uint8).reshape(8, size // 8)
     return np.array(planes.T.copy().view("<f8").reshape(record["shape"][::-1]).T, order="C")
-
-
-PACKED = {"packed": True}  # the metadata of a field whose array is packed if it is large
-_MOST_PLAIN = 1000
 
 
 def _stored(kind: Any) -> list[dataclasses.Field[Any]]:
@@ -56,6 +56,7 @@ def _of_field(field: dataclasses.Field[Any], value: Any) -> Any:
 
 
 def to_record(value: Any) -> Any:
+    """Convert a dataclass, and all that it holds, to dictionaries, lists and numbers."""
     if dataclasses.is_dataclass(value):
         return {field.name: _of_field(field, getattr(value, field.name)) for field in _stored(value)}
     if isinstance(value, list | tuple):

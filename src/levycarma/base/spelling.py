@@ -1,4 +1,4 @@
-"""Messages name options as flags. Outside the command line they are shown with keywords instead."""
+"""This module respells the options in a message, which are written as flags, as keywords for users of Python."""
 
 import contextlib
 import os
@@ -39,10 +39,12 @@ def _literal(word: str) -> str:
 
 
 def _keyword(match: re.Match[str]) -> str:
-    return _assignment(match) + "," * match.string.startswith(" --", match.end())
+    """Return a matched flag as a keyword argument, with a comma if another flag follows."""
+    return _assignment(match) + ("," if match.string.startswith(" --", match.end()) else "")
 
 
 def _assignment(match: re.Match[str]) -> str:
+    """Return a matched flag and its value as Python would have them."""
     flag, name = match[1], match[1].removeprefix("no-").replace("-", "_")
     if flag in SWITCHES or flag.startswith("no-"):
         return f"{name}={flag in SWITCHES}{match[0][2 + len(flag) :]}"
@@ -60,5 +62,5 @@ def spelt(message: str) -> str:
     """Return a message with its options as the user would write them here."""
     if _COMMAND_LINE in os.environ:
         return message
-    message = _ORDER.sub(lambda match: f"{match[1]}={_literal(match[2])}{',' * bool(match[3])}", message)
+    message = _ORDER.sub(lambda match: f"{match[1]}={_literal(match[2])}{',' if match[3] else ''}", message)
     return _FLAG.sub(_keyword, message)

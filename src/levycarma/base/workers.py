@@ -1,10 +1,9 @@
-"""Spreading jobs that hold the GIL over processes.
+"""This module runs jobs that hold the GIL in other processes, in two ways.
 
-These are forks, which start with all that is loaded. The fresh processes of `workers` must import it again: on two
-cores they draw a fit's figures in about 2.2 s, where forks take 1.1 s and one process takes 1.9 s.
+`in_forks` is for short jobs that only write files. Forks start with all that is loaded, while fresh processes must
+import it again: on two cores those draw a fit's figures in about 2.2 s, forks in 1.1 s, and one process in 1.9 s.
 
-Work in other processes, any of which may die without harming the rest.
-
+`in_processes` is for long work, in fresh processes of which any may die without harming the rest. For that,
 `multiprocessing` will not do: its pools break when a worker dies, forking is unsafe beside threads, and spawning
 runs the user's script again unless it has a main guard.
 
@@ -29,6 +28,7 @@ from typing import Any
 
 
 def _quietly(jobs: Sequence[Callable[[], None]]) -> None:
+    """Run a fork's jobs, and exit with status 1 and no traceback if one fails."""
     try:
         for job in jobs:
             job()
@@ -105,6 +105,8 @@ def serve() -> None:
 
 
 class _Worker:
+    """Holds a fresh Python process, which `serve`s pickled tasks over its standard streams."""
+
     def __init__(self) -> None:
         self.process = subprocess.Popen(
             [sys.executable, "-c", _START, *map(str, sys.path)],

@@ -1,4 +1,8 @@
-"""A vector autoregression written as a regression on its lags."""
+"""This module writes a vector autoregression (VAR) as a regression on its lags, as the euler method fits it.
+
+The plain VAR(p) is x(t) = c + Σⱼ φⱼ x(t − jh) + σ(t) ∘ βu(t). `Autoregression` adds periodic coefficients and
+GARCH(1,1) variances. Both are turned into a `Recursion`, which is the process that filters and forecasts.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,12 +26,13 @@ def lag_design(values: Array, p: int) -> Array:
 
 
 def join_coefficients(intercept: Array, ar: Array) -> Array:
+    """Stack the intercept and φ₁..φₚ as the coefficients (1 + pd, d) of `lag_design`."""
     return np.vstack([intercept, *ar.transpose(0, 2, 1)])
 
 
 def split_coefficients(stacked: Array) -> tuple[Array, Array]:
-    d = stacked.shape[1]
-    return stacked[0], stacked[1:].reshape(-1, d, d).transpose(0, 2, 1)
+    """Return the intercept and φ₁..φₚ, undoing `join_coefficients`."""
+    return stacked[0], lag_matrices(stacked)
 
 
 def complete_windows(values: Array, p: int) -> Array:
@@ -44,14 +49,15 @@ def lag_matrices(coefficients: Array) -> Array:
 
 
 def marginal_log_scores(margins: Sequence[NIG], errors: Array, scale: Array) -> Array:
+    """Return the log density of each error, where error / scale follows its variable's law in `margins`."""
     return np.column_stack([law.logpdf(z) for law, z in zip(margins, (errors / scale).T)]) - np.log(scale)
 
 
 @dataclass(frozen=True, eq=False)
 class Garch:
-    """Describes volatility clustering in discrete time. g(t+1) = constant + reaction · e(t)² + persistence ∘ g(t).
+    """Describes a GARCH(1,1) variance factor, g(t+1) = constant + reaction · e(t)² + persistence ∘ g(t).
 
-    `reaction` is (d,d): a shock to one variable may stir all.
+    `reaction` (the ARCH coefficient) is (d,d), so that a shock to one variable may spill over to all.
     """
 
     constant: Array
@@ -59,7 +65,7 @@ class Garch:
     persistence: Array
 
     def clustering(self, step: float, variances: Array | float = 1.0) -> Clustering:
-        """Return the same recursion for the core, where shocks e of these variances are standardised."""
+        """Return the same recursion as a `Process` takes it, for shocks e of these variances."""
         rates = -np.log(np.maximum(self.persistence, 1e-300)) / step
         return Clustering(self.reaction * variances, rates, self.constant + self.persistence - 1, garch=True)
 
@@ -70,8 +76,8 @@ class Garch:
         """
         from levycarma.models.core.filtering import variance_factors
 
-        excesses = variance_factors(self.clustering(1.0), scaled**2, np.ones(len(scaled) - 1))[1]
-        return 1 + np.pad(excesses, ((1, 0), (0, 0)))
+        garch_states = variance_factors(self.clustering(1.0), scaled**2, np.ones(len(scaled) - 1))[1]
+        return 1 + np.pad(garch_states, ((1, 0), (0, 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +103,7 @@ class Autoregression:
         return (self.coefficients.shape[1] - 1) // len(self.mixing)
 
     def process(self, step: float, size: Array | float = 1.0) -> Recursion:
-        """Return the recursion as the core runs it, with `size` moved out of σ(t) and into the shocks."""
+        """Return the process that filters and forecasts, with `size` moved out of σ(t) and into the shocks."""
         lags, sizes = lag_matrices(self.coefficients), size * np.ones(len(self.mixing))
         return Recursion.of(
             lags[0],
@@ -116,14 +122,14 @@ class Autoregression:
         return self.process(step, unit_volatility(self.volatility, times)[1])
 
     def coefficients_at(self, times: Array) -> Array:
+        """Return the regression's coefficients at each time, (times, 1 + pd, d)."""
         return np.tensordot(fourier_design(times, self.cycles), self.coefficients, 1)
 
     def residuals(self, times: Array, anomalies: Array) -> Array:
+        """Return the one-step prediction errors, which are NaN where the lags are incomplete."""
         lags = lag_design(anomalies, self.p)
-        return anomalies - sum(
-            term[:, None] * (lags @ block)
-            for term, block in zip(fourier_design(times, self.cycles).T, self.coefficients)
-        )
+        terms = fourier_design(times, self.cycles).T
+        return anomalies - sum(term[:, None] * (lags @ block) for term, block in zip(terms, self.coefficients))
 
     def factors(self, times: Array, anomalies: Array) -> Array:
         """Return the variance factor g for each row and for the step after the last."""

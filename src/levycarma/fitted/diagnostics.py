@@ -1,4 +1,8 @@
-"""What a fit found out on the way, none of which predicts."""
+"""This module holds what a fit reports beside its model: likelihoods, criteria, standard errors and residual laws.
+
+None of it predicts. An *extension* is what `seasonal_reversion`, `clustering` or `weighted` adds once the plain model
+is fitted: periodic coefficients, GARCH, or weighted least squares.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -50,15 +54,16 @@ class OrderCriteria:
 
     @property
     def best(self) -> dict[str, int]:
+        """Return the order that each criterion chooses."""
         return {"AIC": int(np.argmin(self.aic)) + 1, "BIC": int(np.argmin(self.bic)) + 1}
 
 
 @dataclass(frozen=True, eq=False)
 class BetaSolution:
-    """A β with ββ′ = Σ. `residuals` are the relative misses of each δ.
+    """Holds a mixing matrix β with ββ′ = Σ. `residuals` are the relative errors in each NIG scale δ.
 
-    `branch` lists, for β₁₂ and then β₂₁, the signs of δ and of the square root in
-    (±δ ± √(2ΣC² − δ²))/2C; it is "least squares" for a solution found by rotation.
+    `branch` lists, for β₁₂ and then β₂₁, the signs of δ and of the square root in (±δ ± √(2ΣC² − δ²))/2C; it is "least
+    squares" for a solution found by rotation.
     """
 
     beta: Array
@@ -73,7 +78,7 @@ class BetaSolution:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Σ of the scaled residuals, and an NIG law with its test for each variable."""
+    """Holds the covariance Σ of the scaled residuals, and each variable's NIG law with its Kolmogorov-Smirnov test."""
 
     covariance: Array
     covariance_errors: Array
@@ -81,9 +86,12 @@ class Noise:
     tests: tuple[KSTest, ...]
 
 
+UNKNOWN_NOISE = Noise(np.empty((0, 0)), np.empty((0, 0)), (), ())  # until a fit is finished
+
+
 @dataclass(frozen=True, eq=False)
 class Mixing:
-    """Scaled residuals as βΔL: every solution for β, best first, and the laws of ΔL under the best."""
+    """Writes the scaled residuals as βΔL. It has each solution for β, best first, and ΔL's laws under the best."""
 
     solutions: tuple[BetaSolution, ...]
     drivers: tuple[FittedNIG, ...]
@@ -95,9 +103,9 @@ class Mixing:
 
 @dataclass(frozen=True)
 class OrderFit:
-    """One fitted order. `whiteness` is the portmanteau p-value of its innovations.
+    """Holds the scores of one fitted order. `whiteness` is the portmanteau p-value of its innovations.
 
-    `restricted` is the log-likelihood that was maximised, up to a constant that all orders share.
+    `restricted` is the REML log-likelihood that was maximised, up to a constant that all orders share.
     """
 
     p: int
@@ -113,7 +121,10 @@ class OrderFit:
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """P(s) = sᵖ + Σ ar[j−1] sᵖ⁻ʲ and Q(s) = (Σ ma[j] s^(q−j) + I)·factor, and the measurement noise's s.d."""
+    """Holds the autoregressive and moving-average polynomials, and the measurement noise's s.d.
+
+    They are P(s) = sᵖ + Σ ar[j−1] sᵖ⁻ʲ and Q(s) = (Σ ma[j] s^(q−j) + I)·factor.
+    """
 
     ar: Array
     ma: Array
@@ -122,12 +133,9 @@ class Coefficients:
 
     @staticmethod
     def of(model: Model) -> "Coefficients":
-        """Write a continuous-time model in this form, in which R is the lower triangular root of B_q B_q′."""
+        """Write a continuous-time model in this form, in which `factor` is the Cholesky factor of B_q B_q′."""
         ma = model.process.ma[0]
         return Coefficients(model.process.ar[0], noise_polynomial(ma)[:-1], lower_root(ma[-1]), model.noise_sd)
-
-
-UNKNOWN_NOISE = Noise(np.empty((0, 0)), np.empty((0, 0)), (), ())  # until a fit is finished
 
 
 @dataclass(frozen=True, eq=False)

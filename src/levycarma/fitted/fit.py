@@ -1,7 +1,8 @@
-"""A fit: the one model that predicts, the subjects that it was fitted to, and draws of its parameters.
+"""A `Fit` holds the one model that predicts, the subjects that it was fitted to, and posterior draws of its parameters.
 
-Both methods of fitting produce a `Fit`, and forecasts, reports and the model file all start from one. Methods import
-the compiled filter and the readers only when they need them, so that loading a model is quick.
+`estimation.fitting.fit_model` makes one by either method: "exact" maximises the Kalman filter's restricted likelihood
+(REML), and "euler" is the paper's least-squares VAR. Forecasts, reports and the model file all start from it. Methods
+import the compiled filter and the readers only when they need them, so that loading a model is quick.
 """
 
 from collections.abc import Iterable
@@ -52,9 +53,11 @@ class Metadata:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Holds the result of fitting. Without `uncertainty`, its parameters are taken as known.
+    """Holds the result of fitting.
 
-    `notes` say what was assumed or chosen, and `cautions` give reasons for doubt beside those of the `diagnostics`.
+    `uncertainty` has the posterior draws. A new fit has none: `FittedModel.with_draws` samples them on first use, and
+    without them the parameters are taken as known. `notes` say what was assumed or chosen, and `cautions` give reasons
+    for doubt beside those of the `diagnostics`.
     """
 
     model: Model
@@ -67,7 +70,7 @@ class Fit:
 
     @staticmethod
     def of(model: Model, series: Series, diagnostics: Diagnostics, levels: Array | None = None) -> "Fit":
-        """Begin the fit of a model to a series, whose subjects are at these `levels`. Their states come later."""
+        """Begin the fit of a model to a series, whose subjects are at these `levels`. `update` adds their states."""
         key = None if series.groups is None else series.group_key
         metadata = Metadata(series.names, series.units, series.clock, series.simulated, key, series.inputs)
         subjects = subjects_of(series, np.zeros((1, model.process.d)) if levels is None else levels, model.process.size)
@@ -118,9 +121,9 @@ class Fit:
     @property
     def mean_spacing(self) -> float:
         """Return the mean time between observations, or the step of regular data."""
-        return (
-            self.step if self.regular else sum(one.state.time - one.start for one in self.subjects) / self.observations
-        )
+        if self.regular:
+            return self.step
+        return sum(one.state.time - one.start for one in self.subjects) / self.observations
 
     @property
     def has_error_bars(self) -> bool:
@@ -164,7 +167,7 @@ class Fit:
 
     @property
     def known_parameters(self) -> Posterior:
-        """Return the estimates as a batch of one parameter set."""
+        """Return the point estimates as a posterior of one draw, without any error."""
         process, mean, levels = self.model.process, self.model.mean.coefficients[None], self.levels[None]
         state = np.array([[one.state.in_basis_of(process)[0] for one in self.subjects]])
         return Posterior(
@@ -175,7 +178,7 @@ class Fit:
 
     @property
     def posterior(self) -> Posterior:
-        """Return the parameter sets that forecasts mix."""
+        """Return the draws that forecasts average over, or the point estimates if there are none."""
         return self.known_parameters if self.uncertainty is None else self.uncertainty
 
     @property
@@ -210,7 +213,7 @@ class Fit:
         return {subject.name: i for i, subject in enumerate(self.subjects)}
 
     def number(self, name: str) -> int:
-        """Return the place of the subject of this name."""
+        """Return the index in `subjects` of the subject of this name."""
         if self.metadata.key is not None and name not in self._numbers:
             raise InputError(
                 f"The model has no {self.metadata.key} {name!r}, and so no level for it. It has:"
@@ -219,14 +222,16 @@ class Fit:
         return self._numbers.get(name, 0)
 
     def numbers_in(self, series: Series) -> list[int]:
-        """Return the place of each subject of a series."""
+        """Return the index in `subjects` of each subject of a series."""
         return [self.number(name) for name in series.group_names or [""]]
 
     def observe(self, series: Series) -> Observation:
-        """Return what a series on the model's clock and scale shows of the process, given its subjects' levels."""
-        return self.model.observe(
-            series, np.repeat(self.levels[self.numbers_in(series)], np.diff(series.bounds), axis=0)
-        )
+        """Return the Kalman filter's input: a series on the model's clock and scale, less its mean and levels."""
+        return self.model.observe(series, self.by_row(self.levels, series))
+
+    def by_row(self, by_subject: Array, series: Series) -> Array:
+        """Return, for each row of a series, its subject's entry in an array over `subjects`."""
+        return np.repeat(by_subject[self.numbers_in(series)], np.diff(series.bounds), axis=0)
 
     def with_subjects(self, subjects: Iterable[Subject]) -> "Fit":
         """Return the fit with these subjects, whose spacing decides how finely paths follow what varies in time."""
@@ -252,12 +257,15 @@ class Fit:
         one, mean, spread = self.subjects[i], model.mean, model.mean_spread
         if draws is not None:
             draws = draws.of_series([i])
-            centre, shift = _raised(draws.mean, draws.levels[:, 0]), _raised(draws.mean_shift, draws.level_shift[:, 0])
+            centre, shift = (
+                _with_level(draws.mean, draws.levels[:, 0]),
+                _with_level(draws.mean_shift, draws.level_shift[:, 0]),
+            )
             draws = replace(draws, mean=centre, mean_shift=shift, levels=0 * draws.levels, level_shift=0 * draws.levels)
         model = replace(
             model,
-            mean=replace(mean, coefficients=_raised(mean.coefficients, one.level)),
-            mean_spread=None if spread is None else _raised(spread, one.level_spread - spread[..., 0]),
+            mean=replace(mean, coefficients=_with_level(mean.coefficients, one.level)),
+            mean_spread=None if spread is None else _with_level(spread, one.level_spread - spread[..., 0]),
         )
         metadata = replace(self.metadata, key=None, inputs=of_subject(self.metadata.inputs, one.name))
         alone = replace(self, model=model, metadata=metadata, uncertainty=draws)
@@ -271,13 +279,14 @@ class Fit:
         from levycarma.models.core.filtering import filter_process, last_states, remembered_rows
 
         picks, process, seen = self.numbers_in(series), self.model.process, self.observe(series)
-        excesses = np.zeros((len(picks), process.d))
+        garch_states = np.zeros((len(picks), process.d))
         if process.clustering is not None:
             run = filter_process(process, seen)
-            seen, excesses = run.seen, run.excesses[seen.last_rows]
-        tail = seen.rows(rows := remembered_rows(process, seen))
+            seen, garch_states = run.seen, run.excesses[seen.last_rows]
+        rows = remembered_rows(process, seen)  # earlier ones no longer bear on the last state
+        tail = seen.rows(rows)
         means, covariances = last_states(process, tail, np.atleast_2d(seen.noise), lambda _: tail.values[None])
-        states = State.each(process, seen.times[seen.last_rows], means[0, ..., 0], covariances[0], excesses)
+        states = State.each(process, seen.times[seen.last_rows], means[0, ..., 0], covariances[0], garch_states)
         fit = self.with_subjects(replace(self.subjects[i], state=state) for i, state in zip(picks, states))
         if self.uncertainty is None:
             return fit
@@ -285,7 +294,12 @@ class Fit:
         return replace(fit, uncertainty=fit._with_last_states(self.uncertainty.of_series(picks), tail, regressors))
 
     def _with_last_states(self, draws: Posterior, seen: Observation, regressors: Array | None) -> Posterior:
-        """Filter the estimates' anomalies under each draw, once about the draw's mean and once for its shift alone."""
+        """Return the draws with each one's filtered state at the end of the data.
+
+        The Kalman filter is linear in the data, so it runs on two columns a draw: the anomalies about the draw's mean
+        give `state`, and the draw's shift of that mean gives `state_shift`. The filter's own error is added to the
+        latter.
+        """
         from levycarma.models.core.filtering import last_states, state_errors
 
         known, design = self.known_parameters, np.nan_to_num(self.model.mean.terms.design(seen.times, regressors))
@@ -300,11 +314,11 @@ class Fit:
             return both
 
         states, covariances = last_states(self.processes(draws), seen, draws.noise, columns)
-        unknown = state_errors(self.model.process, covariances, 1, np.random.default_rng(_STATE_SEED))[:, :, 0]
-        return replace(draws, state=states[..., 1], state_shift=states[..., 0] + unknown)
+        filter_errors = state_errors(self.model.process, covariances, 1, np.random.default_rng(_STATE_SEED))[:, :, 0]
+        return replace(draws, state=states[..., 1], state_shift=states[..., 0] + filter_errors)
 
     def processes(self, draws: Posterior) -> Process:
-        """Return the process under which each draw forecasts."""
+        """Return a batch of processes, with the one under which each draw forecasts."""
         process = self.model.process
         return process[np.zeros(len(draws), int)] if draws.borrowed else process.with_parameters(draws)
 
@@ -319,24 +333,28 @@ class Fit:
         return [self._at(draws.some([i]), sign) for i, sign in zip(picks, signs)]
 
     def _at(self, draw: Posterior, sign: float) -> "Fit":
+        """Return the fit at one draw, whose shifts are added or subtracted according to `sign`."""
         levels, means = draw.levels[0] + sign * draw.level_shift[0], draw.state[0] + sign * draw.state_shift[0]
-        process, subjects = self.processes(draw), []
-        for one, level, mean in zip(self.subjects, levels, means):
-            _, covariance, excess = one.state.in_basis_of(self.model.process)
-            state = State.of(process, one.state.time, mean, 0 * covariance, excess)
-            subjects.append(replace(one, level=level, state=replace(state, own=None) if draw.borrowed else state))
+        times = np.array([one.state.time for one in self.subjects])
+        garch_states = np.array([one.state.in_basis_of(self.model.process)[2] for one in self.subjects])
+        no_error = np.zeros((*means.shape, means.shape[1]))  # the shift has drawn it already
+        states = State.each(self.processes(draw), times, means, no_error, garch_states)
+        subjects = tuple(
+            replace(one, level=level, state=replace(state, own=None) if draw.borrowed else state)
+            for one, level, state in zip(self.subjects, levels, states)
+        )
         model, notes = self.model.at(draw, sign), (*self.notes, KNOWN_PARAMETERS)
         diagnostics = self.diagnostics.of_a_draw(self.model.process, model.process)
-        return Fit(model, tuple(subjects), self.metadata, diagnostics, None, notes, self.cautions)
+        return Fit(model, subjects, self.metadata, diagnostics, None, notes, self.cautions)
 
 
-def _raised(coefficients: Array, level: Array) -> Array:
+def _with_level(coefficients: Array, level: Array) -> Array:
     """Return the coefficients of a mean, whose first term is the constant, with a level added."""
     return np.concatenate([coefficients[..., :1] + level[..., None], coefficients[..., 1:]], axis=-1)
 
 
 class HoldsFit(Protocol):
-    """Stands for `FittedModel` on the floors below it."""
+    """Stands for `api.fitted.FittedModel` in the packages that `api` imports, which cannot import it in turn."""
 
     @property
     def fit(self) -> Fit: ...

@@ -1,6 +1,8 @@
-"""The columns of a mean: a level, a trend and its bends, cycles and their products, regressors and responses.
+"""This module defines the deterministic mean as a linear regression, Λ(t) = coefficients · design(t).
 
-A mean with its coefficients, and its fit by least squares.
+`Terms` lists the columns of the design: a level, a linear trend, Fourier series and their products, a linear spline,
+regressors, and distributed lags of inputs. Some have a normal shrinkage `Prior`. `Seasonality` is the whole mean, with
+its coefficients, which `estimation.mean` chooses and the likelihood fit estimates by generalised least squares (GLS).
 """
 
 from collections.abc import Sequence
@@ -13,14 +15,15 @@ from numpy.typing import ArrayLike
 from levycarma.base.arrays import Array, positive, whole
 from levycarma.data.clock import Clock
 
-_BENDS_WITHIN, _BENDS_AFTER = 12, 7
+_BENDS_WITHIN, _BENDS_AFTER = 12, 7  # knots of the spline within the data, and after them
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Describes the prior of a part of the mean.
+    """Describes the normal shrinkage prior of a part of the mean, whose parameters are set by empirical Bayes.
 
-    A term of rank j has a normal coefficient about zero, with variance size²·decayʲ. Each variable has its own.
+    The coefficient of a term of rank j, such as the (j+1)th harmonic, has mean zero and variance size²·decayʲ. Each
+    variable has its own size and decay.
     """
 
     sizes: tuple[float, ...]
@@ -33,9 +36,10 @@ class Prior:
 
 @dataclass(frozen=True)
 class Cycle:
-    """The terms cos(2πjt/period) and sin(2πjt/period) for j = 1..harmonics. With a `clock`, t is its local time.
+    """Describes a Fourier series, with the terms cos(2πjt/period) and sin(2πjt/period) for j = 1..harmonics.
 
-    Here and in the other parts of a mean, coefficients without a `prior` are free.
+    With a `clock`, t is its local time. Here and in the other parts of a mean, coefficients without a `prior` have a
+    flat one.
     """
 
     period: float
@@ -52,6 +56,7 @@ class Cycle:
         return np.mod(t if self.clock is None else self.clock.local_times(t), self.period)
 
     def columns(self, t: Array) -> list[Array]:
+        """Return the cosine and the sine of each harmonic in turn."""
         # Reducing t first makes equal phases give bit-equal values.
         angle = 2 * np.pi * self.phases(t) / self.period
         # Each harmonic is the last one turned by the first, which costs far less than its own cosine and sine.
@@ -74,7 +79,10 @@ class Cycle:
 
 @dataclass(frozen=True)
 class Modulation:
-    """Each term of `carrier`, or the time since `centre` if there is none, times each term of the slower `envelope`."""
+    """Describes an interaction, by which a cycle or the trend changes with a slower cycle.
+
+    Its terms are each term of `carrier`, or the time since `centre` if there is none, times each term of `envelope`.
+    """
 
     envelope: Cycle
     carrier: Cycle | None = None
@@ -106,10 +114,11 @@ class Modulation:
 
 @dataclass(frozen=True)
 class Bends:
-    """A slope that wanders as Brownian motion, by steps at knots from `first` to `last` and at ever wider ones after.
+    """Describes a linear spline whose slope is a random walk, which approximates a smooth stochastic trend.
 
-    The trend is the slope at `last`. The data say nothing of the later steps, so these keep their prior, whose size is
-    the s.d. of the slope's change over one time unit.
+    The knots are even from `first` to `last`, and ever wider apart after it. The trend is the slope at `last`. The data
+    say nothing of the later steps, so these keep their prior, whose size is the s.d. of the slope's change over one
+    time unit.
     """
 
     first: float
@@ -119,6 +128,7 @@ class Bends:
     harmonics = 1
 
     def columns(self, t: Array) -> list[Array]:
+        """Return a hinge function for each knot, which is zero at `last`."""
         width = (self.last - self.first) / _BENDS_WITHIN
         edges = self.last + width * np.concatenate([np.arange(-_BENDS_WITHIN, 1), 2 ** np.arange(_BENDS_AFTER)])
         return [
@@ -140,11 +150,11 @@ class Bends:
 
 @dataclass(frozen=True)
 class Response:
-    """The `input` averaged over its past, with weights that decay by a factor e in a time of `memory`.
+    """Describes an exponential distributed lag of an `input`, whose weights decay by e in a time of `memory`.
 
-    It has two terms. That of the average is the gain: the final change for a lasting unit of input. That of its
-    derivative in log(memory) is near zero, carries the memory's error, and has a prior s.d. of `leeway` by variable.
-    Where the input is not known it counts as `usual`.
+    It has two terms. The coefficient of the weighted average is the gain: the final change for a lasting unit of input.
+    That of its derivative in log(memory) is near zero, carries the memory's error, and has a prior s.d. of `leeway` by
+    variable. Where the input is not known it counts as `usual`.
     """
 
     input: str
@@ -158,7 +168,7 @@ Part = Cycle | Modulation | Bends
 
 @dataclass(frozen=True)
 class Unseen:
-    """A stretch of a cycle, from the phase `start` on, in which there were no data."""
+    """Describes a stretch of a cycle, from the phase `start` on, in which there were no data."""
 
     cycle: Cycle
     start: float
@@ -167,9 +177,9 @@ class Unseen:
 
 @dataclass(frozen=True)
 class Terms:
-    """The columns of a mean, in this order: constant, trend, cycles, modulations, bends, regressors, responses.
+    """Lists the design's columns in order: constant, trend, cycles, modulations, bends, regressors, responses.
 
-    The last two do not follow from the time, so their columns are given from outside.
+    The last two do not follow from the time, so their columns are given from `outside`.
     """
 
     cycles: tuple[Cycle, ...] = ()
@@ -181,9 +191,11 @@ class Terms:
 
     @property
     def parts(self) -> list[Part]:
+        """Return the groups of columns that may have a prior."""
         return [*self.cycles, *self.modulations, *([self.bends] if self.bends else [])]
 
     def with_parts(self, parts: Sequence[Part]) -> "Terms":
+        """Return the terms with these in place of their `parts`."""
         return replace(
             self,
             cycles=tuple(part for part in parts if isinstance(part, Cycle)),
@@ -198,7 +210,8 @@ class Terms:
 
     @property
     def names(self) -> list[str]:
-        timed = ["1", *["t"] * self.trend, *(name for part in self.parts for name in part.names)]
+        timed = ["1", "t"] if self.trend else ["1"]
+        timed += [name for part in self.parts for name in part.names]
         responses = [f"{one.input}, memory {one.memory:.4g}" for one in self.responses]
         return [*timed, *self.regressors, *(name + end for name in responses for end in ("", ", derivative"))]
 
@@ -227,7 +240,8 @@ class Terms:
     def design(self, t: ArrayLike, regressors: Array | None = None) -> Array:
         """Return the columns at times `t`. `regressors` are those from outside, which are otherwise zero."""
         t = np.atleast_1d(np.asarray(t, dtype=float))
-        own = [np.ones_like(t), *[t] * self.trend, *(column for part in self.parts for column in part.columns(t))]
+        own = [np.ones_like(t), t] if self.trend else [np.ones_like(t)]
+        own += [column for part in self.parts for column in part.columns(t)]
         outside = np.zeros((len(t), self.outside)) if regressors is None else regressors
         return np.vstack([*own, np.transpose(outside)]).T  # whole columns are far quicker to copy
 
@@ -243,6 +257,7 @@ class Terms:
         return change
 
     def plus(self, more: "Terms") -> "Terms":
+        """Return the terms with the parts of `more` added."""
         return self.with_parts(self.parts + more.parts)
 
 
@@ -252,12 +267,13 @@ def fourier_design(t: ArrayLike, cycles: Sequence[Cycle], trend: bool = False) -
 
 
 def term_names(cycles: Sequence[Cycle], trend: bool = False) -> list[str]:
+    """Return the names of the columns of `fourier_design`."""
     return Terms(tuple(cycles), trend).names
 
 
 @dataclass(frozen=True, eq=False)
 class Seasonality:
-    """The mean Λ(t): the fields of its `Terms`, and `coefficients` with a row for each variable.
+    """Holds the whole mean Λ(t): the fields of its `Terms`, and `coefficients` with a row for each variable.
 
     `unseen` lists the phases at which the fitted data had no values.
     """

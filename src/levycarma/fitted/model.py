@@ -1,6 +1,8 @@
-"""The model that predicts: Y(t) = Λ(t) + X₁(t) + ε(t).
+"""This module defines the model that predicts, Y(t) = Λ(t) + X₁(t) + ε(t).
 
-Y is the data after any transform, Λ the mean, X the process whose first block is observed, and ε measurement noise.
+Y is the data after any transform, Λ the deterministic mean, and ε normal measurement noise. X is the state of a
+Lévy-driven MCARMA process (or of a VAR, for the euler method), whose first block X₁ is observed. Y − Λ is called the
+anomaly throughout.
 """
 
 from dataclasses import dataclass, field, replace
@@ -60,7 +62,7 @@ class Model:
         )
 
     def observe(self, series: Series, levels: Array | float = 0.0) -> Observation:
-        """Return what a series on the model's clock and scale shows of the process: its values less the mean.
+        """Return the Kalman filter's input: a series on the model's clock and scale, less the mean.
 
         `levels` are those of each row's subject.
         """

@@ -1,6 +1,8 @@
-"""A batch of parameter sets, in the data's units. Parameters that are taken as known are a batch of one.
+"""This module holds posterior draws of a model's parameters, and the normal numbers from which they are made.
 
-Normal random numbers for the draws of the parameters.
+`estimation.uncertainty` samples the dynamics. Given those, the mean and the last state are jointly normal, so each draw
+keeps their conditional mean and one random deviation from it. A forecast adds and subtracts that deviation, which gives
+an antithetic pair of members. Quasi-Monte Carlo and antithetic normals reduce the Monte Carlo error of so few draws.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +18,7 @@ from levycarma.fitted.autoregression import lag_matrices
 FEWEST_EFFECTIVE = 50
 _BY_SERIES = ("levels", "level_shift", "state", "state_shift")
 _RELATIVE_PRECISION, _SHARE_OF_THE_ERROR = 2.0**-26, 2.0**-10
+_STRIDES = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])  # of the quasi-Monte Carlo sequence
 
 
 def draw_count(numbers_a_draw: int) -> int:
@@ -25,9 +28,9 @@ def draw_count(numbers_a_draw: int) -> int:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Posterior:
-    """Holds a batch of parameter sets.
+    """Holds posterior draws in the data's units. Parameters that are taken as known are a single draw.
 
-    The first axis of every array runs over the draws, and `effective` says how many independent ones they are worth.
+    The first axis of every array runs over the draws, and `effective` is their effective sample size.
     The dynamics have the fields of a `Process`, and `noise` is the measurement noise's s.d. Given those, the mean's
     coefficients (d, terms), each series' level about that mean (series, d) and its last state (series, n) are jointly
     normal. Each has a centre and a shift, one random deviation from it, which ensembles add and subtract in turn.
@@ -86,17 +89,23 @@ class Posterior:
         error = np.sqrt(((self.mean_shift @ design.T) ** 2).mean(axis=(0, 2)) + (self.level_shift**2).mean(axis=(0, 1)))
         of_terms = _SHARE_OF_THE_ERROR * error[:, None] / np.maximum(np.abs(design).max(axis=0), 1e-100)
         of_terms = np.minimum(of_terms, 16 * _SHARE_OF_THE_ERROR * self.mean_shift.std(axis=0))  # for other times
-        precisions = dict.fromkeys(("mean", "mean_shift"), of_terms)
-        precisions |= dict.fromkeys(("levels", "level_shift"), _SHARE_OF_THE_ERROR * error)
-        arrays: Any = {name: rounded(self.arrays[name], precision) for name, precision in precisions.items()}
-        return replace(self, **arrays)
+        of_levels = _SHARE_OF_THE_ERROR * error
+        return replace(
+            self,
+            mean=rounded(self.mean, of_terms),
+            mean_shift=rounded(self.mean_shift, of_terms),
+            levels=rounded(self.levels, of_levels),
+            level_shift=rounded(self.level_shift, of_levels),
+        )
 
     def with_rounded_states(self) -> Self:
+        """Return the draws with their states in about single precision, so that the file is small."""
         state, shift = (rounded(part, _RELATIVE_PRECISION * np.abs(part)) for part in (self.state, self.state_shift))
         return replace(self, state=state, state_shift=shift)
 
     @property
     def warning(self) -> str | None:
+        """Return a warning if the effective sample size is too small."""
         if self.effective >= FEWEST_EFFECTIVE:
             return None
         return (
@@ -105,18 +114,19 @@ class Posterior:
         )
 
 
-_STRIDES = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])
-
-
 def quasi_monte_carlo_uniforms(rng: np.random.Generator, count: int, size: int) -> Array:
-    """Draw uniform rows whose first few columns are even within any run of rows. The luck of many more averages out."""
+    """Draw uniform rows whose first few columns are a randomly shifted Kronecker (Richtmyer) sequence.
+
+    That is evenly spread within any run of rows. The other columns are pseudo-random, as the errors of many average
+    out.
+    """
     points, strides = rng.random((count, size)), _STRIDES[:size]
     points[:, : len(strides)] = (points[0, : len(strides)] + np.arange(count)[:, None] * strides) % 1
     return points
 
 
 def quasi_monte_carlo_normals(rng: np.random.Generator, sizes: Array, columns: int) -> Array:
-    """Draw a row of standard normals for each of `sizes`, evenly among the rows of any one size."""
+    """Draw a row of moment-matched standard normals for each of `sizes`, evenly among the rows of any one size."""
     points = ndtri(quasi_monte_carlo_uniforms(rng, len(sizes), columns))
     first = points[:, : len(sizes) // 4]  # as many as the rows can give exact means and covariances
     first -= first.mean(axis=0)
@@ -125,7 +135,7 @@ def quasi_monte_carlo_normals(rng: np.random.Generator, sizes: Array, columns: i
 
 
 def covariance_roots(covariances: Array) -> Array:
-    """Factors of matrices that may be singular, whatever the units of their rows."""
+    """Return R with RR′ equal to each covariance, which may be singular and have rows in any units."""
     sd = np.sqrt(np.maximum(covariances.diagonal(axis1=-2, axis2=-1), 1e-300))
     correlations = np.clip(covariances / (sd[..., None] * sd[..., None, :]), -1, 1)
     values, vectors = np.linalg.eigh(correlations)
@@ -140,6 +150,6 @@ def shared_normals(rng: np.random.Generator, shape: tuple[int, ...], d: int) -> 
 
 
 def antithetic_normals(rng: np.random.Generator, count: int, size: int) -> Array:
-    """Draw rows of standard normals in opposite pairs, with exactly unit covariance. Odd powers then cancel."""
+    """Draw rows of standard normals in antithetic pairs, with exactly unit covariance. Odd moments then cancel."""
     half = np.linalg.qr(rng.standard_normal((pairs := (count + 1) // 2, size)))[0] * np.sqrt(pairs)
     return np.concatenate([half, -half])[:count]

@@ -1,6 +1,8 @@
-"""What a fitted model says about each of its inputs.
+"""This module computes the rows of `params`: a fit's coefficients and what follows from them, with 95% intervals.
 
-What is read off a model, each with its error and interval from the draws.
+Each quantity is evaluated at the estimates and then at every posterior draw, so its array has 1 + draws rows. The
+interval is from the draws' quantiles. `quantities` lists them all. The effects of inputs, which are exponential
+distributed lags, come first here, as plots and Datasets use them too.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,11 +18,15 @@ from levycarma.fitted.posterior import covariance_roots
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.core.process import Process
 
+_MOST_MODES, _DRIVER_DRAWS = 4, 200
+OLD_NAMES = {"time scale": "memory", "amplitude": "stationary s.d."}
+OSCILLATOR = ("undamped period", "quality factor")
+
 
 class Effect(NamedTuple):
-    """The parts of one input's response, and its `columns` among those from outside.
+    """Holds the distributed lags of one input, and their `columns` among the regressors and responses.
 
-    `gains` are (1 + draws, d, parts), as are `slopes`, the coefficients of the derivatives in log(memory).
+    `gains` are (1 + draws, d, lags), as are `slopes`, the coefficients of the derivatives in log(memory).
     """
 
     memories: Array
@@ -43,7 +49,7 @@ class Effect(NamedTuple):
 
 
 def mean_draws(fit: Fit) -> Array:
-    """Return the mean's coefficients and then their draws, (1 + draws, d, terms)."""
+    """Return the mean's coefficients and then their antithetic pairs of draws, (1 + draws, d, terms)."""
     means, draws = fit.model.mean.coefficients[None], fit.uncertainty
     return means if draws is None else np.vstack([means, draws.mean + draws.mean_shift, draws.mean - draws.mean_shift])
 
@@ -61,6 +67,7 @@ def effects(fit: Fit) -> dict[str, Effect]:
 
 
 def required_effects(fit: Fit) -> dict[str, Effect]:
+    """Return `effects`, and refuse a fit that has no inputs."""
     if not (found := effects(fit)):
         raise InputError("This model has no inputs. Fit it with `inputs`.")
     return found
@@ -78,13 +85,8 @@ def response_times(fit: Fit) -> Array:
     return np.linspace(0, 4 * max(one.memory for one in fit.model.mean.responses), 201)
 
 
-_MOST_MODES, _DRIVER_DRAWS = 4, 200
-OLD_NAMES = {"time scale": "memory", "amplitude": "stationary s.d."}
-OSCILLATOR = ("undamped period", "quality factor")
-
-
 class Quantity(NamedTuple):
-    """An estimate with its 95% interval from `low` to `high`. A bound has one open end, and no `se`.
+    """Holds an estimate with its 95% interval from `low` to `high`. A bound has one open end, and no `se`.
 
     `kind` is "coefficient", "seasonal", "derived", "input", "driver" or "mean".
     """
@@ -106,34 +108,32 @@ def _quantity(name: str, kind: str, values: Array) -> Quantity:
 
     A derived one can have long tails, so its error is from quantiles.
     """
-    if len(values) == 1:
-        return Quantity(name, kind, float(values[0]), np.nan, np.nan, np.nan)
-    low, lower, upper, high = np.quantile(values[1:], [0.025, 0.1587, 0.8413, 0.975], method="closest_observation")
-    if not low <= values[0] <= high:  # the estimate is at an edge, towards which the data set no limit
-        least, most = np.quantile(values[1:], [0.05, 0.95], method="closest_observation").tolist()
-        ends = (least, np.inf) if values[0] > high else (0.0 if values.min() >= 0 else -np.inf, most)
-        return Quantity(name, kind, float(values[0]), np.nan, *ends)
+    estimate, draws = float(values[0]), values[1:]
+    if not len(draws):
+        return Quantity(name, kind, estimate, np.nan, np.nan, np.nan)
+    low, lower, upper, high = np.quantile(draws, [0.025, 0.1587, 0.8413, 0.975], method="closest_observation")
+    if not low <= estimate <= high:  # the estimate is at an edge, towards which the data set no limit
+        least, most = np.quantile(draws, [0.05, 0.95], method="closest_observation").tolist()
+        ends = (least, np.inf) if estimate > high else (0.0 if values.min() >= 0 else -np.inf, most)
+        return Quantity(name, kind, estimate, np.nan, *ends)
     with np.errstate(invalid="ignore"):
-        se = (
-            (upper - lower) / 2
-            if kind == "derived" or np.abs(values).max() > 10 * (abs(low) + abs(high))
-            else values[1:].std()
-        )
-    return Quantity(name, kind, float(values[0]), float(se), float(low), float(high))
+        long_tailed = kind == "derived" or np.abs(values).max() > 10 * (abs(low) + abs(high))
+        se = (upper - lower) / 2 if long_tailed else draws.std()
+    return Quantity(name, kind, estimate, float(se), float(low), float(high))
 
 
 def _modes(rates: Array) -> list[Quantity]:
     """List the memories and periods of the modes, which are told apart by their rank in decay and in frequency."""
-    found, times = [], np.sort(-1 / rates.real, axis=1)[:, ::-1]
-    for number, j in enumerate(np.flatnonzero(np.diff(times[0], prepend=0))[:_MOST_MODES], 1):
-        found.append(
-            _quantity("memory" + f" {number}" * (number > 1), "derived", np.where(times[:, j] > 0, times[:, j], np.inf))
-        )
-    frequencies = np.sort(np.abs(rates.imag), axis=1)[:, ::-1]
-    for number, j in enumerate(np.flatnonzero(np.diff(frequencies[0], append=0))[::-1][:_MOST_MODES], 1):
-        with np.errstate(divide="ignore"):
-            found.append(_quantity("period" + f" {number}" * (number > 1), "derived", 2 * np.pi / frequencies[:, j]))
-    return found
+    times, frequencies = np.sort(-1 / rates.real)[:, ::-1], np.sort(np.abs(rates.imag))[:, ::-1]
+    # A conjugate pair counts once, and the longest comes first.
+    memories = np.where(times > 0, times, np.inf)[:, np.flatnonzero(np.diff(times[0], prepend=0))]
+    with np.errstate(divide="ignore"):
+        periods = 2 * np.pi / frequencies[:, np.flatnonzero(np.diff(frequencies[0], append=0))[::-1]]
+    return [
+        _quantity(f"{name} {number}" if number > 1 else name, "derived", values)
+        for name, modes in (("memory", memories), ("period", periods))
+        for number, values in enumerate(modes.T[:_MOST_MODES], 1)
+    ]
 
 
 def _as_physicists_quote(process: Process, sd: Array) -> list[Quantity]:
@@ -146,18 +146,19 @@ def _as_physicists_quote(process: Process, sd: Array) -> list[Quantity]:
 
 
 def _drawn_laws(law: NIG, fitted: NIG) -> list[NIG]:
-    """Return laws about this one, whose shapes scatter as that of the `fitted` law behind it does, if that is known."""
+    """Draw NIG laws about this one, by the asymptotic covariance of the `fitted` law behind it, if that is known."""
     if not isinstance(fitted, FittedNIG) or not np.isfinite(fitted.covariance).all():
         return []
     normals = np.random.default_rng(0).standard_normal((3, _DRIVER_DRAWS))
-    by_alpha, by_beta, by_delta = covariance_roots(fitted.covariance[:3, :3]) @ normals
+    d_alpha, d_beta, d_delta = covariance_roots(fitted.covariance[:3, :3]) @ normals
     # The shifts act on log(αδ) and artanh(β/α), so that every draw is a law.
-    slant = fitted.beta / fitted.alpha
-    slants = np.tanh(np.arctanh(slant) + (by_beta - slant * by_alpha) / (fitted.alpha * (1 - slant**2)))
-    sizes = fitted.alpha * fitted.delta * np.exp(by_alpha / fitted.alpha + by_delta / fitted.delta)
-    sizes, gain = sizes * np.sqrt(np.maximum(1 - slants**2, 1e-6)), law.excess_kurtosis / fitted.excess_kurtosis
-    skews = law.skewness + np.sqrt(gain) * (3 * slants / np.sqrt(sizes) - fitted.skewness)
-    return list(map(NIG.with_shape, skews, np.clip(gain * 3 * (1 + 4 * slants**2) / sizes, 1e-3, 1e4)))
+    asymmetry = fitted.beta / fitted.alpha
+    asymmetries = np.tanh(np.arctanh(asymmetry) + (d_beta - asymmetry * d_alpha) / (fitted.alpha * (1 - asymmetry**2)))
+    sizes = fitted.alpha * fitted.delta * np.exp(d_alpha / fitted.alpha + d_delta / fitted.delta)
+    sizes *= np.sqrt(np.maximum(1 - asymmetries**2, 1e-6))  # δγ, which with β/α gives the skewness and the kurtosis
+    gain = law.excess_kurtosis / fitted.excess_kurtosis
+    skews = law.skewness + np.sqrt(gain) * (3 * asymmetries / np.sqrt(sizes) - fitted.skewness)
+    return list(map(NIG.with_shape, skews, np.clip(gain * 3 * (1 + 4 * asymmetries**2) / sizes, 1e-3, 1e4)))
 
 
 def _of_the_drivers(fit: Fit) -> Iterator[Quantity]:
@@ -168,32 +169,35 @@ def _of_the_drivers(fit: Fit) -> Iterator[Quantity]:
     laws = fit.model.drivers
     plain = fit.exact.recovered if fit.exact else fit.euler.mixing.drivers if fit.euler else ()
     known = fit.diagnostics.extended or fit.uncertainty is None or len(plain) != len(laws)
-    for k, (law, fitted) in enumerate(zip(laws, laws if known else plain), 1):
-        drawn = [law, *([] if known else _drawn_laws(law, fitted))]
+    for k, law in enumerate(laws):
+        drawn = [law] if known else [law, *_drawn_laws(law, plain[k])]
+        driver = f"driver {k + 1}" if len(laws) > 1 else "driver"
         for name in ("alpha", "beta", "delta", "mu"):
             values = np.array([getattr(one, name) for one in drawn])
-            yield _quantity(f"driver{f' {k}' * (len(laws) > 1)} {name}", "driver", values)
+            yield _quantity(f"{driver} {name}", "driver", values)
 
 
 def _coefficients(fit: Fit, process: Process) -> Iterator[tuple[str, str, tuple[int, ...], Array]]:
     """Yield the name, kind, variables and values of each entry of the A's and B's, and of their seasonal parts."""
     terms = term_names(fit.model.seasonal_cycles)[1:]
     ar, ma = process.continuous_coefficients(np.eye(len(terms) + 1, len(terms), -1))
-    for w, term in enumerate(["", *terms]):
+    for w, term in enumerate(["", *(f"·{term}" for term in terms)]):
         blocks = (ar[:, 0], ma[:, 0]) if not w else (ar[:, w] - ar[:, 0], (ma[:, w] - ma[:, 0])[:, :-1])
         for letter, first, block in zip("AB", (1, 0), blocks):
             for j, i, k in np.ndindex(block.shape[1:]):
-                name = f"{letter}{j + first}" + f"·{term}" * bool(w)
+                name = f"{letter}{j + first}{term}"
                 yield name, "seasonal" if w else "coefficient", (i, k), block[:, j, i, k]
 
 
 def quantities(fit: Fit) -> list[Quantity]:
-    """List the coefficients, time scales, standard deviations and mean's terms of the model that forecasts."""
+    """List the coefficients, time scales, standard deviations, inputs' effects, mean and drivers of a fit."""
     names, draws, clustering = fit.variables, fit.uncertainty, fit.model.process.clustering
-    process = fit.model.process.with_parameters(fit.model.process, *[draws] * (draws is not None))
+    process, noise = fit.model.process, fit.model.noise_sd[None]
+    if draws is not None:
+        process, noise = process.with_parameters(process, draws), np.vstack([noise, draws.noise[:, : noise.size]])
 
     def label(name: str, *variables: int) -> str:
-        return name + f"[{', '.join(names[k] for k in variables)}]" * (len(names) > 1)
+        return f"{name}[{', '.join(names[k] for k in variables)}]" if len(names) > 1 else name
 
     found = [_quantity(label(name, *where), kind, values) for name, kind, where, values in _coefficients(fit, process)]
     if draws is None and fit.exact and not fit.diagnostics.extended:  # the sandwich errors are all that such a file has
@@ -204,8 +208,7 @@ def quantities(fit: Fit) -> list[Quantity]:
     found, sizes = found + _modes(process.rates), process.sizes
     if fit.exact and fit.model.is_stationary and len(names) == 1:
         found += _as_physicists_quote(process, sizes[:, 0])
-    noise = np.vstack([fit.model.noise_sd, *([] if draws is None else [draws.noise[:, : len(fit.model.noise_sd)]])])
-    by_variable = {"wander s.d." if fit.model.process.integrated else "stationary s.d.": sizes, "noise s.d.": noise}
+    by_variable = {"wander s.d." if process.integrated else "stationary s.d.": sizes, "noise s.d.": noise}
     if clustering is not None:
         by_variable["clustering memory"] = clustering.memory(fit.step)[None]
         by_variable["clustering reaction"] = clustering.reaction.diagonal()[None]
@@ -215,6 +218,7 @@ def quantities(fit: Fit) -> list[Quantity]:
 
 
 def _of_the_inputs(fit: Fit, label: Callable[[str, int], str]) -> Iterator[Quantity]:
+    """Yield each input's total gain, and the gain and memory of each of its lags."""
     for name, effect in effects(fit).items():
         several = len(effect.memories) > 1
         for k, gains in enumerate(effect.gains.swapaxes(0, 1)):
@@ -222,7 +226,8 @@ def _of_the_inputs(fit: Fit, label: Callable[[str, int], str]) -> Iterator[Quant
             for j, part in enumerate(gains.T if several else (), 1):
                 yield _quantity(label(f"{name} gain {j}", k), "input", part)
         for j, memories in enumerate(effect.drawn_memories.T, 1):
-            yield _quantity(f"{name} memory" + f" {j}" * several, "derived", memories)._replace(kind="input")
+            row = f"{name} memory {j}" if several else f"{name} memory"
+            yield _quantity(row, "derived", memories)._replace(kind="input")
 
 
 def _of_the_mean(fit: Fit, label: Callable[[str, int], str]) -> Iterator[Quantity]:

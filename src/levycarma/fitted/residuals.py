@@ -1,4 +1,4 @@
-"""A fit's one-step prediction errors on a series: the Kalman filter's innovations, or the residuals of the VAR."""
+"""This module computes one-step prediction errors: the Kalman filter's innovations, or the residuals of the VAR."""
 
 from dataclasses import replace
 
@@ -24,11 +24,14 @@ def scaled_errors(fit: Fit, series: Series) -> Array:
 
 
 def residuals_of_a_drawn_mean(fit: Fit, series: Series) -> Array:
-    """Return residuals for a test of whiteness, which those of the GLS mean fail; see `GLSResult.drawn`."""
+    """Return the innovations about one posterior draw of the mean, for a test of whiteness.
+
+    Those about the GLS estimate are correlated even if the model is right; see `GLSResult.drawn`.
+    """
     if (spread := fit.model.mean_spread) is None:
         return standardised_residuals(fit, series)
     normals = shared_normals(np.random.default_rng(0), (len(fit.subjects), len(spread)), len(fit.variables))[..., 0]
     shift = fit.model.mean.terms.design(series.times, series.regressors) @ np.tensordot(normals[0], spread, 1).T
     levels = np.einsum("sc,sck->sk", normals, [one.level_spread for one in fit.subjects]) - normals[0] @ spread[..., 0]
-    shift += np.repeat(levels[fit.numbers_in(series)], np.diff(series.bounds), axis=0)
+    shift += fit.by_row(levels, series)
     return standardised_residuals(fit, replace(series, values=series.values - shift))

@@ -1,6 +1,7 @@
-"""What a fit keeps about each series: its level, its filtered state, its sampling times and its last rows.
+"""This module holds what a fit keeps about each series: its level, filtered state, sampling times and last rows.
 
-A lone series is the only subject of its fit, and is named "".
+The subjects of a panel share all parameters but their levels, which are fixed effects. A lone series is the only
+subject of its fit, and is named "".
 """
 
 from collections.abc import Callable
@@ -18,11 +19,12 @@ _RECENT_ROWS = 200
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Where forecasts start: the mean and covariance of the state at the last time.
+    """Holds the Kalman filter's mean and covariance of the state at the last time, where forecasts start.
 
-    For the paper's method the state is the last p anomalies, oldest first; otherwise it is X. `own` has both again,
-    side by side, as the process holds them, because X loses the digits of a stiff model.
-    `factors` are the next step's GARCH factors or, in continuous time, the excess variances.
+    These are in the paper's basis: the last p anomalies, oldest first, for the euler method, and otherwise X. `own` has
+    both again in the basis in which the process computes, as the covariance with the mean as a last column, because X
+    loses the digits of a stiff model. `factors` are the next step's GARCH factors g or, in continuous time, the GARCH
+    states g − 1.
     """
 
     time: float
@@ -33,7 +35,7 @@ class State:
 
     @staticmethod
     def of(process: Process, time: float, mean: Array, covariance: Array, excess: Array | None = None) -> "State":
-        """Record a state that is in the form of the process's first set of parameters."""
+        """Record a state that is in the basis of the process's first set of parameters. `excess` is its GARCH state."""
         excesses = np.zeros((1, 0)) if excess is None else excess[None]
         return State.each(process, np.array([time]), mean[None], covariance[None], excesses)[0]
 
@@ -41,7 +43,7 @@ class State:
     def each(process: Process, times: Array, means: Array, covariances: Array, excesses: Array) -> list["State"]:
         """Record several states at once, as `of` does one."""
         own, clustering = np.concatenate([covariances, means[..., None]], axis=2), process.clustering
-        moved = _moved(process[np.zeros(len(own), int)].to_paper, own)
+        moved = _change_basis(process[np.zeros(len(own), int)].to_paper, own)
         factors = excesses + clustering.garch if clustering is not None and excesses.size else repeat(None)
         kept = repeat(None) if process.whole_steps else own
         return list(map(State, times.astype(float).tolist(), *moved, factors, kept))
@@ -52,7 +54,7 @@ class State:
         return State(float(time), np.zeros(size), np.zeros((size, size)))
 
     def in_basis_of(self, process: Process) -> tuple[Array, Array, Array]:
-        """Return the mean, the covariance and the excess variances, as `of` takes them."""
+        """Return the mean, the covariance and the GARCH state in the process's own basis, as `of` takes them."""
         excess = np.zeros(process.d)
         if process.clustering is not None and self.factors is not None:
             excess = self.factors - process.clustering.garch
@@ -60,11 +62,11 @@ class State:
         own, d = self.own, process.d
         if own is not None and (own[:d, :d] == self.covariance[:d, :d]).all() and (own[:d, -1] == self.mean[:d]).all():
             return own[:, -1], own[:, :-1], excess
-        means, covariances = _moved(process[:1].from_paper, np.column_stack([self.covariance, self.mean])[None])
+        means, covariances = _change_basis(process[:1].from_paper, np.column_stack([self.covariance, self.mean])[None])
         return means[0], covariances[0], excess
 
 
-def _moved(change: Callable[[Array], Array], both: Array) -> tuple[Array, Array]:
+def _change_basis(change: Callable[[Array], Array], both: Array) -> tuple[Array, Array]:
     """Return the means and covariances in another basis, from covariances with their means beside them."""
     half = change(both)
     return half[..., -1], change(half[..., :-1].swapaxes(1, 2)).swapaxes(1, 2)
@@ -72,7 +74,7 @@ def _moved(change: Callable[[Array], Array], both: Array) -> tuple[Array, Array]
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """What a simulation like the data needs: their times if these are irregular, regressors and error bars."""
+    """Holds what a simulation like the data needs: their times if these are irregular, regressors and error bars."""
 
     times: Array | None = None
     regressors: Array | None = None
@@ -89,7 +91,7 @@ class Sampling:
 
 @dataclass(frozen=True, eq=False)
 class Excerpt:
-    """The first anomaly of each variable, and the last rows of the data, which a fan chart shows."""
+    """Holds the first anomaly of each variable, and the last rows of the data, which a fan chart shows."""
 
     first: Array
     times: Array
@@ -97,6 +99,7 @@ class Excerpt:
 
     @staticmethod
     def of(series: Series, anomalies: Array, rows: slice = slice(None)) -> "Excerpt":
+        """Take the excerpt of one subject's `rows`."""
         first = anomalies[rows][np.isfinite(anomalies[rows]).argmax(axis=0), np.arange(anomalies.shape[1])]
         times, values = series.times[rows][-_RECENT_ROWS:], series.values[rows][-_RECENT_ROWS:]
         return Excerpt(np.where(np.isnan(first), 0, first), times, values)
@@ -104,7 +107,7 @@ class Excerpt:
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """One series of a fit. Its `level` (d,) is added to the mean that all share, and is zero for a lone series.
+    """Describes one series of a fit. Its `level` (d,) is added to the shared mean, and is zero for a lone series.
 
     `level_spread` (columns, d) is that level's part of `Model.mean_spread`. `layout` says how it was sampled.
     """
@@ -139,8 +142,6 @@ def subjects_of(series: Series, levels: Array, state_size: int) -> tuple[Subject
         times = series.times[rows]
         regressors, errors = (None if part is None else part[rows] for part in (series.regressors, series.errors))
         layout = Sampling(None if off_the_grid[i] <= time_slack(times, series.step) else times, regressors, errors)
-        state, level = State.unknown(times[-1], state_size), levels[i]
-        subjects.append(
-            Subject(name, float(times[0]), counts[i], level, np.empty((0, len(level))), state, layout, None)
-        )
+        state, no_spread = State.unknown(times[-1], state_size), np.empty((0, levels.shape[1]))
+        subjects.append(Subject(name, float(times[0]), counts[i], levels[i], no_spread, state, layout, None))
     return tuple(subjects)

@@ -1,4 +1,4 @@
-"""Transforms of positive or bounded data, on whose scale a model is fitted."""
+"""This module has the log, square-root, logit and Box-Cox transforms, on whose scale a model may be fitted."""
 
 from dataclasses import dataclass, replace
 
@@ -31,19 +31,17 @@ class Transform:
 
     @property
     def name(self) -> str:
-        return (
-            f"Box-Cox (λ = {', '.join(f'{power:.2g}' for power in self.powers)})"
-            if self.kind == "boxcox"
-            else self.kind
-        )
+        if self.kind != "boxcox":
+            return self.kind
+        return f"Box-Cox (λ = {', '.join(f'{power:.2g}' for power in self.powers)})"
 
     def forward(self, y: Array) -> Array:
+        """Map values from the data's scale to the fitted one."""
         if self.kind != "boxcox":
             return {"log": np.log, "sqrt": np.sqrt, "logit": logit}[self.kind](y)
         logs = np.log(y / self.scales)
-        return self.scales * np.where(
-            self.powers > 0, np.expm1(self.powers * logs) / np.maximum(self.powers, 1e-300), logs
-        )
+        powered = np.expm1(self.powers * logs) / np.maximum(self.powers, 1e-300)
+        return self.scales * np.where(self.powers > 0, powered, logs)
 
     def inverse(self, x: Array) -> Array:
         """Map values back to the data's scale. What lies below the image of zero is zero."""
@@ -51,34 +49,27 @@ class Transform:
             with np.errstate(divide="ignore"):
                 logs = np.log1p(np.maximum(self.powers * x / self.scales, -1)) / np.maximum(self.powers, 1e-300)
             return self.scales * np.exp(np.minimum(np.where(self.powers > 0, logs, x / self.scales), 300))
-        return (
-            expit(x)
-            if self.kind == "logit"
-            else np.maximum(x, 0) ** 2
-            if self.kind == "sqrt"
-            else np.exp(np.minimum(x, 300))
-        )
+        if self.kind == "logit":
+            return expit(x)
+        return np.maximum(x, 0) ** 2 if self.kind == "sqrt" else np.exp(np.minimum(x, 300))
 
     def slope(self, y: Array) -> Array:
+        """Return the derivative of `forward`, which is the Jacobian of the likelihood."""
         if self.kind == "boxcox":
             return (y / self.scales) ** (self.powers - 1)
-        return 1 / (
-            y * (1 - y)
-            if self.kind == "logit"
-            else y
-            if self.kind == "log"
-            else 2 * np.sqrt(np.maximum(y, self.scales))
-        )
+        if self.kind == "logit":
+            return 1 / (y * (1 - y))
+        return 1 / y if self.kind == "log" else 0.5 / np.sqrt(np.maximum(y, self.scales))
 
     def applied(self, series: Series) -> Series:
-        """Transform a series. Error bars are carried over by the slope."""
+        """Transform a series. Error bars are carried over by the delta method."""
         require_domain(self.kind, series)
         errors = None if series.errors is None else series.errors * self.slope(series.values)
         units = tuple(f"{self.kind} of {unit}" if unit else self.kind for unit in series.units)
         return replace(series, values=self.forward(series.values), errors=errors, units=units)
 
     def moments(self, mean: Array, sd: Array) -> tuple[Array, Array]:
-        """Return the mean and s.d. on the data's scale of a normal law on the fitted one."""
+        """Return the data-scale mean and s.d. of a normal law on the fitted scale, by Gauss-Hermite quadrature."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(40)
         values, weights = self.inverse(mean + sd * nodes[:, None, None]), weights / weights.sum()
         centre = np.tensordot(weights, values, 1)
@@ -86,11 +77,12 @@ class Transform:
 
 
 def require_domain(kind: str, series: Series) -> None:
+    """Refuse a series that has values which this kind of transform cannot take."""
     y = series.values
     outside = y < 0 if kind == "sqrt" else (y <= 0) | ((y >= 1) & (kind == "logit"))
     if outside.any():
         (row, k), (domain, remedy) = np.argwhere(outside)[0], _DOMAINS[kind]
-        others = f" ({outside.sum():,} values are outside)" * bool(outside.sum() > 1)
+        others = f" ({outside.sum():,} values are outside)" if outside.sum() > 1 else ""
         raise InputError(
             f"{series.place(row, k)}: {series.names[k]!r} is {y[row, k]:g}, and the {kind} transform needs values"
             f" {domain}{others}. {remedy}"

@@ -1,7 +1,7 @@
-"""A `Fit` in the layout of `model.json`, whose keys are also the attributes of `FittedModel`.
+"""This module lays a `Fit` out as `model.json` has it, whose keys are also the attributes of `FittedModel`.
 
 Nothing computes with these records. They put an extension beside the model that it extends, and a lone series apart
-from a panel; `ModelRecord.of` and `ModelRecord.to_fit` translate.
+from a panel. `ModelRecord.of` and `ModelRecord.to_fit` translate.
 """
 
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -46,11 +46,12 @@ from levycarma.models.core.process import LEAST_FACTOR, Clustering, Process, Sea
 
 @dataclass(frozen=True, eq=False)
 class ExactFit:
-    """`errors` are sandwich standard errors of `estimate`. `orders` has every order fitted on the way.
+    """Holds the results of the likelihood fit, as the key `exact`.
 
-    `recovered` are the NIG laws of the smoothed increments, and `retention` the shares of skewness and
-    kurtosis that smoothing keeps; the model's drivers are corrected by them. `mean_spread` is a factor of the
-    covariance of the mean's coefficients given the dynamics, (columns, d, terms). `window` is the span of an average.
+    `errors` are sandwich standard errors of `estimate`, and `orders` has every order that was fitted. `recovered` are
+    the NIG laws of the smoothed increments, and `retention` the shares of skewness and kurtosis that smoothing keeps;
+    the model's drivers are corrected by them. `mean_spread` is a square root of the GLS covariance of the mean's
+    coefficients, (columns, d, terms). `window` is the span of an average.
     """
 
     averaged: bool
@@ -67,7 +68,7 @@ class ExactFit:
 
 @dataclass(frozen=True, eq=False)
 class Extension:
-    """Holds a richer recursion for forecasts and simulations, and its gain over the VAR in nats a step, in sample."""
+    """Holds the extended VAR that forecasts, and its in-sample gain in log-likelihood a step over the plain one."""
 
     recursion: Autoregression
     gain: float
@@ -75,18 +76,18 @@ class Extension:
 
 @dataclass(frozen=True, eq=False)
 class StoredClustering:
-    """Describes volatility clustering in continuous time.
+    """Describes GARCH-type volatility clustering in continuous time.
 
-    The variance is σ²(t) times a factor g = 1 + excess, averaged over each step. At an observation with standardised
-    innovations z, the excess jumps by `reaction` (d,d) times g(z² − 1). Between observations, each variable's decays at
-    its own of the `rates`.
+    The variance is σ²(t) times a factor g = 1 + the GARCH state, averaged over each step. At an observation with
+    standardised innovations z, the state jumps by `reaction` (d,d) times g(z² − 1). Between observations, each
+    variable's decays at its own of the `rates`.
     """
 
     reaction: Array
     rates: Array
 
     def over(self, excess: Array, length: float) -> tuple[Array, Array]:
-        """Return the factor for a step of this length, and the excess at its end."""
+        """Return the factor g for a step of this length, and the GARCH state `excess` at its end."""
         (share,), (decay,) = self.clustering.over(np.array([length]))
         return np.maximum(1 + share * excess, LEAST_FACTOR), excess * decay
 
@@ -97,7 +98,7 @@ class StoredClustering:
 
 @dataclass(frozen=True)
 class Phases:
-    """The period of `cycle` in `count` equal parts. A step has the coefficients of the part in which it ends."""
+    """Cuts the period of `cycle` into `count` equal parts. A step has the coefficients of the part in which it ends."""
 
     cycle: Cycle
     count: int
@@ -107,6 +108,7 @@ class Phases:
         return Season(self.cycle, self.count) if self.cycle.harmonics else None
 
     def of(self, times: Array) -> Array:
+        """Return the part in which each time lies."""
         return Season(self.cycle, self.count).phases(np.asarray(times))[1] - 1
 
     @property
@@ -117,10 +119,10 @@ class Phases:
 
 @dataclass(frozen=True, eq=False)
 class Varying:
-    """Describes dynamics that vary.
+    """Describes continuous-time dynamics with periodic coefficients or GARCH, as the key `varying`.
 
     The coefficients at a phase are `constant` plus `ar_waves` and `ma_waves` times the phase's terms. The noise is
-    `constant.factor` · `rotation` times the `drivers`. The state's `factors` are the excess variances. `gain` is the
+    `constant.factor` · `rotation` times the `drivers`. The state's `factors` are the GARCH states. `gain` is the
     log-likelihood over that of the constant model, in nats a time; `parameters` counts those added. `settled` says that
     the search converged.
     """
@@ -215,30 +217,30 @@ class ModelRecord:
     @staticmethod
     def of(fit: Fit) -> "ModelRecord":
         """Lay a fit out as the model file has it."""
-        model, reported, found, key = fit.model, fit.reported, fit.diagnostics, fit.metadata.key
+        model, reported, diagnostics, key = fit.model, fit.reported, fit.diagnostics, fit.metadata.key
         state = max((one.state for one in fit.subjects), key=lambda state: state.time)
         keys = _shared(ModelRecord, fit.metadata, state=state)
         if key is None:
             keys |= _shared(ModelRecord, fit.subjects[0])
         else:
             keys |= {"panel": Panel(key, fit.subjects), "start": fit.start, "observations": fit.observations}
-        if found.unextended and (own := found.unextended.state) and own.time == state.time:
+        if diagnostics.unextended and (own := diagnostics.unextended.state) and own.time == state.time:
             keys["state"] = own
         if fit.exact:
             estimate, averaged = fit.exact.estimate or Coefficients.of(model), model.window is not None
-            keys["exact"] = ExactFit(**_shared(ExactFit, model, found, estimate=estimate, averaged=averaged))
-            keys["varying"] = found.extended and _varying(model, found.extended, state)
+            keys["exact"] = ExactFit(**_shared(ExactFit, model, diagnostics, estimate=estimate, averaged=averaged))
+            keys["varying"] = diagnostics.extended and _varying(model, diagnostics.extended, state)
         if euler := fit.euler:
             # A drawn model has coefficients of its own.
             best, *others = euler.mixing.solutions
             beta = euler.scale[:, None] * best.beta
             keys["var"], keys["criteria"] = replace(euler.var, ar=reported.process.ar[0]), euler.criteria
             keys["mixing"] = replace(euler.mixing, solutions=(replace(best, beta=beta), *others))
-            keys["extension"] = found.extended and Extension(as_regression(fit), found.extended.gain)
+            keys["extension"] = diagnostics.extended and Extension(as_regression(fit), diagnostics.extended.gain)
         return ModelRecord(
-            method=fit.method, loglike=found.loglike, noise=found.noise, notes=fit.notes, cautions=fit.cautions,
-            time=asdict(fit.clock), step=fit.step, mcarma=reported.mcarma, volatility=reported.volatility,
-            drivers=reported.drivers, seasonality=model.mean, transform=model.transform,
+            method=fit.method, loglike=diagnostics.loglike, noise=diagnostics.noise, notes=fit.notes,
+            cautions=fit.cautions, time=asdict(fit.clock), step=fit.step, mcarma=reported.mcarma,
+            volatility=reported.volatility, drivers=reported.drivers, seasonality=model.mean, transform=model.transform,
             integrated=model.process.integrated, uncertainty=fit.uncertainty, **keys,
         )  # fmt: skip
 
@@ -253,48 +255,47 @@ class ModelRecord:
         metadata = Metadata(
             **_shared(Metadata, self), clock=Clock(**self.time), key=self.panel.key if self.panel else None
         )
-        return Fit(model, (), metadata, diagnostics, self.uncertainty, self.notes, self.cautions).with_subjects(
-            subjects
-        )
+        fit = Fit(model, (), metadata, diagnostics, self.uncertainty, self.notes, self.cautions)
+        return fit.with_subjects(subjects)
 
     def _continuous(self, ar: Array, ma: Array, noise: "ModelRecord | Varying", *waves: Any, **rest: Any) -> Process:
-        drivers, shared = unit_drivers(noise.drivers, self.step), {"step": self.step, "integrated": self.integrated}
-        return Continuous.of(ar, ma, drivers, waves, volatility=noise.volatility, **shared, **rest)
+        """Return the MCARMA process of these coefficients, with the drivers and volatility of `noise`."""
+        drivers = unit_drivers(noise.drivers, self.step)
+        return Continuous.of(
+            ar, ma, drivers, waves, volatility=noise.volatility, step=self.step, integrated=self.integrated, **rest
+        )
 
     def _exact(self, exact: ExactFit) -> tuple[Model, Diagnostics]:
+        """Return the model and the diagnostics of a likelihood fit. Any `varying` dynamics predict."""
         process = plain = self._continuous(self.mcarma.ar, self.mcarma.ma, self)
-        found = ExactDiagnostics(**_shared(ExactDiagnostics, self, exact))
-        noise_sd, window = exact.estimate.noise, exact.window or self.step if exact.averaged else None
+        diagnostics = ExactDiagnostics(**_shared(ExactDiagnostics, self, exact))
+        noise_sd = exact.estimate.noise
+        window = (exact.window or self.step) if exact.averaged else None
         if varying := self.varying:
             reported = np.array_equal(varying.constant.ar, self.mcarma.ar)  # as it is from format 3 on
             process = self._continuous(
                 varying.constant.ar, self.mcarma.ma if reported else varying.ma, varying, *varying.waves,
                 season=varying.phases.season, clustering=varying.clustering and varying.clustering.clustering,
             )  # fmt: skip
-            found = replace(
-                found,
-                extended=ExtensionGain(
-                    varying.gain, varying.parameters, varying.settled, no_cycle=varying.phases.cycle
-                ),
-            )
-            if not reported:
-                found = replace(found, unextended=Unextended(plain, self.drivers, self.state))
+            gain = ExtensionGain(varying.gain, varying.parameters, varying.settled, no_cycle=varying.phases.cycle)
+            unextended = None if reported else Unextended(plain, self.drivers, self.state)
+            diagnostics = replace(diagnostics, extended=gain, unextended=unextended)
             noise_sd = varying.constant.noise
         drivers = (varying or self).drivers
-        return Model(process, drivers, self.seasonality, noise_sd, window, self.transform, exact.mean_spread), found
+        model = Model(process, drivers, self.seasonality, noise_sd, window, self.transform, exact.mean_spread)
+        return model, diagnostics
 
     def _euler(self, times: Array) -> tuple[Model, Diagnostics]:
-        found = EulerDiagnostics(**_shared(EulerDiagnostics, self))
-        process, drivers = (
-            var_process(found.var.ar, found.mixing.beta, self.drivers, self.volatility, self.step),
-            self.drivers,
-        )
+        """Return the model and the diagnostics of a VAR fitted at these times. Any `extension` is what predicts."""
+        diagnostics = EulerDiagnostics(**_shared(EulerDiagnostics, self))
+        drivers = self.drivers
+        process = var_process(diagnostics.var.ar, diagnostics.mixing.beta, drivers, self.volatility, self.step)
         if self.extension:
             recursion = self.extension.recursion
             gain = ExtensionGain(self.extension.gain, recursion.parameters, regression=recursion)
-            found = replace(found, extended=gain, unextended=Unextended(process, drivers))
+            diagnostics = replace(diagnostics, extended=gain, unextended=Unextended(process, drivers))
             process, drivers = recursion.process_over(times, self.step), recursion.drivers
-        return Model(process, drivers, self.seasonality, transform=self.transform), found
+        return Model(process, drivers, self.seasonality, transform=self.transform), diagnostics
 
 
 def _shared(kind: Any, *sources: Any, **changes: Any) -> dict[str, Any]:
@@ -304,12 +305,12 @@ def _shared(kind: Any, *sources: Any, **changes: Any) -> dict[str, Any]:
 
 
 def _varying(model: Model, extended: ExtensionGain, state: State) -> Varying:
+    """Lay out the dynamics of a likelihood fit with periodic coefficients or GARCH."""
     process, constant = model.process, Coefficients.of(model)
-    phases = (
-        Phases(model.seasonal_cycles[0], process.season.parts)
-        if process.season
-        else Phases(extended.no_cycle or Cycle(process.step, 0), 1)
-    )
+    if process.season:
+        phases = Phases(model.seasonal_cycles[0], process.season.parts)
+    else:
+        phases = Phases(extended.no_cycle or Cycle(process.step, 0), 1)
     return Varying(
         constant, phases, process.ar_waves[0], process.ma_waves[0], model.volatility,
         process.clustering and StoredClustering(process.clustering.reaction, process.clustering.rates),

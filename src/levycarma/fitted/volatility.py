@@ -1,5 +1,10 @@
-"""Models of the seasonal variance σ²(t) of residuals."""
+"""This module has the models of the deterministic volatility σ(t), by which a process's noise is multiplied.
 
+Usually log σ²(t) is a Fourier series, to which `DriftingVariance` adds a trend. `SegmentedVariance` is the paper's
+piecewise form. `estimation.volatility` fits them. Volatility that reacts to shocks (GARCH) is a process's `Clustering`.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,8 +16,17 @@ from levycarma.base.arrays import Array
 from levycarma.fitted.mean import Cycle, fourier_design, term_names
 
 
+class _Variance:
+    """Makes a model of σ²(t) callable as the volatility σ(t). Both have a column for each variable."""
+
+    variance: Callable[..., Array]
+
+    def __call__(self, t: ArrayLike) -> Array:
+        return np.sqrt(self.variance(t))
+
+
 @dataclass(frozen=True, eq=False)
-class LogFourierVariance:
+class LogFourierVariance(_Variance):
     """Describes a variance whose logarithm is a Fourier series, so that it is positive and periodic.
 
     Its waves stay between the two rows of `limits`, so that it cannot run away where there were no data.
@@ -37,17 +51,13 @@ class LogFourierVariance:
         logs = fourier_design(t, self.cycles) @ self.coefficients.T
         return np.exp(logs if self.limits is None else np.clip(logs, *(self.coefficients[:, 0] + self.limits)))
 
-    def __call__(self, t: ArrayLike) -> Array:
-        """Return σ(t), one column a variable."""
-        return np.sqrt(self.variance(t))
-
 
 @dataclass(frozen=True)
 class SegmentLayout:
-    """Where a period is cut, how the pieces are joined, and each piece's series.
+    """Says where a period is cut, how the pieces are joined, and which Fourier series each piece has.
 
-    Piece i covers [edges[i], edges[i+1]). `join_at` and `join_width` give the sigmoid between
-    neighbours. `frequencies` and `terms` have one row a variable and one entry a piece.
+    Piece i covers [edges[i], edges[i+1]). `join_at` and `join_width` give the sigmoid between neighbours. `frequencies`
+    and `terms` have one row a variable and one entry a piece.
     """
 
     edges: tuple[int, ...]
@@ -58,13 +68,14 @@ class SegmentLayout:
     cutoff: float
 
     def design(self, phase: Array, variable: int, piece: int) -> Array:
+        """Return the Fourier terms of one variable's piece at these phases."""
         period = 2 * self.edges[-1] / self.frequencies[variable][piece]
         return fourier_design(phase, [Cycle(period, self.terms[variable][piece])])
 
 
 @dataclass(frozen=True, eq=False)
-class SegmentedVariance:
-    """The paper's form: a Fourier series for σ² on each part of the period, joined by sigmoids."""
+class SegmentedVariance(_Variance):
+    """Describes the paper's form: a Fourier series for σ² on each part of the period, joined by sigmoids."""
 
     layout: SegmentLayout
     coefficients: tuple[tuple[Array, ...], ...]
@@ -82,13 +93,9 @@ class SegmentedVariance:
             columns.append(curve)
         return np.column_stack(columns)
 
-    def __call__(self, t: ArrayLike) -> Array:
-        """Return σ(t), one column a variable."""
-        return np.sqrt(self.variance(t))
-
 
 @dataclass(frozen=True, eq=False)
-class DriftingVariance:
+class DriftingVariance(_Variance):
     """Describes a seasonal variance that drifts.
 
     log σ²(t) is a Fourier series plus a trend from `first` to `last`, whose slope has the harmonics of `envelope`.
@@ -108,16 +115,13 @@ class DriftingVariance:
         return term_names(self.cycles) + [f"drift·{name}" for name in term_names([self.envelope])]
 
     def design(self, t: ArrayLike) -> Array:
+        """Return the columns of the regression for log σ²(t)."""
         t = np.atleast_1d(np.asarray(t, dtype=float))
         elapsed = np.clip((t - self.first) / (self.last - self.first), 0, 1) - 0.5
         return np.hstack([fourier_design(t, self.cycles), elapsed[:, None] * fourier_design(t, [self.envelope])])
 
     def variance(self, t: ArrayLike) -> Array:
         return np.exp(self.design(t) @ self.coefficients.T)
-
-    def __call__(self, t: ArrayLike) -> Array:
-        """Return σ(t), one column a variable."""
-        return np.sqrt(self.variance(t))
 
 
 Volatility = LogFourierVariance | SegmentedVariance | DriftingVariance

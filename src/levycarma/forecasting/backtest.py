@@ -1,4 +1,9 @@
-"""A backtest of any fit from rolling origins. Leads count rows, so that irregular times are no special case."""
+"""This module backtests any fit by rolling-origin evaluation (time-series cross-validation), for `levycarma.verify`.
+
+The model is refitted a few times as the origin moves on, and between refits only its Kalman filter is updated. Its
+ensembles are scored by CRPS and PIT beside those of climatology and persistence. Leads count rows, so that irregular
+times are no special case.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,7 +23,7 @@ from levycarma.fitted.fit import Fit, HoldsFit
 from levycarma.fitted.mean import Seasonality
 from levycarma.forecasting.ensembles import forecast_from
 from levycarma.forecasting.hindcast import Hindcast, Record, Trial, score_members, score_records
-from levycarma.forecasting.scores import Coverage, coverage, verdict
+from levycarma.forecasting.scores import Coverage, coverage, finite_mean, verdict
 
 MODELS = ("model", "climatology", "persistence")
 _MEMBERS = 200
@@ -106,11 +111,7 @@ class Backtest:
         Skill is the share by which the model lowers a baseline's continuous ranked probability score (CRPS). It is
         given at the first and the last lead, averaged over the variables.
         """
-        with np.errstate(invalid="ignore"):
-            crps = {
-                name: (np.nansum(one.crps, axis=0) / np.isfinite(one.crps).sum(axis=0))[[0, -1]]
-                for name, one in self.hindcasts.items()
-            }
+        crps = {name: finite_mean(one.crps)[[0, -1]] for name, one in self.hindcasts.items()}
         skills = {name: np.nanmean(1 - crps["model"] / crps[name], axis=1) for name in MODELS[1:]}
         parts = (f"{first:+.0%} and {last:+.0%} over {name}" for name, (first, last) in skills.items())
         return f"CRPS skill at leads 1 and {self.trial.leads}: {'; '.join(parts)}."
@@ -140,13 +141,10 @@ def _origins(series: Series, plan: Plan) -> tuple[Array, int]:
             f" {seen.sum() - len(rows)} and {len(rows)}. Move --split, or use more data."
         )
     later = int((ends - firsts).max())
-    leads = (
-        max(min(30, later // (5 if series.groups is None else 2)), 1)
-        if plan.leads is None
-        else whole(plan.leads, "leads")
-    )
-    if leads > max(later // 2, 1):
-        raise InputError(f"{later} rows are too few to test {leads} leads. Ask for at most {max(later // 2, 1)}.")
+    usual, most = max(min(30, later // (5 if series.groups is None else 2)), 1), max(later // 2, 1)
+    leads = usual if plan.leads is None else whole(plan.leads, "leads")
+    if leads > most:
+        raise InputError(f"{later} rows are too few to test {leads} leads. Ask for at most {most}.")
     return rows[np.unique(np.linspace(0, len(rows) - 1, whole(plan.origins, "origins", 10)).astype(int))], leads
 
 
@@ -166,9 +164,8 @@ def _baselines(mean: Seasonality, past: Series, future: Series, rng: np.random.G
     The first add a past anomaly to the fitted mean; the second, the last anomaly and a past change over as many rows.
     """
     anomalies, leads = past.values - mean(past.times, past.regressors), len(future.times)
-    climatology, persistence = np.zeros((2, _MEMBERS, leads, anomalies.shape[1])) + mean(
-        future.times, future.regressors
-    )
+    ahead = mean(future.times, future.regressors)
+    climatology, persistence = np.tile(ahead, (2, _MEMBERS, 1, 1))
     for k, column in enumerate(anomalies.T):
         seen = column[np.isfinite(column)] if np.isfinite(column).any() else np.zeros(1)
         climatology[:, :, k] += rng.choice(seen, (_MEMBERS, leads))
@@ -190,17 +187,16 @@ def _members(fit: Fit, past: Series, future: Series, rng: np.random.Generator) -
     past, future = (with_responses(part, fit.model.mean.responses, fit.model.window) for part in (past, future))
     given = None if future.regressors is None else np.nan_to_num(future.regressors)
     known = past if fit.model.transform is None else fit.model.transform.applied(past)
-    members = forecast_from(_thinned(fit, rng), known, future.times - past.times[-1], _MEMBERS, rng, given)[0]
-    return (
-        members
-        if future.errors is None
-        else members + np.nan_to_num(future.errors) * rng.standard_normal(members.shape)
-    )
+    members = forecast_from(_thinned(fit, rng), known, future.times - past.times[-1], _MEMBERS, rng, given).values
+    if future.errors is not None:
+        members += np.nan_to_num(future.errors) * rng.standard_normal(members.shape)
+    return members
 
 
 def backtest(
     series: Series, fit: Callable[[Series], HoldsFit], seasons: Seasons, plan: Plan, announce: Callable[[str], None]
 ) -> Backtest:
+    """Run a backtest. `fit` fits the rows before an origin, and `seasons` gives the mean of the two baselines."""
     series = checked(series)
     origins, leads = _origins(series, plan)
     rng, notes = np.random.default_rng(whole(plan.seed, "seed", 0)), [*series.notes, *series.cautions]
@@ -210,15 +206,16 @@ def backtest(
     subject = np.repeat(np.arange(len(sizes)), sizes)
     place = np.arange(len(subject)) - series.bounds[subject]
     progress, window = place / sizes[subject], plan.window or len(place)
-    blocks = np.array_split(
-        np.argsort(progress[origins], kind="stable"), min(whole(plan.refits, "refits"), len(origins))
-    )
+    # Each block of origins shares one fit, to the same share of every subject's rows.
+    refits = min(whole(plan.refits, "refits"), len(origins))
+    blocks = np.array_split(np.argsort(progress[origins], kind="stable"), refits)
     for number, block in enumerate(blocks, 1):
-        announce(f"Fit {number} of {len(blocks)}")
+        announce(f"Fit {number} of {refits}")
         ahead = place - np.floor(progress[origins[block[0]]] * sizes + 1e-9)[subject]
         past = series.rows((ahead <= 0) & (ahead > -window))
         try:
-            found = (model := fit(past)).fit
+            model = fit(past)
+            found = model.fit
             mean = (remove_mean(past, seasons) if found.euler else starting_mean(replace(past, inputs=()), seasons))[0]
             for i, origin in zip(block, origins[block]):
                 k, row = subject[origin], place[origin] + 1
@@ -230,8 +227,9 @@ def backtest(
                 )
         except InputError as error:
             raise InputError(f"With the data up to {series.clock.labels(past.times.max())[0]}: {error}") from None
-    for what in ["regressors"] * bool(series.regressor_names) + ["inputs"] * bool(series.inputs):
-        notes.append(f"The {what}' later values are taken as known, which in a real forecast they may not be.")
+    for what, given in (("regressors", series.regressor_names), ("inputs", series.inputs)):
+        if given:
+            notes.append(f"The {what}' later values are taken as known, which in a real forecast they may not be.")
     unscored = np.full((len(trial.origins), len(series.names)), np.nan)
     hindcasts = {}
     for name, ensemble in zip(MODELS, members):

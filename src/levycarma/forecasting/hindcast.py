@@ -1,8 +1,8 @@
-"""Forecasts from many rows of one regular series, without refitting.
+"""This module makes hindcasts: forecasts from every step of a test period, by a model that was fitted before it.
 
-Forecasts from every step of a test period, by models that have seen only what came before it.
-
-Hindcasts summed up: scores, differences between models, and the skill of event probabilities.
+A `Trial` splits one regular series. `Rolling` runs the Kalman filter through it once, and forecasts from any row
+without refitting. A `Hindcast` holds the CRPS, PIT and log scores. The last functions tabulate these, the differences
+between models, and the Brier skill of event probabilities, with intervals from a block bootstrap.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,49 +19,57 @@ from levycarma.fitted.autoregression import Autoregression, complete_windows, ma
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Cycle
 from levycarma.forecasting import scores
-from levycarma.forecasting.scores import resampled_means
+from levycarma.forecasting.scores import finite_mean, resampled_means
 from levycarma.levy.nig import NIG
 from levycarma.models.core.filtering import filter_process, state_errors
 from levycarma.models.core.observation import Observation
 from levycarma.models.core.process import Process
 from levycarma.models.core.propagation import Route, Start, noise_pool, propagate, propagate_means
 
+Record = dict[str, Any]
+BLOCK = 90  # steps: three times the longest default lead, and several memory times
+SEASONS = {"winter": (11, 12, 1, 2, 3), "summer": (5, 6, 7, 8, 9)}
+ALL = "all"
 _NOISE_POOL = 200_000
 _DRAWS = 30
+_ORIGINS_AT_ONCE = 100
+_FEWEST_LAGS = 4  # complete rows that a training row needs before it to be scored
+_USUAL_HARMONICS = 5  # of the trial's mean
 
 
 class Rolling:
-    """Forecasts of a process for `leads` steps from any rows of a series.
+    """Forecasts a process for `leads` steps from any rows of a series.
 
     The parameters are taken as known, unless `include_errors` is called.
     """
 
     def __init__(self, process: Process, seen: Observation, leads: int, rng: np.random.Generator) -> None:
         self.process, self.run = process, filter_process(process, seen)
-        self._route = Route.of(process, process.step * np.arange(1, leads + 1), seen.window)
+        self._steps_ahead = np.arange(1, leads + 1)
+        self._route = Route.of(process, process.step * self._steps_ahead, seen.window)
         self._pool = noise_pool(process, self._route, rng, _NOISE_POOL)
         self._sets, self._first = process, 0
         self._states: Array | None = None
-        self._changes = np.zeros((1, len(seen.times) + leads, process.d))
+        self._mean_changes = np.zeros((1, len(seen.times) + leads, process.d))
 
     def include_errors(self, fit: Fit, first: int) -> None:
-        """Spread the members over the model's draws, for forecasts from row `first` on.
+        """Spread the members over the fit's posterior draws, for forecasts from row `first` on.
 
-        Each draw is used twice, with opposite shifts of its mean, and is filtered under the estimates' clustering.
+        Each draw gives an antithetic pair of means, and is filtered under the GARCH factors of the point estimates.
         """
         if fit.uncertainty is None:
             return
         seen, draws = self.run.seen, fit.uncertainty.some(np.arange(min(_DRAWS, len(fit.uncertainty))).repeat(2))
-        times = np.append(seen.times, seen.times[-1] + self.process.step * np.arange(1, len(self._route.ends) + 1))
+        times = np.append(seen.times, seen.times[-1] + self.process.step * self._steps_ahead)
         design = fit.model.mean.terms.design(times)
         # So few shifts are scaled to the average size that all of them have over the times to forecast.
         root = np.transpose(np.linalg.qr(design[first:], mode="r"))
         usual, own = (np.linalg.norm(one.mean_shift @ root, axis=2).mean(axis=0) for one in (fit.uncertainty, draws))
         sizes = np.resize([1, -1], len(draws))[:, None] * usual / own
         changes = draws.mean + sizes[..., None] * draws.mean_shift - fit.known_parameters.mean
-        self._changes = design @ changes.swapaxes(1, 2)
+        self._mean_changes = design @ changes.swapaxes(1, 2)
         self._sets, self._first, states = self.process.with_parameters(draws), first, []
-        for i, change in enumerate(self._changes):
+        for i, change in enumerate(self._mean_changes):
             moved = replace(seen, values=seen.values - change[: len(seen.times)])
             run = filter_process(replace(self._sets[i : i + 1], clustering=None), moved)
             states.append(run.states(np.arange(first, len(seen.times)))[0])
@@ -73,7 +81,7 @@ class Rolling:
 
     def _ahead(self, rows: Array) -> Array:
         """Return each set's change to the mean, (rows, sets, leads, d)."""
-        return self._changes[:, rows[:, None] + np.arange(1, len(self._route.ends) + 1)].swapaxes(0, 1)
+        return self._mean_changes[:, rows[:, None] + self._steps_ahead].swapaxes(0, 1)
 
     def means(self, rows: Array) -> Array:
         """Return the anomalies' expectation, (rows, leads, d)."""
@@ -91,16 +99,12 @@ class Rolling:
         return values + seen.noise * rng.standard_normal(values.shape) if np.any(seen.noise) else values
 
 
-_ORIGINS_AT_ONCE = 100
-_WINDOW, _USUAL_HARMONICS = 4, 5
-
-
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The whole series, of which the first `training` rows are all that a fit may use.
+    """Holds a whole series, of which the first `training` rows are all that a fit may use.
 
-    `season` is the mean fitted to those rows. An event is the variable `watched` falling below zero
-    within each of `horizons` steps.
+    `season` is the mean fitted to those rows. An event is the variable `watched` falling below zero within each of
+    `horizons` steps.
     """
 
     times: Array
@@ -126,9 +130,8 @@ class Trial:
 
     def ahead(self, table: Array, origins: Array) -> Array:
         """Return rows of a table at each lead from each origin; NaN past its end."""
-        return np.pad(table, ((0, self.leads), (0, 0)), constant_values=np.nan)[
-            origins[:, None] + np.arange(1, self.leads + 1)
-        ]
+        padded = np.pad(table, ((0, self.leads), (0, 0)), constant_values=np.nan)
+        return padded[origins[:, None] + np.arange(1, self.leads + 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,14 +180,14 @@ def _verify(trial: Trial, rolling: Rolling, offset: Array, log_scores: Array, pa
         return ahead[part, None] + rolling.members(origins[part], trial.members, rng)
 
     crps, pit, probability = score_members(trial, members)
-    used = complete_windows(trial.anomalies, max(trial.order, _WINDOW))[: trial.training]
+    used = complete_windows(trial.anomalies, max(trial.order, _FEWEST_LAGS))[: trial.training]
     training_score = (log_scores[: trial.training][used].sum() - parameters * np.log(used.sum()) / 2) / used.sum()
     means = np.concatenate([rolling.means(rows) for rows in np.array_split(origins, 1 + len(origins) // 1000)])
     return Hindcast(ahead + means, crps, pit, log_scores[origins + 1], probability, float(training_score))
 
 
 def hindcast_discrete(trial: Trial, recursion: Autoregression, fit: Fit | None = None) -> Hindcast:
-    """Forecast by a recursion about the trial's mean. A `model` of the two adds the errors of its parameters."""
+    """Hindcast a VAR about the trial's mean. Given its `fit`, the members include the parameters' errors."""
     seen = Observation(trial.times, trial.anomalies, trial.step)
     process = recursion.process(trial.step) if fit is None else fit.model.process
     rolling = Rolling(process, seen, trial.leads, np.random.default_rng(trial.seed))
@@ -195,21 +198,19 @@ def hindcast_discrete(trial: Trial, recursion: Autoregression, fit: Fit | None =
 
 
 def _charged_parameters(fit: Fit) -> int:
-    """Count a model's parameters.
+    """Count a fit's effective parameters, for BIC's penalty.
 
-    The trial's own mean is charged to none, so a model pays only for the terms that it adds.
+    All models share the trial's mean, so a fit pays only for the terms that it adds.
     """
     d, extended = len(fit.variables), fit.diagnostics.extended
-    dynamics = (
-        parameter_count(d, fit.model.mcarma.p, fit.model.mcarma.q)
-        + len(fit.model.noise_sd)
-        + (extended.parameters if extended else 0)
-    )
+    dynamics = parameter_count(d, fit.model.mcarma.p, fit.model.mcarma.q) + len(fit.model.noise_sd)
+    if extended:
+        dynamics += extended.parameters
     mean, terms = fit.model.mean, fit.model.mean.terms
     # A coefficient with a prior counts for the share of its variance that the data removed.
     shares = 1 - np.minimum(mean.standard_errors / np.maximum(terms.prior_sd(d), 1e-100), 1) ** 2
     further = sum(
-        shares[:, place][:, part.ranks >= _USUAL_HARMONICS * isinstance(part, Cycle)].sum()
+        shares[:, place][:, part.ranks >= (_USUAL_HARMONICS if isinstance(part, Cycle) else 0)].sum()
         for part, place in zip(terms.parts, terms.places)
         if part.prior or not isinstance(part, Cycle)
     )
@@ -227,19 +228,11 @@ def hindcast_continuous(trial: Trial, fit: Fit) -> Hindcast:
     return _verify(trial, rolling, offset, log_scores, _charged_parameters(fit))
 
 
-Record = dict[str, Any]
-BLOCK = 90  # steps: three times the longest default lead, and several memory times
-SEASONS = {"winter": (11, 12, 1, 2, 3), "summer": (5, 6, 7, 8, 9)}
-ALL = "all"
-
-
-def _mean(values: Array) -> Array:
-    with np.errstate(invalid="ignore"):
-        return np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0)
-
-
 def _losses(trial: Trial, hindcast: Hindcast) -> dict[str, Array]:
-    """Each (origins, leads, variables); the log score has one lead, and the sum as one more variable."""
+    """Return each metric's values, (origins, leads, variables).
+
+    The log score has one lead, and its sum as one more variable.
+    """
     scores = np.column_stack([hindcast.log_score, hindcast.log_score.sum(axis=1)])[:, None]
     return {
         "log_score": scores,
@@ -255,15 +248,17 @@ def _summary(metric: str, mean: Array) -> Array:
 def score_records(
     trial: Trial, hindcasts: dict[str, Hindcast], names: list[str], months: Array | None
 ) -> Iterator[Record]:
-    """`months` has each row's month, shifted by six in the southern hemisphere, or is None without dates."""
+    """Yield the mean of each metric by model, variable and lead.
+
+    `months` has each row's month, shifted by six in the southern hemisphere, or is None without dates.
+    """
     for model, hindcast in hindcasts.items():
         covered = np.where(np.isnan(hindcast.pit), np.nan, np.abs(hindcast.pit - 0.5) < 0.45)
-        tables = {metric: _summary(metric, _mean(loss)) for metric, loss in _losses(trial, hindcast).items()} | {
-            "coverage90": _mean(covered)
-        }
+        tables = {metric: _summary(metric, finite_mean(loss)) for metric, loss in _losses(trial, hindcast).items()}
+        tables["coverage90"] = finite_mean(covered)
         for season, inside in SEASONS.items() if months is not None else ():
             valid = np.isin(trial.ahead(np.asarray(months, float)[:, None], trial.origins), inside)
-            tables[f"coverage90_{season}"] = _mean(np.where(valid, covered, np.nan))
+            tables[f"coverage90_{season}"] = finite_mean(np.where(valid, covered, np.nan))
         for metric, table in tables.items():
             for (lead, k), value in np.ndenumerate(table):
                 if np.isfinite(value):
@@ -277,23 +272,21 @@ def score_records(
 
 
 def difference_records(trial: Trial, hindcasts: dict[str, Hindcast], names: list[str]) -> Iterator[Record]:
-    """Each model less the paper's and less climatology, with 95% intervals. All share the same resamples."""
+    """Yield each model's scores less the paper's and less climatology's, with paired bootstrap 95% intervals."""
     losses = {model: _losses(trial, hindcast) for model, hindcast in hindcasts.items()}
     for metric in ("log_score", "crps", "rmse"):
         stacked = np.stack([loss[metric] for loss in losses.values()], axis=1)
-        means, resampled = _summary(metric, _mean(stacked)), _summary(metric, resampled_means(stacked, BLOCK))
+        means, resampled = _summary(metric, finite_mean(stacked)), _summary(metric, resampled_means(stacked, BLOCK))
         for reference in ("paper", "climatology"):
             r = list(losses).index(reference)
             low, high = np.quantile(resampled - resampled[:, [r]], [0.025, 0.975], axis=0)
             for (m, lead, k), value in np.ndenumerate(means - means[r]):
                 if m != r and np.isfinite(value):
-                    where = {
+                    yield {
                         "model": list(losses)[m],
                         "reference": reference,
                         "variable": [*names, ALL][k],
                         "lead": lead + 1,
-                    }
-                    yield where | {
                         "metric": metric,
                         "difference": value,
                         "low": low[m, lead, k],
@@ -302,15 +295,19 @@ def difference_records(trial: Trial, hindcasts: dict[str, Hindcast], names: list
 
 
 def brier_skill(probability: Array, reference: Array, outcome: Array) -> Record:
-    """For origins in time order; `outcome` is NaN where the event is not asked about."""
+    """Return the Brier score, and its skill over the `reference` with a 95% interval.
+
+    Origins are in time order. `outcome` is NaN where the event is not asked about.
+    """
     squares = np.column_stack([probability - outcome, reference - outcome]) ** 2
-    (own, other), resampled = _mean(squares), resampled_means(squares, BLOCK)
+    (own, other), resampled = finite_mean(squares), resampled_means(squares, BLOCK)
     with np.errstate(invalid="ignore", divide="ignore"):
         low, high = np.nanquantile(1 - resampled[:, 0] / resampled[:, 1], [0.025, 0.975])
     return {"brier": own, "skill": 1 - own / other, "low": low, "high": high}
 
 
 def reliability(probability: Array, outcome: Array) -> Iterator[Record]:
+    """Yield the points of a reliability diagram: the mean forecast and the observed frequency in each bin."""
     edges = [0, 0.02, 0.1, 0.2, 0.4, 0.7, 1.01]
     for low, high in zip(edges, edges[1:]):
         if (inside := np.isfinite(outcome) & (probability >= low) & (probability < high)).any():

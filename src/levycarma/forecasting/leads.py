@@ -1,6 +1,7 @@
-"""How far ahead to forecast.
+"""This module works out a forecast's leads, which are its times ahead in the model's unit.
 
-Which leads belong to a period, and how long each lasts: for sums, means and degree days.
+`leads_for` reads them from what a user gives. For sums, means and degree days, `leads_within` finds those that belong
+to a period, and `step_lengths` says how long each lasts.
 """
 
 from typing import Any
@@ -14,10 +15,11 @@ from levycarma.data.clock import DAY, MONTHS, SECONDS, Clock, to_seconds
 from levycarma.fitted.fit import Fit
 
 MOST_STEPS = 100_000
+_DAYS = Clock("1970-01-01", "day")
 
 
 class UsualLeads(int):
-    """A number of leads that the caller did not choose."""
+    """Marks a number of leads as the default, which for irregular data is spread over a few memory times."""
 
 
 USUAL_LEADS = UsualLeads(30)
@@ -46,15 +48,10 @@ def leads_for(fit: Fit, leads: Any, origin: float | None = None) -> Array:
         return checked_leads(leads, fit.step)
     if not isinstance(leads, UsualLeads):
         return checked_leads(leads, fit.step, np.inf)
-    spacing = max(
-        min(3 * fit.model.memory, max(fit.end - fit.start, fit.step) / (1 + 3 * fit.model.process.integrated)) / leads,
-        fit.model.window or 0,
-    )
+    longest = max(fit.end - fit.start, fit.step) / (4 if fit.model.process.integrated else 1)
+    spacing = max(min(3 * fit.model.memory, longest) / leads, fit.model.window or 0)
     rounded = 10 ** np.floor(np.log10(spacing)) * np.array([1, 2, 5, 10])
     return rounded[rounded >= spacing][0] * np.arange(1, leads + 1)
-
-
-_DAYS = Clock("1970-01-01", "day")
 
 
 def _month_edges(clock: Clock, times: Array) -> tuple[Array, Array]:
@@ -68,6 +65,7 @@ def _month_edges(clock: Clock, times: Array) -> tuple[Array, Array]:
 
 
 def _within(clock: Clock, times: Array, start: str | None, end: str | None) -> Array:
+    """Return which times lie in a period, and refuse a period that cuts through a month, quarter or year of data."""
     if clock.origin is None or clock.unit not in MONTHS:
         return clock.within(times, start, end)
     (first, last), stamps = _month_edges(clock, times), np.array(clock.labels(times))

@@ -1,4 +1,8 @@
-"""The curve through the data: its mean, its standard deviation and paths that pass through them."""
+"""This module interpolates a series by the Kalman smoother, which for a Gaussian process is kriging.
+
+It gives the conditional mean and standard deviation at any times, and conditional simulations that pass through the
+data. Allowing for the error of the GLS mean makes this universal kriging.
+"""
 
 from dataclasses import dataclass
 
