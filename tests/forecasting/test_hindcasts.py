@@ -99,7 +99,7 @@ def test_crps_and_pit_against_the_normal_law(rng):
 
 def test_the_block_bootstrap_sees_correlation(rng):
     values = np.repeat(rng.standard_normal((900, 20)), 10, axis=0)
-    assert scores.resampled_means(values, 90).std(axis=0).mean() == pytest.approx(1 / 30, rel=0.1)
+    assert scores.block_bootstrap_means(values, 90).std(axis=0).mean() == pytest.approx(1 / 30, rel=0.1)
 
 
 def test_what_counts_as_a_warming():

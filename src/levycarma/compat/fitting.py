@@ -73,8 +73,10 @@ def choose_terms(
 
 def needed_harmonics(t: Array, residuals: Array, fitted: LogFourierVariance) -> tuple[Cycle, ...]:
     """Return the cycles of a variance, cut down to the harmonics that the residuals show."""
-    offers = [CandidateTerm(replace(cycle, prior=None), cycle.harmonics) for cycle in fitted.cycles if cycle.harmonics]
-    return tuple(select_variance_cycles(t, residuals, offers))
+    candidates = [
+        CandidateTerm(replace(cycle, prior=None), cycle.harmonics) for cycle in fitted.cycles if cycle.harmonics
+    ]
+    return tuple(select_variance_cycles(t, residuals, candidates))
 
 
 def parse_dates(cells: Sequence[str], order: str | None, calendar: str | None, place: Place) -> tuple[Array, str]:

@@ -43,6 +43,7 @@ _REMEMBERED = 0.03  # the mean square of the weight that an input's unknown past
 def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str], None]) -> tuple[Fit, Series]:
     """Fit a series with these keywords of `fit`. Also returns the series as it was fitted, on the fitted scale."""
     with one_blas_thread(), plain_numerical_errors("fit"):
+        # Check the data, and choose whatever options are left open.
         given, choice = checked(series), []
         if isinstance(options.get("p"), Auto):
             announce("Choosing the model")
@@ -55,11 +56,13 @@ def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str],
         require_extensible(given, seasons, wanted.method, extensions)
         replicates = whole(wanted.ks_replicates, "ks_replicates", 0)
 
+        # Move to the fitted scale.
         transform = fit_transform(wanted.transform, given, pilot_terms(given, seasons)) if wanted.transform else None
         series = on_scale(given, transform)
         if transform:  # a power of one variable may be another
             refuse_collinear(series)
 
+        # Estimate, by least squares or by REML; add any seasonal coefficients or GARCH; filter to the last state.
         if wanted.method == "euler":
             fit = in_data_units(estimate_euler(series, wanted.p, seasons, ks_replicates=replicates))
         else:
@@ -67,6 +70,7 @@ def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str],
         series = with_responses(series, fit.model.mean.responses, fit.model.window)
         fit = finish(with_extension(fit, series, seasons, extensions), series, replicates)
 
+        # Say where the model rests on no data, or suits the data's scale badly.
         fit = with_limits_of_the_mean(fit, series)
         return on_the_datas_scale(fit, transform, given) if transform else with_signs_checked(fit, series), series
 
@@ -88,7 +92,10 @@ def finish(fit: Fit, series: Series, ks_replicates: int = 0) -> Fit:
 
 
 def with_uncertainty(fit: Fit, series: Series) -> Fit:
-    """Draw from the posterior of the parameters, given the series that was fitted. A VAR that explodes has none."""
+    """Draw from the posterior of the parameters, given the series that was fitted. A VAR that explodes has none.
+
+    `FittedModel.with_draws` calls this on first use.
+    """
     if fit.model.explodes:
         return fit
     rng = np.random.default_rng(_SEED)

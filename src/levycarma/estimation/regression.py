@@ -31,16 +31,17 @@ def scaled_design(design: Array, what: str) -> tuple[Array, Array]:
     return scaled, sizes
 
 
-def weighted_least_squares(design: Array, target: Array, sd: Array) -> tuple[Array, Array]:
-    """Regress `target` on `design` with weights 1/`sd`², by a QR decomposition.
+def weighted_least_squares(design: Array, target: Array, weights: Array) -> tuple[Array, Array]:
+    """Regress `target` on `design` by a QR decomposition. What the design cannot determine is left at zero.
 
-    Returns the coefficients, and a root R of their covariance RR′ = (X′WX)⁻¹. What the design cannot determine is zero.
+    Returns the coefficients, and the influence H of each weighted value on them: their covariance is HH′ = (X′WX)⁻¹.
     """
-    rows = np.column_stack([design, target]) / sd[:, None]
-    factor = np.asarray(np.linalg.qr(rows, mode="r"))[: design.shape[1]]
-    sizes = np.maximum(np.linalg.norm(factor[:, :-1], axis=0), 1e-300)
-    root = np.linalg.pinv(factor[:, :-1] / sizes, 1e-12) / sizes[:, None]
-    return root @ factor[:, -1], root
+    basis, factor = np.linalg.qr(design * np.sqrt(weights)[:, None])
+    sizes = np.maximum(np.linalg.norm(factor, axis=0), 1e-300)
+    singular = np.linalg.cond(factor / sizes) > 1e12
+    inverse = np.linalg.pinv(factor / sizes, 1e-12) / sizes[:, None] if singular else np.linalg.inv(factor)
+    influence = inverse @ basis.T
+    return influence @ (target * np.sqrt(weights)), influence
 
 
 def scaled_inverse(matrix: Array) -> Array:
@@ -101,5 +102,5 @@ def fit_seasonality(t: Array, values: Array, cycles: Sequence[Cycle], trend: boo
 
 def weighted_residuals(design: Array, targets: Array, sd: Array) -> Array:
     """Return the residuals of each column of `targets`, from its own `weighted_least_squares`."""
-    coefficients = [weighted_least_squares(design, y, own)[0] for y, own in zip(targets.T, sd.T)]
+    coefficients = [weighted_least_squares(design, y, own)[0] for y, own in zip(targets.T, sd.T**-2)]
     return targets - design @ np.column_stack(coefficients)

@@ -32,11 +32,11 @@ def largest_order(values: Array, limit: int) -> int:
     return next(usable, 0)
 
 
-def _fit_equation(design: Array, target: Array, sd: Array) -> tuple[Array, Array, Array]:
+def _fit_equation(design: Array, target: Array, weights: Array) -> tuple[Array, Array, Array]:
     """Return one equation's coefficients, their classical standard errors, and the robust ones of White (1980)."""
-    coefficients, root = weighted_least_squares(design, target, sd)
-    influence, squares = root @ (design @ root).T / sd, ((target - design @ coefficients) / sd) ** 2
-    return coefficients, np.sqrt((root**2).sum(axis=1) * squares.mean()), np.sqrt(influence**2 @ squares)
+    coefficients, influence = weighted_least_squares(design, target, weights)
+    squares = weights * (target - design @ coefficients) ** 2
+    return coefficients, np.sqrt((influence**2).sum(axis=1) * squares.mean()), np.sqrt(influence**2 @ squares)
 
 
 def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
@@ -59,9 +59,9 @@ def fit_var(values: Array, p: int, variances: Array | None = None) -> VARFit:
             f"The lags of a VAR({p}) are collinear: a variable is constant, repeats another or follows its own "
             "past without noise. Leave it out, or lower p."
         )
-    sd = np.ones_like(target) if variances is None else np.sqrt(variances[used])
-    fits = [_fit_equation(design, column, own) for column, own in zip(target.T, sd.T)]
-    coefficients, errors, robust = map(np.column_stack, zip(*fits))
+    weights = np.ones_like(target) if variances is None else 1 / variances[used]
+    fits = [_fit_equation(design / sizes, column, own) for column, own in zip(target.T, weights.T)]
+    coefficients, errors, robust = (np.column_stack(part) / sizes[:, None] for part in zip(*fits))
     residuals = target - design @ coefficients
     intercept, ar = split_coefficients(coefficients)
     intercept_errors, ar_errors = split_coefficients(errors)
@@ -109,8 +109,8 @@ def fit_autoregression(
     factors = np.ones_like(anomalies)
     for _ in range(_ROUNDS if weighted else 1):
         solution = np.zeros(free.shape)
-        for k, (own, column, sd) in enumerate(zip(free.T, anomalies[used].T, np.sqrt(variances[used]).T)):
-            solution[own, k] = weighted_least_squares(design[:, own], column, sd)[0]
+        for k, (own, column, weights) in enumerate(zip(free.T, anomalies[used].T, 1 / variances[used].T)):
+            solution[own, k] = weighted_least_squares(design[:, own], column, weights)[0]
         residuals[used] = anomalies[used] - design @ solution
         volatility = fit_log_fourier(times, residuals / np.sqrt(factors), variance_cycles)
         if clustering:

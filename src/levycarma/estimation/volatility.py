@@ -103,14 +103,16 @@ def _working_gram(squares: Array, variances: Array, design: Array) -> Array:
     return side_by_side(grams)
 
 
-def select_variance_cycles(t: Array, residuals: Array, offers: Sequence[CandidateTerm]) -> list[Cycle]:
+def select_variance_cycles(t: Array, residuals: Array, candidates: Sequence[CandidateTerm]) -> list[Cycle]:
     """Return those candidate cycles that empirical Bayes keeps for the residuals' variance, with their priors."""
     t, residuals = t[rows := sample_rows(len(t))], residuals[rows]
     cycles, variances = list[Cycle](), np.nanmean(residuals**2, axis=0) * np.ones_like(residuals)
     for _ in range(2):
         variances = fit_log_fourier(t, residuals, cycles).variance(t) if cycles else variances
         gram = partial(_working_gram, residuals**2, variances)
-        if not (cycles := list(empirical_bayes(Terms(), offers, t, None, gram, residuals.shape[1], _BAR)[0].cycles)):
+        if not (
+            cycles := list(empirical_bayes(Terms(), candidates, t, None, gram, residuals.shape[1], _BAR)[0].cycles)
+        ):
             break
     return cycles
 

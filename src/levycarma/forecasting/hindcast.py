@@ -19,7 +19,7 @@ from levycarma.fitted.autoregression import Autoregression, complete_windows, ma
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Cycle
 from levycarma.forecasting import scores
-from levycarma.forecasting.scores import finite_mean, resampled_means
+from levycarma.forecasting.scores import block_bootstrap_means, finite_mean
 from levycarma.levy.nig import NIG
 from levycarma.models.core.filtering import filter_process, state_errors
 from levycarma.models.core.observation import Observation
@@ -276,7 +276,10 @@ def difference_records(trial: Trial, hindcasts: dict[str, Hindcast], names: list
     losses = {model: _losses(trial, hindcast) for model, hindcast in hindcasts.items()}
     for metric in ("log_score", "crps", "rmse"):
         stacked = np.stack([loss[metric] for loss in losses.values()], axis=1)
-        means, resampled = _summary(metric, finite_mean(stacked)), _summary(metric, resampled_means(stacked, BLOCK))
+        means, resampled = (
+            _summary(metric, finite_mean(stacked)),
+            _summary(metric, block_bootstrap_means(stacked, BLOCK)),
+        )
         for reference in ("paper", "climatology"):
             r = list(losses).index(reference)
             low, high = np.quantile(resampled - resampled[:, [r]], [0.025, 0.975], axis=0)
@@ -300,7 +303,7 @@ def brier_skill(probability: Array, reference: Array, outcome: Array) -> Record:
     Origins are in time order. `outcome` is NaN where the event is not asked about.
     """
     squares = np.column_stack([probability - outcome, reference - outcome]) ** 2
-    (own, other), resampled = finite_mean(squares), resampled_means(squares, BLOCK)
+    (own, other), resampled = finite_mean(squares), block_bootstrap_means(squares, BLOCK)
     with np.errstate(invalid="ignore", divide="ignore"):
         low, high = np.nanquantile(1 - resampled[:, 0] / resampled[:, 1], [0.025, 0.975])
     return {"brier": own, "skill": 1 - own / other, "low": low, "high": high}

@@ -37,7 +37,7 @@ def finite_mean(values: Array) -> Array:
         return np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0)
 
 
-def resampled_means(values: Array, block: int, seed: int = 0) -> Array:
+def block_bootstrap_means(values: Array, block: int, seed: int = 0) -> Array:
     """Return `finite_mean` for each resample of a circular block bootstrap, (resamples, ...).
 
     Blocks shrink if fewer than eight would fit.
@@ -75,7 +75,7 @@ def coverage(where: str, pit: Array, block: int) -> Coverage | None:
     inside = ((np.abs(pit - 0.5) < 0.45).sum(axis=1) / np.maximum(seen.sum(axis=1), 1))[seen.any(axis=1)]
     # A bootstrap of few blocks, or of no misses, understates the error; so the binomial one is a floor.
     binomial = np.sqrt(0.09 * max(min(block / 2, len(inside)), 1) / len(inside))
-    return Coverage(where, float(inside.mean()), max(float(resampled_means(inside, block).std()), binomial))
+    return Coverage(where, float(inside.mean()), max(float(block_bootstrap_means(inside, block).std()), binomial))
 
 
 def verdict(found: list[Coverage]) -> str:

@@ -61,9 +61,9 @@ class JointEstimate:
 
         return gram
 
-    def best_mean(self, offers: Sequence[CandidateTerm], bar: float) -> tuple[Seasonality, Series]:
+    def best_mean(self, candidates: Sequence[CandidateTerm], bar: float) -> tuple[Seasonality, Series]:
         """Return the best mean under these dynamics, and the series with its responses."""
-        return refit_mean(self.mean, self.series, offers, self._gram, self.problem.window_in_time, bar)
+        return refit_mean(self.mean, self.series, candidates, self._gram, self.problem.window_in_time, bar)
 
     def is_smooth(self) -> bool:
         """Return whether the mean's bends have a higher marginal likelihood than a level that wanders."""
@@ -71,7 +71,7 @@ class JointEstimate:
         gram = self._gram(replace(self.series, values=within(self.series, self.series.values - line)))
         return bends_are_smooth(self.mean.terms, self.series, gram)
 
-    def moved_to(self, mean: Seasonality, series: Series) -> "JointEstimate":
+    def refit_dynamics(self, mean: Seasonality, series: Series) -> "JointEstimate":
         """Return the best dynamics near these under another mean."""
         start, problem = self.point.parameters, self.problem.with_anomalies(anomalies_from(mean, series))
         problem = problem.with_mean(mean.terms, series.regressors, start.order[0], mean.coefficients)
@@ -80,11 +80,11 @@ class JointEstimate:
             return replace(self, point=replace(self.point, gain=0.0))
         return JointEstimate(problem, replace(point, converged=self.point.converged), mean, series)
 
-    def iterated(self, offers: Sequence[CandidateTerm], bar: float) -> "JointEstimate":
+    def iterated(self, candidates: Sequence[CandidateTerm], bar: float) -> "JointEstimate":
         """Refit the mean and the dynamics in turn, until the dynamics stay where they are."""
         joint = self
         for _ in range(_ROUNDS):
-            if (joint := joint.moved_to(*joint.best_mean(offers, bar))).point.gain < _CONVERGED:
+            if (joint := joint.refit_dynamics(*joint.best_mean(candidates, bar))).point.gain < _CONVERGED:
                 break
         return joint
 
@@ -116,9 +116,9 @@ def _with_slow_parts(joint: JointEstimate, candidates: Sequence[CandidateTerm]) 
     promising = _ANY_GAIN if joint.problem.integrated else _PROMISING
     mean, series = joint.best_mean(candidates, promising)
     if mean.bends or _long_cycles(mean, series) > _long_cycles(joint.mean, series):
-        slow = joint.moved_to(mean, series)
+        slow = joint.refit_dynamics(mean, series)
     elif isinstance(bends := candidates[-1].part, Bends) and (bent := _with_trial_bends(joint, bends)):
-        if (slow := joint.moved_to(bent, joint.series)).loglike < joint.loglike:
+        if (slow := joint.refit_dynamics(bent, joint.series)).loglike < joint.loglike:
             return joint
     else:
         return joint

@@ -60,10 +60,10 @@ def _constant_volatility(d: int) -> LogFourierVariance:
     return LogFourierVariance((), np.zeros((d, 1)), np.zeros((d, 1)))
 
 
-def pilot_volatility(anomalies: Series, seasons: Seasons, frugal: bool = False) -> Volatility:
-    """Fit the σ(t) that all orders share, so that they compare. If `frugal`, its harmonics have a prior."""
-    candidates = seasons.variance_candidates(anomalies) if frugal else []
-    cycles = [] if candidates else seasons.variance(anomalies, ONCE if frugal else TWICE)
+def pilot_volatility(anomalies: Series, seasons: Seasons, with_priors: bool = False) -> Volatility:
+    """Fit the σ(t) that all orders share, so that they compare. If `with_priors`, its harmonics have a prior."""
+    candidates = seasons.variance_candidates(anomalies) if with_priors else []
+    cycles = [] if candidates else seasons.variance(anomalies, ONCE if with_priors else TWICE)
     if candidates or any(cycle.harmonics for cycle in cycles):
         errors = _pilot_errors(anomalies)
         if cycles := cycles or select_variance_cycles(anomalies.times, errors, candidates):
@@ -90,7 +90,7 @@ def starting_problem(
     """Pose the search for orders up to p. Also returns the series, the pilot mean and the σ(t) that orders share."""
     mean, series = starting_mean(series, seasons, options.averaged)
     anomalies = replace(series, values=anomalies_from(mean, series))
-    volatility = unit_volatility(pilot_volatility(anomalies, seasons, frugal=True), anomalies.times)[0]
+    volatility = unit_volatility(pilot_volatility(anomalies, seasons, with_priors=True), anomalies.times)[0]
     problem = Problem.of(anomalies, volatility, options.averaged, options.measurement_noise, options.integrated)
     return problem.with_mean(mean.terms, anomalies.regressors, p, mean.coefficients), series, mean, volatility
 
@@ -111,7 +111,11 @@ def estimate_exact(
     options: ExactOptions,
     announce: Callable[[str], None] = lambda text: None,
 ) -> Fit:
-    """Fit the mean and the dynamics of a checked series by REML, at order (p, q) or at the best up to it."""
+    """Fit the mean and the dynamics of a checked series by REML, at order (p, q) or at the best up to it.
+
+    Orders are searched under a starting mean. The chosen one is then refitted in turn with its mean (alternating REML),
+    and the others are scored again under that mean, so that they compare.
+    """
     if whole(q, "The order q", 0) >= whole(p, "The order p"):
         raise InputError(f"The orders must satisfy q < p, but p = {p} and q = {q}. Raise p or lower q.")
     highest = p - 1 if options.select else q

@@ -76,9 +76,9 @@ def sensitivities(objective: Objective, parameters: Parameters) -> tuple[Array, 
     return differences(objective, parameters.at, parameters.vector, 1e-7 * np.maximum(np.abs(parameters.vector), 1e-2))
 
 
-def fisher_information(by_error: Array, by_log_variance: Array) -> Array:
+def fisher_information(error_slopes: Array, log_variance_slopes: Array) -> Array:
     """Return the Gaussian Fisher information Σ (∂v ∂v′/F + ½ ∂log F ∂log F′) from the slopes of `differences`."""
-    a, b = by_error.reshape(len(by_error), -1), by_log_variance.reshape(len(by_error), -1)
+    a, b = error_slopes.reshape(len(error_slopes), -1), log_variance_slopes.reshape(len(error_slopes), -1)
     return a @ a.T + b @ b.T / 2
 
 

@@ -63,9 +63,9 @@ def parameter_count(d: int, p: int, q: int) -> int:
     return (p + q) * d * d + d * (d + 1) // 2
 
 
-def blocks_of(by_companion: Array, d: int) -> Array:
+def blocks_of(companion_gradient: Array, d: int) -> Array:
     """Return the gradient in C₁..Cₚ, from that in companion(−C)."""
-    return -by_companion[-d:].reshape(d, -1, d).transpose(1, 0, 2)[::-1]
+    return -companion_gradient[-d:].reshape(d, -1, d).transpose(1, 0, 2)[::-1]
 
 
 @dataclass(frozen=True, eq=False)

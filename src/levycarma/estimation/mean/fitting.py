@@ -111,12 +111,12 @@ def _require_distinct(series: Series, terms: Terms) -> None:
 
 
 def refit_mean(
-    mean: Seasonality, series: Series, offers: Sequence[CandidateTerm], gram_of: Callable[[Series], Gram],
+    mean: Seasonality, series: Series, candidates: Sequence[CandidateTerm], gram_of: Callable[[Series], Gram],
     window: float | None, bar: float = BAR,
 ) -> tuple[Seasonality, Series]:  # fmt: skip
     """Fit the inputs' memories, the priors and the coefficients afresh, by GLS and empirical Bayes.
 
-    `offers` are the candidate terms, and `gram_of` gives the `Gram` for any values. Also returns the series with the
+    `candidates` are the candidate terms, and `gram_of` gives the `Gram` for any values. Also returns the series with the
     new responses' columns.
     """
     terms, d = mean.terms, len(series.names)
@@ -130,8 +130,8 @@ def refit_mean(
         alike = {one.input: replace(one, memory=free.responses[0].memory) for one in free.responses}
         for responses in (tuple(alike.values()), free.responses):
             _require_distinct(series := with_responses(series, responses, window), replace(free, responses=responses))
-    offers = [_warm_start(candidate, terms.parts) for candidate in offers]
-    terms, means, errors = empirical_bayes(free, offers, series.times, series.regressors, gram, d, bar)
+    candidates = [_warm_start(candidate, terms.parts) for candidate in candidates]
+    terms, means, errors = empirical_bayes(free, candidates, series.times, series.regressors, gram, d, bar)
     coefficients = np.pad(means, ((0, 0), (1, 0)))
     coefficients[:, 0] = np.nanmean(values - terms.design(series.times, series.regressors) @ coefficients.T, axis=0)
     coefficients[:, : 1 + free.trend] += start
@@ -139,29 +139,29 @@ def refit_mean(
 
 
 def pilot_mean(
-    series: Series, free: Terms, offers: Sequence[CandidateTerm], window: float | None = None
+    series: Series, free: Terms, candidates: Sequence[CandidateTerm], window: float | None = None
 ) -> Seasonality:
     """Fit a mean before its dynamics are known, by feasible GLS: prewhiten, refit, and repeat while that gains much."""
     mean = least_squares_mean(series, free)
-    if not offers and not series.inputs:
+    if not candidates and not series.inputs:
         return mean
     sample = series.rows(sample_rows(len(series.times)))
-    likely = [one.part.with_harmonics(one.least or 1) for one in offers if isinstance(one.part, Cycle)]
+    likely = [one.part.with_harmonics(one.least or 1) for one in candidates if isinstance(one.part, Cycle)]
     residuals = _rough_residuals(sample, free.with_parts([*free.parts, *likely]))
     for _ in range(4):
-        mean, sample = refit_mean(mean, sample, offers, partial(prewhitened_gram, residuals=residuals), window)
+        mean, sample = refit_mean(mean, sample, candidates, partial(prewhitened_gram, residuals=residuals), window)
         before, residuals = np.nanvar(residuals, axis=0), anomalies_from(mean, sample)
         if (np.nanvar(residuals, axis=0) > 0.8 * before).all():
             break
     return mean
 
 
-def with_evident_terms(series: Series, base: Terms, offers: Sequence[CandidateTerm]) -> Terms:
+def with_evident_terms(series: Series, base: Terms, candidates: Sequence[CandidateTerm]) -> Terms:
     """Add, as free terms for least squares, the candidates that the data show and can determine without a prior."""
-    if not offers:
+    if not candidates:
         return base
     series = replace(series.rows(sample_rows(len(series.times))), inputs=())
-    limited = [replace(one, most=min(one.most, 4)) for one in offers]
+    limited = [replace(one, most=min(one.most, 4)) for one in candidates]
     for part in (part for part in pilot_mean(series, base, limited).terms.parts if part.prior):
         for harmonics in range(part.harmonics, 0, -1):
             wider = base.with_parts([*base.parts, replace(part.with_harmonics(harmonics), prior=None)])

@@ -164,20 +164,30 @@ def _with_priors(gram: Array, candidates: Sequence[CandidateTerm], d: int, bar: 
 
 
 def empirical_bayes(
-    terms: Terms, offers: Sequence[CandidateTerm], times: Array, outside: Array | None, gram: Gram, d: int, bar: float
+    terms: Terms,
+    candidates: Sequence[CandidateTerm],
+    times: Array,
+    outside: Array | None,
+    gram: Gram,
+    d: int,
+    bar: float,
 ) -> tuple[Terms, Array, Array]:
-    """Add to `terms` the candidates that gain `bar` nats, with their priors. `offers` lists them in `parts` order.
+    """Add to `terms` the candidates that gain `bar` nats, with their priors. `candidates` lists them in `parts` order.
 
     Also returns the posterior means and standard deviations (d, terms − 1) of all coefficients but the level.
     """
-    full = terms.with_parts([*terms.parts, *(one.part for one in offers)])
+    full = terms.with_parts([*terms.parts, *(one.part for one in candidates)])
     design = full.design(times, outside)[:, 1:]
     design[:, : full.trend] -= times[0]  # or times as large as GPS seconds would cost the trend all its digits
     whole = gram(design)
-    places = [place for part, place in zip(full.parts, full.places) if any(part is one.part for one in offers)]
+    places = [place for part, place in zip(full.parts, full.places) if any(part is one.part for one in candidates)]
     optional = np.isin(np.arange(len(full.names)), np.r_[0, *places])[1:].repeat(d)
-    parts = _with_priors(schur_complement(whole, optional, precisions_of(full, d)), offers, d, bar) if offers else []
-    kept = [(one, part) for one, part in zip(offers, parts) if part]
+    parts = (
+        _with_priors(schur_complement(whole, optional, precisions_of(full, d)), candidates, d, bar)
+        if candidates
+        else []
+    )
+    kept = [(one, part) for one, part in zip(candidates, parts) if part]
     room = min(_MOST_COEFFICIENTS / d, _MOST_NUMBERS / (len(times) * d * d))
     if any(part.harmonics > one.part.harmonics for one, part in kept) and sum(len(p.ranks) for _, p in kept) <= room:
         # None shrinks yet, or two that overlap could trade harmonics for ever.
