@@ -1,11 +1,4 @@
-"""`levycarma average`.
-
-`levycarma fit`.
-
-`levycarma verify`.
-
-`levycarma inspect`.
-"""
+"""This module holds the commands that start from data: `average`, `fit`, `verify` and `inspect`."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,20 +7,22 @@ from typing import Any
 import click
 
 from levycarma.base.options import declared
-from levycarma.cli.flags import flags, with_given_flags
+from levycarma.cli.flags import PATH, Words, data_files, flags, option, out_folder, with_given_flags
 from levycarma.data.tables.options import ReadOptions
 from levycarma.estimation.options import FIT_OPTIONS
 
+_KS_REPLICATES = replace(FIT_OPTIONS["ks_replicates"], default=None, unset="99, or 0 past 50,000 values or with --each")
+
 
 @click.command()
-@click.argument("files", nargs=-1, required=True, type=click.Path())
-@click.option("--lat", type=float, help="Latitude in degrees, negative in the south.  [default: 60]")
-@click.option("--band", type=float, nargs=2, metavar="SOUTH NORTH", help="A cosine-weighted band, in place of --lat.")
-@click.option("--level", type=float, default=10, show_default=True, help="Pressure level in hPa.")
-@click.option("--variable", type=click.Choice(["temperature", "wind"]), help="Only this variable.")
-@click.option("--out", type=click.Path(), help="Write the CSV here, not to standard output.")
+@data_files
+@option("--lat", type=float, help="Latitude in degrees, negative in the south.  [default: 60]")
+@option("--band", type=float, nargs=2, metavar="SOUTH NORTH", help="A cosine-weighted band, in place of --lat.")
+@option("--level", type=float, default=10, help="Pressure level in hPa.")
+@option("--variable", type=click.Choice(["temperature", "wind"]), help="Only this variable.")
+@option("--out", type=PATH, help="Write the CSV here, not to standard output.")
 def average(
-    files: tuple[str, ...],
+    files: Words,
     lat: float | None,
     band: tuple[float, float] | None,
     level: float,
@@ -46,6 +41,7 @@ def average(
 
     from levycarma.base.files import csv_text, write_text
     from levycarma.data.grids import circumpolar
+    from levycarma.reports.table import with_data_column
 
     if band and lat is not None:
         raise click.UsageError("Give --lat or --band, not both.")
@@ -54,31 +50,26 @@ def average(
         series = circumpolar.average(progress, band or (60.0 if lat is None else lat), level, quantities)
     for note in series.notes:
         click.echo(f"Note: {note}", err=True)
-    series, label = series.rows(series.observed), ["simulated"] * series.simulated
+    series = series.rows(series.observed)
     rows = (
-        [date, *("" if np.isnan(value) else f"{value:.6f}" for value in row), *label]
+        [date, *("" if np.isnan(value) else f"{value:.6f}" for value in row)]
         for date, row in zip(series.clock.labels(series.times), series.values)
     )
-    text = csv_text(["date", *series.names, *["data"] * len(label)], rows)
+    text = csv_text(*with_data_column(["date", *series.names], rows, series.simulated))
     if out:
         write_text(out, text)
     else:
         click.echo(text, nl=False)
 
 
-_KS_REPLICATES = replace(FIT_OPTIONS["ks_replicates"], default=None, unset="99, or 0 past 50,000 values or with --each")
-
-
 @click.command()
-@click.argument("files", nargs=-1, required=True, type=click.Path())
-@click.option(
-    "--out", type=click.Path(file_okay=False), default="fit", show_default=True, help="Folder for the results."
-)
-@click.option("--each", metavar="COLUMN|file", help="A separate fit for each value of this column, or for each file.")
-@click.option("--cores", type=click.IntRange(1), metavar="N", help="Processes for --each.  [default: all cores]")
-@click.option("--report/--no-report", default=True, show_default=True, help="Write the page, tables and figures too.")
+@data_files
+@out_folder(default="fit")
+@option("--each", metavar="COLUMN|file", help="A separate fit for each value of this column, or for each file.")
+@option("--cores", type=click.IntRange(1), metavar="N", help="Processes for --each.  [default: all cores]")
+@option("--report/--no-report", default=True, help="Write the page, tables and figures too.")
 @flags(FIT_OPTIONS | {"ks_replicates": _KS_REPLICATES})
-def fit(files: tuple[str, ...], out: str, each: str | None, cores: int | None, report: bool, **options: Any) -> None:
+def fit(files: Words, out: str, each: str | None, cores: int | None, report: bool, **options: Any) -> None:
     """Fit a model to the tables in FILES, joined on time.
 
     Writes model.json, report.html, tables and figures to the --out folder. With --each, it writes catalogue.csv and
@@ -112,32 +103,29 @@ def fit(files: tuple[str, ...], out: str, each: str | None, cores: int | None, r
         click.echo(f"Report: {Path(out, 'report.html')}")
 
 
-def _fit_each(files: tuple[str, ...], each: str, out: str, cores: int | None, options: dict[str, Any]) -> None:
+def _fit_each(files: Words, each: str, out: str, cores: int | None, options: dict[str, Any]) -> None:
+    """Fit each object of a catalogue, and write the table of them all."""
     from levycarma.api.catalogue import fit_objects
     from levycarma.reports.catalogue import require_a_fit, tally, write_catalogue
 
     rows = fit_objects(files, each, options | {"ks_replicates": options["ks_replicates"] or 0}, out, cores)
     if rows:
-        write_catalogue(Path(out, "catalogue.csv"), rows)
-        click.echo(f"{tally(rows)}\n\nCatalogue: {Path(out, 'catalogue.csv')}")
+        write_catalogue(path := Path(out, "catalogue.csv"), rows)
+        click.echo(f"{tally(rows)}\n\nCatalogue: {path}")
     require_a_fit(rows)
 
 
 @click.command()
-@click.argument("files", nargs=-1, required=True, type=click.Path())
-@click.option(
-    "--out", type=click.Path(file_okay=False), default="verify", show_default=True, help="Folder for the results."
-)
-@click.option("-n", "--steps", "leads", type=int, help="The longest lead, in rows.  [default: up to 30]")
-@click.option("--split", metavar="DATE", help="First date to forecast.  [default: half way]")
-@click.option("--refits", type=int, default=8, show_default=True, help="How often to fit again on the past.")
-@click.option("--origins", type=int, default=200, show_default=True, help="The most forecasts to make.")
-@click.option(
-    "--window", type=int, metavar="ROWS", help="Fit only this many of the latest rows.  [default: all the past]"
-)
-@click.option("--seed", type=int, default=0, show_default=True)
+@data_files
+@out_folder(default="verify")
+@option("-n", "--steps", "leads", type=int, help="The longest lead, in rows.  [default: up to 30]")
+@option("--split", metavar="DATE", help="First date to forecast.  [default: half way]")
+@option("--refits", default=8, help="How often to fit again on the past.")
+@option("--origins", default=200, help="The most forecasts to make.")
+@option("--window", type=int, metavar="ROWS", help="Fit only this many of the latest rows.  [default: all the past]")
+@option("--seed", default=0)
 @flags(FIT_OPTIONS)
-def verify(files: tuple[str, ...], out: str, **options: Any) -> None:
+def verify(files: Words, out: str, **options: Any) -> None:
     """Backtest a model on FILES from rolling origins, and say whether its intervals can be trusted.
 
     Takes the options of `fit`. Writes scores.csv and report.html to the --out folder.
@@ -161,9 +149,9 @@ def verify(files: tuple[str, ...], out: str, **options: Any) -> None:
 
 
 @click.command()
-@click.argument("files", nargs=-1, required=True, type=click.Path())
+@data_files
 @flags(declared(ReadOptions) | {name: FIT_OPTIONS[name] for name in ("start", "end")})
-def inspect(files: tuple[str, ...], **options: Any) -> None:
+def inspect(files: Words, **options: Any) -> None:
     """Show how each column of FILES would be read, why, and the flag that changes it.
 
     Nothing is fitted or written. It takes the reading options of `fit`, so that you can try them first.

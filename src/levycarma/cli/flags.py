@@ -1,14 +1,21 @@
-"""Flags made from the declared options."""
+"""This module makes the commands' flags from the declared options, and holds the flags that commands share."""
 
 import csv
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import click
 
 from levycarma.base.options import Option
 from levycarma.estimation.options import CHOSEN, with_given
+
+Decorator = Callable[[Any], Any]
+Words = tuple[str, ...]  # what click makes of a repeated flag or argument
+
+option = partial(click.option, show_default=True)
+PATH = click.Path()
 
 
 def _value(one: Option, given: Any) -> Any:
@@ -26,28 +33,33 @@ def _value(one: Option, given: Any) -> Any:
     return given
 
 
-def _flag(name: str, one: Option) -> Callable[[Any], Any]:
+def _flag(name: str, one: Option) -> Decorator:
+    """Return the decorator that adds one option's flag to a command."""
     word = name.replace("_", "-")
     repeated = one.many in ("repeat", "pairs")
-    text = one.help + " Repeat the flag for each." * repeated + f"  [default: {one.unset}]" * bool(one.unset)
-    details: dict[str, Any] = {"help": text}
+    text = one.help
+    if repeated:
+        text += " Repeat the flag for each."
+    if one.unset:
+        text += f"  [default: {one.unset}]"
     if one.kind is bool:
         spelling = f"--{word}/--no-{word}" if one.default or name in CHOSEN else f"--{word}"
-        return click.option(spelling, name, is_flag=True, default=one.default, show_default=one.default, **details)
-    if not one.many and one.default is not None:
-        details |= {"default": one.default, "show_default": True}
-    return click.option(
+        return option(spelling, name, is_flag=True, default=one.default, show_default=one.default, help=text)
+    return option(
         f"-{word}" if len(word) == 1 else f"--{word}",
         name,
         type=click.Choice(one.choices) if one.choices else str if one.words else one.kind,
+        default=None if one.many else one.default,
         multiple=repeated,
         metavar="|".join(["N", *one.words]) if one.words else one.metavar,
         callback=lambda context, parameter, given: _value(one, given),
-        **details,
+        help=text,
     )
 
 
-def flags(options: dict[str, Option]) -> Callable[[Any], Any]:
+def flags(options: dict[str, Option]) -> Decorator:
+    """Return a decorator that adds a flag for each option, in their order."""
+
     def decorate(command: Any) -> Any:
         for name, one in reversed(options.items()):
             command = _flag(name, one)(command)
@@ -62,19 +74,7 @@ def with_given_flags(options: dict[str, Any]) -> dict[str, Any]:
     return with_given(options, [name for name in CHOSEN if source(name) != click.core.ParameterSource.DEFAULT])
 
 
-dimension_order = click.option(
-    "--time-first", is_flag=True, help="In a .nc file, put time before the path or member, as CDO needs."
-)
-regressor_files = click.option(
-    "--regressors",
-    multiple=True,
-    type=click.Path(),
-    metavar="FILE",
-    help="The regressors' values, if the model has any.",
-)
-
-
-def _scenario(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> Any:
+def _scenario(context: click.Context, parameter: click.Parameter, given: Words) -> Any:
     """Return files as a list, and constants as a dict."""
     pairs = [one.rpartition("=") for one in given if "=" in one and not os.path.exists(one)]
     if not pairs:
@@ -87,7 +87,18 @@ def _scenario(context: click.Context, parameter: click.Parameter, given: tuple[s
         raise click.BadParameter("after the = comes a number or a file, as in rain=0.") from None
 
 
-input_values = click.option(
+data_files = click.argument("files", nargs=-1, required=True, type=PATH)
+model_path = click.argument("model", type=PATH)
+out_folder = partial(option, "--out", type=click.Path(file_okay=False), help="Folder for the results.")
+out_file = partial(option, "--out", type=PATH, help="A .csv or .nc file; a PNG goes beside it.")
+path_seed = option("--seed", type=int, help="For repeatable paths.")
+dimension_order = option(
+    "--time-first", is_flag=True, help="In a .nc file, put time before the path or member, as CDO needs."
+)
+regressor_files = option(
+    "--regressors", multiple=True, type=PATH, metavar="FILE", help="The regressors' values, if the model has any."
+)
+input_values = option(
     "--inputs",
     multiple=True,
     metavar="FILE|NAME=VALUE",

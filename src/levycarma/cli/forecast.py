@@ -1,9 +1,4 @@
-"""`levycarma forecast`.
-
-`levycarma simulate`.
-
-`levycarma smooth`.
-"""
+"""This module holds the commands that start from a model file: `forecast`, `simulate` and `smooth`."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -11,7 +6,18 @@ from typing import Any
 
 import click
 
-from levycarma.cli.flags import dimension_order, input_values, regressor_files
+from levycarma.cli.flags import (
+    PATH,
+    Words,
+    data_files,
+    dimension_order,
+    input_values,
+    model_path,
+    option,
+    out_file,
+    path_seed,
+    regressor_files,
+)
 
 
 def _numbers(text: str, option: str) -> list[float]:
@@ -22,6 +28,7 @@ def _numbers(text: str, option: str) -> list[float]:
 
 
 def _kind_of_total(how: str) -> dict[str, Any]:
+    """Turn the HOW of --total into keywords of `Forecast.total`."""
     side, _, base = how.partition(":")
     if how in ("sum", "mean"):
         return {"how": how}
@@ -30,9 +37,15 @@ def _kind_of_total(how: str) -> dict[str, Any]:
     return {side: bases[0]}
 
 
+def _threshold(side: str) -> Any:
+    text = f"Add the chance of being {side} X."
+    return option(f"--{side}", type=(str, float), multiple=True, metavar="VARIABLE X", help=text)
+
+
 def _chances(thresholds: dict[str, Any], forecast: Any) -> dict[str, Any]:
+    """Return, by column name, the probability of passing each threshold at a lead and at any time up to it."""
     return {
-        f"P({name} {side} {level:g}{' so far' * ever})": forecast.probability(name, ever=ever, **{side: level})
+        f"P({name} {side} {level:g}{' so far' if ever else ''})": forecast.probability(name, ever=ever, **{side: level})
         for side, pairs in thresholds.items()
         for name, level in pairs
         for ever in (False, True)
@@ -40,29 +53,21 @@ def _chances(thresholds: dict[str, Any], forecast: Any) -> dict[str, Any]:
 
 
 @click.command()
-@click.argument("model", type=click.Path())
-@click.option(
+@model_path
+@option(
     "-n",
     "--steps",
     "n",
     type=int,
     help="Forecast every step up to this one.  [default: 30; a few memory times for irregular data]",
 )
-@click.option(
-    "--leads", metavar="A,B", help="Leads instead: numbers in time units, durations such as 6h or 2d, or dates."
-)
-@click.option("--members", type=int, default=1000, show_default=True)
-@click.option("--quantiles", default="0.05,0.25,0.5,0.75,0.95", show_default=True)
-@click.option(
-    "--below", type=(str, float), multiple=True, metavar="VARIABLE X", help="Add the chance of being below X."
-)
-@click.option(
-    "--above", type=(str, float), multiple=True, metavar="VARIABLE X", help="Add the chance of being above X."
-)
-@click.option(
-    "--data", multiple=True, type=click.Path(), help="Start from the end of these files, not of the fitted data."
-)
-@click.option(
+@option("--leads", metavar="A,B", help="Leads instead: numbers in time units, durations such as 6h or 2d, or dates.")
+@option("--members", default=1000)
+@option("--quantiles", default="0.05,0.25,0.5,0.75,0.95")
+@_threshold("below")
+@_threshold("above")
+@option("--data", multiple=True, type=PATH, help="Start from the end of these files, not of the fitted data.")
+@option(
     "--total",
     "totals",
     type=(str, str),
@@ -70,18 +75,14 @@ def _chances(thresholds: dict[str, Any], forecast: Any) -> dict[str, Any]:
     metavar="VARIABLE HOW",
     help="Add the distribution of a total: sum, mean, or degree days as below:18 or above:18.",
 )
-@click.option("--from", "first", metavar="DATE", help="First date of the totals.  [default: the first lead]")
-@click.option("--to", "last", metavar="DATE", help="Last date of the totals.  [default: the last lead]")
-@click.option("--uncertainty/--no-uncertainty", default=True, show_default=True, help="Include the parameters' error.")
+@option("--from", "first", metavar="DATE", help="First date of the totals.  [default: the first lead]")
+@option("--to", "last", metavar="DATE", help="Last date of the totals.  [default: the last lead]")
+@option("--uncertainty/--no-uncertainty", default=True, help="Include the parameters' error.")
 @regressor_files
 @input_values
-@click.option("--seed", type=int, help="For a repeatable ensemble.")
-@click.option(
-    "--out",
-    type=click.Path(),
-    default="forecast.csv",
-    show_default=True,
-    help="A .csv summary, or a .nc file with the members too; a fan chart goes beside it.",
+@option("--seed", type=int, help="For a repeatable ensemble.")
+@out_file(
+    default="forecast.csv", help="A .csv summary, or a .nc file with the members too; a fan chart goes beside it."
 )
 @dimension_order
 def forecast(
@@ -90,12 +91,12 @@ def forecast(
     leads: str | None,
     members: int,
     quantiles: str,
-    data: tuple[str, ...],
+    data: Words,
     totals: tuple[tuple[str, str], ...],
     first: str | None,
     last: str | None,
     uncertainty: bool,
-    regressors: tuple[str, ...],
+    regressors: Words,
     inputs: Any,
     seed: int | None,
     out: str,
@@ -121,6 +122,7 @@ def forecast(
     picture, fitted, levels = plot_path(out), open_model(model), _numbers(quantiles, "--quantiles")
     with steps() as announce:
         announce("Forecasting")
+        fit = fitted.fit
         result = fitted.forecast(
             (USUAL_LEADS if n is None else n) if leads is None else leads.split(","),
             members,
@@ -134,40 +136,25 @@ def forecast(
             subject: [one.total(name, first, last, **_kind_of_total(how)) for name, how in totals]
             for subject, one in each_subject(result).items()
         }
-        write_forecasts(out, fitted.fit, result, levels, partial(_chances, thresholds), time_first)
+        write_forecasts(out, fit, result, levels, partial(_chances, thresholds), time_first)
         table = picture.with_name(f"{picture.stem}-totals.csv")
-        lines = [*write_totals(table, fitted.fit, sums, levels), f"Totals: {table}"] if totals else []
-        save(result.plot(), [picture], fitted.fit.simulated)
-    origin = (
-        f"each {result.key}'s last time" if isinstance(result, Mapping) else fitted.fit.clock.labels(result.origin)[0]
-    )
+        lines = [*write_totals(table, fit, sums, levels), f"Totals: {table}"] if totals else []
+        save(result.plot(), [picture], fit.simulated)
+    origin = f"each {result.key}'s last time" if isinstance(result, Mapping) else fit.clock.labels(result.origin)[0]
     click.echo("\n".join([f"Forecast from {origin}: {out}", f"Fan chart: {picture}", *lines]))
 
 
 @click.command()
-@click.argument("model", type=click.Path())
-@click.option("-n", "--steps", "n", type=int, help="Even time steps.  [default: the data's own times]")
-@click.option("--paths", type=int, default=1, show_default=True)
-@click.option("--seed", type=int, help="For repeatable paths.")
-@click.option(
-    "--out",
-    type=click.Path(),
-    default="simulation.csv",
-    show_default=True,
-    help="A .csv or .nc file; a PNG goes beside it.",
-)
+@model_path
+@option("-n", "--steps", "n", type=int, help="Even time steps.  [default: the data's own times]")
+@option("--paths", default=1)
+@path_seed
+@out_file(default="simulation.csv")
 @dimension_order
 @regressor_files
 @input_values
 def simulate(
-    model: str,
-    n: int | None,
-    paths: int,
-    seed: int | None,
-    out: str,
-    time_first: bool,
-    regressors: tuple[str, ...],
-    inputs: Any,
+    model: str, n: int | None, paths: int, seed: int | None, out: str, time_first: bool, regressors: Words, inputs: Any
 ) -> None:
     """Simulate new series from a MODEL file, from its first date.
 
@@ -197,25 +184,19 @@ def simulate(
 
 
 @click.command()
-@click.argument("model", type=click.Path())
-@click.argument("files", nargs=-1, required=True, type=click.Path())
-@click.option("--times", metavar="A,B", help="Dates or numbers, as the data give them.  [default: the data's rows]")
-@click.option("--every", type=click.FloatRange(0, min_open=True), help="Or an even grid over the data, in time units.")
-@click.option("--paths", type=int, default=0, show_default=True, help="Add this many paths through the data.")
-@click.option("--seed", type=int, help="For repeatable paths.")
+@model_path
+@data_files
+@option("--times", metavar="A,B", help="Dates or numbers, as the data give them.  [default: the data's rows]")
+@option("--every", type=click.FloatRange(0, min_open=True), help="Or an even grid over the data, in time units.")
+@option("--paths", default=0, help="Add this many paths through the data.")
+@path_seed
 @regressor_files
 @input_values
-@click.option(
-    "--out",
-    type=click.Path(),
-    default="smooth.csv",
-    show_default=True,
-    help="A .csv or .nc file; a PNG goes beside it.",
-)
+@out_file(default="smooth.csv")
 @dimension_order
 def smooth(
-    model: str, files: tuple[str, ...], times: str | None, every: float | None, paths: int, seed: int | None,
-    regressors: tuple[str, ...], inputs: Any, out: str, time_first: bool,
+    model: str, files: Words, times: str | None, every: float | None, paths: int, seed: int | None,
+    regressors: Words, inputs: Any, out: str, time_first: bool,
 ) -> None:  # fmt: skip
     """Fill the gaps in FILES with a MODEL's curve through them, and give its standard deviation.
 

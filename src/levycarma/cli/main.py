@@ -1,7 +1,4 @@
-"""`levycarma run`.
-
-The `levycarma` command.
-"""
+"""This module holds the `levycarma` command, which shows errors as plain messages, and `levycarma run`."""
 
 import atexit
 import gc
@@ -28,6 +25,7 @@ _SLURM = "workflow/profiles/slurm"
 
 
 def _hand_over(command: list[str]) -> None:
+    """Let another command take this process's place, and give its exit code."""
     if sys.platform != "win32":
         os.execv(command[0], command)
     # On Windows, exec returns to the shell at once and loses the exit code. Ctrl-C reaches the child by itself.

@@ -1,7 +1,4 @@
-"""A status line for long work, shown only on a terminal.
-
-The files that commands read models from and write paths to.
-"""
+"""This module serves the commands with a status line, opens their model, and writes their CSV and netCDF files."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -21,15 +18,19 @@ from levycarma.base.files import CONVENTIONS, atomic, write_csv
 from levycarma.data.series import distinct_name, netcdf_names
 from levycarma.fitted.fit import Fit
 from levycarma.forecasting.smoothing import Smoothed
+from levycarma.reports.table import with_data_column
+
+Numbers = list[float]
+Columns = dict[str, Any]  # by heading
+Chances = Callable[[Any], Columns]  # the probabilities that were asked of a forecast
+Keys = dict[str, list[str]]  # the column that names each row's subject, if there are subjects
 
 
 @contextmanager
 def steps() -> Iterator[Callable[[str], None]]:
+    """Yield a function that names the current step on a status line, which only a terminal shows."""
     with tqdm(bar_format="{desc} [{elapsed}]", disable=None, leave=False) as line:
         yield line.set_description_str
-
-
-Keys = dict[str, list[str]]  # the column that names each row's subject, if there are subjects
 
 
 def open_model(path: str) -> FittedModel:
@@ -38,6 +39,7 @@ def open_model(path: str) -> FittedModel:
 
 
 def plot_path(out: str) -> Path:
+    """Return the path of the picture that goes beside an output, whose ending is checked."""
     if Path(out).suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"The output {out} must end in .csv or .nc.")
     return Path(out).with_suffix(".png")
@@ -61,7 +63,7 @@ def write_netcdf(out: str, dataset: Any, time_first: bool = False) -> None:
         )
 
 
-def rounded(values: Array, spread: float) -> list[float]:
+def rounded(values: Array, spread: float) -> Numbers:
     """Round to a ten-thousandth of the `spread`, below which digits say nothing."""
     return (np.round(values, 4 - int(np.floor(np.log10(spread)))) + 0.0 if 0 < spread < np.inf else values).tolist()
 
@@ -78,35 +80,37 @@ def write_dataset(
     if out.lower().endswith(".nc"):
         write_netcdf(out, dataset, time_first)
         return
-    names, many = list(dataset.data_vars), len(values) > 1
-    keys = keys or {}
-    header = [*[distinct_name("path", names)] * many, *keys, distinct_name("time", names), *names, "data"]
+    names, keys = list(dataset.data_vars), keys or {}
+    header = [distinct_name("path", names), *keys, distinct_name("time", names), *names, "data"]
+    first = 0 if len(values) > 1 else 1  # a lone path needs no number
     spreads = [_step_size(values[:10, :, k]) for k in range(len(names))]
     rows = (
-        [*[i] * many, *row, "simulated"]
+        [i, *row, "simulated"][first:]
         for i, path in enumerate(values)
         for row in zip(*keys.values(), labels, *map(rounded, path.T, spreads))
     )
-    write_csv(out, header, rows)
+    write_csv(out, header[first:], rows)
 
 
-def write_columns(out: str | Path, fit: Fit, columns: dict[str, Any]) -> None:
-    label = ["simulated"] * fit.simulated
-    write_csv(out, [*columns, *["data"] * len(label)], ([*row, *label] for row in zip(*columns.values())))
+def write_columns(out: str | Path, fit: Fit, columns: Columns) -> None:
+    write_csv(out, *with_data_column(columns, zip(*columns.values()), fit.simulated))
 
 
-def _joined(fit: Fit, tables: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """Join the subjects' columns end to end, after one that names them."""
+def _write_subjects(out: str | Path, fit: Fit, tables: dict[str, Columns]) -> None:
+    """Write the subjects' tables end to end, after a column that names them."""
     columns = {key: [cell for table in tables.values() for cell in table[key]] for key in next(iter(tables.values()))}
-    return subject_column(fit, {name: len(next(iter(table.values()))) for name, table in tables.items()}) | columns
+    counts = {name: len(next(iter(table.values()))) for name, table in tables.items()}
+    write_columns(out, fit, subject_column(fit, counts) | columns)
 
 
 def subject_column(fit: Fit, counts: dict[str, int]) -> Keys:
+    """Return a column that has each subject's name so many times, or none for a lone series."""
     key = fit.metadata.key
     return {} if key is None else {key: [name for name, count in counts.items() for _ in range(count)]}
 
 
-def _summary(forecast: Forecast | Forecasts, variables: Sequence[str], levels: list[float]) -> dict[str, Any]:
+def _summary(forecast: Forecast | Forecasts, variables: Sequence[str], levels: Numbers) -> Columns:
+    """Return each variable's ensemble mean and quantiles, by column name."""
     mean, quantiles = forecast.mean, forecast.quantiles(levels)
     level, summary = distinct_name("quantile", variables), {}
     for name in variables:
@@ -115,11 +119,10 @@ def _summary(forecast: Forecast | Forecasts, variables: Sequence[str], levels: l
     return summary
 
 
-def _forecast_columns(
-    forecast: Forecast, levels: list[float], chances: Callable[[Any], dict[str, Any]]
-) -> dict[str, Any]:
+def _forecast_columns(forecast: Forecast, levels: Numbers, chances: Chances) -> Columns:
+    """Return one subject's forecast as columns, rounded by the ensemble's spread."""
     fit, sizes = forecast.model.fit, np.repeat(forecast.values.std(axis=0).min(axis=0), 1 + len(levels))
-    columns: dict[str, Any] = {
+    columns: Columns = {
         "time": fit.clock.labels(forecast.origin + forecast.leads),
         "lead": [float(f"{lead:.12g}") for lead in forecast.leads],
     }
@@ -135,36 +138,33 @@ def each_subject(forecast: Forecast | Forecasts) -> dict[str, Forecast]:
 
 
 def write_forecasts(
-    out: str,
-    fit: Fit,
-    forecast: Forecast | Forecasts,
-    levels: list[float],
-    chances: Callable[[Any], dict[str, Any]],
-    time_first: bool = False,
+    out: str, fit: Fit, forecast: Forecast | Forecasts, levels: Numbers, chances: Chances, time_first: bool = False
 ) -> None:
     """Write a row for each lead, with means, quantiles and probabilities; netCDF holds the members too."""
     if out.lower().endswith(".nc"):
         fields = _summary(forecast, fit.variables, levels) | chances(forecast)
         write_netcdf(out, forecast.ensemble.assign(fields), time_first)
         return
-    tables = {name: _forecast_columns(one, levels, chances) for name, one in each_subject(forecast).items()}
-    write_columns(out, fit, _joined(fit, tables))
+    _write_subjects(
+        out, fit, {name: _forecast_columns(one, levels, chances) for name, one in each_subject(forecast).items()}
+    )
 
 
-def write_forecast(out: str, forecast: Forecast, levels: list[float], chances: dict[str, Any]) -> None:
+def write_forecast(out: str, forecast: Forecast, levels: Numbers, chances: Columns) -> None:
     write_forecasts(out, forecast.model.fit, forecast, levels, lambda _: chances)
 
 
-def _total_columns(totals: list[Any], levels: list[float]) -> dict[str, Any]:
+def _total_columns(totals: list[Any], levels: Numbers) -> Columns:
+    """Return the period, mean, s.d. and quantiles of each total as columns."""
     rows = [rounded(np.array([one.mean(), one.std(), *np.quantile(one, levels)]), float(one.std())) for one in totals]
     periods = {key: [one.attrs[key] for one in totals] for key in ("start", "end")}
     numbers = dict(zip(["mean", "sd", *(f"q{level:g}" for level in levels)], zip(*rows)))
     return {"total": [one.name for one in totals], **periods, **numbers}
 
 
-def write_totals(out: Path, fit: Fit, totals: dict[str, list[Any]], levels: list[float]) -> list[str]:
+def write_totals(out: Path, fit: Fit, totals: dict[str, list[Any]], levels: Numbers) -> list[str]:
     """Write a row for each total of each subject. Return a line about each, if there is only one series."""
-    write_columns(out, fit, _joined(fit, {name: _total_columns(own, levels) for name, own in totals.items()}))
+    _write_subjects(out, fit, {name: _total_columns(own, levels) for name, own in totals.items()})
     return [
         "{}, {start} to {end}: {:.4g}, with 90% from {:.4g} to {:.4g}".format(
             one.name, float(one.mean()), *np.quantile(one, [0.05, 0.95]), **one.attrs
@@ -173,8 +173,9 @@ def write_totals(out: Path, fit: Fit, totals: dict[str, list[Any]], levels: list
     ]
 
 
-def _curve_columns(fit: Fit, curve: Smoothed) -> dict[str, Any]:
-    columns: dict[str, Any] = {distinct_name("time", fit.variables): fit.clock.labels(curve.times)}
+def _curve_columns(fit: Fit, curve: Smoothed) -> Columns:
+    """Return one subject's smoothed curve, its s.d. and its paths as columns."""
+    columns: Columns = {distinct_name("time", fit.variables): fit.clock.labels(curve.times)}
     for k, name in enumerate(fit.variables):
         own = {name: curve.mean[:, k], distinct_name(f"{name}_sd", fit.variables): curve.sd[:, k]}
         own |= {f"{name} path {i}": path[:, k] for i, path in enumerate(curve.paths)}
@@ -189,4 +190,4 @@ def write_curves(out: str, fit: Fit, curves: dict[str, Smoothed], time_first: bo
         datasets = {name: curve_dataset(fit, **vars(curve)) for name, curve in curves.items()}
         write_netcdf(out, stacked(fit.metadata.key, datasets), time_first)
         return
-    write_columns(out, fit, _joined(fit, {name: _curve_columns(fit, curve) for name, curve in curves.items()}))
+    _write_subjects(out, fit, {name: _curve_columns(fit, curve) for name, curve in curves.items()})

@@ -1,1 +1,1 @@
-"""Figures."""
+"""This package draws the figures of fits, forecasts and backtests."""

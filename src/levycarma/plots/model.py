@@ -1,9 +1,7 @@
-"""The paper's Figures 1 to 4, for any model and series.
-
-Figures of a fitted model's noise, eigenvalues and order.
-"""
+"""This module draws the paper's Figures 1 to 4 for any fit, and the fit's shocks, eigenvalues and order."""
 
 import numpy as np
+from matplotlib.artist import setp
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
@@ -22,16 +20,20 @@ from levycarma.plots.style import (
     GREY,
     MOST_PANELS,
     RED,
-    axis_label,
     label_powers,
     literal,
+    page_wide,
+    paired_panels,
+    panel_count,
     panels,
     shared_legend,
     styled,
+    time_panels,
 )
 
 
 def time_axis(clock: Clock, times: Array) -> tuple[Array, str]:
+    """Return times as numbers to plot, in years if they span several, and the label of their axis."""
     if clock.origin is None:
         return times, f"time ({clock.name}s)"
     if clock.year and np.ptp(times) > 3 * clock.year:
@@ -45,28 +47,28 @@ def seasonal_mean(fit: Fit, series: Series) -> Figure:
     shown = series.rows(series.times > series.times.max() - 10 * (series.clock.year or np.inf))
     shown = shown.rows(slice(-20_000, None))
     x, label = time_axis(series.clock, shown.times)
-    figure, axes = panels(min(len(series.names), MOST_PANELS), 1, 1.9, sharex=True)
+    figure, axes = time_panels(series.names, series.units, 1.9)
     mean = fit.model.mean(shown.times, shown.regressors)
-    for k, ax in enumerate(axes[:, 0]):
-        seen = slice(None) if series.regular else np.isfinite(shown.values[:, k])
+    for ax, values, curve in zip(axes, shown.values.T, mean[np.argsort(x)].T):
+        seen = slice(None) if series.regular else np.isfinite(values)
         style = "-" if series.groups is None else "."
-        ax.plot(x[seen], shown.values[seen, k], style, color=BLUE, linewidth=0.6, markersize=2, label="series")
-        ax.plot(np.sort(x), mean[np.argsort(x), k], color=RED, label="seasonal mean Λ(t)")
-        ax.set_ylabel(axis_label(series.names[k], series.units[k]))
+        ax.plot(x[seen], values[seen], style, color=BLUE, linewidth=0.6, markersize=2, label="series")
+        ax.plot(np.sort(x), curve, color=RED, label="seasonal mean Λ(t)")
         ax.margins(x=0.005)
-    axes[-1, 0].set_xlabel(label)
-    axes[-1, 0].xaxis.set_major_locator(MaxNLocator(integer=True))
-    shared_legend(figure, axes[0, 0])
-    return figure
+    ax.set_xlabel(label)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return shared_legend(figure)
 
 
 @styled
 def correlations(values: Array, series: Series, lags: int, suffix: str = "") -> Figure:
-    d = min(values.shape[1], MOST_PANELS)
+    """Draw the sample auto- and cross-correlations of each pair of variables, with the range of white noise."""
+    values = values[:, :MOST_PANELS]
+    d = values.shape[1]
     lags = min(lags, np.diff(series.bounds).max() // (4 if series.groups is None else 2))
     # Empty rows between subjects, so that no lag reaches from one to the next.
-    table = cross_correlations(np.insert(values[:, :d], np.repeat(series.bounds[1:-1], lags), np.nan, axis=0), lags)
-    band = 1.96 / np.sqrt(np.isfinite(values[:, :d]).sum(axis=0).min())
+    table = cross_correlations(np.insert(values, np.repeat(series.bounds[1:-1], lags), np.nan, axis=0), lags)
+    band = 1.96 / np.sqrt(np.isfinite(values).sum(axis=0).min())
     figure, axes = panels(d, d, 1.9 if d < 3 else 1.5, sharex=True)
     for (i, j), ax in np.ndenumerate(axes):
         ax.axhspan(-band, band, color=RED, alpha=0.25, linewidth=0, label="95% range for independent noise")
@@ -74,12 +76,9 @@ def correlations(values: Array, series: Series, lags: int, suffix: str = "") -> 
         ax.axhline(0, color=GREY, linewidth=0.5)
         first, second = (literal(series.names[k]) + suffix for k in (i, j))
         ax.set_title(first if i == j else f"{first} after{chr(10) if d > 2 else ' '}{second}")
-    for ax in axes[-1]:
-        ax.set_xlabel(f"lag ({series.clock.name}s)" if series.regular and series.step == 1 else "lag (rows)")
-    for ax in axes[:, 0]:
-        ax.set_ylabel("correlation")
-    shared_legend(figure, axes[0, 0])
-    return figure
+    setp(axes[-1], xlabel=f"lag ({series.clock.name}s)" if series.regular and series.step == 1 else "lag (rows)")
+    setp(axes[:, 0], ylabel="correlation")
+    return shared_legend(figure)
 
 
 @styled
@@ -94,9 +93,10 @@ def variance(fit: Fit, series: Series, scaled: Array, reference: Volatility | No
     elapsed = series.times - (series.times.min() if period == span else 0)
     observed = mean_square_by_phase(elapsed, scaled * volatility(series.times), period, bins)
     phase = np.arange(0, period, max(series.step, period / 10_000))
-    d, size = min(len(series.names), MOST_PANELS), np.diag(fit.diagnostics.noise.covariance)
-    figure, axes = panels(1 + (d > 2), min(d, 2), 2.6)
-    for k, ax in zip(range(d), axes.flat):
+    size, clock = np.diag(fit.diagnostics.noise.covariance), series.clock
+    start = f"from {clock.labels(0)[0][:10]}, folded by period" if clock.origin and period < span else ""
+    figure, axes = paired_panels(series.names, 2.6)
+    for k, ax in enumerate(axes):
         ax.plot(
             (np.arange(bins) + 0.5) * period / bins - series.step / 2,
             observed[:, k],
@@ -109,29 +109,23 @@ def variance(fit: Fit, series: Series, scaled: Array, reference: Volatility | No
         if reference is not None:
             ax.plot(phase, reference.variance(phase)[:, k], "--", color="black", linewidth=0.9, label="published curve")
         unit = series.units[k]
-        squared = f"{unit}²" if unit.isalpha() else f"({unit})²" if unit else ""
+        squared = f"{unit}²" if unit.isalpha() else f"({unit})²"
         label = "variance over its mean" if fit.exact else f"variance, {literal(squared)}" if unit else "variance"
-        ax.set(title=literal(series.names[k]), ylabel=label)
-        start = (
-            f"from {series.clock.labels(0)[0][:10]}, folded by period" if series.clock.origin and period < span else ""
-        )
-        ax.set(xlabel=f"{series.clock.name}s {start}", ylim=(0, None))
-    if d == 3:
-        axes[1, 1].set_visible(False)
-    shared_legend(figure, axes[0, 0])
-    return figure
+        ax.set(title=literal(series.names[k]), xlabel=f"{clock.name}s {start}", ylabel=label, ylim=(0, None))
+    return shared_legend(figure)
 
 
 @styled
 def noise_law(fit: Fit, scaled: Array) -> Figure:
-    figure, axes = panels(min(len(fit.variables), MOST_PANELS), 2, 2.3)
+    """Draw the scaled residuals against their NIG law and the normal one, as densities and as Q-Q plots."""
+    figure, axes = panels(panel_count(fit.variables), 2, 2.3)
     for (density, quantiles), column, law, name in zip(axes, scaled.T, fit.diagnostics.noise.margins, fit.variables):
         x = np.sort(column[np.isfinite(column)])
         mean, sd = x.mean(), x.std()
         heights, edges = np.histogram(x, int(np.clip(np.sqrt(len(x)), 8, 70)), density=True)
-        grid = np.linspace(x[0], x[-1], 400)
+        grid, filled = np.linspace(x[0], x[-1], 400), heights > 0
         density.semilogy(
-            (edges[1:] + edges[:-1])[heights > 0] / 2, heights[heights > 0], ".", color=BLUE, label="scaled residuals"
+            (edges[1:] + edges[:-1])[filled] / 2, heights[filled], ".", color=BLUE, label="scaled residuals"
         )
         density.plot(grid, law.pdf(grid), color=RED, label="NIG")
         density.plot(
@@ -141,9 +135,9 @@ def noise_law(fit: Fit, scaled: Array) -> Figure:
             color=GREEN,
             label="normal",
         )
-        density.set(ylim=(heights[heights > 0].min() / 5, 2 * heights.max()), title=literal(name))
+        limits = heights[filled].min() / 5, 2 * heights.max()
+        density.set(title=literal(name), xlabel="scaled residual", ylabel="density", ylim=limits)
         label_powers(density.yaxis)
-        density.set(xlabel="scaled residual", ylabel="density")
         # All of each tail, and a thinned middle, keep the vector file small.
         ranks = np.unique(np.rint(np.geomspace(1, len(x) / 2, 250)).astype(int) - 1)
         ranks = np.concatenate([ranks, len(x) - 1 - ranks])
@@ -152,16 +146,15 @@ def noise_law(fit: Fit, scaled: Array) -> Figure:
         quantiles.plot(mean + sd * ndtri(levels), x[ranks], "+", color=GREEN, markersize=3)
         quantiles.plot(law.ppf(levels), x[ranks], ".", color=RED, markersize=3)
         quantiles.set(xlabel="quantile of the fitted law", ylabel="observed quantile")
-    shared_legend(figure, axes[0, 0])
-    return figure
+    return shared_legend(figure)
 
 
 @styled
 def eigenvalues(fit: Fit, unit: str, as_printed: Array | None = None) -> Figure:
     """Draw all the eigenvalues, and the slow end where stationarity is decided."""
-    figure, axes = panels(1, 2, 2.8)
+    figure, ((whole, near),) = panels(1, 2, 2.8)
     values = fit.reported.mcarma.eigenvalues
-    for ax in axes[0]:
+    for ax in figure.axes:
         ax.plot(values.real, values.imag, "o", color=BLUE, label="fitted model" if as_printed is None else "corrected")
         if as_printed is not None:
             ax.plot(
@@ -175,22 +168,22 @@ def eigenvalues(fit: Fit, unit: str, as_printed: Array | None = None) -> Figure:
         ax.axhline(0, color=GREY, linewidth=0.4)
         ax.set(xlabel=f"real part (per {unit})", ylabel=f"imaginary part (per {unit})")
     reach = 1.5 * max(abs(values[0]), 1e-6)
-    axes[0, 0].set_title("all eigenvalues of A")
-    axes[0, 1].set(xlim=(-reach, max(reach / 3, 1.3 * values[0].real)), ylim=(-reach, reach), title="near the origin")
-    for ax in axes[0]:
+    whole.set_title("all eigenvalues of A")
+    near.set(xlim=(-reach, max(reach / 3, 1.3 * values[0].real)), ylim=(-reach, reach), title="near the origin")
+    for ax in figure.axes:
         left, right = ax.get_xlim()
         right = max(right, -0.1 * left)
         ax.axvspan(0, right, color=GREY, alpha=0.15, linewidth=0, label="not stationary")
         ax.set_xlim(left, right)
         ax.xaxis.set_major_locator(MaxNLocator(6))
-    shared_legend(figure, axes[0, 0])
-    return figure
+    return shared_legend(figure)
 
 
 @styled
 def order_criteria(criteria: OrderCriteria, p: int) -> Figure:
-    figure, axes = panels(1, 1, 2.6)
-    ax = axes[0, 0]
+    """Draw the AIC and the BIC of each order of VAR, less their minima."""
+    figure = page_wide(3.0)
+    ax = figure.subplots()
     for (name, best), values, colour in zip(criteria.best.items(), (criteria.aic, criteria.bic), (BLUE, RED)):
         ax.plot(
             np.arange(1, len(values) + 1),

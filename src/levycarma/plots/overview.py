@@ -1,7 +1,4 @@
-"""The data under the fitted curve, and the spectrum over the periodogram.
-
-Each input's contribution and step response.
-"""
+"""This module draws a fit at a glance: the data under its curve, its spectrum, and what its inputs add."""
 
 from typing import Any
 
@@ -16,11 +13,11 @@ from levycarma.fitted.quantities import effects, input_parts
 from levycarma.fitted.residuals import standardised_residuals
 from levycarma.fitted.spectra import Spectra, spectra
 from levycarma.forecasting.smoothing import Smoothed, smooth
+from levycarma.plots.paths import draw_mean
 from levycarma.plots.style import (
     BLUE,
     COLOURS,
     GREY,
-    MOST_PANELS,
     RED,
     axis_label,
     label_powers,
@@ -28,6 +25,8 @@ from levycarma.plots.style import (
     labelled,
     literal,
     page_wide,
+    paired_panels,
+    panel_count,
     panels,
     positions,
     shared_legend,
@@ -51,13 +50,14 @@ def subject_title(fit: Fit, name: str) -> str:
 def shown_curve(fit: Fit, series: Series) -> tuple[Series, Smoothed]:
     """Return the last rows, and the curve through them; between them too, where the times are irregular."""
     series = series.rows(slice(-_MOST_ROWS, None))
-    if series.regular or fit.model.window or series.regressors is not None:
-        return series, smooth(fit, series, series.times, series.regressors, 0, None)
-    times = np.union1d(series.times, np.linspace(series.times[0], series.times[-1], 800))
-    return series, smooth(fit, series, times, None, 0, None)
+    times = series.times
+    if not (series.regular or fit.model.window or series.regressors is not None):
+        times = np.union1d(times, np.linspace(times[0], times[-1], 800))
+    return series, smooth(fit, series, times, series.regressors, 0, None)
 
 
 def _draw_curve(ax: Any, fit: Fit, series: Series, curve: Smoothed, k: int) -> None:
+    """Draw variable k's data, the smoother's curve through them with its 95% band, and the mean."""
     order, restored = np.argsort(curve.times), fit.model.restored
     x, at = positions(fit.clock, curve.times[order]), positions(fit.clock, series.times)
     low, middle, high = (restored(curve.mean + z * curve.sd)[order, k] for z in (-1.96, 0, 1.96))
@@ -69,44 +69,32 @@ def _draw_curve(ax: Any, fit: Fit, series: Series, curve: Smoothed, k: int) -> N
     ax.fill_between(x, low, high, color=BLUE, alpha=0.25, linewidth=0, label="95% band")
     ax.plot(x, middle, color=BLUE, linewidth=0.7, label="fitted curve")
     if series.regressors is None and not fit.model.process.integrated:
-        ax.plot(
-            x,
-            restored(fit.model.mean(curve.times[order]))[:, k],
-            color=RED,
-            linewidth=0.9,
-            label="mean Λ(t)",
-            zorder=4,
-        )
+        draw_mean(ax, fit, curve.times[order], k, color=RED, zorder=4)
     ax.set_ylabel(axis_label(fit.variables[k], fit.metadata.units[k]))
     ax.margins(x=0.005)
     label_time(ax, fit.clock)
 
 
 def _draw_spectrum(ax: Any, fit: Fit, found: Spectra, k: int) -> None:
-    ax.loglog(
-        found.bands,
-        found.power[:, k],
-        ".",
-        color=GREY,
-        markersize=2.5,
-        label="periodogram" if fit.regular else "Lomb-Scargle periodogram",
-    )
+    """Draw variable k's periodogram under the spectral density, and under the sampled one where that differs."""
+    frequencies, density, sampled = found.frequencies, found.density[:, k], found.sampled[:, k]
+    label = "periodogram" if fit.regular else "Lomb-Scargle periodogram"
+    ax.loglog(found.bands, found.power[:, k], ".", color=GREY, markersize=2.5, label=label)
     ax.fill_between(
-        found.frequencies, found.low[:, k], found.high[:, k], color=BLUE, alpha=0.25, linewidth=0, label="95% band"
+        frequencies, found.low[:, k], found.high[:, k], color=BLUE, alpha=0.25, linewidth=0, label="95% band"
     )
-    ax.plot(found.frequencies, found.density[:, k], color=BLUE, label="spectrum")
-    if not np.allclose(found.sampled[:, k], found.density[:, k], rtol=0.05, atol=0):
-        ax.plot(found.frequencies, found.sampled[:, k], "--", color=RED, linewidth=0.9, label="as sampled")
+    ax.plot(frequencies, density, color=BLUE, label="spectrum")
+    if not np.allclose(sampled, density, rtol=0.05, atol=0):
+        ax.plot(frequencies, sampled, "--", color=RED, linewidth=0.9, label="as sampled")
     label_powers(ax.xaxis, ax.yaxis)
     ax.set(xlabel=f"cycles a {fit.clock.name}", ylabel="power", title=literal(fit.variables[k]))
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], found.sampled[:, k].min() / 300))
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], sampled.min() / 300))
 
 
 def _draw_correlations(ax: Any, residuals: Array) -> None:
-    band, values = (
-        1.96 / np.sqrt(np.isfinite(residuals).sum()),
-        cross_correlations(residuals[:, None], min(30, len(residuals) // 4))[1:, 0, 0],
-    )
+    """Draw the autocorrelations of one variable's residuals."""
+    band = 1.96 / np.sqrt(np.isfinite(residuals).sum())
+    values = cross_correlations(residuals[:, None], min(30, len(residuals) // 4))[1:, 0, 0]
     ax.axhspan(-band, band, color=GREY, alpha=0.2, linewidth=0)
     ax.vlines(np.arange(1, len(values) + 1), 0, values, color=BLUE)
     ax.set(xlabel="lag (rows)", ylabel="correlation", title="residuals, and the 95% range of white noise")
@@ -114,28 +102,29 @@ def _draw_correlations(ax: Any, residuals: Array) -> None:
 
 @styled
 def curve_figure(fit: Fit, series: Series, curve: Smoothed, title: str = "") -> Figure:
-    figure, axes = panels(min(len(fit.variables), MOST_PANELS), 1, 2.1, sharex=True)
-    for k, ax in enumerate(axes[:, 0]):
+    """Draw each variable's data under the smoother's curve."""
+    figure, axes = panels(panel_count(fit.variables), 1, 2.1, sharex=True)
+    for k, ax in enumerate(axes.flat):
         _draw_curve(ax, fit, series, curve, k)
         ax.label_outer()
     axes[0, 0].set_title(literal(title))
-    shared_legend(figure, axes[0, 0])
-    return labelled(figure, fit.simulated)
+    return labelled(shared_legend(figure), fit.simulated)
 
 
 @styled
 def spectrum_figure(fit: Fit, found: Spectra) -> Figure:
-    d = min(len(fit.variables), MOST_PANELS)
-    figure, axes = panels(1 + (d > 2), min(d, 2), 2.8)
-    for k, ax in enumerate(axes.flat):
-        _draw_spectrum(ax, fit, found, k) if k < d else ax.set_visible(False)
-    shared_legend(figure, axes[0, 0])
-    return labelled(figure, fit.simulated)
+    """Draw each variable's spectral density over its periodogram."""
+    figure, axes = paired_panels(fit.variables, 2.8)
+    for k, ax in enumerate(axes):
+        _draw_spectrum(ax, fit, found, k)
+    return labelled(shared_legend(figure), fit.simulated)
 
 
 @styled
 def overview(fit: Fit, series: Series) -> Figure:
-    d, (one, own, title) = min(len(fit.variables), MOST_PANELS), shown_series(fit, series)
+    """Draw each variable's curve, spectrum and residual autocorrelations in one figure."""
+    d = panel_count(fit.variables)
+    one, own, title = shown_series(fit, series)
     shown, found, residuals = shown_curve(one, own), spectra(fit, series), standardised_residuals(fit, series)
     figure = page_wide(0.4 + 4.4 * d)
     grid = figure.add_gridspec(2 * d, 2)
@@ -156,12 +145,12 @@ def input_effects(fit: Fit, series: Series) -> Figure:
     """Draw a row for each input of one series: what it adds over time, and the response to a lasting unit of it."""
     assert series.regressors is not None
     found, units = effects(fit), {one.name: one.unit for one in fit.metadata.inputs}
-    figure, axes = panels(min(len(found), MOST_PANELS), 2, 1.9, width_ratios=[3, 2])
+    figure, axes = panels(panel_count(found), 2, 1.9, width_ratios=[3, 2])
     x, single = positions(fit.clock, series.times), len(fit.variables) == 1
     for (name, effect), part, (over_time, step) in zip(found.items(), input_parts(fit, series.regressors), axes):
         leads = np.linspace(0, 4 * effect.memories.max(), 200)
         curves = effect.step_response(leads)
-        for k, colour in zip(range(min(len(fit.variables), MOST_PANELS)), COLOURS):
+        for k, colour in zip(range(panel_count(fit.variables)), COLOURS):
             label = axis_label(fit.variables[k], "" if fit.model.transform else fit.metadata.units[k])
             over_time.plot(x, part[:, k], color=colour, linewidth=0.7, label=label)
             step.fill_between(leads, *np.quantile(curves[:, k], [0.025, 0.975], axis=0), color=colour, alpha=0.25, lw=0)
@@ -173,6 +162,4 @@ def input_effects(fit: Fit, series: Series) -> Figure:
             ylabel=label if single else "",
         )
         label_time(over_time, fit.clock)
-    if not single:
-        shared_legend(figure, axes[0, 0])
-    return figure
+    return figure if single else shared_legend(figure)

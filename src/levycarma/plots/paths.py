@@ -1,4 +1,6 @@
-"""Simulated paths and fan charts."""
+"""This module draws simulated paths, and forecasts as fan charts."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,19 +11,24 @@ from levycarma.fitted.subjects import Excerpt
 from levycarma.plots.style import (
     BLUE,
     COLOURS,
-    MOST_PANELS,
     RED,
-    axis_label,
     label_time,
     labelled,
     literal,
-    panels,
     positions,
     shared_legend,
     styled,
+    time_panels,
 )
 
 _MOST_STEPS = 3650
+_FAN_LEVELS = (0.05, 0.25, 0.75, 0.95)
+
+
+def draw_mean(ax: Any, fit: Fit, times: Array, k: int, **line: Any) -> None:
+    """Draw variable k's mean Λ(t), on the data's scale."""
+    mean = fit.model.restored(fit.model.mean(times))
+    ax.plot(positions(fit.clock, times), mean[:, k], linewidth=0.9, label="mean Λ(t)", **line)
 
 
 @styled
@@ -29,16 +36,14 @@ def simulation(fit: Fit, times: Array, paths: Array) -> Figure:
     """Draw the start of the first three paths."""
     times = times[:_MOST_STEPS]
     x = positions(fit.clock, times)
-    figure, axes = panels(min(len(fit.variables), MOST_PANELS), 1, 1.9, sharex=True)
-    for k, ax in enumerate(axes[:, 0]):
+    figure, axes = time_panels(fit.variables, fit.metadata.units, 1.9)
+    for k, ax in enumerate(axes):
         for i, (path, colour) in enumerate(zip(paths[:3], COLOURS)):
             ax.plot(x, path[:_MOST_STEPS, k], color=colour, linewidth=0.6, label=f"path {i}")
         if not fit.model.mean.terms.outside:
-            ax.plot(x, fit.model.restored(fit.model.mean(times))[:, k], color="black", linewidth=0.9, label="mean Λ(t)")
-        ax.set_ylabel(axis_label(fit.variables[k], fit.metadata.units[k]))
-    label_time(axes[-1, 0], fit.clock)
-    shared_legend(figure, axes[0, 0])
-    return figure
+            draw_mean(ax, fit, times, k, color="black")
+    label_time(axes[-1], fit.clock)
+    return shared_legend(figure)
 
 
 def _steadied(values: Array, reach: int) -> Array:
@@ -49,33 +54,28 @@ def _steadied(values: Array, reach: int) -> Array:
 
 def smooth_bands(members: Array, mean: Array) -> Array:
     """Return quantiles at 5, 25, 75 and 95% with the sampling noise taken out of their shape, (4, leads, d)."""
-    low, lower, upper, high = np.quantile(members, [0.05, 0.25, 0.75, 0.95], axis=0)
-    width = np.maximum(high - low, 1e-300)
+    edges = np.quantile(members, _FAN_LEVELS, axis=0)
+    width = np.maximum(edges[-1] - edges[0], 1e-300)
     steady = np.exp(_steadied(np.log(width), 1))
-    return np.array([mean + steady * _steadied((edge - mean) / width, 5) for edge in (low, lower, upper, high)])
+    return np.array([mean + steady * _steadied(edge, 5) for edge in (edges - mean) / width])
 
 
 @styled
 def fan_chart(
-    fit: Fit,
-    origin: float,
-    leads: Array,
-    members: Array,
-    mean: Array,
-    recent: Excerpt | None = None,
-    title: str = "",
+    fit: Fit, origin: float, leads: Array, members: Array, mean: Array, recent: Excerpt | None = None, title: str = ""
 ) -> Figure:
+    """Draw a forecast's mean and its 50% and 90% intervals, after the `recent` data."""
     times, even = origin + leads, np.allclose(np.diff(leads, 2), 0, atol=1e-6 * fit.step)
     x, past = positions(fit.clock, times), np.empty(0)
     even = even and fit.model.transform is None  # steadying could carry a band over the edge of the data's range
-    bands = smooth_bands(members, mean) if even else np.quantile(members, [0.05, 0.25, 0.75, 0.95], axis=0)
+    bands = smooth_bands(members, mean) if even else np.quantile(members, _FAN_LEVELS, axis=0)
     if recent is not None:
         past = recent.times[
             min(np.searchsorted(recent.times, origin - 2 * leads[-1]), max(len(recent.times) - 20, 0)) :
         ]
     whole = np.concatenate([past, times]) if fit.regular else np.linspace(min([*past[:1], origin]), times[-1], 300)
-    figure, axes = panels(min(len(fit.variables), MOST_PANELS), 1, 2.2, sharex=True)
-    for k, ax in enumerate(axes[:, 0]):
+    figure, axes = time_panels(fit.variables, fit.metadata.units, 2.2)
+    for k, ax in enumerate(axes):
         if recent is not None:
             style = ".-" if fit.regular else "."
             ax.plot(
@@ -92,17 +92,8 @@ def fan_chart(
             draw(x, bands[low, :, k], bands[high, :, k], color=BLUE, alpha=alpha, linewidth=width, label=label)
         ax.plot(x, mean[:, k], color=BLUE, marker="." if len(leads) < 12 else None, label="forecast mean")
         if not fit.model.mean.terms.outside and not fit.model.process.integrated:
-            ax.plot(
-                positions(fit.clock, whole),
-                fit.model.restored(fit.model.mean(whole))[:, k],
-                "--",
-                color=RED,
-                linewidth=0.9,
-                label="mean Λ(t)",
-            )
-        ax.set_ylabel(axis_label(fit.variables[k], fit.metadata.units[k]))
+            draw_mean(ax, fit, whole, k, linestyle="--", color=RED)
         ax.margins(x=0.01)
-    axes[0, 0].set_title(literal(title))
-    label_time(axes[-1, 0], fit.clock)
-    shared_legend(figure, axes[0, 0], 5)
-    return labelled(figure, fit.simulated)
+    axes[0].set_title(literal(title))
+    label_time(axes[-1], fit.clock)
+    return labelled(shared_legend(figure, columns=5), fit.simulated)

@@ -1,15 +1,13 @@
-"""The look that all figures share, and saving them.
-
-Time axes and logarithmic ones.
-"""
+"""This module gives all figures one look: their colours, panels, legends and axes. It also saves them."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import setp
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
@@ -19,16 +17,8 @@ from levycarma.base.files import PathLike, atomic
 from levycarma.data.clock import Clock
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-    "#666666",
-)
-COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY)
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#666666")
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = COLOURS
 MOST_PANELS = 4
 STYLE: Any = {
     "font.size": 8.5,
@@ -47,7 +37,7 @@ styled = matplotlib.rc_context(STYLE)
 
 
 class _ShownFigure(Figure):
-    """A notebook shows it even if pyplot was never imported."""
+    """Shows itself in a notebook even if pyplot was never imported."""
 
     @styled
     def _repr_png_(self) -> bytes:
@@ -61,13 +51,34 @@ def page_wide(height: float) -> Figure:
 
 
 def panels(rows: int, columns: int, height: float = 2.2, **shared: Any) -> tuple[Figure, Any]:
-    """A figure as wide as a journal page, and its grid of axes."""
+    """Return a figure as wide as a journal page, and its grid of axes."""
     figure = page_wide(0.4 + height * rows)
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
+def panel_count(names: Sized) -> int:
+    """Return how many of these variables a figure has room for."""
+    return min(len(names), MOST_PANELS)
+
+
+def time_panels(names: Sequence[str], units: Sequence[str], height: float) -> tuple[Figure, Any]:
+    """Return a figure and its column of axes, one labelled for each variable, over a common time axis."""
+    figure = panels(panel_count(names), 1, height, sharex=True)[0]
+    for ax, label in zip(figure.axes, map(axis_label, names, units)):
+        ax.set_ylabel(label)
+    return figure, figure.axes
+
+
+def paired_panels(names: Sized, height: float) -> tuple[Figure, Any]:
+    """Return a figure and a list of its axes, one for each variable, set two to a row."""
+    d = panel_count(names)
+    figure, axes = panels(1 + (d > 2), min(d, 2), height)
+    setp(axes.flat[d:], visible=False)
+    return figure, axes.flat[:d]
+
+
 def literal(text: str) -> str:
-    """A user's name, shortened and kept from being read as mathematics."""
+    """Shorten a user's name, and keep it from being read as mathematics."""
     return (text if len(text) <= 40 else text[:39] + "…").replace("$", r"\$")
 
 
@@ -75,8 +86,10 @@ def axis_label(name: str, unit: str) -> str:
     return literal(name) + (f" ({literal(unit)})" if unit else "")
 
 
-def shared_legend(figure: Figure, axes: Any, columns: int = 4) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+def shared_legend(figure: Figure, axes: Any = None, columns: int = 4) -> Figure:
+    """Put the legend of one panel, by default the first, under the whole figure, and return the figure."""
+    figure.legend(*(axes or figure.axes[0]).get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+    return figure
 
 
 def mark_simulated(figure: Figure) -> None:
@@ -84,6 +97,7 @@ def mark_simulated(figure: Figure) -> None:
 
 
 def labelled(figure: Figure, simulated: bool) -> Figure:
+    """Return the figure, with a mark if it shows simulated data."""
     if simulated:
         mark_simulated(figure)
     return figure
@@ -91,7 +105,10 @@ def labelled(figure: Figure, simulated: bool) -> Figure:
 
 @styled
 def save(figure: Figure, paths: Sequence[PathLike], simulated: bool, quick: bool = False) -> None:
-    """If `quick`, at a screen's resolution and with Type 3 fonts: embedding TrueType takes as long as all the rest."""
+    """Write a figure to each path, in the format of its ending.
+
+    `quick` gives a screen's resolution and Type 3 fonts, as embedding TrueType takes as long as all the rest.
+    """
     labelled(figure, simulated)
     for path in paths:
         # Without a creation date, equal results give equal files.
@@ -114,13 +131,14 @@ def _has_dates(clock: Clock) -> bool:
 
 
 def positions(clock: Clock, times: Array) -> Array:
-    """Local dates where matplotlib has them; otherwise decimal years, or the times themselves."""
+    """Return local dates where matplotlib has them; otherwise decimal years, or the times themselves."""
     if not _has_dates(clock):
         return times if clock.origin is None else clock.decimal_years(times)
     return clock.coordinate(times) + np.asarray(clock.utc_offsets(times)).astype("timedelta64[s]")
 
 
 def label_time(ax: Any, clock: Clock) -> None:
+    """Give ticks and a label to a horizontal axis of `positions`."""
     if not _has_dates(clock):
         ax.set_xlabel("year" if clock.origin or clock.unit == "year" else f"time ({clock.name}s)")
         ax.ticklabel_format(axis="x", useOffset=False)
@@ -131,18 +149,18 @@ def label_time(ax: Any, clock: Clock) -> None:
 
 
 class _Powers(LogFormatter):
-    """As plain text, since matplotlib's parser of mathematics takes half a second to start."""
+    """Writes powers of ten as plain text, since matplotlib's parser of mathematics takes half a second to start."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         if not super().__call__(x, pos):
             return ""
         digit, power = f"{x:.0e}".split("e")
         raised = str(int(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-        return f"{x:g}" if abs(int(power)) < 3 else f"{digit}×" * (digit != "1") + f"10{raised}"
+        return f"{x:g}" if abs(int(power)) < 3 else f"10{raised}" if digit == "1" else f"{digit}×10{raised}"
 
 
 def label_powers(*axes: Any) -> None:
-    """Of logarithmic x or y axes."""
+    """Label logarithmic x or y axes in plain text."""
     for axis in axes:
         axis.set_major_formatter(_Powers())
         axis.set_minor_formatter(_Powers(labelOnlyBase=False))

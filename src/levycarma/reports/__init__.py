@@ -1,1 +1,1 @@
-"""Tables and self-contained HTML pages."""
+"""This package sets out results as text, tables and HTML pages."""

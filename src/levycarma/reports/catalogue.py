@@ -1,4 +1,4 @@
-"""`catalogue.csv`: a row for each object."""
+"""This module writes `catalogue.csv`, which has a row for each object that was fitted, and sums it up."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ from typing import Any
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike, write_csv
 from levycarma.data.series import distinct_name
+from levycarma.reports.table import marked
 
 Row = dict[str, Any]
 _FIRST = ("name", "status", "observations", "order", "loglike", "bic", "time_unit")
@@ -15,9 +16,9 @@ _ENDINGS = ("", "_low", "_high")
 
 
 def catalogue_table(rows: Sequence[Row]) -> tuple[list[str], Iterator[list[Any]]]:
-    """The columns, and each row's cells. An object has none for a quantity that its model lacks."""
+    """Return the columns, and each row's cells. An object has none for a quantity that its model lacks."""
     quantities = list(dict.fromkeys(one[0] for row in rows for one in row.get("estimates", ())))
-    marked = any(row.get("simulated") for row in rows)
+    origin = ["data"] if any(row.get("simulated") for row in rows) else []
     columns = list(_FIRST)
     for quantity in quantities:
         for ending in _ENDINGS:  # a regressor may have any name
@@ -26,10 +27,10 @@ def catalogue_table(rows: Sequence[Row]) -> tuple[list[str], Iterator[list[Any]]
     def cells(row: Row) -> list[Any]:
         own = {name: [float(number) for number in numbers] for name, *numbers in row.get("estimates", ())}
         estimates = [number for name in quantities for number in own.get(name, [math.nan] * len(_ENDINGS))]
-        mark = ["simulated" if row.get("simulated") else None] * marked
+        mark = ["simulated" if row.get("simulated") else None for _ in origin]
         return [*map(row.get, _FIRST), *estimates, *(row.get(key) or None for key in _LAST), *mark]
 
-    return [*columns, *_LAST, *["data"] * marked], map(cells, rows)
+    return [*columns, *_LAST, *origin], map(cells, rows)
 
 
 def write_catalogue(path: PathLike, rows: Sequence[Row]) -> None:
@@ -39,17 +40,19 @@ def write_catalogue(path: PathLike, rows: Sequence[Row]) -> None:
 
 
 def tally(rows: Sequence[Row]) -> str:
+    """Say how many objects were fitted, had warnings or failed."""
     failed, warned = sum(row["status"] == "failed" for row in rows), sum(bool(row.get("warnings")) for row in rows)
     earlier = sum(bool(row.get("resumed")) for row in rows)
-    return (
-        f"Fitted {len(rows) - failed:,} of {len(rows):,} objects{f' ({earlier:,} in an earlier run)' * bool(earlier)}:"
-        f" {warned:,} with warnings, and {failed:,} failed."
-        + " Simulated data."
-        * any(row.get("simulated", False) for row in rows)
+    resumed = f" ({earlier:,} in an earlier run)" if earlier else ""
+    return marked(
+        f"Fitted {len(rows) - failed:,} of {len(rows):,} objects{resumed}: {warned:,} with warnings, and {failed:,}"
+        " failed.",
+        any(row.get("simulated") for row in rows),
     )
 
 
 def require_a_fit(rows: Sequence[Row]) -> None:
+    """Raise `InputError` unless at least one object was fitted."""
     if not rows:
         raise InputError("The data hold no object. Check the files, and the column that names the objects.")
     if all(row["status"] == "failed" for row in rows):

@@ -1,7 +1,4 @@
-"""A table's cells as text for reading, and that text in LaTeX. The CSV keeps every digit.
-
-Coefficients set out as matrices, in HTML and LaTeX.
-"""
+"""This module formats numbers for reading, alone and as matrices, in HTML and in LaTeX. A CSV keeps every digit."""
 
 import html
 import math
@@ -15,53 +12,36 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 
-_GREEK = dict(
-    zip(
-        "αβγδελμπσφχΔΛΣ",
-        [
-            "alpha",
-            "beta",
-            "gamma",
-            "delta",
-            "varepsilon",
-            "lambda",
-            "mu",
-            "pi",
-            "sigma",
-            "phi",
-            "chi",
-            "Delta",
-            "Lambda",
-            "Sigma",
-        ],
-    )
-)
-_LATEX = (
-    {char: "\\" + char for char in "&%$#_{}"}
-    | {char: f"$\\{name}$" for char, name in _GREEK.items()}
-    | {char: f"$_{digit}$" for digit, char in enumerate("₀₁₂₃₄₅₆₇₈₉")}
-    | {
-        "\\": r"\textbackslash{}",
-        "^": r"\textasciicircum{}",
-        "~": r"\textasciitilde{}",
-        "[": "{[}",
-        "]": "{]}",
-        "*": "{*}",
-    }
-    | {"<": "$<$", ">": "$>$", "|": "$|$", "−": "$-$", "²": "$^2$", "·": r"$\cdot$", "°": r"$^\circ$", "′": "$'$"}
-    | {"∞": r"$\infty$"}
-    | {"–": "--", "ⱼ": "$_j$", "√": r"$\surd$", "±": r"$\pm$", "×": r"$\times$", "\n": " ", "\r": " "}
-)
+_GREEK = (
+    "alpha", "beta", "gamma", "delta", "varepsilon", "lambda", "mu", "pi", "sigma", "phi", "chi", "Delta", "Lambda",
+    "Sigma",
+)  # fmt: skip
+_LATEX = {
+    **{char: "\\" + char for char in "&%$#_{}"},
+    **{char: f"$\\{name}$" for char, name in zip("αβγδελμπσφχΔΛΣ", _GREEK)},
+    **{char: f"$_{digit}$" for digit, char in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{char: f"${char}$" for char in "<>|"},
+    "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}",
+    "[": "{[}", "]": "{]}", "*": "{*}", "–": "--", "\n": " ", "\r": " ",
+    "−": "$-$", "²": "$^2$", "·": r"$\cdot$", "°": r"$^\circ$", "′": "$'$", "∞": r"$\infty$", "ⱼ": "$_j$",
+    "√": r"$\surd$", "±": r"$\pm$", "×": r"$\times$",
+}  # fmt: skip
 _SMALLEST_P = 0.001
 _MOST_DIGITS = 12
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+# What a page of an article holds at \footnotesize.
+_PAGE_CHARACTERS = 76
+_PAGE_LINES = 44
+Cell = tuple[str, str]  # an estimate, and its error or nothing
+Cells = list[list[Cell]]
 
 
 class PValue(float):
-    """Shown as "< 0.001" below that."""
+    """Marks a p-value, which is shown as "< 0.001" below that."""
 
 
 class Measured(float):
-    """Shown down to the second digit of its `error`."""
+    """Marks an estimate, which is shown down to the second digit of its `error`."""
 
     error: float = math.nan
 
@@ -77,22 +57,28 @@ def with_error(value: float, error: float) -> list[Measured]:
 
 
 def with_interval(value: float, low: float, high: float) -> list[Measured]:
-    """Rounded by the shorter side of a 95% interval, so that a long tail does not wipe out the other end."""
+    """Round an estimate and its 95% interval by the shorter side, lest a long tail wipe out the other end."""
     sides = [side / 2 for side in (abs(value - low), abs(high - value)) if side > 0]
     return [measured(one, min(sides, default=math.nan)) for one in (value, low, high)]
 
 
 def score(metric: str, value: float | None) -> Measured | None:
-    """A coverage to three decimals, and any other score to three digits."""
+    """Round a coverage to three decimals, and any other score to three digits."""
     return None if value is None else measured(value, 0.01 if metric.startswith("coverage") else abs(value) / 10)
 
 
+def scores_by_key(records: Sequence[Any]) -> dict[Any, float]:
+    """Return a hindcast's scores by (model, variable, lead, metric)."""
+    return {(row["model"], row["variable"], row["lead"], row["metric"]): row["value"] for row in records}
+
+
 def _exponent(value: float) -> int:
-    """Of the first digit, once rounded to two."""
+    """Return the decimal exponent of a number that is rounded to two digits."""
     return int(f"{value:.1e}".split("e")[1])
 
 
 def _to_precision(value: float, error: float) -> str:
+    """Write a value down to the second digit of its error, with an exponent if it is very large or small."""
     size = _exponent(value)
     last = max(_exponent(error) - 1, size - _MOST_DIGITS + 1)
     if last > 0:
@@ -104,8 +90,8 @@ def _to_precision(value: float, error: float) -> str:
 
 
 def number(value: Any, digits: int = 4) -> str:
-    """`digits` are for a number whose precision is unknown."""
-    if isinstance(value, bool) or type(value).__name__ == "bool":
+    """Format any cell for reading. `digits` are for a number whose precision is unknown."""
+    if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Integral):
         return f"{value:,}"
@@ -132,17 +118,12 @@ def latex_text(text: str) -> str:
     return "".join(_LATEX.get(char, char) for char in text)
 
 
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-# What a page of an article holds at \footnotesize.
-_PAGE_CHARACTERS = 76
-_PAGE_LINES = 44
-
-Cell = tuple[str, str]
-
-
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A vector is one column. Entries without an error get `decimals`, or four significant digits."""
+    """Holds a labelled matrix, or a vector as one column.
+
+    Entries without an error get `decimals`, or four significant digits.
+    """
 
     label: str
     values: Array
@@ -157,16 +138,16 @@ class Matrix:
         return f"{value:z,.{self.decimals}f}".replace("-", "−") if fixed else number(value), ""
 
     @property
-    def cells(self) -> list[list[Cell]]:
+    def cells(self) -> Cells:
         values = self.values.reshape(len(self.values), -1)
-        errors = np.zeros(values.shape) if self.errors is None else self.errors.reshape(values.shape)
+        errors = np.zeros_like(values) if self.errors is None else self.errors.reshape(values.shape)
         return [list(map(self._cell, *rows)) for rows in zip(values.tolist(), errors.tolist())]
 
 
 def lagged(
     letter: str, values: Array, errors: Array | None = None, first: int = 1, decimals: int | None = None
 ) -> list[Matrix]:
-    """A₁, A₂, … from a stack. `letter` may hold {} where the subscript goes."""
+    """Label a stack of matrices as A₁, A₂, and so on. `letter` may hold {} where the subscript goes."""
     form = letter if "{}" in letter else letter + "{}"
     return [
         Matrix(form.format(str(j + first).translate(_SUBSCRIPTS)), one, None if errors is None else errors[j], decimals)
@@ -176,7 +157,7 @@ def lagged(
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
-    """Matrices of one kind, whose rows and columns are the `variables`."""
+    """Holds matrices of one kind, whose rows and columns are the `variables`."""
 
     heading: str
     variables: Sequence[str]
@@ -200,13 +181,13 @@ class Matrices:
         return f'{heading}<div class="matrices">{"".join(map(self._html, self.members))}</div>'
 
 
-def _width(label: str, cells: list[list[Cell]]) -> int:
-    """In characters."""
+def _width(label: str, cells: Cells) -> int:
+    """Return the width of a typeset matrix, in characters."""
     return len(label) + 6 + sum(max(len(x) + len(error) for x, error in column) + 3 for column in zip(*cells))
 
 
-def _pieces(matrix: Matrix) -> Iterator[tuple[str, list[list[Cell]]]]:
-    """A matrix too wide for the page goes in several pieces, each of some columns."""
+def _pieces(matrix: Matrix) -> Iterator[tuple[str, Cells]]:
+    """Yield a matrix whole, or some columns at a time if it is too wide for the page."""
     cells = matrix.cells
     count = len(cells[0])
     if _width(matrix.label, cells) <= _PAGE_CHARACTERS:
@@ -220,7 +201,8 @@ def _pieces(matrix: Matrix) -> Iterator[tuple[str, list[list[Cell]]]]:
         yield f"{matrix.label}[·, {span}]", [row[first:last] for row in cells]
 
 
-def _bracketed(label: str, cells: list[list[Cell]]) -> str:
+def _bracketed(label: str, cells: Cells) -> str:
+    """Typeset a matrix in LaTeX, as its label and its entries between brackets."""
     rows = " \\\\\n".join(" & ".join(latex_text(part) for cell in row for part in cell) for row in cells)
     columns = "r@{\\,}l" * len(cells[0])
     body = f"\\begin{{tabular}}{{@{{\\,}}{columns}@{{\\,}}}}\n{rows}\n\\end{{tabular}}"
@@ -228,7 +210,7 @@ def _bracketed(label: str, cells: list[list[Cell]]) -> str:
 
 
 def latex_pages(groups: Sequence[Matrices]) -> list[str]:
-    """The bodies of as many floats as are needed, since one cannot break across pages."""
+    """Return the bodies of as many LaTeX floats as are needed, since one cannot break across pages."""
     lines: list[tuple[str, int]] = []
     for group in groups:
         heading = f"{latex_text(group.heading)}\\par\\smallskip\n" if group.heading else ""

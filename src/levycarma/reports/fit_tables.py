@@ -1,9 +1,8 @@
-"""The paper's Tables 1 to 10 and Σ, for any fitted model.
+"""This module makes the tables of any fit: the paper's Tables 1 to 10 and Σ, and those of a likelihood fit."""
 
-Tables of a likelihood fit.
-"""
-
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,10 @@ from levycarma.fitted.volatility import SegmentedVariance
 from levycarma.reports.cells import Matrices, Matrix, PValue, lagged, measured, with_error
 from levycarma.reports.table import Table
 
-_TABLES = ("table[0-9]", "table10", "sigma", "branches", "orders", "coefficients", "drivers", "parameters")
+Rows = list[list[Any]]
 
+_ENTRY_COLUMNS = ("matrix", "equation", "on", "estimate")
+_TABLES = ("table[0-9]", "table10", "sigma", "branches", "orders", "coefficients", "drivers", "parameters")
 _FIGURES = ("figure[1-4]", "nig", "eigenvalues", "orders", "innovations", "curve", "spectrum", "inputs")
 
 # All that a report on any fit may write, and so all that must go when another fit takes its folder.
@@ -30,17 +31,29 @@ REPORT_FILES = (
 )
 
 
-def _structure(fit: Fit) -> Table:
-    p, d = fit.reported.mcarma.p, len(fit.variables)
-    roles = ["solution" if block == 1 else "recursive" for block in range(1, p)] + [
-        "autoregressive" if p > 1 else "solution, autoregressive"
+def _entry_rows(letter: str, names: Sequence[str], *stacks: Array, first: int = 1) -> Rows:
+    """Return a row for each entry of lagged matrices: its matrix, its two variables, and its value in each stack."""
+    return [
+        [f"{letter}{lag + first}", names[i], names[j], *values]
+        for (lag, i, j), *values in zip(np.ndindex(stacks[0].shape), *map(np.ravel, stacks))
     ]
+
+
+def _columns_with_errors(fit: Fit) -> list[str]:
+    return [label for name in fit.variables for label in (name, f"{name} s.e.")]
+
+
+def _structure(fit: Fit) -> Table:
+    """Make Table 1, which says what each block of the state-space form does."""
+    p, d = fit.reported.mcarma.p, len(fit.variables)
+    roles = ["solution", *["recursive"] * (p - 2), "autoregressive"] if p > 1 else ["solution, autoregressive"]
     rows = [[role, block, p - block, f"{(block - 1) * d + 1} to {block * d}"] for block, role in enumerate(roles, 1)]
     caption = f"Table 1. The state-space form's equations for p = {p} and d = {d}, block by block."
     return Table("table1", caption, ["collection", "block", "moving-average index", "equations"], rows)
 
 
 def _data(series: Series, specification: dict[str, str]) -> Table:
+    """Make Table 2, which describes the data."""
     first, last = series.clock.labels([series.times.min(), series.times.max()])
     rows = [["span", f"{first} to {last}"], ["time unit", series.clock.name], *map(list, specification.items())]
     for name, unit, column in zip(series.names, series.units, series.values.T):
@@ -52,58 +65,45 @@ def _data(series: Series, specification: dict[str, str]) -> Table:
 
 
 def _seasonality(fit: Fit) -> Table:
+    """Make Table 3, the coefficients of the mean."""
     mean = fit.model.mean
     errors = (
         "standard errors given the dynamics" if fit.exact or fit.model.process.season else "Newey-West standard errors"
     )
-    columns = ["coefficient", "term", *(label for name in fit.variables for label in (name, f"{name} s.e."))]
-    cells = [
-        [cell for pair in zip(*term) for cell in with_error(*pair)]
-        for term in zip(mean.coefficients.T, mean.standard_errors.T)
+    columns = ["coefficient", "term", *_columns_with_errors(fit)]
+    rows = [
+        [f"c{j}", term, *chain(*map(with_error, mean.coefficients[:, j], mean.standard_errors[:, j]))]
+        for j, term in enumerate(mean.terms.names)
     ]
-    rows = [[f"c{j}", term, *row] for j, (term, row) in enumerate(zip(mean.terms.names, cells))]
     return Table("table3", f"Table 3. The seasonal mean Λ(t), with {errors}.", columns, rows)
 
 
 def _var(fit: Fit) -> list[Table]:
+    """Make Table 4, the VAR's coefficients, if the fit is by the paper's method."""
     if fit.euler is None:
         return []
     var, names = fit.euler.var, fit.variables
+    t_intercept, t_ar = var.intercept / var.intercept_errors, var.ar / var.ar_errors
     rows = [
-        ["c", name, "", value, value / error, value / robust]
-        for name, value, error, robust in zip(names, var.intercept, var.intercept_errors, var.intercept_robust_errors)
+        ["c", name, "", *values]
+        for name, *values in zip(names, var.intercept, t_intercept, var.intercept / var.intercept_robust_errors)
     ]
-    for index, value in np.ndenumerate(var.ar):
-        lag, i, j = index
-        rows.append(
-            [
-                f"φ{lag + 1}",
-                names[i],
-                names[j],
-                value,
-                value / var.ar_errors[index],
-                value / var.ar_robust_errors[index],
-            ]
-        )
+    rows += _entry_rows("φ", names, var.ar, t_ar, var.ar / var.ar_robust_errors)
     estimates = [Matrix("c", var.intercept, var.intercept_robust_errors), *lagged("φ", var.ar, var.ar_robust_errors)]
-    t_values = [
-        Matrix("t(c)", var.intercept / var.intercept_errors, decimals=1),
-        *lagged("t(φ{})", var.ar / var.ar_errors, decimals=1),
-    ]
+    t_values = [Matrix("t(c)", t_intercept, decimals=1), *lagged("t(φ{})", t_ar, decimals=1)]
     matrices = [
         Matrices("Estimates ± robust standard errors, which allow for a changing variance", names, estimates),
         Matrices("Ordinary t-values, which take the variance as constant", names, t_values),
     ]
     caption = "Table 4. VAR coefficients; each row is one variable's equation."
-    return [
-        Table("table4", caption, ["matrix", "equation", "on", "estimate", "t", "robust t"], rows, matrices=matrices)
-    ]
+    return [Table("table4", caption, [*_ENTRY_COLUMNS, "t", "robust t"], rows, matrices=matrices)]
 
 
 def _variance(fit: Fit, number: int, variables: range) -> Table:
+    """Make Table 5 or 6, the coefficients of some variables' seasonal variance."""
     volatility, names = fit.reported.volatility, fit.variables
     whose = ", ".join(names[k] for k in variables) or "further variables, of which there are none"
-    rows: list[list[Any]]
+    rows: Rows
     if isinstance(volatility, SegmentedVariance):
         columns = ["variable", "segment", "coefficient", "estimate"]
         form = f"segmented variance σ²(t) of {whose}. The curve is determined, these coefficients are not."
@@ -125,8 +125,9 @@ def _variance(fit: Fit, number: int, variables: range) -> Table:
 
 
 def _nig(fit: Fit) -> Table:
+    """Make Table 7, each variable's NIG law with its Kolmogorov-Smirnov test."""
     labels = ["α", "β", "δ", "μ", "a = αδ", "b = βδ", "KS statistic", "KS p-value", "bootstrap p-value", "fit"]
-    cells: list[list[Any]] = []
+    cells: Rows = []
     for law, test in zip(fit.diagnostics.noise.margins, fit.diagnostics.noise.tests):
         values = [law.alpha, law.beta, law.delta, law.mu, *law.to_scipy()[:2]]
         errors = [*law.standard_errors, *law.scipy_standard_errors[:2]]
@@ -134,7 +135,7 @@ def _nig(fit: Fit) -> Table:
         tests = [statistic, PValue(test.pvalue), PValue(test.bootstrap_pvalue), law.status]
         cells.append([*map(measured, values, errors), *tests])
         cells.append([*map(measured, errors, errors), *[None] * len(tests)])
-    columns = ["quantity", *(label for name in fit.variables for label in (name, f"{name} s.e."))]
+    columns = ["quantity", *_columns_with_errors(fit)]
     caption = "Table 7. NIG laws of the scaled residuals; a and b are SciPy's parameters, which the paper prints."
     return Table("table7", caption, columns, list(zip(labels, *cells)))
 
@@ -155,50 +156,46 @@ def _which(fit: Fit) -> str:
 
 
 def _mcar(fit: Fit) -> Table:
+    """Make Table 8, the autoregressive coefficients in continuous time."""
     names, ar = fit.variables, fit.reported.mcarma.ar
-    rows = [[f"A{lag + 1}", names[i], names[j], value] for (lag, i, j), value in np.ndenumerate(ar)]
-    columns = ["matrix", "equation", "on", "estimate"]
+
     errors, heading = _drawn_errors(fit), "Estimates ± standard errors, from draws of the parameters"
     if errors is None and fit.exact:
         errors, heading = fit.exact.errors.ar, "Estimates ± sandwich standard errors"
     matrices = [Matrices("" if errors is None else heading, names, lagged("A", ar, errors))]
     caption = f"Table 8. Autoregressive coefficients of the continuous-time model{_which(fit)}."
-    return Table("table8", caption, columns, rows, matrices=matrices)
+    return Table("table8", caption, _ENTRY_COLUMNS, _entry_rows("A", names, ar), matrices=matrices)
 
 
-def eigenvalue_rows(matrix: str, values: Array) -> list[list[Any]]:
+def eigenvalue_rows(matrix: str, values: Array) -> Rows:
     return [[matrix, z.real, z.imag, abs(z)] for z in values if z.imag >= 0]
 
 
 def _eigenvalues(fit: Fit) -> Table:
-    rows = eigenvalue_rows("A", fit.reported.mcarma.eigenvalues)
+    """Make Table 9, the eigenvalues of the drift and of any VAR."""
+    mcarma = fit.reported.mcarma
+    rows, whose = eigenvalue_rows("A", mcarma.eigenvalues), "the drift A"
     if fit.euler:
-        rows += eigenvalue_rows("F", fit.reported.mcarma.to_varma(fit.step).eigenvalues)
-    caption = "Table 9. Eigenvalues of the drift A" + (" and of the VAR's companion matrix F" if fit.euler else "")
-    return Table(
-        "table9",
-        caption + f"{_which(fit)}; one of each complex pair.",
-        ["matrix", "real", "imaginary", "modulus"],
-        rows,
-    )
+        rows += eigenvalue_rows("F", mcarma.to_varma(fit.step).eigenvalues)
+        whose += " and of the VAR's companion matrix F"
+    caption = f"Table 9. Eigenvalues of {whose}{_which(fit)}; one of each complex pair."
+    return Table("table9", caption, ["matrix", "real", "imaginary", "modulus"], rows)
 
 
 def _beta(fit: Fit) -> list[Table]:
+    """Make Table 10, the mixing matrix β, and a table of all its roots, if the fit is by the paper's method."""
     if fit.euler is None:
         return []
-    best, covariance = fit.euler.mixing.solutions[0], fit.diagnostics.noise.covariance
-    rows: list[list[Any]] = [["branch", f"({best.branch})"], ["C_δ", best.c_delta]]
-    rows += [[f"β[{i + 1},{j + 1}]", value] for (i, j), value in np.ndenumerate(best.beta)]
-    rows += [
-        [f"β[{i + 1},{j + 1}]²", value**2]
-        for (i, j), value in np.ndenumerate(best.beta)
-        if i != j and len(covariance) == 2
-    ]
-    for k, law in enumerate(fit.diagnostics.noise.margins):
+    roots, noise = fit.euler.mixing.solutions, fit.diagnostics.noise
+    best, covariance = roots[0], noise.covariance
+    entries = {f"β[{i + 1},{j + 1}]": value for (i, j), value in np.ndenumerate(best.beta)}
+    rows: Rows = [["branch", f"({best.branch})"], ["C_δ", best.c_delta], *map(list, entries.items())]
+    if len(covariance) == 2:
+        rows += [[f"{name}²", entries[name] ** 2] for name in ("β[1,2]", "β[2,1]")]
+    for k, law in enumerate(noise.margins):
         rows.append([f"lower bound on C_δ from δ{k + 1}", law.delta / np.sqrt(len(covariance) * covariance[k, k])])
     rows += [[f"relative miss of δ{k + 1}", measured(miss, 0.001)] for k, miss in enumerate(best.residuals)]
-    branches = [[f"({s.branch})", s.c_delta, *s.beta.ravel()[:4], s.residual] for s in fit.euler.mixing.solutions]
-    entries = [f"β[{i + 1},{j + 1}]" for i, j in np.ndindex(best.beta.shape)][:4]
+    branches = [[f"({s.branch})", s.c_delta, *s.beta.ravel()[:4], s.residual] for s in roots]
     return [
         Table(
             "table10",
@@ -206,15 +203,22 @@ def _beta(fit: Fit) -> list[Table]:
             ["quantity", "value"],
             rows,
         ),
-        Table("branches", "Every root of the equations for β.", ["branch", "C_δ", *entries, "largest miss"], branches),
+        Table(
+            "branches",
+            "Every root of the equations for β.",
+            ["branch", "C_δ", *list(entries)[:4], "largest miss"],
+            branches,
+        ),
     ]
 
 
 def _covariance(fit: Fit) -> Table:
-    rows = [[name, *row] for name, row in zip(fit.variables, fit.diagnostics.noise.covariance)]
-    sigma = Matrix("Σ", fit.diagnostics.noise.covariance, fit.diagnostics.noise.covariance_errors)
+    """Make the table of Σ, the covariance of the scaled residuals."""
+    noise, names = fit.diagnostics.noise, fit.variables
+    rows = [[name, *row] for name, row in zip(names, noise.covariance)]
+    sigma = Matrix("Σ", noise.covariance, noise.covariance_errors)
     caption = "Σ, the covariance of the scaled residuals, ± standard errors."
-    return Table("sigma", caption, ["variable", *fit.variables], rows, matrices=[Matrices("", fit.variables, [sigma])])
+    return Table("sigma", caption, ["variable", *names], rows, matrices=[Matrices("", names, [sigma])])
 
 
 def fit_tables(fit: Fit, series: Series, specification: dict[str, str]) -> dict[str, Table]:
@@ -235,17 +239,8 @@ def fit_tables(fit: Fit, series: Series, specification: dict[str, str]) -> dict[
     return {table.name: replace(table, simulated=fit.simulated) for table in tables}
 
 
-def _matrices(estimate: Coefficients, errors: Coefficients, names: tuple[str, ...]) -> list[Matrices]:
-    members = [
-        *lagged("A", estimate.ar, errors.ar),
-        *lagged("M", estimate.ma, errors.ma, first=0),
-        Matrix("R", estimate.factor, errors.factor),
-        *[Matrix("noise s.d.", estimate.noise, errors.noise)] * bool(len(estimate.noise)),
-    ]
-    return [Matrices("", names, members)]
-
-
 def exact_tables(fit: Fit) -> list[Table]:
+    """Return a likelihood fit's tables of orders, coefficients and drivers; none for the paper's method."""
     if (exact := fit.exact) is None:
         return []
     names, simulated, estimate = fit.variables, fit.simulated, exact.estimate or Coefficients.of(fit.model)
@@ -259,21 +254,23 @@ def exact_tables(fit: Fit) -> list[Table]:
         ]
         for order in exact.orders
     ]
-    rows: list[list[Any]] = []
-    for letter, first, field in (("A", 1, "ar"), ("M", 0, "ma")):
-        errors = getattr(exact.errors, field)
-        rows += [
-            [f"{letter}{k + first}", names[i], names[j], value, errors[k, i, j]]
-            for (k, i, j), value in np.ndenumerate(getattr(estimate, field))
-        ]
-    rows += [
-        ["R", names[i], names[j], value, exact.errors.factor[i, j]]
-        for (i, j), value in np.ndenumerate(estimate.factor)
-        if j <= i
+    errors = exact.errors
+    rows = [
+        *_entry_rows("A", names, estimate.ar, errors.ar),
+        *_entry_rows("M", names, estimate.ma, errors.ma, first=0),
+        *(
+            ["R", names[i], names[j], estimate.factor[i, j], errors.factor[i, j]]
+            for i, j in zip(*np.tril_indices(len(names)))
+        ),
+        *(["noise s.d.", name, "", *values] for name, *values in zip(names, estimate.noise, errors.noise)),
     ]
-    rows += [
-        ["noise s.d.", name, "", value, error] for name, value, error in zip(names, estimate.noise, exact.errors.noise)
+    matrices = [
+        *lagged("A", estimate.ar, errors.ar),
+        *lagged("M", estimate.ma, errors.ma, first=0),
+        Matrix("R", estimate.factor, errors.factor),
     ]
+    if len(estimate.noise):
+        matrices.append(Matrix("noise s.d.", estimate.noise, errors.noise))
     drivers = [
         [
             k,
@@ -300,10 +297,10 @@ def exact_tables(fit: Fit) -> list[Table]:
             "coefficients",
             f"Coefficients of the {fit.name}{' before its extension' if fit.diagnostics.extended else ''}, ± sandwich"
             " standard errors.",
-            ["matrix", "equation", "on", "estimate", "s.e."],
+            [*_ENTRY_COLUMNS, "s.e."],
             rows,
             simulated,
-            _matrices(estimate, exact.errors, names),
+            [Matrices("", names, matrices)],
         ),
         Table(
             "drivers",

@@ -1,7 +1,4 @@
-"""The set of figures that goes with a fitted model.
-
-Everything that `levycarma fit` writes.
-"""
+"""This module writes a fit's folder, as `levycarma fit` leaves it: the model, the page, the tables and the figures."""
 
 import tempfile
 from collections.abc import Callable
@@ -29,13 +26,15 @@ from levycarma.reports.page import bullets, document, prose
 from levycarma.reports.summary import parameters_table
 from levycarma.reports.table import without_number
 
+Drawings = dict[str, Callable[[], Figure]]  # figures that are still to be drawn, by file name
+
 
 def fit_figures(
     fit: Fit, series: Series, other_eigenvalues: Array | None = None, other_variance: Volatility | None = None
-) -> dict[str, Callable[[], Figure]]:
+) -> Drawings:
     """Return a function that draws each figure of a fit, by file name."""
     scaled = scaled_errors(fit, series)
-    figures: dict[str, Callable[[], Figure]] = {
+    figures: Drawings = {
         "figure1": partial(model_plots.seasonal_mean, fit, series),
         "figure2": partial(model_plots.correlations, fit.observe(series).values, series, 80),
         "figure3": partial(model_plots.variance, fit, series, scaled, other_variance),
@@ -51,42 +50,46 @@ def fit_figures(
 
 
 def write_figures_in(
-    folder: PathLike, figures: dict[str, Callable[[], Figure]], simulated: bool, processes: int = 1, quick: bool = False
+    folder: PathLike, figures: Drawings, simulated: bool, processes: int = 1, quick: bool = False
 ) -> None:
+    """Draw each figure and save it as PDF and PNG, in up to so many processes."""
+
     def write(name: str) -> None:
         save(figures[name](), [Path(folder, f"{name}.{ending}") for ending in ("pdf", "png")], simulated, quick)
 
     in_forks([partial(write, name) for name in figures], processes)
 
 
-def _overview(fit: Fit, series: Series) -> dict[str, Callable[[], Figure]]:
+def _overview(fit: Fit, series: Series) -> Drawings:
     """Return the overview's figures, still to be drawn. A model that explodes has neither a curve nor a spectrum."""
     if not (fit.model.is_stationary or fit.model.process.integrated):
         return {}
     one, own, title = shown_series(fit, series)
-    inputs: dict[str, Callable[[], Figure]] = (
-        {"inputs": partial(input_effects, one, own)} if fit.metadata.inputs else {}
-    )
+    inputs: Drawings = {"inputs": partial(input_effects, one, own)} if fit.metadata.inputs else {}
     return inputs | {
         "curve": partial(curve_figure, one, *shown_curve(one, own), title),
         "spectrum": lambda: spectrum_figure(fit, spectra(fit, series)),
     }
 
 
-def _inputs_section(page: ModelPage, whose: str) -> str:
-    if not page.fit.metadata.inputs:
+def _inputs_section(page: ModelPage) -> str:
+    """Return the section on the inputs' gains and memories, if the model has inputs."""
+    fit = page.fit
+    if not fit.metadata.inputs:
         return ""
+    whose = f" The series is that of {shown_series(fit, page.series)[2]}." if fit.metadata.key else ""
     return (
         prose(
             "## Inputs\n\nAn input's gain is the final change that a lasting rise of one unit brings. Its memory is the"
             " time in which 63% of that change arrives."
         )
-        + parameters_table(page.fit, ("input",)).html()
+        + parameters_table(fit, ("input",)).html()
         + page.figure("inputs", f"What each input adds to the mean, and its step response with a 95% band.{whose}")
     )
 
 
 def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes: int) -> None:
+    """Write the tables, the figures and the page straight into a folder."""
     tables, overview = fit_tables(fit, series, {"source": source}), _overview(fit, series)
     for table in [*tables.values(), *exact_tables(fit), parameters_table(fit)]:
         replace(table, caption=without_number(table.caption)).write(folder / "tables")
@@ -105,9 +108,13 @@ def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes
         prose("## Findings"),
         bullets(page.findings() + fit_findings(fit)),
         parameters_table(fit, ("derived",)).html(),
-        _inputs_section(page, f" The series is that of {shown_series(fit, series)[2]}." * bool(fit.metadata.key)),
+        _inputs_section(page),
         spectrum,
-        *(page.method(), page.data(), page.dynamics(), fit_section(page), page.noise()),
+        page.method(),
+        page.data(),
+        page.dynamics(),
+        fit_section(page),
+        page.noise(),
     ]
     write_text(folder / "report.html", document("".join(parts)))
 

@@ -1,9 +1,4 @@
-"""A fitted model's equations and their meaning, as Markdown.
-
-The sections of a report that any fitted model has.
-
-The sections of a report on the likelihood fit.
-"""
+"""This module writes the sections of a fit's page: its equations, findings, data, dynamics, likelihood and shocks."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,7 +16,7 @@ from levycarma.fitted.volatility import LogFourierVariance
 from levycarma.reports.cells import number, p_value
 from levycarma.reports.fit_tables import exact_tables
 from levycarma.reports.page import banner, bullets, image, prose, text
-from levycarma.reports.table import Table, without_number
+from levycarma.reports.table import Table, marked, without_number
 
 _EULER = r"""
 Eggen's method fits a vector autoregression (VAR) with coefficients $\phi_j$ and reads it as the Euler
@@ -32,38 +27,48 @@ $$z^p I - \sum_{j=1}^{p} \phi_j z^{p-j} = (z-1)^p I + \sum_{j=1}^{p} h^j A_j (z-
 This is exact for the scheme, not for the process: at a coarse step the continuous-time model is
 smoother than the data, so simulate and forecast it by the Euler scheme.
 """
+METHOD = r"""
+## The likelihood fit
+
+A Kalman filter gives the exact Gaussian likelihood of the continuous-time model at the observed times, with no Euler
+step. An MCARMA($p$,$q$) adds moving-average terms: its noise passes through $Q(s) = (M_0 s^q + \ldots + M_{q-1} s +
+I) R$, where $s$ stands for the time derivative. Innovations are the filter's prediction errors over their standard
+deviations. The drivers' increments are then estimated by the smoother, and split into independent NIG components.
+"""
 
 
 def _observation(fit: Fit) -> tuple[str, list[str]]:
     """Return the equation of the data, and a sentence for each of its optional parts."""
+    model, about = fit.model, fit.metadata
     left, right, sentences = "Y(t)", r"\Lambda(t) + X_1(t)", []
-    if fit.model.transform is not None:
+    if model.transform is not None:
         left = "g(Y(t))"
         sentences.append(
-            f"Here $g$ is the {text(fit.model.transform.name)} transform. Coefficients, anomalies and residuals are"
+            f"Here $g$ is the {text(model.transform.name)} transform. Coefficients, anomalies and residuals are"
             " on its scale; forecasts and simulations are taken back to the data's."
         )
-    if fit.metadata.key is not None:
+    if about.key is not None:
         right = f"m + {right}"
         sentences.append(
-            f"Each of the {len(fit.subjects):,} series, one for each {text(fit.metadata.key)}, has its own"
+            f"Each of the {len(fit.subjects):,} series, one for each {text(about.key)}, has its own"
             " level $m$ and its own independent path of $X$. All share the other parameters."
         )
-    if fit.model.mean.regressors:
-        sentences.append(f"The mean includes a regression on {text(', '.join(fit.model.mean.regressors))}.")
-    if fit.metadata.inputs:
-        names = text(", ".join(dict.fromkeys(one.name for one in fit.metadata.inputs)))
+    if model.mean.regressors:
+        sentences.append(f"The mean includes a regression on {text(', '.join(model.mean.regressors))}.")
+    if about.inputs:
+        names = text(", ".join(dict.fromkeys(one.name for one in about.inputs)))
         sentences.append(f"The mean includes a response to {names}, which fades with a fitted memory.")
-    if fit.model.mean.bends:
+    if model.mean.bends:
         sentences.append("The trend bends: its slope wanders, and forecasts go on from its latest value.")
-    if fit.model.process.season is not None:
+    if model.process.season is not None:
         sentences.append("The coefficients $A_j$ follow the season.")
-    if fit.model.process.clustering is not None:
+    if model.process.clustering is not None:
         sentences.append(r"Large shocks raise $\sigma(t)$ for a while, so that they come in clusters.")
-    if fit.model.window:
-        sentences.append(f"Each value is a mean over a span of {fit.model.window:g}, in {text(fit.clock.name)}s.")
-    sources = ["the given error bars"] * fit.has_error_bars
-    sources += ["a fitted noise level"] * bool(len(fit.model.noise_sd))
+    if model.window:
+        sentences.append(f"Each value is a mean over a span of {model.window:g}, in {text(fit.clock.name)}s.")
+    sources = ["the given error bars"] if fit.has_error_bars else []
+    if len(model.noise_sd):
+        sources.append("a fitted noise level")
     if sources:
         right += r" + \varepsilon(t)"
         sentences.append(
@@ -74,19 +79,17 @@ def _observation(fit: Fit) -> tuple[str, list[str]]:
 
 
 def method_text(fit: Fit) -> str:
+    """Return the model's equations and their meaning, as Markdown."""
+    process, volatility = fit.model.process, fit.reported.volatility
     equation, sentences = _observation(fit)
     mean = "seasonal mean" if any(cycle.harmonics for cycle in fit.model.mean.terms.cycles) else "mean"
     stability = (
         ". $A_p$ is held at zero, so the level wanders and has no stationary law; only its changes have one"
-        if fit.model.process.integrated
+        if process.integrated
         else ", and the model is stationary when all its eigenvalues have negative real parts"
     )
-    constant = isinstance(fit.reported.volatility, LogFourierVariance) and not any(
-        cycle.harmonics for cycle in fit.reported.volatility.cycles
-    )
-    changes = (
-        "follows the season" if not constant else "has no season" if fit.model.process.clustering else "is constant"
-    )
+    constant = isinstance(volatility, LogFourierVariance) and not any(cycle.harmonics for cycle in volatility.cycles)
+    changes = "follows the season" if not constant else "has no season" if process.clustering else "is constant"
     return rf"""
 ## The model
 
@@ -125,15 +128,14 @@ class ModelPage:
         return caption if self.numbered else without_number(caption)
 
     def figure(self, name: str, caption: str) -> str:
-        caption = self._captioned(caption)
-        return image(
-            self.folder / "figures" / f"{name}.png", caption + (" Simulated data." if self.fit.simulated else "")
-        )
+        path = self.folder / "figures" / f"{name}.png"
+        return image(path, marked(self._captioned(caption), self.fit.simulated))
 
     def _tables(self, *names: str, folded: bool = False) -> str:
-        present = [self.tables[name] for name in names if name in self.tables and self.tables[name].rows]
         return "".join(
-            replace(table, caption=self._captioned(table.caption)).html(folded or table.is_long) for table in present
+            replace(table, caption=self._captioned(table.caption)).html(folded or table.is_long)
+            for table in map(self.tables.get, names)
+            if table and table.rows
         )
 
     def _each(self, values: Array | list[float], digits: int = 2) -> str:
@@ -144,9 +146,10 @@ class ModelPage:
         return prose(f"# {text(heading)}") + (banner(warning) if self.fit.simulated else "")
 
     def findings(self) -> list[str]:
+        """Say whether the model is stationary, its shocks normal, and its residuals white and unclustered."""
         fit, unit = self.fit, self.series.clock.name
-        slowest = fit.model.rates[0]
-        if fit.model.process.integrated:
+        process, noise, slowest = fit.model.process, fit.diagnostics.noise, fit.model.rates[0]
+        if process.integrated:
             memory = f"**The level of the {fit.name} wanders,** as was asked for, so it has no stationary law."
         elif fit.model.is_stationary:
             turning = (
@@ -157,19 +160,19 @@ class ModelPage:
             memory = (
                 f"**The {fit.name} is stationary.** Its slowest mode decays by a factor e in"
                 f" {number(-1 / slowest.real, 3)} {unit}s{turning}"
-                f"{', with the coefficients at their seasonal average' * bool(fit.model.process.season)}."
+                f"{', with the coefficients at their seasonal average' if process.season else ''}."
             )
         else:
             memory = f"**The {fit.name} is not stationary:** a mode grows at {number(slowest.real, 2)} per {unit}."
-        laws = fit.diagnostics.noise.margins
+        laws = noise.margins
         heavy = "are close to normal" if all(law.gaussian_limit for law in laws) else "are not normal"
         rejected = [
             text(name)
-            for name, test in zip(fit.variables, fit.diagnostics.noise.tests)
+            for name, test in zip(fit.variables, noise.tests)
             if np.fmin(test.pvalue, test.bootstrap_pvalue) < 0.05
         ]
         verdict = f"rejects the NIG law for {', '.join(rejected)}" if rejected else "does not reject the NIG law"
-        if (bootstrap := np.array([test.bootstrap_pvalue for test in fit.diagnostics.noise.tests])).min() > 0:
+        if (bootstrap := np.array([test.bootstrap_pvalue for test in noise.tests])).min() > 0:
             level = f"level, allowing for the fitted parameters (bootstrap p is {self._each(bootstrap)})"
         else:
             level = "level, though it takes the fitted parameters as known"
@@ -177,7 +180,7 @@ class ModelPage:
         clustering = cross_correlations(residuals**2, 1)[1].diagonal()
         clustered = clustering.max() > 3 / np.sqrt(fit.observations)
         clusters = "cluster, which the model leaves out" if clustered else "do not cluster"
-        if fit.model.process.clustering is not None:
+        if process.clustering is not None:
             clusters = "cluster more than the model allows for" if clustered else "cluster as the model has them do"
         _, whiteness = portmanteau(residuals_of_a_drawn_mean(fit, self.series) if fit.exact else residuals)
         correlated = "keep some autocorrelation" if whiteness < 0.05 else "look uncorrelated"
@@ -202,6 +205,7 @@ class ModelPage:
         return prose(method_text(self.fit)) + self._tables("table1", folded=True)
 
     def _roles(self) -> str:
+        """Return the table of how each column was read, if that was recorded."""
         if not (records := ((self.fit.metadata.reading or {}).get("found") or self.series.found).get("roles")):
             return ""
         keys = HEADINGS[len({one["source"] for one in records}) == 1 :]
@@ -210,6 +214,7 @@ class ModelPage:
         return table.html(table.is_long)
 
     def data(self) -> str:
+        """Return the section on the data and their mean."""
         fit = self.fit
         explained = 1 - np.nanvar(fit.observe(self.series).values, axis=0) / np.nanvar(self.series.values, axis=0)
         how = "with the dynamics" if fit.exact or fit.model.process.season else "by least squares"
@@ -230,6 +235,7 @@ class ModelPage:
         )
 
     def dynamics(self) -> str:
+        """Return the section on the autoregressive coefficients and their eigenvalues."""
         orders = "Information criteria of VARs of each order, fitted on the same rows."
         return (
             prose(
@@ -247,6 +253,7 @@ class ModelPage:
         )
 
     def noise(self) -> str:
+        """Return the section on the volatility and the law of the shocks."""
         mixing = ""
         if self.fit.euler is not None:
             mixing = prose(
@@ -275,17 +282,8 @@ class ModelPage:
         )
 
 
-METHOD = r"""
-## The likelihood fit
-
-A Kalman filter gives the exact Gaussian likelihood of the continuous-time model at the observed times, with no Euler
-step. An MCARMA($p$,$q$) adds moving-average terms: its noise passes through $Q(s) = (M_0 s^q + \ldots + M_{q-1} s +
-I) R$, where $s$ stands for the time derivative. Innovations are the filter's prediction errors over their standard
-deviations. The drivers' increments are then estimated by the smoother, and split into independent NIG components.
-"""
-
-
 def details(fit: Fit) -> str:
+    """Return a likelihood fit's warnings and tables."""
     assert fit.exact is not None
     orders, coefficients, drivers = exact_tables(fit)
     return (
@@ -297,8 +295,9 @@ def details(fit: Fit) -> str:
 
 
 def fit_findings(fit: Fit) -> list[str]:
+    """Return the fit's warnings, after a verdict on its order if several were fitted."""
     warnings = [f"**Warning.** {text(warning)}" for warning in fit.warnings]
-    if (exact := fit.exact) is None:
+    if (exact := fit.exact) is None or len(exact.orders) == 1:
         return warnings
     best = min(exact.orders, key=lambda order: ("aliased" in order.troubles, order.bic))
     order = (
@@ -306,10 +305,11 @@ def fit_findings(fit: Fit) -> list[str]:
         if best == exact.chosen
         else f"is not BIC's choice, which is p = {best.p}, q = {best.q}"
     )
-    return [f"**This order {order}.**"] * (len(exact.orders) > 1) + warnings
+    return [f"**This order {order}.**", *warnings]
 
 
 def fit_section(page: ModelPage) -> str:
+    """Return the section on the likelihood fit, or nothing for the paper's method."""
     if page.fit.exact is None:
         return ""
     return (

@@ -1,13 +1,13 @@
-"""The parts of a self-contained page. Mathematics becomes MathML, which browsers render offline."""
+"""This module makes the parts of a self-contained HTML page. Mathematics becomes MathML, which renders offline."""
 
 import base64
 import html
 import io
 import re
-from pathlib import Path
 from typing import Any
 
 from levycarma.base.files import PathLike
+from levycarma.reports.table import Record
 
 _STYLE = """
 body{font:17px/1.55 Georgia,serif;color:#1c1c1c;background:#fff;max-width:54rem;margin:2rem auto;padding:0 1rem}
@@ -107,17 +107,15 @@ def show(fragment: str) -> None:
     display({"text/html": fragment}, raw=True)
 
 
-def read_records(path: PathLike) -> list[dict[str, Any]]:
-    """Read a results CSV, with numbers as numbers."""
+def read_records(path: PathLike, **wanted: Any) -> list[Record]:
+    """Read the rows of a results CSV that have the `wanted` values, with numbers as numbers."""
     import pandas as pd
 
     frame = pd.read_csv(
-        Path(path),
+        path,
         keep_default_na=False,
         na_values=[""],
-        dtype={"published": str, "table": str, "variable": str, "test_from": str, "test_to": str},
+        dtype=dict.fromkeys(("published", "table", "variable", "test_from", "test_to"), str),
     )
-    return [
-        {str(k): v for k, v in row.items()}
-        for row in frame.astype(object).where(frame.notna(), None).to_dict("records")
-    ]
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    return [row for row in rows if wanted.items() <= row.items()]

@@ -1,7 +1,4 @@
-"""A fitted model as plain text.
-
-A fitted model's estimates as a table, and as a notebook shows them.
-"""
+"""This module sums up a fit as plain text, as a table of its estimates, and as HTML for a notebook."""
 
 import html
 import textwrap
@@ -26,10 +23,11 @@ def _cell(one: Quantity) -> str:
 
 
 def _coefficients(fit: Fit, found: list[Quantity]) -> list[str]:
+    """Return the lines that show the coefficient matrices and the eigenvalues."""
     mcarma, cells = fit.model.mcarma, [_cell(one) for one in found if one.kind == "coefficient"]
     labels = [*(f"A{j + 1}" for j in range(mcarma.p)), *(f"B{j}" for j in range(mcarma.q + 1))]
     lines = [
-        f"  {label * (i == 0):4}{' '.join(row)}".rstrip()
+        f"  {'' if i else label:4}{' '.join(row)}".rstrip()
         for label, block in zip(labels, np.reshape(cells, (len(labels), mcarma.d, -1)))
         for i, row in enumerate(block)
     ]
@@ -37,7 +35,7 @@ def _coefficients(fit: Fit, found: list[Quantity]) -> list[str]:
     shown = (
         "one too fast to resolve"
         if fit.exact and -z.real * fit.step > UNRESOLVED
-        else f"{z.real:z.3g}" + f" ± {z.imag:.3g}i" * bool(z.imag > 1e-12 * abs(z))
+        else f"{z.real:z.3g}" + (f" ± {z.imag:.3g}i" if z.imag > 1e-12 * abs(z) else "")
         for z in eigenvalues
         if z.imag >= 0
     )
@@ -61,13 +59,15 @@ def uncertainty_sentence(fit: Fit) -> str:
 
 
 def heading(fit: Fit) -> list[str]:
-    clock = fit.clock
+    """Return the lines that name the model and its data, and say how well it fits."""
+    clock, model = fit.clock, fit.model
     first, last = clock.labels([fit.start, fit.end])
-    memory = f"stationary, memory {fit.model.memory:.3g} {clock.name}s" if fit.model.is_stationary else "not stationary"
-    memory = "the level wanders" if fit.model.process.integrated else memory
+    memory = f"stationary, memory {model.memory:.3g} {clock.name}s" if model.is_stationary else "not stationary"
+    memory = "the level wanders" if model.process.integrated else memory
     subjects = f" of {len(fit.subjects):,} series by {fit.metadata.key}" if fit.metadata.key else ""
     lines = [
-        f"{fit.name} of {', '.join(fit.variables)}, {fit.method} method" + " (simulated data)" * fit.simulated,
+        f"{fit.name} of {', '.join(fit.variables)}, {fit.method} method"
+        + (" (simulated data)" if fit.simulated else ""),
         f"{fit.observations:,} observations{subjects}, {first} to {last}; time unit: {clock.name}",
         f"Log-likelihood {fit.diagnostics.loglike:,.1f}; {memory}",
     ]
@@ -102,13 +102,14 @@ def summary(fit: Fit) -> str:
     lines += _coefficients(fit, found)
     for k, law in enumerate(fit.model.drivers, 1):
         shape = f"NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step"
-        lines.append(f"Driver {k}: {shape}" + ", which is all but normal" * (law.excess_kurtosis < 0.02))
+        lines.append(f"Driver {k}: {shape}" + (", which is all but normal" if law.excess_kurtosis < 0.02 else ""))
     return "\n".join(lines + [_wrapped(remark) for remark in (uncertainty_sentence(fit), *closing)])
 
 
 def parameters_table(
     fit: Fit, kinds: tuple[str, ...] = ("coefficient", "seasonal", "derived", "input", "mean", "driver")
 ) -> Table:
+    """Tabulate the estimates of these kinds, with their standard errors and 95% intervals."""
     rows = []
     for one in quantities(fit):
         if one.kind in kinds:
@@ -119,6 +120,7 @@ def parameters_table(
 
 
 def model_html(fit: Fit) -> str:
+    """Return the summary that a notebook shows."""
     title, *facts = map(html.escape, heading(fit))
     table = parameters_table(fit, ("coefficient", "derived", "input"))
     closing = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks(fit))

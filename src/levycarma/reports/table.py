@@ -1,8 +1,8 @@
-"""One table as CSV, LaTeX and HTML."""
+"""This module holds `Table`, which sets out the same rows as CSV, LaTeX and HTML."""
 
 import html
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -23,6 +23,9 @@ from levycarma.reports.cells import (
 
 __all__ = ["Table", "latex_text", "number", "p_value", "without_number"]
 
+Record = dict[str, Any]  # a row, by column
+Line = Sequence[Any]  # a row's cells, in order
+
 _ESTIMATES = ("estimate", "measured", "skill", "difference")
 
 
@@ -30,8 +33,20 @@ def without_number(caption: str) -> str:
     return re.sub(r"^(Table|Figure) \d+\. ", "", caption)
 
 
-def _with_precision(record: dict[str, Any]) -> dict[str, Any]:
-    """Its estimate, rounded for reading by its standard error or its interval."""
+def marked(caption: str, simulated: bool) -> str:
+    """Return a caption that says so if its data are simulated."""
+    return f"{caption} Simulated data." if simulated else caption
+
+
+def with_data_column(columns: Iterable[str], rows: Iterable[Line], simulated: bool) -> tuple[Line, Iterable[Line]]:
+    """Return a CSV's header and rows, with a last column that says so if the data are simulated."""
+    if simulated:
+        return [*columns, "data"], ([*row, "simulated"] for row in rows)
+    return list(columns), rows
+
+
+def _with_precision(record: Record) -> Record:
+    """Mark a record's estimate to be rounded for reading by its standard error or its interval."""
     known = {key: float(value) for key, value in record.items() if isinstance(value, float)}
     key = next((key for key in _ESTIMATES if key in known), "")
     if key and "standard_error" in known:
@@ -44,29 +59,34 @@ def _with_precision(record: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Table:
-    """`matrices` take the place of the rows in HTML and LaTeX. A column whose name ends in ", p" holds p-values."""
+    """Holds a table's name, caption and cells.
+
+    `matrices` take the place of the rows in HTML and LaTeX. A column whose name ends in ", p" holds p-values.
+    """
 
     name: str
     caption: str
     columns: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Line]
     simulated: bool = False
     matrices: Sequence[Matrices] = ()
 
     @staticmethod
-    def of_records(name: str, caption: str, records: Sequence[dict[str, Any]], simulated: bool = False) -> "Table":
+    def of_records(name: str, caption: str, records: Sequence[Record], simulated: bool = False) -> "Table":
+        """Make a table with a column for each key of the records."""
         columns = [key for key in records[0] if key != "data"]
         rows = [[record[c] for c in columns] for record in map(_with_precision, records)]
         return Table(name, caption, [c.replace("_", " ") for c in columns], rows, simulated)
 
     @property
     def _caption(self) -> str:
-        return self.caption + (" Simulated data." if self.simulated else "")
+        return marked(self.caption, self.simulated)
 
     def _numeric(self) -> list[bool]:
         return [any(isinstance(row[i], Real) for row in self.rows) for i in range(len(self.columns))]
 
-    def _shown(self) -> list[list[Any]]:
+    def _shown(self) -> list[Line]:
+        """Return the rows with their p-values marked as such."""
         return [
             [
                 PValue(x) if column.endswith(", p") and isinstance(x, float) and not isinstance(x, Measured) else x
@@ -76,33 +96,36 @@ class Table:
         ]
 
     def _latex_matrices(self) -> str:
+        """Return the matrices as one LaTeX float for each page."""
         names = self.matrices[0].variables
-        order = f" Rows and columns are in the order {', '.join(names)}." * (len(names) > 1)
+        order = f" Rows and columns are in the order {', '.join(names)}." if len(names) > 1 else ""
         caption = f"\\caption{{{latex_text(without_number(self._caption) + order)}}}\\smallskip"
-        continued = f"Continued.{' Simulated data.' * self.simulated}\\par\\medskip"
+        continued = marked("Continued.", self.simulated) + "\\par\\medskip"
         return "".join(
             f"\\begin{{table}}\n\\centering\\footnotesize\n{continued if i else caption}\n{page}\\end{{table}}\n"
             for i, page in enumerate(latex_pages(self.matrices))
         )
 
     def latex(self) -> str:
-        """Needs the booktabs package. LaTeX numbers the table itself."""
+        """Return the table as LaTeX, which numbers it and needs the booktabs package."""
         if self.matrices:
             return self._latex_matrices()
 
-        def line(cells: Sequence[Any]) -> str:
-            return " & ".join(latex_text(number(cell)) for cell in cells) + r" \\"
+        def line(cells: Line) -> str:
+            return " & ".join(latex_text(number(cell)) for cell in cells) + " \\\\\n"
 
         alignment = "".join("r" if numeric else "l" for numeric in self._numeric())
         caption = latex_text(without_number(self._caption))
-        head = [r"\begin{table}", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
-        body = [r"\toprule", line(self.columns), r"\midrule", *map(line, self._shown()), r"\bottomrule"]
-        return "\n".join([*head, rf"\begin{{tabular}}{{{alignment}}}", *body, r"\end{tabular}", r"\end{table}", ""])
+        body = "".join(map(line, self._shown()))
+        return (
+            f"\\begin{{table}}\n\\centering\\footnotesize\n\\caption{{{caption}}}\n\\begin{{tabular}}{{{alignment}}}\n"
+            f"\\toprule\n{line(self.columns)}\\midrule\n{body}\\bottomrule\n\\end{{tabular}}\n\\end{{table}}\n"
+        )
 
     def _html_rows(self) -> str:
         classes = [' class="number"' if numeric else "" for numeric in self._numeric()]
 
-        def line(cells: Sequence[Any], tag: str) -> str:
+        def line(cells: Line, tag: str) -> str:
             return (
                 "<tr>"
                 + "".join(f"<{tag}{c}>{html.escape(number(x))}</{tag}>" for x, c in zip(cells, classes))
@@ -116,7 +139,7 @@ class Table:
 
     @property
     def is_long(self) -> bool:
-        """Better folded."""
+        """Return whether a page is better off with the table folded."""
         return len(self.rows) > (150 if self.matrices else 24)
 
     def html(self, folded: bool = False) -> str:
@@ -127,10 +150,6 @@ class Table:
         return f"<figure><figcaption>{caption}</figcaption>{table}</figure>"
 
     def write(self, folder: PathLike) -> None:
-        label = ["simulated"] if self.simulated else []
-        write_csv(
-            Path(folder, f"{self.name}.csv"),
-            [*self.columns, *["data"] * len(label)],
-            ([*row, *label] for row in self.rows),
-        )
+        """Write the table into a folder as CSV and as LaTeX."""
+        write_csv(Path(folder, f"{self.name}.csv"), *with_data_column(self.columns, self.rows, self.simulated))
         write_text(Path(folder, f"{self.name}.tex"), self.latex())

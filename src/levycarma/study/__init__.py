@@ -1,1 +1,1 @@
-"""What belongs to Eggen's paper alone."""
+"""This package holds what only the paper's case study needs."""

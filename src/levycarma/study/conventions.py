@@ -1,4 +1,4 @@
-"""The paper's data and the conventions under which its numbers come out."""
+"""This module fetches and reads the paper's data, and holds the conventions under which its numbers come out."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -46,7 +46,7 @@ def fetch_file(target: PathLike, mirror: str | None) -> None:
 
 
 def read_author_series(paths: Sequence[PathLike]) -> Series:
-    """Temperature and wind from the author's two files, 1979-01-01 to 2019-08-31."""
+    """Read temperature and wind from the author's two files, 1979-01-01 to 2019-08-31."""
     for path in paths:  # they may have been put in place by hand
         require_checksum(path, CHECKSUMS[Path(path).name], path, "Delete it and run again.")
     values = np.column_stack([np.loadtxt(path) for path in paths])

@@ -1,4 +1,7 @@
-"""The study's likelihood fits. Orders are searched a rule at a time, with the mean held at its least-squares value."""
+"""This module makes the study's likelihood fits.
+
+Orders are searched a rule at a time, with the mean held at its least-squares value.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +23,7 @@ from levycarma.fitted.volatility import Volatility, unit_volatility
 
 @dataclass(frozen=True, eq=False)
 class Orders:
-    """Fitted orders, and the volatility that they share."""
+    """Holds the fitted orders, and the volatility that they share."""
 
     volatility: Volatility
     candidates: tuple[Candidate, ...]

@@ -1,7 +1,6 @@
-"""The stages of a hindcast on a `Series`. Every fit here is given the training rows alone."""
+"""This module holds the stages of the study's hindcast. Every fit in it is given the training rows alone."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
@@ -18,7 +17,7 @@ from levycarma.estimation.var import fit_autoregression
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Seasonality
 from levycarma.fitted.views import as_regression
-from levycarma.forecasting.hindcast import Hindcast, Trial, difference_records, hindcast_discrete, score_records
+from levycarma.forecasting.hindcast import Hindcast, Record, Trial, difference_records, hindcast_discrete, score_records
 from levycarma.study.exact import Orders, fit_chosen
 
 MODELS = (
@@ -33,16 +32,19 @@ MODELS = (
     "continuous",
 )
 REVERSION_HARMONICS = 2
-_FEWEST_ROWS = (80, 20)
+_FEWEST_TO_TRAIN, _FEWEST_TO_TEST = 80, 20
+
+Hindcasts = dict[str, Hindcast]  # by model
 
 
 def training_part(series: Series, split: str | None) -> Series:
     """Return the rows before `split`, or the first three quarters."""
-    count = 3 * len(series.times) // 4 if split is None else int((~series.within(split, None)).sum())
-    if count < _FEWEST_ROWS[0] or len(series.times) - count < _FEWEST_ROWS[1]:
+    rows = len(series.times)
+    count = 3 * rows // 4 if split is None else int((~series.within(split, None)).sum())
+    if count < _FEWEST_TO_TRAIN or rows - count < _FEWEST_TO_TEST:
         raise InputError(
-            f"A hindcast needs {_FEWEST_ROWS[0]} rows to train on and {_FEWEST_ROWS[1]} to test on, and this split"
-            f" leaves {count} and {len(series.times) - count}. Move `split`, or set `hindcast: false`."
+            f"A hindcast needs {_FEWEST_TO_TRAIN} rows to train on and {_FEWEST_TO_TEST} to test on, and this split"
+            f" leaves {count} and {rows - count}. Move `split`, or set `hindcast: false`."
         )
     return series.rows(slice(count))
 
@@ -50,6 +52,7 @@ def training_part(series: Series, split: str | None) -> Series:
 def make_trial(
     series: Series, training: int, seasonality: Seasonality, p: int, leads: int, members: int, seed: int
 ) -> Trial:
+    """Set up forecasts of the rows after the first `training`, about a mean that was fitted to those."""
     season = seasonality(series.times)
     trial = Trial(
         series.times,
@@ -70,7 +73,7 @@ def make_trial(
     return trial
 
 
-def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> dict[str, Hindcast]:
+def discrete_hindcasts(trial: Trial, training: Series, seasons: Seasons) -> Hindcasts:
     """Hindcast the baselines, the paper's model with a log-Fourier variance, and any extensions that the data allow."""
     anomalies, p = trial.anomalies[: trial.training], trial.order
     cycles, reversion = seasons.variance(training), seasons.reversion(training, REVERSION_HARMONICS)
@@ -102,27 +105,29 @@ def continuous_models(training: Series, seasons: Seasons, orders: Orders) -> tup
     resolved = [one for one in orders.candidates if "root too fast" not in one.summary.troubles]
     fit = fit_chosen(anomalies, mean, orders, choose(resolved or orders.candidates, "bic"), joint=True, seasons=seasons)
     seasonal = bool(seasons.reversion(training, 1)) and has_room_for(fit, training, REVERSION_HARMONICS)
-    wanted = Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS * seasonal)
+    wanted = Extensions(clustering=True, seasonal_reversion=REVERSION_HARMONICS if seasonal else 0)
     return fit, finish(with_extension(fit, training, seasons, wanted), training)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The tables of a hindcast, by file name."""
+    """Holds the tables of a hindcast by file name, and the name of the model that the training rows choose."""
 
-    tables: dict[str, list[dict[str, Any]]]
+    tables: dict[str, list[Record]]
     chosen: str
 
 
-def in_order(hindcasts: dict[str, Hindcast]) -> dict[str, Hindcast]:
+def in_order(hindcasts: Hindcasts) -> Hindcasts:
     return {name: hindcasts[name] for name in MODELS if name in hindcasts}
 
 
 def northern_months(series: Series, southern: bool) -> Array | None:
+    """Return each row's month, shifted by six in the southern hemisphere; None without dates."""
     return None if series.clock.origin is None else (series.clock.months(series.times) - 1 + 6 * southern) % 12 + 1
 
 
-def verify(trial: Trial, hindcasts: dict[str, Hindcast], series: Series, southern: bool = False) -> Verdict:
+def verify(trial: Trial, hindcasts: Hindcasts, series: Series, southern: bool = False) -> Verdict:
+    """Score the hindcasts, compare them, and choose the model with the best training score."""
     hindcasts, names = in_order(hindcasts), list(series.names)
     months, chosen = northern_months(series, southern), max(hindcasts, key=lambda name: hindcasts[name].training_score)
     first, last = series.clock.labels(series.times[[trial.training, -1]])

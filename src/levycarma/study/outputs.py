@@ -1,7 +1,4 @@
-"""A fit's tables, with the paper's own calculation of Tables 8 and 9 beside the right one.
-
-A fit's figures, with the paper's own eigenvalues and variance curve drawn in.
-"""
+"""This module makes a fit's tables and figures, with the paper's own calculations beside the right ones."""
 
 from dataclasses import replace
 
@@ -19,7 +16,7 @@ from levycarma.study import as_printed
 
 
 def model_tables(fit: Fit, series: Series, specification: dict[str, str], printed: bool = False) -> dict[str, Table]:
-    """By name. The `printed` calculation exists for p = 4."""
+    """Return the tables by name. If `printed`, which needs p = 4, Tables 8 and 9 show the paper's slips too."""
     tables = fit_tables(fit, series, specification)
     if not printed or fit.euler is None:
         return tables
@@ -42,5 +39,6 @@ def model_tables(fit: Fit, series: Series, specification: dict[str, str], printe
 def write_figures(
     folder: PathLike, fit: Fit, series: Series, printed: bool = False, published_curve: Volatility | None = None
 ) -> None:
+    """Write the figures, with the paper's eigenvalues if `printed`, and any published variance curve."""
     slipped = as_printed.eigenvalues(as_printed.mcar_coefficients(fit.euler.var.ar)) if printed and fit.euler else None
     write_figures_in(folder, fit_figures(fit, series, slipped, published_curve), fit.simulated)

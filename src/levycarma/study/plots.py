@@ -1,16 +1,15 @@
-"""Log-log figures of the convergence experiments.
+"""This module draws the study's own figures.
 
-Latitude-pressure maps of a sweep.
-
-The figure of the slow swing.
-
-Figures of forecasts of sudden warmings.
+They show the convergence experiments, the sweep over latitude and pressure, the slow swing, the forecasts of sudden
+warmings, and the rival models.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import setp
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -31,15 +30,24 @@ from levycarma.plots.style import (
     styled,
 )
 from levycarma.study.convergence.joint import Surface
-from levycarma.study.convergence.rates import ErrorCurve
+from levycarma.study.convergence.rates import Curves, ErrorCurve
 from levycarma.study.rivals import Comparison
 from levycarma.study.warmings import HORIZONS
 from levycarma.study.winters import FAN_DAYS, NOTICES, Winters
 
 _ERROR = "r.m.s. of the largest error"
+_MAPS = {
+    "memory_days": ("memory time (days)", "viridis"),
+    "coupling": ("strongest T-U correlation", "RdBu_r"),
+    "kurtosis_temperature": ("T shocks: excess kurtosis", "YlOrBr"),
+    "kurtosis_wind": ("U shocks: excess kurtosis", "YlOrBr"),
+}
+_SHOWN_DAYS = (-25, 10)
+_FAMILY_COLOURS = {"paper": RED, "weighted VAR": GREEN, "weighted VARMA": PURPLE, "Euler map": ORANGE, "exact": BLUE}
 
 
 def _log_axis(axis: Any) -> None:
+    """Put ticks at 1, 2 and 5 on a logarithmic axis that spans few decades."""
     low, high = axis.get_data_interval()
     if high / low < 300:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -48,7 +56,7 @@ def _log_axis(axis: Any) -> None:
 
 
 def _draw(ax: Any, curve: ErrorCurve, colour: str, label: str | None = None) -> None:
-    """Points with 95% bars, and a dotted line where theory puts the slope or the limit."""
+    """Draw points with 95% bars, and a dotted line where theory puts the slope or the limit."""
     y, measured = curve.y, curve.rate()["measured"]
     bars = np.abs(np.quantile(curve.resampled, [0.025, 0.975], axis=0) - y)
     words = f"{label or curve.label}: {'limit' if curve.summary == 'limit' else 'slope'} {measured:.2f}".replace(
@@ -67,7 +75,8 @@ def _draw(ax: Any, curve: ErrorCurve, colour: str, label: str | None = None) -> 
 
 
 @styled
-def small_jumps(curves: dict[str, ErrorCurve]) -> Figure:
+def small_jumps(curves: Curves) -> Figure:
+    """Draw the errors of replacing and of dropping the small jumps, against their standard deviation G(ε)."""
     figure, axes = panels(2, 2, 2.4)
     for ax, name in zip(axes.flat, ("lemma2", "proposition2", "proposition2_mcar4", "distribution")):
         _draw(ax, curves[f"{name}_brownian"], BLUE, "replaced")
@@ -82,19 +91,21 @@ def small_jumps(curves: dict[str, ErrorCurve]) -> Figure:
 
 
 @styled
-def euler(curves: dict[str, ErrorCurve]) -> Figure:
-    figure, axes = panels(1, 1, 3.0)
+def euler(curves: Curves) -> Figure:
+    """Draw the strong error of the Euler scheme against its step."""
+    figure = page_wide(3.4)
+    ax = figure.subplots()
     for name, colour in zip(("euler_mcar4", "euler_mcarma21", "euler_jump_diffusion"), COLOURS):
-        _draw(axes[0, 0], curves[name], colour)
-    axes[0, 0].set(xlabel="step h", ylabel=_ERROR)
-    axes[0, 0].legend(loc="lower right")
+        _draw(ax, curves[name], colour)
+    ax.set(xlabel="step h", ylabel=_ERROR)
+    ax.legend(loc="lower right")
     return figure
 
 
 @styled
-def joint(curves: dict[str, ErrorCurve], surface: Surface) -> Figure:
-    figure, axes = panels(1, 3, 2.9)
-    by_step, by_cost, diagonal = axes[0]
+def joint(curves: Curves, surface: Surface) -> Figure:
+    """Draw the error in both ε and h: by step, by cost, and as the two are halved together."""
+    figure, ((by_step, by_cost, diagonal),) = panels(1, 3, 2.9)
     for epsilon, colour in zip(np.unique(surface.epsilon)[::-2], COLOURS):
         line = surface.epsilon == epsilon
         by_step.loglog(surface.h[line], surface.error[line], "o", color=colour, markersize=3, label=f"ε = {epsilon:g}")
@@ -110,40 +121,32 @@ def joint(curves: dict[str, ErrorCurve], surface: Surface) -> Figure:
     diagonal.legend(loc="upper left", handletextpad=0.1, borderaxespad=0)
     for ax in (by_step, by_cost):
         _log_axis(ax.yaxis)
-    shared_legend(figure, by_step)
-    return figure
+    return shared_legend(figure)
 
 
 @styled
-def estimator(curves: dict[str, ErrorCurve]) -> Figure:
-    figure, axes = panels(1, 3, 3.2)
+def estimator(curves: Curves) -> Figure:
+    """Draw the estimators' errors as the sample grows, and their error and bias as its step shrinks."""
+    figure, ((by_length, by_step, bias),) = panels(1, 3, 3.2)
     groups = (
         ("estimator_euler_data", "likelihood_exact_data"),
         ("estimator_exact_data",),
         ("estimator_exact_data_a1_ratio", "likelihood_exact_data_a1_ratio", "estimator_exact_data_a2_ratio"),
     )
-    for ax, names in zip(axes[0], groups):
+    for ax, names in zip(figure.axes, groups):
         for name, colour in zip(names, (RED, BLUE, GREY)):
             _draw(ax, curves[name], colour)
         ax.legend(loc="upper center", bbox_to_anchor=(0.4, -0.22), fontsize=6.5, handletextpad=0.1)
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    axes[0, 0].set(xlabel="observations n", ylabel="r.m.s. error of the coefficients", title="More data")
-    axes[0, 1].set(xlabel="step h", ylabel="r.m.s. error of A₁", title="Finer samples: error", ylim=(0.1, 1))
-    axes[0, 2].set(xlabel="step h", ylabel="mean estimate / truth", title="Finer samples: bias")
+    by_length.set(xlabel="observations n", ylabel="r.m.s. error of the coefficients", title="More data")
+    by_step.set(xlabel="step h", ylabel="r.m.s. error of A₁", title="Finer samples: error", ylim=(0.1, 1))
+    bias.set(xlabel="step h", ylabel="mean estimate / truth", title="Finer samples: bias")
     return figure
 
 
-_MAPS = {
-    "memory_days": ("memory time (days)", "viridis"),
-    "coupling": ("strongest T-U correlation", "RdBu_r"),
-    "kurtosis_temperature": ("T shocks: excess kurtosis", "YlOrBr"),
-    "kurtosis_wind": ("U shocks: excess kurtosis", "YlOrBr"),
-}
-
-
 @styled
-def maps(cells: Sequence[dict[str, Any]]) -> Figure:
-    """A row for each measure and a column for each period. A cross marks a cell that could not be fitted."""
+def maps(cells: Records) -> Figure:
+    """Draw a row for each measure and a column for each period. A cross marks a cell that could not be fitted."""
     latitudes, levels = (sorted({cell[key] for cell in cells}) for key in ("latitude", "level"))
     periods = list(dict.fromkeys((cell["start"], cell["end"]) for cell in cells))
     figure, axes = panels(len(_MAPS), len(periods), 1.9, sharex=True, sharey=True)
@@ -155,8 +158,9 @@ def maps(cells: Sequence[dict[str, Any]]) -> Figure:
                 levels.index(cell["level"]),
                 latitudes.index(cell["latitude"]),
             )
-            values[where] = np.nan if cell[measure] is None else cell[measure]
-        top = np.quantile(np.abs(values[np.isfinite(values)]), 0.98) if np.isfinite(values).any() else 1.0
+            values[where] = cell[measure]  # None becomes NaN
+        sizes = np.abs(values[np.isfinite(values)])
+        top = np.quantile(sizes, 0.98) if len(sizes) else 1.0
         for ax, table in zip(row, values):
             mesh = ax.imshow(table, colours, aspect="auto", vmin=-top if measure == "coupling" else 0, vmax=top)
             ax.scatter(*np.nonzero(np.isnan(table))[::-1], marker="x", color="grey", linewidths=0.8)
@@ -165,37 +169,40 @@ def maps(cells: Sequence[dict[str, Any]]) -> Figure:
     for axis, ticks in ((axes[0, 0].xaxis, latitudes), (axes[0, 0].yaxis, levels)):
         stride = -(-len(ticks) // 7)
         axis.set_ticks(range(0, len(ticks), stride), [f"{tick:g}" for tick in ticks[::stride]])
-    for (start, end), top_axes, bottom_axes in zip(periods, axes[0], axes[-1]):
-        top_axes.set_title(f"{start} to {end}")
-        bottom_axes.set_xlabel("latitude (°N)")
+    for (start, end), ax in zip(periods, axes[0]):
+        ax.set_title(f"{start} to {end}")
+    setp(axes[-1], xlabel="latitude (°N)")
     return figure
+
+
+def _pair_title(names: Sequence[str], i: int, j: int) -> str:
+    return literal(names[i]) + (f" after {literal(names[j])}" if i != j else "")
 
 
 @styled
 def swing(records: Records, unit: str) -> Figure:
+    """Draw the data's correlations by lag, with those of series simulated with and without seasonal dynamics."""
     names = list(dict.fromkeys(row["later"] for row in records))[:2]
     figure, axes = panels(len(names), len(names), 2.0, sharex=True)
     models = (("constant", "exact", "constant dynamics"), ("extended", "continuous", "the continuous model"))
     for (i, j), ax in np.ndenumerate(axes):
-        pair = {"later": names[i], "earlier": names[j]}
-        lags = by_lead(records, "lag", **pair)
+        of_pair = partial(by_lead, records, later=names[i], earlier=names[j])
+        lags = of_pair("lag")
         ax.axhline(0, color=GREY, linewidth=0.4)
-        ax.plot(lags, by_lead(records, "observed", **pair), color="black", label="data")
+        ax.plot(lags, of_pair("observed"), color="black", label="data")
         for column, model, label in models:
-            mean, low, high = (by_lead(records, column + end, **pair) for end in ("", "_low", "_high"))
+            mean, low, high = (of_pair(column + end) for end in ("", "_low", "_high"))
             ax.fill_between(lags, low, high, color=MODEL_COLOURS[model], alpha=0.2, linewidth=0)
             ax.plot(lags, mean, color=MODEL_COLOURS[model], label=label)
-        title = literal(names[i]) + f" after {literal(names[j])}" * (i != j)
-        ax.set(title=title, xlabel=f"lag ({unit}s)" * (i == len(names) - 1), ylabel="correlation" * (j == 0))
-    shared_legend(figure, axes[0, 0])
-    return figure
-
-
-_SHOWN_DAYS = (-25, 10)
+        ax.set_title(_pair_title(names, i, j))
+    setp(axes[-1], xlabel=f"lag ({unit}s)")
+    setp(axes[:, 0], ylabel="correlation")
+    return shared_legend(figure)
 
 
 @styled
 def reliability(bins: Records, chosen: str) -> Figure:
+    """Draw reliability diagrams: how often a warming came, against the probability that was forecast."""
     horizons = list(dict.fromkeys(row["within"] for row in bins))
     figure, axes = panels(1, len(horizons), 3.0, sharey=True)
     for ax, horizon in zip(axes[0], horizons):
@@ -208,13 +215,12 @@ def reliability(bins: Records, chosen: str) -> Figure:
             ax.scatter(x, y, 3 * np.sqrt(count), MODEL_COLOURS[model], alpha=0.7, linewidths=0)
         ax.set(title=f"A warming within {horizon} days", xlabel="forecast probability")
     axes[0, 0].set_ylabel("observed frequency")
-    shared_legend(figure, axes[0, 0])
-    return figure
+    return shared_legend(figure)
 
 
 @styled
 def cases(winters: Winters) -> Figure:
-    """The three strongest warmings: ensembles of the wind, and below them the chances given on each day."""
+    """Draw the three strongest warmings: ensembles of the wind, and below them the chances given on each day."""
     series, wind, rows = winters.series, winters.vortex.wind, winters.strongest(3)
     figure, axes = panels(2, len(rows), 2.3, sharex=True, sharey="row")
     for (top, bottom), row, date in zip(axes.T, rows, series.clock.labels(series.times[rows])):
@@ -238,47 +244,37 @@ def cases(winters: Winters) -> Figure:
     return figure
 
 
-_COLOURS = {"paper": RED, "weighted VAR": GREEN, "weighted VARMA": PURPLE, "Euler map": ORANGE, "exact": BLUE}
-
-
 @styled
 def rivals(comparison: Comparison, variables: Sequence[str], unit: str) -> Figure:
+    """Draw the rival models' BIC, and the correlations that the best of each family implies."""
     pairs = [(0, 0), (1, 1), (0, 1)] if len(variables) > 1 else [(0, 0)]
     shown = [rival for rival in comparison.rivals if "aliased" not in rival.troubles]
     figure = page_wide(max(5.2, 1.2 + 0.19 * len(shown)))
-    axes = figure.subplot_mosaic([["bic", str(i)] for i in range(len(pairs))])
-    excess = np.array([rival.bic for rival in shown]) - min(rival.bic for rival in shown)
-    axes["bic"].scatter(
-        excess, range(len(shown)), 18, [_COLOURS[rival.family] for rival in shown], clip_on=False, zorder=3
-    )
-    axes["bic"].set_xscale("symlog", linthresh=10, linscale=0.5)
-    axes["bic"].set_yticks(range(len(shown)), [rival.name for rival in shown], fontsize=7.5)
-    axes["bic"].set(
+    bic, *by_lag = figure.subplot_mosaic([["bic", str(i)] for i in range(len(pairs))]).values()
+    excess, places = np.array([rival.bic for rival in shown]), range(len(shown))
+    excess -= excess.min()
+    bic.scatter(excess, places, 18, [_FAMILY_COLOURS[rival.family] for rival in shown], clip_on=False, zorder=3)
+    bic.set_xscale("symlog", linthresh=10, linscale=0.5)
+    bic.set_yticks(places, [rival.name for rival in shown], fontsize=7.5)
+    bic.set(
         xlabel="BIC above the best",
         xlim=(0, 2 * max(excess.max(), 10)),
         ylim=(len(shown) - 0.5, -0.5),
         title="Fits that are not aliased",
     )
-    axes["bic"].grid(linewidth=0.3)
-    lines = [
-        comparison.best(family)
-        for family in ("paper", "weighted VAR", "weighted VARMA", "Euler map")
-        if any(r.family == family for r in shown)
-    ]
-    for index, (i, j) in enumerate(pairs):
-        ax = axes[str(index)]
+    bic.grid(linewidth=0.3)
+    families = {rival.family for rival in shown} - {"exact"}
+    lines = [comparison.best(family) for family in _FAMILY_COLOURS if family in families]
+    for ax, (i, j) in zip(by_lag, pairs):
         ax.plot(comparison.empirical[:, i, j], ".", color=GREY, markersize=3, label="data")
         for rival in (*lines, comparison.named(comparison.selected)):
             ax.plot(
                 rival.correlations[:, i, j],
                 "--" if rival.family == "Euler map" else "-",
-                color=_COLOURS[rival.family],
+                color=_FAMILY_COLOURS[rival.family],
                 linewidth=1,
                 label=rival.name,
             )
-        ax.set(
-            ylabel="correlation", title=literal(variables[i]) + (f" after {literal(variables[j])}" if i != j else "")
-        )
+        ax.set(ylabel="correlation", title=_pair_title(variables, i, j))
     ax.set_xlabel(f"lag ({unit}s)")
-    shared_legend(figure, ax, 3)
-    return figure
+    return shared_legend(figure, ax, 3)

@@ -1,4 +1,4 @@
-"""The printed numbers, and the model that they describe once the errata are applied."""
+"""This module reads the paper's printed numbers, and gives the model that they describe once its errata are applied."""
 
 from decimal import Decimal
 from pathlib import Path
@@ -21,12 +21,19 @@ def numbers(text: str | list[str]) -> Array:
     return np.array([line.split() for line in text] if isinstance(text, list) else text.split(), dtype=float)
 
 
+def matrices(text: str | list[str]) -> Array:
+    """Return printed numbers as a stack of 2 × 2 matrices."""
+    return numbers(text).reshape(-1, 2, 2)
+
+
 def last_digit(text: str) -> float:
-    """One unit in the last printed digit."""
+    """Return one unit in the last printed digit."""
     return 10.0 ** int(Decimal(text).as_tuple().exponent)
 
 
 class Published:
+    """Holds the paper's tables as printed, and gives each as a part of a model."""
+
     def __init__(self, path: PathLike) -> None:
         self.printed: dict[str, Any] = yaml.safe_load(Path(path).read_text(encoding="utf-8"))
 
@@ -37,9 +44,9 @@ class Published:
 
     @property
     def var(self) -> Array:
-        """φ₁..φ₄, each with the sign of its t-value (erratum 3)."""
+        """Return φ₁..φ₄, each with the sign of its t-value (erratum 3)."""
         table = self.printed["var"]
-        return np.copysign(numbers(table["ar"]), numbers(table["ar_t"])).reshape(-1, 2, 2)
+        return np.copysign(matrices(table["ar"]), matrices(table["ar_t"]))
 
     @property
     def volatility(self) -> SegmentedVariance:
@@ -48,7 +55,7 @@ class Published:
 
     @property
     def margins(self) -> list[NIG]:
-        """Table 7, with a and b read as SciPy's (erratum 4)."""
+        """Return the NIG laws of Table 7, with a and b read as SciPy's (erratum 4)."""
         rows = numbers([self.printed["nig"][symbol] for symbol in SYMBOLS])
         return [NIG.from_scipy(a, b, mu, delta) for a, b, delta, mu in rows[:, :4].tolist()]
 

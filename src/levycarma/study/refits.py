@@ -1,14 +1,11 @@
-"""Intervals for the paper's parameters, by refitting the whole chain to regenerated series.
+"""This module repeats the paper's fit: on bootstrap series for intervals, and over latitudes, levels and periods.
 
-The variance is always log-Fourier here: the segmented curve goes negative on a third of them, and
+The bootstrap's variance is always log-Fourier: the segmented curve goes negative on a third of its series, and
 dropping those would bias the intervals.
-
-The paper's fit over latitudes, levels and periods.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -21,51 +18,52 @@ from levycarma.estimation.fitting import fit_euler
 from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.residuals import scaled_errors
+from levycarma.forecasting.hindcast import Record
 from levycarma.models.arma import VARMA
 from levycarma.models.simulation import linear_steps
 
 _BLOCK = 60
 _SPIN_UP = 400
+MEASURES = ("memory_days", "coupling", "kurtosis_temperature", "kurtosis_wind")
+_LAGS = np.arange(-60, 61)
 
 
 def parameters(fit: Fit, year: float | None) -> dict[str, float]:
-    """By "table|item". The variance's coefficients are not identifiable, so twelve points of its curve stand in."""
+    """Return the estimates by "table|item". Twelve points of the variance stand in for its unidentified terms."""
     assert fit.euler is not None
+    euler, mcarma, noise = fit.euler, fit.reported.mcarma, fit.diagnostics.noise
     names, found = fit.variables, {}
 
     def add(table: str, label: str, values: Array) -> None:
-        found.update(
-            {
-                f"{table}|{label}[{','.join(str(i + 1) for i in index)}]": float(value)
-                for index, value in np.ndenumerate(values)
-            }
-        )
+        for index, value in np.ndenumerate(values):
+            found[f"{table}|{label}[{','.join(str(i + 1) for i in index)}]"] = float(value)
 
     for name, row in zip(names, fit.model.mean.coefficients):
         found.update({f"3|{name} c{j}": float(value) for j, value in enumerate(row)})
-    add("4", "c", fit.euler.var.intercept)
-    for j, block in enumerate(fit.euler.var.ar, 1):
+    add("4", "c", euler.var.intercept)
+    for j, block in enumerate(euler.var.ar, 1):
         add("4", f"phi{j}", block)
     for k, curve in enumerate(fit.reported.volatility.variance((np.arange(12) + 0.5) / 12 * (year or 0)).T):
         add("5" if k == 0 else "6", f"{names[k]} variance in twelfth", curve)
-    for name, law in zip(names, fit.diagnostics.noise.margins):
+    for name, law in zip(names, noise.margins):
         found.update({f"7|{name} {key}": getattr(law, key) for key in ("alpha", "beta", "delta", "mu")})
-    for j, block in enumerate(fit.reported.mcarma.ar, 1):
+    for j, block in enumerate(mcarma.ar, 1):
         add("8", f"A{j}", block)
     # Eigenvalues have no names that last from one fit to the next, so they go by rank.
-    add("9", "A real part", fit.reported.mcarma.eigenvalues.real)
-    add("9", "A slowest frequency", np.abs(fit.reported.mcarma.eigenvalues[:1].imag))
-    add("9", "F modulus", np.abs(fit.reported.mcarma.to_varma(fit.step).eigenvalues))
-    found["10|C_delta"] = fit.euler.mixing.solutions[0].c_delta
-    add("10", "beta", fit.euler.mixing.beta)
-    add("Sigma", "Sigma", fit.diagnostics.noise.covariance)
+    add("9", "A real part", mcarma.eigenvalues.real)
+    add("9", "A slowest frequency", np.abs(mcarma.eigenvalues[:1].imag))
+    add("9", "F modulus", np.abs(mcarma.to_varma(fit.step).eigenvalues))
+    found["10|C_delta"] = euler.mixing.solutions[0].c_delta
+    add("10", "beta", euler.mixing.beta)
+    add("Sigma", "Sigma", noise.covariance)
     return found
 
 
 def regenerate(fit: Fit, series: Series, year: int, rng: np.random.Generator) -> Series:
-    """The fitted VAR, driven by blocks of residuals from the same time of a random year; `year` is in rows.
+    """Simulate the fitted VAR by a seasonal block bootstrap of its residuals; `year` is in rows.
 
-    That keeps their clustering and all that the season does to them. Gaps stay where they were.
+    Each block comes from the same time of a random year, which keeps the residuals' clustering and all that the season
+    does to them. Gaps stay where they were.
     """
     fit.model.require_stable()
     scaled = scaled_errors(fit, series)
@@ -84,8 +82,8 @@ def regenerate(fit: Fit, series: Series, year: int, rng: np.random.Generator) ->
     )
 
 
-def replicate(fit: Fit, series: Series, seasons: Seasons, seed: int, number: int) -> dict[str, Any]:
-    """Seeded by its own number, so that batching changes nothing. A fit that fails gives its reason."""
+def replicate(fit: Fit, series: Series, seasons: Seasons, seed: int, number: int) -> Record:
+    """Refit one bootstrap series, or say why that fails. Its own number seeds it, so batching changes nothing."""
     try:
         year = min(round(max(seasons.periods(series), default=series.step) / series.step), len(series.times))
         fresh = regenerate(fit, series, year, np.random.default_rng([seed, number]))
@@ -94,37 +92,25 @@ def replicate(fit: Fit, series: Series, seasons: Seasons, seed: int, number: int
         return {"failure": str(error)}
 
 
-def intervals(fit: Fit, year: float | None, replicates: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """95% percentile intervals."""
+def intervals(fit: Fit, year: float | None, replicates: Sequence[Record]) -> list[Record]:
+    """Return each parameter's bootstrap standard error and 95% percentile interval."""
     fitted = [one for one in replicates if "failure" not in one]
-    if 2 * len(fitted) < len(replicates):
-        reason = next(one["failure"] for one in replicates if "failure" in one)
-        raise InputError(f"Only {len(fitted)} of {len(replicates)} bootstrap series could be fitted. {reason}")
+    failures = [one["failure"] for one in replicates if "failure" in one]
+    if len(fitted) < len(failures):
+        raise InputError(f"Only {len(fitted)} of {len(replicates)} bootstrap series could be fitted. {failures[0]}")
     rows = []
     for key, estimate in parameters(fit, year).items():
         (table, item), values = key.split("|", 1), np.array([one[key] for one in fitted])
         low, high = np.quantile(values, [0.025, 0.975])
-        counts = {"replicates": len(fitted), "failed": len(replicates) - len(fitted)}
         rows.append(
-            {
-                "table": table,
-                "item": item,
-                "estimate": estimate,
-                "standard_error": values.std(ddof=1),
-                "low": low,
-                "high": high,
-            }
-            | counts
-        )
+            {"table": table, "item": item, "estimate": estimate, "standard_error": values.std(ddof=1), "low": low,
+             "high": high, "replicates": len(fitted), "failed": len(failures)}
+        )  # fmt: skip
     return rows
 
 
-MEASURES = ("memory_days", "coupling", "kurtosis_temperature", "kurtosis_wind")
-_LAGS = np.arange(-60, 61)
-
-
 def measures(fit: Fit) -> dict[str, float]:
-    """Memory is the slowest mode's e-folding time; coupling the model's strongest cross-correlation within 60 days."""
+    """Return the slowest mode's e-folding time, the strongest cross-correlation within 60 days, and the kurtoses."""
     assert fit.euler is not None
     fit.model.require_stable()
     covariances = VARMA.from_monic(fit.euler.var.ar, None, fit.euler.var.covariance).autocovariance(_LAGS)
@@ -137,8 +123,8 @@ def measures(fit: Fit) -> dict[str, float]:
     return dict(zip(MEASURES, map(float, values)))
 
 
-def fit_cell(samples: Sequence[Samples], start: str, end: str, p: int, seasons: Seasons) -> dict[str, Any]:
-    """The measures and the model for one cell's samples, or the reason why there are none."""
+def fit_cell(samples: Sequence[Samples], start: str, end: str, p: int, seasons: Seasons) -> Record:
+    """Return the measures and the model for one cell's samples, or the reason why there are none."""
     try:
         series = daily_series(samples).between(start, end).without_leap_days()
         fit = fit_euler(series, p, seasons)

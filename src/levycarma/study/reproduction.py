@@ -1,14 +1,12 @@
-"""Checks of the errata that need only the printed tables.
-
-A computed verdict on every number in Tables 3 to 10 and Σ.
-"""
+"""This module gives a computed verdict on every number in the paper's Tables 3 to 10 and Σ, and checks the errata."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import LevycarmaError
@@ -18,14 +16,23 @@ from levycarma.fitted.fit import Fit
 from levycarma.fitted.volatility import SegmentedVariance
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import VARMA
-from levycarma.study import as_printed
+from levycarma.study.as_printed import eigenvalues, mcar_coefficients, nearest, pack_eigenvalues, unpack_eigenvalues
 from levycarma.study.conventions import PRINTED_BRANCH
-from levycarma.study.published import SYMBOLS, Published, last_digit, numbers
+from levycarma.study.published import SYMBOLS, Published, last_digit, matrices, numbers
+
+# Added to one printed unit for what depends on the variance curve. It is half the standard error of
+# Σ's diagonal, and as far as that diagonal moves when the published curves replace the fitted ones.
+CURVE_ALLOWANCE = 0.005
+# Of the published variance, on every day. One day's variance from 40 years is uncertain by 22% or more.
+CURVE_TOLERANCE = 0.10
+_ROUNDING_ZERO = 1e-12
+_ENTRIES = ("[1,1]", "[1,2]", "[2,1]", "[2,2]")
+_EIGENVALUES = ["λ1", "λ2", *(f"λ{pair} {part}" for pair in ("3,4", "5,6", "7,8") for part in ("real", "imaginary"))]
 
 
 @dataclass(frozen=True)
 class Check:
-    """A claim holds if `value` lies from `low` to `high`."""
+    """Holds a claim about an erratum, which is true if `value` lies from `low` to `high`."""
 
     erratum: int
     claim: str
@@ -39,7 +46,7 @@ class Check:
 
 
 def smallest_c_delta_gap(covariance: Array, delta: Array) -> float:
-    """Over every β with ββ′ = Σ, the least relative gap between the C_δ that each row implies.
+    """Return the least relative gap, over every β with ββ′ = Σ, between the C_δ that each row implies.
 
     Reflections only flip a column's sign, which leaves |β| alone, so rotations are enough.
     """
@@ -50,45 +57,36 @@ def smallest_c_delta_gap(covariance: Array, delta: Array) -> float:
 
 
 def _digits(lines: list[str]) -> Array:
+    """Return one unit in the last digit of each entry of some printed matrices."""
     return np.array([[last_digit(word) for word in line.split()] for line in lines]).reshape(-1, 2, 2)
 
 
 def _transformation_checks(published: Published) -> list[Check]:
+    """Check errata 1 to 3, which concern the map from the VAR and its eigenvalues."""
     printed, phi = published.printed, published.var
-    table8 = numbers(printed["mcar"]).reshape(-1, 2, 2)
+    table8 = matrices(printed["mcar"])
     # What one unit in each last digit of Tables 4 and 8 can add up to.
-    formulas = as_printed.mcar_coefficients
-    rounding = np.abs(formulas(_digits(printed["var"]["ar"])) - formulas(0 * phi)) + _digits(printed["mcar"])
+    rounding = np.abs(mcar_coefficients(_digits(printed["var"]["ar"])) - mcar_coefficients(0 * phi)) + _digits(
+        printed["mcar"]
+    )
     correct = VARMA(phi).to_mcarma(1.0)
     shortfall = (correct.ar - table8)[:3].diagonal(axis1=1, axis2=2)
-    table9 = as_printed.unpack_eigenvalues(numbers(printed["eigenvalues"]["A"]))
-    flipped, defined = (as_printed.nearest(as_printed.eigenvalues(sign * table8), table9) for sign in (1, -1))
-    unsigned = formulas(numbers(printed["var"]["ar"]).reshape(-1, 2, 2))
+    table9 = unpack_eigenvalues(numbers(printed["eigenvalues"]["A"]))
+    flipped, defined = (nearest(eigenvalues(sign * table8), table9) for sign in (1, -1))
+    unsigned = matrices(printed["var"]["ar"])
 
-    def misses(ar: Array) -> float:
-        return float((np.abs(ar - table8) / rounding).max())
+    def misses(var: Array) -> float:
+        return float((np.abs(mcar_coefficients(var) - table8) / rounding).max())
 
     return [
-        Check(
-            1,
-            "The case study's formulas turn Table 4 into Table 8 (largest miss / rounding)",
-            misses(formulas(phi)),
-            0,
-            1,
-        ),
+        Check(1, "The case study's formulas turn Table 4 into Table 8 (largest miss / rounding)", misses(phi), 0, 1),
         Check(1, "Theorem 1 puts the diagonals of A₁ to A₃ higher, by 5 (mean shift)", shortfall.mean(), 4.95, 5.05),
         Check(
             2, "Table 8 with +Aⱼ in the last row gives Table 9 (largest miss)", np.abs(flipped - table9).max(), 0, 0.01
         ),
         Check(2, "With −Aⱼ, as defined, it does not (largest miss)", np.abs(defined - table9).max(), 0.5, np.inf),
         Check(2, "The corrected model is stationary (largest real part)", correct.eigenvalues[0].real, -np.inf, 0),
-        Check(
-            3,
-            "Coefficients whose sign differs from their t-value's",
-            (phi != numbers(printed["var"]["ar"]).reshape(phi.shape)).sum(),
-            1,
-            1,
-        ),
+        Check(3, "Coefficients whose sign differs from their t-value's", (phi != unsigned).sum(), 1, 1),
         Check(
             3, "With φ₂[1,2] positive, Table 8 does not follow (largest miss / rounding)", misses(unsigned), 2, np.inf
         ),
@@ -96,6 +94,7 @@ def _transformation_checks(published: Published) -> list[Check]:
 
 
 def _noise_checks(published: Published) -> list[Check]:
+    """Check errata 4 and 6, which concern the NIG laws and β."""
     checks = []
     for symbol, law, variance in zip(SYMBOLS, published.margins, np.diag(published.covariance)):
         a, b, mu, delta = law.to_scipy()
@@ -114,22 +113,13 @@ def _noise_checks(published: Published) -> list[Check]:
 
 
 def check_errata(published: Published) -> list[Check]:
+    """Check the errata from the printed tables alone."""
     return _transformation_checks(published) + _noise_checks(published)
-
-
-# Added to one printed unit for what depends on the variance curve. It is half the standard error of
-# Σ's diagonal, and as far as that diagonal moves when the published curves replace the fitted ones.
-CURVE_ALLOWANCE = 0.005
-# Of the published variance, on every day. One day's variance from 40 years is uncertain by 22% or more.
-CURVE_TOLERANCE = 0.10
-_ROUNDING_ZERO = 1e-12
-_ENTRIES = [f"[{i},{j}]" for i, j in product((1, 2), repeat=2)]
-_EIGENVALUES = ["λ1", "λ2", *(f"λ{pair} {part}" for pair in ("3,4", "5,6", "7,8") for part in ("real", "imaginary"))]
 
 
 @dataclass(frozen=True)
 class Row:
-    """`computed` is the right value; `as_printed` comes from repeating the slip of `erratum`.
+    """Holds a printed number, its right value `computed`, and the value `as_printed` that repeats an `erratum`.
 
     A coefficient that cannot be identified has `curve_gap`, the largest relative gap between its
     variable's fitted and published curves, and is judged by that.
@@ -150,6 +140,7 @@ class Row:
 
     @property
     def verdict(self) -> str:
+        """Return "match", "erratum", "unidentified" or "mismatch"."""
         if self.curve_gap is not None:
             return "unidentified" if self.curve_gap <= self.tolerance else "mismatch"
         for verdict, value in (("match", self.computed), ("erratum", self.as_printed)):
@@ -174,14 +165,16 @@ class Row:
 
 def _rows(
     table: str,
+    printed: Any,
+    key: str,
     items: Sequence[str],
-    printed: str | list[str],
-    computed: Array | Sequence[float],
-    allowance: Array | Sequence[float] | float = 0.0,
-    slipped: Array | None = None,
+    computed: ArrayLike,
+    allowance: ArrayLike = 0.0,
+    slipped: ArrayLike | None = None,
     erratum: str = "",
 ) -> Iterator[Row]:
-    words = (printed if isinstance(printed, str) else " ".join(printed)).split()
+    """Yield a row for each number in `printed[key]`, which is one line or several."""
+    words = " ".join(np.atleast_1d(printed[key])).split()
     allowances = np.broadcast_to(allowance, len(words))
     for i, (item, word, value) in enumerate(zip(items, words, np.ravel(computed), strict=True)):
         slip = None if slipped is None else float(np.ravel(slipped)[i])
@@ -189,97 +182,104 @@ def _rows(
 
 
 def _slipped_ar(fit: Fit) -> Array:
-    """Made from the corrected model's own VAR, so that an error in that model cannot pass as an erratum."""
-    return as_printed.mcar_coefficients(fit.reported.mcarma.to_varma(1.0).ar)
+    """Repeat erratum 1 on the corrected model's own VAR, so that an error in that model cannot pass as it."""
+    return mcar_coefficients(fit.reported.mcarma.to_varma(1.0).ar)
 
 
 def _matrix_items(symbol: str) -> list[str]:
     return [f"{symbol}{lag}{entry}" for lag in range(1, 5) for entry in _ENTRIES]
 
 
-def _var_rows(var: VARFit, published: Published) -> Iterator[Row]:
-    table = published.printed["var"]
-    unsigned = var.ar.copy()
+def _var_rows(var: VARFit, published: Published) -> list[Row]:
+    """Compare Table 4, one of whose coefficients lacks its sign."""
+    rows, unsigned = partial(_rows, "4", published.printed["var"]), var.ar.copy()
     unsigned[1, 0, 1] = abs(unsigned[1, 0, 1])
-    yield from _rows("4", ["c[1]", "c[2]"], table["intercept"], var.intercept)
-    yield from _rows("4", _matrix_items("phi"), table["ar"], var.ar, slipped=unsigned, erratum="3")
-    yield from _rows("4", ["t c[1]", "t c[2]"], table["intercept_t"], var.intercept / var.intercept_errors)
-    yield from _rows("4", _matrix_items("t phi"), table["ar_t"], var.ar / var.ar_errors)
+    return [
+        *rows("intercept", ["c[1]", "c[2]"], var.intercept),
+        *rows("ar", _matrix_items("phi"), var.ar, slipped=unsigned, erratum="3"),
+        *rows("intercept_t", ["t c[1]", "t c[2]"], var.intercept / var.intercept_errors),
+        *rows("ar_t", _matrix_items("t phi"), var.ar / var.ar_errors),
+    ]
 
 
 def curve_gaps(fit: Fit, published: Published) -> Array:
+    """Return each variable's largest relative gap between its fitted and published variance curves."""
     days = np.arange(365)
     return np.abs(fit.reported.volatility.variance(days) / published.volatility.variance(days) - 1).max(axis=0)
 
 
 def _variance_rows(fit: Fit, published: Published) -> Iterator[Row]:
-    assert isinstance(fit.reported.volatility, SegmentedVariance)
-    for table, symbol, pieces, gap in zip(
-        "56", SYMBOLS, fit.reported.volatility.coefficients, curve_gaps(fit, published)
-    ):
+    """Compare Tables 5 and 6, by their curves."""
+    volatility = fit.reported.volatility
+    assert isinstance(volatility, SegmentedVariance)
+    for table, symbol, pieces, gap in zip("56", SYMBOLS, volatility.coefficients, curve_gaps(fit, published)):
         for segment, (line, piece) in enumerate(zip(published.printed["variance"][symbol], pieces), 1):
             for j, (word, value) in enumerate(zip(line.split(), piece, strict=True)):
                 yield Row(table, f"{symbol} segment {segment} d{j}", word, float(value), curve_gap=float(gap))
 
 
 def _nig_rows(fit: Fit, published: Published) -> Iterator[Row]:
+    """Compare Table 7, whose a and b are SciPy's parameters."""
     for symbol, law, test in zip(SYMBOLS, fit.diagnostics.noise.margins, fit.diagnostics.noise.tests):
         items = [f"{symbol} {name}" for name in ("a", "b", "delta", "mu", "KS statistic", "KS p-value")]
         rest = [law.delta, law.mu, test.statistic, test.pvalue]
         allowances = CURVE_ALLOWANCE * np.array([1, 1, 1, 1, 0, 1])
-        slipped = np.array([*law.to_scipy()[:2], *rest])
+        slipped = [*law.to_scipy()[:2], *rest]
         yield from _rows(
-            "7", items, published.printed["nig"][symbol], [law.alpha, law.beta, *rest], allowances, slipped, "4"
+            "7", published.printed["nig"], symbol, items, [law.alpha, law.beta, *rest], allowances, slipped, "4"
         )
 
 
-def _eigenvalue_rows(fit: Fit, var: VARFit, published: Published) -> Iterator[Row]:
-    table, pack = published.printed["eigenvalues"], as_printed.pack_eigenvalues
-    slipped_ar = _slipped_ar(fit)
-    of_f = as_printed.nearest(VARMA(var.ar).eigenvalues, as_printed.unpack_eigenvalues(numbers(table["F"])))
+def _eigenvalue_rows(fit: Fit, var: VARFit, published: Published) -> list[Row]:
+    """Compare Table 9, each of whose eigenvalues is matched with the nearest computed one."""
+    table, slipped_ar = published.printed["eigenvalues"], _slipped_ar(fit)
+    of_f = nearest(VARMA(var.ar).eigenvalues, unpack_eigenvalues(numbers(table["F"])))
     # The corrected eigenvalues have no partners in the table; they follow F's, slowest pair first.
-    of_a = as_printed.nearest(fit.reported.mcarma.eigenvalues, of_f[[0, 1, 4, 3, 2]] - 1)
-    slipped = as_printed.nearest(as_printed.eigenvalues(slipped_ar), as_printed.unpack_eigenvalues(numbers(table["A"])))
-    yield from _rows("9", [f"A {name}" for name in _EIGENVALUES], table["A"], pack(of_a), 0, pack(slipped), "1 and 2")
-    yield from _rows("9", [f"F {name}" for name in _EIGENVALUES], table["F"], pack(of_f))
-    yield from _rows(
-        "9", [f"F modulus λ{i}" for i in ("1", "2", "3,4", "5,6", "7,8")], table["F_modulus"], np.abs(of_f)
-    )
-    target = np.array([complex(*numbers(table["perturbed"]))])
-    moved = as_printed.nearest(as_printed.eigenvalues(slipped_ar + table["perturbation"]), target)
-    items = [f"perturbed A {name}" for name in _EIGENVALUES[2:4]]
-    yield from _rows("9", items, table["perturbed"], pack(of_a)[2:4], 0, moved.view(float), "1 and 2")
+    of_a = pack_eigenvalues(nearest(fit.reported.mcarma.eigenvalues, of_f[[0, 1, 4, 3, 2]] - 1))
+    slipped = pack_eigenvalues(nearest(eigenvalues(slipped_ar), unpack_eigenvalues(numbers(table["A"]))))
+    moved = nearest(eigenvalues(slipped_ar + table["perturbation"]), numbers(table["perturbed"]).view(complex))
+    rows, perturbed = partial(_rows, "9", table), [f"perturbed A {name}" for name in _EIGENVALUES[2:4]]
+    return [
+        *rows("A", [f"A {name}" for name in _EIGENVALUES], of_a, 0, slipped, "1 and 2"),
+        *rows("F", [f"F {name}" for name in _EIGENVALUES], pack_eigenvalues(of_f)),
+        *rows("F_modulus", [f"F modulus λ{i}" for i in ("1", "2", "3,4", "5,6", "7,8")], np.abs(of_f)),
+        *rows("perturbed", perturbed, of_a[2:4], 0, moved.view(float), "1 and 2"),
+    ]
 
 
-def _beta_rows(fit: Fit, published: Published) -> Iterator[Row]:
-    table, covariance = published.printed["beta"], fit.diagnostics.noise.covariance
-    delta = np.array([law.delta for law in fit.diagnostics.noise.margins])
-    roots = solve_branch(covariance, delta, PRINTED_BRANCH)
+def _beta_rows(fit: Fit, published: Published) -> list[Row]:
+    """Compare Table 10 with the root for β on the paper's own branch of signs."""
+    table, noise = published.printed["beta"], fit.diagnostics.noise
+    delta = np.array([law.delta for law in noise.margins])
+    roots = solve_branch(noise.covariance, delta, PRINTED_BRANCH)
     if not roots:
         raise LevycarmaError("The paper's branch for β has no root on these data, so Table 10 is not reproduced.")
-    root, allowance = roots[0], CURVE_ALLOWANCE
-    off_diagonal = root.beta[[0, 1], [1, 0]]
-    squares = (np.abs(numbers(table["beta"])[1:3]) + allowance) ** 2 - numbers(table["beta"])[1:3] ** 2
-    yield from _rows("10", ["C_delta"], table["c_delta"], [root.c_delta], allowance)
-    yield from _rows("10", [f"beta{entry}" for entry in _ENTRIES], table["beta"], root.beta, allowance)
-    yield from _rows("10", ["bound 1", "bound 2"], table["bounds"], delta / np.sqrt(2 * np.diag(covariance)), allowance)
-    yield from _rows("10", ["beta[1,2]^2", "beta[2,1]^2"], table["squares"], off_diagonal**2, squares)
-    yield from _rows(
-        "10", ["delta 1 miss", "delta 2 miss"], table["misses"], root.residuals, [allowance, _ROUNDING_ZERO]
-    )
+    root, rows = roots[0], partial(_rows, "10", table, allowance=CURVE_ALLOWANCE)
+    off_diagonal = np.abs(numbers(table["beta"])[1:3])
+    of_squares = (off_diagonal + CURVE_ALLOWANCE) ** 2 - off_diagonal**2
+    return [
+        *rows("c_delta", ["C_delta"], root.c_delta),
+        *rows("beta", [f"beta{entry}" for entry in _ENTRIES], root.beta),
+        *rows("bounds", ["bound 1", "bound 2"], delta / np.sqrt(2 * np.diag(noise.covariance))),
+        *rows("squares", ["beta[1,2]^2", "beta[2,1]^2"], root.beta.flat[1:3] ** 2, allowance=of_squares),
+        *rows("misses", ["delta 1 miss", "delta 2 miss"], root.residuals, allowance=[CURVE_ALLOWANCE, _ROUNDING_ZERO]),
+    ]
 
 
 def compare(fit: Fit, published: Published) -> list[Row]:
-    """For a model fitted under the paper's conventions."""
-    var, printed = fit.euler.var if fit.euler else None, published.printed
-    assert var is not None
-    rows: list[Row] = []
+    """Compare every printed number with that of a model fitted under the paper's conventions."""
+    assert fit.euler is not None
+    var, printed, rows = fit.euler.var, published.printed, list[Row]()
     for symbol, coefficients in zip(SYMBOLS, fit.model.mean.coefficients):
-        rows += _rows("3", [f"{symbol} c{j}" for j in range(22)], printed["seasonality"][symbol], coefficients)
-    rows += [*_var_rows(var, published), *_variance_rows(fit, published), *_nig_rows(fit, published)]
-    rows += _rows("8", _matrix_items("A"), printed["mcar"], fit.reported.mcarma.ar, 0, _slipped_ar(fit), "1")
-    rows += [*_eigenvalue_rows(fit, var, published), *_beta_rows(fit, published)]
+        rows += _rows("3", printed["seasonality"], symbol, [f"{symbol} c{j}" for j in range(22)], coefficients)
     entries = fit.diagnostics.noise.covariance[np.triu_indices(2)]
-    return rows + list(
-        _rows("Sigma", ["Sigma[1,1]", "Sigma[1,2]", "Sigma[2,2]"], printed["sigma"], entries, CURVE_ALLOWANCE)
-    )
+    return [
+        *rows,
+        *_var_rows(var, published),
+        *_variance_rows(fit, published),
+        *_nig_rows(fit, published),
+        *_rows("8", printed, "mcar", _matrix_items("A"), fit.reported.mcarma.ar, 0, _slipped_ar(fit), "1"),
+        *_eigenvalue_rows(fit, var, published),
+        *_beta_rows(fit, published),
+        *_rows("Sigma", printed, "sigma", ["Sigma[1,1]", "Sigma[1,2]", "Sigma[2,2]"], entries, CURVE_ALLOWANCE),
+    ]

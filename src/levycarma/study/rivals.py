@@ -1,13 +1,11 @@
-"""Controls that show where a continuous-time model's lead over a weighted VAR comes from.
+"""This module compares discrete and continuous models of the same anomalies, on the same rows and volatility.
 
-Discrete and continuous models of the same anomalies, scored on the same rows with the same volatility.
-
-The slow swing: correlations at lags of weeks, in the data and in models with and without seasonal dynamics.
+Controls then show where a continuous model's lead over a weighted VAR comes from. `swing_records` follows the slow
+swing: correlations at lags of weeks, in the data and in models with and without seasonal dynamics.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -25,18 +23,24 @@ from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Cycle, fourier_design
 from levycarma.fitted.model import order_name
 from levycarma.forecasting.ensembles import at_times
+from levycarma.forecasting.hindcast import Record
 from levycarma.models.arma import MCARMA, VARMA
 from levycarma.models.kalman.filtering import Filter
 from levycarma.models.kalman.likelihood import observations, run_filter
 from levycarma.study.varma import fit_varmas
 
+Troubles = tuple[str, ...]  # short remarks on a fit, such as "aliased"
+
 EXTREME = 0.01
 _ROWS_A_COEFFICIENT = 10
+LAGS = 60
+_HIGHEST_VARMA = 6
+SWING_LAGS, _PATHS, _MOST_ROWS = 60, 20, 11_000
 
 
 @dataclass(frozen=True)
 class Lead:
-    """Log-likelihoods less that of the VAR named `baseline`; NaN where a control does not apply.
+    """Holds log-likelihoods less that of the VAR named `baseline`; NaN where a control does not apply.
 
     `total` is the model's. Of it, `stormy` falls on the half of the rows with the larger volatility, and `ordinary`
     remains without the `EXTREME` share of rows on which the two models differ most.
@@ -56,7 +60,17 @@ class Lead:
     seasonal: float
 
 
+def _filtered(problem: Problem, model: MCARMA, averaged: bool, sigma: Array) -> Filter:
+    """Run a model's Kalman filter over the anomalies, with this volatility."""
+    return run_filter(model, observations(model.d, problem.anomalies, problem.times, sigma, None, averaged))
+
+
+def _covariance(scaled: Array) -> Array:
+    return np.atleast_2d(np.cov(scaled.T))
+
+
 def _seasonal_residuals(problem: Problem, used: Array, p: int, period: float) -> Array | None:
+    """Return the residuals of a weighted VAR(p) with seasonal coefficients; None if rows are too few."""
     terms, lags = fourier_design(problem.times, [Cycle(period, 1)])[used], lag_design(problem.anomalies, p)[used]
     if used.sum() < _ROWS_A_COEFFICIENT * terms.shape[1] * lags.shape[1]:
         return None
@@ -68,22 +82,23 @@ def _seasonal_residuals(problem: Problem, used: Array, p: int, period: float) ->
 def explain_lead(
     problem: Problem, used: Array, model: MCARMA, averaged: bool, baseline: str, p: int, period: float | None
 ) -> Lead:
-    """Over the weighted VAR(p), on the `used` rows."""
-    sigma = problem.sigma
-
-    def filtered(volatility: Array) -> Filter:
-        return run_filter(model, observations(model.d, problem.anomalies, problem.times, volatility, None, averaged))
-
-    def covariance(residuals: Array) -> Array:
-        return np.atleast_2d(np.cov((residuals / sigma)[used].T))
+    """Break down a model's lead in log-likelihood over the weighted VAR(p), on the `used` rows."""
+    sigma, scales = problem.sigma, problem.sigma[used]
 
     def loglike(residuals: Array | None) -> float:
-        return np.nan if residuals is None else gaussian_loglike(residuals[used], sigma[used], covariance(residuals))
+        if residuals is None:
+            return np.nan
+        return gaussian_loglike(residuals[used], scales, _covariance(residuals[used] / scales))
+
+    def of_forecasts(volatility: Array) -> float:
+        return loglike(_filtered(problem, model, averaged, volatility).marginal_errors()[0]) - base
 
     residuals = fit_var(problem.anomalies, p, sigma**2).residuals(problem.anomalies)
-    base, factor, run = loglike(residuals), np.linalg.cholesky(covariance(residuals)), filtered(sigma)
-    white = np.linalg.solve(factor, (residuals / sigma)[used].T).T
-    gains = run.terms[used] + (white**2 / 2 + np.log(sigma[used] * np.diag(factor) * np.sqrt(2 * np.pi))).sum(axis=1)
+    base, scaled = loglike(residuals), residuals[used] / scales
+    factor = np.linalg.cholesky(_covariance(scaled))
+    white = np.linalg.solve(factor, scaled.T).T
+    terms = _filtered(problem, model, averaged, sigma).terms[used]
+    gains = terms + (white**2 / 2 + np.log(scales * np.diag(factor) * np.sqrt(2 * np.pi))).sum(axis=1)
     sizes = np.exp(np.log(sigma).mean(axis=0))
     shape = np.exp(np.log(sigma / sizes).mean(axis=1, keepdims=True))
     varies = not np.allclose(sigma / sizes, 1)
@@ -91,21 +106,17 @@ def explain_lead(
         baseline,
         total=float(gains.sum()),
         stormy=float(gains[shape[used, 0] > np.median(shape[used])].sum()) if varies else np.nan,
-        ordinary=float(gains[np.abs(gains) <= np.quantile(np.abs(gains), 1 - EXTREME)].sum()),
-        forecasts=loglike(run.marginal_errors()[0]) - base,
-        fixed_ratio=loglike(filtered(sizes * shape).marginal_errors()[0] if varies and model.d > 1 else None) - base,
-        fixed_weights=loglike(filtered(sizes * np.ones_like(sigma)).marginal_errors()[0] if varies else None) - base,
-        seasonal=loglike(_seasonal_residuals(problem, used, p, period) if period else None) - base,
+        ordinary=float(gains[abs(gains) <= np.quantile(abs(gains), 1 - EXTREME)].sum()),
+        forecasts=of_forecasts(sigma),
+        fixed_ratio=of_forecasts(sizes * shape) if varies and model.d > 1 else np.nan,
+        fixed_weights=of_forecasts(sizes * np.ones_like(sigma)) if varies else np.nan,
+        seasonal=loglike(_seasonal_residuals(problem, used, p, period)) - base if period else np.nan,
     )
-
-
-LAGS = 60
-_HIGHEST_VARMA = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Rival:
-    """`correlations` are those that the model implies at lags 0, 1, …, over a whole number of seasons.
+    """Holds one model's scores, and the `correlations` that it implies at lags 0, 1, … over whole seasons.
 
     `frequency` is a continuous-time model's fastest oscillation, in radians a step.
     """
@@ -119,12 +130,14 @@ class Rival:
     whiteness: float
     correlations: Array
     correlation_error: float
-    troubles: tuple[str, ...] = ()
+    troubles: Troubles = ()
     frequency: float = np.nan
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """Holds the rivals, the data's `empirical` correlations, and the name of the `selected` continuous model."""
+
     rows: int
     empirical: Array
     rivals: tuple[Rival, ...]
@@ -135,19 +148,19 @@ class Comparison:
         return next(rival for rival in self.rivals if rival.name == name)
 
     def best(self, family: str, *others: str) -> Rival:
+        """Return the rival of these families that has the least BIC."""
         return min((rival for rival in self.rivals if rival.family in (family, *others)), key=lambda rival: rival.bic)
 
 
 def candidate_name(candidate: Candidate) -> str:
     summary = candidate.summary
-    return (
-        f"exact {order_name(summary.p, summary.q)}"
-        + ", averages" * candidate.averaged
-        + ", aliased" * ("aliased" in summary.troubles)
-    )
+    averages, aliased = ", averages" if candidate.averaged else "", ", aliased" if "aliased" in summary.troubles else ""
+    return f"exact {order_name(summary.p, summary.q)}{averages}{aliased}"
 
 
 class _Scorer:
+    """Scores models on the rows that have a complete window of lags for the highest order."""
+
     def __init__(self, problem: Problem, order: int) -> None:
         self.problem, self.used = problem, complete_windows(problem.anomalies, order)
         self.empirical = cross_correlations(problem.anomalies, min(LAGS, len(problem.times) // 4))
@@ -156,15 +169,9 @@ class _Scorer:
         self.mean_square = problem.sigma.T @ problem.sigma / len(problem.sigma)
 
     def _rival(
-        self,
-        name: str,
-        family: str,
-        count: int,
-        loglike: float,
-        z: Array,
-        covariances: Array,
-        troubles: tuple[str, ...] = (),
+        self, name: str, family: str, count: int, loglike: float, z: Array, covariances: Array, troubles: Troubles = ()
     ) -> Rival:
+        """Score a model from its log-likelihood, standardised innovations `z` and autocovariances."""
         sd = np.sqrt(np.diag(covariances[0]))
         implied = covariances / np.outer(sd, sd)
         z = np.where(self.used[:, None], z, np.nan)
@@ -175,10 +182,11 @@ class _Scorer:
         )
 
     def _discrete(
-        self, name: str, family: str, ar: Array, theta: Array | None, residuals: Array, troubles: tuple[str, ...] = ()
+        self, name: str, family: str, ar: Array, theta: Array | None, residuals: Array, troubles: Troubles = ()
     ) -> tuple[Rival, VARMA]:
+        """Score a VAR or a VARMA from its residuals, and return the model too."""
         sigma, residuals = self.problem.sigma, np.where(self.used[:, None], residuals, np.nan)
-        covariance = np.atleast_2d(np.cov((residuals / sigma)[self.used].T))
+        covariance = _covariance((residuals / sigma)[self.used])
         average = VARMA.from_monic(ar, theta, covariance * self.mean_square)
         covariances = (
             average.autocovariance(self.lags) if average.is_stationary else np.full_like(self.empirical, np.nan)
@@ -189,23 +197,24 @@ class _Scorer:
         return rival, VARMA.from_monic(ar, theta, covariance, self.problem.step)
 
     def var(self, p: int, weighted: bool) -> tuple[Rival, VARMA]:
+        """Fit and score a VAR(p), by ordinary or by weighted least squares."""
         anomalies = self.problem.anomalies
         fit = fit_var(anomalies, p, self.problem.sigma**2 if weighted else None)
         name, family = (f"weighted VAR({p})", "weighted VAR") if weighted else (f"VAR({p}), the paper's", "paper")
         return self._discrete(name, family, fit.ar, None, fit.residuals(anomalies))
 
     def varmas(self, highest: int) -> Iterator[Rival]:
-        """With q < p, as an MCARMA(p,q) has when it is sampled."""
+        """Fit and score VARMAs with q < p, as an MCARMA(p,q) has when it is sampled."""
         orders = [(p, q) for p in range(2, min(highest, _HIGHEST_VARMA) + 1) for q in range(1, p)]
         for fit in fit_varmas(self.problem.anomalies, self.problem.sigma, self.used, orders):
-            name, troubles = f"weighted VARMA({len(fit.ar)},{len(fit.theta)})", ("not converged",) * (not fit.converged)
+            name = f"weighted VARMA({len(fit.ar)},{len(fit.theta)})"
+            troubles = () if fit.converged else ("not converged",)
             yield self._discrete(name, "weighted VARMA", fit.ar, fit.theta, fit.residuals, troubles)[0]
 
-    def continuous(
-        self, name: str, family: str, model: MCARMA, averaged: bool, troubles: tuple[str, ...] = ()
-    ) -> Rival:
-        problem, d, last = self.problem, model.d, model.ma[-1]
-        run = run_filter(model, observations(d, problem.anomalies, problem.times, problem.sigma, None, averaged))
+    def continuous(self, name: str, family: str, model: MCARMA, averaged: bool, troubles: Troubles = ()) -> Rival:
+        """Score a continuous-time model by its Kalman filter."""
+        problem, last = self.problem, model.ma[-1]
+        run = _filtered(problem, model, averaged, problem.sigma)
         average = MCARMA(
             model.ar, model.ma @ np.linalg.solve(last, np.linalg.cholesky(last @ last.T * self.mean_square))
         )
@@ -214,7 +223,7 @@ class _Scorer:
         covariances = np.average(
             average.autocovariance(problem.step * (self.lags[:, None] + shifts)), 1, 1 - np.abs(shifts)
         )
-        count = parameter_count(d, model.p, model.q)
+        count = parameter_count(model.d, model.p, model.q)
         loglike, frequency = float(run.terms[self.used].sum()), np.abs(model.eigenvalues.imag).max() * problem.step
         rival = self._rival(name, family, count, loglike, run.innovations, covariances, troubles)
         return replace(rival, frequency=float(frequency))
@@ -223,9 +232,10 @@ class _Scorer:
 def compare_models(
     problem: Problem, p: int, candidates: Sequence[Candidate], chosen: Candidate, period: float | None = None
 ) -> Comparison:
-    """Likelihoods are of the rows with a complete window of the highest order, given all earlier ones.
+    """Score the paper's VAR(p), weighted VARs and VARMAs, the Euler map and the likelihood's candidates.
 
-    `period` is that of the season, if there is one.
+    Likelihoods are of the rows with a complete window of the highest order, given all earlier ones. `period` is that
+    of the season, if there is one.
     """
     highest = max(p, *(candidate.summary.p for candidate in candidates))
     scorer = _Scorer(problem, highest)
@@ -244,17 +254,14 @@ def compare_models(
     return Comparison(int(scorer.used.sum()), scorer.empirical, tuple(rivals), candidate_name(chosen), lead)
 
 
-SWING_LAGS, _PATHS, _MOST_ROWS = 60, 20, 11_000
+def swing_records(fit: Fit, training: Series, seed: int, constant: Fit | None = None) -> list[Record]:
+    """Return each pair's correlations by lag: in the data, and their mean and range in simulated series.
 
-
-def swing_records(fit: Fit, training: Series, seed: int, constant: Fit | None = None) -> list[dict[str, Any]]:
-    """For each pair and lag: the data's correlation, and the mean and range of those in series simulated like them.
-
-    Every series has a mean fitted and removed in the same way. `constant` is the fit that `model` extends.
+    Every series has a mean fitted and removed in the same way. `constant` is the fit that `fit` extends.
     """
     times, lags = training.times[:_MOST_ROWS], min(SWING_LAGS, len(training.times) // 4)
 
-    def correlations(values: np.ndarray) -> np.ndarray:
+    def correlations(values: Array) -> Array:
         return cross_correlations(
             values - fit_terms(times, values, replace(fit.model.mean.terms, bends=None))(times), lags
         )

@@ -1,6 +1,6 @@
-"""A stand-in reanalysis: 6-hourly packed netCDF whose daily circle means follow the published model.
+"""This module simulates a stand-in reanalysis, and sets the estimates from it against the truth.
 
-Estimates from the simulated data set against the model that generated it.
+The stand-in is 6-hourly packed netCDF, whose daily means round a circle of latitude follow the published model.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,6 +12,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.files import CONVENTIONS, PathLike, atomic
 from levycarma.data.series import Series
 from levycarma.fitted.fit import Fit
+from levycarma.forecasting.hindcast import Record
 from levycarma.study.published import SYMBOLS, Published
 
 FIRST_YEAR = 1979
@@ -22,10 +23,11 @@ EXTRA_DECAY = np.array([[0.02, 0.0, 0.04], [0.1, 0.06, 0.14]])
 LONGITUDES = np.arange(-180.0, 180.0, 15.0)
 _SPIN_UP_DAYS = 730
 _FIELDS = (("t", "K", "air_temperature", 6.0), ("u", "m s**-1", "eastward_wind", 12.0))
+_Entry = tuple[Any, ...]  # group, item, truth, estimate, standard error
 
 
 def daily_truth(published: Published, years: int, seed: int | Sequence[int], extra_decay: float = 0.0) -> Array:
-    """The published VAR(4) with noise σ(t)βΔL, plus the seasonal mean; (365 × years, 2)."""
+    """Simulate the published VAR(4) with noise σ(t)βΔL, plus the seasonal mean; (365 × years, 2)."""
     rng = np.random.default_rng(seed)
     t = np.arange(-_SPIN_UP_DAYS, 365 * years)
     increments = np.column_stack([law.standardised().sample(len(t), rng) for law in published.margins])
@@ -38,7 +40,7 @@ def daily_truth(published: Published, years: int, seed: int | Sequence[int], ext
 
 
 def _field(daily: Array, hours: Array, amplitude: float) -> Array:
-    """Waves that cancel round the circle, and a tide that cancels over the day, on top of the daily mean."""
+    """Add to the daily mean some waves that cancel round the circle, and a tide that cancels over the day."""
     days, angle = hours[:, None, None, None] / 24, np.radians(LONGITUDES)
     winter = 1 + 0.8 * np.cos(2 * np.pi * days / 365.25)
     waves = np.cos(angle - 2 * np.pi * days / 16) + 0.5 * np.sin(2 * angle + 2 * np.pi * days / 5)
@@ -47,6 +49,7 @@ def _field(daily: Array, hours: Array, amplitude: float) -> Array:
 
 
 def _write_year(path: PathLike, year: int, daily: Array) -> None:
+    """Write one year's fields as packed netCDF, with a 29 February where it is due."""
     import netCDF4
 
     start, end = (
@@ -72,14 +75,12 @@ def _write_year(path: PathLike, year: int, daily: Array) -> None:
             values = _field(column, hours, amplitude)
             variable = file.createVariable(name, "i2", tuple(axes), fill_value=-32767)
             variable.setncatts({"units": units, "standard_name": standard_name, "comment": "Simulated data"})
-            variable.setncatts(
-                {"scale_factor": np.ptp(values) / 65000, "add_offset": (values.max() + values.min()) / 2}
-            )
+            variable.scale_factor, variable.add_offset = np.ptp(values) / 65000, (values.max() + values.min()) / 2
             variable[:] = values
 
 
 def write_grids(paths: Sequence[PathLike], published: Published, seed: int) -> None:
-    """One file a year from 1979, each packed with its own scale as ECMWF's are."""
+    """Write one file a year from 1979, each packed with its own scale as ECMWF's are."""
     cells = [
         daily_truth(published, len(paths), [seed, i] if decay else seed, decay)
         for i, decay in enumerate(EXTRA_DECAY.flat)
@@ -89,10 +90,8 @@ def write_grids(paths: Sequence[PathLike], published: Published, seed: int) -> N
         _write_year(path, FIRST_YEAR + offset, daily)
 
 
-_Entry = tuple[str, str, Any, Any, Any]
-
-
 def _mean_entries(fit: Fit, published: Published) -> Iterator[_Entry]:
+    """Yield the mean's coefficients, if they are of the same terms as the truth's."""
     truth, fitted = published.seasonality, fit.model.mean
     if fitted.cycles == truth.cycles and fitted.trend and fit.clock.origin == "1979-01-01":
         for (k, j), value in np.ndenumerate(truth.coefficients):
@@ -107,50 +106,38 @@ def _mean_entries(fit: Fit, published: Published) -> Iterator[_Entry]:
 
 def _var_entries(fit: Fit, published: Published) -> Iterator[_Entry]:
     assert fit.euler is not None
-    truth = np.concatenate([published.var, np.zeros_like(fit.euler.var.ar)])
-    for (lag, i, j), value in np.ndenumerate(fit.euler.var.ar):
-        yield (
-            "VAR",
-            f"φ{lag + 1}[{i + 1},{j + 1}]",
-            truth[lag, i, j],
-            value,
-            fit.euler.var.ar_robust_errors[lag, i, j],
-        )
+    var = fit.euler.var
+    truth = np.concatenate([published.var, np.zeros_like(var.ar)])
+    for (lag, i, j), value in np.ndenumerate(var.ar):
+        yield ("VAR", f"φ{lag + 1}[{i + 1},{j + 1}]", truth[lag, i, j], value, var.ar_robust_errors[lag, i, j])
 
 
 def _noise_entries(fit: Fit, published: Published, series: Series) -> Iterator[_Entry]:
+    """Yield each month's variance, the NIG laws' shapes, and the correlation of the shocks."""
+    noise = fit.diagnostics.noise
     covariance = published.beta @ published.beta.T
     days = np.arange(365.0)
     first_day = round(float(series.clock.seconds(0)[0]) / 86400) % 365
     true_curve = published.volatility.variance(days + first_day) * np.diag(covariance)
-    fitted_curve = fit.reported.volatility.variance(days) * np.diag(fit.diagnostics.noise.covariance)
+    fitted_curve = fit.reported.volatility.variance(days) * np.diag(noise.covariance)
     months, years = series.clock.months(days), fit.observations / 365
-    for k, (symbol, law, fitted) in enumerate(zip(SYMBOLS, published.margins, fit.diagnostics.noise.margins)):
+    for k, (symbol, law, fitted) in enumerate(zip(SYMBOLS, published.margins, noise.margins)):
         for month in range(1, 13):
             true: Array = true_curve[months == month, k]
             # The error of that month's raw mean square, which the smooth curve is no noisier than.
             error = np.sqrt((2 + law.excess_kurtosis) * (true**2).sum() / years) / len(true)
             yield ("variance", f"{symbol} month {month}", true.mean(), fitted_curve[months == month, k].mean(), error)
         # Shape only: the scale is shared with the variance curve.
-        for i, name in enumerate(("a = αδ", "b = βδ")):
-            yield (
-                "NIG shape",
-                f"{symbol} {name}",
-                law.to_scipy()[i],
-                fitted.to_scipy()[i],
-                fitted.scipy_standard_errors[i],
-            )
-    scale, fitted_scale = (np.sqrt(np.diag(matrix).prod()) for matrix in (covariance, fit.diagnostics.noise.covariance))
-    estimate, error = fit.diagnostics.noise.covariance[0, 1], fit.diagnostics.noise.covariance_errors[0, 1]
+        for name, *values in zip(("a = αδ", "b = βδ"), law.to_scipy(), fitted.to_scipy(), fitted.scipy_standard_errors):
+            yield ("NIG shape", f"{symbol} {name}", *values)
+    scale, fitted_scale = (np.sqrt(np.diag(matrix).prod()) for matrix in (covariance, noise.covariance))
+    estimate, error = noise.covariance[0, 1], noise.covariance_errors[0, 1]
     yield "noise", "correlation", covariance[0, 1] / scale, estimate / fitted_scale, error / fitted_scale
 
 
-def compare_with_truth(fit: Fit, published: Published, series: Series) -> list[dict[str, Any]]:
-    entries = [
-        *_mean_entries(fit, published),
-        *_var_entries(fit, published),
-        *_noise_entries(fit, published, series),
-    ]
+def compare_with_truth(fit: Fit, published: Published, series: Series) -> list[Record]:
+    """Return each estimate with its true value, and its error in standard errors."""
+    entries = [*_mean_entries(fit, published), *_var_entries(fit, published), *_noise_entries(fit, published, series)]
     return [
         {"group": group, "item": item, "truth": truth, "estimate": estimate, "standard_error": error,
          "z": (estimate - truth) / error, "data": "simulated"}

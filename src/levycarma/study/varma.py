@@ -1,4 +1,4 @@
-"""VARMA models with a known volatility, by conditional Gaussian likelihood."""
+"""This module fits VARMA models with a known volatility, by conditional Gaussian likelihood."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from levycarma.base.arrays import Array
 from levycarma.estimation.exact.optimiser import bfgs
 from levycarma.estimation.regression import weighted_least_squares, weighted_residuals
 from levycarma.fitted.autoregression import lag_design, split_coefficients
+from levycarma.models.transform import companion
 
 _TOLERANCE = 0.03  # nats
 _MOST_STEPS = 200
@@ -63,18 +64,11 @@ class _Likelihood:
         band = self._band(self.theta(coefficients)) if band is None else band
         return self._solve(band, self._target - self._lags @ coefficients[: self._lags.shape[1]])
 
-    def _design(self, residuals: Array) -> Array:
-        return np.hstack([self._lags, np.nan_to_num(lag_design(residuals, self.q)[:, 1:]) * self.used[:, None]])
-
-    def _invertible(self, theta: Array) -> bool:
-        companion = np.eye(self.q * self.d, k=-self.d)
-        companion[: self.d] = -np.hstack(list(theta))
-        return bool(np.abs(np.linalg.eigvals(companion)).max() < 1)
-
     def __call__(self, vector: Array) -> tuple[float, Array] | None:
         """Return the negative log-likelihood and its gradient; None unless the MA part is invertible."""
         coefficients = vector.reshape(-1, self.d)
-        if not self._invertible(theta := self.theta(coefficients)):
+        theta = self.theta(coefficients)
+        if not np.abs(np.linalg.eigvals(companion(-theta))).max() < 1:
             return None
         band = self._band(theta)
         residuals = self.residuals(coefficients, band)
@@ -86,7 +80,8 @@ class _Likelihood:
 
     def regression(self, residuals: Array) -> tuple[Array, Array]:
         """Return coefficients if these were the shocks, as Hannan and Rissanen start, and their rough covariance."""
-        design = self._design(np.nan_to_num(residuals))[self.used]
+        shocks = np.nan_to_num(lag_design(residuals, self.q)[:, 1:])
+        design = np.hstack([self._lags, shocks])[self.used]
         coefficients = np.empty((design.shape[1], self.d))
         covariance = np.zeros((coefficients.size, coefficients.size))
         for k, (target, sd) in enumerate(zip(self._target[self.used].T, self._sigma.T)):
@@ -95,6 +90,7 @@ class _Likelihood:
         return coefficients, covariance
 
     def padded(self, fit: VARMAFit) -> Array:
+        """Return a lower order's coefficients in this order's layout, with zeros for the rest."""
         blocks = np.zeros((self.p + self.q, self.d, self.d))
         blocks[: len(fit.ar)], blocks[self.p : self.p + len(fit.theta)] = fit.ar, fit.theta
         return np.vstack([fit.intercept, *blocks.transpose(0, 2, 1)])
@@ -103,10 +99,8 @@ class _Likelihood:
         """Maximise the likelihood by BFGS, from these coefficients and this guess at their covariance."""
         found = bfgs(self, start.ravel(), lambda _: inverse, _MOST_STEPS, _TOLERANCE)
         point = found.vector.reshape(start.shape) if found else start
-        (intercept, blocks), residuals = (
-            split_coefficients(point),
-            np.where(self.used[:, None], self.residuals(point), np.nan),
-        )
+        intercept, blocks = split_coefficients(point)
+        residuals = np.where(self.used[:, None], self.residuals(point), np.nan)
         loglike, converged = (-found.value, found.converged) if found else (-np.inf, False)
         return VARMAFit(intercept, blocks[: self.p], blocks[self.p :], residuals, loglike, converged)
 

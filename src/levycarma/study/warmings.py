@@ -1,8 +1,6 @@
-"""Major sudden warmings, as Charlton and Polvani define them, as a forecast event.
+"""This module defines major sudden warmings as Charlton and Polvani do, and scores a hindcast's forecasts of them.
 
 Rows are days, and months are shifted by six in the southern hemisphere.
-
-A hindcast that also watches for sudden warmings.
 """
 
 from dataclasses import dataclass, replace
@@ -13,8 +11,9 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.fitted.mean import Seasonality
-from levycarma.forecasting.hindcast import SEASONS, Hindcast, Record, Trial, reliability
+from levycarma.forecasting.hindcast import SEASONS, Record, Trial, reliability
 from levycarma.study import hindcast_stages as stages
+from levycarma.study.hindcast_stages import Hindcasts
 
 HORIZONS = (10, 15)
 GAP, RETURN = 20, 10  # westerly days in a row: before a warming, and after it by the end of April
@@ -24,29 +23,30 @@ _RESAMPLES = 4000
 
 
 def _ahead(values: Array, horizon: int) -> Array:
-    """Row t holds the next `horizon` values; NaN past the end."""
+    """Return an array whose row t holds the next `horizon` values; NaN past the end."""
     return np.lib.stride_tricks.sliding_window_view(np.append(values[1:], np.full(horizon, np.nan)), horizon)
 
 
 def winter_numbers(months: Array) -> Array:
-    """0, 1, … for each row. A winter's rows run from July to June."""
+    """Number each row's winter from 0. A winter's rows run from July to June."""
     return np.cumsum((months == 7) & (np.diff(months, prepend=7) != 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Vortex:
-    """The zonal wind, westerly if positive, and what the definition makes of it."""
+    """Holds the zonal wind, westerly if positive, and finds the warmings in it."""
 
     wind: Array
     months: Array
 
     @cached_property
     def _westerly_days(self) -> Array:
+        """Count, for each row, the westerly days in a row that end with it."""
         rows = np.arange(len(self.wind))
         return rows - np.maximum.accumulate(np.where(self.wind >= 0, -1, rows))
 
     def _recovers(self, row: int) -> float:
-        """1 if westerlies return by the end of April, 0 for a final warming, NaN if missing days hide which."""
+        """Return 1 if westerlies return by May, 0 for a final warming, and NaN if missing days hide which."""
         may = np.flatnonzero(self.months[row:] == 5)
         spring = slice(row, row + may[0] if len(may) else None)
         if self._westerly_days[spring].max() >= RETURN:
@@ -56,7 +56,7 @@ class Vortex:
 
     @cached_property
     def _onsets(self) -> Array:
-        """1 on a warming's central date, NaN where that cannot be told, and otherwise 0."""
+        """Return 1 on a warming's central date, NaN where that cannot be told, and otherwise 0."""
         onsets, settled = np.zeros(len(self.wind)), np.append(False, self._westerly_days[:-1] >= GAP)
         for row in np.flatnonzero(settled & (self.wind < 0) & np.isin(self.months, SEASONS["winter"])):
             onsets[row] = self._recovers(int(row))
@@ -67,13 +67,13 @@ class Vortex:
         return np.flatnonzero(self._onsets == 1)
 
     def reverses(self, horizon: int) -> Array:
-        """Whether the wind turns within the horizon of each row; NaN unless it is westerly and winter lasts so long."""
+        """Return whether the wind turns within the horizon; NaN unless it is westerly and winter lasts so long."""
         wind = np.where(np.isin(self.months, SEASONS["winter"]), self.wind, np.nan)
         lowest = _ahead(wind, horizon).min(axis=1)
         return np.where((wind >= 0) & np.isfinite(lowest), lowest < 0, np.nan)
 
     def warms(self, horizon: int) -> Array:
-        """Whether a warming begins within the horizon. Asked only after the gap, so that no reversal is a repeat."""
+        """Return whether a warming begins within the horizon; NaN until after the gap, so that none is a repeat."""
         asked = np.isfinite(self.reverses(horizon)) & (self._westerly_days >= GAP)
         return np.where(asked, _ahead(self._onsets, horizon).max(axis=1), np.nan)
 
@@ -81,7 +81,7 @@ class Vortex:
         return Vortex(np.where(hidden, np.nan, self.wind), self.months)
 
     def climate(self, horizon: int, year: float) -> tuple[Array, Array]:
-        """For each row's time of year: the base rate of warmings, and their share of reversals.
+        """Return, for each row's time of year, the base rate of warmings and their share of reversals.
 
         A model's chance of a reversal, times that share, is its chance of one that is not the final warming. One
         more warming is counted in the share, which is thus 1 where nothing is known.
@@ -95,7 +95,7 @@ class Vortex:
 
 
 def _nearby_totals(values: Array, year: float) -> Array:
-    """For each row, the sum over all rows at about its time of year."""
+    """Return, for each row, the sum over all rows at about its time of year."""
     days = np.arange(int(np.ceil(year)))
     day, apart = (np.arange(len(values)) % year).astype(int), np.abs(days[:, None] - days)
     return ((np.minimum(apart, len(days) - apart) <= _NEARBY_DAYS) @ np.bincount(day, values, len(days)))[day]
@@ -107,19 +107,19 @@ def _vortex(trial: Trial, months: Array) -> Vortex:
 
 
 def outcomes(trial: Trial, months: Array, horizon: int) -> Array:
-    """Any reversal, repeats and final warmings included."""
+    """Return whether the wind reverses within the horizon of each row, repeats and final warmings included."""
     return _vortex(trial, months).reverses(horizon)
 
 
 def base_rate(trial: Trial, happened: Array, horizon: int, year: int) -> Array:
-    """For each origin, how often it happened in the training years at about that time of year."""
+    """Return, for each origin, how often it happened in the training years at about that time of year."""
     known = np.isfinite(happened) & (np.arange(len(happened)) < trial.training - horizon)
     events, days = (_nearby_totals(np.where(known, values, 0), year) for values in (happened, 1.0))
     return (events / np.maximum(days, 1))[trial.origins]
 
 
 def skill_by_winters(probability: Array, reference: Array, outcome: Array, winters: Array) -> Record:
-    """Brier skill, with a 95% interval from resampling whole winters. `outcome` is NaN where nothing is asked."""
+    """Return the Brier skill, with a 95% interval from resampling winters. Rows of NaN are not scored."""
     asked = np.isfinite(outcome)
     winter = np.unique(winters[asked], return_inverse=True)[1]
     own, other = (np.bincount(winter, (chance - outcome)[asked] ** 2) for chance in (probability, reference))
@@ -139,9 +139,9 @@ def skill_by_winters(probability: Array, reference: Array, outcome: Array, winte
 
 
 def warming_records(
-    trial: Trial, hindcasts: dict[str, Hindcast], months: Array, year: float
+    trial: Trial, hindcasts: Hindcasts, months: Array, year: float
 ) -> tuple[list[Record], list[Record]]:
-    """Brier skill over the base rate, which is also climatology's forecast, and reliability."""
+    """Return the Brier skill over the base rate, which is climatology's forecast too, and the reliability."""
     vortex, origins = _vortex(trial, months), trial.origins
     past, winters = vortex.without(np.arange(len(months)) >= trial.training), winter_numbers(months)[origins]
     skill, bins = [], []
@@ -161,12 +161,14 @@ def warming_records(
 def make_trial(
     series: Series, training: int, seasonality: Seasonality, p: int, leads: int, members: int, seed: int, warmings: bool
 ) -> Trial:
+    """Set up a hindcast that, if `warmings`, also watches the wind for reversals."""
     trial = stages.make_trial(series, training, seasonality, p, leads, members, seed)
     horizons = tuple(horizon for horizon in HORIZONS if horizon <= trial.leads)
     return replace(trial, watched=series.names.index("wind"), horizons=horizons) if warmings and horizons else trial
 
 
-def verify(trial: Trial, hindcasts: dict[str, Hindcast], series: Series, southern: bool = False) -> stages.Verdict:
+def verify(trial: Trial, hindcasts: Hindcasts, series: Series, southern: bool = False) -> stages.Verdict:
+    """Score the hindcasts, and add their Brier scores and reliability for any warmings."""
     verdict = stages.verify(trial, hindcasts, series, southern)
     skill: list[Record] = []
     bins: list[Record] = []

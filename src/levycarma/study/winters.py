@@ -1,4 +1,4 @@
-"""Warmings in every winter, forecast by models fitted without that winter's block."""
+"""This module forecasts the warmings of every winter, by blocked cross-validation."""
 
 from dataclasses import dataclass, replace
 
@@ -27,21 +27,21 @@ _ORIGINS_AT_ONCE = 100
 
 
 class Forecaster:
-    """Ensembles of the wind from any row of a series, by a recursion and a mean that were fitted elsewhere."""
+    """Draws ensembles of the wind from any row of a series, by a recursion and a mean fitted elsewhere."""
 
     def __init__(self, recursion: Autoregression, mean: Array, series: Series, rng: np.random.Generator) -> None:
-        """`mean` runs `FAN_DAYS` past the series."""
+        """Filter the series about its `mean`, which runs `FAN_DAYS` past it."""
         self._rng, self._mean, self._wind = rng, mean, series.names.index("wind")
         seen = Observation(series.times, series.values - mean[: len(series.times)])
         self._rolling = Rolling(recursion.process(1.0), seen, max(FAN_DAYS, *HORIZONS), rng)
 
     def winds(self, origins: Array, members: int, days: int) -> Array:
-        """(origins, members, days)."""
+        """Return the members' winds, (origins, members, days)."""
         mean = self._mean[origins[:, None] + np.arange(1, days + 1), self._wind]
         return self._rolling.members(origins, members, self._rng)[:, :, :days, self._wind] + mean[:, None]
 
     def reversal_chances(self, origins: Array, members: int) -> Array:
-        """(origins, horizons)."""
+        """Return the share of members that turn easterly, (origins, horizons)."""
         chances = np.empty((len(origins), len(HORIZONS)))
         for first in range(0, len(origins), _ORIGINS_AT_ONCE):
             part = slice(first, first + _ORIGINS_AT_ONCE)
@@ -51,7 +51,7 @@ class Forecaster:
 
 
 def fit_without(series: Series, hidden: Array, p: int, seasons: Seasons) -> tuple[Array, dict[str, Autoregression]]:
-    """The seasonal mean, to `FAN_DAYS` past the series, and the hindcast's `MODELS`, from the other rows alone."""
+    """Fit the seasonal mean, to `FAN_DAYS` past the series, and the `MODELS` to the rows that are not hidden."""
     rest = replace(series, values=np.where(hidden[:, None], np.nan, series.values))
     paper = fit_euler(rest, p, seasons)
     mean = paper.model.mean(series.times[0] + np.arange(len(hidden) + FAN_DAYS))
@@ -64,7 +64,7 @@ def fit_without(series: Series, hidden: Array, p: int, seasons: Seasons) -> tupl
 
 @dataclass(frozen=True, eq=False)
 class Winters:
-    """`chances` of a warming are (rows, horizons) for each model, NaN where none is asked for.
+    """Holds each model's `chances` of a warming, (rows, horizons), which are NaN where none is asked for.
 
     `fans` are the last model's quantiles of the wind, (levels, days), by origin.
     """
@@ -75,6 +75,7 @@ class Winters:
     fans: dict[int, Array]
 
     def skill(self) -> list[Record]:
+        """Return each model's Brier skill over the base rate, at each horizon."""
         winters, records = winter_numbers(self.vortex.months), []
         for i, horizon in enumerate(HORIZONS):
             reference = self.chances["climatology"][:, i]
@@ -90,12 +91,12 @@ class Winters:
         return float(np.nanmin(self.vortex.wind[row : row + HORIZONS[0]]))
 
     def strongest(self, count: int) -> list[int]:
-        """The central rows of those with the strongest easterlies, in time order."""
+        """Return the central rows of the warmings with the strongest easterlies, in time order."""
         forecast = [row for row in self.vortex.central_rows.tolist() if row - NOTICES[0] in self.fans]
         return sorted(sorted(forecast, key=self._lowest_wind)[:count])
 
     def events(self) -> list[Record]:
-        """Each warming, and each model's chance of one within the shortest horizon, as given some days before."""
+        """List each warming, with each model's chance of one within the shortest horizon some days before."""
         rows = self.vortex.central_rows
         return [
             {"date": date, "lowest_wind": self._lowest_wind(row)}
@@ -110,8 +111,9 @@ class Winters:
 
 
 def leave_winters_out(series: Series, p: int, seasons: Seasons, southern: bool, members: int, seed: int) -> Winters:
-    """Blocks end in June, so four months part a scored day from the last fitted one before it.
+    """Forecast each block of winters by models that are fitted to the other blocks.
 
+    Blocks end in June, so four months part a scored day from the last fitted one before it.
     Raises `InputError` if the series does not allow it.
     """
     clock = series.clock

@@ -1,1 +1,1 @@
-"""Numerical tests of the paper's convergence results and of its estimator."""
+"""This package tests the paper's convergence results and its estimator numerically."""

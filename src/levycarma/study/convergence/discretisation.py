@@ -1,14 +1,14 @@
-"""The models that the experiments run on, and noise coupled across ε.
+"""This module measures the errors of simulation, with noise that is shared between coarse and fine paths.
 
-Proposition 3: the Euler error against h, on nested grids that share their noise.
-
-Lemma 2 and Proposition 2: the error of replacing, or dropping, the jumps below ε.
+Lemma 2 and Proposition 2 bound the error of replacing, or dropping, the jumps below ε. Proposition 3 bounds the Euler
+scheme's error against its step h.
 """
 
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.random import Generator
 
 from levycarma.base.arrays import Array
 from levycarma.levy.measure import NIGMeasure
@@ -26,11 +26,21 @@ WEAK_MCARMA21 = MCARMA(
 )
 MCARMA21 = MCARMA([[[1.0, 0.3], [-0.2, 0.8]], [[2.0, 0.3], [0.1, 1.2]]], WEAK_MCARMA21.ma)
 FINEST_JUMP = 5e-4
+FINE_STEPS = 2**12
+STEPS = 2 ** np.arange(4, 9)
+_LINEAR_SPAN = 2.0
+EPSILONS = 0.16 / 2.0 ** np.arange(6)
+_STEPS = 256
+_LABELS = {
+    "lemma2": "Lemma 2: small-jump integral",
+    "proposition2": "Proposition 2: jump diffusion",
+    "proposition2_mcar4": "Proposition 2: MCAR(4)",
+}
 
 
 @dataclass(frozen=True)
 class Subjects:
-    """The case study's corrected MCAR(4), and its temperature driver scaled to unit variance."""
+    """Holds the case study's corrected MCAR(4), and its temperature driver scaled to unit variance."""
 
     mcar: MCARMA
     law: NIG
@@ -60,18 +70,18 @@ def jump_coefficient(z: Array) -> Array:
 
 @cache
 def jump_diffusion() -> JumpDiffusion:
-    """dZ = −Z dt + cos(Z) dW + (1 + sin(Z)/2) dL: Lipschitz, as the paper assumes."""
+    """Return dZ = −Z dt + cos(Z) dW + (1 + sin(Z)/2) dL, which is Lipschitz, as the paper assumes."""
     return JumpDiffusion(_drift, _diffusion, _jump, [0.5], cache=True)
 
 
 class CoupledNoise:
-    """Increments of one NIG process and of its ε-approximations, sharing every jump that they keep.
+    """Holds increments of one NIG process and of its ε-approximations, which share every jump they keep.
 
     The reference has the true jumps down to `FINEST_JUMP` and Brownian motion below, as infinitely
     many cannot be drawn. The substitute for larger ε uses a Brownian motion of its own.
     """
 
-    def __init__(self, law: NIG, rng: np.random.Generator, h: float, shape: tuple[int, int, int]) -> None:
+    def __init__(self, law: NIG, rng: Generator, h: float, shape: tuple[int, int, int]) -> None:
         self._measure, self._h, self._shape = NIGMeasure(law), h, shape
         self._steps, self._sizes = self._measure.jumps(rng, FINEST_JUMP, h, int(np.prod(shape)))
         self._substitute, finest = np.sqrt(h) * rng.standard_normal((2, *shape))
@@ -81,21 +91,18 @@ class CoupledNoise:
         return float(np.sqrt(self._measure.small_jump_variance(epsilon)))
 
     def dropped(self, epsilon: float) -> Array:
+        """Return the compensated increments without the jumps below ε."""
         kept = np.abs(self._sizes) >= epsilon
         total = np.bincount(self._steps[kept], self._sizes[kept], self._substitute.size).reshape(self._shape)
         return total - self._h * self._measure.integral(np.asarray, epsilon)
 
     def replaced(self, epsilon: float) -> Array:
+        """Return the increments with Brownian motion in place of the jumps below ε."""
         return self.dropped(epsilon) + self.small_jump_sd(epsilon) * self._substitute
 
 
-FINE_STEPS = 2**12
-STEPS = 2 ** np.arange(4, 9)
-_LINEAR_SPAN = 2.0
-
-
 def _linear_errors(model: MCARMA, dl: Array) -> Array:
-    """The reference has the exact transition on the fine grid, so it shares no error with the scheme."""
+    """Return the Euler errors against exact transitions on the fine grid, which share no error with them."""
     reference = np.empty((*dl.shape[:2], len(model.drift)))
     linear_steps(
         *mean_response(model.drift, model.beta, _LINEAR_SPAN / FINE_STEPS),
@@ -109,7 +116,8 @@ def _linear_errors(model: MCARMA, dl: Array) -> Array:
     )
 
 
-def euler_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[ErrorCurve]:
+def euler_errors(subjects: Subjects, rng: Generator, paths: int) -> list[ErrorCurve]:
+    """Measure the Euler scheme's strong error against h, for two linear models and the jump diffusion."""
     dl = subjects.law.over(_LINEAR_SPAN / FINE_STEPS).sample((paths, FINE_STEPS, 2), rng)
     curves = [
         ErrorCurve(name, label, 1.0, _LINEAR_SPAN / STEPS, _linear_errors(model, dl))
@@ -130,17 +138,8 @@ def euler_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> li
     return [*curves, ErrorCurve("euler_jump_diffusion", "jump diffusion", 0.5, 1 / STEPS, np.column_stack(errors))]
 
 
-EPSILONS = 0.16 / 2.0 ** np.arange(6)
-_STEPS = 256
-_LABELS = {
-    "lemma2": "Lemma 2: small-jump integral",
-    "proposition2": "Proposition 2: jump diffusion",
-    "proposition2_mcar4": "Proposition 2: MCAR(4)",
-}
-
-
-def pathwise(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[ErrorCurve]:
-    """On [0, 1]."""
+def pathwise(subjects: Subjects, rng: Generator, paths: int) -> list[ErrorCurve]:
+    """Measure the strong errors on [0, 1] of replacing and of dropping the small jumps."""
     h, process = 1 / _STEPS, jump_diffusion()
     noise = CoupledNoise(subjects.law, rng, h, (paths, _STEPS, 2))
     dw = np.sqrt(h) * rng.standard_normal((paths, _STEPS, 1))
@@ -164,7 +163,7 @@ def pathwise(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[E
 
 
 def kolmogorov_distances(law: NIG, epsilon: float) -> tuple[float, float]:
-    """sup |F − F_ε| of L(1) with the small jumps replaced, and with them dropped.
+    """Return sup |F − F_ε| of L(1) with the small jumps replaced, and with them dropped.
 
     By Fourier inversion: the first is far below what any feasible sample could resolve.
     """
@@ -184,7 +183,10 @@ def kolmogorov_distances(law: NIG, epsilon: float) -> tuple[float, float]:
 
 
 def in_distribution(law: NIG) -> list[ErrorCurve]:
-    """Dropping loses variance G². Replacing errs first in cumulants of order ε³, which is G⁶."""
+    """Measure the weak errors of replacing and of dropping the small jumps.
+
+    Dropping loses variance G². Replacing errs first in cumulants of order ε³, which is G⁶.
+    """
     g = np.sqrt([NIGMeasure(law).small_jump_variance(epsilon) for epsilon in EPSILONS])
     replaced, dropped = np.array([kolmogorov_distances(law, epsilon) for epsilon in EPSILONS]).T
     label = "In distribution: law of L(1)"

@@ -1,19 +1,16 @@
-"""Two estimators: least squares plus the map, which is biased on the process itself, and the likelihood.
+"""This module measures the estimators' errors and the coverage of their intervals, one seeded batch at a time.
 
-How often the likelihood fit's 95% intervals hold the truth, with NIG noise and a coarse step.
-
-How often the intervals of a default `fit` hold the truth, on simulated series of everyday length.
-
-The experiments by name, run one seeded batch at a time.
+It compares least squares plus the Euler map, which is biased on the process itself, with the likelihood. Coverage is
+measured for the sandwich intervals under NIG noise at a coarse step, and for a default `fit` of everyday length.
 """
 
 import warnings
 import zlib
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
 from levycarma.api.fitting import fit
 from levycarma.api.forecast import Forecast
@@ -24,6 +21,7 @@ from levycarma.estimation.exact.inference import sandwich_errors
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.var import fit_var
+from levycarma.forecasting.hindcast import Record
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA
 from levycarma.study.convergence.discretisation import CAR2, MCARMA21, WEAK_MCARMA21, Subjects, euler_errors, pathwise
@@ -35,6 +33,11 @@ STRIDES = 2 ** np.arange(5, -1, -1)
 FINEST_STEP = 1 / 64
 _SPAN = 600
 _LIKELIHOOD_LENGTHS = np.array([1000, 5000, 25_000])
+_LENGTH, _STEP = 8000, 0.5
+_FINE = 8  # irregular times are a random choice from a grid this many times as dense
+_MEMBERS = 400
+_HEAVY = NIG.with_shape(0.5, 3.0)
+_PAIR = MCARMA([[[0.1, 0.05], [-0.02, 0.25]]], [[[1.0, 0.0], [0.5, 1.0]]])
 
 
 def _mapped(y: Array, p: int, h: float) -> Array:
@@ -42,6 +45,7 @@ def _mapped(y: Array, p: int, h: float) -> Array:
 
 
 def likelihood_fit(y: Array, p: int, q: int, h: float, effort: str = "quick") -> tuple[Problem, Parameters]:
+    """Maximise the likelihood of evenly spaced values that have a zero mean and a constant volatility."""
     problem = Problem(h * np.arange(len(y)), y, np.ones_like(y), h, regular=True)
     return problem, problem.search(effort).nested_orders(p, q)[p, q][0].parameters
 
@@ -52,7 +56,7 @@ def _exact(y: Array, h: float) -> Array:
 
 
 def _likelihood_curves(fine: Array, coarse: Array) -> list[ErrorCurve]:
-    """On the samples that bias the map, and on ever more at a step of one."""
+    """Measure the likelihood's error on the samples that bias the map, and on ever more at a step of one."""
     strides = STRIDES[:-1:2]
     ratios = np.array([[_exact(y[::k], k * FINEST_STEP)[0].item() / CAR2.ar[0].item() for k in strides] for y in fine])
     errors = np.array([[((_exact(y[:n], 1.0) - CAR2.ar) ** 2).sum() for n in _LIKELIHOOD_LENGTHS] for y in coarse])
@@ -64,7 +68,8 @@ def _likelihood_curves(fine: Array, coarse: Array) -> list[ErrorCurve]:
     ]
 
 
-def estimator_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[ErrorCurve]:
+def estimator_errors(subjects: Subjects, rng: Generator, paths: int) -> list[ErrorCurve]:
+    """Measure both estimators' errors as the sample grows and as its step shrinks."""
     mcar, law = subjects.mcar, subjects.law
     euler_data = mcar.simulate(LENGTHS[-1], 1.0, paths, law, "euler", rng)
     errors = np.array([[((_mapped(y[:n], mcar.p, 1.0) - mcar.ar) ** 2).sum() for n in LENGTHS] for y in euler_data])
@@ -84,17 +89,15 @@ def estimator_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -
     ]
 
 
-_LENGTH, _STEP = 8000, 0.5
-
-
 def _covered(y: Array, truth: Parameters) -> Array:
+    """Return whether each parameter's 95% sandwich interval holds its true value."""
     problem, found = likelihood_fit(y, *truth.order, _STEP, "normal")
     estimate, errors = problem.in_data_units(found), problem.in_data_units(sandwich_errors(problem.objective, found))
     return np.abs(estimate.with_positive_diagonal().vector - truth.vector) <= 1.96 * errors.vector
 
 
-def coverage(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[ErrorCurve]:
-    """A fit with no standard errors counts as a miss."""
+def coverage(subjects: Subjects, rng: Generator, paths: int) -> list[ErrorCurve]:
+    """Measure how often the 95% sandwich intervals hold the truth. A fit without errors counts as a miss."""
     curves = []
     for name, model, count in (
         ("car2", CAR2, 3 * paths),
@@ -117,22 +120,19 @@ def coverage(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[E
     return curves
 
 
-_FINE = 8  # irregular times are a random choice from a grid this many times as dense
-_MEMBERS = 400
-_HEAVY = NIG.with_shape(0.5, 3.0)
-_PAIR = MCARMA([[[0.1, 0.05], [-0.02, 0.25]]], [[[1.0, 0.0], [0.5, 1.0]]])
-
-
 @dataclass(frozen=True)
 class Case:
-    """`lead` is the long one, at least three memory times. `options` go to `fit`, and may name another order."""
+    """Describes a kind of everyday series.
+
+    `lead` is the long one, at least three memory times. `options` go to `fit`, and may name another order.
+    """
 
     truth: MCARMA
     n: int
     lead: int
     times: str = "plain"
     driver: NIG | None = None
-    options: dict[str, Any] = field(default_factory=dict)
+    options: Record = field(default_factory=dict)
 
 
 CASES = {
@@ -151,8 +151,8 @@ CASES = {
 }
 
 
-def _series(case: Case, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Times and values, and the values one step and `lead` steps after the last."""
+def _series(case: Case, rng: Generator) -> tuple[Array, Array, Array]:
+    """Simulate times and values, and the values one step and `lead` steps after the last."""
     fine, method = _FINE if case.times == "irregular" else 1, case.options.get("method", "exact")
     if case.options.get("integrated"):
         path = rng.standard_normal((case.n + case.lead, 1)).cumsum(axis=0)
@@ -165,14 +165,14 @@ def _series(case: Case, rng: np.random.Generator) -> tuple[Array, Array, Array]:
 
 
 def _truths(case: Case, names: tuple[str, ...]) -> dict[str, dict[str, float]]:
-    """By group, the rows of `params` that the truth fixes. B of several variables is fixed only up to a rotation."""
+    """Return by group the rows of `params` that the truth fixes. It fixes a matrix B only up to a rotation."""
     truth, discrete = case.truth, case.options.get("method") == "euler"
 
     if case.options.get("integrated"):
         return {"trend": {"trend": 0.0}, "B": {"B0": truth.ma.item()}}
 
     def label(name: str, *variables: int) -> str:
-        return name + f"[{', '.join(names[k] for k in variables)}]" * (len(names) > 1)
+        return f"{name}[{', '.join(names[k] for k in variables)}]" if len(names) > 1 else name
 
     form = truth.to_varma() if discrete else truth
     memory = -1 / np.log(abs(form.eigenvalues[0])) if discrete else 1 / truth.decay_rate
@@ -185,15 +185,16 @@ def _truths(case: Case, names: tuple[str, ...]) -> dict[str, dict[str, float]]:
     }
     if case.options.get("p", truth.p) == truth.p:
         groups["A"] = {label(f"A{j + 1}", i, k): value for (j, i, k), value in np.ndenumerate(truth.ar)}
-        groups |= {"B": {"B0": truth.ma.item()}} if truth.d == 1 else {}
+        if truth.d == 1:
+            groups["B"] = {"B0": truth.ma.item()}
     return groups
 
 
 def hits(name: str, seed: int, number: int) -> dict[str, float]:
-    """For one series, the share of each kind of interval that held the truth."""
+    """Return, for one series, the share of each kind of interval that held the truth."""
     case, rng = CASES[name], np.random.default_rng([seed, zlib.crc32(name.encode()), number])
     times, values, future = _series(case, rng)
-    options: dict[str, Any] = {"p": case.truth.p} | case.options
+    options: Record = {"p": case.truth.p} | case.options
     with warnings.catch_warnings(action="ignore", category=LevycarmaWarning):
         if case.times == "dated":
             model = fit(pd.DataFrame(values, pd.date_range("2001-01-01", periods=case.n)), **options)
@@ -209,8 +210,8 @@ def hits(name: str, seed: int, number: int) -> dict[str, float]:
     return found
 
 
-def coverage_records(results: dict[str, list[dict[str, float]]]) -> list[dict[str, Any]]:
-    """From the `hits` of each case's series."""
+def coverage_records(results: dict[str, list[dict[str, float]]]) -> list[Record]:
+    """Return each interval's coverage, from the `hits` of each case's series."""
     return [
         {
             "case": name,
@@ -237,6 +238,7 @@ EXPERIMENTS = {
 
 
 def run_batch(experiment: str, subjects: Subjects, seed: int, batch: int, rounds: int) -> list[ErrorCurve]:
+    """Run some rounds of an experiment from the batch's own seed, and pool them."""
     function, paths = EXPERIMENTS[experiment]
     rng = np.random.default_rng([seed, zlib.crc32(experiment.encode()), batch])
     return list(pooled([curve for _ in range(rounds) for curve in function(subjects, rng, paths)]).values())

@@ -1,12 +1,14 @@
-"""Proposition 3 in both ε and h: the error surface, the bound's form, and the cheapest pair."""
+"""This module tests Proposition 3 in both ε and h: the error surface, the bound's form, and the cheapest pair."""
 
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from numpy.random import Generator
 from scipy.optimize import nnls
 
 from levycarma.base.arrays import Array
+from levycarma.forecasting.hindcast import Record
 from levycarma.levy.measure import NIGMeasure
 from levycarma.levy.nig import NIG
 from levycarma.study.convergence.discretisation import CoupledNoise, Subjects, jump_diffusion
@@ -17,8 +19,8 @@ STEPS = 2 ** np.arange(2, 9)
 EPSILONS = 0.256 / 2.0 ** np.arange(8)
 
 
-def joint_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> list[ErrorCurve]:
-    """The jump diffusion on [0, 1]."""
+def joint_errors(subjects: Subjects, rng: Generator, paths: int) -> list[ErrorCurve]:
+    """Measure the jump diffusion's strong error on [0, 1], for every pair of ε and h."""
     process, h = jump_diffusion(), 1 / FINE_STEPS
     noise = CoupledNoise(subjects.law, rng, h, (paths, FINE_STEPS, 1))
     dw = np.sqrt(h) * rng.standard_normal((paths, FINE_STEPS, 1))
@@ -40,7 +42,7 @@ def joint_errors(subjects: Subjects, rng: np.random.Generator, paths: int) -> li
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Measured errors, and the fit error² = a G²(ε) + b h. Cost counts steps and jumps a unit of time."""
+    """Holds measured errors, and the fit error² = a G²(ε) + b h. Cost counts steps and jumps a unit of time."""
 
     epsilon: Array
     h: Array
@@ -50,12 +52,13 @@ class Surface:
     a: float
     b: float
 
-    def records(self) -> list[dict[str, float | str]]:
+    def records(self) -> list[Record]:
         columns = {key: getattr(self, key) for key in ("epsilon", "h", "error", "fitted", "cost")}
         return [dict(zip(columns, row), data="simulated") for row in zip(*columns.values())]
 
 
 def fit_surface(curve: ErrorCurve, law: NIG) -> Surface:
+    """Fit the bound's form to the measured errors, by non-negative least squares on a relative scale."""
     measure, (epsilon, h) = NIGMeasure(law), curve.x.T
     design = np.column_stack([[measure.small_jump_variance(e) for e in epsilon], h])
     weights = nnls(design / curve.y[:, None] ** 2, np.ones(len(h)))[0]
@@ -63,24 +66,19 @@ def fit_surface(curve: ErrorCurve, law: NIG) -> Surface:
     return Surface(epsilon, h, curve.y, np.sqrt(design @ weights), cost, *weights)
 
 
-def cheapest(surface: Surface, law: NIG) -> list[dict[str, float | str]]:
-    """For some errors, the cheapest measured pair, and the best pair under the fit.
+def cheapest(surface: Surface, law: NIG) -> list[Record]:
+    """Return, for some target errors, the cheapest measured pair and the best pair under the fit.
 
     For small ε, G² ≈ kε and jumps come at the rate k/ε, with k = 2δ/π. Minimising 1/h + k/ε at a
     given a·k·ε + b·h then gives ε/h = √(b/a).
     """
     ratio, k = np.sqrt(surface.b / surface.a), 2 * law.delta / np.pi
-    rows: list[dict[str, float | str]] = []
+    rows = []
     for target in (0.6, 0.45, 0.3, 0.2, 0.15, 0.1):
-        if (surface.error <= target).any():
-            i = np.argmin(np.where(surface.error <= target, surface.cost, np.inf))
+        if (enough := surface.error <= target).any():
+            i = np.argmin(np.where(enough, surface.cost, np.inf))
             h = target**2 / (surface.a * k * ratio + surface.b)
-            measured = {
-                "epsilon": surface.epsilon[i],
-                "h": surface.h[i],
-                "error": surface.error[i],
-                "cost": surface.cost[i],
-            }
+            measured = {key: getattr(surface, key)[i] for key in ("epsilon", "h", "error", "cost")}
             best = {"best_epsilon": ratio * h, "best_h": h, "best_cost": (1 + k / ratio) / h}
             rows.append({"target": target, **measured, **best, "data": "simulated"})
     return rows

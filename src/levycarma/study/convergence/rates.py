@@ -1,4 +1,4 @@
-"""From replicated errors to slopes with Monte Carlo intervals."""
+"""This module turns replicated errors into rates of convergence, with Monte Carlo intervals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from levycarma.base.arrays import Array
+from levycarma.forecasting.hindcast import Record
 
 _RESAMPLES = 1000
 TOLERANCE = 0.15
@@ -14,7 +15,7 @@ TOLERANCE = 0.15
 
 @dataclass(frozen=True, eq=False)
 class ErrorCurve:
-    """`samples` is (replicates, points). A replicate uses the same noise at every point.
+    """Holds an experiment's `samples`, (replicates, points). A replicate uses the same noise at every point.
 
     With `summary` "slope", the samples are squared errors and the result is the slope of log r.m.s.
     error on log x. With "limit", it is their mean at the last point. With "surface" there is none.
@@ -36,7 +37,7 @@ class ErrorCurve:
 
     @cached_property
     def resampled(self) -> Array:
-        """`y` under the bootstrap over replicates, which keeps the points' correlation."""
+        """Return `y` under the bootstrap over replicates, which keeps the points' correlation."""
         n = len(self.samples)
         rng = np.random.default_rng(0)
         return self._level(np.array([self.samples[rng.integers(n, size=n)].mean(axis=0) for _ in range(_RESAMPLES)]))
@@ -44,10 +45,11 @@ class ErrorCurve:
     def _statistic(self, y: Array) -> Array:
         return y[..., -1] if self.summary == "limit" else np.polyfit(np.log(self.x), np.log(y).T, 1)[0]
 
-    def points(self) -> list[dict[str, str | float]]:
+    def points(self) -> list[Record]:
         return [{"experiment": self.name, "x": x, "y": y, "data": "simulated"} for x, y in zip(self.x, self.y)]
 
-    def rate(self) -> dict[str, str | float]:
+    def rate(self) -> Record:
+        """Return the measured slope or limit with its 95% bootstrap interval, beside the expected one."""
         measured = float(self._statistic(self.y))
         low, high = (
             np.quantile(self._statistic(self.resampled), [0.025, 0.975])
@@ -57,7 +59,10 @@ class ErrorCurve:
         return {"experiment": self.name, "expected": self.expected, "measured": measured, "low": low, "high": high}
 
 
-def pooled(curves: Sequence[ErrorCurve]) -> dict[str, ErrorCurve]:
+Curves = dict[str, ErrorCurve]  # by name
+
+
+def pooled(curves: Sequence[ErrorCurve]) -> Curves:
     """Join batches by name."""
     return {
         name: replace(last, samples=np.concatenate([curve.samples for curve in curves if curve.name == name]))
@@ -66,11 +71,11 @@ def pooled(curves: Sequence[ErrorCurve]) -> dict[str, ErrorCurve]:
 
 
 def sup_squared_error(coarse: Array, fine: Array) -> Array:
-    """For each path, the largest squared distance at the coarse grid's points."""
+    """Return each path's largest squared distance at the coarse grid's points."""
     stride = (fine.shape[1] - 1) // (coarse.shape[1] - 1)
     return ((coarse - fine[:, ::stride]) ** 2).sum(axis=2).max(axis=1)
 
 
 def coarsened(increments: Array, steps: int | np.integer) -> Array:
-    """The same noise, (paths, fine steps, m), on a grid of fewer steps."""
+    """Return the same noise, (paths, fine steps, m), on a grid of fewer steps."""
     return increments.reshape(len(increments), steps, -1, increments.shape[2]).sum(axis=2)

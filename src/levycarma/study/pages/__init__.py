@@ -1,1 +1,1 @@
-"""Sections of the study's reports."""
+"""This package writes the sections of the study's reports."""

@@ -1,4 +1,4 @@
-"""The table and the report's section on rival models."""
+"""This module writes the tables, the findings and the report's section on the rival models."""
 
 import math
 from dataclasses import replace
@@ -8,8 +8,9 @@ from levycarma.fitted.fit import Fit
 from levycarma.reports import model_page
 from levycarma.reports.cells import number, p_value
 from levycarma.reports.model_page import ModelPage
-from levycarma.reports.page import prose, read_records, text
+from levycarma.reports.page import prose, text
 from levycarma.reports.table import Table
+from levycarma.study.pages.forecast import gains_over_paper
 from levycarma.study.rivals import EXTREME, Comparison, Lead
 
 _SLOW = 1.0  # radians a step
@@ -17,6 +18,7 @@ _WORTH_EXPLAINING = 10  # nats
 
 
 def comparison_table(comparison: Comparison, simulated: bool) -> Table:
+    """Tabulate each rival's likelihood, BIC and checks of fit."""
     rows = [
         [
             r.name,
@@ -26,7 +28,9 @@ def comparison_table(comparison: Comparison, simulated: bool) -> Table:
             r.innovation_sd,
             r.whiteness,
             r.correlation_error,
-            ", ".join(["selected"] * (r.name == comparison.selected) + [t for t in r.troubles if t != "aliased"]),
+            ", ".join(
+                (["selected"] if r.name == comparison.selected else []) + [t for t in r.troubles if t != "aliased"]
+            ),
         ]
         for r in comparison.rivals
     ]
@@ -44,6 +48,7 @@ def comparison_table(comparison: Comparison, simulated: bool) -> Table:
 
 
 def _controls(comparison: Comparison, lead: Lead) -> dict[str, float]:
+    """Return the gain in log-likelihood over the baseline VAR of the selected model and of each control."""
     selected, base = comparison.named(comparison.selected), comparison.named(lead.baseline).loglike
     slow = [r for r in comparison.rivals if r.family == "exact" and r.frequency < _SLOW < selected.frequency]
     varmas = [r for r in comparison.rivals if r.family == "weighted VARMA"]
@@ -63,6 +68,7 @@ def _controls(comparison: Comparison, lead: Lead) -> dict[str, float]:
 
 
 def lead_table(comparison: Comparison, simulated: bool) -> Table:
+    """Tabulate where the selected model's lead over the weighted VAR comes from."""
     assert comparison.lead is not None
     caption = (
         f"Where the selected model's log-likelihood differs from that of the {comparison.lead.baseline}, in nats."
@@ -77,6 +83,7 @@ def _nats(gain: float) -> str:
 
 
 def _source_of_lead(lead: Lead | None) -> list[str]:
+    """Say whether a lead survives a filter with fixed weights, if it is large enough to need explaining."""
     if lead is None or not min(lead.total, lead.forecasts) > _WORTH_EXPLAINING or math.isnan(lead.fixed_weights):
         return []
     opening = f"**Its lead of {lead.total:,.0f} nats over the {lead.baseline}"
@@ -94,8 +101,8 @@ def _source_of_lead(lead: Lead | None) -> list[str]:
 
 
 def _out_of_sample(forecasts: Path) -> str:
-    rows = read_records(forecasts / "differences.csv")
-    gains = {row["model"]: row for row in rows if (row["reference"], row["variable"]) == ("paper", "all")}
+    """Say what the exact fit and the weighted VAR gain in the hindcast, if it has both."""
+    gains = gains_over_paper(forecasts)
     if not {"exact", "weighted"} <= gains.keys():
         return ""
     exact, weighted = (
@@ -140,6 +147,7 @@ def comparison_findings(comparison: Comparison, forecasts: Path | None = None) -
 
 
 def comparison_section(page: ModelPage, comparison: Comparison, selected: Fit) -> str:
+    """Return the section on the likelihood fit, its rivals and the selected model."""
     choice = (
         "The likelihood weights each step by its seasonal variance, so the rivals are VARs and VARMAs with the same"
         " weights. A fit is aliased if it oscillates faster than the sampling can show; the selected model has the"

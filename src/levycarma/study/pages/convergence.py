@@ -1,4 +1,4 @@
-"""The findings of the convergence experiments, in words."""
+"""This module puts the findings of the convergence experiments in words."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from levycarma.study.convergence.rates import TOLERANCE
 
 
 def findings(folder: Path) -> list[str]:
+    """Return the findings, from the tables in the experiments' folder."""
     rows = read_records(folder / "rates.csv")
     rate = {row["experiment"]: row["measured"] for row in rows}
     outside = [row["experiment"] for row in rows if abs(row["measured"] - row["expected"]) > TOLERANCE]

@@ -1,18 +1,16 @@
-"""The finding and the section of a report on sudden warmings.
-
-The sections of a report on the hindcast.
-"""
+"""This module writes a report's findings and sections on the hindcast and on sudden warmings."""
 
 import math
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from levycarma.base.files import read_json
-from levycarma.reports.cells import measured, number, score
+from levycarma.reports.cells import measured, number, score, scores_by_key
 from levycarma.reports.model_page import ModelPage
 from levycarma.reports.page import bullets, prose, read_records, text
-from levycarma.reports.table import Table
+from levycarma.reports.table import Record, Table
 from levycarma.study.warmings import GAP, HORIZONS, RETURN
 from levycarma.study.winters import BLOCKS, MODELS
 
@@ -26,38 +24,62 @@ of April (October). This is Charlton and Polvani's definition, made for 60°N an
 A forecast is the share of members that turn easterly, times the share of such reversals at that time of year that were
 not final in the fitted years. Brier skill is over those years' base rate, and its intervals resample whole winters.
 """
+_MODELS = {
+    "climatology": "the season's mean and spread alone",
+    "persistence": "each anomaly decays by itself, an AR(1)",
+    "paper": "the paper's VAR with NIG shocks, here with a log-Fourier variance",
+    "exact": "the continuous-time model that BIC selects on the training years",
+    "weighted": "the VAR fitted with weights from the seasonal variance",
+    "clustering": "weighted, with volatility clustering (GARCH)",
+    "seasonal": "weighted, with coefficients that follow the season",
+    "combined": "weighted, with both extensions",
+    "continuous": "a continuous-time model with volatility clustering and, data allowing, seasonal dynamics",
+}
 
 
-def _skill(row: dict[str, Any]) -> str:
+def _records(folder: Path, name: str, **wanted: Any) -> list[Record]:
+    """Read the rows of a table that have the `wanted` values; none if it was not written."""
+    path = folder / f"{name}.csv"
+    return read_records(path, **wanted) if path.exists() else []
+
+
+def gains_over_paper(forecasts: Path) -> dict[str, Record]:
+    """Return each model's gain in log score over the paper's, from the hindcast's folder."""
+    return {row["model"]: row for row in _records(forecasts, "differences", reference="paper", variable="all")}
+
+
+def _skill(row: Record) -> str:
     interval = f"{row['low']:.2f} to {row['high']:.2f}" if _has_interval(row) else "too few winters for an interval"
     return f"{row['skill']:.2f} within {row['within']} days ({interval})".replace("-", "−")
 
 
-def _has_interval(row: dict[str, Any]) -> bool:
+def _has_interval(row: Record) -> bool:
     return isinstance(row["low"], int | float) and math.isfinite(row["low"])
 
 
-def _verdict(rows: list[dict[str, Any]]) -> str:
+def _verdict(rows: list[Record]) -> str:
+    """Give the Brier skill at each horizon, and say so if an interval includes zero."""
     shown = [str(row["within"]) for row in rows if _has_interval(row) and row["low"] > 0]
     doubt = f"; only the {shown[0]}-day interval excludes zero" if shown else ", so skill is not established"
-    return " and ".join(map(_skill, rows)) + doubt * (len(shown) < len(rows)) + "."
+    return " and ".join(map(_skill, rows)) + (f"{doubt}." if len(shown) < len(rows) else ".")
 
 
 @dataclass(frozen=True)
 class WarmingsPage:
+    """Makes the finding and the section on sudden warmings, from the tables in a page's folder."""
+
     page: ModelPage
 
-    def _rows(self, name: str, model: str | None = None) -> list[dict[str, Any]]:
-        path = self.page.folder / f"{name}.csv"
-        return [row for row in (read_records(path) if path.exists() else []) if model in (None, row.get("model"))]
+    def _rows(self, name: str, **wanted: Any) -> list[Record]:
+        return _records(self.page.folder, name, **wanted)
 
     def findings(self, chosen: str) -> list[str]:
         parts = [
             f"{where}, with {number(rows[0]['episodes'])} of them, the {rows[0]['model']} model's Brier skill is"
             f" {_verdict(rows)}"
             for where, rows in (
-                ("In the test period", self._rows("forecast/warmings", chosen)),
-                ("In all winters, left out in blocks", self._rows("warmings/skill", MODELS[-1])),
+                ("In the test period", self._rows("forecast/warmings", model=chosen)),
+                ("In all winters, left out in blocks", self._rows("warmings/skill", model=MODELS[-1])),
             )
             if rows
         ]
@@ -75,6 +97,7 @@ class WarmingsPage:
         )
 
     def _all_winters(self) -> str:
+        """Return the results of leaving winters out, or the reason why there are none."""
         if not (path := self.page.folder / "warmings" / "summary.json").exists():
             return ""
         if reason := read_json(path)["not_scored"]:
@@ -103,50 +126,36 @@ class WarmingsPage:
         return prose(_DEFINITION) + self._test_period() + winters if winters or self._rows("forecast/warmings") else ""
 
 
-_MODELS = {
-    "climatology": "the season's mean and spread alone",
-    "persistence": "each anomaly decays by itself, an AR(1)",
-    "paper": "the paper's VAR with NIG shocks, here with a log-Fourier variance",
-    "exact": "the continuous-time model that BIC selects on the training years",
-    "weighted": "the VAR fitted with weights from the seasonal variance",
-    "clustering": "weighted, with volatility clustering (GARCH)",
-    "seasonal": "weighted, with coefficients that follow the season",
-    "combined": "weighted, with both extensions",
-    "continuous": "a continuous-time model with volatility clustering and, data allowing, seasonal dynamics",
-}
-
-
-def _to(last_digit: float, value: float | None) -> float | None:
-    return None if value is None else measured(value, 10 * last_digit)
+def _log_score(value: float | None) -> float | None:
+    """Round a log score to three decimals."""
+    return None if value is None else measured(value, 0.01)
 
 
 @dataclass(frozen=True)
 class ForecastPage:
+    """Makes the findings and the section on the hindcast, from the tables in a page's folder."""
+
     page: ModelPage
 
-    def _rows(self, name: str, **wanted: Any) -> list[dict[str, Any]]:
-        path: Path = self.page.folder / "forecast" / f"{name}.csv"
-        rows = read_records(path) if path.exists() else []
-        return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
+    def _rows(self, name: str, **wanted: Any) -> list[Record]:
+        return _records(self.page.folder / "forecast", name, **wanted)
 
     @property
-    def _choice(self) -> dict[str, Any]:
+    def _choice(self) -> Record:
         return self._rows("choice", chosen=True)[0]
 
-    def _horizon(self, rows: list[dict[str, Any]], variable: str) -> str:
-        rows = [row for row in rows if row["variable"] == variable]
-        first = next((row["lead"] for row in rows if not (row["high"] or 0) < 0), None)
+    def _horizon(self, rows: list[Record], variable: str) -> str:
+        """Say up to which lead a variable's CRPS is significantly below climatology's."""
+        better = {row["lead"]: (row["high"] or 0) < 0 for row in rows if row["variable"] == variable}
+        first, name = next((lead for lead in better if not better[lead]), None), text(variable)
+        if first is None:
+            return f"lasts for {name} through all {len(better)} leads"
         if first == 1:
-            return (
-                f"is absent for {text(variable)} at every lead"
-                if all(not (r["high"] or 0) < 0 for r in rows)
-                else f"is absent for {text(variable)} at lead 1"
-            )
-        return f"lasts for {text(variable)} " + (
-            f"through all {len(rows)} leads" if first is None else f"to lead {first - 1}, and is not shown at {first}"
-        )
+            return f"is absent for {name} at {'lead 1' if any(better.values()) else 'every lead'}"
+        return f"lasts for {name} to lead {first - 1}, and is not shown at {first}"
 
     def _calibration(self, model: str) -> str:
+        """Say how often a model's 90% intervals cover, overall and by season."""
         rows = [row for row in self._rows("scores", model=model) if row["lead"] in (1, 5, 10, 30)]
         ranges = []
         for metric, when in (
@@ -160,7 +169,7 @@ class ForecastPage:
         return f"At leads up to {longest} its 90% intervals cover {', '.join(ranges)}."
 
     def _swing(self) -> list[str]:
-        """The correlation that constant dynamics miss most, if it is beyond chance."""
+        """Name the correlation that constant dynamics miss most, if the miss is beyond chance."""
         rows = [
             row for row in self._rows("swing") if not row["constant_low"] <= row["observed"] <= row["constant_high"]
         ]
@@ -177,7 +186,7 @@ class ForecastPage:
 
     def _both_kinds_of_time(self) -> list[str]:
         """Compare the two models with every extension. Their difference has no interval of its own."""
-        gains = {row["model"]: row for row in self._rows("differences", reference="paper", variable="all")}
+        gains = gains_over_paper(self.page.folder / "forecast")
         if not {"continuous", "combined"} <= gains.keys():
             return []
         one, other = gains["continuous"], gains["combined"]
@@ -210,33 +219,26 @@ class ForecastPage:
         return found + self._swing() + WarmingsPage(self.page).findings(model)
 
     def _score_tables(self) -> str:
-        value = {
-            (row["model"], row["variable"], row["lead"], row["metric"]): row["value"] for row in self._rows("scores")
-        }
-        gains = {row["model"]: row for row in self._rows("differences", reference="paper", variable="all")}
-        models, simulated = self._rows("choice"), self.page.fit.simulated
+        """Return the tables of log scores, and of errors and coverage by lead."""
+        value = scores_by_key(self._rows("scores"))
+        gains = gains_over_paper(self.page.folder / "forecast")
+        trained = {row["model"]: row["training_score"] for row in self._rows("choice")}
+        simulated = self.page.fit.simulated
         overall = [
             [
-                m["model"],
-                _to(0.001, m["training_score"]),
-                _to(0.001, value.get((m["model"], "all", 1, "log_score"))),
-                *(_to(0.001, gains.get(m["model"], {}).get(key)) for key in ("difference", "low", "high")),
+                model,
+                _log_score(trained[model]),
+                _log_score(value.get((model, "all", 1, "log_score"))),
+                *(_log_score(gains.get(model, {}).get(key)) for key in ("difference", "low", "high")),
             ]
-            for m in models
+            for model in trained
         ]
-        variables = list(dict.fromkeys(key[1] for key in value if key[3] == "crps"))
         metrics = ("rmse", "crps", "coverage90", "coverage90_winter", "coverage90_summer")
+        variables = dict.fromkeys(key[1] for key in value)
         rows = [
-            [
-                m["model"],
-                name,
-                lead,
-                *(score(metric, value.get((m["model"], name, lead, metric))) for metric in metrics),
-            ]
-            for m in models
-            for name in variables
-            for lead in (1, 5, 10, 15, 30)
-            if (m["model"], name, lead, "crps") in value
+            [*where, *(score(metric, value.get((*where, metric))) for metric in metrics)]
+            for where in product(trained, variables, (1, 5, 10, 15, 30))
+            if (*where, "crps") in value
         ]
         columns = ["model", "variable", "lead", "RMSE", "CRPS", "90% coverage", "in winter", "in summer"]
         caption = (
@@ -263,6 +265,7 @@ class ForecastPage:
         )
 
     def section(self) -> str:
+        """Return the section on the hindcast, with that on warmings after it."""
         figure = self.page.figure
         html = (
             prose(

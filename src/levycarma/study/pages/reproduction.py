@@ -1,4 +1,4 @@
-"""The sections of a report that compare with the paper, or with a simulation's truth."""
+"""This module writes the sections of a report that compare with the paper, or with a simulation's truth."""
 
 from collections import Counter
 from pathlib import Path
@@ -27,6 +27,7 @@ estimate on this page uses the corrected forms.
 
 
 def reproduction_finding(folder: Path) -> str:
+    """Say whether the case study is reproduced, with a count of each verdict."""
     counts = Counter(row["verdict"] for row in read_records(folder / "reproduction.csv"))
     outcome = "is not fully reproduced" if counts["mismatch"] else "is reproduced"
     return (
@@ -37,6 +38,7 @@ def reproduction_finding(folder: Path) -> str:
 
 
 def reproduction(folder: Path) -> str:
+    """Return the section that gives a verdict on each of the paper's numbers."""
     rows = read_records(folder / "reproduction-details.csv")
     counts = Counter((row["table"], row["verdict"]) for row in rows)
     summary = [
@@ -71,11 +73,13 @@ def reproduction(folder: Path) -> str:
 
 
 def errata(path: Path) -> str:
+    """Return the section that lists the errata and their checks."""
     caption = "Checks of the errata from the printed tables alone. A claim holds if its value lies from low to high."
     return prose(_ERRATA) + Table.of_records("errata", caption, read_records(path)).html()
 
 
 def recovery_finding(folder: Path) -> str:
+    """Say how many estimates lie within two standard errors of the truth."""
     z = np.abs([row["z"] for row in read_records(folder / "recovery.csv") if row["z"] is not None])
     return (
         f"**{(z < 2).sum()} of {len(z)} estimates lie within two standard errors of the truth**, where about "
@@ -84,6 +88,7 @@ def recovery_finding(folder: Path) -> str:
 
 
 def recovery(folder: Path) -> str:
+    """Return the section that sets the estimates against a simulation's truth."""
     rows = read_records(folder / "recovery.csv")
     groups = {row["group"]: np.array([r["z"] for r in rows if r["group"] == row["group"]], dtype=float) for row in rows}
     summary = [
