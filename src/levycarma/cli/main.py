@@ -57,6 +57,7 @@ class _Commands(click.Group):
     """Shows failures and warnings as single messages."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run a command, and turn its errors and warnings into messages without a traceback."""
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # a terminal may lack α or a column's letters

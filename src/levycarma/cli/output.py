@@ -177,9 +177,10 @@ def _curve_columns(fit: Fit, curve: Smoothed) -> Columns:
     """Return one subject's smoothed curve, its s.d. and its paths as columns."""
     columns: Columns = {distinct_name("time", fit.variables): fit.clock.labels(curve.times)}
     for k, name in enumerate(fit.variables):
-        own = {name: curve.mean[:, k], distinct_name(f"{name}_sd", fit.variables): curve.sd[:, k]}
+        mean = curve.mean[:, k]
+        own = {name: mean, distinct_name(f"{name}_sd", fit.variables): curve.sd[:, k]}
         own |= {f"{name} path {i}": path[:, k] for i, path in enumerate(curve.paths)}
-        spread = _step_size(curve.mean[:, k]) / 100  # finer, so that observed values come back as they were
+        spread = _step_size(mean) / 100  # finer, so that observed values come back as they were
         columns |= {key: rounded(values, spread) for key, values in own.items()}
     return columns
 

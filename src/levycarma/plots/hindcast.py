@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import setp
 from matplotlib.figure import Figure
 
 from levycarma.base.arrays import Array
@@ -19,6 +18,7 @@ from levycarma.plots.style import (
     PURPLE,
     RED,
     SKY,
+    label_edges,
     label_time,
     literal,
     panel_count,
@@ -66,12 +66,12 @@ def skill(scores: Records, variables: Sequence[str], chosen: str, unit: str) -> 
             if len(values := covered()):
                 label = suffix[1:] or "all year"
                 coverage.plot(covered("lead"), values, style, color=MODEL_COLOURS[chosen], linewidth=0.9, label=label)
-        errors.set(title=literal(name), ylabel="RMSE, in the variable's unit", ylim=(0, None))
+        errors.set(title=literal(name), ylim=(0, None))
         gains.set(ylabel="CRPS skill over climatology")
         coverage.set(title="the model" if chosen == "model" else f"{chosen} model", ylabel="coverage of 90% intervals")
         if len(coverage.lines) > 1:
             coverage.legend(fontsize=7)
-    setp(axes[-1], xlabel=f"lead ({unit}s)")
+    label_edges(axes, f"lead ({unit}s)", "RMSE, in the variable's unit")
     return shared_legend(figure)
 
 
@@ -87,9 +87,8 @@ def pit_histograms(hindcasts: dict[str, Hindcast], variables: Sequence[str], cho
             ax.stairs(heights, edges, baseline=None, color=MODEL_COLOURS[model], label=model)
         ax.axhline(1, color=GREY, linestyle=":", linewidth=0.7)
         ax.set_title(f"{literal(variables[k])}, lead {leads[j]}")
-    setp(axes[-1], xlabel="PIT")
-    setp(axes[:, 0], ylabel="density")
-    axes[0, 0].set_ylim(0, 1.1 * axes[0, 0].get_ylim()[1])
+    label_edges(axes, "PIT", "density")
+    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])  # which all the panels share
     return shared_legend(figure)
 
 
@@ -108,7 +107,8 @@ def track_record(series: Series, trial: Trial, bands: Array) -> Figure:
         ax.plot(x[~missed], values[~missed], ".", color="black", markersize=2.5, label="inside")
         ax.plot(x[missed], values[missed], "x", color=RED, label="outside")
     if series.groups is None:
-        label_time(axes[-1], series.clock)
+        label_time(ax, series.clock)
     else:
-        axes[-1].set_xlabel(f"forecasts, {literal(series.group_key)} by {literal(series.group_key)}")
+        key = literal(series.group_key)
+        ax.set_xlabel(f"forecasts, {key} by {key}")
     return shared_legend(figure)

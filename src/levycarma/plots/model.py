@@ -1,7 +1,6 @@
 """This module draws the paper's Figures 1 to 4 for any fit, and the fit's shocks, eigenvalues and order."""
 
 import numpy as np
-from matplotlib.artist import setp
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
@@ -20,6 +19,7 @@ from levycarma.plots.style import (
     GREY,
     MOST_PANELS,
     RED,
+    label_edges,
     label_powers,
     literal,
     page_wide,
@@ -70,14 +70,14 @@ def correlations(values: Array, series: Series, lags: int, suffix: str = "") -> 
     table = cross_correlations(np.insert(values, np.repeat(series.bounds[1:-1], lags), np.nan, axis=0), lags)
     band = 1.96 / np.sqrt(np.isfinite(values).sum(axis=0).min())
     figure, axes = panels(d, d, 1.9 if d < 3 else 1.5, sharex=True)
+    names, gap = [literal(name) + suffix for name in series.names], "\n" if d > 2 else " "
     for (i, j), ax in np.ndenumerate(axes):
         ax.axhspan(-band, band, color=RED, alpha=0.25, linewidth=0, label="95% range for independent noise")
         ax.vlines(np.arange(len(table)), 0, table[:, i, j], color=BLUE, linewidth=1.1)
         ax.axhline(0, color=GREY, linewidth=0.5)
-        first, second = (literal(series.names[k]) + suffix for k in (i, j))
-        ax.set_title(first if i == j else f"{first} after{chr(10) if d > 2 else ' '}{second}")
-    setp(axes[-1], xlabel=f"lag ({series.clock.name}s)" if series.regular and series.step == 1 else "lag (rows)")
-    setp(axes[:, 0], ylabel="correlation")
+        ax.set_title(names[i] if i == j else f"{names[i]} after{gap}{names[j]}")
+    unit = series.clock.name if series.regular and series.step == 1 else "row"
+    label_edges(axes, f"lag ({unit}s)", "correlation")
     return shared_legend(figure)
 
 
@@ -121,8 +121,8 @@ def noise_law(fit: Fit, scaled: Array) -> Figure:
     figure, axes = panels(panel_count(fit.variables), 2, 2.3)
     for (density, quantiles), column, law, name in zip(axes, scaled.T, fit.diagnostics.noise.margins, fit.variables):
         x = np.sort(column[np.isfinite(column)])
-        mean, sd = x.mean(), x.std()
-        heights, edges = np.histogram(x, int(np.clip(np.sqrt(len(x)), 8, 70)), density=True)
+        n, mean, sd = len(x), x.mean(), x.std()
+        heights, edges = np.histogram(x, int(np.clip(np.sqrt(n), 8, 70)), density=True)
         grid, filled = np.linspace(x[0], x[-1], 400), heights > 0
         density.semilogy(
             (edges[1:] + edges[:-1])[filled] / 2, heights[filled], ".", color=BLUE, label="scaled residuals"
@@ -139,9 +139,9 @@ def noise_law(fit: Fit, scaled: Array) -> Figure:
         density.set(title=literal(name), xlabel="scaled residual", ylabel="density", ylim=limits)
         label_powers(density.yaxis)
         # All of each tail, and a thinned middle, keep the vector file small.
-        ranks = np.unique(np.rint(np.geomspace(1, len(x) / 2, 250)).astype(int) - 1)
-        ranks = np.concatenate([ranks, len(x) - 1 - ranks])
-        levels = (ranks + 0.5) / len(x)
+        ranks = np.unique(np.rint(np.geomspace(1, n / 2, 250)).astype(int) - 1)
+        ranks = np.concatenate([ranks, n - 1 - ranks])
+        levels = (ranks + 0.5) / n
         quantiles.axline((0, 0), slope=1, color=GREY, linewidth=0.6)
         quantiles.plot(mean + sd * ndtri(levels), x[ranks], "+", color=GREEN, markersize=3)
         quantiles.plot(law.ppf(levels), x[ranks], ".", color=RED, markersize=3)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import setp
 from matplotlib.figure import Figure
 
 from levycarma.base.arrays import Array
@@ -129,11 +130,12 @@ def overview(fit: Fit, series: Series) -> Figure:
     figure = page_wide(0.4 + 4.4 * d)
     grid = figure.add_gridspec(2 * d, 2)
     for k in range(d):
-        curve, spectrum = figure.add_subplot(grid[2 * k, :]), figure.add_subplot(grid[2 * k + 1, 0])
+        top = 2 * k
+        curve, spectrum, lags = map(figure.add_subplot, (grid[top, :], grid[top + 1, 0], grid[top + 1, 1]))
         _draw_curve(curve, one, *shown, k)
         curve.set_title(literal(title), loc="right")
         _draw_spectrum(spectrum, fit, found, k)
-        _draw_correlations(figure.add_subplot(grid[2 * k + 1, 1]), residuals[:, k])
+        _draw_correlations(lags, residuals[:, k])
         if k == 0:
             curve.legend(ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
             spectrum.legend(loc="lower left", fontsize=7)
@@ -146,20 +148,22 @@ def input_effects(fit: Fit, series: Series) -> Figure:
     assert series.regressors is not None
     found, units = effects(fit), {one.name: one.unit for one in fit.metadata.inputs}
     figure, axes = panels(panel_count(found), 2, 1.9, width_ratios=[3, 2])
-    x, single = positions(fit.clock, series.times), len(fit.variables) == 1
+    x = positions(fit.clock, series.times)
     for (name, effect), part, (over_time, step) in zip(found.items(), input_parts(fit, series.regressors), axes):
         leads = np.linspace(0, 4 * effect.memories.max(), 200)
         curves = effect.step_response(leads)
-        for k, colour in zip(range(panel_count(fit.variables)), COLOURS):
+        for k, colour in enumerate(COLOURS[: panel_count(fit.variables)]):
             label = axis_label(fit.variables[k], "" if fit.model.transform else fit.metadata.units[k])
             over_time.plot(x, part[:, k], color=colour, linewidth=0.7, label=label)
             step.fill_between(leads, *np.quantile(curves[:, k], [0.025, 0.975], axis=0), color=colour, alpha=0.25, lw=0)
             step.plot(leads, curves[0, k], color=colour)
-        over_time.set(title=f"Contribution of {literal(name)}", ylabel=label if single else "")
+        over_time.set_title(f"Contribution of {literal(name)}")
         step.set(
             title=f"Response to a lasting +1 {literal(units[name] or 'unit')}",
             xlabel=f"{fit.clock.name}s after the rise",
-            ylabel=label if single else "",
         )
         label_time(over_time, fit.clock)
-    return figure if single else shared_legend(figure)
+    if len(fit.variables) > 1:
+        return shared_legend(figure)
+    setp(axes, ylabel=label)
+    return figure

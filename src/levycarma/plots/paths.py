@@ -42,7 +42,7 @@ def simulation(fit: Fit, times: Array, paths: Array) -> Figure:
             ax.plot(x, path[:_MOST_STEPS, k], color=colour, linewidth=0.6, label=f"path {i}")
         if not fit.model.mean.terms.outside:
             draw_mean(ax, fit, times, k, color="black")
-    label_time(axes[-1], fit.clock)
+    label_time(ax, fit.clock)
     return shared_legend(figure)
 
 
@@ -65,9 +65,10 @@ def fan_chart(
     fit: Fit, origin: float, leads: Array, members: Array, mean: Array, recent: Excerpt | None = None, title: str = ""
 ) -> Figure:
     """Draw a forecast's mean and its 50% and 90% intervals, after the `recent` data."""
-    times, even = origin + leads, np.allclose(np.diff(leads, 2), 0, atol=1e-6 * fit.step)
+    times = origin + leads
     x, past = positions(fit.clock, times), np.empty(0)
-    even = even and fit.model.transform is None  # steadying could carry a band over the edge of the data's range
+    # Under a transform, steadying could carry a band over the edge of the data's range.
+    even = fit.model.transform is None and np.allclose(np.diff(leads, 2), 0, atol=1e-6 * fit.step)
     bands = smooth_bands(members, mean) if even else np.quantile(members, _FAN_LEVELS, axis=0)
     if recent is not None:
         past = recent.times[
@@ -95,5 +96,5 @@ def fan_chart(
             draw_mean(ax, fit, whole, k, linestyle="--", color=RED)
         ax.margins(x=0.01)
     axes[0].set_title(literal(title))
-    label_time(axes[-1], fit.clock)
+    label_time(ax, fit.clock)
     return labelled(shared_legend(figure, columns=5), fit.simulated)

@@ -77,6 +77,12 @@ def paired_panels(names: Sized, height: float) -> tuple[Figure, Any]:
     return figure, axes.flat[:d]
 
 
+def label_edges(axes: Any, xlabel: str, ylabel: str) -> None:
+    """Label the bottom row and the left column of a grid of axes."""
+    setp(axes[-1], xlabel=xlabel)
+    setp(axes[:, 0], ylabel=ylabel)
+
+
 def literal(text: str) -> str:
     """Shorten a user's name, and keep it from being read as mathematics."""
     return (text if len(text) <= 40 else text[:39] + "…").replace("$", r"\$")

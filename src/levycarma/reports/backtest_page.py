@@ -38,7 +38,7 @@ def _method(result: Backtest) -> str:
         f" fitted to earlier data alone. A lead counts rows, {'of' if series.regular else 'typically'} {step} each."
         " **Climatology** adds a past anomaly to the fitted mean. **Persistence** keeps the last anomaly, and adds"
         " a past change over as many rows."
-    ) + bullets([text(note) for note in result.notes])
+    ) + bullets(map(text, result.notes))
 
 
 def write_backtest(folder: PathLike, result: Backtest) -> None:

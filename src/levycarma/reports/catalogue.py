@@ -41,8 +41,8 @@ def write_catalogue(path: PathLike, rows: Sequence[Row]) -> None:
 
 def tally(rows: Sequence[Row]) -> str:
     """Say how many objects were fitted, had warnings or failed."""
-    failed, warned = sum(row["status"] == "failed" for row in rows), sum(bool(row.get("warnings")) for row in rows)
-    earlier = sum(bool(row.get("resumed")) for row in rows)
+    failed = sum(row["status"] == "failed" for row in rows)
+    warned, earlier = (sum(bool(row.get(key)) for row in rows) for key in ("warnings", "resumed"))
     resumed = f" ({earlier:,} in an earlier run)" if earlier else ""
     return marked(
         f"Fitted {len(rows) - failed:,} of {len(rows):,} objects{resumed}: {warned:,} with warnings, and {failed:,}"

@@ -83,9 +83,9 @@ def _to_precision(value: float, error: float) -> str:
     last = max(_exponent(error) - 1, size - _MOST_DIGITS + 1)
     if last > 0:
         last = min(last, size - 1)
-    if (last >= -6 or size >= -3) and size < 9:
-        return f"{round(value, -last):z,.{max(-last, 0)}f}"
     rounded = round(value, -last)
+    if (last >= -6 or size >= -3) and size < 9:
+        return f"{rounded:z,.{max(-last, 0)}f}"
     return f"{rounded:.{max(int(f'{rounded:.12e}'.split('e')[1]) - last, 0)}e}" if rounded else "0"
 
 
@@ -131,6 +131,7 @@ class Matrix:
     decimals: int | None = None
 
     def _cell(self, value: float, error: float) -> Cell:
+        """Format one entry, and its standard error if it has one."""
         if 0 < error < math.inf:
             estimate, spread = map(number, with_error(value, error))
             return estimate, f"± {spread}"
@@ -164,6 +165,7 @@ class Matrices:
     members: Sequence[Matrix]
 
     def _html(self, matrix: Matrix) -> str:
+        """Return one matrix as an HTML table, with two cells for each entry."""
         names = [html.escape(name) for name in self.variables] if len(self.variables) > 1 else [""]
         columns = names if matrix.values.ndim == 2 else [""]
         head = "".join(f'<th colspan="2" scope="col">{name}</th>' for name in columns)
@@ -217,7 +219,8 @@ def latex_pages(groups: Sequence[Matrices]) -> list[str]:
         room = 0
         for label, cells in (piece for matrix in group.members for piece in _pieces(matrix)):
             if (width := _width(label, cells)) <= room:
-                lines[-1] = f"{lines[-1][0]}\\quad\n{_bracketed(label, cells)}", lines[-1][1]
+                line, height = lines.pop()
+                lines.append((f"{line}\\quad\n{_bracketed(label, cells)}", height))
             else:
                 lines.append((heading + _bracketed(label, cells), len(cells) + 1 + bool(heading)))
                 heading, room = "", _PAGE_CHARACTERS

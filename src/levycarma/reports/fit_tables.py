@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
@@ -117,9 +117,9 @@ def _variance(fit: Fit, number: int, variables: range) -> Table:
         columns, form = ["variable", "term", "estimate", "s.e."], f"log-variance, log σ²(t), of {whose}."
         assert volatility.standard_errors is not None
         rows = [
-            [names[k], term, *with_error(value, error)]
+            [names[k], term, *with_error(*estimate)]
             for k in variables
-            for term, value, error in zip(volatility.names, volatility.coefficients[k], volatility.standard_errors[k])
+            for term, *estimate in zip(volatility.names, volatility.coefficients[k], volatility.standard_errors[k])
         ]
     return Table(f"table{number}", f"Table {number}. Coefficients of the {form}", columns, rows)
 
@@ -127,17 +127,16 @@ def _variance(fit: Fit, number: int, variables: range) -> Table:
 def _nig(fit: Fit) -> Table:
     """Make Table 7, each variable's NIG law with its Kolmogorov-Smirnov test."""
     labels = ["α", "β", "δ", "μ", "a = αδ", "b = βδ", "KS statistic", "KS p-value", "bootstrap p-value", "fit"]
-    cells: Rows = []
+    cells = []
     for law, test in zip(fit.diagnostics.noise.margins, fit.diagnostics.noise.tests):
         values = [law.alpha, law.beta, law.delta, law.mu, *law.to_scipy()[:2]]
         errors = [*law.standard_errors, *law.scipy_standard_errors[:2]]
         statistic = measured(test.statistic, test.statistic)
         tests = [statistic, PValue(test.pvalue), PValue(test.bootstrap_pvalue), law.status]
-        cells.append([*map(measured, values, errors), *tests])
-        cells.append([*map(measured, errors, errors), *[None] * len(tests)])
+        cells += [[*map(measured, values, errors), *tests], list(map(measured, errors, errors))]
     columns = ["quantity", *_columns_with_errors(fit)]
     caption = "Table 7. NIG laws of the scaled residuals; a and b are SciPy's parameters, which the paper prints."
-    return Table("table7", caption, columns, list(zip(labels, *cells)))
+    return Table("table7", caption, columns, list(zip_longest(labels, *cells)))
 
 
 def _drawn_errors(fit: Fit) -> Array | None:

@@ -65,11 +65,13 @@ def _overview(fit: Fit, series: Series) -> Drawings:
     if not (fit.model.is_stationary or fit.model.process.integrated):
         return {}
     one, own, title = shown_series(fit, series)
-    inputs: Drawings = {"inputs": partial(input_effects, one, own)} if fit.metadata.inputs else {}
-    return inputs | {
+    figures: Drawings = {
         "curve": partial(curve_figure, one, *shown_curve(one, own), title),
         "spectrum": lambda: spectrum_figure(fit, spectra(fit, series)),
     }
+    if fit.metadata.inputs:
+        figures["inputs"] = partial(input_effects, one, own)
+    return figures
 
 
 def _inputs_section(page: ModelPage) -> str:
@@ -95,13 +97,14 @@ def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes
         replace(table, caption=without_number(table.caption)).write(folder / "tables")
     write_figures_in(folder / "figures", overview | fit_figures(fit, series), fit.simulated, processes, quick=True)
     page = ModelPage(fit, series, tables, folder, numbered=False)
-    curve, spectrum = (
-        page.figure(name, caption) if overview else ""
-        for name, caption in (
-            ("curve", "The latest data under the fitted curve, which passes through every value that has no noise."),
-            ("spectrum", "The anomalies' spectrum. The periodogram scatters about the spectrum as sampled."),
+    curve = spectrum = ""
+    if overview:
+        curve = page.figure(
+            "curve", "The latest data under the fitted curve, which passes through every value that has no noise."
         )
-    )
+        spectrum = page.figure(
+            "spectrum", "The anomalies' spectrum. The periodogram scatters about the spectrum as sampled."
+        )
     parts = [
         page.title(f"A continuous-time model of {', '.join(fit.variables)}"),
         curve,

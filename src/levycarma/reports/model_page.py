@@ -179,8 +179,9 @@ class ModelPage:
         residuals = standardised_residuals(fit, self.series) if fit.diagnostics.unextended else self._scaled
         clustering = cross_correlations(residuals**2, 1)[1].diagonal()
         clustered = clustering.max() > 3 / np.sqrt(fit.observations)
-        clusters = "cluster, which the model leaves out" if clustered else "do not cluster"
-        if process.clustering is not None:
+        if process.clustering is None:
+            clusters = "cluster, which the model leaves out" if clustered else "do not cluster"
+        else:
             clusters = "cluster more than the model allows for" if clustered else "cluster as the model has them do"
         _, whiteness = portmanteau(residuals_of_a_drawn_mean(fit, self.series) if fit.exact else residuals)
         correlated = "keep some autocorrelation" if whiteness < 0.05 else "look uncorrelated"
@@ -228,7 +229,7 @@ class ModelPage:
             prose("## Data and season")
             + self._tables("table2")
             + self._roles()
-            + bullets([text(note) for note in fit.notes])
+            + bullets(map(text, fit.notes))
             + prose(f"The mean $\\Lambda(t)$ is fitted {how}. {share}")
             + self.figure("figure1", "Figure 1. The end of the series, with the seasonal mean.")
             + self._tables("table3", folded=True)
@@ -287,7 +288,7 @@ def details(fit: Fit) -> str:
     assert fit.exact is not None
     orders, coefficients, drivers = exact_tables(fit)
     return (
-        bullets([text(warning) for warning in fit.exact.warnings])
+        bullets(map(text, fit.exact.warnings))
         + coefficients.html(coefficients.is_long)
         + drivers.html()
         + orders.html(folded=True)

@@ -4,6 +4,7 @@ import base64
 import html
 import io
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from levycarma.base.files import PathLike
@@ -48,17 +49,15 @@ def prose(markdown: str) -> str:
     from latex2mathml.converter import convert
     from markdown_it import MarkdownIt
 
-    formulas = iter(
-        [
-            convert(block or inline, display="block" if block else "inline")
-            for block, inline in _MATHEMATICS.findall(markdown)
-        ]
+    formulas = (
+        convert(block or inline, display="block" if block else "inline")
+        for block, inline in _MATHEMATICS.findall(markdown)
     )
     rendered = MarkdownIt("commonmark", {"html": False}).render(_MATHEMATICS.sub(_PLACEHOLDER, markdown))
     return re.sub(_PLACEHOLDER, lambda _: re.sub(r' xmlns="[^"]*"', "", next(formulas)), rendered)
 
 
-def bullets(items: list[str]) -> str:
+def bullets(items: Iterable[str]) -> str:
     return prose("\n".join(f"- {item}" for item in items))
 
 
@@ -88,11 +87,11 @@ def document(body: str) -> str:
     """Make a whole page, with a table of contents under its title."""
     title = re.search(r"<h1>(.*?)</h1>", body, re.DOTALL)
     assert title is not None
-    headings = re.findall(r"<h2>(.*?)</h2>", body)
-    for i, heading in enumerate(headings):
+    links = []
+    for i, heading in enumerate(re.findall(r"<h2>(.*?)</h2>", body)):
         body = body.replace(f"<h2>{heading}</h2>", f'<h2 id="section-{i}">{heading}</h2>', 1)
-    links = " ".join(f'<a href="#section-{i}">{heading}</a>' for i, heading in enumerate(headings))
-    body = body.replace("</h1>", f"</h1><nav>{links}</nav>", 1)
+        links.append(f'<a href="#section-{i}">{heading}</a>')
+    body = body.replace("</h1>", f"</h1><nav>{' '.join(links)}</nav>", 1)
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width,initial-scale=1"><link rel="icon" href="data:,">'

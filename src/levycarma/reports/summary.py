@@ -48,8 +48,8 @@ def interval(one: Quantity) -> str:
         return _bound(one)
     width = (one.high - one.low) / max(abs(one.estimate), 1e-300)
     digits = int(np.clip(2 - np.log10(width), 3, 9)) if 0 < width < np.inf else 3
-    bounds = f" ({one.low:.{digits}g} to {one.high:.{digits}g})" if not np.isnan(one.low) else ""
-    return f"{one.estimate:.{digits}g}{bounds}"
+    estimate, low, high = (f"{value:.{digits}g}" for value in (one.estimate, one.low, one.high))
+    return estimate if np.isnan(one.low) else f"{estimate} ({low} to {high})"
 
 
 def uncertainty_sentence(fit: Fit) -> str:

@@ -123,6 +123,7 @@ class Table:
         )
 
     def _html_rows(self) -> str:
+        """Return the rows as an HTML table, with numbers aligned to the right."""
         classes = [' class="number"' if numeric else "" for numeric in self._numeric()]
 
         def line(cells: Line, tag: str) -> str:

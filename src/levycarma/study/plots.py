@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import setp
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -23,6 +22,7 @@ from levycarma.plots.style import (
     PURPLE,
     RED,
     axis_label,
+    label_edges,
     literal,
     page_wide,
     panels,
@@ -80,12 +80,8 @@ def small_jumps(curves: Curves) -> Figure:
     figure, axes = panels(2, 2, 2.4)
     for ax, name in zip(axes.flat, ("lemma2", "proposition2", "proposition2_mcar4", "distribution")):
         _draw(ax, curves[f"{name}_brownian"], BLUE, "replaced")
-        _draw(ax, curves[f"{name}_dropped"], RED, "dropped")
-        ax.set(
-            title=curves[f"{name}_dropped"].label,
-            xlabel="G(ε)",
-            ylabel="Kolmogorov distance" if name == "distribution" else _ERROR,
-        )
+        _draw(ax, dropped := curves[f"{name}_dropped"], RED, "dropped")
+        ax.set(title=dropped.label, xlabel="G(ε)", ylabel="Kolmogorov distance" if name == "distribution" else _ERROR)
         ax.legend(loc="lower right")
     return figure
 
@@ -148,16 +144,13 @@ def estimator(curves: Curves) -> Figure:
 def maps(cells: Records) -> Figure:
     """Draw a row for each measure and a column for each period. A cross marks a cell that could not be fitted."""
     latitudes, levels = (sorted({cell[key] for cell in cells}) for key in ("latitude", "level"))
-    periods = list(dict.fromkeys((cell["start"], cell["end"]) for cell in cells))
+    spans = ["{start} to {end}".format(**cell) for cell in cells]
+    periods = list(dict.fromkeys(spans))
     figure, axes = panels(len(_MAPS), len(periods), 1.9, sharex=True, sharey=True)
     for row, (measure, (label, colours)) in zip(axes, _MAPS.items()):
         values = np.full((len(periods), len(levels), len(latitudes)), np.nan)
-        for cell in cells:
-            where = (
-                periods.index((cell["start"], cell["end"])),
-                levels.index(cell["level"]),
-                latitudes.index(cell["latitude"]),
-            )
+        for cell, span in zip(cells, spans):
+            where = (periods.index(span), levels.index(cell["level"]), latitudes.index(cell["latitude"]))
             values[where] = cell[measure]  # None becomes NaN
         sizes = np.abs(values[np.isfinite(values)])
         top = np.quantile(sizes, 0.98) if len(sizes) else 1.0
@@ -165,13 +158,13 @@ def maps(cells: Records) -> Figure:
             mesh = ax.imshow(table, colours, aspect="auto", vmin=-top if measure == "coupling" else 0, vmax=top)
             ax.scatter(*np.nonzero(np.isnan(table))[::-1], marker="x", color="grey", linewidths=0.8)
         figure.colorbar(mesh, ax=row, label=label, aspect=12, extend="max")
-        row[0].set_ylabel("pressure (hPa)")
-    for axis, ticks in ((axes[0, 0].xaxis, latitudes), (axes[0, 0].yaxis, levels)):
+
+    for axis, ticks in ((ax.xaxis, latitudes), (ax.yaxis, levels)):  # which all the panels share
         stride = -(-len(ticks) // 7)
         axis.set_ticks(range(0, len(ticks), stride), [f"{tick:g}" for tick in ticks[::stride]])
-    for (start, end), ax in zip(periods, axes[0]):
-        ax.set_title(f"{start} to {end}")
-    setp(axes[-1], xlabel="latitude (°N)")
+    for period, ax in zip(periods, axes[0]):
+        ax.set_title(period)
+    label_edges(axes, "latitude (°N)", "pressure (hPa)")
     return figure
 
 
@@ -195,8 +188,7 @@ def swing(records: Records, unit: str) -> Figure:
             ax.fill_between(lags, low, high, color=MODEL_COLOURS[model], alpha=0.2, linewidth=0)
             ax.plot(lags, mean, color=MODEL_COLOURS[model], label=label)
         ax.set_title(_pair_title(names, i, j))
-    setp(axes[-1], xlabel=f"lag ({unit}s)")
-    setp(axes[:, 0], ylabel="correlation")
+    label_edges(axes, f"lag ({unit}s)", "correlation")
     return shared_legend(figure)
 
 
@@ -213,8 +205,8 @@ def reliability(bins: Records, chosen: str) -> Figure:
             )
             ax.plot(x, y, color=MODEL_COLOURS[model], linewidth=0.8, label=model)
             ax.scatter(x, y, 3 * np.sqrt(count), MODEL_COLOURS[model], alpha=0.7, linewidths=0)
-        ax.set(title=f"A warming within {horizon} days", xlabel="forecast probability")
-    axes[0, 0].set_ylabel("observed frequency")
+        ax.set(title=f"A warming within {horizon} days")
+    label_edges(axes, "forecast probability", "observed frequency")
     return shared_legend(figure)
 
 

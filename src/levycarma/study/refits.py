@@ -38,8 +38,8 @@ def parameters(fit: Fit, year: float | None) -> dict[str, float]:
         for index, value in np.ndenumerate(values):
             found[f"{table}|{label}[{','.join(str(i + 1) for i in index)}]"] = float(value)
 
-    for name, row in zip(names, fit.model.mean.coefficients):
-        found.update({f"3|{name} c{j}": float(value) for j, value in enumerate(row)})
+    for (k, j), value in np.ndenumerate(fit.model.mean.coefficients):
+        found[f"3|{names[k]} c{j}"] = float(value)
     add("4", "c", euler.var.intercept)
     for j, block in enumerate(euler.var.ar, 1):
         add("4", f"phi{j}", block)

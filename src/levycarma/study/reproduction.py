@@ -16,6 +16,7 @@ from levycarma.fitted.fit import Fit
 from levycarma.fitted.volatility import SegmentedVariance
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import VARMA
+from levycarma.reports.table import Record
 from levycarma.study.as_printed import eigenvalues, mcar_coefficients, nearest, pack_eigenvalues, unpack_eigenvalues
 from levycarma.study.conventions import PRINTED_BRANCH
 from levycarma.study.published import SYMBOLS, Published, last_digit, matrices, numbers
@@ -148,7 +149,7 @@ class Row:
                 return verdict
         return "mismatch"
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Record:
         slipped = self.verdict == "erratum"
         return {
             "table": self.table,

@@ -186,13 +186,14 @@ class _Scorer:
     ) -> tuple[Rival, VARMA]:
         """Score a VAR or a VARMA from its residuals, and return the model too."""
         sigma, residuals = self.problem.sigma, np.where(self.used[:, None], residuals, np.nan)
-        covariance = _covariance((residuals / sigma)[self.used])
+        scaled = residuals / sigma
+        covariance = _covariance(scaled[self.used])
         average = VARMA.from_monic(ar, theta, covariance * self.mean_square)
         covariances = (
             average.autocovariance(self.lags) if average.is_stationary else np.full_like(self.empirical, np.nan)
         )
         count = parameter_count(len(covariance), len(ar), 0 if theta is None else len(theta))
-        loglike, z = gaussian_loglike(residuals, sigma, covariance), residuals / sigma / np.sqrt(np.diag(covariance))
+        loglike, z = gaussian_loglike(residuals, sigma, covariance), scaled / np.sqrt(np.diag(covariance))
         rival = self._rival(name, family, count, loglike, z, covariances, troubles)
         return rival, VARMA.from_monic(ar, theta, covariance, self.problem.step)
 
@@ -244,11 +245,9 @@ def compare_models(
     rivals = [paper, *weighted.values(), *scorer.varmas(highest)]
     if varma.is_stationary:
         rivals.append(scorer.continuous(f"Euler-mapped MCAR({p})", "Euler map", varma.to_mcarma(problem.step), False))
-    for candidate in candidates:
-        model = problem.in_data_units(candidate.parameters).model()
-        rivals.append(
-            scorer.continuous(candidate_name(candidate), "exact", model, candidate.averaged, candidate.summary.troubles)
-        )
+    for one in candidates:
+        model = problem.in_data_units(one.parameters).model()
+        rivals.append(scorer.continuous(candidate_name(one), "exact", model, one.averaged, one.summary.troubles))
     order, model = min(weighted, key=lambda p: weighted[p].bic), problem.in_data_units(chosen.parameters).model()
     lead = explain_lead(problem, scorer.used, model, chosen.averaged, weighted[order].name, order, period)
     return Comparison(int(scorer.used.sum()), scorer.empirical, tuple(rivals), candidate_name(chosen), lead)

@@ -41,10 +41,10 @@ def daily_truth(published: Published, years: int, seed: int | Sequence[int], ext
 
 def _field(daily: Array, hours: Array, amplitude: float) -> Array:
     """Add to the daily mean some waves that cancel round the circle, and a tide that cancels over the day."""
-    days, angle = hours[:, None, None, None] / 24, np.radians(LONGITUDES)
-    winter = 1 + 0.8 * np.cos(2 * np.pi * days / 365.25)
-    waves = np.cos(angle - 2 * np.pi * days / 16) + 0.5 * np.sin(2 * angle + 2 * np.pi * days / 5)
-    tide = 0.3 * np.cos(2 * np.pi * days + 1)
+    turn, angle = 2 * np.pi * (hours[:, None, None, None] / 24), np.radians(LONGITUDES)  # one turn a day
+    winter = 1 + 0.8 * np.cos(turn / 365.25)
+    waves = np.cos(angle - turn / 16) + 0.5 * np.sin(2 * angle + turn / 5)
+    tide = 0.3 * np.cos(turn + 1)
     return np.repeat(daily, 4, axis=0)[..., None] + amplitude * winter * waves + tide
 
 
@@ -105,6 +105,7 @@ def _mean_entries(fit: Fit, published: Published) -> Iterator[_Entry]:
 
 
 def _var_entries(fit: Fit, published: Published) -> Iterator[_Entry]:
+    """Yield the VAR's coefficients, whose true values are zero past the published order."""
     assert fit.euler is not None
     var = fit.euler.var
     truth = np.concatenate([published.var, np.zeros_like(var.ar)])
@@ -120,13 +121,14 @@ def _noise_entries(fit: Fit, published: Published, series: Series) -> Iterator[_
     first_day = round(float(series.clock.seconds(0)[0]) / 86400) % 365
     true_curve = published.volatility.variance(days + first_day) * np.diag(covariance)
     fitted_curve = fit.reported.volatility.variance(days) * np.diag(noise.covariance)
+    curves = np.array([true_curve, fitted_curve])
     months, years = series.clock.months(days), fit.observations / 365
     for k, (symbol, law, fitted) in enumerate(zip(SYMBOLS, published.margins, noise.margins)):
         for month in range(1, 13):
-            true: Array = true_curve[months == month, k]
+            true, estimated = curves[:, months == month, k]
             # The error of that month's raw mean square, which the smooth curve is no noisier than.
             error = np.sqrt((2 + law.excess_kurtosis) * (true**2).sum() / years) / len(true)
-            yield ("variance", f"{symbol} month {month}", true.mean(), fitted_curve[months == month, k].mean(), error)
+            yield ("variance", f"{symbol} month {month}", true.mean(), estimated.mean(), error)
         # Shape only: the scale is shared with the variance curve.
         for name, *values in zip(("a = αδ", "b = βδ"), law.to_scipy(), fitted.to_scipy(), fitted.scipy_standard_errors):
             yield ("NIG shape", f"{symbol} {name}", *values)

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dtbtrs
 from levycarma.base.arrays import Array
 from levycarma.estimation.exact.optimiser import bfgs
 from levycarma.estimation.regression import weighted_least_squares, weighted_residuals
-from levycarma.fitted.autoregression import lag_design, split_coefficients
+from levycarma.fitted.autoregression import join_coefficients, lag_design, split_coefficients
 from levycarma.models.transform import companion
 
 _TOLERANCE = 0.03  # nats
@@ -93,7 +93,7 @@ class _Likelihood:
         """Return a lower order's coefficients in this order's layout, with zeros for the rest."""
         blocks = np.zeros((self.p + self.q, self.d, self.d))
         blocks[: len(fit.ar)], blocks[self.p : self.p + len(fit.theta)] = fit.ar, fit.theta
-        return np.vstack([fit.intercept, *blocks.transpose(0, 2, 1)])
+        return join_coefficients(fit.intercept, blocks)
 
     def maximise(self, start: Array, inverse: Array) -> VARMAFit:
         """Maximise the likelihood by BFGS, from these coefficients and this guess at their covariance."""
@@ -116,12 +116,14 @@ def fit_varmas(values: Array, sigma: Array, used: Array, orders: list[tuple[int,
         return
     # The first guess at the shocks is from a long VAR, with missing lags taken as zero.
     lags, shocks = np.nan_to_num(lag_design(values, 2 * max(map(sum, orders)))), np.zeros_like(values)
-    shocks[used], fits = weighted_residuals(lags[used], values[used], sigma[used]), list[VARMAFit]()
+    shocks[used] = weighted_residuals(lags[used], values[used], sigma[used])
+    fits: list[VARMAFit] = []
     for p, q in orders:
         likelihood = _Likelihood(values, sigma, used, p, q)
         start, inverse = likelihood.regression(shocks)
-        while likelihood(start) is None and np.abs(start[-q * d :]).max() > 1e-6:
-            start[-q * d :] *= 0.8
+        moving_average = start[-q * d :]  # a view, which is shrunk until it is invertible
+        while likelihood(start) is None and np.abs(moving_average).max() > 1e-6:
+            moving_average *= 0.8
         found = [likelihood.maximise(start, inverse)]
         if nested := [fit for fit in fits if len(fit.ar) <= p and len(fit.theta) <= q]:
             found.append(likelihood.maximise(likelihood.padded(max(nested, key=lambda fit: fit.loglike)), inverse))

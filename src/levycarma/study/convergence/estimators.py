@@ -37,6 +37,7 @@ _LENGTH, _STEP = 8000, 0.5
 _FINE = 8  # irregular times are a random choice from a grid this many times as dense
 _MEMBERS = 400
 _HEAVY = NIG.with_shape(0.5, 3.0)
+_OVERDAMPED = MCARMA([0.6, 0.04])
 _PAIR = MCARMA([[[0.1, 0.05], [-0.02, 0.25]]], [[[1.0, 0.0], [0.5, 1.0]]])
 
 
@@ -141,12 +142,12 @@ CASES = {
     "ou_300_fitted_as_car2": Case(MCARMA([1 / 20]), 300, 60, options={"p": 2}),
     "ou_dated_1000": Case(MCARMA([1 / 50]), 1000, 180, "dated"),
     "ou_dated_1100_nig": Case(MCARMA([1 / 5]), 1100, 30, "dated", _HEAVY),
-    "car2_250": Case(MCARMA([0.6, 0.04]), 250, 50),
-    "car2_irregular_400": Case(MCARMA([0.6, 0.04]), 400, 40, "irregular"),
+    "car2_250": Case(_OVERDAMPED, 250, 50),
+    "car2_irregular_400": Case(_OVERDAMPED, 400, 40, "irregular"),
     "car3_3000_nig": Case(MCARMA([0.61, 0.506, 0.005]), 3000, 300, driver=_HEAVY),
     "pair_200_nig": Case(_PAIR, 200, 30, driver=_HEAVY),
     "random_walk_400": Case(MCARMA([0.0]), 400, 100, options={"integrated": True}),
-    "euler_dated_800": Case(MCARMA([0.6, 0.04]), 800, 40, "dated", options={"method": "euler"}),
+    "euler_dated_800": Case(_OVERDAMPED, 800, 40, "dated", options={"method": "euler"}),
     "euler_pair_200_nig": Case(_PAIR, 200, 30, driver=_HEAVY, options={"method": "euler"}),
 }
 

@@ -13,9 +13,9 @@ def findings(folder: Path) -> list[str]:
     rows = read_records(folder / "rates.csv")
     rate = {row["experiment"]: row["measured"] for row in rows}
     outside = [row["experiment"] for row in rows if abs(row["measured"] - row["expected"]) > TOLERANCE]
-    points = read_records(folder / "points.csv")
     replaced, dropped = (
-        np.array([p["y"] for p in points if p["experiment"] == f"lemma2_{way}"]) for way in ("brownian", "dropped")
+        np.array([point["y"] for point in read_records(folder / "points.csv", experiment=f"lemma2_{way}")])
+        for way in ("brownian", "dropped")
     )
     misfit = max(abs(row["fitted"] / row["error"] - 1) for row in read_records(folder / "surface.csv"))
     exceptions = f" Outside it: {', '.join(outside)}; compare their intervals, or run the full size." if outside else ""

@@ -24,6 +24,7 @@ of April (October). This is Charlton and Polvani's definition, made for 60°N an
 A forecast is the share of members that turn easterly, times the share of such reversals at that time of year that were
 not final in the fitted years. Brier skill is over those years' base rate, and its intervals resample whole winters.
 """
+_COVERAGES = {"coverage90": "overall", "coverage90_winter": "in winter", "coverage90_summer": "in summer"}
 _MODELS = {
     "climatology": "the season's mean and spread alone",
     "persistence": "each anomaly decays by itself, an AR(1)",
@@ -49,8 +50,8 @@ def gains_over_paper(forecasts: Path) -> dict[str, Record]:
 
 
 def _skill(row: Record) -> str:
-    interval = f"{row['low']:.2f} to {row['high']:.2f}" if _has_interval(row) else "too few winters for an interval"
-    return f"{row['skill']:.2f} within {row['within']} days ({interval})".replace("-", "−")
+    interval = "{low:.2f} to {high:.2f}".format(**row) if _has_interval(row) else "too few winters for an interval"
+    return "{skill:.2f} within {within} days ({})".format(interval, **row).replace("-", "−")
 
 
 def _has_interval(row: Record) -> bool:
@@ -74,6 +75,7 @@ class WarmingsPage:
         return _records(self.page.folder, name, **wanted)
 
     def findings(self, chosen: str) -> list[str]:
+        """Give the Brier skill in the test period and in all winters, where either was scored."""
         parts = [
             f"{where}, with {number(rows[0]['episodes'])} of them, the {rows[0]['model']} model's Brier skill is"
             f" {_verdict(rows)}"
@@ -158,11 +160,7 @@ class ForecastPage:
         """Say how often a model's 90% intervals cover, overall and by season."""
         rows = [row for row in self._rows("scores", model=model) if row["lead"] in (1, 5, 10, 30)]
         ranges = []
-        for metric, when in (
-            ("coverage90", "overall"),
-            ("coverage90_winter", "in winter"),
-            ("coverage90_summer", "in summer"),
-        ):
+        for metric, when in _COVERAGES.items():
             if values := [row["value"] for row in rows if row["metric"] == metric]:
                 ranges.append(f"{min(values):.1%} to {max(values):.1%} {when}")
         longest = max((row["lead"] for row in rows), default=1)
@@ -170,19 +168,18 @@ class ForecastPage:
 
     def _swing(self) -> list[str]:
         """Name the correlation that constant dynamics miss most, if the miss is beyond chance."""
-        rows = [
-            row for row in self._rows("swing") if not row["constant_low"] <= row["observed"] <= row["constant_high"]
-        ]
-        if len(rows) < len(self._rows("swing")) / 4 or not rows:
+        rows = self._rows("swing")
+        missed = [row for row in rows if not row["constant_low"] <= row["observed"] <= row["constant_high"]]
+        if len(missed) < len(rows) / 4 or not missed:
             return []
-        row = max(rows, key=lambda row: abs(row["observed"] - row["constant"]))
-        inside = row["extended_low"] <= row["observed"] <= row["extended_high"]
-        return [
-            f"**The slow swing.** The largest miss of constant dynamics is the correlation of {text(row['later'])}"
-            f" with {text(row['earlier'])} {row['lag']} steps before: {row['constant']:.2f} against"
-            f" {row['observed']:.2f} in the data. The continuous model gives {row['extended']:.2f}, and the data are"
-            f" {'within' if inside else 'outside'} the range of its simulations."
-        ]
+        row = max(missed, key=lambda row: abs(row["observed"] - row["constant"]))
+        side = "within" if row["extended_low"] <= row["observed"] <= row["extended_high"] else "outside"
+        finding = (
+            "**The slow swing.** The largest miss of constant dynamics is the correlation of {} with {} {lag} steps"
+            " before: {constant:.2f} against {observed:.2f} in the data. The continuous model gives {extended:.2f}, and"
+            " the data are {side} the range of its simulations."
+        )
+        return [finding.format(text(row["later"]), text(row["earlier"]), side=side, **row)]
 
     def _both_kinds_of_time(self) -> list[str]:
         """Compare the two models with every extension. Their difference has no interval of its own."""
@@ -208,9 +205,9 @@ class ForecastPage:
         for gain in self._rows("differences", model=model, reference="paper", variable="all"):
             verdict = "gains" if gain["low"] > 0 else "shows no clear gain:"
             lead += (
-                f" It {verdict} {gain['difference']:.3f} nats a {unit} in log score over the paper's model (95%"
-                f" interval {gain['low']:.3f} to {gain['high']:.3f})."
-            )
+                " It {} {difference:.3f} nats a {} in log score over the paper's model (95% interval {low:.3f} to"
+                " {high:.3f})."
+            ).format(verdict, unit, **gain)
         found = [" ".join([lead, *self._both_kinds_of_time()])]
         if rows := self._rows("differences", model=model, reference="climatology", metric="crps"):
             horizons = (self._horizon(rows, name) for name in dict.fromkeys(row["variable"] for row in rows))
@@ -233,7 +230,7 @@ class ForecastPage:
             ]
             for model in trained
         ]
-        metrics = ("rmse", "crps", "coverage90", "coverage90_winter", "coverage90_summer")
+        metrics = ("rmse", "crps", *_COVERAGES)
         variables = dict.fromkeys(key[1] for key in value)
         rows = [
             [*where, *(score(metric, value.get((*where, metric))) for metric in metrics)]

@@ -31,10 +31,10 @@ def reproduction_finding(folder: Path) -> str:
     counts = Counter(row["verdict"] for row in read_records(folder / "reproduction.csv"))
     outcome = "is not fully reproduced" if counts["mismatch"] else "is reproduced"
     return (
-        f"**The paper's case study {outcome}.** Of its {counts.total()} printed numbers, {counts['match']} match, "
-        f"{counts['erratum']} come out only when a slip in the paper is repeated, {counts['unidentified']} are "
-        f"variance coefficients that the data cannot determine, and {counts['mismatch']} are unexplained."
-    )
+        f"**The paper's case study {outcome}.** Of its {counts.total()} printed numbers, "
+        "{match} match, {erratum} come out only when a slip in the paper is repeated, {unidentified} are variance"
+        " coefficients that the data cannot determine, and {mismatch} are unexplained."
+    ).format_map(counts)
 
 
 def reproduction(folder: Path) -> str:
