@@ -6,7 +6,7 @@ A fit has two steps. `read_with` turns the data into a `Series`, and `fit_with` 
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from levycarma.data.tables.reading import as_series
 from levycarma.estimation.fitting import fit_model
 from levycarma.estimation.options import FIT_OPTIONS, noting_given
 from levycarma.estimation.seasons import Seasons
-from levycarma.forecasting.backtest import Backtest, Plan, backtest
+
+if TYPE_CHECKING:
+    from levycarma.forecasting.backtest import Backtest
 
 
 def read_with(data: Any, options: dict[str, Any]) -> Series:
@@ -126,8 +128,10 @@ def fit(
     return fit_with(read_with(data, options), options)
 
 
-def verify_with(data: Any, options: dict[str, Any], announce: Callable[[str], None] = lambda text: None) -> Backtest:
+def verify_with(data: Any, options: dict[str, Any], announce: Callable[[str], None] = lambda text: None) -> "Backtest":
     """Backtest the data. `options` has the keywords of `fit` and the fields of a `Plan`."""
+    from levycarma.forecasting.backtest import Plan, backtest
+
     plan = Plan(*(options[one.name] for one in fields(Plan)))
     return backtest(
         read_with(data, options),
@@ -151,7 +155,7 @@ def verify(
     window: int | None = None,
     seed: int = 0,
     **options: Any,
-) -> Backtest:
+) -> "Backtest":
     """Test a model's forecasts on the later part of the data, with fits that use only the past.
 
     Forecasts start from rolling origins, and are scored beside two baselines, climatology and persistence.
@@ -194,5 +198,7 @@ def verify(
     """
     if unknown := options.keys() - FIT_OPTIONS.keys() - {"times"}:
         raise TypeError(f"verify() got an unexpected keyword argument {unknown.pop()!r}")
+    from levycarma.forecasting.backtest import Plan
+
     plan = Plan(leads, split, refits, origins, window, seed)
     return verify_with(data, {"p": p, "q": q, **vars(plan), **options})

@@ -116,7 +116,7 @@ def refit_mean(
 ) -> tuple[Seasonality, Series]:  # fmt: skip
     """Fit the inputs' memories, the priors and the coefficients afresh, by GLS and empirical Bayes.
 
-    `candidates` are the candidate terms, and `gram_of` gives the `Gram` for any values. Also returns the series with the
+    `gram_of` gives the `Gram` for any values. Also returns the series with the
     new responses' columns.
     """
     terms, d = mean.terms, len(series.names)
