@@ -3,13 +3,19 @@ ARGS ?=
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: study paper test test-slow lint benchmarks install pins
+.PHONY: study paper expected test test-slow lint benchmarks install pins
 
 study: $(INSTALLED)
 	@$(BIN)/python -m levycarma.pipeline.progress $(ARGS)
 
 paper: $(INSTALLED)
 	@$(BIN)/python -m levycarma.pipeline.progress paper $(ARGS)
+
+# Refreshes results/expected/, and the manual's tables from it.
+expected: $(INSTALLED)
+	@$(BIN)/python -m levycarma.pipeline.progress paper simulated $(ARGS)
+	$(BIN)/python .ci/refresh_expected.py
+	$(BIN)/python .ci/doc_figures.py --write
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --ignore tests/system -m "not slow"

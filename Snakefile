@@ -1,3 +1,4 @@
+import atexit
 import os
 import sys
 import time
@@ -5,6 +6,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
+from levycarma.pipeline.expected import verdict
 from levycarma.pipeline.executors import mend_executors
 from levycarma.pipeline.job import first_failure
 from levycarma.pipeline.presentation import closing_message
@@ -25,6 +27,7 @@ report: "workflow/report/workflow.rst"
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
+include: "workflow/rules/provenance.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/exact.smk"
 include: "workflow/rules/hindcast.smk"
@@ -85,6 +88,8 @@ onstart:
 
 onsuccess:
     print(closing_message(DATASETS), file=sys.stderr)
+    if line := verdict(Path("results")):
+        atexit.register(print, line, file=sys.stderr)  # after Snakemake's own last words
 
 
 onerror:

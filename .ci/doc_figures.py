@@ -1,6 +1,7 @@
-"""Check the figures in the docs against the results of a fresh run; with --write, put them there.
+"""Check the figures in the docs against results/expected/; with --write, put them there.
 
 A block between `<!-- name -->` and `<!-- end -->` is the output of the function of that name, unless that is None.
+What is not kept there is read from a fresh run: the coverage, and the conclusions about the selected model.
 """
 
 import re
@@ -8,13 +9,13 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from levycarma.fitted import model_file
 from levycarma.reports.cells import number
 from levycarma.reports.page import read_records
 from levycarma.study.convergence.rates import TOLERANCE
 from levycarma.study.pages.reproduction import VERDICTS
 
-PAPER = Path("results/paper")
+EXPECTED, FRESH = Path("results/expected"), Path("results")
+PAPER = EXPECTED / "paper"
 BLOCK = re.compile(r"(<!-- (\w+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
 DECIMAL = re.compile(r"\d+\.\d+")
 
@@ -26,13 +27,13 @@ def table(columns, rows):
 
 def headline():
     counts = Counter(row["verdict"] for row in read_records(PAPER / "reproduction.csv"))
-    slowest = model_file.read(PAPER / "model.json").model.mcarma.eigenvalues[0]
+    slowest = read_records(PAPER / "tables/table9.csv", matrix="A")[0]
     return (
         f"- **The case study reproduces.** Of {counts.total()} printed numbers, {counts['match']} match, "
         f"{counts['erratum']} follow from slips in the text,\n  {counts['unidentified']} are variance coefficients "
         f"that no data determine, and {counts['mismatch']} are unexplained.\n"
         "- **The model is stationary**, which the paper leaves open. With two slips undone, its slowest eigenvalues "
-        f"are\n  {number(slowest.real, 3)} ± {number(slowest.imag, 3)}i a day."
+        f"are\n  {number(slowest['real'], 3)} ± {number(slowest['imaginary'], 3)}i a day."
     )
 
 
@@ -58,12 +59,12 @@ def slips():
 
 
 def errata():
-    rows = read_records("results/errata.csv")
+    rows = read_records(EXPECTED / "errata.csv")
     return table(["Erratum", "Check", "Value"], [[row["erratum"], row["claim"], f"{row['value']:.3g}"] for row in rows])
 
 
 def rates():
-    rows = read_records("results/convergence/rates.csv")
+    rows = read_records(EXPECTED / "convergence/rates.csv")
     outside = [row["experiment"] for row in rows if abs(row["measured"] - row["expected"]) > TOLERANCE]
     assert not outside, f"rates far from theory: {outside}"
     cells = [
@@ -75,7 +76,9 @@ def rates():
 
 def coverage():
     """Rounding decides which maximum a few fits of the weak model find, so the docs give it a range."""
-    rows = read_records("results/convergence/coverage.csv")
+    if not (FRESH / "convergence/coverage.csv").exists() and "--write" in sys.argv:
+        return None
+    rows = read_records(FRESH / "convergence/coverage.csv")
     weak = [row for row in rows if "weak" in row["experiment"]]
     rows = [row for row in rows if row not in weak]
     assert weak and all(0.85 <= row["measured"] <= 0.97 for row in weak), weak
@@ -88,7 +91,9 @@ def coverage():
 
 def everyday():
     """A short run, as in CI, is held to the bands in the mean over its cases, and leaves the table alone."""
-    rows = read_records("results/convergence/everyday.csv")
+    if not (FRESH / "convergence/everyday.csv").exists() and "--write" in sys.argv:
+        return None
+    rows = read_records(FRESH / "convergence/everyday.csv")
     for nominal, low, high in ((0.9, 0.86, 0.94), (0.95, 0.92, 0.98)):
         shares = [row["coverage"] for row in rows if row["nominal"] == nominal]
         assert low <= sum(shares) / len(shares) <= high, (nominal, shares)
@@ -105,7 +110,9 @@ def everyday():
 def rivals():
     """Only the fits with one clear maximum; at higher orders, rounding can decide which is found."""
     rows = {row["model"]: row for row in read_records(PAPER / "tables/comparison.csv")}
-    selected = next(row for row in rows.values() if "selected" in (row["remarks"] or ""))
+    selected = next(
+        row for row in read_records(FRESH / "paper/tables/comparison.csv") if "selected" in (row["remarks"] or "")
+    )
     assert selected["BIC"] < rows["weighted VAR(4)"]["BIC"] - 100, "the selected model no longer beats the VAR"
     names = [
         "VAR(4), the paper's",
@@ -126,7 +133,8 @@ def rivals():
 def lead():
     """The selected fit may be a neighbour on another machine, so its rows are held to the conclusion alone."""
     gains = {row["model or control"]: row["gain"] for row in read_records(PAPER / "tables/lead.csv")}
-    frozen = [gain for name, gain in gains.items() if "if its filter" in name]
+    controls = read_records(FRESH / "paper/tables/lead.csv")
+    frozen = [row["gain"] for row in controls if "if its filter" in row["model or control"]]
     assert len(frozen) == 2 and max(frozen) < 30, "the lead no longer comes from the season"
     return table(
         ["Discrete model", "Gain (nats)"], [[name, f"{gain:.1f}"] for name, gain in gains.items() if "weighted" in name]
@@ -185,14 +193,12 @@ def calibration():
 
 
 def continuous_calibration():
-    """Rounding changes this model's random members, so another machine is held to a band."""
     rows = _coverages("continuous")
     assert all(0.80 <= share <= 0.94 for row in rows for share in row[3:]), rows
-    return _coverage_table(rows) if "--write" in sys.argv else None
+    return _coverage_table(rows)
 
 
 def swing():
-    """Held to its conclusion, for the same reason."""
     rows = read_records(PAPER / "forecast/swing.csv")
     row = next(r for r in rows if (r["later"], r["earlier"], r["lag"]) == ("temperature", "wind", 30))
     assert row["constant_high"] < row["observed"] and row["extended"] > row["constant"] + 0.1, row
@@ -200,7 +206,7 @@ def swing():
         [name, f"{row[key]:.2f}", f"{row[key + '_low']:.2f} to {row[key + '_high']:.2f}"]
         for name, key in (("Constant dynamics", "constant"), ("`continuous`", "extended"))
     ]
-    return table(["Series", "Correlation", "Range of 20 simulations"], cells) if "--write" in sys.argv else None
+    return table(["Series", "Correlation", "Range of 20 simulations"], cells)
 
 
 def warmings():
@@ -248,7 +254,7 @@ def main():
         elif not agree(text, fresh):
             stale += [f"{page}: {line}" for line in fresh.splitlines() if line not in text.splitlines()] or [str(page)]
     if stale:
-        sys.exit("\n".join(["The docs differ from the results, which say:", *stale, "Run this script with --write."]))
+        sys.exit("\n".join(["The docs differ from the results, which say:", *stale, "Run `make expected`."]))
     print("The docs agree with the results.")
 
 

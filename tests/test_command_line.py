@@ -61,7 +61,7 @@ def test_average(tmp_path):
 def test_fit_equals_the_library_and_keeps_names_as_text(folder, frame):
     stored = json.loads((folder / "model.json").read_text())
     model = levycarma.fit(frame, 1, method="euler")
-    assert (stored["format_version"], stored["variables"], stored["observations"]) == (3, NAMES, 1500)
+    assert (stored["format_version"], stored["variables"], stored["observations"]) == (4, NAMES, 1500)
     np.testing.assert_allclose(stored["mcarma"]["ar"], model.mcarma.ar)
     np.testing.assert_allclose(stored["var"]["ar"], [[[0.7, 0.1], [0, 0.5]]], atol=0.06)
     assert levycarma.load(folder / "model.json").summary() == model.summary()

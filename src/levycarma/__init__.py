@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from levycarma.models.arma import MCARMA, VARMA
     from levycarma.models.jump_diffusion import JumpDiffusion
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __all__ = [
     "MCARMA",
     "Forecast",

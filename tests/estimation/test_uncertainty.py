@@ -135,7 +135,7 @@ def test_a_file_forecasts_with_its_uncertainty_without_the_data(rng, tmp_path, o
     assert model.uncertainty is None and "complete" not in vars(model)
     model.save(tmp_path / "m.json")
     loaded = levycarma.load(tmp_path / "m.json")
-    assert json.loads((tmp_path / "m.json").read_text())["format_version"] == 3 and loaded.data is None
+    assert json.loads((tmp_path / "m.json").read_text())["format_version"] == 4 and loaded.data is None
     for other in (loaded, pickle.loads(pickle.dumps(model))):
         np.testing.assert_allclose(other.forecast(20, 30, seed=1).values, model.forecast(20, 30, seed=1).values)
     pd.testing.assert_frame_equal(loaded.params, model.params)

@@ -77,7 +77,9 @@ def stored_content(name):
 
 def saved_content(model, folder):
     model.save(folder / "model.json")
-    return values.unpacked(json.loads((folder / "model.json").read_bytes()))
+    content = values.unpacked(json.loads((folder / "model.json").read_bytes()))
+    content.pop("provenance", None)  # all that format 4 has added
+    return content | {"format_version": content["format_version"] - 1}
 
 
 @cache

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from levycarma import InputError
+from levycarma.base.errors import LevycarmaError
 from levycarma.estimation import euler
 from levycarma.estimation.fitting import fit_euler
 from levycarma.estimation.shocks import cross_correlations, fit_noise, gaussian_loglike
@@ -14,6 +15,7 @@ from levycarma.estimation.volatility import fit_segmented
 from levycarma.study import conventions
 from levycarma.study.published import Published, last_digit
 from levycarma.study.reproduction import CURVE_ALLOWANCE, Row, check_errata, compare, curve_gaps, smallest_c_delta_gap
+from levycarma.study.second_opinion import second_opinion
 
 DAYS = np.arange(365.0)
 
@@ -117,3 +119,15 @@ def test_c_delta_gap(published):
     beta = np.array([[1, 0.2], [-0.1, 0.9]])
     assert smallest_c_delta_gap(beta @ beta.T, np.abs(beta).sum(axis=1)) < 1e-4
     assert smallest_c_delta_gap(published.covariance, np.array([1.70, 1.77])) == pytest.approx(0.025, abs=0.001)
+
+
+def test_statsmodels_agrees_with_the_fit_and_with_no_other(paper_model, paper_series):
+    rows = second_opinion(paper_model, paper_series)
+    assert [row["numbers"] for row in rows] == [44, 18, 18, 4, 20, 20, 1]
+    assert max(row["relative_difference"] for row in rows) < 1e-10
+    found = paper_model.euler
+    for wrong in ({"ar": found.var.ar * 1.000001}, {"ar_errors": found.var.ar_errors * 1.001}):
+        with pytest.raises(LevycarmaError, match="statsmodels disagrees"):
+            second_opinion(
+                replace(paper_model, diagnostics=replace(found, var=replace(found.var, **wrong))), paper_series
+            )

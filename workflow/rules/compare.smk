@@ -84,3 +84,27 @@ rule compare_with_truth:
         code=code("compare_with_truth"),
     script:
         "../scripts/compare_with_truth.py"
+
+
+rule ask_statsmodels:
+    """A second opinion on the seasonal mean and the VAR. The run fails if it is another one."""
+    input:
+        model="results/{dataset}/model.json",
+        daily=f"{STAGES}/daily.nc",
+    output:
+        "results/{dataset}/second-opinion.csv",
+    log:
+        "logs/{dataset}/ask_statsmodels.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/ask_statsmodels.tsv"
+    wildcard_constraints:
+        dataset="paper|simulated",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        code=code("ask_statsmodels"),
+    script:
+        "../scripts/ask_statsmodels.py"

@@ -28,6 +28,7 @@ rule fit_exact_orders:
 rule select_exact_model:
     """The unaliased fit with the least BIC, with its mean fitted afresh, its drivers and draws of its parameters."""
     input:
+        checksums=f"{STAGES}/inputs.json",
         daily=f"{STAGES}/daily.nc",
         anomalies=f"{STAGES}/anomalies.nc",
         seasonality=f"{STAGES}/seasonality.json",
@@ -44,6 +45,7 @@ rule select_exact_model:
         mem_mb=1000,
         runtime=5,
     params:
+        options=settings("exact_order", "start", "end", "observed", "effort", *SEASON_KEYS),
         code=code("select_exact_model"),
     script:
         "../scripts/select_exact_model.py"

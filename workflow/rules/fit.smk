@@ -139,6 +139,7 @@ rule estimate_beta:
 rule assemble_model:
     """Join the stages into the model file, with draws of its parameters."""
     input:
+        checksums=f"{STAGES}/inputs.json",
         daily=f"{STAGES}/daily.nc",
         anomalies=f"{STAGES}/anomalies.nc",
         seasonality=f"{STAGES}/seasonality.json",
@@ -161,6 +162,7 @@ rule assemble_model:
         runtime=5,
     params:
         own=of_dataset(sources.is_own),
+        options=settings("p", "start", "end", "variance_model", "ks_replicates", *SEASON_KEYS),
         code=code("assemble_model"),
     script:
         "../scripts/assemble_model.py"

@@ -8,6 +8,7 @@ rule run_walkthrough:
     input:
         model="results/{dataset}/model.json",
         daily=f"{STAGES}/daily.nc",
+        provenance="results/{dataset}/provenance.json",
         notebook=str(ROOT / "notebooks/walkthrough.ipynb"),
     output:
         "results/{dataset}/walkthrough.html",

@@ -71,6 +71,7 @@ rule write_report:
         figures=rules.draw_figures.output.png,
         comparison=rules.compare_models.output,
         exact="results/{dataset}/model-exact.json",
+        provenance="results/{dataset}/provenance.json",
         notebook=str(ROOT / "notebooks/report.ipynb"),
     output:
         report(

@@ -1,5 +1,7 @@
 from typing import Any
 
+from levycarma.base.files import read_json
+from levycarma.base.provenance import of_a_model
 from levycarma.base.records import load_record
 from levycarma.data.series import read_series
 from levycarma.estimation.euler import in_data_units, join_stages
@@ -24,6 +26,7 @@ def main(job: Any) -> None:
     fit = join_stages(read_series(job.input.anomalies), **parts)
     fit = in_data_units(fit) if job.params.own else fit
     series = read_series(job.input.daily)
+    fit = fit.with_metadata(provenance=of_a_model(job.params.options, read_json(job.input.checksums)))
     model_file.write(job.output[0], with_uncertainty(finish(fit, series), series))
 
 

@@ -2,6 +2,7 @@ from pathlib import Path
 from typing import Any
 
 from levycarma.base.files import write_json
+from levycarma.base.provenance import checksums, of_a_model
 from levycarma.data.grids.sample_files import read_cell
 from levycarma.estimation.seasons import Seasons
 from levycarma.fitted import model_file
@@ -16,7 +17,8 @@ def main(job: Any) -> None:
     result = fit_cell(samples, cell["start"], cell["end"], job.params.p, Seasons(**job.params.seasons))
     path.unlink(missing_ok=True)
     if "model" in result:
-        model_file.write(path, result.pop("model"))
+        made = of_a_model(cell | {"p": job.params.p} | job.params.seasons, checksums(job.input, Path.cwd()))
+        model_file.write(path, result.pop("model").with_metadata(provenance=made))
     write_json(job.output[0], cell | result | ({"data": "simulated"} if samples[0].simulated else {}))
 
 

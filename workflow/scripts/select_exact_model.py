@@ -1,5 +1,7 @@
 from typing import Any
 
+from levycarma.base.files import read_json
+from levycarma.base.provenance import of_a_model
 from levycarma.base.records import load_record
 from levycarma.data.series import read_series
 from levycarma.estimation.exact.orders import choose
@@ -14,6 +16,7 @@ def main(job: Any) -> None:
     orders = Orders.joined([load_record(path, Orders) for path in job.input.orders])
     anomalies, seasonality = read_series(job.input.anomalies), load_record(job.input.seasonality, Seasonality)
     fit = fit_chosen(anomalies, seasonality, orders, choose(orders.candidates, "bic"), joint=True)
+    fit = fit.with_metadata(provenance=of_a_model(job.params.options, read_json(job.input.checksums)))
     model_file.write(job.output[0], with_uncertainty(fit, read_series(job.input.daily)))
 
 

@@ -18,7 +18,6 @@ from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-import numpy as np
 from tqdm import tqdm
 
 from levycarma import __version__
@@ -26,8 +25,9 @@ from levycarma.base.arrays import whole
 from levycarma.base.errors import LevycarmaError, LevycarmaWarning, plain_numerical_errors
 from levycarma.base.files import PathLike, atomic_folder, plain, read_json, write_json, write_text
 from levycarma.base.options import pick
+from levycarma.base.provenance import package_versions
 from levycarma.base.workers import Death, available_cores, in_processes
-from levycarma.data.series import Series
+from levycarma.data.series import Series, series_digest
 from levycarma.data.tables.objects_in import read_each
 from levycarma.data.tables.options import ReadOptions
 from levycarma.estimation.options import FIT_OPTIONS, noting_given
@@ -67,18 +67,6 @@ def model_path(name: str) -> str:
     """
     readable = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-") or "object"
     return f"objects/{readable}-{hashlib.sha256(name.encode(errors='backslashreplace')).hexdigest()[:12]}/model.json"
-
-
-def _digest(series: Series, settings: str) -> str:
-    """Return a digest of all that a fit depends on. Where the rows stood in their file is no part of that."""
-    described = (settings, series.names, series.units, series.clock, series.step, series.simulated)
-    digest = hashlib.sha256(repr((*described, series.regressor_names, series.group_names)).encode())
-    for name, array in series.per_row().items():
-        if name != "origins":
-            digest.update(name.encode() + np.ascontiguousarray(array).tobytes())
-    for one in series.inputs:
-        digest.update(repr((one.name, one.subject)).encode() + one.edges.tobytes() + one.values.tobytes())
-    return digest.hexdigest()
 
 
 def _earlier_row(model_file: Path, digest: str) -> Row | None:
@@ -132,7 +120,7 @@ def fit_object(load: Callable[[], Series], options: dict[str, Any], settings: st
         with plain_numerical_errors("fit"):
             series = load().between(options["start"], options["end"])
             known = {"observations": int(series.observed.sum()), "simulated": series.simulated}
-            digest = _digest(series, settings)
+            digest = hashlib.sha256((settings + series_digest(series)).encode()).hexdigest()
             if model_file and (row := _earlier_row(model_file, digest)):
                 return Outcome(row, digest, resumed=True)
             row, text = _fitted(series, options, model_file is not None)
@@ -196,7 +184,7 @@ def fit_objects(
     """
     cores = available_cores() if cores is None else whole(cores, "cores")
     options = {name: options.get(name, one.default) for name, one in FIT_OPTIONS.items()}
-    settings = json.dumps([__version__, FORMAT_VERSION, code, plain(options)], default=str)
+    settings = json.dumps([__version__, FORMAT_VERSION, package_versions(), code, plain(options)], default=str)
     if out is not None:
         with atomic_folder(out):  # a folder that cannot be written is refused before the work
             pass

@@ -28,7 +28,7 @@ def fit_to_folder(
     announce("Fitting")
     if options.get("ks_replicates") is None:
         options = options | {"ks_replicates": 99 if report and series.values.size <= 50_000 else 0}
-    model = fit_with(series, options, announce)
+    model = fit_with(series, options | {"data": files}, announce)
     announce("Sampling the uncertainty")
     summary = model.summary()
     with atomic_folder(out, REPORT_FILES) as scratch:

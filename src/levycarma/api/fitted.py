@@ -94,6 +94,8 @@ class FittedModel:
         For a fit with `by`: each subject's level and last state.
     inputs : tuple of Input
         The times and values of each input, which a forecast needs for their delayed effect.
+    provenance : dict or None
+        The `version` that made the fit, its `options`, and the SHA-256 of its `inputs`. Older files have none.
     data : Series or None
         The fitted series, on the fitted scale. A model file does not keep it; see `with_data`.
     uncertainty, layout, excerpt, reading, cautions, positive

@@ -4,6 +4,7 @@ A fit has two steps. `read_with` turns the data into a `Series`, and `fit_with` 
 `estimation.fitting.fit_model`, where the sequence of estimation is. The resulting `Fit` is wrapped in a `FittedModel`.
 """
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
@@ -12,13 +13,14 @@ import numpy as np
 
 from levycarma.api.fitted import FittedModel
 from levycarma.base.options import documenting, pick
+from levycarma.base.provenance import checksums, of_a_model, without_folders
 from levycarma.base.spelling import spelt
 from levycarma.data.schema import reading_to_keep
-from levycarma.data.series import Series
+from levycarma.data.series import Series, series_digest
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
 from levycarma.estimation.fitting import fit_model
-from levycarma.estimation.options import FIT_OPTIONS, noting_given
+from levycarma.estimation.options import FIT_OPTIONS, Auto, noting_given
 from levycarma.estimation.seasons import Seasons
 
 if TYPE_CHECKING:
@@ -31,6 +33,19 @@ def read_with(data: Any, options: dict[str, Any]) -> Series:
     return series.between(options.get("start"), options.get("end"))
 
 
+def _provenance(series: Series, options: dict[str, Any]) -> dict[str, Any]:
+    """Record the options that are not at their defaults, and a checksum of each file, or of data that are in none."""
+    sources = [options.get(name) for name in ("data", "inputs", "regressors")]
+    named = [one for source in sources for one in (source if isinstance(source, list | tuple) else [source])]
+    files = [one for one in named if isinstance(one, str | os.PathLike) and (os.path.isfile(one) or os.path.isdir(one))]
+    given = without_folders({name: value for name, value in options.items() if name != "data"})
+    defaults, always = without_folders({name: one.default for name, one in FIT_OPTIONS.items()}), ["p", "method"]
+    if isinstance(p := options.get("p"), Auto):
+        given["p"], always = "auto", [*always, *p.given]
+    changed = {name: value for name, value in given.items() if name in always or value != defaults.get(name)}
+    return of_a_model(dict(sorted(changed.items())), checksums(files) | {"(the series as read)": series_digest(series)})
+
+
 def fit_with(
     series: Series, options: dict[str, Any], announce: Callable[[str], None] = lambda text: None
 ) -> FittedModel:
@@ -39,8 +54,9 @@ def fit_with(
     seasons = pick(Seasons, options)
     # Without dates, a trend, cycles or inputs, the model is the same at all times.
     timeless = not (series.clock.origin or seasons.trend or np.any(seasons.period) or series.inputs)
-    metadata = replace(found.metadata, reading=reading_to_keep(pick(ReadOptions, options), series, timeless))
-    return FittedModel(replace(found, metadata=metadata, notes=tuple(map(spelt, found.notes))), data)
+    reading = reading_to_keep(pick(ReadOptions, options), series, timeless)
+    found = found.with_metadata(reading=reading, provenance=_provenance(series, options))
+    return FittedModel(replace(found, notes=tuple(map(spelt, found.notes))), data)
 
 
 @documenting(FIT_OPTIONS)
@@ -135,7 +151,7 @@ def verify_with(data: Any, options: dict[str, Any], announce: Callable[[str], No
     plan = Plan(*(options[one.name] for one in fields(Plan)))
     return backtest(
         read_with(data, options),
-        lambda past: FittedModel(fit_with(past, options).with_draws),
+        lambda past: FittedModel(fit_with(past, options | {"data": data}).with_draws),
         pick(Seasons, options),
         plan,
         announce,

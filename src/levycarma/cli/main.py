@@ -53,6 +53,26 @@ def run(arguments: tuple[str, ...]) -> None:
     _hand_over([sys.executable, "-m", "snakemake", *defaults, *arguments])
 
 
+@click.command()
+@click.argument("folders", nargs=-1, required=True, type=click.Path(exists=True, file_okay=False, path_type=Path))
+def check(folders: tuple[Path, ...]) -> None:
+    """Compare the study's results in FOLDERS with the expected ones.
+
+    It names each number that differs by more than its tolerance, and succeeds only if all agree.
+
+    \b
+    Examples:
+      levycarma check results/paper
+      levycarma check results/paper results/simulated
+    """
+    from levycarma.pipeline.expected import check_results
+
+    checks = list(map(check_results, folders))
+    for one in checks:
+        click.echo("\n".join([*one.details, f"Check: {one.verdict}."]))
+    sys.exit(0 if all(one.agrees for one in checks) else 1)
+
+
 class _Commands(click.Group):
     """Shows failures and warnings as single messages."""
 
@@ -85,7 +105,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, average, inspect, fit, simulate, forecast, smooth, verify],
+    commands=[run, check, average, inspect, fit, simulate, forecast, smooth, verify],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__)
@@ -95,6 +115,7 @@ def main() -> None:
     \b
     Examples:
       levycarma run
+      levycarma check results/paper
       levycarma average era5/*.nc --lat 60 --level 10 > daily.csv
       levycarma inspect daily.csv
       levycarma fit daily.csv -p 2 --out fit

@@ -1,5 +1,6 @@
 """A multivariate series with its names, units and clock, and its netCDF file."""
 
+import hashlib
 import json
 import re
 from collections.abc import Callable, Sequence
@@ -309,3 +310,15 @@ def read_series(path: PathLike) -> Series:
         others = {name: one[:] for group in file.groups.values() for name, one in group.variables.items()}
         described = from_record(Series, json.loads(file.levycarma))
         return replace(described, times=times, values=np.column_stack(columns), **others)
+
+
+def series_digest(series: Series) -> str:
+    """Return a SHA-256 of all that a fit takes from a series. Where its rows stood in their file is no part of that."""
+    described = (series.names, series.units, series.clock, series.step, series.simulated)
+    found = hashlib.sha256(repr((*described, series.regressor_names, series.group_names)).encode())
+    for name, array in series.per_row().items():
+        if name != "origins":
+            found.update(name.encode() + np.ascontiguousarray(array).tobytes())
+    for one in series.inputs:
+        found.update(repr((one.name, one.subject)).encode() + one.edges.tobytes() + one.values.tobytes())
+    return found.hexdigest()

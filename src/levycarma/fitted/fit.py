@@ -38,7 +38,8 @@ class Metadata:
     """Describes the data of a fit: their names, units and clock, and how they were read.
 
     `key` is the column that tells subjects apart, if there is one. `inputs` are kept whole, as the mean depends on all
-    their past. `positive` names the variables that were never negative. `reading` is described in `Schema`.
+    their past. `positive` names the variables that were never negative. `reading` is described in `Schema`,
+    and `provenance` in `base/provenance.py`.
     """
 
     variables: tuple[str, ...]
@@ -49,6 +50,7 @@ class Metadata:
     inputs: tuple[Input, ...] = ()
     positive: tuple[str, ...] = ()
     reading: dict[str, Any] | None = None
+    provenance: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -250,6 +252,10 @@ class Fit:
         """Return the fit with each subject's first anomalies and last rows, from a series of all of them."""
         anomalies, parts = self.observe(series).values, zip(self.subjects, rows_by_subject(series))
         return self.with_subjects(replace(one, excerpt=Excerpt.of(series, anomalies, rows)) for one, rows in parts)
+
+    def with_metadata(self, **changes: Any) -> "Fit":
+        """Return the fit with these fields of its metadata changed."""
+        return replace(self, metadata=replace(self.metadata, **changes))
 
     def subject(self, name: str) -> "Fit":
         """Return the fit of one subject alone, with its level moved into the mean."""

@@ -1,6 +1,7 @@
 """Writing `model.json`, and reading it in every format version so far.
 
-`read` is the one place that checks a file. From version 2 to 3 only the draws have changed, and version 1 had none.
+`read` is the one place that checks a file. Version 1 had no draws, version 3 changed their form, and version 4 added
+the provenance.
 """
 
 from dataclasses import fields, replace
@@ -20,12 +21,12 @@ from levycarma.fitted.views import ModelRecord
 from levycarma.models.core.process import PARAMETERS, Process
 from levycarma.models.transform import to_continuous
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The keys, at any depth, that a file of each version may lack because a later one added them.
 _ADDED_AFTER_2 = {"inputs", "unseen", "bends", "responses", "own", "prior", "limits", "standard_errors"}
 _ADDED_AFTER_1 = {"cautions", "layout", "integrated", "positive", "offsets", "zone", "wall_times", "day_of_month"}
 _ADDED_AFTER_1 |= {"modulations", "regressors", "clock", "window", "mean_spread", "restricted"}
-_MAY_LACK = {1: _ADDED_AFTER_1 | _ADDED_AFTER_2, 2: _ADDED_AFTER_2, 3: set()}
+_MAY_LACK = {1: _ADDED_AFTER_1 | _ADDED_AFTER_2, 2: _ADDED_AFTER_2, 3: set(), 4: set()}
 # A key that a fit does not need is left out. Where it is needed, a note tells of it in these words.
 _TOLD_OF = {
     "transform": "of the data. Forecasts are on the data's own scale",

@@ -213,6 +213,7 @@ class ModelRecord:
     positive: tuple[str, ...] = ()
     uncertainty: Posterior | None = None
     inputs: tuple[Input, ...] = ()
+    provenance: dict[str, Any] | None = None
 
     @staticmethod
     def of(fit: Fit) -> "ModelRecord":

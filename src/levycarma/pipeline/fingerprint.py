@@ -1,7 +1,7 @@
-"""A digest of the library code that a script uses.
+"""A digest of the library code that a script uses, and of the versions of the numerical libraries that this imports.
 
-Snakemake does not rerun a rule when a module it imports changes. As a rule's parameter, this
-digest makes it do so, and for those rules alone.
+Snakemake does not rerun a rule when either changes. As a rule's parameter, this digest makes it do so, and for those
+rules alone.
 """
 
 import hashlib
@@ -9,6 +9,9 @@ import json
 import re
 from functools import cache
 from pathlib import Path
+
+from levycarma import __version__
+from levycarma.base.provenance import package_versions
 
 PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^\s*from levycarma((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -44,5 +47,10 @@ def modules_used(*paths: Path, package: Path = PACKAGE) -> set[Path]:
 
 
 def fingerprint(*paths: Path) -> str:
-    sources = sorted(_source(path) for path in modules_used(*paths))
-    return hashlib.sha256("\0".join(sources).encode()).hexdigest()[:16]
+    """Return a digest of these files, of the library code that they use, and of the versions that this imports."""
+    code = "\0".join(sorted(_source(path) for path in modules_used(*paths)))
+    versions = package_versions() | {"levycarma import __version__": __version__}
+    used = [
+        version for name, version in versions.items() if re.search(rf"^\s*(import|from) {name}\b", code, re.MULTILINE)
+    ]
+    return hashlib.sha256(f"{code}{used}".encode()).hexdigest()[:16]

@@ -48,12 +48,12 @@ def _tagged(cell: Any, tag: str) -> bool:
     return tag in cell.metadata.get("tags", ())
 
 
-def notebook_page(notebook: Any) -> str:
+def notebook_page(notebook: Any, provenance: dict[str, Any] | None = None) -> str:
     """Return the page of an executed notebook, without its code if its metadata has `hide_code`, as a report's has."""
     cells = notebook.cells
     if any(_tagged(cell, "injected-parameters") for cell in cells):  # the run's values replace the defaults
         cells = [cell for cell in cells if not _tagged(cell, "parameters")]
-    return document("\n".join(_cell(cell, not notebook.metadata.get("hide_code")) for cell in cells))
+    return document("\n".join(_cell(cell, not notebook.metadata.get("hide_code")) for cell in cells), provenance)
 
 
 def _executed(notebook: Path, folder: Path, parameters: dict[str, Any]) -> Any:
@@ -84,7 +84,9 @@ def _without_the_run(executed: Any, source: Any) -> Any:
     return executed
 
 
-def render_notebook(notebook: PathLike, page: PathLike, parameters: dict[str, Any]) -> None:
+def render_notebook(
+    notebook: PathLike, page: PathLike, parameters: dict[str, Any], provenance: dict[str, Any] | None = None
+) -> None:
     """Run a notebook in the page's folder, write the page, and keep beside it a copy that runs again there."""
     import nbformat
 
@@ -93,4 +95,4 @@ def render_notebook(notebook: PathLike, page: PathLike, parameters: dict[str, An
     executed = _without_the_run(_executed(notebook, page.parent, parameters), nbformat.read(notebook, 4))
     if (copy := page.with_suffix(".ipynb")) != notebook:
         write_text(copy, nbformat.writes(executed) + "\n")
-    write_text(page, notebook_page(executed))
+    write_text(page, notebook_page(executed, provenance))

@@ -15,6 +15,7 @@ def dataset_outputs(name: str) -> list[str]:
     files = [
         "report.html",
         "walkthrough.html",
+        "provenance.json",
         "model.json",
         "model-exact.json",
         *(f"tables/{table}.{ending}" for table in TABLES for ending in ("csv", "tex")),
@@ -41,6 +42,7 @@ def report_sections(name: str, entry: Entry) -> dict[str, str]:
     files: dict[str, str] = {}
     if name in ("paper", "simulated"):
         files |= {"errata": "results/errata.csv", "convergence": "results/convergence/report.html"}
+        files["second_opinion"] = f"results/{name}/second-opinion.csv"
     if entry["hindcast"]:
         files["forecast"] = f"results/{name}/forecast/scores.csv"
         if sources.kind_of(name, entry) != "table":

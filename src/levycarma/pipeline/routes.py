@@ -53,7 +53,7 @@ class Route:
             return dataset_outputs(name)
         files = ["catalogue.csv"] if self.way == "catalogue" else ["report.html", "model.json", "tables", "figures"]
         files += ["forecast/scores.csv", "forecast/report.html"] * bool(self.backtest)
-        return [f"results/{name}/{file}" for file in files]
+        return [f"results/{name}/{file}" for file in [*files, "provenance.json"]]
 
 
 def _read_for_obstacle(files: list[str], options: dict[str, Any]) -> str:
@@ -81,7 +81,10 @@ def _obstacle_in_data(files: list[str], options: dict[str, Any]) -> str:
     each cluster job parses the workflow again.
     """
     options = {key: value for key, value in options.items() if key in (*READING_KEYS, "start", "end")}
-    stamps = [(file, (stat := os.stat(file)).st_size, stat.st_mtime_ns, stat.st_ctime_ns) for file in files]
+    stamps = [
+        (file, (stat := os.stat(file)).st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+        for file in [*files, "provenance.json"]
+    ]
     question = json.dumps([stamps, options, fingerprint(Path(__file__))], sort_keys=True)
     kept = _VERDICTS / f"{hashlib.sha256(question.encode()).hexdigest()[:24]}.json"
     with contextlib.suppress(InputError):

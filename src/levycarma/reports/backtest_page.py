@@ -82,4 +82,4 @@ def write_backtest(folder: PathLike, result: Backtest) -> None:
             _score_table(result).html(),
             _method(result),
         ]
-        write_text(scratch / "report.html", document("".join(parts)))
+        write_text(scratch / "report.html", document("".join(parts), result.model.fit.metadata.provenance))

@@ -119,7 +119,7 @@ def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes
         fit_section(page),
         page.noise(),
     ]
-    write_text(folder / "report.html", document("".join(parts)))
+    write_text(folder / "report.html", document("".join(parts), fit.metadata.provenance))
 
 
 def write_report(folder: PathLike, fit: Fit, series: Series, source: str, processes: int = 1) -> None:

@@ -8,10 +8,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from levycarma.base.files import PathLike
+from levycarma.base.provenance import software
 from levycarma.reports.table import Record
 
 _STYLE = """
 body{font:17px/1.55 Georgia,serif;color:#1c1c1c;background:#fff;max-width:54rem;margin:2rem auto;padding:0 1rem}
+.provenance{font-size:.85em;overflow-wrap:anywhere}
 h1,h2,h3,table,figcaption,summary,nav,.banner{font-family:system-ui,sans-serif}
 h1{line-height:1.2}h2{margin-top:2.4rem;border-bottom:1px solid #ddd}li{margin:.35rem 0}
 nav{font-size:.85rem}nav a{margin-right:.9rem;white-space:nowrap;display:inline-block}a{color:#0b5d96}
@@ -83,8 +85,24 @@ def image(path: PathLike, caption: str) -> str:
     return f'<figure><img src="data:image/png;base64,{data}" alt="{words}"><figcaption>{words}</figcaption></figure>'
 
 
-def document(body: str) -> str:
-    """Make a whole page, with a table of contents under its title."""
+def _provenance_section(known: dict[str, Any]) -> str:
+    """Say which code, versions, settings and data made a page. What is not `known` is that of this process."""
+    made = software() | known
+    commit = (made["commit"] or "not known").replace("-dirty", ", with changes")
+    packages = ", ".join(f"{name} {version}" for name, version in made["packages"].items())
+    lines = [f"levycarma {made['version']}, commit {commit}.", f"Python {made['python']}, {packages}."]
+    if settings := made.get("config") or made.get("options"):
+        lines.append(
+            f"Settings: {', '.join(f'{key} = {value}' for key, value in settings.items() if value is not None)}."
+        )
+    inputs = [f"{name}: SHA-256 {checksum}" for name, checksum in made.get("inputs", {}).items()]
+    lines += inputs if len(inputs) <= 4 else [*inputs[:3], f"{len(inputs) - 3} more checksums are in the JSON files."]
+    return prose("## Provenance") + f'<div class="provenance">{bullets(map(text, lines))}</div>'
+
+
+def document(body: str, provenance: dict[str, Any] | None = None) -> str:
+    """Make a whole page, with a table of contents under its title and its provenance at the end."""
+    body += _provenance_section(provenance or {})
     title = re.search(r"<h1>(.*?)</h1>", body, re.DOTALL)
     assert title is not None
     links = []

@@ -105,3 +105,17 @@ def recovery(folder: Path) -> str:
         + Table("groups", "Errors by group.", columns, summary, simulated=True).html()
         + Table.of_records("recovery", "Every estimate against its true value.", rows, simulated=True).html(folded=True)
     )
+
+
+def second_opinion_section(folder: Path, simulated: bool) -> str:
+    """Return the section on how closely statsmodels agrees."""
+    found = read_records(folder / "second-opinion.csv")
+    rows = [[row["quantity"], row["numbers"], f"{row['relative_difference']:.0e}"] for row in found]
+    caption = "The largest difference from statsmodels, as a share of the largest number of its kind."
+    return (
+        prose(
+            "## A second opinion\n\nstatsmodels fitted the seasonal mean and the VAR again from the daily series, with"
+            " no code of ours. A relative difference above $10^{-8}$ would have failed the run."
+        )
+        + Table("second-opinion", caption, ["quantity", "numbers", "relative difference"], rows, simulated).html()
+    )
