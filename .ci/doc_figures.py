@@ -199,9 +199,10 @@ def continuous_calibration():
 
 
 def swing():
-    rows = read_records(PAPER / "forecast/swing.csv")
-    row = next(r for r in rows if (r["later"], r["earlier"], r["lag"]) == ("temperature", "wind", 30))
-    assert row["constant_high"] < row["observed"] and row["extended"] > row["constant"] + 0.1, row
+    """Searches make these numbers vary, so a fresh run is held to the conclusion."""
+    for folder in (FRESH / "paper", PAPER):
+        (row,) = read_records(folder / "forecast/swing.csv", later="temperature", earlier="wind", lag=30)
+        assert row["constant_high"] < row["observed"] and row["extended"] > row["constant"] + 0.1, row
     cells = [["The training data", f"{row['observed']:.2f}", ""]] + [
         [name, f"{row[key]:.2f}", f"{row[key + '_low']:.2f} to {row[key + '_high']:.2f}"]
         for name, key in (("Constant dynamics", "constant"), ("`continuous`", "extended"))
