@@ -1,6 +1,8 @@
 """The real cdsapi client, and our NCEP client, against stand-ins on loopback."""
 
 import os
+import shutil
+import subprocess
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -12,7 +14,7 @@ import pandas as pd
 import pytest
 from support import refusing, serving
 from support.grids import expected
-from support.services import KEY, DataStore, Ledger, Thredds
+from support.services import KEY, DataStore, Ledger, Thredds, serving_tls
 
 from levycarma import InputError
 from levycarma.base.errors import RetrievalError
@@ -166,6 +168,42 @@ def test_no_network(store, tmp_path, monkeypatch, service):
     with refusing() as url, pytest.raises(RetrievalError, match="no network"):
         monkeypatch.setenv("CDSAPI_URL", url)
         retrieve(january(service), tmp_path / "x.nc", QUICK, url)
+
+
+@pytest.fixture
+def self_signed(monkeypatch, tmp_path):
+    """A Data Store that nobody vouches for. Gives its URL, the rc file that names it and its certificate."""
+    if not shutil.which("openssl"):
+        pytest.skip("there is no openssl to make a certificate")
+    rc, certificate, key = (tmp_path / name for name in ("rc", "certificate.pem", "key.pem"))
+    make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=stand-in -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([*make.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True)
+    monkeypatch.setenv("CDSAPI_RC", str(rc))
+    for name in ("CDSAPI_URL", "CDSAPI_KEY"):
+        monkeypatch.delenv(name, raising=False)
+    with serving_tls(partial(DataStore, Ledger()), certificate, key) as url:
+        rc.write_text(f"url: {url}/api\nkey: {KEY}\n")
+        yield url, rc, certificate
+
+
+@pytest.mark.filterwarnings("ignore:HTTPSConnectionPool")
+@pytest.mark.parametrize("service", ["era5", "ncep"])
+def test_a_certificate_error_is_called_one_and_not_retried(self_signed, tmp_path, waits, service):
+    with pytest.raises(RetrievalError, match="certificate of 127.0.0.1 could not be verified.*REQUESTS_CA_BUNDLE"):
+        retrieve(january(service), tmp_path / "x.nc", QUICK, self_signed[0])
+    assert waits == []
+
+
+@pytest.mark.filterwarnings("ignore:Unverified HTTPS")
+@pytest.mark.parametrize("remedy", ["verify: 0", "REQUESTS_CA_BUNDLE"])
+def test_a_certificate_can_be_trusted_or_left_unchecked(self_signed, tmp_path, monkeypatch, remedy):
+    _, rc, certificate = self_signed
+    if remedy == "verify: 0":
+        rc.write_text(rc.read_text() + remedy)
+    else:
+        monkeypatch.setenv(remedy, str(certificate))
+    retrieve(january("era5"), tmp_path / "x.nc", QUICK)
+    np.testing.assert_allclose(average([tmp_path / "x.nc"]).values, TRUTH)
 
 
 def spans(requests):

@@ -2,9 +2,11 @@
 
 import json
 import re
+import ssl
 import threading
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from http.server import BaseHTTPRequestHandler
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
@@ -42,10 +44,28 @@ class Ledger:
         return self.fault == fault and self.times >= 0
 
 
+@contextmanager
+def serving_tls(handler, certificate, key):
+    """The URL of an HTTPS server on loopback."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield f"https://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
 class Quiet(BaseHTTPRequestHandler):
     def __init__(self, ledger, *arguments):
         self.ledger = ledger
         super().__init__(*arguments)
+
+    @property
+    def home(self):
+        return f"{'https' if isinstance(self.connection, ssl.SSLSocket) else 'http'}://{self.headers['Host']}"
 
     def log_message(self, *_):
         pass
@@ -108,7 +128,7 @@ class DataStore(Quiet):
             ledger.files.append(content[:-200] if ledger.shows("cut file") else content)
             ledger.open_jobs += 1
             ledger.most_open = max(ledger.most_open, ledger.open_jobs)
-            link = f"http://{self.headers['Host']}/api/retrieve/v1/jobs/{len(ledger.files) - 1}"
+            link = f"{self.home}/api/retrieve/v1/jobs/{len(ledger.files) - 1}"
         self.reply(201, {"links": [{"rel": "monitor", "href": link}]})
 
     def do_GET(self):
@@ -128,15 +148,13 @@ class DataStore(Quiet):
             return self.reply(200, content[:100] if short else content, len(content))
         if not path.endswith("results"):
             status = "failed" if ledger.fault == "job" else "accepted" if ledger.shows("queue") else "successful"
-            return self.reply(
-                200, {"status": status, "links": [{"rel": "self", "href": f"http://{self.headers['Host']}{path}"}]}
-            )
+            return self.reply(200, {"status": status, "links": [{"rel": "self", "href": f"{self.home}{path}"}]})
         if ledger.fault == "job":
             return self.refuse(400, "The job has failed")
         if ledger.shows("expired"):
             return self.refuse(404, "results expired")
         asset = {
-            "href": f"http://{self.headers['Host']}/files/{job[2]}",
+            "href": f"{self.home}/files/{job[2]}",
             "file:size": len(content),
             "type": "application/netcdf",
         }

@@ -66,13 +66,13 @@ def request_body(request: Request) -> dict[str, Any]:
     }
 
 
-def _credentials() -> tuple[str, str]:
+def _credentials() -> tuple[str, str, bool]:
     try:
         from cdsapi.api import get_url_key_verify
     except ImportError:
         raise RetrievalError("The Climate Data Store needs its client: pip install cdsapi") from None
     try:
-        url, key, _ = get_url_key_verify(None, None, None)
+        url, key, verify = get_url_key_verify(None, None, None)
     except Exception:  # the client raises nothing narrower
         url = key = None
     if not url or not key:
@@ -84,7 +84,7 @@ def _credentials() -> tuple[str, str]:
         raise RetrievalError(
             f"The CDS key has the retired UID:key form. Get a personal access token at {_SITE}/how-to-api."
         )
-    return url, key
+    return url, key, verify
 
 
 class _Job:
@@ -92,7 +92,7 @@ class _Job:
 
     def __init__(self, request: Request, ticket: Path) -> None:
         self.request, self.ticket = request, ticket
-        self.url, self.key = _credentials()
+        self.url, self.key, self.verify = _credentials()
         self.client: Any = None
         self.remote: Any = None
         self.fetching = False
@@ -178,7 +178,7 @@ class _Job:
         import cdsapi
 
         options = {"quiet": True, "progress": False, "retry_max": 1, "timeout": TIMEOUT, "wait_until_complete": False}
-        self.client = self.client or cdsapi.Client(self.url, self.key, **options)
+        self.client = self.client or cdsapi.Client(self.url, self.key, verify=self.verify, **options)
         if self.remote is None and self.ticket.exists():
             self.remote = self.client.client.get_remote(self.ticket.read_text())
         elif self.remote is None:
@@ -192,7 +192,8 @@ class _Job:
         """Fetch the finished job's file. The client's own download hides the status of a refusal."""
         self.fetching = False
         results, self.fetching = self.remote.get_results(), True
-        with requests.get(results.location, stream=True, timeout=TIMEOUT) as response, target.open("wb") as file:
+        response = requests.get(results.location, stream=True, timeout=TIMEOUT, verify=self.verify)
+        with response, target.open("wb") as file:
             if not response.ok:
                 _ = response.content  # read now, for the message
                 response.raise_for_status()

@@ -92,6 +92,11 @@ def network_fault(error: requests.RequestException, host: str | None, what: obje
     """For what any HTTP service can do."""
     if isinstance(error, requests.exceptions.ChunkedEncodingError):
         return truncated(what, "the connection broke")
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return RetrievalError(
+            f"The certificate of {host} could not be verified, so {what} was not fetched. If a proxy signs your "
+            "connections, set REQUESTS_CA_BUNDLE to the file of its certificate authority."
+        )
     if error.response is None:
         return PassingFault(
             f"Cannot reach {host} for {what}: there may be no network. Run again when there is, or copy the "
