@@ -12,7 +12,7 @@ CONFIG = "sweep: {latitudes: [40, 50, 60, 70, 80], levels: [10, 20, 30, 50, 70],
 GROUP, SINGLE = "results/sweep/cells.csv", "results/errata.csv"
 ARGUMENTS = """
     --configfile c.yaml --allowed-rules map_sweep fit_cell check_errata
-    --set-resources check_errata:mem_mb=700 --latency-wait 0 --slurm-status-command squeue
+    --set-resources check_errata:mem_mb=700*attempt --latency-wait 0 --slurm-status-command squeue
     --seconds-between-status-checks 1 --slurm-init-seconds-before-status-checks 1
 """
 LOGIN_NODE = """
@@ -76,4 +76,4 @@ def test_requests_ignore_the_login_nodes_cores_and_double_on_a_retry(tmp_path, c
         asked[re.search("--comment \\S*(fit_cell|check_errata)", line)[1]].append(numbers)
     # 25 cells of 2 minutes and 500 MB, two abreast.
     assert asked["fit_cell"] == [[2, 26, 1000], [2, 52, 2000], [2, 104, 4000]]
-    assert asked["check_errata"] == [[1, 5, 700], [1, 10, 1400], [1, 20, 2800]]
+    assert asked["check_errata"] == [[1, 5, 700], [1, 10, 1400], [1, 20, 2100]]

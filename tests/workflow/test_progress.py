@@ -3,6 +3,8 @@ import logging
 import subprocess
 import sys
 
+import pytest
+
 from levycarma.pipeline.progress import Progress
 
 SNAKEFILE = """
@@ -16,11 +18,13 @@ rule broken:
 onsuccess:
     print("the closing message")
 """
+MAIN = "from levycarma.pipeline.progress import main; main()"
 
 
-def run(folder, *arguments):
+def run(folder, *arguments, change=""):
     (folder / "Snakefile").write_text(SNAKEFILE)
-    command = [sys.executable, "-m", "levycarma.pipeline.progress", *arguments, "--cores", "1", "--scheduler", "greedy"]
+    start = ["-c", f"{change}; {MAIN}"] if change else ["-m", "levycarma.pipeline.progress"]
+    command = [sys.executable, *start, *arguments, "--cores", "1", "--scheduler", "greedy"]
     done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
     return done.returncode, done.stdout
 
@@ -39,6 +43,19 @@ def test_a_dry_run_lists_its_jobs(tmp_path):
 def test_a_failure_shows_its_reason(tmp_path):
     status, output = run(tmp_path, "broken")
     assert status == 1 and "the reason" in output and "Error in rule broken" in output
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import snakemake.cli, snakemake_interface_logger_plugins.base as base; del base.LogHandlerBase",
+        "import logging; logging.getLogger('snakemake.logging').addFilter(lambda r: vars(r).pop('job_id', 0) or True)",
+    ],
+)
+def test_a_changed_name_in_snakemake_brings_back_the_listings(tmp_path, change):
+    status, output = run(tmp_path, change=change)
+    assert status == 0 and output.count("the line of progress is switched off") == 1, output
+    assert output.count("rule part:") >= 18 and "the closing message" in output
 
 
 def test_a_terminal_gets_one_line_that_is_cleared_for_a_message():

@@ -3,35 +3,55 @@
 import atexit
 import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from snakemake.script import PythonScript
-from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
-from snakemake_interface_executor_plugins.executors.real import RealExecutor
+
+@contextmanager
+def dispensable(what: str) -> Iterator[None]:
+    """Around a use of names that Snakemake may change: the run goes on without it."""
+    try:
+        yield
+    except (ImportError, AttributeError, KeyError, TypeError) as error:
+        print(f"Warning: {what} is switched off, as this version of Snakemake differs ({error}).", file=sys.stderr)
 
 
-def _quote_the_interpreter() -> None:
-    """Snakemake leaves its path unquoted in the shell lines of scripts and of submissions."""
+@dispensable("the quoting of Python's path in scripts")
+def _quote_in_scripts() -> None:
+    from snakemake.script import PythonScript
+
     script: Any = PythonScript
-    executor: Any = RealExecutor
-    execute, format_job = script._execute_cmd, executor.format_job_exec
+    execute = script._execute_cmd
 
-    def execute_quoted(self: Any, command: str, **fields: Any) -> Any:
+    def execute_quoted(self: Any, command: str, *more: Any, **fields: Any) -> Any:
         if fields.get("py_exec") in (sys.executable, sys.executable.replace("\\", "/")):
             command = command.replace("{py_exec}", "{py_exec:q}")
-        return execute(self, command, **fields)
-
-    def format_quoted(self: Any, job: Any) -> str:
-        return format_job(self, job).replace(f"{sys.executable} -m ", f"{shlex.quote(sys.executable)} -m ")
+        return execute(self, command, *more, **fields)
 
     script._execute_cmd = execute_quoted
-    if sys.platform != "win32":  # its shell takes no single quotes
-        executor.format_job_exec = format_quoted
 
 
-def _report_refused_submissions(slurm: Any) -> None:
+@dispensable("the quoting of Python's path in submissions")
+def _quote_in_submissions() -> None:
+    from snakemake_interface_executor_plugins.executors.real import RealExecutor
+
+    executor: Any = RealExecutor
+    format_job = executor.format_job_exec
+
+    def format_quoted(*given: Any, **named: Any) -> str:
+        return format_job(*given, **named).replace(f"{sys.executable} -m ", f"{shlex.quote(sys.executable)} -m ")
+
+    executor.format_job_exec = format_quoted
+
+
+@dispensable("the report of refused submissions")
+def _report_refused_submissions(plugin: Any) -> None:
     """The Slurm plugin drops the reason why a group was refused, or loses the group and waits for ever."""
+    from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
+
+    slurm = plugin.Executor
     submit, report = slurm.run_job, slurm.report_job_error
     refused: dict[Any, str] = {}
 
@@ -61,6 +81,8 @@ def _report_refused_submissions(slurm: Any) -> None:
 @cache
 def mend_executors() -> None:
     """Apply the mends, once. The Snakefile calls this, so they hold in every process of a cluster job too."""
-    _quote_the_interpreter()
+    _quote_in_scripts()
+    if sys.platform != "win32":  # its shell takes no single quotes
+        _quote_in_submissions()
     if plugin := sys.modules.get("snakemake_executor_plugin_slurm"):  # Snakemake has loaded it, if it is installed
-        _report_refused_submissions(plugin.Executor)
+        _report_refused_submissions(plugin)

@@ -5,7 +5,11 @@ The listings still go to Snakemake's log file. Dry runs, --verbose and --printsh
 
 import logging
 import shutil
+import sys
+from types import SimpleNamespace
 from typing import Any, TextIO
+
+from levycarma.pipeline.executors import dispensable
 
 _LISTINGS = {"workflow_started", "run_info", "resources_info", "job_info", "group_info", "job_started", "job_finished"}
 _CHATTER = (
@@ -70,23 +74,40 @@ class Progress(logging.Filter):
         return not routine
 
 
-def _attach(record: logging.LogRecord) -> bool:
-    """Snakemake makes its handlers anew once it has read its arguments, so they are looked for at each message."""
-    for handler in logging.getLogger(record.name).handlers:
-        if handler.name == "DefaultStreamHandler" and isinstance(handler, logging.StreamHandler):
-            wanted = any(
-                getattr(f, key, False) for f in handler.filters for key in ("dryrun", "verbose", "printshellcmds")
-            )
-            if not wanted and not any(isinstance(f, Progress) for f in handler.filters):
-                handler.addFilter(Progress(handler.stream))
-    return True
+def _register() -> None:
+    """Add a logger plugin, which Snakemake would find by itself only in a package of its own."""
+    from snakemake.logging import ColorizingTextHandler
+    from snakemake_interface_logger_plugins.base import LogHandlerBase
+    from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
+
+    class LogHandler(LogHandlerBase):
+        writes_to_stream = True
+        writes_to_file = has_filter = has_formatter = needs_rulegraph = False
+
+        def __post_init__(self) -> None:
+            asked = self.common_settings
+            self.terminal = ColorizingTextHandler(asked.nocolor, sys.stdout if asked.stdout else sys.stderr)
+            if not (asked.dryrun or asked.verbose or asked.printshellcmds):
+                self.terminal.addFilter(Progress(self.terminal.stream))
+
+        def emit(self, record: logging.LogRecord) -> None:
+            self.terminal.formatter = self.formatter
+            with dispensable("the line of progress"):
+                self.terminal.handle(record)
+                return
+            self.terminal.filters.clear()
+            self.terminal.handle(record)
+
+    plugin: Any = SimpleNamespace(LogHandler=LogHandler)
+    LoggerPluginRegistry().register_plugin("snakemake_logger_plugin_levycarma", plugin)
+    sys.argv.insert(1, "--logger=levycarma")
 
 
 def main() -> None:
     from snakemake.cli import main as snakemake
-    from snakemake.logging import logger
 
-    logger.addFilter(_attach)
+    with dispensable("the line of progress"):
+        _register()
     snakemake()
 
 

@@ -2,7 +2,7 @@
 
 The inputs and parameters that the fitting, hindcast and sweep rules work out from the config.
 
-What jobs ask of a cluster. Rules state their first attempt's needs; this applies to all of them.
+What jobs ask of a cluster.
 """
 
 import glob
@@ -13,6 +13,7 @@ from typing import Any
 from levycarma.base.errors import InputError
 from levycarma.data.retrieval.plan import SERVICES, plan_requests
 from levycarma.pipeline.config import Entry
+from levycarma.pipeline.executors import dispensable
 
 SIMULATED_FROM = 1979
 
@@ -124,23 +125,12 @@ def sweep_cells(sweep: dict[str, Any]) -> dict[str, dict[str, Any]]:
     }
 
 
-def _doubling(stated: Any) -> Callable[..., Any]:
-    def amount(wildcards: Any, input: Any, attempt: int, threads: int, rulename: str, async_run: Any) -> Any:
-        job = {"input": input, "threads": threads, "rulename": rulename, "async_run": async_run}
-        first, now = (stated.evaluate(wildcards, attempt=n, **job).value for n in (1, attempt))
-        # An amount that depends on the attempt already is left to do so.
-        return now * 2 ** (attempt - 1) if isinstance(now, int) and now == first else now
-
-    return amount
+def doubling(first: int | Callable[[Any], int]) -> Callable[[Any, int], int]:
+    """A rule's time or memory: `first`, which may depend on the wildcards, and twice as much at each new attempt."""
+    return lambda wildcards, attempt: (first(wildcards) if callable(first) else first) * 2 ** (attempt - 1)
 
 
-def grow_on_retry(workflow: Any) -> None:
-    """Double our rules' time and memory at each new attempt, but not an importer's. Call it after the last rule."""
-    for rule in workflow.modifier.rules:
-        for name in {"mem_mb", "runtime"} & set(rule.resources):
-            rule.resources[name] = _doubling(rule.resources[name])
-
-
+@dispensable("the limit of `job_cores` on a submission")
 def limit_submissions(workflow: Any, cores: int) -> None:
     """Snakemake sizes a group by `--cores`, which the default profile makes those of the login node.
 
@@ -148,4 +138,5 @@ def limit_submissions(workflow: Any, cores: int) -> None:
     then, the executor is not known.
     """
     if workflow.non_local_exec:
+        _ = workflow.resource_settings.cores, workflow.global_resources["_cores"]  # setting alone would miss a new name
         workflow.resource_settings.cores = workflow.global_resources["_cores"] = cores
