@@ -8,7 +8,7 @@ from snakemake.utils import min_version
 from levycarma.pipeline.executors import mend_executors
 from levycarma.pipeline.job import first_failure
 from levycarma.pipeline.presentation import closing_message
-from levycarma.pipeline.sources import grow_on_retry, limit_submissions
+from levycarma.pipeline.sources import limit_submissions
 
 min_version("9.27")
 STARTED = time.time()
@@ -74,9 +74,6 @@ for name in DATASETS:
             name
         input:
             ROUTES[name].outputs(name),
-
-
-grow_on_retry(workflow)
 
 
 onstart:

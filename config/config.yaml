@@ -19,6 +19,7 @@ mirror: null
 convergence: default
 coverage_series: 500
 job_cores: 2
+container: null
 tutorials: true
 
 datasets:

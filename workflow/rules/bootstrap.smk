@@ -18,8 +18,8 @@ rule refit_replicates:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=2 + BOOTSTRAP["replicates"] // BOOTSTRAP["batches"] // 30,
+        mem_mb=doubling(500),
+        runtime=doubling(2 + BOOTSTRAP["replicates"] // BOOTSTRAP["batches"] // 30),
     params:
         numbers=lambda wildcards: list(range(int(wildcards.batch), BOOTSTRAP["replicates"], BOOTSTRAP["batches"])),
         seed=config["seed"],
@@ -50,8 +50,8 @@ rule summarise_bootstrap:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         seasons=settings(*SEASON_KEYS),
         order=settings("p"),

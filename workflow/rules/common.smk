@@ -8,6 +8,7 @@ from levycarma.pipeline import routes, sources
 from levycarma.pipeline.config import dataset_settings, validated, with_defaults
 from levycarma.pipeline.fingerprint import fingerprint
 from levycarma.pipeline.location import workflow_root
+from levycarma.pipeline.sources import doubling
 
 # Not workflow.basedir, which is the importer's in a module. Rules read from a URL use the installed package's files.
 HERE = Path(workflow.current_basedir.get_path_or_uri(secret_free=True))
@@ -35,6 +36,11 @@ with plain_errors():
 if workflow.is_main_process:
     for line in routes.unused_keys(ROUTES):
         print(line, file=sys.stderr)
+
+if config["container"]:
+
+    containerized: config["container"]
+
 
 SEASON_KEYS = ("period", "harmonics", "mean_cycles", "trend", "variance_harmonics")
 STAGES = "results/{dataset}/stages"

@@ -11,8 +11,8 @@ rule check_errata:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         code=code("check_errata"),
     script:
@@ -34,8 +34,8 @@ rule compare_with_paper:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         code=code("compare_with_paper"),
     script:
@@ -55,8 +55,8 @@ rule require_reproduction:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=300,
-        runtime=5,
+        mem_mb=doubling(300),
+        runtime=doubling(5),
     params:
         code=code("require_reproduction"),
     script:
@@ -78,8 +78,8 @@ rule compare_with_truth:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         code=code("compare_with_truth"),
     script:

@@ -18,8 +18,8 @@ rule run_experiment:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
     params:
         seed=config["seed"],
         rounds=CONVERGENCE["rounds"],
@@ -55,8 +55,8 @@ rule measure_rates:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
     params:
         code=code("measure_rates"),
     script:
@@ -78,8 +78,8 @@ rule write_convergence_report:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         arguments={"results": "."},
         code=code("render_notebook", "convergence"),
@@ -100,8 +100,8 @@ rule measure_coverage:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         code=code("measure_coverage"),
     script:
@@ -119,8 +119,8 @@ rule fit_everyday_series:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=20,
+        mem_mb=doubling(1000),
+        runtime=doubling(20),
     params:
         numbers=lambda wildcards: list(range(int(wildcards.batch), config["coverage_series"], EVERYDAY_BATCHES)),
         seed=config["seed"],
@@ -142,8 +142,8 @@ rule measure_everyday_coverage:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         code=code("measure_everyday_coverage"),
     script:

@@ -27,8 +27,8 @@ rule fit_table:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_to_read,
-        runtime=30,
+        mem_mb=doubling(memory_to_read),
+        runtime=doubling(30),
     params:
         options=of_route("options"),
         code=code("fit_table"),
@@ -59,8 +59,8 @@ rule backtest_table:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_to_read,
-        runtime=60,
+        mem_mb=doubling(memory_to_read),
+        runtime=doubling(60),
     params:
         options=of_route("options"),
         plan=of_route("backtest"),
@@ -85,8 +85,8 @@ rule fit_batch:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_to_read,
-        runtime=60,
+        mem_mb=doubling(memory_to_read),
+        runtime=doubling(60),
     params:
         each=settings("each"),
         options=of_route("options"),
@@ -110,8 +110,8 @@ rule gather_catalogue:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         code=code("gather_catalogue"),
     script:

@@ -15,8 +15,8 @@ rule fit_exact_orders:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=15,
+        mem_mb=doubling(1000),
+        runtime=doubling(15),
     params:
         seasons=settings("period", "variance_harmonics"),
         search=settings("exact_order", "effort"),
@@ -41,8 +41,8 @@ rule select_exact_model:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         code=code("select_exact_model"),
     script:
@@ -78,8 +78,8 @@ rule compare_models:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         order=settings("p"),
         code=code("compare_models"),

@@ -12,8 +12,8 @@ rule deseasonalise:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         seasons=settings("period", "harmonics", "mean_cycles", "trend"),
         code=code("deseasonalise"),
@@ -36,8 +36,8 @@ rule fit_var:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         order=settings("p"),
         code=code("fit_var"),
@@ -59,8 +59,8 @@ rule fit_volatility:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         seasons=settings("period", "variance_harmonics"),
         form=settings("variance_model"),
@@ -82,8 +82,8 @@ rule fit_nig:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         test=settings("ks_replicates"),
         seed=config["seed"],
@@ -106,8 +106,8 @@ rule transform_to_mcar:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         code=code("transform_to_mcar"),
     script:
@@ -128,8 +128,8 @@ rule estimate_beta:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         code=code("estimate_beta"),
     script:
@@ -157,8 +157,8 @@ rule assemble_model:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         own=of_dataset(sources.is_own),
         code=code("assemble_model"),

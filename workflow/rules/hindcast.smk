@@ -15,8 +15,8 @@ rule split_series:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         seasons=settings(*SEASON_KEYS),
         split=settings("split"),
@@ -53,8 +53,8 @@ rule hindcast_exact:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         trial=of_dataset(sources.trial_settings, config["seed"]),
         code=code("hindcast_exact"),
@@ -81,8 +81,8 @@ rule hindcast_continuous:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1500,
-        runtime=15,
+        mem_mb=doubling(1500),
+        runtime=doubling(15),
     params:
         seasons=settings(*SEASON_KEYS),
         trial=of_dataset(sources.trial_settings, config["seed"]),
@@ -106,8 +106,8 @@ rule hindcast_discrete:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         seasons=settings(*SEASON_KEYS),
         trial=of_dataset(sources.trial_settings, config["seed"]),
@@ -145,8 +145,8 @@ rule score_forecasts:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         trial=of_dataset(sources.trial_settings, config["seed"]),
         southern=of_dataset(sources.is_southern),

@@ -19,8 +19,8 @@ rule run_walkthrough:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         arguments={"folder": "."},
         code=code("render_notebook", "walkthrough"),
@@ -44,8 +44,8 @@ rule run_tutorial:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
     params:
         arguments={},
         code=lambda wildcards: code("render_notebook", wildcards.tutorial),

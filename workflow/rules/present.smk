@@ -21,8 +21,8 @@ rule write_tables:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         specification=of_dataset(sources.specification),
         printed=of_dataset(presentation.shows_printed_calculation),
@@ -52,8 +52,8 @@ rule draw_figures:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         printed=of_dataset(presentation.shows_printed_calculation),
         published_curve=of_dataset(presentation.shows_published_curve),
@@ -84,8 +84,8 @@ rule write_report:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         arguments=of_dataset(presentation.report_arguments),
         code=code("render_notebook", "report"),

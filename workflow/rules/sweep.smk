@@ -18,8 +18,8 @@ rule reduce_grids:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=30,
+        mem_mb=doubling(1000),
+        runtime=doubling(30),
     params:
         latitudes=SWEEP["latitudes"],
         levels=SWEEP["levels"],
@@ -41,8 +41,8 @@ rule fit_cell:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=2,
+        mem_mb=doubling(500),
+        runtime=doubling(2),
     params:
         cell=lambda wildcards: SWEEP_CELLS[wildcards.cell],
         p=DATASETS[SWEEP["dataset"]]["p"],
@@ -67,8 +67,8 @@ rule map_sweep:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         code=code("map_sweep"),
     script:

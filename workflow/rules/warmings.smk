@@ -11,8 +11,8 @@ rule score_winters:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         seasons=settings(*SEASON_KEYS),
         ensemble=settings("p", "members"),

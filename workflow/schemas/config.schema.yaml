@@ -93,6 +93,7 @@ properties:
       batches: { type: integer, minimum: 1, description: a whole number of at least 1 }
   tutorials: *flag
   job_cores: { type: integer, minimum: 1, description: a whole number from 1 }
+  container: { type: [string, "null"], description: the path or address of an image }
   retrieval:
     type: object
     additionalProperties: false
