@@ -1,3 +1,6 @@
+import glob
+import re
+
 from levycarma.pipeline.config import READING_KEYS
 
 with plain_errors():
@@ -10,21 +13,33 @@ with plain_errors():
 workflow.register_resource("downloads", config["retrieval"]["concurrency"])
 
 
+def not_yet_in(folder, *patterns):
+    """The start of a constraint on the wildcard that follows `folder`. It refuses the files that are there.
+
+    With no rule to make it, a finished download is an input of the workflow: `--archive` holds it, and
+    `--delete-all-output` leaves it.
+    """
+    held = sorted(name for pattern in patterns for name in glob.glob(pattern, root_dir=folder))
+    return f"(?!(?<=^{folder})(?:{'|'.join(re.escape(Path(name).as_posix()) for name in held)})$)"
+
+
 rule retrieve_paper:
-    """Fetch one of the author's files. A right one is kept, whatever else changes."""
+    """Fetch one of the author's files."""
     output:
-        update("resources/paper/{file,(temp|u)_79_19}.txt"),
+        update("resources/paper/{file}.txt"),
     log:
         "logs/paper/retrieve_{file}.log",
     benchmark:
         "logs/benchmarks/paper/retrieve_{file}.tsv"
+    wildcard_constraints:
+        file=not_yet_in("resources/paper/", "*.txt") + "(?:temp|u)_79_19",
     priority: 10  # so that a missing network or key is reported first
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=300,
-        runtime=5,
+        mem_mb=doubling(300),
+        runtime=doubling(5),
     script:
         "../scripts/retrieve_paper.py"
 
@@ -32,19 +47,21 @@ rule retrieve_paper:
 rule retrieve_reanalysis:
     """One request. The path holds all that it depends on, and a finished file is never fetched again."""
     output:
-        update("resources/{service,era-interim|era5|ncep}/{region,[^/]+}/{days,[0-9_-]+}.{ending,nc|zip}"),
+        update("resources/{service}/{region,[^/]+}/{days,[0-9_-]+}.{ending,nc|zip}"),
     log:
         "logs/{service}/{region}/{days}.{ending}.log",
     benchmark:
         "logs/benchmarks/{service}/{region}/{days}.{ending}.tsv"
+    wildcard_constraints:
+        service=not_yet_in("resources/", "*/*hPa_*/*.nc", "*/*hPa_*/*.zip") + "(?:era-interim|era5|ncep)",
     priority: 10  # so that a missing network or key is reported first
     retries: 0
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=1500,
+        mem_mb=doubling(500),
+        runtime=doubling(1500),
         downloads=1,
     script:
         "../scripts/retrieve_reanalysis.py"
@@ -64,8 +81,8 @@ rule read_paper:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         span=settings("start", "end"),
         code=code("read_paper"),
@@ -86,8 +103,8 @@ rule simulate_grids:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         seed=config["seed"],
         code=code("simulate_grids"),
@@ -110,8 +127,8 @@ rule average_circle:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         where=settings("latitude", "level"),
         span=settings("start", "end"),
@@ -135,8 +152,8 @@ rule read_table:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         reading=settings(*READING_KEYS),
         span=settings("start", "end"),
