@@ -42,7 +42,7 @@ $(INSTALLED): envs/requirements.txt pyproject.toml
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
 	touch $@
 
-# Needs uv. Refreshes the pins, and the conda file that is made from them.
+# Needs uv, and micromamba or conda. Refreshes the pins, and the conda file that is made from them.
 pins:
 	head -n 1 envs/requirements.txt > envs/requirements.new
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate >> envs/requirements.new

@@ -1,21 +1,57 @@
-"""Write environment.yaml from requirements.txt. Snakemake hands conda a copy of that one file, so it names no other."""
+"""Write environment.yaml from requirements.txt, with micromamba or conda to say which versions conda-forge has."""
 
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
+FOLDER = Path(__file__).parent
+PYTHON = "3.11"
 HEAD = """\
-# Made from requirements.txt by `make pins`; do not edit.
-# Snakemake's jobs get levycarma from the installation that started them. For an environment to work in:
-# conda env create -f envs/environment.yaml, then `pip install --no-deps -e .` inside it.
+# What the workflow's jobs import. Made from requirements.txt by `make pins`; do not edit.
+# A comment gives the version there, where conda-forge lacks it.
+# Jobs take levycarma and Snakemake from the installation that started them.
 name: levycarma
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
-  - python=3.11
-  - pip
-  - pip:
 """
+# By their names in requirements.txt. The last five serve users' own files and the Climate Data Store.
+NEEDED = """
+cftime ipykernel jsonschema latex2mathml llvmlite markdown-it-py matplotlib narwhals nbformat netcdf4 numba numpy
+openpyxl pandas papermill pillow pooch pygments pyyaml requests scipy statsmodels threadpoolctl tqdm tzdata xarray
+astropy cdsapi cfgrib pyarrow zarr
+""".split()  # noqa: SIM905
+RENAMED = {"astropy": "astropy-base", "matplotlib": "matplotlib-base", "tzdata": "python-tzdata"}
 
-folder = Path(__file__).parent
-pins = [line for line in (folder / "requirements.txt").read_text().splitlines() if line and not line.startswith("#")]
-(folder / "environment.yaml").write_text(HEAD + "".join(f"      - {pin}\n" for pin in pins))
+
+def pins():
+    """The versions that pip installs for this Python, by their packages' names on conda-forge."""
+    found = {}
+    for line in (FOLDER / "requirements.txt").read_text().splitlines():
+        name, _, version = line.split(" ;")[0].partition("==")
+        found.setdefault(name, version)  # of two, the first is for the oldest Python
+    return {RENAMED.get(name, name): found[name] for name in sorted(NEEDED)}
+
+
+def solve(specifications):
+    if not (solver := shutil.which("micromamba") or shutil.which("conda")):
+        sys.exit("Writing environment.yaml needs micromamba or conda on the PATH.")
+    with tempfile.TemporaryDirectory() as folder:
+        create = [solver, "create", "--dry-run", "--json", "--yes", "--prefix", f"{folder}/env"]
+        plan = subprocess.check_output([*create, "--override-channels", "--channel", "conda-forge", *specifications])
+    return {package["name"]: package["version"] for package in json.loads(plan)["actions"]["LINK"]}
+
+
+def text(versions):
+    lines = [f"python=={versions['python']}"]
+    for name, pin in pins().items():
+        lines.append(f"{name}=={versions[name]}" + ("" if versions[name] == pin else f"  # {pin}"))
+    return HEAD + "".join(f"  - {line}\n" for line in lines)
+
+
+if __name__ == "__main__":
+    newest = solve([f"python={PYTHON}", *(f"{name}<={pin}" for name, pin in pins().items())])
+    (FOLDER / "environment.yaml").write_text(text(newest))

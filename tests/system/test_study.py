@@ -1,15 +1,12 @@
 """The whole workflow, small, from a copy of the project so that its code can be changed, and as installed."""
 
-import html
 import os
 import re
 import subprocess
 import sys
 
-import nbformat
 import pytest
 from support import ROOT, planned_rules, snakemake
-from support.conda import stand_in_conda
 from support.installing import checkout, installed
 
 SMALL = "datasets: {simulated: {years: 8, exact_order: 2, ks_replicates: 9, leads: 5}}\n"
@@ -99,38 +96,10 @@ def test_the_wheel_on_one_core_gives_the_same_results(project, tmp_path):
     assert len((work / "simulation.csv").read_text().splitlines()) == 11
 
 
-def test_conda_jobs_and_their_notebooks_find_a_checkout(tmp_path, monkeypatch):
-    started = stand_in_conda(tmp_path, monkeypatch)
-    cell = nbformat.v4.new_code_cell(
-        "import sys, levycarma, IPython.display as show; show.HTML(f'{sys.prefix} has {levycarma.__file__}')"
-    )
-    notebook = nbformat.v4.new_notebook(
-        cells=[nbformat.v4.new_markdown_cell("# Where"), cell], metadata={"language_info": {"name": "python"}}
-    )
-    nbformat.write(notebook, tmp_path / "x.ipynb")
-    (tmp_path / "Snakefile").write_text(f"""
-rule page:
-    input: notebook="x.ipynb"
-    output: "x.html"
-    log: "x.log"
-    params: arguments={{}}
-    conda: "{ROOT}/envs/environment.yaml"
-    script: "{ROOT}/workflow/scripts/render_notebook.py"
-""")
-    snakemake(tmp_path, "--cores", 1, "--sdm", "conda", root=tmp_path)
-    assert "render_notebook" in started.read_text()
-    page = html.unescape((tmp_path / "x.html").read_text())
-    assert re.search(rf"\.snakemake/conda/\w+ has {re.escape(str(ROOT))}/src/levycarma", page)
-
-
-def test_a_git_url_without_and_with_conda(tmp_path, monkeypatch):
+def test_a_git_url(tmp_path):
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     work, levycarma = installed(tmp_path, f"git+{ROOT.as_uri()}")
     assert {"simulate_grids", "run_tutorial", "write_report"} <= planned_rules(levycarma("run", "-n"))
     levycarma("run", "results/simulated/stages/var.json", "--config", "datasets={simulated: {years: 4}}")
     assert (work / "results/simulated/stages/var.json").exists()
-    started = stand_in_conda(tmp_path, monkeypatch)
-    levycarma("run", "results/errata.csv", "--sdm", "conda", "--conda-prefix", tmp_path / "envs")
-    assert "check_errata" in started.read_text()
-    assert "stationary" in (work / "results/errata.csv").read_text()

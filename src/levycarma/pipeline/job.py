@@ -26,6 +26,8 @@ def run_job(main: Callable[[Any], None], job: Any) -> None:
     # One BLAS thread: the matrices are small, and sums then come out the same on any number of cores.
     os.environ.update(dict.fromkeys(THREAD_POOLS, "1"), NUMBA_NUM_THREADS=str(job.threads))
     threadpool_limits(1)
+    if any(Path(sys.prefix, "lib").glob("libeccodes.*")):  # conda's, before a wheel that Snakemake's path leads to
+        os.environ.setdefault("FINDLIBS_DISABLE_PACKAGE", "yes")
     log = Path(job.log[0])
     with open(os.dup(2), "w") as terminal, log.open("w") as file:
         os.dup2(file.fileno(), 1)
