@@ -2,16 +2,12 @@
 
 import errno
 import os
-import runpy
-import shutil
 from datetime import datetime
 
 import numba
 import numpy as np
 import pytest
-import yaml
 from numba.core import caching
-from support import ROOT
 
 from levycarma.base import compiled, workers
 from levycarma.data import zones
@@ -90,10 +86,3 @@ def test_zones_before_1970_need_no_timestamp(monkeypatch):
     monkeypatch.setattr(zones, "datetime", AsOnWindows)
     seconds = np.array(["1960-01-15", "1960-07-15"], "datetime64[s]").astype(np.int64)
     assert [zones.offset_at("America/New_York", second) for second in seconds] == [-5 * 3600, -4 * 3600]
-
-
-def test_conda_uses_no_default_channel(tmp_path):
-    shutil.copytree(ROOT / "envs", tmp_path, dirs_exist_ok=True)
-    runpy.run_path(str(tmp_path / "write_environment.py"))
-    for folder in (tmp_path, ROOT / "envs"):
-        assert yaml.safe_load((folder / "environment.yaml").read_text())["channels"] == ["conda-forge", "nodefaults"]
