@@ -10,7 +10,7 @@ from levycarma.pipeline.expected import verdict
 from levycarma.pipeline.executors import mend_executors
 from levycarma.pipeline.job import first_failure
 from levycarma.pipeline.presentation import closing_message
-from levycarma.pipeline.sources import grow_on_retry, limit_submissions
+from levycarma.pipeline.sources import limit_submissions
 
 min_version("9.27")
 STARTED = time.time()
@@ -77,9 +77,6 @@ for name in DATASETS:
             name
         input:
             ROUTES[name].outputs(name),
-
-
-grow_on_retry(workflow)
 
 
 onstart:

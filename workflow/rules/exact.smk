@@ -15,8 +15,8 @@ rule fit_exact_orders:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=15,
+        mem_mb=doubling(1000),
+        runtime=doubling(15),
     params:
         seasons=settings("period", "variance_harmonics"),
         search=settings("exact_order", "effort"),
@@ -42,8 +42,8 @@ rule select_exact_model:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         options=settings("exact_order", "start", "end", "observed", "effort", *SEASON_KEYS),
         code=code("select_exact_model"),
@@ -80,8 +80,8 @@ rule compare_models:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         order=settings("p"),
         code=code("compare_models"),

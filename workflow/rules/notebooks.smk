@@ -20,8 +20,8 @@ rule run_walkthrough:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
     params:
         arguments={"folder": "."},
         code=code("render_notebook", "walkthrough"),
@@ -45,8 +45,8 @@ rule run_tutorial:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=doubling(1000),
+        runtime=doubling(10),
     params:
         arguments={},
         code=lambda wildcards: code("render_notebook", wildcards.tutorial),
