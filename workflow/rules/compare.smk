@@ -102,8 +102,8 @@ rule ask_statsmodels:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=doubling(500),
+        runtime=doubling(5),
     params:
         code=code("ask_statsmodels"),
     script:

@@ -26,8 +26,8 @@ rule checksum_inputs:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=300,
-        runtime=30,
+        mem_mb=doubling(300),
+        runtime=doubling(30),
     params:
         code=code("checksum_inputs"),
     script:
@@ -49,8 +49,8 @@ rule record_provenance:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=300,
-        runtime=5,
+        mem_mb=doubling(300),
+        runtime=doubling(5),
     params:
         config=configuration,
         software=software(),
