@@ -13,6 +13,7 @@ from levycarma.pipeline.executors import dispensable
 
 _LISTINGS = {"workflow_started", "run_info", "resources_info", "job_info", "group_info", "job_started", "job_finished"}
 _CHATTER = (
+    "Activating ",
     "Assuming unrestricted",
     "Building DAG",
     "Select jobs",
