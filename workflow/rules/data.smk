@@ -1,6 +1,3 @@
-import glob
-import re
-
 from levycarma.pipeline.config import READING_KEYS
 
 with plain_errors():
@@ -13,16 +10,6 @@ with plain_errors():
 workflow.register_resource("downloads", config["retrieval"]["concurrency"])
 
 
-def not_yet_in(folder, *patterns):
-    """The start of a constraint on the wildcard that follows `folder`. It refuses the files that are there.
-
-    With no rule to make it, a finished download is an input of the workflow: `--archive` holds it, and
-    `--delete-all-output` leaves it.
-    """
-    held = sorted(name for pattern in patterns for name in glob.glob(pattern, root_dir=folder))
-    return f"(?!(?<=^{folder})(?:{'|'.join(re.escape(Path(name).as_posix()) for name in held)})$)"
-
-
 rule retrieve_paper:
     """Fetch one of the author's files."""
     output:
@@ -32,7 +19,7 @@ rule retrieve_paper:
     benchmark:
         "logs/benchmarks/paper/retrieve_{file}.tsv"
     wildcard_constraints:
-        file=not_yet_in("resources/paper/", "*.txt") + "(?:temp|u)_79_19",
+        file=sources.not_yet_in("resources/paper/", "*.txt") + "(?:temp|u)_79_19",
     priority: 10  # so that a missing network or key is reported first
     localrule: True
     conda:
@@ -53,7 +40,7 @@ rule retrieve_reanalysis:
     benchmark:
         "logs/benchmarks/{service}/{region}/{days}.{ending}.tsv"
     wildcard_constraints:
-        service=not_yet_in("resources/", "*/*hPa_*/*.nc", "*/*hPa_*/*.zip") + "(?:era-interim|era5|ncep)",
+        service=sources.not_yet_in("resources/", "*/*hPa_*/*.nc", "*/*hPa_*/*.zip") + "(?:era-interim|era5|ncep)",
     priority: 10  # so that a missing network or key is reported first
     retries: 0
     localrule: True

@@ -7,6 +7,7 @@ What jobs ask of a cluster.
 
 import glob
 import os
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -123,6 +124,16 @@ def sweep_cells(sweep: dict[str, Any]) -> dict[str, dict[str, Any]]:
         for i, level in enumerate(sweep["levels"])
         for j, latitude in enumerate(sweep["latitudes"])
     }
+
+
+def not_yet_in(folder: str, *patterns: str) -> str:
+    """The start of a constraint on the wildcard that follows `folder`. It refuses the files that are there.
+
+    With no rule to make it, a finished download is an input of the workflow: `--archive` holds it, and
+    `--delete-all-output` leaves it.
+    """
+    held = sorted(name for pattern in patterns for name in glob.glob(pattern, root_dir=folder))
+    return f"(?!(?<=^{folder})(?:{'|'.join(re.escape(name.replace(os.sep, '/')) for name in held)})$)"
 
 
 def doubling(first: int | Callable[[Any], int]) -> Callable[[Any, int], int]:
