@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from levycarma.estimation.exact.fitted import estimate_of
 from levycarma.estimation.residuals import filter_anomalies, filter_series, filter_varying, scaled_residuals
 from levycarma.estimation.sampling import jump_drivers, require_stable, sample_paths, unit_drivers
 from levycarma.estimation.uncertainty.quantities import recursions
@@ -13,6 +14,8 @@ from levycarma.forecasting.discrete import autoregression_of
 from levycarma.forecasting.mixtures import errors_of_the_mean, mixture
 from levycarma.forecasting.simulation import on_the_grid
 from levycarma.forecasting.varying import VaryingPropagator, varying_ensemble, varying_state
+from levycarma.stages import hindcast
+from levycarma.stages.uncertainty import forecast_from
 from numpy.testing import assert_allclose
 from release.effects import stored_model
 from release.kinds import format_2
@@ -20,12 +23,9 @@ from scipy.linalg import expm
 
 from levycarma.data.series import Series
 from levycarma.estimation.euler import last_state
-from levycarma.estimation.exact.fitted import estimate_of
 from levycarma.estimation.exact.parameters import rescaled_arrays
 from levycarma.estimation.uncertainty.continuous import with_states
 from levycarma.forecasting.ensembles import draw_states, ensemble, free_run, state_after, whole_steps
-from levycarma.stages import hindcast
-from levycarma.stages.uncertainty import forecast_from
 
 pytestmark = pytest.mark.filterwarnings("ignore::levycarma.LevycarmaWarning")
 LEADS = np.array([1.0, 3.0])

@@ -6,6 +6,7 @@ import subprocess
 import sysconfig
 import venv
 
+from levycarma.base.provenance import commit
 from support import ROOT
 
 AWKWARD = "Zoë's Documents"
@@ -32,6 +33,9 @@ def checkout(folder):
         shutil.copytree(ROOT / name, root / name)
     for name in ("Snakefile", "Makefile", "pyproject.toml"):
         shutil.copy2(ROOT / name, root)
+    shutil.copytree(ROOT / "results/expected", root / "results/expected")
+    if commit():  # the copy has no history of its own
+        (root / "src/levycarma/commit.txt").write_text(commit())
     borrowing(root / ".venv", root / "src")
     (root / ".venv/.installed").touch()
     return root

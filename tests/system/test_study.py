@@ -1,13 +1,20 @@
 """The whole workflow, small, from a copy of the project so that its code can be changed, and as installed."""
 
+import getpass
+import hashlib
+import json
 import os
 import re
+import socket
 import subprocess
 import sys
 
 import pytest
 from support import ROOT, planned_rules, snakemake
 from support.installing import checkout, installed
+
+from levycarma import __version__
+from levycarma.base.provenance import commit
 
 SMALL = "datasets: {simulated: {years: 8, exact_order: 2, ks_replicates: 9, leads: 5}}\n"
 SMALL += "convergence: quick\ntutorials: false\n"
@@ -29,6 +36,19 @@ def test_the_run_ends_with_directions(project):
     root, _, output = project
     assert f"Report: {root}/results/simulated/report.html" in output
     assert "make paper" in output
+    assert re.search(r"^Check: simulated has nothing to compare with, as its config .*\.$", output, re.MULTILINE)
+
+
+def test_the_results_say_what_made_them_and_nothing_about_the_machine(project):
+    root, folder = project[0], project[0] / "results/simulated"
+    made, model = (json.loads((folder / name).read_text()) for name in ("provenance.json", "model-exact.json"))
+    assert (made["version"], made["commit"], made["config"]["years"]) == (__version__, commit(), 8)
+    checksums = {name: hashlib.sha256((root / name).read_bytes()).hexdigest() for name in made["inputs"]}
+    assert len(checksums) == 8 and made["inputs"] == model["provenance"]["inputs"] == checksums
+    ending = (folder / "report.html").read_text().rpartition("<h2")[2]
+    assert made["packages"]["numpy"] in ending and checksums["resources/simulated/1979.nc"] in ending
+    words = set(re.findall(r"[\w/.-]+", ending + json.dumps(made)))
+    assert not {socket.gethostname(), getpass.getuser()} & words and str(root.parent.parent) not in str(words)
 
 
 def test_the_report_stands_alone_and_says_it_is_simulated(project):
@@ -103,3 +123,6 @@ def test_a_git_url(tmp_path):
     assert {"simulate_grids", "run_tutorial", "write_report"} <= planned_rules(levycarma("run", "-n"))
     levycarma("run", "results/simulated/stages/var.json", "--config", "datasets={simulated: {years: 4}}")
     assert (work / "results/simulated/stages/var.json").exists()
+    levycarma("run", "results/simulated/provenance.json", "--config", "datasets={simulated: {years: 4}}")
+    assert json.loads((work / "results/simulated/provenance.json").read_text())["commit"] == commit().split("-")[0]
+    assert "paper agrees" in levycarma("check", ROOT / "results/expected/paper")  # with the copy that was installed
