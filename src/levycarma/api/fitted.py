@@ -110,6 +110,10 @@ class FittedModel:
         """Return the keys of the model file, each of which is made an attribute at the end of this module."""
         return ModelRecord.of(self.fit)
 
+    if TYPE_CHECKING:  # a user's type checker cannot see those attributes
+
+        def __getattr__(self, name: str) -> Any: ...
+
     def __repr__(self) -> str:
         return f"<FittedModel {self.name} of {', '.join(self.fit.variables)}, by the {self.fit.method} method>"
 
