@@ -95,7 +95,16 @@ def test_each_way_plans_its_own_rules(tmp_path):
     entries = {"a": {"path": "uneven.csv", "time": "t", "members": 20}, "b": {"path": "even.csv", "each": "file"}}
     (tmp_path / "c.yaml").write_text(yaml.safe_dump({"datasets": entries}))
     output = snakemake(tmp_path, "a", "b", "-n", "--configfile", "c.yaml")
-    assert planned_rules(output) == {"a", "b", "fit_table", "backtest_table", "fit_batch", "gather_catalogue"}
+    assert planned_rules(output) == {
+        "a",
+        "b",
+        "fit_table",
+        "backtest_table",
+        "fit_batch",
+        "gather_catalogue",
+        "checksum_inputs",
+        "record_provenance",
+    }
     assert "'a' does not use members, because its times are irregular" in output
 
 

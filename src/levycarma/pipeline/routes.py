@@ -81,10 +81,7 @@ def _obstacle_in_data(files: list[str], options: dict[str, Any]) -> str:
     each cluster job parses the workflow again.
     """
     options = {key: value for key, value in options.items() if key in (*READING_KEYS, "start", "end")}
-    stamps = [
-        (file, (stat := os.stat(file)).st_size, stat.st_mtime_ns, stat.st_ctime_ns)
-        for file in [*files, "provenance.json"]
-    ]
+    stamps = [(file, (stat := os.stat(file)).st_size, stat.st_mtime_ns, stat.st_ctime_ns) for file in files]
     question = json.dumps([stamps, options, fingerprint(Path(__file__))], sort_keys=True)
     kept = _VERDICTS / f"{hashlib.sha256(question.encode()).hexdigest()[:24]}.json"
     with contextlib.suppress(InputError):
