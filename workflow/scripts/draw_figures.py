@@ -4,7 +4,7 @@ from typing import Any
 from levycarma.data.series import read_series
 from levycarma.fitted import model_file
 from levycarma.pipeline.job import run_job
-from levycarma.study.outputs import write_figures
+from levycarma.study.figures import write_figures
 from levycarma.study.published import Published
 
 

@@ -4,7 +4,7 @@ from typing import Any
 from levycarma.data.series import read_series
 from levycarma.fitted import model_file
 from levycarma.pipeline.job import run_job
-from levycarma.study.outputs import model_tables
+from levycarma.study.tables import model_tables
 
 
 def main(job: Any) -> None:

@@ -16,8 +16,8 @@ from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Seasonality
 from levycarma.forecasting.hindcast import Hindcast, Trial
 from levycarma.reports.model_page import ModelPage
-from levycarma.study.outputs import model_tables
 from levycarma.study.rivals import Comparison
+from levycarma.study.tables import model_tables
 from levycarma.study.warmings import make_trial
 
 

@@ -1,16 +1,13 @@
-"""This module makes a fit's tables and figures, with the paper's own calculations beside the right ones."""
+"""This module makes a fit's tables, with the paper's own calculation of Tables 8 and 9 beside the right one."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from levycarma.base.files import PathLike
 from levycarma.data.series import Series
 from levycarma.fitted.fit import Fit
-from levycarma.fitted.volatility import Volatility
 from levycarma.reports.cells import Matrices, lagged
 from levycarma.reports.fit_tables import eigenvalue_rows, fit_tables
-from levycarma.reports.folder import fit_figures, write_figures_in
 from levycarma.reports.table import Table
 from levycarma.study import as_printed
 
@@ -34,11 +31,3 @@ def model_tables(fit: Fit, series: Series, specification: dict[str, str], printe
         ),
         "table9": replace(spectrum, rows=[*spectrum.rows, *eigenvalue_rows("A, printed calculation", values)]),
     }
-
-
-def write_figures(
-    folder: PathLike, fit: Fit, series: Series, printed: bool = False, published_curve: Volatility | None = None
-) -> None:
-    """Write the figures, with the paper's eigenvalues if `printed`, and any published variance curve."""
-    slipped = as_printed.eigenvalues(as_printed.mcar_coefficients(fit.euler.var.ar)) if printed and fit.euler else None
-    write_figures_in(folder, fit_figures(fit, series, slipped, published_curve), fit.simulated)
