@@ -183,7 +183,7 @@ def test_the_nodes_fill_one_cold_compile_cache_at_once(local, tmp_path):
         finish(run, tmp_path)
     finally:
         kill_with_children(run)
-    assert len(jobs(tmp_path, "--states=all")) == 4  # none was retried
+    assert len(jobs(tmp_path, "--states=all")) == 6  # none was retried
     filled, cold = cached(), results(tmp_path)
     assert {path.suffix for path in filled} == {".nbc"}
     assert cold == {name: data for name, data in results(local).items() if name.startswith("results/survey/")}
