@@ -152,7 +152,7 @@ def test_a_restored_archive_needs_no_network(project, prefix, tmp_path):
     run(project, VAR, "--archive", archive, "--sdm", "conda", "--conda-prefix", prefix)
     with tarfile.open(archive) as tar:
         tar.extractall(restored, filter="data")
-    assert not (restored / "results").exists()
+    assert not (restored / VAR).exists()
     with refusing() as url:
         cut_off = {"https_proxy": url, "no_proxy": "", "CONDA_PKGS_DIRS": str(tmp_path / "packages")}
         output = run(restored, VAR, "origins", "--sdm", "conda", **cut_off)

@@ -64,7 +64,7 @@ def test_an_irregular_entry_gets_what_the_commands_give(tmp_path):
     assert model.has_error_bars and model.loglike == pytest.approx(
         levycarma.fit(tmp_path / "curve.csv", 1, time=1).loglike
     )
-    assert "Simulated data" in (folder / "report.html").read_text() and not (folder / "stages").exists()
+    assert "Simulated data" in (folder / "report.html").read_text() and not list(folder.rglob("*.nc"))
     assert "model,mag,3,crps" in (folder / "forecast/scores.csv").read_text()
 
 
@@ -90,7 +90,12 @@ ks_replicates: 0
     assert file.loglike == pytest.approx(column.loglike) and any("rain" in name for name in file.params.index)
     assert read_series(tmp_path / "results/without/stages/daily.nc").names == ("flow",)
     table[["date", "rain"]].assign(rain=rain[::-1]).to_csv(tmp_path / "rain.csv", index=False)
-    assert planned_rules(snakemake(tmp_path, *targets, "-n")) == {"fit_table", "file"}
+    assert planned_rules(snakemake(tmp_path, *targets, "-n")) == {
+        "fit_table",
+        "checksum_inputs",
+        "record_provenance",
+        "file",
+    }
 
 
 def test_choose_leaves_alone_what_the_entry_sets(tmp_path):
