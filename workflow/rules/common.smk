@@ -96,3 +96,13 @@ def memory_to_read(wildcards):
 def catalogue_batches(wildcards):
     count = ROUTES[wildcards.dataset].batches
     return [f"results/{wildcards.dataset}/batches/{batch}-of-{count}.json" for batch in range(1, count + 1)]
+
+
+def raw_data(wildcards):
+    return rules.read_paper.input if wildcards.dataset == "paper" else [*own_tables(wildcards), *input_files(wildcards)]
+
+
+def configuration(wildcards):
+    """All that decides a data set's results. Where its files come from and where its jobs run do not."""
+    shared = ["seed", "convergence"] if wildcards.dataset in ("paper", "simulated") else ["seed"]
+    return DATASETS[wildcards.dataset] | {key: config[key] for key in shared}

@@ -1,16 +1,6 @@
 from levycarma.base.provenance import software
 
 
-def raw_data(wildcards):
-    return rules.read_paper.input if wildcards.dataset == "paper" else [*own_tables(wildcards), *input_files(wildcards)]
-
-
-def configuration(wildcards):
-    """All that decides a data set's results. Where its files come from and where its jobs run do not."""
-    shared = ["seed", "convergence"] if wildcards.dataset in ("paper", "simulated") else ["seed"]
-    return DATASETS[wildcards.dataset] | {key: config[key] for key in shared}
-
-
 rule checksum_inputs:
     """The raw data's checksums. A rule of its own, so that a new commit reruns no fit."""
     input:
