@@ -1,6 +1,7 @@
 """This module writes files whole or not at all, and makes JSON and CSV that other programs read safely."""
 
 import csv
+import hashlib
 import io
 import json
 import math
@@ -146,3 +147,13 @@ def write_csv(path: PathLike, columns: Sequence[str], rows: Iterable[Sequence[An
 def write_records(path: PathLike, records: Sequence[dict[str, Any]]) -> None:
     """Write dictionaries with the same keys as the rows of a CSV file."""
     write_csv(path, list(records[0]), (list(record.values()) for record in records))
+
+
+def sha256_of(path: Path) -> str:
+    """Return a file's SHA-256. That of a folder, such as a Zarr store, is of its files' names and checksums."""
+    if path.is_dir():
+        return hashlib.sha256(
+            repr([(part.name, sha256_of(part)) for part in sorted(path.iterdir())]).encode()
+        ).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

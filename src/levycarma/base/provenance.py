@@ -1,10 +1,9 @@
 """Provenance: which code, versions and data made a result.
 
-It holds no host or user name, absolute path or clock time, so that equal runs give equal files. Only the standard
-library is imported, as the build of a wheel asks for the commit too.
+It holds no host or user name, absolute path or clock time, so that equal runs give equal files. It loads no
+other package, as the build of a wheel asks for the commit too.
 """
 
-import hashlib
 import os
 import platform
 import subprocess
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from levycarma import __version__
+from levycarma.base.files import sha256_of
 
 # The libraries whose versions can change a number or a figure.
 NUMERICAL = ("numpy", "scipy", "numba", "pandas", "xarray", "netCDF4", "cftime", "statsmodels", "matplotlib")
@@ -55,22 +55,12 @@ def software() -> dict[str, Any]:
     }
 
 
-def _sha256(path: Path) -> str:
-    """Return a file's SHA-256. That of a folder, such as a Zarr store, is of its files' names and checksums."""
-    if path.is_dir():
-        return hashlib.sha256(
-            repr([(part.name, _sha256(part)) for part in sorted(path.iterdir())]).encode()
-        ).hexdigest()
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def checksums(files: Iterable[Any], within: Path | None = None) -> dict[str, str]:
     """Return the SHA-256 of each file by its name, or by its path from the folder `within` if it lies there."""
     found: dict[str, str] = {}
     for path in dict.fromkeys(Path(os.path.abspath(file)) for file in files):
         name = path.relative_to(within).as_posix() if within and path.is_relative_to(within) else path.name
-        found[f"{name} ({len(found) + 1})" if name in found else name] = _sha256(path)
+        found[f"{name} ({len(found) + 1})" if name in found else name] = sha256_of(path)
     return found
 
 

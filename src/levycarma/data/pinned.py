@@ -1,6 +1,5 @@
 """Files with a known SHA-256, from their home or from a mirror."""
 
-import hashlib
 import logging
 import shutil
 from pathlib import Path
@@ -8,17 +7,13 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from levycarma.base.errors import RetrievalError
-from levycarma.base.files import PathLike, atomic
+from levycarma.base.files import PathLike, atomic, sha256_of
 
 _TIMEOUT = (4, 10)  # seconds to connect, and between bytes
 
 
-def _sha256(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
 def require_checksum(path: PathLike, sha256: str, source: object, remedy: str) -> None:
-    if (found := _sha256(Path(path))) != sha256:
+    if (found := sha256_of(Path(path))) != sha256:
         raise RetrievalError(f"{source} has the wrong checksum: SHA-256 {found}, not {sha256}. {remedy}")
 
 
@@ -28,7 +23,7 @@ def fetch_pinned(target: PathLike, url: str, sha256: str, mirror: str | None, na
     import requests
 
     target = Path(target)
-    if target.is_file() and _sha256(target) == sha256:
+    if target.is_file() and sha256_of(target) == sha256:
         return
     source = f"{mirror.rstrip('/')}/{name}" if mirror else url
     remedy = (

@@ -162,7 +162,7 @@ def on_the_datas_scale(fit: Fit, transform: Transform, series: Series) -> Fit:
 def with_signs_checked(fit: Fit, series: Series) -> Fit:
     """Add a warning to a fit without a transform, if data that are never negative have a model that is."""
     positive = np.nanmin(series.values, axis=0) >= 0
-    fit = replace(fit, metadata=replace(fit.metadata, positive=tuple(compress(fit.variables, positive))))
+    fit = fit.with_metadata(positive=tuple(compress(fit.variables, positive)))
     if not positive.any():
         return fit
     anomalies = fit.observe(series).values

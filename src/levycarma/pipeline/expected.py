@@ -66,7 +66,7 @@ def _differences(file: str, found: list[Row], expected: list[Row]) -> Iterator[s
     now, then = _by_key(found), _by_key(expected)
     for (key, number), row in (now | then).items():
         where = f"{file}, row {' '.join(key) if key and number == 1 else ' '.join([*key, str(number)])}"
-        if (key, number) not in now.keys() & then.keys():
+        if (key, number) not in now or (key, number) not in then:
             yield f"{where}: {'not expected' if (key, number) in now else 'missing'}"
             continue
         for column, cell in row.items():
