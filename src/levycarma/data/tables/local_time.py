@@ -1,8 +1,10 @@
 """From times as a file writes them to elapsed time and the local clock."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 from zoneinfo import available_timezones
 
 import numpy as np
@@ -66,6 +68,23 @@ class Stamps:
     fixed: float | None = None
     unit: str = "step"
     date_order: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class DateCells(Sequence[str]):
+    """A column that holds `dates` already, as a pandas DatetimeIndex.
+
+    It reads as a list of text, which is made only for the cells that are looked at. A missing date is an empty cell.
+    """
+
+    dates: Any
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __getitem__(self, rows: Any) -> Any:
+        found = self.dates[rows]
+        return DateCells(found) if np.ndim(found) else str(found).replace("NaT", "")
 
 
 def mark_offset(mark: str, timezone: str | None) -> float:

@@ -144,6 +144,31 @@ class ReadOptions:
         metavar="A,B",
         takes="str, int or a list of them",
     )
+    time_format: str | None = option(
+        None,
+        str,
+        "A strptime pattern, such as '%d.%m.%Y %H:%M', for the time column, or for several joined by spaces.",
+        metavar="PATTERN",
+    )
+    header: int | None = option(
+        None, int, "The line that names the columns, counted from 1; 0 if none does.", metavar="LINE"
+    )
+    rows: Any = option(
+        None,
+        str,
+        "The first and the last line of data, counted from 1. Without a last one, they run to the end.",
+        many="comma",
+        metavar="FIRST,LAST",
+        takes="int, or a pair of them",
+    )
+    widths: Any = option(
+        None,
+        str,
+        "The number of characters in each column, for a file of fixed widths.",
+        many="comma",
+        metavar="N,N",
+        takes="list of int",
+    )
 
     @property
     def error_columns(self) -> list[str]:

@@ -3,12 +3,9 @@
 import csv
 import re
 import shlex
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +13,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.data.limits import MOST_ROWS, refuse_rows, refuse_unpacked
+from levycarma.data.limits import MOST_ROWS, refuse_rows
 from levycarma.data.series import some
 from levycarma.data.tables.dates import looks_like_date
 from levycarma.data.tables.header import Row, find_header, is_value
@@ -234,7 +231,9 @@ def find_layout(
     return Heading(source, names, units, separator, notes), rows[first:]
 
 
-def _table(source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]) -> Sheet:
+def sheet_of_rows(
+    source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]
+) -> Sheet:
     layout, rows = find_layout(source, numbered, options, separator, notes)
     return layout.sheet(rows)
 
@@ -258,50 +257,10 @@ def read_text(path: Path, options: ReadOptions, name: str | None = None) -> Shee
         refuse_rows(text.count("\n"), name)
     lines = text.split("\n")
     separator = find_separator(lines)
-    return _table(
+    return sheet_of_rows(
         name, ((n, split_line(line, separator)) for n, line in joined_lines(lines)), options, separator, notes
     )
 
 
-def _workbook_cell(value: Any) -> str:
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return "" if value is None else " ".join(str(value).split())
-
-
 class NoSuchSheet(InputError):
     """Raised when a workbook lacks the sheet that is asked for."""
-
-
-def read_workbook(path: Path, options: ReadOptions, name: str | None = None) -> Sheet:
-    """Read the named sheet, or else the longest. Messages call the file `name`, if that is given."""
-    import openpyxl
-
-    name, cells = name or str(path), 0
-    try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles that it cannot keep
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets: dict[str, list[list[str]]] = {}
-            for sheet in book.worksheets:
-                if options.sheet in (None, sheet.title):
-                    sheet.reset_dimensions()
-                    sheets[sheet.title] = []
-                    for row in sheet.iter_rows(values_only=True):
-                        # Empty cells take no room in the file, but do here.
-                        refuse_rows(len(sheets[sheet.title]), name)
-                        refuse_unpacked(8 * (cells := cells + len(row)), name)
-                        sheets[sheet.title].append(list(map(_workbook_cell, row)))
-    except InputError:
-        raise
-    except (KeyError, OSError, ValueError, SyntaxError, zipfile.BadZipFile):
-        raise InputError(
-            f"{name} is a zip file but not a readable xlsx workbook. Unpack it, or save it as xlsx or CSV."
-        ) from None
-    if not sheets:
-        raise NoSuchSheet(f"{name} has no sheet {options.sheet!r}. Choose one of: {some(book.sheetnames, 20)}.")
-    title = max(sheets, key=lambda title: len(sheets[title]))
-    notes = [f"{name}: the sheet {title!r} is read; --sheet chooses another."] * (len(sheets) > 1)
-    width = max(map(len, sheets[title]), default=0)
-    rows = ((n, row + [""] * (width - len(row))) for n, row in enumerate(sheets[title], 1) if any(row))
-    return replace(_table(name, rows, options, "", notes), found={"sheet": title} if notes else {})

@@ -14,8 +14,9 @@ from levycarma.data.tables.cells import matches
 from levycarma.data.tables.keys import Source
 from levycarma.data.tables.objects import Index, object_sheet
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.sheet import Sheet, read_text, read_workbook
+from levycarma.data.tables.sheet import Sheet, read_text
 from levycarma.data.tables.unpacking import Unpacked, stem_of, unpacked
+from levycarma.data.tables.workbook import read_workbook
 from levycarma.data.zarr_stores import absent_chunk_notes
 
 _REFUSED = {
