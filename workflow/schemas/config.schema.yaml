@@ -126,6 +126,14 @@ properties:
         grids: *files
         each: { type: [string, integer], description: "a column, or file" }
         batches: { type: integer, minimum: 1, maximum: 10000, description: "a whole number from 1 to 10,000" }
+        time:
+          type: [string, number, array, "null"]
+          items: { type: [string, integer] }
+          description: "a column, or a list of them such as [YY, MM, DD]"
+        rows:
+          type: [string, integer, array, "null"]
+          items: { type: [string, integer, "null"] }
+          description: "the first line of data, or the first and the last such as [5, 200]"
         # The other options of a fit are added from their declarations, in pipeline/config.py.
     properties:
       simulated:

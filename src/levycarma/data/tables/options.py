@@ -1,8 +1,10 @@
 """How to read a table, where the file itself leaves it open."""
 
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -35,9 +37,33 @@ def _as_conditions(where: Any) -> dict[str, str | list[str]] | None:
     return conditions or None
 
 
+def _items(value: Any) -> list[str]:
+    """Return one value, or those of a list or an array, as text."""
+    return [str(item) for item in (value if isinstance(value, Iterable) and not isinstance(value, str) else [value])]
+
+
+def _whole_numbers(value: Any, pattern: str, demand: str) -> tuple[int, ...]:
+    """Return the numbers in an option whose items, joined by commas, must match the `pattern`."""
+    text = ",".join(_items(value)).replace(" ", "")
+    if not re.fullmatch(pattern, text):
+        raise InputError(f"{demand}, not {value!r}.")
+    return tuple(map(int, re.findall(r"\d+", text)))
+
+
+def _as_rows(rows: Any) -> tuple[int, int | None]:
+    demand = "rows must be the first line of data, or the first and the last, counted from 1, as in 5,200"
+    first, *last = _whole_numbers(rows, r"[1-9]\d*(,(\d*|None))?", demand)
+    if last and last[0] < first:
+        raise InputError(f"rows ends at line {last[0]}, before it begins at line {first}. Give the first line first.")
+    return first, last[0] if last else None
+
+
 @dataclass(frozen=True)
 class ReadOptions:
-    """Says how to read a table. Each field is the keyword of `fit`, the flag and the config key of the same name."""
+    """Says how to read a table. Each field is the keyword of `fit`, the flag and the config key of the same name.
+
+    Several `time` columns are kept as one string, joined by commas. `rows` becomes a pair, whose end may be None.
+    """
 
     columns: Sequence[str] | None = option(
         None,
@@ -51,9 +77,9 @@ class ReadOptions:
     time: str | None = option(
         None,
         str,
-        "The time column, by name or position; 0 to count the rows instead.",
+        "The time column, by name or position, or several such as YEAR,MONTH,DAY; 0 to count the rows instead.",
         metavar="COLUMN",
-        takes="str or int",
+        takes="str, int or a list of them",
     )
     date_order: str | None = option(
         None, str, "The order of day, month and year in dates such as 01/02/03.", choices=("dmy", "mdy", "ymd")
@@ -205,29 +231,42 @@ class ReadOptions:
         return [*(self.columns or ()), *self.outside_columns, *self.error_columns, *self.key_columns]
 
     def __post_init__(self) -> None:
+        keep = partial(object.__setattr__, self)
         for name in ("columns", "missing", "ignore"):
             if isinstance(value := getattr(self, name), str | int | float):
-                object.__setattr__(self, name, [value])
+                keep(name, [value])
         if self.columns is not None:
-            object.__setattr__(self, "columns", [str(name) for name in self.columns])
-        object.__setattr__(self, "ignore", tuple(str(name) for name in (() if self.ignore is None else self.ignore)))
+            keep("columns", [str(name) for name in self.columns])
+        keep("ignore", tuple(str(name) for name in (() if self.ignore is None else self.ignore)))
         for name in ("regressors", "inputs"):
             if (requests := _as_requests(getattr(self, name))) is not None:
-                object.__setattr__(self, name, requests or None)
+                keep(name, requests or None)
         few = isinstance(self.errors, list | tuple) and len(self.errors) <= len(self.columns or ())
         if few and all(isinstance(item, Integral) for item in self.errors):  # variables may share a column
-            object.__setattr__(self, "errors", [str(item) for item in self.errors])
+            keep("errors", [str(item) for item in self.errors])
         if (requests := _as_requests(self.errors)) is not None:
-            object.__setattr__(self, "errors", requests or None)
+            keep("errors", requests or None)
         if self.where is not None:
-            object.__setattr__(self, "where", _as_conditions(self.where))
-        for name in ("time", "pivot", "by"):
+            keep("where", _as_conditions(self.where))
+        if self.time is not None:
+            keep("time", ",".join(_items(self.time)) or None)
+        if self.header is not None:
+            demand = "header must be the number of one line, counted from 1, or 0 if no line names the columns"
+            keep("header", *_whole_numbers(self.header, r"\d+", demand))
+        if self.rows is not None:
+            keep("rows", _as_rows(self.rows))
+            if self.header and self.header >= self.rows[0]:
+                raise InputError(f"The header, line {self.header}, must lie above the rows, from line {self.rows[0]}.")
+        if self.widths is not None:
+            demand = "widths must be the number of characters in each column, as in 5,4,6"
+            keep("widths", _whole_numbers(self.widths, r"[1-9]\d*(,[1-9]\d*)*", demand))
+        for name in ("pivot", "by"):
             if isinstance(value := getattr(self, name), list | tuple):
                 raise InputError(f"{name} takes one column, not {value!r}. Combine the columns into one.")
             if value is not None:
-                object.__setattr__(self, name, str(value))
+                keep(name, str(value))
         if self.timezone is not None:
             from levycarma.data.zones import zone_info  # only now, so that --help loads no NumPy
 
-            object.__setattr__(self, "timezone", zone_info(str(self.timezone)).key)
+            keep("timezone", zone_info(str(self.timezone)).key)
         check_choices(self)
