@@ -11,17 +11,45 @@ from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series, some
 
 FEWEST_ROWS = 30
+_HARMONICS = 12
+_EXACT, _NEARLY = 1e-5, 0.05
+
+
+def _determined_column(series: Series, share: float) -> str:
+    """Return a sentence on a column of whose s.d. the others leave less than this share, if there is one.
+
+    Any trend and fixed season are taken out first, as a fit takes them out. So a deseasonalised copy is found too.
+    """
+    rows = np.flatnonzero(np.isfinite(series.values).all(axis=1))
+    if len(series.names) < 2 or len(rows) < max(FEWEST_ROWS, 3 * len(series.names)):
+        return ""
+    values, t = series.values[rows], series.times[rows]
+    harmonics = np.arange(1, min(_HARMONICS, len(rows) // 20) + 1)
+    angles = np.outer(2 * np.pi * series.clock.local_times(t), np.divide.outer(harmonics, series.clock.seasons))
+    mean = np.column_stack([np.ones_like(t), (t - t[0]) / (np.ptp(t) or 1), np.cos(angles), np.sin(angles)])
+    for terms, besides in ((mean[:, :1], ""), (mean, ", apart from a trend and any season")):
+        left = values - terms @ np.linalg.lstsq(terms, values, rcond=1e-8)[0]
+        if not np.ptp(values, axis=0).all() or (left.std(axis=0) < _EXACT * values.std(axis=0)).any():
+            break
+        factor = np.asarray(np.linalg.qr(left / np.linalg.norm(left, axis=0), mode="r"))
+        for j in np.flatnonzero(np.abs(np.diag(factor)) < share):
+            weights = np.abs(np.linalg.solve(factor[:j, :j], factor[:j, j]))
+            others = some([repr(series.names[k]) for k in np.flatnonzero(weights > share * weights.max())])
+            return (
+                f"The column {series.names[j]!r} is {'nearly ' * (share > _EXACT)}collinear with {others}{besides}."
+                " Leave one out with --columns or --ignore."
+            )
+    return ""
 
 
 def refuse_collinear(series: Series) -> None:
-    rows = complete_rows(series.values)
-    if len(rows) < FEWEST_ROWS or not np.ptp(rows, axis=0).all():
-        return
-    factor = np.asarray(np.linalg.qr((rows - rows.mean(axis=0)) / (rows.std(axis=0) * np.sqrt(len(rows))), mode="r"))
-    for j in np.flatnonzero(np.abs(np.diag(factor)) < 1e-5):
-        weights = np.linalg.solve(factor[:j, :j], factor[:j, j])
-        others = some([repr(series.names[k]) for k in np.flatnonzero(np.abs(weights) > 1e-4)])
-        raise InputError(f"The column {series.names[j]!r} is collinear with {others}. Leave one out with --columns.")
+    if found := _determined_column(series, _EXACT):
+        raise InputError(found)
+
+
+def near_collinearity(series: Series) -> str:
+    """Return a warning if others all but determine a column. A fit then has almost no noise in one direction."""
+    return _determined_column(series, _NEARLY)
 
 
 def _where_regressors_are_known(series: Series) -> tuple[Series, str]:
@@ -91,6 +119,8 @@ def checked(series: Series) -> Series:
             gaps.append(
                 f"{name} lacks {n - len(seen):,} values, the first at {series.when(int(np.argmax(np.isnan(column))))}"
             )
-    refuse_collinear(series)
+    if doubt := near_collinearity(series):
+        refuse_collinear(series)
+        series = replace(series, cautions=tuple(dict.fromkeys([*series.cautions, doubt])))
     lead = f"The variables have their own times, {n:,} in all" if own_times else "Gaps are kept as gaps"
     return series.noted(f"{lead}: {'; '.join(gaps)}.") if gaps else series

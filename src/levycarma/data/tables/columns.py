@@ -101,7 +101,8 @@ def _found(table: Roles) -> dict[str, Any]:
 def _refuse_conflicts(table: Roles) -> None:
     sheet = table.sheet
     if refusal := next((one.refusal for one in table.decisions if one.refusal), None):
-        raise InputError(f"There are several series in {sheet.source}: {refusal}")
+        unread = "".join(f" Also, {doubt}" for doubt in table.finder.doubts.values())
+        raise InputError(f"There are several series in {sheet.source}: {refusal}{unread}")
     if clash := [j for j in table.time_columns if j in table.requested]:
         raise InputError(f"Column {sheet.position(clash[0])} of {sheet.source} is the time, so it has no other part.")
     if table.stamps is None and table.options.timezone and table.having("variable") and not sheet.keys:

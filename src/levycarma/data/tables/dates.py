@@ -1,115 +1,117 @@
-"""Dates as people write them. Day/month order is never guessed."""
+"""Dates as people write them: from text to their parts."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from datetime import date
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
-from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.data.clock import DAY
-from levycarma.data.tables.local_time import MARK, Stamps, with_marks
+from levycarma.data.tables.date_parts import Parts, stamps_of, typed_parts
+from levycarma.data.tables.local_time import DateCells, Stamps
 from levycarma.data.tables.numbers import Place
+from levycarma.data.tables.patterns import MONTHS, SEASONS, form
 
-# By their first letters, in English, German, Dutch, French and Spanish.
-_MONTHS = [
-    "jan|ene",
-    "feb|fev",
-    "mar|mrz|maa|mrt",
-    "apr|avr|abr",
-    "may|mai|mei",
-    "jun|juin",
-    "jul|juil",
-    "aug|aou|ago",
-    "sep",
-    "oct|okt",
-    "nov",
-    "dec|dez|dic",
-]
-_TIME = re.compile(
-    r"(?:T|,? +(?:at )?)(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
-    rf" ?(?:([ap])\.?m\.?)? ?\(?({MARK})?\)?$",
-    re.IGNORECASE,
-)
+# The text of each part that a cell states; None for a cell that cannot be read.
+Fields = dict[str, Any] | None
+_TIME = form(r"(?:T|,? +(?:at )?)(?P<hour>\d\d?)(?::(?=\d\d)%M(?::%S)?|(?= ?[ap]\.?m)) ?(?:%p)? ?\(?(?:%z)?\)?$")
 _INTERVAL = re.compile(r" (?:[-–—/]|to|bis) |(?<=\d)[–—](?=\d)|/(?=\d{4}-\d\d|P[T\d])|(?<=\d:\d\d)-(?=\d\d?:\d\d$)")
 _TIME_LIKE = re.compile(
-    r"\d:\d\d|\d+([-/.])\d+\1\d|^\d\d?[-/]\d\d?$|\b(1[6-9]|20)\d\d([-/:_ ]?[a-z]{1,4}[- ]?|[-/:_ ])\d\d?\b"
-    r"|^[a-z]{1,6}[- ]?\d\d?[-/ ,]+(19|20)?\d\d$|^(fy|winter|spring|summer|autumn|fall) ?\d{4}"
-    r"|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-. ]+\d|^\d+ days? ",
+    r"\d:\d\d|\d+([-/.])\d+\1\d|^\d\d?[-/]\d\d?$|\b(1[6-9]|20)\d\d([-/:_ ]?[a-z]{1,4}[- ]?|[-/:_ ])\d\d?\d?\b"
+    r"|^[a-z]{1,6}[- ]?\d\d?[-/ ,]+(19|20)?\d\d$|^(fy|winter|spring|summer|autumn|fall|djf|mam|jja|son) ?\d{4}"
+    r"|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([a-z]*[-. ]+|)\d|^\d+ days? |^\d{6,8}[t_ -]\d{4}",
     re.IGNORECASE,
 )
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
-_COMPACT = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)?([0-5]\d)?Z?)?")
-# Spaces also part plain numbers, so these dates need a full year, and a day and month that could be.
-_DAY = r"(0?[1-9]|[12]\d|3[01])"
-_SPACED = re.compile(rf"(?P<year_first>[12]\d{{3}}) (0?[1-9]|1[0-2]) {_DAY}|{_DAY} {_DAY} [12]\d{{3}}")
-_MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-Parts = tuple[int, int, int, str]
-
-
-def _month(word: str) -> int | None:
-    return next((i for i, stems in enumerate(_MONTHS, 1) if re.match(stems, word)), None)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d[\d:.]*)?")
+# Where the order is open, numbers are named by their places: first, middle and last, or before and after the month.
+_IN_NUMBERS = [
+    form(expression)
+    for expression in (
+        r"(?P<year>(?P<century>\d\d?)\d\d)(?P<_>[-/.]) ?%m(?P=_) ?%d\.?",
+        r"%d\. ?%m\. ?%Y\.?",
+        r"(?P<before>\d\d?)\. ?%m\. ?(?P<after>\d\d?)\.?",
+        r"(?P<first>\d\d?)(?P<_>[-/]) ?(?P<middle>\d\d?)(?P=_) ?(?P<last>(?P<century>\d\d)\d\d|\d\d?)\.?",
+        r"(?P<year>[12]\d{3})(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)"
+        r"(?:t?(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)?(?P<second>[0-5]\d)?(?P<mark>z)?)?",
+        r"%Y[-:./_ ]{0,3}[qkt]%q",
+        r"q(?P<quarter>[1-4])[-/ ]?%Y",
+        r"%qq[-/ ]?%Y",
+        r"%Y[- ]?w%V",
+        r"%Y(?:[-/]|[- ]?m)%m",
+        r"%m[-/]%Y",
+        # Spaces also part plain numbers, so these dates need a full year, and a day and month that could be.
+        r"(?P<year>[12]\d{3}) (?P<month>0?[1-9]|1[0-2]) (?P<day>0?[1-9]|[12]\d|3[01])",
+        r"(?P<first>0?[1-9]|[12]\d|3[01]) (?P<middle>0?[1-9]|[12]\d|3[01]) (?P<last>[12]\d{3})",
+    )
+]
+# These have one space between any two words or numbers.
+_WITH_A_NAME = [
+    form(expression)
+    for expression in (
+        r"(?P<before>\d\d?) %b (?P<after>\d\d?)",
+        r"%b (?:%d )?(?P<year>(?P<century>\d\d)?\d\d)",
+        r"(?P<year>\d\d) %b",
+        r"%Y %b(?: %d)?",
+        r"%d %b %Y",
+        r"%Y %d %b",
+        r"%b %Y %d",
+    )
+]
 
 
 def month_number(cell: str) -> str:
-    """Return a month's number, such as 3 for March or M03, and any other text as it is."""
-    return cell if cell.isdigit() else str(_month(_ascii(cell.lower())) or cell.removeprefix("M"))
+    """Return a month's number, such as 3 for March, M03 or the season FMA, and any other text as it is."""
+    names = enumerate(zip(MONTHS, SEASONS), 1)
+    found = (str(i) for i, (stems, season) in names if re.match(f"{stems}|{season}$", _ascii(cell.lower())))
+    return next(found, cell.removeprefix("M")) if cell[:1].isalpha() else cell
 
 
 def _ascii(text: str) -> str:
     return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
 
 
+def fields(forms: Iterable[re.Pattern[str]], text: str) -> Fields:
+    """Return the parts of the first form that fits the text."""
+    return next((found.groupdict() for one in forms if (found := one.fullmatch(text))), None)
+
+
 @lru_cache(maxsize=4096)
-def _date_parts(text: str) -> Parts | None:
-    """Return three numbers and their order: "ymd", or "??y" where day and month may be either way round."""
-    text = re.sub(r"[年月日]", "-", text.lower()).rstrip("-")
-    text = _WEEKDAY.sub("", _ascii(text))
-    if quarter := re.fullmatch(r"(\d{4})[-:./_ ]{0,3}[qkt]([1-4])", text):
-        return int(quarter[1]), 3 * int(quarter[2]) - 2, 1, "ymd"
-    if quarter := re.fullmatch(r"(?:q([1-4])[-/ ]?|([1-4])q[-/ ]?)(\d{4})", text):
-        return int(quarter[3]), 3 * int(quarter[1] or quarter[2]) - 2, 1, "ymd"
-    if week := re.fullmatch(r"(\d{4})[- ]?w(\d\d?)", text):
-        try:
-            return *date.fromisocalendar(int(week[1]), int(week[2]), 1).timetuple()[:3], "ymd"
-        except ValueError:
-            return None
-    if month := re.fullmatch(r"(\d{4})(?:[-/]|[- ]?m)(\d\d?)|(\d\d?)[-/](\d{4})", text):
-        return int(month[1] or month[4]), int(month[2] or month[3]), 1, "ymd"
-    if numeric := re.fullmatch(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", text):
-        a, b, c = (int(numeric[i]) for i in (1, 3, 4))
-        return (a, b, c, "ymd") if len(numeric[1]) > 2 else (c, b, a, "ymd") if numeric[2] == "." else (a, b, c, "??y")
-    if spaced := _SPACED.fullmatch(text):
-        a, b, c = map(int, text.split())
-        return a, b, c, "ymd" if spaced["year_first"] else "??y"
-    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b", " ", text)
-    words, digits = re.findall(r"[a-z]+", text), re.findall(r"\d+", text)
-    if (
-        len(words) != 1
-        or not (named := _month(words[0]))
-        or len(digits) not in (1, 2)
-        or re.search(r"[^\w\s,./-]", text)
-    ):
-        return None
-    year, day = (digits[0], "1") if len(digits) == 1 else digits if len(digits[0]) == 4 else digits[::-1]
-    return (int(year), named, int(day), "ymd") if len(year) in (2, 4) and len(day) < 3 else None
+def _date_fields(text: str) -> Fields:
+    text = _ascii(re.sub(r"[年月日]", "-", text.lower()).rstrip("-"))
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", "", text)
+    words = re.findall(r"[a-z]+|\d+|[^\w\s,./-]", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b", " ", text))
+    return fields(_IN_NUMBERS, text) or fields(_WITH_A_NAME, " ".join(words))
 
 
-def _start(cell: str) -> str:
-    """Return an interval's start."""
+def _instant(cell: str) -> Fields:
+    clock = _TIME.search(cell)
+    date = _date_fields(cell[: clock.start()] if clock else cell)
+    return date | clock.groupdict() if date and clock else date
+
+
+def _start(cell: str, dashed: bool = False) -> Fields:
+    """Return the parts of an instant, or of an interval's start. `dashed` allows intervals such as 13:00-14:00."""
+    cell = " ".join(cell.split())
+    if (whole := _instant(cell)) and not dashed:
+        return whole
     for gap in _INTERVAL.finditer(cell):
-        start, end = cell[: gap.start()], cell[gap.end() :]
-        if _instant(start)[0] and (end.startswith("P") or time_of_day(end) or _instant(end)[0]):
+        start, end = _instant(cell[: gap.start()]), cell[gap.end() :]
+        if start and (end.startswith("P") or time_of_day(end) or _instant(end)):
             return start
-    return cell
+    return whole
+
+
+def clock_fields(cell: str) -> Fields:
+    """Return the parts of a time of day, such as 18:00, 6 pm or 18.00.00, or of the start of an interval of two."""
+    return fields([_TIME], " " + re.sub(r"^(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", _INTERVAL.split(cell)[0]))
 
 
 def time_of_day(cell: str) -> bool:
     """Return whether this is a time without a date, or an interval of two."""
-    return ":" in cell and bool(_TIME.fullmatch(" " + _INTERVAL.split(cell)[0]))
+    return ":" in cell and bool(clock_fields(cell))
 
 
 def looks_like_time(cell: str) -> bool:
@@ -117,117 +119,65 @@ def looks_like_time(cell: str) -> bool:
     return len(cell) < 80 and bool(_TIME_LIKE.search(cell))
 
 
-def _split(cell: str, dashed: bool = False) -> tuple[Parts | None, float, str]:
-    """Split an instant, or an interval's start, into its parts. `dashed` allows intervals such as 13:00-14:00."""
-    cell = " ".join(cell.split())
-    found = _instant(cell)
-    return _instant(_start(cell)) if found[0] is None or dashed and found[2].startswith("-") else found
-
-
-def _instant(cell: str) -> tuple[Parts | None, float, str]:
-    """Return the date, the seconds into the day, and the offset or zone as written."""
-    seconds, mark = 0.0, ""
-    if clock := _TIME.search(cell):
-        hour, minute, second, half, mark = clock.groups("")
-        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
-        seconds = 3600 * hours + 60 * int(minute or 0) + float((second or "0").replace(",", "."))
-        cell = cell[: clock.start()]
-        if seconds > DAY or int(minute or 0) > 59:
-            return None, 0, ""
-    if compact := _COMPACT.fullmatch(cell):
-        year, month, day, hours, minutes, rest = (int(part or 0) for part in compact.groups())
-        return (year, month, day, "ymd"), seconds + 3600 * hours + 60 * minutes + rest, mark or "Z" * cell.endswith("Z")
-    return _date_parts(cell) if len(cell) < 40 else None, seconds, mark
-
-
 def looks_like_date(cell: str) -> bool:
-    return 5 < len(cell) < 80 and _split(cell)[0] is not None
+    return 5 < len(cell) < 80 and bool(_start(cell))
 
 
-def _full_years(years: Array) -> Array:
-    """Give two-digit years their century. They run on from the widest gap between them, and end before 2050."""
-    short = years < 100
-    if not short.any():
-        return years
-    seen = np.unique(years[short])
-    last = seen[np.argmax(np.diff(seen, append=seen[0] + 100))]
-    end = last + (2000 if last < 50 else 1900)
-    return np.where(short, end - (last - years) % 100, years)
+def _value(name: str, text: str) -> Any:
+    """Return the number that a part's text stands for. An offset or a zone stays text."""
+    if name == "mark":
+        return text
+    if name == "half" and text:
+        return 12 * (text in "pP")
+    return float("." * (name == "fraction") + month_number(text).replace(",", ".")) if text else np.nan
 
 
-def _exists(year: Array, month: Array, day: Array, calendar: str) -> Array:
-    leap = calendar == "all_leap" or (calendar == "standard") & (year % 4 == 0) & ((year % 100 > 0) | (year % 400 == 0))
-    length = 30 if calendar == "360_day" else _MONTH_LENGTHS[np.clip(month, 1, 12) - 1] + ((month == 2) & leap)
-    return (month >= 1) & (month <= 12) & (day >= 1) & (day <= length)
+def text_parts(cells: Any, read: Callable[[Any], Fields], place: Place, failure: str) -> Parts:
+    """Return the parts of all cells, of which each distinct one is `read` once. `failure` describes one that is not."""
+    import pandas as pd
+
+    rows, distinct = pd.factorize(np.asarray(cells, getattr(cells, "dtype", object)), use_na_sentinel=False)
+    found: list[Any] = list(map(read, distinct))
+    if None in found:
+        i = int(np.argmax(rows == found.index(None)))
+        raise InputError(f"{place(i)}: {str(cells[i])[:40]!r} {failure}")
+    parts = {}
+    for name in set().union(*found) - {"_"}:
+        codes, texts = pd.factorize(pd.Series([one.get(name) or "" for one in found], dtype=object))
+        if any(texts):
+            parts[name] = np.array([_value(name, text) for text in texts])[codes[rows]]
+    return parts
 
 
-def day_numbers(year: Array, month: Array, day: Array, calendar: str) -> Array:
-    """Return days since 1970."""
-    if calendar == "standard":
-        return (12 * (year - 1970) + month - 1).astype("datetime64[M]").astype("datetime64[D]").astype(int) + day - 1
-    lengths = (
-        np.full(12, 30) if calendar == "360_day" else _MONTH_LENGTHS + (calendar == "all_leap") * (np.arange(12) == 1)
-    )
-    return (year - 1970) * lengths.sum() + (np.cumsum(lengths) - lengths)[month - 1] + day - 1
+def date_parts(cells: Sequence[str], place: Place) -> Parts:
+    """Return the parts of dates that are typed already, or that are text in any known form."""
+    import pandas as pd
 
-
-def week_starts(year: Array, week: Array) -> Array:
-    """Return the Mondays of numbered weeks, as days since 1970.
-
-    Week 1 holds 4 January. ISO weeks begin on Monday and epidemiological ones on Sunday, so the two give other years a
-    53rd week. The count that leaves no overlap and the fewest gaps is taken.
-    """
-    fourth = day_numbers(year, np.ones_like(year), np.full_like(year, 4), "standard")
-    iso, epidemiological = (fourth - (fourth + 3 + early) % 7 + early + 7 * (week - 1) for early in (0, 1))
-    return min(iso, epidemiological, key=lambda days: (-len(np.unique(days)), np.ptp(days)))
-
-
-def _day_first(a: Array, b: Array, cells: Sequence[str], rows: Array, order: str | None, place: Place) -> bool:
-    if order is not None:
-        return order == "dmy"
-    if (a > 12).any() or (b > 12).any():
-        return bool((a > 12).sum() >= (b > 12).sum())
-    i = rows[np.argmax(a != b)]
-    raise InputError(
-        f"{place(i)}: {cells[i]!r} may be day/month or month/day, and no row settles it. "
-        "Give --date-order dmy or --date-order mdy."
-    )
+    if isinstance(cells, DateCells):
+        if cells.dates.hasnans:
+            raise InputError(
+                f"{place(cells.dates.isna().argmax())}: the time is missing. Fill it in, or remove the row."
+            )
+        return typed_parts(cells.dates)
+    if all(map(_ISO.fullmatch, cells)):
+        with suppress(ValueError):  # such as 24:00, or 30 February
+            return typed_parts(pd.to_datetime(cells, format="ISO8601"))
+    # A column has at most a few offsets; more are the ends of intervals.
+    dashed = len({cell[-6:] for cell in cells[:200] if re.search(r"-\d\d:\d\d$", cell)}) > 3
+    failure = "is not a date. Write it as YYYY-MM-DD, or remove the row."
+    parts = text_parts(cells, partial(_start, dashed=dashed), place, failure)
+    # Jan-20 is a month of 2020, unless the rows count through its days.
+    if (
+        parts.keys() == {"year", "month"}
+        and 0.5 < np.mean(np.diff(parts["month"]) == 0) < 1
+        and max(parts["year"]) < 32
+    ):
+        raise InputError(f"{place(0)}: {cells[0]!r} looks like a time without a year. Write it as YYYY-MM-DD.")
+    return parts
 
 
 def parse_stamps(
     cells: Sequence[str], order: str | None, calendar: str | None, place: Place, timezone: str | None = None
 ) -> Stamps:
-    """Return the times as written, and the calendar: 360 days if there is a 30 February and no 31st."""
-    # A column has at most a few offsets; more are the ends of intervals.
-    dashed = len({cell[-6:] for cell in cells[:200] if cell[-6:-5] == "-" and cell[-3:-2] == ":"}) > 3
-    parts, seconds, marks = zip(*(_split(cell, dashed) for cell in cells))
-    if None in parts:
-        i = parts.index(None)
-        raise InputError(f"{place(i)}: {cells[i][:40]!r} is not a date. Write it as YYYY-MM-DD, or remove the row.")
-    year, month, day = np.array([part[:3] for part in parts]).T
-    if len(rows := np.flatnonzero([part[3] == "??y" for part in parts])) and order != "ymd":
-        a, b, c = year[rows], month[rows], day[rows]
-        year_first = (a > 31).sum() > len(a) / 100 or (c.max() <= 31 and len(np.unique(c)) > len(np.unique(a)))
-        if year_first and order is None:
-            raise InputError(
-                f"{place(rows[0])}: the year in {cells[rows[0]]!r} may come first. Give --date-order ymd, dmy or mdy."
-            )
-        order = "dmy" if _day_first(a, b, cells, rows, order, place) else "mdy"
-        day[rows], month[rows] = (a, b) if order == "dmy" else (b, a)
-        year[rows] = c
-    # Jan-20 is a month of 2020, unless the rows count through its days.
-    if year.max() <= 31 and (day == 1).all() and np.ptp(month) and np.mean(np.diff(month) == 0) > 0.5:
-        raise InputError(
-            f"{place(0)}: {cells[0]!r} looks like a time without a year. Write it as YYYY-MM-DD, or give --time 0 for"
-            " evenly spaced rows."
-        )
-    year = _full_years(year)
-    calendar = calendar or ("360_day" if ((month == 2) & (day == 30)).any() and day.max() == 30 else "standard")
-    if not (exists := _exists(year, month, day, calendar)).all():
-        raise _no_such_date(cells, int(np.argmin(exists)), place)
-    local = day_numbers(year, month, day, calendar) * float(DAY) + np.array(seconds)
-    return with_marks(Stamps(local, calendar, date_order=order), list(marks), timezone)
-
-
-def _no_such_date(cells: Sequence[str], i: int, place: Place) -> InputError:
-    return InputError(f"{place(i)}: there is no date {cells[i]!r}. Correct it; all rows must use one day/month order.")
+    """Return the times as written, with their calendar."""
+    return stamps_of(date_parts(cells, place), order, calendar, timezone, place, cells.__getitem__)

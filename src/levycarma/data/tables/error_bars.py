@@ -107,10 +107,25 @@ def paired_errors(
     return dict(zip(variables, given))
 
 
+def _last_digit(errors: Array) -> float:
+    """Return the unit that positive errors were rounded to, if the least has one digit, and else 0.
+
+    Beside errors with more digits, a zero is more likely to stand for an unknown error than for a small one.
+    """
+    digit = 10 ** np.floor(np.log10(errors.min(initial=1e300)) + 1e-6)
+    return digit if len(errors) and np.allclose(errors / digit, np.rint(errors / digit)) else 0
+
+
 def error_values(table: Cells, j: int, values: Array) -> Array:
     """Return column j as the error bars of these values, with NaN where there is no value."""
     seen = np.isfinite(values)
     errors = without_sentinels(np.where(seen, table.numbers(j), np.nan), table.options.missing, table.place(j))
+    if (zero := errors == 0).any() and zero.sum() <= seen.sum() / 5 and (digit := _last_digit(errors[errors > 0])):
+        errors[zero] = digit / 2
+        table.notes.append(
+            f"{table.place(j)(int(np.argmax(zero)))}: errors that were rounded to zero ({zero.sum():,} of"
+            f" {seen.sum():,}) count as {digit / 2:g}, which is half of their last digit."
+        )
     if (wrong := seen & ~(errors > 0)).any():
         i = int(np.argmax(wrong))
         raise InputError(

@@ -64,6 +64,8 @@ class Roles(Evidence):
     def decisions(self) -> list[Decision]:
         decisions = [self.by_the_rules(j) for j in range(len(self.sheet.names))]
         decisions = [with_doubt_of_codes(self, j, one) for j, one in enumerate(decisions)]
+        for j, doubt in self.finder.doubts.items():
+            decisions[j] = decisions[j]._replace(doubt=doubt)
         if self.options.columns or any(one.role in ("variable", "regressor", "input") for one in decisions):
             return decisions
         spare = [j for j, one in enumerate(decisions) if one.role == "code"]
@@ -87,7 +89,7 @@ def the_time(table: Roles, j: int) -> Decision | None:
         return None
     meaning = table.finder.meaning or ("dates" if table.stamps.calendar else "numbers")
     reason = f"named by --time, and read as {meaning}" if table.options.time else f"read as {meaning}"
-    return Decision("time", reason, "--time COLUMN", doubt=table.finder.doubt)
+    return Decision("time", reason, "--time COLUMN")
 
 
 def named_by_the_user(table: Roles, j: int) -> Decision | None:
