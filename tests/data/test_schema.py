@@ -123,7 +123,7 @@ def test_undated_rows_that_share_no_values_need_labels(undated):
     for data in (newer.values, newer.reset_index(drop=True), LONGER[299:]):
         with pytest.raises(InputError, match="no times.*column `time`.*from 0 to 299"):
             series_for(undated, data)
-    assert series_for(fit(pd.DataFrame({"y": Y})[100:]), newer).times[0] == 210
+    assert series_for(fit(pd.DataFrame({"y": Y})[100:]), newer).times[0] == 310
     assert series_for(fit(Y, trend=False), newer.values).times[0] == 0
 
 

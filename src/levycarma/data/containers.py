@@ -47,6 +47,21 @@ def kind_of_bytes(head: bytes) -> str | None:
     return next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, head)), None)
 
 
+def _head(path: PathLike) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read(_HEAD)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def parts_of(folder: Path) -> list[Path]:
+    """Return the files of a partitioned data set, with part 2 before part 10. Those such as _SUCCESS hold no data."""
+    files = (file for file in folder.rglob("*") if file.is_file())
+    parts = (file for file in files if not re.search("(^|/)[._]", file.relative_to(folder).as_posix()))
+    return sorted(parts, key=lambda part: re.sub(r"\d+", lambda number: number[0].zfill(20), str(part)))
+
+
 def container_kind(path: PathLike) -> str | None:
     """Return the kind of container at a path, if it is one.
 
@@ -55,12 +70,10 @@ def container_kind(path: PathLike) -> str | None:
     if any(os.path.isfile(Path(path, mark)) for mark in MARKS):
         return "netcdf"
     if os.path.isdir(path):
-        raise InputError(f"{path} is a folder, and not a Zarr store. Name the files in it.")
-    try:
-        with open(path, "rb") as file:
-            kind = kind_of_bytes(file.read(_HEAD))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        if (parts := parts_of(Path(path))) and all(container_kind(part) == "parquet" for part in parts):
+            return "parquet"
+        raise InputError(f"{path} is a folder, and not a Zarr store or one of Parquet files. Name the files in it.")
+    kind = kind_of_bytes(_head(path))
     if kind == "zip":
         # Whoever unpacks a damaged zip reports it.
         with (
@@ -73,6 +86,19 @@ def container_kind(path: PathLike) -> str | None:
 
 def damaged(name: PathLike, detail: object) -> InputError:
     return InputError(f"{name} is damaged or truncated ({detail}). Download or copy it again.")
+
+
+@contextlib.contextmanager
+def faults_as_damage(name: str, path: Path) -> Iterator[None]:
+    """Report a library's failure to read the file at `path`, which may be a temporary copy of `name`."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about headers that bend the standard
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file makes these libraries raise errors of almost any class
+        raise damaged(name, " ".join(str(error).replace(str(path), name).split())[:200]) from None
 
 
 def from_extra(module: str, what: str, extra: str) -> Any:
@@ -123,25 +149,19 @@ def _only_root(path: Path, name: str) -> str:
 
 def _open_zarr(path: Path, name: str) -> Any:
     from_extra("zarr", f"{name} is a Zarr store", "zarr")
-    try:
-        return open_store(path.resolve(), "" if path.is_dir() else _only_root(path, name), **_RAW)
-    except InputError:
-        raise
-    except KeyError:
-        raise InputError(f"{name} does not name its arrays' dimensions. Write the store with xarray.") from None
-    except (*READ_FAULTS, TypeError) as error:
-        raise damaged(name, error) from None
+    with faults_as_damage(name, path):
+        try:
+            return open_store(path.resolve(), "" if path.is_dir() else _only_root(path, name), **_RAW)
+        except KeyError:
+            raise InputError(f"{name} does not name its arrays' dimensions. Write the store with xarray.") from None
 
 
 def _open_netcdf(path: Path, name: str) -> Any:
     import netCDF4
     import xarray as xr
 
-    if path.is_dir():
+    if path.is_dir() or kind_of_bytes(_head(path)) == "zip":
         return _open_zarr(path, name)
-    with path.open("rb") as start:
-        if kind_of_bytes(start.read(_HEAD)) == "zip":
-            return _open_zarr(path, name)
     try:
         file = netCDF4.Dataset(path)
     except OSError as error:
@@ -159,13 +179,8 @@ def _open_grib(path: Path, name: str) -> list[Any]:
         raise InputError(f"{name} is GRIB, which needs cfgrib and ecCodes: pip install cfgrib eccodes") from None
     logging.getLogger("cfgrib").setLevel(logging.CRITICAL)
     # No index files: beside shared data they collide (cfgrib#110).
-    options = {"indexpath": "", "errors": "raise"}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)
-            return list(cfgrib.open_datasets(str(path), backend_kwargs=options, **_RAW))
-    except Exception as error:  # ecCodes has an exception class for each fault, with no useful base
-        raise damaged(name, error) from None
+    with faults_as_damage(name, path):
+        return list(cfgrib.open_datasets(str(path), backend_kwargs={"indexpath": "", "errors": "raise"}, **_RAW))
 
 
 def open_datasets(path: PathLike, name: str | None = None) -> Iterator[tuple[str, Any]]:

@@ -50,17 +50,23 @@ def _without_row_labels(schema: Schema, data: Any, options: ReadOptions) -> tupl
     own = [name for name in names[index.nlevels == 1 :] if matches(options.time or "", name)]
     if options.time and not options.time.isdigit() and not own:
         options = replace(options, time=None)  # what was a column may now be the index
-    if index.dtype.kind not in "iu" or index.name is not None and options.key_columns:
+    if data.empty or index.dtype.kind not in "iu" or index.name is not None and options.key_columns:
         return data, None, options
-    counting = isinstance(index, pd.RangeIndex) and index.step == 1
-    if index.name is not None and timing in ("column", "apart", "index"):
-        return data.set_axis(pd.Index(index.to_numpy(), name=index.name)), None, options
+    if timing == "index" and schema.clock.origin:  # such as years, which are read as a column of them is
+        timing = "column"
+    if index.name is not None and timing in ("column", "apart"):
+        return data, None, options
+    counting = (index.name is None or timing != "index") and (np.diff(index) == 1).all()
     if timing in ("index", None) and not counting:
-        return data, None, options
+        # Under this name they stay plain numbers, as in the fit, and only a column called a time displaces them.
+        return data if schema.clock.origin else data.rename_axis("label"), None, options
     # Every new frame is numbered from 0, wherever its rows belong.
-    telling = index.is_monotonic_increasing and index.is_unique and not (counting and index.start == 0)
+    telling = index.is_monotonic_increasing and index.is_unique and not (counting and index[0] == 0)
     labels = index if telling and not options.key_columns and not (counting and timing == "apart") else None
-    return data.reset_index(drop=True), labels, replace(options, time="0") if timing == "index" else options
+    # A column that was not the time in the fit does not become it, but one that is new may.
+    fitted = {role["name"] for role in schema.found.get("roles", ()) if role["position"]}
+    by_rows = timing == "index" and fitted.issuperset(names[1:])
+    return data.reset_index(drop=True), labels, replace(options, time="0") if by_rows else options
 
 
 def _header(sheets: Sequence[Sheet], name: str, unit: str | None) -> str:

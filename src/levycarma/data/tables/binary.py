@@ -1,76 +1,71 @@
 """Reading Parquet files and FITS tables, whose columns have types of their own."""
 
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from levycarma.base.errors import InputError
-from levycarma.data.containers import damaged, from_extra
+from levycarma.data.containers import faults_as_damage, from_extra, parts_of
 from levycarma.data.limits import refuse_cells, refuse_unpacked
 from levycarma.data.series import some
 from levycarma.data.tables.cells import find_column
+from levycarma.data.tables.frames import SEVERAL_VALUES, UNITS, from_astropy
 from levycarma.data.tables.keys import some_rows
 from levycarma.data.tables.local_time import Stamps
-from levycarma.data.tables.objects import Index, object_sheet
+from levycarma.data.tables.objects import Index, is_among, object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import NoSuchSheet, Sheet
+from levycarma.data.tables.time_origins import seconds_in, time_origin
 from levycarma.data.tables.unpacking import Unpacked
-from levycarma.data.units import unit_factor
 
+_CLOCK_UNITS: dict[float | None, str] = {86400: "day", 1: "second"}
 _BATCH = 1000  # rows that are unpacked between checks of the size
 
 
-@contextmanager
-def _faults_as_damage(file: Unpacked) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about headers that bend the standard
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file makes these libraries raise errors of almost any class
-        raise damaged(file.name, " ".join(str(error).replace(str(file.path), file.name).split())[:200]) from None
-
-
-def _sheet(frame: Any, stored: list[str], file: Unpacked, options: ReadOptions) -> tuple[Sheet, Index | None]:
-    """Make a sheet of the frame. `stored` names all the file's columns, so that each keeps its position."""
-    sheet, index = object_sheet(frame, options, source=file.name)
-    if not (vectors := [name for name in stored if name not in (*sheet.names, *frame.index.names)]):
-        return sheet, index
-    kept = [0, *(k for k, name in enumerate(stored, 1) if name not in vectors)]
-    note = f"{file.name}: columns with several values in a row are left out: {some(vectors)}."
-    return replace(sheet, positions=[kept[k] for k in sheet.positions], notes=[*sheet.notes, note]), index
-
-
 def read_parquet(file: Unpacked, options: ReadOptions, catalogue: bool) -> tuple[Sheet, Index | None]:
-    """Read the table as the pandas frame that it would be, with any index that pandas stored."""
-    import pandas as pd
+    """Read a file, or a folder of them, as the pandas frame that it would be, with any index that pandas stored.
 
-    arrow, parquet = (
-        from_extra(module, f"{file.name} is a Parquet file", "parquet") for module in ("pyarrow", "pyarrow.parquet")
-    )
-    with _faults_as_damage(file), file.path.open("rb") as stream:
+    Folders with names such as year=2020 become columns.
+    """
+    from_extra("pyarrow.parquet", f"{file.name} is a Parquet file", "parquet")
+    import pandas as pd
+    import pyarrow as pa
+    import pyarrow.dataset as ds
+
+    path = file.path.resolve()
+    with faults_as_damage(file.name, file.path):
         pd.io.parquet.get_engine("pyarrow")  # it teaches pyarrow the types of pandas, such as periods
-        reader = parquet.ParquetFile(stream)
-        schema, batches, size, rows = reader.schema_arrow, [], 0, 0
+        dataset = ds.dataset(
+            list(map(str, parts_of(path))) if path.is_dir() else path,
+            format=ds.ParquetFileFormat(coerce_int96_timestamp_unit="us"),  # nanoseconds wrap round before 1677
+            partitioning="hive" if path.is_dir() else None,
+            partition_base_dir=str(path),
+        )
+        # Left to itself, pyarrow takes the columns of the first part alone.
+        schemas = [dataset.schema, *(part.physical_schema for part in dataset.get_fragments())]
+        schema = pa.unify_schemas(schemas, promote_options="permissive")
         flat = [one.name for one in schema if not getattr(one.type, "storage_type", one.type).num_fields]
-        refuse_cells(reader.metadata.num_rows, len(flat), file.name, catalogue)
-        for batch in reader.iter_batches(_BATCH, columns=flat):
+        refuse_cells(dataset.count_rows(), len(flat), file.name, catalogue)
+        scanner = dataset.replace_schema(schema).scanner(columns=flat, batch_size=_BATCH, use_threads=False)
+        batches, size, rows = [], 0, 0
+        for batch in scanner.to_batches():
             refuse_cells(rows := rows + len(batch), len(flat), file.name, catalogue)
             # All batches share a dictionary, so only their own codes count.
             refuse_unpacked(size := size + sum(getattr(one, "indices", one).nbytes for one in batch.columns), file.name)
             batches.append(batch)
-        table = arrow.Table.from_batches(batches) if batches else arrow.table({})
         # With gaps, NumPy would round long identifiers, and hold booleans as objects.
+        table = pa.Table.from_batches(batches, scanner.projected_schema)
         frame = table.to_pandas(date_as_object=False, integer_object_nulls=True)
         frame = frame.astype({one.name: "boolean" for one in schema if one.type == "bool" and one.name in frame})
-    index = (schema.pandas_metadata or {}).get("index_columns", ())
-    return _sheet(frame, [name for name in schema.names if name not in index], file, options)
+    for j, name in enumerate(name for name in schema.names if name not in frame.index.names):
+        if name not in flat:
+            frame.insert(j, name, SEVERAL_VALUES)
+    if len(dataset.files) > 1 and isinstance(frame.index, pd.RangeIndex) and frame.index.name not in flat:
+        frame = frame.reset_index(drop=True)  # pandas stored these labels for the rows in another order
+    return object_sheet(frame, options, source=file.name)
 
 
 def _extension(tables: dict[int, Any], name: str, asked: str | None) -> int:
@@ -84,46 +79,37 @@ def _extension(tables: dict[int, Any], name: str, asked: str | None) -> int:
     return max(found, key=lambda k: tables[k].header["NAXIS2"])
 
 
-def _fits_columns(table: Any) -> Iterator[tuple[str, Any]]:
-    """Yield the columns that have one value in a row, in this machine's byte order and with their gaps."""
-    import pandas as pd
-
-    for j, column in enumerate(table.columns):
-        if re.match(r"\d*[PQCM]", column.format):  # lists and complex numbers
-            continue
-        values, raw = np.asarray(table.data.field(j)), np.asarray(table.data)[table.data.dtype.names[j]]
-        if values.size != len(values):
-            continue
-        values, raw = values.ravel(), raw.ravel()
-        if values.dtype.kind in "SU":
-            cells = pd.array(np.char.strip(values.astype(str)), dtype=object)
-        else:
-            cells = pd.array(values.astype(values.dtype.newbyteorder("=")))
-        if column.null is not None:  # it is a stored value, before any scaling
-            text = raw.dtype.kind == "S"
-            cells[np.char.strip(raw) == str(column.null).strip().encode() if text else raw == column.null] = None
-        yield column.name, cells
+def _fits_column(table: Any, column: Any) -> Any:
+    if re.match(r"\d*[PQ]", column.format):  # lists, which are not even unpacked
+        return SEVERAL_VALUES
+    # The code for a gap is a stored value, before any scaling. In a text table it is text.
+    stored = np.asarray(table.data)[column.name]
+    if stored.dtype.kind == "S":
+        absent = column.null is not None and np.char.strip(stored) == str(column.null).strip().encode()
+    else:
+        absent = column.null is not None and stored == column.null
+    return from_astropy(table.data[column.name], absent)
 
 
-def _with_mission_times(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, Index | None]:
-    """Use the column TIME as missions write it: empty where nothing was observed, and with its unit in the header."""
+def _with_mission_times(sheet: Sheet, header: Mapping[str, Any], options: ReadOptions) -> tuple[Sheet, Index | None]:
+    """Use the column TIME as missions write it: empty where nothing was observed, and explained in the header."""
     j = next(iter(find_column(sheet, "TIME")), None)
-    if j is None or not isinstance(sheet.cells[j], np.ndarray) or j not in find_column(sheet, options.time or "TIME"):
+    chosen = j in find_column(sheet, options.time or "TIME") and not is_among("TIME", options.ignore)
+    if j is None or not chosen or not isinstance(sheet.cells[j], np.ndarray):
         return sheet, None
-    timed = np.isfinite(sheet.cells[j])
-    if timed.any() and not timed.all():
-        note = f"{sheet.source}: {np.sum(~timed):,} rows without a time are left out."
-        sheet = some_rows((replace(sheet, notes=[*sheet.notes, note]), None, ""), np.flatnonzero(timed))[0]
+    if not (timed := np.isfinite(sheet.cells[j])).any():
+        return sheet, None
+    if not timed.all():
+        sheet.notes.append(f"{sheet.source}: {np.sum(~timed):,} rows without a time are left out.")
+        sheet = some_rows((sheet, None, ""), np.flatnonzero(timed))[0]
     stated, times = sheet.units[j], sheet.cells[j]
-    unit = "day" if "JD" in stated.upper() else next((u for u in ("day", "second") if unit_factor(stated, u) == 1), "")
-    if not unit or not timed.any():
+    origin = time_origin(header, stated, sheet.source)
+    unit = _CLOCK_UNITS.get(seconds_in(stated)) if stated else None
+    if origin is None and unit is None:
         return sheet, None
-    others: dict[str, Any] = {
-        part: [one for k, one in enumerate(getattr(sheet, part)) if k != j]
-        for part in ("names", "cells", "units", "positions")
-    }
-    found = sheet.found | {"time_unit": stated}
-    return replace(sheet, **others, stamps=Stamps(times, unit=unit), found=found), (times, None)
+    found = sheet.found | {"time_unit": stated} | ({} if origin is None else {"time_origin": origin})
+    sheet = replace(sheet, stamps=Stamps(times, unit=unit or "step"), found=found)
+    return sheet.setting_aside([j], "time", "read as the FITS header describes it"), (times, None)
 
 
 def read_fits(file: Unpacked, options: ReadOptions, catalogue: bool) -> tuple[Sheet, Index | None]:
@@ -131,23 +117,26 @@ def read_fits(file: Unpacked, options: ReadOptions, catalogue: bool) -> tuple[Sh
     import pandas as pd
 
     fits = from_extra("astropy.io.fits", f"{file.name} is a FITS file", "fits")
-    with _faults_as_damage(file), file.path.open("rb") as stream, fits.open(stream, memmap=False) as extensions:
+    with faults_as_damage(file.name, file.path), file.path.open("rb") as stream, fits.open(stream) as extensions:
         tables = {k: one for k, one in enumerate(extensions) if type(one) in (fits.BinTableHDU, fits.TableHDU)}
         table = tables[number := _extension(tables, file.name, options.sheet)]
         refuse_cells(table.header["NAXIS2"], len(table.columns), file.name, catalogue)
         refuse_unpacked(table.size, file.name)
-        frame = pd.DataFrame(dict(_fits_columns(table)))
-        units = {"TIME": table.header.get("TIMEUNIT")} | {one.name: one.unit for one in table.columns if one.unit}
-    sheet, _ = _sheet(frame, table.columns.names, file, options)
+        frame = pd.DataFrame({column.name: _fits_column(table, column) for column in table.columns})
+        header = extensions[0].header.copy()
+        header.update(table.header)
+        frame.attrs[UNITS] = {
+            one.name: one.unit or one.name.upper() == "TIME" and header.get("TIMEUNIT") for one in table.columns
+        }
+    sheet, _ = object_sheet(frame, options, source=file.name)
     if options.columns is None and "SAP_FLUX" in sheet.names:  # Kepler, K2 and TESS
         fluxes = [name for name in sheet.names if name.endswith("FLUX")]
         raise InputError(
             f"{file.name} holds a light curve beside the instrument's own readings. Choose the flux with --columns:"
             f" {some(fluxes)}."
         )
-    sheet = replace(sheet, units=[str(units.get(name) or "") for name in sheet.names])
     if len(tables) > 1 and options.sheet is None:
         title = table.name if [one.name for one in tables.values()].count(table.name) == 1 else ""
         sheet.found["sheet"] = title = title or str(number)
         sheet.notes.append(f"{file.name}: the extension {title!r} is read; --sheet chooses another.")
-    return _with_mission_times(sheet, options)
+    return _with_mission_times(sheet, header, options)

@@ -1,6 +1,7 @@
 """Columns from data frames, xarray objects and arrays."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from zoneinfo import available_timezones
@@ -12,14 +13,24 @@ from levycarma.base.errors import InputError
 from levycarma.data.cf import as_meant, julian_notes
 from levycarma.data.clock import DAY, EPOCH, calendar_name, to_seconds
 from levycarma.data.series import some
-from levycarma.data.tables.cells import is_key_name, matches
-from levycarma.data.tables.frames import as_pandas
-from levycarma.data.tables.local_time import Stamps
+from levycarma.data.tables.cells import Cells, find_column, is_key_name, matches
+from levycarma.data.tables.frames import UNITS, as_pandas
+from levycarma.data.tables.local_time import DateCells, Stamps
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import UNNAMED, Sheet
+from levycarma.data.tables.times import TimeFinder
 
 Index = tuple[Array, str | None]
 _TIME_NAME = re.compile(r"date|time|datetime|timestamp|[mhb]?jd|hmjd", re.IGNORECASE)
+
+
+class TypedSheet(Sheet):
+    """A sheet whose source has columns with names and types of their own, and so no lines."""
+
+
+def is_among(name: Any, requests: Any) -> bool:
+    """Return whether one of the user's `requests` means the column, level or dimension of this name."""
+    return any(matches(request, str(name)) for request in requests)
 
 
 def _cf_seconds(dates: Any) -> tuple[Array, list[str]]:
@@ -35,103 +46,124 @@ def _cf_seconds(dates: Any) -> tuple[Array, list[str]]:
     return seconds, notes
 
 
-def _index_times(index: Any) -> Index | None:
-    """Return times from an index of dates or numbers; None for any other."""
-    import cftime
+def _zone_name(dates: Any) -> str | None:
+    zone = dates.tz
+    return getattr(zone, "key", None) or getattr(zone, "zone", None)
+
+
+def index_stamps(index: Any) -> Stamps | None:
+    """Return the times of an index of dates or numbers, as written; None for any other."""
     import pandas as pd
 
-    if isinstance(index, pd.MultiIndex):
+    if index.nlevels > 1:
         raise InputError("times cannot be a MultiIndex. Give one time for each row.")
     if index.hasnans:
         raise InputError(f"The time in row {np.argmax(index.isna()) + 1} is missing. Fill it in, or remove the row.")
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        local = index.tz_localize(None)
-        index = local if index.tz is None or len(set(local.time)) == 1 else index.tz_convert(None)
-        return np.asarray((index - pd.Timestamp(0)) / pd.Timedelta(seconds=1)), "standard"
-    if isinstance(index, pd.TimedeltaIndex):
-        return np.asarray(index.total_seconds()), None
-    if isinstance(index[0], cftime.datetime):
-        return _cf_seconds(index)[0], calendar_name(index[0].calendar)
-    return (index.to_numpy(float), None) if pd.api.types.is_numeric_dtype(index) else None
-
-
-def _zone_name(times: Any) -> str | None:
-    zone = getattr(times.dtype, "tz", None)
-    return getattr(zone, "key", None) or getattr(zone, "zone", None)
-
-
-def _zoned_stamps(index: Any) -> Stamps | None:
-    """Return the times of an index that knows its zone."""
-    if getattr(index, "tz", None) is None:
-        return None
-    local, utc = (times.to_numpy() for times in (index.tz_localize(None), index.tz_convert(None)))
     second = np.timedelta64(1, "s")
-    return Stamps((local - np.datetime64(0, "s")) / second, "standard", (local - utc) / second, _zone_name(index))
+    if isinstance(index, pd.DatetimeIndex):
+        local = index.tz_localize(None).values
+        offsets = None if index.tz is None else (local - index.tz_convert(None).values) / second
+        return Stamps((local - np.datetime64(0, "s")) / second, "standard", offsets, _zone_name(index))
+    if isinstance(index, pd.TimedeltaIndex):
+        return Stamps(index.values / second)
+    if hasattr(index[0], "calendar"):
+        return Stamps(_cf_seconds(index)[0], calendar_name(index[0].calendar))
+    return Stamps(index.to_numpy(float)) if pd.api.types.is_numeric_dtype(index) else None
 
 
-def index_stamps(index: Any) -> Stamps | None:
-    """Return the times of an index of dates or numbers, as written."""
-    times = _index_times(index)
-    return _zoned_stamps(index) or (None if times is None else Stamps(*times))
+def _cells(column: Any) -> Any:
+    """Return a column as a sheet holds it: as floats, dates or text."""
+    import pandas as pd
+
+    # Floats would blur long whole numbers, such as those of stars in a catalogue.
+    if pd.api.types.is_numeric_dtype(column) and not (column.dtype.kind in "iu" and (column.abs() > 2**53).any()):
+        return column.to_numpy(float, na_value=np.nan)
+    if pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date"):
+        with suppress(TypeError, ValueError):  # only text can hold dates of several zones
+            return DateCells(pd.DatetimeIndex(column))
+    return column.astype("string").to_numpy(object, na_value="").tolist()
 
 
-def _too_long_for_floats(column: Any) -> bool:
-    """Return whether floats would blur these whole numbers, such as those of stars in a catalogue."""
-    return column.dtype.kind in "iu" and bool((column.abs() > 2**53).any())
+def _frame_sheet(frame: Any, source: str, keys: Any = ()) -> Sheet:
+    """Make a sheet with the times of the frame's index. Its levels `keys` become columns without a position."""
+    if frame.empty:
+        raise InputError(f"{source} is empty. It needs a row for each time and a column for each variable.")
+    width, units = frame.shape[1], frame.attrs.get(UNITS, {})
+    frame = frame.reset_index(list(keys), allow_duplicates=True)
+    if (stamps := index_stamps(frame.index)) is None:
+        frame = frame.reset_index(names=frame.index.name or "date", allow_duplicates=True)
+    cells = [_cells(column) for _, column in frame.items()]
+    zones = (_zone_name(column.dates) for column in cells if isinstance(column, DateCells))
+    return TypedSheet(
+        source,
+        [str(name) for name in frame],
+        cells,
+        range(1, len(frame) + 1),
+        [str(units.get(name) or "") for name in frame],
+        notes=_cf_seconds(frame.index)[1] if hasattr(frame.index[0], "calendar") else [],
+        positions=[0] * (frame.shape[1] - width) + list(range(1, width + 1)),
+        stamps=stamps,
+        zone=None if stamps and stamps.calendar else next(filter(None, zones), None),
+        found={"time_unit": "s"} if frame.index.dtype.kind == "m" else {},
+    )
 
 
-def _is_asked_key(name: Any, options: ReadOptions) -> bool:
-    return any(matches(key, str(name)) for key in (options.pivot, options.by, *(options.where or ())) if key)
+def _has_time_column(frame: Any) -> bool:
+    return any(dtype.kind == "M" or _TIME_NAME.fullmatch(str(name)) for name, dtype in frame.dtypes.items())
 
 
-def _long_sheet(frame: Any, source: str, units: list[str], options: ReadOptions) -> tuple[Sheet, Index | None]:
-    """Make a sheet of a frame with keys in its index.
-
-    These become columns without positions, and a level of times stays.
-    """
+def _long_sheet(frame: Any, source: str, options: ReadOptions) -> Sheet:
+    """Make a sheet of a frame with keys in its index. These become columns, and a level of times stays."""
     names = [f"level_{k}" if name is None else name for k, name in enumerate(frame.index.names)]
     frame = frame.rename_axis(names)
     kinds = {name: frame.index.get_level_values(name).dtype.kind for name in names}
-    free = [name for name in names if not _is_asked_key(name, options) and not is_key_name(str(name))]
-    timed = [name for name in free if kinds[name] == "M"] or [name for name in free[-1:] if kinds[name] in "iufm"]
-    if options.time or "year" in [str(name).lower() for name in names] or _has_time_column(frame):
+    free = [name for name in names if not is_among(name, options.key_columns) and not is_key_name(str(name))]
+    # As a column, a level of numbers can say by its name that it counts days.
+    timed = [name for name in free if kinds[name] == "M"]
+    timed += [name for name in free[-1:] if kinds[name] in "iufm" and not _TIME_NAME.fullmatch(str(name))]
+    if options.time or is_among("year", map(str, names)) or _has_time_column(frame):
         timed = []
-    elif timed and _TIME_NAME.fullmatch(str(timed[0])) and kinds[timed[0]] != "M":
-        timed = []  # as a column, its name can say that it counts days
-    keys = [name for name in names if name not in timed[:1]]
-    flat = frame.reset_index(keys, allow_duplicates=True) if keys else frame
-    sheet, index = _frame_sheet(flat, source, [""] * len(keys) + units)
-    positions = [max(position - len(keys), 0) for position in sheet.positions]
-    return replace(sheet, positions=positions), index if timed else None
+    sheet = _frame_sheet(frame, source, [name for name in names if name not in timed[:1]])
+    return sheet if timed else replace(sheet, stamps=None)
 
 
-def _frame_sheet(frame: Any, source: str, units: list[str]) -> tuple[Sheet, Index | None]:
-    import pandas as pd
+def _finder(sheet: Sheet, options: ReadOptions) -> TimeFinder:
+    ignored = [j for request in options.ignore for j in find_column(sheet, request)]
+    return TimeFinder(Cells(sheet.setting_aside(ignored, "ignored", "named by --ignore"), options))
 
-    if frame.empty:
-        raise InputError(f"{source} is empty. It needs a row for each time and a column for each variable.")
-    index = _index_times(frame.index)
-    stamps, first = _zoned_stamps(frame.index), int(index is not None)
-    if index is None:
-        frame, units = frame.reset_index(names=frame.index.name or "date", allow_duplicates=True), ["", *units]
-    cells = [
-        (
-            column.to_numpy(float, na_value=np.nan)
-            if pd.api.types.is_numeric_dtype(column) and not _too_long_for_floats(column)
-            else ["" if pd.isna(value) else str(value) for value in column]
-        )
-        for _, column in frame.items()
-    ]
-    zone = None if index and index[1] else next(filter(None, (_zone_name(c) for _, c in frame.items())), None)
-    names, rows = [str(name) for name in frame.columns], range(1, len(frame) + 1)
-    positions = range(first, first + len(names))  # an index is not counted
-    found = {"time_unit": "s"} if isinstance(frame.index, pd.TimedeltaIndex) else {}
-    sheet = Sheet(source, names, cells, rows, units, positions=positions, stamps=stamps, zone=zone, found=found)
-    if hasattr(frame.index[0], "calendar"):
-        sheet.notes.extend(_cf_seconds(frame.index)[1])
-    return sheet, index
+
+def _pandas_sheet(frame: Any, source: str, options: ReadOptions) -> Sheet:
+    """Make a sheet that has `stamps` if the frame's index gives its times.
+
+    Only the index's name and labels count, since pandas may hold any evenly spaced whole numbers as a RangeIndex.
+    """
+    index, name = frame.index, frame.index.name
+    is_key = name is not None and (is_among(name, options.key_columns) or is_key_name(str(name)))
+    if index.nlevels > 1 or is_key and index.dtype.kind != "M" and not index.is_unique:
+        return _long_sheet(frame, source, options)
+    sheet, whole = _frame_sheet(frame, source), index.dtype.kind in "iu"
+    if sheet.stamps is None or sheet.stamps.calendar and not options.time:
+        return sheet
+    by_columns = bool(options.time) or _has_time_column(frame)
+    labels = {"timing": "index"} if whole else {}
+    if name is not None and index.dtype.kind in "iuf":
+        # Under a time's name, such as YEAR or MJD, the index is read as that column would be.
+        flat = _frame_sheet(frame, source, [name])
+        if is_among(name, (options.time or "").split(",")) or not by_columns and _finder(flat, options).counts_time(0):
+            return replace(flat, stamps=None, found=labels)
+    consecutive = whole and (np.diff(index) == 1).all()
+    by_columns |= consecutive and bool(index[0] == 0 and name is None or options.first_date)
+    # What may be the labels of a slice gives way to any column of times.
+    if not by_columns and (consecutive or whole and name is None):
+        try:
+            by_columns = bool(options.key_columns and name is None or _finder(sheet, options).find())
+        except InputError:  # it is raised again when the times are read
+            by_columns = True
+    if by_columns:
+        return replace(sheet, stamps=None, found={"first_row": int(index[0])} if consecutive and index[0] else {})
+    return replace(sheet, found=sheet.found | labels)
 
 
 def _time_dimension(data: Any, source: str, options: ReadOptions) -> str:
@@ -142,48 +174,72 @@ def _time_dimension(data: Any, source: str, options: ReadOptions) -> str:
     return (named or dated or [max(data.dims, key=data.sizes.get)])[0]
 
 
-def _xarray_sheet(data: Any, source: str, options: ReadOptions) -> tuple[Sheet, Index | None]:
-    import pandas as pd
-    import xarray as xr
-
-    time = _time_dimension(data, source, options)
+def _fields(data: Any, time: str) -> dict[Any, Any]:
+    """Return the fields of a Dataset that run over time, or those of a DataArray along its other dimension."""
     data = data.squeeze([dim for dim in data.dims if dim != time and data.sizes[dim] == 1], drop=True)
-    if isinstance(data, xr.DataArray) and data.ndim == 2:
-        other = next(dim for dim in data.dims if dim != time)
-        fields = {str(label): data.isel({other: i}) for i, label in enumerate(data[other].values)}
-    elif isinstance(data, xr.DataArray):
-        fields = {str(data.name or "x"): data}
-    else:
-        fields = {
-            str(name): f
-            for name, f in data.data_vars.items()
-            if time in f.dims and not str(name).endswith(("bnds", "bounds"))
-        }
-    wanted = [name for name in fields if not options.columns or any(matches(r, name) for r in options.requested)]
-    wanted = [name for name in wanted if not any(matches(request, name) for request in options.ignore)]
-    if gridded := [name for name in wanted if fields[name].ndim > 1]:
-        raise InputError(
-            f"{source}: {gridded[0]!r} has dimensions {some(fields[gridded[0]].dims)}, not time alone. Select one"
-            " series, or use `levycarma average` on a grid."
-        )
-    blank = xr.DataArray(np.full(data.sizes[time], np.nan))  # so that an ignored grid is still a column
-    fields = {
-        name: field if field.ndim == 1 else blank
-        for name, field in fields.items()
-        if field.ndim == 1 or any(matches(request, name) for request in options.ignore)
-    }
-    index = data[time].to_index()
+    if hasattr(data, "data_vars"):
+        return {name: f for name, f in data.items() if time in f.dims and not str(name).endswith(("bnds", "bounds"))}
+    if data.ndim == 2:
+        data = data.transpose(..., time)
+        return dict(zip(map(str, data[data.dims[0]].values), data))
+    return {data.name or "x": data}
+
+
+def _xarray_sheet(data: Any, time: str, source: str, options: ReadOptions) -> Sheet:
+    import pandas as pd
+
+    if any(is_among(dim, options.key_columns) for dim in data.dims):
+        data = data if hasattr(data, "data_vars") else data.to_dataset(name=data.name or "x")
+        frame = data.reset_coords(drop=True).to_dataframe()
+        frame.attrs[UNITS] = {name: data[name].attrs.get("units") for name in frame}
+        return _long_sheet(frame, source, options)
+    axis, fields = data[time], _fields(data, time)
+    index = axis.to_index()
     # netCDF times are UTC; this attribute names the local clock.
-    zone = str(data[time].attrs.get("timezone", ""))
+    zone = str(axis.attrs.get("timezone", ""))
     if zone and isinstance(index, pd.DatetimeIndex) and index.tz is None and zone in available_timezones():
         index = index.tz_localize("UTC").tz_convert(zone)
-    frame = pd.DataFrame({name: field.values for name, field in fields.items()}, index=index)
-    sheet, times = _frame_sheet(frame, source, [str(field.attrs.get("units", "")) for field in fields.values()])
+    columns = {}
+    for name, field in fields.items():
+        if field.ndim == 1 or is_among(name, options.ignore):  # an ignored grid is still a column
+            columns[name] = field.values if field.ndim == 1 else np.nan
+        elif not options.columns or is_among(name, options.requested):
+            raise InputError(
+                f"{source}: {name!r} has dimensions {some(field.dims)}, not time alone. Select one series, leave it out"
+                " with --ignore, name a dimension with --where, --pivot or --by, or use `levycarma average` on a grid."
+            )
+    frame = pd.DataFrame(columns, index)
+    frame.attrs[UNITS] = {name: field.attrs.get("units") for name, field in fields.items()}
+    sheet = _frame_sheet(frame, source)
     if time not in data.coords:
         sheet.found["timing"] = "rows"
-    elif data[time].dtype.kind in "iuf" and data[time].attrs.get("units"):
-        sheet.found["time_unit"] = str(data[time].attrs["units"])
-    return sheet, times
+    elif axis.dtype.kind in "iuf" and axis.attrs.get("units"):
+        sheet.found["time_unit"] = str(axis.attrs["units"])
+    return sheet
+
+
+def _as_frame(data: Any) -> Any:
+    """Return a frame, a Series, a dict of columns or an array as a frame."""
+    import pandas as pd
+
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame(data.name or "x")
+    if isinstance(data, dict):
+        try:
+            return pd.DataFrame(data)
+        except ValueError:
+            raise InputError("A dict must hold columns of one length. Give each a value for every row.") from None
+    if not isinstance(data, list | tuple) and not np.ndim(data):
+        raise InputError(
+            f"An object of type {type(data).__name__} cannot be read. Give a file's path, an array, a dict of columns,"
+            " or a table of pandas, xarray, polars, pyarrow or astropy."
+        )
+    array = as_floats(np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data, "data")
+    if array.ndim > 2 or not array.size:
+        raise InputError(f"data must have shape (n,) or (n, d), not {array.shape}. Give a row for each time.")
+    return pd.DataFrame(array).rename(columns=lambda j: f"x{j + 1}")
 
 
 def object_sheet(
@@ -192,52 +248,17 @@ def object_sheet(
     """Return the sheet, and its times if the object has them; otherwise they are looked for among its columns."""
     import pandas as pd
 
-    data, times = as_pandas(data), as_pandas(times)
-    is_xarray = type(data).__module__.startswith("xarray")
-    if is_xarray and any(_is_asked_key(dim, options) for dim in data.dims):
-        data, notes = as_meant(data, _time_dimension(data, source, options))
-        data = data if hasattr(data, "data_vars") else data.to_dataset(name=data.name or "x")
-        frame = data.reset_coords(drop=True).to_dataframe()
-        sheet, index = _long_sheet(frame, source, [str(data[name].attrs.get("units", "")) for name in frame], options)
-        sheet.notes.extend(notes)
-    elif is_xarray:
-        data, notes = as_meant(data, _time_dimension(data, source, options))
-        sheet, index = _xarray_sheet(data, source, options)
+    if type(data).__module__.startswith("xarray"):
+        data, notes = as_meant(data, time := _time_dimension(data, source, options))
+        sheet = _xarray_sheet(data, time, source, options)
         sheet.notes.extend(notes)
     else:
-        if isinstance(data, pd.Series):
-            data = data.to_frame(data.name or "x")
-        elif isinstance(data, dict):
-            data = pd.DataFrame(data)
-        elif not isinstance(data, pd.DataFrame):
-            array = as_floats(np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data, "data")
-            if array.ndim not in (1, 2) or not array.size:
-                raise InputError(f"data must have shape (n,) or (n, d), not {array.shape}.")
-            data = pd.DataFrame(array).rename(columns=lambda j: f"x{j + 1}")
-        name, units = data.index.name, [""] * data.shape[1]
-        keyed = name is not None and data.index.dtype.kind != "M" and not data.index.is_unique
-        if data.index.nlevels > 1 or keyed and (_is_asked_key(name, options) or is_key_name(str(name))):
-            sheet, index = _long_sheet(data, source, units, options)
-        else:
-            sheet, index = _frame_sheet(data, source, units)
-            # Row numbers give way to a column of times.
-            counts_rows = isinstance(data.index, pd.RangeIndex) and data.index.step == 1
-            counts_rows |= bool(options.key_columns) and name is None and data.index.dtype.kind in "iu"
-            if counts_rows or options.time or index is not None and index[1] is None and _has_time_column(data):
-                index = None
-            if isinstance(data.index, pd.RangeIndex) and data.index.start and index is None:
-                sheet.found["first_row"] = data.index.start
-            elif index is not None and data.index.dtype.kind in "iu":
-                sheet.found["timing"] = "index"
-    if times is not None:
+        sheet = _pandas_sheet(_as_frame(as_pandas(data)), source, options)
+    if (times := as_pandas(times)) is not None:
         if np.ndim(times) != 1 or len(times) != len(sheet.rows):
             raise InputError(f"times must hold one time for each of the {len(sheet.rows)} rows.")
-        if (index := _index_times(pd.Index(times))) is None:
+        if (stamps := index_stamps(times := pd.Index(times))) is None:
             raise InputError("times must be numbers or dates; convert text with pandas.to_datetime.")
-        found = {"timing": "apart"} | ({"time_unit": "s"} if pd.Index(times).dtype.kind == "m" else {})
-        sheet = replace(sheet, stamps=_zoned_stamps(pd.Index(times)), zone=None, found=found)
-    return sheet, index
-
-
-def _has_time_column(frame: Any) -> bool:
-    return any(dtype.kind == "M" or _TIME_NAME.fullmatch(str(name)) for name, dtype in frame.dtypes.items())
+        found = {"timing": "apart"} | ({"time_unit": "s"} if times.dtype.kind == "m" else {})
+        sheet = replace(sheet, stamps=stamps, zone=None, found=found)
+    return sheet, (sheet.stamps.seconds, sheet.stamps.calendar) if sheet.stamps else None

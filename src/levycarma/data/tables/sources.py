@@ -1,18 +1,17 @@
 """Files of any supported kind, as sheets."""
 
 import os
-import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from levycarma.base.errors import InputError
-from levycarma.data.containers import READ_FAULTS, damaged, open_datasets
+from levycarma.data.containers import faults_as_damage, open_datasets
 from levycarma.data.limits import refuse_bytes
 from levycarma.data.tables.binary import read_fits, read_parquet
-from levycarma.data.tables.cells import matches
 from levycarma.data.tables.keys import Source
-from levycarma.data.tables.objects import Index, object_sheet
+from levycarma.data.tables.objects import Index, TypedSheet, is_among, object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet, read_text
 from levycarma.data.tables.unpacking import Unpacked, stem_of, unpacked
@@ -28,11 +27,11 @@ _REFUSED = {
 
 def _absences(dataset: Any, options: ReadOptions, name: str) -> list[str]:
     """Return notes on the absent chunks of the variables that may be read."""
-    fields = [str(field) for field in dataset.data_vars if not any(matches(one, field) for one in options.ignore)]
-    asked = [field for field in fields if any(matches(request, field) for request in options.requested)]
-    by_name = options.columns and all(any(matches(one, field) for field in fields) for one in options.requested)
+    fields = [field for field in dataset.data_vars if not is_among(field, options.ignore)]
+    if options.columns and all(any(is_among(field, [one]) for field in fields) for one in options.requested):
+        fields = [field for field in fields if is_among(field, options.requested)]
     try:
-        return absent_chunk_notes(dataset, asked if by_name else fields)
+        return absent_chunk_notes(dataset, fields)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -51,15 +50,9 @@ def _decoded(dataset: Any, name: str) -> Any:
 
 def _netcdf_sheet(file: Unpacked, options: ReadOptions) -> tuple[Sheet, Index | None]:
     for _, dataset in open_datasets(file.path, file.name):
-        absences = _absences(dataset, options, file.name)
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Unable to decode time axis")  # as datetime64; cftime dates will do
-                sheet, index = object_sheet(_decoded(dataset, file.name), options, source=file.name)
-        except ValueError:
-            raise
-        except READ_FAULTS as error:
-            raise damaged(file.name, error) from None
+        with faults_as_damage(file.name, file.path):
+            absences = _absences(dataset, options, file.name)
+            sheet, index = object_sheet(_decoded(dataset, file.name), options, source=file.name)
         sheet.notes.extend(absences)
     return sheet, index
 
@@ -89,3 +82,13 @@ def as_paths(data: Any) -> list[Path]:
     """Return `data` as a list of paths, which is empty unless it is a path or a list of them."""
     paths = data if isinstance(data, list | tuple) else [data]
     return [Path(path) for path in paths] if all(isinstance(path, str | os.PathLike) for path in paths) else []
+
+
+def refuse_options_for_lines(sources: Sequence[Source], options: ReadOptions) -> None:
+    """Refuse `header`, `rows` or `widths` if no source has lines. The options must be the user's own for these."""
+    given = [name for name in ("header", "rows", "widths") if getattr(options, name) is not None]
+    if given and all(isinstance(sheet, TypedSheet) for sheet, _, _ in sources):
+        raise InputError(
+            f"--{given[0]} is for the lines of a text file or workbook, and there are none in {sources[0][0].source}."
+            " Leave it out; to choose rows, give --start, --end or --where."
+        )
