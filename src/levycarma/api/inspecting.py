@@ -1,6 +1,6 @@
 """This module defines `levycarma.inspect`, which shows how data would be read, without fitting them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from levycarma.base.errors import InputError
@@ -24,10 +24,13 @@ class Inspection:
         would `change` its role.
     remarks : list of str
         What series results, any notes and warnings, and why a fit would stop, if it would.
+    lines : dict
+        For each text file or workbook, the first and last line that were taken for its `names`, `units` and `data`.
     """
 
     columns: list[dict[str, Any]]
     remarks: list[str]
+    lines: dict[str, dict[str, tuple[int, int]]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         lines = []
@@ -35,8 +38,18 @@ class Inspection:
             own = [[str(one[key]) for key in HEADINGS[1:]] for one in self.columns if one["source"] == source]
             rows = [["#", *HEADINGS[2:-1], "to change it"], *own]
             widths = [max(map(len, cells)) for cells in zip(*rows)]
-            lines += [source, *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), ""]
+            lines += [source, *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+            lines += [_taken(self.lines[source]), ""] if source in self.lines else [""]
         return "\n".join(lines + self.remarks)
+
+
+def _taken(lines: dict[str, tuple[int, int]]) -> str:
+    """Say which lines were taken for what."""
+    spans = {
+        part: f"line {first}" if first == last else f"lines {first} to {last}" for part, (first, last) in lines.items()
+    }
+    said = "; ".join(f"{part}: {spans.get(part, 'none')}" for part in ("names", "units", "data"))
+    return spelt(f"  {said}. To change them, give --header and --rows.")
 
 
 def _outcome(series: Series) -> str:
@@ -83,4 +96,5 @@ def inspect(data: Any, **options: Any) -> Inspection:
     remarks += [f"Warning: {doubt}" for doubt in decided.doubts]
     records = [record for table in decided.roles for record in account(table)]
     spoken = [one | {key: spelt(one[key]) for key in ("reason", "change")} for one in records]
-    return Inspection(spoken, list(map(spelt, remarks)))
+    lines = {sheet.source: sheet.lines for sheet, _, _ in sources if sheet.lines}
+    return Inspection(spoken, list(map(spelt, remarks)), lines)

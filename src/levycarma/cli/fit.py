@@ -154,12 +154,14 @@ def verify(files: Words, out: str, **options: Any) -> None:
 def inspect(files: Words, **options: Any) -> None:
     """Show how each column of FILES would be read, why, and the flag that changes it.
 
+    It also shows which lines were taken for names, units and data.
     Nothing is fitted or written. It takes the reading options of `fit`, so that you can try them first.
 
     \b
     Examples:
       levycarma inspect station.txt
       levycarma inspect survey.csv --pivot band --ignore airmass
+      levycarma inspect logger.dat --header 2 --rows 5,900
     """
     from levycarma.api import inspecting
 

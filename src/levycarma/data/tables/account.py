@@ -1,14 +1,17 @@
 """What users are told of the decisions about their columns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from levycarma.data.series import some
+from levycarma.data.tables.numbers import LIMIT
 from levycarma.data.tables.roles import UNASKED, Roles
 
 HEADINGS = ("source", "position", "name", "role", "reason", "range", "gaps", "change")
+_MANY_LIMITS = 0.05  # the share of a column's values from which leaving limits out is worth a warning
+_BIASED = "What is left lacks the extremes, so its mean is biased and its spread too small."
 
 
 def _extent(table: Roles, j: int) -> tuple[str, int]:
@@ -52,11 +55,31 @@ def sentence(table: Roles) -> str:
     return sheet.said(f"{'; '.join(listed) or 'nothing is used'}.")
 
 
+def _limits(table: Roles) -> Iterator[tuple[str, bool]]:
+    """Yield a sentence for each column in use that has limits such as <0.01, and whether they are many."""
+    sheet = table.sheet
+    for j in table.having("variable", "regressor", "input"):
+        gaps, cells = np.flatnonzero(np.isnan(table.readable(j))).tolist(), sheet.cells[j]
+        if rows := [i for i in gaps if LIMIT.fullmatch(str(cells[i])) and cells[i] not in table.options.missing]:
+            share = len(rows) / (len(rows) + len(cells) - len(gaps))
+            said = (
+                f"column {sheet.label(j)} has limits, such as {cells[rows[0]]} in row {sheet.rows[rows[0]]}, which are"
+                f" left out: {len(rows):,}, or {share:.1%} of its values."
+            )
+            yield (f"{said} {_BIASED}", True) if share > _MANY_LIMITS else (said, False)
+
+
 def note(table: Roles) -> list[str]:
-    """Return the `sentence`, if the reader chose anything that is not plain to see."""
+    """Return the `sentence`, if the reader chose anything that is not plain to see, and notes of a few limits."""
     chosen = (one for one in table.decisions if one.role in ("code", "ignored") or one.owner is not None)
-    return [sentence(table)] * bool(table.finder.meaning or any(one.reason != UNASKED for one in chosen))
+    notes = [sentence(table)] * bool(table.finder.meaning or any(one.reason != UNASKED for one in chosen))
+    return notes + [table.sheet.said(said) for said, many in _limits(table) if not many]
 
 
 def doubts(tables: Sequence[Roles]) -> list[str]:
-    return [table.sheet.said(one.doubt) for table in tables for one in table.decisions if one.doubt]
+    return [
+        table.sheet.said(doubt)
+        for table in tables
+        for doubt in [*(one.doubt for one in table.decisions), *(said for said, many in _limits(table) if many)]
+        if doubt
+    ]

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -52,7 +51,8 @@ def as_text(cells: Any) -> Sequence[str]:
 
 
 def mostly(test: Any, cells: Any, missing: Sequence[str | float] = ()) -> bool:
-    cells = cells if isinstance(cells, np.ndarray) else list(filter(None, cells))  # or a stride may meet only blanks
+    if isinstance(cells, list) and "" in cells:
+        cells = list(filter(None, cells))  # or a stride may meet only blanks
     sample = as_text(cells[:: max(len(cells) // 200, 1)])
     present = [cell for cell in sample if not is_missing(cell) and cell not in missing]
     return 2 * sum(bool(test(cell)) for cell in present) > len(present)
@@ -84,16 +84,10 @@ class Cells:
 
     def readable(self, j: int) -> Array:
         """Return a column's numbers, with NaN for any cell that is none, so that nothing unused is refused."""
-        import pandas as pd
-
-        if isinstance(cells := self.sheet.cells[j], np.ndarray) or j in self._numbers:
+        try:
             values = self.numbers(j)
-        else:
-            text = [cell.replace(".", "").replace(",", ".") for cell in cells] if self.mark == "," else cells
-            values = pd.to_numeric(np.array(text, object), errors="coerce").astype(float)
-            if np.isnan(values).sum() > len(values) / 10:  # perhaps grouped digits, which only our own parser reads
-                with suppress(InputError):
-                    values = self.numbers(j)
+        except InputError:
+            values = parse_numbers(self.sheet.cells[j], self.mark, self.options.missing, None)
         return np.where(np.isinf(values) | np.isin(values, declared_codes(self.options.missing)), np.nan, values)
 
     def place(self, j: int) -> Place:

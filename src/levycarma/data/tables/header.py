@@ -1,33 +1,53 @@
-"""Which line above the data, if any, names the columns."""
+"""Which line above the data, if any, names the columns, and which gives their units."""
 
 import re
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from levycarma.data.tables.dates import looks_like_date
-from levycarma.data.tables.numbers import looks_like_number
+from levycarma.data.tables.lines import is_value
+from levycarma.data.tables.options import ReadOptions
 
 Row = tuple[int, list[str]]
-_UNIT = re.compile(r"|[\[(].*[\])]|.*[/°%].*|-|K|C|F|deg\w*|h?Pa|[ckm]?m|m s.*|UTC|yyyy.*", re.IGNORECASE)
+_UNIT = re.compile(r"|[\[(].*[\])]|(?!\w+ ?[\[(]).*[/°%].*|-|K|C|F|deg\w*|h?Pa|[ckm]?m|m s.*|UTC|yyyy.*", re.I)
+# These may as well be names, so they count only where the line above plainly has the names.
+_LIKELY_UNIT = re.compile(rf"{_UNIT.pattern}|deg.*|kPa|mb(ar)?|mmHg|s|sec|ft|n?mi|kts?|m?V|[kMG]?Wh?|pp[mbt]|psu", re.I)
+_STATISTIC = re.compile(r"Avg|Min|Max|Tot|Smp|Std|TM[nx]|SM[nx]|WVc")  # as loggers write them
 _TIME_WORD = re.compile(
     r"t([\W_].*)?|[xni]|yr|.*(time|dat[eu]|day|year|jd|yyyy|epoch|step|index|hour|sec|zeit|month).*", re.I
 )
+_TIME_NAME = re.compile(r"yy(yy)?|mm|dd|hh|year|month|day|hour|minute|(date|time)[\W_]?(time|stamp)?", re.IGNORECASE)
 _PROSE = re.compile(r"\b(the|of|by|from|for|with|and|is|are|was|this|data)\b|:( |$)|://|=|[a-z]{3}\.$")
+_YEAR = re.compile(r"[XYF]?(1[5-9]\d\d|2[01]\d\d)(\.0| \[YR\d{4}\])?")
 
 
-def is_value(cell: str) -> bool:
-    return looks_like_number(cell) or looks_like_date(cell)
+class Caption(NamedTuple):
+    """A line above the data that has a cell for each column. Line 0 stands for none."""
+
+    line: int
+    cells: list[str]
+    notes: Sequence[str] = ()
+
+
+def periods(names: Sequence[str]) -> dict[int, str]:
+    """Return the year or date of each column that is named by one, if times run across the top of the table."""
+    years = {j: year[1] for j, name in enumerate(names) if (year := _YEAR.fullmatch(name))}
+    if list(years.values()) not in (rising := sorted(set(years.values())), rising[::-1]):
+        return {}
+    found = years or {j: name for j, name in enumerate(names) if looks_like_date(name)}
+    return found if len(found) >= max(5, len(names) / 2) else {}
 
 
 def _starts_with_times(body: Sequence[Row]) -> bool:
-    cells = [row[0] for _, row in body[:50]]
+    cells = [row[0] for _, row in body]
     if all(re.fullmatch(r"\d+(\.\d*)?", cell) for cell in cells):
         return len(cells) > 5 and all(float(a) <= float(b) for a, b in pairwise(cells))
     return all(map(looks_like_date, cells))
 
 
 def _is_prose(cells: list[str], spaced: bool, timed: bool) -> bool:
-    """Whether a comment that happens to have a cell for each column is only a comment."""
+    """Return whether a comment that happens to have a cell for each column is only a comment."""
     if timed and _TIME_WORD.fullmatch(cells[0]) and not spaced:
         return any(map(looks_like_date, cells)) or ": " in cells[0]
     if any(map(is_value, cells)) or _PROSE.search(" ".join(cells)):
@@ -40,7 +60,7 @@ def _is_prose(cells: list[str], spaced: bool, timed: bool) -> bool:
 
 
 def _regrouped(words: list[str], width: int) -> list[str]:
-    """Split at spaces, `flow (m3/s)` and `date time` are each one name."""
+    """Return words as names, of which `flow (m3/s)` and `date time` are each one."""
     if len(words) > width:
         words = re.findall(r"\S+(?: [\[(][^\[\]()]*[\])])?", " ".join(words))
     if len(words) == width + 1 and re.match(r"dat\w+ (time|zeit)", " ".join(words), re.IGNORECASE):
@@ -48,48 +68,69 @@ def _regrouped(words: list[str], width: int) -> list[str]:
     return words
 
 
-def find_header(
-    preamble: Sequence[Row], body: Sequence[Row], width: int, wanted: set[str], separator: str
-) -> tuple[list[str], list[str], list[str]]:
-    """Names, units and notes. The header is the last line above the data that names nearly every column."""
-    spaced, timed, blank = separator == " ", width > 1 and _starts_with_times(body), [""] * width
-    candidates: list[tuple[list[str], list[str]]] = []
-    unused = []
+def _describes(cells: list[str], names: list[str]) -> bool:
+    """Return whether these cells are the units or statistics of the columns that have these names."""
+    if all(map(_UNIT.fullmatch, cells[1:] or cells)) or names[0] == "TIMESTAMP" and cells[0] in ("TS", ""):
+        return True
+    measured = [cell for cell, name in zip(cells, names) if not _TIME_NAME.fullmatch(name)]
+    known = [_LIKELY_UNIT.fullmatch(cell) or _STATISTIC.fullmatch(cell) for cell in measured]
+    return len(measured) < len(names) and 2 * sum(map(bool, known)) > len(known) and not any(map(is_value, names))
+
+
+def _captions(
+    preamble: Sequence[Row], body: Sequence[Row], width: int, options: ReadOptions, spaced: bool
+) -> list[Caption]:
+    """Return the lines that could name the columns, after one that stands for no names at all."""
+    timed, captions = width > 1 and _starts_with_times(body), [Caption(0, [""] * width)]
     for i, (number, cells) in enumerate(preamble):
-        comment, near = cells[0].startswith(("#", "%", "!")), i >= len(preamble) - 2
+        stated, near = number == options.header, i >= len(preamble) - 2
+        # A lone # over a column heads the rows' numbers.
+        comment = cells[0].startswith(("#", "%", "!")) and (spaced or cells[0] != "#" or len(cells) != width)
         cells = [cells[0].lstrip("#%! "), *cells[1:]]
         if not cells[0] and (spaced and comment or len(cells) > width and all(cells[1:])):
             cells = cells[1:]
         if not any(re.search(r"[^-=_ ]", cell) for cell in cells):
             continue
         cells, notes = _regrouped(cells, width) if spaced else cells, []
-        if len(cells) == width - 1 and near and not comment and [row[0] for _, row in body[:3]] == ["1", "2", "3"]:
-            cells = ["", *cells] if len(cells) > 1 or separator == " " else cells  # R leaves row names unnamed
+        if len(cells) == width - 1 and (near or stated) and not comment:
+            if [row[0] for _, row in body[:3]] == ["1", "2", "3"] and (len(cells) > 1 or spaced):
+                cells = ["", *cells]  # R leaves row names unnamed
+            elif stated and not spaced and not any(row[-1] for _, row in body):
+                cells = [*cells, ""]
+        fitting = len(cells) >= width
         if extra := [cell for cell in cells[width:] if cell]:
-            ragged = near and not spaced and not any(map(is_value, cells)) and all(cells[1:width])
             # A longer line never displaces a header that fits, unless it stands right above the data.
-            if not ragged or candidates and i < len(preamble) - 1:
-                unused += [number] * (not comment)
-                continue
+            close = near and (len(captions) == 1 or i == len(preamble) - 1)
+            fitting = close and not spaced and not any(map(is_value, cells)) and all(cells[1:width])
             notes = [f"the header is longer than the rows; {', '.join(map(repr, extra))} at its end is left out."]
-        if len(cells) < width:
-            unused += [number] * (not comment)
-        elif not comment or wanted & set(cells) or not _is_prose(cells, spaced, timed):
-            if comment and spaced:
+        if not fitting:
+            if not comment:
+                unused = f"row {number} does not name the {width} columns, and is not used as a header."
+                captions[0] = captions[0]._replace(notes=[unused])
+        elif stated or not comment or set(options.requested) & set(cells) or not _is_prose(cells, spaced, timed):
+            if comment and spaced and not stated:
                 notes.append(f"the column names are taken from the comment in row {number}.")
-            candidates.append((cells[:width], notes))
-    if not candidates:
-        return (
-            blank,
-            blank,
-            [f"row {n} does not name the {width} columns, and is not used as a header." for n in unused[-1:]],
-        )
-    last = candidates[-1][0]
-    if len(candidates) > 1 and all(map(_UNIT.fullmatch, last[1:] or last)) and not wanted & set(last):
-        above, notes = candidates[-2]
-        if sum(map(bool, above)) >= max(width - 1, min(width, 2)):
-            return above, [unit.strip("[]()") for unit in last], notes
-    named = [one for one in candidates if wanted & set(one[0])] or candidates
+            captions.append(Caption(number, cells[:width], notes))
+    return captions
+
+
+def find_header(
+    preamble: Sequence[Row], body: Sequence[Row], width: int, options: ReadOptions, separator: str
+) -> tuple[Caption, Caption]:
+    """Return the names and the units, given the first rows of the `body`.
+
+    Unless the user states it, the header is the last line that names nearly every column, above any units and
+    statistics.
+    """
+    none, *captions = _captions(preamble, body, width, options, separator == " ")
+    wanted = set(options.requested)
+    for i, names in list(enumerate(captions, 1))[-4:]:
+        below = captions[i:]
+        full = sum(map(bool, names.cells)) >= max(width - 1, min(width, 2)) and options.header in (None, names.line)
+        described = below and all(_describes(one.cells, names.cells) for one in below)
+        if full and described and (options.header or not any(wanted & set(one.cells) for one in below)):
+            return names, next((one for one in below if not any(map(_STATISTIC.fullmatch, one.cells))), none)
+    named = [one for one in captions if options.header in (None, one.line)]
+    named = [one for one in named if wanted & set(one.cells)] or named
     # The first name may be blank, over an index.
-    names, notes = max(reversed(named), key=lambda one: sum(map(bool, one[0][1:] or one[0])))
-    return names, blank, notes
+    return max(reversed(named), key=lambda one: sum(map(bool, one.cells[1:] or one.cells)), default=none), none

@@ -32,7 +32,7 @@ def factorised(cells: Any) -> tuple[Array, list[str]]:
     """Return each row's number among the labels, and the labels in order of first appearance."""
     import pandas as pd
 
-    codes, values = pd.factorize(cells if isinstance(cells, np.ndarray) else np.array(cells, object), False, False)
+    codes, values = pd.factorize(np.asarray(cells, getattr(cells, "dtype", object)), False, False)
     merged, labels = pd.factorize(np.array([label(value) for value in values], dtype=object))
     return merged[codes], list(labels)
 
@@ -59,7 +59,7 @@ def matching(labels: Sequence[str], wanted: str | Sequence[str]) -> Array:
 
 def some_rows(source: Source, rows: Array) -> Source:
     sheet, index, stem = source
-    cells = [column[rows] if isinstance(column, np.ndarray) else [column[i] for i in rows] for column in sheet.cells]
+    cells = [[column[i] for i in rows] if isinstance(column, list) else column[rows] for column in sheet.cells]
     if stamps := sheet.stamps:
         offsets = None if stamps.offsets is None else stamps.offsets[rows]
         stamps = replace(stamps, seconds=stamps.seconds[rows], offsets=offsets)

@@ -1,14 +1,11 @@
 """What the rules for a column's role go by: a sheet's cells, its times, and what the user has named.
 
 Telling a long table, which holds several series, from one series with flags and labels beside it.
-
-Tables with a year a row and a month a column, laid out as one monthly series.
 """
 
 import re
 import shlex
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,15 +13,14 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import some
-from levycarma.data.tables.cells import FLAG_NAME, Cells, as_text, find_column, is_key_name, matches, mostly
-from levycarma.data.tables.dates import month_number
-from levycarma.data.tables.keys import Source, factorised, label, some_rows
+from levycarma.data.tables.cells import FLAG_NAME, Cells, is_key_name, matches
+from levycarma.data.tables.keys import factorised, label
 from levycarma.data.tables.local_time import Stamps
-from levycarma.data.tables.numbers import looks_like_number
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.sheet import Sheet
+from levycarma.data.tables.sheet import Sheet, steps_within
 from levycarma.data.tables.spacing import numeric_grid
 from levycarma.data.tables.times import TimeFinder
+from levycarma.data.tables.wide_tables import by_months as by_months
 
 
 class Evidence(Cells):
@@ -90,15 +86,9 @@ def _several_series(sheet: Sheet, j: int, labels: Sequence[str], sign: str) -> s
     )
 
 
-def _steps(values: Array, codes: Array) -> Array:
-    """Return differences between successive rows of one code."""
-    order = np.argsort(codes, kind="stable")
-    return np.diff(values[order])[np.diff(codes[order]) == 0]
-
-
 def _repeats(times: Array, codes: Array) -> int:
     order = np.argsort(times, kind="stable")
-    return int((_steps(times[order], codes[order]) == 0).sum())
+    return int((steps_within(times[order], codes[order]) == 0).sum())
 
 
 def _one_way(steps: Array) -> bool:
@@ -108,7 +98,7 @@ def _one_way(steps: Array) -> bool:
 def _smoother_apart(values: Array, known: Array, codes: Array) -> bool:
     """Return whether values in time order are clearly nearer to the last of their own key than to the last of any."""
     seen = np.isfinite(values)
-    own, mixed = (np.abs(_steps(values[seen], one[seen])) for one in (codes, known))
+    own, mixed = (np.abs(steps_within(values[seen], one[seen])) for one in (codes, known))
     return len(own) > 10 and bool(own.mean() < min(0.8, 1 - 2.5 / np.sqrt(len(own))) * mixed.mean())
 
 
@@ -132,7 +122,7 @@ def _without_times(table: Evidence, j: int, known: Array, codes: Array) -> tuple
     if is_key_name(table.sheet.names[j]):
         return "there are several rows for each", True
     for k in (k for k in table.numeric if k != j and k in table.others and k not in table.requested):
-        own, mixed = _steps(values := table.readable(k), codes), _steps(values, known)
+        own, mixed = steps_within(values := table.readable(k), codes), steps_within(values, known)
         restarts = (mixed < 0).sum() > (own < 0).sum() or _repeats(values, known) > len(values) / 5
         # Without a header, times that rise throughout are found only in the first column.
         leads = k == j + 1 and not any(table.sheet.names) and np.count_nonzero(np.diff(codes)) > len(set(codes))
@@ -155,9 +145,9 @@ def _sign_of_a_key(table: Evidence, j: int, own: Array, labels: list[str], known
     repeats, order = _repeats(times := table.stamps.seconds, known), np.argsort(times, kind="stable")
     if repeats > len(times) / 5 and not calendar and _repeats(times, codes) < repeats * (0.7 if named or text else 0.1):
         return "they share their times", True
-    if descriptive or np.count_nonzero(_steps(own[order], known[order])) < 1.5 * count:
+    if descriptive or np.count_nonzero(steps_within(own[order], known[order])) < 1.5 * count:
         return None  # one follows another, as when an instrument is replaced
-    if np.count_nonzero(np.diff(codes)) < count and _one_way(_steps(times, codes)):
+    if np.count_nonzero(np.diff(codes)) < count and _one_way(steps_within(times, codes)):
         return "the times start again with each", True
     if named:
         return "their times are interleaved", True
@@ -191,56 +181,3 @@ def refuse_file_for_each_key(sheets: Sequence[Sheet], spans: Sequence[tuple[floa
                 if len(set(labels := [label(one.cells[j][0]) for one in (other, sheet)])) > 1:
                     sign = _several_series(sheet, j, labels, f"its times overlap those of {other.source}")
                     raise InputError(f"There are several series in {sheet.source}: {sign}")
-
-
-_MONTHS = [str(month) for month in range(1, 13)]
-_YEAR = re.compile(r"[12]\d{3}(\.0+)?")
-_VARIABLE = "value"
-
-
-def by_months(source: Source, options: ReadOptions) -> Source:
-    """Return the source with a row for each month, unless it has another layout or the user names its columns."""
-    sheet, index, stem = source
-    numbers = [month_number(name) if len(name) < 12 else "" for name in sheet.names]
-    if not any(sheet.names) and len(numbers) == 13:
-        numbers = ["", *_MONTHS]
-    first = next((j for j in range(len(numbers)) if numbers[j : j + 12] == _MONTHS), None)
-    if first is None or options.time or list(options.columns or [_VARIABLE]) != [_VARIABLE]:
-        return source
-    if index is not None and index[1] is None:  # a frame's years may be its index
-        sheet, index = sheet.with_columns(["year"], [index[0]]), None
-    elif first_row := sheet.found.get("first_row"):
-        sheet = replace(sheet.with_columns(["year"], [first_row + np.arange(len(sheet.rows), dtype=float)]), found={})
-    rest = [j for j in range(len(sheet.names)) if not first <= j < first + 12]
-    year = next((j for j in rest if all(map(_YEAR.fullmatch, as_text(sheet.cells[j])))), None)
-    if year is None or index is not None or find_column(sheet, _VARIABLE):
-        return source
-    if not any(sheet.names):
-        years = np.array(as_text(sheet.cells[year]), float)
-        if years[0] < 1600 or years[-1] > 2200 or (np.diff(years) <= 0).any():
-            return source
-    months, n = sheet.cells[first : first + 12], len(sheet.rows)
-    numeric = all(isinstance(cells, np.ndarray) for cells in months)
-    values = np.ravel(months, "F") if numeric else [cell for row in zip(*map(as_text, months)) for cell in row]
-    said = sheet.said(
-        f"each row is a year, so columns {sheet.label(first)} to {sheet.label(first + 11)} are one monthly series."
-        " Name some with --columns to fit them apart."
-    )
-    sheet = replace(
-        sheet,
-        names=["year" if j == year else sheet.names[j] for j in rest],
-        cells=[sheet.cells[j] for j in rest],
-        units=[sheet.units[j] for j in rest],
-        positions=[sheet.position(j) for j in rest],
-        aside={rest.index(j): why for j, why in sheet.aside.items() if j in rest},
-        notes=[*sheet.notes, said],
-    )
-    named = [j for request in ("year", *options.requested) for j in find_column(sheet, request)]
-    summaries = [
-        j
-        for j, (name, cells) in enumerate(zip(sheet.names, sheet.cells))
-        if j not in named and not is_key_name(name) and mostly(looks_like_number, cells)
-    ]
-    sheet = some_rows((sheet, None, stem), np.arange(n).repeat(12))[0]
-    sheet = sheet.with_columns(["month", _VARIABLE], [np.tile(np.arange(1.0, 13), n), values])  # type: ignore[list-item]
-    return sheet.setting_aside(summaries, "ignored", "one value a year"), None, stem

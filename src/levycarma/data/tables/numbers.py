@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 
-_MISSING = frozenset(
-    ("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>", "-", "--", "–", "—", ".", "?", "missing")
-)
+# A limit such as <0.01 says only where the value is not, so it counts as missing.
+LIMIT = re.compile(r"(?:[<>]=?|[≤≥]) ?[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
+_MISSING = re.compile(rf"\**|#?n/a|na|-?nan|null|none|<na>|--?|[–—?:]|\.\.?|missing|{LIMIT.pattern}", re.IGNORECASE)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _FORMS = {
     mark: re.compile(
@@ -18,11 +19,13 @@ _FORMS = {
     )
     for mark, group in (".,", ",.")
 }
+_NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 9) for part in range(4)]
+_CODES = np.sort([*_NINES, 8888, 32767, 32768])
 Place = Callable[[int], str]
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING or not cell.strip("*")
+    return bool(_MISSING.fullmatch(cell))
 
 
 def looks_like_number(cell: str) -> bool:
@@ -32,6 +35,8 @@ def looks_like_number(cell: str) -> bool:
 
 def decimal_mark(columns: Sequence[Sequence[str]], separator: str, source: str) -> str:
     """Find the decimal mark from the cells that only one convention can read, such as 0,5 or 1,234.5."""
+    if separator != ";" and not any("," in "".join(column) for column in columns):
+        return "."
     cells = [
         cell.translate(_PLAIN)
         for column in columns
@@ -52,8 +57,25 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str, source: str) 
     return "," if comma else "."
 
 
-def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float], place: Place) -> Array:
+def _plain_numbers(cells: Sequence[str], mark: str, declared: set[str]) -> Array | None:
+    """Return the numbers of a column that needs no tolerance, or else None."""
+    gaps = dict.fromkeys(("", "NA", *declared), "nan")
+    plain = list(map(gaps.get, cells, cells)) if declared or "" in cells or "NA" in cells else cells
+    text = "".join(plain)  # type: ignore[arg-type]
+    if mark == ",":
+        plain = [cell.replace(",", ".") for cell in plain]  # type: ignore[union-attr]
+    with suppress(ValueError):
+        # Python also reads 1_000 and inf.
+        if not any(sign in text for sign in ("_", "f", "F", "." if mark == "," else ",")):
+            return np.fromiter(map(float, plain), float, len(cells))  # type: ignore[arg-type]
+    return None
+
+
+def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float], place: Place | None) -> Array:
+    """Return a column's numbers. A cell that is none is refused at its `place`, or is NaN if that is None."""
     form, declared = _FORMS[mark], {str(token) for token in missing}
+    if (values := _plain_numbers(cells, mark, declared)) is not None:
+        return values
     cleaned = str.maketrans({"," if mark == "." else ".": "", " ": "", "'": "", mark: "."})
     values = np.full(len(cells), np.nan)
     for i, cell in enumerate(cells):
@@ -62,10 +84,10 @@ def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float
             continue
         if form.fullmatch(text):
             values[i] = float(text.translate(cleaned))
-        elif not is_missing(cell):
+        elif place and not is_missing(cell):
             raise InputError(
                 f"{place(i)}: {cell[:40]!r} is not a number with {mark!r} as its decimal mark. Correct it, or declare"
-                " it with --missing."
+                " it with --missing. If the mark is another, give --decimal; if the line is not data, give --rows."
             )
     return values
 
@@ -93,9 +115,9 @@ def without_sentinels(values: Array, missing: Sequence[str | float], place: Plac
         raise InputError(
             f"{place(int(np.argmax(np.isinf(values))))}: the value is infinite. Correct it or leave it empty."
         )
-    nines = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 9) for part in range(4)]
     size = np.abs(values)
-    suspect = np.isclose(size[:, None], [*nines, 8888, 32767, 32768], rtol=1e-7).any(axis=1) | (size >= 1e19)
+    nearest = _CODES[np.searchsorted(_CODES[:-1], size * (1 - 1e-7))]
+    suspect = np.isclose(size, nearest, rtol=1e-7) | (size >= 1e19)
     if few:
         suspect &= (values < 0) | (values > 100)
     rest = values[~suspect & np.isfinite(values)]

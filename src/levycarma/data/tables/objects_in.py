@@ -5,7 +5,7 @@ from array import array
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.data.limits import refuse_rows
 from levycarma.data.series import Series
 from levycarma.data.tables.cells import find_column
-from levycarma.data.tables.header import is_value
 from levycarma.data.tables.keys import (
     Source,
     factorised,
@@ -24,15 +23,15 @@ from levycarma.data.tables.keys import (
     some_rows,
     spelling_doubts,
 )
+from levycarma.data.tables.lines import is_value, numbered_lines
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import from_sources, read_tables, with_arrays_as_columns
-from levycarma.data.tables.sheet import Heading, Sheet, find_layout, find_separator, joined_lines, split_line
+from levycarma.data.tables.sheet import Heading, Sheet, find_layout, refuse_unused_layout, up_to_the_last_row
 from levycarma.data.tables.sources import as_paths, read_unpacked
 from levycarma.data.tables.unpacking import Unpacked, decode, stem_of, unpacked
 
 _HEAD = 5000  # lines that show a file's layout
-_BLOCK = 1 << 22  # characters that are split into lines at a time
 _NO_KEY = "(empty)"
 
 
@@ -47,8 +46,7 @@ class _Lines:
 
     def source(self) -> Source:
         refuse_rows(len(self.numbers), f"This object of {self.layout.source}")
-        lines = self.text.decode().split("\n")
-        sheet = self.layout.sheet([(n, split_line(one, self.layout.separator)) for n, one in zip(self.numbers, lines)])
+        sheet = self.layout.sheet(list(zip(self.numbers, self.text.decode().split("\n"))))
         aside = [j for j, position in enumerate(sheet.positions) if position == self.key + 1]
         return sheet.setting_aside(aside, "key", "named by --each"), None, stem_of(sheet.source)
 
@@ -64,40 +62,25 @@ def _read_object(name: str, each: str, parts: Sequence[Part], options: ReadOptio
     return from_sources(sources, options)
 
 
-def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    start = before = 0
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK) % (len(text) + 1)
-        block = text[start:end]
-        lines = block.split("\n")
-        if '"' in block:
-            yield from ((before + number, line) for number, line in joined_lines(lines))
-        else:
-            yield from enumerate(lines, before + 1)
-        start, before = end + 1, before + len(lines)
-
-
 def _split_text(file: Unpacked, each: str, options: ReadOptions) -> dict[str, Part]:
     """Split a text file by object. Only the key is parsed here, so that a bad row is its own object's fault."""
     text, notes = decode(file.path.read_bytes(), file.name, options)
-    head = list(islice(_numbered_lines(text), _HEAD))
-    separator = find_separator([line for _, line in head] or [""])
-    layout, body = find_layout(
-        file.name, ((n, split_line(one, separator)) for n, one in head), options, separator, [*file.notes, *notes]
-    )
-    first, cells = body[0]
-    top = Sheet(file.name, layout.names, [[cell] for cell in cells + [""] * len(layout.names)], [first], layout.units)
+    skipped = options.rows[0] if options.rows else options.header or 0
+    head = islice(numbered_lines(text, options.widths), skipped + _HEAD)
+    layout, body = find_layout(file.name, head, options, "", [*file.notes, *notes])
+    (first, line), names, separator = body[0], layout.names.cells, layout.separator
+    top = Sheet(file.name, names, [[cell] for cell in layout.split(line) + [""] * len(names)], [first], [])
     refuse_absent(each, "--each", [top])
     key = find_column(top, each)[0]
     objects: dict[str, _Lines] = {}
     by_cell: dict[str, _Lines] = {}
-    for number, line in islice(_numbered_lines(text), [n for n, _ in head].index(first), None):
+    below = dropwhile(lambda line: line[0] < first, numbered_lines(text, options.widths))
+    for number, line in up_to_the_last_row(below, options):
         simple = '"' not in line and separator != " "
-        cells = line.split(separator, key + 1) if simple else split_line(line, separator)
+        cells = line.split(separator, key + 1) if simple else layout.split(line)
         cell = cells[key] if key < len(cells) else ""
         if (lines := by_cell.get(cell)) is None:
-            cells = split_line(line, separator)
-            if not any(map(is_value, cells)) or cells[0].startswith("#") or cells[: len(layout.names)] == layout.names:
+            if not any(map(is_value, cells := layout.split(line))):
                 continue
             name = label(cells[key]) if key < len(cells) else ""
             lines = by_cell[cell] = objects.setdefault(name, _Lines(layout, key, bytearray(), array("q")))
@@ -106,8 +89,9 @@ def _split_text(file: Unpacked, each: str, options: ReadOptions) -> dict[str, Pa
     return dict(objects)
 
 
-def _split_sheet(source: Source, each: str) -> dict[str, Part]:
+def _split_sheet(source: Source, each: str, options: ReadOptions) -> dict[str, Part]:
     sheet, index, stem = source
+    refuse_unused_layout([sheet], options)
     refuse_absent(each, "--each", [sheet])
     j = find_column(sheet, each)[0]
     codes, labels = factorised(sheet.cells[j])
@@ -119,7 +103,7 @@ def _split_file(path: Path, each: str, options: ReadOptions) -> dict[str, Part]:
     with unpacked(path) as file:
         if file.kind is None:
             return _split_text(file, each, options)
-        return _split_sheet(read_unpacked(file, options, catalogue=True), each)
+        return _split_sheet(read_unpacked(file, options, catalogue=True), each, options)
 
 
 def _file_names(paths: Sequence[Path]) -> list[str]:
@@ -150,7 +134,7 @@ def read_each(data: Any, each: str, options: ReadOptions | None = None) -> Itera
         tables = [_split_file(path, each, finding) for path in paths]
     else:
         sources, options = with_arrays_as_columns([(*object_sheet(data, finding), "x")], options, data, True)
-        tables = [_split_sheet(sources[0], each)]
+        tables = [_split_sheet(sources[0], each, options)]
     names = list(dict.fromkeys(name for table in tables for name in table))
     for doubt in spelling_doubts(each, names, wanted):
         warnings.warn(doubt, LevycarmaWarning, stacklevel=2)

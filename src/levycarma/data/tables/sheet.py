@@ -1,11 +1,10 @@
-"""Finding the table in a text file or workbook: its separator, its header and its rows."""
+"""Finding the table in a text file or workbook: its header, its rows and any notes around them."""
 
-import csv
 import re
-import shlex
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +15,32 @@ from levycarma.base.errors import InputError
 from levycarma.data.limits import MOST_ROWS, refuse_rows
 from levycarma.data.series import some
 from levycarma.data.tables.dates import looks_like_date
-from levycarma.data.tables.header import Row, find_header, is_value
+from levycarma.data.tables.header import Caption, Row, find_header, periods
+from levycarma.data.tables.lines import (
+    CUT,
+    Line,
+    even_columns,
+    find_separator,
+    is_value,
+    likely_widths,
+    numbered_lines,
+    split_line,
+    usual_width,
+)
 from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.numbers import is_missing
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.unpacking import decode
 
 UNNAMED = "the data"
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_RDB_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)
+_RDB_FORMATS = re.compile(r"(\d+[sdn]\b\s*)+", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
+
+
+def steps_within(values: Array, codes: Array) -> Array:
+    """Return differences between successive rows of one code."""
+    order = np.argsort(codes, kind="stable")
+    return np.diff(values[order])[np.diff(codes[order]) == 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +49,8 @@ class Sheet:
 
     `positions` count the file's columns from 1, empty ones included. `stamps` are an object's own times, with
     their zone, and `zone` is that of a column of times. The columns `aside` have their role and its reason
-    already, and `keys` number each row's value of "pivot" and "by". `found` is as in `Series`.
+    already, and `keys` number each row's value of "pivot" and "by". `found` is as in `Series`. `lines` has
+    the first and last line that were taken for the "names", "units" and "data" of a text file or workbook.
     """
 
     source: str
@@ -50,6 +66,7 @@ class Sheet:
     aside: dict[int, tuple[str, str]] = field(default_factory=dict)
     keys: dict[str, Array] = field(default_factory=dict)
     found: dict[str, Any] = field(default_factory=dict)
+    lines: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     def series_numbers(self) -> Array:
         """Return a number for each row, shared by the rows that agree in all `keys`."""
@@ -60,11 +77,9 @@ class Sheet:
 
     def steps(self, values: Array) -> Array:
         """Return differences between successive rows of one series."""
-        numbers = self.series_numbers()
-        order = np.argsort(numbers, kind="stable")
-        return np.diff(values[order])[np.diff(numbers[order]) == 0]
+        return steps_within(values, self.series_numbers())
 
-    def with_columns(self, names: list[str], cells: list[Array]) -> "Sheet":
+    def with_columns(self, names: list[str], cells: list[Any]) -> "Sheet":
         """Add columns that the source does not have, and that so have no position."""
         positions = [*map(self.position, range(len(self.names))), *[0] * len(names)]
         units = self.units + [""] * len(names)
@@ -94,159 +109,181 @@ class Sheet:
         return some([f"{self.position(j)} {text}" for j, text in enumerate(shown) if self.position(j)], 45)
 
 
-def _words(line: str) -> list[str]:
-    # A date and its time of day are one cell.
-    line = re.sub(r"(\d[-/.]\d+) (\d\d?:\d\d)", r"\1T\2", line)
-    try:
-        return shlex.split(line) if '"' in line else line.split()
-    except ValueError:
-        return line.split()
-
-
-def split_line(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return _words(line)
-    try:
-        parts = (
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            if '"' in line
-            else line.split(separator)
-        )
-    except csv.Error:
-        parts = [line]
-    return [part.strip().removeprefix("'") for part in parts]
-
-
-def find_separator(lines: list[str]) -> str:
-    """Return the separator under which most rows have one width and most cells are values."""
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
-        return declared[1]
-    body = [line for line in lines[-20_000:] if line.strip() and not line.lstrip().startswith("#")]
-    sample = body[len(body) // 2 :][:: max(len(body) // 400, 1)]
-
-    def score(separator: str) -> float:
-        rows = [split_line(line, separator) for line in sample]
-        width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
-        cells = [cell for row in rows if len(row) == width for cell in row if cell]
-        share = sum(map(is_value, cells)) / max(len(cells), 1)
-        return (share > 0) * (1 + share) * sum(len(row) == width for row in rows) * (width > 1)
-
-    best = max(_SEPARATORS, key=score)
-    # One column of decimal commas looks like two, but for its header.
-    lone = best == "," and "," not in body[0] and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in sample)
-    single = best == " " and all(looks_like_date(line.strip()) and re.search(r"[^\d\s]", line) for line in sample)
-    return ";" if lone or single or not score(best) else best
-
-
-def _first_data_row(rows: list[Row], width: int) -> int | None:
-    """Return the first row whose cells are values in the columns where the body has values."""
-    body = [cells for _, cells in rows[len(rows) // 2 :][:200] if len(cells) >= width]
-    numeric = [
-        j for j in range(width) if 2 * sum(is_value(c[j]) for c in body) > sum(not is_missing(c[j]) for c in body)
-    ]
-
-    def fits(cells: list[str]) -> bool:
-        shown = [cells[j] for j in numeric if j < len(cells) and not is_missing(cells[j])]
-        values = sum(map(is_value, shown))
-        whole = values == len(shown) or 2 * values >= len(shown) and len(shown) == len(numeric) and is_value(shown[0])
-        return (
-            values > 0 and whole and (len(cells) >= width or looks_like_date(cells[0])) and not cells[0].startswith("#")
-        )
-
-    first = next((i for i, (_, cells) in enumerate(rows) if fits(cells)), None)
-    if first is None:
-        return None
-    # A preamble may hold a line of values; a full row of names below it is the real header.
-    for i in range(min(first + 30, len(rows) // 2), first, -1):
-        cells = rows[i][1]
-        named = len(cells) >= width and all(
-            cells[j] and not is_missing(cells[j]) and not is_value(cells[j]) for j in numeric
-        )
-        if named and not cells[0].startswith("#") and cells not in [c for _, c in rows[:first]]:
-            return i + 1
-    return first
-
-
-def _filled_width(cells: list[str]) -> int:
-    return next((j for j in range(len(cells), 0, -1) if cells[j - 1]), 0)
-
-
 @dataclass(frozen=True)
 class Heading:
     """What the top of a file says of all its rows."""
 
     source: str
-    names: list[str]
-    units: list[str]
+    names: Caption
+    units: Caption
     separator: str
     notes: list[str]
+    options: ReadOptions
 
-    def sheet(self, rows: list[Row]) -> Sheet:
-        source, names, separator, notes, width = self.source, self.names, self.separator, self.notes, len(self.names)
-        body = [row for row in rows if not row[1][0].startswith("#") or is_missing(row[1][0])]
-        body = [row for row in body if row[1][:width] != names]
-        footer = []
-        while len(body) > 1 and (
-            _SUMMARY.match(body[-1][1][0]) or not any(is_value(c) or c and is_missing(c) for c in body[-1][1])
-        ):
-            footer.append(body.pop()[0])
-        if footer:
-            notes = [*notes, f"{source}: the text after the data, from row {footer[-1]}, is left out."]
-        for number, cells in body:
-            if len(cells) != width and (_filled_width(cells) > width or separator == " "):
+    def split(self, line: str) -> list[str]:
+        """Return a line's cells; none if it is blank, a comment, or the heading over again."""
+        cells, names = split_line(line, self.separator), self.names.cells
+        repeated = cells[: len(names)] == names or self.separator == "\t" and _RDB_FORMATS.fullmatch(line)
+        return [] if not any(cells) or repeated or cells[0].startswith("#") and not is_missing(cells[0]) else cells
+
+    def _is_ragged(self, cells: list[str]) -> bool:
+        width = len(self.names.cells)
+        return any(cells[width:]) or self.separator == " " and len(cells) != width
+
+    def _is_note(self, cells: list[str], first: list[str]) -> bool:
+        """Return whether a row at the end is a note or a total, and not data like the `first` row."""
+        values = sum(bool(is_value(cell) or cell and is_missing(cell)) for cell in cells)
+        unlike = (
+            self._is_ragged(cells) or is_value(first[0]) and re.match(r"\D{5}", cells[0]) and not is_value(cells[0])
+        )
+        return bool(_SUMMARY.match(cells[0]) or not values or unlike and values <= max(len(cells) / 2, 1))
+
+    def _rows_one_by_one(self, lines: list[Line]) -> tuple[list[int], list[list[str]]]:
+        """Return the numbers and the columns of the lines that hold data. Short rows end in empty cells."""
+        rows, width = {number: cells for number, line in lines if (cells := self.split(line))}, len(self.names.cells)
+        for number, cells in rows.items():
+            if self._is_ragged(cells):
+                widths = likely_widths([line for n, line in lines[:20_000] if n in rows and len(line) < 1000] or [""])
+                fixed = f"if the columns have fixed widths, give them, as in --widths {widths}"
+                other = fixed if self.separator == " " else "if the table has more columns, give its --header"
                 raise InputError(
-                    f"{source}, row {number}: it has {len(cells)} cells where other rows have {width}. Mend the row; "
-                    "write a missing value as NA."
+                    f"{self.source}, row {number}: it has {len(cells)} cells where other rows have {width}. Mend the"
+                    f" row; write a missing value as NA. If it is not data, give the lines that are with --rows;"
+                    f" {other}."
                 )
-        columns = [[cells[j] if j < len(cells) else "" for _, cells in body] for j in range(width)]
-        used = [j for j in range(width) if names[j] or any(columns[j])]
-        return Sheet(
-            source,
+        return list(rows), [[cells[j] if j < len(cells) else "" for cells in rows.values()] for j in range(width)]
+
+    def sheet(self, lines: list[Line]) -> Sheet:
+        """Return the table in the lines below the heading."""
+        names, notes, end = self.names.cells, self.notes, len(lines)
+        first = split_line(lines[0][1], self.separator)
+        while end > 1 and _last_line(self.options) == np.inf:
+            if (cells := self.split(lines[end - 1][1])) and not self._is_note(cells, first):
+                break
+            end -= 1
+        if footer := [number for number, line in lines[end:] if self.split(line)]:
+            notes = [*notes, f"{self.source}: the text after the data, from row {footer[0]}, is left out."]
+        numbers, texts = [number for number, _ in lines[:end]], [line for _, line in lines[:end]]
+        columns = even_columns(texts, self.separator, len(names))
+        if columns is None or names[0] in columns[0] or "#" in "".join(columns[0]):
+            numbers, columns = self._rows_one_by_one(lines[:end])
+        if not numbers:
+            raise _no_data(self.source)
+        used = [j for j, name in enumerate(names) if name or any(columns[j])]
+        taken = {"names": (self.names.line,) * 2, "units": (self.units.line,) * 2, "data": (numbers[0], numbers[-1])}
+        sheet = Sheet(
+            self.source,
             [names[j] for j in used],
             [columns[j] for j in used],
-            [n for n, _ in body],
-            [self.units[j] for j in used],
-            separator,
+            numbers,
+            [self.units.cells[j].strip("[]()") for j in used],
+            self.separator,
             notes,
             [j + 1 for j in used],
+            lines={part: span for part, span in taken.items() if span[0]},
         )
+        beyond = self.options.widths and len(self.options.widths) in used
+        return sheet.setting_aside([len(used) - 1] if beyond else [], "ignored", "beyond --widths")
+
+
+def _no_data(source: str) -> InputError:
+    return InputError(
+        f"{source} holds no rows of numbers. It needs a row for each time and a column for each variable. If it has"
+        " them, say where with --header and --rows, and give --widths if nothing separates the columns."
+    )
+
+
+def _last_line(options: ReadOptions) -> float:
+    return options.rows and options.rows[1] or np.inf
+
+
+def up_to_the_last_row(lines: Iterable[Line], options: ReadOptions) -> Iterable[Line]:
+    last = _last_line(options)
+    return lines if last == np.inf else takewhile(lambda line: line[0] <= last, lines)
+
+
+def _tests_of_rows(sample: list[list[str]], width: int) -> tuple[Callable[[list[str]], bool], ...]:
+    """Return tests of whether a row has values, and of whether it has names, where the `sample` has values."""
+    columns = zip(*(cells[:width] for cells in sample if len(cells) >= width))
+    numeric = [j for j, own in enumerate(columns) if 2 * sum(map(is_value, own)) > len(own) - sum(map(is_missing, own))]
+
+    def shown(cells: list[str]) -> list[bool]:
+        """Return whether each of those cells that is not missing is a value."""
+        usable = (len(cells) >= width or looks_like_date(cells[0])) and not cells[0].startswith("#")
+        return [is_value(cells[j]) for j in numeric if usable and j < len(cells) and not is_missing(cells[j])]
+
+    def has_values(cells: list[str]) -> bool:
+        values = shown(cells)
+        return any(values) and (all(values) or values[0] and 2 * sum(values) >= len(values) == len(numeric))
+
+    return has_values, lambda cells: shown(cells) == [False] * len(numeric)
 
 
 def find_layout(
-    source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]
-) -> tuple[Heading, list[Row]]:
-    """Return the layout, and the rows below the header."""
-    rows = [(number, cells) for number, cells in numbered if any(cells)]
-    if separator == "\t":
-        rows = [row for row in rows if not all(map(_RDB_FORMAT.fullmatch, row[1]))]
-    sample = [cells for _, cells in rows[len(rows) // 2 :] if not cells[0].startswith("#")]
-    width = Counter(map(len, sample)).most_common(1)[0][0] if sample else 0
-    first = _first_data_row(rows, width) if sample else None
-    if first is None or first == len(rows):
+    source: str, numbered: Iterable[Line], options: ReadOptions, separator: str, notes: list[str]
+) -> tuple[Heading, list[Line]]:
+    """Return the heading, and the lines below it. An empty `separator` is found from the lines."""
+    lines, header = list(up_to_the_last_row(numbered, options)), options.header
+    begins = (options.rows[0] if options.rows else (header or 0) + 1,)
+    if not separator:
+        top = [line for _, line in lines[(header or 1) - 1 : begins[0] - 1][:1] + lines[bisect_left(lines, begins) :]]
+        separator = CUT if options.widths else find_separator(top or [""])
+    blank = f'{separator} \t\xa0"'
+    lines = [line for line in lines if line[1].strip(blank)]
+    start = bisect_left(lines, begins)
+
+    def rows(part: list[Line]) -> list[Row]:
+        split = ((n, split_line(line, separator)) for n, line in part if not _RDB_FORMATS.fullmatch(line))
+        return [(number, cells) for number, cells in split if any(cells)]
+
+    later = lines[(start + len(lines)) // 2 :]
+    sample = [cells for _, cells in rows(later[:: len(later) // 200 | 1]) if not cells[0].startswith("#")]
+    width = usual_width(sample)
+    has_values, has_names = _tests_of_rows(sample, width)
+    first = next((row[0] for line in lines[start:] for row in rows([line]) if has_values(row[1])), 0)
+    if not sample or not (first or options.rows):
+        raise _no_data(source)
+    first = start if options.rows else bisect_left(lines, (first,))
+    above = rows(lines[: first + 2])
+    # Years across the top look like data, and the rows right below them may well be empty.
+    across = next((n for (n, one), (_, below) in pairwise(above) if periods(one) and not periods(below)), None)
+    if header is None and across and (across < begins[0] or not options.rows):
+        header = across
+    if across and header == across and not options.rows:
+        first = bisect_left(lines, (across + 1,))
+    elif header is None and not options.rows:
+        # A preamble may hold a line of values; a full row of names below it is the real header.
+        seen = [cells for _, cells in rows(lines[:first])]
+        for number, cells in rows(lines[first + 1 : min(first + 30, len(lines) // 2) + 1]):
+            if has_names(cells) and cells not in seen:
+                first = bisect_left(lines, (number + 1,))
+    above = rows(lines[:first])
+    if header is not None:
+        above = [(number, cells) for number, cells in above if number >= header > 0]
+        width = max([width, *(len(cells) for _, cells in above[:1] if separator != " ")])
+    elif options.rows:  # the lines that the user leaves out may be data
+        above = [row for row in above if not has_values(row[1]) and not is_value(row[1][0])]
+    names, units = find_header(
+        above, rows(lines[first : first + 50]), width, replace(options, header=header), separator
+    )
+    if header and names.line != header:
         raise InputError(
-            f"{source} holds no rows of numbers. It needs a row for each time and a column for each variable."
+            f"{source}: line {header} does not name the {width} columns. Give --header the line that does, or 0 if none"
+            " does. If names have spaces in them, give --widths."
         )
-    names, units, said = find_header(rows[:first], rows[first:], width, set(options.requested), separator)
-    notes = [*notes, *(f"{source}: {note}" for note in said)]
-    return Heading(source, names, units, separator, notes), rows[first:]
+    notes = [*notes, *(f"{source}: {note}" for note in names.notes)]
+    return Heading(source, names, units, separator, notes, options), lines[first:]
 
 
 def sheet_of_rows(
     source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]
 ) -> Sheet:
-    layout, rows = find_layout(source, numbered, options, separator, notes)
-    return layout.sheet(rows)
-
-
-def joined_lines(lines: list[str]) -> Iterator[tuple[int, str]]:
-    """Yield lines with their numbers; one that ends inside a quoted cell takes in the next few."""
-    i = 0
-    while i < len(lines):
-        end = i + 1
-        if lines[i].count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', lines[i]):
-            end = next((j + 1 for j in range(end, min(end + 5, len(lines))) if lines[j].count('"') % 2), end)
-        yield i + 1, " ".join(lines[i:end])
-        i = end
+    """Find the table in rows that are cells already, as a workbook's are."""
+    if options.widths:
+        raise InputError(f"{source} has its cells already, and --widths is for text. Leave it out.")
+    lines = ((number, CUT.join(cells)) for number, cells in numbered)
+    heading, body = find_layout(source, lines, options, CUT, notes)
+    return heading.sheet(body)
 
 
 def read_text(path: Path, options: ReadOptions, name: str | None = None) -> Sheet:
@@ -255,11 +292,17 @@ def read_text(path: Path, options: ReadOptions, name: str | None = None) -> Shee
     text, notes = decode(path.read_bytes(), name, options)
     if text.count("\n") > MOST_ROWS + 1000:
         refuse_rows(text.count("\n"), name)
-    lines = text.split("\n")
-    separator = find_separator(lines)
-    return sheet_of_rows(
-        name, ((n, split_line(line, separator)) for n, line in joined_lines(lines)), options, separator, notes
-    )
+    heading, body = find_layout(name, numbered_lines(text, options.widths), options, "", notes)
+    return heading.sheet(body)
+
+
+def refuse_unused_layout(sheets: Sequence[Sheet], options: ReadOptions) -> None:
+    """Refuse the options that count lines, if no source has any."""
+    given = [name for name in ("header", "rows", "widths") if getattr(options, name) is not None]
+    if given and not any(sheet.lines for sheet in sheets):
+        raise InputError(
+            f"--{given[0]} is for the lines of a text file, and there are none in {sheets[0].source}. Leave it out."
+        )
 
 
 class NoSuchSheet(InputError):
