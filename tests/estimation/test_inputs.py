@@ -8,6 +8,8 @@ from scipy.signal import lfilter
 import levycarma
 from levycarma import MCARMA, InputError
 from levycarma.cli.main import main
+from levycarma.estimation.exact.parameters import parameters_of
+from levycarma.estimation.exact.problem import problem_around
 
 DAYS = pd.date_range("2001-01-01", periods=3400)
 RNG = np.random.default_rng(3)
@@ -93,3 +95,42 @@ def test_from_files_to_a_scenario(tmp_path, monkeypatch):
     assert "step response" in (tmp_path / "fit/report.html").read_text(encoding="utf-8").lower()
     main(["forecast", "fit/model.json", "-n", "60", "--inputs", "rain=0", "--out", "dry.csv"], standalone_mode=False)
     assert pd.read_csv("dry.csv", comment="#")["head mean"].iloc[-1] == pytest.approx(10, abs=0.06)
+
+
+def test_auto_judges_a_transform_with_the_inputs_in_the_mean():
+    skewed = (well((3, 5)) - 9)[:600]
+    assert levycarma.fit(skewed, "auto", inputs=RAIN).transform is None
+    assert levycarma.fit(np.exp(well((0.3, 5))[:600]), "auto", inputs=RAIN).transform.kind == "log"
+
+
+@pytest.mark.slow
+def test_a_memory_as_long_as_the_data_leaves_the_gain_open_upwards():
+    rows = []
+    for seed in range(40):
+        noise = MCARMA([0.2], [0.1 * np.sqrt(0.4)]).simulate(400, seed=seed)[0, :, 0]
+        days = slice(1500 + 30 * seed, 1900 + 30 * seed)
+        head = pd.Series(response(RAIN, 1, 300)[days] + noise, DAYS[days], name="head")
+        rows.append(levycarma.fit(head, 1, inputs=RAIN).params.loc["rain gain"])
+    found = pd.DataFrame(rows)
+    assert ((found.low <= 1) & (found.high >= 1)).mean() >= 0.85
+    assert (found.low > 0).mean() >= 0.9  # the sign is never in doubt
+
+
+def test_a_series_too_long_for_one_pass_is_fitted_in_blocks(monkeypatch):
+    head = well((0.3, 50)) + 0.2 * np.cos(np.arange(2400) * 2 * np.pi / 365.25)
+    whole = levycarma.fit(head, 1, inputs=RAIN)
+    monkeypatch.setattr("levycarma.estimation.exact.problem._MOST_MEAN_NUMBERS", 2400 * 120)
+    blocks = levycarma.fit(head, 1, inputs=RAIN)
+    for name in ("rain gain", "rain memory"):
+        ours, theirs = blocks.params.loc[name], whole.params.loc[name]
+        assert abs(ours.estimate - theirs.estimate) < 0.2 * theirs.se and ours.se > 0.5 * theirs.se
+    assert any("At this size" in text for text in blocks.notes)
+    monkeypatch.setattr("levycarma.estimation.exact.problem._MOST_MEAN_NUMBERS", 2400 * 20)
+    assert any("come from a sample" in text for text in levycarma.fit(head, 1, inputs=RAIN).warnings)
+
+
+@pytest.mark.parametrize("block", [1, 3])
+def test_the_gram_matrix_in_blocks_is_the_whole_one(model, block):
+    problem = problem_around(model.fit, model.data)
+    at = problem.in_standard_units(parameters_of(model.fit.model)[0])
+    np.testing.assert_allclose(problem.restricted.gram(at, block), problem.restricted.gram(at), atol=1e-8)

@@ -78,7 +78,10 @@ def stored_content(name):
 def saved_content(model, folder):
     model.save(folder / "model.json")
     content = values.unpacked(json.loads((folder / "model.json").read_bytes()))
-    content.pop("provenance", None)  # all that format 4 has added
+    # Format 4 has added these keys.
+    content.pop("provenance", None)
+    for one in content.get("inputs", ()):
+        del one["for_means"]
     return content | {"format_version": content["format_version"] - 1}
 
 

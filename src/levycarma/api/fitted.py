@@ -432,7 +432,8 @@ class FittedModel:
         seed : int or numpy.random.Generator, optional
             The source of random numbers.
         data : data frame, array, path or list of paths, optional
-            Newer observations, from whose end to forecast. The model is not fitted again.
+            Newer observations, from whose end to forecast. Rows that follow the fitted ones continue them. The model
+            is not fitted again.
         uncertainty : bool, default True
             Whether the members include the error of the fitted mean and dynamics.
         regressors : dict, data frame, array or path, optional
@@ -458,13 +459,13 @@ class FittedModel:
         >>> bool(chance[0] < 0.1 and chance[-1] > 0.8)
         True
         """
-        from levycarma.api.new_data import Scenario, regressors_for, warn_of_unseen_phases
+        from levycarma.api.new_data import Scenario, after_the_fitted_rows, regressors_for, warn_of_unseen_phases
         from levycarma.data.inputs import of_subject
         from levycarma.forecasting.ensembles import forecast_each
 
         # Take the posterior draws, and run the Kalman filter on to the end of any newer data.
         fitted, scenario = self.fit, Scenario.of(self.fit, inputs)
-        series = None if data is None else self._series(data, "a forecast", scenario)
+        series = None if data is None else after_the_fitted_rows(fitted, self._series(data, "a forecast", scenario))
         fit = self.with_draws if uncertainty else replace(fitted, uncertainty=None)
         fit = fit if series is None else fit.update(series)
 
@@ -477,7 +478,7 @@ class FittedModel:
         columns = []  # of the regressors and of the inputs' responses
         for name, origin, own in zip(names, origins, times):
             values = regressors_for(fitted, origin + own, own_rows(fitted, name, regressors))
-            known = of_subject((series or fitted.metadata).inputs, name)
+            known = of_subject((series or fitted.metadata).subjects_inputs, name)
             columns.append(scenario.for_subject(name).columns(fitted, known, origin + own, origin, values))
         warn_of_unseen_phases(fitted, np.concatenate([origin + own for origin, own in zip(origins, times)]))
 

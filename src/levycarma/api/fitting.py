@@ -17,6 +17,7 @@ from levycarma.base.provenance import checksums, of_a_model, without_folders
 from levycarma.base.spelling import spelt
 from levycarma.data.schema import reading_to_keep
 from levycarma.data.series import Series, series_digest
+from levycarma.data.tables.alignment import with_inputs_for_means
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
 from levycarma.estimation.fitting import fit_model
@@ -85,7 +86,7 @@ def fit(
     mean_cycles: int = 1,
     further_terms: bool = True,
     columns: Sequence[str | int] | None = None,
-    time: str | int | None = None,
+    time: str | int | Sequence[str | int] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     missing: Sequence[str | float] = (),
@@ -103,6 +104,10 @@ def fit(
     integrated: bool = False,
     inputs: Any = None,
     ignore: Sequence[str | int] = (),
+    time_format: str | None = None,
+    header: int | None = None,
+    rows: int | tuple[int, int | None] | None = None,
+    widths: Sequence[int] | None = None,
 ) -> FittedModel:
     """Fit a continuous-time ARMA model, with a trend and seasons, to one or several time series.
 
@@ -150,7 +155,7 @@ def verify_with(data: Any, options: dict[str, Any], announce: Callable[[str], No
 
     plan = Plan(*(options[one.name] for one in fields(Plan)))
     return backtest(
-        read_with(data, options),
+        with_inputs_for_means(read_with(data, options), options.get("averaged", False)),
         lambda past: FittedModel(fit_with(past, options | {"data": data}).with_draws),
         pick(Seasons, options),
         plan,

@@ -6,6 +6,7 @@ lags, so a `Scenario` joins their new values to their fitted past.
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,19 +15,22 @@ from levycarma.api.forecast import KeyedFiles
 from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.data.checks import with_inputs_checked
-from levycarma.data.inputs import Input, instants, of_subject, require_cover
+from levycarma.data.inputs import Input, by_subject, of_subject, require_cover, unit_length
 from levycarma.data.later import later_series
+from levycarma.data.overlap import agreement
 from levycarma.data.schema import reading_to_keep as reading_to_keep
 from levycarma.data.series import Series
 from levycarma.estimation.mean.responses import response_columns, with_responses
 from levycarma.fitted.fit import Fit
 
+_ADD_TO_THE_DATA = "Add it to the data as a column or a file, or give it with --inputs."
+_MOST_UNKNOWN_WEIGHT = 0.05
 _REMEDY = "Give its values there with --inputs, or a constant such as {'rain': 0}."
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Holds values that are `given` for a fit's inputs. They apply after the fitted data, which keep their own."""
+    """Holds values that are `given` for a fit's inputs. They apply after all the data, which keep their own."""
 
     given: tuple[Input, ...] = ()
 
@@ -43,8 +47,12 @@ class Scenario:
                 fit.number(one.subject)  # refuses an unknown one
         return scenario
 
+    @cached_property
+    def _by_subject(self) -> dict[str | None, list[Input]]:
+        return by_subject(self.given)
+
     def for_subject(self, name: str) -> "Scenario":
-        return Scenario(of_subject(self.given, name))
+        return Scenario(of_subject(self._by_subject, name))
 
     def _added_to(
         self, fit: Fit, known: tuple[Input, ...], after: float | None, edges: Array | None = None
@@ -54,14 +62,14 @@ class Scenario:
         Values without times hold up to each of `edges` but the first, or wait if there are none.
         """
         named, clock = {one.name: one for one in known}, fit.clock
-        limit = -np.inf if after is None else float(instants(clock, np.array([after]))[0])
         for one in self.given:
+            limit = -np.inf if after is None else float(one.instants(clock, np.array([after]))[0])
             if len(one.edges):
                 _warn_of_another_past(named[one.name], one, limit)
             elif edges is None:
                 continue
             elif len(one.values) in (1, len(edges) - 1):
-                one = replace(one, edges=instants(clock, edges), values=np.resize(one.values, len(edges) - 1))
+                one = replace(one, edges=one.instants(clock, edges), values=np.resize(one.values, len(edges) - 1))
             else:
                 raise InputError(
                     f"The input {one.name!r} has {len(one.values):,} values without times, and {len(edges) - 1:,} are"
@@ -71,17 +79,20 @@ class Scenario:
         return tuple(named.values())
 
     def series(self, fit: Fit, series: Series) -> Series:
-        """Return later data with the whole of their inputs, and with the model's responses to them."""
+        """Return later data with the whole of their inputs, and with the model's responses to them.
+
+        What the data record of an input stands. The given values serve only where they record nothing.
+        """
         if not fit.metadata.inputs:
             return replace(series, inputs=())
         inputs = []
-        for name in series.group_names or [""]:
-            fitted = of_subject(fit.metadata.inputs, name)
-            known = Scenario(series.inputs).for_subject(name)._added_to(fit, fitted, None)
-            end = fit.subjects[fit.number(name)].state.time
-            inputs += [replace(one, subject=name or None) for one in self.for_subject(name)._added_to(fit, known, end)]
-        remedy = "Add it to the data as a column or a file, or give it with --inputs."
-        series = with_inputs_checked(replace(series, inputs=tuple(inputs)), remedy)
+        for name, times in zip(series.group_names or [""], np.split(series.times, series.bounds[1:-1])):
+            fitted, end = of_subject(fit.metadata.subjects_inputs, name), fit.subjects[fit.number(name)].state.time
+            known = self.for_subject(name)._added_to(fit, fitted, end)
+            known = Scenario(of_subject(series.subjects_inputs, name))._added_to(fit, known, None)
+            _refuse_a_forgotten_stretch(fit, known, end, times)
+            inputs += [replace(one, subject=name or None) for one in known]
+        series = with_inputs_checked(replace(series, inputs=tuple(inputs)), _ADD_TO_THE_DATA)
         return with_responses(series, fit.model.mean.responses, fit.model.window)
 
     def columns(
@@ -112,9 +123,49 @@ def _warn_of_another_past(known: Input, given: Input, limit: float) -> None:
         )
 
 
+def _refuse_a_forgotten_stretch(fit: Fit, inputs: tuple[Input, ...], end: float, times: Array) -> None:
+    """Refuse an input that is unknown between the fit's `end` and newer `times`, if their last still feels that."""
+    for one in inputs:
+        memory = max(own.memory for own in fit.model.mean.responses if own.input == one.name) * unit_length(fit.clock)
+        fitted, first, last = one.instants(fit.clock, np.array([end, times[0], times[-1]]))
+        weights = np.diff(np.exp((np.clip(one.edges, fitted, max(first, fitted)) - max(last, fitted)) / memory))
+        if (weight := weights @ np.isnan(one.values)) > _MOST_UNKNOWN_WEIGHT:
+            raise InputError(
+                f"The input {one.name!r} is not known between the fitted data and the newer ones, from"
+                f" {' to '.join(fit.clock.labels([end, times[0]]))}, which make {weight:.0%} of its present effect."
+                f" {_ADD_TO_THE_DATA}"
+            )
+
+
 def series_for(fit: Fit, data: Any, inputs: Any = None) -> Series:
     """Return the data on the model's clock and fitted scale, with its responses to their inputs."""
     return Scenario.of(fit, inputs).series(fit, later_series(fit.schema, data))
+
+
+def after_the_fitted_rows(fit: Fit, series: Series) -> Series:
+    """Put the last fitted rows before newer data that follow them or overlap them, for the filter to go on from.
+
+    Data that begin earlier than those rows, or end before the fit did, or differ from it, are taken alone.
+    """
+    parts = []
+    for i, name in enumerate(series.group_names or [""]):
+        own, subject = series.group(i), fit.subjects[fit.number(name)]
+        parts.append(own.per_row())
+        if subject.excerpt is None or own.times[-1] < subject.state.time - own.slack:
+            continue
+        times, values, layout = subject.excerpt.times, subject.excerpt.values, subject.layout
+        shared = own.rows(own.times < subject.state.time + own.slack)
+        compared, same = agreement(shared.values, values[np.searchsorted(times, shared.times - own.slack)])
+        earlier = np.flatnonzero(times < own.times[0] - own.slack) - len(times)
+        if compared.sum() <= 2 * (compared & same).sum():
+            kept: Any = {"times": times, "values": values, "errors": layout.errors, "regressors": layout.regressors}
+            parts[-1] = {
+                key: np.concatenate([kept[key][earlier], rows]) for key, rows in parts[-1].items() if key in kept
+            }
+    arrays: Any = {key: np.concatenate([one[key] for one in parts]) for key in parts[0] if key != "origins"}
+    groups = np.repeat(np.arange(len(parts), dtype=float), [len(one["times"]) for one in parts])
+    joined = replace(series, origins=None, groups=None if series.groups is None else groups, **arrays)
+    return joined.with_empty_rows() if fit.model.process.whole_steps else joined
 
 
 def model_times(fit: Fit, times: Any) -> Array:

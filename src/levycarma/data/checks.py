@@ -6,7 +6,7 @@ import numpy as np
 
 from levycarma.base.arrays import complete_rows
 from levycarma.base.errors import InputError
-from levycarma.data.inputs import instants, require_cover
+from levycarma.data.inputs import require_cover
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series, some
 
@@ -78,7 +78,9 @@ def with_inputs_checked(series: Series, remedy: str) -> Series:
         if len(times := own.times[own.observed]):
             whose = f" of {series.group_key} {subject}" * bool(subject)
             require_cover(own.inputs, names, series.clock, times, remedy, whose)
-            gappy |= {one.name: None for one in own.inputs if one.unknown_share(*instants(own.clock, times[[0, -1]]))}
+            gappy |= {
+                one.name: None for one in own.inputs if one.unknown_share(*one.instants(own.clock, times[[0, -1]]))
+            }
     return series.noted(f"In its gaps an input counts as its mean: {some(list(gappy))}.") if gappy else series
 
 

@@ -243,6 +243,13 @@ class Clock:
         months = np.array([label[:7] for label in to_labels(seconds, calendar)], "datetime64[M]").astype(int)
         return months if 12 % length else months // length * length
 
+    def last_days(self, seconds: Array, calendar: str) -> Array:
+        """Return the last date of the month, quarter or year that holds each instant, in seconds on their calendar."""
+        months = self.periods(seconds, calendar) + MONTHS[self.unit] * self.multiple
+        if 12 % (MONTHS[self.unit] * self.multiple) and self.day_of_month == 31:  # stamped at the end of its span
+            months = self.periods(seconds, calendar) + 1
+        return np.array([to_seconds(str(month), calendar) for month in months.astype("datetime64[M]")]) - float(DAY)
+
     def times_at(self, seconds: Array, calendar: str) -> Array:
         """Convert `seconds` on any calendar to model time; NaN for a date that this clock does not have.
 

@@ -1,14 +1,16 @@
 """Series that act on the variables, each on its own clock."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.records import PACKED
-from levycarma.data.clock import DAY, SECONDS, YEAR_DAYS, Clock
+from levycarma.data.clock import DAY, MONTHS, SECONDS, YEAR_DAYS, Clock, to_labels
 
 _LONGEST_HOLD, _LONGEST_UNEVEN_HOLD = 3.5, 20  # steps
 _MOST_UNKNOWN = 0.1
@@ -17,6 +19,15 @@ _MOST_UNKNOWN = 0.1
 def instants(clock: Clock, times: Array) -> Array:
     """Return model times as an input counts them: in seconds since 1970 if they are dates."""
     return clock.seconds(times) if clock.origin else times
+
+
+@cache
+def period_ends(clock: Clock) -> Clock:
+    """Return the clock that stamps the same months, quarters or years with their last days. Others stay as they are."""
+    if clock.origin is None or clock.unit not in MONTHS:
+        return clock
+    first = to_labels(clock.last_days(clock.seconds(0), clock.calendar), clock.calendar)[0]
+    return replace(clock, origin=first, day_of_month=31)
 
 
 def unit_length(clock: Clock) -> float:
@@ -35,7 +46,8 @@ class Input:
     """Holds one input as a step function of time.
 
     Each of `values` holds from one of `edges` to the next, and is NaN where it is not known. An input without a
-    `subject` acts on all. One without edges is a constant or a value a row, still to be placed.
+    `subject` acts on all. One without edges is a constant or a value a row, still to be placed. It is `for_means` if
+    the data are means over days, months or years, each of which feels it up to the end of its period.
     """
 
     name: str
@@ -43,16 +55,29 @@ class Input:
     edges: Array = field(metadata=PACKED)
     values: Array = field(metadata=PACKED)
     subject: str | None = None
+    for_means: bool = False
 
     @staticmethod
     def stamped(name: str, unit: str, times: Array, values: Array, subject: str | None, step: float) -> "Input":
-        """Let each value hold over the time that leads up to it, unless that is a gap. `step` serves a single one."""
-        lengths = np.diff(times)
+        """Let each value hold over the time that leads up to it, unless that is a gap. `step` serves a single one.
+
+        A blank is a gap, unless it lies between values that are a usual step apart, as beside a finer column.
+        """
+        rows, seen = times, np.isfinite(values)
+        times, values = times[seen], values[seen]
+        lengths, row_before = np.diff(times), rows[np.searchsorted(rows, times[1:]) - 1]
         step = float(np.median(lengths)) if len(lengths) else step
-        even = np.mean(np.abs(lengths - step) < 0.15 * step) > 0.7 if len(lengths) else True
-        gaps = np.flatnonzero(lengths > step * (_LONGEST_HOLD if even else _LONGEST_UNEVEN_HOLD)) + 1
-        edges = np.append(times[0] - step, np.insert(times, gaps, times[gaps] - step))
-        return Input(name, unit, edges, np.insert(values, gaps, np.nan), subject)
+        even = not len(lengths) or np.mean(np.abs(lengths - step) < 0.15 * step) > 0.7
+        after_blank = row_before > times[:-1]
+        longest = np.where(after_blank, 1.5 * even, _LONGEST_HOLD if even else _LONGEST_UNEVEN_HOLD)
+        starts = np.where(after_blank & (not even), row_before, times[1:] - step)
+        gaps = np.flatnonzero(lengths > step * longest)
+        edges = np.append(times[0] - step, np.insert(times, gaps + 1, starts[gaps]))
+        return Input(name, unit, edges, np.insert(values, gaps + 1, np.nan), subject)
+
+    def instants(self, clock: Clock, times: Array) -> Array:
+        """Return how far this input has acted by each of these model times, as its edges count."""
+        return instants(period_ends(clock) if self.for_means else clock, times)
 
     @property
     def step(self) -> float:
@@ -74,17 +99,25 @@ class Input:
         return float(np.diff(np.clip(self.edges, first, last)) @ np.isnan(self.values) / max(last - first, 1e-300))
 
 
-def of_subject(inputs: Sequence[Input], subject: str) -> tuple[Input, ...]:
+def by_subject(inputs: Sequence[Input]) -> dict[str | None, list[Input]]:
+    """Sort inputs by their subject, so that finding one subject's does not take a pass over all."""
+    found = defaultdict(list)
+    for one in inputs:
+        found[one.subject].append(one)
+    return found
+
+
+def of_subject(inputs: Sequence[Input] | Mapping[str | None, list[Input]], subject: str) -> tuple[Input, ...]:
     """Return the inputs that act on this subject, as those of a single series. Its own come before shared ones."""
-    own = {one.name: one for wanted in (None, subject) for one in inputs if one.subject == wanted}
-    return tuple(replace(one, subject=None) for one in own.values())
+    found = inputs if isinstance(inputs, Mapping) else by_subject(inputs)
+    return tuple({one.name: replace(one, subject=None) for one in found[None] + found[subject]}.values())
 
 
 def require_cover(
     inputs: Sequence[Input], names: Sequence[str], clock: Clock, times: Array, remedy: str, whose: str = ""
 ) -> None:
     """Refuse unless each of the inputs `names`, of one subject, is known over the span of these model times."""
-    first, last = instants(clock, np.array([times.min(), times.max()]))
+    first, last = inputs[0].instants(clock, np.array([times.min(), times.max()])) if inputs else (0, 0)
     named, own_clock = {one.name: one for one in inputs}, clock.in_seconds if clock.origin else clock
     slack = 1e-3 if clock.origin and not clock.fine else 0.25  # of a step: rounded times were moved on to their grid
     for name in names:

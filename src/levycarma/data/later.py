@@ -13,11 +13,19 @@ from levycarma.data.clock import DAY, Clock
 from levycarma.data.overlap import agreement
 from levycarma.data.placing import WITH_TIMES, on_the_clock, placed_by_values
 from levycarma.data.schema import Schema, on_scale, scale_mark
-from levycarma.data.series import Series, refuse_skipped, some
+from levycarma.data.series import Series, some
+from levycarma.data.tables.alignment import align
 from levycarma.data.tables.cells import find_column, matches, name_and_unit
-from levycarma.data.tables.columns import Column, without_skipped_times
+from levycarma.data.tables.columns import Column
 from levycarma.data.tables.frames import as_pandas
-from levycarma.data.tables.join import as_stamped, daily_means, merged_columns, shared_clock
+from levycarma.data.tables.join import (
+    as_stamped,
+    by_name,
+    merged_columns,
+    shared_clock,
+    with_values,
+    with_zero_errors,
+)
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import Table, decide, table_of
@@ -107,38 +115,28 @@ def _table(schema: Schema, data: Any, options: ReadOptions) -> Table:
     )
 
 
-def _at_instants(column: Column, clock: Clock) -> Column:
-    moved = (column := without_skipped_times(column)).at_instants(clock)
-    refuse_skipped(np.asarray(column.times), np.asarray(moved.times), np.isfinite(column.values), clock)
-    return without_skipped_times(moved)
-
-
 def _joined(schema: Schema, table: Table, options: ReadOptions) -> Series:
     """Join the columns at the table's own times.
 
     These are not searched for a unit and a grid, which a few rows would not show.
     """
-    columns, clock, hour = table.variables, schema.clock, schema.time_of_day
-    keyed = bool(table.groups or options.pivot)
-    if not (clock.origin and all(column.calendar for column in columns)):
-        columns = merged_columns(columns, options, [])
-        own = Clock(calendar=columns[0].calendar).in_seconds if columns[0].calendar else shared_clock(columns)
-        return table.described(as_stamped(columns, own, table.groups, keyed))
-    if hour is None:
-        columns = merged_columns([_at_instants(column, clock) for column in columns], options, [])
+    columns, clock, keyed = table.variables, schema.clock, bool(table.groups or options.pivot)
+    if schema.regular and all(column.times is not None for column in columns):  # an empty row may lie off the grid
+        columns = [with_values(column) for column in columns]
+    if clock.origin and all(column.calendar for column in columns):
+        # Beside dated variables, the others are daily means, as in the fit.
+        by_days = not keyed and any(not np.diff(np.asarray(column.times) % DAY).any() for column in columns)
+        timeline = schema.timeline._replace(for_means=False)
+        columns = [
+            align(parts, timeline, "variable", [], by_days)[0] for parts in by_name(with_zero_errors(columns, []))
+        ]
+        own = replace(clock.in_seconds, calendar=str(columns[0].calendar))
     else:
         columns = merged_columns(columns, options, [])
-        timed = [np.ptp(np.asarray(column.times) % DAY) > 0 for column in columns]
-        for j, column in enumerate(columns):
-            if not timed[j]:
-                columns[j] = replace(column, times=np.asarray(column.times) // DAY * DAY)
-            elif all(timed) or keyed:
-                columns[j] = replace(column, times=np.asarray(column.at_instants(clock).times) - hour)
-            else:
-                columns[j] = daily_means(column, [])
-    own = replace(clock.in_seconds, calendar=str(columns[0].calendar))
+        own = Clock(calendar=columns[0].calendar).in_seconds if columns[0].calendar else shared_clock(columns)
     series = table.described(as_stamped(columns, own, table.groups, keyed))
-    if schema.regular and schema.step == 1 and not (keyed or clock.fine) and np.ptp(series.times % 1) < 1e-3:
+    whole_seconds = clock.origin and schema.regular and schema.step == 1 and not (keyed or clock.fine)
+    if whole_seconds and np.ptp(series.times % 1) < 1e-3:
         return replace(series, times=np.floor(series.times))  # a grid starts on a whole second
     return series
 

@@ -15,10 +15,18 @@ from levycarma.data.clock import DAY, LOCAL_DATE, MONTHS, SECONDS, Clock, to_lab
 from levycarma.data.inputs import Input
 from levycarma.data.overlap import FittedRows
 from levycarma.data.series import Series, refuse_skipped, some
+from levycarma.data.tables.alignment import Timeline
 from levycarma.data.tables.columns import Column, labelled
 from levycarma.data.tables.given_times import as_numbers, as_seconds, as_stamps, listed
-from levycarma.data.tables.inputs import Found, input_columns, placed_inputs
 from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.outside import (
+    Found,
+    OutsideReader,
+    first_readable,
+    placed_inputs,
+    to_the_last_line,
+    without_layout,
+)
 from levycarma.data.tables.regressors import regressors_at
 from levycarma.data.tables.sheet import NoSuchSheet
 from levycarma.data.units import unit_factor
@@ -66,7 +74,7 @@ def reading_to_keep(options: ReadOptions, series: Series | None = None, timeless
         elif timeless:
             found["timeless"] = True
     kept["found"] = found | ({"apart": apart} if apart else {})
-    return dict(plain({name: value for name, value in kept.items() if value}))
+    return dict(plain({name: value for name, value in kept.items() if value or value == 0}))
 
 
 def _factor(name: str, unit: str, wanted: str | None) -> float:
@@ -83,7 +91,8 @@ class Schema:
     """The columns, units, clock, scale and keys of fitted data. `data.later.later_series` reads tables by it.
 
     `regular` data lay on a grid of `step`, which `whole_steps` holds new data to, and `averaged` ones were means over
-    it. `rows` gives what is kept of a subject's rows, or of the only series' under the name "".
+    it. `for_means` is as in `Input`. `rows` gives what is kept of a subject's rows, or of the only series' under the
+    name "".
 
     `reading` has the `ReadOptions` that the user stated. Its entry "found" has what the reader learnt; any may lack:
 
@@ -110,6 +119,7 @@ class Schema:
     reading: dict[str, Any] = field(default_factory=dict)
     rows: Callable[[str], FittedRows | None] = lambda name: None
     input_units: dict[str, str] = field(default_factory=dict)
+    for_means: bool = False
 
     @property
     def found(self) -> dict[str, Any]:
@@ -124,6 +134,10 @@ class Schema:
         daily = self.regular and SECONDS.get(clock.unit, DAY) >= DAY and self.step % 1 == 0
         return self.found.get("time_of_day", 0.0 if daily else None)
 
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.clock, self.step, self.time_of_day, self.for_means)
+
     def options(self, left_out: Iterable[str] = ()) -> ReadOptions:
         """Return the reading options that the user stated."""
         names = set(declared(ReadOptions)) - {*left_out, *["by"] * (self.key is None)}
@@ -132,7 +146,7 @@ class Schema:
     def read(self, reader: Callable[[ReadOptions], T], options: ReadOptions) -> T:
         """Call `reader` with the fitted table's conventions, unless this table plainly has others."""
         found, clock = self.found, self.clock
-        options = replace(options, sheet=options.sheet or found.get("sheet"))
+        stated = replace(options, sheet=options.sheet or found.get("sheet"))
         usual: dict[str, Any] = {
             "decimal": options.decimal or found.get("decimal"),
             "date_order": options.date_order or found.get("date_order"),
@@ -140,16 +154,14 @@ class Schema:
             # A few dates do not show their calendar.
             "calendar": options.calendar or (None if clock.calendar in ("standard", "noleap") else clock.calendar),
         }
-        try:
-            return reader(replace(options, **usual))
-        except InputError as error:
-            own = replace(options, timezone=None, calendar=None)
-            if own == replace(options, **usual):
-                raise
-            try:
-                return reader(own)
-            except InputError:
-                raise error from None
+        # A newer file is longer. But the fitted one may be given again, with whatever followed its last line.
+        layouts = (
+            [to_the_last_line(stated), stated, without_layout(stated)] if stated != without_layout(stated) else [stated]
+        )
+        attempts = [
+            own for one in layouts for own in (replace(one, **usual), replace(one, timezone=None, calendar=None))
+        ]
+        return first_readable(reader, *attempts)
 
     def factor(self, name: str, unit: str) -> float:
         """Return the factor that brings a variable or regressor to its fitted unit.
@@ -187,7 +199,7 @@ class Schema:
     def placed(self, found: Found) -> tuple[Input, ...]:
         """Put further values of the fitted inputs on the model's clock, and in their units."""
         inputs, units = [], self.input_units
-        for one in placed_inputs(found, self.clock, self.step, self.time_of_day, list(units)):
+        for one in placed_inputs(found, self.timeline, list(units)):
             if one.name not in units:
                 raise InputError(f"The model has no input {one.name!r}. It has: {some(list(units), 10) or 'none'}.")
             inputs.append(replace(one, values=one.values * _factor(one.name, one.unit, units[one.name])))
@@ -197,7 +209,8 @@ class Schema:
         """Read further values of the fitted inputs from files, a table, a dict or an array."""
         names = list(self.input_units)
         found = self._beside_the_data(
-            lambda options: input_columns(given, options, self.clock, names, self.key), self.options()
+            lambda options: OutsideReader("input", options, not self.clock.origin, names, self.key).read(given),
+            self.options(),
         )
         if not found:
             raise InputError(

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from levycarma.base.errors import InputError
 from levycarma.base.files import CONVENTIONS, PathLike, atomic
 from levycarma.base.records import from_record, to_record
 from levycarma.data.clock import EPOCH, Clock, cf_calendar, to_labels
-from levycarma.data.inputs import Input, of_subject
+from levycarma.data.inputs import Input, by_subject, of_subject
 from levycarma.data.limits import refuse_rows
 
 _PER_ROW = {"per_row": True}
@@ -99,13 +100,22 @@ class Series:
         steps = self.gaps[np.isfinite(self.gaps)] / self.step
         return bool(np.allclose(steps, np.maximum(np.rint(steps), 1), rtol=0, atol=self.slack / self.step))
 
+    @property
+    def time_of_day(self) -> float:
+        """Return the seconds after midnight at which dated rows were stamped, which their clock omits."""
+        return float(self.found.get("time_of_day", 0))
+
+    @cached_property
+    def subjects_inputs(self) -> dict[str | None, list[Input]]:
+        return by_subject(self.inputs)
+
     def group(self, i: int) -> "Series":
         """Return one group as a plain series on the same clock."""
         if self.groups is None:
             return (self,)[i]
         i = range(len(self.group_names))[i]
         rows = slice(*np.searchsorted(self.groups, [i, i + 1]))
-        inputs = of_subject(self.inputs, self.group_names[i])
+        inputs = of_subject(self.subjects_inputs, self.group_names[i])
         return replace(self, groups=None, group_names=(), group_key="", inputs=inputs).rows(rows)
 
     def when(self, row: int) -> str:

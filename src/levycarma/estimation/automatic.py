@@ -116,6 +116,12 @@ def chosen_options(series: Series, options: dict[str, Any]) -> dict[str, Any]:
     return choose(series, seasons, options, given) | {"transform": kind} | given
 
 
+def on_what_rows(series: Series) -> list[str]:
+    """Return a note if the series is so long that the choice rests on a part of it."""
+    partial = series.groups is None and series.observed.sum() > _LATEST_ROWS
+    return [f"That choice rests on the latest {_LATEST_ROWS:,} values. The estimates use all."] * bool(partial)
+
+
 def as_flags(options: dict[str, Any]) -> str:
     """Return the flags that repeat a choice."""
     changed = {name: options[name] for name in CHOSEN if options.get(name) not in (None, FIT_OPTIONS[name].default)}

@@ -15,16 +15,18 @@ from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import InputError, NumericalError, plain_numerical_errors
 from levycarma.base.options import pick
 from levycarma.data.checks import checked, refuse_collinear
-from levycarma.data.inputs import instants, unit_length
+from levycarma.data.clock import MONTHS
+from levycarma.data.inputs import unit_length
 from levycarma.data.schema import on_scale
 from levycarma.data.series import Series
-from levycarma.estimation.automatic import as_flags, chosen_options
+from levycarma.data.tables.alignment import with_inputs_for_means
+from levycarma.estimation.automatic import as_flags, chosen_options, on_what_rows
 from levycarma.estimation.euler import estimate_euler, in_data_units
 from levycarma.estimation.exact.fitting import estimate_exact
 from levycarma.estimation.extensions import require_extensible, with_extension
 from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.options import Auto, ExactOptions, Extensions, ModelOptions
-from levycarma.estimation.seasons import Seasons, unseen_phases
+from levycarma.estimation.seasons import Seasons, unseen_phases, working_cycles
 from levycarma.estimation.shocks import fit_noise
 from levycarma.estimation.transforms import fit_transform, on_the_datas_scale, pilot_terms, with_signs_checked
 from levycarma.estimation.uncertainty.continuous import continuous_draws
@@ -44,11 +46,11 @@ def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str],
     """Fit a series with these keywords of `fit`. Also returns the series as it was fitted, on the fitted scale."""
     with one_blas_thread(), plain_numerical_errors("fit"):
         # Check the data, and choose whatever options are left open.
-        given, choice = checked(series), []
+        given, choice = checked(with_inputs_for_means(series, options.get("averaged", False))), []
         if isinstance(options.get("p"), Auto):
             announce("Choosing the model")
             found = chosen_options(given, options)
-            options, choice = options | found, [f"Chosen: {as_flags(found)}."]
+            options, choice = options | found, [f"Chosen: {as_flags(found)}.", *on_what_rows(given)]
         given = replace(given, notes=tuple(dict.fromkeys([*series.notes, *choice, *given.notes])))
         wanted, seasons = pick(ModelOptions, options), pick(Seasons, options)
         exact, extensions = pick(ExactOptions, options), pick(Extensions, options)
@@ -138,7 +140,7 @@ def _early_input_cautions(fit: Fit, series: Series) -> Iterator[str]:
     subjects = [series.group(i) for i in range(len(series.bounds) - 1)] if slowest else []
     for name, memory in slowest.items():
         ages = [
-            instants(series.clock, own.times[own.observed]) - one.edges[0]
+            one.instants(series.clock, own.times[own.observed]) - one.edges[0]
             for own in subjects
             for one in own.inputs
             if one.name == name
@@ -150,10 +152,30 @@ def _early_input_cautions(fit: Fit, series: Series) -> Iterator[str]:
             )
 
 
+def _sparse_input_cautions(fit: Fit) -> Iterator[str]:
+    """Yield a caution for an input that lacks many rows of its grid, and for means that are taken for readings."""
+    for one in {one.name: one for one in fit.metadata.inputs}.values():
+        lengths = np.diff(one.edges)[1:][np.isfinite(one.values[1:])]
+        steps = lengths / lengths.min(initial=np.inf)
+        if len(steps) and np.allclose(steps, np.rint(steps)) and np.mean(steps < 1.5) > 0.15 and steps.mean() > 1.5:
+            yield (
+                f"The input {one.name} has rows for only {1 / steps.mean():.0%} of its steps, and each value is taken"
+                " to hold since the row before. If an absent row means zero, add it."
+            )
+        month_starts = fit.clock.origin and fit.clock.unit in MONTHS and fit.clock.day_of_month == 1
+        if month_starts and not one.for_means and one.step < unit_length(fit.clock) / 2:
+            yield (
+                f"The values are taken as readings at their dates, before the later {one.name} of their"
+                f" {fit.clock.unit}. If they are means, give --averaged."
+            )
+
+
 def with_limits_of_the_mean(fit: Fit, series: Series) -> Fit:
     """Record where the mean rests on no data: at unseen phases of its cycles, and before its inputs begin."""
-    cycles = [*fit.model.mean.cycles, *getattr(fit.reported.volatility, "cycles", ())]
+    cycles = [*fit.model.mean.cycles, *getattr(fit.reported.volatility, "cycles", ()), *working_cycles(series)]
     mean = replace(fit.model.mean, unseen=unseen_phases(series, cycles))
     return replace(
-        fit, model=replace(fit.model, mean=mean), cautions=(*fit.cautions, *_early_input_cautions(fit, series))
+        fit,
+        model=replace(fit.model, mean=mean),
+        cautions=(*fit.cautions, *_early_input_cautions(fit, series), *_sparse_input_cautions(fit)),
     )

@@ -137,15 +137,25 @@ def calendar_seasons(series: Series) -> tuple[float, ...]:
     return tuple(period for period in series.clock.seasons if series.clock.origin or _most_harmonics(period, series))
 
 
+def working_cycles(series: Series) -> list[Cycle]:
+    """Return the day and the week of a regular series, whose hours or days may be closed even if it has no cycle."""
+    periods = [period for period in (_day(series), _week(series)) if period and series.regular]
+    spanned = (period for period in periods if series.step < period <= _span(series) / TWICE)
+    return [_cycle(period, 0, series).with_harmonics(1) for period in spanned]
+
+
 def unseen_phases(series: Series, cycles: list[Cycle]) -> tuple[Unseen, ...]:
-    """Return the long stretches of these cycles in which some variable has no value."""
-    found: dict[Unseen, None] = {}
+    """Return the stretches of these cycles in which some variable has no value."""
+    found, on_grid = dict[Unseen, None](), series.regular
     for cycle in {cycle.period: Cycle(cycle.period, 0, cycle.clock) for cycle in cycles if cycle.harmonics}.values():
         for column in series.values.T:
             phases = np.sort(cycle.phases(series.times[np.isfinite(column)]))
             gaps, margin = np.diff(phases, append=phases[0] + cycle.period), series.step / 2
             # Times that fall at random leave gaps of about log(n)/n.
-            least = max(cycle.period * max(_LEAST_UNSEEN, 2 * np.log(len(gaps)) / len(gaps)), 2.5 * series.step)
+            least = max(cycle.period * 2 * np.log(len(gaps)) / len(gaps), 1.5 * series.step)
+            # On a grid that repeats with the cycle, even one step without data is a gap. Otherwise it must be long.
+            if not (on_grid and np.isclose(steps := cycle.period / series.step, round(steps))):
+                least = max(least, cycle.period * _LEAST_UNSEEN, 2.5 * series.step)
             found |= {
                 Unseen(cycle, float(start + margin), float(gap - 2 * margin)): None
                 for start, gap in zip(phases[gaps > least], gaps[gaps > least])

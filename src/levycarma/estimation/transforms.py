@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series, some
+from levycarma.estimation.mean.responses import trial_responses, with_responses
 from levycarma.estimation.mean.shrinkage import within
 from levycarma.estimation.regression import standardised_design
 from levycarma.estimation.seasons import Seasons
@@ -60,6 +61,7 @@ def fit_transform(kind: str, series: Series, terms: Terms) -> Transform:
     if kind != "boxcox":
         # A zero stands for anything up to half the least positive value, over which this is the mean slope.
         return Transform(kind, np.empty(0), np.where(y > 0, y, np.inf).min(axis=0) / 8)
+    series = with_responses(series, terms.responses, None)
     scales, powers = np.exp(np.nanmean(np.log(y), axis=0)), []
     for column in (y / scales).T:
         rows = _pilot_rows(column)
@@ -70,7 +72,9 @@ def fit_transform(kind: str, series: Series, terms: Terms) -> Transform:
 
 def pilot_terms(series: Series, seasons: Seasons) -> Terms:
     """Return the terms of the mean beside which a transform is judged."""
-    return Terms(tuple(seasons.mean(series)), seasons.trend, regressors=series.regressor_names)
+    return Terms(
+        tuple(seasons.mean(series)), seasons.trend, regressors=series.regressor_names, responses=trial_responses(series)
+    )
 
 
 def pilot_loglike(series: Series, terms: Terms, transform: Transform | None) -> float:
@@ -78,6 +82,7 @@ def pilot_loglike(series: Series, terms: Terms, transform: Transform | None) -> 
 
     The variance follows the season, so that a transform is not taken for that alone.
     """
+    series = with_responses(series, terms.responses, None)
     values = series.values if transform is None else transform.forward(series.values)
     total, slopes = 0.0, np.ones_like(values) if transform is None else transform.slope(series.values)
     for column, slope in zip(within(series, values).T, slopes.T):

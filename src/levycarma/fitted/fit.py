@@ -16,7 +16,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.spelling import spelt
 from levycarma.data.clock import Clock
-from levycarma.data.inputs import Input, of_subject
+from levycarma.data.inputs import Input, by_subject, of_subject
 from levycarma.data.overlap import FittedRows
 from levycarma.data.series import Series, some
 from levycarma.fitted.diagnostics import Diagnostics, EulerDiagnostics, ExactDiagnostics
@@ -51,6 +51,10 @@ class Metadata:
     positive: tuple[str, ...] = ()
     reading: dict[str, Any] | None = None
     provenance: dict[str, Any] | None = None
+
+    @cached_property
+    def subjects_inputs(self) -> dict[str | None, list[Input]]:
+        return by_subject(self.inputs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +187,7 @@ class Fit:
         """Return the draws that forecasts average over, or the point estimates if there are none."""
         return self.known_parameters if self.uncertainty is None else self.uncertainty
 
-    @property
+    @cached_property
     def schema(self) -> "Schema":
         """Return the rules by which later data and times are read as the fitted ones were."""
         from levycarma.data.schema import Schema
@@ -195,6 +199,7 @@ class Fit:
             regressor_names=model.mean.regressors, error_bars=self.has_error_bars, key=about.key,
             scale=model.transform, reading=about.reading or {}, rows=self._known_rows,
             input_units={one.name: one.unit for one in about.inputs},
+            for_means=any(one.for_means for one in about.inputs[:1]),
         )  # fmt: skip
 
     def _known_rows(self, name: str) -> FittedRows | None:
@@ -273,7 +278,7 @@ class Fit:
             mean=replace(mean, coefficients=_with_level(mean.coefficients, one.level)),
             mean_spread=None if spread is None else _with_level(spread, one.level_spread - spread[..., 0]),
         )
-        metadata = replace(self.metadata, key=None, inputs=of_subject(self.metadata.inputs, one.name))
+        metadata = replace(self.metadata, key=None, inputs=of_subject(self.metadata.subjects_inputs, one.name))
         alone = replace(self, model=model, metadata=metadata, uncertainty=draws)
         return alone.with_subjects([replace(one, name="", level=0 * one.level)])
 

@@ -23,10 +23,20 @@ from levycarma.models.transform import to_continuous
 
 FORMAT_VERSION = 4
 # The keys, at any depth, that a file of each version may lack because a later one added them.
-_ADDED_AFTER_2 = {"inputs", "unseen", "bends", "responses", "own", "prior", "limits", "standard_errors"}
+_ADDED_AFTER_3 = {"for_means"}
+_ADDED_AFTER_2 = _ADDED_AFTER_3 | {
+    "inputs",
+    "unseen",
+    "bends",
+    "responses",
+    "own",
+    "prior",
+    "limits",
+    "standard_errors",
+}
 _ADDED_AFTER_1 = {"cautions", "layout", "integrated", "positive", "offsets", "zone", "wall_times", "day_of_month"}
-_ADDED_AFTER_1 |= {"modulations", "regressors", "clock", "window", "mean_spread", "restricted"}
-_MAY_LACK = {1: _ADDED_AFTER_1 | _ADDED_AFTER_2, 2: _ADDED_AFTER_2, 3: set(), 4: set()}
+_ADDED_AFTER_1 |= {"modulations", "regressors", "clock", "window", "mean_spread", "restricted"} | _ADDED_AFTER_2
+_MAY_LACK = {1: _ADDED_AFTER_1, 2: _ADDED_AFTER_2, 3: _ADDED_AFTER_3, 4: _ADDED_AFTER_3}
 # A key that a fit does not need is left out. Where it is needed, a note tells of it in these words.
 _TOLD_OF = {
     "transform": "of the data. Forecasts are on the data's own scale",

@@ -19,6 +19,7 @@ from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.core.process import Process
 
 _MOST_MODES, _DRIVER_DRAWS = 4, 200
+_LINEAR_ENOUGH = 0.2  # the relative error that an input's memory may give its gain, for a linear form to serve
 OLD_NAMES = {"time scale": "memory", "amplitude": "stationary s.d."}
 OSCILLATOR = ("undamped period", "quality factor")
 
@@ -34,18 +35,36 @@ class Effect(NamedTuple):
     slopes: Array
     columns: Array
 
+    def along_the_ridge(self) -> tuple[Array, Array, Array]:
+        """Return the gains, the memories over their estimates, and where these differ from their linear forms.
+
+        The fit is linear in a change x of log(memory). But data that are short beside a memory show only the gain over
+        the memory, and the rate of decay. If the gain grows as memory^κ along that ridge, the memory is (1 − κx)^(−1/κ)
+        times its estimate, which is e^x for small κ. So a long memory's gain has a long upper tail.
+        """
+        gains, slopes = self.gains, self.slopes
+        with np.errstate(all="ignore"):
+            centred = slopes - slopes.mean(axis=0)
+            powers = np.clip(np.nan_to_num((gains * centred).sum(axis=0) / (centred**2).sum(axis=0)), 1e-9, 1)
+            curved = powers * slopes.std(axis=0) > _LINEAR_ENOUGH * np.abs(gains[0])
+            curved = curved & (np.arange(len(gains)) > 0)[:, None, None]
+            sizes = gains - powers * slopes
+            growth = 1 / np.fmax(1 - powers * slopes / sizes, 1e-3)
+            logs = np.where(curved, np.log(growth) / powers, np.nan_to_num((slopes - slopes[0]) / gains))
+        return np.where(curved, sizes * growth, gains), np.exp(np.clip(logs, -20, 20)), curved
+
     @property
     def drawn_memories(self) -> Array:
         """Return the memories and their draws. Each part is judged by the variable in which its gain is clearest."""
         clearest = np.argmax(np.abs(self.gains[0]) / (self.gains.std(axis=0) + 1e-300), axis=0)
-        gains, slopes = (part[:, clearest, np.arange(len(clearest))] for part in (self.gains, self.slopes))
-        with np.errstate(all="ignore"):
-            return self.memories * np.exp(np.clip(np.nan_to_num((slopes - slopes[0]) / gains), -20, 20))
+        return self.memories * self.along_the_ridge()[1][:, clearest, np.arange(len(clearest))]
 
     def step_response(self, times: Array) -> Array:
         """Return the response to a lasting unit of input, (1 + draws, d, times)."""
         ages = times / self.memories[:, None]
-        return self.gains @ -np.expm1(-ages) - self.slopes @ (ages * np.exp(-ages))
+        gains, ratios, curved = (part[..., None] for part in self.along_the_ridge())
+        linear = -gains * np.expm1(-ages) - self.slopes[..., None] * ages * np.exp(-ages)
+        return np.where(curved, -gains * np.expm1(-ages / ratios), linear).sum(axis=2)
 
 
 def mean_draws(fit: Fit) -> Array:
@@ -221,7 +240,7 @@ def _of_the_inputs(fit: Fit, label: Callable[[str, int], str]) -> Iterator[Quant
     """Yield each input's total gain, and the gain and memory of each of its lags."""
     for name, effect in effects(fit).items():
         several = len(effect.memories) > 1
-        for k, gains in enumerate(effect.gains.swapaxes(0, 1)):
+        for k, gains in enumerate(effect.along_the_ridge()[0].swapaxes(0, 1)):
             yield _quantity(label(f"{name} gain", k), "input", gains.sum(axis=1))
             for j, part in enumerate(gains.T if several else (), 1):
                 yield _quantity(label(f"{name} gain {j}", k), "input", part)

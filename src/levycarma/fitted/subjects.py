@@ -101,8 +101,9 @@ class Excerpt:
     def of(series: Series, anomalies: Array, rows: slice = slice(None)) -> "Excerpt":
         """Take the excerpt of one subject's `rows`."""
         first = anomalies[rows][np.isfinite(anomalies[rows]).argmax(axis=0), np.arange(anomalies.shape[1])]
-        times, values = series.times[rows][-_RECENT_ROWS:], series.values[rows][-_RECENT_ROWS:]
-        return Excerpt(np.where(np.isnan(first), 0, first), times, values)
+        # A variable that is seldom seen keeps its last value, from which newer data go on.
+        recent = -max(_RECENT_ROWS, np.isfinite(anomalies[rows][::-1]).argmax(axis=0).max() + 1)
+        return Excerpt(np.where(np.isnan(first), 0, first), series.times[rows][recent:], series.values[rows][recent:])
 
 
 @dataclass(frozen=True, eq=False)

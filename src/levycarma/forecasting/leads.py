@@ -56,12 +56,8 @@ def leads_for(fit: Fit, leads: Any, origin: float | None = None) -> Array:
 
 def _month_edges(clock: Clock, times: Array) -> tuple[Array, Array]:
     """Return the first and last day, from 1970, of the month, quarter or year that each time stands for."""
-    length = MONTHS[clock.unit] * clock.multiple
-    months = clock.periods(clock.seconds(times), clock.calendar)
-    if 12 % length and clock.day_of_month == 31:  # no part of a calendar year, and stamped at its end
-        months = months + 1 - length
-    first, after = (m.astype("datetime64[M]").astype("datetime64[D]").astype(float) for m in (months, months + length))
-    return first, after - 1
+    last_days = (clock.last_days(clock.seconds(one), clock.calendar) / DAY for one in (times - 1, times))
+    return next(last_days) + 1, next(last_days)
 
 
 def _within(clock: Clock, times: Array, start: str | None, end: str | None) -> Array:

@@ -1,6 +1,6 @@
-"""One clock and step for series that each have their own times: the groups of `by`, and the variables of `pivot`.
+"""Joining columns on time into one series. Nothing is closed up: a missing step stays a row of NaN.
 
-Joining columns on time into one series. Nothing is closed up: a missing step stays a row of NaN.
+The groups of `by` and the variables of `pivot` each have their own times, and get one clock and step.
 """
 
 from collections.abc import Sequence
@@ -94,9 +94,21 @@ def _firsts(*keys: Array) -> Array:
     return np.logical_or.reduce([np.diff(key, prepend=np.nan) != 0 for key in keys])
 
 
+def by_name(columns: Sequence[Column]) -> list[list[Column]]:
+    """Return the columns of each name, which continue each other."""
+    return [[one for one in columns if one.name == name] for name in dict.fromkeys(one.name for one in columns)]
+
+
+def with_values(column: Column) -> Column:
+    """Return the rows of a column that have a value."""
+    return column.rows(np.flatnonzero(np.isfinite(column.values)))
+
+
 def in_time_order(parts: Sequence[Column], notes: list[str]) -> Column:
     """Join the columns of one name, sorted by group and time. Repeats of a time must agree, or have error bars."""
     column = _stacked(parts)
+    if column.groups is None and (np.diff(np.asarray(column.times)) > 0).all():
+        return column
     ties = (np.isnan(column.values),) if column.errors is None else (column.errors, column.values)
     column = column.rows(np.lexsort((*ties, np.asarray(column.times), column.group_numbers())))
     values, errors = column.values, np.zeros(len(column.values)) if column.errors is None else column.errors
@@ -164,9 +176,11 @@ def _in_row_order(columns: Sequence[Column], options: ReadOptions) -> list[Colum
 
 def _skips_leap_days(series: Series, present: Array) -> bool:
     """Return whether every 29 February, and at least two, is absent between days that are there."""
-    if series.clock.name != "day" or series.clock.calendar != "standard":
+    if not series.clock.origin or series.clock.name != "day" or series.clock.calendar != "standard":
         return False
-    leap = np.flatnonzero(np.char.endswith(series.clock.labels(series.times), "-02-29"))
+    days = series.clock.seconds(series.times).astype("datetime64[s]").astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    leap = np.flatnonzero((months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28))
     return not present[leap].any() and int((present[leap - 1] & present[leap + 1]).sum()) >= 2
 
 
@@ -204,10 +218,10 @@ def _finished(series: Series, regular: bool, present: Array) -> Series:
     return series.without_leap_days() if _skips_leap_days(series, present) else series
 
 
-def _row_keys(columns: Sequence[Column], with_values: bool) -> tuple[Sequence[Column], list[Array], Array]:
+def _row_keys(columns: Sequence[Column], only_values: bool) -> tuple[Sequence[Column], list[Array], Array]:
     """Return the columns, perhaps less empty rows; each row's group and time; and the sorted distinct pairs."""
-    if with_values:
-        columns = [column.rows(np.flatnonzero(np.isfinite(column.values))) for column in columns]
+    if only_values:
+        columns = [with_values(column) for column in columns]
     # Complex numbers sort by their real part first.
     keys = [column.group_numbers() + 1j * np.asarray(column.times) for column in columns]
     if not len(rows := np.unique(np.concatenate(keys))):
@@ -230,7 +244,7 @@ def _with_own_times(columns: Sequence[Column], calendar: str | None, known: Cloc
     return _finished(series, regular, series.observed)
 
 
-def _with_zero_errors(columns: list[Column], notes: list[str]) -> list[Column]:
+def with_zero_errors(columns: list[Column], notes: list[str]) -> list[Column]:
     """Give the columns without error bars errors of zero, if any other has them."""
     bare = [column for column in columns if column.errors is None]
     if len(bare) in (0, len(columns)):
@@ -262,7 +276,7 @@ def _on_grid(columns: Sequence[Column], calendar: str | None, known: Clock) -> S
 
 def merged_columns(columns: Sequence[Column], options: ReadOptions, said: list[str]) -> list[Column]:
     """Return one column of each name, in time order."""
-    columns = _with_zero_errors([without_skipped_times(column) for column in columns], said)
+    columns = with_zero_errors([without_skipped_times(column) for column in columns], said)
     if all(column.times is None for column in columns):
         columns = _in_row_order(columns, options)
     kinds = {
@@ -271,9 +285,7 @@ def merged_columns(columns: Sequence[Column], options: ReadOptions, said: list[s
     if len(kinds) > 1:
         listed = "; ".join(f"{column.name} has {kind}" for kind, column in kinds.items())
         raise InputError(f"The files cannot be joined on time: {listed}. Give them dates on one calendar.")
-    return [
-        in_time_order([c for c in columns if c.name == name], said) for name in dict.fromkeys(c.name for c in columns)
-    ]
+    return [in_time_order(parts, said) for parts in by_name(columns)]
 
 
 def as_stamped(columns: Sequence[Column], clock: Clock, groups: Sequence[str], keyed: bool) -> Series:
@@ -317,4 +329,7 @@ def join(
             "Monthly or yearly values cannot be joined with daily ones. Average them all to one step first."
         )
     series = _on_grid(merged, calendar, shared_clock(columns))
+    if not series.regular and 1 < series.observed.sum() < len(series.times):  # a logger notes events between readings
+        even = _on_grid([with_values(column) for column in merged], calendar, shared_clock(columns))
+        series = even if even.regular else series
     return replace(series, notes=(*said, *series.notes))

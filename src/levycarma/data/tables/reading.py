@@ -10,21 +10,21 @@ import numpy as np
 
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
-from levycarma.data.clock import DAY
 from levycarma.data.inputs import instants
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series, some
 from levycarma.data.tables.account import account, doubts, note, sentence
-from levycarma.data.tables.attaching import given_regressors, row_for_row, same_index, with_regressors
+from levycarma.data.tables.alignment import Timeline
 from levycarma.data.tables.cells import name_and_unit
 from levycarma.data.tables.columns import Column, columns_of, labelled, named
 from levycarma.data.tables.error_bars import in_order_of, with_given_errors
-from levycarma.data.tables.inputs import Found, by_subject, input_columns, placed_inputs
 from levycarma.data.tables.join import join
 from levycarma.data.tables.keys import Source, key_doubts, key_name, keyed, refuse_absent, row_sets
 from levycarma.data.tables.long_tables import by_months, refuse_file_for_each_key
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.outside import Found, OutsideReader, by_subject, placed_inputs
+from levycarma.data.tables.regressors import row_for_row, with_regressors
 from levycarma.data.tables.roles import Roles
 from levycarma.data.tables.sheet import Sheet
 from levycarma.data.tables.sources import as_paths, read_file
@@ -66,6 +66,15 @@ def _variables(
     return variables
 
 
+def given_regressors(options: ReadOptions, columns: Sequence[Column], data: Any) -> list[Column]:
+    """Return the regressors that `options` holds as numbers. `columns` are those of `data`."""
+    timed_by = [name for column in columns for name in column.timed_by if name]
+    indexed = hasattr(data, "attrs") and not timed_by and not any(column.calendar for column in columns)
+    count = len(columns[0].values) if columns else 1
+    reader = OutsideReader("regressor", replace(options, where=None), indexed, time_columns=timed_by, count=count)
+    return [column for column, _ in reader.read_beside(options.regressors, data)]
+
+
 def with_arrays_as_columns(
     sources: Sequence[Source], options: ReadOptions, data: Any, long: bool
 ) -> tuple[Sequence[Source], ReadOptions]:
@@ -77,7 +86,7 @@ def with_arrays_as_columns(
         sheet, names = with_given_errors(sheet, options.errors, data)
         options = replace(options, errors=in_order_of(names, options.columns))
     if long and len(sources) == 1 and options.regressors is not None and not options.regressor_columns:
-        given = given_regressors(replace(options, errors=None, where=None, pivot=None, by=None), [], data)
+        given = given_regressors(options, [], data)
         if all(column.times is None and len(column.values) == len(sheet.rows) for column in given):
             new = [column for column in given if column.name not in sheet.names]
             for column in (column for column in given if column not in new):
@@ -183,7 +192,7 @@ def table_of(decided: Decided, data: Any = None) -> Table:
     columns: list[Column] = []
     notes: list[str] = []
     sources, options, roles, labels, _ = decided
-    sheets, spans, plain = [one.sheet for one in roles], [], roles[0].options
+    sheets, spans = [one.sheet for one in roles], []
     for number, table in enumerate(roles):
         sheet, found = table.sheet, columns_of(table)
         found = [replace(column, origins=np.asarray(column.origins) + [number, 0]) for column in found]
@@ -197,7 +206,7 @@ def table_of(decided: Decided, data: Any = None) -> Table:
     refuse_file_for_each_key(sheets, spans)
     in_memory = options.regressors is not None and not options.regressor_columns
     if in_memory:
-        regressors = given_regressors(replace(plain, errors=None), columns, data)
+        regressors = given_regressors(options, columns, data)
     else:
         regressors = _chosen(columns, options.regressor_columns, sources)
     inputs = _chosen(columns, options.input_columns, sources)
@@ -214,12 +223,10 @@ def table_of(decided: Decided, data: Any = None) -> Table:
 def _with_inputs(series: Series, table: Table, options: ReadOptions, data: Any) -> Series:
     clock, found = series.clock, None
     if not options.input_columns:
-        found = input_columns(options.inputs, options, clock, None, table.key or None)
-        if same_index(options.inputs, data) and not any(column.timed_by or whose for column, whose in found):
-            found = [(replace(column, times=None), None) for column, _ in found]
-    daily = clock.origin is not None and not clock.zoned and not (instants(clock, series.times) % DAY).any()
-    hour = series.found.get("time_of_day", 0.0) if daily else None
-    inputs = placed_inputs(table.timed_inputs(series, found), clock, series.step, hour)
+        reader = OutsideReader("input", options, clock.origin is None, key=table.key or None)
+        found = reader.read_beside(options.inputs, data)
+    timeline = Timeline.of(clock, series.step, series.times, series.time_of_day)
+    inputs = placed_inputs(table.timed_inputs(series, found), timeline)
     if not inputs or not all(len(one.edges) for one in inputs):
         raise InputError("The inputs have no values with times. Give a table of numbers with the data's kind of time.")
     if both := [one.name for one in inputs if one.name in (*series.names, *series.regressor_names)]:

@@ -1,9 +1,8 @@
-"""A fitted model's regressors at the times of a forecast, a simulation or a smoothed curve."""
+"""Regressors at a series' rows, which they never change, and later at any times of its model."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,92 +10,17 @@ from numpy.typing import ArrayLike
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.data.clock import Clock
-from levycarma.data.series import some
+from levycarma.data.clock import DAY, MONTHS, Clock
+from levycarma.data.inputs import unit_length
+from levycarma.data.series import Series, some
 from levycarma.data.tables.alignment import values_at
-from levycarma.data.tables.attaching import regressor_sheet
-from levycarma.data.tables.cells import find_column
-from levycarma.data.tables.columns import Column, named, sheet_columns
-from levycarma.data.tables.keys import Source, selected
+from levycarma.data.tables.columns import Column, labelled, named
+from levycarma.data.tables.join import by_name, in_time_order, shared_clock
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.sources import as_paths, read_file
+from levycarma.data.tables.outside import OutsideReader, by_subject, timed_or_single
+from levycarma.data.tables.spacing import common_step
 
 Conform = Callable[[list[Column], str], list[Column]]
-Read = Callable[[Any, Sequence[str]], dict[str, Array]]
-
-
-def _columns(source: Source, names: Sequence[str], options: ReadOptions) -> list[Column]:
-    sheet, index, stem = source
-    time = options.time if options.time in ("0", *sheet.names) or stem else None
-    return sheet_columns(sheet, replace(options, regressors=list(names), time=time, where=None), stem, index)[0]
-
-
-def _in_order(source: Source, names: Sequence[str], options: ReadOptions) -> list[Column]:
-    """Take columns without names as the regressors in the model's order, after a column of times if there is one."""
-    sheet, index, stem = source
-    spare = len(sheet.names) - len(names)
-    if spare in (0, 1) and not any(sheet.names[spare:]):
-        found = _columns((replace(sheet, names=[*sheet.names[:spare], *names]), index, stem), names, options)
-        if not spare or stem and found[0].timed_by or not sheet.position(0):
-            return found
-    return []
-
-
-def _read(source: Any, names: Sequence[str], clock: Clock, options: ReadOptions) -> list[Column]:
-    if paths := as_paths(source):
-        sources = [read_file(path, replace(options, regressors=list(names))) for path in paths]
-    else:
-        sources = [(*regressor_sheet(source, options, clock.origin is None), "")]
-    if any(find_column(sheet, key) for key in options.where or () for sheet, _, _ in sources):
-        sources = selected(sources, options)
-    columns = [column for one in sources if one[2] or any(one[0].names) for column in _columns(one, names, options)]
-    return columns or (_in_order(sources[0], names, options) if len(sources) == 1 else [])
-
-
-def _from_table(
-    source: Any, names: Sequence[str], clock: Clock, step: float, times: Array, options: ReadOptions, conform: Conform
-) -> dict[str, Array]:
-    columns, found = _read(source, names, clock, options), {}
-    for name in names:
-        if not (parts := conform(named(columns, name), name)):
-            continue
-        if all(part.times is not None for part in parts):
-            found[name] = values_at(parts, clock, step, times, [])
-            continue
-        if len(parts) > 1:
-            raise InputError(
-                f"The regressor {name!r} is in several files, not all with times. Give each a time column."
-            )
-        if (rows := len(parts[0].values)) != len(times):
-            first, last = clock.labels(times[[0, -1]])
-            raise InputError(
-                f"The regressor {name!r} has {rows:,} rows without times, and {len(times):,} are needed, from {first}"
-                f" to {last}. Give it a row for each, or add its times."
-            )
-        found[name] = parts[0].values
-    return found
-
-
-def _from_mapping(source: Mapping[Any, Any], names: Sequence[str], times: Array, read: Read) -> dict[str, Array]:
-    """Read regressors from a dict.
-
-    Numbers hold throughout, pandas and xarray objects have their own times, and the rest form one table.
-    """
-    found, table = {}, {}
-    for name, value in ((str(key), value) for key, value in source.items()):
-        if isinstance(value, Real | np.bool_) or getattr(value, "ndim", None) == 0:
-            found[name] = np.full(len(times), float(value))
-        elif name in names and hasattr(value, "attrs") and getattr(value, "ndim", None) == 1 and _has_times(value):
-            found |= read(value.rename(name), [name])
-        else:
-            table[name] = value
-    rest = [name for name in names if name in table]
-    return found | (read(table, rest) if rest else {})
-
-
-def _has_times(value: Any) -> bool:
-    """Return whether a value has its own times. A pandas Series with numbered rows may have them under another key."""
-    return hasattr(value, "coords") or type(value.index).__name__ != "RangeIndex"
 
 
 def regressors_at(
@@ -120,34 +44,133 @@ def regressors_at(
     options = options or ReadOptions()
     options = replace(
         options,
-        columns=[],
-        regressors=None,
-        errors=None,
-        pivot=None,
-        by=None,
         timezone=options.timezone or (clock.zone if clock.zoned else None),
         # A few dates do not show their calendar.
         calendar=options.calendar or (None if clock.calendar in ("standard", "noleap") else clock.calendar),
     )
-    read = partial(_from_table, clock=clock, step=step, times=times, options=options, conform=conform)
-    if isinstance(source, Mapping):
-        found = _from_mapping(source, names, times, read)
-    else:
-        found = {} if source is None else read(source, names)
+    reader = OutsideReader("regressor", options, clock.origin is None, names, count=len(times))
+    columns = [] if source is None else [column for column, _ in reader.read(source)]
     first, last = clock.labels([times.min(), times.max()])
-    span = f"at {first}" if first == last else f"from {first} to {last}"
-    if absent := [name for name in names if name not in found]:
+    span, values = f"at {first}" if first == last else f"from {first} to {last}", np.empty((len(times), len(names)))
+    for j, name in enumerate(names):
+        if not (parts := timed_or_single(conform(named(columns, name), name), "regressor")):
+            raise InputError(
+                f"The regressor {name!r} is not given, and is needed {span}. Give a column named for each of the"
+                f" model's regressors ({some(names, 20)}), or an array of shape {values.shape}."
+            )
+        if parts[0].times is None and (rows := len(parts[0].values)) != len(times):
+            raise InputError(
+                f"The regressor {name!r} has {rows:,} rows without times, and {len(times):,} are needed, {span}. Give"
+                " it a row for each, or add its times."
+            )
+        values[:, j] = parts[0].values if parts[0].times is None else values_at(parts, clock, step, times, [])
+        if (unknown := np.isnan(values[:, j])).any():
+            raise InputError(
+                f"The regressor {name!r} has no value at {clock.labels(times[unknown].min())[0]}; it lacks"
+                f" {unknown.sum():,} of the {len(times):,} times needed, {span}. Add its values there, or ask only"
+                " for times that it covers."
+            )
+    return values
+
+
+def row_for_row(column: Column, variables: Sequence[Column], role: str = "regressor") -> Column:
+    """Return the column with the times of the data's rows, which may be out of order or repeated."""
+    rows = variables[0]
+    if rows.times is not None and not all(
+        np.array_equal(np.asarray(other.times), rows.times, equal_nan=True) for other in variables
+    ):
+        raise InputError(f"The {role} {column.name!r} has no times, and the files differ in their rows. Give it times.")
+    if len(column.values) != len(rows.values):
         raise InputError(
-            f"The regressor {absent[0]!r} is not given, and is needed {span}. Give a column named for each of the"
-            f" model's regressors ({some(names, 20)}), or an array of shape ({len(times)}, {len(names)})."
+            f"The {role} {column.name!r} has {len(column.values):,} rows, and the data have {len(rows.values):,}."
+            " Give it a value for each row, or give both their times."
         )
-    values = np.column_stack([found[name] for name in names])
-    if (unknown := ~np.isfinite(values)).any():
-        row = np.argmin(np.where(unknown.any(axis=1), times, np.inf))
-        j = int(np.argmax(unknown[row]))
+    return replace(rows, name=column.name, unit=column.unit, values=column.values, errors=None, place=column.place)
+
+
+def _compare_steps(parts: Sequence[Column], series: Series, notes: list[str]) -> None:
+    """Refuse a monthly regressor for a daily series, and say where a finer one is only sampled."""
+    clock, name = series.clock, parts[0].name
+    times = np.unique(np.concatenate([np.asarray(part.times) for part in parts]))
+    theirs = common_step(times[np.isfinite(times)])
+    ours = series.step * unit_length(clock)
+    if clock.unit in MONTHS and clock.origin or len(times) < 2:
+        return
+    if clock.origin and theirs >= 28 * DAY and ours < 2 * DAY and 2 * len(times) < len(series.times):
         raise InputError(
-            f"The regressor {names[j]!r} has no value at {clock.labels(times[row])[0]}; it lacks"
-            f" {unknown[:, j].sum():,} of the {len(times):,} times needed, {span}. Add its values there, or ask only"
-            " for times that it covers."
+            f"The regressor {name!r} is monthly or yearly, and the series is daily or finer. Repeat or interpolate it"
+            " to the series' step first."
+        )
+    averaged = clock.origin is not None and ours == DAY and not clock.seconds(0)[0] % DAY
+    if theirs < 0.75 * ours and len(times) > 1.5 * len(series.times) and not averaged:
+        notes.append(
+            f"The regressor {name} has a finer step than the series. It is taken at the series' times, not summed or"
+            " averaged between them."
+        )
+
+
+def _on_rows(parts: list[Column], series: Series, variables: Sequence[Column], free: bool, notes: list[str]) -> Array:
+    timed, name = variables[0].times is not None, parts[0].name
+    dated_later = not timed and series.clock.origin is not None  # by --first-date
+    if any(part.times is None for part in parts) or not timed and not dated_later:
+        if len(parts) > 1 or not free and (timed or parts[0].times is not None):
+            raise InputError(
+                f"The regressor {name!r} cannot be joined with the variables: some of the files have no times. Give"
+                " each a time column."
+            )
+        parts = [row_for_row(parts[0], variables)]
+        if not timed:
+            return parts[0].values
+    values = values_at(parts, series.clock, series.step, series.times, notes)
+    if series.clock.origin and np.ptp(series.clock.seconds(series.times) % DAY):
+        with_hours = [part for part in parts if np.ptp(np.nan_to_num(np.asarray(part.times)) % DAY)]
+        shared_clock([*variables, *with_hours])  # refuses times with a zone beside times without
+    _compare_steps(parts, series, notes)
+    if not np.isfinite(values[series.observed]).any() and np.isfinite(series.values).any():
+        first, last = series.clock.labels(series.times[[0, -1]])
+        raise InputError(
+            f"The regressor {name!r} has no value at any time of the series, which runs from {first} to {last}. Give"
+            " it values at the same times."
         )
     return values
+
+
+def _on_groups(parts: list[Column], series: Series, labels: Sequence[str], notes: list[str]) -> Array:
+    """Give each group the regressor's rows of its own key; rows without a key serve all groups."""
+    if any(part.times is None for part in parts):
+        raise InputError(f"The regressor {parts[0].name!r} has no times. Give it times, or a value for each row.")
+    own = defaultdict(list)
+    for part, subject in by_subject(parts, labels):
+        own[subject].append(part)
+    in_time_order(parts, notes)  # counts repeated rows over all subjects
+    return np.concatenate(
+        [
+            values_at(found, series.clock, series.step, times, [])
+            if (found := own[None] + own[name])
+            else np.nan * times
+            for name, times in zip(series.group_names, np.split(series.times, series.bounds[1:-1]))
+        ]
+    )
+
+
+def with_regressors(
+    series: Series, variables: Sequence[Column], regressors: Sequence[Column], free: bool, labels: Sequence[str] = ()
+) -> Series:
+    """Add regressors to `series`, the join of `variables`.
+
+    If `free`, rows are paired in order where only one side has times. `labels` name the columns' groups.
+    """
+    notes: list[str] = []
+    groups = by_name(regressors)
+    values = np.column_stack(
+        [
+            _on_groups(parts, series, labels, notes)
+            if labels and any(part.groups is not None or part.times is None for part in parts)
+            else _on_rows(parts, series, variables, free, notes)
+            for parts in groups
+        ]
+    )
+    names, _ = labelled([parts[0] for parts in groups])
+    if set(names) & set(series.names):
+        names = tuple(parts[0].name for parts in groups)
+    return replace(series, regressors=values, regressor_names=names).noted(*dict.fromkeys(notes))

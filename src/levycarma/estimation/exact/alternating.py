@@ -14,7 +14,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
 from levycarma.estimation.exact.optimiser import Candidate, descend
-from levycarma.estimation.exact.problem import Problem, has_room
+from levycarma.estimation.exact.problem import Problem, has_room, terms_with_room
 from levycarma.estimation.exact.search import crosses_nyquist
 from levycarma.estimation.mean.fitting import BAR, anomalies_from, bends_are_smooth, refit_mean
 from levycarma.estimation.mean.shrinkage import CandidateTerm, Gram, sample_rows, within
@@ -26,6 +26,11 @@ _ROUNDS, _ITERATIONS = 8, 30  # the most rounds of alternation, and of BFGS iter
 _TOLERANCE, _CONVERGED = 3.0, 0.1  # nats: each BFGS run's tolerance, and the gain that ends the alternation
 _MOSTLY = 0.6  # the share of the anomalies' variance that bends must explain to be tried
 _ANY_GAIN, _PROMISING = 0.02, 0.3  # nats that a slow part must gain before the dynamics have made room for it
+_TOO_LONG = (
+    "At this size the seasons and the inputs' memories come from a sample of 100,000 rows and a rough model of the"
+    " dynamics. For a joint fit, average the series to a longer step."
+)
+_NO_SLOW_PARTS = "At this size the trend is kept straight."
 _BENDS_BAR = 5.0  # false bends shorten the memory and extend a chance slope, so they need strong evidence
 
 
@@ -45,14 +50,15 @@ class JointEstimate:
 
     def _gram(self, series: Series) -> Gram:
         """Return the `Gram` of this series' values, whitened by the Kalman filter of these dynamics."""
-        problem = self.problem.with_anomalies(series.values)
+        problem, p = self.problem.with_anomalies(series.values), self.point.parameters.order[0]
 
         def gram(design: Array) -> Array:
             # Bends after the data are zero throughout, and need no pass.
             used = (np.abs(design) > 0).any(axis=0)
             columns = np.vstack([np.ones(len(design)), design.T[used]]).T
             columns[np.isnan(columns)] = 0
-            own = replace(problem.objective, design=columns, own_levels=True).gram(self.point.parameters)
+            objective = replace(problem.objective, design=columns, own_levels=True)
+            own = objective.gram(self.point.parameters, terms_with_room(problem.numbers_a_term(p)))
             rows = np.append(used.repeat(len(problem.units)), True)
             whole = np.zeros((len(rows), len(rows)))
             scale = np.append(np.tile(1 / problem.units, used.sum()), 1)
@@ -139,8 +145,10 @@ def alternating_reml(joint: JointEstimate, seasons: Seasons) -> JointEstimate:
     series, p = joint.series, joint.point.parameters.order[0]
     quick, every = seasons.candidate_terms(series), seasons.candidate_terms(series, slow=True)
     widest = joint.mean.terms.plus(Terms().with_parts([one.part for one in every]))
-    if not has_room(widest, joint.problem.numbers_a_term(p) * (2 if series.inputs else 1)):
-        return joint
+    if not has_room(widest, joint.problem.anomalies.size * len(series.names) * (1 + bool(series.inputs))):
+        return replace(joint, series=replace(series, cautions=(*series.cautions, _TOO_LONG)))
+    if not has_room(widest, joint.problem.numbers_a_term(p)):
+        joint, every = replace(joint, series=series.noted(_NO_SLOW_PARTS)), quick
     try:
         if quick or series.inputs:
             joint = joint.iterated(quick, BAR)

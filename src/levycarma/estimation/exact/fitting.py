@@ -26,7 +26,7 @@ from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem, refuse_large
 from levycarma.estimation.mean.fitting import anomalies_from, pilot_mean
 from levycarma.estimation.mean.responses import with_responses
-from levycarma.estimation.mean.shrinkage import group_means
+from levycarma.estimation.mean.shrinkage import group_means, harmonics_cut_short
 from levycarma.estimation.options import ExactOptions
 from levycarma.estimation.seasons import ONCE, TWICE, Seasons, calendar_seasons
 from levycarma.estimation.var import largest_order
@@ -148,7 +148,9 @@ def estimate_exact(
         candidates = [one if i == place else refit(joint.problem, one) for i, one in enumerate(candidates)]
     chosen = choose(candidates, options.select) if options.select else candidates[place]
     announce("Standard errors and drivers")
-    series = joint.series.noted(*_absent_seasons(joint.mean, series, seasons))
+    series = joint.series.noted(
+        *_absent_seasons(joint.mean, series, seasons), *harmonics_cut_short(joint.mean.terms, series)
+    )
     return fit_at(joint.problem, series, joint.mean, volatility, candidates, chosen)
 
 
@@ -200,7 +202,7 @@ def _warnings(
         warnings.append("With irregular times the drivers' tails are approximate: the steps are smoothed unequally.")
     if problem.mean is not None and not problem.mean.complete:
         warnings.append(
-            "At this size only the level and the trend are fitted with the dynamics; other terms are by least squares."
+            "At this size the seasons are fitted in turn with the dynamics, and intervals take them as known."
         )
     return warnings
 

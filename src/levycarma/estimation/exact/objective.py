@@ -129,11 +129,6 @@ def _without_levels(white: Array, bounds: Array) -> tuple[Array, Array, Array]:
     return lower, cross, _gram(white[d:]) - _gram(cross.transpose(2, 0, 1))
 
 
-def gram_without_levels(run: Pass, bounds: Array | None) -> Array:
-    """Return the Gram matrix of the whitened columns after the first d, with each series' levels integrated out."""
-    return _without_levels(_whitened(run)[0], np.array([0, len(run.variances)]) if bounds is None else bounds)[2]
-
-
 def integrate_mean(run: Pass, values: int, bounds: Array | None = None, prior: NormalPrior | None = None) -> GLSResult:
     """Return the GLS fit and the restricted likelihood from a filter pass over so many observed `values`.
 
@@ -315,13 +310,20 @@ class Objective:
         """Return the restricted log-likelihood's gradient in the state-space matrices, by the filter's adjoint."""
         return run.gradient(found.weights[0] if self.bounds is None else found.weights, self.bounds)
 
-    def gram(self, parameters: Parameters) -> Array:
-        """Return the Gram matrix of the whitened terms and data, with the levels integrated out."""
-        if (noise := self._noise(parameters)) is None:
+    def gram(self, parameters: Parameters, block: int | None = None) -> Array:
+        """Return the Gram matrix of the whitened terms and data, with the levels integrated out.
+
+        The filter's path takes several times the room of its innovations, so it whitens a `block` of terms at a time.
+        """
+        if (noise := self._noise(parameters)) is None or self.design is None:
             raise DegenerateError
-        return gram_without_levels(
-            run_pass(parameters.dynamics, self.columns, noise, 1e-5, self.tolerance), self.bounds
-        )
+        (rows, d), terms = self.schedule.values.shape, self.design.shape[1]
+        white = np.empty((terms * d + 1, rows, d))
+        for first in range(0, terms, block := block or terms):
+            columns = Columns.of(self.schedule, self.design[:, first : first + block])
+            own = _whitened(run_pass(parameters.dynamics, columns, noise, 1e-5, self.tolerance))[0]
+            white[first * d : first * d + len(own)] = own  # the data come last, where the next block begins
+        return _without_levels(white, np.array([0, rows]) if self.bounds is None else self.bounds)[2]
 
     def narrowed(self, terms: int) -> "Objective":
         """Return the objective with only the first few terms, all of them free, and the others taken as known."""

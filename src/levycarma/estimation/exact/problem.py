@@ -31,9 +31,14 @@ _MOST_NUMBERS = 4e8  # about 3 GB, for the transitions or the derivatives of the
 _QUICK = 3e5  # nanoseconds, below which an evaluation is too cheap to economise on
 
 
+def terms_with_room(numbers_a_term: int) -> int:
+    """Return how many terms of the mean a pass has the memory for."""
+    return max(int(_MOST_MEAN_NUMBERS / numbers_a_term), 1)
+
+
 def has_room(terms: Terms, numbers_a_term: int) -> bool:
     """Say whether a pass over all these terms fits in memory."""
-    return numbers_a_term * len(terms.names) <= _MOST_MEAN_NUMBERS
+    return len(terms.names) <= terms_with_room(numbers_a_term)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,20 +63,24 @@ class MeanBasis:
         terms: Terms, times: Array, regressors: Array | None, numbers_a_term: int,
         guess: Array | None = None, units: Array = _ONE,
     ) -> "MeanBasis":  # fmt: skip
-        """Make it for anomalies in `units` from the coefficients `guess`. Without room, it has only slow terms."""
+        """Make it for anomalies in `units` from the coefficients `guess`. Without room, it leaves out the cycles."""
         full, slow = np.nan_to_num(terms.design(times, regressors)), 1 + terms.trend
         sd, complete = terms.prior_sd(len(units)) / units[:, None], has_room(terms, numbers_a_term)
-        free = np.isinf(sd[0])
-        change = terms.standardiser(full)[:, free][:, : None if complete else slow]
+        places = np.arange(full.shape[1])
+        kept = complete | (places < slow) | (places >= len(places) - terms.outside)
+        free, with_prior = kept & np.isinf(sd[0]), kept & np.isfinite(sd[0])
+        change = terms.standardiser(full)[:, free]
         scaled = full @ change
         change = change @ np.linalg.inv(np.linalg.cholesky(scaled.T @ scaled / len(times))).T
-        if free.all() or not complete:
+        if not with_prior.any():
             return MeanBasis(full @ change, change, slow, complete)
         # Free terms take their share of the others at no cost, and the matrices are the better conditioned for it.
-        sizes = np.maximum(sd[:, ~free].max(axis=0), 1e-140)
-        shrunk = (np.eye(len(free))[:, ~free] - change @ ((full @ change).T @ full[:, ~free]) / len(times)) * sizes
-        centres = 0 * sd[:, ~free] if guess is None else -guess[:, ~free] / (units[:, None] * sizes)
-        prior = NormalPrior(centres.T.ravel(), np.maximum(sd[:, ~free] / sizes, 1e-7).T.ravel() ** -2.0)
+        sizes = np.maximum(sd[:, with_prior].max(axis=0), 1e-140)
+        shrunk = (
+            np.eye(len(free))[:, with_prior] - change @ ((full @ change).T @ full[:, with_prior]) / len(times)
+        ) * sizes
+        centres = 0 * sd[:, with_prior] if guess is None else -guess[:, with_prior] / (units[:, None] * sizes)
+        prior = NormalPrior(centres.T.ravel(), np.maximum(sd[:, with_prior] / sizes, 1e-7).T.ravel() ** -2.0)
         change = np.hstack([change, shrunk])
         return MeanBasis(full @ change, change, slow, complete, prior, terms.prior_parameters)
 

@@ -5,7 +5,7 @@ found by profile likelihood. The derivative in log τ enters the mean as a secon
 of τ reaches the forecasts.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +13,14 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.compiled import kernel
 from levycarma.data.clock import Clock
-from levycarma.data.inputs import Input, instants, of_subject, unit_length
+from levycarma.data.inputs import Input, unit_length
 from levycarma.data.series import Series
 from levycarma.estimation.mean.shrinkage import Gram, gram_beside
 from levycarma.fitted.mean import Response, Terms
 
 _GRID_STEP = 0.45  # in log(memory); a response is so smooth in it that a spline through this grid is all but exact
 _NEAREST_PARTS = 0.4  # in log(memory); two responses to one input that are nearer than this are almost collinear
+_SHIFTS = (0, 1e-3, -1e-3)  # of log(memory), for a central difference
 _LEEWAY = 1.5  # the prior s.d. of log(memory) about its estimate
 
 
@@ -29,69 +30,110 @@ def _exponential_filter(values: Array, kept: Array, out: Array) -> None:
         out[i + 1] = values[i] + (out[i] - values[i]) * kept[i]
 
 
-def averages(one: Input, usual: float, memory: float, ends: Array, starts: Array | None = None) -> Array:
-    """Return the input's decaying average at `ends`, or its mean since `starts`. All times are the input's own."""
-    edges = np.append(one.edges[0] - 1, one.edges)
-    values, at_edges = np.nan_to_num(np.append(0, one.values - usual)), np.zeros(len(edges))
-    _exponential_filter(values, np.exp(-np.diff(edges) / memory), at_edges)
+class DistributedLags:
+    """Gives an input's exponential averages at the `times` of many subjects, each of which has its own copy of it.
 
-    def at(times: Array) -> Array:
-        i = np.clip(np.searchsorted(edges, times) - 1, 0, len(values) - 1)
-        return values[i] + (at_edges[i] - values[i]) * np.exp(-np.maximum(times - edges[i], 0) / memory)
+    The copies lie end to end, each after a stretch of infinite length at the `usual` value, so that one pass of the
+    filter serves all. With a `window`, the averages are themselves averaged over it.
+    """
 
-    if starts is None:
-        return usual + at(ends)
-    total = np.append(0, np.cumsum(values * np.diff(edges)))
-    gathered = np.interp(ends, edges, total) - np.interp(starts, edges, total)
-    return usual + (gathered - memory * (at(ends) - at(starts))) / (ends - starts)
+    def __init__(
+        self, copies: Sequence[Input], usual: float, clock: Clock, times: Sequence[Array], window: float | None
+    ) -> None:
+        distinct = list({id(one.edges): one for one in copies}.values())
+        offsets = dict(zip((id(one.edges) for one in distinct), np.cumsum([0, *(len(one.edges) for one in distinct)])))
+        self.usual, self.unit = usual, unit_length(clock)
+        self.values = np.nan_to_num(np.concatenate([np.append(0, one.values - usual) for one in distinct]))
+        self.lengths = np.concatenate([np.diff(one.edges, prepend=-np.inf) for one in distinct])
+        edges, bounds = np.concatenate([one.edges for one in distinct]), np.cumsum([len(own) for own in times])[:-1]
+
+        def locate(instants: Array) -> tuple[Array, Array, Array]:
+            """Return the instants, the stretch that holds each, and how far into it each lies."""
+            parts = zip(copies, np.split(instants, bounds))
+            found = np.concatenate(
+                [offsets[id(one.edges)] + np.searchsorted(one.edges[:-1], own) for one, own in parts]
+            )
+            return instants, found, np.where(np.isinf(self.lengths[found]), np.inf, instants - edges[found - 1])
+
+        rows = np.concatenate(times)
+        self.ends = locate(copies[0].instants(clock, rows))
+        self.starts = locate(copies[0].instants(clock, rows - window)) if window else None
+
+    def __call__(self, memory: float) -> Array:
+        """Return the average with this memory, which is in the model's time unit."""
+        memory, values, filtered = memory * self.unit, self.values, np.zeros(len(self.values) + 1)
+        _exponential_filter(values, np.exp(-self.lengths / memory), filtered)
+
+        def at(_: Array, i: Array, elapsed: Array) -> Array:
+            return values[i] + (filtered[i] - values[i]) * np.exp(-elapsed / memory)
+
+        if self.starts is None:
+            return self.usual + at(*self.ends)
+        totals = np.append(0, np.cumsum(values * np.nan_to_num(self.lengths, posinf=0)))
+        last, first = (totals[i] + values[i] * np.nan_to_num(gone, posinf=0) for _, i, gone in (self.ends, self.starts))
+        change = last - first - memory * (at(*self.ends) - at(*self.starts))
+        return self.usual + change / (self.ends[0] - self.starts[0])
 
 
 def _columns(
-    inputs: Sequence[Input], responses: Sequence[Response], clock: Clock, times: Array, window: float | None
+    inputs: Sequence[Sequence[Input]], responses: Sequence[Response], clock: Clock, times: Sequence[Array],
+    window: float | None, shifts: Sequence[float] = (0,),
+) -> Array:  # fmt: skip
+    """Return each response at the `times` of each subject, with its memory at each of these `shifts` of its log."""
+    lags = {
+        name: DistributedLags([one for own in inputs for one in own if one.name == name], usual, clock, times, window)
+        for name, usual in {one.input: one.usual for one in responses}.items()
+    }
+    return np.transpose([lags[one.input](one.memory * np.exp(shift)) for one in responses for shift in shifts])
+
+
+def _with_derivatives(around: Array) -> Array:
+    """Turn columns at the three `_SHIFTS` into each response's value and its derivative in log(memory)."""
+    value, above, below = around.reshape(len(around), -1, 3).transpose(2, 0, 1)
+    return np.stack([value, (above - below) / (2 * _SHIFTS[1])], axis=2).reshape(len(around), -1)
+
+
+def _for_all_rows(
+    series: Series, responses: Sequence[Response], window: float | None, shifts: Sequence[float] = (0,)
 ) -> Array:
-    """Return each response's exponential average at these times, or its mean over the `window` before them."""
-    named, ends = {one.name: one for one in inputs}, instants(clock, times)
-    starts = instants(clock, times - window) if window else None
-    return np.column_stack(
-        [averages(named[one.input], one.usual, one.memory * unit_length(clock), ends, starts) for one in responses]
-    )
+    """Return the `_columns` of every subject, each from its own inputs."""
+    sorted_inputs = series.subjects_inputs
+    inputs = [
+        {one.name: one for one in sorted_inputs[None] + sorted_inputs[name]} for name in series.group_names or [""]
+    ]
+    times = np.split(series.times, series.bounds[1:-1])
+    return _columns([list(own.values()) for own in inputs], responses, series.clock, times, window, shifts)
 
 
 def response_columns(
     inputs: Sequence[Input], responses: Sequence[Response], clock: Clock, times: Array, window: float | None
 ) -> Array:
     """Return two columns for each response to one subject's inputs: its value, and its derivative in log(memory)."""
-    around = [replace(one, memory=one.memory * np.exp(shift)) for one in responses for shift in (0, 1e-3, -1e-3)]
-    value, above, below = _columns(inputs, around, clock, times, window).reshape(len(times), -1, 3).transpose(2, 0, 1)
-    return np.stack([value, (above - below) / 2e-3], axis=2).reshape(len(times), -1)
-
-
-def _for_all_rows(
-    columns: Callable[..., Array], series: Series, responses: Sequence[Response], window: float | None
-) -> Array:
-    """Stack the `columns` of every subject, each from its own inputs."""
-    parts = zip(series.group_names or [""], np.split(series.times, series.bounds[1:-1]))
-    return np.vstack(
-        [columns(of_subject(series.inputs, name), responses, series.clock, times, window) for name, times in parts]
-    )
+    return _with_derivatives(_columns([inputs], responses, clock, [times], window, _SHIFTS))
 
 
 def with_responses(series: Series, responses: Sequence[Response], window: float | None) -> Series:
     """Return the series with these responses' columns after its own regressors, in place of any others."""
     own = [] if series.regressors is None else [series.regressors[:, : len(series.regressor_names)]]
-    own += [_for_all_rows(response_columns, series, responses, window)] if responses else []
+    own += [_with_derivatives(_for_all_rows(series, responses, window, _SHIFTS))] if responses else []
     return replace(series, regressors=np.hstack(own) if series.regressor_names or responses else None)
 
 
 def _usual(series: Series, name: str) -> float:
     """Return the input's mean over time, up to the end of the data."""
-    last, own = (
-        instants(series.clock, series.times.max(keepdims=True)),
-        [one for one in series.inputs if one.name == name],
-    )
+    own = [one for one in series.inputs if one.name == name]
+    last = own[0].instants(series.clock, series.times.max(keepdims=True))
     values = np.concatenate([one.values for one in own])
     lengths = np.concatenate([np.diff(np.minimum(one.edges, last)) for one in own]) * np.isfinite(values)
     return float(np.nan_to_num(values) @ lengths / lengths.sum())
+
+
+def trial_responses(series: Series) -> tuple[Response, ...]:
+    """Return a few responses to each input that, with their derivatives, can stand for one of any memory."""
+    longest = np.maximum.reduceat(series.times, series.bounds[:-1]) - series.times[series.bounds[:-1]]
+    memories = np.geomspace(series.step / 2, max(longest.max() / 3, series.step), min(len(series.times) // 30 + 1, 4))
+    names = dict.fromkeys(one.name for one in series.inputs)
+    return tuple(Response(name, memory, _usual(series, name), ()) for name in names for memory in memories)
 
 
 class _Profile:
@@ -140,7 +182,7 @@ def choose_responses(terms: Terms, series: Series, gram: Gram, window: float | N
     grid = np.arange(np.log(max(finest, series.step / 30) / 4), np.log(2 * longest) + _GRID_STEP, _GRID_STEP)
     usual, terms = [_usual(series, name) for name in names], replace(terms, responses=())
     trials = [Response(name, memory, level, ()) for name, level in zip(names, usual) for memory in np.exp(grid)]
-    columns = _for_all_rows(_columns, series, trials, window) - np.repeat(usual, len(grid))
+    columns = _for_all_rows(series, trials, window) - np.repeat(usual, len(grid))
     profile = _Profile(gram_beside(terms, with_responses(series, (), window), columns, gram), grid, d)
 
     owners, penalty = list(range(len(names))), (1 + d) / 2 * np.log(series.observed.sum())

@@ -201,6 +201,13 @@ def empirical_bayes(
     return found, *_posterior(whole[rows][:, rows], found, d)
 
 
+def harmonics_cut_short(terms: Terms, series: Series) -> list[str]:
+    """Return a note if the series is so long that its cycles could not take further harmonics."""
+    count, (n, d) = sum(len(part.ranks) for part in terms.parts if part.prior), series.values.shape
+    cut = _MOST_COEFFICIENTS / d >= count > _MOST_NUMBERS / (n * d * d)
+    return ["At this size no further harmonics are tried. For sharper seasons, give --harmonics."] * cut
+
+
 def _posterior(gram: Array, terms: Terms, d: int) -> tuple[Array, Array]:
     """Return the coefficients' posterior means and standard deviations, each (d, terms − 1)."""
     precision = gram[:-1, :-1] + np.diag(precisions_of(terms, d))
