@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from levycarma import InputError
+from levycarma import InputError, fit
 from levycarma.data.checks import checked
 from levycarma.data.tables.reading import as_series
+from levycarma.estimation import fitting
 
 N = 240
 A, B = np.random.default_rng(0).normal(size=(2, N))
@@ -49,3 +50,15 @@ def test_errors_that_were_rounded_to_zero_count_as_half_a_digit(dtype):
 def test_a_zero_among_precise_errors_is_no_rounding():
     with pytest.raises(InputError, match="row 51.*the error is 0"):
         monthly(a=A, a_err=np.where(np.arange(N) == 50, 0, 0.523))
+
+
+def test_a_fit_that_fails_or_succeeds_names_the_derived_column(monkeypatch):
+    frame = pd.DataFrame({"a": A, "b": B, "total": A + B}, MONTHS).round(3)
+    assert "'total' is nearly collinear" in " ".join(str(fit(frame, 1, method="euler").summary()).split())
+
+    def fail(*arguments):
+        raise np.linalg.LinAlgError("singular")
+
+    monkeypatch.setattr(fitting, "estimate_exact", fail)
+    with pytest.raises(InputError, match="failed numerically.*'total' is nearly collinear.*--ignore"):
+        fit(frame, 1)

@@ -1,7 +1,7 @@
-"""Time zones as tables of UTC offsets, for whole arrays of times. Times are seconds since 1970."""
+"""The UTC offsets of time zones, for whole arrays of times. Times are seconds since 1970."""
 
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -10,8 +10,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 
 _DAY = 86400
-_BLOCK = 364 * _DAY
-_PROBE = 7 * _DAY  # clock changes lie further apart than this
+_PROBE = 2 * _DAY  # clock changes lie further apart than this
 _EARLIEST, _LATEST = -6e10, 2.5e11  # within the years that datetime has
 
 
@@ -24,6 +23,7 @@ def zone_info(name: str) -> ZoneInfo:
         ) from None
 
 
+@lru_cache(maxsize=100_000)
 def offset_at(name: str, second: float) -> int:
     # On Windows, `datetime.fromtimestamp` refuses times before 1970.
     offset = (
@@ -32,30 +32,20 @@ def offset_at(name: str, second: float) -> int:
     return round(offset.total_seconds()) if offset else 0
 
 
-@lru_cache(maxsize=20_000)
-def _changes(name: str, block: int) -> list[tuple[int, int]]:
-    """The offset at the block's start, and each change in it."""
-    table = [(block * _BLOCK, offset_at(name, block * _BLOCK))]
-    for low in range(block * _BLOCK, (block + 1) * _BLOCK, _PROBE):
-        if offset_at(name, high := low + _PROBE) != table[-1][1]:
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (middle, high) if offset_at(name, middle) == table[-1][1] else (low, middle)
-            table.append((high, offset_at(name, high)))
-    return table
-
-
 def table_offsets(table: Array, utc: Array) -> Array:
     """Rows of `table` are (from when, offset). The first holds before it too."""
     return table[np.maximum(np.searchsorted(table[:, 0], utc, "right") - 1, 0), 1]
 
 
 def zone_offsets(name: str, utc: Array) -> Array:
-    if not utc.size:
-        return np.zeros(utc.shape)
-    utc = np.clip(np.nan_to_num(utc), _EARLIEST, _LATEST)
-    rows = [row for block in np.unique(utc // _BLOCK) for row in _changes(name, int(block))]
-    return table_offsets(np.array(rows, dtype=float), utc)
+    """Return the zone's offset at each time. Only the times near a clock change are looked up one by one."""
+    look_up = np.vectorize(partial(offset_at, name), otypes=[float])
+    times = np.clip(np.nan_to_num(np.ravel(utc)), _EARLIEST, _LATEST)
+    probes, rows = np.unique(times // _PROBE * _PROBE, return_inverse=True)
+    offsets = look_up(probes)[rows]
+    near = offsets != look_up(probes + _PROBE)[rows]
+    offsets[near] = look_up(times[near])
+    return offsets.reshape(utc.shape)
 
 
 def from_wall_clock(name: str, local: Array) -> Array:
@@ -63,16 +53,13 @@ def from_wall_clock(name: str, local: Array) -> Array:
     before, after = (zone_offsets(name, local + shift) for shift in (-_DAY, _DAY))
     early, late = (zone_offsets(name, local - offset) == offset for offset in (before, after))
     utc = np.where(early, local - before, np.where(late, local - after, np.nan))
-    twice = np.flatnonzero(early & late & (before != after))
-    if len(twice) and np.median(np.diff(local) if len(local) > 1 else 0) < 0:
-        twice = twice[::-1]
-    for day in np.unique(local[twice] // _DAY):
-        seen, turned, last = set(), False, -np.inf
-        for i in twice[local[twice] // _DAY == day]:
-            turned = turned or local[i] < last
-            if turned or local[i] in seen:
-                utc[i] = local[i] - after[i]
-            seen.add(last := local[i])
+    if len(twice := np.flatnonzero(early & late & (before != after))) > 1:
+        import pandas as pd
+
+        times = pd.Series(local[twice], twice)[:: -1 if np.median(np.diff(local)) < 0 else 1]
+        turned = times.groupby(days := times // _DAY).diff() < 0
+        second = times.index[turned.groupby(days).cummax() | times.duplicated()]
+        utc[second] = (local - after)[second]
     return utc
 
 

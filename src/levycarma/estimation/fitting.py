@@ -5,6 +5,7 @@ cost more and are not always needed, so `with_uncertainty` adds them on demand.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from levycarma.base.arrays import whole
 from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import InputError, NumericalError, plain_numerical_errors
 from levycarma.base.options import pick
-from levycarma.data.checks import checked, refuse_collinear
+from levycarma.data.checks import checked, near_collinearity, refuse_collinear
 from levycarma.data.clock import MONTHS
 from levycarma.data.inputs import unit_length
 from levycarma.data.schema import on_scale
@@ -42,9 +43,20 @@ _TYPICAL_ROWS = 500  # rows of the mean's design, by which the draws' rounding i
 _REMEMBERED = 0.03  # the mean square of the weight that an input's unknown past may have
 
 
+@contextmanager
+def _naming_derived_columns(series: Series) -> Iterator[None]:
+    """If a fit fails numerically, name any column that the others nearly determine, which is the likely cause."""
+    try:
+        yield
+    except NumericalError as error:
+        if cause := near_collinearity(series):
+            raise NumericalError(f"{error} {cause}") from error
+        raise
+
+
 def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str], None]) -> tuple[Fit, Series]:
     """Fit a series with these keywords of `fit`. Also returns the series as it was fitted, on the fitted scale."""
-    with one_blas_thread(), plain_numerical_errors("fit"):
+    with one_blas_thread(), _naming_derived_columns(series), plain_numerical_errors("fit"):
         # Check the data, and choose whatever options are left open.
         given, choice = checked(with_inputs_for_means(series, options.get("averaged", False))), []
         if isinstance(options.get("p"), Auto):

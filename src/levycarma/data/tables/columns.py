@@ -104,7 +104,9 @@ def _refuse_conflicts(table: Roles) -> None:
         unread = "".join(f" Also, {doubt}" for doubt in table.finder.doubts.values())
         raise InputError(f"There are several series in {sheet.source}: {refusal}{unread}")
     if clash := [j for j in table.time_columns if j in table.requested]:
-        raise InputError(f"Column {sheet.position(clash[0])} of {sheet.source} is the time, so it has no other part.")
+        raise InputError(
+            f"Column {sheet.position(clash[0])} of {sheet.source} is the time, so it has no other part. See --time."
+        )
     if table.stamps is None and table.options.timezone and table.having("variable") and not sheet.keys:
         raise InputError(f"{sheet.source} has no times for --timezone to apply to. Name their column with --time.")
     headers = [table.names[j] for j in table.having("variable", "regressor", "input")]

@@ -41,7 +41,7 @@ class DateColumns:
     def __init__(self, table: Cells, free: Sequence[int]) -> None:
         self.table, self.sheet, self.options, self.free = table, table.sheet, table.options, free
         self.names = [name_and_unit(name)[0].lower().lstrip("_") for name in self.sheet.names]
-        self.typed = [j for j in free if isinstance(self.sheet.cells[j], DateCells)]
+        self.typed = [j for j, cells in enumerate(self.sheet.cells) if isinstance(cells, DateCells)]
         self.text = [j for j in free if j not in (*table.numeric, *self.typed)]
 
     def mostly(self, test: Callable[[str], Any], j: int) -> bool:

@@ -61,6 +61,13 @@ def stated(parts: Parts, name: str, default: Any = 0) -> Array:
     return np.where(np.isnan(values), default, values)
 
 
+def clock_seconds(parts: Parts) -> Array:
+    """Return the seconds into the day. On a clock of twelve hours, `half` is 0 or 12."""
+    hour = stated(parts, "hour")
+    hour = stated(parts, "half", hour // 12 * 12) + hour % 12
+    return 3600 * hour + 60 * stated(parts, "minute") + stated(parts, "second") + stated(parts, "fraction")
+
+
 def typed_parts(dates: Any) -> Parts:
     """Return the parts of a pandas DatetimeIndex, on its own clock."""
     local = dates.tz_localize(None)
@@ -169,10 +176,8 @@ def stamps_of(
         order = order or _order_about_the_month(parts, calendar, place, text)
         parts = _named(parts, _ENDS, ("year", "day") if order == "ymd" else ("day", "year"))
     days, calendar = _days(parts, calendar)
-    hour, minute, second = (stated(parts, name) for name in IN_ORDER[3:])
-    hour = np.where(np.isnan(parts.get("half", np.nan)), hour, hour % 12 + stated(parts, "half"))
-    clock = 3600 * hour + 60 * minute + second + stated(parts, "fraction")
-    if (wrong := np.isnan(days) | (clock < 0) | (clock > DAY) | (minute > 59)).any():
+    clock = clock_seconds(parts)
+    if (wrong := np.isnan(days) | (clock < 0) | (clock > DAY) | (stated(parts, "minute") > 59)).any():
         i = int(np.argmax(wrong))
         raise InputError(
             f"{place(i)}: there is no date {text(i)!r}. Correct it; all rows must use one day/month order."

@@ -8,7 +8,6 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.data.clock import to_seconds
 from levycarma.data.tables.dates import parse_stamps
 from levycarma.data.tables.frames import as_pandas
 from levycarma.data.tables.local_time import Stamps
@@ -77,9 +76,5 @@ def as_stamps(given: Array, date_order: str | None, calendar: str | None, zone: 
         stamps = index_stamps(index)
         assert stamps is not None
         return stamps
-    cells = [str(one) for one in given]
-    # A table's reader takes neither a bare year nor the first century of a model run.
-    if all(re.fullmatch(r"\d{4}|00\d\d-[-\dT: ]+", cell) for cell in cells):
-        calendar = calendar or "standard"
-        return Stamps(np.array([to_seconds(cell, calendar) for cell in cells], dtype=float), calendar)
+    cells = [re.sub(r"^\d{4}$", r"\g<0>-01", str(one)) for one in given]  # in a table, a bare year is a number
     return parse_stamps(cells, date_order, calendar, lambda i: f"Time {i + 1} of {len(cells)}", zone)

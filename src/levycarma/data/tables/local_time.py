@@ -16,38 +16,25 @@ from levycarma.data.tables.numbers import Place
 from levycarma.data.zones import from_wall_clock, offset_at, offset_text, zone_info, zone_offsets
 
 HOUR = 3600
-# A zone, its standard offset in hours, and its abbreviations in winter and summer. Earlier zones are preferred.
+# The zones whose abbreviations are known. Where several fit the times, the earliest is preferred.
 _ZONES = (
-    ("UTC", 0, "UTC GMT Z", ""),
-    ("Europe/Brussels", 1, "CET MEZ", "CEST MESZ"),
-    ("Europe/London", 0, "", "BST"),
-    ("Europe/Lisbon", 0, "WET", "WEST"),
-    ("Europe/Athens", 2, "EET", "EEST"),
-    ("America/New_York", -5, "EST", "EDT"),
-    ("America/Chicago", -6, "CST", "CDT"),
-    ("America/Denver", -7, "MST", "MDT"),
-    ("America/Los_Angeles", -8, "PST", "PDT"),
-    ("America/Anchorage", -9, "AKST", "AKDT"),
-    ("America/Halifax", -4, "AST", "ADT"),
-    ("America/St_Johns", -3.5, "NST", "NDT"),
-    ("Pacific/Honolulu", -10, "HST", ""),
-    ("Australia/Sydney", 10, "AEST", "AEDT"),
-    ("Australia/Adelaide", 9.5, "ACST", "ACDT"),
-    ("Australia/Perth", 8, "AWST", ""),
-    ("Pacific/Auckland", 12, "NZST", "NZDT"),
-    ("Europe/Moscow", 3, "MSK", ""),
-    ("Asia/Tokyo", 9, "JST", ""),
-    ("Asia/Seoul", 9, "KST", ""),
-    ("Asia/Hong_Kong", 8, "HKT", ""),
-    ("Asia/Kolkata", 5.5, "IST", ""),
-    ("Africa/Johannesburg", 2, "SAST", ""),
+    *("UTC", "Europe/Brussels", "Europe/London", "Europe/Lisbon", "Europe/Athens", "America/New_York"),
+    *("America/Chicago", "America/Denver", "America/Los_Angeles", "America/Anchorage", "America/Halifax"),
+    *("America/St_Johns", "Pacific/Honolulu", "Australia/Sydney", "Australia/Adelaide", "Australia/Perth"),
+    *("Pacific/Auckland", "Europe/Moscow", "Asia/Tokyo", "Asia/Seoul", "Asia/Hong_Kong", "Asia/Kolkata"),
+    "Africa/Johannesburg",
 )
-ABBREVIATIONS = {
-    word: (zone, HOUR * (hours + summer))
-    for zone, hours, *seasons in _ZONES
-    for summer, words in enumerate(seasons)
-    for word in words.split()
-}
+
+
+def _abbreviations(*zones: str) -> dict[str, tuple[str, int]]:
+    """Return the zone and the offset for what these zones call their winter and summer times."""
+    moments = [(zone, datetime(2020, month, 15, tzinfo=zone_info(zone))) for zone in zones for month in (1, 7)]
+    return {str(moment.tzname()): (zone, offset_at(zone, moment.timestamp())) for zone, moment in moments}
+
+
+_SYNONYMS = {"GMT": "UTC", "Z": "UTC", "MEZ": "CET", "MESZ": "CEST"}
+ABBREVIATIONS = _abbreviations(*_ZONES)
+ABBREVIATIONS |= {word: ABBREVIATIONS[same] for word, same in _SYNONYMS.items()}
 _WORDS = "|".join(sorted(ABBREVIATIONS, key=len, reverse=True))
 MARK = rf"(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|{_WORDS}"
 _IN_HEADER = re.compile(rf"(?<![a-z])((?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?|(?!Z)(?:{_WORDS}))(?![a-z])", re.IGNORECASE)
@@ -91,14 +78,10 @@ def mark_offset(mark: str, timezone: str | None) -> float:
     """Return the seconds ahead of UTC for +01:00 or CET. `timezone` settles an abbreviation that several zones use."""
     if numeric := re.search(r"([-+])(\d\d?):?(\d\d)?$", mark):
         return int(f"{numeric[1]}1") * (HOUR * int(numeric[2]) + 60 * int(numeric[3] or 0))
-    for month in (1, 7) if timezone else ():
-        moment = datetime(2020, month, 15, tzinfo=zone_info(str(timezone)))
-        if moment.tzname() == mark:
-            return offset_at(str(timezone), moment.timestamp())
-    return ABBREVIATIONS[mark][1] if mark else np.nan
+    return (ABBREVIATIONS | _abbreviations(timezone or "UTC"))[mark][1] if mark else np.nan
 
 
-def with_marks(stamps: Stamps, marks: list[str], timezone: str | None) -> Stamps:
+def with_marks(stamps: Stamps, marks: Sequence[str], timezone: str | None) -> Stamps:
     """Take in each row's offset or abbreviation; an empty one says nothing."""
     offsets = {mark: mark_offset(mark.upper(), timezone) for mark in dict.fromkeys(marks)}
     if not any(offsets):
@@ -133,8 +116,7 @@ def _clock_of(utc: Array, offsets: Array, hint: str | None) -> Clock:
     table = _offset_table(utc, offsets)
     names = [hint] if hint else []
     if len(table) > 1:
-        names += [zone for zone, *_ in _ZONES]
-        names += sorted(name for name in available_timezones() if "/" in name)
+        names += [*_ZONES, *sorted(name for name in available_timezones() if "/" in name)]
     for name in names:
         likely = all(offset_at(name, when) == offset for when, offset in table)
         if likely and (zone_offsets(name, utc) == offsets).all():
@@ -231,14 +213,8 @@ def elapsed(stamps: Stamps, timezone: str | None, filled: Array, place: Place) -
         return utc, Clock(zone=zone), [f"The local clock is that of {zone}."]
     clock = _clock_of(utc, offsets, stamps.zone)
     if clock.zone:
-        return (
-            utc,
-            clock,
-            [f"The local clock is taken to be {clock.zone}, which fits the times; --timezone names another."],
-        )
-    last = offset_text(clock.offsets[-1][1])
-    return (
-        utc,
-        clock,
-        [f"The local clock follows the times' offsets and then stays at UTC{last}; --timezone names its zone."],
-    )
+        said = f"is taken to be {clock.zone}, which fits the times; --timezone names another"
+    else:
+        last = offset_text(clock.offsets[-1][1])
+        said = f"follows the times' offsets and then stays at UTC{last}; --timezone names its zone"
+    return utc, clock, [f"The local clock {said}."]

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -19,10 +19,10 @@ def _as_requests(regressors: Any) -> list[str] | None:
     listed = isinstance(regressors, list | tuple | range)
     if listed and all(isinstance(item, Integral) and not isinstance(item, bool) for item in regressors):
         positions = len(set(regressors)) == len(regressors) and all(item > 0 for item in regressors)
-        return [str(item) for item in regressors] if positions else None
+        return _items(regressors) if positions else None
     # An array or pandas Index of names will do; a pandas Series or xarray object, which has attrs, is data.
     if listed or getattr(regressors, "ndim", 0) == 1 and not hasattr(regressors, "attrs"):
-        return [str(item) for item in regressors] if any(isinstance(item, str) for item in regressors) else None
+        return _items(regressors) if any(isinstance(item, str) for item in regressors) else None
     return None
 
 
@@ -30,16 +30,16 @@ def _as_conditions(where: Any) -> dict[str, str | list[str]] | None:
     """Return columns and their values as text, so that a model file can keep them."""
     if not isinstance(where, Mapping):
         raise InputError(f"where must map columns to values, as in {{'band': 'g'}}, not {where!r}.")
-    conditions: dict[str, str | list[str]] = {}
-    for column, value in where.items():
-        several = isinstance(value, list | tuple | set | frozenset | range) or getattr(value, "ndim", 0) == 1
-        conditions[str(column)] = [str(one) for one in value] if several else str(value)
-    return conditions or None
+    return {str(column): _items(value) if _several(value) else str(value) for column, value in where.items()} or None
+
+
+def _several(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
 
 
 def _items(value: Any) -> list[str]:
     """Return one value, or those of a list or an array, as text."""
-    return [str(item) for item in (value if isinstance(value, Iterable) and not isinstance(value, str) else [value])]
+    return [str(item) for item in (value if _several(value) else [value])]
 
 
 def _whole_numbers(value: Any, pattern: str, demand: str) -> tuple[int, ...]:
@@ -56,6 +56,43 @@ def _as_rows(rows: Any) -> tuple[int, int | None]:
     if last and last[0] < first:
         raise InputError(f"rows ends at line {last[0]}, before it begins at line {first}. Give the first line first.")
     return first, last[0] if last else None
+
+
+def _as_header(line: Any) -> int:
+    return _whole_numbers(line, r"\d+", "header must be the number of one line, counted from 1, or 0 for none")[0]
+
+
+def _as_widths(widths: Any) -> tuple[int, ...]:
+    demand = "widths must be the number of characters in each column, as in 5,4,6"
+    return _whole_numbers(widths, r"[1-9]\d*(,[1-9]\d*)*", demand)
+
+
+def _as_key(column: Any) -> str:
+    if _several(column):
+        raise InputError(f"pivot and by each take one column, not {column!r}. Combine the columns into one.")
+    return str(column)
+
+
+def _as_zone(name: Any) -> str:
+    from levycarma.data.zones import zone_info  # only now, so that --help loads no NumPy
+
+    return zone_info(str(name)).key
+
+
+# Options arrive from Python, as text from a command line, or as JSON from a model file, and are kept in one form.
+_NORMAL_FORMS: dict[str, Callable[[Any], Any]] = {
+    "columns": _items,
+    "ignore": _items,
+    "missing": lambda codes: codes if _several(codes) else [codes],
+    "time": lambda columns: ",".join(_items(columns)) or None,
+    "where": _as_conditions,
+    "pivot": _as_key,
+    "by": _as_key,
+    "timezone": _as_zone,
+    "header": _as_header,
+    "rows": _as_rows,
+    "widths": _as_widths,
+}
 
 
 @dataclass(frozen=True)
@@ -232,41 +269,16 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         keep = partial(object.__setattr__, self)
-        for name in ("columns", "missing", "ignore"):
-            if isinstance(value := getattr(self, name), str | int | float):
-                keep(name, [value])
-        if self.columns is not None:
-            keep("columns", [str(name) for name in self.columns])
-        keep("ignore", tuple(str(name) for name in (() if self.ignore is None else self.ignore)))
-        for name in ("regressors", "inputs"):
-            if (requests := _as_requests(getattr(self, name))) is not None:
-                keep(name, requests or None)
+        for name, normal in _NORMAL_FORMS.items():
+            if (value := getattr(self, name)) is not None:
+                keep(name, normal(value))
+        keep("ignore", tuple(self.ignore or ()))
         few = isinstance(self.errors, list | tuple) and len(self.errors) <= len(self.columns or ())
         if few and all(isinstance(item, Integral) for item in self.errors):  # variables may share a column
-            keep("errors", [str(item) for item in self.errors])
-        if (requests := _as_requests(self.errors)) is not None:
-            keep("errors", requests or None)
-        if self.where is not None:
-            keep("where", _as_conditions(self.where))
-        if self.time is not None:
-            keep("time", ",".join(_items(self.time)) or None)
-        if self.header is not None:
-            demand = "header must be the number of one line, counted from 1, or 0 if no line names the columns"
-            keep("header", *_whole_numbers(self.header, r"\d+", demand))
-        if self.rows is not None:
-            keep("rows", _as_rows(self.rows))
-            if self.header and self.header >= self.rows[0]:
-                raise InputError(f"The header, line {self.header}, must lie above the rows, from line {self.rows[0]}.")
-        if self.widths is not None:
-            demand = "widths must be the number of characters in each column, as in 5,4,6"
-            keep("widths", _whole_numbers(self.widths, r"[1-9]\d*(,[1-9]\d*)*", demand))
-        for name in ("pivot", "by"):
-            if isinstance(value := getattr(self, name), list | tuple):
-                raise InputError(f"{name} takes one column, not {value!r}. Combine the columns into one.")
-            if value is not None:
-                keep(name, str(value))
-        if self.timezone is not None:
-            from levycarma.data.zones import zone_info  # only now, so that --help loads no NumPy
-
-            keep("timezone", zone_info(str(self.timezone)).key)
+            keep("errors", _items(self.errors))
+        for name in ("regressors", "inputs", "errors"):
+            if (requests := _as_requests(getattr(self, name))) is not None:
+                keep(name, requests or None)
+        if self.header and self.rows and self.header >= self.rows[0]:
+            raise InputError(f"The header, line {self.header}, must lie above the rows, from line {self.rows[0]}.")
         check_choices(self)

@@ -12,7 +12,7 @@ from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY
 from levycarma.data.tables.cells import Cells, name_and_unit
 from levycarma.data.tables.date_columns import PART_NAMES, DateColumns, Layout
-from levycarma.data.tables.date_parts import Parts, packed_parts, stated
+from levycarma.data.tables.date_parts import Parts, clock_seconds, packed_parts, stated
 from levycarma.data.tables.dates import fields, looks_like_time, text_parts
 from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.patterns import form
@@ -171,11 +171,14 @@ class TimeFinder(DateColumns):
 
     def _doubt_unread_times(self) -> None:
         """Warn of numbers that look like the time, when the rows are about to be counted instead."""
-        numeric = [j for j in self.free if j in self.table.numeric]
         parts = [j for j in self.named.values() if self.whole_within(j, 0, 2999)]
-        rising = [j for j in numeric if np.mean(np.append(self.sheet.steps(self.table.readable(j)), 0) > 0) > 0.9]
+        rising = [
+            j
+            for j in self.free
+            if j in self.table.numeric and np.mean(np.append(self.sheet.steps(self.table.readable(j)), 0) > 0) > 0.9
+        ]
         alone = [j for j in rising if j in parts or _NAMED_LIKE_A_TIME.fullmatch(self.names[j]) or self._packed(j)]
-        if found := parts * (len(parts) > 1) or alone[:1] or list(self._first_by_values(numeric, 0).values()):
+        if found := parts * (len(parts) > 1) or alone[:1] or list(self._first_by_values(self.free, 0).values()):
             listed = ",".join(map(self.sheet.label, found))
             self.doubts[found[0]] = (
                 f"the rows are taken as evenly spaced, though {listed} looks like a time that is not read. {_WAYS_OUT}"
@@ -196,7 +199,7 @@ class TimeFinder(DateColumns):
             return layout
         counting = [j for j in candidates if j in table.numeric and (asked or self.counts_time(j))]
         if not counting or not asked and all(self.names[j] in _ROW_NUMBERS for j in counting):
-            if layout := self._first_by_values(candidates if not counting else ()):
+            if not counting and (layout := self._first_by_values(candidates)):
                 return layout
             # Text that seems to be the time is read or refused, since rows need not be evenly spaced.
             for j in (j for j in candidates if j not in table.numeric):
@@ -229,11 +232,10 @@ class TimeFinder(DateColumns):
             self.meaning, period = f"dates without a year, placed in {2001 - leap}", (365 + leap) * DAY
             stamps = self.stamps(parts | {"year": np.full(len(self.sheet.rows), 2001 - leap)}, columns)
         else:
-            lengths = {"day": DAY, "hour": 3600, "half": 3600, "minute": 60, "second": 1, "fraction": 1}
-            parts = parts | ({"hour": stated(parts, "hour") % 12} if "half" in parts else {})
-            seconds = sum(length * stated(parts, name) for name, length in lengths.items())
             self.meaning, period = "seconds, with no date", DAY
-            stamps = Stamps(seconds + np.zeros(len(self.sheet.rows)), unit="second")
+            stamps = Stamps(
+                np.zeros(len(self.sheet.rows)) + DAY * stated(parts, "day") + clock_seconds(parts), unit="second"
+            )
         if self.options.time_format and not self.sheet.keys and not _monotone(np.diff(stamps.seconds)):
             stamps = replace(stamps, seconds=np.unwrap(stamps.seconds, period=period))
         if not _monotone(self.sheet.steps(stamps.seconds)):
@@ -277,12 +279,9 @@ class TimeFinder(DateColumns):
             return None
         named = self._asked_for(asked) if asked else []
         columns = [found[0] for found in named]
-        # Whatever is asked for can be read, even if it has another part too. That is refused later.
-        listed = DateColumns(self.table, columns)
-        self.typed += listed.typed
         try:
             if len(columns) > 1 and not pattern:
-                layout = listed.as_listed()
+                layout = DateColumns(self.table, columns).as_listed()
             elif columns and pattern:
                 layout = {str(j): j for j in columns}
             else:
