@@ -19,6 +19,7 @@ MINUTES = pd.date_range("2021-12-31 18:00", periods=N, freq="10min")
 SECONDS = pd.date_range("2021-12-31 23:50", periods=N, freq="15s")
 HOURS = pd.date_range("2020-02-28", periods=N, freq="h")
 DAYS = pd.date_range("2020-02-03", periods=N)
+WINTER = pd.date_range("2021-12-01", periods=N)
 MONDAYS = pd.date_range("2020-06-01", periods=N, freq="7D")
 MONTHS = pd.date_range("1997-01-01", periods=N, freq="MS")
 SEASONS = ["DJF", "JFM", "FMA", "MAM", "AMJ", "MJJ", "JJA", "JAS", "ASO", "SON", "OND", "NDJ"]
@@ -50,6 +51,7 @@ def dates(series):
         ("yr,mo,dy,hr,mn", "%Y,%m,%d,%H,%M", MINUTES),
         ("year,month,day,hour,minute,second", "%Y,%b,%d,%H,%M,%S", SECONDS),
         ("date,hh,mm", "%Y%m%d,%H,%M", MINUTES),
+        ("year,jday,hhmm", "%Y,%j,%H%M", MINUTES),
         ("year,doy,hour,min,sec", "%Y,%j,%H,%M,%S", SECONDS),
         ("", "%Y,%m,%d,%H,%M,%S", SECONDS),
         ("", "%Y,%b", MONTHS),
@@ -144,7 +146,7 @@ def test_a_pattern_reads_offsets_old_years_and_other_calendars(read):
 
 def test_times_without_a_year_run_on_through_midnight_and_new_year(read):
     assert read("a", MINUTES.strftime("%Hh%M"), time_format="%Hh%M").step == 600
-    winter = read("a", pd.date_range("2021-12-01", periods=N).strftime("%d.%b"), time_format="%d.%b")
+    winter = read("a", WINTER.strftime("%d.%b"), time_format="%d.%b")
     assert winter.regular and list(winter.values[:, 0]) == list(Y) and "without a year" in winter.notes[0]
 
 
@@ -155,6 +157,9 @@ def test_times_without_a_year_run_on_through_midnight_and_new_year(read):
         ("%d,%m,%y,%H,%M", {"time": [1, 2, 3, 4, 5], "date_order": "dmy"}),
         ("%H:%M,x,x,x,%Y-%m-%d", {"time": ["e", "a"]}),
         ("%Y%m%d,x,x,%H,%M", {"time": "a,d,e"}),
+        ("%Y%m%d,x,x,x,%H%M", {"time": "a,e"}),
+        ("%d,%m,%Y,%H,%M", {"time": "a,b,c,d,e"}),
+        ("%b,%d,%Y,%I:%M %p,x", {"time": "a,b,c,d"}),
     ],
 )
 def test_several_columns_make_one_time(read, written, options):
@@ -173,9 +178,11 @@ def test_a_name_may_hold_a_comma(read):
         ("a", "%Y-%m-%d", {"time_format": "%Y-%m-%Q"}, "unknown directive.*%j"),
         ("a", "%Y-%m-%d", {"time_format": "%Y-%m-%m"}, "twice"),
         ("a,b", "%Y,%j", {"time": "a,b"}, "no date.*--time-format"),
+        ("a,b,c", "%y,%m,%d", {"time": "a,b,c"}, "may come first.*--date-order"),
+        ("a,b", "%Y,%j", {"time": "a,b", "time_format": "%Y"}, "pattern ends before column b"),
         ("a,b", "%Y,%j", {"time": "a,c"}, "no time column 'c'"),
         ("a", "%Y_%j", {"columns": "y"}, "looks like a time.*--time-format"),
-        ("", "%y,%m,%d", {}, "1,2,3 looks like a time.*--time-format"),
+        ("", "%y,%m,%d", {}, "part of the time.*--time-format"),
     ],
 )
 def test_a_refusal_names_the_way_past_it(read, header, written, options, said):
@@ -191,6 +198,9 @@ def test_a_refusal_names_the_way_past_it(read, header, written, options, said):
         ("doy", "%j", DAYS),
         ("obs_date", "%y%j", DAYS),
         ("date", "%y%m%d", DAYS),
+        ("date", "%Y%j", DAYS),
+        ("stamp", "%Y%j", WINTER),
+        ("day,year", "%j,%Y", WINTER),
     ],
 )
 def test_numbers_that_look_like_a_time_are_not_passed_over_in_silence(read, header, written, times):
@@ -205,6 +215,13 @@ def test_typed_dates_are_never_parsed(monkeypatch):
     local = pd.date_range("2021-03-27", periods=N, freq="h", tz="Europe/Paris")
     stamps = parse_stamps(DateCells(local), None, None, str)
     assert list(stamps.seconds - stamps.offsets) == [time.timestamp() for time in local]
+
+
+def test_the_quasi_biennial_oscillation_runs_across_a_century(real_data):
+    options = ReadOptions(columns=9, widths=[5, 5, 6, *[2, 5] * 6, 2], time=2, time_format="%y%m")
+    series = as_series(real_data("users/qbo.dat"), options)
+    assert dates(series) == list(pd.date_range("1953", periods=731, freq="MS"))
+    assert series.values[[0, -1], 0].tolist() == [220, 118]
 
 
 def test_gnss_positions(real_data):

@@ -100,9 +100,10 @@ def _found(table: Roles) -> dict[str, Any]:
 
 def _refuse_conflicts(table: Roles) -> None:
     sheet = table.sheet
-    if refusal := next((one.refusal for one in table.decisions if one.refusal), None):
-        unread = "".join(f" Also, {doubt}" for doubt in table.finder.doubts.values())
-        raise InputError(f"There are several series in {sheet.source}: {refusal}{unread}")
+    for j, one in enumerate(table.decisions):
+        if one.refusal:
+            part = " If it is a part of the time, list the time's columns in --time, with any --time-format."
+            raise InputError(f"There are several series in {sheet.source}: {one.refusal}{part * (j in table.numeric)}")
     if clash := [j for j in table.time_columns if j in table.requested]:
         raise InputError(
             f"Column {sheet.position(clash[0])} of {sheet.source} is the time, so it has no other part. See --time."

@@ -11,10 +11,10 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.tables.cells import Cells, as_text, mostly, name_and_unit
-from levycarma.data.tables.date_parts import IN_ORDER, ORDERS, Parts, packed_parts, stamps_of
+from levycarma.data.tables.date_parts import IN_ORDER, Parts, packed_parts, stamps_of
 from levycarma.data.tables.dates import clock_fields, date_parts, fields, looks_like_date, text_parts, time_of_day
 from levycarma.data.tables.local_time import DateCells, Stamps, with_header
-from levycarma.data.tables.patterns import BETWEEN_WORDS, form, pattern_words, users_form
+from levycarma.data.tables.patterns import BETWEEN_WORDS, SEASONS, form, pattern_words, users_form
 
 # The column that holds each part. Besides those of `PART_NAMES`, a part may be a whole "date" or a zone's "mark".
 Layout = dict[str, int]
@@ -22,16 +22,18 @@ PART_NAMES = {
     "year": "year|yyyy|yy|yr|jahr",
     "month": "month|mm|mo|mon|monat",
     "day": "day|dd|dy|tag",
-    "hour": "hour|hh|hr|time|tijd|zeit|uhrzeit",
+    "hour": "hour|hh|hhmm|hr|time|tijd|zeit|uhrzeit",
     "minute": "minute|min",
     "quarter": "quarter|qtr|q|quartal|trimestre",
     "week": "week|wk|(epi|iso|mmwr)[ _]?week|woche|kw",
-    "day_of_year": "doy|day[ _]?of[ _]?year|yday",
+    "day_of_year": "doy|day[ _]?of[ _]?year|[yj]day",
 }
 # Names such as mm and ss are also those of rain and suspended solids, so they count only after their like.
 _PAIRS_OF_NAMES = {"minute": "(hh|hr) (mm|mn|mi)", "second": "(mm|mn|mi|min) ss|(mm|mn|mi|min|minute) sec(ond)?s?"}
 _RANGES = ((0, 2999), (1, 12), (1, 31), (0, 24), (0, 59), (0, 59))
+_OPEN_ORDER = {("year", "month", "day"): ("first", "middle", "last"), ("year", "day"): ("before", "after")}
 _CODED_MONTH = [form(r"Q%q"), form(r"M(?P<month>[01]\d)"), form(r"%b\.?")]
+_coded_month = partial(fields, _CODED_MONTH)
 _ZONE = form("%z")
 
 
@@ -107,9 +109,9 @@ class DateColumns:
         """Return whether a column holds quarters, seasons or months. A month's name may be that of a yearly peak."""
         if j == self.named.get("quarter") and self.whole_within(j, 1, 4):
             return True
-        coded = partial(fields, _CODED_MONTH)
-        by_name = self.names[j] and self.mostly(lambda cell: cell.isalpha() and (coded(cell) or {}).get("month"), j)
-        return j in self.text and self.mostly(coded, j) and not by_name
+        if self.names[j] and self.mostly(lambda cell: cell.isalpha() and cell.lower() not in SEASONS, j):
+            return False
+        return j in self.text and self.mostly(_coded_month, j)
 
     def by_names(self) -> Layout:
         """Return the parts of a date that go with a column named as the year."""
@@ -125,10 +127,13 @@ class DateColumns:
             return self.with_time_of_day(self._named("year", "month"))
         return next(({"year": named["year"], "quarter": j} for j in self.free if self._coded_months(j)), {})
 
-    def by_values(self, first: int, earliest: int = 1000) -> Layout:
-        """Return unnamed columns from a year at `first` down to seconds, as many as put the rows in order."""
-        unnamed = [j for j in self.free if not self.names[j]]
-        if first not in unnamed or not self.whole_within(first, earliest, 2999):
+    def by_values(self, first: int, loosely: bool = False) -> Layout:
+        """Return unnamed columns from a year at `first` down to seconds, as many as put the rows in order.
+
+        `loosely` allows any names and two-digit years, which are grounds for a warning but not for a reading.
+        """
+        unnamed = [j for j in self.free if loosely or not self.names[j]]
+        if first not in unnamed or not self.whole_within(first, 0 if loosely else 1000, 2999):
             return {}
         if beside := [j for j in unnamed if abs(j - first) == 1 and self._coded_months(j)]:
             layout = {"year": first, "quarter": beside[0]}
@@ -149,18 +154,19 @@ class DateColumns:
         return {}
 
     def as_listed(self) -> Layout:
-        """Return a part for every free column: by its values or name, or else the next from the year down."""
+        """Return a part for every free column: by its values or its name, or else by its place among the others."""
+        tests: dict[str, Any] = {"hour": time_of_day, "mark": _ZONE.fullmatch, "month": _coded_month}
         layout = dict(zip(["date"], filter(self.is_date, self.free)))
-        for j in self.text:
-            for part, test in (("hour", time_of_day), ("mark", _ZONE.fullmatch)):
-                layout |= {part: j} if self.mostly(test, j) else {}
+        layout |= {part: j for part, test in tests.items() for j in self.text if self.mostly(test, j)}
         layout |= {part: j for part, j in self.named.items() if part not in layout and j not in layout.values()}
-        dated = ORDERS[self.options.date_order or "ymd"]
-        if layout.keys() & {"date", "day_of_year", "week", "quarter"}:
-            dated = () if "date" in layout else ("year",)
-        left = [part for part in (*dated, *IN_ORDER[3:]) if part not in layout]
-        layout |= dict(zip(left, [j for j in self.free if j not in layout.values()]))
-        if len(layout) < len(self.free) or not layout.keys() & {"date", "year"}:
+        columns = [j for j in self.free if j not in layout.values()]
+        needed = 0 if "date" in layout else 1 if layout.keys() & {"day_of_year", "week", "quarter"} else 3
+        left = tuple(part for part in IN_ORDER[:needed] if part not in layout)
+        # Unless a full year comes first, the order is settled as it is within one cell.
+        if len(columns) >= len(left) > 1 and not self.whole_within(columns[0], 1000, 2999):
+            left = _OPEN_ORDER.get(left, left)
+        layout |= dict(zip([*left, *(part for part in IN_ORDER[3:] if part not in layout)], columns))
+        if len(layout) < len(self.free):
             raise InputError(f"{self.sheet.source}: the columns {self.options.time} do not make a date.")
         return layout
 
@@ -178,6 +184,8 @@ class DateColumns:
             if part not in ("second", "day_of_year") and (fraction := values % 1).any():
                 i = int(np.argmax(fraction > 0))
                 raise InputError(f"{place(i)}: {values[i]:.12g} is no whole {part}.")
+            if part == "hour" and (self.names[j] == "hhmm" or self.options.time and 100 <= values.max() <= 2400):
+                return {"hour": values // 100, "minute": values % 100}
             if part != "date":
                 return {part: values}
             if len(f"{values.min():.0f}") == len(f"{values.max():.0f}"):
@@ -193,6 +201,8 @@ class DateColumns:
         """Read a column by its words of the user's pattern. Numbers get back the zeros that they have lost."""
         if j in self.typed:
             return self._parts("date", j)
+        if not words:
+            raise InputError(f"The pattern ends before column {self.sheet.label(j)}. Put a space between columns.")
         compiled, numeric = users_form(words), j in self.table.numeric
         whole, point, decimals = datetime(2000, 10, 10).strftime(words[0].replace("%s", "0")).partition(".")
 
@@ -213,7 +223,7 @@ class DateColumns:
             if words or part.isdigit():
                 first = _without_midnight(self.cell(j, 0)) if j in self.typed else self.cell(j, 0)
                 own = len(words) if count == len(layout) else len(BETWEEN_WORDS.split(first))
-                parts, words = parts | self._by_pattern(j, words[:own] or [""]), words[own:]
+                parts, words = parts | self._by_pattern(j, words[:own]), words[own:]
             else:
                 parts |= self._parts(part, j)
         return parts

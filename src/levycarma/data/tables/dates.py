@@ -20,7 +20,8 @@ Fields = dict[str, Any] | None
 _TIME = form(r"(?:T|,? +(?:at )?)(?P<hour>\d\d?)(?::(?=\d\d)%M(?::%S)?|(?= ?[ap]\.?m)) ?(?:%p)? ?\(?(?:%z)?\)?$")
 _INTERVAL = re.compile(r" (?:[-–—/]|to|bis) |(?<=\d)[–—](?=\d)|/(?=\d{4}-\d\d|P[T\d])|(?<=\d:\d\d)-(?=\d\d?:\d\d$)")
 _TIME_LIKE = re.compile(
-    r"\d:\d\d|\d+([-/.])\d+\1\d|^\d\d?[-/]\d\d?$|\b(1[6-9]|20)\d\d([-/:_ ]?[a-z]{1,4}[- ]?|[-/:_ ])\d\d?\d?\b"
+    r"\d:\d\d|^\d\d?h\d\d|\d+([-/.])\d+\1\d|^\d\d?[-/]\d\d?$"
+    r"|\b(1[6-9]|20)\d\d([-/:_ ]?[a-z]{1,4}[- ]?|[-/:_ ])\d\d?\d?\b"
     r"|^[a-z]{1,6}[- ]?\d\d?[-/ ,]+(19|20)?\d\d$|^(fy|winter|spring|summer|autumn|fall|djf|mam|jja|son) ?\d{4}"
     r"|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([a-z]*[-. ]+|)\d|^\d+ days? |^\d{6,8}[t_ -]\d{4}",
     re.IGNORECASE,
@@ -106,7 +107,8 @@ def _start(cell: str, dashed: bool = False) -> Fields:
 
 def clock_fields(cell: str) -> Fields:
     """Return the parts of a time of day, such as 18:00, 6 pm or 18.00.00, or of the start of an interval of two."""
-    return fields([_TIME], " " + re.sub(r"^(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", _INTERVAL.split(cell)[0]))
+    start = _INTERVAL.split(cell.removeprefix("0 days "))[0]
+    return fields([_TIME], " " + re.sub(r"^(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", start))
 
 
 def time_of_day(cell: str) -> bool:

@@ -62,9 +62,12 @@ _SYNONYMS = {
     "%T": "%H:%M:%S",
     "%R": "%H:%M",
     "%D": "%m/%d/%y",
+    "%x": "%m/%d/%y",
+    "%X": "%H:%M:%S",
+    "%c": "%a %b %d %H:%M:%S %Y",
 }
 # A file that is split at spaces has a T between a date and its time of day.
-BETWEEN_WORDS = re.compile(r"\s+|(?<!%)T(?=%[HIk]|\d\d?:)")
+BETWEEN_WORDS = re.compile(r"\s+|(?<!%)T(?=%[HI]|\d\d?:)")
 
 
 def form(expression: str) -> re.Pattern[str]:

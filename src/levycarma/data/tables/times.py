@@ -36,7 +36,7 @@ _ROW_NUMBERS = ("", "index", "unnamed: 0")
 _DURATION = form(r"(?P<hour>\d+):%M:%S")
 # Such as YYMM, hhmm or obs_date.
 _NAMED_LIKE_A_TIME = re.compile(
-    r"(yy|mm|dd|hh|ss|[-_./:]){2,}|(.*[\W_])?(date|time|datetime|timestamp|epoch)([\W_].*)?"
+    r"(yy|mm|dd|hh|ss|[-_./:]){2,}|(.*[\W_])?(date|time|datetime|timestamp|epoch|when|ts)([\W_].*)?"
 )
 _WAYS_OUT = (
     "Describe the times with --time-format, name their columns with --time, or give --time 0 for evenly spaced rows."
@@ -75,8 +75,8 @@ class TimeFinder(DateColumns):
         self.meaning, self.doubts = "", dict[int, str]()
         self._in_a_core = False
 
-    def _first_by_values(self, starts: Sequence[int], earliest: int = 1000) -> Layout:
-        return next(filter(None, (self.by_values(j, earliest) for j in starts)), {})
+    def _first_by_values(self, starts: Sequence[int], loosely: bool = False) -> Layout:
+        return next(filter(None, (self.by_values(j, loosely) for j in starts)), {})
 
     @cached_property
     def spelt_out(self) -> list[int]:
@@ -124,10 +124,10 @@ class TimeFinder(DateColumns):
                     " give --period 0, or put their unit in a header, as in 'time (s)'."
                 )
             return Stamps(values, unit="year")
-        if self._packed(j):
+        if self._packed(j) or name in ("date", "datum") and whole and 80_000 < high < 1e8:
             self.doubts[j] = (
-                f"column {self.sheet.label(j)} looks like dates such as YYMM or YYMMDD, but is not read so. If it holds"
-                " them, give their pattern, as in --time-format %y%m%d."
+                f"column {self.sheet.label(j)} looks like dates such as YYMMDD, but is not read so. If it holds dates,"
+                " give their pattern with --time-format."
             )
         if serial or name.startswith("dat") and 366 < low <= high < 80_000:
             self.meaning = "spreadsheet serial numbers"
@@ -169,19 +169,23 @@ class TimeFinder(DateColumns):
         ends = np.unique(values % 100)
         return bool(len(ends) >= 12 and np.isin(ends, np.arange(1, 32)).all() and np.ptp(values) > 50)
 
-    def _doubt_unread_times(self) -> None:
-        """Warn of numbers that look like the time, when the rows are about to be counted instead."""
-        parts = [j for j in self.named.values() if self.whole_within(j, 0, 2999)]
-        rising = [
-            j
-            for j in self.free
-            if j in self.table.numeric and np.mean(np.append(self.sheet.steps(self.table.readable(j)), 0) > 0) > 0.9
-        ]
-        alone = [j for j in rising if j in parts or _NAMED_LIKE_A_TIME.fullmatch(self.names[j]) or self._packed(j)]
-        if found := parts * (len(parts) > 1) or alone[:1] or list(self._first_by_values(self.free, 0).values()):
-            listed = ",".join(map(self.sheet.label, found))
+    def _seems_a_time(self, j: int) -> bool:
+        steps = self.sheet.steps(self.table.readable(j))
+        # A variable that rises is warned of anyway, but not a first column that --columns passes over.
+        passed_over = self.options.columns and j == 0 and (steps != 1).any()
+        sign = passed_over or j in self.named.values() or _NAMED_LIKE_A_TIME.fullmatch(self.names[j]) or self._packed(j)
+        return bool(sign and (steps > 0).sum() > 0.9 * len(steps))
+
+    def _doubt_unread_times(self, counted: bool) -> None:
+        """Warn of numbers that look like a date's parts, or like any time if the rows are `counted` instead."""
+        found = [j for j in self.named.values() if self.whole_within(j, 0, 2999) and self.distinct(j) > 1]
+        found *= len(found) > 1
+        if counted and not found:
+            alone = [j for j in self.free if j in self.table.numeric and self._seems_a_time(j)]
+            found = alone[:1] or list(self._first_by_values(self.free, loosely=True).values())
+        if found and not self.options.time and not self.options.time_format:
             self.doubts[found[0]] = (
-                f"the rows are taken as evenly spaced, though {listed} looks like a time that is not read. {_WAYS_OUT}"
+                f"{','.join(map(self.sheet.label, found))} looks like a time, but is not read as one. {_WAYS_OUT}"
             )
 
     def _layout(self, candidates: Sequence[int]) -> Layout:
@@ -198,7 +202,7 @@ class TimeFinder(DateColumns):
         if layout := self._first_by_values(candidates[:1]):
             return layout
         counting = [j for j in candidates if j in table.numeric and (asked or self.counts_time(j))]
-        if not counting or not asked and all(self.names[j] in _ROW_NUMBERS for j in counting):
+        if counted := not asked and all(self.names[j] in _ROW_NUMBERS for j in counting) or not counting:
             if not counting and (layout := self._first_by_values(candidates)):
                 return layout
             # Text that seems to be the time is read or refused, since rows need not be evenly spaced.
@@ -210,9 +214,14 @@ class TimeFinder(DateColumns):
                     and _TIME_NAME.fullmatch(self.sheet.names[j])
                 ):
                     return {"text": j}
-            if not self.options.time_format:
-                self._doubt_unread_times()
-        return {"number": max(counting, key=self._rank)} if counting else {}
+        layout = {"number": max(counting, key=self._rank)} if counting else {}
+        # A day or a month that starts again is only a part of the time.
+        if counted or layout["number"] in self.named.values() and not self._runs_one_way(layout["number"]):
+            self._doubt_unread_times(counted)
+        return layout
+
+    def _runs_one_way(self, j: int) -> bool:
+        return _monotone(self.sheet.steps(self.table.readable(j)))
 
     def _rank(self, j: int) -> tuple[bool, ...]:
         """Return how well a column of numbers serves as the time, with the weightiest reason first."""
@@ -221,7 +230,7 @@ class TimeFinder(DateColumns):
             "depth" not in self.names[j],
             not self._of_a_core(j) or self.sheet.has_keys or bool(_BEFORE_PRESENT.search(self.sheet.names[j])),
             not _STOPWATCH.fullmatch(self.names[j]),
-            _monotone(self.sheet.steps(self.table.readable(j))),
+            self._runs_one_way(j),
         )
 
     def _without_a_year(self, parts: Parts, columns: list[int]) -> Stamps:
@@ -290,8 +299,7 @@ class TimeFinder(DateColumns):
                 layout = self._for_the_pattern(layout)
             if not layout:
                 return None
-            guessed = len(columns) > 1 or "week" in layout or "year" in layout and not self.names[layout["year"]]
-            if guessed and not pattern:
+            if not pattern and ("week" in layout or "year" in layout and not self.names[layout["year"]]):
                 self.meaning = ", ".join(layout).replace("_", " ")
             return list(layout.values()), self._read(layout)
         except InputError as error:
@@ -316,9 +324,7 @@ class TimeFinder(DateColumns):
             near = np.abs(values - stamps.seconds) < np.ptp(stamps.seconds) / len(values) / 10
             # Beside an ordinary time, a depth or an age is something measured.
             measured = self._of_a_core(j) and not (self._in_a_core or self.meaning == AGES or self.sheet.has_keys)
-            return bool(
-                near.mean() > 0.9 or not measured and self.counts_time(j) and _monotone(self.sheet.steps(values))
-            )
+            return bool(near.mean() > 0.9 or not measured and self.counts_time(j) and self._runs_one_way(j))
         if _JULIAN.match(name) or _CALENDAR_NAME.fullmatch(name) and not np.nansum(values % 1):
             return True
         return bool((np.abs(values - 1970 - stamps.seconds / (365.2425 * DAY)) < 1.01).all())
