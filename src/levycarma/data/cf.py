@@ -69,20 +69,19 @@ def valid_limits(attributes: Mapping[str, Any], stored: Any) -> tuple[float, flo
     """The least and greatest valid values as they are stored, in the type `stored`, before any unpacking."""
     try:
         low, high = np.ravel(attributes.get("valid_range", (None, None)))
-        limits = [np.ravel(attributes.get(key, limit))[0] for key, limit in (("valid_min", low), ("valid_max", high))]
-        limits = [with_declared_sign(limit, attributes, stored).tolist() for limit in limits]
-        low, high = (default if limit is None else float(limit) for limit, default in zip(limits, (-np.inf, np.inf)))
+        given = attributes.get("valid_min", low), attributes.get("valid_max", high)
+        limits = [with_declared_sign(np.ravel(limit)[0], attributes, stored).tolist() for limit in given]
+        ends = np.array([end if limit is None else limit for limit, end in zip(limits, (-np.inf, np.inf))], float)
     except (ValueError, IndexError):
         raise InputError("its valid_range, valid_min or valid_max is not numbers. Correct or remove it.") from None
+    scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
     if np.dtype(stored).kind == "f":
         with np.errstate(over="ignore"):
-            low, high = np.array([low, high]).astype(stored).tolist()
-    elif any(np.asarray(limit).dtype.kind == "f" for limit in limits):
+            ends = ends.astype(stored)
+    elif float in map(type, limits) and (scale, offset) != (1, 0):
         # CF wants the packed type; NOAA's files give decimals, which are in the unpacked units.
-        scale, offset = float(attributes.get("scale_factor", 1)), float(attributes.get("add_offset", 0))
-        if (scale, offset) != (1, 0):
-            low, high = sorted(np.rint([(low - offset) / scale, (high - offset) / scale]).tolist())
-    return low, high
+        ends = np.sort(np.rint((ends - offset) / scale))
+    return tuple(ends.tolist())
 
 
 def invalid_note(name: object, count: int, size: int) -> str:
@@ -157,16 +156,14 @@ def _dated_by_start(dataset: Any, time: str) -> tuple[Any, list[str]]:
     fields = [field for name, field in dataset.data_vars.items() if time in field.dims and name != bounds.name]
     means = [time_bounds(field, dataset[time], dataset) is not None for field in fields]
     dataset = dataset.drop_vars(bounds.name)
-    if not any(means) or (bounds.dtype.kind in "MO") != (dataset[time].dtype.kind in "MO"):
-        return dataset, []
-    starts, ends = np.sort(bounds.values.reshape(-1, 2), axis=1).T
-    kept = with_duration(starts, ends)
-    if not ((dataset[time].values >= ends) & (ends > starts)).any():
+    stamps, (starts, ends) = dataset[time], np.sort(bounds.values.reshape(-1, 2)).T
+    comparable = any(means) and (bounds.dtype.kind in "MO") == (stamps.dtype.kind in "MO")
+    if not comparable or not ((stamps.values >= ends) & (ends > starts)).any():
         return dataset, []
     notes = ["The file stamps each mean at the end of its interval; its time bounds date it by the start."]
     if instants := [repr(field.name) for field, mean in zip(fields, means) if not mean]:
         notes.append(f"The instants of {', '.join(instants)} are at the end of the interval that dates their row.")
-    return dataset.assign_coords({time: (time, starts, dataset[time].attrs)}).isel({time: kept}), notes
+    return dataset.assign_coords({time: (time, starts, stamps.attrs)}).isel({time: with_duration(starts, ends)}), notes
 
 
 def as_meant(data: Any, time: str) -> tuple[Any, list[str]]:

@@ -17,8 +17,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
 from levycarma.data.zarr_stores import MARKS, open_store, zipped_roots
@@ -76,10 +74,7 @@ def container_kind(path: PathLike) -> str | None:
     kind = kind_of_bytes(_head(path))
     if kind == "zip":
         # Whoever unpacks a damaged zip reports it.
-        with (
-            contextlib.suppress(zipfile.BadZipFile, OSError, ValueError, RuntimeError),
-            zipfile.ZipFile(path) as archive,
-        ):
+        with contextlib.suppress(*READ_FAULTS), zipfile.ZipFile(path) as archive:
             return "netcdf" if zipped_roots(archive.namelist()) else kind
     return kind
 
@@ -98,7 +93,19 @@ def faults_as_damage(name: str, path: Path) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # a damaged file makes these libraries raise errors of almost any class
-        raise damaged(name, " ".join(str(error).replace(str(path), name).split())[:200]) from None
+        detail = str(getattr(error, "strerror", None) or error)
+        raise damaged(name, " ".join(detail.replace(str(path), name).split())[:200]) from None
+
+
+@contextlib.contextmanager
+def about(name: str) -> Iterator[None]:
+    """Put the name of the file that is being read before a refusal, and report a fault in reading as damage."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{name}: {error}") from None
+    except READ_FAULTS as error:
+        raise damaged(name, error) from None
 
 
 def from_extra(module: str, what: str, extra: str) -> Any:
@@ -118,9 +125,10 @@ def _classic_size(file: Any) -> int:
         return 4 * math.ceil(size / 4)
 
     def attributes(owner: Any) -> int:
-        values = {name: owner.getncattr(name) for name in owner.ncattrs()}
-        sizes = (len(v) if isinstance(v, str) else np.asarray(v).nbytes for v in values.values())
-        return 8 + sum(12 + padded(len(name)) + padded(size) for name, size in zip(values, sizes))
+        return 8 + sum(
+            12 + padded(len(name)) + padded(len(value) if isinstance(value, str | bytes) else value.nbytes)
+            for name, value in vars(owner).items()
+        )
 
     offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8
     header = 24 + attributes(file) + sum(8 + padded(len(name)) for name in file.dimensions)
@@ -130,19 +138,24 @@ def _classic_size(file: Any) -> int:
     )
 
 
-def _kind_of_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: PathLike) -> str | None:
-    try:
-        with archive.open(member) as source:
-            return kind_of_bytes(source.read(_HEAD))
-    except RuntimeError:
-        raise InputError(f"{name} is encrypted or has an unusual compression. Unpack it first.") from None
+def _grids_in(archive: zipfile.ZipFile, name: str, besides: tuple[str, ...] = ()) -> list[zipfile.ZipInfo]:
+    """Return the members of a zip that are netCDF or GRIB, but for those in the folders `besides`."""
+
+    def is_grid(member: zipfile.ZipInfo) -> bool:
+        try:
+            with archive.open(member) as source:
+                return kind_of_bytes(source.read(_HEAD)) in ("netcdf", "grib")
+        except RuntimeError:
+            raise InputError(f"{name} is encrypted or has an unusual compression. Unpack it first.") from None
+
+    with faults_as_damage(name, Path(name)):
+        return [member for member in archive.infolist() if not member.filename.startswith(besides) and is_grid(member)]
 
 
 def _only_root(path: Path, name: str) -> str:
     with zipfile.ZipFile(path) as archive:
         root, *others = zipped_roots(archive.namelist())
-        beside = (member for member in archive.infolist() if not member.filename.startswith(root))
-        if others or any(_kind_of_member(archive, member, name) in ("netcdf", "grib") for member in beside):
+        if others or _grids_in(archive, name, (root,)):
             raise InputError(f"{name} holds other data beside a Zarr store. Unpack it, and name those that you need.")
     return root
 
@@ -162,10 +175,8 @@ def _open_netcdf(path: Path, name: str) -> Any:
 
     if path.is_dir() or kind_of_bytes(_head(path)) == "zip":
         return _open_zarr(path, name)
-    try:
+    with faults_as_damage(name, path):
         file = netCDF4.Dataset(path)
-    except OSError as error:
-        raise damaged(name, error.strerror) from None
     if file.data_model.startswith("NETCDF3") and path.stat().st_size < (size := _classic_size(file)):
         file.close()
         raise damaged(name, f"{path.stat().st_size} bytes where its header promises {size}")
@@ -215,19 +226,14 @@ def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, copy: Path, name:
 
 
 def _open_zip(path: Path) -> Iterator[tuple[str, Any]]:
-    found = False
-    try:
-        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
-            for member in archive.infolist():
-                if _kind_of_member(archive, member, path) in ("netcdf", "grib"):
-                    # A name of our own: a member's may point outside the folder.
-                    found, copy = True, Path(folder, "member")
-                    _unpack(archive, member, copy, path)
-                    yield from open_datasets(copy, f"{path} ({member.filename})")
-                    copy.unlink()
-    except InputError:
-        raise
-    except READ_FAULTS as error:
-        raise damaged(path, error) from None
-    if not found:
-        raise InputError(f"{path} is a zip with no netCDF or GRIB file in it. Check the path.")
+    with faults_as_damage(str(path), path):
+        archive = zipfile.ZipFile(path)
+    with archive, tempfile.TemporaryDirectory() as folder:
+        if not (members := _grids_in(archive, str(path))):
+            raise InputError(f"{path} is a zip with no netCDF or GRIB file in it. Check the path.")
+        copy = Path(folder, "member")  # a name of our own: a member's may point outside the folder
+        for member in members:
+            with faults_as_damage(str(path), path):
+                _unpack(archive, member, copy, path)
+            yield from open_datasets(copy, f"{path} ({member.filename})")
+            copy.unlink()

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
 from levycarma.data.clock import DAY, Clock, to_labels
-from levycarma.data.grids.layout import QUANTITIES, Band
-from levycarma.data.grids.zonal import LevelMissing, Samples, zonal_means
+from levycarma.data.grids.layout import QUANTITIES, Band, LevelMissing
+from levycarma.data.grids.zonal import Samples, zonal_means
 from levycarma.data.series import Series, some
 
 _AGREEMENT = 0.02  # K or m/s: above the rounding of 16-bit packing, below any real difference
@@ -17,30 +18,35 @@ _AGREEMENT = 0.02  # K or m/s: above the rounding of 16-bit packing, below any r
 
 def _merge(parts: Sequence[Samples]) -> tuple[Array, Array, list[str]]:
     """One value an instant. Final data win over preliminary; other overlaps must agree."""
-    seconds = np.concatenate([part.seconds for part in parts])
-    values = np.concatenate([part.values[:, 0, 0] for part in parts])
-    rank = np.where(np.isnan(values), 2, np.concatenate([part.preliminary for part in parts]))
-    source = np.repeat(np.arange(len(parts)), [len(part.seconds) for part in parts])
-    order = np.lexsort((values, rank, seconds))
-    seconds, values, rank, source = seconds[order], values[order], rank[order], source[order]
-    instants, first, group = np.unique(seconds, return_index=True, return_inverse=True)
-    kept = first[group]
-    name, calendar = parts[0].quantity, parts[0].calendar
-    if len(clashes := np.flatnonzero((rank == rank[kept]) & (np.abs(values - values[kept]) > _AGREEMENT))):
-        i = clashes[0]
-        raise InputError(
-            f"{parts[source[kept[i]]].source} and {parts[source[i]].source} disagree on the {name} at "
-            f"{to_labels(seconds[i], calendar)[0]} ({values[kept[i]]:.3f} and {values[i]:.3f}). Leave one out."
+    rows = pd.concat(
+        pd.DataFrame(
+            {
+                "seconds": part.seconds,
+                "value": part.values[:, 0, 0],
+                "rank": 1 * part.preliminary,
+                "source": part.source,
+            }
         )
-    filled = (rank[first] == 1).sum()
-    return (instants, values[first], [f"{filled} instants of {name} are preliminary (expver 5)."] * bool(filled))
+        for part in parts
+    )
+    rows = rows.assign(rank=rows["rank"].where(rows.value.notna(), 2)).sort_values(["seconds", "rank", "value"])
+    best, name = rows.drop_duplicates("seconds"), parts[0].quantity
+    rivals = rows.merge(best, on=["seconds", "rank"], suffixes=("", "_kept"))
+    for clash in rivals[(rivals.value - rivals.value_kept).abs() > _AGREEMENT].itertuples():
+        raise InputError(
+            f"{clash.source_kept} and {clash.source} disagree on the {name} at "
+            f"{to_labels(clash.seconds, parts[0].calendar)[0]} ({clash.value_kept:.3f} and {clash.value:.3f}). "
+            "Leave one out."
+        )
+    filled = (best["rank"] == 1).sum()
+    notes = [f"{filled} instants of {name} are preliminary (expver 5)."] * bool(filled)
+    return best.seconds.to_numpy(), best.value.to_numpy(), notes
 
 
-def _by_day(seconds: Array, values: Array, part: Samples) -> tuple[Array, Array, list[str]]:
-    """Day numbers and means. A day counts only if its samples are evenly spread round the clock."""
+def _by_day(seconds: Array, values: Array, part: Samples) -> tuple[pd.Series, list[str]]:
+    """Means by the number of their day. A day counts only if its samples are evenly spread round the clock."""
     days, first, counts = np.unique(seconds // DAY, return_index=True, return_counts=True)
-    spacings, frequency = np.unique(np.diff(seconds), return_counts=True)
-    cadence = spacings[np.argmax(frequency)] if len(spacings) else DAY
+    cadence = min(pd.Series(np.diff(seconds)).mode(), default=DAY)
     following = np.roll(seconds, -1)
     following[first + counts - 1] = seconds[first] + DAY
     gaps = following - seconds
@@ -57,7 +63,7 @@ def _by_day(seconds: Array, values: Array, part: Samples) -> tuple[Array, Array,
         notes.append(f"Incomplete days of {part.quantity} are left empty: {dates}.")
     if len(absent := np.setdiff1d(np.arange(days[0], days[-1]), days)):
         notes.append(f"No file has {part.quantity} for {some(to_labels(absent * DAY, part.calendar))}.")
-    return days, means, notes
+    return pd.Series(means, days), notes
 
 
 def daily_series(samples: Sequence[Samples], quantities: Sequence[str] = tuple(QUANTITIES)) -> Series:
@@ -70,7 +76,7 @@ def daily_series(samples: Sequence[Samples], quantities: Sequence[str] = tuple(Q
     if len(calendars := sorted({part.calendar for part in samples})) > 1:
         raise InputError(f"The files use different calendars ({some(calendars)}). Average each kind by itself.")
     notes = sorted({note for part in samples for note in part.notes})
-    columns = []
+    columns = {}
     for name in quantities:
         if not (parts := [part for part in samples if part.quantity == name]):
             raise InputError(
@@ -78,21 +84,18 @@ def daily_series(samples: Sequence[Samples], quantities: Sequence[str] = tuple(Q
                 "only for the other variable with --variable."
             )
         seconds, values, merge_notes = _merge(parts)
-        days, means, day_notes = _by_day(seconds, values, parts[0])
-        columns.append((days, means))
+        columns[name], day_notes = _by_day(seconds, values, parts[0])
         notes += merge_notes + day_notes
-    start, end = min(days[0] for days, _ in columns), max(days[-1] for days, _ in columns)
-    table = np.full((end - start + 1, len(columns)), np.nan)
-    for i, (days, means) in enumerate(columns):
-        table[days - start, i] = means
-    if len({(days[0], days[-1]) for days, _ in columns}) > 1:
+    table = pd.DataFrame(columns)
+    table = table.reindex(range(table.index.min(), table.index.max() + 1))
+    if len({(column.index[0], column.index[-1]) for column in columns.values()}) > 1:
         notes.append("The variables cover different dates; cells without data are left empty.")
     return Series(
         times=np.arange(len(table), dtype=float),
-        values=table,
+        values=np.array(table, order="C"),
         names=tuple(quantities),
         units=tuple(QUANTITIES[name].unit for name in quantities),
-        clock=Clock(to_labels(start * DAY, calendars[0])[0], "day", calendar=calendars[0]),
+        clock=Clock(to_labels(table.index[0] * DAY, calendars[0])[0], "day", calendar=calendars[0]),
         simulated=any(part.simulated for part in samples),
         notes=tuple(notes),
     )

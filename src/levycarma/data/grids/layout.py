@@ -3,10 +3,9 @@
 Recognising the variables and axes of a gridded file, by name or by CF attributes.
 """
 
-import dataclasses
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import cftime
@@ -86,11 +85,15 @@ def latitude_weights(latitudes: Array, band: Band) -> tuple[Array, str | None]:
     return weights, f"{band} is interpolated linearly between the rows at {below:g}° and {above:g}°."
 
 
+class LevelMissing(InputError):
+    """A file lacks the level; harmless if another file has it."""
+
+
 def level_index(levels: Array, wanted: float) -> int:
     matches = np.flatnonzero(np.isclose(levels, wanted, rtol=1e-4, atol=0))
     if not len(matches):
         listed = some([f"{level:g}" for level in levels], 50)
-        raise InputError(f"it has no level at {wanted:g} hPa. Choose one of its levels: {listed} hPa.")
+        raise LevelMissing(f"it has no level at {wanted:g} hPa. Choose one of its levels: {listed} hPa.")
     return int(matches[0])
 
 
@@ -117,11 +120,15 @@ QUANTITIES = {
         ("u", "uwnd", "ua", "u_component_of_wind", "ugrd", "var131"),
         "eastward_wind",
         "m/s",
-        dict.fromkeys(("m/s", "ms-1"), (1.0, 0.0))
-        | dict.fromkeys(("km/h", "kmh-1"), (1 / 3.6, 0.0))
-        | {"kt": (1852 / 3600, 0.0)},
+        {"m/s": (1.0, 0.0), "km/h": (1 / 3.6, 0.0), "kt": (1852 / 3600, 0.0)},
         (-300.0, 300.0),
     ),
+}
+# By their standard names: the usual names of the axes, and a pattern for their units.
+_AXES = {
+    "time": (("valid_time", "time"), r"\w+since.*"),
+    "latitude": (("latitude", "lat"), r"degrees?n(orth)?"),
+    "longitude": (("longitude", "lon"), r"degrees?e(ast)?"),
 }
 _ZONAL_MEAN = re.compile(r"zonal(ly)?[ _-]?(mean|averag)|\bzon(mean|avg)\b", re.IGNORECASE)
 
@@ -140,8 +147,8 @@ def find_variable(dataset: Any, quantity: Quantity) -> Any | None:
     )
 
 
-def _spelt(pattern: str) -> Callable[[Any], object]:
-    return lambda attributes: re.fullmatch(pattern, unit_key(attributes))
+def _has_units(pattern: str, attributes: Any) -> object:
+    return re.fullmatch(pattern, unit_key(attributes))
 
 
 def decode_times(coordinate: Any) -> tuple[Array, str]:
@@ -177,9 +184,9 @@ class Layout:
     latitudes: Array
     longitudes: Array
     preliminary: Array
-    kept: Array | slice = dataclasses.field(default_factory=lambda: slice(None))
-    time_means: bool = False
-    notes: tuple[str, ...] = ()
+    kept: Array
+    time_means: bool
+    notes: list[str]
 
 
 def _is_zonal_mean(field: Any, longitude: Any | None, dataset: Any) -> bool:
@@ -194,39 +201,36 @@ def _is_zonal_mean(field: Any, longitude: Any | None, dataset: Any) -> bool:
     return bool(_ZONAL_MEAN.search(" ".join(map(str, words))))
 
 
-def _times(field: Any, time: Any, dataset: Any) -> dict[str, Any]:
-    """The fields of `Layout` that concern time. A mean belongs to the middle of its bounds, wherever it is stamped."""
-    seconds, calendar = decode_times(time)
+def _dated(field: Any, time: Any, dataset: Any, stamps: Array) -> tuple[Array, Array, bool, list[str]]:
+    """Return the times of the steps, which of them are data, whether they are means, and notes.
+
+    A mean belongs to the middle of its bounds, wherever it is stamped.
+    """
     means = cell_method(field.attrs, "time", time.name) == "mean" or field.attrs.get("statistic") == "Mean"
-    found = {"seconds": seconds, "calendar": calendar, "time_means": means}
-    if (bounds := time_bounds(field, time, dataset)) is None:
-        if field.attrs.get("GRIB_stepType") == "avg":
-            return found | {"time_means": True, "notes": ("GRIB means are dated by the end of their interval.",)}
-        lost = means and "bounds" in time.attrs and (seconds % DAY == 0).any()
-        return found | {
-            "notes": ("The time bounds are absent; a mean stamped at midnight counts for the new day.",) * bool(lost)
-        }
-    dating = {key: time.attrs[key] for key in ("units", "calendar") if key in time.attrs}
-    edges, _ = decode_times(bounds.assign_attrs(dating | bounds.attrs))
-    starts, ends = np.sort(edges.reshape(-1, 2), axis=1).T
-    if not (ends > starts).any():
-        return found
-    middles, kept, notes = (starts + ends) // 2, with_duration(starts, ends), []
-    if (middles // DAY != seconds // DAY)[kept].any():
+    starts, ends, notes = stamps, stamps, []
+    if (bounds := time_bounds(field, time, dataset)) is not None:
+        dating = {key: time.attrs[key] for key in ("units", "calendar") if key in time.attrs}
+        starts, ends = np.sort(decode_times(bounds.assign_attrs(dating | bounds.attrs))[0].reshape(-1, 2)).T
+    elif field.attrs.get("GRIB_stepType") == "avg":
+        means, notes = True, ["GRIB means are dated by the end of their interval."]
+    elif means and "bounds" in time.attrs and (stamps % DAY == 0).any():
+        notes = ["The time bounds are absent; a mean stamped at midnight counts for the new day."]
+    middles, kept = (starts + ends) // 2, with_duration(starts, ends)
+    if (ends == starts).all():
+        return stamps, kept, means, notes
+    if (middles // DAY != stamps // DAY)[kept].any():
         notes.append("Means are dated by the middle of their time bounds, not by their time stamps.")
     if (ends - starts).max() > 1.02 * DAY:
         notes.append("The values are means over more than a day, each given on its middle day.")
-    return found | {"seconds": middles, "kept": kept, "time_means": True, "notes": tuple(notes)}
+    return middles, kept, True, notes
 
 
 def read_layout(field: Any, dataset: Any = None) -> Layout:
     """`dataset` is the field's file, which holds the bounds of its axes."""
     dataset = field.to_dataset(name=field.name or "field") if dataset is None else dataset
     level, levels = pressure_levels(field, dataset)
-    axes = {
-        "time": find_coordinate(field, ("valid_time", "time"), "time", _spelt(r"\w+since.*")),
-        "latitude": find_coordinate(field, ("latitude", "lat"), "latitude", _spelt(r"degrees?n(orth)?")),
-        "longitude": find_coordinate(field, ("longitude", "lon"), "longitude", _spelt(r"degrees?e(ast)?")),
+    axes: dict[str, Any] = {
+        role: find_coordinate(field, names, role, partial(_has_units, units)) for role, (names, units) in _AXES.items()
     }
     if _is_zonal_mean(field, axes["longitude"], dataset):
         del axes["longitude"]
@@ -240,14 +244,14 @@ def read_layout(field: Any, dataset: Any = None) -> Layout:
             f"{field.name!r} holds neither instants nor means (its {statistic}), so it cannot give a daily mean. "
             "Use instantaneous or mean fields."
         )
-    found: dict[str, Any] = {}
+    dims: dict[str, str] = {}
     for role, axis in axes.items():
         if axis is None:
             raise InputError(f"{field.name!r} has no {role} coordinate. Add one with CF units.")
-        if axis.ndim > 1 or any(axis.ndim and axis.dims == other.dims for other in found.values()):
+        if axis.ndim > 1 or set(axis.dims) & set(dims.values()):
             raise InputError(f"its {role} is not an axis of its own. Regrid to time × latitude × longitude.")
-        found[role] = axis
-    dims = {role: axis.dims[0] for role, axis in (found | {"level": level}).items() if axis is not None and axis.ndim}
+        dims |= dict(zip([role], axis.dims))
+    dims |= dict(zip(["level"], getattr(level, "dims", ())))  # a scalar has no dimension
     versions = np.ravel(field.coords["expver"].values).astype(int) if "expver" in field.coords else np.array([1])
     if "expver" in field.dims:
         dims["expver"] = "expver"
@@ -256,10 +260,9 @@ def read_layout(field: Any, dataset: Any = None) -> Layout:
             f"{field.name!r} has the further dimension {some(extra)}, such as ensemble members, which is "
             "never averaged over. Select one member first."
         )
-    latitudes, longitudes = (
-        numbers_of(found[role]) if role in found else np.empty(0) for role in ("latitude", "longitude")
-    )
-    times = _times(field, found["time"], dataset)
-    declared = str(found["time"].attrs.get("calendar", "standard"))
-    times["notes"] = (*times.get("notes", ()), *julian_notes(times["seconds"], declared))
-    return Layout(dims, levels=levels, latitudes=latitudes, longitudes=longitudes, preliminary=versions != 1, **times)
+    time, longitudes = axes["time"], numbers_of(axes["longitude"]) if "longitude" in axes else np.empty(0)
+    stamps, calendar = decode_times(time)
+    seconds, kept, means, notes = _dated(field, time, dataset, stamps)
+    notes += julian_notes(seconds, str(time.attrs.get("calendar", "standard")))
+    latitudes = numbers_of(axes["latitude"])
+    return Layout(dims, seconds, calendar, levels, latitudes, longitudes, versions != 1, kept, means, notes)

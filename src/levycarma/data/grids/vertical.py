@@ -24,6 +24,7 @@ _SYMBOLS = {
     "sec(ond)?s?": "s",
     "h(ou)?rs?": "h",
     "per": "/",
+    "(?<=m)([sh])-1$": r"/\1",
     "^deg(ree)?s?": "",
     "kelvins?": "k",
     "celsius|centigrade": "c",

@@ -1,6 +1,6 @@
 """Means round the latitude circle at each instant of one file, reading only the slab needed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,12 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.base.files import PathLike
 from levycarma.data.cf import invalid_note, missing_markers, unpack, valid_limits, with_declared_sign
-from levycarma.data.containers import READ_FAULTS, damaged, open_datasets
+from levycarma.data.containers import about, open_datasets
 from levycarma.data.grids.layout import (
     QUANTITIES,
     Band,
     Layout,
+    LevelMissing,
     circle_columns,
     find_variable,
     latitude_weights,
@@ -27,13 +28,9 @@ from levycarma.data.series import some
 from levycarma.data.zarr_stores import absent_chunk_notes
 
 _BLOCK_VALUES = 2**22
-_ZERO_RUN = 8
+_ZERO_RUN = 8  # a ready mean is one number, which may be zero now and then
 _AXES = ("time", "expver", "level", "latitude", "longitude")
 _DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647, "f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
-
-
-class LevelMissing(InputError):
-    """A file lacks the level; harmless if another file has it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +58,8 @@ def _selector(indices: Array) -> slice | Array:
 
 def _read_block(field: Any, layout: Layout, chosen: dict[str, slice | Array]) -> Array:
     """Raw values, with the five axes of `_AXES` whichever the file has."""
-    index: dict[str, Any] = dict.fromkeys(set(field.dims) - set(layout.dims.values()), 0)
-    index |= {dim: chosen.get(role, slice(None)) for role, dim in layout.dims.items()}
-    block = field.variable.isel(index)
-    raw = block.values.transpose([block.dims.index(layout.dims[role]) for role in _AXES if role in layout.dims])
-    return np.expand_dims(raw, tuple(i for i, role in enumerate(_AXES) if role not in layout.dims))
+    index = dict.fromkeys(field.dims, 0) | {dim: chosen.get(role, slice(None)) for role, dim in layout.dims.items()}
+    return field.variable.isel(index).set_dims([layout.dims.get(role, role) for role in _AXES]).values
 
 
 def _circle_statistics(raw: Array, attributes: dict[str, Any]) -> tuple[Array, Array]:
@@ -77,26 +71,24 @@ def _circle_statistics(raw: Array, attributes: dict[str, Any]) -> tuple[Array, A
     raw = with_declared_sign(raw, attributes, raw.dtype)
     if not fills and "scale_factor" not in attributes:
         fills = [_DEFAULT_FILLS.get(raw.dtype.str[1:], np.nan)]
-    fills = list(np.unique(np.array(fills, dtype=raw.dtype if raw.dtype.kind == "f" else float)))
+    markers = np.array(fills, dtype=raw.dtype if raw.dtype.kind == "f" else float)
     statistics = np.array([raw.mean(axis=-1, dtype=float), raw.min(axis=-1), raw.max(axis=-1)])
-    least, greatest = statistics[1:]
-    counts = np.array([0, raw.size])
-    if ((least < low) | (greatest > high)).any() or any(((least <= f) & (f <= greatest)).any() for f in fills):
-        absent, outside = np.isin(raw, fills) | np.isnan(raw), (raw < low) | (raw > high)
+    counts, (least, greatest) = np.array([0, raw.size]), statistics[1:, ..., None]
+    # Most blocks are whole, which their extremes show without a look at every point.
+    if (least < low).any() or (greatest > high).any() or ((least <= markers) & (markers <= greatest)).any():
+        absent, outside = np.isin(raw, markers) | np.isnan(raw), (raw < low) | (raw > high)
         statistics[:, (absent | outside).any(axis=-1)] = np.nan
         counts = np.array([(outside & ~absent).sum(), (~absent).sum()])
     return unpack(statistics, attributes), counts
 
 
-def _looks_unwritten(statistics: Array, ready: bool) -> bool:
-    """A circle of zeros, or one value throughout. A ready mean is one number, which may be zero now and then."""
+def _looks_unwritten(statistics: Array, run: int) -> bool:
+    """Return whether there is one value throughout, or some circle is all zeros for `run` steps in a row."""
     zero, constant = (statistics == 0).all(axis=0), np.nanmin(statistics) == np.nanmax(statistics)
-    if not ready:
-        return bool(constant or zero.any())
-    return len(zero) >= _ZERO_RUN and bool(constant or sliding_window_view(zero, _ZERO_RUN, axis=0).all(axis=-1).any())
+    return len(zero) >= run and bool(constant or sliding_window_view(zero, run, axis=0).all(axis=-1).any())
 
 
-def _in_standard_units(statistics: Array, field: Any, name: str, at_pole: bool, ready: bool) -> Array:
+def _in_standard_units(statistics: Array, field: Any, name: str, at_pole: bool, zero_run: int) -> Array:
     quantity, units = QUANTITIES[name], field.attrs.get("units")
     if (conversion := look_up(quantity.conversions, field.attrs)) is None:
         raise InputError(
@@ -105,7 +97,7 @@ def _in_standard_units(statistics: Array, field: Any, name: str, at_pole: bool, 
     if np.isnan(statistics).all():
         return statistics[0]
     low, high = np.nanmin(statistics), np.nanmax(statistics)
-    if not at_pole and _looks_unwritten(statistics, ready):
+    if not at_pole and _looks_unwritten(statistics, zero_run):
         raise InputError(f"{field.name!r} is constant or all zero, the mark of a failed download. Get it again.")
     factor, offset = conversion
     if low * factor + offset < quantity.plausible[0] or high * factor + offset > quantity.plausible[1]:
@@ -123,41 +115,35 @@ def _block_length(field: Any, layout: Layout, values_a_step: int) -> int:
     return length if chunk > 4 * length else max(length // chunk, 1) * chunk
 
 
-def _locate(
-    layout: Layout, name: str, bands: Sequence[Band], levels: Sequence[float]
-) -> tuple[list[Array], list[int], list[str], dict[str, str]]:
-    """Each band's row weights and each level's index, with notes, and the reasons for any that the file lacks."""
-    row_weights, wanted, notes, lacking = [], [], [], {}
-    for i, band in enumerate(bands):
-        try:
-            weights, note = latitude_weights(layout.latitudes, band)
-        except InputError as error:
-            weights, note, lacking[f"band {i}"] = np.eye(len(layout.latitudes))[0], None, str(error)
-        row_weights.append(weights)
-        notes += [note] if note else []
-    if layout.levels is None and len(levels) > 1:
-        raise InputError("it has no level coordinate, so it cannot give several levels. Ask for one.")
-    if layout.levels is None:
-        notes.append(f"The {name} has no level coordinate; its one level is taken to be {levels[0]:g} hPa.")
-    for i, level in enumerate(levels):
-        try:
-            wanted.append(0 if layout.levels is None else level_index(layout.levels, level))
-        except InputError as error:
-            wanted.append(0)
-            lacking[f"level {i}"] = str(error)
-    return row_weights, wanted, notes, lacking
-
-
 def _reduce(
     field: Any, dataset: Any, name: str, source: str, bands: Sequence[Band], levels: Sequence[float], lenient: bool
 ) -> Samples:
-    absences = absent_chunk_notes(dataset, [field.name])
-    layout = read_layout(field, dataset)
-    ready = not len(layout.longitudes)
+    notes, layout = absent_chunk_notes(dataset, [field.name]), read_layout(field, dataset)
+    ready, lacking = not len(layout.longitudes), {}
     columns = slice(None) if ready else _selector(circle_columns(layout.longitudes))
-    row_weights, wanted, notes, lacking = _locate(layout, name, bands, levels)
-    for key, reason in () if lenient else lacking.items():
-        raise (LevelMissing if key.startswith("level") else InputError)(reason)
+
+    def located(key: str, find: Callable[..., Any], axis: Array, wanted: Any, instead: Any) -> Any:
+        """Look for a band or a level. One that is absent is read from a place `instead`, and marked as lacking."""
+        try:
+            return find(axis, wanted)
+        except InputError as error:
+            if not lenient:
+                raise
+            lacking[key] = str(error)
+            return instead
+
+    first_row = np.eye(len(layout.latitudes))[0], None
+    row_weights, said = zip(
+        *(located(f"band {i}", latitude_weights, layout.latitudes, band, first_row) for i, band in enumerate(bands))
+    )
+    notes += [*filter(None, said), *layout.notes]
+    if layout.levels is not None:
+        wanted = [located(f"level {i}", level_index, layout.levels, level, 0) for i, level in enumerate(levels)]
+    elif len(levels) > 1:
+        raise InputError("it has no level coordinate, so it cannot give several levels. Ask for one.")
+    else:
+        wanted = [0]
+        notes.append(f"The {name} has no level coordinate; its one level is taken to be {levels[0]:g} hPa.")
     stored_levels, level_order = np.unique(wanted, return_inverse=True)
     rows = np.flatnonzero(np.any(row_weights, axis=0))
     chosen = {"level": _selector(stored_levels), "latitude": _selector(rows)}
@@ -168,11 +154,11 @@ def _reduce(
         blocks.append(_circle_statistics(raw[..., columns], field.attrs))
     statistics, counts = zip(*blocks)
     invalid, present = np.sum(counts, axis=0)
-    notes += [*absences, *layout.notes]
     if invalid:
         notes.append(invalid_note(field.name, invalid, present))
     at_pole = bool((np.abs(layout.latitudes[rows]) == 90).any())
-    means = _in_standard_units(np.concatenate(statistics, axis=1), field, name, at_pole, ready)[:, :, level_order]
+    means = _in_standard_units(np.concatenate(statistics, axis=1), field, name, at_pole, _ZERO_RUN if ready else 1)
+    means = means[:, :, level_order]
     # Rows without weight are left out, not multiplied by zero: they may hold NaN.
     values = np.stack([means[..., w[rows] > 0] @ w[w > 0] for w in row_weights], axis=-1)
     marks = layout.preliminary[None] if "expver" in layout.dims else layout.preliminary[:, None]
@@ -209,14 +195,11 @@ def zonal_means(
             if (field := find_variable(dataset, QUANTITIES[name])) is None:
                 continue
             try:
-                samples.append(_reduce(field, dataset, name, source, bands, levels, lenient))
+                with about(source):
+                    samples.append(_reduce(field, dataset, name, source, bands, levels, lenient))
             except (LevelMissing, NotOnPressure) as error:
                 if not isinstance(elsewhere.get(name), LevelMissing):
-                    elsewhere[name] = type(error)(f"{source}: {error}")
-            except InputError as error:
-                raise type(error)(f"{source}: {error}") from None
-            except READ_FAULTS as error:
-                raise damaged(source, error) from None
+                    elsewhere[name] = error
     for name, reason in elsewhere.items():
         if all(part.quantity != name for part in samples):
             raise reason

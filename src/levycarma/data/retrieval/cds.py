@@ -5,6 +5,7 @@ each call, and the waiting is ours.
 """
 
 import os
+import re
 import time
 from collections.abc import Callable
 from datetime import timedelta
@@ -30,10 +31,30 @@ from levycarma.data.retrieval.plan import HOURS, SERVICES, Request
 
 COLLECTIONS = {"era-interim": "reanalysis-era-interim", "era5": "reanalysis-era5-pressure-levels"}
 _SITE = "https://cds.climate.copernicus.eu"
+# Patterns for the status and the words of a refusal, and the advice for each. The first that matches holds.
+_ADVICE = {
+    "terms|policies": (
+        "The CDS wants terms to be accepted. Log in at {site}, accept the site's own and those at"
+        " {site}/datasets/{collection}, and run again."
+    ),
+    "licen[cs]e": (
+        "The licence of {collection} is not accepted. Accept it at {site}/datasets/{collection} and run again."
+    ),
+    "cost limit|too large": (
+        "The request for {request}, of {request.fields:,} fields, exceeds the CDS cost limit. Lower"
+        " retrieval.months_per_request; finished files are kept."
+    ),
+    "^401|authentication": "The Climate Data Store rejected the key. Copy it again from {site}/profile.",
+    "^404": (
+        "There is no {collection} at {url}. The url in CDSAPI_URL or ~/.cdsapirc should be {site}/api; addresses that"
+        " end in /v2 are retired."
+    ),
+}
 
 
 def request_body(request: Request) -> dict[str, Any]:
-    levels, grid = [f"{level:g}" for level in request.levels], SERVICES[request.service].grid
+    first, last, grid = request.first, request.last, SERVICES[request.service].grid
+    levels = [f"{level:g}" for level in request.levels]
     area = [request.north, -180, request.south, 180 - grid]
     shared = {"grid": f"{grid}/{grid}", "data_format": "netcdf"}  # as a list, the grid trips the cost limit
     if request.service == "era-interim":
@@ -46,19 +67,18 @@ def request_body(request: Request) -> dict[str, Any]:
             "levtype": "pl",
             "levelist": "/".join(levels),
             "param": "130.128/131.128",
-            "date": f"{request.first}/to/{request.last}",
+            "date": f"{first}/to/{last}",
             "time": "/".join(f"{hour:02}" for hour in HOURS),
             "area": "/".join(f"{edge:g}" for edge in area),
         }
-    first, last = request.first, request.last
     # The service passes over days that a month does not have.
     final = last.day if first.month == last.month == (last + timedelta(1)).month else 31
     return shared | {
         "product_type": ["reanalysis"],
         "variable": ["temperature", "u_component_of_wind"],
         "pressure_level": levels,
-        "year": [str(request.first.year)],
-        "month": [f"{month:02}" for month in range(request.first.month, request.last.month + 1)],
+        "year": [str(first.year)],
+        "month": [f"{month:02}" for month in range(first.month, last.month + 1)],
         "day": [f"{day:02}" for day in range(first.day if first.month == last.month else 1, final + 1)],
         "time": [f"{hour:02}:00" for hour in HOURS],
         "area": area,
@@ -91,41 +111,20 @@ class _Job:
     """One request's job. Its id is kept beside the target, so that a later run rejoins the queue."""
 
     def __init__(self, request: Request, ticket: Path) -> None:
-        self.request, self.ticket = request, ticket
+        self.request, self.ticket, self.collection = request, ticket, COLLECTIONS[request.service]
         self.url, self.key, self.verify = _credentials()
         self.client: Any = None
         self.remote: Any = None
         self.fetching = False
 
     def _refusal(self, status: int | None, words: str) -> RetrievalError | None:
-        lower, collection = words.lower(), COLLECTIONS[self.request.service]
-        if status is None or status in (408, 429) or status >= 500:
-            return None
-        if "terms" in lower or "policies" in lower:
-            advice = (
-                f"The CDS wants terms to be accepted. Log in at {_SITE}, accept the site's own and those at "
-                f"{_SITE}/datasets/{collection}, and run again."
-            )
-        elif "licence" in lower or "license" in lower:
-            advice = (
-                f"The licence of {collection} is not accepted. Accept it at {_SITE}/datasets/{collection} and run"
-                " again."
-            )
-        elif "cost limit" in lower or "too large" in lower:
-            advice = (
-                f"The request for {self.request}, of {self.request.fields:,} fields, exceeds the CDS cost limit. Lower "
-                "retrieval.months_per_request; finished files are kept."
-            )
-        elif "authentication" in lower or status == 401:
-            advice = f"The Climate Data Store rejected the key. Copy it again from {_SITE}/profile."
-        elif status == 404:
-            advice = (
-                f"There is no {collection} at {one_line(self.url, self.key)}. The url in CDSAPI_URL or ~/.cdsapirc "
-                f"should be {_SITE}/api; addresses that end in /v2 are retired."
-            )
-        else:
-            return None
-        return RetrievalError(advice + quoting(words))
+        final = status is not None and status < 500 and status not in (408, 429)
+        for pattern, advice in _ADVICE.items():
+            if final and re.search(pattern, f"{status} {words}", re.IGNORECASE):
+                url = one_line(self.url, self.key)
+                said = advice.format(site=_SITE, collection=self.collection, request=self.request, url=url)
+                return RetrievalError(said + quoting(words))
+        return None
 
     def _failure(self, words: str) -> RetrievalError:
         self.ticket.unlink(missing_ok=True)
@@ -157,16 +156,15 @@ class _Job:
                     f"The CDS results for {self.request} have expired. Run again.{quoting(words)}"
                 ) from None
             if status == 400 and self.remote is not None:
-                failure = self._failure(words)
-                raise self._refusal(status, words) or failure from None
-            raise self._refusal(status, words) or network_fault(
-                error, urlsplit(self.url).hostname, self.request, self.key
-            ) from None
+                fault = self._failure(words)
+            else:
+                fault = network_fault(error, urlsplit(self.url).hostname, self.request, self.key)
+            raise self._refusal(status, words) or fault from None
 
     def _check_published(self) -> None:
         """The catalogue knows how late the service is today. If it does not say, the reply will."""
         try:
-            latest = self.client.client.get_collection(COLLECTIONS[self.request.service]).end_datetime.date()
+            latest = self.client.client.get_collection(self.collection).end_datetime.date()
         except (requests.RequestException, LookupError, AttributeError, TypeError, ValueError):
             return
         if latest < self.request.last:
@@ -184,7 +182,7 @@ class _Job:
         elif self.remote is None:
             if self.request.recent:
                 self._check_published()
-            self.remote = self.client.retrieve(COLLECTIONS[self.request.service], request_body(self.request))
+            self.remote = self.client.retrieve(self.collection, request_body(self.request))
             write_text(self.ticket, self.remote.request_id)
         return bool(self.remote.results_ready)
 

@@ -105,29 +105,29 @@ def _check(name: str, levels: Sequence[float], start: date, end: date) -> None:
         raise InputError(
             f"{name} runs from {service.first} to {final}{latest}. Choose a start and end in that order within it."
         )
-    for level in sorted(set(levels) - set(service.levels)) if service.levels else ():
+    for level in sorted(set(levels) - set(service.levels or levels)):
         listed = ", ".join(f"{known:g}" for known in service.levels)
         raise InputError(f"{name} has no level at {level:g} hPa. Choose one of its levels: {listed} hPa.")
 
 
+def _month_end(day: date) -> date:
+    return _day(f"{day:%Y-%m}", True)
+
+
 def _block(day: date, months: int, most_days: float) -> tuple[date, date]:
     """The longest whole part of the year round `day` that fits in a request: some months, or half of one."""
-    fitting = [n for n in (12, 6, 4, 3, 2, 1) if n <= months and min(31 * n, 366) <= most_days]
-    length = fitting[0] if fitting else 1
-    month = day.month - (day.month - 1) % length
-    first, last = date(day.year, month, 1), _day(f"{day.year}-{month + length - 1}", True)
-    if fitting:
-        return first, last
-    return (first, first.replace(day=15)) if day.day <= 15 else (first.replace(day=16), last)
+    for length in (12, 6, 4, 3, 2, 1):
+        if length <= months and min(31 * length, 366) <= most_days:
+            month = day.month - (day.month - 1) % length
+            return date(day.year, month, 1), _month_end(date(day.year, month + length - 1, 1))
+    return (day.replace(day=1), day.replace(day=15)) if day.day <= 15 else (day.replace(day=16), _month_end(day))
 
 
-def _by_months(first: date, last: date) -> Iterator[tuple[date, date]]:
-    """ERA5 is asked for months × days, so a part of a month is a request of its own."""
-    cuts = {first, last + _ONE_DAY, (last + _ONE_DAY).replace(day=1)}
-    if first.day > 1:
-        cuts.add(_day(f"{first.year}-{first.month}", True) + _ONE_DAY)
-    edges = sorted(cut for cut in cuts if first <= cut <= last + _ONE_DAY)
-    return ((start, following - _ONE_DAY) for start, following in zip(edges, edges[1:]))
+def _by_months(first: date, last: date, day: date) -> tuple[date, date]:
+    """Return the part of a span that holds `day`. ERA5 is asked for months × days, so a part of a month goes alone."""
+    end = last + _ONE_DAY
+    cuts = [first, end, end.replace(day=1), _month_end(first - _ONE_DAY) + _ONE_DAY]
+    return max(cut for cut in cuts if cut <= day), min(cut for cut in cuts if cut > day) - _ONE_DAY
 
 
 def _downloaded(like: Request, folder: PathLike) -> Iterator[Request]:
@@ -171,7 +171,7 @@ def plan_requests(
             if replace(whole, last=last).recent:
                 last = min(last, end)
             if name == "era5":
-                first, last = next(part for part in _by_months(first, last) if part[1] >= day)
+                first, last = _by_months(first, last, day)
             request = replace(whole, first=first, last=last)
         requests.append(request)
         day = request.last + _ONE_DAY

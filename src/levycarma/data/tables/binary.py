@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from levycarma.base.errors import InputError
-from levycarma.data.containers import faults_as_damage, from_extra, parts_of
+from levycarma.data.containers import about, faults_as_damage, from_extra, parts_of
 from levycarma.data.limits import refuse_cells, refuse_unpacked
 from levycarma.data.series import some
 from levycarma.data.tables.cells import find_column
@@ -84,11 +84,10 @@ def _fits_column(table: Any, column: Any) -> Any:
         return SEVERAL_VALUES
     # The code for a gap is a stored value, before any scaling. In a text table it is text.
     stored = np.asarray(table.data)[column.name]
+    marker = column.null
     if stored.dtype.kind == "S":
-        absent = column.null is not None and np.char.strip(stored) == str(column.null).strip().encode()
-    else:
-        absent = column.null is not None and stored == column.null
-    return from_astropy(table.data[column.name], absent)
+        stored, marker = np.char.strip(stored), str(marker).strip().encode()
+    return from_astropy(table.data[column.name], column.null is not None and stored == marker)
 
 
 def _with_mission_times(sheet: Sheet, header: Mapping[str, Any], options: ReadOptions) -> tuple[Sheet, Index | None]:
@@ -103,7 +102,7 @@ def _with_mission_times(sheet: Sheet, header: Mapping[str, Any], options: ReadOp
         sheet.notes.append(f"{sheet.source}: {np.sum(~timed):,} rows without a time are left out.")
         sheet = some_rows((sheet, None, ""), np.flatnonzero(timed))[0]
     stated, times = sheet.units[j], sheet.cells[j]
-    origin = time_origin(header, stated, sheet.source)
+    origin = time_origin(header, stated)
     unit = _CLOCK_UNITS.get(seconds_in(stated)) if stated else None
     if origin is None and unit is None:
         return sheet, None
@@ -139,4 +138,5 @@ def read_fits(file: Unpacked, options: ReadOptions, catalogue: bool) -> tuple[Sh
         title = table.name if [one.name for one in tables.values()].count(table.name) == 1 else ""
         sheet.found["sheet"] = title = title or str(number)
         sheet.notes.append(f"{file.name}: the extension {title!r} is read; --sheet chooses another.")
-    return _with_mission_times(sheet, header, options)
+    with about(file.name):  # a keyword may hold no number
+        return _with_mission_times(sheet, header, options)

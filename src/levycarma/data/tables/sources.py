@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from levycarma.base.errors import InputError
-from levycarma.data.containers import faults_as_damage, open_datasets
+from levycarma.data.containers import about, faults_as_damage, open_datasets
 from levycarma.data.limits import refuse_bytes
 from levycarma.data.tables.binary import read_fits, read_parquet
 from levycarma.data.tables.keys import Source
@@ -30,10 +30,8 @@ def _absences(dataset: Any, options: ReadOptions, name: str) -> list[str]:
     fields = [field for field in dataset.data_vars if not is_among(field, options.ignore)]
     if options.columns and all(any(is_among(field, [one]) for field in fields) for one in options.requested):
         fields = [field for field in fields if is_among(field, options.requested)]
-    try:
+    with about(name):
         return absent_chunk_notes(dataset, fields)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _decoded(dataset: Any, name: str) -> Any:

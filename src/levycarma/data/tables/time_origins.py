@@ -9,15 +9,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from levycarma.base.arrays import Array
-from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY
 from levycarma.data.tables.keys import Source
 from levycarma.data.units import unit_factor
 
-_MJD_ZERO = 2_400_000.5  # as a Julian date
-# Keywords for a number, and the stems of those for its whole (I) and fractional (F) parts.
-_STEMS = {"MJDREF": "MJDREF", "JDREF": "JDREF", "BJDREF": "BJDREF", "TIMEZERO": "TIMEZER", "TIMEOFFS": "TIMEOFF"}
+# The keywords for a reference day, and the MJD from which each counts.
+_REFERENCES = {"MJDREF": 0.0, "BJDREF": -2_400_000.5, "JDREF": -2_400_000.5}
 
 
 def seconds_in(unit: str | None) -> float | None:
@@ -25,29 +25,23 @@ def seconds_in(unit: str | None) -> float | None:
     return DAY if "JD" in str(unit).upper() else unit_factor(unit or "s", "s")
 
 
-def _numbers(header: Mapping[str, Any], source: str) -> dict[str, float]:
-    """Return the numbers that a header gives for the origin. Their two parts are more exact than the whole."""
-    numbers: dict[str, float] = {}
-    for keyword, stem in _STEMS.items():
-        parts = [header.get(f"{stem}I"), header.get(f"{stem}F") or 0]
-        if (parts := [header.get(keyword)] if parts[0] is None else parts) != [None]:
-            try:
-                numbers[keyword] = sum(map(float, parts))  # type: ignore[arg-type]
-            except ValueError:
-                raise InputError(f"{source}: {keyword} in its header is not a number. Correct it.") from None
-    return numbers
+def _number(header: Mapping[str, Any], keyword: str) -> float | None:
+    """Return a keyword's value. Its whole and fractional parts, such as TIMEZERI and TIMEZERF, are more exact."""
+    whole = header.get(f"{keyword:.7}I")
+    if whole is not None:
+        return float(whole) + float(header.get(f"{keyword:.7}F") or 0)
+    return None if header.get(keyword) is None else float(header[keyword])
 
 
-def time_origin(header: Mapping[str, Any], unit: str, source: str) -> float | None:
+def time_origin(header: Mapping[str, Any], unit: str) -> float | None:
     """Return the MJD from which a FITS table's times count, if its header or the `unit` of its times says."""
-    numbers = _numbers(header, source)
-    zero = numbers.get("TIMEZERO", numbers.get("TIMEOFFS", 0)) * (seconds_in(header.get("TIMEUNIT") or unit) or 0) / DAY
-    named = re.match(r"(M?)[BH]?JD(?: ?- ?(\d+\.?\d*))?\b", unit.upper())
-    if named and not any("REF" in keyword for keyword in numbers):
-        numbers[f"{named[1]}JDREF"] = float(named[2] or 0)
-    if not numbers or not seconds_in(unit):
+    days = [zero + day for keyword, zero in _REFERENCES.items() if (day := _number(header, keyword)) is not None]
+    if named := re.match(r"(M?)[BH]?JD(?: ?- ?(\d+\.?\d*))?\b", unit.upper()):
+        days.append(_REFERENCES[f"{named[1]}JDREF"] + float(named[2] or 0))
+    offset = _number(header, "TIMEZERO") or _number(header, "TIMEOFFS") or 0
+    if not (days or offset) or not (length := seconds_in(unit)):
         return None
-    return zero + numbers.get("MJDREF", numbers.get("BJDREF", numbers.get("JDREF", _MJD_ZERO)) - _MJD_ZERO)
+    return next(iter(days), 0) + offset * (seconds_in(header.get("TIMEUNIT") or unit) or length) / DAY
 
 
 def recounted(times: Array, theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> Array:
@@ -58,18 +52,18 @@ def recounted(times: Array, theirs: Mapping[str, Any], ours: Mapping[str, Any]) 
 
 def on_one_origin(sources: Sequence[Source]) -> list[Source]:
     """Count the times of all files that state an origin as the file with the earliest origin does."""
-    sheets = [sheet for sheet, _, _ in sources if sheet.found.get("time_origin") is not None]
-    first = min(sheets, key=lambda sheet: sheet.found["time_origin"], default=None)
-    moved = []
-    for sheet, index, stem in sources:
-        if first and first.stamps and index and sheet in sheets:
-            shared = {key: first.found[key] for key in ("time_origin", "time_unit")}
-            if sheet.found | shared != sheet.found:
-                index = recounted(index[0], sheet.found, shared), None
-                note = sheet.said(
-                    f"its times are recounted as in {first.source}, from MJD {shared['time_origin']:.6f}."
-                )
-                stamps = replace(first.stamps, seconds=index[0])
-                sheet = replace(sheet, stamps=stamps, found=sheet.found | shared, notes=[*sheet.notes, note])
-        moved.append((sheet, index, stem))
-    return moved
+    sheets = [sheet for sheet, _, _ in sources if "time_origin" in sheet.found]
+    first: Any = min(sheets, key=lambda sheet: sheet.found["time_origin"], default=None)
+
+    def moved(sheet: Any, index: Any, stem: str) -> Source:
+        if sheet not in sheets or np.array_equal(times := recounted(index[0], sheet.found, first.found), index[0]):
+            return sheet, index, stem
+        found = sheet.found | {key: first.found[key] for key in ("time_origin", "time_unit")}
+        notes = [*sheet.notes, sheet.said(f"its times are recounted from the reference day of {first.source}.")]
+        return (
+            replace(sheet, stamps=replace(first.stamps, seconds=times), found=found, notes=notes),
+            (times, None),
+            stem,
+        )
+
+    return [moved(*source) for source in sources]

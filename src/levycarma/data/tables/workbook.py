@@ -9,6 +9,8 @@ from datetime import date, time, timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from levycarma.base.errors import InputError
 from levycarma.data.limits import refuse_rows, refuse_unpacked
 from levycarma.data.series import some
@@ -50,23 +52,24 @@ def _workbook_cell(value: Any) -> str:
 def _sheet(name: str, rows: list[list[str]], options: ReadOptions, notes: list[str]) -> Sheet:
     """Make a sheet of the rows. Formulas without values are refused, unless the table plainly does without them."""
     width = max(map(len, rows), default=0)
-    unstored = [(n, k) for n, row in enumerate(rows, 1) for k, cell in enumerate(row, 1) if cell == _UNSTORED]
-    filled = ([cell.replace(_UNSTORED, "") for cell in row] + [""] * (width - len(row)) for row in rows)
+    cells = np.array([row + [""] * (width - len(row)) for row in rows], object, ndmin=2)
+    unstored = cells == _UNSTORED
+    cells[unstored] = ""
     remedy = "holds formulas without stored values. Open the workbook in Excel or LibreOffice, and save it again."
     try:
-        sheet = sheet_of_rows(name, ((n, row) for n, row in enumerate(filled, 1) if any(row)), options, "", notes)
+        sheet = sheet_of_rows(name, (row for row in enumerate(cells.tolist(), 1) if any(row[1])), options, "", notes)
     except InputError as error:
-        raise InputError(f"{name} {remedy}") if len(unstored) > len(rows) / 2 else error from None
+        raise InputError(f"{name} {remedy}") if unstored.sum() > len(rows) / 2 else error from None
     # A few under the table are its totals.
-    last = len(rows) if len(unstored) > len(sheet.rows) else sheet.rows[-1]
-    lacking = {k for n, k in unstored if sheet.rows[0] <= n <= last}
+    body = unstored[sheet.rows[0] - 1 : None if unstored.sum() > len(sheet.rows) else sheet.rows[-1]]
+    lacking = {k for k in range(1, width + 1) if body[:, k - 1].any()}
     asked, ignored = (
         {sheet.position(j) for request in requests for j in find_column(sheet, request)}
-        for requests in ([*options.requested, options.time or "1"], options.ignore)
+        for requests in ([*options.requested, *(options.time or "1").split(",")], options.ignore)
     )
     for k in sorted(lacking - ignored):
-        spare = options.columns or sum(k <= len(row) and row[k - 1] == _UNSTORED for row in rows) >= len(sheet.rows)
-        if k in asked or not spare or len(set(sheet.positions) - lacking) < 2 - bool(options.columns):
+        spare = options.columns or body[: len(sheet.rows), k - 1].all() and len(set(sheet.positions) - lacking) > 1
+        if k in asked or not spare:
             raise InputError(f"{name}: column {k} {remedy} To do without it, give --ignore {k}.")
         sheet.notes.append(f"{name}: column {k} is not used, as it {remedy}")
     return sheet
