@@ -10,6 +10,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, Clock
+from levycarma.data.containers import container_kind
 from levycarma.data.overlap import agreement
 from levycarma.data.placing import WITH_TIMES, on_the_clock, placed_by_values
 from levycarma.data.schema import Schema, on_scale, scale_mark
@@ -52,7 +53,9 @@ def _without_row_labels(schema: Schema, data: Any, options: ReadOptions) -> tupl
     import pandas as pd
 
     if not isinstance(data, pd.Series | pd.DataFrame):
-        return data, None, options
+        # A fit that counted its rows from another label than 0 must not take a stored index for its own times.
+        stored = "first_row" in schema.found and "parquet" in map(container_kind, as_paths(data))
+        return data, None, replace(options, time="0") if stored and schema.found["timing"] == "rows" else options
     index, timing = data.index, schema.found.get("timing")
     names = [str(name) for name in (*index.names, *getattr(data, "columns", ()))]
     own = [name for name in names[index.nlevels == 1 :] if matches(options.time or "", name)]
