@@ -21,12 +21,14 @@ from astropy.time import Time
 from astropy.timeseries import TimeSeries
 from numpy.testing import assert_allclose, assert_array_equal
 
+import levycarma
+from levycarma.api.new_data import series_for
 from levycarma.base.errors import InputError
 from levycarma.data.tables.local_time import DateCells
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series, from_sources
-from levycarma.data.tables.sources import read_file, refuse_options_for_lines
+from levycarma.data.tables.sources import read_file
 from levycarma.data.tables.time_origins import on_one_origin
 
 N = 60
@@ -221,12 +223,7 @@ def test_formulas_without_stored_values(tmp_path):
     assert_array_equal(read(workbook(path, date=[*DAYS.date, None], y=[*Y, "=SUM(B2:B61)"])).values[:, 0], Y)
 
 
-@pytest.mark.parametrize("option", [{"header": 0}, {"rows": 3}, {"widths": [4, 4]}])
-def test_options_for_lines_need_lines(tmp_path, option):
-    frame = pd.DataFrame({"date": DAYS, "y": Y})
-    frame.to_csv(tmp_path / "text")
-    frame.to_parquet(tmp_path / "typed")
-    text, typed = (read_file(tmp_path / name, ReadOptions()) for name in ("text", "typed"))
-    refuse_options_for_lines([text, typed], ReadOptions(**option))
-    with pytest.raises(InputError, match=f"--{next(iter(option))} is for the lines.*Leave it out"):
-        refuse_options_for_lines([typed], ReadOptions(**option))
+def test_newer_frames_keep_the_fitted_time_columns():
+    frame = pd.DataFrame({"a": DAYS.year, "b": DAYS.month, "c": DAYS.day, "y": Y})
+    model = levycarma.fit(frame[:50], 1, time=["a", "b", "c"])
+    assert_array_equal(series_for(model, frame[52:].reset_index(drop=True)).times, ROWS[52:])

@@ -58,8 +58,8 @@ def _without_row_labels(schema: Schema, data: Any, options: ReadOptions) -> tupl
         return data, None, replace(options, time="0") if stored and schema.found["timing"] == "rows" else options
     index, timing = data.index, schema.found.get("timing")
     names = [str(name) for name in (*index.names, *getattr(data, "columns", ()))]
-    own = [name for name in names[index.nlevels == 1 :] if matches(options.time or "", name)]
-    if options.time and not options.time.isdigit() and not own:
+    requests = [options.time, *options.time.split(",")] if options.time else []
+    if not any(one.isdigit() or matches(one, name) for one in requests for name in names[index.nlevels == 1 :] or [""]):
         options = replace(options, time=None)  # what was a column may now be the index
     if data.empty or index.dtype.kind not in "iu" or index.name is not None and options.key_columns:
         return data, None, options

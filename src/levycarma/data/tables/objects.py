@@ -24,10 +24,6 @@ Index = tuple[Array, str | None]
 _TIME_NAME = re.compile(r"date|time|datetime|timestamp|[mhb]?jd|hmjd", re.IGNORECASE)
 
 
-class TypedSheet(Sheet):
-    """A sheet whose source has columns with names and types of their own, and so no lines."""
-
-
 def is_among(name: Any, requests: Any) -> bool:
     """Return whether one of the user's `requests` means the column, level or dimension of this name."""
     return any(matches(request, str(name)) for request in requests)
@@ -96,7 +92,7 @@ def _frame_sheet(frame: Any, source: str, keys: Any = ()) -> Sheet:
         frame = frame.reset_index(names=frame.index.name or "date", allow_duplicates=True)
     cells = [_cells(column) for _, column in frame.items()]
     zones = (_zone_name(column.dates) for column in cells if isinstance(column, DateCells))
-    return TypedSheet(
+    return Sheet(
         source,
         [str(name) for name in frame],
         cells,

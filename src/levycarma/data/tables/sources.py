@@ -1,7 +1,6 @@
 """Files of any supported kind, as sheets."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from levycarma.data.containers import about, faults_as_damage, open_datasets
 from levycarma.data.limits import refuse_bytes
 from levycarma.data.tables.binary import read_fits, read_parquet
 from levycarma.data.tables.keys import Source
-from levycarma.data.tables.objects import Index, TypedSheet, is_among, object_sheet
+from levycarma.data.tables.objects import Index, is_among, object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet, read_text
 from levycarma.data.tables.unpacking import Unpacked, stem_of, unpacked
@@ -80,13 +79,3 @@ def as_paths(data: Any) -> list[Path]:
     """Return `data` as a list of paths, which is empty unless it is a path or a list of them."""
     paths = data if isinstance(data, list | tuple) else [data]
     return [Path(path) for path in paths] if all(isinstance(path, str | os.PathLike) for path in paths) else []
-
-
-def refuse_options_for_lines(sources: Sequence[Source], options: ReadOptions) -> None:
-    """Refuse `header`, `rows` or `widths` if no source has lines. The options must be the user's own for these."""
-    given = [name for name in ("header", "rows", "widths") if getattr(options, name) is not None]
-    if given and all(isinstance(sheet, TypedSheet) for sheet, _, _ in sources):
-        raise InputError(
-            f"--{given[0]} is for the lines of a text file or workbook, and there are none in {sources[0][0].source}."
-            " Leave it out; to choose rows, give --start, --end or --where."
-        )
