@@ -227,3 +227,9 @@ def test_newer_frames_keep_the_fitted_time_columns():
     frame = pd.DataFrame({"a": DAYS.year, "b": DAYS.month, "c": DAYS.day, "y": Y})
     model = levycarma.fit(frame[:50], 1, time=["a", "b", "c"])
     assert_array_equal(series_for(model, frame[52:].reset_index(drop=True)).times, ROWS[52:])
+
+
+def test_records_and_binary_columns(tmp_path):
+    assert_same(read(fits.getdata(light_curve(tmp_path / "curve", ROWS))), read({"TIME": ROWS, "FLUX": Y}))
+    pd.DataFrame({"date": DAYS, "geometry": b"\xff\x01", "y": Y}).to_parquet(tmp_path / "shapes")
+    assert_array_equal(read(tmp_path / "shapes").values[:, 0], Y)

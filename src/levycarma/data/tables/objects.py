@@ -14,7 +14,7 @@ from levycarma.data.cf import as_meant, julian_notes
 from levycarma.data.clock import DAY, EPOCH, calendar_name, to_seconds
 from levycarma.data.series import some
 from levycarma.data.tables.cells import Cells, find_column, is_key_name, matches
-from levycarma.data.tables.frames import UNITS, as_pandas
+from levycarma.data.tables.frames import UNITS, as_pandas, from_astropy
 from levycarma.data.tables.local_time import DateCells, Stamps
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import UNNAMED, Sheet
@@ -79,7 +79,10 @@ def _cells(column: Any) -> Any:
     if pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date"):
         with suppress(TypeError, ValueError):  # only text can hold dates of several zones
             return DateCells(pd.DatetimeIndex(column))
-    return column.astype("string").to_numpy(object, na_value="").tolist()
+    try:
+        return column.astype("string").to_numpy(object, na_value="").tolist()
+    except ValueError:  # bytes that are no text, such as a stored geometry
+        return list(map(str, column))
 
 
 def _frame_sheet(frame: Any, source: str, keys: Any = ()) -> Sheet:
@@ -215,13 +218,15 @@ def _xarray_sheet(data: Any, time: str, source: str, options: ReadOptions) -> Sh
 
 
 def _as_frame(data: Any) -> Any:
-    """Return a frame, a Series, a dict of columns or an array as a frame."""
+    """Return a frame, a Series, records, a dict of columns or an array as a frame."""
     import pandas as pd
 
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
         return data.to_frame(data.name or "x")
+    if isinstance(data, np.ndarray) and data.dtype.names:  # records, such as the data of a FITS table
+        data = {name: from_astropy(data[name]) for name in data.dtype.names}
     if isinstance(data, dict):
         try:
             return pd.DataFrame(data)
