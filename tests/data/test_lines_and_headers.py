@@ -7,7 +7,7 @@ import pytest
 
 import levycarma
 from levycarma import InputError
-from levycarma.data.tables import numbers, sheet
+from levycarma.data.tables import sheet
 from levycarma.data.tables.objects_in import read_each
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
@@ -224,21 +224,63 @@ def outcome(path, options):
     return series.names, series.times.tobytes(), series.values.tobytes(), series.notes, series.found
 
 
+@pytest.fixture
+def both_ways(written, monkeypatch):
+    """Check that a file gives the same through pandas as without it, and return that, and whether pandas read it."""
+
+    def compare(lines, **options):
+        tolerant = outcome(path := written(*lines), options)
+        monkeypatch.setattr(sheet, "_TOP", 200)
+        monkeypatch.setattr(sheet, "_BOTTOM", 100)
+        assert outcome(path, options) == tolerant
+        return tolerant, isinstance(sheet.read_text(path, ReadOptions(**options)).rows, range)
+
+    return compare
+
+
+PLAIN = ["0.1234567890123456789", "9.87654321e-31", '"4.5"', "NA", "+.5", "-9999"]
+
+
 @pytest.mark.parametrize("separator", [",", ";", "\t", " "])
-@pytest.mark.parametrize(
-    "cell", ["0.1234567890123456789", "1e-3", '"4.5"', "NA", "", "1_0", "inf", "nan", "err", "-9999", "1,2,3", '"4']
-)
+@pytest.mark.parametrize("cell", [*PLAIN, "1_0", "inf", "True", "err", "<0.1", "n/a"])
 @pytest.mark.parametrize("options", [{}, {"missing": ["err", -9999]}])
-def test_plain_and_tolerant_reading_agree(written, monkeypatch, separator, cell, options):
-    rows = [f"{day:%F},{x / 7!r},{y}" for day, x, y in zip(DAYS, X.tolist(), Y)]
-    rows[20] = f"{DAYS[20]:%F},{cell},1.5"
-    lines = [row.replace(",", separator) for row in ["date,x,y", *rows[:9], "", *rows[9:]]]
-    path = written(*(line.replace(".", ",") if separator == ";" else line for line in lines))
-    quick = outcome(path, options)
-    monkeypatch.setattr(sheet, "even_columns", lambda *_: None)
-    monkeypatch.setattr(numbers, "_plain_numbers", lambda *_: None)
-    assert quick == outcome(path, options)
-    assert not isinstance(quick, str) or "row 23" in quick
+def test_pandas_reads_cells_as_the_tolerant_code_does(both_ways, separator, cell, options):
+    rows = ["Title", "date,x,y", *ROWS[:20], f"{DAYS[20]:%F},{cell},1.5", *ROWS[21:], "", "Made up"]
+    lines = [row.replace(",", separator).replace(".", "," if separator == ";" else ".") for row in rows]
+    got, by_pandas = both_ways(lines, **options)
+    assert by_pandas == (cell in PLAIN or cell == "err" and bool(options))
+    assert not isinstance(got, str) or "row 23" in got
+
+
+@pytest.mark.parametrize("line", ["", ",,", "# a,1,2", "date,x,y", "2022-05-01,1", '2022-05-01,"1\n",2', ",1,2"])
+@pytest.mark.parametrize("rows", [None, 15, (3, 25)])
+def test_odd_lines_amid_plain_ones_keep_the_row_numbers(both_ways, line, rows):
+    got, _ = both_ways(["date,x,y", *ROWS[:20], line, *ROWS[20:22], ROWS[22][:11] + "-9999,1", *ROWS[23:]], rows=rows)
+    assert "row" in got or rows == (3, 25)
+
+
+def test_pandas_reads_decimals_to_the_last_bit(both_ways, rng):
+    rows = [f"{k},{x:.{k % 21}{'fe'[k % 2]}}" for k, x in enumerate(rng.uniform(-9e4, 9e4, 3000))]
+    assert both_ways(["time,x", *rows])[1]
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%Y-%m-%dT06:%M", "%Y-%m-%d %H:%M:%S", "%Y-%m-%d 00:00+01", "%d.%m.%Y"])
+@pytest.mark.parametrize("odd", [None, "2022-02-30", "2022-2-9", "NaT"])
+def test_pandas_reads_dates_as_the_tolerant_code_does(both_ways, form, odd):
+    dates = [odd if odd and k == 20 else day.strftime(form) for k, day in enumerate(DAYS)]
+    assert both_ways(["saved,date,x", *(f"2023-01-01,{date},{x}" for date, x in zip(dates, X))])[1]
+
+
+def test_pandas_takes_a_time_of_day_from_its_own_column(both_ways):
+    rows = [f"{time:%F},{time:%H:%M},{x}" for time, x in zip(pd.date_range("2022", periods=N, freq="6h"), X)]
+    assert both_ways(["date,time,x", *rows])[1]
+
+
+def test_pandas_leaves_keys_as_they_are_written(both_ways):
+    got, by_pandas = both_ways(
+        ["lot,date,x,y", *(f"{key},{row}" for key in ("1.1", "1.10") for row in ROWS)], pivot="lot"
+    )
+    assert by_pandas and got[0] == ("x_1.1", "x_1.10", "y_1.1", "y_1.10")
 
 
 @pytest.mark.parametrize(

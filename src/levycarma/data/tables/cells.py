@@ -76,7 +76,9 @@ class Cells:
             if isinstance(cells, np.ndarray) or mostly(looks_like_number, cells, options.missing)
         ]
         written = [sheet.cells[j] for j in self.numeric if j not in sheet.aside and isinstance(sheet.cells[j], list)]
-        self.mark = options.decimal or decimal_mark(written, sheet.separator, sheet.source)
+        self.mark = (
+            options.decimal or sheet.found.get("decimal") or decimal_mark(written, sheet.separator, sheet.source)
+        )
         self._numbers: dict[int, Array] = {}
 
     def find(self, request: str) -> list[int]:

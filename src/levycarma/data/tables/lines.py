@@ -13,7 +13,6 @@ from levycarma.data.tables.numbers import looks_like_number
 
 Line = tuple[int, str]
 CUT = "\0"  # stands between cells that no separator parted: a workbook's, and those of fixed widths
-_END = "\1"  # stands between lines that are split together
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _BLOCK = 1 << 22  # characters that are split into lines at a time, so that a catalogue is never held twice
 
@@ -33,9 +32,9 @@ def joined_lines(lines: list[str], first: int = 1) -> Iterator[Line]:
         i = end
 
 
-def numbered_lines(text: str, widths: Sequence[int] | None = None) -> Iterator[Line]:
-    """Yield the lines of a text. Given `widths`, they are cut into those cells, and one more for what is left."""
-    start, number = 0, 1
+def numbered_lines(text: str, widths: Sequence[int] | None = None, number: int = 1) -> Iterator[Line]:
+    """Yield a text's lines from `number` on. Given `widths`, they are cut into those cells and what is left."""
+    start = 0
     spans = list(pairwise([0, *accumulate(widths or ()), None]))
     while start < len(text):
         end = text.find("\n", start + _BLOCK) % (len(text) + 1)
@@ -62,16 +61,6 @@ def split_line(line: str, separator: str) -> list[str]:
     except csv.Error:
         parts = [line]
     return [part.strip().removeprefix("'") for part in parts]
-
-
-def even_columns(lines: Sequence[str], separator: str, width: int) -> list[list[str]] | None:
-    """Return the columns of lines that all have `width` cells, or else None.
-
-    The lines are split as one, which is several times faster than one by one.
-    """
-    cells = split_line(f"{separator}{_END}{separator}".join([*lines, ""]).removesuffix(separator), separator)
-    *columns, ends = (cells[j :: width + 1] for j in range(width + 1))
-    return columns if ends == [_END] * len(lines) else None
 
 
 def find_separator(lines: list[str]) -> str:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -57,25 +56,9 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str, source: str) 
     return "," if comma else "."
 
 
-def _plain_numbers(cells: Sequence[str], mark: str, declared: set[str]) -> Array | None:
-    """Return the numbers of a column that needs no tolerance, or else None."""
-    gaps = dict.fromkeys(("", "NA", *declared), "nan")
-    plain = list(map(gaps.get, cells, cells)) if declared or "" in cells or "NA" in cells else cells
-    text = "".join(plain)  # type: ignore[arg-type]
-    if mark == ",":
-        plain = [cell.replace(",", ".") for cell in plain]  # type: ignore[union-attr]
-    with suppress(ValueError):
-        # Python also reads 1_000 and inf.
-        if not any(sign in text for sign in ("_", "f", "F", "." if mark == "," else ",")):
-            return np.fromiter(map(float, plain), float, len(cells))  # type: ignore[arg-type]
-    return None
-
-
 def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float], place: Place | None) -> Array:
     """Return a column's numbers. A cell that is none is refused at its `place`, or is NaN if that is None."""
     form, declared = _FORMS[mark], {str(token) for token in missing}
-    if (values := _plain_numbers(cells, mark, declared)) is not None:
-        return values
     cleaned = str.maketrans({"," if mark == "." else ".": "", " ": "", "'": "", mark: "."})
     values = np.full(len(cells), np.nan)
     for i, cell in enumerate(cells):

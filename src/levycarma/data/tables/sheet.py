@@ -3,8 +3,9 @@
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import pairwise, takewhile
+from itertools import compress, pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,6 @@ from levycarma.data.tables.header import Caption, Row, find_header, periods
 from levycarma.data.tables.lines import (
     CUT,
     Line,
-    even_columns,
     find_separator,
     is_value,
     likely_widths,
@@ -28,11 +28,13 @@ from levycarma.data.tables.lines import (
     usual_width,
 )
 from levycarma.data.tables.local_time import Stamps
-from levycarma.data.tables.numbers import is_missing
+from levycarma.data.tables.numbers import decimal_mark, is_missing
 from levycarma.data.tables.options import ReadOptions
+from levycarma.data.tables.plain_rows import plain_columns, plain_numbers
 from levycarma.data.tables.unpacking import decode
 
 UNNAMED = "the data"
+_TOP, _BOTTOM = 50_000, 10_000  # the characters at the ends of a long file that show its layout
 _RDB_FORMATS = re.compile(r"(\d+[sdn]\b\s*)+", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
 
@@ -138,37 +140,31 @@ class Heading:
         )
         return bool(_SUMMARY.match(cells[0]) or not values or unlike and values <= max(len(cells) / 2, 1))
 
-    def _rows_one_by_one(self, lines: list[Line]) -> tuple[list[int], list[list[str]]]:
-        """Return the numbers and the columns of the lines that hold data. Short rows end in empty cells."""
-        rows, width = {number: cells for number, line in lines if (cells := self.split(line))}, len(self.names.cells)
-        for number, cells in rows.items():
-            if self._is_ragged(cells):
-                widths = likely_widths([line for n, line in lines[:20_000] if n in rows and len(line) < 1000] or [""])
-                fixed = f"if the columns have fixed widths, give them, as in --widths {widths}"
-                other = fixed if self.separator == " " else "if the table has more columns, give its --header"
-                raise InputError(
-                    f"{self.source}, row {number}: it has {len(cells)} cells where other rows have {width}. Mend the"
-                    f" row; write a missing value as NA. If it is not data, give the lines that are with --rows;"
-                    f" {other}."
-                )
-        return list(rows), [[cells[j] if j < len(cells) else "" for cells in rows.values()] for j in range(width)]
+    def _ragged(self, number: int, cells: list[str], lines: list[Line]) -> InputError:
+        other = "if the table has more columns, give its --header"
+        if self.separator == " ":
+            widths = likely_widths([line[:1000] for _, line in lines[:20_000]])
+            other = f"if the columns have fixed widths, give them, as in --widths {widths}"
+        return InputError(
+            f"{self.source}, row {number}: it has {len(cells)} cells where other rows have {len(self.names.cells)}."
+            " Mend the row; write a missing value as NA. If it is not data, give the lines that are with --rows;"
+            f" {other}."
+        )
 
     def sheet(self, lines: list[Line]) -> Sheet:
-        """Return the table in the lines below the heading."""
-        names, notes, end = self.names.cells, self.notes, len(lines)
-        first = split_line(lines[0][1], self.separator)
-        while end > 1 and _last_line(self.options) == np.inf:
-            if (cells := self.split(lines[end - 1][1])) and not self._is_note(cells, first):
-                break
-            end -= 1
-        if footer := [number for number, line in lines[end:] if self.split(line)]:
-            notes = [*notes, f"{self.source}: the text after the data, from row {footer[0]}, is left out."]
-        numbers, texts = [number for number, _ in lines[:end]], [line for _, line in lines[:end]]
-        columns = even_columns(texts, self.separator, len(names))
-        if columns is None or names[0] in columns[0] or "#" in "".join(columns[0]):
-            numbers, columns = self._rows_one_by_one(lines[:end])
-        if not numbers:
+        """Return the table in the lines below the heading. Short rows end in empty cells."""
+        names, notes, footer = self.names.cells, self.notes, 0
+        if not (rows := {number: cells for number, line in lines if (cells := self.split(line))}):
             raise _no_data(self.source)
+        numbers = list(rows)
+        while numbers[1:2] and not _last_line(self.options) and self._is_note(rows[numbers[-1]], rows[numbers[0]]):
+            del rows[footer := numbers.pop()]
+        if footer:
+            notes = [*notes, f"{self.source}: the text after the data, from row {footer}, is left out."]
+        for number, cells in rows.items():
+            if len(cells) != len(names) and self._is_ragged(cells):
+                raise self._ragged(number, cells, [line for line in lines if line[0] in rows])
+        columns = [[cells[j] if j < len(cells) else "" for cells in rows.values()] for j in range(len(names))]
         used = [j for j, name in enumerate(names) if name or any(columns[j])]
         taken = {"names": (self.names.line,) * 2, "units": (self.units.line,) * 2, "data": (numbers[0], numbers[-1])}
         sheet = Sheet(
@@ -193,13 +189,12 @@ def _no_data(source: str) -> InputError:
     )
 
 
-def _last_line(options: ReadOptions) -> float:
-    return options.rows and options.rows[1] or np.inf
+def _last_line(options: ReadOptions) -> int | None:
+    return options.rows[1] if options.rows else None
 
 
 def up_to_the_last_row(lines: Iterable[Line], options: ReadOptions) -> Iterable[Line]:
-    last = _last_line(options)
-    return lines if last == np.inf else takewhile(lambda line: line[0] <= last, lines)
+    return takewhile(lambda line: line[0] <= last, lines) if (last := _last_line(options)) else lines
 
 
 def _tests_of_rows(sample: list[list[str]], width: int) -> tuple[Callable[[list[str]], bool], ...]:
@@ -286,12 +281,44 @@ def sheet_of_rows(
     return heading.sheet(body)
 
 
+def _plain_sheet(text: str, count: int, name: str, options: ReadOptions, notes: list[str]) -> Sheet | None:
+    """Read a long text of `count` lines by pandas, in the layout that its two ends show, if all its rows are plain."""
+    top, bottom = text[:_TOP].rpartition("\n")[0], text[-_BOTTOM:].partition("\n")[2]
+    ends = [*numbered_lines(top), *numbered_lines(bottom, None, resumes := count - bottom.count("\n"))]
+    heading, body = find_layout(name, ends, options, "", notes)
+    sheet, missing = heading.sheet(body), list(map(str, options.missing))
+    first, last = sheet.lines["data"]
+    if not first <= top.count("\n") < resumes <= last or len(sheet.names) < len(heading.names.cells):
+        return None
+    mark = options.decimal or decimal_mark(sheet.cells, sheet.separator, name)
+    # Keys are names, whatever they look like: 1.10 is not 1.1.
+    keys = tuple(key.strip().casefold() for key in options.key_columns)
+    numeric = [
+        plain_numbers(cells, mark, missing)
+        and not sheet.label(j).casefold().startswith(keys)
+        and str(j + 1) not in keys
+        for j, cells in enumerate(sheet.cells)
+    ]
+    marked = any(mark in "".join(cells) for cells in compress(sheet.cells, numeric))
+    rows = text.split("\n", first - 1)[-1].rsplit("\n", count - last)[0]
+    # Between semicolons, a later 1.234 would leave the mark open.
+    if not any(numeric) or sheet.separator == ";" and not marked:
+        return None
+    if cells := plain_columns(rows, sheet.separator, numeric, mark, missing):
+        return replace(sheet, cells=cells, rows=range(first, last + 1), found={"decimal": mark} if marked else {})
+    return None
+
+
 def read_text(path: Path, options: ReadOptions, name: str | None = None) -> Sheet:
     """Read a text file. Messages call it `name`, if that is given."""
     name = name or str(path)
     text, notes = decode(path.read_bytes(), name, options)
-    if text.count("\n") > MOST_ROWS + 1000:
-        refuse_rows(text.count("\n"), name)
+    if (count := text.count("\n") + 1) > MOST_ROWS + 1000:
+        refuse_rows(count - 1, name)
+    if len(text) > 2 * (_TOP + _BOTTOM) and not options.widths and not options.time_format:
+        with suppress(InputError):  # what is wrong is said below, from the whole file
+            if sheet := _plain_sheet(text, count, name, options, notes):
+                return sheet
     heading, body = find_layout(name, numbered_lines(text, options.widths), options, "", notes)
     return heading.sheet(body)
 

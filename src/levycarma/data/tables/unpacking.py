@@ -138,7 +138,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp850", "mac_roman")
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -185,4 +185,6 @@ def decode(raw: bytes, source: str, options: ReadOptions) -> tuple[str, list[str
     text = text.rstrip("\0")
     if re.search("[\0-\x08]", text[:10_000]):
         raise InputError(f"{source} is not a text table, nor an xlsx, netCDF, Parquet or FITS file. Save it as CSV.")
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\r\n", "\n").replace("\r", "\n"), notes
+    for invisible in _INVISIBLE:
+        text = text.replace(invisible, "")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n"), notes
