@@ -216,6 +216,13 @@ def test_limits_are_left_out_and_counted(written, count, warned):
     assert bool(series.cautions) == warned
 
 
+def test_an_infinite_value_is_refused_with_the_way_out():
+    frame = pd.DataFrame({"x": np.where(np.arange(N) == 3, -np.inf, X)}, DAYS)
+    with pytest.raises(InputError, match="infinite.*--missing=-inf"):
+        read(frame)
+    assert np.isnan(read(frame, missing="-inf").values[3, 0])
+
+
 def outcome(path, options):
     try:
         series = read(path, **options)

@@ -6,10 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from levycarma.data.tables.dates import looks_like_date
-from levycarma.data.tables.lines import is_value
+from levycarma.data.tables.lines import Row, is_value
 from levycarma.data.tables.options import ReadOptions
 
-Row = tuple[int, list[str]]
 _UNIT = re.compile(r"|[\[(].*[\])]|(?!\w+ ?[\[(]).*[/°%].*|-|K|C|F|deg\w*|h?Pa|[ckm]?m|m s.*|UTC|yyyy.*", re.I)
 # These may as well be names, so they count only where the line above plainly has the names.
 _LIKELY_UNIT = re.compile(rf"{_UNIT.pattern}|deg.*|kPa|mb(ar)?|mmHg|s|sec|ft|n?mi|kts?|m?V|[kMG]?Wh?|pp[mbt]|psu", re.I)

@@ -72,6 +72,7 @@ def refuse_absent(request: str, flag: str, sheets: Sequence[Sheet]) -> None:
         raise InputError(
             f"There is no column {request!r} for {flag} in {some([sheet.source for sheet in sheets])}. The columns are:"
             f" {'; '.join(dict.fromkeys(sheet.listing() for sheet in sheets))}."
+            " If another line names them, give --header."
         )
 
 
@@ -116,7 +117,7 @@ def _labelled(sheet: Sheet, role: str, key: str, options: ReadOptions, known: di
     if "" in labels:
         raise InputError(
             f"{sheet.source}, row {sheet.rows[int(np.argmax(codes == labels.index('')))]}: the key {key!r} is empty."
-            " Fill it in, or remove the row."
+            " Fill it in, remove the row, or keep the others with --where."
         )
     numbers = np.array([known.setdefault(one, len(known)) for one in labels])
     return replace(sheet.setting_aside([j], "key", f"named by --{role}"), keys=sheet.keys | {role: numbers[codes]})

@@ -3,16 +3,15 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
-
-import numpy as np
 
 from levycarma.data.tables.dates import looks_like_date
 from levycarma.data.tables.numbers import looks_like_number
 
 Line = tuple[int, str]
-CUT = "\0"  # stands between cells that no separator parted: a workbook's, and those of fixed widths
+Row = tuple[int, list[str]]
+CUT = "\0"  # stands between cells of fixed widths
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _BLOCK = 1 << 22  # characters that are split into lines at a time, so that a catalogue is never held twice
 
@@ -63,6 +62,10 @@ def split_line(line: str, separator: str) -> list[str]:
     return [part.strip().removeprefix("'") for part in parts]
 
 
+def split_lines(lines: Iterable[Line], separator: str) -> list[Row]:
+    return [(number, split_line(line, separator)) for number, line in lines]
+
+
 def find_separator(lines: list[str]) -> str:
     """Return the separator under which most rows have one width and most cells are values."""
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
@@ -89,10 +92,11 @@ def usual_width(rows: Sequence[list[str]]) -> int:
     return max(counts := Counter(map(len, rows)), key=counts.__getitem__, default=0)
 
 
-def likely_widths(lines: Sequence[str]) -> str:
+def likely_widths(lines: Iterable[str]) -> str:
     """Return the widths of the columns that are blank between them in every line, as --widths takes them.
 
     They are only ever suggested: where all numbers have one length, a row that lacks a cell lines up too.
     """
-    ends = np.flatnonzero(np.diff((np.array(lines)[:, None].view(np.uint32) > ord(" ")).any(0) * 1, append=0) < 0)
-    return ",".join(map(str, np.diff(ends, prepend=-1)))
+    filled = {i for line in lines for i, character in enumerate(line) if character != " "}
+    ends = sorted(i + 1 for i in filled if i + 1 not in filled)
+    return ",".join(str(end - start) for start, end in pairwise([0, *ends]))

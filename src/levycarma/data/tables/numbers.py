@@ -76,7 +76,7 @@ def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float
 
 
 def declared_codes(missing: Sequence[str | float]) -> list[float]:
-    return [float(token) for token in missing if _FORMS["."].fullmatch(str(token))]
+    return [float(token) for token in missing if _FORMS["."].fullmatch(str(token)) or str(token) in ("inf", "-inf")]
 
 
 def likely_code(values: Array) -> float | None:
@@ -95,8 +95,9 @@ def without_sentinels(values: Array, missing: Sequence[str | float], place: Plac
     """
     values = np.where(np.isin(values, declared_codes(missing)), np.nan, values)
     if np.isinf(values).any():
+        i = int(np.argmax(np.isinf(values)))
         raise InputError(
-            f"{place(int(np.argmax(np.isinf(values))))}: the value is infinite. Correct it or leave it empty."
+            f"{place(i)}: the value is infinite. Correct it, leave it empty, or give --missing={values[i]}."
         )
     size = np.abs(values)
     nearest = _CODES[np.searchsorted(_CODES[:-1], size * (1 - 1e-7))]

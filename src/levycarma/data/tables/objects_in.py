@@ -23,11 +23,18 @@ from levycarma.data.tables.keys import (
     some_rows,
     spelling_doubts,
 )
-from levycarma.data.tables.lines import is_value, numbered_lines
+from levycarma.data.tables.lines import is_value, numbered_lines, split_line, split_lines
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import from_sources, read_tables, with_arrays_as_columns
-from levycarma.data.tables.sheet import Heading, Sheet, find_layout, refuse_unused_layout, up_to_the_last_row
+from levycarma.data.tables.sheet import (
+    Heading,
+    Sheet,
+    first_line,
+    refuse_unused_layout,
+    text_layout,
+    up_to_the_last_row,
+)
 from levycarma.data.tables.sources import as_paths, read_unpacked
 from levycarma.data.tables.unpacking import Unpacked, decode, stem_of, unpacked
 
@@ -46,7 +53,8 @@ class _Lines:
 
     def source(self) -> Source:
         refuse_rows(len(self.numbers), f"This object of {self.layout.source}")
-        sheet = self.layout.sheet(list(zip(self.numbers, self.text.decode().split("\n"))))
+        lines = list(zip(self.numbers, self.text.decode().split("\n")))
+        sheet = self.layout.sheet(split_lines(lines, self.layout.separator), lines)
         aside = [j for j, position in enumerate(sheet.positions) if position == self.key + 1]
         return sheet.setting_aside(aside, "key", "named by --each"), None, stem_of(sheet.source)
 
@@ -58,18 +66,19 @@ def _read_object(name: str, each: str, parts: Sequence[Part], options: ReadOptio
     sources = [part.source() if isinstance(part, _Lines) else part for part in parts]
     if not name:
         sheet = sources[0][0]
-        raise InputError(f"{sheet.source}, row {sheet.rows[0]}: the key {each!r} is empty. Fill it in.")
+        raise InputError(
+            f"{sheet.source}, row {sheet.rows[0]}: the key {each!r} is empty. Fill it in, or give --where."
+        )
     return from_sources(sources, options)
 
 
 def _split_text(file: Unpacked, each: str, options: ReadOptions) -> dict[str, Part]:
     """Split a text file by object. Only the key is parsed here, so that a bad row is its own object's fault."""
     text, notes = decode(file.path.read_bytes(), file.name, options)
-    skipped = options.rows[0] if options.rows else options.header or 0
-    head = islice(numbered_lines(text, options.widths), skipped + _HEAD)
-    layout, body = find_layout(file.name, head, options, "", [*file.notes, *notes])
-    (first, line), names, separator = body[0], layout.names.cells, layout.separator
-    top = Sheet(file.name, names, [[cell] for cell in layout.split(line) + [""] * len(names)], [first], [])
+    head = list(islice(numbered_lines(text, options.widths), first_line(options) + _HEAD))
+    layout, body = text_layout(file.name, head, options, [*file.notes, *notes])
+    (first, cells), names, separator = body[0], layout.names.cells, layout.separator
+    top = Sheet(file.name, names, [[cell] for cell in cells + [""] * len(names)], [first], [])
     refuse_absent(each, "--each", [top])
     key = find_column(top, each)[0]
     objects: dict[str, _Lines] = {}
@@ -77,10 +86,10 @@ def _split_text(file: Unpacked, each: str, options: ReadOptions) -> dict[str, Pa
     below = dropwhile(lambda line: line[0] < first, numbered_lines(text, options.widths))
     for number, line in up_to_the_last_row(below, options):
         simple = '"' not in line and separator != " "
-        cells = line.split(separator, key + 1) if simple else layout.split(line)
+        cells = line.split(separator, key + 1) if simple else split_line(line, separator)
         cell = cells[key] if key < len(cells) else ""
         if (lines := by_cell.get(cell)) is None:
-            if not any(map(is_value, cells := layout.split(line))):
+            if not layout.holds_data(cells := split_line(line, separator)) or not any(map(is_value, cells)):
                 continue
             name = label(cells[key]) if key < len(cells) else ""
             lines = by_cell[cell] = objects.setdefault(name, _Lines(layout, key, bytearray(), array("q")))

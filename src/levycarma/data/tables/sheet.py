@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import compress, pairwise, takewhile
@@ -16,15 +16,16 @@ from levycarma.base.errors import InputError
 from levycarma.data.limits import MOST_ROWS, refuse_rows
 from levycarma.data.series import some
 from levycarma.data.tables.dates import looks_like_date
-from levycarma.data.tables.header import Caption, Row, find_header, periods
+from levycarma.data.tables.header import Caption, find_header, periods
 from levycarma.data.tables.lines import (
     CUT,
     Line,
+    Row,
     find_separator,
     is_value,
     likely_widths,
     numbered_lines,
-    split_line,
+    split_lines,
     usual_width,
 )
 from levycarma.data.tables.local_time import Stamps
@@ -35,7 +36,7 @@ from levycarma.data.tables.unpacking import decode
 
 UNNAMED = "the data"
 _TOP, _BOTTOM = 50_000, 10_000  # the characters at the ends of a long file that show its layout
-_RDB_FORMATS = re.compile(r"(\d+[sdn]\b\s*)+", re.IGNORECASE)
+_RDB_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
 
 
@@ -122,11 +123,10 @@ class Heading:
     notes: list[str]
     options: ReadOptions
 
-    def split(self, line: str) -> list[str]:
-        """Return a line's cells; none if it is blank, a comment, or the heading over again."""
-        cells, names = split_line(line, self.separator), self.names.cells
-        repeated = cells[: len(names)] == names or self.separator == "\t" and _RDB_FORMATS.fullmatch(line)
-        return [] if not any(cells) or repeated or cells[0].startswith("#") and not is_missing(cells[0]) else cells
+    def holds_data(self, cells: list[str]) -> bool:
+        """Return False for a row that is blank, a comment, or the header over again."""
+        comment = not any(cells) or cells[0].startswith("#") and not is_missing(cells[0])
+        return not comment and cells[: len(self.names.cells)] != self.names.cells
 
     def _is_ragged(self, cells: list[str]) -> bool:
         width = len(self.names.cells)
@@ -140,31 +140,28 @@ class Heading:
         )
         return bool(_SUMMARY.match(cells[0]) or not values or unlike and values <= max(len(cells) / 2, 1))
 
-    def _ragged(self, number: int, cells: list[str], lines: list[Line]) -> InputError:
-        other = "if the table has more columns, give its --header"
-        if self.separator == " ":
-            widths = likely_widths([line[:1000] for _, line in lines[:20_000]])
-            other = f"if the columns have fixed widths, give them, as in --widths {widths}"
-        return InputError(
-            f"{self.source}, row {number}: it has {len(cells)} cells where other rows have {len(self.names.cells)}."
-            " Mend the row; write a missing value as NA. If it is not data, give the lines that are with --rows;"
-            f" {other}."
-        )
-
-    def sheet(self, lines: list[Line]) -> Sheet:
-        """Return the table in the lines below the heading. Short rows end in empty cells."""
+    def sheet(self, rows: list[Row], lines: Iterable[Line] = ()) -> Sheet:
+        """Return the table in the rows below the heading. Their `lines` serve to suggest widths."""
         names, notes, footer = self.names.cells, self.notes, 0
-        if not (rows := {number: cells for number, line in lines if (cells := self.split(line))}):
+        if not (rows := [row for row in rows if self.holds_data(row[1])]):
             raise _no_data(self.source)
-        numbers = list(rows)
-        while numbers[1:2] and not _last_line(self.options) and self._is_note(rows[numbers[-1]], rows[numbers[0]]):
-            del rows[footer := numbers.pop()]
+        while len(rows) > 1 and not _last_line(self.options) and self._is_note(rows[-1][1], rows[0][1]):
+            footer = rows.pop()[0]
         if footer:
             notes = [*notes, f"{self.source}: the text after the data, from row {footer}, is left out."]
-        for number, cells in rows.items():
+        numbers = [number for number, _ in rows]
+        for number, cells in rows:
             if len(cells) != len(names) and self._is_ragged(cells):
-                raise self._ragged(number, cells, [line for line in lines if line[0] in rows])
-        columns = [[cells[j] if j < len(cells) else "" for cells in rows.values()] for j in range(len(names))]
+                other = "if the table has more columns, give its --header"
+                if self.separator == " ":
+                    widths = likely_widths(map(dict(lines).__getitem__, numbers))
+                    other = f"if the columns have fixed widths, give them, as in --widths {widths}"
+                raise InputError(
+                    f"{self.source}, row {number}: it has {len(cells)} cells where other rows have {len(names)}. Mend"
+                    " the row; write a missing value as NA. If it is not data, give the lines that are with --rows;"
+                    f" {other}."
+                )
+        columns = [[cells[j] if j < len(cells) else "" for _, cells in rows] for j in range(len(names))]
         used = [j for j, name in enumerate(names) if name or any(columns[j])]
         taken = {"names": (self.names.line,) * 2, "units": (self.units.line,) * 2, "data": (numbers[0], numbers[-1])}
         sheet = Sheet(
@@ -190,84 +187,89 @@ def _no_data(source: str) -> InputError:
 
 
 def _last_line(options: ReadOptions) -> int | None:
-    return options.rows[1] if options.rows else None
+    return options.rows and options.rows[1]
 
 
-def up_to_the_last_row(lines: Iterable[Line], options: ReadOptions) -> Iterable[Line]:
-    return takewhile(lambda line: line[0] <= last, lines) if (last := _last_line(options)) else lines
+def first_line(options: ReadOptions) -> int:
+    """Return the first line that the options allow to be data."""
+    return options.rows[0] if options.rows else (options.header or 0) + 1
 
 
-def _tests_of_rows(sample: list[list[str]], width: int) -> tuple[Callable[[list[str]], bool], ...]:
-    """Return tests of whether a row has values, and of whether it has names, where the `sample` has values."""
-    columns = zip(*(cells[:width] for cells in sample if len(cells) >= width))
-    numeric = [j for j, own in enumerate(columns) if 2 * sum(map(is_value, own)) > len(own) - sum(map(is_missing, own))]
+def up_to_the_last_row(numbered: Iterable[Any], options: ReadOptions) -> Iterator[Any]:
+    last = _last_line(options) or np.inf
+    return takewhile(lambda row: row[0] <= last, numbered)
 
-    def shown(cells: list[str]) -> list[bool]:
-        """Return whether each of those cells that is not missing is a value."""
-        usable = (len(cells) >= width or looks_like_date(cells[0])) and not cells[0].startswith("#")
-        return [is_value(cells[j]) for j in numeric if usable and j < len(cells) and not is_missing(cells[j])]
 
-    def has_values(cells: list[str]) -> bool:
-        values = shown(cells)
-        return any(values) and (all(values) or values[0] and 2 * sum(values) >= len(values) == len(numeric))
+class _Body:
+    """What the rows of data are like, by a sample: their `width`, and the `numeric` columns, which hold values."""
 
-    return has_values, lambda cells: shown(cells) == [False] * len(numeric)
+    def __init__(self, sample: list[list[str]]) -> None:
+        self.width = usual_width(sample)
+        columns = enumerate(zip(*[cells for cells in sample if len(cells) >= self.width][:200]))
+        self.numeric = [j for j, own in columns if 2 * sum(map(is_value, own)) > len(own) - sum(map(is_missing, own))]
+
+    def _values(self, cells: list[str]) -> list[bool]:
+        """Return whether each cell in the numeric columns, unless it is missing, is a value."""
+        usable = (len(cells) >= self.width or looks_like_date(cells[0])) and not cells[0].startswith("#")
+        return [is_value(cells[j]) for j in self.numeric if usable and j < len(cells) and not is_missing(cells[j])]
+
+    def resembles(self, cells: list[str]) -> bool:
+        values = self._values(cells)
+        return any(values) and (all(values) or values[0] and 2 * sum(values) >= len(values) == len(self.numeric))
+
+    def first_row(self, rows: list[Row], first: int) -> int:
+        """Return where the data begin, given the `first` row like them.
+
+        A preamble may hold a line of values; a full row of new names soon after it is the real header.
+        """
+        seen = [cells for _, cells in rows[:first]]
+        for i in range(min(first + 30, len(rows) // 2), first, -1):
+            if self._values(rows[i][1]) == [False] * len(self.numeric) and rows[i][1] not in seen:
+                return i + 1
+        return first
 
 
 def find_layout(
-    source: str, numbered: Iterable[Line], options: ReadOptions, separator: str, notes: list[str]
-) -> tuple[Heading, list[Line]]:
-    """Return the heading, and the lines below it. An empty `separator` is found from the lines."""
-    lines, header = list(up_to_the_last_row(numbered, options)), options.header
-    begins = (options.rows[0] if options.rows else (header or 0) + 1,)
-    if not separator:
-        top = [line for _, line in lines[(header or 1) - 1 : begins[0] - 1][:1] + lines[bisect_left(lines, begins) :]]
-        separator = CUT if options.widths else find_separator(top or [""])
-    blank = f'{separator} \t\xa0"'
-    lines = [line for line in lines if line[1].strip(blank)]
-    start = bisect_left(lines, begins)
-
-    def rows(part: list[Line]) -> list[Row]:
-        split = ((n, split_line(line, separator)) for n, line in part if not _RDB_FORMATS.fullmatch(line))
-        return [(number, cells) for number, cells in split if any(cells)]
-
-    later = lines[(start + len(lines)) // 2 :]
-    sample = [cells for _, cells in rows(later[:: len(later) // 200 | 1]) if not cells[0].startswith("#")]
-    width = usual_width(sample)
-    has_values, has_names = _tests_of_rows(sample, width)
-    first = next((row[0] for line in lines[start:] for row in rows([line]) if has_values(row[1])), 0)
-    if not sample or not (first or options.rows):
+    source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]
+) -> tuple[Heading, list[Row]]:
+    """Return the heading, and the rows below it. What the options state is taken as it is, and the rest is found."""
+    rows, header = [row for row in up_to_the_last_row(numbered, options) if any(row[1])], options.header
+    if separator == "\t":
+        rows = [row for row in rows if not all(map(_RDB_FORMAT.fullmatch, row[1]))]
+    start = bisect_left(rows, (first_line(options),))
+    body = _Body([cells for _, cells in rows[(start + len(rows)) // 2 :] if not cells[0].startswith("#")])
+    first = next((i for i in range(start, len(rows)) if options.rows or body.resembles(rows[i][1])), None)
+    if first is None or not body.width:
         raise _no_data(source)
-    first = start if options.rows else bisect_left(lines, (first,))
-    above = rows(lines[: first + 2])
     # Years across the top look like data, and the rows right below them may well be empty.
-    across = next((n for (n, one), (_, below) in pairwise(above) if periods(one) and not periods(below)), None)
-    if header is None and across and (across < begins[0] or not options.rows):
-        header = across
-    if across and header == across and not options.rows:
-        first = bisect_left(lines, (across + 1,))
+    pairs = pairwise(rows[: first + 1 if options.rows else first + 2])
+    across = next((i for i, (one, below) in enumerate(pairs) if periods(one[1]) and not periods(below[1])), None)
+    if across is not None and header in (None, rows[across][0]):
+        header, first = rows[across][0], first if options.rows else across + 1
     elif header is None and not options.rows:
-        # A preamble may hold a line of values; a full row of names below it is the real header.
-        seen = [cells for _, cells in rows(lines[:first])]
-        for number, cells in rows(lines[first + 1 : min(first + 30, len(lines) // 2) + 1]):
-            if has_names(cells) and cells not in seen:
-                first = bisect_left(lines, (number + 1,))
-    above = rows(lines[:first])
+        first = body.first_row(rows, first)
+    above, width = rows[:first], body.width
     if header is not None:
-        above = [(number, cells) for number, cells in above if number >= header > 0]
-        width = max([width, *(len(cells) for _, cells in above[:1] if separator != " ")])
+        above = [row for row in above if row[0] >= header > 0]
+        width = max(width, len(above[0][1])) if above and separator != " " else width
     elif options.rows:  # the lines that the user leaves out may be data
-        above = [row for row in above if not has_values(row[1]) and not is_value(row[1][0])]
-    names, units = find_header(
-        above, rows(lines[first : first + 50]), width, replace(options, header=header), separator
-    )
+        above = [row for row in above if not body.resembles(row[1]) and not is_value(row[1][0])]
+    names, units = find_header(above, rows[first : first + 50], width, replace(options, header=header), separator)
     if header and names.line != header:
         raise InputError(
             f"{source}: line {header} does not name the {width} columns. Give --header the line that does, or 0 if none"
             " does. If names have spaces in them, give --widths."
         )
     notes = [*notes, *(f"{source}: {note}" for note in names.notes)]
-    return Heading(source, names, units, separator, notes, options), lines[first:]
+    return Heading(source, names, units, separator, notes, options), rows[first:]
+
+
+def text_layout(source: str, lines: list[Line], options: ReadOptions, notes: list[str]) -> tuple[Heading, list[Row]]:
+    """Return the `find_layout` of lines, split by the separator of the header and the rows that the options allow."""
+    first, top = first_line(options), options.header or 1
+    shown = [line for number, line in up_to_the_last_row(lines, options) if number >= first or number == top]
+    separator = CUT if options.widths else find_separator(shown or [""])
+    return find_layout(source, split_lines(lines, separator), options, separator, notes)
 
 
 def sheet_of_rows(
@@ -276,19 +278,22 @@ def sheet_of_rows(
     """Find the table in rows that are cells already, as a workbook's are."""
     if options.widths:
         raise InputError(f"{source} has its cells already, and --widths is for text. Leave it out.")
-    lines = ((number, CUT.join(cells)) for number, cells in numbered)
-    heading, body = find_layout(source, lines, options, CUT, notes)
+    heading, body = find_layout(source, numbered, options, separator, notes)
     return heading.sheet(body)
+
+
+def _sheet_of_lines(source: str, lines: list[Line], options: ReadOptions, notes: list[str]) -> Sheet:
+    heading, body = text_layout(source, lines, options, notes)
+    return heading.sheet(body, lines)
 
 
 def _plain_sheet(text: str, count: int, name: str, options: ReadOptions, notes: list[str]) -> Sheet | None:
     """Read a long text of `count` lines by pandas, in the layout that its two ends show, if all its rows are plain."""
     top, bottom = text[:_TOP].rpartition("\n")[0], text[-_BOTTOM:].partition("\n")[2]
     ends = [*numbered_lines(top), *numbered_lines(bottom, None, resumes := count - bottom.count("\n"))]
-    heading, body = find_layout(name, ends, options, "", notes)
-    sheet, missing = heading.sheet(body), list(map(str, options.missing))
+    sheet, missing = _sheet_of_lines(name, ends, options, notes), list(map(str, options.missing))
     first, last = sheet.lines["data"]
-    if not first <= top.count("\n") < resumes <= last or len(sheet.names) < len(heading.names.cells):
+    if not first <= top.count("\n") < resumes <= last or sheet.positions[-1] > len(sheet.names):
         return None
     mark = options.decimal or decimal_mark(sheet.cells, sheet.separator, name)
     # Keys are names, whatever they look like: 1.10 is not 1.1.
@@ -319,8 +324,7 @@ def read_text(path: Path, options: ReadOptions, name: str | None = None) -> Shee
         with suppress(InputError):  # what is wrong is said below, from the whole file
             if sheet := _plain_sheet(text, count, name, options, notes):
                 return sheet
-    heading, body = find_layout(name, numbered_lines(text, options.widths), options, "", notes)
-    return heading.sheet(body)
+    return _sheet_of_lines(name, list(numbered_lines(text, options.widths)), options, notes)
 
 
 def refuse_unused_layout(sheets: Sequence[Sheet], options: ReadOptions) -> None:

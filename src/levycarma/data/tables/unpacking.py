@@ -8,6 +8,7 @@ import codecs
 import contextlib
 import errno
 import gzip
+import json
 import lzma
 import os
 import re
@@ -130,21 +131,15 @@ def unpacked(path: Path) -> Iterator[Unpacked]:
         yield file
 
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp850", "mac_roman")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 
 
 def _marked_encoding(raw: bytes) -> str | None:
     head = raw[:4000]
-    if encoding := next((name for mark, name in _MARKS if raw.startswith(mark)), None):
-        return encoding
+    if raw.startswith(_MARKS):
+        return json.detect_encoding(head).removesuffix("-sig")
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return None
@@ -184,7 +179,10 @@ def decode(raw: bytes, source: str, options: ReadOptions) -> tuple[str, list[str
             notes.append(f"{source} is not UTF-8 and was read as {encoding}; if names look wrong, give its --encoding.")
     text = text.rstrip("\0")
     if re.search("[\0-\x08]", text[:10_000]):
-        raise InputError(f"{source} is not a text table, nor an xlsx, netCDF, Parquet or FITS file. Save it as CSV.")
+        raise InputError(
+            f"{source} is not a text table, nor an xlsx, netCDF, Parquet or FITS file. Save it as CSV."
+            " If it is text, give its --encoding."
+        )
     for invisible in _INVISIBLE:
         text = text.replace(invisible, "")
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n"), notes
