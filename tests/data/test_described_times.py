@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from levycarma import InputError, fit
+from levycarma import InputError, fit, load
 from levycarma.data.clock import to_labels
 from levycarma.data.inputs import instants
 from levycarma.data.tables import dates as text_dates
@@ -115,7 +115,7 @@ def test_a_winter_may_go_by_its_december(read):
         ("a,b", "%d %B %Y,%I:%M %p", "%d %B %Y %I:%M %p", ["a", "b"], MINUTES),
         ("date,time", "%m.%d.%Y,%H:%M", "%m.%d.%Y %H:%M", None, MINUTES),
         ("date,time", "%m.%d.%Y,%H:%M", "%m.%d.%Y", None, MINUTES),
-        ("a", "%Y-%d-%m", "%Y-%d-%m", None, DAYS),
+        ("a", "%Y-%d-%m", "%Y-%d-%m", None, MONTHS),
         ("a", "%Y_%m_%d_%Hh%M", "%Y_%m_%d_%Hh%M", "a", MINUTES),
         ("a", "%a %b %d %H:%M:%S %Y", "%a %b %d %T %Y", None, SECONDS),
         ("a", "%Y%m%d %H:%M:%S:%f", "%Y%m%d %H:%M:%S:%f", None, pd.date_range("2020", periods=N, freq="250ms")),
@@ -209,6 +209,15 @@ def test_numbers_that_look_like_a_time_are_not_passed_over_in_silence(read, head
     assert not read(header, times.strftime(written), columns=last, time=0).cautions
 
 
+@pytest.mark.parametrize("options", [{"time": ["a", "b"]}, {"time": "a,b", "time_format": "%y %m"}])
+def test_a_stored_model_reads_its_file_and_its_own_data_again(read, tmp_path, options):
+    read("a,b", MONTHS.strftime("%y,%m"), **options)
+    fit(tmp_path / "table.txt", 1, **options).save(tmp_path / "model.json")
+    model = load(tmp_path / "model.json")
+    for data in (tmp_path / "table.txt", pd.Series(Y, MONTHS, name="y")):
+        assert model.forecast(1, data=data).mean["time"].values[0] == np.datetime64("2003-09-01")
+
+
 def test_typed_dates_are_never_parsed(monkeypatch):
     monkeypatch.setattr(text_dates, "text_parts", None)
     monkeypatch.setattr(DateCells, "__getitem__", None)
@@ -218,7 +227,7 @@ def test_typed_dates_are_never_parsed(monkeypatch):
 
 
 def test_the_quasi_biennial_oscillation_runs_across_a_century(real_data):
-    options = ReadOptions(columns=9, widths=[5, 5, 6, *[2, 5] * 6, 2], time=2, time_format="%y%m")
+    options = ReadOptions(columns=9, header=9, widths=[5, 5, 6, *[2, 5] * 6, 2], time=2, time_format="%y%m")
     series = as_series(real_data("users/qbo.dat"), options)
     assert dates(series) == list(pd.date_range("1953", periods=731, freq="MS"))
     assert series.values[[0, -1], 0].tolist() == [220, 118]
@@ -230,6 +239,7 @@ def test_gnss_positions(real_data):
     assert 365.25 * np.polyfit(seen, series.values[series.observed, 0], 1)[0] == pytest.approx(-0.28, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:The data for .* are never negative")
 def test_weeks_without_reports_leave_the_winter_peaks(real_data):
     model = fit(real_data("users/ILINet.csv"), 2, columns="% WEIGHTED ILI", missing=0)
     assert model.observations == 1000
