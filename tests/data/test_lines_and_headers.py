@@ -131,9 +131,15 @@ def test_names_above_units_and_statistics(written, head, units, stated):
     assert series.units == units
 
 
-def test_a_hash_heads_the_row_numbers(written):
-    head = ['"Plot Title: shed"', '"#","Date Time","x (S/N: 1)","y (S/N: 2)"']
+@pytest.mark.parametrize("events", ["", ',"End Of File"'])
+def test_a_hash_heads_the_row_numbers(written, events):
+    head = ['"Plot Title: shed"', '"#","Date Time","x (S/N: 1)","y (S/N: 2)"' + events]
     assert_read(read(written(*head, *(f"{k},{row}" for k, row in enumerate(ROWS, 1)))))
+
+
+@pytest.mark.parametrize("head", [["Date,Temp,Temp", ",Min,Max"], ["Date,Oslo,Norway", "day,Min,Max"]])
+def test_statistics_may_be_the_names(written, head):
+    assert_read(read(written(*head, *ROWS)), ("Min", "Max"))
 
 
 def test_names_and_units_in_two_comments(written):
@@ -173,7 +179,7 @@ def across(heading, separator=",", gap="", times=YEARS):
             line.replace("Country", r"unit,geo\TIME_PERIOD").replace(f"\t{X[5]}", f"\t{X[5]} p")
             for line in across("{} ", "\t", gap=": ")
         ],
-        across("Y{}"),
+        [*across("Y{}"), "Source: a survey, 2020"],
     ],
 )
 def test_years_across_the_top(written, lines):
@@ -199,9 +205,10 @@ def test_years_across_a_frame(written):
     assert_read(read(frame, pivot="Code"), times=pd.date_range("1980", periods=N, freq="YS"))
 
 
-def test_years_beside_days_are_variables(written):
+@pytest.mark.parametrize("name", ["day", ""])
+def test_years_beside_days_are_variables(written, name):
     series = read(
-        written("day,2001,2002,2003,2004,2005", *(f"{k},{x},{y},{x},{y},{x}" for k, (x, y) in enumerate(zip(X, Y))))
+        written(f"{name},2001,2002,2003,2004,2005", *(f"{k},{x},{y},{x},{y},{x}" for k, (x, y) in enumerate(zip(X, Y))))
     )
     assert series.names == ("2001", "2002", "2003", "2004", "2005") and len(series.times) == N
 
@@ -214,6 +221,16 @@ def test_limits_are_left_out_and_counted(written, count, warned):
     said = series.cautions if warned else series.notes
     assert f"limits, such as <0.00 in row 3, which are left out: {count}," in said[0]
     assert bool(series.cautions) == warned
+
+
+def test_rising_numbers_in_the_first_row_are_no_years(written):
+    rows = ["1801 1803 1804 1809 1812", *(f"{1800 + k % 7} 1801 {1802 + k % 5} 1801 {1790 + k % 3}" for k in range(N))]
+    assert read(written(*rows), columns=1).values[:2, 0].tolist() == [1801, 1800]
+
+
+def test_a_limit_in_the_first_row_is_no_name(written):
+    series = read(written("x", "<0.5", *map(str, X)))
+    assert series.names == ("x",) and "limits, such as <0.5 in row 2" in " ".join(series.notes)
 
 
 def test_an_infinite_value_is_refused_with_the_way_out():

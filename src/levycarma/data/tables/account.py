@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from levycarma.data.series import some
+from levycarma.data.tables.local_time import DateCells
 from levycarma.data.tables.numbers import LIMIT
 from levycarma.data.tables.roles import UNASKED, Roles
 
@@ -21,7 +22,7 @@ def _extent(table: Roles, j: int) -> tuple[str, int]:
         seen = (values := table.readable(j))[np.isfinite(values)]
         ends = [f"{end:.10g}" for end in (seen.min(), seen.max())] if len(seen) else []
         return " to ".join(dict.fromkeys(ends)), len(values) - len(seen)
-    if j in table.time_columns:
+    if j in table.time_columns or type(cells) is DateCells and not cells.dates.hasnans:
         return f"{cells[0][:30]} to {cells[-1][:30]}", 0
     return some([cell[:20] for cell in dict.fromkeys(cells) if cell], 3), cells.count("")
 

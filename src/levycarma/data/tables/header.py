@@ -32,10 +32,11 @@ class Caption(NamedTuple):
 def periods(names: Sequence[str]) -> dict[int, str]:
     """Return the year or date of each column that is named by one, if times run across the top of the table."""
     years = {j: year[1] for j, name in enumerate(names) if (year := _YEAR.fullmatch(name))}
-    if list(years.values()) not in (rising := sorted(set(years.values())), rising[::-1]):
-        return {}
     found = years or {j: name for j, name in enumerate(names) if looks_like_date(name)}
-    return found if len(found) >= max(5, len(names) / 2) else {}
+    # A row of data may hold such numbers too, but hardly in even steps, and with no other number.
+    steps = {int(later) - int(earlier) for earlier, later in pairwise(years.values())}
+    even = 0 not in steps and len(steps) <= 1 + len(years) / 5
+    return found if even and len(found) >= max(5, len(names) / 2) and sum(map(is_value, names)) <= len(found) else {}
 
 
 def _starts_with_times(body: Sequence[Row]) -> bool:
@@ -72,8 +73,9 @@ def _describes(cells: list[str], names: list[str]) -> bool:
     if all(map(_UNIT.fullmatch, cells[1:] or cells)) or names[0] == "TIMESTAMP" and cells[0] in ("TS", ""):
         return True
     measured = [cell for cell, name in zip(cells, names) if not _TIME_NAME.fullmatch(name)]
-    known = [_LIKELY_UNIT.fullmatch(cell) or _STATISTIC.fullmatch(cell) for cell in measured]
-    return len(measured) < len(names) and 2 * sum(map(bool, known)) > len(known) and not any(map(is_value, names))
+    known = [_LIKELY_UNIT.fullmatch(cell) or not cells[0] and _STATISTIC.fullmatch(cell) for cell in measured]
+    plainly_names = len(measured) < len(names) == len(set(names)) and not any(map(is_value, names))
+    return plainly_names and 2 * sum(map(bool, known)) > len(known)
 
 
 def _captions(
@@ -81,18 +83,20 @@ def _captions(
 ) -> list[Caption]:
     """Return the lines that could name the columns, after one that stands for no names at all."""
     timed, captions = width > 1 and _starts_with_times(body), [Caption(0, [""] * width)]
+    counted = [row[0] for _, row in body[:3]] == ["1", "2", "3"]
     for i, (number, cells) in enumerate(preamble):
         stated, near = number == options.header, i >= len(preamble) - 2
-        # A lone # over a column heads the rows' numbers.
-        comment = cells[0].startswith(("#", "%", "!")) and (spaced or cells[0] != "#" or len(cells) != width)
+        # A lone # heads the rows' numbers, unless it is one cell too many.
+        numbers = cells[0] == "#" and not spaced and (len(cells) == width or counted and "Date" in "".join(cells[1:2]))
+        comment = cells[0].startswith(("#", "%", "!")) and not numbers
         cells = [cells[0].lstrip("#%! "), *cells[1:]]
-        if not cells[0] and (spaced and comment or len(cells) > width and all(cells[1:])):
+        if not cells[0] and not numbers and (spaced and comment or len(cells) > width and all(cells[1:])):
             cells = cells[1:]
         if not any(re.search(r"[^-=_ ]", cell) for cell in cells):
             continue
         cells, notes = _regrouped(cells, width) if spaced else cells, []
         if len(cells) == width - 1 and (near or stated) and not comment:
-            if [row[0] for _, row in body[:3]] == ["1", "2", "3"] and (len(cells) > 1 or spaced):
+            if counted and (len(cells) > 1 or spaced):
                 cells = ["", *cells]  # R leaves row names unnamed
             elif stated and not spaced and not any(row[-1] for _, row in body):
                 cells = [*cells, ""]

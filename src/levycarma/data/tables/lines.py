@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
 
 from levycarma.data.tables.dates import looks_like_date
-from levycarma.data.tables.numbers import looks_like_number
+from levycarma.data.tables.numbers import LIMIT, looks_like_number
 
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
@@ -17,7 +17,7 @@ _BLOCK = 1 << 22  # characters that are split into lines at a time, so that a ca
 
 
 def is_value(cell: str) -> bool:
-    return looks_like_number(cell) or looks_like_date(cell)
+    return looks_like_number(cell) or looks_like_date(cell) or bool(LIMIT.fullmatch(cell))
 
 
 def joined_lines(lines: list[str], first: int = 1) -> Iterator[Line]:

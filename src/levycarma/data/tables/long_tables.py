@@ -15,7 +15,7 @@ from levycarma.base.errors import InputError
 from levycarma.data.series import some
 from levycarma.data.tables.cells import FLAG_NAME, Cells, is_key_name, matches
 from levycarma.data.tables.keys import factorised, label
-from levycarma.data.tables.local_time import Stamps
+from levycarma.data.tables.local_time import DateCells, Stamps
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet, steps_within
 from levycarma.data.tables.spacing import numeric_grid
@@ -109,6 +109,8 @@ def _candidates(table: Evidence) -> Iterator[tuple[int, Array, list[str]]]:
     for j in sorted(range(len(named)), key=lambda j: (not named[j], j in table.numeric)):
         if j not in table.others or j in table.requested:
             continue
+        if isinstance(cells := sheet.cells[j], DateCells) and cells.dates.nunique() > len(cells) / 1.2:
+            continue  # spares making text of them all
         whole = (re.fullmatch(r"-?\d+", label(cell)) for cell in sheet.cells[j][:200])
         alone = set(table.others) & set(table.numeric) == {j}  # a key would leave nothing to fit
         if j in table.numeric and not named[j] and (alone or not all(whole)):

@@ -135,9 +135,8 @@ class Heading:
     def _is_note(self, cells: list[str], first: list[str]) -> bool:
         """Return whether a row at the end is a note or a total, and not data like the `first` row."""
         values = sum(bool(is_value(cell) or cell and is_missing(cell)) for cell in cells)
-        unlike = (
-            self._is_ragged(cells) or is_value(first[0]) and re.match(r"\D{5}", cells[0]) and not is_value(cells[0])
-        )
+        worded = re.match(r"\D{5}" if is_value(first[0]) else r"\D+: ", cells[0]) and not is_value(cells[0])
+        unlike = worded and ": " not in first[0] or self._is_ragged(cells)
         return bool(_SUMMARY.match(cells[0]) or not values or unlike and values <= max(len(cells) / 2, 1))
 
     def sheet(self, rows: list[Row], lines: Iterable[Line] = ()) -> Sheet:
@@ -211,7 +210,8 @@ class _Body:
     def _values(self, cells: list[str]) -> list[bool]:
         """Return whether each cell in the numeric columns, unless it is missing, is a value."""
         usable = (len(cells) >= self.width or looks_like_date(cells[0])) and not cells[0].startswith("#")
-        return [is_value(cells[j]) for j in self.numeric if usable and j < len(cells) and not is_missing(cells[j])]
+        shown = [cells[j] for j in self.numeric if usable and j < len(cells)]
+        return [is_value(cell) for cell in shown if is_value(cell) or not is_missing(cell)]
 
     def resembles(self, cells: list[str]) -> bool:
         values = self._values(cells)

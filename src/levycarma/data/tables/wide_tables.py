@@ -76,11 +76,13 @@ def _a_year_a_row(sheet: Sheet, index: Any, options: ReadOptions) -> Sheet | Non
 
 
 def _a_series_a_row(sheet: Sheet, options: ReadOptions) -> Sheet | None:
-    times = periods(sheet.names)
+    if not (times := periods(sheet.names)):
+        return None
     rest = [j for j in range(len(sheet.names)) if j not in times]
     # With days or months down the side, or no labels at all, each year's column is a variable.
     timed = any(_DOWN_THE_SIDE.fullmatch(sheet.names[j]) or mostly(looks_like_date, sheet.cells[j]) for j in rest[:1])
-    if not times or timed or not rest and len(sheet.rows) > 1:
+    labelled = options.key_columns or not all(mostly(looks_like_number, sheet.cells[j]) for j in rest)
+    if timed or not labelled and len(sheet.rows) > 1:
         return None
     name = "year" if all(map(_YEAR.fullmatch, times.values())) else "date"
     return _stacked(sheet, times, name, options, "each row is a series, and {} are its times")
