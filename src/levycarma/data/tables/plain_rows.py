@@ -3,43 +3,36 @@
 import io
 import re
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, count
 from typing import Any
 
 import numpy as np
 from numpy.lib import NumpyVersion
 
-from levycarma.base.arrays import Array
 from levycarma.data.tables.local_time import DateCells
 
 _GAPS = ("", "NA", "NaN", "nan")
-_ISO_FORMATS = {10: "%Y-%m-%d", 16: "%Y-%m-%d{}%H:%M", 19: "%Y-%m-%d{}%H:%M:%S"}  # by their length
 
 
 @dataclass(frozen=True, eq=False)
 class _WrittenDates(DateCells):
-    """Dates that keep their text, so that keys and messages have them as the file does."""
+    """Dates that read in the file's own `pattern`, so that messages have them as it does."""
 
-    written: Array
+    pattern: str
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.written)
+        return iter(self.dates.strftime(self.pattern))
 
     def __getitem__(self, rows: Any) -> Any:
-        found = self.written[rows]
-        return _WrittenDates(self.dates[rows], found) if np.ndim(found) else found
+        found = self.dates[rows]
+        return _WrittenDates(found, self.pattern) if np.ndim(found) else found.strftime(self.pattern)
 
 
-def _text_or_dates(cells: Array) -> Sequence[str]:
-    import pandas as pd
-
-    with suppress(KeyError, ValueError):
-        dates = pd.to_datetime(cells, format=_ISO_FORMATS[len(cells[0])].format(cells[0][10:11]), cache=False)
-        if not dates.hasnans:
-            return _WrittenDates(dates, cells)
-    return [cell.strip().removeprefix("'") for cell in cells.tolist()]
+def _iso_pattern(cell: str) -> str | None:
+    """Return the pattern of a date that is written as ISO 8601 has it, without a zone."""
+    match = re.fullmatch(r"[12]\d{3}-\d\d-\d\d(?:([T ])\d\d:\d\d(:\d\d)?)?", cell)
+    return match and "%Y-%m-%d" + (f"{match[1]}%H:%M" if match[1] else "") + (":%S" if match[2] else "")
 
 
 def plain_numbers(cells: Sequence[str], mark: str, missing: Collection[str]) -> bool:
@@ -50,11 +43,15 @@ def plain_numbers(cells: Sequence[str], mark: str, missing: Collection[str]) -> 
 
 
 def plain_columns(
-    text: str, separator: str, numeric: Sequence[bool], mark: str, missing: Collection[str]
+    text: str, separator: str, first_row: Sequence[str], numeric: Sequence[bool], mark: str, missing: Collection[str]
 ) -> list[Any] | None:
-    """Return floats for the `numeric` columns and text for the others, or None unless each line is a plain row."""
+    """Return floats for the `numeric` columns and dates or text for others, or None unless each line is a plain row.
+
+    A column is tried as dates if its cell in the `first_row` is an ISO date.
+    """
     import pandas as pd
 
+    patterns = {j: pattern for j, cell in enumerate(first_row) if (pattern := _iso_pattern(cell))}
     # Before version 3.1, pandas may get the last bit wrong unless it is asked not to.
     exact: Any = {"float_precision": "round_trip"} if NumpyVersion(pd.__version__) < "3.1.0" else {}
     try:
@@ -63,8 +60,10 @@ def plain_columns(
             sep=r"\s+" if separator == " " else separator,
             engine="c",
             header=None,
-            dtype={j: float if is_numeric else object for j, is_numeric in enumerate(numeric)},
-            na_values={j: [*_GAPS, *missing] for j in np.flatnonzero(numeric).tolist()},
+            dtype={j: float if is_numeric else object for j, is_numeric in enumerate(numeric) if j not in patterns},
+            parse_dates=list(patterns),
+            date_format="ISO8601",
+            na_values={j: [*_GAPS, *missing] for j in compress(count(), numeric)},
             keep_default_na=False,
             skipinitialspace=True,
             decimal=mark,
@@ -72,14 +71,23 @@ def plain_columns(
         )
     except ValueError:
         return None
-    columns = [frame[j].to_numpy() for j in frame]
     # Blank lines, and cells of several lines, make the rows fewer.
     if frame.shape != (text.count("\n") + 1, len(numeric)) or "#" in text:
         return None
-    # A row that begins with a gap may be empty. Between spaces, one that ends with a gap may have lost any cell.
-    ends = [columns[0], columns[-1]] if separator == " " else columns[:1]
-    if any((np.isnan(end) if end.dtype == float else end == "").any() for end in ends):
-        return None
-    if any(np.isinf(cells).any() for cells in compress(columns, numeric)):
-        return None
-    return [cells if is_numeric else _text_or_dates(cells) for cells, is_numeric in zip(columns, numeric)]
+    columns: list[Any] = []
+    for j, cells in frame.items():
+        # A row that begins with a gap may be empty. Between spaces, one that ends with a gap may have lost any cell.
+        complete = j == 0 or separator == " " and j == len(numeric) - 1
+        if j in patterns:
+            if not pd.api.types.is_datetime64_dtype(cells) or cells.hasnans:  # the test fails for dates with a zone
+                return None
+            columns.append(_WrittenDates(pd.DatetimeIndex(cells), patterns[j]))
+        elif numeric[j]:
+            if np.isinf(cells).any() or complete and cells.hasnans:
+                return None
+            columns.append(cells.to_numpy())
+        else:
+            columns.append([cell.strip().removeprefix("'") for cell in cells.tolist()])
+            if complete and "" in columns[-1]:
+                return None
+    return columns

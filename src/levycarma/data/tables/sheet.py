@@ -298,18 +298,17 @@ def _plain_sheet(text: str, count: int, name: str, options: ReadOptions, notes: 
     mark = options.decimal or decimal_mark(sheet.cells, sheet.separator, name)
     # Keys are names, whatever they look like: 1.10 is not 1.1.
     keys = tuple(key.strip().casefold() for key in options.key_columns)
-    numeric = [
-        plain_numbers(cells, mark, missing)
-        and not sheet.label(j).casefold().startswith(keys)
-        and str(j + 1) not in keys
-        for j, cells in enumerate(sheet.cells)
+    samples = [
+        [""] if header.casefold().startswith(keys) or str(j) in keys else cells
+        for j, (header, cells) in enumerate(zip(sheet.names, sheet.cells), 1)
     ]
+    numeric = [plain_numbers(cells, mark, missing) for cells in samples]
     marked = any(mark in "".join(cells) for cells in compress(sheet.cells, numeric))
     rows = text.split("\n", first - 1)[-1].rsplit("\n", count - last)[0]
     # Between semicolons, a later 1.234 would leave the mark open.
     if not any(numeric) or sheet.separator == ";" and not marked:
         return None
-    if cells := plain_columns(rows, sheet.separator, numeric, mark, missing):
+    if cells := plain_columns(rows, sheet.separator, [sample[0] for sample in samples], numeric, mark, missing):
         return replace(sheet, cells=cells, rows=range(first, last + 1), found={"decimal": mark} if marked else {})
     return None
 
