@@ -1,6 +1,7 @@
 """How a table became series, kept with a model so that all later data and times are read in the same way."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
@@ -8,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from levycarma.base.arrays import Array, frozen
-from levycarma.base.errors import InputError
+from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.base.files import plain
 from levycarma.base.options import declared
 from levycarma.data.clock import DAY, LOCAL_DATE, MONTHS, SECONDS, Clock, to_labels
@@ -23,12 +24,14 @@ from levycarma.data.tables.outside import (
     Found,
     OutsideReader,
     first_readable,
+    labelled_like,
     placed_inputs,
     to_the_last_line,
     without_layout,
 )
 from levycarma.data.tables.regressors import regressors_at
 from levycarma.data.tables.sheet import NoSuchSheet
+from levycarma.data.tables.time_origins import recounted
 from levycarma.data.units import unit_factor
 
 T = TypeVar("T")
@@ -66,7 +69,7 @@ def reading_to_keep(options: ReadOptions, series: Series | None = None, timeless
         kept["errors"], apart = None, ["errors"]
     if options.regressors is not None and not options.regressor_columns:
         apart.append("regressors")
-    if series and found.get("timing") in ("rows", "apart"):
+    if series and found.get("timing") in ("rows", "index", "apart"):
         parts = {name: series.group(i) for i, name in enumerate(series.group_names or [""])}
         found["first_values"] = {name: part.values[:_FIRST_ROWS] for name, part in parts.items()}
         if found["timing"] == "apart":
@@ -99,7 +102,7 @@ class Schema:
     - `sheet`, `decimal` and `date_order`; `stem`, which named columns without a header; `regressor_units`.
     - `timing`: times came from a "column" or an index of dates, an integer "index", an array "apart", or the count of
       the "rows", of which the first had the label `first_row`. If `timeless`, the model is the same at all times.
-    - `time_unit` of numeric times, and `time_of_day` in seconds of daily stamps.
+    - `time_unit` and `time_origin` (an MJD) of numeric times, and `time_of_day` in seconds of daily stamps.
     - `first_values` and `empty_rows`, by subject, where tables have no times; `apart`, the arrays given beside them.
     - `roles`: what was decided about each column, and why.
     - `start` and `end`, and the number of `values` before these were applied.
@@ -179,8 +182,18 @@ class Schema:
         converted = []
         for column in columns:
             theirs, ours = column.found.get("time_unit"), self.found.get("time_unit")
-            if theirs and ours and unit_factor(theirs, ours) != 1:
+            if "time_origin" in column.found and "time_origin" in self.found:
+                times = recounted(np.asarray(column.times), column.found, self.found)
+                column = replace(column, times=times, clock=Clock(unit=self.clock.unit))
+            elif theirs and ours and unit_factor(theirs, ours) != 1:
                 raise InputError(f"The times of {name!r} are in {theirs}, and the fitted ones in {ours}. Convert them.")
+            elif "time_origin" in column.found and "JD" not in str(ours).upper():
+                warnings.warn(
+                    f"The times of {name!r} count from MJD {column.found['time_origin']:.6f}, and are used as written,"
+                    " since the model does not record where its own count from. If that differs, fit it again.",
+                    LevycarmaWarning,
+                    stacklevel=2,
+                )
             factor = self.factor(name, labelled([column])[1][0])
             errors = None if column.errors is None else factor * column.errors
             converted.append(replace(column, values=factor * column.values, errors=errors))
@@ -188,6 +201,7 @@ class Schema:
 
     def regressors(self, given: Any, times: Array, where: dict[str, str] | None = None) -> Array:
         """Return the regressors at these model times, from a table's rows that match `where`, a dict or an array."""
+        given = given if self.clock.origin else labelled_like(given, self.found)
         if getattr(getattr(given, "index", None), "dtype", np.dtype(float)).kind in "iu" and not self.clock.origin:
             times = times + self.found.get("first_row", 0) * (self.found.get("timing") == "rows")
 
@@ -207,7 +221,7 @@ class Schema:
 
     def inputs(self, given: Any) -> tuple[Input, ...]:
         """Read further values of the fitted inputs from files, a table, a dict or an array."""
-        names = list(self.input_units)
+        names, given = list(self.input_units), given if self.clock.origin else labelled_like(given, self.found)
         found = self._beside_the_data(
             lambda options: OutsideReader("input", options, not self.clock.origin, names, self.key).read(given),
             self.options(),

@@ -121,7 +121,8 @@ def in_time_order(parts: Sequence[Column], notes: list[str]) -> Column:
         raise InputError(
             f"Conflicting duplicates: {column.place(one)} has {values[one]:g}, and {column.place(other)} has"
             f" {values[other]:g} for the same time. Keep one of the rows; if clocks changed, give --timezone; if"
-            " the rows are evenly spaced and their times too coarse, give --time 0."
+            " other columns hold more of the time, name them all with --time and --time-format; if the rows are evenly"
+            " spaced and their times too coarse, give --time 0."
         )
     # A row that is there twice, as where files overlap, is one measurement.
     further = ~new & ~exact & np.isfinite(values) & _firsts(values, errors)

@@ -46,6 +46,20 @@ def same_index(given: Any, data: Any) -> bool:
     return hasattr(theirs, "equals") and bool(theirs.equals(ours))  # type: ignore[union-attr]
 
 
+def labelled_like(given: Any, found: Mapping[str, Any]) -> Any:
+    """Return regressors or inputs whose index means what that of the data, which have no dates, did.
+
+    The labels of a slice are times only beside data that took their own times from such labels.
+    """
+    if isinstance(given, Mapping):
+        return {name: labelled_like(value, found) for name, value in given.items()}
+    index, timing = getattr(given, "index", None), found.get("timing")
+    if type(index).__name__ == "RangeIndex" and given.index.step == 1 and timing != "index":
+        return given.reset_index(drop=True) if given.index.name is None or timing == "rows" else given
+    # Under this name, years stay plain numbers.
+    return given.rename_axis("label") if getattr(index, "name", None) and timing in ("rows", "index") else given
+
+
 def first_readable(reader: Callable[[ReadOptions], T], *attempts: ReadOptions) -> T:
     """Call `reader` with each of these options until it takes one. If it takes none, raise its first refusal."""
     refusals = []

@@ -23,11 +23,12 @@ from levycarma.data.tables.keys import Source, key_doubts, key_name, keyed, refu
 from levycarma.data.tables.long_tables import by_months, refuse_file_for_each_key
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.outside import Found, OutsideReader, by_subject, placed_inputs
+from levycarma.data.tables.outside import Found, OutsideReader, by_subject, labelled_like, placed_inputs
 from levycarma.data.tables.regressors import row_for_row, with_regressors
 from levycarma.data.tables.roles import Roles
-from levycarma.data.tables.sheet import Sheet
+from levycarma.data.tables.sheet import Sheet, refuse_unused_layout
 from levycarma.data.tables.sources import as_paths, read_file
+from levycarma.data.tables.time_origins import on_one_origin
 
 
 def _chosen(columns: list[Column], requested: Sequence[str], sources: Sequence[Source]) -> list[Column]:
@@ -72,7 +73,8 @@ def given_regressors(options: ReadOptions, columns: Sequence[Column], data: Any)
     indexed = hasattr(data, "attrs") and not timed_by and not any(column.calendar for column in columns)
     count = len(columns[0].values) if columns else 1
     reader = OutsideReader("regressor", replace(options, where=None), indexed, time_columns=timed_by, count=count)
-    return [column for column, _ in reader.read_beside(options.regressors, data)]
+    given = labelled_like(options.regressors, columns[0].found) if indexed and columns else options.regressors
+    return [column for column, _ in reader.read_beside(given, data)]
 
 
 def with_arrays_as_columns(
@@ -179,7 +181,7 @@ class Decided(NamedTuple):
 def decide(sources: Sequence[Source], options: ReadOptions, data: Any = None) -> Decided:
     """Give every column its role. `data` is the object that the sources were made from, if they are not files."""
     sources, options = with_arrays_as_columns(sources, options, data, bool(options.key_columns))
-    sources = [by_months(source, options) for source in sources]
+    sources = [by_months(source, options) for source in on_one_origin(sources)]
     spellings, (sources, labels) = key_doubts(sources, options), keyed(sources, options)
     for request in options.error_columns:
         refuse_absent(request, "--errors", [sheet for sheet, _, _ in sources])
@@ -224,7 +226,9 @@ def _with_inputs(series: Series, table: Table, options: ReadOptions, data: Any) 
     clock, found = series.clock, None
     if not options.input_columns:
         reader = OutsideReader("input", options, clock.origin is None, key=table.key or None)
-        found = reader.read_beside(options.inputs, data)
+        found = reader.read_beside(
+            options.inputs if clock.origin else labelled_like(options.inputs, series.found), data
+        )
     timeline = Timeline.of(clock, series.step, series.times, series.time_of_day)
     inputs = placed_inputs(table.timed_inputs(series, found), timeline)
     if not inputs or not all(len(one.edges) for one in inputs):
@@ -239,6 +243,8 @@ def from_sources(sources: Sequence[Source], options: ReadOptions, data: Any = No
 
 
 def series_of(decided: Decided, options: ReadOptions, data: Any = None) -> Series:
+    if options.input_columns or not as_paths(options.inputs):  # the lines may be those of the inputs' files
+        refuse_unused_layout([sheet for sheet, _, _ in decided.sources], options)
     table = table_of(decided, data)
     series = table.with_regressors(table.described(join(table.variables, options, table.notes, table.groups)))
     if options.inputs is not None:
