@@ -31,7 +31,7 @@ lint: $(INSTALLED)
 	$(BIN)/snakemake --lint
 
 benchmarks: $(INSTALLED) .venv-peers/.installed
-	for script in fits search nig simulation averaging likelihood scaling first_forecast; do .venv-peers/bin/python benchmarks/$$script.py || exit 1; done
+	for script in fits search nig simulation averaging likelihood scaling first_forecast reading; do .venv-peers/bin/python benchmarks/$$script.py || exit 1; done
 
 install: $(INSTALLED)
 

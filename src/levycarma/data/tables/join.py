@@ -107,7 +107,7 @@ def with_values(column: Column) -> Column:
 def in_time_order(parts: Sequence[Column], notes: list[str]) -> Column:
     """Join the columns of one name, sorted by group and time. Repeats of a time must agree, or have error bars."""
     column = _stacked(parts)
-    if column.groups is None and (np.diff(np.asarray(column.times)) > 0).all():
+    if (np.diff(column.group_numbers() + 1j * np.asarray(column.times)) > 0).all():
         return column
     ties = (np.isnan(column.values),) if column.errors is None else (column.errors, column.values)
     column = column.rows(np.lexsort((*ties, np.asarray(column.times), column.group_numbers())))
@@ -225,7 +225,8 @@ def _row_keys(columns: Sequence[Column], only_values: bool) -> tuple[Sequence[Co
         columns = [with_values(column) for column in columns]
     # Complex numbers sort by their real part first.
     keys = [column.group_numbers() + 1j * np.asarray(column.times) for column in columns]
-    if not len(rows := np.unique(np.concatenate(keys))):
+    # Asked for the index, NumPy sorts them, which is far quicker than its hashing of complex numbers.
+    if not len(rows := np.unique(np.concatenate(keys), return_index=True)[0]):
         raise InputError(f"There are no values of {some([column.name for column in columns])}. Check --columns.")
     return columns, keys, rows
 

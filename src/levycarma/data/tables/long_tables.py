@@ -20,7 +20,6 @@ from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet, steps_within
 from levycarma.data.tables.spacing import numeric_grid
 from levycarma.data.tables.times import TimeFinder
-from levycarma.data.tables.wide_tables import by_months as by_months
 
 
 class Evidence(Cells):

@@ -20,7 +20,7 @@ from levycarma.data.tables.columns import Column, columns_of, labelled, named
 from levycarma.data.tables.error_bars import in_order_of, with_given_errors
 from levycarma.data.tables.join import join
 from levycarma.data.tables.keys import Source, key_doubts, key_name, keyed, refuse_absent, row_sets
-from levycarma.data.tables.long_tables import by_months, refuse_file_for_each_key
+from levycarma.data.tables.long_tables import refuse_file_for_each_key
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.outside import Found, OutsideReader, by_subject, labelled_like, placed_inputs
@@ -29,6 +29,7 @@ from levycarma.data.tables.roles import Roles
 from levycarma.data.tables.sheet import Sheet, refuse_unused_layout
 from levycarma.data.tables.sources import as_paths, read_file
 from levycarma.data.tables.time_origins import on_one_origin
+from levycarma.data.tables.wide_tables import by_months
 
 
 def _chosen(columns: list[Column], requested: Sequence[str], sources: Sequence[Source]) -> list[Column]:
