@@ -7,7 +7,7 @@ import numpy as np
 
 from levycarma.data.series import some
 from levycarma.data.tables.local_time import DateCells
-from levycarma.data.tables.numbers import LIMIT
+from levycarma.data.tables.numbers import FOOTNOTES, LIMIT
 from levycarma.data.tables.roles import UNASKED, Roles
 
 HEADINGS = ("source", "position", "name", "role", "reason", "range", "gaps", "change")
@@ -56,31 +56,35 @@ def sentence(table: Roles) -> str:
     return sheet.said(f"{'; '.join(listed) or 'nothing is used'}.")
 
 
-def _limits(table: Roles) -> Iterator[tuple[str, bool]]:
-    """Yield a sentence for each column in use that has limits such as <0.01, and whether they are many."""
+def _marked_cells(table: Roles) -> Iterator[tuple[str, bool]]:
+    """Yield a sentence for each column in use that has limits such as <0.01 or footnotes, and whether it is grave."""
     sheet = table.sheet
-    for j in table.having("variable", "regressor", "input"):
-        gaps, cells = np.flatnonzero(np.isnan(table.readable(j))).tolist(), sheet.cells[j]
-        if rows := [i for i in gaps if LIMIT.fullmatch(str(cells[i])) and cells[i] not in table.options.missing]:
-            share = len(rows) / (len(rows) + len(cells) - len(gaps))
+    for j in table.used:
+        cells, has = table.written(j), f"column {sheet.label(j)} has"
+        if marked := [cell for cell in cells if cell.rstrip(FOOTNOTES) not in (cell, "")]:
+            yield f"{has} marked values, such as {marked[0]}, which are used.", False
+        if rows := [i for i, cell in enumerate(cells) if LIMIT.fullmatch(cell) and cell not in table.options.missing]:
+            share = len(rows) / (len(rows) + np.isfinite(table.readable(j)).sum())
             said = (
-                f"column {sheet.label(j)} has limits, such as {cells[rows[0]]} in row {sheet.rows[rows[0]]}, which are"
+                f"{has} limits, such as {cells[rows[0]]} in row {sheet.rows[rows[0]]}, which are"
                 f" left out: {len(rows):,}, or {share:.1%} of its values."
             )
             yield (f"{said} {_BIASED}", True) if share > _MANY_LIMITS else (said, False)
 
 
 def note(table: Roles) -> list[str]:
-    """Return the `sentence`, if the reader chose anything that is not plain to see, and notes of a few limits."""
-    chosen = (one for one in table.decisions if one.role in ("code", "ignored") or one.owner is not None)
-    notes = [sentence(table)] * bool(table.finder.meaning or any(one.reason != UNASKED for one in chosen))
-    return notes + [table.sheet.said(said) for said, many in _limits(table) if not many]
+    """Return the `sentence`, if the reader chose anything that is not plain to see, and notes of marked cells."""
+    chosen = (
+        one.reason != UNASKED for one in table.decisions if one.role in ("code", "ignored") or one.owner is not None
+    )
+    notes = [sentence(table)] if table.finder.meaning or any(chosen) else []
+    return notes + [table.sheet.said(said) for said, grave in _marked_cells(table) if not grave]
 
 
 def doubts(tables: Sequence[Roles]) -> list[str]:
     return [
         table.sheet.said(doubt)
         for table in tables
-        for doubt in [*(one.doubt for one in table.decisions), *(said for said, many in _limits(table) if many)]
+        for doubt in [*(one.doubt for one in table.decisions), *(said for said, grave in _marked_cells(table) if grave)]
         if doubt
     ]

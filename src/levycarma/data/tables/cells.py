@@ -1,7 +1,7 @@
 """A sheet's columns: finding them by name or position, and reading their numbers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -51,31 +51,36 @@ def as_text(cells: Any) -> Sequence[str]:
 
 
 def mostly(test: Any, cells: Any, missing: Sequence[str | float] = ()) -> bool:
-    if isinstance(cells, list) and "" in cells:
+    if isinstance(cells, list):
         cells = list(filter(None, cells))  # or a stride may meet only blanks
     sample = as_text(cells[:: max(len(cells) // 200, 1)])
     present = [cell for cell in sample if not is_missing(cell) and cell not in missing]
-    return 2 * sum(bool(test(cell)) for cell in present) > len(present)
+    return 2 * len(list(filter(test, present))) > len(present)
 
 
 def find_column(sheet: Sheet, request: str) -> list[int]:
     """Return the columns of this name, or else the one at this position."""
     exact = [j for j, name in enumerate(sheet.names) if name == request.strip()]
     named = [j for j, name in enumerate(sheet.names) if matches(request, name)]
-    placed = [j for j in range(len(sheet.names)) if str(sheet.position(j) or "") == request.strip()]
+    placed = [j for j in sheet.columns if str(sheet.position(j) or "") == request.strip()]
     return exact or named or placed
+
+
+def find_columns(sheet: Sheet, requests: Iterable[str | None]) -> list[int]:
+    """Return the columns that any of these names and positions mean."""
+    return [j for request in requests if request is not None for j in find_column(sheet, request)]
 
 
 class Cells:
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.sheet, self.options, self.notes = sheet, options, list(sheet.notes)
-        self.requested = [j for request in options.requested for j in self.find(request)]
+        self.requested = find_columns(sheet, options.requested)
         self.numeric = [
             j
             for j, cells in enumerate(sheet.cells)
             if isinstance(cells, np.ndarray) or mostly(looks_like_number, cells, options.missing)
         ]
-        written = [sheet.cells[j] for j in self.numeric if j not in sheet.aside and isinstance(sheet.cells[j], list)]
+        written = [self.written(j) for j in self.numeric if j not in sheet.aside]
         self.mark = (
             options.decimal or sheet.found.get("decimal") or decimal_mark(written, sheet.separator, sheet.source)
         )
@@ -92,10 +97,17 @@ class Cells:
             values = parse_numbers(self.sheet.cells[j], self.mark, self.options.missing, None)
         return np.where(np.isinf(values) | np.isin(values, declared_codes(self.options.missing)), np.nan, values)
 
+    def steps(self, j: int) -> Array:
+        """Return the differences between a column's successive numbers within each series."""
+        return self.sheet.steps(self.readable(j))
+
+    def written(self, j: int) -> Sequence[str]:
+        """Return a column's text; none if it came as numbers or dates."""
+        return cells if isinstance(cells := self.sheet.cells[j], list) else []
+
     def place(self, j: int) -> Place:
-        sheet = self.sheet
-        source, rows, name = sheet.source, sheet.rows, sheet.names[j] or sheet.position(j)
-        return lambda i: f"{source}, row {rows[i]}, column {name!r}"
+        source, rows, name = self.sheet.source, self.sheet.rows, self.sheet.quoted(j)
+        return lambda i: f"{source}, row {rows[i]}, column {name}"
 
     def numbers(self, j: int) -> Array:
         cells = self.sheet.cells[j]

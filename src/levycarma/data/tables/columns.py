@@ -72,9 +72,9 @@ def without_skipped_times(column: Column) -> Column:
 
 def _row_counts(sheet: Sheet, options: ReadOptions) -> Stamps:
     """Return times for a long table that has none: each series counts its own rows."""
-    counts = np.empty(len(sheet.rows))
-    for rows in row_sets(sheet.series_numbers()):
-        counts[rows] = np.arange(len(rows))
+    import pandas as pd
+
+    counts = pd.Series(sheet.rows).groupby(sheet.series_numbers()).cumcount().to_numpy(float)
     if options.first_date is None:
         return Stamps(counts)
     calendar = options.calendar or "standard"
@@ -84,10 +84,9 @@ def _row_counts(sheet: Sheet, options: ReadOptions) -> Stamps:
 def _found(table: Roles) -> dict[str, Any]:
     """Return what a later, shorter table of the same kind may not show."""
     sheet, mark, stamps = table.sheet, table.mark, table.stamps
-    written = (sheet.cells[j][:200] for j in table.numeric if not isinstance(sheet.cells[j], np.ndarray))
     found: dict[str, Any] = {
         "timing": "column" if stamps else "rows",
-        "decimal": mark if any(mark in cell for cells in written for cell in cells) else None,
+        "decimal": mark if any(mark in "".join(table.written(j)[:200]) for j in table.numeric) else None,
         "stem": None if any(sheet.names) else table.stem,
     }
     if stamps and stamps.calendar:
@@ -110,9 +109,11 @@ def _refuse_conflicts(table: Roles) -> None:
         )
     if table.stamps is None and table.options.timezone and table.having("variable") and not sheet.keys:
         raise InputError(f"{sheet.source} has no times for --timezone to apply to. Name their column with --time.")
-    headers = [table.names[j] for j in table.having("variable", "regressor", "input")]
+    headers = [table.names[j] for j in table.used]
     if repeated := [name for name in headers if headers.count(name) > 1]:
-        raise InputError(f"{sheet.source} has two columns named {repeated[0]!r}. Rename one, or give --ignore.")
+        raise InputError(
+            f"{sheet.source} has two columns named {repeated[0]!r}. Rename one, or choose --columns by position."
+        )
 
 
 def _timed(table: Roles, filled: Array) -> dict[str, Any]:
@@ -142,7 +143,7 @@ def columns_of(table: Roles) -> list[Column]:
     """Return the variables, regressors and inputs that were decided on, with their times and error bars."""
     _refuse_conflicts(table)
     sheet, options, variables = table.sheet, table.options, table.having("variable")
-    if not (chosen := table.having("variable", "regressor", "input")):
+    if not (chosen := table.used):
         return []
     few = len(sheet.rows) < _FEW_ROWS and not variables
     values = {j: without_sentinels(table.numbers(j), options.missing, table.place(j), few) for j in chosen}

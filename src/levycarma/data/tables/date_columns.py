@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import cached_property, partial
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.tables.cells import Cells, as_text, mostly, name_and_unit
-from levycarma.data.tables.date_parts import IN_ORDER, Parts, packed_parts, stamps_of
+from levycarma.data.tables.date_parts import IN_ORDER, Parts, day_numbers, packed_parts, stamps_of
 from levycarma.data.tables.dates import clock_fields, date_parts, fields, looks_like_date, text_parts, time_of_day
 from levycarma.data.tables.local_time import DateCells, Stamps, with_header
 from levycarma.data.tables.patterns import BETWEEN_WORDS, SEASONS, form, pattern_words, users_form
+from levycarma.data.tables.sheet import share_one_way
 
 # The column that holds each part. Besides those of `PART_NAMES`, a part may be a whole "date" or a zone's "mark".
 Layout = dict[str, int]
@@ -127,6 +129,13 @@ class DateColumns:
             return self.with_time_of_day(self._named("year", "month"))
         return next(({"year": named["year"], "quarter": j} for j in self.free if self._coded_months(j)), {})
 
+    def _counts_the_days(self, first: int) -> bool:
+        """Return whether the year at `first` is followed by the day of the year, and then by the same month and day."""
+        if not all(self.whole_within(j, 1, 366) for j in range(first + 1, first + 4)):
+            return False
+        year, ordinal, month, day = map(self.table.readable, range(first, first + 4))
+        return np.array_equal(day_numbers(year, month, day, "standard"), day_numbers(year, 1, ordinal, "standard"))
+
     def by_values(self, first: int, loosely: bool = False) -> Layout:
         """Return unnamed columns from a year at `first` down to seconds, as many as put the rows in order.
 
@@ -142,15 +151,15 @@ class DateColumns:
             )
             return layout | ({"day": first + 2} if daily and self.whole_within(first + 2, 1, 31) else {})
         key, layout = np.zeros(1), {}
-        for j, (part, limits) in enumerate(zip(IN_ORDER, _RANGES), first):
+        again = {"ordinal_day": first + 1} if self._counts_the_days(first) else {}
+        for j, part, limits in zip(chain([first], count(first + 1 + len(again))), IN_ORDER, _RANGES):
             if j not in unnamed or not self.whole_within(j, *limits):
                 break
             key, layout[part] = 100 * key + self.table.readable(j), j
-            steps = self.sheet.steps(key)
-            if len(steps) and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9:
+            if share_one_way(self.sheet.steps(key)) > 0.9:
                 if part == "month" and self.table.readable(j).max() == 4 and np.ptp(key) > 100:
                     return {"year": first, "quarter": j}
-                return self.with_time_of_day(layout) if j > first else {}
+                return self.with_time_of_day(layout | again) if j > first else {}
         return {}
 
     def as_listed(self) -> Layout:
@@ -172,18 +181,16 @@ class DateColumns:
 
     def complete(self, j: int) -> Array:
         values = self.table.numbers(j)
-        if not np.isfinite(values).all():
-            row = int(np.argmin(np.isfinite(values)))
-            raise InputError(f"{self.table.place(j)(row)}: the time is missing. Fill it in, or remove the row.")
+        if len(gaps := np.flatnonzero(~np.isfinite(values))):
+            raise InputError(f"{self.table.place(j)(gaps[0])}: the time is missing. Fill it in, or remove the row.")
         return values
 
     def _parts(self, part: str, j: int) -> Parts:
         cells, place = self.sheet.cells[j], self.table.place(j)
         if j in self.table.numeric:
             values = self.complete(j)
-            if part not in ("second", "day_of_year") and (fraction := values % 1).any():
-                i = int(np.argmax(fraction > 0))
-                raise InputError(f"{place(i)}: {values[i]:.12g} is no whole {part}.")
+            if part not in ("second", "day_of_year") and len(broken := np.flatnonzero(values % 1)):
+                raise InputError(f"{place(broken[0])}: {values[broken[0]]:.12g} is no whole {part}.")
             if part == "hour" and (self.names[j] == "hhmm" or self.options.time and 100 <= values.max() <= 2400):
                 return {"hour": values // 100, "minute": values % 100}
             if part != "date":
@@ -219,10 +226,10 @@ class DateColumns:
     def parts(self, layout: Layout) -> Parts:
         """Return what the columns say. They take the words of any pattern in turn, each as many as it has itself."""
         words, parts = pattern_words(self.options.time_format) if self.options.time_format else [], Parts()
-        for count, (part, j) in enumerate(layout.items(), 1):
+        for place, (part, j) in enumerate(layout.items(), 1):
             if words or part.isdigit():
                 first = _without_midnight(self.cell(j, 0)) if j in self.typed else self.cell(j, 0)
-                own = len(words) if count == len(layout) else len(BETWEEN_WORDS.split(first))
+                own = len(words) if place == len(layout) else len(BETWEEN_WORDS.split(first))
                 parts, words = parts | self._by_pattern(j, words[:own]), words[own:]
             else:
                 parts |= self._parts(part, j)

@@ -18,7 +18,7 @@ from levycarma.data.tables.sheet import Sheet
 # Not sd or std: these are as often the spread of the readings behind a mean.
 _ERROR_WORD = re.compile(
     r"(st(andar)?d[\W_]*)?(err(or)?s?|uncert(ainty)?)|(1[\W_]?)?(sigma|σ)|±|(?<![a-z])(unc|sig|s\.?e\.?m?)(?![a-z])"
-    r"|^e(?=[\W_])|(?<=[\W_])e$"
+    r"|^e(?=[\W_])|(?<=[\W_])er?$"
 )
 OTHER_UNCERTAINTY = re.compile(
     r"(?<![a-z\d.])([23][\W_]?(σ|sig(ma)?|s\.?[de]\.?)|9[05] ?%? ?(ci|conf\w*)|ci[\W_]?9[05])(?![a-z])", re.IGNORECASE
@@ -31,8 +31,12 @@ def _bare(name: str) -> str:
 
 def named_errors(table: Cells, others: Sequence[int]) -> dict[int, int]:
     """Map each column that is plainly named as another's error to that other."""
-    names = {j: name_and_unit(table.sheet.names[j])[0] for j in others if j in table.numeric}
-    names = {j: name for j, name in names.items() if not OTHER_UNCERTAINTY.search(table.sheet.names[j])}
+    headers = table.sheet.names
+    names = {
+        j: name_and_unit(headers[j])[0]
+        for j in others
+        if j in table.numeric and not OTHER_UNCERTAINTY.search(headers[j])
+    }
     rests = {j: _bare(_ERROR_WORD.sub("", n.lower(), 1)) for j, n in names.items() if _ERROR_WORD.search(n.lower())}
     rests = {j: re.sub("^(of|in)(?=.)", "", rest) if " " in names[j] else rest for j, rest in rests.items()}
     plain, owners = [j for j in names if j not in rests], {}
@@ -58,21 +62,26 @@ def unnamed_errors(table: Cells, others: Sequence[int], stamps: Stamps | None) -
     return pairs if all(_could_be_errors(table, *pair) for pair in pairs.items()) else {}
 
 
+def _side_by_side(table: Cells, *columns: int) -> Array:
+    """Return the numbers of each column in the rows where all have one."""
+    numbers = np.array(list(map(table.readable, columns)))
+    return numbers[:, np.isfinite(numbers).all(0)]
+
+
 def _could_be_errors(table: Cells, j: int, owner: int) -> bool:
-    errors, values = table.readable(j), table.readable(owner)
-    if (seen := np.isfinite(values) & np.isfinite(errors)).sum() < 2 or np.mean(errors[seen] > 0) < 0.95:
+    errors, values = _side_by_side(table, j, owner)
+    if len(errors) < 2 or np.mean(errors > 0) < 0.95:
         return False
     # Values scatter at least as much as their errors. Their range is trimmed, as it may hold codes for missing ones.
-    spread = np.clip(values[seen], *np.quantile(values[seen], [0.03, 0.97])).std()
-    typical, size = np.median(errors[seen]), np.median(np.abs(values[seen]))
+    spread = np.clip(values, *np.quantile(values, [0.03, 0.97])).std()
+    typical, size = np.median(errors), np.median(np.abs(values))
     return bool(typical <= 0.5 * spread or typical <= min(2 * spread, 0.1 * size))
 
 
 def exceed_the_scatter(table: Cells, j: int, owner: int) -> bool:
     """Return whether these are too large to be the owner's errors, as when SE is Sweden or the south-east."""
-    errors, values = table.readable(j), table.readable(owner)
-    seen = np.isfinite(values) & np.isfinite(errors)
-    return bool(seen.sum() >= 20 and np.median(errors[seen]) > 2 * values[seen].std())
+    errors, values = _side_by_side(table, j, owner)
+    return len(errors) >= 20 and np.median(errors) > 2 * values.std()
 
 
 def are_error_bars(table: Cells, j: int, owner: int) -> bool:
@@ -80,8 +89,8 @@ def are_error_bars(table: Cells, j: int, owner: int) -> bool:
 
     A few that lack one are refused by row.
     """
-    seen = np.isfinite(table.readable(owner))
-    return bool((table.readable(j)[seen] > 0).sum() >= 0.8 * seen.sum())
+    errors = table.readable(j)[np.isfinite(table.readable(owner))]
+    return (errors > 0).sum() >= 0.8 * len(errors)
 
 
 def paired_errors(
@@ -89,10 +98,10 @@ def paired_errors(
 ) -> dict[int, int]:
     """Return the column that --errors names for each variable. `owners` are the pairs that the sheet suggests."""
     sheet, options = table.sheet, table.options
-    asked, shown = options.error_columns, [repr(name or sheet.position(j)) for j, name in enumerate(sheet.names)]
+    asked = options.error_columns
     given = [found[0] for request in asked if (found := table.find(request))]
     if both := [j for j in given if j in variables]:
-        raise InputError(f"The column {shown[both[0]]} is both a variable and an error. Leave it out of one.")
+        raise InputError(f"The column {sheet.quoted(both[0])} is both a variable and an error. Leave it out of one.")
     if options.columns and len(options.columns) == len(asked):
         wanted = {k: asked[list(options.columns).index(requests[k][0])] for k in variables}
         return {k: found[0] for k, request in wanted.items() if (found := table.find(request))}
@@ -101,8 +110,8 @@ def paired_errors(
     if len(given) != len(variables) or options.columns:
         raise InputError(
             f"{sheet.source}: --errors needs a column for each variable, and has {len(given)} for"
-            f" {some([shown[k] for k in variables])}. Name the variables with --columns, and their errors in the same"
-            " order."
+            f" {some(list(map(sheet.quoted, variables)))}. Name the variables with --columns, and their errors in the"
+            " same order."
         )
     return dict(zip(variables, given))
 

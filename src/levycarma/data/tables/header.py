@@ -1,12 +1,12 @@
 """Which line above the data, if any, names the columns, and which gives their units."""
 
 import re
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
+from itertools import compress, pairwise, zip_longest
 from typing import NamedTuple
 
 from levycarma.data.tables.dates import looks_like_date
-from levycarma.data.tables.lines import Row, is_value
+from levycarma.data.tables.lines import CUT, Row, is_value
 from levycarma.data.tables.options import ReadOptions
 
 _UNIT = re.compile(r"|[\[(].*[\])]|(?!\w+ ?[\[(]).*[/°%].*|-|K|C|F|deg\w*|h?Pa|[ckm]?m|m s.*|UTC|yyyy.*", re.I)
@@ -14,11 +14,14 @@ _UNIT = re.compile(r"|[\[(].*[\])]|(?!\w+ ?[\[(]).*[/°%].*|-|K|C|F|deg\w*|h?Pa|
 _LIKELY_UNIT = re.compile(rf"{_UNIT.pattern}|deg.*|kPa|mb(ar)?|mmHg|s|sec|ft|n?mi|kts?|m?V|[kMG]?Wh?|pp[mbt]|psu", re.I)
 _STATISTIC = re.compile(r"Avg|Min|Max|Tot|Smp|Std|TM[nx]|SM[nx]|WVc")  # as loggers write them
 _TIME_WORD = re.compile(
-    r"t([\W_].*)?|[xni]|yr|.*(time|dat[eu]|day|year|jd|yyyy|epoch|step|index|hour|sec|zeit|month).*", re.I
+    r"t([\W_].*)?|[xni]|yr|.*(time|dat[eu]|day|year|jd|yy|hhmm|epoch|step|index|hour|sec|zeit|month).*", re.I
 )
 _TIME_NAME = re.compile(r"yy(yy)?|mm|dd|hh|year|month|day|hour|minute|(date|time)[\W_]?(time|stamp)?", re.IGNORECASE)
 _PROSE = re.compile(r"\b(the|of|by|from|for|with|and|is|are|was|this|data)\b|:( |$)|://|=|[a-z]{3}\.$")
-_YEAR = re.compile(r"[XYF]?(1[5-9]\d\d|2[01]\d\d)(\.0| \[YR\d{4}\])?")
+# Fixed widths cut a sentence within its words, and leave several words in a cell.
+_CUT_PROSE = re.compile(rf"(?=.*([a-z]{CUT}[a-z]|[A-Z]{CUT}[A-Z])).*\w +\w.*{CUT}")
+_COMMENT_MARKS = "#%!;"
+_YEAR = re.compile(r"[XYF]?(1[5-9]\d\d|2[01]\d\d)(\.0|\*| \[YR\d{4}\])?")
 
 
 class Caption(NamedTuple):
@@ -59,13 +62,25 @@ def _is_prose(cells: list[str], spaced: bool, timed: bool) -> bool:
     return timed or cells[0].istitle() and len(cells[0]) > 2 and any(cell.islower() for cell in cells[1:])
 
 
-def _regrouped(words: list[str], width: int) -> list[str]:
-    """Return words as names, of which `flow (m3/s)` and `date time` are each one."""
+def _regrouped(words: list[str], line: str, width: int, above: list[str]) -> list[str]:
+    """Return the words of a line as a cell for each column, if they can be. `above` are the cells over them.
+
+    `flow (m3/s)` and `date time` are each one name, as are words that one space parts where more part the columns.
+    Units may be given only for the columns after the date's.
+    """
+    padded = [""] * (lacking := width - len(words)) + words
+    if lacking > 0 and all(map(_TIME_NAME.fullmatch, above[:lacking])) and _describes(padded, above):
+        return padded
     if len(words) > width:
         words = re.findall(r"\S+(?: [\[(][^\[\]()]*[\])])?", " ".join(words))
     if len(words) == width + 1 and re.match(r"dat\w+ (time|zeit)", " ".join(words), re.IGNORECASE):
         return [words[0], *words[2:]]
-    return words
+    apart = re.split(r"\s\s+", line.lstrip(_COMMENT_MARKS + " ").strip())
+    return (
+        apart
+        if len(words) > len(apart) == width > 2 and _TIME_WORD.fullmatch(apart[0]) and not _PROSE.search(line)
+        else words
+    )
 
 
 def _describes(cells: list[str], names: list[str]) -> bool:
@@ -79,7 +94,12 @@ def _describes(cells: list[str], names: list[str]) -> bool:
 
 
 def _captions(
-    preamble: Sequence[Row], body: Sequence[Row], width: int, options: ReadOptions, spaced: bool
+    preamble: Sequence[Row],
+    body: Sequence[Row],
+    width: int,
+    options: ReadOptions,
+    spaced: bool,
+    lines: Mapping[int, str],
 ) -> list[Caption]:
     """Return the lines that could name the columns, after one that stands for no names at all."""
     timed, captions = width > 1 and _starts_with_times(body), [Caption(0, [""] * width)]
@@ -88,13 +108,13 @@ def _captions(
         stated, near = number == options.header, i >= len(preamble) - 2
         # A lone # heads the rows' numbers, unless it is one cell too many.
         numbers = cells[0] == "#" and not spaced and (len(cells) == width or counted and "Date" in "".join(cells[1:2]))
-        comment = cells[0].startswith(("#", "%", "!")) and not numbers
-        cells = [cells[0].lstrip("#%! "), *cells[1:]]
+        comment = cells[0].startswith(tuple(_COMMENT_MARKS)) and not numbers
+        cells = [cells[0].lstrip(_COMMENT_MARKS + " "), *cells[1:]]
         if not cells[0] and not numbers and (spaced and comment or len(cells) > width and all(cells[1:])):
             cells = cells[1:]
-        if not any(re.search(r"[^-=_ ]", cell) for cell in cells):
+        if not "".join(cells).strip("-=_ ") or not stated and _CUT_PROSE.match(lines.get(number, "")):
             continue
-        cells, notes = _regrouped(cells, width) if spaced else cells, []
+        cells, notes = _regrouped(cells, lines[number], width, captions[-1].cells) if spaced else cells, []
         if len(cells) == width - 1 and (near or stated) and not comment:
             if counted and (len(cells) > 1 or spaced):
                 cells = ["", *cells]  # R leaves row names unnamed
@@ -118,14 +138,19 @@ def _captions(
 
 
 def find_header(
-    preamble: Sequence[Row], body: Sequence[Row], width: int, options: ReadOptions, separator: str
+    preamble: Sequence[Row],
+    body: Sequence[Row],
+    width: int,
+    options: ReadOptions,
+    spaced: bool,
+    lines: Mapping[int, str],
 ) -> tuple[Caption, Caption]:
-    """Return the names and the units, given the first rows of the `body`.
+    """Return the names and the units, given the first rows of the `body`, and any text that the rows were cut from.
 
     Unless the user states it, the header is the last line that names nearly every column, above any units and
     statistics.
     """
-    none, *captions = _captions(preamble, body, width, options, separator == " ")
+    none, *captions = _captions(preamble, body, width, options, spaced, lines)
     wanted = set(options.requested)
     for i, names in list(enumerate(captions, 1))[-4:]:
         below = captions[i:]
@@ -135,5 +160,7 @@ def find_header(
             return names, next((one for one in below if not any(map(_STATISTIC.fullmatch, one.cells))), none)
     named = [one for one in captions if options.header in (None, one.line)]
     named = [one for one in named if wanted & set(one.cells)] or named
-    # The first name may be blank, over an index.
-    return max(reversed(named), key=lambda one: sum(map(bool, one.cells[1:] or one.cells)), default=none), none
+    # Only names over values count, and the first may be blank, over an index.
+    counts = list(map(any, zip_longest(*(cells for _, cells in body))))
+    counts[0] = width == 1
+    return max(reversed(named), key=lambda one: sum(map(bool, compress(one.cells, counts))), default=none), none

@@ -11,7 +11,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import some
-from levycarma.data.tables.cells import find_column
+from levycarma.data.tables.cells import find_column, find_columns
 from levycarma.data.tables.objects import Index
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
@@ -33,7 +33,7 @@ def factorised(cells: Any) -> tuple[Array, list[str]]:
     import pandas as pd
 
     codes, values = pd.factorize(np.asarray(cells, getattr(cells, "dtype", object)), False, False)
-    merged, labels = pd.factorize(np.array([label(value) for value in values], dtype=object))
+    merged, labels = pd.factorize(np.array(list(map(label, values)), object))
     return merged[codes], list(labels)
 
 
@@ -83,7 +83,7 @@ def selected(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
     """
     for key, wanted in (options.where or {}).items():
         refuse_absent(key, "--where", [sheet for sheet, _, _ in sources])
-        kept, held, matched = [], [], False
+        kept, held = [], []
         for source in sources:
             if not (found := find_column(source[0], key)):
                 kept.append(source)
@@ -93,11 +93,10 @@ def selected(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
             held += labels
             if len(rows := np.flatnonzero(matching(labels, wanted)[codes])):
                 sheet, index, stem = some_rows(source, rows)
-                uses = [*(options.columns or ()), *options.outside_columns, options.time or "0"]
-                needed = _PART_OF_TIME.fullmatch(sheet.names[j]) or any(j in find_column(sheet, r) for r in uses)
+                uses = [*(options.columns or ()), *options.outside_columns, options.time]
+                needed = _PART_OF_TIME.fullmatch(sheet.names[j]) or j in find_columns(sheet, uses)
                 kept.append((sheet.setting_aside([j] * (not needed), "key", "named by --where"), index, stem))
-                matched = True
-        if not matched:
+        if not matching(held, wanted).any():
             raise InputError(
                 f"No row of {some([sheet.source for sheet, _, _ in sources])} has {wanted!r} in the column {key!r}."
                 f" Give --where one of its values: {some(list(dict.fromkeys(held)), 12)}."
@@ -111,7 +110,7 @@ def _labelled(sheet: Sheet, role: str, key: str, options: ReadOptions, known: di
         return sheet
     j, other = found[0], options.by if role == "pivot" else options.pivot
     uses = [*(options.columns or ()), *options.outside_columns, *options.error_columns, options.time, other]
-    if any(j in find_column(sheet, request) for request in uses if request):
+    if j in find_columns(sheet, uses):
         raise InputError(f"The column {key!r} is the key of --{role}, and cannot have another part too. Name it once.")
     codes, labels = factorised(sheet.cells[j])
     if "" in labels:
@@ -124,7 +123,7 @@ def _labelled(sheet: Sheet, role: str, key: str, options: ReadOptions, known: di
 
 
 def _without_ignored(sheet: Sheet, options: ReadOptions) -> Sheet:
-    ignored = [j for request in options.ignore for j in find_column(sheet, request)]
+    ignored = find_columns(sheet, options.ignore)
     for request in (*options.requested, options.time or "0"):
         if set(find_column(sheet, request)) & set(ignored):
             raise InputError(f"The column {request!r} is named by --ignore, and has a part too. Name it once.")
@@ -139,8 +138,11 @@ def spelling_doubts(key: str, labels: Sequence[str], wanted: str | Sequence[str]
     spellings: dict[str, list[str]] = {}
     for one in dict.fromkeys(one for one in labels if not _NUMBER.fullmatch(one)):
         spellings.setdefault(re.sub(r"[\s.]", "", one).casefold(), []).append(one)
-    alike = [own for own in spellings.values() if len(own) > 1]
-    alike = [own for own in alike if wanted is None or 0 < matching(own, wanted).sum() < len(own)]
+    alike = [
+        own
+        for own in spellings.values()
+        if len(own) > 1 and (wanted is None or 0 < matching(own, wanted).sum() < len(own))
+    ]
     listed = some([" and ".join(map(repr, own)) for own in alike])
     doubt = f"The key {key!r} has {listed}, which are taken as different. If they mean the same, spell them alike."
     return [doubt] * bool(alike)
@@ -150,8 +152,9 @@ def key_doubts(sources: Sequence[Source], options: ReadOptions) -> list[str]:
     """Return the `spelling_doubts` of every named key, over all files."""
     doubts = []
     for key in dict.fromkeys(options.key_columns):
-        columns = [sheet.cells[j] for sheet, _, _ in sources for j in find_column(sheet, key)[:1]]
-        labels = [one for cells in columns for one in factorised(cells)[1]]
+        labels = [
+            one for sheet, _, _ in sources for j in find_column(sheet, key)[:1] for one in factorised(sheet.cells[j])[1]
+        ]
         doubts += spelling_doubts(key, labels, (options.where or {}).get(key))
     return doubts
 

@@ -2,9 +2,9 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
+from statistics import mode
 
 from levycarma.data.tables.dates import looks_like_date
 from levycarma.data.tables.numbers import LIMIT, looks_like_number
@@ -39,14 +39,12 @@ def numbered_lines(text: str, widths: Sequence[int] | None = None, number: int =
         end = text.find("\n", start + _BLOCK) % (len(text) + 1)
         lines = (block := text[start:end]).split("\n")
         if widths:
-            lines = [CUT.join(line[a:b].strip() for a, b in spans) for line in lines]
+            lines = [CUT.join(line[a:b] for a, b in spans) for line in lines]
         yield from joined_lines(lines, number) if '"' in block else enumerate(lines, number)
         start, number = end + 1, number + len(lines)
 
 
 def split_line(line: str, separator: str) -> list[str]:
-    if separator == CUT:
-        return line.split(CUT)
     if separator == " ":
         if ":" in line:  # a date and its time of day are one cell
             line = re.sub(r"(\d[-/.]\d+) (\d\d?:\d\d)", r"\1T\2", line)
@@ -54,7 +52,7 @@ def split_line(line: str, separator: str) -> list[str]:
     try:
         parts = (
             next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            if '"' in line
+            if '"' in line and separator != CUT
             else line.split(separator)
         )
     except csv.Error:
@@ -89,7 +87,7 @@ def find_separator(lines: list[str]) -> str:
 
 
 def usual_width(rows: Sequence[list[str]]) -> int:
-    return max(counts := Counter(map(len, rows)), key=counts.__getitem__, default=0)
+    return mode(map(len, rows or [[]]))
 
 
 def likely_widths(lines: Iterable[str]) -> str:

@@ -105,15 +105,11 @@ def with_header(stamps: Stamps, header: str, timezone: str | None) -> Stamps:
     return stamps if stamps.offsets is not None else replace(stamps, offsets=np.full(len(stamps.seconds), offset))
 
 
-def _offset_table(utc: Array, offsets: Array) -> tuple[tuple[int, ...], ...]:
-    order = np.argsort(utc, kind="stable")
-    changes = order[np.diff(offsets[order], prepend=np.inf) != 0]
-    return tuple((int(utc[i]), int(offsets[i])) for i in changes)
-
-
 def _clock_of(utc: Array, offsets: Array, hint: str | None) -> Clock:
     """Return a named zone that has these offsets, or else their table. One offset alone points to no zone."""
-    table = _offset_table(utc, offsets)
+    order = np.argsort(utc, kind="stable")
+    changes = order[np.diff(offsets[order], prepend=np.inf) != 0]
+    table = tuple((int(utc[i]), int(offsets[i])) for i in changes)
     names = [hint] if hint else []
     if len(table) > 1:
         names += [*_ZONES, *sorted(name for name in available_timezones() if "/" in name)]
@@ -125,26 +121,25 @@ def _clock_of(utc: Array, offsets: Array, hint: str | None) -> Clock:
 
 
 def _when_clocks_change(local: Array) -> Array:
-    """Return which times fall on Sunday nights in spring and autumn, when clocks change."""
+    """Return the times that fall on Sunday nights in spring and autumn, when clocks change, if most of them do."""
     months = local.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
-    return (local // DAY % 7 == 3) & (local % DAY < 4 * HOUR) & np.isin(months, (3, 4, 9, 10, 11))
+    then = (local // DAY % 7 == 3) & (local % DAY < 4 * HOUR) & np.isin(months, (3, 4, 9, 10, 11))
+    return local[then & (2 * then.sum() > len(local))]
 
 
 def _look_for_clock_changes(local: Array, place: Place) -> list[str]:
     instants, first, counts = np.unique(local, return_index=True, return_counts=True)
     if len(instants) < 3 or (step := np.median(np.diff(instants))) > HOUR:
         return []
-    twice = instants[counts > 1]
-    changes = twice[_when_clocks_change(twice)]
-    if 2 * len(changes) > len(twice) and len(changes) >= HOUR / step / 2:
+    changes = _when_clocks_change(instants[counts > 1])
+    if len(changes) >= HOUR / step / 2:
         raise InputError(
             f"{place(first[np.searchsorted(instants, changes[0])])}: the hour at {to_labels(changes[0], 'standard')[0]}"
             " comes twice, as when clocks go back. Name the local clock with --timezone, such as Europe/Paris; if it"
             " did not change, remove the repeated rows."
         )
-    lost = instants[:-1][np.diff(instants) == HOUR + step] + step
-    if len(lost) and 2 * _when_clocks_change(lost).sum() > len(lost):
-        when = to_labels(lost[_when_clocks_change(lost)][0], "standard")[0]
+    if len(lost := _when_clocks_change(instants[:-1][np.diff(instants) == HOUR + step] + step)):
+        when = to_labels(lost[0], "standard")[0]
         return [f"The hour at {when} is absent and is kept as a gap. If clocks went forward then, give --timezone."]
     return []
 
@@ -174,6 +169,10 @@ def _from_wall_times(
             " --timezone, or remove the row."
         )
     notes = [f"The times are read as local times in {zone}."]
+    if stamps.fixed is not None and (local - utc > stamps.fixed).all():
+        notes.append(
+            "They all fall in summer time. If the clock kept standard time, give a --timezone such as Etc/GMT+7."
+        )
     if skipped := np.isnan(utc).sum():
         notes.append(f"{skipped} empty rows in the hour that the clock skips are left out.")
     return utc, Clock(zone=zone, wall_times=True), notes
@@ -185,12 +184,13 @@ def elapsed(stamps: Stamps, timezone: str | None, filled: Array, place: Place) -
     `filled` says which rows have a value. Daily and slower data stay on their own dates, with no zone.
     """
     local = stamps.seconds
+    daily = not np.ptp(local % DAY)
     if stamps.calendar != "standard":
         if timezone:
             raise InputError("--timezone needs dates with times of day, on the standard calendar. Leave it out.")
-        shift = 0 if stamps.offsets is None or not np.ptp(local % DAY) else np.nan_to_num(stamps.offsets)
+        shift = 0 if stamps.offsets is None or daily else np.nan_to_num(stamps.offsets)
         return local - shift, Clock(unit=stamps.unit), []
-    if not np.ptp(local % DAY):
+    if daily:
         return local, Clock(), []
     offsets = np.full(len(local), np.nan) if stamps.offsets is None else stamps.offsets
     stated, zone = np.isfinite(offsets), timezone or stamps.zone

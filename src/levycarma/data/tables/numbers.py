@@ -10,11 +10,15 @@ from levycarma.base.errors import InputError
 
 # A limit such as <0.01 says only where the value is not, so it counts as missing.
 LIMIT = re.compile(r"(?:[<>]=?|[≤≥]) ?[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
-_MISSING = re.compile(rf"\**|#?n/a|na|-?nan|null|none|<na>|--?|[–—?:]|\.\.?|missing|{LIMIT.pattern}", re.IGNORECASE)
+_MISSING = re.compile(
+    rf"\**|#?n/a|na|-?nan|null|none|<na>|-{{1,3}}|[–—?:]|\.\.?|missing|{LIMIT.pattern}", re.IGNORECASE
+)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+FOOTNOTES = "*#†"  # marks after a value, such as those of estimates
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+        rf"[{FOOTNOTES}]*"
     )
     for mark, group in (".,", ",.")
 }
@@ -34,7 +38,7 @@ def looks_like_number(cell: str) -> bool:
 
 def decimal_mark(columns: Sequence[Sequence[str]], separator: str, source: str) -> str:
     """Find the decimal mark from the cells that only one convention can read, such as 0,5 or 1,234.5."""
-    if separator != ";" and not any("," in "".join(column) for column in columns):
+    if separator != ";" and "," not in "".join(map("".join, columns)):
         return "."
     cells = [
         cell.translate(_PLAIN)
@@ -42,15 +46,13 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str, source: str) 
         for cell in column[:: max(len(column) // 20_000, 1)]
         if "." in cell or "," in cell
     ]
-    fits = [(cell, bool(_FORMS["."].fullmatch(cell)), bool(_FORMS[","].fullmatch(cell))) for cell in cells]
-    points, commas = sum(p and not c for _, p, c in fits), sum(c and not p for _, p, c in fits)
-    if points or commas:
-        return "." if points >= commas else ","
-    unclear = [cell for cell, p, c in fits if p and c]
-    comma = any("," in cell for cell in unclear)
-    if unclear and comma != (separator == ";"):
+    points, commas = (list(filter(_FORMS[mark].fullmatch, cells)) for mark in ".,")
+    if points != commas:
+        return "." if len(points) >= len(commas) else ","
+    comma = "," in "".join(points)
+    if points and comma != (separator == ";"):
         raise InputError(
-            f"{source}: a number such as {unclear[0]} may have a decimal mark or a thousands separator. "
+            f"{source}: a number such as {points[0]} may have a decimal mark or a thousands separator. "
             "Say which mark is decimal with --decimal . or --decimal ,"
         )
     return "," if comma else "."
@@ -58,7 +60,7 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str, source: str) 
 
 def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float], place: Place | None) -> Array:
     """Return a column's numbers. A cell that is none is refused at its `place`, or is NaN if that is None."""
-    form, declared = _FORMS[mark], {str(token) for token in missing}
+    form, declared = _FORMS[mark], set(map(str, missing))
     cleaned = str.maketrans({"," if mark == "." else ".": "", " ": "", "'": "", mark: "."})
     values = np.full(len(cells), np.nan)
     for i, cell in enumerate(cells):
@@ -66,7 +68,7 @@ def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float
         if cell in declared:
             continue
         if form.fullmatch(text):
-            values[i] = float(text.translate(cleaned))
+            values[i] = float(text.translate(cleaned).rstrip(FOOTNOTES))
         elif place and not is_missing(cell):
             raise InputError(
                 f"{place(i)}: {cell[:40]!r} is not a number with {mark!r} as its decimal mark. Correct it, or declare"
@@ -76,7 +78,9 @@ def parse_numbers(cells: Sequence[str], mark: str, missing: Sequence[str | float
 
 
 def declared_codes(missing: Sequence[str | float]) -> list[float]:
-    return [float(token) for token in missing if _FORMS["."].fullmatch(str(token)) or str(token) in ("inf", "-inf")]
+    return [
+        float(token) for token in missing if re.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf)", str(token))
+    ]
 
 
 def likely_code(values: Array) -> float | None:
@@ -106,13 +110,12 @@ def without_sentinels(values: Array, missing: Sequence[str | float], place: Plac
         suspect &= (values < 0) | (values > 100)
     rest = values[~suspect & np.isfinite(values)]
     if suspect.any() and len(rest):
-        margin = np.ptp(rest) / 2
-        far = suspect & ((values < rest.min() - margin) | (values > rest.max() + margin))
-        if far.any() and np.abs(rest).max() < 1e17:
+        low, high = rest.min(), rest.max()
+        far = suspect & (np.abs(values - (low + high) / 2) > high - low)
+        if far.any() and max(-low, high) < 1e17:
             i = int(np.argmax(far))
             raise InputError(
                 f"{place(i)}: {values[i]:.10g} looks like a code for missing data, as other values run from"
-                f" {rest.min():g} to {rest.max():g}. If it is, give --missing={float(values[i])!r}; if it is real,"
-                " rescale the column."
+                f" {low:g} to {high:g}. If it is, give --missing={values[i]}; if it is real, rescale the column."
             )
     return values

@@ -5,7 +5,7 @@ from array import array
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import dropwhile, islice
+from itertools import compress, dropwhile, islice
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +47,6 @@ class _Lines:
     """One object's lines of a text file, still unparsed, and their row numbers."""
 
     layout: Heading
-    key: int
     text: bytearray
     numbers: "array[int]"
 
@@ -55,20 +54,21 @@ class _Lines:
         refuse_rows(len(self.numbers), f"This object of {self.layout.source}")
         lines = list(zip(self.numbers, self.text.decode().split("\n")))
         sheet = self.layout.sheet(split_lines(lines, self.layout.separator), lines)
-        aside = [j for j, position in enumerate(sheet.positions) if position == self.key + 1]
-        return sheet.setting_aside(aside, "key", "named by --each"), None, stem_of(sheet.source)
+        return sheet, None, stem_of(sheet.source)
 
 
 Part = _Lines | Source
 
 
 def _read_object(name: str, each: str, parts: Sequence[Part], options: ReadOptions) -> Series:
-    sources = [part.source() if isinstance(part, _Lines) else part for part in parts]
-    if not name:
-        sheet = sources[0][0]
-        raise InputError(
-            f"{sheet.source}, row {sheet.rows[0]}: the key {each!r} is empty. Fill it in, or give --where."
-        )
+    sources = []
+    for part in parts:
+        sheet, index, stem = part.source() if isinstance(part, _Lines) else part
+        if not name:
+            raise InputError(
+                f"{sheet.source}, row {sheet.rows[0]}: the key {each!r} is empty. Fill it in, or give --where."
+            )
+        sources.append((sheet.setting_aside(find_column(sheet, each)[:1], "key", "named by --each"), index, stem))
     return from_sources(sources, options)
 
 
@@ -92,19 +92,17 @@ def _split_text(file: Unpacked, each: str, options: ReadOptions) -> dict[str, Pa
             if not layout.holds_data(cells := split_line(line, separator)) or not any(map(is_value, cells)):
                 continue
             name = label(cells[key]) if key < len(cells) else ""
-            lines = by_cell[cell] = objects.setdefault(name, _Lines(layout, key, bytearray(), array("q")))
+            lines = by_cell[cell] = objects.setdefault(name, _Lines(layout, bytearray(), array("q")))
         lines.text.extend(f"{line}\n".encode())
         lines.numbers.append(number)
     return dict(objects)
 
 
 def _split_sheet(source: Source, each: str, options: ReadOptions) -> dict[str, Part]:
-    sheet, index, stem = source
+    sheet = source[0]
     refuse_unused_layout([sheet], options)
     refuse_absent(each, "--each", [sheet])
-    j = find_column(sheet, each)[0]
-    codes, labels = factorised(sheet.cells[j])
-    source = sheet.setting_aside([j], "key", "named by --each"), index, stem
+    codes, labels = factorised(sheet.cells[find_column(sheet, each)[0]])
     return {name: some_rows(source, rows) for name, rows in zip(labels, row_sets(codes))}
 
 
@@ -147,10 +145,8 @@ def read_each(data: Any, each: str, options: ReadOptions | None = None) -> Itera
     names = list(dict.fromkeys(name for table in tables for name in table))
     for doubt in spelling_doubts(each, names, wanted):
         warnings.warn(doubt, LevycarmaWarning, stacklevel=2)
-    if wanted is not None:
-        if not (chosen := matching(names, wanted)).any():
-            raise InputError(f"No row has {wanted!r} in the column {each!r}. Give --where one of its values.")
-        names = [name for name, keep in zip(names, chosen) if keep]
+    if wanted is not None and not (names := list(compress(names, matching(names, wanted)))):
+        raise InputError(f"No row has {wanted!r} in the column {each!r}. Give --where one of its values.")
     for name in names:
         parts = [table.pop(name) for table in tables if name in table]
         yield name or _NO_KEY, partial(_read_object, name, each, parts, options)

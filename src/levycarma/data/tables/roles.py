@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +18,11 @@ from levycarma.data.tables.error_bars import (
 )
 from levycarma.data.tables.long_tables import Evidence, unnamed_keys
 from levycarma.data.tables.numbers import likely_code
+from levycarma.data.tables.sheet import share_one_way
 from levycarma.data.tables.spacing import numeric_grid
 
 UNASKED = "not among --columns"
+_USED = ("variable", "regressor", "input")
 _MOST_CODES, _ENOUGH_ROWS = 12, 20
 _SPREAD = re.compile(r"(.*[\W_])?(s\.?d\.?|st(d|d?\.? ?dev|andard deviation))([\W_].*)?", re.IGNORECASE)
 _IDENTIFIER = re.compile(r"(.*[\W_])?id|.*[a-z]I[Dd]")
@@ -62,18 +64,20 @@ class Roles(Evidence):
 
     @cached_property
     def decisions(self) -> list[Decision]:
-        decisions = [self.by_the_rules(j) for j in range(len(self.sheet.names))]
-        decisions = [with_doubt_of_codes(self, j, one) for j, one in enumerate(decisions)]
+        decisions = [with_doubt_of_codes(self, j, self.by_the_rules(j)) for j in self.sheet.columns]
         for j, doubt in self.finder.doubts.items():
             decisions[j] = decisions[j]._replace(doubt=doubt)
-        if self.options.columns or any(one.role in ("variable", "regressor", "input") for one in decisions):
+        if self.options.columns or any(one.role in _USED for one in decisions):
             return decisions
-        spare = [j for j, one in enumerate(decisions) if one.role == "code"]
         last = Decision("variable", "the table has nothing else to fit", "--ignore {}")
-        return [last if j in spare else one for j, one in enumerate(decisions)]
+        return [last if one.role == "code" else one for one in decisions]
 
     def having(self, *roles: str) -> list[int]:
         return [j for j, one in enumerate(self.decisions) if one.role in roles]
+
+    @property
+    def used(self) -> list[int]:
+        return self.having(*_USED)
 
     def flag(self, template: str, j: int) -> str:
         """Return a flag with the column in it, as a shell takes it."""
@@ -123,9 +127,9 @@ def looks_like_error_bars(table: Roles, j: int) -> Decision | None:
         return None
     options, whose, named = table.options, table.sheet.label(owner), bool(table.sheet.names[j])
     reason = f"named as the error of {whose}" if named else f"small positive numbers beside column {whose}"
-    if table.by_the_rules(owner).reason == UNASKED:
+    if (owners := table.by_the_rules(owner)).reason == UNASKED:
         return None
-    if options.without_errors or options.error_columns or table.by_the_rules(owner).role != "variable":
+    if options.without_errors or options.error_columns or owners.role != "variable":
         return Decision("ignored", f"{reason}, and not used", "--errors {}")
     if any(table.error_owners[k] == owner for k in table.error_owners if k < j):
         return Decision("ignored", f"a second error of {whose}", "--errors {}")
@@ -133,18 +137,18 @@ def looks_like_error_bars(table: Roles, j: int) -> Decision | None:
     if not are_error_bars(table, j, owner):
         doubt = f"{guess}, but many of them are missing or not positive, so it is not used."
         return Decision("ignored", f"{reason}, but often not positive", "--errors {}", doubt=doubt)
+    used = partial(Decision, "error bar", reason, "--errors none", owner)
     if named and exceed_the_scatter(table, j, owner):
-        doubt = f"{guess}, and is used so, but is far larger than its scatter. If it is a variable, give --columns."
-        return Decision("error bar", reason, "--errors none", owner, doubt)
+        return used(
+            f"{guess}, and is used so, but is far larger than its scatter. If it is a variable, give --columns."
+        )
     # Without a header, only a light curve's irregular numbers for times make the guess a safe one.
     stamps = table.stamps
     if named or stamps and not stamps.calendar and numeric_grid(np.unique(stamps.seconds))[0] is None:
-        return Decision("error bar", reason, "--errors none", owner)
+        return used()
     if options.columns:
         return Decision("ignored", reason, "--errors {}", doubt=f"{guess}, and is not used without --errors.")
-    if len(table.error_owners) > 1:
-        return None
-    return Decision("error bar", reason, "--errors none", owner, f"{guess}, and is used so. If not, give --columns.")
+    return None if len(table.error_owners) > 1 else used(f"{guess}, and is used so. If not, give --columns.")
 
 
 def not_asked_for(table: Roles, j: int) -> Decision | None:
@@ -154,7 +158,7 @@ def not_asked_for(table: Roles, j: int) -> Decision | None:
 
 def another_kind_of_error(table: Roles, j: int) -> Decision | None:
     doubt = f"column {table.sheet.label(j)} is no standard deviation, and is not used. Convert it, and give --errors."
-    found = OTHER_UNCERTAINTY.search(table.sheet.names[j]) and any(k < j for k in table.others if k in table.numeric)
+    found = OTHER_UNCERTAINTY.search(table.sheet.names[j]) and j > table.measured[0]
     return Decision("ignored", "an uncertainty, but not one s.d.", doubt=doubt) if found else None
 
 
@@ -173,15 +177,16 @@ def holds_codes(table: Roles, j: int) -> Decision | None:
         return Decision("code", "a few whole numbers under a flag's name")
     if _IDENTIFIER.fullmatch(name) or name.lower() == "id":
         return Decision("code", "whole numbers under an identifier's name")
-    enough = len(table.sheet.rows) >= _ENOUGH_ROWS
-    if enough and (table.sheet.steps(table.readable(j)) == 1).all():
+    if len(table.sheet.rows) < _ENOUGH_ROWS:
+        return None
+    if (table.steps(j) == 1).all():
         return Decision("code", "counts the rows")
-    return Decision("code", "only two whole numbers") if enough and len(levels) == 2 else None
+    return Decision("code", "only two whole numbers") if len(levels) == 2 else None
 
 
 def anything_else(table: Roles, j: int) -> Decision:
-    steps, rivals = table.sheet.steps(table.readable(j)), set(table.others) & set(table.numeric) - {j}
-    rises = rivals and len(steps) >= _ENOUGH_ROWS and ((steps > 0).all() or (steps < 0).all())
+    steps, rivals = table.steps(j), table.measured != [j]
+    rises = rivals and len(steps) >= _ENOUGH_ROWS and share_one_way(steps) == 1
     spread = rivals and _SPREAD.fullmatch(name_and_unit(table.sheet.names[j])[0]) or j in table.error_owners
     sign = "runs one way, as a time does. See --time" if rises else "looks like a spread. See --errors"
     doubt = f"column {table.sheet.label(j)} is fitted, but {sign} and --ignore."
@@ -190,7 +195,7 @@ def anything_else(table: Roles, j: int) -> Decision:
 
 def with_doubt_of_codes(table: Roles, j: int, decision: Decision) -> Decision:
     """Add a warning if a column that is used seems to have a code for missing values, whoever chose the column."""
-    used = decision.role in ("variable", "regressor", "input") and j in table.numeric
+    used = decision.role in _USED and j in table.numeric
     if not used or (code := likely_code(table.readable(j))) is None:
         return decision
     doubt = (

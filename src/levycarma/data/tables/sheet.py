@@ -46,6 +46,11 @@ def steps_within(values: Array, codes: Array) -> Array:
     return np.diff(values[order])[np.diff(codes[order]) == 0]
 
 
+def share_one_way(steps: Array) -> float:
+    """Return the share of the steps that rise, or of those that fall if they are more."""
+    return max((steps > 0).sum(), (steps < 0).sum()) / max(len(steps), 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """Holds a table as it was read. `cells` has one entry a column: strings, or an array that is numeric already.
@@ -82,9 +87,24 @@ class Sheet:
         """Return differences between successive rows of one series."""
         return steps_within(values, self.series_numbers())
 
+    @property
+    def columns(self) -> range:
+        return range(len(self.names))
+
+    def only(self, columns: list[int]) -> "Sheet":
+        """Return the sheet with just these columns, which keep their positions."""
+        return replace(
+            self,
+            names=[self.names[j] for j in columns],
+            cells=[self.cells[j] for j in columns],
+            units=[self.units[j] for j in columns],
+            positions=list(map(self.position, columns)),
+            aside={columns.index(j): why for j, why in self.aside.items() if j in columns},
+        )
+
     def with_columns(self, names: list[str], cells: list[Any]) -> "Sheet":
         """Add columns that the source does not have, and that so have no position."""
-        positions = [*map(self.position, range(len(self.names))), *[0] * len(names)]
+        positions = [*map(self.position, self.columns), *[0] * len(names)]
         units = self.units + [""] * len(names)
         return replace(self, names=self.names + names, cells=self.cells + cells, units=units, positions=positions)
 
@@ -102,6 +122,10 @@ class Sheet:
     def label(self, j: int) -> str:
         """Return a column's name, or else its position."""
         return self.names[j] or str(self.position(j))
+
+    def quoted(self, j: int) -> str:
+        """Return a column's name in quotes, or else its position."""
+        return repr(self.names[j] or self.position(j))
 
     def position(self, j: int) -> int:
         return self.positions[j] if self.positions else j + 1
@@ -149,33 +173,28 @@ class Heading:
         if footer:
             notes = [*notes, f"{self.source}: the text after the data, from row {footer}, is left out."]
         numbers = [number for number, _ in rows]
-        for number, cells in rows:
-            if len(cells) != len(names) and self._is_ragged(cells):
-                other = "if the table has more columns, give its --header"
-                if self.separator == " ":
-                    widths = likely_widths(map(dict(lines).__getitem__, numbers))
-                    other = f"if the columns have fixed widths, give them, as in --widths {widths}"
-                raise InputError(
-                    f"{self.source}, row {number}: it has {len(cells)} cells where other rows have {len(names)}. Mend"
-                    " the row; write a missing value as NA. If it is not data, give the lines that are with --rows;"
-                    f" {other}."
-                )
+        for number, cells in (ragged := [row for row in rows if self._is_ragged(row[1])]):
+            other = "if the table has more columns, give its --header"
+            if self.separator == " ":
+                if "".join(cells[len(names) :]).isalpha() and is_value(cells[len(names) - 1]):
+                    continue  # a remark, such as Provisional
+                widths = likely_widths(map(dict(lines).__getitem__, numbers))
+                other = f"if the columns have fixed widths, give them, as in --widths {widths}"
+            raise InputError(
+                f"{self.source}, row {number}: it has {len(cells)} cells where other rows have {len(names)}. Mend"
+                " the row; write a missing value as NA. If it is not data, give the lines that are with --rows;"
+                f" {other}."
+            )
+        if ragged:
+            notes = [*notes, f"{self.source}: words after the last column, from row {ragged[0][0]}, are left out."]
         columns = [[cells[j] if j < len(cells) else "" for _, cells in rows] for j in range(len(names))]
-        used = [j for j, name in enumerate(names) if name or any(columns[j])]
         taken = {"names": (self.names.line,) * 2, "units": (self.units.line,) * 2, "data": (numbers[0], numbers[-1])}
-        sheet = Sheet(
-            self.source,
-            [names[j] for j in used],
-            [columns[j] for j in used],
-            numbers,
-            [self.units.cells[j].strip("[]()") for j in used],
-            self.separator,
-            notes,
-            [j + 1 for j in used],
-            lines={part: span for part, span in taken.items() if span[0]},
-        )
-        beyond = self.options.widths and len(self.options.widths) in used
-        return sheet.setting_aside([len(used) - 1] if beyond else [], "ignored", "beyond --widths")
+        units = [unit.strip("[]()") for unit in self.units.cells]
+        spans = {part: span for part, span in taken.items() if span[0]}
+        sheet = Sheet(self.source, names, columns, numbers, units, self.separator, notes, lines=spans)
+        if self.options.widths:
+            sheet = sheet.setting_aside([len(self.options.widths)], "ignored", "beyond --widths")
+        return sheet.only([j for j in sheet.columns if names[j] or any(columns[j])])
 
 
 def _no_data(source: str) -> InputError:
@@ -230,7 +249,12 @@ class _Body:
 
 
 def find_layout(
-    source: str, numbered: Iterable[Row], options: ReadOptions, separator: str, notes: list[str]
+    source: str,
+    numbered: Iterable[Row],
+    options: ReadOptions,
+    separator: str,
+    notes: list[str],
+    lines: Iterable[Line] = (),
 ) -> tuple[Heading, list[Row]]:
     """Return the heading, and the rows below it. What the options state is taken as it is, and the rest is found."""
     rows, header = [row for row in up_to_the_last_row(numbered, options) if any(row[1])], options.header
@@ -254,7 +278,9 @@ def find_layout(
         width = max(width, len(above[0][1])) if above and separator != " " else width
     elif options.rows:  # the lines that the user leaves out may be data
         above = [row for row in above if not body.resembles(row[1]) and not is_value(row[1][0])]
-    names, units = find_header(above, rows[first : first + 50], width, replace(options, header=header), separator)
+    names, units = find_header(
+        above, rows[first : first + 50], width, replace(options, header=header), separator == " ", dict(lines)
+    )
     if header and names.line != header:
         raise InputError(
             f"{source}: line {header} does not name the {width} columns. Give --header the line that does, or 0 if none"
@@ -269,7 +295,7 @@ def text_layout(source: str, lines: list[Line], options: ReadOptions, notes: lis
     first, top = first_line(options), options.header or 1
     shown = [line for number, line in up_to_the_last_row(lines, options) if number >= first or number == top]
     separator = CUT if options.widths else find_separator(shown or [""])
-    return find_layout(source, split_lines(lines, separator), options, separator, notes)
+    return find_layout(source, split_lines(lines, separator), options, separator, notes, lines)
 
 
 def sheet_of_rows(

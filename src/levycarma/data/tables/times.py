@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import filterfalse
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from levycarma.data.tables.date_parts import Parts, clock_seconds, packed_parts,
 from levycarma.data.tables.dates import fields, looks_like_time, text_parts
 from levycarma.data.tables.local_time import Stamps
 from levycarma.data.tables.patterns import form
+from levycarma.data.tables.sheet import share_one_way
 
 Found = tuple[list[int], Stamps]
 _JULIAN = re.compile(r"(?<![a-z])[mhbr]?(b?jd|btjd|bkjd)(?![a-z])|julian[ _]?date", re.IGNORECASE)
@@ -41,13 +43,14 @@ _NAMED_LIKE_A_TIME = re.compile(
 _WAYS_OUT = (
     "Describe the times with --time-format, name their columns with --time, or give --time 0 for evenly spaced rows."
 )
+INDEX_AS_COLUMN = "If the times are in a frame's index, first make it a column with reset_index()."
 AGES = "ages before present"
 _STEPS_A_YEAR = np.array([4, 12, 24, 36, 52, 365])
 _EXCEL_EPOCH = 25569  # the serial number of 1970-01-01
 
 
 def _monotone(steps: Array) -> bool:
-    return bool((steps > 0).all() or (steps < 0).all())
+    return not len(steps) or share_one_way(steps) == 1
 
 
 def _julian_range(values: Array) -> bool:
@@ -71,7 +74,7 @@ class TimeFinder(DateColumns):
 
     def __init__(self, table: Cells) -> None:
         taken = (*table.requested, *table.sheet.aside)
-        super().__init__(table, [j for j in range(len(table.sheet.names)) if j not in taken])
+        super().__init__(table, [j for j in table.sheet.columns if j not in taken])
         self.meaning, self.doubts = "", dict[int, str]()
         self._in_a_core = False
 
@@ -109,8 +112,13 @@ class TimeFinder(DateColumns):
                 " If it is a variable, give --time 0."
             )
         years = re.fullmatch(PART_NAMES["year"], name) and 1000 <= low <= high < 10_000
-        months = name and 100_000 < low <= high < 300_000 and np.isin(values % 100, np.arange(1, 13)).all()
+        months = (
+            (name or self._packed(j))
+            and 100_000 < low <= high < 300_000
+            and np.isin(values % 100, np.arange(1, 13)).all()
+        )
         if whole and (years or months):
+            self.doubts.pop(j, None)
             return self.stamps(packed_parts(values), [j])
         named = _DECIMAL_YEAR.fullmatch(name) or name.startswith("dat") and 1000 < low <= high < 3000
         stated = re.fullmatch(r"a|y|(decimal )?(yr|year)s?( .*)?", unit := self.unit_of(j).lower())
@@ -126,8 +134,8 @@ class TimeFinder(DateColumns):
             return Stamps(values, unit="year")
         if self._packed(j) or name in ("date", "datum") and whole and 80_000 < high < 1e8:
             self.doubts[j] = (
-                f"column {self.sheet.label(j)} looks like dates such as YYMMDD, but is not read so. If it holds dates,"
-                " give their pattern with --time-format."
+                f"column {self.sheet.label(j)} looks like dates such as YYMMDD or hhmm, but is not read so. If it holds"
+                " those, give their pattern with --time-format."
             )
         if serial or name.startswith("dat") and 366 < low <= high < 80_000:
             self.meaning = "spreadsheet serial numbers"
@@ -147,7 +155,7 @@ class TimeFinder(DateColumns):
         """
         name = self.names[j]
         named = _TIME_NAME.fullmatch(name) or name == "t" or _JULIAN.match(name) or _DECIMAL_YEAR.fullmatch(name)
-        columns = [k for k in range(len(self.sheet.names)) if k not in self.sheet.aside]
+        columns = [k for k in self.sheet.columns if k not in self.sheet.aside]
         named = named or _BEFORE_PRESENT.search(self.sheet.names[j])
         occasion = self.sheet.has_keys and _OCCASION.fullmatch(name) or self._of_a_core(j) or _STOPWATCH.fullmatch(name)
         if j not in self.table.numeric or len(columns) < 2 or not (named or occasion):
@@ -158,23 +166,24 @@ class TimeFinder(DateColumns):
         if not len(steps := self.sheet.steps(values)) or j != columns[0] and not name:
             return j == columns[0]
         if _AGE_UNIT.fullmatch(name):
-            return bool(max(np.mean(steps > 0), np.mean(steps < 0)) > 0.95)
+            return share_one_way(steps) > 0.95
         # Observations may share a time.
         loosely = _julian_range(values) or (steps >= 0).all() and (values % 1).any()
         return bool((steps > 0).all() or j == columns[0] and loosely and np.mean(steps > 0) > 0.9)
 
     def _packed(self, j: int) -> bool:
-        """Return whether whole numbers end in a month or a day, while the digits before those change too."""
+        """Return whether whole numbers end in a month, a day or a minute, while the digits before those change too."""
         values = self.table.readable(j)
         ends = np.unique(values % 100)
-        return bool(len(ends) >= 12 and np.isin(ends, np.arange(1, 32)).all() and np.ptp(values) > 50)
+        return bool(len(values) >= 20 and len(ends) >= 6 and np.isin(ends, range(60)).all() and np.ptp(values // 100))
 
     def _seems_a_time(self, j: int) -> bool:
-        steps = self.sheet.steps(self.table.readable(j))
+        steps = self.table.steps(j)
         # A variable that rises is warned of anyway, but not a first column that --columns passes over.
         passed_over = self.options.columns and j == 0 and (steps != 1).any()
         sign = passed_over or j in self.named.values() or _NAMED_LIKE_A_TIME.fullmatch(self.names[j]) or self._packed(j)
-        return bool(sign and (steps > 0).sum() > 0.9 * len(steps))
+        years = j == 0 and self.whole_within(j, 1800, 2100) and (steps >= 0).all()
+        return bool(years or sign and (steps > 0).sum() > 0.9 * len(steps))
 
     def _doubt_unread_times(self, counted: bool) -> None:
         """Warn of numbers that look like a date's parts, or like any time if the rows are `counted` instead."""
@@ -206,13 +215,9 @@ class TimeFinder(DateColumns):
             if not counting and (layout := self._first_by_values(candidates)):
                 return layout
             # Text that seems to be the time is read or refused, since rows need not be evenly spaced.
-            for j in (j for j in candidates if j not in table.numeric):
-                if (
-                    asked
-                    or self.mostly(looks_like_time, j)
-                    or self.names[j]
-                    and _TIME_NAME.fullmatch(self.sheet.names[j])
-                ):
+            for j in candidates:
+                named = self.names[j] and _TIME_NAME.fullmatch(self.sheet.names[j])
+                if j not in table.numeric and (asked or named or self.mostly(looks_like_time, j)):
                     return {"text": j}
         layout = {"number": max(counting, key=self._rank)} if counting else {}
         # A day or a month that starts again is only a part of the time.
@@ -221,7 +226,7 @@ class TimeFinder(DateColumns):
         return layout
 
     def _runs_one_way(self, j: int) -> bool:
-        return _monotone(self.sheet.steps(self.table.readable(j)))
+        return _monotone(self.table.steps(j))
 
     def _rank(self, j: int) -> tuple[bool, ...]:
         """Return how well a column of numbers serves as the time, with the weightiest reason first."""
@@ -276,9 +281,10 @@ class TimeFinder(DateColumns):
     def _asked_for(self, asked: str) -> list[list[int]]:
         """Return the columns that each name in --time may mean. One column's own name may hold a comma."""
         names = [asked] if self.table.find(asked) else asked.split(",")
-        for name in (name for name in names if not self.table.find(name)):
-            listing = self.sheet.listing()
-            raise InputError(f"{self.sheet.source} has no time column {name!r} for --time. It has: {listing}.")
+        for name in filterfalse(self.table.find, names):
+            raise InputError(
+                f"{self.sheet.source} has no time column {name!r} for --time. It has: {self.sheet.listing()}."
+            )
         return list(map(self.table.find, names))
 
     def find(self) -> Found | None:
@@ -303,7 +309,8 @@ class TimeFinder(DateColumns):
                 self.meaning = ", ".join(layout).replace("_", " ")
             return list(layout.values()), self._read(layout)
         except InputError as error:
-            raise InputError(f"{error} {_WAYS_OUT}") from None
+            by_index = f" {INDEX_AS_COLUMN}" * bool(pattern and not self.sheet.lines)
+            raise InputError(f"{error} {_WAYS_OUT}{by_index}") from None
 
     def _for_the_pattern(self, layout: Layout) -> Layout:
         """Return the columns that were found, from the left, or else the first."""

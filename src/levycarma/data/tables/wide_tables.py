@@ -1,13 +1,12 @@
 """Tables whose columns are times, laid out as long ones: a month a column, or years across the top."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from levycarma.data.tables.cells import as_text, find_column, is_key_name, mostly
+from levycarma.data.tables.cells import as_text, find_column, find_columns, is_key_name, mostly
 from levycarma.data.tables.dates import looks_like_date, month_number
 from levycarma.data.tables.header import periods
 from levycarma.data.tables.keys import Source, some_rows
@@ -30,26 +29,18 @@ def _stacked(sheet: Sheet, times: dict[int, Any], name: str, options: ReadOption
     if _EUROSTAT.search(sheet.names[0]) and not numeric:
         values = [cell.partition(" ")[0] for cell in values]  # a flag may follow, as in 12.3 p for provisional
     said = reading.format(f"columns {sheet.label(min(times))} to {sheet.label(max(times))}")
-    rest = [j for j in range(len(sheet.names)) if j not in times]
-    sheet = replace(
-        sheet,
-        names=[sheet.names[j] for j in rest],
-        cells=[sheet.cells[j] for j in rest],
-        units=[sheet.units[j] for j in rest],
-        positions=[sheet.position(j) for j in rest],
-        aside={rest.index(j): why for j, why in sheet.aside.items() if j in rest},
-        notes=[*sheet.notes, sheet.said(f"{said}. Name some with --columns to fit them apart.")],
-    )
-    summaries = _summaries(sheet, [j for request in ("year", *options.requested) for j in find_column(sheet, request)])
+    notes = [*sheet.notes, sheet.said(f"{said}. Name some with --columns to fit them apart.")]
+    sheet = replace(sheet.only([j for j in sheet.columns if j not in times]), notes=notes)
+    named = find_columns(sheet, ["year", *options.requested])
+    # Other numbers, such as a yearly mean, sum a row up.
+    summaries = [
+        j
+        for j in sheet.columns
+        if j not in named and mostly(looks_like_number, sheet.cells[j]) and not is_key_name(sheet.names[j])
+    ]
     sheet = some_rows((sheet, None, ""), np.arange(n).repeat(len(times)))[0]
     sheet = sheet.with_columns([name, _VARIABLE], [[*times.values()] * n, values])
     return sheet.setting_aside(summaries, "ignored", f"one value a {'year' if name == 'month' else 'series'}")
-
-
-def _summaries(sheet: Sheet, named: Collection[int]) -> list[int]:
-    """Return the columns of numbers, such as a yearly mean, that are neither `named` nor keys."""
-    numbers = (j for j, cells in enumerate(sheet.cells) if mostly(looks_like_number, cells))
-    return [j for j in numbers if j not in named and not is_key_name(sheet.names[j])]
 
 
 def _a_year_a_row(sheet: Sheet, index: Any, options: ReadOptions) -> Sheet | None:
@@ -64,8 +55,8 @@ def _a_year_a_row(sheet: Sheet, index: Any, options: ReadOptions) -> Sheet | Non
     elif first_row := sheet.found.get("first_row"):
         sheet = replace(sheet.with_columns(["year"], [first_row + np.arange(len(sheet.rows), dtype=float)]), found={})
     months = dict(enumerate(_MONTHS, first))
-    rest = (j for j in range(len(sheet.names)) if j not in months)
-    if (year := next((j for j in rest if all(map(_YEAR.fullmatch, as_text(sheet.cells[j])))), None)) is None:
+    of_years = (j for j in sheet.columns if j not in months and all(map(_YEAR.fullmatch, as_text(sheet.cells[j]))))
+    if (year := next(of_years, None)) is None:
         return None
     if not any(sheet.names):
         years = np.array(as_text(sheet.cells[year]), float)
@@ -78,7 +69,7 @@ def _a_year_a_row(sheet: Sheet, index: Any, options: ReadOptions) -> Sheet | Non
 def _a_series_a_row(sheet: Sheet, options: ReadOptions) -> Sheet | None:
     if not (times := periods(sheet.names)):
         return None
-    rest = [j for j in range(len(sheet.names)) if j not in times]
+    rest = [j for j in sheet.columns if j not in times]
     # With days or months down the side, or no labels at all, each year's column is a variable.
     timed = any(_DOWN_THE_SIDE.fullmatch(sheet.names[j]) or mostly(looks_like_date, sheet.cells[j]) for j in rest[:1])
     labelled = options.key_columns or not all(mostly(looks_like_number, sheet.cells[j]) for j in rest)
