@@ -125,3 +125,10 @@ def test_a_pattern_for_an_index_is_refused_with_a_way_out(name):
     with pytest.raises(InputError, match=r"reset_index\(\)"):
         as_series(frame, options := ReadOptions(time_format="%y%m"))
     assert_read(as_series(frame.reset_index(), options), MONTHS, ("x",))
+
+
+def test_years_above_their_months_are_refused_with_a_way_out(read):
+    lines = ["period,x", *(f"{year},50" for year in range(2001, 2005)), *rows("{t:%Y %b},{x}", MONTHS)]
+    with pytest.raises(InputError, match="--rows"):
+        read(lines)
+    assert_read(read(lines, rows=6), MONTHS, ("x",))

@@ -120,13 +120,12 @@ class DateColumns:
         named = self.named
         if "year" not in named:
             return {}
-        for parts in (("month", "day"), ("day_of_year",)):
-            if named.keys() >= set(parts):
-                return self.with_time_of_day(self._named("year", *parts))
+        if "day_of_year" in named and not named.keys() >= {"month", "day"}:
+            return self.with_time_of_day(self._named("year", "day_of_year"))
         if "week" in named and "day" not in named and self._in_weeks(named["year"], named["week"]):
             return self._named("year", "week")
         if "month" in named:
-            return self.with_time_of_day(self._named("year", "month"))
+            return self.with_time_of_day(self._named("year", "month", "day"))
         return next(({"year": named["year"], "quarter": j} for j in self.free if self._coded_months(j)), {})
 
     def _counts_the_days(self, first: int) -> bool:

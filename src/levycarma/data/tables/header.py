@@ -45,7 +45,7 @@ def periods(names: Sequence[str]) -> dict[int, str]:
 def _starts_with_times(body: Sequence[Row]) -> bool:
     cells = [row[0] for _, row in body]
     if all(re.fullmatch(r"\d+(\.\d*)?", cell) for cell in cells):
-        return len(cells) > 5 and all(float(a) <= float(b) for a, b in pairwise(cells))
+        return len(cells) > 5 and cells == sorted(cells, key=float)
     return all(map(looks_like_date, cells))
 
 
@@ -57,9 +57,8 @@ def _is_prose(cells: list[str], spaced: bool, timed: bool) -> bool:
         return True
     if not spaced:
         return len(re.sub(r"[\[(].*", "", cells[0]).split()) > 2
-    if any(map(_TIME_WORD.fullmatch, cells)):
-        return False
-    return timed or cells[0].istitle() and len(cells[0]) > 2 and any(cell.islower() for cell in cells[1:])
+    sentence = cells[0].istitle() and len(cells[0]) > 2 and any(map(str.islower, cells[1:]))
+    return (timed or sentence) and not any(map(_TIME_WORD.fullmatch, cells))
 
 
 def _regrouped(words: list[str], line: str, width: int, above: list[str]) -> list[str]:
@@ -88,9 +87,9 @@ def _describes(cells: list[str], names: list[str]) -> bool:
     if all(map(_UNIT.fullmatch, cells[1:] or cells)) or names[0] == "TIMESTAMP" and cells[0] in ("TS", ""):
         return True
     measured = [cell for cell, name in zip(cells, names) if not _TIME_NAME.fullmatch(name)]
-    known = [_LIKELY_UNIT.fullmatch(cell) or not cells[0] and _STATISTIC.fullmatch(cell) for cell in measured]
+    known = [cell for cell in measured if _LIKELY_UNIT.fullmatch(cell) or not cells[0] and _STATISTIC.fullmatch(cell)]
     plainly_names = len(measured) < len(names) == len(set(names)) and not any(map(is_value, names))
-    return plainly_names and 2 * sum(map(bool, known)) > len(known)
+    return plainly_names and 2 * len(known) > len(measured)
 
 
 def _captions(
@@ -121,7 +120,7 @@ def _captions(
             elif stated and not spaced and not any(row[-1] for _, row in body):
                 cells = [*cells, ""]
         fitting = len(cells) >= width
-        if extra := [cell for cell in cells[width:] if cell]:
+        if extra := list(filter(None, cells[width:])):
             # A longer line never displaces a header that fits, unless it stands right above the data.
             close = near and (len(captions) == 1 or i == len(preamble) - 1)
             fitting = close and not spaced and not any(map(is_value, cells)) and all(cells[1:width])

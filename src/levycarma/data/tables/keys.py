@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def _meaning(text: str) -> str | Decimal:
 
 
 def matching(labels: Sequence[str], wanted: str | Sequence[str]) -> Array:
-    meanings = {_meaning(value) for value in ([wanted] if isinstance(wanted, str) else wanted)}
+    meanings = set(map(_meaning, [wanted] if isinstance(wanted, str) else wanted))
     return np.array([_meaning(one) in meanings for one in labels], dtype=bool)
 
 
@@ -82,7 +83,7 @@ def selected(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
     A file without the column is kept whole, and one without a match is dropped.
     """
     for key, wanted in (options.where or {}).items():
-        refuse_absent(key, "--where", [sheet for sheet, _, _ in sources])
+        refuse_absent(key, "--where", sheets := [sheet for sheet, _, _ in sources])
         kept, held = [], []
         for source in sources:
             if not (found := find_column(source[0], key)):
@@ -98,7 +99,7 @@ def selected(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
                 kept.append((sheet.setting_aside([j] * (not needed), "key", "named by --where"), index, stem))
         if not matching(held, wanted).any():
             raise InputError(
-                f"No row of {some([sheet.source for sheet, _, _ in sources])} has {wanted!r} in the column {key!r}."
+                f"No row of {some([sheet.source for sheet in sheets])} has {wanted!r} in the column {key!r}."
                 f" Give --where one of its values: {some(list(dict.fromkeys(held)), 12)}."
             )
         sources = kept
@@ -136,7 +137,7 @@ def spelling_doubts(key: str, labels: Sequence[str], wanted: str | Sequence[str]
     They are not joined, since bands such as r and R, and many codes, do differ in just that way.
     """
     spellings: dict[str, list[str]] = {}
-    for one in dict.fromkeys(one for one in labels if not _NUMBER.fullmatch(one)):
+    for one in filterfalse(_NUMBER.fullmatch, dict.fromkeys(labels)):
         spellings.setdefault(re.sub(r"[\s.]", "", one).casefold(), []).append(one)
     alike = [
         own

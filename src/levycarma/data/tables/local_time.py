@@ -86,14 +86,14 @@ def with_marks(stamps: Stamps, marks: Sequence[str], timezone: str | None) -> St
     offsets = {mark: mark_offset(mark.upper(), timezone) for mark in dict.fromkeys(marks)}
     if not any(offsets):
         return stamps
-    zones = [ABBREVIATIONS[mark.upper()][0] for mark in offsets if mark.upper() in ABBREVIATIONS]
+    zones = [ABBREVIATIONS[mark][0] for mark in map(str.upper, offsets) if mark in ABBREVIATIONS]
     hint = next((zone for zone in zones if zone != "UTC"), stamps.zone)
     return replace(stamps, offsets=np.array([offsets[mark] for mark in marks], dtype=float), zone=hint)
 
 
 def with_header(stamps: Stamps, header: str, timezone: str | None) -> Stamps:
     """Take in a zone that a header names, as in `MTU (CET/CEST)` or `time_utc`."""
-    marks = [mark.upper() for mark in _IN_HEADER.findall(header)]
+    marks = _IN_HEADER.findall(header.upper())
     named = re.search(r"\b[A-Z][a-z]+(/[A-Z][\w-]+)+", header)
     if named and named[0] in available_timezones():
         return replace(stamps, zone=named[0])

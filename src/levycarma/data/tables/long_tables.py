@@ -153,9 +153,10 @@ def _sign_of_a_key(table: Evidence, j: int, own: Array, labels: list[str], known
         return "their times are interleaved", True
     if name and not text or numeric_grid(np.unique(times[np.isfinite(times)]))[0] is not None:
         return None
-    asked = [k for k in table.others if table.requests(k, table.options.columns)]
-    columns = [table.readable(k)[order] for k in asked or table.others if k != j and k in table.numeric]
-    apart = any(_smoother_apart(values, known[order], codes[order]) for values in columns)
+    asked = [k for k in table.measured if table.requests(k, table.options.columns)]
+    apart = any(
+        _smoother_apart(table.readable(k)[order], known[order], codes[order]) for k in asked or table.measured if k != j
+    )
     return ("the values jump where it changes", False) if apart else None
 
 

@@ -25,7 +25,7 @@ UNASKED = "not among --columns"
 _USED = ("variable", "regressor", "input")
 _MOST_CODES, _ENOUGH_ROWS = 12, 20
 _SPREAD = re.compile(r"(.*[\W_])?(s\.?d\.?|st(d|d?\.? ?dev|andard deviation))([\W_].*)?", re.IGNORECASE)
-_IDENTIFIER = re.compile(r"(.*[\W_])?id|.*[a-z]I[Dd]")
+_IDENTIFIER = re.compile(r"(.*[\W_])?id|(.*[a-z])?I[Dd]|iD")
 
 
 class Decision(NamedTuple):
@@ -131,7 +131,7 @@ def looks_like_error_bars(table: Roles, j: int) -> Decision | None:
         return None
     if options.without_errors or options.error_columns or owners.role != "variable":
         return Decision("ignored", f"{reason}, and not used", "--errors {}")
-    if any(table.error_owners[k] == owner for k in table.error_owners if k < j):
+    if any(k < j and other == owner for k, other in table.error_owners.items()):
         return Decision("ignored", f"a second error of {whose}", "--errors {}")
     guess = f"column {table.sheet.label(j)} looks like the error bars of column {whose}"
     if not are_error_bars(table, j, owner):
@@ -175,7 +175,7 @@ def holds_codes(table: Roles, j: int) -> Decision | None:
         return None
     if len(levels) <= _MOST_CODES and FLAG_NAME.search(name):
         return Decision("code", "a few whole numbers under a flag's name")
-    if _IDENTIFIER.fullmatch(name) or name.lower() == "id":
+    if _IDENTIFIER.fullmatch(name):
         return Decision("code", "whole numbers under an identifier's name")
     if len(table.sheet.rows) < _ENOUGH_ROWS:
         return None

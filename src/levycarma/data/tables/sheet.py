@@ -354,11 +354,11 @@ def read_text(path: Path, options: ReadOptions, name: str | None = None) -> Shee
 
 def refuse_unused_layout(sheets: Sequence[Sheet], options: ReadOptions) -> None:
     """Refuse the options that count lines, if no source has any."""
-    given = [name for name in ("header", "rows", "widths") if getattr(options, name) is not None]
-    if given and not any(sheet.lines for sheet in sheets):
-        raise InputError(
-            f"--{given[0]} is for the lines of a text file, and there are none in {sheets[0].source}. Leave it out."
-        )
+    for name in ("header", "rows", "widths"):
+        if getattr(options, name) is not None and not any(sheet.lines for sheet in sheets):
+            raise InputError(
+                f"--{name} is for the lines of a text file, and there are none in {sheets[0].source}. Leave it out."
+            )
 
 
 class NoSuchSheet(InputError):

@@ -44,6 +44,7 @@ _WAYS_OUT = (
     "Describe the times with --time-format, name their columns with --time, or give --time 0 for evenly spaced rows."
 )
 INDEX_AS_COLUMN = "If the times are in a frame's index, first make it a column with reset_index()."
+_OTHER_LINES = "If only some of the lines are the series, give them with --rows."
 AGES = "ages before present"
 _STEPS_A_YEAR = np.array([4, 12, 24, 36, 52, 365])
 _EXCEL_EPOCH = 25569  # the serial number of 1970-01-01
@@ -309,8 +310,8 @@ class TimeFinder(DateColumns):
                 self.meaning = ", ".join(layout).replace("_", " ")
             return list(layout.values()), self._read(layout)
         except InputError as error:
-            by_index = f" {INDEX_AS_COLUMN}" * bool(pattern and not self.sheet.lines)
-            raise InputError(f"{error} {_WAYS_OUT}{by_index}") from None
+            further = _OTHER_LINES if self.sheet.lines else INDEX_AS_COLUMN if pattern else ""
+            raise InputError(f"{error} {_WAYS_OUT} {further}".strip()) from None
 
     def _for_the_pattern(self, layout: Layout) -> Layout:
         """Return the columns that were found, from the left, or else the first."""
