@@ -132,3 +132,13 @@ def test_years_above_their_months_are_refused_with_a_way_out(read):
     with pytest.raises(InputError, match="--rows"):
         read(lines)
     assert_read(read(lines, rows=6), MONTHS, ("x",))
+
+
+@pytest.mark.parametrize("negative", ["({y})", "{y}-"])
+def test_negatives_as_in_accounts_are_not_left_out_in_silence(read, negative):
+    assert_read(series := read(["date,x,y", *rows("{t:%F},{x}," + negative)]), names=("x",))
+    assert "column y is left out" in " ".join(series.cautions)
+
+
+def test_a_unit_may_be_in_wide_brackets(read):
+    assert read(["date,x\uff08mm\uff09", *rows("{t:%F},{x}")]).units == ("mm",)

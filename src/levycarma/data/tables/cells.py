@@ -19,7 +19,7 @@ from levycarma.data.tables.numbers import (
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
 
-_NAME_AND_UNIT = re.compile(r"(.+?) *[\[(]([^\[\]()]{1,20})[\])]")
+_NAME_AND_UNIT = re.compile(r"(.+?) *[\[(\uff08]([^\[\]()]{1,20})[\])\uff09]")
 FLAG_NAME = re.compile(
     r"(^|[\W_])(flags?|q[cafn]|quality|qual|status|code|cd)($|[\W_\d])|flag$|^q[\W_]|[\W_]q$", re.IGNORECASE
 )

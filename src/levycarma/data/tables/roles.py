@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from levycarma.data.tables.cells import FLAG_NAME, name_and_unit
+from levycarma.data.tables.cells import FLAG_NAME, mostly, name_and_unit
 from levycarma.data.tables.error_bars import (
     OTHER_UNCERTAINTY,
     are_error_bars,
@@ -25,6 +25,7 @@ UNASKED = "not among --columns"
 _USED = ("variable", "regressor", "input")
 _MOST_CODES, _ENOUGH_ROWS = 12, 20
 _SPREAD = re.compile(r"(.*[\W_])?(s\.?d\.?|st(d|d?\.? ?dev|andard deviation))([\W_].*)?", re.IGNORECASE)
+_AS_IN_ACCOUNTS = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _IDENTIFIER = re.compile(r"(.*[\W_])?id|(.*[a-z])?I[Dd]|iD")
 
 
@@ -119,7 +120,11 @@ def looks_like_a_key(table: Roles, j: int) -> Decision | None:
 
 
 def holds_no_numbers(table: Roles, j: int) -> Decision | None:
-    return None if j in table.numeric else Decision("ignored", "no numbers", "--by {}")
+    if j in table.numeric:
+        return None
+    doubt = f"column {table.sheet.label(j)} is left out. If its (1.2) or 1.2- are negative numbers, write them as -1.2."
+    accounts = not table.options.columns and mostly(_AS_IN_ACCOUNTS.fullmatch, table.written(j))
+    return Decision("ignored", "no numbers", "--by {}", doubt=doubt * accounts)
 
 
 def looks_like_error_bars(table: Roles, j: int) -> Decision | None:
