@@ -10,67 +10,11 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
-from levycarma.data.clock import DAY, SECONDS, Clock, to_seconds
-from levycarma.data.limits import refuse_rows
+from levycarma.data.clock import DAY, Clock, to_seconds
 from levycarma.data.series import Series, some
 from levycarma.data.tables.columns import Column, labelled, without_skipped_times
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.spacing import (
-    SPARSEST_GRID,
-    clock_of_periods,
-    common_step,
-    dated_grid,
-    grid_start,
-    irregular_unit,
-    likely_steps,
-    numeric_grid,
-)
-
-
-def _subjects_on_grid(times: Array, groups: Array, typical: float, unit: str) -> tuple[Array, float] | None:
-    """Return the times moved on to a grid from each group's start, and its step, if they fit one of about this step."""
-    inside = np.diff(groups) == 0
-    gaps = np.diff(times)[inside]
-    counts = np.rint(gaps / typical)
-    if not len(gaps) or counts.min() < 1 or counts.mean() >= SPARSEST_GRID and np.mean(counts == 1) <= 0.9:
-        return None
-    starts = times[np.searchsorted(groups, groups)]
-    for step, share in likely_steps(times, gaps, typical if 1 in counts else gaps.min(), unit):
-        positions = (times - starts) / step
-        if np.abs(positions - np.rint(positions)).max() < share:
-            return starts + step * np.rint(positions), step
-    return None
-
-
-def shared_times(
-    columns: Sequence[Column], instants: Array, groups: Array, calendar: str | None, clock: Clock
-) -> tuple[Clock, Array, float, bool]:
-    """Return the clock, each row's time on it, the step, and whether every group lies on a grid of that step.
-
-    Rows have these `instants` and `groups`. The step is that within a variable and group, not of their union.
-    """
-    distinct = positions = np.unique(instants)
-    if calendar is not None:
-        clock, positions, _ = dated_grid(distinct, calendar)
-        if clock.unit in SECONDS:
-            # Back to seconds, since the union's spacing says nothing of the unit.
-            positions = distinct - distinct[0] + (distinct[0] % 1 if np.ptp(distinct % DAY) else 0)
-    own = [
-        np.diff(positions[np.searchsorted(distinct, np.asarray(c.times))])[np.diff(c.group_numbers()) == 0]
-        for c in columns
-    ]
-    gaps = np.concatenate(own) if any(map(len, own)) else np.ones(1)
-    times, median = positions[np.searchsorted(distinct, instants)], float(np.median(gaps))
-    typical, unit = float(np.quantile(gaps, 0.5, method="lower")), "" if calendar else clock.unit
-    grid = _subjects_on_grid(times, groups, typical, unit) or _subjects_on_grid(times, groups, gaps.min(), unit)
-    times, step = grid or (times, median)
-    if calendar is None or clock.unit not in SECONDS:
-        return clock, times, step, grid is not None
-    if grid and step % 1 == 0:
-        unit = next(name for name, length in SECONDS.items() if step % length == 0)
-        return Clock(clock.origin, unit, int(step // SECONDS[unit]), calendar), times / step, 1.0, True
-    unit = irregular_unit(step)
-    return Clock(clock.origin, unit, 1, calendar), times / SECONDS[unit], step / SECONDS[unit], grid is not None
+from levycarma.data.tables.spacing import clock_of_periods, common_step, common_times, own_times
 
 
 def _stacked(parts: Sequence[Column]) -> Column:
@@ -145,7 +89,7 @@ def daily_means(column: Column, notes: list[str]) -> Column:
     seconds = np.asarray(column.times)
     step, whole_day = common_step(seconds), np.full(len(seconds), float(DAY))
     if column.clock.zoned:
-        clock = replace(column.clock, origin="1970-01-01", unit="second")
+        clock = column.clock.in_seconds
         midnight = seconds - clock.local_times(seconds) % DAY
         whole_day += clock.utc_offsets(midnight - 3600) - clock.utc_offsets(midnight + DAY + 3600)
         seconds = clock.local_times(seconds)
@@ -175,13 +119,14 @@ def _in_row_order(columns: Sequence[Column], options: ReadOptions) -> list[Colum
     return [replace(column, times=times, calendar=calendar) for column in columns]
 
 
-def _skips_leap_days(series: Series, present: Array) -> bool:
+def _skips_leap_days(series: Series) -> bool:
     """Return whether every 29 February, and at least two, is absent between days that are there."""
     if not series.clock.origin or series.clock.name != "day" or series.clock.calendar != "standard":
         return False
     days = series.clock.seconds(series.times).astype("datetime64[s]").astype("datetime64[D]")
     months = days.astype("datetime64[M]")
     leap = np.flatnonzero((months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28))
+    present = np.isfinite(np.asarray(series.origins)).any(axis=(1, 2))  # in a file, with or without values
     return not present[leap].any() and int((present[leap - 1] & present[leap + 1]).sum()) >= 2
 
 
@@ -199,53 +144,6 @@ def shared_clock(columns: Sequence[Column]) -> Clock:
     return max(zoned or clocks, key=lambda clock: (clock.zone is not None, clock.unit != "step"))
 
 
-def _filled(columns: Sequence[Column], rows: Sequence[Array], times: Array, clock: Clock, step: float) -> Series:
-    """Return the series that has each column's values in its `rows`."""
-
-    def table(name: str, *shape: int) -> Array:
-        full = np.full((len(times), len(columns), *shape), np.nan)
-        for j, column in enumerate(columns):
-            full[rows[j], j] = getattr(column, name)
-        return full
-
-    values = table("values")
-    errors = None if columns[0].errors is None else np.where(np.isnan(values), np.nan, table("errors"))
-    return Series(times, values, *labelled(columns), clock, step, errors=errors, origins=table("origins", 2))
-
-
-def _finished(series: Series, regular: bool, present: Array) -> Series:
-    if not regular:
-        return series.noted(f"The times are irregular; the median step is {series.step:.4g} {series.clock.name}s.")
-    return series.without_leap_days() if _skips_leap_days(series, present) else series
-
-
-def _row_keys(columns: Sequence[Column], only_values: bool) -> tuple[Sequence[Column], list[Array], Array]:
-    """Return the columns, perhaps less empty rows; each row's group and time; and the sorted distinct pairs."""
-    if only_values:
-        columns = [with_values(column) for column in columns]
-    # Complex numbers sort by their real part first.
-    keys = [column.group_numbers() + 1j * np.asarray(column.times) for column in columns]
-    # Asked for the index, NumPy sorts them, which is far quicker than its hashing of complex numbers.
-    if not len(rows := np.unique(np.concatenate(keys), return_index=True)[0]):
-        raise InputError(f"There are no values of {some([column.name for column in columns])}. Check --columns.")
-    return columns, keys, rows
-
-
-def _with_own_times(columns: Sequence[Column], calendar: str | None, known: Clock, names: Sequence[str]) -> Series:
-    """Join pivoted variables, or the groups with these `names`. Only times that have a value are kept."""
-    columns, keys, rows = _row_keys(columns, True)
-    clock, times, step, regular = shared_times(columns, rows.imag, rows.real, calendar, Clock(unit=known.unit))
-    if calendar and np.ptp(rows.imag % DAY):
-        clock = replace(clock, zone=known.zone, offsets=known.offsets, wall_times=known.wall_times)
-    series = _filled(columns, [np.searchsorted(rows, key) for key in keys], times, clock, step)
-    if names:
-        series = replace(series, groups=rows.real, group_names=tuple(names)).rows(slice(None))
-        if empty := sorted(set(names) - set(series.group_names)):
-            series = series.noted(f"Groups without values are left out: {some(empty)}.")
-    series = series.with_empty_rows() if regular else series
-    return _finished(series, regular, series.observed)
-
-
 def with_zero_errors(columns: list[Column], notes: list[str]) -> list[Column]:
     """Give the columns without error bars errors of zero, if any other has them."""
     bare = [column for column in columns if column.errors is None]
@@ -254,26 +152,6 @@ def with_zero_errors(columns: list[Column], notes: list[str]) -> list[Column]:
     names = some(list(dict.fromkeys(column.name for column in bare)))
     notes.append(f"Values of {names} that have no column of errors are taken as exact.")
     return [replace(c, errors=0 * np.abs(c.values)) if c.errors is None else c for c in columns]
-
-
-def _on_grid(columns: Sequence[Column], calendar: str | None, known: Clock) -> Series:
-    instants = np.unique(np.concatenate([np.asarray(column.times) for column in columns]))
-    clock, positions, regular, start, step = Clock(unit=known.unit), instants, False, 0.0, 1.0
-    if calendar is not None:
-        clock, positions, regular = dated_grid(instants, calendar)
-        if np.ptp(instants % DAY):
-            clock = replace(clock, zone=known.zone, offsets=known.offsets, wall_times=known.wall_times)
-    if calendar is None or clock.fine:
-        grid, step = numeric_grid(positions, clock.unit)
-        if grid is not None:
-            positions, regular, start = grid, True, grid_start(float(positions[0]), step, clock)
-    if regular:
-        refuse_rows(int(positions[-1]) + 1, f"The grid of {clock.name}s from the first time to the last")
-        rows, times = positions.astype(int), np.arange(positions[-1] + 1) * step + start
-    else:
-        rows, times, step = np.arange(len(instants)), positions, float(np.median(np.diff(positions)))
-    places = [rows[np.searchsorted(instants, np.asarray(column.times))] for column in columns]
-    return _finished(_filled(columns, places, times, clock, step), regular, np.isin(np.arange(len(times)), rows))
 
 
 def merged_columns(columns: Sequence[Column], options: ReadOptions, said: list[str]) -> list[Column]:
@@ -291,10 +169,48 @@ def merged_columns(columns: Sequence[Column], options: ReadOptions, said: list[s
 
 
 def as_stamped(columns: Sequence[Column], clock: Clock, groups: Sequence[str], keyed: bool) -> Series:
-    """Put merged columns side by side at their own times, which are those of `clock`. No grid is looked for."""
-    columns, keys, rows = _row_keys(columns, keyed)
-    series = _filled(columns, [np.searchsorted(rows, key) for key in keys], rows.imag, clock, 1.0)
+    """Put merged columns side by side at their own times, which are those of `clock`. No grid is looked for.
+
+    If they are `keyed`, only times that have a value are kept.
+    """
+    columns = [with_values(column) if keyed else column for column in columns]
+    # Complex numbers sort by their real part first.
+    keys = [column.group_numbers() + 1j * np.asarray(column.times) for column in columns]
+    # Asked for the index, NumPy sorts them, which is far quicker than its hashing of complex numbers.
+    if not len(rows := np.unique(np.concatenate(keys), return_index=True)[0]):
+        raise InputError(f"There are no values of {some([column.name for column in columns])}. Check --columns.")
+    places = [np.searchsorted(rows, key) for key in keys]
+
+    def table(name: str, *shape: int) -> Array:
+        full = np.full((len(rows), len(columns), *shape), np.nan)
+        for j, column in enumerate(columns):
+            full[places[j], j] = getattr(column, name)
+        return full
+
+    values = table("values")
+    errors = None if columns[0].errors is None else np.where(np.isnan(values), np.nan, table("errors"))
+    series = Series(rows.imag.copy(), values, *labelled(columns), clock, errors=errors, origins=table("origins", 2))
     return replace(series, groups=rows.real, group_names=tuple(groups)).rows(slice(None)) if groups else series
+
+
+def _on_one_clock(columns: Sequence[Column], known: Clock, groups: Sequence[str] = (), keyed: bool = False) -> Series:
+    """Put merged columns on the clock that their times show, with a row for each step if they lie on a grid."""
+    series, calendar = as_stamped(columns, known, groups, keyed), columns[0].calendar
+    if keyed:
+        clock, times, step, regular = own_times(
+            series.times, calendar, known.unit, series.groups, np.isfinite(series.values)
+        )
+    else:
+        clock, times, step, regular = common_times(series.times, calendar, known.unit)
+    if calendar and np.ptp(series.times % DAY):
+        clock = replace(clock, zone=known.zone, offsets=known.offsets, wall_times=known.wall_times)
+    series = replace(series, times=times, clock=clock, step=step)
+    if empty := sorted(set(groups) - set(series.group_names)):
+        series = series.noted(f"Groups without values are left out: {some(empty)}.")
+    if not regular:
+        return series.noted(f"The times are irregular; the median step is {step:.4g} {clock.name}s.")
+    series = series.with_empty_rows()
+    return series.without_leap_days() if _skips_leap_days(series) else series
 
 
 def _by_periods(columns: Sequence[Column], groups: Sequence[str]) -> Series | None:
@@ -309,6 +225,22 @@ def _by_periods(columns: Sequence[Column], groups: Sequence[str]) -> Series | No
     return series.noted(f"The variables' dates differ, so each value is put in the {clock.name} that holds its date.")
 
 
+def _on_common_times(merged: list[Column], parts: Sequence[Column], notes: list[str]) -> Series:
+    """Join variables that should have the same times. They were `merged` from `parts`."""
+    calendar, steps = merged[0].calendar, [common_step(np.asarray(column.times)) for column in merged]
+    if calendar and max(steps) == DAY and len({np.asarray(column.times).tobytes() for column in merged}) > 1:
+        parts = merged = [daily_means(column, notes) for column in merged]
+    elif calendar and min(steps) <= DAY and max(steps) >= 28 * DAY:
+        raise InputError(
+            "Monthly or yearly values cannot be joined with daily ones. Average them all to one step first."
+        )
+    series = _on_one_clock(merged, known := shared_clock(parts))
+    if not series.regular and 1 < series.observed.sum() < len(series.times):  # a logger notes events between readings
+        even = _on_one_clock([with_values(column) for column in merged], known)
+        return even if even.regular else series
+    return series
+
+
 def join(
     columns: Sequence[Column], options: ReadOptions, notes: Sequence[str] = (), groups: Sequence[str] = ()
 ) -> Series:
@@ -318,20 +250,9 @@ def join(
     """
     said = list(dict.fromkeys(notes))
     merged = merged_columns(columns, options, said)
-    if (series := _by_periods(merged, groups)) is not None:
-        return replace(series, notes=(*said, *series.notes))
-    if groups or options.pivot is not None:
-        series = _with_own_times(merged, merged[0].calendar, shared_clock(columns), groups)
-        return replace(series, notes=(*said, *series.notes))
-    calendar, steps = merged[0].calendar, [common_step(np.asarray(column.times)) for column in merged]
-    if calendar and max(steps) == DAY and len({np.asarray(column.times).tobytes() for column in merged}) > 1:
-        columns = merged = [daily_means(column, said) for column in merged]
-    elif calendar and min(steps) <= DAY and max(steps) >= 28 * DAY:
-        raise InputError(
-            "Monthly or yearly values cannot be joined with daily ones. Average them all to one step first."
-        )
-    series = _on_grid(merged, calendar, shared_clock(columns))
-    if not series.regular and 1 < series.observed.sum() < len(series.times):  # a logger notes events between readings
-        even = _on_grid([with_values(column) for column in merged], calendar, shared_clock(columns))
-        series = even if even.regular else series
+    series = _by_periods(merged, groups) or (
+        _on_one_clock(merged, shared_clock(columns), groups, keyed=True)
+        if groups or options.pivot is not None
+        else _on_common_times(merged, columns, said)
+    )
     return replace(series, notes=(*said, *series.notes))

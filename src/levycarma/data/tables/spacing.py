@@ -10,6 +10,8 @@ from levycarma.data.clock import DAY, MONTHS, SECONDS, Clock, to_labels
 
 SPARSEST_GRID = 5  # steps for each value; beyond that the times count as irregular
 JITTER = 0.02  # of a step
+# A clock, each row's time on it, the step, and whether the times lie on a grid of that step.
+Timing = tuple[Clock, Array, float, bool]
 
 
 def common_step(times: Array) -> float:
@@ -44,22 +46,40 @@ def likely_steps(times: Array, gaps: Array, typical: float, unit: str = "") -> I
     yield float(f"{step:.12g}"), JITTER
 
 
-def grid_positions(times: Array, step: float, share: float = JITTER) -> Array | None:
-    """Return each time's place on a grid of this step, if all are within a `share` of a step and fill enough."""
-    positions = (times - times[0]) / step
-    whole = np.rint(positions)
-    fits = np.abs(positions - whole).max() < share and np.all(np.diff(whole) > 0)
-    dense = whole[-1] < SPARSEST_GRID * len(times) or np.mean(np.diff(whole) == 1) > 0.9
+def gaps_within(times: Array, groups: Array | None) -> Array:
+    """Return the differences of times, less those from one group to the next."""
+    return np.diff(times) if groups is None else np.diff(times)[np.diff(groups) == 0]
+
+
+def group_starts(times: Array, groups: Array | None) -> Array:
+    """Return the first time of each row's group."""
+    return times[0 if groups is None else np.searchsorted(groups, groups)]
+
+
+def grid_positions(times: Array, step: float, share: float = JITTER, groups: Array | None = None) -> Array | None:
+    """Return each time's place on a grid of this step, if all are within a `share` of a step and fill enough.
+
+    Each of the `groups` has a grid from its own start.
+    """
+    positions = (times - group_starts(times, groups)) / step
+    counts = gaps_within(whole := np.rint(positions), groups)
+    fits = np.abs(positions - whole).max() < share and counts.all()
+    dense = counts.sum() < SPARSEST_GRID * (len(counts) + 1) or np.mean(counts == 1) > 0.9
     return whole if fits and dense else None
 
 
-def numeric_grid(times: Array, unit: str = "") -> tuple[Array | None, float]:
-    """Return positions on a regular grid, or None, and the step. Times may have been rounded when written."""
-    if len(times) < 2:
-        return np.zeros(1), 1.0
-    typical = float(np.quantile(np.diff(times), 0.5, method="lower"))
-    for step, share in likely_steps(times, np.diff(times), typical, unit):
-        if (positions := grid_positions(times, step, share)) is not None:
+def numeric_grid(
+    times: Array, unit: str = "", groups: Array | None = None, typical: float | None = None
+) -> tuple[Array | None, float]:
+    """Return positions on a regular grid, or None, and the step. Times may have been rounded when written.
+
+    The step is near the `typical` gap, which is by default the median.
+    """
+    if not len(gaps := gaps_within(times, groups)):
+        return np.zeros(len(times)), 1.0
+    typical = typical or float(np.quantile(gaps, 0.5, method="lower"))
+    for step, share in likely_steps(times, gaps, typical, unit) if gaps.min() > typical / 2 else ():
+        if (positions := grid_positions(times, step, share, groups)) is not None:
             return positions, step
     return None, typical
 
@@ -126,6 +146,11 @@ def irregular_unit(typical_seconds: float) -> str:
     return next((name for name in ("day", "hour", "minute") if typical_seconds > SECONDS[name] / 4), "second")
 
 
+def _whole_unit(seconds: float) -> tuple[str, int]:
+    """Return a step of whole seconds as a multiple of the longest unit that divides it."""
+    return next((name, int(seconds // length)) for name, length in SECONDS.items() if seconds % length == 0)
+
+
 def dated_grid(seconds: Array, calendar: str) -> tuple[Clock, Array, bool]:
     """Return the clock, each time on it, and whether the times lie on its grid."""
     if np.ptp(seconds % DAY) == 0:
@@ -135,8 +160,42 @@ def dated_grid(seconds: Array, calendar: str) -> tuple[Clock, Array, bool]:
     origin = np.floor(seconds[0])
     step = common_step(seconds) if len(seconds) > 1 else DAY
     if step % 1 == 0 and (positions := grid_positions(seconds, step)) is not None:
-        unit = next(name for name, length in SECONDS.items() if step % length == 0)
-        return Clock(to_labels(origin, calendar)[0], unit, int(step // SECONDS[unit]), calendar), positions, True
+        return Clock(to_labels(origin, calendar)[0], *_whole_unit(step), calendar), positions, True
     unit = irregular_unit(np.median(np.diff(seconds)))
     fine = bool((seconds % 1).any() and (unit == "second" or np.diff(seconds).min() < 1))
     return Clock(to_labels(origin, calendar, fine)[0], unit, 1, calendar), (seconds - origin) / SECONDS[unit], False
+
+
+def common_times(times: Array, calendar: str | None, unit: str) -> Timing:
+    """Find the spacing of sorted, distinct times. They are dates if they have a `calendar`, or else count `unit`s."""
+    clock, times, regular = dated_grid(times, calendar) if calendar else (Clock(unit=unit), times, False)
+    if calendar is None or clock.fine:
+        grid, step = numeric_grid(times, clock.unit)
+        if grid is not None:
+            return clock, grid * step + grid_start(float(times[0]), step, clock), step, True
+    return clock, times, 1.0 if regular else float(np.median(np.diff(times))), regular
+
+
+def own_times(times: Array, calendar: str | None, unit: str, groups: Array | None, seen: Array) -> Timing:
+    """Find the spacing within each of the `groups`, and within each variable, whose rows are a column of `seen`.
+
+    That of their union says nothing, since each may have times of its own.
+    """
+    clock = Clock(unit=unit)
+    if calendar is not None:
+        distinct, which = np.unique(times, return_inverse=True)
+        clock, positions, _ = dated_grid(distinct, calendar)
+        fraction = distinct[0] % 1 if np.ptp(distinct % DAY) else 0
+        times = times - distinct[0] + fraction if clock.unit in SECONDS else positions[which]
+    gaps = np.concatenate([gaps_within(times[rows], None if groups is None else groups[rows]) for rows in seen.T])
+    step, regular = float(np.median(gaps)) if len(gaps) else 1.0, False
+    for typical in np.quantile(gaps, [0.5, 0], method="lower") if len(gaps) else ():
+        grid, found = numeric_grid(times, "" if calendar else unit, groups, typical)
+        if grid is not None:
+            times, step, regular = group_starts(times, groups) + found * grid, found, True
+            break
+    if calendar is None or clock.unit not in SECONDS:
+        return clock, times, step, regular
+    unit, multiple = _whole_unit(step) if regular and step % 1 == 0 else (irregular_unit(step), 1)
+    length = SECONDS[unit] * multiple
+    return Clock(clock.origin, unit, multiple, calendar), times / length, step / length, regular

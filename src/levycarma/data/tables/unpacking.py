@@ -15,7 +15,6 @@ import re
 import tempfile
 import unicodedata
 import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -23,7 +22,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from levycarma.base.errors import InputError
-from levycarma.data.containers import container_kind, damaged, kind_of_bytes
+from levycarma.data.containers import READ_FAULTS, container_kind, damaged, kind_of_bytes
 from levycarma.data.limits import refuse_unpacked
 from levycarma.data.series import some
 from levycarma.data.tables.options import ReadOptions
@@ -124,7 +123,7 @@ def unpacked(path: Path) -> Iterator[Unpacked]:
                 file = _without_layer(file, Path(cleanup.enter_context(tempfile.TemporaryDirectory()), "table"))
             except InputError:
                 raise
-            except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as why:
+            except READ_FAULTS as why:
                 if isinstance(why, OSError) and why.errno == errno.ENOSPC:
                     raise InputError(f"There is no room to unpack {path}. Set TMPDIR to a folder with more.") from None
                 raise damaged(path, getattr(why, "strerror", None) or why) from None
