@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
@@ -10,9 +11,11 @@ import levycarma
 from levycarma import InputError, LevycarmaWarning
 from levycarma.api.new_data import series_for
 from levycarma.data.checks import checked
+from levycarma.data.clock import Clock
 from levycarma.data.tables.alignment import with_inputs_for_means
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import as_series
+from levycarma.data.tables.regressors import regressors_at
 from levycarma.estimation.mean.responses import with_responses
 from levycarma.fitted.mean import Response
 
@@ -181,3 +184,66 @@ def test_later_files_keep_the_layout_but_not_the_last_line(tmp_path):
         assert_allclose(series_for(model.fit, path).values[:, 0], LEVEL[:rows], atol=1e-3)
     for data in (tmp_path / "plain.csv", LEVEL[:130]):
         assert series_for(model.fit, data).times[-1] == 129
+
+
+UNEVEN = pd.Timestamp("2010") + pd.to_timedelta(np.cumsum(np.tile([3, 25, 10, 40, 7], 20)), "h")
+
+
+@pytest.mark.parametrize(
+    "times",
+    [pd.date_range("2010-01-04", periods=100, freq="B"), pd.date_range("2010-01", periods=100, freq="ME"), UNEVEN],
+)
+def test_a_newer_input_begins_where_the_fitted_one_ends(times):
+    """The first newer row follows a weekend, a month of another length or an uneven step."""
+    frame = pd.DataFrame(
+        {"rain": RAIN.values[:100], "level": (RAIN.ewm(span=5).mean() + LEVEL / 9).values[:100]}, times
+    )
+    for fitted in (90, 93):
+        model = levycarma.fit(frame[:fitted], 1, inputs=["rain"], period=0)
+        alone, whole = (series_for(model.fit, frame[first : fitted + 1]).regressors[-1] for first in (fitted, 0))
+        assert_allclose(alone, whole, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "entry", [np.c_[[1.0, 2.0]], pd.DataFrame({"a": [1.0, 2.0]}), dict(zip(DAYS[[1, 0]], [2.0, 1.0])), range(1, 3)]
+)
+def test_an_entry_of_a_dict_may_be_any_single_column(entry):
+    found = regressors_at({"a": entry, "b": xr.DataArray(7.0)}, ["a", "b"], Clock("2010-01-01", "day"), 1.0, [0, 1])
+    assert_array_equal(found, [[1, 7], [2, 7]])
+
+
+@pytest.mark.parametrize("entry", [[[1.0], [2.0, 3.0]], {1.0, 2.0}, [1.0, 2.0, 3.0]])
+def test_an_entry_that_is_no_column_of_the_table_is_refused(entry):
+    with pytest.raises(InputError):
+        read(LEVEL[:2], regressors={"a": entry, "b": [1.0, 2.0]})
+
+
+def test_series_in_a_dict_are_timed_by_its_dates():
+    table = RAIN[:50].reset_index().sample(frac=1, random_state=0)
+    assert_array_equal(read(LEVEL[:50], regressors=dict(table.items())).regressors[:, 0], RAIN[:50])
+
+
+@pytest.mark.parametrize("form", [lambda one: one, lambda one: one.rename_axis("time").to_xarray()])
+def test_whole_numbers_are_years_beside_an_index_of_years(form):
+    data, rain = LEVEL[:50].set_axis(pd.Index(range(1950, 2000), name="year")), RAIN[:60].set_axis(range(1945, 2005))
+    assert_array_equal(read(data, regressors=form(rain)).regressors[:, 0], RAIN[5:55])
+    assert_allclose(felt_at_once(data, form(rain), False), RAIN[5:55])
+
+
+def test_months_of_thirty_days_have_regressors_and_inputs():
+    months = xr.date_range("2000-01-01", periods=50, freq="MS", calendar="360_day", use_cftime=True)
+    data, rain = LEVEL[:50].set_axis(months), RAIN[:50].set_axis(months)
+    assert_array_equal(read(data, regressors=rain).regressors[:, 0], rain)
+    assert_allclose(felt_at_once(data, rain, False), rain)
+
+
+def test_zoned_hours_are_averaged_over_local_days_beside_a_year_without_leap_days():
+    hours = pd.date_range("2020-02-01", "2020-04-30", freq="h", tz="Europe/Paris")
+    days = xr.date_range("2020-02-10", periods=60, calendar="noleap", use_cftime=True)
+    series = read(LEVEL[:60].set_axis(days), regressors=pd.Series(1.0 * hours.day, hours))
+    assert_array_equal(series.regressors[:, 0], days.day)
+
+
+def test_a_long_monthly_regressor_is_refused_for_a_short_daily_series():
+    with pytest.raises(InputError, match="monthly or yearly"):
+        read(LEVEL[:60], regressors=RAIN.resample("MS").mean())

@@ -17,7 +17,7 @@ from levycarma.base.errors import InputError, LevycarmaWarning
 from levycarma.data.checks import with_inputs_checked
 from levycarma.data.inputs import Input, by_subject, of_subject, require_cover, unit_length
 from levycarma.data.later import later_series
-from levycarma.data.overlap import agreement
+from levycarma.data.overlap import agreement, nearest_rows
 from levycarma.data.schema import reading_to_keep as reading_to_keep
 from levycarma.data.series import Series
 from levycarma.estimation.mean.responses import response_columns, with_responses
@@ -65,6 +65,7 @@ class Scenario:
         for one in self.given:
             limit = -np.inf if after is None else float(one.instants(clock, np.array([after]))[0])
             if len(one.edges):
+                one = one.following(named[one.name])
                 _warn_of_another_past(named[one.name], one, limit)
             elif edges is None:
                 continue
@@ -86,7 +87,7 @@ class Scenario:
         if not fit.metadata.inputs:
             return replace(series, inputs=())
         inputs = []
-        for name, times in zip(series.group_names or [""], np.split(series.times, series.bounds[1:-1])):
+        for name, times in series.times_by_group():
             fitted, end = of_subject(fit.metadata.subjects_inputs, name), fit.subjects[fit.number(name)].state.time
             known = self.for_subject(name)._added_to(fit, fitted, end)
             known = Scenario(of_subject(series.subjects_inputs, name))._added_to(fit, known, None)
@@ -148,8 +149,8 @@ def after_the_fitted_rows(fit: Fit, series: Series) -> Series:
     Data that begin earlier than those rows, or end before the fit did, or differ from it, are taken alone.
     """
     parts = []
-    for i, name in enumerate(series.group_names or [""]):
-        own, subject = series.group(i), fit.subjects[fit.number(name)]
+    for name, own in series.each_group():
+        subject = fit.subjects[fit.number(name)]
         parts.append(own.per_row())
         if subject.excerpt is None or own.times[-1] < subject.state.time - own.slack:
             continue
@@ -183,7 +184,7 @@ def regressors_for(
         return None
     if given is None and known is not None and known_times is not None:
         known = known[:, : len(schema.regressor_names)]
-        rows = np.searchsorted((known_times[1:] + known_times[:-1]) / 2, times)
+        rows = nearest_rows(known_times, times)
         if np.allclose(known_times[rows], times, rtol=0, atol=time_slack(times, schema.step)):
             if unknown := int(np.isnan(known[rows]).any(axis=1).sum()):
                 warnings.warn(

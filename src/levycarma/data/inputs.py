@@ -87,6 +87,17 @@ class Input:
         """Return the values at these times; NaN outside."""
         return np.pad(self.values, 1, constant_values=np.nan)[np.searchsorted(self.edges, times)]
 
+    def following(self, known: "Input") -> "Input":
+        """Let the first value begin where a `known` one ends, if one table would hold both without a gap.
+
+        A table does not show where its first value begins, and a month, a weekend or an uneven step may be longer or
+        shorter than the typical one.
+        """
+        holds = np.diff(known.edges)[np.isfinite(known.values)]
+        start = known.edges[max(np.searchsorted(known.edges, self.edges[1] - 0.5 * holds.min()) - 1, 0)]
+        alike = 0.9 * holds.min() < self.step < 1.1 * holds.max() and 0 < self.edges[1] - start < 1.5 * holds.max()
+        return replace(self, edges=np.append(start, self.edges[1:])) if alike else self
+
     def continued(self, new: "Input", after: float) -> "Input":
         """Return this input with the values of a `new` one wherever that has any `after` a time."""
         edges = np.union1d(self.edges, np.maximum(new.edges, after))

@@ -11,7 +11,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, Clock
 from levycarma.data.containers import container_kind
-from levycarma.data.overlap import agreement
+from levycarma.data.overlap import agreement, nearest_rows
 from levycarma.data.placing import WITH_TIMES, on_the_clock, placed_by_values
 from levycarma.data.schema import Schema, on_scale, scale_mark
 from levycarma.data.series import Series, some
@@ -27,7 +27,7 @@ from levycarma.data.tables.join import (
     with_values,
     with_zero_errors,
 )
-from levycarma.data.tables.objects import object_sheet
+from levycarma.data.tables.objects import as_frame, object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.reading import Table, decide, table_of
 from levycarma.data.tables.sheet import Sheet
@@ -42,7 +42,7 @@ def _named(schema: Schema, data: Any) -> Any:
     if getattr(data, "ndim", 0) == 1 and getattr(data, "name", "") is None and len(names) == 1:
         return data.rename(names[0])
     if isinstance(data, np.ndarray | list | tuple) and not as_paths(data):
-        data = pd.DataFrame(np.column_stack(object_sheet(data, ReadOptions())[0].cells))
+        data = as_frame(data, numbered=True)
     if isinstance(data, pd.DataFrame) and list(data.columns) == list(range(len(names))):
         return data.set_axis(names, axis=1)
     return data
@@ -205,11 +205,11 @@ def _in_the_fitted_period(schema: Schema, series: Series) -> Series:
 def _as_fitted(schema: Schema, series: Series, what: str) -> Array:
     """Return the "errors" or "regressors" that were given to the fit as arrays, if these are its rows."""
     parts = []
-    for i, name in enumerate(series.group_names or [""]):
-        own, fitted = series.group(i), schema.rows(name)
+    for name, own in series.each_group():
+        fitted = schema.rows(name)
         if fitted is None or what not in schema.found.get("apart", ()):
             break
-        rows = np.searchsorted((fitted.times[1:] + fitted.times[:-1]) / 2, own.times)
+        rows = nearest_rows(fitted.times, own.times)
         same = np.abs(fitted.times[rows] - own.times) < own.slack
         if not (same & agreement(own.values, fitted.values[rows])[1])[own.observed].all():
             break

@@ -23,6 +23,11 @@ class FittedRows:
     regressors: Array | None = None
 
 
+def nearest_rows(known: Array, times: Array) -> Array:
+    """Return the row of the sorted `known` times that is nearest to each of these."""
+    return np.searchsorted((known[1:] + known[:-1]) / 2, times)
+
+
 def agreement(values: Array, known: Array) -> tuple[Array, Array]:
     """Return whether each row has a value to compare with the `known` one, and whether all such agree."""
     both = np.isfinite(values) & np.isfinite(known)

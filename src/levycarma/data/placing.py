@@ -79,8 +79,8 @@ def on_the_clock(schema: Schema, series: Series) -> Series:
         _warn(f"{lost:,} rows are left out, as the model's calendar of {schema.clock.name}s lacks their dates.")
     if not schema.regular:
         return moved
-    parts = zip(np.split(moved.times, moved.bounds[1:-1]), moved.group_names or [""])
-    moved = replace(moved, times=np.concatenate([_snapped(schema, times, schema.rows(name)) for times, name in parts]))
+    parts = [_snapped(schema, times, schema.rows(name)) for name, times in moved.times_by_group()]
+    moved = replace(moved, times=np.concatenate(parts))
     _refuse_other_spacing(schema, moved)
     dense = moved.gaps[np.isfinite(moved.gaps)].sum() < _SPARSEST * schema.step * len(moved.times)
     return moved.with_empty_rows() if moved.on_a_grid and (dense or schema.whole_steps) else moved
@@ -129,8 +129,8 @@ def _counted_times(schema: Schema, own: Series, fitted: FittedRows, labels: Any)
 def placed_by_values(schema: Schema, series: Series, labels: Any) -> Series:
     """Put a series whose times only count its rows in model time. `labels` are a pandas index of whole numbers."""
     timing, dated, parts = schema.found.get("timing"), schema.clock.origin is not None, []
-    for i, name in enumerate(series.group_names or [""]):
-        own, fitted, times = series.group(i), schema.rows(name), None
+    for name, own in series.each_group():
+        fitted, times = schema.rows(name), None
         if fitted is None:  # a subject that the model lacks, or that the fit's start and end left out
             times = own.times
         elif timing == "apart":

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -24,9 +25,9 @@ from levycarma.data.tables.outside import (
     Found,
     OutsideReader,
     first_readable,
-    labelled_like,
     placed_inputs,
     to_the_last_line,
+    with_clock_of,
     without_layout,
 )
 from levycarma.data.tables.regressors import regressors_at
@@ -70,7 +71,7 @@ def reading_to_keep(options: ReadOptions, series: Series | None = None, timeless
     if options.regressors is not None and not options.regressor_columns:
         apart.append("regressors")
     if series and found.get("timing") in ("rows", "index", "apart"):
-        parts = {name: series.group(i) for i, name in enumerate(series.group_names or [""])}
+        parts = dict(series.each_group())
         found["first_values"] = {name: part.values[:_FIRST_ROWS] for name, part in parts.items()}
         if found["timing"] == "apart":
             found["empty_rows"] = {name: np.flatnonzero(~part.observed) for name, part in parts.items()}
@@ -138,6 +139,11 @@ class Schema:
         return self.found.get("time_of_day", 0.0 if daily else None)
 
     @property
+    def _first_label(self) -> int:
+        """Return the label of the row at time 0, for a fit without dates that counted its rows."""
+        return self.found.get("first_row", 0) if self.found.get("timing") == "rows" and not self.clock.origin else 0
+
+    @property
     def timeline(self) -> Timeline:
         return Timeline(self.clock, self.step, self.time_of_day, self.for_means)
 
@@ -148,21 +154,17 @@ class Schema:
 
     def read(self, reader: Callable[[ReadOptions], T], options: ReadOptions) -> T:
         """Call `reader` with the fitted table's conventions, unless this table plainly has others."""
-        found, clock = self.found, self.clock
+        found = self.found
         stated = replace(options, sheet=options.sheet or found.get("sheet"))
-        usual: dict[str, Any] = {
-            "decimal": options.decimal or found.get("decimal"),
-            "date_order": options.date_order or found.get("date_order"),
-            "timezone": options.timezone or (clock.zone if clock.zoned else None),
-            # A few dates do not show their calendar.
-            "calendar": options.calendar or (None if clock.calendar in ("standard", "noleap") else clock.calendar),
-        }
+        usual: dict[str, Any] = {name: getattr(options, name) or found.get(name) for name in ("decimal", "date_order")}
         # A newer file is longer. But the fitted one may be given again, with whatever followed its last line.
         layouts = (
             [to_the_last_line(stated), stated, without_layout(stated)] if stated != without_layout(stated) else [stated]
         )
         attempts = [
-            own for one in layouts for own in (replace(one, **usual), replace(one, timezone=None, calendar=None))
+            own
+            for one in layouts
+            for own in (with_clock_of(self.clock, replace(one, **usual)), replace(one, timezone=None, calendar=None))
         ]
         return first_readable(reader, *attempts)
 
@@ -201,13 +203,12 @@ class Schema:
 
     def regressors(self, given: Any, times: Array, where: dict[str, str] | None = None) -> Array:
         """Return the regressors at these model times, from a table's rows that match `where`, a dict or an array."""
-        given = given if self.clock.origin else labelled_like(given, self.found)
-        if getattr(getattr(given, "index", None), "dtype", np.dtype(float)).kind in "iu" and not self.clock.origin:
-            times = times + self.found.get("first_row", 0) * (self.found.get("timing") == "rows")
-
-        def reader(options: ReadOptions) -> Array:
-            return regressors_at(given, self.regressor_names, self.clock, self.step, times, options, self.conformed)
-
+        if getattr(getattr(given, "index", None), "dtype", np.dtype(float)).kind in "iu":
+            times = times + self._first_label
+        reader = partial(
+            regressors_at, given, self.regressor_names, self.clock, self.step, times,
+            conform=self.conformed, timing=self.found.get("timing"),
+        )  # fmt: skip
         return self._beside_the_data(reader, replace(self.options(), where=where))
 
     def placed(self, found: Found) -> tuple[Input, ...]:
@@ -221,21 +222,17 @@ class Schema:
 
     def inputs(self, given: Any) -> tuple[Input, ...]:
         """Read further values of the fitted inputs from files, a table, a dict or an array."""
-        names, given = list(self.input_units), given if self.clock.origin else labelled_like(given, self.found)
-        found = self._beside_the_data(
-            lambda options: OutsideReader("input", options, not self.clock.origin, names, self.key).read(given),
-            self.options(),
-        )
+        names, timing = list(self.input_units), self.found.get("timing")
+        reader = partial(OutsideReader, "input", numbers_are_times=not self.clock.origin, names=names, key=self.key)
+        found = self._beside_the_data(lambda options: reader(options, timing=timing).read(given), self.options())
         if not found:
             raise InputError(
                 f"These inputs have no column for any of the model's: {some(names, 10)}. Name them as it does."
             )
-        if self.found.get("timing") == "rows" and not self.clock.origin:
-            first = self.found.get("first_row", 0)
-            found = [
-                (one if one.times is None else replace(one, times=one.times - first), whose) for one, whose in found
-            ]
-        return self.placed(found)
+        first = self._first_label
+        return self.placed(
+            [(one if one.times is None else replace(one, times=one.times - first), whose) for one, whose in found]
+        )
 
     def _beside_the_data(self, reader: Callable[[ReadOptions], T], options: ReadOptions) -> T:
         try:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -117,6 +117,14 @@ class Series:
         rows = slice(*np.searchsorted(self.groups, [i, i + 1]))
         inputs = of_subject(self.subjects_inputs, self.group_names[i])
         return replace(self, groups=None, group_names=(), group_key="", inputs=inputs).rows(rows)
+
+    def each_group(self) -> Iterator[tuple[str, "Series"]]:
+        """Yield each group's name and series. A series without groups is one, with an empty name."""
+        return ((name, self.group(i)) for i, name in enumerate(self.group_names or [""]))
+
+    def times_by_group(self) -> Iterator[tuple[str, Array]]:
+        """Yield what `each_group` does, but with only the times."""
+        return zip(self.group_names or [""], np.split(self.times, self.bounds[1:-1]))
 
     def when(self, row: int) -> str:
         """Return a row's time and group, for a message."""

@@ -15,10 +15,13 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, MONTHS, Clock
 from levycarma.data.inputs import Input, instants, period_ends, unit_length
+from levycarma.data.overlap import nearest_rows
 from levycarma.data.series import Series, refuse_skipped
 from levycarma.data.tables.columns import Column, labelled, without_skipped_times
-from levycarma.data.tables.join import daily_means, in_time_order, with_values
+from levycarma.data.tables.join import daily_means, in_time_order, shared_clock, with_values
 from levycarma.data.tables.spacing import JITTER, dated_grid, leeway
+
+FIRST_YEAR = 1000  # smaller whole numbers are more likely counts
 
 
 class Timeline(NamedTuple):
@@ -57,7 +60,7 @@ def _looked_up(keys: Array, values: Array, wanted: Array, slack: Array | float =
     """Return the value at the nearest of the sorted keys, or NaN if that is further away than `slack`."""
     if not len(keys):
         return np.full(len(wanted), np.nan)
-    nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
+    nearest = nearest_rows(keys, wanted)
     return np.where(np.abs(keys[nearest] - wanted) <= slack, values[nearest], np.nan)
 
 
@@ -77,7 +80,8 @@ def _at_instants(keys: Array, values: Array, wanted: Array, step: float, unit: s
 def refuse_other_times(column: Column, clock: Clock, role: str = "regressor") -> None:
     """Refuse dates for a model of numeric times, and the reverse, and dates on a calendar that cannot be converted."""
     theirs, ours = column.calendar, clock.calendar if clock.origin else None
-    if theirs != ours and {theirs, ours} != {"standard", "noleap"}:
+    by_months = theirs and ours and clock.unit in MONTHS  # all calendars have the same months
+    if theirs != ours and {theirs, ours} != {"standard", "noleap"} and not by_months:
         has, needs = (f"{calendar} dates" if calendar else "numeric times" for calendar in (theirs, ours))
         raise InputError(f"The {role} {column.name!r} has {has}, and the series has {needs}. Give it {needs} too.")
 
@@ -90,6 +94,14 @@ def on_calendar(column: Column, calendar: str) -> Column:
     return without_skipped_times(replace(column, times=times, calendar=calendar))
 
 
+def _with_years_as_dates(column: Column, clock: Clock) -> Column:
+    """Read whole numbers as years, beside a dated series of years."""
+    years = np.asarray(column.times)
+    if column.calendar or not clock.origin or clock.unit != "year" or (years % 1 + (years < FIRST_YEAR)).any():
+        return column
+    return replace(column, times=Clock("1970-01-01", "year").seconds(years - 1970), calendar="standard")
+
+
 def align(
     parts: Sequence[Column], timeline: Timeline, role: str, notes: list[str], by_days: bool = False
 ) -> tuple[Column, bool]:
@@ -100,7 +112,7 @@ def align(
     each day for such a clock. A "variable" keeps its calendar, so that its reader can count the rows that are lost.
     """
     clock, dated_rows = timeline.clock, timeline.time_of_day is not None
-    parts = [without_skipped_times(part) for part in parts]
+    parts = [_with_years_as_dates(without_skipped_times(part), clock) for part in parts]
     if role != "variable":
         for part in parts:
             refuse_other_times(part, clock, role)
@@ -110,15 +122,19 @@ def align(
     dated = not np.diff(hours).any() if dated_rows else role != "variable" and len(hours) > 1 and not hours.any()
     if not (dated or dated_rows):  # before they are joined, since parts may state different offsets
         parts = [_on_the_local_clock(part, clock, role) for part in parts]
-    calendar = str(parts[0].calendar) if role == "variable" else clock.calendar
+    # A zone's clock changes are dated on the standard calendar, so that is left last.
+    calendar = "standard" if any(part.calendar == "standard" for part in parts) else str(parts[0].calendar)
     column = in_time_order([on_calendar(part, calendar) for part in parts], notes)
     if dated:
-        return replace(column, times=np.asarray(column.times) // DAY * DAY), True
-    if dated_rows and by_days:
-        return daily_means(column, notes), True
-    if dated_rows:
-        column = replace(column, times=np.asarray(column.at_instants(clock).times) - timeline.day_ends)
-    return column, False
+        column = replace(column, times=np.asarray(column.times) // DAY * DAY)
+    elif dated_rows:
+        column = replace(column, clock=shared_clock(parts))
+        column = daily_means(column, notes) if by_days else column.at_instants(clock)
+    if role != "variable":
+        column = on_calendar(column, clock.calendar)
+    if dated or dated_rows and by_days:
+        return column, True
+    return replace(column, times=np.asarray(column.times) - timeline.day_ends * dated_rows), False
 
 
 def _on_the_local_clock(column: Column, clock: Clock, role: str) -> Column:

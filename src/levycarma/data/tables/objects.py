@@ -217,14 +217,17 @@ def _xarray_sheet(data: Any, time: str, source: str, options: ReadOptions) -> Sh
     return sheet
 
 
-def _as_frame(data: Any) -> Any:
-    """Return a frame, a Series, records, a dict of columns or an array as a frame."""
+def as_frame(data: Any, numbered: bool = False) -> Any:
+    """Return a frame, a Series, records, a dict of columns or an array as a frame.
+
+    Columns without names are `numbered` from 0, or else called x, or x1, x2 and so on.
+    """
     import pandas as pd
 
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
-        return data.to_frame(data.name or "x")
+        return data.to_frame(data.name or (0 if numbered else "x"))
     if isinstance(data, np.ndarray) and data.dtype.names:  # records, such as the data of a FITS table
         data = {name: from_astropy(data[name]) for name in data.dtype.names}
     if isinstance(data, dict):
@@ -240,7 +243,7 @@ def _as_frame(data: Any) -> Any:
     array = as_floats(np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data, "data")
     if array.ndim > 2 or not array.size:
         raise InputError(f"data must have shape (n,) or (n, d), not {array.shape}. Give a row for each time.")
-    return pd.DataFrame(array).rename(columns=lambda j: f"x{j + 1}")
+    return pd.DataFrame(array).rename(columns=lambda j: j if numbered else f"x{j + 1}")
 
 
 def object_sheet(
@@ -254,7 +257,7 @@ def object_sheet(
         sheet = _xarray_sheet(data, time, source, options)
         sheet.notes.extend(notes)
     else:
-        sheet = _pandas_sheet(_as_frame(as_pandas(data)), source, options)
+        sheet = _pandas_sheet(as_frame(as_pandas(data)), source, options)
     if (times := as_pandas(times)) is not None:
         if np.ndim(times) != 1 or len(times) != len(sheet.rows):
             raise InputError(f"times must hold one time for each of the {len(sheet.rows)} rows.")

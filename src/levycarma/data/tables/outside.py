@@ -1,6 +1,6 @@
 """Reading regressors and inputs, the columns that come from outside the variables' table, in any form."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -11,19 +11,19 @@ import numpy as np
 
 from levycarma.base.arrays import as_floats
 from levycarma.base.errors import InputError
+from levycarma.data.clock import Clock
 from levycarma.data.inputs import Input
-from levycarma.data.tables.alignment import Timeline, as_input
+from levycarma.data.tables.alignment import FIRST_YEAR, Timeline, as_input
 from levycarma.data.tables.cells import find_column, matches
 from levycarma.data.tables.columns import Column, labelled, sheet_columns
 from levycarma.data.tables.frames import as_pandas
 from levycarma.data.tables.keys import Source, keyed, row_sets
-from levycarma.data.tables.objects import Index, object_sheet
+from levycarma.data.tables.objects import Index, as_frame, object_sheet
 from levycarma.data.tables.options import ReadOptions
 from levycarma.data.tables.sheet import Sheet
 from levycarma.data.tables.sources import as_paths, read_file
 
 T = TypeVar("T")
-_TIME_NAMES = ("date", "time")
 # Each column, with the subject that it acts on, if not on all.
 Found = list[tuple[Column, str | None]]
 
@@ -44,20 +44,6 @@ def same_index(given: Any, data: Any) -> bool:
     """Return whether both have the same pandas index, and so the same rows, whatever gives the data their times."""
     ours, theirs = (getattr(one, "index", None) for one in (given, data))
     return hasattr(theirs, "equals") and bool(theirs.equals(ours))  # type: ignore[union-attr]
-
-
-def labelled_like(given: Any, found: Mapping[str, Any]) -> Any:
-    """Return regressors or inputs whose index means what that of the data, which have no dates, did.
-
-    The labels of a slice are times only beside data that took their own times from such labels.
-    """
-    if isinstance(given, Mapping):
-        return {name: labelled_like(value, found) for name, value in given.items()}
-    index, timing = getattr(given, "index", None), found.get("timing")
-    if type(index).__name__ == "RangeIndex" and given.index.step == 1 and timing != "index":
-        return given.reset_index(drop=True) if given.index.name is None or timing == "rows" else given
-    # Under this name, years stay plain numbers.
-    return given.rename_axis("label") if getattr(index, "name", None) and timing in ("rows", "index") else given
 
 
 def first_readable(reader: Callable[[ReadOptions], T], *attempts: ReadOptions) -> T:
@@ -81,9 +67,25 @@ def to_the_last_line(options: ReadOptions) -> ReadOptions:
     return replace(options, rows=options.rows and options.rows[:1])
 
 
-def _has_own_times(value: Any) -> bool:
-    """Return whether a value has times. A pandas Series with numbered rows may have them under another key."""
-    return hasattr(value, "coords") or hasattr(value, "attrs") and type(value.index).__name__ != "RangeIndex"
+def with_clock_of(clock: Clock, options: ReadOptions) -> ReadOptions:
+    """Return the options with a model's zone and calendar, which a few dates do not show."""
+    return replace(
+        options,
+        timezone=options.timezone or (clock.zone if clock.zoned else None),
+        calendar=options.calendar or (None if clock.calendar in ("standard", "noleap") else clock.calendar),
+    )
+
+
+def _stands_alone(value: Any, beside_times: bool) -> bool:
+    """Return whether an entry of a dict is a table, or has its own times.
+
+    A pandas Series with numbered rows may have them under another key. It does if it is `beside_times`.
+    """
+    if getattr(value, "ndim", 0) > 1 or hasattr(value, "coords"):
+        return True
+    return hasattr(value, "attrs") and not (
+        type(value.index).__name__ == "RangeIndex" or beside_times and value.index.dtype.kind in "iu"
+    )
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,8 @@ class OutsideReader:
 
     It takes those with the model's `names`, or before a fit all that hold numbers, less the `time_columns` of the
     data. A table may have the subjects' `key`. Unless `numbers_are_times`, an index of whole numbers without a name
-    only labels the rows. A constant becomes a column of `count` rows without times.
+    only labels the rows. `timing` says where the data had their own times, as in `Schema`. A constant becomes a column
+    of `count` rows without times.
     """
 
     role: str
@@ -102,6 +105,11 @@ class OutsideReader:
     key: str | None = None
     time_columns: Sequence[str] = ()
     count: int = 1
+    timing: str | None = None
+
+    @property
+    def _time_names(self) -> list[str]:
+        return [name.lower() for name in ("date", "time", *self.time_columns, self.options.time or "")]
 
     def read(self, given: Any) -> Found:
         """Read paths, a pandas or xarray object, an array, a list of Series, or a dict by name or by subject."""
@@ -135,23 +143,28 @@ class OutsideReader:
         import pandas as pd
 
         found: Found = []
-        table, timed = dict[str, Any](), any(name.lower() in (*_TIME_NAMES, self.options.time) for name in given)
+        table, timed = dict[str, Any](), any(name.lower() in self._time_names for name in given)
         for name, value in given.items():
+            is_file = isinstance(value, str | Path) or self.role == "input" and as_paths(value)
+            single = not isinstance(value, Sized) or getattr(value, "ndim", 1) == 0
+            unasked = self.role == "regressor" and name not in (self.names or [name])  # it may hold the times
             if self.key and (isinstance(value, Mapping) or hasattr(value, "columns")):
                 found += [(column, name) for column, _ in replace(self, key=None).read(value)]
-            elif name.lower() in _TIME_NAMES or self.role == "regressor" and name not in (self.names or [name]):
-                table |= {name: value} if np.ndim(value) else {}
-            elif as_paths(value) or _has_own_times(value):
+            elif unasked or name.lower() in self._time_names or name == self.key:
+                table |= {} if single else {name: value}
+            elif is_file or not single and _stands_alone(value, timed):
                 found += self._alone(name, value)
-            elif np.ndim(value) == 0 or self.role == "input" and np.size(value) == 1 and not timed:
+            elif single or self.role == "input" and len(value) == 1 and not timed:
                 found.append((self._constant(name, value), None))
             else:
                 table[name] = value
-        if len({len(value) for value in table.values()}) > 1:
-            raise InputError(f"The {self.role}s in a dict must be arrays of one length, with a value a row.")
+        try:
+            frame = pd.DataFrame(table)
+        except (TypeError, ValueError):
+            raise InputError(f"The {self.role}s in a dict must be arrays of one length, with a value a row.") from None
         # Every entry of a dict of inputs is meant, so a misspelt name must come to light.
         reader = replace(self, names=None) if self.role == "input" else self
-        return found + (reader._from_object(pd.DataFrame(table)) if table else [])
+        return found + (reader._from_object(frame) if table else [])
 
     def _constant(self, name: str, value: Any) -> Column:
         values = np.resize(as_floats(value, f"The {self.role} {name!r}"), self.count)
@@ -179,21 +192,30 @@ class OutsideReader:
         found = reader._from_sheet((replace(sheet, names=[*sheet.names[:spare], *self.names]), index, stem))
         return [one for one in found if one[0].timed_by or not spare]
 
-    def _from_object(self, given: Any) -> Found:
-        import pandas as pd
+    def _labelled_like_the_data(self, frame: Any) -> tuple[Any, bool]:
+        """Return a frame whose index means what that of the data did, and whether that index may hold its times."""
+        index, timing = frame.index, self.timing
+        if not self.numbers_are_times:  # then an index that timed the data held years
+            return (
+                frame,
+                index.name is not None
+                or index.dtype.kind not in "iu"
+                or timing == "index"
+                and index.min() >= FIRST_YEAR,
+            )
+        # The labels of a slice are times only beside data that took their own times from such labels.
+        if type(index).__name__ == "RangeIndex" and index.step == 1 and timing != "index":
+            return frame.reset_index(drop=True) if index.name is None or timing == "rows" else frame, True
+        # Under this name, years stay plain numbers.
+        return frame.rename_axis("label") if index.name and timing in ("rows", "index") else frame, True
 
-        source = f"the table of {self.role}s"
-        if isinstance(given, pd.Series):
-            given = given.to_frame()
-        elif not hasattr(given, "attrs"):
-            given = pd.DataFrame(np.column_stack(object_sheet(given, ReadOptions(), source=source)[0].cells))
-        elif getattr(given, "ndim", 0) == 1 and given.name is None:
-            given = given.rename("0")
-        sheet, index = object_sheet(given, ReadOptions(), source=source)
+    def _from_object(self, given: Any) -> Found:
         if hasattr(given, "coords"):
-            timed = any(given.sizes[dim] == len(sheet.rows) and dim in given.coords for dim in given.dims)
+            given, timed = given.rename("0") if getattr(given, "name", "") is None and given.ndim == 1 else given, True
         else:
-            timed = self.numbers_are_times or given.index.name is not None or given.index.dtype.kind not in "iu"
+            given, timed = self._labelled_like_the_data(as_frame(given, numbered=True))
+        sheet, index = object_sheet(given, ReadOptions(), source=f"the table of {self.role}s")
+        timed = timed and sheet.found.get("timing") != "rows"
         own = [name for j, name in enumerate(sheet.names) if sheet.position(j)]
         if own == [str(j) for j in range(len(own))]:  # these are only numbered
             if self.names is not None and len(own) != len(self.names):
@@ -226,7 +248,7 @@ class OutsideReader:
 
     def _all_numbers(self, sheet: Sheet, options: ReadOptions, index: Index | None) -> list[Column]:
         """Read every column of numbers beside the times. In memory, even 0s and 1s or a "month" are meant."""
-        times = [*_TIME_NAMES, *(name.lower() for name in (*self.time_columns, options.time or ""))]
+        times = self._time_names
         free = {
             name: sheet.cells[j] for j, name in enumerate(sheet.names) if sheet.position(j) and j not in sheet.aside
         }

@@ -23,7 +23,7 @@ from levycarma.data.tables.keys import Source, key_doubts, key_name, keyed, refu
 from levycarma.data.tables.long_tables import refuse_file_for_each_key
 from levycarma.data.tables.objects import object_sheet
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.outside import Found, OutsideReader, by_subject, labelled_like, placed_inputs
+from levycarma.data.tables.outside import Found, OutsideReader, by_subject, placed_inputs
 from levycarma.data.tables.regressors import row_for_row, with_regressors
 from levycarma.data.tables.roles import Roles
 from levycarma.data.tables.sheet import Sheet, refuse_unused_layout
@@ -72,10 +72,11 @@ def given_regressors(options: ReadOptions, columns: Sequence[Column], data: Any)
     """Return the regressors that `options` holds as numbers. `columns` are those of `data`."""
     timed_by = [name for column in columns for name in column.timed_by if name]
     indexed = hasattr(data, "attrs") and not timed_by and not any(column.calendar for column in columns)
-    count = len(columns[0].values) if columns else 1
-    reader = OutsideReader("regressor", replace(options, where=None), indexed, time_columns=timed_by, count=count)
-    given = labelled_like(options.regressors, columns[0].found) if indexed and columns else options.regressors
-    return [column for column, _ in reader.read_beside(given, data)]
+    count, timing = (len(columns[0].values), columns[0].found.get("timing")) if columns else (1, None)
+    reader = OutsideReader(
+        "regressor", replace(options, where=None), indexed, time_columns=timed_by, count=count, timing=timing
+    )
+    return [column for column, _ in reader.read_beside(options.regressors, data)]
 
 
 def with_arrays_as_columns(
@@ -226,10 +227,9 @@ def table_of(decided: Decided, data: Any = None) -> Table:
 def _with_inputs(series: Series, table: Table, options: ReadOptions, data: Any) -> Series:
     clock, found = series.clock, None
     if not options.input_columns:
-        reader = OutsideReader("input", options, clock.origin is None, key=table.key or None)
-        found = reader.read_beside(
-            options.inputs if clock.origin else labelled_like(options.inputs, series.found), data
-        )
+        timing = series.found.get("timing")
+        reader = OutsideReader("input", options, clock.origin is None, key=table.key or None, timing=timing)
+        found = reader.read_beside(options.inputs, data)
     timeline = Timeline.of(clock, series.step, series.times, series.time_of_day)
     inputs = placed_inputs(table.timed_inputs(series, found), timeline)
     if not inputs or not all(len(one.edges) for one in inputs):

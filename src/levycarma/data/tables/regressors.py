@@ -17,7 +17,7 @@ from levycarma.data.tables.alignment import values_at
 from levycarma.data.tables.columns import Column, labelled, named
 from levycarma.data.tables.join import by_name, in_time_order, shared_clock
 from levycarma.data.tables.options import ReadOptions
-from levycarma.data.tables.outside import OutsideReader, by_subject, timed_or_single
+from levycarma.data.tables.outside import OutsideReader, by_subject, timed_or_single, with_clock_of
 from levycarma.data.tables.spacing import common_step
 
 Conform = Callable[[list[Column], str], list[Column]]
@@ -31,24 +31,19 @@ def regressors_at(
     times: ArrayLike,
     options: ReadOptions | None = None,
     conform: Conform = lambda parts, name: parts,
+    timing: str | None = None,
 ) -> Array:
     """Return the regressors `names` at `times` of a model with this clock and step: (len(times), r), with no gaps.
 
     `source` is a path or list of paths, a pandas or xarray object, a dict of name to number or array, or an array.
     What has times is matched on them, and the rest is taken row for row. `options` say how files are written,
-    and `conform` brings the columns of a name to the model's units.
+    and `conform` brings the columns of a name to the model's units. `timing` is as in `Schema`.
     """
     times = np.atleast_1d(np.asarray(times, dtype=float))
     if not len(names) or not len(times):
         return np.empty((len(times), len(names)))
-    options = options or ReadOptions()
-    options = replace(
-        options,
-        timezone=options.timezone or (clock.zone if clock.zoned else None),
-        # A few dates do not show their calendar.
-        calendar=options.calendar or (None if clock.calendar in ("standard", "noleap") else clock.calendar),
-    )
-    reader = OutsideReader("regressor", options, clock.origin is None, names, count=len(times))
+    options = with_clock_of(clock, options or ReadOptions())
+    reader = OutsideReader("regressor", options, clock.origin is None, names, count=len(times), timing=timing)
     columns = [] if source is None else [column for column, _ in reader.read(source)]
     first, last = clock.labels([times.min(), times.max()])
     span, values = f"at {first}" if first == last else f"from {first} to {last}", np.empty((len(times), len(names)))
@@ -88,15 +83,15 @@ def row_for_row(column: Column, variables: Sequence[Column], role: str = "regres
     return replace(rows, name=column.name, unit=column.unit, values=column.values, errors=None, place=column.place)
 
 
-def _compare_steps(parts: Sequence[Column], series: Series, notes: list[str]) -> None:
-    """Refuse a monthly regressor for a daily series, and say where a finer one is only sampled."""
+def _compare_steps(parts: Sequence[Column], series: Series, values: Array, notes: list[str]) -> None:
+    """Refuse a monthly regressor for a daily series, and say where a finer one's `values` only sample it."""
     clock, name = series.clock, parts[0].name
     times = np.unique(np.concatenate([np.asarray(part.times) for part in parts]))
     theirs = common_step(times[np.isfinite(times)])
     ours = series.step * unit_length(clock)
     if clock.unit in MONTHS and clock.origin or len(times) < 2:
         return
-    if clock.origin and theirs >= 28 * DAY and ours < 2 * DAY and 2 * len(times) < len(series.times):
+    if clock.origin and theirs >= 28 * DAY and ours < 2 * DAY and np.isnan(values).mean() > 0.5:
         raise InputError(
             f"The regressor {name!r} is monthly or yearly, and the series is daily or finer. Repeat or interpolate it"
             " to the series' step first."
@@ -125,7 +120,7 @@ def _on_rows(parts: list[Column], series: Series, variables: Sequence[Column], f
     if series.clock.origin and np.ptp(series.clock.seconds(series.times) % DAY):
         with_hours = [part for part in parts if np.ptp(np.nan_to_num(np.asarray(part.times)) % DAY)]
         shared_clock([*variables, *with_hours])  # refuses times with a zone beside times without
-    _compare_steps(parts, series, notes)
+    _compare_steps(parts, series, values, notes)
     if not np.isfinite(values[series.observed]).any() and np.isfinite(series.values).any():
         first, last = series.clock.labels(series.times[[0, -1]])
         raise InputError(
@@ -148,7 +143,7 @@ def _on_groups(parts: list[Column], series: Series, labels: Sequence[str], notes
             values_at(found, series.clock, series.step, times, [])
             if (found := own[None] + own[name])
             else np.nan * times
-            for name, times in zip(series.group_names, np.split(series.times, series.bounds[1:-1]))
+            for name, times in series.times_by_group()
         ]
     )
 
