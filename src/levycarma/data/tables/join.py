@@ -179,7 +179,7 @@ def as_stamped(columns: Sequence[Column], clock: Clock, groups: Sequence[str], k
     # Asked for the index, NumPy sorts them, which is far quicker than its hashing of complex numbers.
     if not len(rows := np.unique(np.concatenate(keys), return_index=True)[0]):
         raise InputError(f"There are no values of {some([column.name for column in columns])}. Check --columns.")
-    places = [np.searchsorted(rows, key) for key in keys]
+    places = [slice(None) if np.array_equal(key, rows) else np.searchsorted(rows, key) for key in keys]
 
     def table(name: str, *shape: int) -> Array:
         full = np.full((len(rows), len(columns), *shape), np.nan)
