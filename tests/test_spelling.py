@@ -28,7 +28,7 @@ def test_flags_become_keywords_in_python(written, shown):
 
 def test_every_option_is_known():
     flags = {name.replace("_", "-"): one for name, one in FIT_OPTIONS.items() if len(name) > 1}
-    assert set(spelling.SWITCHES) == {name for name, one in flags.items() if one.default is False}
+    assert set(spelling.SWITCHES) == {name for name, one in flags.items() if one.kind is bool and not one.default}
     assert set(spelling.LISTS) == {name for name, one in flags.items() if one.many == "comma"}
     assert {name for name, one in flags.items() if one.kind is not bool} <= {*spelling.VALUES, *spelling.LISTS}
 

@@ -28,9 +28,11 @@ KEYWORDS = {
     "clustering": {"clustering": True},
     "reversion": {"seasonal_reversion": 1},
     "zoned": {"timezone": "Europe/Paris"},
+    "wander": {"wander": True},
 }
 NEEDS = {"weighted": "euler", "ma": "p2", "pivot": "pair"}
 EXACT_ONLY = {"ma", "irregular", "averaged", "noise", "errors", "integrated", "regressors", "inputs", "subjects"}
+EXACT_ONLY |= {"wander"}
 
 # Each with a seed for which its options come out large; see `test_matrix.py`.
 CASES = {
@@ -50,6 +52,9 @@ CASES = {
     "pair irregular integrated subjects season": 14,
     "p2 ma pair pivot errors integrated subjects": 15,
     "pair gaps season clustering reversion": 116,
+    "p2 ma pair pivot errors prior subjects wander": 23,
+    "irregular gaps noise regressors season clustering reversion zoned wander": 24,
+    "averaged log integrated inputs wander": 25,
     "euler": 17,
     "euler p2 pair gaps season": 418,
     "euler p2 pair pivot log reversion": 19,

@@ -38,7 +38,10 @@ class Oracle:
             columns = waves(local_hours(every) if "zoned" in self.options else every, PERIOD, cycle.harmonics)
             for j, column in enumerate(columns.T):
                 variances = np.square(cycle.prior.sizes) * np.power(cycle.prior.decays, j // 2)
-                parts.append((column, mean.coefficients[:, 2 + j], variances))
+                parts.append((column, mean.coefficients[:, 1 + mean.trend + j], variances))
+        # tests/estimation/test_wander.py holds these columns to the covariances that they stand for.
+        for part, place in zip(mean.wanders, mean.terms.places[-len(mean.wanders) :]):
+            parts += zip(part.columns(every), mean.coefficients[:, place].T, part.prior.sd(part.ranks).T ** 2)
         for j, (one, columns) in enumerate(zip(mean.responses, self.responses(every))):
             parts.append(
                 (columns[:, 1], mean.coefficients[:, 1 - 2 * (len(mean.responses) - j)], np.square(one.leeway))
@@ -59,7 +62,7 @@ class Oracle:
         every = np.concatenate(times)
         columns = [block_diag(*(np.ones((len(own), 1)) for own in times))] * (estimated or self.model.integrated)
         if estimated:
-            columns += [every[:, None] - every.mean()]
+            columns += [every[:, None] - every.mean()] * ("wander" not in self.options)
             columns += [waves(local_hours(every) if "zoned" in self.options else every, PERIOD)] * (
                 "prior" not in self.options
             )

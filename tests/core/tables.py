@@ -174,6 +174,7 @@ def _series(options, subject, first, n, level, rng):
     values = _anomalies(options, steps, np.cos(angle), rng)
     values += (level + 0.01 * steps + 2 * np.sin(angle))[:, None] + 1.5 * push(times) * ("regressors" in options)
     values += np.cos(2 * angle)[:, None] * ("prior" in options)
+    values += 3 * np.sin(steps / 40)[:, None] * ("wander" in options)
     if "inputs" in options:
         values += 8 * soaked(options, times, 2.0, np.diff(times).min() if "averaged" in options else None)[:, None]
     errors = rng.uniform(0.3, 1.2, values.shape) * ("errors" in options)

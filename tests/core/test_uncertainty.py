@@ -61,7 +61,8 @@ def test_draws_keep_every_option_and_vary_every_parameter(fit):
     assert (Fit(draws[0], fit.table).oracle.dynamics.clustering is not None) == fit.has("clustering")
     for name, estimate in parameters(model).items():
         drawn, free = np.array([parameters(one)[name] for one in draws]), estimate != 0
-        assert (drawn[:, ~free] == 0).all() or name == "ma", name
+        # The steps of a wandering mean that lie after the data are estimated as zero, and drawn from their prior.
+        assert (drawn[:, ~free] == 0).all() or name == "ma" or name == "mean" and fit.has("wander"), name
         spread = drawn.std(axis=0)[free]
         assert (spread > 1e-6 * np.abs(estimate[free])).all(), name
         # The paper's mean is by plain least squares, and the draws' by generalised.

@@ -20,9 +20,8 @@ CASES = {
     "p=2": MCARMA([0.3, 0.5]).simulate(N, seed=1)[0, :, 0],
     "p=1, transform='log'": np.exp(OU),
     "p=1, transform='logit'": 1 / (1 + np.exp(2 * OU)),
-    "p=1, integrated=True": WALK,
     "p=1, measurement_noise=True": MCARMA([0.1]).simulate(N, seed=3)[0, :, 0] + 1.5 * RNG.standard_normal(N),
-    "p=1, integrated=True, clustering=True": STORMS.cumsum(),
+    "p=1, clustering=True": STORMS.cumsum(),
 }
 
 
@@ -33,14 +32,25 @@ def chosen(model):
 
 @pytest.mark.parametrize("right", CASES)
 def test_the_right_options_are_chosen(right):
-    assert chosen(levycarma.fit(CASES[right], "auto")) == right
+    assert chosen(levycarma.fit(CASES[right], "auto")) == f"{right}, wander=True"
+
+
+def test_a_random_walk_is_forecast_as_one():
+    forecast = levycarma.fit(WALK, "auto").forecast([1.0, 25.0], seed=1)
+    np.testing.assert_allclose(forecast.values[:, :, 0].std(axis=0), [1, 5], rtol=0.15)
+    np.testing.assert_allclose(forecast.expected[:, 0], WALK[-1], atol=2)
+
+
+def test_subjects_that_each_wander_get_a_unit_root():
+    frame = pd.DataFrame({"id": np.arange(N) // 50, "time": np.arange(N) % 50, "x": WALK})
+    assert chosen(levycarma.fit(frame, "auto", by="id")) == "p=1, integrated=True"
 
 
 def test_what_the_user_sets_stays_even_at_its_default():
     assert not levycarma.fit(WALK, "auto", integrated=False).integrated
     assert levycarma.fit(np.exp(OU), "auto", transform=None).transform is None
     assert levycarma.fit(STORMS.cumsum(), "auto", clustering=False).varying is None
-    assert chosen(levycarma.fit(OU, "auto", 1, measurement_noise=False)) == "p=2, q=1"
+    assert chosen(levycarma.fit(OU, "auto", 1, measurement_noise=False)) == "p=2, q=1, wander=True"
     assert levycarma.fit(np.exp(OU), "auto", transform="sqrt").transform.kind == "sqrt"
 
 

@@ -70,7 +70,7 @@ def test_a_cycle_that_is_not_there_costs_almost_nothing():
 def test_a_trend_bends_only_where_the_data_show_it():
     t = np.arange(600.0)
     bent, straight = (levycarma.fit(trend + noise(600, 3, 1), 1) for trend in (40 * (t / 600) ** 2, t / 15))
-    assert straight.seasonality.bends is None and bent.seasonality.bends is not None
+    assert not straight.seasonality.wanders and bent.seasonality.wanders
     assert bent.memory == pytest.approx(3, rel=0.3)
     low, _, high = band(bent, [100.0])[:, 0]
     assert low < 40 * (699 / 600) ** 2 < high
@@ -79,12 +79,12 @@ def test_a_trend_bends_only_where_the_data_show_it():
 @pytest.mark.parametrize("seed", [0, 15])  # in which bends gain a few nats by chance
 def test_a_long_memory_is_not_taken_for_bends(seed):
     model = levycarma.fit(pd.Series(noise(1000, 50, 1, seed), pd.date_range("2001", periods=1000)), 1)
-    assert model.seasonality.bends is None
+    assert not model.seasonality.wanders
 
 
-def test_a_slow_part_that_the_order_misses_is_not_taken_for_bends():
-    fits = [levycarma.fit(noise(1100, 100, 1, seed) + noise(1100, 1, 1.5, seed + 9), 1) for seed in range(6)]
-    assert sum(model.seasonality.bends is not None for model in fits) <= 1
+def test_a_slow_part_that_the_order_misses_is_not_carried_on_as_a_slope():
+    fits = [levycarma.fit(noise(1100, 100, 1, seed) + noise(1100, 1, 1.5, seed + 9), 1) for seed in range(4)]
+    assert np.abs([band(model, [300.0])[1, 0] for model in fits]).max() < 2
 
 
 @pytest.mark.slow

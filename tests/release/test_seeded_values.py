@@ -80,6 +80,8 @@ def saved_content(model, folder):
     content = values.unpacked(json.loads((folder / "model.json").read_bytes()))
     # Format 4 has added these keys.
     content.pop("provenance", None)
+    content.pop("bounds", None)
+    assert not content["seasonality"].pop("month_days") and not content["seasonality"].pop("wanders")
     for one in content.get("inputs", ()):
         del one["for_means"]
     return content | {"format_version": content["format_version"] - 1}
@@ -91,21 +93,32 @@ def refitted(name):
 
 
 def is_fitted_as_it_was(name):
-    """The release fitted a VAR's seasonal coefficients about a least-squares mean, and drew them about another."""
+    """The release fitted a VAR's seasonal coefficients about a least-squares mean, and drew them about another.
+
+    Its `auto` and its bends have given way to a mean that wanders.
+    """
+    if stored_content(name)["seasonality"]["bends"] or KINDS[name].options.get("p") == "auto" and not KINDS[name].euler:
+        return False
     return not (KINDS[name].euler and KINDS[name].options.get("seasonal_reversion"))
 
 
 each_refit = pytest.mark.parametrize("name", list(filter(is_fitted_as_it_was, KINDS)))
 
 
+def without_sf(lines):
+    """The summary now shows SF∞ only for data with error bars."""
+    return [line for line in lines if not line.startswith("  SF∞")]
+
+
 def without_corrections(name, aspects):
     """Given other data, the release rescaled an extended VAR's σ(t) by their span, but not its draws' shocks."""
     wrong = "extension" in stored_content(name)
+    aspects = aspects | {"summary": without_sf(aspects["summary"])} if "summary" in aspects else aspects
     return {key: value for key, value in aspects.items() if not (wrong and key == "forecast_from_other_data")}
 
 
 def wording(lines):
-    return re.sub(r"[-+]?\d[\d,.]*(e[-+]\d+)?", "#", " ".join(lines)).split()
+    return re.sub(r"[-+]?\d[\d,.]*(e[-+]\d+)?", "#", " ".join(without_sf(lines))).split()
 
 
 def test_every_record_is_of_a_model_and_an_aspect():

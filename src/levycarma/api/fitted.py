@@ -98,7 +98,7 @@ class FittedModel:
         The `version` that made the fit, its `options`, and the SHA-256 of its `inputs`. Older files have none.
     data : Series or None
         The fitted series, on the fitted scale. A model file does not keep it; see `with_data`.
-    uncertainty, layout, excerpt, reading, cautions, positive
+    uncertainty, layout, excerpt, reading, cautions, positive, bounds
         Records that forecasts and the model file need. See "The model file" in docs/api.md.
     """
 
@@ -568,9 +568,9 @@ class FittedModel:
         from levycarma.api.new_data import regressors_for
         from levycarma.forecasting.smoothing import smooth
 
-        rng, found = generator(seed), {}
+        rng, moved, found = generator(seed), self.fit.with_newer_mean(series), {}
         for i, name in enumerate(series.group_names or [""]):
-            fit, own = self.fit.subject(name), series.group(i)
+            fit, own = moved.subject(name), series.group(i)
             wanted = times(own.times)
             given = regressors_for(fit, wanted, own_rows(self.fit, name, regressors), own.times, own.regressors)
             given = scenario.for_subject(name).columns(fit, own.inputs, wanted, own.times[-1], given)

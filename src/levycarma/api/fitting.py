@@ -108,6 +108,7 @@ def fit(
     header: int | None = None,
     rows: int | tuple[int, int | None] | None = None,
     widths: Sequence[int] | None = None,
+    wander: bool | None = None,
 ) -> FittedModel:
     """Fit a continuous-time ARMA model, with a trend and seasons, to one or several time series.
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 # In the environment, so that worker processes follow their parent.
 _COMMAND_LINE = "LEVYCARMA_NAME_FLAGS"
-SWITCHES = ("averaged", "measurement-noise", "integrated", "weighted", "clustering")
+SWITCHES = ("averaged", "measurement-noise", "integrated", "weighted", "clustering", "wander")
 LISTS = ("columns", "errors", "regressors", "inputs", "ignore", "rows", "widths")
 VALUES = (
     *("method", "start", "end", "ks-replicates", "transform", "select", "effort", "seasonal-reversion", "period"),

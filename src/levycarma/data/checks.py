@@ -10,7 +10,8 @@ from levycarma.data.inputs import require_cover
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series, some
 
-FEWEST_ROWS = 30
+FEWEST_VALUES = 7  # for any fit
+FEWEST_ROWS = 30  # to judge a fit or its columns by
 _HARMONICS = 12
 _EXACT, _NEARLY = 1e-5, 0.05
 
@@ -94,7 +95,7 @@ def checked(series: Series) -> Series:
     n, d = series.values.shape
     refuse_size(n, d, 1)
     series = with_inputs_checked(series, "Give it values there, or fit a shorter period with --start and --end.")
-    needed, gaps = max(FEWEST_ROWS, 3 * d + 3), []
+    needed, gaps = max(FEWEST_VALUES, 3 * d + 3), []
     own_times = d > 1 and not series.regular and 2 * len(complete_rows(series.values)) < n
     for name, column in zip(series.names, series.values.T):
         seen = column[np.isfinite(column)]

@@ -1,10 +1,13 @@
-"""Model selection for `p="auto"`: the order, the transform, a unit root, measurement noise and GARCH.
+"""Model selection for `p="auto"`: the order, the transform, measurement noise and GARCH, beside a mean that wanders.
 
 The choice is a forward search. A pilot regression picks the transform. Quick REML fits of the nested orders are then
-compared by the restricted log-likelihood less a BIC (or AIC) penalty, first as they are, then with a unit root and with
-measurement noise where the best fit hints at either. GARCH is tested last, on that fit's innovations.
+compared by the restricted log-likelihood less a BIC (or AIC) penalty, first as they are, and then with measurement
+noise where the best fit hints at it. GARCH is tested last, on that fit's innovations. Whether the level reverts is not
+decided: forecasts integrate over how fast it wanders. Only subjects, which would each wander alone, try a unit root.
 """
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +17,7 @@ from levycarma.base.arrays import Array, whole
 from levycarma.base.options import pick
 from levycarma.data.series import Series
 from levycarma.estimation.euler import estimate_euler, remove_mean
-from levycarma.estimation.exact.fitting import starting_problem, values_needed
+from levycarma.estimation.exact.fitting import NOISY, starting_problem, values_needed
 from levycarma.estimation.exact.inference import noise_gain
 from levycarma.estimation.exact.optimiser import Candidate
 from levycarma.estimation.exact.orders import fit_orders
@@ -24,24 +27,33 @@ from levycarma.estimation.options import CHOSEN, FIT_OPTIONS, ExactOptions, Mode
 from levycarma.estimation.seasons import Seasons
 from levycarma.estimation.transforms import fit_transform, pilot_loglike, pilot_terms
 from levycarma.estimation.var import largest_order, order_criteria
+from levycarma.fitted.diagnostics import OrderFit
+from levycarma.fitted.fit import Fit
 from levycarma.fitted.residuals import standardised_residuals
 from levycarma.models.core.filtering import variance_factors
 
 _LATEST_ROWS = 10_000  # enough to choose by, and the choice stays quick
 _HIGHEST_VAR = 10
-# In nats: what a transform must gain, and a level that reverts over one that wanders.
-_TRANSFORM_BAR, _REVERSION_BAR = 5.0, 2.0
-_LONG_MEMORY = 60  # memory times in the data, below which a wandering level is tried
+_TRANSFORM_BAR = 5.0  # nats that a transform must gain
+_LEAST_PENALTY = 3.0  # nats a parameter; in a short series BIC asks so little that chance often pays it
+_WIDE = 1.5  # the ratio of the largest value to the least, above which the square root need gain nothing
+_LONG_MEMORY = 60  # memory times in a subject's data, below which a unit root is tried
+_LONG = 500  # values, below which the third order is tried only if the second has won
+_PERCENT = re.compile(r"%|per ?cent|(?<![a-z])pct(?![a-z])", re.IGNORECASE)
 
 
 def _transform(series: Series, seasons: Seasons) -> str | None:
     """Return the transform with the best pilot likelihood, or None if none clearly beats the data's own scale."""
     low, high = np.nanmin(series.values), np.nanmax(series.values)
     kinds = [kind for kind, valid in (("sqrt", low >= 0), ("log", low > 0), ("logit", 0 < low < high < 1)) if valid]
+    wide = (np.nanmax(series.values, axis=0) > _WIDE * np.nanmin(series.values, axis=0)).all()
     terms = pilot_terms(series, seasons)
     scores = {kind: pilot_loglike(series, terms, fit_transform(kind, series, terms)) for kind in kinds}
-    best = max(scores, key=scores.__getitem__, default=None)
-    return best if best and scores[best] > pilot_loglike(series, terms, None) + _TRANSFORM_BAR else None
+    # Data seldom show how their spread grows with their level. The square root, which lies between, is then the safest.
+    bars = {kind: 0.0 if kind == "sqrt" and wide else _TRANSFORM_BAR for kind in kinds}
+    gains = {kind: scores[kind] - pilot_loglike(series, terms, None) - bars[kind] for kind in kinds}
+    best = max(gains, key=gains.__getitem__, default=None)
+    return best if best and gains[best] > 0 else None
 
 
 def _clusters(innovations: Array, gaps: Array) -> bool:
@@ -52,31 +64,39 @@ def _clusters(innovations: Array, gaps: Array) -> bool:
     return bool(np.nansum(squares - np.log(factors) - squares / factors) / 2 > d * (d + 1) * np.log(n))
 
 
+def is_troubled(order: OrderFit) -> bool:
+    """Return whether a fit has a defect that a simpler model would not have."""
+    return bool(set(order.troubles) - {"near unit root"})
+
+
 def _exact(series: Series, seasons: Seasons, options: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     """Choose the options of the exact method by the penalised restricted likelihood, which compares across them."""
     d, values = len(series.names), np.isfinite(series.values).sum() - len(series.names) * len(series.group_names)
     highest = max(p for p in (1, 2, 3) if p == 1 or p * d <= 8 and 3 * values_needed(d, p, p - 1) <= values)
     q = whole(given["q"], "The order q", 0) if "q" in given else None
-    penalty = 1.0 if options.get("select") == "aic" else np.log(series.observed.sum()) / 2  # nats a parameter
+    penalty = 1.0 if options.get("select") == "aic" else max(np.log(series.observed.sum()) / 2, _LEAST_PENALTY)
 
-    def score(problem: Problem, fit: Candidate) -> float:
-        # A wandering level has one coefficient fewer, but earns no BIC for it: `_REVERSION_BAR` is the price.
-        count = len(fit.parameters.vector) + problem.integrated * fit.parameters.factor.size
-        return (fit.summary.restricted or 0) - penalty * count + _REVERSION_BAR * problem.integrated
+    def score(problem: Problem, fit: Candidate) -> tuple[bool, float]:
+        sound = not is_troubled(fit.summary) or len(fit.parameters.vector) <= 2 * d * d
+        return bool(sound), (fit.summary.restricted or 0) - penalty * len(fit.parameters.vector)
 
     def best_order(problem: Problem, p: int) -> tuple[Problem, Candidate]:
-        """Return the problem with its best fit up to order p, which is an aliased one only as a last resort."""
+        """Return the problem with its best fit up to order p, which is a troubled one only as a last resort."""
         p = max(min(p, highest), (q or 0) + 1)
         fits = [one for one in fit_orders(problem, p, p - 1 if q is None else q, "quick") if q in (None, one.summary.q)]
-        return problem, max(fits, key=lambda one: ("aliased" not in one.summary.troubles, score(problem, one)))
+        return problem, max(fits, key=lambda one: score(problem, one))
 
     def better(rival: Problem, p: int) -> tuple[Problem, Candidate]:
         """Return the best fit of a `rival` problem if it beats the current one, and otherwise the current one."""
         return max((problem, fit), best_order(rival, p), key=lambda pair: score(*pair))
 
-    problem, fit = best_order(starting_problem(series, highest, seasons, pick(ExactOptions, options))[0], highest)
-    longest = np.diff(problem.bounds).max() if problem.bounds is not None else problem.span
-    if "integrated" not in given and np.abs(fit.parameters.poles).min() * longest < _LONG_MEMORY:
+    wander = given.get("wander", series.groups is None and given.get("integrated") is not False)
+    problem = starting_problem(series, highest, seasons, pick(ExactOptions, options | {"wander": wander}))[0]
+    problem, fit = best_order(problem, highest if values > _LONG else 2)
+    if fit.summary.p == 2 < highest and values <= _LONG:
+        problem, fit = better(problem, highest)
+    slow = np.abs(fit.parameters.poles).min(initial=np.inf) * np.diff(series.bounds).max() < _LONG_MEMORY
+    if series.groups is not None and "integrated" not in given and slow:
         problem, fit = better(replace(problem, integrated=True), highest)
     # White noise looks like a very fast root, which it then replaces.
     suspect = "root too fast" in fit.summary.troubles or fit.summary.q or noise_gain(problem.searched(highest), fit) > 1
@@ -90,6 +110,7 @@ def _exact(series: Series, seasons: Seasons, options: dict[str, Any], given: dic
         "measurement_noise": problem.measurement_noise,
         "clustering": "clustering" not in given and _clusters(problem.restricted.innovations(*run), problem.gaps),
         "select": None,
+        "wander": wander,
     }
 
 
@@ -124,9 +145,37 @@ def on_what_rows(series: Series) -> list[str]:
 
 def as_flags(options: dict[str, Any]) -> str:
     """Return the flags that repeat a choice."""
-    changed = {name: options[name] for name in CHOSEN if options.get(name) not in (None, FIT_OPTIONS[name].default)}
+    changed = {
+        name: options[name] for name in CHOSEN if options.get(name) not in (None, False, FIT_OPTIONS[name].default)
+    }
     words = [f"-p {options['p']}"]
     for name, value in changed.items():
         flag = "-q" if name == "q" else f"--{name.replace('_', '-')}"
         words.append(flag if value is True else f"{flag} {value}")
     return " ".join(words)
+
+
+def simpler_choice(fit: Fit, options: dict[str, Any], given: Sequence[str], tried_noise: bool) -> dict[str, Any]:
+    """Return the options to change if the full fit of a choice is not determined by the data, as its quick one was."""
+    if not fit.exact:
+        return {}
+    few_draws = fit.uncertainty is not None and fit.uncertainty.warning
+    if not (is_troubled(fit.exact.chosen) or np.isnan(fit.exact.errors.ar).any() or few_draws):
+        looks_noisy = NOISY in fit.exact.warnings and "measurement_noise" not in given and not tried_noise
+        return {"measurement_noise": True} if looks_noisy else {}
+    chosen, noisy = fit.exact.chosen, options["measurement_noise"] and "measurement_noise" not in given
+    lower = [one for one in fit.exact.orders if one.parameters < chosen.parameters]
+    lower = [one for one in lower if "q" not in given or one.q == chosen.q]
+    if lower and not (noisy and "no noise" in chosen.troubles):
+        best = min(lower, key=lambda one: (is_troubled(one) and one.p > 1, one.bic))
+        return {"p": best.p, "q": best.q}
+    return {"measurement_noise": False} if noisy else {}
+
+
+def with_bounds(fit: Fit, series: Series) -> Fit:
+    """Keep the forecasts of data that are never negative from being so, and those of percentages to 100."""
+    positive = np.nanmin(series.values, axis=0) >= 0
+    percent = [bool(_PERCENT.search(f"{name} {unit}")) for name, unit in zip(series.names, series.units)]
+    capped = positive & percent & (np.nanmax(series.values, axis=0) <= 100)
+    bounds = np.where([positive, capped], [[0.0], [100.0]], np.nan)
+    return replace(fit, model=replace(fit.model, bounds=bounds)) if positive.any() else fit

@@ -15,13 +15,13 @@ from levycarma.base.arrays import whole
 from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import InputError, NumericalError, plain_numerical_errors
 from levycarma.base.options import pick
-from levycarma.data.checks import checked, near_collinearity, refuse_collinear
+from levycarma.data.checks import FEWEST_ROWS, checked, near_collinearity, refuse_collinear
 from levycarma.data.clock import MONTHS
 from levycarma.data.inputs import unit_length
 from levycarma.data.schema import on_scale
 from levycarma.data.series import Series
 from levycarma.data.tables.alignment import with_inputs_for_means
-from levycarma.estimation.automatic import as_flags, chosen_options, on_what_rows
+from levycarma.estimation.automatic import as_flags, chosen_options, on_what_rows, simpler_choice, with_bounds
 from levycarma.estimation.euler import estimate_euler, in_data_units
 from levycarma.estimation.exact.fitting import estimate_exact
 from levycarma.estimation.extensions import require_extensible, with_extension
@@ -57,36 +57,51 @@ def _naming_derived_columns(series: Series) -> Iterator[None]:
 def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str], None]) -> tuple[Fit, Series]:
     """Fit a series with these keywords of `fit`. Also returns the series as it was fitted, on the fitted scale."""
     with one_blas_thread(), _naming_derived_columns(series), plain_numerical_errors("fit"):
-        # Check the data, and choose whatever options are left open.
-        given, choice = checked(with_inputs_for_means(series, options.get("averaged", False))), []
-        if isinstance(options.get("p"), Auto):
-            announce("Choosing the model")
-            found = chosen_options(given, options)
-            options, choice = options | found, [f"Chosen: {as_flags(found)}.", *on_what_rows(given)]
-        given = replace(given, notes=tuple(dict.fromkeys([*series.notes, *choice, *given.notes])))
-        wanted, seasons = pick(ModelOptions, options), pick(Seasons, options)
-        exact, extensions = pick(ExactOptions, options), pick(Extensions, options)
-        _refuse_what_euler_lacks(given, wanted, exact)
-        require_extensible(given, seasons, wanted.method, extensions)
-        replicates = whole(wanted.ks_replicates, "ks_replicates", 0)
+        given = checked(with_inputs_for_means(series, options.get("averaged", False)))
+        _refuse_what_euler_lacks(given, pick(ModelOptions, options), pick(ExactOptions, options))
+        if not isinstance(auto := options.get("p"), Auto):
+            return _fit_as_told(given, options, announce)
+        announce("Choosing the model")
+        change, chosen, tried_noise = chosen_options(given, options), dict[str, Any](), False
+        while change:
+            chosen |= change
+            tried_noise |= chosen.get("measurement_noise", False)
+            notes = [*series.notes, f"Chosen: {as_flags(chosen)}.", *on_what_rows(given), *given.notes]
+            fit, fitted = _fit_as_told(replace(given, notes=tuple(notes)), options | chosen, announce, True)
+            if fit.exact and chosen["p"] > 1:  # only the draws show whether the data determine so many coefficients
+                fit = with_uncertainty(fit, fitted)
+            change = simpler_choice(fit, options | chosen, auto.given, tried_noise)
+        return fit, fitted
 
-        # Move to the fitted scale.
-        transform = fit_transform(wanted.transform, given, pilot_terms(given, seasons)) if wanted.transform else None
-        series = on_scale(given, transform)
-        if transform:  # a power of one variable may be another
-            refuse_collinear(series)
 
-        # Estimate, by least squares or by REML; add any seasonal coefficients or GARCH; filter to the last state.
-        if wanted.method == "euler":
-            fit = in_data_units(estimate_euler(series, wanted.p, seasons, ks_replicates=replicates))
-        else:
-            fit = estimate_exact(series, wanted.p, wanted.q, seasons, exact, announce)
-        series = with_responses(series, fit.model.mean.responses, fit.model.window)
-        fit = finish(with_extension(fit, series, seasons, extensions), series, replicates)
+def _fit_as_told(
+    given: Series, options: dict[str, Any], announce: Callable[[str], None], bounded: bool = False
+) -> tuple[Fit, Series]:
+    """Fit a checked series with options of which none is left open. If `bounded`, it keeps to the data's bounds."""
+    given = replace(given, notes=tuple(dict.fromkeys(given.notes)))
+    wanted, seasons = pick(ModelOptions, options), pick(Seasons, options)
+    exact, extensions = pick(ExactOptions, options), pick(Extensions, options)
+    require_extensible(given, seasons, wanted.method, extensions)
+    replicates = whole(wanted.ks_replicates, "ks_replicates", 0)
 
-        # Say where the model rests on no data, or suits the data's scale badly.
-        fit = with_limits_of_the_mean(fit, series)
-        return on_the_datas_scale(fit, transform, given) if transform else with_signs_checked(fit, series), series
+    # Move to the fitted scale.
+    transform = fit_transform(wanted.transform, given, pilot_terms(given, seasons)) if wanted.transform else None
+    series = on_scale(given, transform)
+    if transform:  # a power of one variable may be another
+        refuse_collinear(series)
+
+    # Estimate, by least squares or by REML; add any seasonal coefficients or GARCH; filter to the last state.
+    if wanted.method == "euler":
+        fit = in_data_units(estimate_euler(series, wanted.p, seasons, ks_replicates=replicates))
+    else:
+        fit = estimate_exact(series, wanted.p, wanted.q, seasons, exact, announce)
+    series = with_responses(series, fit.model.mean.responses, fit.model.window)
+    fit = finish(with_extension(fit, series, seasons, extensions), series, replicates)
+
+    # Say where the model rests on no data, or suits the data's scale badly.
+    fit = with_limits_of_the_mean(fit, series)
+    fit = with_bounds(fit, given) if bounded else fit
+    return on_the_datas_scale(fit, transform, given) if transform else with_signs_checked(fit, series), series
 
 
 def fit_euler(
@@ -131,10 +146,15 @@ def _refuse_what_euler_lacks(series: Series, wanted: ModelOptions, exact: ExactO
     """Refuse options and data that only the exact method can take."""
     if wanted.method != "euler":
         return
-    if wanted.q or exact != ExactOptions():
+    if wanted.q or replace(exact, wander=exact.wander or None) != ExactOptions():
         raise InputError(
-            "The euler method fits a plain VAR(p). For q, --select, --averaged, --measurement-noise or --integrated,"
-            " use the exact method (--method exact)."
+            "The euler method fits a plain VAR(p). For q, --select, --averaged, --measurement-noise, --integrated or"
+            " --wander, use the exact method (--method exact)."
+        )
+    if (fewest := np.isfinite(series.values).sum(axis=0).min()) < FEWEST_ROWS:
+        raise InputError(
+            f"The series is too short: the euler method needs {FEWEST_ROWS} values for its shocks' laws, and it has"
+            f" {fewest}. Use the exact method."
         )
     if series.regressor_names or series.inputs or series.errors is not None or series.groups is not None:
         raise InputError(

@@ -20,8 +20,8 @@ class ModelOptions:
     p: int = option(
         2,
         int,
-        "The autoregressive order. With auto, the data choose p and whichever of q, the transform, a wandering"
-        " level, measurement noise and clustering you leave open.",
+        "The autoregressive order. With auto, the data choose p and whichever of q, the transform, measurement"
+        " noise and clustering you leave open, and the mean may wander.",
         words=("auto",),
     )
     q: int = option(0, int, "The moving-average order, which must be below p.")
@@ -82,8 +82,8 @@ class SeasonOptions:
     further_terms: bool = option(
         True,
         bool,
-        "Let the data add to the mean a weekly cycle, a daily cycle or trend that follows the year, and bends in"
-        " the trend.",
+        "Let the data add to the mean a weekly cycle, the days of the month, a daily cycle or trend that follows the"
+        " year, and slow change that they plainly show.",
     )
 
 
@@ -103,6 +103,13 @@ class ExactOptions:
     )
     integrated: bool = option(
         False, bool, "Let the level wander like a random walk, by fixing one of the p roots at zero."
+    )
+    wander: bool | None = option(
+        None,
+        bool,
+        "Let the level, the slope and the seasons change slowly, beside the process that reverts. Forecasts allow for"
+        " the doubt about how fast they do.",
+        unset="with auto; otherwise only where the data plainly show it",
     )
 
     def __post_init__(self) -> None:
@@ -131,7 +138,7 @@ FIT_OPTIONS = {
 }
 
 
-CHOSEN = ("q", "transform", "integrated", "measurement_noise", "clustering")
+CHOSEN = ("q", "transform", "integrated", "measurement_noise", "clustering", "wander")
 P = ParamSpec("P")
 T = TypeVar("T")
 

@@ -16,13 +16,14 @@ from levycarma.data.series import Series
 from levycarma.estimation.mean.fitting import with_evident_terms
 from levycarma.estimation.mean.shrinkage import CandidateTerm
 from levycarma.estimation.options import SeasonOptions
-from levycarma.fitted.mean import Bends, Cycle, Modulation, Terms, Unseen
+from levycarma.fitted.mean import Cycle, Modulation, MonthDays, Terms, Unseen
 
 DEFAULT_HARMONICS = 4
 _VALUES_A_HARMONIC = 50  # least squares gets no more harmonics than the values afford at this rate
 _FIRST_HARMONICS, _MOST_VARIANCE_HARMONICS = 6, 12  # where the mean's search starts; a limit for the variance
 TWICE, ONCE, _PARTLY = 1.99, 0.99, 0.25  # periods that the data span
 _HYPERPRIOR, _HYPERPRIOR_IF_UNSEEN = 0.5, 1.5  # see `CandidateTerm`; part of a cycle shows less than its whole size
+_FEWEST_MONTHS, _STANDS_OUT = 12, 3.3  # for the days of the month; the second in standard errors
 _LEAST_UNSEEN = 1 / 12  # of a period
 
 
@@ -35,7 +36,7 @@ class Seasons(SeasonOptions):
     they are 4, or fewer for a short period or a short series.
     """
 
-    bends: bool = True
+    bends: bool = True  # whether the mean may wander where the data plainly show it
 
     def periods(self, series: Series, spanned: float = TWICE) -> tuple[float, ...]:
         """Return the given periods, or those of the calendar of which the series has `spanned` so many."""
@@ -54,7 +55,7 @@ class Seasons(SeasonOptions):
         return Terms(tuple(cycles), self.trend, regressors=series.regressor_names)
 
     def candidate_terms(self, series: Series, slow: bool = False) -> list[CandidateTerm]:
-        """Return the parts of the mean that have a prior. `slow` adds those that could pass for a long memory."""
+        """Return the parts of the mean that have a prior. `slow` adds cycles that are longer than the data."""
         candidates, spanned = [], self.mean(series)
         for cycle in self.mean(series, _PARTLY if slow else ONCE) if self.harmonics is None else ():
             if not (most := _resolved(cycle.period, series)):
@@ -68,8 +69,8 @@ class Seasons(SeasonOptions):
             first = cycle.with_harmonics(min(_FIRST_HARMONICS, most))
             candidates.append(CandidateTerm(first, most, least, weight, _excluded_variables(series, cycle)))
         candidates += self.further_candidates(series, True)
-        if slow and self.further_terms and self.trend and self.bends:
-            candidates.append(CandidateTerm(Bends(float(series.times.min()), float(series.times.max())), 1))
+        if self.further_terms and self.period is None and _follows_the_month(series):
+            candidates.append(CandidateTerm(MonthDays(series.clock), 1))
         return candidates
 
     def further_candidates(self, series: Series, drifting: bool) -> list[CandidateTerm]:
@@ -142,6 +143,20 @@ def working_cycles(series: Series) -> list[Cycle]:
     periods = [period for period in (_day(series), _week(series)) if period and series.regular]
     spanned = (period for period in periods if series.step < period <= _span(series) / TWICE)
     return [_cycle(period, 0, series).with_harmonics(1) for period in spanned]
+
+
+def _follows_the_month(series: Series) -> bool:
+    """Return whether some day of the month stands out in a daily series' changes, which earns its terms a try."""
+    clock = series.clock
+    if not clock.origin or clock.name not in ("day", "business day") or clock.calendar != "standard":
+        return False
+    if not series.regular or _span(series) < _FEWEST_MONTHS * 31:
+        return False
+    changes = np.where(np.isfinite(series.gaps)[:, None], np.diff(series.values, axis=0), np.nan)
+    changes, days = changes - np.nanmean(changes, axis=0), np.array(MonthDays(clock).columns(series.times[1:]))
+    # Each sum is judged by its own squares, so that one wild value does not make a day stand out.
+    sums, squares = days @ np.nan_to_num(changes), days @ np.nan_to_num(changes) ** 2
+    return bool((sums**2 > _STANDS_OUT**2 * squares).any())
 
 
 def unseen_phases(series: Series, cycles: list[Cycle]) -> tuple[Unseen, ...]:

@@ -18,7 +18,7 @@ from levycarma.base.arrays import Array, complete_rows, frozen
 from levycarma.base.errors import InputError
 from levycarma.fitted.diagnostics import BetaSolution, Mixing, Noise
 from levycarma.levy.goodness import ks_test
-from levycarma.levy.nig import NIG
+from levycarma.levy.nig import FEWEST_VALUES, NIG, FittedNIG
 
 
 def cross_correlations(values: Array, lags: int) -> Array:
@@ -129,12 +129,18 @@ def solve_beta(covariance: ArrayLike, delta: ArrayLike) -> list[BetaSolution]:
     return solutions or [_by_rotation(covariance, delta)]
 
 
+def all_but_normal() -> FittedNIG:
+    """Return the standard law that stands in where the data show too little to fit one."""
+    law = NIG.with_shape(0.0, 0.01)
+    return FittedNIG(law.alpha, law.beta, law.delta, law.mu, np.full((4, 4), np.nan), np.nan, 0, False, True)
+
+
 def fit_noise(scaled: Array, ks_replicates: int = 0, seed: int = 0, curtail: bool = True) -> Noise:
     """Fit the law of scaled residuals.
 
     Σ comes from the complete rows; if there are hardly any, a missing value counts as zero.
     """
-    margins = tuple(NIG.fit(column) for column in scaled.T)
+    margins = tuple(NIG.fit(x) if np.isfinite(x).sum() >= FEWEST_VALUES else all_but_normal() for x in scaled.T)
     tests = tuple(
         ks_test(x, law, ks_replicates, seed + k, curtail) for k, (x, law) in enumerate(zip(scaled.T, margins))
     )

@@ -168,7 +168,7 @@ def with_signs_checked(fit: Fit, series: Series) -> Fit:
     """Add a warning to a fit without a transform, if data that are never negative have a model that is."""
     positive = np.nanmin(series.values, axis=0) >= 0
     fit = fit.with_metadata(positive=tuple(compress(fit.variables, positive)))
-    if not positive.any():
+    if not positive.any() or fit.model.bounds is not None:
         return fit
     anomalies = fit.observe(series).values
     spread = np.nanstd(anomalies, axis=0) * fit.reported.volatility(series.times)

@@ -285,8 +285,25 @@ class Fit:
     def update(self, series: Series) -> "Fit":
         """Run the Kalman filter to the end of a series, and return the fit with its states, and its draws', there.
 
-        The parameters stay as they are. Only the subjects that are in the series are kept.
+        The parameters stay as they are, but for a mean that wanders. Only the subjects in the series are kept.
         """
+        return self.with_newer_mean(series)._with_states(series)
+
+    def with_newer_mean(self, series: Series) -> "Fit":
+        """Return the fit with a mean that wanders moved by the rows of a series that follow the fitted ones."""
+        from levycarma.fitted.newer_mean import moved_mean
+
+        if not self.model.mean.wanders or self.model.mean_spread is None:
+            return self
+        ends = self.by_row(np.array([one.state.time for one in self.subjects]), series)
+        if not (newer := series.observed & (series.times > ends + series.slack)).any():
+            return self
+        model, draws, shrink = moved_mean(self.model, self.uncertainty, series, self.observe(series), newer)
+        subjects = tuple(replace(one, level_spread=shrink @ one.level_spread) for one in self.subjects)
+        return replace(self, model=model, uncertainty=draws, subjects=subjects)
+
+    def _with_states(self, series: Series) -> "Fit":
+        """Return the fit with the filter's states at the end of a series."""
         from levycarma.models.core.filtering import filter_process, last_states, remembered_rows
 
         picks, process, seen = self.numbers_in(series), self.model.process, self.observe(series)

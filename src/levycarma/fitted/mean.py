@@ -1,12 +1,13 @@
 """This module defines the deterministic mean as a linear regression, Λ(t) = coefficients · design(t).
 
-`Terms` lists the columns of the design: a level, a linear trend, Fourier series and their products, a linear spline,
+`Terms` lists the columns of the design: a level, a linear trend, Fourier series and their products, parts that wander,
 regressors, and distributed lags of inputs. Some have a normal shrinkage `Prior`. `Seasonality` is the whole mean, with
 its coefficients, which `estimation.mean` chooses and the likelihood fit estimates by generalised least squares (GLS).
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from levycarma.base.arrays import Array, positive, whole
 from levycarma.data.clock import Clock
 
 _BENDS_WITHIN, _BENDS_AFTER = 12, 7  # knots of the spline within the data, and after them
+_PIECES_AFTER, _SEASON_PIECES_AFTER, _GROWTH = 12, 5, 1.6  # of a `Wander` after the data, and how fast they lengthen
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ class Modulation:
 
 @dataclass(frozen=True)
 class Bends:
-    """Describes a linear spline whose slope is a random walk, which approximates a smooth stochastic trend.
+    """Describes a linear spline whose slope is a random walk. Only stored models have one; fits now use `Wander`.
 
     The knots are even from `first` to `last`, and ever wider apart after it. The trend is the slope at `last`. The data
     say nothing of the later steps, so these keep their prior, whose size is the s.d. of the slope's change over one
@@ -149,6 +151,88 @@ class Bends:
 
 
 @dataclass(frozen=True)
+class Wander:
+    """Describes one component of a structural time-series model (Harvey, 1989) as columns with a normal prior.
+
+    `what` names it, and says what the prior's size is:
+
+    - "trend" is a steady slope, shrunk towards zero. The size is its s.d.
+    - "level" is a random walk, with that s.d. over one time unit.
+    - "slope" is the integral of a slope that reverts to zero in half the data's span, with that s.d.
+    - "season" is each term of the `carrier` times a random walk of its own.
+
+    Paths are linear over even `pieces` from `first` to `last`, and are zero at `last`. So the mean's other terms are
+    those of the end of the data. Later pieces grow ever longer, and keep their prior until newer data reach them.
+    """
+
+    what: str
+    first: float
+    last: float
+    pieces: int = 1
+    carrier: Cycle | None = None
+    prior: Prior | None = field(default=None, compare=False)
+
+    @cached_property
+    def edges(self) -> Array:
+        """Return the times at which the pieces begin and end."""
+        later = _GROWTH ** np.maximum(np.arange(_SEASON_PIECES_AFTER if self.carrier else _PIECES_AFTER) - 2, 0)
+        steps = np.append(np.arange(-self.pieces, 1), later.cumsum())
+        return np.asarray(self.last + (self.last - self.first) / self.pieces * steps)
+
+    def columns(self, t: Array) -> list[Array]:
+        """Return a ramp for each piece, whose coefficients are independent."""
+        if self.what == "trend":
+            return [t - self.last]
+        edges, lengths = self.edges[:-1, None], np.diff(self.edges)[:, None]
+        ramps = np.clip((t - edges) / lengths, 0, 1) - (edges < self.last)
+        if self.what == "slope":
+            middles = 2 * (edges + lengths / 2 - self.last) / (self.last - self.first)
+            return list((lengths * np.linalg.cholesky(np.exp(-np.abs(middles - middles.T)))).T @ ramps)
+        walk = list(np.sqrt(lengths) * ramps)
+        return [wave * ramp for wave in self.carrier.columns(t) for ramp in walk] if self.carrier else walk
+
+    @property
+    def names(self) -> list[str]:
+        steps = [f"{self.what} step {j}" for j in range(1, len(self.edges))] if self.what != "trend" else ["t"]
+        return [f"{wave}·{step}" for wave in self.carrier.names for step in steps] if self.carrier else steps
+
+    @property
+    def ranks(self) -> Array:
+        steps = 1 if self.what == "trend" else len(self.edges) - 1
+        return (self.carrier.ranks if self.carrier else np.zeros(1, int)).repeat(steps)
+
+    @property
+    def harmonics(self) -> int:
+        return self.carrier.harmonics if self.carrier else 1
+
+    def with_harmonics(self, harmonics: int) -> "Wander":
+        return replace(self, carrier=self.carrier and self.carrier.with_harmonics(harmonics))
+
+
+@dataclass(frozen=True)
+class MonthDays:
+    """Describes an effect of each day of the month on the `clock`, and a further one of the month's last day."""
+
+    clock: Clock
+    prior: Prior | None = field(default=None, compare=False)
+
+    harmonics = 1
+    names = (*(f"day {day} of the month" for day in range(1, 32)), "last day of the month")
+    ranks = np.zeros(32, int)
+
+    def columns(self, t: Array) -> list[Array]:
+        """Return an indicator for each day. Of business days, the first and the last stand for the month's."""
+        seconds = (self.clock.seconds(np.floor(t + 1e-6) + shift) for shift in (0, -1, 1))
+        today, before, after = (one.astype("datetime64[s]").astype("datetime64[D]") for one in seconds)
+        month = today.astype("datetime64[M]")
+        days = (today - month).astype(int) * (before >= month)
+        return [*(1.0 * (days == day) for day in range(31)), 1.0 * (after.astype("datetime64[M]") > month)]
+
+    def with_harmonics(self, harmonics: int) -> "MonthDays":
+        return self
+
+
+@dataclass(frozen=True)
 class Response:
     """Describes an exponential distributed lag of an `input`, whose weights decay by e in a time of `memory`.
 
@@ -163,7 +247,7 @@ class Response:
     leeway: tuple[float, ...]
 
 
-Part = Cycle | Modulation | Bends
+Part = Cycle | Modulation | Bends | MonthDays | Wander
 
 
 @dataclass(frozen=True)
@@ -177,7 +261,7 @@ class Unseen:
 
 @dataclass(frozen=True)
 class Terms:
-    """Lists the design's columns in order: constant, trend, cycles, modulations, bends, regressors, responses.
+    """Lists the design's columns in order: constant, trend, the `parts`, regressors and responses.
 
     The last two do not follow from the time, so their columns are given from `outside`.
     """
@@ -188,11 +272,14 @@ class Terms:
     regressors: tuple[str, ...] = ()
     bends: Bends | None = None
     responses: tuple[Response, ...] = ()
+    month_days: MonthDays | None = None
+    wanders: tuple[Wander, ...] = ()
 
     @property
     def parts(self) -> list[Part]:
         """Return the groups of columns that may have a prior."""
-        return [*self.cycles, *self.modulations, *([self.bends] if self.bends else [])]
+        single: list[Part | None] = [self.bends, self.month_days]
+        return [*self.cycles, *self.modulations, *filter(None, single), *self.wanders]
 
     def with_parts(self, parts: Sequence[Part]) -> "Terms":
         """Return the terms with these in place of their `parts`."""
@@ -201,6 +288,8 @@ class Terms:
             cycles=tuple(part for part in parts if isinstance(part, Cycle)),
             modulations=tuple(part for part in parts if isinstance(part, Modulation)),
             bends=next((part for part in parts if isinstance(part, Bends)), None),
+            month_days=next((part for part in parts if isinstance(part, MonthDays)), None),
+            wanders=tuple(part for part in parts if isinstance(part, Wander)),
         )
 
     @property
@@ -287,6 +376,8 @@ class Seasonality:
     bends: Bends | None = None
     responses: tuple[Response, ...] = ()
     unseen: tuple[Unseen, ...] = ()
+    month_days: MonthDays | None = None
+    wanders: tuple[Wander, ...] = ()
 
     @staticmethod
     def of(terms: Terms, coefficients: Array, errors: Array) -> "Seasonality":

@@ -36,7 +36,7 @@ class Model:
     `drivers` are the laws of the independent components of the process's Lévy noise over one step. `noise_sd` is the
     s.d. of each variable's measurement noise, and empty if none was fitted. Values are means over `window`, if there
     is one. `mean_spread` (columns, d, terms) is a square root of the covariance of the mean's coefficients, given the
-    dynamics.
+    dynamics. `bounds` (2, d) are the least and the greatest value that each variable can take, or NaN.
     """
 
     process: Process
@@ -46,6 +46,7 @@ class Model:
     window: float | None = None
     transform: Transform | None = None
     mean_spread: Array | None = None
+    bounds: Array | None = None
 
     def with_process(self, **changes: Any) -> "Model":
         """Return the model with these fields of its process changed."""
@@ -72,7 +73,10 @@ class Model:
 
     def restored(self, values: Array) -> Array:
         """Convert values from the fitted scale to the data's. The last axis runs over the variables."""
-        return values if self.transform is None else self.transform.inverse(values)
+        values = values if self.transform is None else self.transform.inverse(values)
+        if self.bounds is None:
+            return values
+        return np.clip(values, np.fmax(self.bounds[0], -np.inf), np.fmin(self.bounds[1], np.inf))
 
     @cached_property
     def mcarma(self) -> MCARMA:

@@ -13,7 +13,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.fitted.fit import Fit
-from levycarma.fitted.mean import term_names
+from levycarma.fitted.mean import Bends, Wander, term_names
 from levycarma.fitted.posterior import covariance_roots
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.core.process import Process
@@ -250,14 +250,17 @@ def _of_the_inputs(fit: Fit, label: Callable[[str, int], str]) -> Iterator[Quant
 
 
 def _of_the_mean(fit: Fit, label: Callable[[str, int], str]) -> Iterator[Quantity]:
-    """Yield the terms of the mean. The single steps of a wandering slope mean nothing, so only their size is given."""
+    """Yield the terms of the mean. Of a part that wanders, whose single steps mean nothing, only the size is given."""
     means, terms = mean_draws(fit), fit.model.mean.terms
     names = [{"1": "level", "t": "trend"}.get(name, name) for name in terms.names]
     shown = np.arange(len(names)) < len(names) - 2 * len(terms.responses)
     shown[0] = not fit.model.process.integrated
-    if terms.bends and terms.bends.prior:
-        shown[terms.places[-1]] = False
-        for k, size in enumerate(terms.bends.prior.sizes):
-            yield _quantity(label("slope wander s.d.", k), "derived", np.array([size]))
+    for part, place in zip(terms.parts, terms.places):
+        if isinstance(part, Bends | Wander) and part.prior and (what := getattr(part, "what", "slope")) != "trend":
+            shown[place], cycle = False, getattr(part, "carrier", None)
+            name = f"{what} {cycle.period:g} wander s.d." if cycle else f"{what} wander s.d."
+            yield from (
+                _quantity(label(name, k), "derived", np.array([size])) for k, size in enumerate(part.prior.sizes)
+            )
     for k in range(means.shape[1]):
         yield from (_quantity(label(names[j], k), "mean", means[:, k, j]) for j in np.flatnonzero(shown))

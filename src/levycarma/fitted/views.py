@@ -214,6 +214,7 @@ class ModelRecord:
     uncertainty: Posterior | None = None
     inputs: tuple[Input, ...] = ()
     provenance: dict[str, Any] | None = None
+    bounds: Array | None = None
 
     @staticmethod
     def of(fit: Fit) -> "ModelRecord":
@@ -242,7 +243,7 @@ class ModelRecord:
             method=fit.method, loglike=diagnostics.loglike, noise=diagnostics.noise, notes=fit.notes,
             cautions=fit.cautions, time=asdict(fit.clock), step=fit.step, mcarma=reported.mcarma,
             volatility=reported.volatility, drivers=reported.drivers, seasonality=model.mean, transform=model.transform,
-            integrated=model.process.integrated, uncertainty=fit.uncertainty, **keys,
+            integrated=model.process.integrated, uncertainty=fit.uncertainty, bounds=model.bounds, **keys,
         )  # fmt: skip
 
     def to_fit(self) -> Fit:
@@ -256,7 +257,9 @@ class ModelRecord:
         metadata = Metadata(
             **_shared(Metadata, self), clock=Clock(**self.time), key=self.panel.key if self.panel else None
         )
-        fit = Fit(model, (), metadata, diagnostics, self.uncertainty, self.notes, self.cautions)
+        fit = Fit(
+            replace(model, bounds=self.bounds), (), metadata, diagnostics, self.uncertainty, self.notes, self.cautions
+        )
         return fit.with_subjects(subjects)
 
     def _continuous(self, ar: Array, ma: Array, noise: "ModelRecord | Varying", *waves: Any, **rest: Any) -> Process:

@@ -91,7 +91,7 @@ class _Members:
 
 def _on_the_datas_scale(fit: Fit, ensemble: Ensemble) -> Ensemble:
     """Undo any transform of the members and of their expectation."""
-    if fit.model.transform is None:
+    if fit.model.transform is None and fit.model.bounds is None:
         return ensemble
     # The expectation has no closed form here. Centring the members on the fitted scale acts as a control variate.
     values, mean = ensemble

@@ -10,7 +10,8 @@ from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.estimation.shocks import cross_correlations
 from levycarma.fitted.fit import Fit
-from levycarma.fitted.quantities import effects, input_parts
+from levycarma.fitted.mean import Wander
+from levycarma.fitted.quantities import effects, input_parts, mean_draws
 from levycarma.fitted.residuals import standardised_residuals
 from levycarma.fitted.spectra import Spectra, spectra
 from levycarma.forecasting.smoothing import Smoothed, smooth
@@ -167,3 +168,32 @@ def input_effects(fit: Fit, series: Series) -> Figure:
         return shared_legend(figure)
     setp(axes, ylabel=label)
     return figure
+
+
+@styled
+def slow_change(fit: Fit, series: Series) -> Figure:
+    """Draw a row for each variable of one series: its level under the data, and its season, with 95% bands."""
+    terms, means = fit.model.mean.terms, mean_draws(fit)
+    times = np.unique(series.times[np.linspace(0, len(series.times) - 1, 4 * _MOST_ROWS).astype(int)])
+    seasonal = np.zeros(len(terms.names), bool)
+    for part, place in zip(terms.parts, terms.places):
+        seasonal[place] = not isinstance(part, Wander) or part.carrier is not None
+    design, x = terms.design(times), positions(fit.clock, times)
+    figure, axes = panels(panel_count(fit.variables), 1 + bool(seasonal.any()), 2.1)
+    # The data are shown less all but the level, so that it can be judged against them.
+    others = terms.design(series.times, series.regressors) * (
+        seasonal | (np.arange(len(seasonal))[::-1] < terms.outside)
+    )
+    adjusted = series.values - others @ means[0].T
+    for k, row in enumerate(axes):
+        row[0].plot(positions(fit.clock, series.times), adjusted[:, k], ".", color=GREY, markersize=2, rasterized=True)
+        row[0].set_ylabel(axis_label(fit.variables[k], series.units[k]))
+        for ax, used, title in zip(row, (~seasonal, seasonal), ("Level, with the adjusted data", "Season")):
+            curves = means[:, k, used] @ design[:, used].T
+            ax.fill_between(
+                x, *np.quantile(curves, [0.025, 0.975], axis=0), color=COLOURS[0], alpha=0.3, lw=0, zorder=3
+            )
+            ax.plot(x, curves[0], color=COLOURS[0], linewidth=0.8, zorder=4)
+            ax.set_title(title * (k == 0))
+            label_time(ax, fit.clock)
+    return labelled(figure, fit.simulated)

@@ -18,7 +18,14 @@ from levycarma.fitted.residuals import scaled_errors
 from levycarma.fitted.spectra import spectra
 from levycarma.fitted.volatility import Volatility
 from levycarma.plots import model as model_plots
-from levycarma.plots.overview import curve_figure, input_effects, shown_curve, shown_series, spectrum_figure
+from levycarma.plots.overview import (
+    curve_figure,
+    input_effects,
+    shown_curve,
+    shown_series,
+    slow_change,
+    spectrum_figure,
+)
 from levycarma.plots.style import save
 from levycarma.reports.fit_tables import REPORT_FILES, exact_tables, fit_tables
 from levycarma.reports.model_page import ModelPage, fit_findings, fit_section
@@ -26,6 +33,7 @@ from levycarma.reports.page import bullets, document, prose
 from levycarma.reports.summary import parameters_table
 from levycarma.reports.table import without_number
 
+_SLOW_CHANGE = "The level and the season over time, on the fitted scale, with 95% bands."
 Drawings = dict[str, Callable[[], Figure]]  # figures that are still to be drawn, by file name
 
 
@@ -71,6 +79,8 @@ def _overview(fit: Fit, series: Series) -> Drawings:
     }
     if fit.metadata.inputs:
         figures["inputs"] = partial(input_effects, one, own)
+    if fit.model.mean.wanders:
+        figures["slow_change"] = partial(slow_change, one, own)
     return figures
 
 
@@ -111,6 +121,7 @@ def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes
         prose("## Findings"),
         bullets(page.findings() + fit_findings(fit)),
         parameters_table(fit, ("derived",)).html(),
+        page.figure("slow_change", _SLOW_CHANGE) if "slow_change" in overview else "",
         _inputs_section(page),
         spectrum,
         page.method(),

@@ -37,6 +37,12 @@ deviations. The drivers' increments are then estimated by the smoother, and spli
 """
 
 
+def _wandering(fit: Fit) -> str:
+    """List the parts of the mean that wander, as in "level, slope and season"."""
+    *first, last = dict.fromkeys(one.what for one in fit.model.mean.wanders if one.what != "trend")
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def _observation(fit: Fit) -> tuple[str, list[str]]:
     """Return the equation of the data, and a sentence for each of its optional parts."""
     model, about = fit.model, fit.metadata
@@ -60,6 +66,13 @@ def _observation(fit: Fit) -> tuple[str, list[str]]:
         sentences.append(f"The mean includes a response to {names}, which fades with a fitted memory.")
     if model.mean.bends:
         sentences.append("The trend bends: its slope wanders, and forecasts go on from its latest value.")
+    if model.mean.wanders:
+        sentences.append(
+            f"The mean's {_wandering(fit)} may change slowly, and $X$ is only the part that reverts to it. Forecasts"
+            " integrate over how fast each changes."
+        )
+    if model.mean.month_days:
+        sentences.append("Each day of the month has an effect of its own.")
     if model.process.season is not None:
         sentences.append("The coefficients $A_j$ follow the season.")
     if model.process.clustering is not None:
@@ -150,15 +163,18 @@ class ModelPage:
         fit, unit = self.fit, self.series.clock.name
         process, noise, slowest = fit.model.process, fit.diagnostics.noise, fit.model.rates[0]
         if process.integrated:
-            memory = f"**The level of the {fit.name} wanders,** as was asked for, so it has no stationary law."
+            memory = f"**The level of the {fit.name} wanders,** as a random walk does, so it has no stationary law."
         elif fit.model.is_stationary:
+            reverts = (
+                f"reverts to a mean whose {_wandering(fit)} may wander" if fit.model.mean.wanders else "is stationary"
+            )
             turning = (
                 f" and turns with a period of {number(2 * np.pi / abs(slowest.imag), 3)} {unit}s"
                 if slowest.imag
                 else ""
             )
             memory = (
-                f"**The {fit.name} is stationary.** Its slowest mode decays by a factor e in"
+                f"**The {fit.name} {reverts}.** Its slowest mode decays by a factor e in"
                 f" {number(-1 / slowest.real, 3)} {unit}s{turning}"
                 f"{', with the coefficients at their seasonal average' if process.season else ''}."
             )

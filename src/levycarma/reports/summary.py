@@ -63,6 +63,7 @@ def heading(fit: Fit) -> list[str]:
     clock, model = fit.clock, fit.model
     first, last = clock.labels([fit.start, fit.end])
     memory = f"stationary, memory {model.memory:.3g} {clock.name}s" if model.is_stationary else "not stationary"
+    memory = memory.replace("stationary,", "about a mean that wanders,") if model.mean.wanders else memory
     memory = "the level wanders" if model.process.integrated else memory
     subjects = f" of {len(fit.subjects):,} series by {fit.metadata.key}" if fit.metadata.key else ""
     lines = [
@@ -96,6 +97,7 @@ def summary(fit: Fit) -> str:
         for one in found
         if one.kind in ("derived", "input") or one.kind == "mean" and one.name.split("[")[0] in told
     ]
+    shown = [one for one in shown if one.name != "SF∞" or fit.has_error_bars]  # which light curves have
     width = max((len(one.name) for one in shown), default=0)
     shown.sort(key=lambda one: one.is_bound)
     lines += [f"  {one.name:{width}}  {interval(one)}" for one in shown if np.isfinite(one.estimate)]

@@ -262,7 +262,7 @@ def swing_records(fit: Fit, training: Series, seed: int, constant: Fit | None = 
 
     def correlations(values: Array) -> Array:
         return cross_correlations(
-            values - fit_terms(times, values, replace(fit.model.mean.terms, bends=None))(times), lags
+            values - fit_terms(times, values, replace(fit.model.mean.terms, bends=None, wanders=()))(times), lags
         )
 
     columns = {"observed": correlations(training.values[:_MOST_ROWS])}

@@ -1,37 +1,43 @@
 """Alternating REML: the mean's priors given the dynamics, then the dynamics given those priors, until both settle.
 
-This is coordinate ascent on the restricted likelihood. Slow terms, which are bends in the trend and cycles longer than
-the data, are confounded with a long memory. So they are tried last, with the dynamics refitted, and must pass a
-likelihood-ratio threshold.
+This is coordinate ascent on the restricted likelihood. Slow terms, which are parts that wander and cycles longer than
+the data, are confounded with a long memory. Unless they are asked for, they are tried last, with the dynamics refitted,
+and must pass a likelihood-ratio threshold.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.base.errors import NumericalError
+from levycarma.base.errors import InputError, NumericalError
 from levycarma.data.series import Series
 from levycarma.estimation.exact.optimiser import Candidate, descend
+from levycarma.estimation.exact.orders import choose, fit_orders
 from levycarma.estimation.exact.problem import Problem, has_room, terms_with_room
 from levycarma.estimation.exact.search import crosses_nyquist
-from levycarma.estimation.mean.fitting import BAR, anomalies_from, bends_are_smooth, refit_mean
-from levycarma.estimation.mean.shrinkage import CandidateTerm, Gram, sample_rows, within
+from levycarma.estimation.mean.fitting import BAR, anomalies_from, refit_mean
+from levycarma.estimation.mean.responses import with_responses
+from levycarma.estimation.mean.shrinkage import CandidateTerm, Gram, prewhitened_gram, sample_rows
+from levycarma.estimation.mean.wandering import wandering_candidates
 from levycarma.estimation.regression import standardised_design
 from levycarma.estimation.seasons import Seasons
-from levycarma.fitted.mean import Bends, Prior, Seasonality, Terms
+from levycarma.fitted.mean import Seasonality, Terms, Wander
 
 _ROUNDS, _ITERATIONS = 8, 30  # the most rounds of alternation, and of BFGS iterations in each
 _TOLERANCE, _CONVERGED = 3.0, 0.1  # nats: each BFGS run's tolerance, and the gain that ends the alternation
-_MOSTLY = 0.6  # the share of the anomalies' variance that bends must explain to be tried
 _ANY_GAIN, _PROMISING = 0.02, 0.3  # nats that a slow part must gain before the dynamics have made room for it
+_TRIED_TERMS = 20  # about as many as a slow part adds
+_MOSTLY = 0.6  # the share of the anomalies' variance that a wandering slope must explain to be tried all the same
+_PLAINLY = 5.0  # nats that wandering must gain unasked, as it changes what the order's memory means
 _TOO_LONG = (
     "At this size the seasons and the inputs' memories come from a sample of 100,000 rows and a rough model of the"
     " dynamics. For a joint fit, average the series to a longer step."
 )
-_NO_SLOW_PARTS = "At this size the trend is kept straight."
-_BENDS_BAR = 5.0  # false bends shorten the memory and extend a chance slope, so they need strong evidence
+_CANNOT_WANDER = "The data leave too little noise to fit a mean that wanders, so the trend is a straight line."
+_NO_SLOW_PARTS = "At this size the mean is not tested for slow change."
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +75,8 @@ class JointEstimate:
 
     def best_mean(self, candidates: Sequence[CandidateTerm], bar: float) -> tuple[Seasonality, Series]:
         """Return the best mean under these dynamics, and the series with its responses."""
-        return refit_mean(self.mean, self.series, candidates, self._gram, self.problem.window_in_time, bar)
-
-    def is_smooth(self) -> bool:
-        """Return whether the mean's bends have a higher marginal likelihood than a level that wanders."""
-        line = Terms(trend=True).design(self.series.times) @ self.mean.coefficients[:, :2].T
-        gram = self._gram(replace(self.series, values=within(self.series, self.series.values - line)))
-        return bends_are_smooth(self.mean.terms, self.series, gram)
+        free_trend = not any(isinstance(one.part, Wander) and one.part.what == "trend" for one in candidates)
+        return refit_mean(self.mean, self.series, candidates, self._gram, self.problem.window_in_time, bar, free_trend)
 
     def refit_dynamics(self, mean: Seasonality, series: Series) -> "JointEstimate":
         """Return the best dynamics near these under another mean."""
@@ -100,60 +101,74 @@ def _long_cycles(mean: Seasonality, series: Series) -> int:
     return sum(0.99 * cycle.period > np.ptp(series.times) + series.step for cycle in mean.cycles)
 
 
-def _with_trial_bends(joint: JointEstimate, bends: Bends) -> Seasonality | None:
-    """Return the mean with bends that could take the place of a long memory, if the anomalies are mostly that slow."""
-    series, mean = joint.series.rows(sample_rows(len(joint.series.times))), joint.mean
-    anomalies = np.nan_to_num(anomalies_from(mean, series))[series.observed]
-    design = standardised_design(Terms(trend=True, bends=bends), replace(series, regressors=None))[series.observed]
-    slow = design @ np.linalg.lstsq(design, anomalies, rcond=None)[0]
-    if not (slow.var(axis=0) > _MOSTLY * anomalies.var(axis=0)).any():
+def _with_long_cycles(joint: JointEstimate, candidates: Sequence[CandidateTerm]) -> JointEstimate:
+    """Try cycles that are longer than the data. These can pass for a long memory, so the dynamics are refitted."""
+    mean, series = joint.best_mean(candidates, _PROMISING)
+    if _long_cycles(mean, series) <= _long_cycles(joint.mean, series):
+        return joint
+    slow = joint.refit_dynamics(mean, series).iterated(candidates, _PROMISING)
+    return slow if slow.loglike > joint.loglike + BAR else joint
+
+
+def _without_its_long_memory(joint: JointEstimate, candidates: Sequence[CandidateTerm]) -> JointEstimate | None:
+    """Return a start at which a slope that wanders, the last candidate, takes the place of a long memory.
+
+    There is none unless that slope could explain most of the anomalies.
+    """
+    series = joint.series.rows(sample_rows(len(joint.series.times)))
+    anomalies = anomalies_from(joint.mean, series)
+    design = standardised_design(Terms(trend=True).with_parts([candidates[-1].part]), replace(series, regressors=None))
+    slow = design @ np.linalg.lstsq(design[series.observed], np.nan_to_num(anomalies[series.observed]), rcond=None)[0]
+    if not (np.nanvar(anomalies - slow, axis=0) < (1 - _MOSTLY) * np.nanvar(anomalies, axis=0)).any():
         return None
-    # Less its own line, a trend whose slope wanders at this rate has about that s.d.
-    sizes = 20 * slow.std(axis=0) / (bends.last - bends.first) ** 1.5
-    terms = replace(mean.terms, bends=replace(bends, prior=Prior(tuple(sizes.tolist()), (1.0,) * len(sizes))))
-    places = [terms.places[-1].start] * len(bends.ranks)
-    return Seasonality.of(
-        terms, *(np.insert(one, places, 0, axis=1) for one in (mean.coefficients, mean.standard_errors))
-    )
+    gram_of, window = partial(prewhitened_gram, residuals=anomalies - slow), joint.problem.window_in_time
+    mean = refit_mean(joint.mean, series, candidates, gram_of, window)[0]
+    start = joint.refit_dynamics(mean, with_responses(joint.series, mean.responses, window))
+    order = start.point.parameters.order
+    if (
+        not joint.problem.integrated and start.point.parameters.decay_rate * joint.problem.span < 1
+    ):  # where the likelihood is too flat to leave
+        fits = [one for one in fit_orders(start.problem, *order, "quick") if one.parameters.order == order]
+        start = replace(start, point=choose(fits, "bic"))
+    return start if start.loglike > joint.loglike else None
 
 
-def _with_slow_parts(joint: JointEstimate, candidates: Sequence[CandidateTerm]) -> JointEstimate:
-    """Try the slow parts of the mean. These and a long memory can pass for each other, so both are refitted."""
-    promising = _ANY_GAIN if joint.problem.integrated else _PROMISING
-    mean, series = joint.best_mean(candidates, promising)
-    if mean.bends or _long_cycles(mean, series) > _long_cycles(joint.mean, series):
-        slow = joint.refit_dynamics(mean, series)
-    elif isinstance(bends := candidates[-1].part, Bends) and (bent := _with_trial_bends(joint, bends)):
-        if (slow := joint.refit_dynamics(bent, joint.series)).loglike < joint.loglike:
-            return joint
-    else:
+def _if_plainly_shown(joint: JointEstimate, candidates: Sequence[CandidateTerm]) -> JointEstimate:
+    """Let the level and the slope wander if the data leave no doubt that they do."""
+    wandering = wandering_candidates(joint.series, Terms(trend=True), True, not joint.problem.integrated)
+    optional = replace(wandering[-1], least=0, hyperprior_weight=0.0, scales=None)
+    # Beside a unit root, a slope that does not wander hardly ever gains at all.
+    first_bar, last_bar = (_ANY_GAIN, _ANY_GAIN) if joint.problem.integrated else (_PROMISING, _PLAINLY)
+    start = _without_its_long_memory(joint, [*candidates, wandering[-1]])
+    if start is None and not joint.best_mean([*candidates, optional], first_bar)[0].wanders:
         return joint
-    slow = slow.iterated(candidates, promising)
-    only_bends = _long_cycles(slow.mean, series) <= _long_cycles(joint.mean, series)
-    # Beside a level that wanders, bends that are not there hardly ever gain at all.
-    bends_bar = _ANY_GAIN if joint.problem.integrated else _BENDS_BAR
-    if slow.loglike <= joint.loglike + (bends_bar if only_bends else BAR):
-        return joint
-    if slow.mean.bends and not joint.problem.integrated and not slow.is_smooth():
-        straight = [one for one in candidates if not isinstance(one.part, Bends)]
-        return joint if only_bends else _with_slow_parts(joint, straight)
-    return slow
+    slow = (start or joint).iterated([*candidates, *wandering], BAR)
+    return slow if slow.loglike > joint.loglike + last_bar else joint
 
 
-def alternating_reml(joint: JointEstimate, seasons: Seasons) -> JointEstimate:
-    """Fit the priors and the inputs' memories with the dynamics. Slow parts come last."""
-    series, p = joint.series, joint.point.parameters.order[0]
+def alternating_reml(joint: JointEstimate, seasons: Seasons, wander: bool | None = None) -> JointEstimate:
+    """Fit the priors and the inputs' memories with the dynamics. If `wander` is None, the data decide that."""
+    series, p, problem = joint.series, joint.point.parameters.order[0], joint.problem
     quick, every = seasons.candidate_terms(series), seasons.candidate_terms(series, slow=True)
-    widest = joint.mean.terms.plus(Terms().with_parts([one.part for one in every]))
-    if not has_room(widest, joint.problem.anomalies.size * len(series.names) * (1 + bool(series.inputs))):
+    wandering = (
+        wandering_candidates(series, Terms(joint.mean.cycles), seasons.trend, not problem.integrated) if wander else []
+    )
+    widest = joint.mean.terms.with_parts([one.part for one in (*every, *wandering)]).plus(seasons.free_terms(series))
+    roomy = len(widest.names) + _TRIED_TERMS <= terms_with_room(problem.numbers_a_term(p))
+    if wander and not roomy:
+        raise InputError(f"{len(series.times):,} rows are too many for --wander. Average them to a longer step.")
+    if not has_room(widest, problem.anomalies.size * len(series.names) * (1 + bool(series.inputs))):
         return replace(joint, series=replace(series, cautions=(*series.cautions, _TOO_LONG)))
-    if not has_room(widest, joint.problem.numbers_a_term(p)):
-        joint, every = replace(joint, series=series.noted(_NO_SLOW_PARTS)), quick
     try:
-        if quick or series.inputs:
-            joint = joint.iterated(quick, BAR)
+        if quick or wander or series.inputs:
+            joint = joint.iterated([*quick, *wandering], BAR)
+        if not roomy:
+            return replace(joint, series=joint.series.noted(_NO_SLOW_PARTS))
         if len(every) > len(quick):
-            return _with_slow_parts(joint, every)
+            joint = _with_long_cycles(joint, [*every, *wandering])
+        if wander is None and seasons.further_terms and seasons.trend and seasons.bends:
+            joint = _if_plainly_shown(joint, every if _long_cycles(joint.mean, series) else quick)
     except NumericalError:  # at dynamics that are lost to rounding, the mean so far stands
-        pass
+        if wander and not joint.mean.wanders:
+            joint = replace(joint, series=replace(series, cautions=(*series.cautions, _CANNOT_WANDER)))
     return joint

@@ -51,16 +51,20 @@ def _penalised(fit: OrderFit) -> float:
     return (fit.restricted or 0) - fit.parameters
 
 
+def simpler_order(chosen: OrderFit, orders: Sequence[OrderFit]) -> OrderFit | None:
+    """Return the lowest order that does as well as the chosen one, if there is one."""
+    inside = [one for one in orders if one.p <= chosen.p and one.q <= chosen.q and one.parameters < chosen.parameters]
+    # A nat for each parameter and one more is about the likelihood-ratio test at 5%.
+    as_good = [one for one in inside if _penalised(one) > _penalised(chosen) - 1]
+    return min(as_good, key=lambda one: one.parameters, default=None)
+
+
 def simpler_model(chosen: OrderFit, orders: Sequence[OrderFit], parameters: Parameters) -> str | None:
     """Say in one sentence which simpler model does as well as a fit at a boundary; None for any other fit."""
     if not (labels := [label for label in chosen.troubles if label in CAUSES]):
         return None
     causes = " and ".join(CAUSES[label] for label in labels)
-    inside = [one for one in orders if one.p <= chosen.p and one.q <= chosen.q and one.parameters < chosen.parameters]
-    # A nat for each parameter and one more is about the likelihood-ratio test at 5%.
-    as_good = [one for one in inside if _penalised(one) > _penalised(chosen) - 1]
-    simplest = min(as_good, key=lambda one: one.parameters, default=None)
-    if simplest is not None:
+    if (simplest := simpler_order(chosen, orders)) is not None:
         name = f"MCARMA({simplest.p},{simplest.q})" if simplest.q else f"MCAR({simplest.p})"
         flags = f"-p {simplest.p} -q {simplest.q}" if chosen.q else f"-p {simplest.p}"
         return f"The simpler {name} does as well, since {causes}: fit it with {flags}."

@@ -42,6 +42,7 @@ from levycarma.models.core.continuous import Continuous
 from levycarma.models.transform import require_representable
 
 PILOT_ORDER = 4  # of the VAR whose residuals give the pilot σ(t)
+NOISY = "The data look like a signal plus white noise, which shortens the fitted memory. Try --measurement-noise."
 _NOT_WHITE = 1e-3  # the portmanteau p-value below which the fit warns
 
 
@@ -92,7 +93,12 @@ def starting_problem(
     anomalies = replace(series, values=anomalies_from(mean, series))
     volatility = unit_volatility(pilot_volatility(anomalies, seasons, with_priors=True), anomalies.times)[0]
     problem = Problem.of(anomalies, volatility, options.averaged, options.measurement_noise, options.integrated)
-    return problem.with_mean(mean.terms, anomalies.regressors, p, mean.coefficients), series, mean, volatility
+    problem = problem.with_mean(mean.terms, anomalies.regressors, p, mean.coefficients)
+    if options.wander:  # or a slow root would do its work, at an order higher than is needed
+        first = JointEstimate(problem, choose(fit_orders(problem, 1, 0, "quick"), "bic"), mean, series)
+        joint = alternating_reml(first, seasons, True)
+        problem, series, mean = joint.problem, joint.series, joint.mean
+    return problem, series, mean, volatility
 
 
 def _absent_seasons(mean: Seasonality, series: Series, seasons: Seasons) -> list[str]:
@@ -139,7 +145,7 @@ def estimate_exact(
     asked = (candidate for candidate in candidates if candidate.parameters.order == (p, q))
     chosen = choose(candidates, options.select) if options.select else next(asked)
     announce("Fitting the mean with the dynamics")
-    joint = alternating_reml(JointEstimate(problem, chosen, seasonality, series), seasons)
+    joint = alternating_reml(JointEstimate(problem, chosen, seasonality, series), seasons, options.wander)
     place = candidates.index(chosen)
     if joint.problem is not problem or problem.searched(p) is not problem.restricted:
         candidates[place] = refit_by_reml(joint.problem, joint.point, options.effort)
@@ -162,6 +168,10 @@ def with_gls_mean(fit: Fit, problem: Problem, found: GLSResult) -> Fit:
     moves, spreads = (
         basis.coefficients(part, problem.units) for part in (found.coefficients, found.spread.swapaxes(1, 2))
     )
+    # Terms that begin after the data keep their priors.
+    later = np.eye(first.coefficients.size).reshape(-1, *first.coefficients.shape) * basis.sd_after_the_data
+    later = later[later.any(axis=(1, 2))]
+    spreads = np.concatenate([spreads, np.broadcast_to(later, (len(spreads), *later.shape))], axis=1)
     spread, levels = spreads.mean(axis=0), fit.levels + moves[..., 0]
     errors = np.where(spread.any(axis=0), np.linalg.norm(spread, axis=0), first.standard_errors)
     mean = replace(first, coefficients=first.coefficients + moves.mean(axis=0), standard_errors=errors)
@@ -172,25 +182,25 @@ def with_gls_mean(fit: Fit, problem: Problem, found: GLSResult) -> Fit:
 
 
 def _warnings(
-    problem: Problem, chosen: Candidate, orders: Sequence[OrderFit], errors: Parameters, drivers: Drivers
+    problem: Problem, chosen: Candidate, orders: Sequence[OrderFit], errors: Parameters, drivers: Drivers, wanders: bool
 ) -> list[str]:
     """Return what the user should know before trusting this fit, a sentence or two for each matter."""
     simpler = simpler_model(chosen.summary, orders, chosen.parameters)
-    warnings = [simpler] if simpler else []
-    warnings += [text for label, text in troubles(chosen, problem.nyquist, problem.span).items() if label not in CAUSES]
+    # Beside a mean that wanders, white noise and a long memory are both answers, and no faults.
+    plainest = wanders and chosen.summary.p == 1 and not problem.measurement_noise
+    warnings, unsaid = [simpler] if simpler and not plainest else [], [*CAUSES, *["near unit root"] * wanders]
+    warnings += [text for label, text in troubles(chosen, problem.nyquist, problem.span).items() if label not in unsaid]
     if chosen.summary.whiteness < _NOT_WHITE:
         warnings.append(
             "The innovations are correlated, so this model misses some of the dynamics and its intervals may be off."
             " Try a higher p with --select bic, and check with `levycarma verify`."
         )
-    if np.isnan(errors.vector).any() and not simpler:
+    if np.isnan(errors.vector).any() and not (simpler or plainest):
         warnings.append(
             "The likelihood is flat in some direction, so some coefficients are not determined. Lower the order."
         )
     if problem.mean is not None and noise_gain(problem.searched(chosen.summary.p), chosen) > 2 + len(problem.units):
-        warnings.append(
-            "The data look like a signal plus white noise, which shortens the fitted memory. Try --measurement-noise."
-        )
+        warnings.append(NOISY)
     if not problem.regular and np.abs(chosen.parameters.poles.imag).max() > np.pi:
         warnings.append(
             "A period is under twice the typical spacing. If the times follow a rhythm, such as nights, it may be an"
@@ -221,7 +231,7 @@ def fit_at(
     run = objective.run_or_raise(parameters)[0]
     errors, drivers = sandwich_errors(objective, parameters), fit_drivers(problem, parameters, run)
     orders = tuple(other.summary for other in candidates)
-    warnings = _warnings(problem, chosen, orders, errors, drivers)
+    warnings = _warnings(problem, chosen, orders, errors, drivers, bool(first.wanders))
     estimate, errors = problem.in_data_units(parameters), problem.in_data_units(errors)
     diagnostics = ExactDiagnostics(
         loglike=chosen.summary.loglike,

@@ -19,6 +19,7 @@ from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.regression import bartlett_covariance, scaled_inverse
+from levycarma.estimation.shocks import all_but_normal
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.arma import MCARMA
 from levycarma.models.kalman.passes import Pass
@@ -79,7 +80,7 @@ def troubles(point: Candidate, nyquist: float, span: float) -> dict[str, str]:
     if np.abs(parameters.poles).min() * span < 10:
         found["near unit root"] = (
             "The memory is over a tenth of the series' length, so the data may not be stationary."
-            + (" Lower p." if parameters.integrated else " If their level wanders, use --integrated.")
+            + (" Lower p." if parameters.integrated else " If their level wanders, use --wander or --integrated.")
         )
     return found
 
@@ -143,9 +144,7 @@ def _restored(law: FittedNIG, kept: Array) -> NIG:
 
 def _normal_drivers(d: int) -> Drivers:
     """Return all but normal drivers, for data that show too little to tell their laws or to tell them apart."""
-    law = NIG.with_shape(0.0, 0.01)
-    fitted = FittedNIG(law.alpha, law.beta, law.delta, law.mu, np.full((4, 4), np.nan), np.nan, 0, False, True)
-    return Drivers(np.eye(d), (fitted,) * d, np.ones((d, 2)), (law,) * d)
+    return Drivers(np.eye(d), (all_but_normal(),) * d, np.ones((d, 2)), (NIG.with_shape(0.0, 0.01),) * d)
 
 
 def fit_drivers(problem: Problem, parameters: Parameters, run: Pass) -> Drivers:

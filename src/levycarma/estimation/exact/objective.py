@@ -288,14 +288,16 @@ class Objective:
             return None
         return run if np.isfinite(run.loglike) else None
 
-    def run(self, parameters: Parameters, accuracy: float | None = None) -> tuple[Pass, GLSResult] | None:
-        """Filter the data and integrate the mean out, to about `accuracy` nats."""
+    def run(
+        self, parameters: Parameters, accuracy: float | None = None, prior: NormalPrior | None = None
+    ) -> tuple[Pass, GLSResult] | None:
+        """Filter the data and integrate the mean out, to about `accuracy` nats, under any other `prior`."""
         if (noise := self._noise(parameters)) is None:
             return None
         try:
             accuracy = accuracy or max(100 * self.tolerance, 1e-9)
             run = run_pass(parameters.dynamics, self.columns, noise, accuracy, self.tolerance)
-            found = integrate_mean(run, self._count, self.bounds, self.prior)
+            found = integrate_mean(run, self._count, self.bounds, prior or self.prior)
         except DegenerateError:
             return None
         return (run, found) if math.isfinite(found.restricted) else None

@@ -4,7 +4,7 @@ A `Problem` gives the plain and the restricted (REML) `Objective` of a series, s
 back to the data's units.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,7 +48,8 @@ class MeanBasis:
     The free columns come first, are orthogonal, and begin with 1.
 
     The first `slow` of them span the level and the trend, whose errors depend most on the dynamics. The last have a
-    `prior`, which took so many `prior_parameters` from the data.
+    `prior`, which took so many `prior_parameters` from the data; `with_prior` lists their terms. Terms that are zero in
+    all the data are left out, and `sd_after_the_data` (d, terms) has their priors.
     """
 
     design: Array
@@ -57,6 +58,8 @@ class MeanBasis:
     complete: bool
     prior: NormalPrior | None = None
     prior_parameters: int = 0
+    with_prior: Array = field(default_factory=lambda: np.empty(0, int))
+    sd_after_the_data: Array | float = 0.0
 
     @staticmethod
     def of(
@@ -68,7 +71,8 @@ class MeanBasis:
         sd, complete = terms.prior_sd(len(units)) / units[:, None], has_room(terms, numbers_a_term)
         places = np.arange(full.shape[1])
         kept = complete | (places < slow) | (places >= len(places) - terms.outside)
-        free, with_prior = kept & np.isinf(sd[0]), kept & np.isfinite(sd[0])
+        later = np.isfinite(sd[0]) & ~full.any(axis=0)
+        free, with_prior = kept & np.isinf(sd[0]), kept & np.isfinite(sd[0]) & ~later
         change = terms.standardiser(full)[:, free]
         scaled = full @ change
         change = change @ np.linalg.inv(np.linalg.cholesky(scaled.T @ scaled / len(times))).T
@@ -82,7 +86,10 @@ class MeanBasis:
         centres = 0 * sd[:, with_prior] if guess is None else -guess[:, with_prior] / (units[:, None] * sizes)
         prior = NormalPrior(centres.T.ravel(), np.maximum(sd[:, with_prior] / sizes, 1e-7).T.ravel() ** -2.0)
         change = np.hstack([change, shrunk])
-        return MeanBasis(full @ change, change, slow, complete, prior, terms.prior_parameters)
+        after = np.where(later, sd * units[:, None], 0)
+        return MeanBasis(
+            full @ change, change, slow, complete, prior, terms.prior_parameters, places[with_prior], after
+        )
 
     def coefficients(self, found: Array, units: Array) -> Array:
         """Convert coefficients from the likelihood's order (..., terms·d) to (..., d, terms) in the data's units."""

@@ -19,8 +19,6 @@ from levycarma.estimation.mean.shrinkage import (
     CandidateTerm,
     Gram,
     empirical_bayes,
-    evidence,
-    gram_beside,
     prewhitened_gram,
     sample_rows,
     within,
@@ -28,30 +26,7 @@ from levycarma.estimation.mean.shrinkage import (
 from levycarma.estimation.regression import fit_terms, is_determined, standardised_design
 from levycarma.fitted.mean import Cycle, Part, Seasonality, Terms
 
-_RAMPS = 24  # pieces of the random walk that stands for a wandering level
-_SIZES = 1.6 ** np.arange(-8, 7)  # multiples of the bends' prior s.d., over which each marginal likelihood is maximised
 BAR = 2.0  # nats that an optional part must gain; one that is not there does so about once in twenty times
-
-
-def bends_are_smooth(terms: Terms, series: Series, gram: Gram) -> bool:
-    """Return whether the trend's bends have a higher marginal likelihood than a random walk in their place.
-
-    Bends can follow either kind of slow variation. But their latest slope is extended into forecasts, which is harmful
-    if the level only comes and goes.
-    """
-    bends, others = terms.bends, replace(terms, bends=None)
-    assert bends is not None and bends.prior is not None
-    width = (bends.last - bends.first) / _RAMPS
-    hinges = np.column_stack([column for column in bends.columns(series.times) if column.any()])
-    # Scaled so that a level of the bends' size wanders about as far as their trend does.
-    ramps = 3 * width**1.5 * np.clip((series.times[:, None] - bends.first) / width - np.arange(_RAMPS), 0, 1)
-    rivals = gram_beside(others, series, np.hstack([hinges, ramps]), gram)
-    bent = np.arange(hinges.shape[1] + _RAMPS) < hinges.shape[1]
-    smooth, rough = (
-        max(evidence(rivals, size * np.outer(used, bends.prior.sizes).ravel())[0] for size in _SIZES)
-        for used in (bent, ~bent)
-    )
-    return smooth > rough
 
 
 def _within_design(series: Series, terms: Terms) -> Array:
@@ -112,15 +87,16 @@ def _require_distinct(series: Series, terms: Terms) -> None:
 
 def refit_mean(
     mean: Seasonality, series: Series, candidates: Sequence[CandidateTerm], gram_of: Callable[[Series], Gram],
-    window: float | None, bar: float = BAR,
+    window: float | None, bar: float = BAR, keep_trend: bool = True,
 ) -> tuple[Seasonality, Series]:  # fmt: skip
     """Fit the inputs' memories, the priors and the coefficients afresh, by GLS and empirical Bayes.
 
-    `gram_of` gives the `Gram` for any values. Also returns the series with the
-    new responses' columns.
+    `gram_of` gives the `Gram` for any values. Unless `keep_trend`, a candidate takes the free trend's place. Also
+    returns the series with the new responses' columns.
     """
     terms, d = mean.terms, len(series.names)
     free = replace(terms.with_parts([part for part in terms.parts if part.prior is None]), responses=())
+    free = replace(free, trend=free.trend and keep_trend)
     # Taken out first, so that a large level or trend costs no digits.
     start = mean.coefficients[:, : 1 + free.trend]
     values = series.values - Terms(trend=free.trend).design(series.times) @ start.T

@@ -10,7 +10,7 @@ This needs only the Gram matrix of (X, y), so any whitening will do: a Kalman fi
 weights, or the rough autoregression of `prewhitened_gram`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +21,7 @@ from scipy.special import expit
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
 from levycarma.fitted.autoregression import lag_design
-from levycarma.fitted.mean import Part, Prior, Terms
+from levycarma.fitted.mean import Cycle, Modulation, Part, Prior, Terms
 
 # From columns (rows, k) to the Gram matrix of each in each variable in turn, and last the data, with levels taken out.
 Gram = Callable[[Array], Array]
@@ -38,9 +38,9 @@ _BLOCKS, _BLOCK = 100, 1000  # the number and length of the blocks that stand fo
 class CandidateTerm:
     """Describes a part that the mean may take, with `least` to `most` harmonics. With none, it can be left out.
 
-    The hyperprior on its size adds `hyperprior_weight` × log(size) to the log marginal likelihood. The size is then
-    taken as known, and this keeps the part's error about as large as the data allow. The variables numbered in
-    `excluded` go without the part.
+    The hyperprior on its size adds `hyperprior_weight` × log(size) to the log marginal likelihood, which keeps the size
+    about as large as the data allow. With a weight of 1 and `scales` it is a half-Cauchy prior. The variables numbered
+    in `excluded` go without the part.
     """
 
     part: Part
@@ -48,6 +48,7 @@ class CandidateTerm:
     least: int = 0
     hyperprior_weight: float = 0.0
     excluded: tuple[int, ...] = ()
+    scales: Array | None = None
 
 
 def schur_complement(gram: Array, kept: Array, precisions: Array) -> Array:
@@ -88,7 +89,7 @@ class _Priors:
     """
 
     def __init__(self, gram: Array, candidates: Sequence[CandidateTerm], d: int) -> None:
-        self.gram, self.information = gram, np.maximum(gram.diagonal()[:-1], 0)
+        self.information = np.maximum(gram.diagonal()[:-1], 0)
         self.ranks = np.concatenate([one.part.ranks for one in candidates]).repeat(d)
         self.owners = np.concatenate(
             [np.tile(i * d + np.arange(d), len(one.part.ranks)) for i, one in enumerate(candidates)]
@@ -96,6 +97,10 @@ class _Priors:
         self.required = np.repeat([one.least > 0 for one in candidates], d)
         self.used = np.array([j not in one.excluded for one in candidates for j in range(d)])
         self.hyperprior_weights = self.used * np.repeat([one.hyperprior_weight for one in candidates], d)
+        self.scales = np.concatenate([np.full(d, np.inf) if one.scales is None else one.scales for one in candidates])
+        # Columns that begin after the data gain nothing, and would only cost time.
+        self.informed = (self.information > 0) | (self.information.max() == 0)
+        self.gram = gram[np.ix_(*[np.append(self.informed, True)] * 2)]
         # Sizes count in standard errors of the best-determined term, and start high, where the slope is not flat.
         best, seen = np.zeros((2, len(self.used)))
         np.maximum.at(best, self.owners, self.information)
@@ -111,13 +116,19 @@ class _Priors:
         sizes, decays = self.values(vector)
         return sizes[self.owners] * decays[self.owners] ** (self.ranks / 2)
 
+    def _evidence(self, sd: Array) -> tuple[float, Array]:
+        slopes = np.zeros(len(sd))
+        value, slopes[self.informed] = evidence(self.gram, sd[self.informed])
+        return value, slopes
+
     def _loss(self, vector: Array) -> tuple[float, Array]:
         """Return minus the log of the marginal likelihood times the hyperpriors, and its gradient."""
-        (value, slopes), (logs, logits) = evidence(self.gram, self.sd(vector)), vector.reshape(2, -1)
-        size_gradient = np.bincount(self.owners, slopes) + self.hyperprior_weights
+        (value, slopes), (logs, logits) = self._evidence(self.sd(vector)), vector.reshape(2, -1)
+        beyond = (self.values(vector)[0] / self.scales) ** 2
+        size_gradient = np.bincount(self.owners, slopes) + self.hyperprior_weights - 2 * beyond / (1 + beyond)
         decay_gradient = np.bincount(self.owners, slopes * self.ranks / 2) * expit(-logits)
         away = (logits - _DECAY_CENTRE) / _DECAY_SD
-        value += logs @ self.hyperprior_weights - away @ away / 2
+        value += logs @ self.hyperprior_weights - away @ away / 2 - np.log1p(beyond).sum()
         return -max(value, -1e300), -np.append(size_gradient, decay_gradient - away / _DECAY_SD)
 
     def fit(self, bar: float) -> None:
@@ -129,8 +140,8 @@ class _Priors:
             options = {"gtol": 0.03, "ftol": 1e-13, "maxiter": 80}
             self.vector = minimize(self._loss, self.vector, jac=True, bounds=bounds, options=options).x
             sd, optional = self.sd(self.vector), np.flatnonzero(self.used & ~self.required)
-            without = np.array([evidence(self.gram, sd * (self.owners != pair))[0] for pair in optional])
-            gains = evidence(self.gram, sd)[0] - without
+            without = np.array([self._evidence(sd * (self.owners != pair))[0] for pair in optional])
+            gains = self._evidence(sd)[0] - without
             if not (gains < bar).any():
                 return
             self.used[optional[gains <= max(gains.min(), 0.2 * bar)]] = False
@@ -163,6 +174,11 @@ def _with_priors(gram: Array, candidates: Sequence[CandidateTerm], d: int, bar: 
     return parts
 
 
+def _growing(parts: Iterable[Part]) -> int:
+    """Count the terms of those parts whose harmonics may grow."""
+    return sum(len(part.ranks) for part in parts if isinstance(part, Cycle | Modulation))
+
+
 def empirical_bayes(
     terms: Terms,
     candidates: Sequence[CandidateTerm],
@@ -189,7 +205,7 @@ def empirical_bayes(
     )
     kept = [(one, part) for one, part in zip(candidates, parts) if part]
     room = min(_MOST_COEFFICIENTS / d, _MOST_NUMBERS / (len(times) * d * d))
-    if any(part.harmonics > one.part.harmonics for one, part in kept) and sum(len(p.ranks) for _, p in kept) <= room:
+    if any(part.harmonics > one.part.harmonics for one, part in kept) and _growing(p for _, p in kept) <= room:
         # None shrinks yet, or two that overlap could trade harmonics for ever.
         grown = [replace(one, part=max(part, one.part, key=lambda own: own.harmonics)) for one, part in kept]
         return empirical_bayes(terms, grown, times, outside, gram, d, bar)
@@ -203,7 +219,7 @@ def empirical_bayes(
 
 def harmonics_cut_short(terms: Terms, series: Series) -> list[str]:
     """Return a note if the series is so long that its cycles could not take further harmonics."""
-    count, (n, d) = sum(len(part.ranks) for part in terms.parts if part.prior), series.values.shape
+    count, (n, d) = _growing(part for part in terms.parts if part.prior), series.values.shape
     cut = _MOST_COEFFICIENTS / d >= count > _MOST_NUMBERS / (n * d * d)
     return ["At this size no further harmonics are tried. For sharper seasons, give --harmonics."] * cut
 

@@ -25,6 +25,7 @@ from levycarma.fitted.posterior import antithetic_normals, covariance_roots, qua
 MOST_DIMENSIONS = 60  # beyond it, weights are too uneven to help
 _ENOUGH = 250  # the effective sample size at which importance sampling stops
 _FEWEST_KEPT = 40  # the fewest points, valid or effective, to which a proposal is fitted
+_PATIENCE = 2400  # points, after which weights that are still uneven are given up
 _CHAINS = 24  # Metropolis chains, which move side by side
 _SPARE_PAIRS, _MOST_POINTS = 8, 300  # antithetic pairs beyond the quadratic's needs, to test it; and a cap
 _CLEARANCE = 6.0  # s.d. from an edge; nearer to one, a long memory's far tail is heavier than the points can show
@@ -123,13 +124,14 @@ def importance_sample(
     count: int,
     budget: int,
     rng: np.random.Generator,
+    enough: int = _ENOUGH,
 ) -> Sample:
     """Draw `count` points by adaptive importance sampling, starting from a guess at the centre and covariance.
 
     `log_density` takes rows of points, and is −∞ outside its support. It is given about `budget` of them at most, and
     as many again if Metropolis chains have to take over.
     """
-    size = 2 * max(300, 8 * len(centre))
+    size = 2 * max(enough * 6 // 5, 8 * len(centre))
     proposals, tried = [_Proposal(centre, 1.15 * covariance)], _Tried(log_density, len(centre))
     while True:
         tried.add(proposals[-1].draw(rng, size))
@@ -138,10 +140,10 @@ def importance_sample(
         logs = tried.values - np.logaddexp.reduce([proposal.log_density(tried.points) for proposal in proposals])
         weights = _normalised(logs)
         effective, spent = float(1 / (weights**2).sum()), len(logs) + size > budget
-        if effective >= (_FEWEST_KEPT * 2 if spent else _ENOUGH):
+        if effective >= (_FEWEST_KEPT * 2 if spent else enough):
             picks = _systematic_resample(weights, np.argsort(tried.points[:, 0]), count, rng)
             return Sample(tried.points[picks], picks, min(effective, count), "importance sampling")
-        if spent or len(proposals) >= 4 and effective < 10 * len(proposals):
+        if spent or len(logs) >= _PATIENCE and effective < 10 * len(proposals):
             break
         weights = _normalised(logs, max(_FEWEST_KEPT, 4 * len(centre)))
         spread = np.atleast_2d(np.cov(tried.points.T, aweights=weights, ddof=0))

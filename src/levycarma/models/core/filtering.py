@@ -98,6 +98,17 @@ def _by_kalman(process: Continuous, seen: Observation) -> Filtered:
     return Filtered(seen, *marginal, innovations, np.zeros_like(errors), loglike, states)
 
 
+def whitened_columns(process: Process, seen: Observation, design: Array) -> Array:
+    """Return the standardised innovations of each term of a `design` in each variable, and last of the data."""
+    schedule, waves = seen.schedule(seen.sigma(process), process.season)
+    dynamics, noise_variances = (
+        cast(Continuous, process[:1]).dynamics(waves)[0],
+        np.square(seen.noise) + np.zeros(process.d),
+    )
+    run = run_pass(dynamics, Columns.of(schedule, design), noise_variances, _ACCURACY)
+    return np.asarray(run.errors / np.sqrt(run.variances))[:, schedule.rows]
+
+
 def _by_lags(process: Process, seen: Observation) -> Filtered:
     """Filter a VAR by its lags, which needs no Kalman filter where its last p values are known.
 
