@@ -20,6 +20,7 @@ from levycarma.data.tables.reading import as_series
 
 ROWS, LEADS, WINDOWS = 1100, 20, 16
 LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95])
+RIVAL_QUANTILES = ["lo-90", "lo-80", "lo-60", "lo-40", "mean", "hi-40", "hi-60", "hi-80", "hi-90"]
 YEAR, WEEK = (365.25, 4), (7, 3)  # a period and its harmonics
 SERIES = {
     "Stratospheric temperature": ("paper/temp_79_19.txt", {"first_date": "1979-01-01"}, [YEAR]),
@@ -70,8 +71,7 @@ def auto_arima(past, seasons):
     terms = np.column_stack(waves) if waves else None
     model = AutoARIMA().fit(past.interpolate(limit_direction="both").to_numpy(), terms[:ROWS] if waves else None)
     found = model.predict(LEADS, terms[ROWS:] if waves else None, level=[40, 60, 80, 90])
-    keys = ["lo-90", "lo-80", "lo-60", "lo-40", "mean", "hi-40", "hi-60", "hi-80", "hi-90"]
-    return np.array([found[key] for key in keys])
+    return np.array([found[key] for key in RIVAL_QUANTILES])
 
 
 def scored(forecast, later):

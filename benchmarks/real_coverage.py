@@ -1,4 +1,4 @@
-"""Rolling coverage of 90% intervals on real series: `python benchmarks/real_coverage.py FOLDER`.
+"""Rolling coverage of `auto`'s 90% intervals on real series: `python benchmarks/real_coverage.py FOLDER`.
 
 FOLDER is the one that LEVYCARMA_TEST_DATA names. Prints a Markdown table.
 """
@@ -17,37 +17,37 @@ stratosphere = pd.DataFrame(
     {"T": np.loadtxt(folder / "paper/temp_79_19.txt"), "U": np.loadtxt(folder / "paper/u_79_19.txt")}
 )
 CASES = {
-    "Stratosphere, three-year windows": (stratosphere, {"p": 2, "period": 365, "window": 1095, "refits": 24}),
+    "Stratosphere, three-year windows": (stratosphere, {"period": 365, "window": 1095, "refits": 24}),
     "Cabauw, three-year windows": (
         "stations/etmgeg_348.txt",
-        {"p": 2, "q": 1, "columns": ["TG"], "window": 1095, "refits": 24},
+        {"columns": ["TG"], "window": 1095, "refits": 24},
     ),
-    "River flow, `log`, three-year windows": (
+    "River flow, three-year windows": (
         "users/usgs_wildcat.txt",
-        {"p": 2, "q": 1, "missing": ["Eqp", "Ice"], "transform": "log", "window": 1095, "refits": 24},
+        {"missing": ["Eqp", "Ice"], "window": 1095, "refits": 24},
     ),
-    "Treasury yield, `integrated`, 750 rows": (
+    "Treasury yield, 750 rows": (
         "users/DGS10.csv",
-        {"p": 1, "integrated": True, "window": 750, "refits": 24},
+        {"window": 750, "refits": 24},
     ),
-    "Sunspots, `sqrt`": (
+    "Sunspots": (
         "users/SN_y_tot_V2.0.csv",
-        {"p": 2, "q": 1, "columns": ["spots"], "transform": "sqrt", "leads": 10},
+        {"columns": ["spots"], "leads": 10},
     ),
-    "OGLE light curve": ("users/OGLE-LMC-LPV-00007.dat", {"p": 1, "leads": 10}),
+    "OGLE light curve": ("users/OGLE-LMC-LPV-00007.dat", {"leads": 10}),
     "Paris, hourly, 60-day windows": (
         "users/openmeteo_paris.csv",
-        {"p": 2, "q": 1, "window": 1440, "refits": 60, "leads": 24},
+        {"window": 1440, "refits": 60, "leads": 24},
     ),
     "Power prices, 30-day windows": (
         "users/entsoe_prices_2021.csv",
-        {"p": 1, "measurement_noise": True, "window": 2880, "refits": 30},
+        {"window": 2880, "refits": 30},
     ),
 }
 
 warnings.simplefilter("ignore")
 print("| Series | Variable and leads | Coverage | s.e. |\n| --- | --- | --- | --- |")
 for name, (data, options) in CASES.items():
-    for one in levycarma.verify(folder / data if isinstance(data, str) else data, **options).coverages:
+    for one in levycarma.verify(folder / data if isinstance(data, str) else data, "auto", **options).coverages:
         print(f"| {name} | {one.where.removeprefix('for ')} | {one.share:.0%} | {one.se:.0%} |", flush=True)
         name = ""
