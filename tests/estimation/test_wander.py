@@ -180,3 +180,16 @@ def test_the_report_draws_the_level_and_the_season(monthly, tmp_path):
     assert "level, slope and season may wander" in page and "asked for" not in page
     assert (tmp_path / "figures/slow_change.png").exists()
     assert "SF∞" in monthly[0].params.index and "SF∞" not in monthly[0].summary()
+
+
+def test_a_bound_goes_where_the_data_or_their_name_deny_it():
+    y = dated(np.linspace(12, -3, 80) + ou(80, 2, 0.5, 6), "D")
+    assert levycarma.fit(y[:50].rename("air (°C)"), "auto").bounds is None
+    assert band(levycarma.fit(y[:50], "auto", transform="none"), 1, data=y)[1, 0] < -1
+
+
+def test_a_transform_that_auto_chose_cannot_end_a_backtest():
+    y = np.exp(ou(120, 3, 1, 7))
+    y[100] = -0.1
+    assert levycarma.fit(y[:60], "auto").transform
+    assert levycarma.verify(y, "auto", leads=2, refits=1, origins=10).coverages

@@ -39,13 +39,25 @@ _LEAST_PENALTY = 3.0  # nats a parameter; in a short series BIC asks so little t
 _WIDE = 1.5  # the ratio of the largest value to the least, above which the square root need gain nothing
 _LONG_MEMORY = 60  # memory times in a subject's data, below which a unit root is tried
 _LONG = 500  # values, below which the third order is tried only if the second has won
+_SIGNED = re.compile(r"°|deg ?[CF]|celsius|fahrenheit|temperat|anomal|(?<![a-z])temp(?![a-z])", re.IGNORECASE)
 _PERCENT = re.compile(r"%|per ?cent|(?<![a-z])pct(?![a-z])", re.IGNORECASE)
+
+
+def _named_like(pattern: re.Pattern[str], series: Series) -> Array:
+    return np.array([bool(pattern.search(f"{name} {unit}")) for name, unit in zip(series.names, series.units)])
+
+
+def _never_negative(series: Series) -> Array:
+    """Return which variables are bounded by zero. A temperature or an anomaly is not, even if it has not been below."""
+    return np.asarray((np.nanmin(series.values, axis=0) >= 0) & ~_named_like(_SIGNED, series))
 
 
 def _transform(series: Series, seasons: Seasons) -> str | None:
     """Return the transform with the best pilot likelihood, or None if none clearly beats the data's own scale."""
+    if not _never_negative(series).all():
+        return None
     low, high = np.nanmin(series.values), np.nanmax(series.values)
-    kinds = [kind for kind, valid in (("sqrt", low >= 0), ("log", low > 0), ("logit", 0 < low < high < 1)) if valid]
+    kinds = [kind for kind, valid in (("sqrt", True), ("log", low > 0), ("logit", 0 < low < high < 1)) if valid]
     wide = (np.nanmax(series.values, axis=0) > _WIDE * np.nanmin(series.values, axis=0)).all()
     terms = pilot_terms(series, seasons)
     scores = {kind: pilot_loglike(series, terms, fit_transform(kind, series, terms)) for kind in kinds}
@@ -174,8 +186,7 @@ def simpler_choice(fit: Fit, options: dict[str, Any], given: Sequence[str], trie
 
 def with_bounds(fit: Fit, series: Series) -> Fit:
     """Keep the forecasts of data that are never negative from being so, and those of percentages to 100."""
-    positive = np.nanmin(series.values, axis=0) >= 0
-    percent = [bool(_PERCENT.search(f"{name} {unit}")) for name, unit in zip(series.names, series.units)]
-    capped = positive & percent & (np.nanmax(series.values, axis=0) <= 100)
+    positive = _never_negative(series)
+    capped = positive & _named_like(_PERCENT, series) & (np.nanmax(series.values, axis=0) <= 100)
     bounds = np.where([positive, capped], [[0.0], [100.0]], np.nan)
     return replace(fit, model=replace(fit.model, bounds=bounds)) if positive.any() else fit

@@ -168,7 +168,8 @@ def with_signs_checked(fit: Fit, series: Series) -> Fit:
     """Add a warning to a fit without a transform, if data that are never negative have a model that is."""
     positive = np.nanmin(series.values, axis=0) >= 0
     fit = fit.with_metadata(positive=tuple(compress(fit.variables, positive)))
-    if not positive.any() or fit.model.bounds is not None:
+    positive = positive if fit.model.bounds is None else positive & np.isnan(fit.model.bounds[0])
+    if not positive.any():
         return fit
     anomalies = fit.observe(series).values
     spread = np.nanstd(anomalies, axis=0) * fit.reported.volatility(series.times)

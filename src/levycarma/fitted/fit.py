@@ -285,9 +285,14 @@ class Fit:
     def update(self, series: Series) -> "Fit":
         """Run the Kalman filter to the end of a series, and return the fit with its states, and its draws', there.
 
-        The parameters stay as they are, but for a mean that wanders. Only the subjects in the series are kept.
+        The parameters stay as they are, but for a mean that wanders and any bound that the series breaks. Only the
+        subjects in the series are kept.
         """
-        return self.with_newer_mean(series)._with_states(series)
+        fit = self.with_newer_mean(series)._with_states(series)
+        if (bounds := fit.model.bounds) is None or fit.model.transform is not None:
+            return fit
+        broken = [(series.values < bounds[0]).any(axis=0), (series.values > bounds[1]).any(axis=0)]
+        return replace(fit, model=replace(fit.model, bounds=np.where(broken, np.nan, bounds)))
 
     def with_newer_mean(self, series: Series) -> "Fit":
         """Return the fit with a mean that wanders moved by the rows of a series that follow the fitted ones."""

@@ -76,11 +76,15 @@ class Transform:
         return centre, np.sqrt(np.tensordot(weights, (values - centre) ** 2, 1))
 
 
+def outside_domain(kind: str, y: Array) -> Array:
+    """Return which values this kind of transform cannot take."""
+    return np.asarray(y < 0 if kind == "sqrt" else (y <= 0) | ((y >= 1) & (kind == "logit")))
+
+
 def require_domain(kind: str, series: Series) -> None:
     """Refuse a series that has values which this kind of transform cannot take."""
     y = series.values
-    outside = y < 0 if kind == "sqrt" else (y <= 0) | ((y >= 1) & (kind == "logit"))
-    if outside.any():
+    if (outside := outside_domain(kind, y)).any():
         (row, k), (domain, remedy) = np.argwhere(outside)[0], _DOMAINS[kind]
         others = f" ({outside.sum():,} values are outside)" if outside.sum() > 1 else ""
         raise InputError(

@@ -21,6 +21,7 @@ from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.fit import Fit, HoldsFit
 from levycarma.fitted.mean import Seasonality
+from levycarma.fitted.transforms import Transform, outside_domain
 from levycarma.forecasting.ensembles import forecast_from
 from levycarma.forecasting.hindcast import Hindcast, Record, Trial, score_members, score_records
 from levycarma.forecasting.scores import Coverage, coverage, finite_mean, verdict
@@ -209,15 +210,18 @@ def backtest(
     # Each block of origins shares one fit, to the same share of every subject's rows.
     refits = min(whole(plan.refits, "refits"), len(origins))
     blocks = np.array_split(np.argsort(progress[origins], kind="stable"), refits)
+    scale: Transform | None = None
     for number, block in enumerate(blocks, 1):
         announce(f"Fit {number} of {refits}")
-        ahead = place - np.floor(progress[origins[block[0]]] * sizes + 1e-9)[subject]
-        past = series.rows((ahead <= 0) & (ahead > -window))
         try:
-            model = fit(past)
-            found = model.fit
-            mean = (remove_mean(past, seasons) if found.euler else starting_mean(replace(past, inputs=()), seasons))[0]
             for i, origin in zip(block, origins[block]):
+                ahead = place - np.floor(progress[origin] * sizes + 1e-9)[subject]
+                rows = (ahead <= 0) & (ahead > -window)
+                # `auto` must choose again once the data leave the range of the transform that it chose.
+                if i == block[0] or scale and outside_domain(scale.kind, series.values[rows]).any():
+                    found = (model := fit(past := series.rows(rows))).fit
+                    scale = found.model.transform
+                    mean = (remove_mean if found.euler else starting_mean)(replace(past, inputs=()), seasons)[0]
                 k, row = subject[origin], place[origin] + 1
                 one, own = found.subject((series.group_names or [""])[k]), series.group(k)
                 past, future = own.rows(slice(max(row - window, 0), row)), own.rows(slice(row, row + leads))
