@@ -193,3 +193,9 @@ def test_a_transform_that_auto_chose_cannot_end_a_backtest():
     y[100] = -0.1
     assert levycarma.fit(y[:60], "auto").transform
     assert levycarma.verify(y, "auto", leads=2, refits=1, origins=10).coverages
+
+
+def test_a_series_too_long_to_wander_is_fitted_with_a_warning(monkeypatch):
+    monkeypatch.setattr("levycarma.estimation.exact.problem._MOST_MEAN_NUMBERS", 300 * 200)
+    model = levycarma.fit(ou(300, 3, 1, 0), "auto")
+    assert not model.seasonality.wanders and sum("cannot wander" in text for text in model.warnings) == 1

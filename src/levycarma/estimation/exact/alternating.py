@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from levycarma.base.arrays import Array
-from levycarma.base.errors import InputError, NumericalError
+from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
 from levycarma.estimation.exact.optimiser import Candidate, descend
 from levycarma.estimation.exact.orders import choose, fit_orders
@@ -36,6 +36,7 @@ _TOO_LONG = (
     "At this size the seasons and the inputs' memories come from a sample of 100,000 rows and a rough model of the"
     " dynamics. For a joint fit, average the series to a longer step."
 )
+_TOO_LONG_TO_WANDER = "At this size the mean cannot wander. Average the series to a longer step, or use --integrated."
 _CANNOT_WANDER = "The data leave too little noise to fit a mean that wanders, so the trend is a straight line."
 _NO_SLOW_PARTS = "At this size the mean is not tested for slow change."
 
@@ -54,12 +55,18 @@ class JointEstimate:
         """Return the restricted log-likelihood, which compares means that have the same free terms."""
         return self.problem.restricted.loglike(self.point.parameters)
 
+    def cautioned(self, caution: str) -> "JointEstimate":
+        """Return the estimate with a warning for the user, which its series carries to the fit."""
+        return replace(
+            self, series=replace(self.series, cautions=tuple(dict.fromkeys([*self.series.cautions, caution])))
+        )
+
     def _gram(self, series: Series) -> Gram:
         """Return the `Gram` of this series' values, whitened by the Kalman filter of these dynamics."""
         problem, p = self.problem.with_anomalies(series.values), self.point.parameters.order[0]
 
         def gram(design: Array) -> Array:
-            # Bends after the data are zero throughout, and need no pass.
+            # Terms that begin after the data are zero throughout, and need no pass.
             used = (np.abs(design) > 0).any(axis=0)
             columns = np.vstack([np.ones(len(design)), design.T[used]]).T
             columns[np.isnan(columns)] = 0
@@ -125,9 +132,8 @@ def _without_its_long_memory(joint: JointEstimate, candidates: Sequence[Candidat
     mean = refit_mean(joint.mean, series, candidates, gram_of, window)[0]
     start = joint.refit_dynamics(mean, with_responses(joint.series, mean.responses, window))
     order = start.point.parameters.order
-    if (
-        not joint.problem.integrated and start.point.parameters.decay_rate * joint.problem.span < 1
-    ):  # where the likelihood is too flat to leave
+    # From a memory longer than the data, the likelihood is too flat for a local search to leave.
+    if not joint.problem.integrated and start.point.parameters.decay_rate * joint.problem.span < 1:
         fits = [one for one in fit_orders(start.problem, *order, "quick") if one.parameters.order == order]
         start = replace(start, point=choose(fits, "bic"))
     return start if start.loglike > joint.loglike else None
@@ -156,9 +162,9 @@ def alternating_reml(joint: JointEstimate, seasons: Seasons, wander: bool | None
     widest = joint.mean.terms.with_parts([one.part for one in (*every, *wandering)]).plus(seasons.free_terms(series))
     roomy = len(widest.names) + _TRIED_TERMS <= terms_with_room(problem.numbers_a_term(p))
     if wander and not roomy:
-        raise InputError(f"{len(series.times):,} rows are too many for --wander. Average them to a longer step.")
+        return alternating_reml(joint.cautioned(_TOO_LONG_TO_WANDER), seasons, False)
     if not has_room(widest, problem.anomalies.size * len(series.names) * (1 + bool(series.inputs))):
-        return replace(joint, series=replace(series, cautions=(*series.cautions, _TOO_LONG)))
+        return joint.cautioned(_TOO_LONG)
     try:
         if quick or wander or series.inputs:
             joint = joint.iterated([*quick, *wandering], BAR)
@@ -170,5 +176,5 @@ def alternating_reml(joint: JointEstimate, seasons: Seasons, wander: bool | None
             joint = _if_plainly_shown(joint, every if _long_cycles(joint.mean, series) else quick)
     except NumericalError:  # at dynamics that are lost to rounding, the mean so far stands
         if wander and not joint.mean.wanders:
-            joint = replace(joint, series=replace(series, cautions=(*series.cautions, _CANNOT_WANDER)))
+            joint = joint.cautioned(_CANNOT_WANDER)
     return joint
