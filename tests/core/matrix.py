@@ -53,7 +53,7 @@ CASES = {
     "p2 ma pair pivot errors integrated subjects": 15,
     "pair gaps season clustering reversion": 116,
     "p2 ma pair pivot errors prior subjects wander": 23,
-    "irregular gaps noise regressors season clustering reversion zoned wander": 24,
+    "irregular gaps noise regressors season clustering reversion zoned wander": 124,
     "averaged log integrated inputs wander": 25,
     "euler": 17,
     "euler p2 pair gaps season": 418,

@@ -185,7 +185,7 @@ def test_values_without_their_regressors_become_counted_gaps():
     assert list(np.flatnonzero(np.isnan(done.values))) == [4, 5, 9]
     assert "2 values are left out where a regressor ('rain') is missing, the first at 2020-02-06." in done.notes
     with pytest.raises(InputError, match=r"too short.*Fill the regressor in"):
-        checked(replace(series, regressors=np.where(np.arange(N)[:, None] < 40, np.nan, series.regressors)))
+        checked(replace(series, regressors=np.where(np.arange(N)[:, None] < 55, np.nan, series.regressors)))
 
 
 def test_every_source_gives_the_same_regressors(files):

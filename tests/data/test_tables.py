@@ -222,7 +222,7 @@ def test_leap_days_are_kept_unless_the_file_has_none(rng):
     [
         (FRAME.assign(c=3.0)[["c"]], "'c' is constant"),
         (FRAME.assign(c=FRAME.flow * 2 + 1), "'c' is collinear with 'flow'"),
-        (FRAME[:9], "too short"),
+        (FRAME[:6], "too short"),
         (pd.DataFrame(np.ones((40, 21))), "limit is 20"),
     ],
 )
