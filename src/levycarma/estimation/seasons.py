@@ -14,7 +14,7 @@ from levycarma.base.errors import InputError
 from levycarma.data.clock import DAY, SECONDS
 from levycarma.data.series import Series
 from levycarma.estimation.mean.fitting import with_evident_terms
-from levycarma.estimation.mean.shrinkage import CandidateTerm
+from levycarma.estimation.mean.shrinkage import CandidateTerm, resolved_harmonics
 from levycarma.estimation.options import SeasonOptions
 from levycarma.fitted.mean import Cycle, Modulation, MonthDays, Terms, Unseen
 
@@ -58,7 +58,7 @@ class Seasons(SeasonOptions):
         """Return the parts of the mean that have a prior. `slow` adds cycles that are longer than the data."""
         candidates, spanned = [], self.mean(series)
         for cycle in self.mean(series, _PARTLY if slow else ONCE) if self.harmonics is None else ():
-            if not (most := _resolved(cycle.period, series)):
+            if not (most := resolved_harmonics(cycle.period, series)):
                 continue
             least, weight = 0, 0.0
             if cycle in spanned and cycle.harmonics:
@@ -85,7 +85,7 @@ class Seasons(SeasonOptions):
         daily = next((cycle for cycle in cycles if cycle.period == _day(series) and cycle.harmonics), None)
         envelopes, longest = [], max(cycles, key=lambda cycle: cycle.period, default=None)
         weekly = self.period is None and (daily or drifting)
-        if weekly and week and _span(series) >= TWICE * week and (most := min(3, _resolved(week, series))):
+        if weekly and week and _span(series) >= TWICE * week and (most := min(3, resolved_harmonics(week, series))):
             envelopes.append(_cycle(week, 0, series).with_harmonics(most))
             candidates.append(CandidateTerm(envelopes[0], most))
         if longest is None or not (longest := longest.with_harmonics(min(2, longest.harmonics))).harmonics:
@@ -93,7 +93,7 @@ class Seasons(SeasonOptions):
         if daily:
             if longest.period > 30 * daily.period:
                 envelopes.append(longest)
-            most = _resolved(daily.period, series)
+            most = resolved_harmonics(daily.period, series)
             candidates += [
                 CandidateTerm(Modulation(one, daily.with_harmonics(min(2, most))), most) for one in envelopes
             ]
@@ -118,7 +118,7 @@ class Seasons(SeasonOptions):
     def variance_candidates(self, series: Series) -> list[CandidateTerm]:
         """Return the cycles of a likelihood fit's log-variance that have a prior."""
         cycles = self.variance(series, ONCE) if self.variance_harmonics is None else []
-        limits = [min(_MOST_VARIANCE_HARMONICS, _resolved(cycle.period, series)) for cycle in cycles]
+        limits = [min(_MOST_VARIANCE_HARMONICS, resolved_harmonics(cycle.period, series)) for cycle in cycles]
         return [
             CandidateTerm(
                 one.with_harmonics(min(DEFAULT_HARMONICS, most)), most, excluded=_excluded_variables(series, one)
@@ -207,14 +207,6 @@ def _week(series: Series) -> float | None:
 def _most_harmonics(period: float, series: Series) -> int:
     """Count the harmonics strictly below the Nyquist frequency, which least squares can tell apart."""
     return int(np.ceil(period / series.step / 2 - 1e-9)) - 1
-
-
-def _resolved(period: float, series: Series) -> int:
-    """Count the harmonics up to and including the Nyquist frequency.
-
-    Under a prior the last can join too, though its cosine and sine are seen only together.
-    """
-    return int(period / series.step / 2 + 1e-9)
 
 
 def _cycle(period: float, harmonics: int | None, series: Series) -> Cycle:

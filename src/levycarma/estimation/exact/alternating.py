@@ -15,7 +15,7 @@ from levycarma.base.arrays import Array
 from levycarma.base.errors import NumericalError
 from levycarma.data.series import Series
 from levycarma.estimation.exact.optimiser import Candidate, descend
-from levycarma.estimation.exact.orders import choose, fit_orders
+from levycarma.estimation.exact.orders import best_of_order
 from levycarma.estimation.exact.problem import Problem, has_room, terms_with_room
 from levycarma.estimation.exact.search import crosses_nyquist
 from levycarma.estimation.mean.fitting import BAR, anomalies_from, refit_mean
@@ -131,11 +131,9 @@ def _without_its_long_memory(joint: JointEstimate, candidates: Sequence[Candidat
     gram_of, window = partial(prewhitened_gram, residuals=anomalies - slow), joint.problem.window_in_time
     mean = refit_mean(joint.mean, series, candidates, gram_of, window)[0]
     start = joint.refit_dynamics(mean, with_responses(joint.series, mean.responses, window))
-    order = start.point.parameters.order
     # From a memory longer than the data, the likelihood is too flat for a local search to leave.
     if not joint.problem.integrated and start.point.parameters.decay_rate * joint.problem.span < 1:
-        fits = [one for one in fit_orders(start.problem, *order, "quick") if one.parameters.order == order]
-        start = replace(start, point=choose(fits, "bic"))
+        start = replace(start, point=best_of_order(start.problem, *start.point.parameters.order))
     return start if start.loglike > joint.loglike else None
 
 

@@ -21,7 +21,7 @@ from levycarma.estimation.exact.boundaries import CAUSES, simpler_model
 from levycarma.estimation.exact.inference import Drivers, fit_drivers, noise_gain, sandwich_errors, troubles
 from levycarma.estimation.exact.objective import GLSResult
 from levycarma.estimation.exact.optimiser import Candidate
-from levycarma.estimation.exact.orders import choose, fit_orders, refit_by_reml, with_criteria
+from levycarma.estimation.exact.orders import best_of_order, choose, fit_orders, refit_by_reml, with_criteria
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem, refuse_large
 from levycarma.estimation.mean.fitting import anomalies_from, pilot_mean
@@ -95,7 +95,7 @@ def starting_problem(
     problem = Problem.of(anomalies, volatility, options.averaged, options.measurement_noise, options.integrated)
     problem = problem.with_mean(mean.terms, anomalies.regressors, p, mean.coefficients)
     if options.wander:  # or a slow root would do its work, at an order higher than is needed
-        first = JointEstimate(problem, choose(fit_orders(problem, 1, 0, "quick"), "bic"), mean, series)
+        first = JointEstimate(problem, best_of_order(problem, 1, 0), mean, series)
         joint = alternating_reml(first, seasons, True)
         problem, series, mean = joint.problem, joint.series, joint.mean
     return problem, series, mean, volatility
@@ -169,8 +169,9 @@ def with_gls_mean(fit: Fit, problem: Problem, found: GLSResult) -> Fit:
         basis.coefficients(part, problem.units) for part in (found.coefficients, found.spread.swapaxes(1, 2))
     )
     # Terms that begin after the data keep their priors.
-    later = np.eye(first.coefficients.size).reshape(-1, *first.coefficients.shape) * basis.sd_after_the_data
-    later = later[later.any(axis=(1, 2))]
+    sd = np.broadcast_to(basis.sd_after_the_data, first.coefficients.shape)
+    later = np.zeros((np.count_nonzero(sd), *sd.shape))
+    later[np.arange(len(later)), *np.nonzero(sd)] = sd[sd != 0]
     spreads = np.concatenate([spreads, np.broadcast_to(later, (len(spreads), *later.shape))], axis=1)
     spread, levels = spreads.mean(axis=0), fit.levels + moves[..., 0]
     errors = np.where(spread.any(axis=0), np.linalg.norm(spread, axis=0), first.standard_errors)

@@ -65,3 +65,8 @@ def choose(candidates: Sequence[Candidate], criterion: str) -> Candidate:
         candidates,
         key=lambda candidate: ("aliased" in candidate.summary.troubles, getattr(candidate.summary, criterion)),
     )
+
+
+def best_of_order(problem: Problem, p: int, q: int) -> Candidate:
+    """Return the best fit of just this order that a quick search finds."""
+    return choose([one for one in fit_orders(problem, p, q, "quick") if one.parameters.order == (p, q)], "bic")

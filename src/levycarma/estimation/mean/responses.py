@@ -13,7 +13,7 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.compiled import kernel
 from levycarma.data.clock import Clock
-from levycarma.data.inputs import Input, unit_length
+from levycarma.data.inputs import Input, of_subject, unit_length
 from levycarma.data.series import Series
 from levycarma.estimation.mean.shrinkage import Gram, gram_beside
 from levycarma.fitted.mean import Response, Terms
@@ -97,12 +97,9 @@ def _for_all_rows(
     series: Series, responses: Sequence[Response], window: float | None, shifts: Sequence[float] = (0,)
 ) -> Array:
     """Return the `_columns` of every subject, each from its own inputs."""
-    sorted_inputs = series.subjects_inputs
-    inputs = [
-        {one.name: one for one in sorted_inputs[None] + sorted_inputs[name]} for name in series.group_names or [""]
-    ]
-    times = np.split(series.times, series.bounds[1:-1])
-    return _columns([list(own.values()) for own in inputs], responses, series.clock, times, window, shifts)
+    names, times = zip(*series.times_by_group())
+    inputs = [of_subject(series.subjects_inputs, name) for name in names]
+    return _columns(inputs, responses, series.clock, times, window, shifts)
 
 
 def response_columns(

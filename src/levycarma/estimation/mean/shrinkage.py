@@ -51,6 +51,14 @@ class CandidateTerm:
     scales: Array | None = None
 
 
+def resolved_harmonics(period: float, series: Series) -> int:
+    """Count the harmonics up to and including the Nyquist frequency.
+
+    Under a prior the last can join too, though its cosine and sine are seen only together.
+    """
+    return int(period / series.step / 2 + 1e-9)
+
+
 def schur_complement(gram: Array, kept: Array, precisions: Array) -> Array:
     """Return the Gram matrix of the `kept` coefficients and the data, with the others integrated out."""
     kept, both = np.append(kept, True), gram + np.diag(np.append(precisions, 0))

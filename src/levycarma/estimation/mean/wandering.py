@@ -11,7 +11,7 @@ import numpy as np
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
-from levycarma.estimation.mean.shrinkage import CandidateTerm, within
+from levycarma.estimation.mean.shrinkage import CandidateTerm, resolved_harmonics, within
 from levycarma.fitted.mean import Part, Terms, Wander
 
 _PIECES, _SEASON_PIECES = 16, 4
@@ -43,7 +43,7 @@ def wandering_candidates(series: Series, terms: Terms, slope: bool, level: bool)
     wanted = {"trend": slope and not terms.trend, "level": level, "slope": slope}
     parts = [replace(whole, what=what) for what in wanted if wanted[what]]
     for cycle in terms.cycles:
-        periods, resolved = int((whole.last - whole.first) / cycle.period), int(cycle.period / series.step / 2 + 1e-9)
+        periods, resolved = int((whole.last - whole.first) / cycle.period), resolved_harmonics(cycle.period, series)
         # Over a few periods, the drift of a long cycle could not be told from the level's.
         if cycle.harmonics and periods >= (2 if resolved <= _MOST_DRIFTING else _SEASON_PIECES):
             harmonics = max(resolved if resolved <= _MOST_DRIFTING else _FEWEST_DRIFTING, 1)

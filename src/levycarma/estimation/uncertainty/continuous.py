@@ -18,7 +18,7 @@ from levycarma.data.series import Series
 from levycarma.estimation.exact.boundaries import CAUSES, simpler_order
 from levycarma.estimation.exact.objective import GLSResult, Objective
 from levycarma.estimation.exact.optimiser import differences, fisher_information
-from levycarma.estimation.exact.orders import choose, fit_orders, refit_by_reml
+from levycarma.estimation.exact.orders import best_of_order, refit_by_reml
 from levycarma.estimation.exact.parameters import Parameters, parameters_of, waves_of
 from levycarma.estimation.exact.problem import Problem, problem_around
 from levycarma.estimation.exact.search import is_aliased
@@ -316,10 +316,6 @@ def continuous_draws(fit: Fit, series: Series, rng: np.random.Generator) -> Post
         draws = _draws_around(problem.in_standard_units(parameters_of(fit.model)[0]), problem, fit, series, rng)
         if simpler is None or draws.effective >= min(ENOUGH, len(draws) / 2):
             return draws
-    fits = [
-        one
-        for one in fit_orders(problem, simpler.p, simpler.q, "quick")
-        if one.parameters.order == (simpler.p, simpler.q)
-    ]
-    like = refit_by_reml(problem, choose(fits, "bic"), "quick").parameters.with_positive_diagonal()
+    refitted = refit_by_reml(problem, best_of_order(problem, simpler.p, simpler.q), "quick")
+    like = refitted.parameters.with_positive_diagonal()
     return _at_the_fitted_order(_draws_around(like, problem, fit, series, rng), fit, rng)

@@ -31,9 +31,10 @@ class PriorSizes:
         owners = np.full((len(terms.names), d), -1)  # -1 stands for a prior that is taken as known
         for part, place in zip(terms.parts, terms.places):
             if part.prior and np.isin(basis.with_prior, np.r_[place]).any():
+                scales = size_scales(part, series)
                 for k in np.flatnonzero(part.prior.sizes):
                     owners[place, k] = len(estimates)
-                    estimates.append(part.prior.sizes[k] / size_scales(part, series)[k])
+                    estimates.append(part.prior.sizes[k] / scales[k])
         self.owners, self.estimates, self.basis = owners, np.array(estimates), basis
         self.centre = ndtri(np.arctan(self.estimates) * 2 / np.pi)
 
