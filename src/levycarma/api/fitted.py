@@ -71,7 +71,9 @@ class FittedModel:
     volatility : callable
         The volatility σ at an array of model times, with shape (n, d).
     drivers : tuple of NIG
-        The law of each independent component of the driving process over one step.
+        The law of each independent component of the driving process over one step, or the nearest NIG law to it.
+    driver_laws : tuple of Driver
+        The process that drives each component, in the family that `driver` chose. It has variance 1 per time unit.
     noise : Noise
         The covariance of the scaled residuals, and an NIG law with a goodness-of-fit test for each variable.
     start, step : float
@@ -98,7 +100,7 @@ class FittedModel:
         The `version` that made the fit, its `options`, and the SHA-256 of its `inputs`. Older files have none.
     data : Series or None
         The fitted series, on the fitted scale. A model file does not keep it; see `with_data`.
-    uncertainty, layout, excerpt, reading, cautions, positive, bounds
+    uncertainty, layout, excerpt, reading, cautions, positive, bounds, wild_values
         Records that forecasts and the model file need. See "The model file" in docs/api.md.
     """
 
@@ -349,7 +351,7 @@ class FittedModel:
     def simulate(
         self, n: int | None = None, paths: int = 1, seed: Seed = None, *, regressors: Any = None, inputs: Any = None
     ) -> "xr.Dataset":
-        """Simulate new series like the fitted one, with its mean, volatility and NIG shocks.
+        """Simulate new series like the fitted one, with its mean, volatility and drivers.
 
         The parameters are held at their estimates. Paths start in the stationary law, or at the first observed value
         if the memory is over a quarter of the data's length. To go on from the last observation, use `forecast`.

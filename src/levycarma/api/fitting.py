@@ -109,10 +109,12 @@ def fit(
     rows: int | tuple[int, int | None] | None = None,
     widths: Sequence[int] | None = None,
     wander: bool | None = None,
+    driver: str = "nig",
+    robust: bool = False,
 ) -> FittedModel:
     """Fit a continuous-time ARMA model, with a trend and seasons, to one or several time series.
 
-    The model is a mean Λ(t) plus an MCARMA(p, q) process, whose shocks have normal inverse Gaussian (NIG) laws and a
+    The model is a mean Λ(t) plus an MCARMA(p, q) process, whose shocks have the laws of a Lévy `driver` and a
     size σ(t) that may follow the season. The times may be irregular, and values may be missing. `inspect` shows how
     the data would be read. Wherever a column is asked for, give its name or its position, counted from 1.
 

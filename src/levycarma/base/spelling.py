@@ -8,13 +8,13 @@ from collections.abc import Iterator
 
 # In the environment, so that worker processes follow their parent.
 _COMMAND_LINE = "LEVYCARMA_NAME_FLAGS"
-SWITCHES = ("averaged", "measurement-noise", "integrated", "weighted", "clustering", "wander")
+SWITCHES = ("averaged", "measurement-noise", "integrated", "weighted", "clustering", "wander", "robust")
 LISTS = ("columns", "errors", "regressors", "inputs", "ignore", "rows", "widths")
 VALUES = (
     *("method", "start", "end", "ks-replicates", "transform", "select", "effort", "seasonal-reversion", "period"),
     *("harmonics", "variance-harmonics", "mean-cycles", "time", "date-order", "decimal", "missing", "encoding"),
     *("sheet", "first-date", "calendar", "timezone", "where", "pivot", "by", "each", "split", "data"),
-    *("time-format", "header"),
+    *("time-format", "header", "driver"),
 )
 _ORDER = re.compile(r"(?<!\S)-([pq]) (\d+|auto)\b(?=( -)?)")
 _FLAG = re.compile(

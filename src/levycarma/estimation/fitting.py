@@ -22,6 +22,7 @@ from levycarma.data.schema import on_scale
 from levycarma.data.series import Series
 from levycarma.data.tables.alignment import with_inputs_for_means
 from levycarma.estimation.automatic import as_flags, chosen_options, on_what_rows, simpler_choice, with_bounds
+from levycarma.estimation.drivers import with_drivers
 from levycarma.estimation.euler import estimate_euler, in_data_units
 from levycarma.estimation.exact.fitting import estimate_exact
 from levycarma.estimation.extensions import require_extensible, with_extension
@@ -96,11 +97,11 @@ def _fit_as_told(
     else:
         fit = estimate_exact(series, wanted.p, wanted.q, seasons, exact, announce)
     series = with_responses(series, fit.model.mean.responses, fit.model.window)
-    fit = finish(with_extension(fit, series, seasons, extensions), series, replicates)
+    fit = finish(with_extension(fit, series, seasons, extensions), series, replicates, wanted.driver)
 
     # Say where the model rests on no data, or suits the data's scale badly.
     fit = with_limits_of_the_mean(fit, series)
-    fit = with_bounds(fit, given) if bounded else fit
+    fit = with_bounds(fit, given) if bounded or fit.model.process.only_rises else fit
     return on_the_datas_scale(fit, transform, given) if transform else with_signs_checked(fit, series), series
 
 
@@ -109,11 +110,15 @@ def fit_euler(
 ) -> Fit:
     """Fit by the paper's method alone, in the paper's units, as the study does."""
     series = checked(series)
-    return finish(estimate_euler(series, p, seasons, layout, ks_replicates), series)
+    return finish(estimate_euler(series, p, seasons, layout, ks_replicates), series, driver=None)
 
 
-def finish(fit: Fit, series: Series, ks_replicates: int = 0) -> Fit:
-    """Add what follows from the final model: its residuals' laws, and each subject's last state and last rows."""
+def finish(fit: Fit, series: Series, ks_replicates: int = 0, driver: str | None = "nig") -> Fit:
+    """Add what follows from the final model: the laws of its drivers and residuals, and each subject's last state.
+
+    Without a `driver`, the laws stay as the estimate left them.
+    """
+    fit = with_drivers(fit, series, driver) if driver else fit
     if fit.diagnostics.noise is UNKNOWN_NOISE:  # the paper's method has needed them already, for β
         noise = fit_noise(standardised_residuals(fit, series), ks_replicates)
         fit = replace(fit, diagnostics=replace(fit.diagnostics, noise=noise))

@@ -21,7 +21,7 @@ class ModelOptions:
         2,
         int,
         "The autoregressive order. With auto, the data choose p and whichever of q, the transform, measurement"
-        " noise and clustering you leave open, and the mean may wander.",
+        " noise, clustering, the driver and robust fitting you leave open, and the mean may wander.",
         words=("auto",),
     )
     q: int = option(0, int, "The moving-average order, which must be below p.")
@@ -44,6 +44,16 @@ class ModelOptions:
         str,
         "Fit the data on this scale. Forecasts and simulations come back on the data's own.",
         choices=("log", "sqrt", "boxcox", "logit", "none"),
+    )
+    driver: str = option(
+        "nig",
+        str,
+        "The family of the shocks: nig is normal inverse Gaussian; jumps is Brownian motion plus compound Poisson"
+        " jumps; gamma only rises; auto chooses by BIC.",
+        choices=("nig", "jumps", "gamma", "normal", "auto"),
+    )
+    robust: bool = option(
+        False, bool, "Fit again with wild readings as gaps, and with steps in the level as terms of the mean."
     )
 
     def __post_init__(self) -> None:
@@ -138,7 +148,7 @@ FIT_OPTIONS = {
 }
 
 
-CHOSEN = ("q", "transform", "integrated", "measurement_noise", "clustering", "wander")
+CHOSEN = ("q", "transform", "integrated", "measurement_noise", "clustering", "wander", "driver", "robust")
 P = ParamSpec("P")
 T = TypeVar("T")
 

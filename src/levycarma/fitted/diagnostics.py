@@ -153,6 +153,17 @@ class ExtensionGain:
     no_cycle: Cycle | None = None
 
 
+@dataclass(frozen=True)
+class Outlier:
+    """Describes a wild "reading" or a "step" in the level, at a model time and with its size on the fitted scale."""
+
+    time: float
+    variable: str
+    kind: str
+    size: float
+    subject: str = ""
+
+
 class Unextended(NamedTuple):
     """Holds the dynamics before an extension, where tables and the model file report those in its place.
 
@@ -173,6 +184,7 @@ class Diagnostics(ABC):
     warnings: tuple[str, ...] = ()
     extended: ExtensionGain | None = None
     unextended: Unextended | None = None
+    wild_values: tuple[Outlier, ...] = ()
 
     @abstractmethod
     def of_a_draw(self, estimate: Process, drawn: Process) -> Self:

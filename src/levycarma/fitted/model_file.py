@@ -23,7 +23,7 @@ from levycarma.models.transform import to_continuous
 
 FORMAT_VERSION = 4
 # The keys, at any depth, that a file of each version may lack because a later one added them.
-_ADDED_AFTER_3 = {"for_means", "month_days", "wanders"}
+_ADDED_AFTER_3 = {"for_means", "month_days", "wanders", "steps", "wild_values"}
 _ADDED_AFTER_2 = _ADDED_AFTER_3 | {
     "inputs",
     "unseen",

@@ -27,6 +27,7 @@ from levycarma.fitted.diagnostics import (
     Noise,
     OrderCriteria,
     OrderFit,
+    Outlier,
     Unextended,
     VARFit,
 )
@@ -215,6 +216,7 @@ class ModelRecord:
     inputs: tuple[Input, ...] = ()
     provenance: dict[str, Any] | None = None
     bounds: Array | None = None
+    wild_values: tuple[Outlier, ...] = ()
 
     @staticmethod
     def of(fit: Fit) -> "ModelRecord":
@@ -243,7 +245,8 @@ class ModelRecord:
             method=fit.method, loglike=diagnostics.loglike, noise=diagnostics.noise, notes=fit.notes,
             cautions=fit.cautions, time=asdict(fit.clock), step=fit.step, mcarma=reported.mcarma,
             volatility=reported.volatility, drivers=reported.drivers, seasonality=model.mean, transform=model.transform,
-            integrated=model.process.integrated, uncertainty=fit.uncertainty, bounds=model.bounds, **keys,
+            integrated=model.process.integrated, uncertainty=fit.uncertainty, bounds=model.bounds,
+            wild_values=diagnostics.wild_values, **keys,
         )  # fmt: skip
 
     def to_fit(self) -> Fit:

@@ -28,6 +28,7 @@ class Driver(ABC):
 
     mean: float
     variance: float
+    only_rises = False  # but for a steady drift, which makes it a subordinator
 
     @abstractmethod
     def increments(self, rng: np.random.Generator, h: float, count: int) -> Array:

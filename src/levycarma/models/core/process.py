@@ -163,6 +163,11 @@ class Process(ABC):
         return not all(isinstance(driver, Brownian) for driver in self.drivers)
 
     @property
+    def only_rises(self) -> bool:
+        """Return whether no driver ever falls but by its steady drift, so that paths have a floor."""
+        return all(driver.only_rises for driver in self.drivers)
+
+    @property
     def _has_volatility(self) -> bool:
         # A fitted σ(t) knows whether it is 1 at all times, which opens the filter's fast paths.
         return self.volatility is not None and not getattr(self.volatility, "is_one", False)
