@@ -27,7 +27,7 @@ def main(job: Any) -> None:
     fit = in_data_units(fit) if job.params.own else fit
     series = read_series(job.input.daily)
     fit = fit.with_metadata(provenance=of_a_model(job.params.options, read_json(job.input.checksums)))
-    model_file.write(job.output[0], with_uncertainty(finish(fit, series), series))
+    model_file.write(job.output[0], with_uncertainty(finish(fit, series, driver=None), series))
 
 
 if __name__ == "__main__":

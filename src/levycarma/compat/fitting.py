@@ -114,7 +114,7 @@ def assemble(
 ) -> Fit:  # fmt: skip
     """Join the stages of the paper's method. `mcar` follows from `var`."""
     series = replace(anomalies, values=anomalies.values + seasonality(anomalies.times))
-    return finish(join_stages(anomalies, seasonality, var, criteria, volatility, noise, mixing), series)
+    return finish(join_stages(anomalies, seasonality, var, criteria, volatility, noise, mixing), series, driver=None)
 
 
 def estimate_of(model: Any) -> Parameters:

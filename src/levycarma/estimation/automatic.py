@@ -37,6 +37,7 @@ _HIGHEST_VAR = 10
 _TRANSFORM_BAR = 5.0  # nats that a transform must gain
 _LEAST_PENALTY = 3.0  # nats a parameter; in a short series BIC asks so little that chance often pays it
 _WIDE = 1.5  # the ratio of the largest value to the least, above which the square root need gain nothing
+_OFTEN, _FEW = 0.05, 5  # the share of zeros, and the median, of small counts
 _LONG_MEMORY = 60  # memory times in a subject's data, below which a unit root is tried
 _LONG = 500  # values, below which the third order is tried only if the second has won
 _SIGNED = re.compile(r"°|deg ?[CF]|celsius|fahrenheit|temperat|anomal|(?<![a-z])temp(?![a-z])", re.IGNORECASE)
@@ -52,9 +53,18 @@ def _never_negative(series: Series) -> Array:
     return np.asarray((np.nanmin(series.values, axis=0) >= 0) & ~_named_like(_SIGNED, series))
 
 
+def _has_small_counts(series: Series) -> bool:
+    """Return whether a variable counts so few events that it is often zero. Any transform puts its zeros far off."""
+    values = series.values
+    whole_numbers = ((values == np.rint(values)) | np.isnan(values)).all(axis=0)
+    return bool(
+        (whole_numbers & (np.nanquantile(values, _OFTEN, axis=0) == 0) & (np.nanmedian(values, axis=0) < _FEW)).any()
+    )
+
+
 def _transform(series: Series, seasons: Seasons) -> str | None:
     """Return the transform with the best pilot likelihood, or None if none clearly beats the data's own scale."""
-    if not _never_negative(series).all():
+    if not _never_negative(series).all() or _has_small_counts(series):
         return None
     low, high = np.nanmin(series.values), np.nanmax(series.values)
     kinds = [kind for kind, valid in (("sqrt", True), ("log", low > 0), ("logit", 0 < low < high < 1)) if valid]
@@ -146,7 +156,7 @@ def chosen_options(series: Series, options: dict[str, Any]) -> dict[str, Any]:
         latest = series.rows(slice(np.flatnonzero(series.observed)[-_LATEST_ROWS], None))
         series = latest if (np.isfinite(latest.values).mean(axis=0) > 0.1).all() else series
     choose = _euler if model.method == "euler" else _exact
-    return choose(series, seasons, options, given) | {"transform": kind} | given
+    return choose(series, seasons, options, given) | {"transform": kind, "driver": "auto"} | given
 
 
 def on_what_rows(series: Series) -> list[str]:

@@ -1,9 +1,134 @@
-"""The laws of a fitted model's drivers."""
+"""Chooses and fits the law of each driver of a finished model, from its recovered increments.
 
+Any family is fitted by `Deconvolution`, and "auto" takes the best by BIC. The NIG law also has a density in closed
+form. Its likelihood serves where the increments have no normal remainder to take out, unless it has collapsed on a
+spike, which shows in tails far heavier than the sample's.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from levycarma.base.arrays import Array
 from levycarma.data.series import Series
+from levycarma.estimation.deconvolution import Deconvolution, Estimate
+from levycarma.estimation.increments import dependence_cautions, kernels, recovered_increments
 from levycarma.fitted.fit import Fit
+from levycarma.fitted.model import Interval
+from levycarma.fitted.posterior import antithetic_normals, covariance_roots
+from levycarma.levy.drivers import Brownian, shared_if_normal, unit_drivers
+from levycarma.levy.families import families
+from levycarma.levy.jumps import DriverLaw, Gamma, JumpDiffusion
+from levycarma.levy.nig import NIG, FittedNIG
+
+_NORMAL = NIG.with_shape(0.0, 0.01)
+_WIDE = 1.0  # a bandwidth that hides a spike, so that mostly the cumulants count
+_LITTLE_NOISE = 0.05  # the share of an increment's variance
+_PLAINLY_WORSE = 10.0  # nats
+_DRAWS = 400
+
+
+class _Found(NamedTuple):
+    """Holds a driver's `nearest` NIG law over a step, and the `driver` itself if it is of another family."""
+
+    nearest: NIG
+    driver: DriverLaw | None = None
+    estimate: Estimate | None = None
+    caution: str = ""
+
+
+def _nearest(driver: DriverLaw) -> NIG:
+    return NIG.with_shape(driver.skewness, max(driver.excess_kurtosis, _NORMAL.excess_kurtosis))
+
+
+def _retention(kernel: Array, parts: int) -> Array:
+    """Return the shares of a driver's variance, skewness and excess kurtosis that its recovered increments keep."""
+    return np.array([(kernel**n).sum(axis=-1) / parts for n in (2, 3, 4)]).T
+
+
+def _as_nig(z: Array, law: FittedNIG, kernel: Array, parts: int) -> _Found:
+    """Fit an NIG driver to increments whose own best NIG `law` is known."""
+    if law.gaussian_limit:  # its fitted shape is noise
+        return _Found(_NORMAL)
+    (signal, *kept), sample = _retention(kernel, parts), max(np.mean(z**4) - 3, 0)
+    collapsed = law.excess_kurtosis > 1.5 * sample + 1
+    if signal > 1 - _LITTLE_NOISE and not collapsed:
+        return _Found(NIG.with_shape(*[law.skewness, law.excess_kurtosis] / np.maximum(kept, 0.1)))
+    found = Deconvolution(z, kernel, parts, _WIDE).estimate(*families("nig", sample / max(kept[1], 0.01)))
+    caution = (
+        "suit no NIG law, whose likelihood collapses on a spike or a floor in them. It is fitted to their tails instead."
+        " Try --driver auto."
+    )
+    plain = law.excess_kurtosis > 3 * sample + 3
+    return _Found(_nearest(found.family.driver(found.point, 1.0)), caution=caution if plain else "")
+
+
+def _of_any_family(z: Array, law: FittedNIG, kernel: Array, parts: int, name: str, step: float) -> _Found:
+    """Fit the best driver of the family of this `name`, and compare it with the NIG law."""
+    if law.gaussian_limit and name != "gamma":
+        return _Found(_NORMAL, Brownian())
+    problem, kurtosis = Deconvolution(z, kernel, parts), (np.mean(z**4) - 3) / max(_retention(kernel, parts)[2], 0.01)
+    best = max(map(problem.estimate, families(name, kurtosis)), key=lambda one: one.score)
+    if (driver := best.family.driver(best.point, step)).kind == "nig":
+        return _as_nig(z, law, kernel, parts)._replace(caution="")
+    worse = name != "auto" and problem.estimate(*families("nig", kurtosis)).score > best.score + _PLAINLY_WORSE
+    caution = f"do not suit the {name} driver, so its tails are off: an NIG law fits far better. Try --driver auto."
+    estimate = problem.with_covariance(best) if len(best.point) else None
+    return _Found(_nearest(best.family.driver(best.point, 1.0)), driver, estimate, caution if worse else "")
+
+
+def _described(driver: DriverLaw, scale: float) -> dict[str, float]:
+    """Return what `params` shows of a driver. Its jumps are `scale` times as large in the data."""
+    if isinstance(driver, Gamma):
+        return {"jump rate": driver.rate, "jump size": scale * driver.size}
+    assert isinstance(driver, JumpDiffusion)
+    rate = sum(driver.rates)
+    rows = {"jump rate": rate, "jump size": scale * np.dot(driver.rates, driver.sizes) / rate}
+    rows |= {"share of jumps up": driver.rates[0] / rate} if all(driver.rates) else {}
+    return rows | ({"Brownian share": driver.diffusion} if driver.diffusion else {})
+
+
+def _intervals(found: Estimate, step: float, scale: float, prefix: str) -> list[Interval]:
+    """Return the jumps' rate and size with 95% intervals, from draws of the estimate and of the increments' s.d."""
+    size = len(found.covariance)
+    shifts = antithetic_normals(np.random.default_rng(0), _DRAWS, size) @ covariance_roots(found.covariance).T
+    rows = [
+        _described(found.family.driver(found.point + shift[:-1], step), scale * np.exp(shift[-1]))
+        for shift in np.clip(np.vstack([np.zeros(size), shifts]), -20, 20)
+    ]
+    values = np.array([list(row.values()) for row in rows])
+    low, lower, upper, high = np.quantile(values[1:], [0.025, 0.1587, 0.8413, 0.975], axis=0)
+    columns = np.array([values[0], (upper - lower) / 2, low, high]).T.tolist()
+    return [Interval(f"{prefix} {name}", *numbers) for name, numbers in zip(rows[0], columns)]
 
 
 def with_drivers(fit: Fit, series: Series, family: str) -> Fit:
-    """Return the fit with drivers of this family."""
-    return fit
+    """Return the fit with drivers of this family, and with cautions where the data do not suit them."""
+    model, step, diagnostics = fit.model, fit.step, fit.diagnostics
+    laws = fit.exact.recovered if fit.exact else fit.euler.mixing.drivers if fit.euler else ()
+    if not laws[0].observations or family == "nig" and all(law.gaussian_limit for law in laws):
+        return fit
+    z, (traced, parts) = recovered_increments(model, seen := fit.observe(series)), kernels(model, seen)
+    if diagnostics.extended:  # clustering explains a part of the tails that the plain model's drivers had
+        laws = tuple(map(NIG.fit, z.T))
+    found = [
+        _as_nig(*own, parts) if family == "nig" else _of_any_family(*own, parts, family, step)
+        for own in zip(z.T, laws, traced)
+    ]
+    if fit.exact:
+        diagnostics = replace(fit.exact, recovered=laws, retention=_retention(traced, parts)[:, 1:])
+    elif family == "nig":  # the paper's method has fitted these laws already
+        found = [one if one.caution else _Found(law) for one, law in zip(found, model.drivers)]
+
+    nearest, intervals, cautions = tuple(one.nearest for one in found), [], list(dependence_cautions(model, z))
+    drivers = unit_drivers(nearest, step)
+    for k, one in enumerate(found):
+        name = f"driver {k + 1}" if len(found) > 1 else "driver"
+        drivers[k] = one.driver or drivers[k]
+        intervals += _intervals(one.estimate, step, abs(model.mcarma.ma[0, k, k]), name) if one.estimate else []
+        cautions += [f"The shocks{f' of {name}' * (len(found) > 1)} {one.caution}"] * bool(one.caution)
+    model = replace(
+        model.with_process(drivers=shared_if_normal(drivers)), drivers=nearest, jump_estimates=tuple(intervals)
+    )
+    return replace(fit, model=model, diagnostics=diagnostics, cautions=(*fit.cautions, *cautions))

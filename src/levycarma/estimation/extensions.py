@@ -28,8 +28,6 @@ from levycarma.fitted.mean import Cycle
 from levycarma.fitted.model import Model
 from levycarma.fitted.views import as_regression
 from levycarma.fitted.volatility import unit_volatility
-from levycarma.levy.drivers import unit_drivers
-from levycarma.levy.nig import NIG
 from levycarma.models.core.filtering import Filtered, filter_process, variance_factors
 from levycarma.models.core.process import Clustering, Season
 
@@ -52,19 +50,6 @@ def fit_continuous_garch(squares: Array, gaps: Array) -> Clustering:
     start = np.append(np.full(d, np.log(0.1)), 0.1 * np.eye(d))
     bounds = [(np.log(1e-3), np.log(5.0))] * d + [(0.0, 0.9)] * d * d
     return at(minimize(objective, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-8}).x)
-
-
-def _with_thinner_tails(laws: tuple[NIG, ...], before: Array, after: Array) -> tuple[NIG, ...]:
-    """Return the drivers' laws, less the share of their excess kurtosis that the extensions now explain.
-
-    `before` and `after` are the standardised innovations without and with the extensions.
-    """
-    centred = (z - np.nanmean(z, axis=0) for z in (after, before))
-    kurtoses = (np.maximum(np.nanmean(z**4, axis=0) / np.nanmean(z**2, axis=0) ** 2 - 3, 0.05) for z in centred)
-    shares = np.clip(np.divide(*kurtoses), 0.05, 1)
-    return tuple(
-        NIG.with_shape(law.skewness * np.sqrt(share), law.excess_kurtosis * share) for law, share in zip(laws, shares)
-    )
 
 
 def _with_zero_waves(model: Model, cycle: Cycle | None) -> Model:
@@ -126,8 +111,6 @@ def _extend_continuous(
             volatility, sizes = unit_volatility(fit_variance(series.times, errors, cycles, cycle), series.times)
             best = replace(best, factor=sizes[:, None] * best.factor)
             run = filtered(model := _with_dynamics(model, best, rotation).with_process(volatility=volatility), run)
-    drivers = _with_thinner_tails(model.drivers, first.standardised, run.standardised)
-    model = replace(model.with_process(drivers=unit_drivers(drivers, fit.step)), drivers=drivers)
     count = len(waves_of(best)[0]) * (best.free_ar.size + best.ma.size) + (d * (d + 1) if clustering else 0)
     return model, ExtensionGain((run.loglike - first.loglike) / fit.observations, count, converged)
 

@@ -27,6 +27,7 @@ _POWERS = np.linspace(0, 1.5, 31)  # a negative one would bound the transformed 
 
 
 _PILOT_ROWS = 50_000  # only the latest so many enter the pilot regression, for speed
+_FEWEST_RISES = 12  # without a fall, that show a running total
 NOTABLE_SHARE = 0.005  # the probability of negative values that earns a warning
 
 
@@ -104,7 +105,7 @@ def negative_warning(names: list[str], what: str) -> str:
 def _tail_cautions(fit: Fit, transform: Transform) -> tuple[str, ...]:
     """Return cautions about the upper tail.
 
-    An NIG law has exponential tails, so its exponential may have no variance, or no mean.
+    An NIG law has exponential tails, so its exponential may have no variance, or no mean. Clustering scales them up.
     """
     boxcox, reported = transform.kind == "boxcox", fit.reported
     logs = transform.powers == 0 if boxcox else np.bool_(transform.kind == "log")
@@ -117,7 +118,9 @@ def _tail_cautions(fit: Fit, transform: Transform) -> tuple[str, ...]:
     sizes = np.sqrt(fit.step) * reported.volatility(fit.times[:100_000]).max(axis=0)
     if boxcox:
         sizes /= transform.scales
-    rates = np.array([[law.alpha - law.beta, -law.alpha - law.beta] for law in reported.drivers]).T
+    if (clustering := fit.model.process.clustering) is not None:  # a storm: three shocks of 3 s.d. in a row
+        sizes *= (1 + 8 * clustering.reaction.sum(axis=1)) ** 1.5
+    rates = np.array([[law.alpha - law.beta, -law.alpha - law.beta] for law in fit.model.drivers]).T
     reach = (responses[:, :, None] / rates).max(axis=(0, 2, 3)) * sizes  # moments exist below its inverse
     if not (names := list(compress(fit.variables, logs & (reach > 0.5)))):
         return ()
@@ -125,6 +128,21 @@ def _tail_cautions(fit: Fit, transform: Transform) -> tuple[str, ...]:
         f"On the data's scale the model's upper tail for {some(names)} is so heavy that rare huge values rule its means"
         " and simulations. Read the quantiles, or use --transform sqrt.",
     )
+
+
+def _running_total_cautions(series: Series) -> tuple[str, ...]:
+    """Return a caution about variables that never fall. Forecasts of any linear model can."""
+    names = []
+    for name, column in zip(series.names, series.values.T):
+        changes = np.diff(column[seen := np.isfinite(column)])[np.isfinite(series.rows(seen).gaps)]
+        # A steady rise with little scatter never falls either, and nor do its forecasts.
+        if (changes > 0).sum() >= _FEWEST_RISES and changes.min() >= 0 and changes.mean() < 3 * changes.std():
+            names.append(name)
+    caution = (
+        f"The values of {some(names)} never fall, like a running total, but the model's forecasts can. Fit the"
+        " increments instead, and add their forecasts up with `total`."
+    )
+    return (caution,) if names else ()
 
 
 def on_the_datas_scale(fit: Fit, transform: Transform, series: Series) -> Fit:
@@ -159,7 +177,7 @@ def on_the_datas_scale(fit: Fit, transform: Transform, series: Series) -> Fit:
         model=replace(fit.model, transform=transform),
         metadata=replace(fit.metadata, units=series.units),
         diagnostics=replace(found, loglike=found.loglike + jacobian),
-        cautions=fit.cautions + _tail_cautions(fit, transform),
+        cautions=fit.cautions + _tail_cautions(fit, transform) + _running_total_cautions(series),
         notes=(*fit.notes, note),
     )
 
@@ -168,6 +186,7 @@ def with_signs_checked(fit: Fit, series: Series) -> Fit:
     """Add a warning to a fit without a transform, if data that are never negative have a model that is."""
     positive = np.nanmin(series.values, axis=0) >= 0
     fit = fit.with_metadata(positive=tuple(compress(fit.variables, positive)))
+    fit = replace(fit, cautions=fit.cautions + _running_total_cautions(series))
     positive = positive if fit.model.bounds is None else positive & np.isnan(fit.model.bounds[0])
     if not positive.any():
         return fit

@@ -29,11 +29,23 @@ def order_name(p: int, q: int) -> str:
     return f"MCARMA({p},{q})" if q else f"MCAR({p})"
 
 
+@dataclass(frozen=True)
+class Interval:
+    """Holds a named estimate with its standard error and its 95% interval."""
+
+    name: str
+    estimate: float
+    se: float
+    low: float
+    high: float
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """Holds all that predicts, at one set of parameters.
 
-    `drivers` are the laws of the independent components of the process's Lévy noise over one step. `noise_sd` is the
+    `drivers` are the NIG laws over one step that are nearest to the process's own drivers, and `jump_estimates` the
+    rates and sizes of the jumps of those that are not NIG. `noise_sd` is the
     s.d. of each variable's measurement noise, and empty if none was fitted. Values are means over `window`, if there
     is one. `mean_spread` (columns, d, terms) is a square root of the covariance of the mean's coefficients, given the
     dynamics. `bounds` (2, d) are the least and the greatest value that each variable can take, or NaN.
@@ -47,6 +59,7 @@ class Model:
     transform: Transform | None = None
     mean_spread: Array | None = None
     bounds: Array | None = None
+    jump_estimates: tuple[Interval, ...] = ()
 
     def with_process(self, **changes: Any) -> "Model":
         """Return the model with these fields of its process changed."""

@@ -23,7 +23,7 @@ from levycarma.models.transform import to_continuous
 
 FORMAT_VERSION = 4
 # The keys, at any depth, that a file of each version may lack because a later one added them.
-_ADDED_AFTER_3 = {"for_means", "month_days", "wanders", "steps", "wild_values"}
+_ADDED_AFTER_3 = {"for_means", "month_days", "wanders", "steps", "wild_values", "driver_laws", "jump_estimates"}
 _ADDED_AFTER_2 = _ADDED_AFTER_3 | {
     "inputs",
     "unseen",
@@ -139,6 +139,7 @@ def _check_numbers(fit: Fit) -> None:
     shapes: list[tuple[str, Any, tuple[int, ...]]] = [
         ("units", np.zeros(len(fit.metadata.units)), (d,)),
         ("mcarma", process.ma[0, -1], (d, len(model.drivers))),
+        ("driver_laws", [one.variance for one in process.drivers], (len(model.drivers),)),
         ("seasonality", model.mean.coefficients, (d, len(terms.names))),
         ("volatility", model.volatility([fit.start]), (1, d)),
         ("measurement noise", model.noise_sd, (d if len(model.noise_sd) else 0,)),

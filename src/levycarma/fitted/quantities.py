@@ -183,17 +183,22 @@ def _drawn_laws(law: NIG, fitted: NIG) -> list[NIG]:
 def _of_the_drivers(fit: Fit) -> Iterator[Quantity]:
     """Yield the parameters of the drivers, which have mean 0 and variance 1 over a step.
 
-    An extension's, and those that are all but normal, have no errors.
+    An extension's, those that are all but normal, and the nearest NIG to another family have no errors.
     """
     laws = fit.model.drivers
     plain = fit.exact.recovered if fit.exact else fit.euler.mixing.drivers if fit.euler else ()
     known = fit.diagnostics.extended or fit.uncertainty is None or len(plain) != len(laws)
     for k, law in enumerate(laws):
-        drawn = [law] if known else [law, *_drawn_laws(law, plain[k])]
+        drawn = (
+            [law]
+            if known or fit.model.process.drivers[k].kind in ("jumps", "gamma")
+            else [law, *_drawn_laws(law, plain[k])]
+        )
         driver = f"driver {k + 1}" if len(laws) > 1 else "driver"
         for name in ("alpha", "beta", "delta", "mu"):
             values = np.array([getattr(one, name) for one in drawn])
             yield _quantity(f"{driver} {name}", "driver", values)
+    yield from (Quantity(kind="driver", **vars(one)) for one in fit.model.jump_estimates)
 
 
 def _coefficients(fit: Fit, process: Process) -> Iterator[tuple[str, str, tuple[int, ...], Array]]:

@@ -33,12 +33,13 @@ from levycarma.fitted.diagnostics import (
 )
 from levycarma.fitted.fit import Fit, Metadata
 from levycarma.fitted.mean import Cycle, Seasonality, fourier_design
-from levycarma.fitted.model import Model
+from levycarma.fitted.model import Interval, Model
 from levycarma.fitted.posterior import Posterior
 from levycarma.fitted.subjects import Excerpt, Sampling, State, Subject
 from levycarma.fitted.transforms import Transform
 from levycarma.fitted.volatility import Volatility, scaled
-from levycarma.levy.drivers import unit_drivers
+from levycarma.levy.drivers import shared_if_normal, unit_drivers
+from levycarma.levy.jumps import DriverLaw
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.arma import MCARMA
 from levycarma.models.core.continuous import Continuous
@@ -217,6 +218,8 @@ class ModelRecord:
     provenance: dict[str, Any] | None = None
     bounds: Array | None = None
     wild_values: tuple[Outlier, ...] = ()
+    driver_laws: tuple[DriverLaw, ...] = ()
+    jump_estimates: tuple[Interval, ...] = ()
 
     @staticmethod
     def of(fit: Fit) -> "ModelRecord":
@@ -246,7 +249,8 @@ class ModelRecord:
             cautions=fit.cautions, time=asdict(fit.clock), step=fit.step, mcarma=reported.mcarma,
             volatility=reported.volatility, drivers=reported.drivers, seasonality=model.mean, transform=model.transform,
             integrated=model.process.integrated, uncertainty=fit.uncertainty, bounds=model.bounds,
-            wild_values=diagnostics.wild_values, **keys,
+            wild_values=diagnostics.wild_values, driver_laws=cast(Any, tuple(model.process.drivers)),
+            jump_estimates=model.jump_estimates, **keys,
         )  # fmt: skip
 
     def to_fit(self) -> Fit:
@@ -260,9 +264,9 @@ class ModelRecord:
         metadata = Metadata(
             **_shared(Metadata, self), clock=Clock(**self.time), key=self.panel.key if self.panel else None
         )
-        fit = Fit(
-            replace(model, bounds=self.bounds), (), metadata, diagnostics, self.uncertainty, self.notes, self.cautions
-        )
+        model = model.with_process(drivers=shared_if_normal(self.driver_laws or model.process.drivers))
+        model = replace(model, bounds=self.bounds, jump_estimates=self.jump_estimates)
+        fit = Fit(model, (), metadata, diagnostics, self.uncertainty, self.notes, self.cautions)
         return fit.with_subjects(subjects)
 
     def _continuous(self, ar: Array, ma: Array, noise: "ModelRecord | Varying", *waves: Any, **rest: Any) -> Process:
@@ -334,7 +338,10 @@ def as_regression(fit: Fit) -> Autoregression:
     coefficients = np.array(list(map(join_coefficients, process.intercept[0], lags)))
     if fitted := euler.extended and euler.extended.regression:
         return replace(
-            fitted, coefficients=coefficients, volatility=scaled(fitted.volatility, np.resize(euler.scale, process.d))
+            fitted,
+            coefficients=coefficients,
+            drivers=model.drivers,
+            volatility=scaled(fitted.volatility, np.resize(euler.scale, process.d)),
         )
     count = coefficients.size + sum(np.size(piece) for part in model.volatility.coefficients for piece in part)
     beta = euler.scale[:, None] * euler.mixing.beta

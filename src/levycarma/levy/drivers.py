@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Driver(ABC):
 
     mean: float
     variance: float
+    kind = ""  # the name of a family that a fit may have
     only_rises = False  # but for a steady drift, which makes it a subordinator
 
     @abstractmethod
@@ -50,6 +51,7 @@ class Driver(ABC):
         """
 
 
+@dataclass(eq=False)
 class Brownian(Driver):
     """Brownian motion, the `Driver` with normal increments and no jumps.
 
@@ -59,21 +61,39 @@ class Brownian(Driver):
         The variance per time unit.
     """
 
-    def __init__(self, variance: float = 1.0) -> None:
-        self.mean, self.variance = 0.0, positive(variance, "variance")
+    variance: float = 1.0
+    kind: str = field(default="normal", kw_only=True, repr=False)
+    mean = skewness = excess_kurtosis = 0.0
+
+    def __post_init__(self) -> None:
+        self.variance = positive(self.variance, "variance")
 
     def increments(self, rng: np.random.Generator, h: float, count: int) -> Array:
         return np.sqrt(self.variance * h) * rng.standard_normal(count)
 
+    def exponent(self, u: Array) -> Array:
+        """Return the characteristic exponent, log E exp(iuL(1))."""
+        return -self.variance * u * u / 2
 
+
+@dataclass(eq=False)
 class NIGDriver(Driver):
     """The process with L(1) ~ `law`. The family is closed under sums, so any step is exact."""
 
-    def __init__(self, law: NIG) -> None:
-        self.law, self.mean, self.variance = law, law.mean, law.variance
+    law: NIG
+    kind: str = field(default="nig", kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        self.mean, self.variance = self.law.mean, self.law.variance
+        self.skewness, self.excess_kurtosis = self.law.skewness, self.law.excess_kurtosis
 
     def increments(self, rng: np.random.Generator, h: float, count: int) -> Array:
         return self.law.over(h).sample(count, rng)
+
+    def exponent(self, u: Array) -> Array:
+        """Return the characteristic exponent, log E exp(iuL(1))."""
+        law = self.law
+        return np.asarray(1j * u * law.mu + law.delta * (law.gamma - np.sqrt(law.alpha**2 - (law.beta + 1j * u) ** 2)))
 
 
 def _sum_of_jumps(draw: Callable[[float], tuple[Array, Array]], rate: float, h: float, count: int) -> Array:
@@ -198,3 +218,8 @@ def unit_drivers(laws: Sequence[NIG], step: float) -> list[Driver]:
         return as_drivers(None, len(laws))
     root, laws = float(np.sqrt(step)), [law.standardised() for law in laws]
     return [NIGDriver(NIG(law.alpha / root, law.beta / root, law.delta / root, law.mu / root)) for law in laws]
+
+
+def shared_if_normal(drivers: Sequence[Driver]) -> list[Driver]:
+    """Return drivers of unit variance, as one object if all are Brownian, so that one call draws for them all."""
+    return as_drivers(None, len(drivers)) if all(isinstance(one, Brownian) for one in drivers) else list(drivers)

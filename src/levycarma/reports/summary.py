@@ -86,6 +86,24 @@ def _wrapped(remark: str) -> str:
     return textwrap.fill(remark, 110, subsequent_indent="  ", break_on_hyphens=False)
 
 
+def driver_text(fit: Fit, k: int) -> str:
+    """Describe the law of driver k."""
+    law, driver = fit.model.drivers[k], fit.model.process.drivers[k]
+    if driver.kind in ("jumps", "gamma"):
+        name = "a gamma process" if driver.kind == "gamma" else "compound Poisson jumps"
+        name += (
+            " and Brownian motion"
+            if getattr(driver, "diffusion", 0)
+            else " that only rise" * (driver.only_rises and driver.kind == "jumps")
+        )
+        return f"{name}, with skewness {law.skewness:.2g} and excess kurtosis {law.excess_kurtosis:.3g} a step"
+    shape = f"NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step"
+    if law.excess_kurtosis < 0.02:
+        return f"{shape}, which is all but normal"
+    recovered = fit.exact.recovered if fit.exact else fit.euler.mixing.drivers if fit.euler else ()
+    return shape + (", whose likelihood ended at a boundary" if recovered[k].at_boundary else "")
+
+
 def summary(fit: Fit) -> str:
     """Describe a fit, with what the data determine first and the coefficients after it."""
     found, closing, told = quantities(fit), remarks(fit), ("trend", *fit.model.mean.regressors)
@@ -102,9 +120,8 @@ def summary(fit: Fit) -> str:
     shown.sort(key=lambda one: one.is_bound)
     lines += [f"  {one.name:{width}}  {interval(one)}" for one in shown if np.isfinite(one.estimate)]
     lines += _coefficients(fit, found)
-    for k, law in enumerate(fit.model.drivers, 1):
-        shape = f"NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step"
-        lines.append(f"Driver {k}: {shape}" + (", which is all but normal" if law.excess_kurtosis < 0.02 else ""))
+    lines += [f"Driver {k + 1}: {driver_text(fit, k)}" for k in range(len(fit.model.drivers))]
+    lines += [f"  {one.name}  {interval(Quantity(kind='driver', **vars(one)))}" for one in fit.model.jump_estimates]
     return "\n".join(lines + [_wrapped(remark) for remark in (uncertainty_sentence(fit), *closing)])
 
 

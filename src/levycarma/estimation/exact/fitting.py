@@ -2,7 +2,7 @@
 
 A pilot mean and a pilot σ(t) come first, and all orders share them. The nested orders are then searched, and the chosen
 one is refitted in turn with the mean's priors. Last, `fit_at` adds the GLS mean, sandwich standard errors, the drivers'
-laws and any warnings.
+rotation and any warnings.
 """
 
 from collections.abc import Callable, Sequence
@@ -38,6 +38,7 @@ from levycarma.fitted.mean import Seasonality
 from levycarma.fitted.model import Model, order_name
 from levycarma.fitted.volatility import LogFourierVariance, Volatility, unit_volatility
 from levycarma.levy.drivers import unit_drivers
+from levycarma.levy.nig import NIG
 from levycarma.models.core.continuous import Continuous
 from levycarma.models.transform import require_representable
 
@@ -222,7 +223,7 @@ def fit_at(
     problem: Problem, series: Series, first: Seasonality, volatility: Volatility, candidates: Sequence[Candidate],
     chosen: Candidate,
 ) -> Fit:  # fmt: skip
-    """Make a fit of the chosen candidate, with its standard errors, its drivers' laws and the GLS mean.
+    """Make a fit of the chosen candidate, with its standard errors, its drivers' rotation and the GLS mean.
 
     The problem's anomalies are `series` less the `first` guess at the mean and any subjects' own averages.
     """
@@ -242,13 +243,14 @@ def fit_at(
         orders=orders,
         warnings=tuple(warnings),
         recovered=drivers.recovered,
-        retention=drivers.retention,
+        retention=np.ones((len(problem.units), 2)),
     )
+    laws = (NIG.with_shape(0.0, 0.01),) * len(problem.units)  # until `with_drivers` has the finished model
     process = Continuous.of(
         estimate.ar, estimate.polynomial @ (estimate.factor @ drivers.rotation),
-        unit_drivers(drivers.laws, series.step), step=series.step, volatility=volatility, integrated=problem.integrated,
+        unit_drivers(laws, series.step), step=series.step, volatility=volatility, integrated=problem.integrated,
     )  # fmt: skip
-    model = Model(process, drivers.laws, first, estimate.noise, problem.window_in_time)
+    model = Model(process, laws, first, estimate.noise, problem.window_in_time)
     levels = (
         None if series.groups is None else group_means(series, series.values - first(series.times, series.regressors))
     )

@@ -1,8 +1,7 @@
-"""Inference at the maximum of the likelihood: standard errors, diagnostics and the drivers' laws.
+"""Inference at the maximum of the likelihood: standard errors, diagnostics and the drivers' rotation.
 
 The Gaussian likelihood is a quasi-likelihood when the drivers jump, so the errors are the sandwich H⁻¹JH⁻¹ (White,
-1982), with a HAC estimate of J. The drivers come from the disturbance smoother: ICA separates its increments, and their
-skewness and kurtosis are corrected for what smoothing removes.
+1982), with a HAC estimate of J. The drivers come from the disturbance smoother: ICA separates its increments.
 """
 
 from dataclasses import dataclass, replace
@@ -20,13 +19,10 @@ from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.regression import bartlett_covariance, scaled_inverse
 from levycarma.estimation.shocks import all_but_normal
-from levycarma.levy.nig import NIG, FittedNIG
-from levycarma.models.arma import MCARMA
+from levycarma.levy.nig import FittedNIG
 from levycarma.models.kalman.passes import Pass
-from levycarma.models.transform import monic
 
 _NO_NOISE = 1e-3  # of the data's s.d.
-_REACH, _PARTS = 40, 8  # steps on each side of an impulse, and impulses a step
 _COLLINEAR = 1e3  # the condition number of the increments above which ICA cannot separate them
 
 
@@ -103,52 +99,14 @@ def noise_gain(objective: Objective, point: Candidate) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Drivers:
-    """Holds the drivers' laws, and the `rotation` U with β = RU.
-
-    `recovered` are the laws of the smoothed increments, and `laws` those of the true ones.
-
-    `retention` is the share of each driver's skewness and excess kurtosis that smoothing keeps, (d, 2).
-    """
+    """Holds the `rotation` U with β = RU, and the NIG laws of the `recovered` increments that it separates."""
 
     rotation: Array
     recovered: tuple[FittedNIG, ...]
-    retention: Array
-    laws: tuple[NIG, ...]
-
-
-def retention(model: MCARMA, unmixing: Array, averaged: bool, noise: Array) -> Array:
-    """Return the share of each driver's skewness and excess kurtosis that smoothing keeps, (d, 2).
-
-    A smoothed increment is ∫k dL, whose n-th cumulant is L's times ∫kⁿ. The kernel k is traced with unit jumps.
-    """
-    t = np.arange(-_REACH, _REACH + 1.0)
-    within = (np.arange(_PARTS) + 0.5) / _PARTS
-    lags = t[:, None] - (within if averaged else np.zeros(1))
-    options = {"averaged": averaged, "measurement_variance": noise**2 if len(noise) else None}
-    kernels = np.empty((model.m, _PARTS, len(t) - 1))
-    for i, moment in enumerate(within + 1e-9):
-        responses = model.impulse_response(lags - moment).mean(axis=1)
-        for k in range(model.m):
-            kernels[k, i] = model.increments(responses[:, :, k], **options) @ unmixing[k]  # type: ignore[arg-type]
-    second, third, fourth = ((kernels**n).mean(axis=1).sum(axis=1) for n in (2, 3, 4))
-    return np.column_stack([third / second**1.5, fourth / second**2])
-
-
-def _restored(law: FittedNIG, kept: Array) -> NIG:
-    """Return a driver's law before smoothing, which `kept` only these shares of its skewness and kurtosis."""
-    if law.gaussian_limit:  # its fitted shape is noise
-        return NIG.with_shape(0.0, 0.01)
-    skewness, kurtosis = np.array([law.skewness, law.excess_kurtosis]) / np.maximum(kept, 0.1)
-    return NIG.with_shape(skewness, kurtosis)
-
-
-def _normal_drivers(d: int) -> Drivers:
-    """Return all but normal drivers, for data that show too little to tell their laws or to tell them apart."""
-    return Drivers(np.eye(d), (all_but_normal(),) * d, np.ones((d, 2)), (NIG.with_shape(0.0, 0.01),) * d)
 
 
 def fit_drivers(problem: Problem, parameters: Parameters, run: Pass) -> Drivers:
-    """Estimate the drivers' rotation and NIG laws, by ICA of the smoothed increments of a filter `run`."""
+    """Estimate the drivers' rotation, by ICA of the smoothed increments of a filter `run`."""
     scales = problem.standard_sigma[1:] if problem.objective.schedule.scaled else 1.0
     increments = run.smoothed_disturbances() * scales @ parameters.factor
     # Only well-observed steps of the usual length: others are smoothed differently.
@@ -157,21 +115,10 @@ def fit_drivers(problem: Problem, parameters: Parameters, run: Pass) -> Drivers:
     increments = (increments / np.sqrt(gaps)[:, None])[usual if usual.sum() >= 30 else np.isfinite(gaps)]
     d = increments.shape[1]
     if len(increments) < 4 * d + 8 or not np.linalg.cond(increments) < _COLLINEAR:
-        return _normal_drivers(d)
+        return Drivers(np.eye(d), (all_but_normal(),) * d)
     # Smoothing shrinks the increments by their own covariance; undo that before looking for a rotation.
     shrinkage = np.atleast_2d(np.cov(increments.T))
     components = independent_components(increments)
     rotation = polar(np.linalg.lstsq(shrinkage, components.beta, rcond=1e-6)[0])[0]
     order, signs = convention(parameters.factor @ rotation)
-    rotation, mixing = rotation[:, order] * signs, components.beta[:, order] * signs
-    recovered = tuple(components.laws[k].times(sign) for k, sign in zip(order, signs))
-    if all(law.gaussian_limit for law in recovered):
-        return replace(_normal_drivers(d), rotation=rotation, recovered=recovered)
-    ar, noise = parameters.ar.copy(), parameters.noise
-    if parameters.integrated:  # the smoother that traces the impulses wants a stationary start
-        ar[-1] = 1e-3 * min(parameters.decay_rate, 1) * monic(ar)[-2]
-    if problem.errors is not None:
-        noise = np.hypot(noise if len(noise) else 0, np.nanmedian(problem.errors, axis=0) / problem.units)
-    model = replace(parameters, ar=ar, factor=parameters.factor @ rotation).model()
-    kept = retention(model, np.linalg.solve(mixing, rotation), bool(problem.averaged), noise)
-    return Drivers(rotation, recovered, kept, tuple(map(_restored, recovered, kept)))
+    return Drivers(rotation[:, order] * signs, tuple(components.laws[k].times(sign) for k, sign in zip(order, signs)))

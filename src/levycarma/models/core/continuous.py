@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 # In steps. An integrated process starts sixty times as long before the data, which makes its prior nearly diffuse.
 DIFFUSE_MEMORY = 2e4
+_SLIGHT = 0.02  # of a step's variance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -161,4 +162,6 @@ class Continuous(Process):
                 weights[..., j, :] = weight
                 ws -= (weight * parts)[:, :, None] @ pair_covariances[:, None] @ weight.swapaxes(2, 3)[:, :, None]
                 weight = exponential[..., :n, :n] @ weight
+            if self.only_rises:  # a normal remainder would cross the floor, so it goes wherever it is slight
+                ws[ws[..., 0, 0].sum(axis=2) < _SLIGHT * totals[..., 0].sum(axis=2)] = 0
         return fs, weights.reshape(count, len(lengths), n, substeps * r), totals, ws

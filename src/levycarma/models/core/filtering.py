@@ -21,7 +21,8 @@ from levycarma.models.core.propagation import Route, Start, propagate_means
 from levycarma.models.core.recursion import Recursion
 from levycarma.models.discretise import covariance_root, forgetting_time, pair_selectors
 from levycarma.models.kalman.filtering import LOG_TWO_PI, Dynamics, Filter, marginal_errors
-from levycarma.models.kalman.passes import Columns, run_pass
+from levycarma.models.kalman.passes import Columns, Pass, run_pass
+from levycarma.models.kalman.schedule import Schedule
 
 _FEWEST_SETS, _MOST_WORK = 50, 2000  # steps × states², beyond which the compiled filter is quicker
 _LEAST_VOLUME = 1e-5  # of the unit eigenvectors, which fall together near a repeated root
@@ -79,11 +80,21 @@ def forced_path(process: Process, times: Array) -> Array:
     return propagate_means(process, route, Start(times[:1], np.zeros((1, 1, process.size))))[0, 0]
 
 
+def _pass(
+    process: Process, seen: Observation, design: Array | None = None, accuracy: float = 1e-9
+) -> tuple[Schedule, Pass]:
+    """Run the Kalman filter under the first set of parameters, over the terms of any `design` and the data."""
+    schedule, waves = seen.schedule(seen.sigma(process), process.season)
+    dynamics, noise_variances = (
+        cast(Continuous, process[:1]).dynamics(waves)[0],
+        np.square(seen.noise) + np.zeros(process.d),
+    )
+    return schedule, run_pass(dynamics, Columns.of(schedule, design), noise_variances, accuracy)
+
+
 def _by_kalman(process: Continuous, seen: Observation) -> Filtered:
     """Filter a process in continuous time by the Kalman filter, taking any GARCH factors as known."""
-    schedule, waves = seen.schedule(seen.sigma(process), process.season)
-    noise_variances = np.square(seen.noise) + np.zeros(process.d)
-    run = run_pass(process[:1].dynamics(waves)[0], Columns.of(schedule), noise_variances, 1e-9)
+    schedule, run = _pass(process, seen)
     errors, variances = (
         np.where(np.isnan(seen.values), np.nan, one[schedule.rows]) for one in (run.errors[0], run.variances)
     )
@@ -98,14 +109,17 @@ def _by_kalman(process: Continuous, seen: Observation) -> Filtered:
     return Filtered(seen, *marginal, innovations, np.zeros_like(errors), loglike, states)
 
 
+def smoothed_increments(process: Continuous, seen: Observation) -> Array:
+    """Return the drivers' expected increment from each row to the next, taking any GARCH factors as known."""
+    disturbances, sigma = _pass(process, seen)[1].smoothed_disturbances(), seen.sigma(process)
+    # The loading has the drivers' mixing in it, unless σ must come between the two.
+    found = disturbances if sigma is None else disturbances * sigma[1:] @ process.ma[0, -1]
+    return np.asarray(found)
+
+
 def whitened_columns(process: Process, seen: Observation, design: Array) -> Array:
     """Return the standardised innovations of each term of a `design` in each variable, and last of the data."""
-    schedule, waves = seen.schedule(seen.sigma(process), process.season)
-    dynamics, noise_variances = (
-        cast(Continuous, process[:1]).dynamics(waves)[0],
-        np.square(seen.noise) + np.zeros(process.d),
-    )
-    run = run_pass(dynamics, Columns.of(schedule, design), noise_variances, _ACCURACY)
+    schedule, run = _pass(process, seen, design, _ACCURACY)
     return np.asarray(run.errors / np.sqrt(run.variances))[:, schedule.rows]
 
 
