@@ -93,7 +93,7 @@ def everyday():
     """A short run, as in CI, is held to the bands in the mean over its cases, and leaves the table alone."""
     if not (FRESH / "convergence/everyday.csv").exists() and "--write" in sys.argv:
         return None
-    rows = read_records(FRESH / "convergence/everyday.csv")
+    rows = [row for row in read_records(FRESH / "convergence/everyday.csv") if row["nominal"] > 0.01]
     for nominal, low, high in ((0.9, 0.86, 0.94), (0.95, 0.92, 0.98)):
         shares = [row["coverage"] for row in rows if row["nominal"] == nominal]
         assert low <= sum(shares) / len(shares) <= high, (nominal, shares)
@@ -105,6 +105,23 @@ def everyday():
         short, long = (name for name in found if name.startswith("lead"))
         cells.append([f"`{case}`", found[short], f"{found[long]} ({long[5:]})", *(found.get(kind) for kind in kinds)])
     return table(["Case", "90% at lead 1", "Long lead", "95%: memory", "S.d.", "A", "B", "Trend"], cells)
+
+
+def tails():
+    """As in `everyday`, a short run is held to the band in the mean."""
+    if not (FRESH / "convergence/everyday.csv").exists() and "--write" in sys.argv:
+        return None
+    rows = [row for row in read_records(FRESH / "convergence/everyday.csv") if row["nominal"] == 0.01]
+    assert 0.005 <= sum(row["coverage"] for row in rows) / len(rows) <= 0.02, rows
+    cells = [
+        [f"`{case}`", *(f"{100 * row['coverage']:.2f}" for row in rows if row["case"] == case)]
+        for case in dict.fromkeys(row["case"] for row in rows)
+    ]
+    return (
+        table(["Case", "Lead 1: below", "Above", "Lead 30: below", "Above"], cells)
+        if rows[0]["series"] >= 500
+        else None
+    )
 
 
 def rivals():

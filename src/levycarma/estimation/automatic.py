@@ -2,12 +2,13 @@
 
 The choice is a forward search. A pilot regression picks the transform. Quick REML fits of the nested orders are then
 compared by the restricted log-likelihood less a BIC (or AIC) penalty, first as they are, and then with measurement
-noise where the best fit hints at it. GARCH is tested last, on that fit's innovations. Whether the level reverts is not
+noise where the best fit hints at it. GARCH is tested last, on that fit's innovations. A transform whose
+simulations overshoot the data is then given up. Whether the level reverts is not
 decided: forecasts integrate over how fast it wanders. Only subjects, which would each wander alone, try a unit root.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,10 +30,12 @@ from levycarma.estimation.transforms import fit_transform, pilot_loglike, pilot_
 from levycarma.estimation.var import largest_order, order_criteria
 from levycarma.fitted.diagnostics import OrderFit
 from levycarma.fitted.fit import Fit
+from levycarma.fitted.replicas import replicas
 from levycarma.fitted.residuals import standardised_residuals
 from levycarma.models.core.filtering import variance_factors
 
 _LATEST_ROWS = 10_000  # enough to choose by, and the choice stays quick
+_REPLICAS = 20
 _HIGHEST_VAR = 10
 _TRANSFORM_BAR = 5.0  # nats that a transform must gain
 _LEAST_PENALTY = 3.0  # nats a parameter; in a short series BIC asks so little that chance often pays it
@@ -62,12 +65,13 @@ def _has_small_counts(series: Series) -> bool:
     )
 
 
-def _transform(series: Series, seasons: Seasons) -> str | None:
+def _transform(series: Series, seasons: Seasons, barred: Container[str]) -> str | None:
     """Return the transform with the best pilot likelihood, or None if none clearly beats the data's own scale."""
     if not _never_negative(series).all() or _has_small_counts(series):
         return None
     low, high = np.nanmin(series.values), np.nanmax(series.values)
     kinds = [kind for kind, valid in (("sqrt", True), ("log", low > 0), ("logit", 0 < low < high < 1)) if valid]
+    kinds = [kind for kind in kinds if kind not in barred]
     wide = (np.nanmax(series.values, axis=0) > _WIDE * np.nanmin(series.values, axis=0)).all()
     terms = pilot_terms(series, seasons)
     scores = {kind: pilot_loglike(series, terms, fit_transform(kind, series, terms)) for kind in kinds}
@@ -144,11 +148,15 @@ def _euler(series: Series, seasons: Seasons, options: dict[str, Any], given: dic
     return {"p": p, "clustering": "clustering" not in given and _clusters(shocks, series.gaps / series.step)}
 
 
-def chosen_options(series: Series, options: dict[str, Any]) -> dict[str, Any]:
-    """Return p, and a value for each of the `CHOSEN` options. Those that the user gave stay as they are."""
+def chosen_options(series: Series, options: dict[str, Any], barred: Container[str] = ()) -> dict[str, Any]:
+    """Return p, and a value for each of the `CHOSEN` options. Those that the user gave stay as they are.
+
+    It leaves out the transforms, and the clustering, that are `barred`.
+    """
     given, seasons = {name: options[name] for name in options["p"].given}, pick(Seasons, options)
     model = pick(ModelOptions, options)
-    kind = model.transform if "transform" in given else _transform(series, seasons)
+    given = {"clustering": False} | given if "clustering" in barred else given
+    kind = model.transform if "transform" in given else _transform(series, seasons, barred)
     if kind:
         terms = pilot_terms(series, seasons)
         series = fit_transform(kind, series, terms).applied(series)
@@ -192,6 +200,35 @@ def simpler_choice(fit: Fit, options: dict[str, Any], given: Sequence[str], trie
         best = min(lower, key=lambda one: (is_troubled(one) and one.p > 1, one.bic))
         return {"p": best.p, "q": best.q}
     return {"measurement_noise": False} if noisy else {}
+
+
+def _overshoots(fit: Fit, series: Series) -> bool:
+    """Return whether a fit's transform makes its simulations peak far above the data: a posterior predictive check.
+
+    Jumps or stormy spells on the fitted scale multiply on the data's, which no likelihood of single steps sees.
+    """
+    model, rows = fit.model, series.rows(slice(-_LATEST_ROWS, None))
+    if not (model.is_stationary and (model.process.has_jumps or model.process.clustering)):
+        return False
+    with np.errstate(over="ignore", invalid="ignore"):
+        peaks = np.nanmax(replicas(fit, rows, _REPLICAS, 0), axis=1) / np.nanmax(model.restored(rows.values), axis=0)
+    usual, least = np.quantile(peaks, [0.5, 0.1], axis=0)
+    return bool(((usual > 2) | (usual > 1.5) & (least > 1)).any())
+
+
+def tamer_choice(fit: Fit, fitted: Series, series: Series, options: dict[str, Any], barred: set[str]) -> dict[str, Any]:
+    """Return the options to change if a choice `_overshoots`, and add what they give up to those that are `barred`.
+
+    Clustering goes first, since it compounds with a transform. After that the choice is made again without that one.
+    """
+    given, transform = options["p"].given, fit.model.transform
+    if transform is None or not _overshoots(fit, fitted):
+        return {}
+    if fit.model.process.clustering and "clustering" not in given:
+        barred.add("clustering")
+        return {"clustering": False}
+    barred.add(transform.kind)
+    return {} if "transform" in given else chosen_options(series, options, barred)
 
 
 def with_bounds(fit: Fit, series: Series) -> Fit:

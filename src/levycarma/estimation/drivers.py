@@ -2,13 +2,14 @@
 
 Any family is fitted by `Deconvolution`, and "auto" takes the best by BIC. The NIG law also has a density in closed
 form. Its likelihood serves where the increments have no normal remainder to take out, unless it has collapsed on a
-spike, which shows in tails far heavier than the sample's.
+spike. That shows in tails far heavier than the sample's, whose cumulants are then matched.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from scipy.special import pdtrc
 
 from levycarma.base.arrays import Array
 from levycarma.data.series import Series
@@ -19,14 +20,19 @@ from levycarma.fitted.model import Interval
 from levycarma.fitted.posterior import antithetic_normals, covariance_roots
 from levycarma.levy.drivers import Brownian, shared_if_normal, unit_drivers
 from levycarma.levy.families import families
-from levycarma.levy.jumps import DriverLaw, Gamma, JumpDiffusion
+from levycarma.levy.goodness import ks_test
+from levycarma.levy.jumps import DriverLaw, Jumping
 from levycarma.levy.nig import NIG, FittedNIG
 
 _NORMAL = NIG.with_shape(0.0, 0.01)
-_WIDE = 1.0  # a bandwidth that hides a spike, so that mostly the cumulants count
 _LITTLE_NOISE = 0.05  # the share of an increment's variance
-_PLAINLY_WORSE = 10.0  # nats
+_PLAINLY_WORSE = 20.0  # nats, and so many more for each 4,000 increments
 _DRAWS = 400
+_SPIKED = (
+    "suit no NIG law, whose likelihood collapses on a spike or a floor in them. It is matched to their skewness and"
+    " kurtosis instead. Try --driver auto."
+)
+_TOO_LIGHT = "have more extremes than their NIG law allows, so it makes rare events too rare. Try --driver auto."
 
 
 class _Found(NamedTuple):
@@ -36,6 +42,7 @@ class _Found(NamedTuple):
     driver: DriverLaw | None = None
     estimate: Estimate | None = None
     caution: str = ""
+    corrected: bool = False  # whether the NIG likelihood had collapsed
 
 
 def _nearest(driver: DriverLaw) -> NIG:
@@ -47,21 +54,28 @@ def _retention(kernel: Array, parts: int) -> Array:
     return np.array([(kernel**n).sum(axis=-1) / parts for n in (2, 3, 4)]).T
 
 
+def _has_too_many_extremes(z: Array, law: NIG) -> bool:
+    """Return whether three times as many increments as should lie in the law's farthest thousandth, beyond chance."""
+    low, high = law.standardised().ppf([0.0005, 0.9995])
+    count, expected = np.sum((z < low) | (z > high)), 0.001 * len(z)
+    return bool(count > 3 * expected and pdtrc(count - 1, expected) < 1e-3)
+
+
 def _as_nig(z: Array, law: FittedNIG, kernel: Array, parts: int) -> _Found:
     """Fit an NIG driver to increments whose own best NIG `law` is known."""
     if law.gaussian_limit:  # its fitted shape is noise
         return _Found(_NORMAL)
-    (signal, *kept), sample = _retention(kernel, parts), max(np.mean(z**4) - 3, 0)
-    collapsed = law.excess_kurtosis > 1.5 * sample + 1
-    if signal > 1 - _LITTLE_NOISE and not collapsed:
-        return _Found(NIG.with_shape(*[law.skewness, law.excess_kurtosis] / np.maximum(kept, 0.1)))
-    found = Deconvolution(z, kernel, parts, _WIDE).estimate(*families("nig", sample / max(kept[1], 0.01)))
-    caution = (
-        "suit no NIG law, whose likelihood collapses on a spike or a floor in them. It is fitted to their tails instead."
-        " Try --driver auto."
-    )
-    plain = law.excess_kurtosis > 3 * sample + 3
-    return _Found(_nearest(found.family.driver(found.point, 1.0)), caution=caution if plain else "")
+    signal, *kept = np.maximum(_retention(kernel, parts), 0.01)
+    skewness, kurtosis, fitted = np.mean(z**3), max(np.mean(z**4) - 3, 0.05), law.excess_kurtosis
+    if fitted > 1.5 * kurtosis + 1 or fitted > 1.1 * kurtosis and ks_test(z, law.standardised()).pvalue < 0.01:
+        matched = NIG.with_shape(skewness / kept[0], max(kurtosis / kept[1], 1.7 * (skewness / kept[0]) ** 2))
+        return _Found(matched, caution=_SPIKED if fitted > 3 * kurtosis + 3 else "", corrected=True)
+    if signal > 1 - _LITTLE_NOISE:
+        nearest = NIG.with_shape(law.skewness / kept[0], fitted / kept[1])
+    else:
+        found = Deconvolution(z, kernel, parts).estimate(*families("nig", kurtosis / kept[1]))
+        nearest = _nearest(found.family.driver(found.point, 1.0))
+    return _Found(nearest, caution=_TOO_LIGHT if kurtosis > 2 * fitted and _has_too_many_extremes(z, law) else "")
 
 
 def _of_any_family(z: Array, law: FittedNIG, kernel: Array, parts: int, name: str, step: float) -> _Found:
@@ -72,35 +86,25 @@ def _of_any_family(z: Array, law: FittedNIG, kernel: Array, parts: int, name: st
     best = max(map(problem.estimate, families(name, kurtosis)), key=lambda one: one.score)
     if (driver := best.family.driver(best.point, step)).kind == "nig":
         return _as_nig(z, law, kernel, parts)._replace(caution="")
-    worse = name != "auto" and problem.estimate(*families("nig", kurtosis)).score > best.score + _PLAINLY_WORSE
+    worse = name != "auto" and problem.estimate(*families("nig", kurtosis)).score - best.score > _PLAINLY_WORSE * (
+        1 + len(z) / 4000
+    )
     caution = f"do not suit the {name} driver, so its tails are off: an NIG law fits far better. Try --driver auto."
     estimate = problem.with_covariance(best) if len(best.point) else None
     return _Found(_nearest(best.family.driver(best.point, 1.0)), driver, estimate, caution if worse else "")
-
-
-def _described(driver: DriverLaw, scale: float) -> dict[str, float]:
-    """Return what `params` shows of a driver. Its jumps are `scale` times as large in the data."""
-    if isinstance(driver, Gamma):
-        return {"jump rate": driver.rate, "jump size": scale * driver.size}
-    assert isinstance(driver, JumpDiffusion)
-    rate = sum(driver.rates)
-    rows = {"jump rate": rate, "jump size": scale * np.dot(driver.rates, driver.sizes) / rate}
-    rows |= {"share of jumps up": driver.rates[0] / rate} if all(driver.rates) else {}
-    return rows | ({"Brownian share": driver.diffusion} if driver.diffusion else {})
 
 
 def _intervals(found: Estimate, step: float, scale: float, prefix: str) -> list[Interval]:
     """Return the jumps' rate and size with 95% intervals, from draws of the estimate and of the increments' s.d."""
     size = len(found.covariance)
     shifts = antithetic_normals(np.random.default_rng(0), _DRAWS, size) @ covariance_roots(found.covariance).T
-    rows = [
-        _described(found.family.driver(found.point + shift[:-1], step), scale * np.exp(shift[-1]))
-        for shift in np.clip(np.vstack([np.zeros(size), shifts]), -20, 20)
-    ]
+    shifts = np.clip(np.vstack([np.zeros(size), shifts]), -20, 20)
+    rows = [cast(Jumping, found.family.driver(found.point + shift[:-1], step)).described for shift in shifts]
     values = np.array([list(row.values()) for row in rows])
+    values[:, 1] *= scale * np.exp(shifts[:, -1])  # the size, in the data's units
     low, lower, upper, high = np.quantile(values[1:], [0.025, 0.1587, 0.8413, 0.975], axis=0)
     columns = np.array([values[0], (upper - lower) / 2, low, high]).T.tolist()
-    return [Interval(f"{prefix} {name}", *numbers) for name, numbers in zip(rows[0], columns)]
+    return [Interval(f"{prefix} {name}", *numbers) for name, numbers in zip(rows[0], columns) if numbers[1]]
 
 
 def with_drivers(fit: Fit, series: Series, family: str) -> Fit:
@@ -119,7 +123,7 @@ def with_drivers(fit: Fit, series: Series, family: str) -> Fit:
     if fit.exact:
         diagnostics = replace(fit.exact, recovered=laws, retention=_retention(traced, parts)[:, 1:])
     elif family == "nig":  # the paper's method has fitted these laws already
-        found = [one if one.caution else _Found(law) for one, law in zip(found, model.drivers)]
+        found = [one if one.corrected else one._replace(nearest=law) for one, law in zip(found, model.drivers)]
 
     nearest, intervals, cautions = tuple(one.nearest for one in found), [], list(dependence_cautions(model, z))
     drivers = unit_drivers(nearest, step)

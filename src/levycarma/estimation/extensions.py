@@ -29,9 +29,14 @@ from levycarma.fitted.model import Model
 from levycarma.fitted.views import as_regression
 from levycarma.fitted.volatility import unit_volatility
 from levycarma.models.core.filtering import Filtered, filter_process, variance_factors
-from levycarma.models.core.process import Clustering, Season
+from levycarma.models.core.process import LEAST_FACTOR, Clustering, Season
 
 _ROUNDS, _ITERATIONS, _TOLERANCE = 3, 100, 0.2  # rounds of alternation; and each BFGS run's iterations and nats
+_OFTEN = 0.1  # of the values
+_TOO_CALM = (
+    "The variance changes more than clustering can follow, so intervals are too wide in calm spells and may be too"
+    " narrow in stormy ones. If it has changed for good, fit the later data alone with --start."
+)
 _PHASES_A_HARMONIC = 12  # the coefficients are constant within each of so many parts of a wave
 _VALUES_A_PARAMETER = 15  # the fewest that periodic coefficients may be fitted from
 
@@ -186,6 +191,8 @@ def with_extension(fit: Fit, series: Series, seasons: Seasons, wanted: Extension
     diagnostics = replace(fit.diagnostics, extended=extended, noise=UNKNOWN_NOISE)
     fit = replace(fit, model=model, diagnostics=diagnostics, notes=(*fit.notes, note))
     problem = problem_around(fit, series)
+    if np.mean(problem.sigma**2 < 1.001 * LEAST_FACTOR * model.volatility(series.times) ** 2) > _OFTEN:
+        fit = replace(fit, cautions=(*fit.cautions, _TOO_CALM))
     lost = "The extension's likelihood is lost to rounding at the estimates. Lower the order."
     gls = problem.restricted.run_or_raise(problem.in_standard_units(parameters_of(model)[0]), lost)[1]
     return with_gls_mean(fit, problem, gls)

@@ -21,7 +21,14 @@ from levycarma.data.inputs import unit_length
 from levycarma.data.schema import on_scale
 from levycarma.data.series import Series
 from levycarma.data.tables.alignment import with_inputs_for_means
-from levycarma.estimation.automatic import as_flags, chosen_options, on_what_rows, simpler_choice, with_bounds
+from levycarma.estimation.automatic import (
+    as_flags,
+    chosen_options,
+    on_what_rows,
+    simpler_choice,
+    tamer_choice,
+    with_bounds,
+)
 from levycarma.estimation.drivers import with_drivers
 from levycarma.estimation.euler import estimate_euler, in_data_units
 from levycarma.estimation.exact.fitting import estimate_exact
@@ -64,11 +71,14 @@ def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str],
             return _fit_as_told(given, options, announce)
         announce("Choosing the model")
         change, chosen, tried_noise = chosen_options(given, options), dict[str, Any](), False
+        barred = set[str]()
         while change:
             chosen |= change
             tried_noise |= chosen.get("measurement_noise", False)
             notes = [*series.notes, f"Chosen: {as_flags(chosen)}.", *on_what_rows(given), *given.notes]
             fit, fitted = _fit_as_told(replace(given, notes=tuple(notes)), options | chosen, announce, True)
+            if change := tamer_choice(fit, fitted, given, options, barred):
+                continue
             if fit.exact and chosen["p"] > 1:  # only the draws show whether the data determine so many coefficients
                 fit = with_uncertainty(fit, fitted)
             change = simpler_choice(fit, options | chosen, auto.given, tried_noise)

@@ -18,6 +18,7 @@ from levycarma.levy.drivers import CompoundPoisson
 from levycarma.models.core.continuous import Continuous
 from levycarma.models.core.filtering import filter_process, smoothed_increments
 from levycarma.models.core.observation import Observation
+from levycarma.models.core.process import LEAST_FACTOR
 from levycarma.models.transform import companion
 
 _REACH = 40  # steps on each side of a jump
@@ -43,6 +44,8 @@ def recovered_increments(model: Model, seen: Observation) -> Array:
         ).T
     else:
         usual = complete[1:] & complete[:-1] & (np.abs(np.log(seen.gaps / seen.step)) < 0.4)
+        if seen.factors is not None:  # at its floor, the GARCH leaves a part of the changing variance in the shocks
+            usual &= (seen.factors[1:] > LEAST_FACTOR).all(axis=1)
         values = smoothed_increments(cast(Continuous, process), seen) / np.sqrt(seen.gaps)[:, None]
         values = values[usual if usual.sum() >= 30 else np.isfinite(seen.gaps)]
     values = values[np.isfinite(values).all(axis=1)]

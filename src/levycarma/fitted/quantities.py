@@ -15,6 +15,7 @@ from levycarma.base.errors import InputError
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Bends, Wander, term_names
 from levycarma.fitted.posterior import covariance_roots
+from levycarma.levy.jumps import Jumping
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.core.process import Process
 
@@ -190,9 +191,7 @@ def _of_the_drivers(fit: Fit) -> Iterator[Quantity]:
     known = fit.diagnostics.extended or fit.uncertainty is None or len(plain) != len(laws)
     for k, law in enumerate(laws):
         drawn = (
-            [law]
-            if known or fit.model.process.drivers[k].kind in ("jumps", "gamma")
-            else [law, *_drawn_laws(law, plain[k])]
+            [law] if known or isinstance(fit.model.process.drivers[k], Jumping) else [law, *_drawn_laws(law, plain[k])]
         )
         driver = f"driver {k + 1}" if len(laws) > 1 else "driver"
         for name in ("alpha", "beta", "delta", "mu"):

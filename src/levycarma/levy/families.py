@@ -10,10 +10,11 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from levycarma.base.arrays import Array
 from levycarma.levy.drivers import Brownian, NIGDriver
-from levycarma.levy.jumps import DriverLaw, Gamma, JumpDiffusion
+from levycarma.levy.jumps import DriverLaw, Gamma, GammaJumps, NormalJumps
 from levycarma.levy.nig import NIG
 
 _USUAL_SHAPE, _SHAPE_SD = 1.3, 0.7  # of the jumps' sizes: between exponential and half-normal, and on a log scale
@@ -38,7 +39,7 @@ def _gamma(point: Array, step: float) -> Gamma:
     return Gamma(rate, rate**-0.5)
 
 
-def _jumps(parts: Array, point: Array, step: float) -> JumpDiffusion:
+def _jumps(parts: Array, point: Array, step: float) -> GammaJumps:
     """Build a driver of these `parts`: diffusion, jumps up and jumps down.
 
     The point has the logarithms of the jumps' shape, of each side's size, and of the parts' shares of the variance
@@ -49,7 +50,14 @@ def _jumps(parts: Array, point: Array, step: float) -> JumpDiffusion:
     shares[parts] = np.exp(np.append(point[1 + sides :], 0))
     shares /= shares.sum()
     rates = shares[1:] / np.maximum(sizes**2 * (1 + 1 / shape), 1e-300)
-    return JumpDiffusion(float(shares[0]), tuple(rates.tolist()), tuple(sizes.tolist()), float(shape))
+    return GammaJumps(float(shares[0]), tuple(rates.tolist()), tuple(sizes.tolist()), float(shape))
+
+
+def _normal_jumps(point: Array, step: float) -> NormalJumps:
+    """Build a driver from its jumps' log s.d., their mean over that, and the log-odds of any diffusion's share."""
+    spread, diffusion = float(np.exp(point[0]) * np.sqrt(step)), float(expit(point[2:]).sum())
+    rate = (1 - diffusion) / (spread**2 * (1 + point[1] ** 2))
+    return NormalJumps(diffusion, float(rate), float(spread * point[1]), spread)
 
 
 def families(name: str, kurtosis: float) -> list[Family]:
@@ -60,7 +68,10 @@ def families(name: str, kurtosis: float) -> list[Family]:
         "normal": [normal],
         "nig": [Family(_nig, np.array([log_kurtosis, 0.0]))],
         "gamma": [Family(_gamma, np.array([np.log(6) - log_kurtosis]))],
-        "jumps": [normal],
+        "jumps": [
+            normal,
+            *(Family(_normal_jumps, np.array([log_kurtosis / 2 - 0.5, *zeros])) for zeros in ([0], [0, 0])),
+        ],
     }
     for parts in map(np.array, product((True, False), repeat=3)):
         if sides := parts[1:].sum():

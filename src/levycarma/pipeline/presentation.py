@@ -7,7 +7,7 @@ from levycarma.pipeline import sources
 from levycarma.pipeline.config import Entry, follows_the_paper
 
 TABLES = [*(f"table{number}" for number in range(1, 11)), "sigma", "branches"]
-TUTORIALS = ["sunspots", "co2", "light_curves", "well"]
+TUTORIALS = ["sunspots", "co2", "light_curves", "well", "spikes"]
 FIGURES = ["figure1", "figure2", "figure3", "figure4", "nig", "eigenvalues", "orders"]
 
 

@@ -143,13 +143,13 @@ def positions(clock: Clock, times: Array) -> Array:
     return clock.coordinate(times) + np.asarray(clock.utc_offsets(times)).astype("timedelta64[s]")
 
 
-def label_time(ax: Any, clock: Clock) -> None:
+def label_time(ax: Any, clock: Clock, most_ticks: int = 8) -> None:
     """Give ticks and a label to a horizontal axis of `positions`."""
     if not _has_dates(clock):
         ax.set_xlabel("year" if clock.origin or clock.unit == "year" else f"time ({clock.name}s)")
         ax.ticklabel_format(axis="x", useOffset=False)
         return
-    ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
+    ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=most_ticks // 3 + 1, maxticks=most_ticks))
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     ax.set_xlabel(f"local time ({clock.zone})" if clock.zoned and clock.zone else "")
 

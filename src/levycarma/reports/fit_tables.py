@@ -21,7 +21,17 @@ Rows = list[list[Any]]
 
 _ENTRY_COLUMNS = ("matrix", "equation", "on", "estimate")
 _TABLES = ("table[0-9]", "table10", "sigma", "branches", "orders", "coefficients", "drivers", "parameters")
-_FIGURES = ("figure[1-4]", "nig", "eigenvalues", "orders", "innovations", "curve", "spectrum", "inputs")
+_FIGURES: tuple[str, ...] = (
+    "figure[1-4]",
+    "nig",
+    "eigenvalues",
+    "orders",
+    "innovations",
+    "curve",
+    "spectrum",
+    "inputs",
+)
+_FIGURES += ("slow_change", "tails")
 
 # All that a report on any fit may write, and so all that must go when another fit takes its folder.
 REPORT_FILES = (

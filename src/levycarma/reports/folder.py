@@ -27,10 +27,11 @@ from levycarma.plots.overview import (
     spectrum_figure,
 )
 from levycarma.plots.style import save
+from levycarma.plots.tails import tails_figure
 from levycarma.reports.fit_tables import REPORT_FILES, exact_tables, fit_tables
 from levycarma.reports.model_page import ModelPage, fit_findings, fit_section
 from levycarma.reports.page import bullets, document, prose
-from levycarma.reports.summary import parameters_table
+from levycarma.reports.summary import driver_text, parameters_table
 from levycarma.reports.table import without_number
 
 _SLOW_CHANGE = "The level and the season over time, on the fitted scale, with 95% bands."
@@ -76,6 +77,7 @@ def _overview(fit: Fit, series: Series) -> Drawings:
     figures: Drawings = {
         "curve": partial(curve_figure, one, *shown_curve(one, own), title),
         "spectrum": lambda: spectrum_figure(fit, spectra(fit, series)),
+        "tails": partial(tails_figure, one, own),
     }
     if fit.metadata.inputs:
         figures["inputs"] = partial(input_effects, one, own)
@@ -98,6 +100,18 @@ def _inputs_section(page: ModelPage) -> str:
         + parameters_table(fit, ("input",)).html()
         + page.figure("inputs", f"What each input adds to the mean, and its step response with a 95% band.{whose}")
     )
+
+
+def _tails_section(page: ModelPage) -> str:
+    """Return the section on the drivers' laws, and on how simulations compare with the data."""
+    fit = page.fit
+    laws = [f"Driver {k + 1}: {driver_text(fit, k)}." for k in range(len(fit.model.drivers))]
+    caption = (
+        "The data beside a simulation, and the high and low levels that each reaches once in so many values. Dots"
+        " outside the bands show tails that the model has wrong."
+    )
+    jumps = parameters_table(fit, ("driver",)).html() if fit.model.jump_estimates else ""
+    return prose("## Drivers and extremes") + bullets(laws) + jumps + page.figure("tails", caption)
 
 
 def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes: int) -> None:
@@ -129,6 +143,7 @@ def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes
         page.dynamics(),
         fit_section(page),
         page.noise(),
+        _tails_section(page) if overview else "",
     ]
     write_text(folder / "report.html", document("".join(parts), fit.metadata.provenance))
 

@@ -33,7 +33,7 @@ METHOD = r"""
 A Kalman filter gives the exact Gaussian likelihood of the continuous-time model at the observed times, with no Euler
 step. An MCARMA($p$,$q$) adds moving-average terms: its noise passes through $Q(s) = (M_0 s^q + \ldots + M_{q-1} s +
 I) R$, where $s$ stands for the time derivative. Innovations are the filter's prediction errors over their standard
-deviations. The drivers' increments are then estimated by the smoother, and split into independent NIG components.
+deviations. The drivers' increments are then estimated by the smoother, and split into independent components.
 """
 
 
@@ -103,6 +103,9 @@ def method_text(fit: Fit) -> str:
     )
     constant = isinstance(volatility, LogFourierVariance) and not any(cycle.harmonics for cycle in volatility.cycles)
     changes = "follows the season" if not constant else "has no season" if process.clustering else "is constant"
+    laws = "have normal inverse Gaussian (NIG) increments, a family with heavier tails than the normal"
+    if fit.model.jump_estimates:
+        laws = "have the laws that the last section gives; tables show the nearest normal inverse Gaussian (NIG) laws"
     return rf"""
 ## The model
 
@@ -115,8 +118,7 @@ $${equation}, \qquad dX = A X \, dt + \sigma(t) \, \beta \, dL$$
 
 $A$ is the companion matrix of the coefficients $A_1, \ldots, A_p${stability}.
 The volatility $\sigma(t)$ {changes} here. The driver $L$ is a
-Lévy process whose independent components have normal inverse Gaussian (NIG) increments, a family with
-heavier tails than the normal; $\beta$ mixes them.
+Lévy process whose independent components {laws}; $\beta$ mixes them.
 {_EULER if fit.euler else ""}"""
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from levycarma.estimation.exact.boundaries import CAUSES, UNRESOLVED
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.quantities import Quantity, quantities
+from levycarma.levy.jumps import Gamma, Jumping
 from levycarma.reports.cells import measured, p_value, with_interval
 from levycarma.reports.table import Table
 
@@ -89,13 +90,9 @@ def _wrapped(remark: str) -> str:
 def driver_text(fit: Fit, k: int) -> str:
     """Describe the law of driver k."""
     law, driver = fit.model.drivers[k], fit.model.process.drivers[k]
-    if driver.kind in ("jumps", "gamma"):
-        name = "a gamma process" if driver.kind == "gamma" else "compound Poisson jumps"
-        name += (
-            " and Brownian motion"
-            if getattr(driver, "diffusion", 0)
-            else " that only rise" * (driver.only_rises and driver.kind == "jumps")
-        )
+    if isinstance(driver, Jumping):
+        name = "a gamma process" if isinstance(driver, Gamma) else "compound Poisson jumps"
+        name += " and Brownian motion" * bool(driver.described["Brownian share"])
         return f"{name}, with skewness {law.skewness:.2g} and excess kurtosis {law.excess_kurtosis:.3g} a step"
     shape = f"NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step"
     if law.excess_kurtosis < 0.02:

@@ -22,6 +22,8 @@ from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.var import fit_var
 from levycarma.forecasting.hindcast import Record
+from levycarma.levy.drivers import CompoundPoisson, Driver
+from levycarma.levy.jumps import Gamma, NormalJumps
 from levycarma.levy.nig import NIG
 from levycarma.models.arma import MCARMA
 from levycarma.study.convergence.discretisation import CAR2, MCARMA21, WEAK_MCARMA21, Subjects, euler_errors, pathwise
@@ -35,8 +37,9 @@ _SPAN = 600
 _LIKELIHOOD_LENGTHS = np.array([1000, 5000, 25_000])
 _LENGTH, _STEP = 8000, 0.5
 _FINE = 8  # irregular times are a random choice from a grid this many times as dense
-_MEMBERS = 400
+_MEMBERS, _FOR_TAILS = 400, 4000
 _HEAVY = NIG.with_shape(0.5, 3.0)
+_OU = MCARMA([0.2])
 _OVERDAMPED = MCARMA([0.6, 0.04])
 _PAIR = MCARMA([[[0.1, 0.05], [-0.02, 0.25]]], [[[1.0, 0.0], [0.5, 1.0]]])
 
@@ -125,14 +128,15 @@ def coverage(subjects: Subjects, rng: Generator, paths: int) -> list[ErrorCurve]
 class Case:
     """Describes a kind of everyday series.
 
-    `lead` is the long one, at least three memory times. `options` go to `fit`, and may name another order.
+    `lead` is the long one, at least three memory times. `options` go to `fit`, and may name another order. A
+    case that names a driver measures the tails instead.
     """
 
     truth: MCARMA
     n: int
     lead: int
     times: str = "plain"
-    driver: NIG | None = None
+    driver: NIG | Driver | None = None
     options: Record = field(default_factory=dict)
 
 
@@ -149,6 +153,11 @@ CASES = {
     "random_walk_400": Case(MCARMA([0.0]), 400, 100, options={"integrated": True}),
     "euler_dated_800": Case(_OVERDAMPED, 800, 40, "dated", options={"method": "euler"}),
     "euler_pair_200_nig": Case(_PAIR, 200, 30, driver=_HEAVY, options={"method": "euler"}),
+    "tails_normal": Case(_OU, 2000, 30, options={"driver": "normal"}),
+    "tails_nig": Case(_OU, 2000, 30, driver=_HEAVY, options={"driver": "nig"}),
+    "tails_jumps_alone": Case(_OU, 2000, 30, driver=CompoundPoisson(0.2), options={"driver": "jumps"}),
+    "tails_jumps_rare": Case(_OU, 2000, 30, driver=NormalJumps(0.5, 0.02, 0, 5), options={"driver": "jumps"}),
+    "tails_gamma": Case(_OU, 2000, 30, driver=Gamma(1.0, 1.0), options={"driver": "gamma"}),
 }
 
 
@@ -191,6 +200,18 @@ def _truths(case: Case, names: tuple[str, ...]) -> dict[str, dict[str, float]]:
     return groups
 
 
+def _beyond_the_tails(case: Case, forecast: Forecast, last: float, rng: Generator) -> dict[str, float]:
+    """Return the shares of an Ornstein-Uhlenbeck process's true futures beyond a forecast's 1% and 99% quantiles."""
+    path, found = case.truth.simulate(5 * _FOR_TAILS, 1.0, 1, case.driver, seed=rng).ravel(), {}
+    for lead, (low, high) in zip((1, case.lead), np.quantile(forecast.values[..., 0], [0.01, 0.99], axis=0).T):
+        futures = path[lead:] + np.exp(-case.truth.decay_rate * lead) * (last - path[:-lead])
+        found |= {
+            f"below 1% at lead {lead}": np.mean(futures < low),
+            f"above 99% at lead {lead}": np.mean(futures > high),
+        }
+    return found
+
+
 def hits(name: str, seed: int, number: int) -> dict[str, float]:
     """Return, for one series, the share of each kind of interval that held the truth."""
     case, rng = CASES[name], np.random.default_rng([seed, zlib.crc32(name.encode()), number])
@@ -201,8 +222,10 @@ def hits(name: str, seed: int, number: int) -> dict[str, float]:
             model = fit(pd.DataFrame(values, pd.date_range("2001-01-01", periods=case.n)), **options)
         else:
             model = fit(values, times=times, **options)
-        forecast = model.forecast([1.0, case.lead], _MEMBERS, rng)
+        forecast = model.forecast([1.0, case.lead], _FOR_TAILS if "driver" in options else _MEMBERS, rng)
         assert isinstance(forecast, Forecast)
+        if "driver" in options:
+            return _beyond_the_tails(case, forecast, values[-1, 0], rng)
         low, high = np.quantile(forecast.values, [0.05, 0.95], axis=0)
     found = dict(zip(("short lead", "long lead"), ((low < future) & (future < high)).mean(axis=1)))
     params = model.params
@@ -217,7 +240,7 @@ def coverage_records(results: dict[str, list[dict[str, float]]]) -> list[Record]
         {
             "case": name,
             "interval": {"short lead": "lead 1", "long lead": f"lead {CASES[name].lead}"}.get(kind, kind),
-            "nominal": 0.9 if kind.endswith("lead") else 0.95,
+            "nominal": 0.9 if kind.endswith("lead") else 0.01 if "%" in kind else 0.95,
             "coverage": np.mean(shares := [one[kind] for one in series]),
             "se": np.std(shares) / np.sqrt(len(series)),
             "series": len(series),
