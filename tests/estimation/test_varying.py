@@ -133,7 +133,8 @@ def test_clustering_goes_with_irregular_times_error_bars_and_a_wandering_level(r
         y + 0.1 * rng.standard_normal(800), 1, times=t, errors=np.full(800, 0.1), integrated=True, clustering=True
     )
     assert model.varying.gain > 0.15 and model.forecast([2.5], 200, 1).expected.item() == pytest.approx(y[-1], abs=1)
-    assert np.diff(model.simulate(paths=200, seed=1)["x1"].values).std() == pytest.approx(np.diff(y).std(), rel=0.5)
+    steps = np.diff(model.simulate(paths=200, seed=1)["x1"].values)  # whose squares have no finite variance
+    assert np.abs(steps).mean() == pytest.approx(np.abs(np.diff(y)).mean(), rel=0.5)
 
 
 def test_a_variance_drifts_only_where_the_data_show_it_and_stops_at_their_end(rng):

@@ -90,7 +90,7 @@ def from_record(kind: Any, record: Any, may_lack: Container[str] | None = None) 
         names = [
             field.name
             for field in _stored(kind)
-            if field.name in record or (may_lack is not None and field.name not in may_lack)
+            if field.init and (field.name in record or may_lack is not None and field.name not in may_lack)
         ]
         return kind(**{name: from_record(hints[name], record[name], may_lack) for name in names})
     if kind is float:

@@ -35,7 +35,7 @@ def recovered_increments(model: Model, seen: Observation) -> Array:
 
     Other steps are smoothed differently, and serve only if these are too few.
     """
-    process, complete = model.process, np.isfinite(seen.values).all(axis=1)
+    process, complete = model.process, np.asarray(np.isfinite(seen.values).all(axis=1))
     if process.clustering is not None or process.whole_steps:
         seen = (run := filter_process(process, seen)).seen
     if process.whole_steps:

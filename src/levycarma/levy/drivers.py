@@ -62,7 +62,7 @@ class Brownian(Driver):
     """
 
     variance: float = 1.0
-    kind: str = field(default="normal", kw_only=True, repr=False)
+    kind: str = field(default="normal", init=False, repr=False)
     mean = skewness = excess_kurtosis = 0.0
 
     def __post_init__(self) -> None:
@@ -81,7 +81,7 @@ class NIGDriver(Driver):
     """The process with L(1) ~ `law`. The family is closed under sums, so any step is exact."""
 
     law: NIG
-    kind: str = field(default="nig", kw_only=True, repr=False)
+    kind: str = field(default="nig", init=False, repr=False)
 
     def __post_init__(self) -> None:
         self.mean, self.variance = self.law.mean, self.law.variance

@@ -39,7 +39,7 @@ class GammaJumps(Driver):
     rates: tuple[float, ...]
     sizes: tuple[float, ...]
     shape: float = 1.0
-    kind: str = field(default="jumps", kw_only=True, repr=False)
+    kind: str = field(default="jumps", init=False, repr=False)
 
     def __post_init__(self) -> None:
         if len(self.rates) != 2 or len(self.sizes) != 2 or not np.min([self.diffusion, *self.rates, *self.sizes]) >= 0:
@@ -90,7 +90,7 @@ class NormalJumps(Driver):
     rate: float
     centre: float
     spread: float
-    kind: str = field(default="normal jumps", kw_only=True, repr=False)
+    kind: str = field(default="normal jumps", init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not self.diffusion >= 0:
@@ -133,7 +133,7 @@ class Gamma(Driver):
 
     rate: float
     size: float
-    kind: str = field(default="gamma", kw_only=True, repr=False)
+    kind: str = field(default="gamma", init=False, repr=False)
     only_rises = True
 
     def __post_init__(self) -> None:

@@ -139,6 +139,9 @@ class Phased(Discretised):
         self.fs = np.concatenate([part.fs[-len(places) :] for _, places, part in self._parts])
         self.ws = np.concatenate([part.ws[-len(places) :] for _, places, part in self._parts])
 
+    def responses(self) -> Array:
+        return np.concatenate([part.responses()[-len(places) :] for _, places, part in self._parts])
+
     def adjoint(self, adj_fs: Array, adj_ws: Array) -> tuple[Array, Array, Array]:
         adj_drift, adj_loading, adj_covariance = (
             np.zeros((self._count, *matrix.shape)) for matrix in self._parts[0][2].dynamics[:3]

@@ -202,7 +202,7 @@ def _truths(case: Case, names: tuple[str, ...]) -> dict[str, dict[str, float]]:
 
 def _beyond_the_tails(case: Case, forecast: Forecast, last: float, rng: Generator) -> dict[str, float]:
     """Return the shares of an Ornstein-Uhlenbeck process's true futures beyond a forecast's 1% and 99% quantiles."""
-    path, found = case.truth.simulate(5 * _FOR_TAILS, 1.0, 1, case.driver, seed=rng).ravel(), {}
+    path, found = case.truth.simulate(5 * _FOR_TAILS, 1.0, 1, case.driver, seed=rng).ravel(), dict[str, float]()
     for lead, (low, high) in zip((1, case.lead), np.quantile(forecast.values[..., 0], [0.01, 0.99], axis=0).T):
         futures = path[lead:] + np.exp(-case.truth.decay_rate * lead) * (last - path[:-lead])
         found |= {
