@@ -15,15 +15,19 @@ SUBJECTS = {"ann": (0, 110, 0.0), "bob": (7, 90, 4.0), "cat": (19, 100, -3.0)}  
 
 @dataclass(frozen=True)
 class Series:
-    """On the model's clock and the data's scale. `values` and `errors` are (n, d), and NaN in the same places."""
+    """On the model's clock and the data's scale. `values` and `errors` are (n, d), and NaN in the same places.
+
+    The rows that are `wild` lack the first variable here, and have a wild reading of it in the table's frame.
+    """
 
     name: str | None
     times: np.ndarray
     values: np.ndarray
     errors: np.ndarray
+    wild: np.ndarray
 
     def rows(self, chosen):
-        return Series(self.name, self.times[chosen], self.values[chosen], self.errors[chosen])
+        return Series(self.name, self.times[chosen], self.values[chosen], self.errors[chosen], self.wild[chosen])
 
 
 def push(times):
@@ -81,6 +85,10 @@ class Table:
             part[column] = series.values[:, k]
             if "errors" in self.options:
                 part[f"{column}_bar"] = series.errors[:, k]
+            if "robust" in self.options and k == 0:
+                part.loc[series.wild, column] = np.nanmax(series.values) + 20 * np.nanstd(series.values)
+                if "errors" in self.options:
+                    part.loc[series.wild, f"{column}_bar"] = np.nanmean(series.errors)
         if "regressors" in self.options:
             part["push"] = push(series.times)
         return part.assign(subject=series.name) if "subjects" in self.options else part
@@ -186,7 +194,8 @@ def _series(options, subject, first, n, level, rng):
         values = np.exp(5 + size * values)
         errors = size * errors * values
     missing = _gaps(options, values.shape, rng)
-    return Series(subject, times, np.where(missing, np.nan, values), np.where(missing, np.nan, errors))
+    missing[:, 0] |= (wild := (np.arange(n) == 37) & ("robust" in options) & (first == 0))
+    return Series(subject, times, np.where(missing, np.nan, values), np.where(missing, np.nan, errors), wild)
 
 
 def generate(options):

@@ -46,6 +46,7 @@ def test_the_model_has_the_options_that_were_asked_for(fit):
         fit.has("prior"),
     )
     assert bool(model.seasonality.wanders) == fit.has("wander")
+    assert list(model.outliers.kind) == ["reading"] * fit.has("robust")
     assert (model.extension is not None, model.varying is not None) == (
         fit.extended and fit.has("euler"),
         fit.extended and not fit.has("euler"),

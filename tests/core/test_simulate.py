@@ -50,7 +50,10 @@ def test_paths_have_the_dense_law(fit):
 @cases("irregular averaged errors regressors")
 def test_even_steps_keep_the_window_and_drop_the_error_bars(fit):
     blank = np.ones((80, fit.oracle.d))
-    series = [Series(one.name, one.times[0] + fit.leads(*range(80)), blank, 0 * blank) for one in fit.table.series]
+    series = [
+        Series(one.name, one.times[0] + fit.leads(*range(80)), blank, 0 * blank, np.zeros(80, bool))
+        for one in fit.table.series
+    ]
     paths = 6000 if fit.has("averaged") and fit.has("irregular") else 500  # where the window is not the step
     dataset = fit.model.simulate(80, paths, seed=1, regressors=fit.regressors([one.times for one in series]))
     for one, own in zip(series, by_series(fit, dataset, series)):

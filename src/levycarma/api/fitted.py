@@ -25,7 +25,7 @@ from levycarma.api.forecast import Forecast, Forecasts, OnDemand, own_rows
 from levycarma.base.arrays import Array, Seed, whole
 from levycarma.base.errors import InputError, LevycarmaWarning, plain_numerical_errors
 from levycarma.base.files import PathLike
-from levycarma.data.series import Series
+from levycarma.data.series import Series, distinct_name
 from levycarma.fitted import model_file
 from levycarma.fitted.fit import KNOWN_PARAMETERS, Fit
 from levycarma.fitted.views import ModelRecord
@@ -188,6 +188,28 @@ class FittedModel:
     def warnings(self) -> tuple[str, ...]:
         """Return the reasons to doubt the fit, as a tuple of messages."""
         return self.fit.warnings
+
+    @property
+    def outliers(self) -> "pd.DataFrame":
+        """Return the wild readings and the steps in the level that the fit has found.
+
+        The next value forgets a wild reading, and a step stays. A jump, which decays with the dynamics, is no outlier.
+        With `robust=True`, the readings are set aside and the steps are terms of the mean.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its `time`, `variable`, `kind` ("reading" or "step") and `size` on the fitted scale.
+            A fit with `by` has the key column first.
+        """
+        import pandas as pd
+
+        columns = ["subject", "time", "variable", "kind", "size"]
+        table = pd.DataFrame(map(vars, self.fit.diagnostics.wild_values), columns=columns).astype({"size": float})
+        table["time"] = time_index(self.fit, table["time"].to_numpy(float))
+        if (key := self.fit.metadata.key) is None:
+            return table[columns[1:]]
+        return table.rename(columns={"subject": distinct_name(key, columns[1:])})
 
     def save(self, path: PathLike) -> None:
         """Write the model to a JSON file that `load` reads.
@@ -435,7 +457,7 @@ class FittedModel:
             The source of random numbers.
         data : data frame, array, path or list of paths, optional
             Newer observations, from whose end to forecast. Rows that follow the fitted ones continue them. The model
-            is not fitted again.
+            is not fitted again. Outliers among them are named in a warning, and a robust fit sets wild readings aside.
         uncertainty : bool, default True
             Whether the members include the error of the fitted mean and dynamics.
         regressors : dict, data frame, array or path, optional

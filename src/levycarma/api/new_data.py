@@ -14,6 +14,7 @@ import numpy as np
 from levycarma.api.forecast import KeyedFiles
 from levycarma.base.arrays import Array, time_slack
 from levycarma.base.errors import InputError, LevycarmaWarning
+from levycarma.base.spelling import spelt
 from levycarma.data.checks import with_inputs_checked
 from levycarma.data.inputs import Input, by_subject, of_subject, require_cover, unit_length
 from levycarma.data.later import later_series
@@ -21,10 +22,13 @@ from levycarma.data.overlap import agreement, nearest_rows
 from levycarma.data.schema import reading_to_keep as reading_to_keep
 from levycarma.data.series import Series
 from levycarma.estimation.mean.responses import response_columns, with_responses
+from levycarma.estimation.outliers import described, newer_outliers, without, without_known_outliers
 from levycarma.fitted.fit import Fit
 
 _ADD_TO_THE_DATA = "Add it to the data as a column or a file, or give it with --inputs."
 _MOST_UNKNOWN_WEIGHT = 0.05
+_SET_ASIDE = "Wild readings are set aside. For a step to last in forecasts, fit again with these data."
+_TAKEN_AS_TRUE = "The model takes each for a real jump. Correct the data, or fit again with --robust."
 _REMEDY = "Give its values there with --inputs, or a constant such as {'rain': 0}."
 
 
@@ -139,8 +143,18 @@ def _refuse_a_forgotten_stretch(fit: Fit, inputs: tuple[Input, ...], end: float,
 
 
 def series_for(fit: Fit, data: Any, inputs: Any = None) -> Series:
-    """Return the data on the model's clock and fitted scale, with its responses to their inputs."""
-    return Scenario.of(fit, inputs).series(fit, later_series(fit.schema, data))
+    """Return the data on the model's clock and fitted scale, with its responses to their inputs.
+
+    Newer outliers are named in a warning, and a robust fit sets the wild readings aside.
+    """
+    series = without_known_outliers(fit, Scenario.of(fit, inputs).series(fit, later_series(fit.schema, data)))
+    if not (found := newer_outliers(fit, after_the_fitted_rows(fit, series))):
+        return series
+    ends = {name: times[-1] for name, times in series.times_by_group()}
+    remedy = _SET_ASIDE if fit.robust else _TAKEN_AS_TRUE
+    message = f"The given data have {described(fit, found, ends)} {remedy}"
+    warnings.warn(spelt(message), LevycarmaWarning, stacklevel=2)
+    return without(series, found, shifting=False) if fit.robust else series
 
 
 def after_the_fitted_rows(fit: Fit, series: Series) -> Series:

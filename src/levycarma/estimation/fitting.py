@@ -1,7 +1,8 @@
 """The one sequence of fitting: check the data, choose the options, transform, estimate, extend and finish.
 
-`fit_model` runs it. The estimate is by REML (`exact/`) or by the paper's least squares (`euler.py`). Posterior draws
-cost more and are not always needed, so `with_uncertainty` adds them on demand.
+`fit_model` runs it and looks for outliers, without which a robust fit runs it again. The estimate is by REML (`exact/`)
+or by the paper's least squares (`euler.py`). Posterior draws cost more and are not always needed, so `with_uncertainty`
+adds them on demand.
 """
 
 from collections.abc import Callable, Iterator
@@ -35,6 +36,7 @@ from levycarma.estimation.exact.fitting import estimate_exact
 from levycarma.estimation.extensions import require_extensible, with_extension
 from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.options import Auto, ExactOptions, Extensions, ModelOptions
+from levycarma.estimation.outliers import find_outliers, rescaled, set_aside, steps_of, with_outliers
 from levycarma.estimation.seasons import Seasons, unseen_phases, working_cycles
 from levycarma.estimation.shocks import fit_noise
 from levycarma.estimation.transforms import fit_transform, on_the_datas_scale, pilot_terms, with_signs_checked
@@ -43,6 +45,7 @@ from levycarma.estimation.uncertainty.discrete import discrete_draws
 from levycarma.fitted.diagnostics import UNKNOWN_NOISE
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.residuals import standardised_residuals
+from levycarma.fitted.transforms import outside_domain
 from levycarma.fitted.views import as_regression
 from levycarma.fitted.volatility import SegmentLayout
 
@@ -67,22 +70,51 @@ def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str],
     with one_blas_thread(), _naming_derived_columns(series), plain_numerical_errors("fit"):
         given = checked(with_inputs_for_means(series, options.get("averaged", False)))
         _refuse_what_euler_lacks(given, pick(ModelOptions, options), pick(ExactOptions, options))
-        if not isinstance(auto := options.get("p"), Auto):
-            return _fit_as_told(given, options, announce)
-        announce("Choosing the model")
-        change, chosen, tried_noise = chosen_options(given, options), dict[str, Any](), False
-        barred = set[str]()
-        while change:
-            chosen |= change
-            tried_noise |= chosen.get("measurement_noise", False)
-            notes = [*series.notes, f"Chosen: {as_flags(chosen)}.", *on_what_rows(given), *given.notes]
-            fit, fitted = _fit_as_told(replace(given, notes=tuple(notes)), options | chosen, announce, True)
-            if change := tamer_choice(fit, fitted, given, options, barred):
-                continue
-            if fit.exact and chosen["p"] > 1:  # only the draws show whether the data determine so many coefficients
-                fit = with_uncertainty(fit, fitted)
-            change = simpler_choice(fit, options | chosen, auto.given, tried_noise)
-        return fit, fitted
+        fit, fitted, chosen = _choose_and_fit(given, options, announce, series.notes)
+        outliers, trial = find_outliers(fit, fitted, lambda clean: _estimate(clean, options | chosen))
+        if not outliers:
+            return fit, fitted
+        auto = options.get("p")
+        if not (options.get("robust") or isinstance(auto, Auto) and "robust" not in auto.given):
+            return with_outliers(fit, outliers, trial), fitted
+        announce("Fitting again without the outliers")
+        settled, scale = {"robust": True}, fit.model.transform
+        if chosen and outside_domain("logit" if np.nanmedian(given.values) < 1 else "log", given.values).any():
+            settled["transform"] = chosen["transform"]  # another might refuse these same data, if they were given again
+        options = options | settled | {"steps": steps_of(outliers, given)}
+        options |= {"p": Auto((*auto.given, *settled))} if isinstance(auto, Auto) else {}
+        fit, fitted, _ = _choose_and_fit(set_aside(given, outliers, scale), options, announce, series.notes)
+        return with_outliers(fit, rescaled(outliers, given, scale, fit.model.transform)), fitted
+
+
+def _choose_and_fit(
+    given: Series, options: dict[str, Any], announce: Callable[[str], None], first_notes: tuple[str, ...]
+) -> tuple[Fit, Series, dict[str, Any]]:
+    """Fit a checked series, and also return the options that `auto` has chosen, if any."""
+    if not isinstance(auto := options.get("p"), Auto):
+        return *_fit_as_told(given, options, announce), {}
+    announce("Choosing the model")
+    change, chosen, tried_noise = chosen_options(given, options), dict[str, Any](), False
+    barred = set[str]()
+    while change:
+        chosen |= change
+        tried_noise |= chosen.get("measurement_noise", False)
+        notes = [*first_notes, f"Chosen: {as_flags(chosen)}.", *on_what_rows(given), *given.notes]
+        fit, fitted = _fit_as_told(replace(given, notes=tuple(notes)), options | chosen, announce, True)
+        if change := tamer_choice(fit, fitted, given, options, barred):
+            continue
+        if fit.exact and chosen["p"] > 1:  # only the draws show whether the data determine so many coefficients
+            fit = with_uncertainty(fit, fitted)
+        change = simpler_choice(fit, options | chosen, auto.given, tried_noise)
+    return fit, fitted, chosen
+
+
+def _estimate(series: Series, options: dict[str, Any], announce: Callable[[str], None] = lambda text: None) -> Fit:
+    """Estimate the mean and the plain dynamics of a series on the fitted scale, by least squares or by REML."""
+    wanted, seasons = pick(ModelOptions, options), pick(Seasons, options)
+    if wanted.method == "euler":
+        return in_data_units(estimate_euler(series, wanted.p, seasons, ks_replicates=wanted.ks_replicates))
+    return estimate_exact(series, wanted.p, wanted.q, seasons, pick(ExactOptions, options), announce)
 
 
 def _fit_as_told(
@@ -91,7 +123,7 @@ def _fit_as_told(
     """Fit a checked series with options of which none is left open. If `bounded`, it keeps to the data's bounds."""
     given = replace(given, notes=tuple(dict.fromkeys(given.notes)))
     wanted, seasons = pick(ModelOptions, options), pick(Seasons, options)
-    exact, extensions = pick(ExactOptions, options), pick(Extensions, options)
+    extensions = pick(Extensions, options)
     require_extensible(given, seasons, wanted.method, extensions)
     replicates = whole(wanted.ks_replicates, "ks_replicates", 0)
 
@@ -102,10 +134,7 @@ def _fit_as_told(
         refuse_collinear(series)
 
     # Estimate, by least squares or by REML; add any seasonal coefficients or GARCH; filter to the last state.
-    if wanted.method == "euler":
-        fit = in_data_units(estimate_euler(series, wanted.p, seasons, ks_replicates=replicates))
-    else:
-        fit = estimate_exact(series, wanted.p, wanted.q, seasons, exact, announce)
+    fit = _estimate(series, options, announce)
     series = with_responses(series, fit.model.mean.responses, fit.model.window)
     fit = finish(with_extension(fit, series, seasons, extensions), series, replicates, wanted.driver)
 

@@ -11,12 +11,13 @@ import numpy as np
 
 from levycarma.base.arrays import Array, positive, whole
 from levycarma.base.errors import InputError
+from levycarma.base.options import option
 from levycarma.data.clock import DAY, SECONDS
 from levycarma.data.series import Series
 from levycarma.estimation.mean.fitting import with_evident_terms
 from levycarma.estimation.mean.shrinkage import CandidateTerm, resolved_harmonics
 from levycarma.estimation.options import SeasonOptions
-from levycarma.fitted.mean import Cycle, Modulation, MonthDays, Terms, Unseen
+from levycarma.fitted.mean import Cycle, Modulation, MonthDays, Step, Terms, Unseen
 
 DEFAULT_HARMONICS = 4
 _VALUES_A_HARMONIC = 50  # least squares gets no more harmonics than the values afford at this rate
@@ -37,6 +38,7 @@ class Seasons(SeasonOptions):
     """
 
     bends: bool = True  # whether the mean may wander where the data plainly show it
+    steps: tuple[Step, ...] = option((), Step, "The steps in the level that a robust fit has found. It is no flag.")
 
     def periods(self, series: Series, spanned: float = TWICE) -> tuple[float, ...]:
         """Return the given periods, or those of the calendar of which the series has `spanned` so many."""
@@ -52,7 +54,7 @@ class Seasons(SeasonOptions):
     def free_terms(self, series: Series) -> Terms:
         """Return the terms of a likelihood fit's mean that have no prior."""
         cycles = () if self.harmonics is None else self.mean(series, ONCE if self.mean_cycles == 1 else TWICE)
-        return Terms(tuple(cycles), self.trend, regressors=series.regressor_names)
+        return Terms(tuple(cycles), self.trend, regressors=series.regressor_names, steps=self.steps)
 
     def candidate_terms(self, series: Series, slow: bool = False) -> list[CandidateTerm]:
         """Return the parts of the mean that have a prior. `slow` adds cycles that are longer than the data."""
@@ -108,7 +110,7 @@ class Seasons(SeasonOptions):
 
     def terms(self, series: Series, drifting: bool = False) -> Terms:
         """Return the terms for least squares. Without `drifting`, only sub-daily data get further ones."""
-        base = Terms(tuple(self.mean(series)), self.trend, regressors=series.regressor_names)
+        base = Terms(tuple(self.mean(series)), self.trend, regressors=series.regressor_names, steps=self.steps)
         return with_evident_terms(series, base, self.further_candidates(series, drifting))
 
     def variance(self, series: Series, spanned: float = TWICE) -> list[Cycle]:

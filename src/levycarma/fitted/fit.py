@@ -132,6 +132,12 @@ class Fit:
         return sum(one.state.time - one.start for one in self.subjects) / self.observations
 
     @property
+    def robust(self) -> bool:
+        """Return whether wild readings are set aside: as the user asked, or as `auto` does if there are outliers."""
+        options = (self.metadata.provenance or {}).get("options", {})
+        return bool(options.get("robust", options.get("p") == "auto" and self.diagnostics.wild_values))
+
+    @property
     def has_error_bars(self) -> bool:
         return self.subjects[0].layout.errors is not None
 
@@ -279,7 +285,9 @@ class Fit:
             mean_spread=None if spread is None else _with_level(spread, one.level_spread - spread[..., 0]),
         )
         metadata = replace(self.metadata, key=None, inputs=of_subject(self.metadata.subjects_inputs, one.name))
-        alone = replace(self, model=model, metadata=metadata, uncertainty=draws)
+        own = tuple(replace(each, subject="") for each in self.diagnostics.wild_values if each.subject == one.name)
+        diagnostics = replace(self.diagnostics, wild_values=own)
+        alone = replace(self, model=model, metadata=metadata, diagnostics=diagnostics, uncertainty=draws)
         return alone.with_subjects([replace(one, name="", level=0 * one.level)])
 
     def update(self, series: Series) -> "Fit":

@@ -1,8 +1,9 @@
 """This module defines the deterministic mean as a linear regression, Λ(t) = coefficients · design(t).
 
 `Terms` lists the columns of the design: a level, a linear trend, Fourier series and their products, parts that wander,
-regressors, and distributed lags of inputs. Some have a normal shrinkage `Prior`. `Seasonality` is the whole mean, with
-its coefficients, which `estimation.mean` chooses and the likelihood fit estimates by generalised least squares (GLS).
+steps, regressors, and distributed lags of inputs. Some have a normal shrinkage `Prior`. `Seasonality` is the whole
+mean, with its coefficients, which `estimation.mean` chooses and the likelihood fit estimates by generalised least
+squares (GLS).
 """
 
 from collections.abc import Sequence
@@ -247,7 +248,29 @@ class Response:
     leeway: tuple[float, ...]
 
 
-Part = Cycle | Modulation | Bends | MonthDays | Wander
+@dataclass(frozen=True)
+class Step:
+    """Describes a lasting change of level, which the value at `time` is the first to show. `label` is that time."""
+
+    time: float
+    label: str
+    prior: Prior | None = field(default=None, compare=False)
+
+    harmonics = 1
+    ranks = np.zeros(1, int)
+
+    def columns(self, t: Array) -> list[Array]:
+        return [1.0 * (t >= self.time - 4 * np.spacing(abs(self.time)))]
+
+    @property
+    def names(self) -> list[str]:
+        return [f"step at {self.label}"]
+
+    def with_harmonics(self, harmonics: int) -> "Step":
+        return self
+
+
+Part = Cycle | Modulation | Bends | MonthDays | Step | Wander
 
 
 @dataclass(frozen=True)
@@ -274,12 +297,13 @@ class Terms:
     responses: tuple[Response, ...] = ()
     month_days: MonthDays | None = None
     wanders: tuple[Wander, ...] = ()
+    steps: tuple[Step, ...] = ()
 
     @property
     def parts(self) -> list[Part]:
         """Return the groups of columns that may have a prior."""
         single: list[Part | None] = [self.bends, self.month_days]
-        return [*self.cycles, *self.modulations, *filter(None, single), *self.wanders]
+        return [*self.cycles, *self.modulations, *filter(None, single), *self.steps, *self.wanders]
 
     def with_parts(self, parts: Sequence[Part]) -> "Terms":
         """Return the terms with these in place of their `parts`."""
@@ -290,6 +314,7 @@ class Terms:
             bends=next((part for part in parts if isinstance(part, Bends)), None),
             month_days=next((part for part in parts if isinstance(part, MonthDays)), None),
             wanders=tuple(part for part in parts if isinstance(part, Wander)),
+            steps=tuple(part for part in parts if isinstance(part, Step)),
         )
 
     @property
@@ -378,6 +403,7 @@ class Seasonality:
     unseen: tuple[Unseen, ...] = ()
     month_days: MonthDays | None = None
     wanders: tuple[Wander, ...] = ()
+    steps: tuple[Step, ...] = ()
 
     @staticmethod
     def of(terms: Terms, coefficients: Array, errors: Array) -> "Seasonality":

@@ -18,6 +18,7 @@ from levycarma.data.series import Series
 from levycarma.estimation.euler import remove_mean
 from levycarma.estimation.exact.fitting import starting_mean
 from levycarma.estimation.mean.responses import with_responses
+from levycarma.estimation.outliers import newer_outliers, without, without_known_outliers
 from levycarma.estimation.seasons import Seasons
 from levycarma.fitted.fit import Fit, HoldsFit
 from levycarma.fitted.mean import Seasonality
@@ -188,6 +189,9 @@ def _members(fit: Fit, past: Series, future: Series, rng: np.random.Generator) -
     past, future = (with_responses(part, fit.model.mean.responses, fit.model.window) for part in (past, future))
     given = None if future.regressors is None else np.nan_to_num(future.regressors)
     known = past if fit.model.transform is None else fit.model.transform.applied(past)
+    if fit.robust:
+        known = without_known_outliers(fit, known)
+        known = without(known, newer_outliers(fit, known), shifting=False)
     members = forecast_from(_thinned(fit, rng), known, future.times - past.times[-1], _MEMBERS, rng, given).values
     if future.errors is not None:
         members += np.nan_to_num(future.errors) * rng.standard_normal(members.shape)

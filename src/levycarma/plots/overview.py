@@ -35,12 +35,13 @@ from levycarma.plots.style import (
     styled,
 )
 
-_MOST_ROWS = 1500
+_MOST_ROWS, _MOST_WITH_OUTLIERS = 1500, 50_000
 
 
 def shown_series(fit: Fit, series: Series) -> tuple[Fit, Series, str]:
-    """Pick the subject with the most rows, with a title that names it if there are several."""
-    i = int(np.argmax(np.diff(series.bounds)))
+    """Pick the subject with the most rows, among any with outliers, and a title that names it if there are several."""
+    marked = np.isin(series.group_names or [""], [one.subject for one in fit.diagnostics.wild_values])
+    i = int(np.argmax(np.diff(series.bounds) + len(series.times) * marked))
     name = (series.group_names or [""])[i]
     return fit.subject(name), series.group(i), subject_title(fit, name)
 
@@ -50,8 +51,10 @@ def subject_title(fit: Fit, name: str) -> str:
 
 
 def shown_curve(fit: Fit, series: Series) -> tuple[Series, Smoothed]:
-    """Return the last rows, and the curve through them; between them too, where the times are irregular."""
-    series = series.rows(slice(-_MOST_ROWS, None))
+    """Return the last rows, back to any outlier, and the curve through them; between them too, if irregular."""
+    first = min((one.time for one in fit.diagnostics.wild_values), default=np.inf)
+    count = np.count_nonzero(series.times >= first) * 1.05
+    series = series.rows(slice(-int(np.clip(count, _MOST_ROWS, _MOST_WITH_OUTLIERS)), None))
     times = series.times
     if not (series.regular or fit.model.window or series.regressors is not None):
         times = np.union1d(times, np.linspace(times[0], times[-1], 800))
@@ -72,9 +75,20 @@ def _draw_curve(ax: Any, fit: Fit, series: Series, curve: Smoothed, k: int) -> N
     ax.plot(x, middle, color=BLUE, linewidth=0.7, label="fitted curve")
     if series.regressors is None and not fit.model.process.integrated:
         draw_mean(ax, fit, curve.times[order], k, color=RED, zorder=4)
+    _mark_outliers(ax, fit, series, k)
     ax.set_ylabel(axis_label(fit.variables[k], fit.metadata.units[k]))
     ax.margins(x=0.005)
     label_time(ax, fit.clock)
+
+
+def _mark_outliers(ax: Any, fit: Fit, series: Series, k: int) -> None:
+    """Draw a line at each of variable k's outliers. A mark on the value would fail where that has been set aside."""
+    shown = [one for one in fit.diagnostics.wild_values if series.times[0] <= one.time <= series.times[-1]]
+    for kind, label, style in (("reading", "wild reading", ":"), ("step", "step", "--")):
+        if any(one.kind == kind for one in shown):  # every panel has the label, since the legend is the first one's
+            times = np.array([one.time for one in shown if (one.kind, one.variable) == (kind, fit.variables[k])])
+            x, upright = positions(fit.clock, times), ax.get_xaxis_transform()
+            ax.vlines(x, 0, 1, colors=COLOURS[2], linestyles=style, label=label, transform=upright)
 
 
 def _draw_spectrum(ax: Any, fit: Fit, found: Spectra, k: int) -> None:
@@ -138,7 +152,7 @@ def overview(fit: Fit, series: Series) -> Figure:
         _draw_spectrum(spectrum, fit, found, k)
         _draw_correlations(lags, residuals[:, k])
         if k == 0:
-            curve.legend(ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
+            curve.legend(ncols=6, loc="lower left", bbox_to_anchor=(0, 1))
             spectrum.legend(loc="lower left", fontsize=7)
     return labelled(figure, fit.simulated)
 

@@ -29,9 +29,12 @@ _MOST_NUMBERS = 3e8
 @lean_kernel
 def _smooth_means(
     fs: Array, steps: Array, slots: Array, covariances: Array, gains: Array, variances: Array, offset: int,
-    means: Array, errors: Array, out: Array, adjoint: Array, moved: Array,
+    means: Array, errors: Array, out: Array, scores: Array, adjoint: Array, moved: Array,
 ) -> None:  # fmt: skip
-    """Fill `out` with the smoothed means of the observed states. `adjoint` is r, and begins as zeros."""
+    """Fill `out` with the smoothed means of the observed states, and `scores` with Σ⁻¹y.
+
+    `adjoint` is r, and begins as zeros.
+    """
     short_loops()
     n, d = fs.shape[1], errors.shape[1]
     for t in range(len(steps) - 1, -1, -1):
@@ -46,6 +49,7 @@ def _smooth_means(
                 for i in range(n):
                     total -= gains[slots[t], k, i] * adjoint[i]
                 adjoint[offset + k] += total
+                scores[t, k] = total
         for i in range(n):
             total = 0.0
             for j in range(n):
@@ -57,9 +61,12 @@ def _smooth_means(
 @lean_kernel
 def _smooth_variances(
     fs: Array, steps: Array, slots: Array, covariances: Array, gains: Array, variances: Array, offset: int, out: Array,
-    information: Array, work: Array, projected: Array,
+    precisions: Array, information: Array, work: Array, projected: Array,
 ) -> None:  # fmt: skip
-    """Fill `out` with the smoothed variances of the observed states. `information` is N, and begins as zeros."""
+    """Fill `out` with the smoothed variances of the observed states, and `precisions` with the diagonal of Σ⁻¹.
+
+    `information` is N, and begins as zeros.
+    """
     short_loops()
     n, d = fs.shape[1], variances.shape[1]
     for t in range(len(steps) - 1, -1, -1):
@@ -83,6 +90,7 @@ def _smooth_variances(
                     information[i, offset + k] -= projected[i]
                     information[offset + k, i] -= projected[i]
                 information[offset + k, offset + k] += own
+                precisions[t, k] = own
         multiply(information, fs[steps[t]], work)
         multiply(fs[steps[t]].T, work, information)
 
@@ -108,15 +116,28 @@ class Smoother:
     def means(self, values: Array) -> Array:
         """Return the smoothed means given `values` (rows, d), of which only those that the schedule observes count."""
         schedule = self.run.schedule
-        out, seen = np.empty_like(schedule.values), np.full_like(schedule.values, np.nan)
+        out, scores, seen = np.full((3, *schedule.values.shape), np.nan)
         seen[schedule.rows] = np.where(np.isnan(schedule.values[schedule.rows]), np.nan, values)
-        _smooth_means(*self._shared, *self.run.other_values(seen), out, *np.zeros((2, self.run.system.size)))
+        _smooth_means(*self._shared, *self.run.other_values(seen), out, scores, *np.zeros((2, self.run.system.size)))
         return out[schedule.rows]
 
     def variances(self) -> Array:
-        out, n = np.empty_like(self.run.schedule.values), self.run.system.size
-        _smooth_variances(*self._shared, out, *np.zeros((2, n, n)), np.empty(n))
-        return np.maximum(out[self.run.schedule.rows], 0.0)
+        return np.maximum(self._variances_and_precisions()[0], 0.0)
+
+    def _variances_and_precisions(self) -> Array:
+        both, n = np.full((2, *self.run.schedule.values.shape), np.nan), self.run.system.size
+        _smooth_variances(*self._shared, *both, *np.zeros((2, n, n)), np.empty(n))
+        return both[:, self.run.schedule.rows]
+
+    def auxiliary(self) -> tuple[Array, Array]:
+        """Return each value's score Σ⁻¹y and its variance, where Σ is the covariance of all the values y.
+
+        Their ratio is the value less what all the others predict of it (de Jong and Penzer, 1998).
+        """
+        run = self.run
+        out, scores = np.full((2, *run.errors.shape), np.nan)
+        _smooth_means(*self._shared, run.means, run.errors, out, scores, *np.zeros((2, run.system.size)))
+        return scores[run.schedule.rows], self._variances_and_precisions()[1]
 
 
 def _nearest(grid: Array, times: Array) -> Array:
