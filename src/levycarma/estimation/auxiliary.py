@@ -42,7 +42,7 @@ class _Event(NamedTuple):
     k: int
     onset: float
     sequel: float
-    sizes: Array
+    size: float = 0.0  # of a step
 
     @property
     def strength(self) -> float:
@@ -105,7 +105,7 @@ def _exceedance(size: float, largest: Array, count: int) -> float:
     return float(max(beyond, np.count_nonzero(largest >= size) / count))
 
 
-def _too_rare(events: list[_Event], others: Array, bar: float) -> list[_Event]:
+def _too_rare(events: list[_Event], others: Array, suspecting: bool) -> list[_Event]:
     """Return the events that the tails of the `others`, which are all the remaining onsets, do not explain.
 
     The weakest is judged first, and joins the others if it is explained. So outliers cannot mask each other.
@@ -117,7 +117,9 @@ def _too_rare(events: list[_Event], others: Array, bar: float) -> list[_Event]:
             nearby = others[max(one.rows.start - _NEARBY, 0) : one.rows.stop + _NEARBY, k]
             storm = max(_quantile(nearby, 0.8) / 1.5, 1)
             chances = [_exceedance(size / storm, largest, count[k]) for size in (one.onset, one.sequel)]
-            if count.sum() * len(one.rows) ** 2 * min(chances) * max(chances) ** _SECOND_SHOCK < bar:
+            expected = count.sum() * len(one.rows) ** 2 * min(chances) * max(chances) ** _SECOND_SHOCK
+            # A spoilt fit may leave tails that seem heavy, so what stands far above all else is suspect too.
+            if expected < _NAMED or suspecting and (expected < _SUSPECTED or one.strength > 2.5 * largest[0]):
                 found.append(one)
             else:
                 largest = -np.sort(-np.append(largest[: len(largest) // 2 + _TAIL], one.onset))
@@ -156,9 +158,7 @@ def _possible_readings(shocks: _Shocks, series: Series) -> list[_Event]:
         fitting = (_advantage(sequel, expected) > needed) & (sequel < 2 * expected + 4)
         for last in np.flatnonzero(fitting & ~goes_on)[:1]:
             rows = range(row, row + last + 1)
-            own = sizes[row, k] + shocks.seen.values[rows, k] - shocks.seen.values[row, k]
-            own = own if last else scores[rows, k] / precisions[rows, k]
-            events.append(_Event(rows, k, onsets[row, k], min(sequel[last], expected[last]), own))
+            events.append(_Event(rows, k, onsets[row, k], min(sequel[last], expected[last])))
     taken, kept = np.zeros(len(onsets), bool), list[_Event]()
     for one in sorted(events, key=lambda one: -one.strength):
         around = slice(max(one.rows.start - 2, 0), one.rows.stop + 2)
@@ -223,7 +223,7 @@ def _possible_steps(
     sizes *= 1 if suspecting else (onsets**2 + sequels * expected) / (onsets**2 + expected**2)
     sequels = sequels if suspecting else np.minimum(sequels, expected)
     events = [
-        _Event(range(row, row + 1), k, onsets[i], sequels[i], sizes[[i]]) for i, row in enumerate(rows) if likely[i]
+        _Event(range(row, row + 1), k, onsets[i], sequels[i], sizes[i]) for i, row in enumerate(rows) if likely[i]
     ]
     return events, np.where(used, left / shocks.typical[k], shocks.onsets[:, k])
 
@@ -252,7 +252,7 @@ def outliers_under(fit: Fit, series: Series, suspecting: bool = False, removed: 
         return []
     # GARCH would take a wild reading for the start of a storm, and so excuse the way back.
     process, seen = replace(fit.model.process[:1], clustering=None), fit.observe(series)
-    bar, readings = _SUSPECTED if suspecting else _NAMED, list[_Event]()
+    readings: list[_Event] = []
 
     def without(events: list[_Event]) -> _Shocks:
         return _Shocks(process, replace(seen, values=_without(seen.values, events)), series)
@@ -268,12 +268,9 @@ def outliers_under(fit: Fit, series: Series, suspecting: bool = False, removed: 
         *(_possible_steps(shocks, series, fit, k, removed[:, k], suspecting) for k in range(process.d))
     )
     others = _without(np.column_stack(columns), steps := [one for part in parts for one in part])
-    readings, steps = _too_rare(readings, others, bar), _too_rare(steps, others, bar)
-    found = sorted(
-        (row, one.k, kind, float(size))
-        for kind, events in (("reading", readings), ("step", steps))
-        for one in events
-        for row, size in zip(one.rows, one.sizes)
-        if np.isfinite(size)
-    )
-    return [outlier_at(series, *one) for one in found]
+    readings, steps = _too_rare(readings, others, suspecting), _too_rare(steps, others, suspecting)
+    found = [(one.rows.start, one.k, "step", float(one.size)) for one in steps]
+    if readings:  # each is measured from the curve through the other values
+        sizes = seen.values - Smoother(shocks.run).means(shocks.seen.values)
+        found += [(row, one.k, "reading", float(sizes[row, one.k])) for one in readings for row in one.rows]
+    return [outlier_at(series, *one) for one in sorted(found) if np.isfinite(one[-1])]
