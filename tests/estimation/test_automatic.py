@@ -32,7 +32,7 @@ def chosen(model):
 
 @pytest.mark.parametrize("right", CASES)
 def test_the_right_options_are_chosen(right):
-    assert chosen(levycarma.fit(CASES[right], "auto")) == f"{right}, wander=True"
+    assert chosen(levycarma.fit(CASES[right], "auto")) == f"{right}, wander=True, driver='auto'"
 
 
 def test_a_random_walk_is_forecast_as_one():
@@ -43,14 +43,14 @@ def test_a_random_walk_is_forecast_as_one():
 
 def test_subjects_that_each_wander_get_a_unit_root():
     frame = pd.DataFrame({"id": np.arange(N) // 50, "time": np.arange(N) % 50, "x": WALK})
-    assert chosen(levycarma.fit(frame, "auto", by="id")) == "p=1, integrated=True"
+    assert chosen(levycarma.fit(frame, "auto", by="id")) == "p=1, integrated=True, driver='auto'"
 
 
 def test_what_the_user_sets_stays_even_at_its_default():
     assert not levycarma.fit(WALK, "auto", integrated=False).integrated
     assert levycarma.fit(np.exp(OU), "auto", transform=None).transform is None
     assert levycarma.fit(STORMS.cumsum(), "auto", clustering=False).varying is None
-    assert chosen(levycarma.fit(OU, "auto", 1, measurement_noise=False)) == "p=2, q=1, wander=True"
+    assert chosen(levycarma.fit(OU, "auto", 1, measurement_noise=False)) == "p=2, q=1, wander=True, driver='auto'"
     assert levycarma.fit(np.exp(OU), "auto", transform="sqrt").transform.kind == "sqrt"
 
 

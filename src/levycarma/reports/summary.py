@@ -98,7 +98,8 @@ def driver_text(fit: Fit, k: int) -> str:
     if law.excess_kurtosis < 0.02:
         return f"{shape}, which is all but normal"
     recovered = fit.exact.recovered if fit.exact else fit.euler.mixing.drivers if fit.euler else ()
-    return shape + (", whose likelihood ended at a boundary" if recovered[k].at_boundary else "")
+    collapsed = recovered[k].at_boundary and recovered[k].excess_kurtosis > 1  # else the law is harmless, if vague
+    return shape + (", whose likelihood ended at a boundary" if collapsed else "")
 
 
 def summary(fit: Fit) -> str:
