@@ -2,6 +2,7 @@
 
 import warnings
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,8 +78,17 @@ def test_bands_that_move_together_fit(rng):
     model = levycarma.fit(frame, 1, pivot="band", trend=False)
     covariance = model.mcarma.stationary_covariance
     assert covariance[0, 2] / np.sqrt(covariance[0, 0] * covariance[2, 2]) > 0.95
-    rows = np.arange(300) * 3 + np.tile(np.arange(3), 100)
-    matrix = dense.covariance(model.mcarma, t)[rows][:, rows] + 1e-4 * np.eye(300)
+    # The drift is all but defective, and its stationary covariance needs more digits than a double has.
+    with mpmath.workdps(40):
+        rates, basis = mpmath.eig(-mpmath.matrix(model.mcarma.ar[0].tolist()))
+        loading = basis**-1 * mpmath.matrix(model.mcarma.ma[0].tolist())
+        modal = loading * loading.H
+        for i, j in np.ndindex(3, 3):
+            modal[i, j] /= -(rates[i] + mpmath.conj(rates[j]))
+        left, right = (np.array(part.tolist(), complex) for part in (basis, modal * basis.H))
+    bands, decays = np.arange(300) % 3, np.exp(np.abs(t[:, None] - t)[..., None] * np.array(rates, complex))
+    lower = np.tril(np.einsum("ik,ijk,kj->ij", left[bands], decays, right[:, bands]).real)
+    matrix = lower + np.tril(lower, -1).T + 1e-4 * np.eye(300)
     assert model.loglike == pytest.approx(
         dense.restricted(matrix, np.tile(np.eye(3), (100, 1)), frame.mag.values)[1], abs=1e-3
     )
