@@ -7,6 +7,7 @@ from levycarma.compat.moved import MOVED, keep_old_paths
 
 if TYPE_CHECKING:
     from levycarma.api.catalogue import fit_each
+    from levycarma.api.comparing import compare
     from levycarma.api.fitted import FittedModel, load
     from levycarma.api.fitting import fit, verify
     from levycarma.api.forecast import Forecast
@@ -25,6 +26,7 @@ __all__ = [
     "Forecast",
     "independent_components",
     "FittedModel",
+    "compare",
     "fit",
     "fit_each",
     "inspect",
@@ -48,6 +50,7 @@ __all__ = [
 _HOMES = {
     "base.errors": ("InputError", "LevycarmaError", "LevycarmaWarning"),
     "estimation.components": ("independent_components",),
+    "api.comparing": ("compare",),
     "api.forecast": ("Forecast",),
     "api.fitted": ("FittedModel", "load"),
     "api.fitting": ("fit", "verify"),

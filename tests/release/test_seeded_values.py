@@ -80,7 +80,7 @@ def saved_content(model, folder):
     content = values.unpacked(json.loads((folder / "model.json").read_bytes()))
     # Format 4 has added these keys.
     content.pop("provenance", None)
-    for key in ("bounds", "wild_values", "driver_laws", "jump_estimates"):
+    for key in ("bounds", "wild_values", "driver_laws", "jump_estimates", "causes", "held", "shared_level"):
         content.pop(key, None)
     assert not content["seasonality"].pop("steps", None)
     assert not content["seasonality"].pop("month_days") and not content["seasonality"].pop("wanders")

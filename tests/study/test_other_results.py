@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
 from support import ROOT
+from support.panels import dense_moments
 
 import levycarma
 
@@ -38,3 +40,27 @@ def test_pastass_well(real_data):
     assert explained > 0.929
     assert np.sign(model.step_response([1000])["head"].values.ravel()).tolist() == [1, -1]
     assert_in_the_manual(f"{explained:.1%}")
+
+
+def test_ctsems_oscillators(real_data):
+    """ctsem's own tests have −2LL = −3461.94. The dense likelihood has the velocity as its second state."""
+    path = real_data("users/oscillating.csv")
+    model = levycarma.fit(path, 2, by="id", time="time", trend=False, initial="free", levels="shared")
+    table = pd.read_csv(path)
+    times, values = (table[name].to_numpy().reshape(200, -1) for name in ("time", "Y1"))
+
+    def deviance(x):
+        """Of A₁, A₂, B₀, the level, the first state's mean, and the triangular factor of its covariance."""
+        drift, factor = np.array([[0, 1], [-x[1], -x[0]]]), np.array([[x[6], 0], x[7:9]])
+        means, matrices = dense_moments(drift, np.array([[0], [x[2]]]), 1, times, x[4:6], factor @ factor.T)
+        errors = (values - x[3] - means)[..., None]
+        return np.linalg.slogdet(2 * np.pi * matrices)[1].sum() + (errors * np.linalg.solve(matrices, errors)).sum()
+
+    (a1, a2), b0 = model.mcarma.ar.ravel(), model.mcarma.ma.item()
+    first = np.array([[1, 0], [-a1, 1]]) @ model.first_state[0]
+    ours = np.array([a1, a2, b0, model.params.estimate["level"], *first[:, 0], first[0, 1], *first[1, 1:]])
+    assert deviance(ours) == pytest.approx(-2 * model.loglike, abs=1e-4)
+    best = minimize(deviance, 1.02 * ours, options={"gtol": 0.1})
+    assert ours[:3] == pytest.approx(best.x[:3], rel=3e-3) and -2 * model.loglike == pytest.approx(best.fun, abs=0.02)
+    assert best.fun == pytest.approx(-3461.94, abs=0.3) and model.params.se["A1"] == pytest.approx(0.013, abs=0.002)
+    assert_in_the_manual(f"{-2 * model.loglike:.1f}; A₁ = {a1:.3f}".replace("-", "−"))

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from levycarma.api.new_data import Scenario
+    from levycarma.api.responses import ImpulseResponse
     from levycarma.api.spectrum import Spectrum
     from levycarma.forecasting.smoothing import Smoothed
 
@@ -100,8 +101,10 @@ class FittedModel:
         The `version` that made the fit, its `options`, and the SHA-256 of its `inputs`. Older files have none.
     data : Series or None
         The fitted series, on the fitted scale. A model file does not keep it; see `with_data`.
-    uncertainty, layout, excerpt, reading, cautions, positive, bounds, wild_values
+    uncertainty, layout, excerpt, reading, cautions, positive, bounds
         Records that forecasts and the model file need. See "The model file" in docs/api.md.
+    wild_values, jump_estimates, causes, held, shared_level, first_state
+        The records behind `outliers`, the drivers' rows in `params`, `causality`, `fixed`, `levels` and `initial`.
     """
 
     fit: Fit
@@ -629,6 +632,50 @@ class FittedModel:
         from levycarma.api.datasets import step_response
 
         return step_response(self.with_draws, times)
+
+    def causality(self) -> "pd.DataFrame":
+        """Test, for each ordered pair of variables, whether the one enters the other's dynamics.
+
+        This is Granger causality: it is about prediction, and is no proof of cause. Each is a Wald test that the entry
+        [effect, cause] is zero at every lag, with a covariance that allows for heavy tails and clustering. It is made
+        before any seasonal coefficients are added.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `cause` and `effect`, with the χ² `statistic`, its `df` and `p`. The statistic and p are NaN
+            if `fixed` holds all those entries, or if the data do not determine the coefficients.
+        """
+        import pandas as pd
+
+        if len(names := self.fit.variables) == 1:
+            raise InputError("Causality is between variables, and this model has only one. Fit two or more together.")
+        if not (tests := self.fit.diagnostics.causes):
+            raise InputError("This model file is from a version that made no tests of causality. Fit the model again.")
+        return pd.DataFrame(vars(one) | {"cause": names[one.cause], "effect": names[one.effect]} for one in tests)
+
+    @plain_numerical_errors("response")
+    def impulse_response(self, lags: Any = None) -> "ImpulseResponse":
+        """Compute how a unit displacement of each variable plays out in all, and each shock's share of the variance.
+
+        A model with q = 0 is released from rest. For the euler method and for q > 0, the displacement is a value that
+        lies one unit above its prediction. Seasonal coefficients are taken at their averages.
+
+        Parameters
+        ----------
+        lags : int or sequence, optional
+            A whole number asks for every step from 0 to it, and a sequence holds times in the model's unit. The default
+            covers three memory times.
+
+        Returns
+        -------
+        ImpulseResponse
+            An xarray Dataset with 95% bands, whose `plot` method draws it.
+        """
+        from levycarma.api.responses import impulse_response_of
+
+        self._warn_of_few_draws()
+        return impulse_response_of(self.with_draws, lags)
 
     def spectrum(self, frequencies: ArrayLike | None = None) -> "Spectrum":
         """Compute the power spectrum of each variable's anomaly, with a 95% band and the data's periodogram.

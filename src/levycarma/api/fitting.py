@@ -13,7 +13,7 @@ import numpy as np
 
 from levycarma.api.fitted import FittedModel
 from levycarma.base.options import documenting, pick
-from levycarma.base.provenance import checksums, of_a_model, without_folders
+from levycarma.base.provenance import AS_READ, checksums, of_a_model, without_folders
 from levycarma.base.spelling import spelt
 from levycarma.data.schema import reading_to_keep
 from levycarma.data.series import Series, series_digest
@@ -44,7 +44,7 @@ def _provenance(series: Series, options: dict[str, Any]) -> dict[str, Any]:
     if isinstance(p := options.get("p"), Auto):
         given["p"], always = "auto", [*always, *p.given]
     changed = {name: value for name, value in given.items() if name in always or value != defaults.get(name)}
-    return of_a_model(dict(sorted(changed.items())), checksums(files) | {"(the series as read)": series_digest(series)})
+    return of_a_model(dict(sorted(changed.items())), checksums(files) | {AS_READ: series_digest(series)})
 
 
 def fit_with(
@@ -111,6 +111,9 @@ def fit(
     wander: bool | None = None,
     driver: str = "nig",
     robust: bool = False,
+    fixed: Mapping[str, float] | None = None,
+    initial: str = "stationary",
+    levels: str = "own",
 ) -> FittedModel:
     """Fit a continuous-time ARMA model, with a trend and seasons, to one or several time series.
 

@@ -45,6 +45,9 @@ def package_versions() -> dict[str, str]:
     return {name: one.version for name in NUMERICAL for one in list(distributions(name=name))[:1]}
 
 
+AS_READ = "(the series as read)"  # the key of its checksum among a model's inputs
+
+
 def software() -> dict[str, Any]:
     """Return the versions of this package, of Python and of the numerical libraries."""
     return {

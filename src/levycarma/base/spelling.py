@@ -14,7 +14,7 @@ VALUES = (
     *("method", "start", "end", "ks-replicates", "transform", "select", "effort", "seasonal-reversion", "period"),
     *("harmonics", "variance-harmonics", "mean-cycles", "time", "date-order", "decimal", "missing", "encoding"),
     *("sheet", "first-date", "calendar", "timezone", "where", "pivot", "by", "each", "split", "data"),
-    *("time-format", "header", "driver"),
+    *("time-format", "header", "driver", "fixed", "initial", "levels"),
 )
 _ORDER = re.compile(r"(?<!\S)-([pq]) (\d+|auto)\b(?=( -)?)")
 _FLAG = re.compile(

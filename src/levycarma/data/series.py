@@ -34,7 +34,8 @@ class Series:
     own times; a model's responses to them follow the regressors.
 
     `groups` numbers independent series from 0, as `group_names` lists them; `group_key` is their column. Rows are
-    then sorted by group and time, on one clock and step, and no group is without rows.
+    then sorted by group and time, on one clock and step, and no group is without rows. With `shared_level`, a fit
+    gives all groups one level.
 
     `origins` is (n,d,2): each value's place in `sources`, and its row number there. `found` is what the reader
     learnt of the table, which `Schema` lists. `scale` identifies the transform that the values have been through.
@@ -63,6 +64,7 @@ class Series:
     inputs: tuple[Input, ...] = ()
     cautions: tuple[str, ...] = ()
     read_as: tuple[str, ...] = ()
+    shared_level: bool = False
 
     @property
     def observed(self) -> Array:

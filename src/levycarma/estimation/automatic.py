@@ -103,8 +103,8 @@ def _exact(series: Series, seasons: Seasons, options: dict[str, Any], given: dic
     penalty = 1.0 if options.get("select") == "aic" else max(np.log(series.observed.sum()) / 2, _LEAST_PENALTY)
 
     def score(problem: Problem, fit: Candidate) -> tuple[bool, float]:
-        sound = not is_troubled(fit.summary) or len(fit.parameters.vector) <= 2 * d * d
-        return bool(sound), (fit.summary.restricted or 0) - penalty * len(fit.parameters.vector)
+        sound = not is_troubled(fit.summary) or len(fit.parameters.free_vector) <= 2 * d * d
+        return bool(sound), (fit.summary.restricted or 0) - penalty * len(fit.parameters.free_vector)
 
     def best_order(problem: Problem, p: int) -> tuple[Problem, Candidate]:
         """Return the problem with its best fit up to order p, which is a troubled one only as a last resort."""
@@ -122,7 +122,13 @@ def _exact(series: Series, seasons: Seasons, options: dict[str, Any], given: dic
     if fit.summary.p == 2 < highest and values <= _LONG:
         problem, fit = better(problem, highest)
     slow = np.abs(fit.parameters.poles).min(initial=np.inf) * np.diff(series.bounds).max() < _LONG_MEMORY
-    if series.groups is not None and "integrated" not in given and slow:
+    if (
+        series.groups is not None
+        and problem.own_levels
+        and not problem.free_start
+        and "integrated" not in given
+        and slow
+    ):
         problem, fit = better(replace(problem, integrated=True), highest)
     # White noise looks like a very fast root, which it then replaces.
     suspect = "root too fast" in fit.summary.troubles or fit.summary.q or noise_gain(problem.searched(highest), fit) > 1

@@ -110,7 +110,7 @@ def _intervals(found: Estimate, step: float, scale: float, prefix: str) -> list[
 def with_drivers(fit: Fit, series: Series, family: str) -> Fit:
     """Return the fit with drivers of this family, and with cautions where the data do not suit them."""
     model, step, diagnostics = fit.model, fit.step, fit.diagnostics
-    laws = fit.exact.recovered if fit.exact else fit.euler.mixing.drivers if fit.euler else ()
+    laws = fit.recovered_laws
     if not laws[0].observations or family == "nig" and all(law.gaussian_limit for law in laws):
         return fit
     z, (traced, parts) = recovered_increments(model, seen := fit.observe(series)), kernels(model, seen)

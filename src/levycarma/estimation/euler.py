@@ -13,6 +13,7 @@ from levycarma.base.errors import InputError
 from levycarma.data.checks import checked
 from levycarma.data.limits import refuse_size
 from levycarma.data.series import Series
+from levycarma.estimation.causality import var_causality
 from levycarma.estimation.mean.fitting import anomalies_from, least_squares_mean
 from levycarma.estimation.seasons import Seasons, calendar_seasons
 from levycarma.estimation.shocks import fit_mixing, fit_noise, gaussian_loglike
@@ -99,7 +100,10 @@ def join_stages(
             " come from the VAR itself."
         )
     loglike = gaussian_loglike(var.residuals(anomalies.values), volatility(anomalies.times), noise.covariance)
-    diagnostics = EulerDiagnostics(loglike=loglike, noise=noise, var=var, criteria=criteria, mixing=mixing)
+    causes = var_causality(anomalies.values, len(var.ar))
+    diagnostics = EulerDiagnostics(
+        loglike=loglike, noise=noise, var=var, criteria=criteria, mixing=mixing, causes=causes
+    )
     return Fit.of(model, anomalies.noted(*notes), diagnostics)
 
 

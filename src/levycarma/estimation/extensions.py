@@ -69,10 +69,10 @@ def _with_zero_waves(model: Model, cycle: Cycle | None) -> Model:
 
 def _with_dynamics(model: Model, parameters: Parameters, rotation: Array) -> Model:
     """Return the model with these parameters; the inverse of `parameters_of`."""
-    ar_waves, ma_waves = waves_of(parameters)
+    ar_waves, ma_waves = waves_of(parameters := parameters.holding(parameters.held))
     ma = parameters.polynomial @ parameters.factor @ rotation
     model = model.with_process(ar=parameters.ar[None], ma=ma[None], ar_waves=ar_waves[None], ma_waves=ma_waves[None])
-    return replace(model, noise_sd=parameters.noise)
+    return replace(model.with_process(first_state=parameters.first_state), noise_sd=parameters.noise)
 
 
 def _seasonal_errors(run: Filtered) -> Array:
@@ -114,9 +114,11 @@ def _extend_continuous(
             errors = _seasonal_errors(run) * model.volatility(series.times)
             cycles = select_variance_cycles(series.times, errors, candidates) if candidates else variance
             volatility, sizes = unit_volatility(fit_variance(series.times, errors, cycles, cycle), series.times)
-            best = replace(best, factor=sizes[:, None] * best.factor)
+            best = replace(best, factor=sizes[:, None] * best.factor).holding(best.held)
             run = filtered(model := _with_dynamics(model, best, rotation).with_process(volatility=volatility), run)
-    count = len(waves_of(best)[0]) * (best.free_ar.size + best.ma.size) + (d * (d + 1) if clustering else 0)
+    count = len(waves_of(best)[0]) * int(best.free[: best.free_ar.size + best.ma.size].sum()) + (
+        d * (d + 1) if clustering else 0
+    )
     return model, ExtensionGain((run.loglike - first.loglike) / fit.observations, count, converged)
 
 

@@ -30,6 +30,7 @@ from levycarma.estimation.automatic import (
     tamer_choice,
     with_bounds,
 )
+from levycarma.estimation.cointegration import cointegration_caution, wander_together
 from levycarma.estimation.drivers import with_drivers
 from levycarma.estimation.euler import estimate_euler, in_data_units
 from levycarma.estimation.exact.fitting import estimate_exact
@@ -69,7 +70,14 @@ def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str],
     """Fit a series with these keywords of `fit`. Also returns the series as it was fitted, on the fitted scale."""
     with one_blas_thread(), _naming_derived_columns(series), plain_numerical_errors("fit"):
         given = checked(with_inputs_for_means(series, options.get("averaged", False)))
-        _refuse_what_euler_lacks(given, pick(ModelOptions, options), pick(ExactOptions, options))
+        _refuse_what_euler_lacks(given, pick(ModelOptions, options), exact := pick(ExactOptions, options))
+        _refuse_what_only_subjects_have(given, exact)
+        given = replace(given, shared_level=exact.levels == "shared")
+        if wandering := wander_together(given, pick(Seasons, options)):
+            given = replace(given, cautions=(*given.cautions, cointegration_caution(wandering, exact)))
+            options = options | {"wander": bool(exact.wander)}
+            if isinstance(auto := options.get("p"), Auto):
+                options["p"] = Auto((*auto.given, "wander", "integrated"))
         fit, fitted, chosen = _choose_and_fit(given, options, announce, series.notes)
         outliers, trial = find_outliers(fit, fitted, lambda clean: _estimate(clean, options | chosen))
         if not outliers:
@@ -190,10 +198,15 @@ def _refuse_what_euler_lacks(series: Series, wanted: ModelOptions, exact: ExactO
     """Refuse options and data that only the exact method can take."""
     if wanted.method != "euler":
         return
-    if wanted.q or replace(exact, wander=exact.wander or None) != ExactOptions():
+    if exact.fixed:
         raise InputError(
-            "The euler method fits a plain VAR(p). For q, --select, --averaged, --measurement-noise, --integrated or"
-            " --wander, use the exact method (--method exact)."
+            "The euler method cannot hold coefficients: each of its A's is a sum over all the lags of a VAR that least"
+            " squares fits freely. For --fixed, use the exact method."
+        )
+    if wanted.q or replace(exact, fixed=None, wander=exact.wander or None) != ExactOptions():
+        raise InputError(
+            "The euler method fits a plain VAR(p). For q, --select, --averaged, --measurement-noise, --integrated,"
+            " --wander, --initial or --levels, use the exact method (--method exact)."
         )
     if (fewest := np.isfinite(series.values).sum(axis=0).min()) < FEWEST_ROWS:
         raise InputError(
@@ -204,6 +217,19 @@ def _refuse_what_euler_lacks(series: Series, wanted: ModelOptions, exact: ExactO
         raise InputError(
             "The euler method is least squares on one series, with a mean that depends on time alone. For regressors,"
             " inputs, error bars or subjects, use the exact method; --errors none leaves error bars out."
+        )
+
+
+def _refuse_what_only_subjects_have(series: Series, exact: ExactOptions) -> None:
+    """Refuse a free first state or a shared level where it has no meaning."""
+    if exact.initial == "stationary" and exact.levels == "own":
+        return
+    if len(series.group_names) < 2:
+        raise InputError("--initial free and --levels shared are about several subjects. Name their column with --by.")
+    if exact.integrated:
+        raise InputError(
+            "With --integrated, each subject's level is its state, and starts anywhere. Leave out --initial and"
+            " --levels."
         )
 
 

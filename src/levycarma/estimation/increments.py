@@ -111,13 +111,10 @@ def _is_mirrored(model: Model, z: Array) -> bool:
 def dependence_cautions(model: Model, z: Array) -> Iterator[str]:
     """Yield a caution for each way in which the increments `z` are not those of independent drivers."""
     if _jump_together(z):
+        mixing = " The euler method's β may be the cause: try the exact method." if model.process.whole_steps else ""
         yield (
-            (
-                "The drivers jump together, or share stormy spells, which independent ones cannot describe. Each variable's"
-                " own intervals are little affected, but the chance of extremes in several at once may be far off."
-            )
-            + " The euler method's β may be the cause; the exact method separates them better."
-            * model.process.whole_steps
+            "The drivers jump together, or share stormy spells, which independent ones cannot describe. Each variable's"
+            f" own intervals are little affected, but the chance of extremes in several at once may be far off.{mixing}"
         )
     if model.mcarma.q and _is_mirrored(model, z):
         yield (

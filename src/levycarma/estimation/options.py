@@ -3,7 +3,7 @@
 Nothing heavy is imported, so that `--help` is instant.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from inspect import signature
@@ -120,6 +120,24 @@ class ExactOptions:
         "Let the level, the slope and the seasons change slowly, beside the process that reverts. Forecasts allow for"
         " the doubt about how fast they do.",
         unset="with auto; otherwise only where the data plainly show it",
+    )
+    fixed: Mapping[str, float] | None = option(
+        None,
+        str,
+        "Hold coefficients at given values, by their names among the parameters, such as A1[a, b]. A * stands for"
+        " every lag.",
+        many="pairs",
+        metavar="NAME=VALUE",
+        takes="dict of str to float",
+    )
+    initial: str = option(
+        "stationary",
+        str,
+        "The law of each subject's first state: the stationary one, or free, with a mean and covariance of its own.",
+        choices=("stationary", "free"),
+    )
+    levels: str = option(
+        "own", str, "Whether each subject has its own level, or all share one.", choices=("own", "shared")
     )
 
     def __post_init__(self) -> None:

@@ -164,6 +164,17 @@ class Outlier:
     subject: str = ""
 
 
+@dataclass(frozen=True)
+class CausalityTest:
+    """Holds the Wald test that the variable numbered `cause` does not enter the dynamics of that numbered `effect`."""
+
+    cause: int
+    effect: int
+    statistic: float
+    df: int
+    p: float
+
+
 class Unextended(NamedTuple):
     """Holds the dynamics before an extension, where tables and the model file report those in its place.
 
@@ -185,6 +196,7 @@ class Diagnostics(ABC):
     extended: ExtensionGain | None = None
     unextended: Unextended | None = None
     wild_values: tuple[Outlier, ...] = ()
+    causes: tuple[CausalityTest, ...] = ()
 
     @abstractmethod
     def of_a_draw(self, estimate: Process, drawn: Process) -> Self:

@@ -8,7 +8,7 @@ import the compiled filter and the readers only when they need them, so that loa
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
@@ -23,8 +23,9 @@ from levycarma.fitted.diagnostics import Diagnostics, EulerDiagnostics, ExactDia
 from levycarma.fitted.model import Model, order_name
 from levycarma.fitted.posterior import Posterior
 from levycarma.fitted.subjects import Excerpt, State, Subject, rows_by_subject, subjects_of
+from levycarma.levy.nig import FittedNIG
 from levycarma.models.core.observation import Observation
-from levycarma.models.core.process import PARAMETERS, Process
+from levycarma.models.core.process import Process
 
 if TYPE_CHECKING:
     from levycarma.data.schema import Schema
@@ -160,6 +161,11 @@ class Fit:
         """Return the diagnostics if they are those of the paper's method."""
         return self.diagnostics if isinstance(self.diagnostics, EulerDiagnostics) else None
 
+    @property
+    def recovered_laws(self) -> tuple[FittedNIG, ...]:
+        """Return the NIG laws that were fitted to the drivers' increments, as the data show them."""
+        return self.exact.recovered if self.exact else cast(EulerDiagnostics, self.diagnostics).mixing.drivers
+
     @cached_property
     def reported(self) -> Model:
         """Return the model whose coefficients tables show: that which predicts, unless there is an `Unextended` one."""
@@ -183,7 +189,7 @@ class Fit:
         process, mean, levels = self.model.process, self.model.mean.coefficients[None], self.levels[None]
         state = np.array([[one.state.in_basis_of(process)[0] for one in self.subjects]])
         return Posterior(
-            sampler="", effective=1.0, **{name: getattr(process, name) for name in PARAMETERS},
+            sampler="", effective=1.0, **{name: getattr(process, name) for name in process.parameters},
             noise=np.resize(self.model.noise_sd, (1, process.d)), mean=mean, mean_shift=0 * mean,
             levels=levels, level_shift=0 * levels, state=state, state_shift=0 * state,
         )  # fmt: skip

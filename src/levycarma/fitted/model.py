@@ -40,6 +40,21 @@ class Interval:
     high: float
 
 
+@dataclass(frozen=True)
+class Held:
+    """Holds one coefficient at a `value`, in the data's units.
+
+    `part` is "ar", "ma", "factor" or "noise", as `Coefficients` has them. `lag` counts the matrices from 0, and is
+    None for all of them.
+    """
+
+    part: str
+    lag: int | None
+    row: int
+    column: int
+    value: float
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """Holds all that predicts, at one set of parameters.
@@ -49,6 +64,7 @@ class Model:
     s.d. of each variable's measurement noise, and empty if none was fitted. Values are means over `window`, if there
     is one. `mean_spread` (columns, d, terms) is a square root of the covariance of the mean's coefficients, given the
     dynamics. `bounds` (2, d) are the least and the greatest value that each variable can take, or NaN.
+    `held` are the coefficients that the user fixed, and `shared_level` says that subjects have no levels of their own.
     """
 
     process: Process
@@ -60,6 +76,8 @@ class Model:
     mean_spread: Array | None = None
     bounds: Array | None = None
     jump_estimates: tuple[Interval, ...] = ()
+    held: tuple[Held, ...] = ()
+    shared_level: bool = False
 
     def with_process(self, **changes: Any) -> "Model":
         """Return the model with these fields of its process changed."""

@@ -24,6 +24,7 @@ from levycarma.models.transform import to_continuous
 FORMAT_VERSION = 4
 # The keys, at any depth, that a file of each version may lack because a later one added them.
 _ADDED_AFTER_3 = {"for_means", "month_days", "wanders", "steps", "wild_values", "driver_laws", "jump_estimates"}
+_ADDED_AFTER_3 |= {"causes", "held", "shared_level", "first_state"}
 _ADDED_AFTER_2 = _ADDED_AFTER_3 | {
     "inputs",
     "unseen",
@@ -50,7 +51,9 @@ def write(path: PathLike, fit: Fit) -> None:
     """Write a fit as JSON, atomically."""
     content = to_record(replace(ModelRecord.of(fit), uncertainty=None))
     if (draws := fit.uncertainty) is not None:
-        content["uncertainty"] = vars(draws) | {name: packed(array) for name, array in draws.arrays.items()}
+        content["uncertainty"] = {key: value for key, value in vars(draws).items() if value is not None} | {
+            name: packed(array) for name, array in draws.arrays.items()
+        }
     content = {"format_version": FORMAT_VERSION} | {key: value for key, value in content.items() if value is not None}
     write_json(path, content, compact=("layout", "excerpt", "panel", "uncertainty", "inputs"))
 
@@ -145,6 +148,8 @@ def _check_numbers(fit: Fit) -> None:
         ("measurement noise", model.noise_sd, (d if len(model.noise_sd) else 0,)),
         *(("coefficients", part, part.shape) for part in (getattr(process, name) for name in PARAMETERS)),
     ]
+    if process.first_state is not None:
+        shapes.append(("first_state", process.first_state, (1, size, size + 1)))
     if transform:
         _require(transform.kind in ("log", "sqrt", "logit", "boxcox"), f"{transform.kind!r} is no transform")
         shapes += [

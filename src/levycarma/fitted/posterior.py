@@ -54,6 +54,7 @@ class Posterior:
     state: Array
     state_shift: Array
     borrowed: bool = False
+    first_state: Array | None = None
 
     def __len__(self) -> int:
         return len(self.mean)

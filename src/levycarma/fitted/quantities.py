@@ -131,6 +131,8 @@ def _quantity(name: str, kind: str, values: Array) -> Quantity:
     estimate, draws = float(values[0]), values[1:]
     if not len(draws):
         return Quantity(name, kind, estimate, np.nan, np.nan, np.nan)
+    if kind != "mean" and np.allclose(draws, estimate, 1e-9, 0):  # it is held, or follows from what is
+        return Quantity(name, kind, estimate, 0.0, estimate, estimate)
     low, lower, upper, high = np.quantile(draws, [0.025, 0.1587, 0.8413, 0.975], method="closest_observation")
     if not low <= estimate <= high:  # the estimate is at an edge, towards which the data set no limit
         least, most = np.quantile(draws, [0.05, 0.95], method="closest_observation").tolist()
@@ -187,7 +189,7 @@ def _of_the_drivers(fit: Fit) -> Iterator[Quantity]:
     An extension's, those that are all but normal, and the nearest NIG to another family have no errors.
     """
     laws = fit.model.drivers
-    plain = fit.exact.recovered if fit.exact else fit.euler.mixing.drivers if fit.euler else ()
+    plain = fit.recovered_laws
     known = fit.diagnostics.extended or fit.uncertainty is None or len(plain) != len(laws)
     for k, law in enumerate(laws):
         drawn = (
@@ -232,6 +234,9 @@ def quantities(fit: Fit) -> list[Quantity]:
     if fit.exact and fit.model.is_stationary and len(names) == 1:
         found += _as_physicists_quote(process, sizes[:, 0])
     by_variable = {"wander s.d." if process.integrated else "stationary s.d.": sizes, "noise s.d.": noise}
+    if (start := process.first_state) is not None:
+        by_variable["first mean"] = start[:, : len(names), 0]
+        by_variable["first s.d."] = np.linalg.norm(start[:, : len(names), 1:], axis=2)
     if clustering is not None:
         by_variable["clustering memory"] = clustering.memory(fit.step)[None]
         by_variable["clustering reaction"] = clustering.reaction.diagonal()[None]

@@ -31,6 +31,7 @@ def residuals_of_a_drawn_mean(fit: Fit, series: Series) -> Array:
     if (spread := fit.model.mean_spread) is None:
         return standardised_residuals(fit, series)
     normals = shared_normals(np.random.default_rng(0), (len(fit.subjects), len(spread)), len(fit.variables))[..., 0]
+    normals = normals[:1].repeat(len(normals), axis=0) if fit.model.shared_level else normals
     shift = fit.model.mean.terms.design(series.times, series.regressors) @ np.tensordot(normals[0], spread, 1).T
     levels = np.einsum("sc,sck->sk", normals, [one.level_spread for one in fit.subjects]) - normals[0] @ spread[..., 0]
     shift += fit.by_row(levels, series)

@@ -18,6 +18,7 @@ from levycarma.data.inputs import Input
 from levycarma.data.series import Series, some
 from levycarma.fitted.autoregression import Autoregression, join_coefficients, var_process
 from levycarma.fitted.diagnostics import (
+    CausalityTest,
     Coefficients,
     Diagnostics,
     EulerDiagnostics,
@@ -33,7 +34,7 @@ from levycarma.fitted.diagnostics import (
 )
 from levycarma.fitted.fit import Fit, Metadata
 from levycarma.fitted.mean import Cycle, Seasonality, fourier_design
-from levycarma.fitted.model import Interval, Model
+from levycarma.fitted.model import Held, Interval, Model
 from levycarma.fitted.posterior import Posterior
 from levycarma.fitted.subjects import Excerpt, Sampling, State, Subject
 from levycarma.fitted.transforms import Transform
@@ -220,6 +221,10 @@ class ModelRecord:
     wild_values: tuple[Outlier, ...] = ()
     driver_laws: tuple[DriverLaw, ...] = ()
     jump_estimates: tuple[Interval, ...] = ()
+    causes: tuple[CausalityTest, ...] = ()
+    held: tuple[Held, ...] = ()
+    shared_level: bool = False
+    first_state: Array | None = None
 
     @staticmethod
     def of(fit: Fit) -> "ModelRecord":
@@ -250,7 +255,8 @@ class ModelRecord:
             volatility=reported.volatility, drivers=reported.drivers, seasonality=model.mean, transform=model.transform,
             integrated=model.process.integrated, uncertainty=fit.uncertainty, bounds=model.bounds,
             wild_values=diagnostics.wild_values, driver_laws=cast(Any, tuple(model.process.drivers)),
-            jump_estimates=model.jump_estimates, **keys,
+            jump_estimates=model.jump_estimates, causes=diagnostics.causes, held=model.held,
+            shared_level=model.shared_level, first_state=model.process.first_state, **keys,
         )  # fmt: skip
 
     def to_fit(self) -> Fit:
@@ -264,8 +270,16 @@ class ModelRecord:
         metadata = Metadata(
             **_shared(Metadata, self), clock=Clock(**self.time), key=self.panel.key if self.panel else None
         )
-        model = model.with_process(drivers=shared_if_normal(self.driver_laws or model.process.drivers))
-        model = replace(model, bounds=self.bounds, jump_estimates=self.jump_estimates)
+        model = model.with_process(
+            drivers=shared_if_normal(self.driver_laws or model.process.drivers), start=self.first_state
+        )
+        model = replace(
+            model,
+            bounds=self.bounds,
+            jump_estimates=self.jump_estimates,
+            held=self.held,
+            shared_level=self.shared_level,
+        )
         fit = Fit(model, (), metadata, diagnostics, self.uncertainty, self.notes, self.cautions)
         return fit.with_subjects(subjects)
 

@@ -123,7 +123,7 @@ def forecast_from(
 
 def first_anomalies(fit: Fit) -> Array | None:
     """Return where paths start if the memory is so long that the data say little about the stationary law."""
-    unmeasured = fit.model.memory > (fit.end - fit.start) / _FEWEST_MEMORIES
+    unmeasured = fit.model.process.first_state is None and fit.model.memory > (fit.end - fit.start) / _FEWEST_MEMORIES
     excerpt = fit.subjects[0].excerpt
     return excerpt.first if excerpt is not None and unmeasured else None
 

@@ -31,7 +31,7 @@ _FIGURES: tuple[str, ...] = (
     "spectrum",
     "inputs",
 )
-_FIGURES += ("slow_change", "tails")
+_FIGURES += ("slow_change", "tails", "responses")
 
 # All that a report on any fit may write, and so all that must go when another fit takes its folder.
 REPORT_FILES = (

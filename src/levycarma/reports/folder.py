@@ -17,6 +17,7 @@ from levycarma.fitted.fit import Fit
 from levycarma.fitted.residuals import scaled_errors
 from levycarma.fitted.spectra import spectra
 from levycarma.fitted.volatility import Volatility
+from levycarma.forecasting.responses import responses
 from levycarma.plots import model as model_plots
 from levycarma.plots.overview import (
     curve_figure,
@@ -26,10 +27,11 @@ from levycarma.plots.overview import (
     slow_change,
     spectrum_figure,
 )
+from levycarma.plots.responses import responses_figure
 from levycarma.plots.style import save
 from levycarma.plots.tails import tails_figure
 from levycarma.reports.fit_tables import REPORT_FILES, exact_tables, fit_tables
-from levycarma.reports.model_page import ModelPage, fit_findings, fit_section
+from levycarma.reports.model_page import RESPONSES, ModelPage, causality_findings, fit_findings, fit_section
 from levycarma.reports.page import bullets, document, prose
 from levycarma.reports.summary import driver_text, parameters_table
 from levycarma.reports.table import without_number
@@ -79,6 +81,8 @@ def _overview(fit: Fit, series: Series) -> Drawings:
         "spectrum": lambda: spectrum_figure(fit, spectra(fit, series)),
         "tails": partial(tails_figure, one, own),
     }
+    if len(fit.variables) > 1:
+        figures["responses"] = lambda: responses_figure(fit, responses(fit))
     if fit.metadata.inputs:
         figures["inputs"] = partial(input_effects, one, own)
     if fit.model.mean.wanders:
@@ -133,7 +137,7 @@ def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes
         page.title(f"A continuous-time model of {', '.join(fit.variables)}"),
         curve,
         prose("## Findings"),
-        bullets(page.findings() + fit_findings(fit)),
+        bullets(page.findings() + causality_findings(fit) + fit_findings(fit)),
         parameters_table(fit, ("derived",)).html(),
         page.figure("slow_change", _SLOW_CHANGE) if "slow_change" in overview else "",
         _inputs_section(page),
@@ -141,6 +145,7 @@ def _write_report(folder: Path, fit: Fit, series: Series, source: str, processes
         page.method(),
         page.data(),
         page.dynamics(),
+        prose("## Who drives whom") + page.figure("responses", RESPONSES) if "responses" in overview else "",
         fit_section(page),
         page.noise(),
         _tails_section(page) if overview else "",

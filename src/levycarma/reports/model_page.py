@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,11 @@ $$z^p I - \sum_{j=1}^{p} \phi_j z^{p-j} = (z-1)^p I + \sum_{j=1}^{p} h^j A_j (z-
 This is exact for the scheme, not for the process: at a coarse step the continuous-time model is
 smoother than the data, so simulate and forecast it by the Euler scheme.
 """
+RESPONSES = (
+    "How each variable (row) responds when one is displaced by a unit (column), with 95% bands, and whose shocks make"
+    " up the variance of its forecasts."
+)
+_MOST_PAIRS = 6
 METHOD = r"""
 ## The likelihood fit
 
@@ -53,7 +59,13 @@ def _observation(fit: Fit) -> tuple[str, list[str]]:
             f"Here $g$ is the {text(model.transform.name)} transform. Coefficients, anomalies and residuals are"
             " on its scale; forecasts and simulations are taken back to the data's."
         )
-    if about.key is not None:
+    if model.process.first_state is not None:
+        sentences.append("The first state of each series has a fitted mean and covariance.")
+    if model.held:
+        sentences.append("Coefficients without an error were held at given values.")
+    if about.key is not None and model.shared_level:
+        sentences.append(f"The {len(fit.subjects):,} series are independent paths of $X$, and share all parameters.")
+    elif about.key is not None:
         right = f"m + {right}"
         sentences.append(
             f"Each of the {len(fit.subjects):,} series, one for each {text(about.key)}, has its own"
@@ -311,6 +323,31 @@ def details(fit: Fit) -> str:
         + drivers.html()
         + orders.html(folded=True)
     )
+
+
+def causality_findings(fit: Fit) -> list[str]:
+    """Say in a sentence which variables help to predict which, at 5% over all the pairs by Holm's method."""
+    tests = sorted((one for one in fit.diagnostics.causes if np.isfinite(one.p)), key=lambda one: one.p)
+    if not tests:
+        return []
+    passed = np.logical_and.accumulate([one.p * (len(tests) - i) < 0.05 for i, one in enumerate(tests)])
+    names = list(map(text, fit.variables))
+    found = [
+        f"{names[one.cause]} helps to predict {names[one.effect]} ({p_value(one.p)})" for one in compress(tests, passed)
+    ]
+    verdict = "; ".join(found[:_MOST_PAIRS]) + (
+        f"; and so do {len(found) - _MOST_PAIRS} more pairs" * (len(found) > _MOST_PAIRS)
+    )
+    rest = (
+        ""
+        if passed.all()
+        else ", and no other pair shows that"
+        if found
+        else "no variable is shown to help predict another"
+    )
+    return [
+        f"**Who drives whom:** {verdict}{rest}. These Granger tests are about prediction, and are no proof of cause."
+    ]
 
 
 def fit_findings(fit: Fit) -> list[str]:

@@ -97,7 +97,7 @@ def driver_text(fit: Fit, k: int) -> str:
     shape = f"NIG(α={law.alpha:.3g}, β={law.beta:.3g}, δ={law.delta:.3g}, μ={law.mu:.3g}) a step"
     if law.excess_kurtosis < 0.02:
         return f"{shape}, which is all but normal"
-    recovered = fit.exact.recovered if fit.exact else fit.euler.mixing.drivers if fit.euler else ()
+    recovered = fit.recovered_laws
     collapsed = recovered[k].at_boundary and recovered[k].excess_kurtosis > 1  # else the law is harmless, if vague
     return shape + (", whose likelihood ended at a boundary" if collapsed else "")
 

@@ -70,7 +70,7 @@ class JointEstimate:
             used = (np.abs(design) > 0).any(axis=0)
             columns = np.vstack([np.ones(len(design)), design.T[used]]).T
             columns[np.isnan(columns)] = 0
-            objective = replace(problem.objective, design=columns, own_levels=True)
+            objective = replace(problem.objective, design=columns, own_levels=problem.own_levels)
             own = objective.gram(self.point.parameters, terms_with_room(problem.numbers_a_term(p)))
             rows = np.append(used.repeat(len(problem.units)), True)
             whole = np.zeros((len(rows), len(rows)))

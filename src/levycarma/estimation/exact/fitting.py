@@ -8,22 +8,34 @@ rotation and any warnings.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 
 from levycarma.base.arrays import Array, whole
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
+from levycarma.estimation.causality import mcarma_causality
 from levycarma.estimation.components import determine_beta
 from levycarma.estimation.euler import autoregress
 from levycarma.estimation.exact.alternating import JointEstimate, alternating_reml
 from levycarma.estimation.exact.boundaries import CAUSES, simpler_model
-from levycarma.estimation.exact.inference import Drivers, fit_drivers, noise_gain, sandwich_errors, troubles
+from levycarma.estimation.exact.fixing import held_entries
+from levycarma.estimation.exact.inference import (
+    Drivers,
+    fit_drivers,
+    noise_gain,
+    sandwich_covariance,
+    standard_errors,
+    starts_elsewhere,
+    troubles,
+)
 from levycarma.estimation.exact.objective import GLSResult
 from levycarma.estimation.exact.optimiser import Candidate
 from levycarma.estimation.exact.orders import best_of_order, choose, fit_orders, refit_by_reml, with_criteria
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem, refuse_large
+from levycarma.estimation.exact.search import Order
 from levycarma.estimation.mean.fitting import anomalies_from, pilot_mean
 from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.mean.shrinkage import group_means, harmonics_cut_short
@@ -44,6 +56,7 @@ from levycarma.models.transform import require_representable
 
 PILOT_ORDER = 4  # of the VAR whose residuals give the pilot σ(t)
 NOISY = "The data look like a signal plus white noise, which shortens the fitted memory. Try --measurement-noise."
+_MANY_SUBJECTS = 5  # fewer show too little of their first state's law
 _NOT_WHITE = 1e-3  # the portmanteau p-value below which the fit warns
 
 
@@ -66,7 +79,7 @@ def pilot_volatility(anomalies: Series, seasons: Seasons, with_priors: bool = Fa
     """Fit the σ(t) that all orders share, so that they compare. If `with_priors`, its harmonics have a prior."""
     candidates = seasons.variance_candidates(anomalies) if with_priors else []
     cycles = [] if candidates else seasons.variance(anomalies, ONCE if with_priors else TWICE)
-    if candidates or any(cycle.harmonics for cycle in cycles):
+    if candidates or any(one.harmonics for one in cycles):
         errors = _pilot_errors(anomalies)
         if cycles := cycles or select_variance_cycles(anomalies.times, errors, candidates):
             return fit_log_fourier(anomalies.times, errors, cycles)
@@ -87,13 +100,18 @@ def starting_mean(series: Series, seasons: Seasons, averaged: bool = False) -> t
 
 
 def starting_problem(
-    series: Series, p: int, seasons: Seasons, options: ExactOptions
+    series: Series, p: int, seasons: Seasons, options: ExactOptions, order: Order | None = None
 ) -> tuple[Problem, Series, Seasonality, Volatility]:
-    """Pose the search for orders up to p. Also returns the series, the pilot mean and the σ(t) that orders share."""
+    """Pose the search for orders up to p. Also returns the series, the pilot mean and the σ(t) that orders share.
+
+    `order` is the one that is wanted, unless it is still to be chosen.
+    """
+    held = held_entries(options, series.names, order)
     mean, series = starting_mean(series, seasons, options.averaged)
     anomalies = replace(series, values=anomalies_from(mean, series))
     volatility = unit_volatility(pilot_volatility(anomalies, seasons, with_priors=True), anomalies.times)[0]
     problem = Problem.of(anomalies, volatility, options.averaged, options.measurement_noise, options.integrated)
+    problem = replace(problem, free_start=options.initial == "free", held=held, order=order)
     problem = problem.with_mean(mean.terms, anomalies.regressors, p, mean.coefficients)
     if options.wander:  # or a slow root would do its work, at an order higher than is needed
         first = JointEstimate(problem, best_of_order(problem, 1, 0), mean, series)
@@ -104,7 +122,7 @@ def starting_problem(
 
 def _absent_seasons(mean: Seasonality, series: Series, seasons: Seasons) -> list[str]:
     """Return a note if the series is too short for a season of its calendar."""
-    absent = set(calendar_seasons(series)) - {cycle.period / seasons.mean_cycles for cycle in mean.cycles}
+    absent = set(calendar_seasons(series)) - {one.period / seasons.mean_cycles for one in mean.cycles}
     if seasons.period is not None or seasons.harmonics == 0 or not (absent := absent - set(seasons.periods(series))):
         return []
     return [f"The series is too short to show a season of {max(absent):g} {series.clock.name}s, so none is fitted."]
@@ -129,12 +147,14 @@ def estimate_exact(
     d, values = len(series.names), np.isfinite(series.values).sum()
     refuse_large(len(series.times), d, p, highest, series.regular)
     require_representable(series.step, p)
-    values -= d * len(series.group_names)  # each subject's level takes one
+    values -= d * len(series.group_names) * (not series.shared_level)  # each subject's level takes one
     if values < (needed := values_needed(d, p, highest)):
         raise InputError(
             f"The series is too short: this order needs {needed} values in all, and it has {values}. Lower p or q."
         )
-    problem, series, seasonality, volatility = starting_problem(series, p, seasons, options)
+    problem, series, seasonality, volatility = starting_problem(
+        series, p, seasons, options, None if options.select else (p, q)
+    )
     candidates = fit_orders(
         problem,
         p,
@@ -143,6 +163,8 @@ def estimate_exact(
         lambda order: announce(f"Fitting {order_name(*order)}"),
         bool(options.select),
     )
+    if any(one.lag is not None for one in problem.held):  # the lower orders could not hold these, and gave only starts
+        candidates = [one for one in candidates if one.parameters.order == (p, q)]
     asked = (candidate for candidate in candidates if candidate.parameters.order == (p, q))
     chosen = choose(candidates, options.select) if options.select else next(asked)
     announce("Fitting the mean with the dynamics")
@@ -178,7 +200,7 @@ def with_gls_mean(fit: Fit, problem: Problem, found: GLSResult) -> Fit:
     errors = np.where(spread.any(axis=0), np.linalg.norm(spread, axis=0), first.standard_errors)
     mean = replace(first, coefficients=first.coefficients + moves.mean(axis=0), standard_errors=errors)
     mean.coefficients[:, 0] += fit.levels.mean(axis=0)  # so that the subjects' own levels average zero
-    subjects = zip(fit.subjects, levels - levels.mean(axis=0), spreads[..., 0])
+    subjects = zip(fit.subjects, levels - levels.mean(axis=0), cycle(spreads[..., 0]))
     fit = replace(fit, model=replace(fit.model, mean=mean, mean_spread=spread))
     return fit.with_subjects(replace(one, level=level, level_spread=own) for one, level, own in subjects)
 
@@ -203,6 +225,16 @@ def _warnings(
         )
     if problem.mean is not None and noise_gain(problem.searched(chosen.summary.p), chosen) > 2 + len(problem.units):
         warnings.append(NOISY)
+    many = problem.bounds is not None and len(problem.bounds) > _MANY_SUBJECTS
+    if (
+        many
+        and not (problem.free_start or problem.integrated)
+        and starts_elsewhere(problem.searched(chosen.summary.p), chosen)
+    ):
+        warnings.append(
+            "The subjects' first values do not look like the stationary law, which this model takes them to have, so"
+            " its rates may be far off. Fit with --initial free."
+        )
     if not problem.regular and np.abs(chosen.parameters.poles.imag).max() > np.pi:
         warnings.append(
             "A period is under twice the typical spacing. If the times follow a rhythm, such as nights, it may be an"
@@ -231,10 +263,13 @@ def fit_at(
     gls = problem.restricted.run_or_raise(parameters)[1]
     objective = problem.restricted.without_mean(problem.of_the_mean(gls))
     run = objective.run_or_raise(parameters)[0]
-    errors, drivers = sandwich_errors(objective, parameters), fit_drivers(problem, parameters, run)
+    covariance, drivers = sandwich_covariance(objective, parameters), fit_drivers(problem, parameters, run)
+    errors = standard_errors(parameters, covariance)
     orders = tuple(other.summary for other in candidates)
-    warnings = _warnings(problem, chosen, orders, errors, drivers, bool(first.wanders))
-    estimate, errors = problem.in_data_units(parameters), problem.in_data_units(errors)
+    # The usual advice on a long memory would tear variables that wander together apart.
+    wanders = bool(first.wanders) or any("cointegrated" in text for text in series.cautions)
+    warnings = _warnings(problem, chosen, orders, errors, drivers, wanders)
+    estimate, errors = problem.in_data_units(parameters).holding(parameters.held), problem.in_data_units(errors)
     diagnostics = ExactDiagnostics(
         loglike=chosen.summary.loglike,
         estimate=Coefficients(estimate.ar, estimate.ma, estimate.factor, estimate.noise),
@@ -243,14 +278,24 @@ def fit_at(
         orders=orders,
         warnings=tuple(warnings),
         recovered=drivers.recovered,
+        causes=mcarma_causality(parameters, covariance),
         retention=np.ones((len(problem.units), 2)),
     )
     laws = (NIG.with_shape(0.0, 0.01),) * len(problem.units)  # until `with_drivers` has the finished model
     process = Continuous.of(
         estimate.ar, estimate.polynomial @ (estimate.factor @ drivers.rotation),
         unit_drivers(laws, series.step), step=series.step, volatility=volatility, integrated=problem.integrated,
+        first_state=estimate.first_state,
     )  # fmt: skip
-    model = Model(process, laws, first, estimate.noise, problem.window_in_time)
+    model = Model(
+        process,
+        laws,
+        first,
+        estimate.noise,
+        problem.window_in_time,
+        held=estimate.held,
+        shared_level=not problem.own_levels,
+    )
     levels = (
         None if series.groups is None else group_means(series, series.values - first(series.times, series.regressors))
     )

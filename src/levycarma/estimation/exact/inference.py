@@ -8,18 +8,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import polar
+from scipy.special import chdtri
 
 from levycarma.base.arrays import Array
 from levycarma.estimation.components import convention, independent_components
 from levycarma.estimation.exact.boundaries import CAUSES, FORGOTTEN, on_boundary
 from levycarma.estimation.exact.objective import Objective
-from levycarma.estimation.exact.optimiser import Candidate, descend, sensitivities
+from levycarma.estimation.exact.optimiser import Candidate, descend, in_free_parameters, sensitivities
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.search import is_aliased
 from levycarma.estimation.regression import bartlett_covariance, scaled_inverse
 from levycarma.estimation.shocks import all_but_normal
-from levycarma.levy.nig import FittedNIG
+from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.kalman.passes import Pass
 
 _NO_NOISE = 1e-3  # of the data's s.d.
@@ -30,27 +31,54 @@ def _hessian(objective: Objective, parameters: Parameters, steps: Array) -> Arra
     """Return the Hessian by central differences of the analytic gradient; None if a step leaves the valid models."""
     rows = []
     for step in np.diag(steps):
-        above, below = (objective(parameters.at(parameters.vector + sign * step)) for sign in (1, -1))
+        above, below = (
+            in_free_parameters(objective, parameters, parameters.free_vector + sign * step) for sign in (1, -1)
+        )
         if above is None or below is None:
             return None
         rows.append((above[1] - below[1]) / (2 * step.sum()))
     return np.add(rows, np.transpose(rows)) / 2
 
 
-def sandwich_errors(objective: Objective, parameters: Parameters) -> Parameters:
-    """Return standard errors from H⁻¹JH⁻¹, which holds for any driver with four moments; NaN if H is singular.
+def sandwich_covariance(objective: Objective, parameters: Parameters) -> Array:
+    """Return the free parameters' covariance H⁻¹JH⁻¹, or NaN if H is singular.
 
-    With jumps the innovations are uncorrelated but not independent, so J allows for correlated scores.
+    It holds for any driver with four moments. With jumps the innovations are uncorrelated but not independent, so J
+    allows for correlated scores.
     """
+    unknown = np.full((parameters.free.sum(),) * 2, np.nan)
+    if not len(unknown):
+        return unknown
     precise = Objective(objective.schedule, 1e-13)
     z, error_slopes, log_variance_slopes = sensitivities(precise, parameters)
     scores = (-z * error_slopes + (z * z - 1) / 2 * log_variance_slopes).sum(axis=2).T
     scale = 1 / np.sqrt(np.maximum((scores**2).sum(axis=0), 1e-300))
-    hessian = _hessian(precise, parameters, np.minimum(1e-3 * scale, 1e-4 * (1 + np.abs(parameters.vector))))
+    hessian = _hessian(precise, parameters, np.minimum(1e-3 * scale, 1e-4 * (1 + np.abs(parameters.free_vector))))
     if hessian is None or np.linalg.eigvalsh(hessian * np.outer(scale, scale))[0] <= 1e-10:
-        return parameters.at(np.full(len(scale), np.nan))
-    influence = scores @ scaled_inverse(hessian)
-    return parameters.at(np.sqrt(np.diag(bartlett_covariance(influence))))
+        return unknown
+    return bartlett_covariance(scores @ scaled_inverse(hessian))
+
+
+def standard_errors(parameters: Parameters, covariance: Array) -> Parameters:
+    """Return the standard errors in the shape of the parameters. Those that are held have none."""
+    errors = np.zeros(len(parameters.vector))
+    errors[parameters.free] = np.sqrt(np.diag(covariance))
+    return parameters.at(errors)
+
+
+def sandwich_errors(objective: Objective, parameters: Parameters) -> Parameters:
+    """Return the standard errors of `sandwich_covariance`."""
+    return standard_errors(parameters, sandwich_covariance(objective, parameters))
+
+
+def starts_elsewhere(objective: Objective, point: Candidate) -> bool:
+    """Return whether a free first state fits the subjects far better than the stationary one.
+
+    The bar is twice a likelihood-ratio test's at 0.1%, as heavy tails inflate that.
+    """
+    start = point.parameters.with_free_start()
+    better, added = descend(objective, start, 6, 1.0), len(start.vector) - len(point.parameters.vector)
+    return better is not None and bool(better.gain > chdtri(added, 1e-3))
 
 
 def troubles(point: Candidate, nyquist: float, span: float) -> dict[str, str]:
@@ -116,6 +144,8 @@ def fit_drivers(problem: Problem, parameters: Parameters, run: Pass) -> Drivers:
     d = increments.shape[1]
     if len(increments) < 4 * d + 8 or not np.linalg.cond(increments) < _COLLINEAR:
         return Drivers(np.eye(d), (all_but_normal(),) * d)
+    if any(one.part == "factor" for one in parameters.held):  # which has fixed the rotation
+        return Drivers(np.eye(d), tuple(NIG.fit(column / column.std()) for column in increments.T))
     # Smoothing shrinks the increments by their own covariance; undo that before looking for a rotation.
     shrinkage = np.atleast_2d(np.cov(increments.T))
     components = independent_components(increments)

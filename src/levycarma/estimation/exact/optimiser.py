@@ -6,6 +6,7 @@ models. And the likelihood's long ridges need a good first guess at the curvatur
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -72,8 +73,9 @@ def differences(
 
 
 def sensitivities(objective: Objective, parameters: Parameters) -> tuple[Array, Array, Array]:
-    """Return the `differences` in the parameters' own vector."""
-    return differences(objective, parameters.at, parameters.vector, 1e-7 * np.maximum(np.abs(parameters.vector), 1e-2))
+    """Return the `differences` in the free parameters."""
+    vector = parameters.free_vector
+    return differences(objective, parameters.at_free, vector, 1e-7 * np.maximum(np.abs(vector), 1e-2))
 
 
 def fisher_information(error_slopes: Array, log_variance_slopes: Array) -> Array:
@@ -88,7 +90,7 @@ def _inverse_curvature(objective: Objective, parameters: Parameters) -> Array:
     information = fisher_information(*sensitivities(sample, parameters)[1:])
     information = information * len(objective.schedule.rows) / len(sample.schedule.rows)
     # The second term is a weak prior that a parameter moves by about its own size.
-    information += np.diag(_DAMPING * np.diag(information) + 1 / (1 + parameters.vector**2))
+    information += np.diag(_DAMPING * np.diag(information) + 1 / (1 + parameters.free_vector**2))
     return scaled_inverse(information)
 
 
@@ -149,12 +151,20 @@ def bfgs(
     return Minimum(vector, value, bool(converged), inverse, history[0] - value)
 
 
+def in_free_parameters(objective: Objective, like: Parameters, vector: Array) -> tuple[float, Array] | None:
+    """Return the objective and its gradient, as a function of the free parameters alone."""
+    found = objective(like.at_free(vector))
+    return found and (found[0], found[1][like.free])
+
+
 def descend(
     objective: Objective, start: Parameters, iterations: int, tolerance: float, inverse: Array | None = None
 ) -> Candidate | None:
     """Run `bfgs` on the likelihood's objective, with the Fisher information as the guess at its Hessian."""
+    if not start.free.any():
+        return None if (only := objective(start)) is None else Candidate(start, only[0], True)
     found = bfgs(
-        lambda vector: objective(start.at(vector)), start.vector,
-        lambda vector: _inverse_curvature(objective, start.at(vector)), iterations, tolerance, inverse,
+        partial(in_free_parameters, objective, start), start.free_vector,
+        lambda vector: _inverse_curvature(objective, start.at_free(vector)), iterations, tolerance, inverse,
     )  # fmt: skip
-    return None if found is None else Candidate(start.at(found.vector), *found[1:])
+    return None if found is None else Candidate(start.at_free(found.vector), *found[1:])

@@ -24,7 +24,7 @@ def with_criteria(problem: Problem, point: Candidate) -> Candidate:
     lost = f"The likelihood of order {order} is lost to rounding. Lower the order."
     run, gls = problem.restricted.run_or_raise(point.parameters, lost)
     loglike, terms = problem.loglike(gls)
-    count = len(point.parameters.vector) + terms + (problem.mean.prior_parameters if problem.mean else 0)
+    count = len(point.parameters.free_vector) + terms + (problem.mean.prior_parameters if problem.mean else 0)
     times = int(np.isfinite(problem.anomalies).any(axis=1).sum())
     aic, bic = information_criteria(loglike - gls.occam_penalty, count, times)
     whiteness = portmanteau(problem.restricted.innovations(run, gls.drawn(len(problem.units))))[1]

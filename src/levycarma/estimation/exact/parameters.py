@@ -8,14 +8,17 @@ one, so that the order q − 1 is the finite point M₀ = 0. `Periodic` adds coe
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import accumulate
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
+from scipy.linalg import solve_continuous_lyapunov
 from scipy.linalg.lapack import dgeev
 
-from levycarma.base.arrays import Array, frozen
+from levycarma.base.arrays import Array, frozen, lower_root
 from levycarma.fitted.diagnostics import Coefficients
-from levycarma.fitted.model import Model
+from levycarma.fitted.model import Held, Model
+from levycarma.fitted.posterior import covariance_roots
 from levycarma.models.arma import MCARMA
 from levycarma.models.core.continuous import DIFFUSE_MEMORY
 from levycarma.models.discretise import batch_transitions
@@ -58,6 +61,15 @@ def identity(size: int) -> Array:
     return frozen(np.eye(size), "identity")
 
 
+def _start_triangle(size: int) -> Array:
+    return np.tri(size, size + 1, 1, dtype=bool)
+
+
+def _entries_of_a_start(start: Array | None) -> list[Array]:
+    """Return the entries of a first state's mean and of its triangular factor, if there is one."""
+    return [] if start is None else [start[_start_triangle(len(start))]]
+
+
 def parameter_count(d: int, p: int, q: int) -> int:
     """Count the parameters of an MCARMA or VARMA model with a full noise covariance."""
     return (p + q) * d * d + d * (d + 1) // 2
@@ -72,7 +84,8 @@ def blocks_of(companion_gradient: Array, d: int) -> Array:
 class Parameters:
     """Holds the dynamics: `ar` is A₁..Aₚ, `ma` is M₀..M_{q−1}, `factor` is R, and `noise` any measurement s.d.
 
-    If `integrated`, Aₚ is zero and no parameter, and `poles` are the other roots.
+    If `integrated`, Aₚ is zero and no parameter, and `poles` are the other roots. Any `start` is the law of the first
+    state, as `Dynamics` has it. The coefficients that are `held` stay in `vector`, and the mask `free` leaves them out.
     """
 
     ar: Array
@@ -80,6 +93,8 @@ class Parameters:
     factor: Array
     noise: Array
     integrated: bool = False
+    start: Array | None = None
+    held: tuple[Held, ...] = ()
 
     def __post_init__(self) -> None:
         # JSON keeps no shape for an empty array.
@@ -102,17 +117,60 @@ class Parameters:
 
     @lazy
     def vector(self) -> Array:
-        """Return the free parameters, in the order that the optimiser sees them."""
-        return np.concatenate([self.free_ar.ravel(), self.ma.ravel(), self.factor[self._lower], self.noise])
+        """Return the parameters, in the order that the optimiser sees them."""
+        parts = self.free_ar.ravel(), self.ma.ravel(), self.factor[self._lower], self.noise
+        return np.concatenate([*parts, *_entries_of_a_start(self.start)])
 
     def at(self, vector: Array) -> Self:
         """Return parameters of the same shape with these values."""
-        first, third = self.free_ar.size, len(vector) - len(self.noise)
-        ar, factor, second = np.zeros(self.ar.shape), np.zeros(self.factor.shape), first + self.ma.size
+        (first, second), d = accumulate([self.free_ar.size, self.ma.size]), len(self.factor)
+        ar, factor, third = np.zeros(self.ar.shape), np.zeros((d, d)), second + d * (d + 1) // 2
         ar.flat[:first], factor[self._lower] = vector[:first], vector[second:third]
-        moved = self.with_arrays(ar, vector[first:second], factor, vector[third:])
+        moved = self.with_arrays(ar, vector[first:second], factor, vector[third : third + len(self.noise)])
+        if self.start is not None:
+            start = np.zeros(self.start.shape)
+            start[_start_triangle(len(start))] = vector[third + len(self.noise) :]
+            moved = replace(moved, start=start)
         vars(moved)["vector"] = vector
         return moved
+
+    def holding(self, held: tuple[Held, ...]) -> Self:
+        """Return the parameters with these coefficients set, and held."""
+        parts = {"ar": self.ar.copy(), "ma": self.ma.copy(), "factor": self.factor[None].copy()}
+        parts["noise"] = self.noise.reshape(1, -1, 1).copy()
+        for one in held:
+            parts[one.part][slice(None) if one.lag is None else one.lag, one.row, one.column] = one.value
+        parts["ar"][len(self.free_ar) :] = 0
+        moved = self.with_arrays(parts["ar"], parts["ma"], parts["factor"][0], parts["noise"].ravel())
+        return replace(moved, held=held)
+
+    @lazy
+    def free(self) -> Array:
+        """Return the mask of the entries of `vector` that are estimated."""
+        if not self.held:
+            return np.ones(len(self.vector), bool)
+        return np.asarray(np.isfinite(self.holding(tuple(replace(one, value=np.nan) for one in self.held)).vector))
+
+    @property
+    def first_state(self) -> Array | None:
+        """Return any `start` as a `Process` of one set has it."""
+        return None if self.start is None else self.start[None]
+
+    @property
+    def free_vector(self) -> Array:
+        return self.vector[self.free]
+
+    def at_free(self, values: Array) -> Self:
+        """Return the parameters with these values in the place of the free ones."""
+        vector = self.vector.copy()
+        vector[self.free] = values
+        return self.at(vector)
+
+    def with_free_start(self) -> Self:
+        """Return the same model, with its stationary start as further parameters."""
+        drift, loading, covariance = Parameters(self.ar, self.ma, self.factor, self.noise).dynamics[:3]
+        root = lower_root(covariance_roots(solve_continuous_lyapunov(drift, -loading @ covariance @ loading.T)))
+        return replace(self, start=np.pad(root, ((0, 0), (1, 0))))
 
     @lazy
     def polynomial(self) -> Array:
@@ -155,7 +213,7 @@ class Parameters:
     def dynamics(self) -> Dynamics:
         """Return the state-space form, with time in steps."""
         rate = min(self.decay_rate, 1 / DIFFUSE_MEMORY) if self.integrated else self.decay_rate
-        return Dynamics(*self._matrices, self.factor @ self.factor.T, rate)
+        return Dynamics(*self._matrices, self.factor @ self.factor.T, rate, self.start)
 
     def model(self) -> MCARMA:
         return MCARMA(self.ar, self.polynomial @ self.factor)
@@ -169,9 +227,10 @@ class Parameters:
         )
         return np.concatenate([ar_gradient.ravel(), ma_gradient.ravel(), *self._scale_gradients(gradient)])
 
-    def _scale_gradients(self, gradient: Gradient) -> tuple[Array, Array]:
+    def _scale_gradients(self, gradient: Gradient) -> list[Array]:
         factor_gradient = 2 * gradient.covariance @ self.factor
-        return factor_gradient[self._lower], 2 * self.noise * gradient.measurement_variance[: len(self.noise)]
+        noise_gradient = 2 * self.noise * gradient.measurement_variance[: len(self.noise)]
+        return [factor_gradient[self._lower], noise_gradient, *_entries_of_a_start(gradient.start)]
 
     def with_positive_diagonal(self) -> "Parameters":
         """Return the same model, with the signs that the likelihood cannot see fixed, and R kept invertible."""
@@ -197,7 +256,8 @@ class Parameters:
     def rescaled(self, units: Array, step: float, volatility: Array) -> Self:
         """Return the model for variables multiplied by `units`, times by `step` and σ(t) by `volatility`."""
         (p, q), similar = self.order, np.outer(units, 1 / units)
-        return self.with_arrays(
+        of_states = np.outer(step ** -np.arange(float(p)), units).reshape(-1, 1)
+        return replace(self, start=None if self.start is None else self.start * of_states).with_arrays(
             self.ar * similar / step ** np.arange(1, p + 1)[:, None, None],
             self.ma * similar * step ** np.arange(q, 0, -1)[:, None, None],
             self.factor * (units / volatility)[:, None] / step ** (p - 0.5),
@@ -220,7 +280,7 @@ class Periodic(Parameters):
 
     @lazy
     def average(self) -> Parameters:
-        return Parameters(self.ar, self.ma, self.factor, self.noise, self.integrated)
+        return Parameters(self.ar, self.ma, self.factor, self.noise, self.integrated, self.start)
 
     def _flat(self, ar: Array, ma: Array) -> Array:
         return np.hstack([ar[:, : len(self.free_ar)].reshape(len(ar), -1), ma.reshape(len(ar), -1)])
@@ -238,6 +298,13 @@ class Periodic(Parameters):
     def at(self, vector: Array) -> "Periodic":
         count = len(self.average.vector)
         return super().at(vector[:count]).with_waves(vector[count:])
+
+    def holding(self, held: tuple[Held, ...]) -> "Periodic":
+        """Return `Parameters.holding`. A coefficient that is held does not follow the season."""
+        waves = {"ar": self.ar_waves.copy(), "ma": self.ma_waves.copy()}
+        for one in (one for one in held if one.part in waves):
+            waves[one.part][:, slice(None) if one.lag is None else one.lag, one.row, one.column] = 0 * one.value
+        return replace(super().holding(held), ar_waves=waves["ar"], ma_waves=waves["ma"])
 
     def rescaled(self, units: Array, step: float, volatility: Array) -> "Periodic":
         ones = replace(self.average, ar=np.ones_like(self.ar), ma=np.ones_like(self.ma))
@@ -286,7 +353,8 @@ def parameters_of(model: Model, searched: Coefficients | None = None) -> tuple[P
     `searched` is the same as a search left it, to the last digit, for one that goes on from there.
     """
     process, found = model.process, searched or Coefficients.of(model)
-    arrays = found.ar, found.ma, found.factor, found.noise, process.integrated
+    start = None if process.first_state is None else process.first_state[0]
+    arrays = found.ar, found.ma, found.factor, found.noise, process.integrated, start, model.held
     rotation = np.linalg.solve(found.factor, process.ma[0, -1])
     if (season := process.season) is None:
         return Parameters(*arrays), rotation

@@ -12,11 +12,13 @@ import numpy as np
 from levycarma.base.arrays import Array
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
+from levycarma.estimation.exact.fixing import made_stable
 from levycarma.estimation.exact.objective import GLSResult, NormalPrior, Objective
 from levycarma.estimation.exact.parameters import Parameters, parameter_count
 from levycarma.estimation.exact.search import Order, Search, euler_starts, irregular_starts
 from levycarma.fitted.fit import Fit
 from levycarma.fitted.mean import Terms
+from levycarma.fitted.model import Held
 from levycarma.fitted.volatility import Volatility
 from levycarma.models.core.filtering import filter_process
 from levycarma.models.core.observation import Observation
@@ -117,7 +119,8 @@ class Problem:
     That makes it independent of the units that the data came in. `mean` has the terms that are estimated with the
     dynamics; the anomalies are then from any first guess at them.
     `averaged` may be the window's length. `errors` are the values' own s.d., and `bounds` the rows at which
-    independent series begin and end.
+    independent series begin and end; these may have `own_levels`, and a `free_start`. Coefficients that are `held` at a
+    given lag are so only in models of the `order` that was asked for.
     """
 
     times: Array
@@ -133,6 +136,10 @@ class Problem:
     integrated: bool = False
     season: Season | None = None
     fixed_units: Array | None = None
+    own_levels: bool = True
+    free_start: bool = False
+    held: tuple[Held, ...] = ()
+    order: Order | None = None
 
     @staticmethod
     def of(
@@ -147,6 +154,7 @@ class Problem:
         return Problem(
             times, anomalies.values, sigma, anomalies.step, anomalies.regular, averaged, measurement_noise,
             errors=anomalies.errors, bounds=bounds if len(bounds) > 2 else None, integrated=integrated,
+            own_levels=not anomalies.shared_level,
         )  # fmt: skip
 
     def numbers_a_term(self, p: int) -> int:
@@ -200,6 +208,8 @@ class Problem:
     def objective(self) -> Objective:
         """Return the plain Gaussian likelihood, with the mean taken as known."""
         sigma = None if not np.ptp(self.sigma, axis=0).any() else self.standard_sigma
+        if sigma is not None and self.free_start:
+            sigma[np.append(True, np.isinf(self.gaps))] = 1
         errors = None if self.errors is None else self.errors / self.units
         series = np.append(0, np.isinf(self.gaps).cumsum())
         seen = Observation(self.times, self.anomalies / self.units, self.step, self.window_in_time, 0, errors, series)
@@ -210,7 +220,7 @@ class Problem:
         """Return the REML objective, with the mean's terms integrated out."""
         if self.mean is None:
             return self.objective
-        return replace(self.objective, design=self.mean.design, own_levels=True, prior=self.mean.prior)
+        return replace(self.objective, design=self.mean.design, own_levels=self.own_levels, prior=self.mean.prior)
 
     def searched(self, p: int) -> Objective:
         """Return the objective to search.
@@ -248,9 +258,20 @@ class Problem:
         ar, noise = np.eye(d)[None] * (not self.integrated), np.full(d * self.measurement_noise, 0.1)
         return Parameters(ar, np.zeros((0, d, d)), np.eye(d), noise, self.integrated)
 
+    def constrained(self, start: Parameters) -> Parameters:
+        """Return a start of the search with the coefficients that are held, and with any free first state."""
+        if self.free_start and start.start is not None and len(start.start) != len(start.drift):
+            start = replace(start, start=None)
+        if self.held:
+            held = tuple(one for one in self.held if one.lag is None or start.order == self.order)
+            start = made_stable(self.in_standard_units(self.in_data_units(start).holding(held)))
+        return start.with_free_start() if self.free_start and start.start is None and start.decay_rate > 0 else start
+
     def search(self, effort: str, p: int = 1) -> Search:
         """Return the multistart search for orders up to p."""
-        return Search(self.searched(p), self._blank, self._own_starts, self.nyquist, effort)
+        return Search(
+            self.searched(p), self._blank, self._own_starts, self.nyquist, effort, constrained=self.constrained
+        )
 
     def in_data_units(self, parameters: Parameters) -> Parameters:
         return parameters.rescaled(self.units, self.step, self._sigma_size)
@@ -292,4 +313,5 @@ def problem_around(fit: Fit, series: Series, factors: Array | None = None) -> Pr
         anomalies, model.volatility, model.window or False, bool(len(model.noise_sd)), process.integrated
     )
     problem = replace(problem, sigma=np.ones_like(seen.values) if sigma is None else sigma, season=process.season)
+    problem = replace(problem, free_start=process.first_state is not None, own_levels=not model.shared_level)
     return problem.with_mean(model.mean.terms, series.regressors, model.mcarma.p, model.mean.coefficients)

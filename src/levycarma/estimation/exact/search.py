@@ -156,6 +156,7 @@ class Search:
     """Searches for the best fit of each order.
 
     `own_starts` gives the starts that come from the data. `nyquist` is about π, or infinite for irregular times.
+    Every start is first `constrained`.
     """
 
     objective: Objective
@@ -164,6 +165,7 @@ class Search:
     nyquist: float
     effort: str = "normal"
     rough: bool = False
+    constrained: Callable[[Parameters], Parameters] = lambda start: start
 
     def unaliased(self, points: list[Candidate]) -> list[Candidate]:
         return [point for point in points if not is_aliased(point.parameters, self.nyquist)]
@@ -197,7 +199,9 @@ class Search:
 
     def _multistart(self, starts: list[Parameters]) -> list[Candidate]:
         """Run the starts in rounds, each with fewer leaders and more iterations, and return them best first."""
-        points = [Candidate(self.objective.with_best_scale(start), np.inf) for start in starts]
+        points = [
+            Candidate(self.constrained(self.objective.with_best_scale(self.constrained(one))), np.inf) for one in starts
+        ]
         # Python's share of a small problem cannot run in parallel.
         threads = None if self.objective.cost(len(starts[0].drift)) > _WORTH_THREADS else 1
         for count, iterations in self._rounds:
@@ -211,7 +215,7 @@ class Search:
 
     def _from_inside(self, starts: list[Parameters], best: Candidate) -> list[Candidate]:
         """Give each start a few iterations, and the leader more if it is inside and may yet pass the `best`."""
-        points = [self._advance(Candidate(start, np.inf), _ROUGH_ROUNDS[0][1] * 2) for start in starts]
+        points = [self._advance(Candidate(self.constrained(one), np.inf), _ROUGH_ROUNDS[0][1] * 2) for one in starts]
         hopeful = [one for one in points if one.value - one.gain < best.value and not on_boundary(one.parameters)]
         leaders = _ranked(hopeful)[: None if self.effort == "thorough" else 1]
         return [self._advance(one, self._rounds[-1][1]) for one in leaders]
@@ -225,11 +229,15 @@ class Search:
         loglike = self.objective.loglike
         for contained, copy in _raised(order, bests, _NEGLIGIBLE_RATES, _NEGLIGIBLE_RATES, ((1.0, 1.0),)):
             if not points or loglike(points[0].parameters) < loglike(contained) - _MATERIAL:
-                point = self._advance(Candidate(copy, np.inf), EFFORTS[self.effort][-1][1])
+                point = self._advance(Candidate(self.constrained(copy), np.inf), EFFORTS[self.effort][-1][1])
                 points = sorted([*points, point], key=lambda point: -loglike(point.parameters))
         if not points or points[0].value == np.inf:
             raise InputError(
-                f"No start for order {order} has a likelihood. Check for nearly equal times or variables, or lower p."
+                "No stationary, invertible model was found with the values of --fixed. Check their signs: the drift is"
+                " −A, so a diagonal entry of A is usually positive."
+                if self.constrained(next(nested_starts(order, lower, self.blank))).held
+                else f"No start for order {order} has a likelihood. Check for nearly equal times or variables, or"
+                " lower p."
             )
         if on_boundary(points[0].parameters) and (starts := list(inner_starts(order, lower))):
             points = _ranked(points + self._from_inside(starts, points[0]))

@@ -249,11 +249,13 @@ def sample_rows(n: int) -> Array:
 
 
 def group_means(series: Series, values: Array) -> Array:
-    """Return each subject's mean of any columns, (groups, columns); zero where it has no value."""
-    sums, counts = (
-        np.add.reduceat(part, series.bounds[:-1]) for part in (np.nan_to_num(values), 1.0 * np.isfinite(values))
-    )
-    return sums / np.maximum(counts, 1)
+    """Return each subject's mean of any columns, (groups, columns); zero where it has no value.
+
+    If the subjects share their level, each gets the mean of all.
+    """
+    firsts = series.bounds[: 1 if series.shared_level else -1]
+    sums, counts = (np.add.reduceat(part, firsts) for part in (np.nan_to_num(values), 1.0 * np.isfinite(values)))
+    return np.resize(sums / np.maximum(counts, 1), (len(series.bounds) - 1, *values.shape[1:]))
 
 
 def within(series: Series, values: Array) -> Array:

@@ -191,7 +191,7 @@ def _sample_with_sizes(
         return loglike / widening + coordinates.log_prior(points[:, :first]) + sizes.log_prior(points[:, first:])
 
     # The information takes the wandering as known. With it, a memory that seems long may well be a short one.
-    rates = coordinates.ranges * (np.arange(first) < coordinates.like.free_ar.size)
+    rates = coordinates.ranges * (np.arange(first) < coordinates.like.free[: coordinates.like.free_ar.size].sum())
     covariance = block_diag(
         2 * covariance + np.diag(rates**2) * (_VAGUE / len(objective.schedule.rows)) ** 2, sizes.covariance(factors)
     )
@@ -225,13 +225,21 @@ def _draws_around(like: Parameters, problem: Problem, fit: Fit, series: Series, 
     gls = problem.restricted.run_or_raise(like)[1]
     whole = _Density(problem.restricted, coordinates_for(like), problem.nyquist)
     count = draw_count(len(like.vector) + 2 * known.mean.size + 2 * (p + 1) * known.levels.size)
-    sizes, size = PriorSizes(fit.model.mean.terms, basis, series), len(like.vector)
+    sizes, size = PriorSizes(fit.model.mean.terms, basis, series), len(like.free_vector)
     own_factors: Array | None
-    together = fit.model.mean.wanders and problem.restricted.cost(p * d) + _mean_cost(problem, gls) < _AFFORDABLE
+    together = (
+        size and fit.model.mean.wanders and problem.restricted.cost(p * d) + _mean_cost(problem, gls) < _AFFORDABLE
+    )
     if together:
         sample, own_factors, added = _sample_with_sizes(whole, sizes, gls.factors[0], count, rng)
-    else:
+    elif size:
         sample, own_factors, added = _sample(whole, basis.slow, count, rng)
+    else:
+        sample, own_factors, added = (
+            Sample(np.empty((count, 0)), np.arange(count), count, "the mean's normal law"),
+            None,
+            np.zeros(d),
+        )
     points, size_points = np.split(sample.points, [size], axis=1)
 
     # The mean's columns that each point has integrated over take its own result; the others take the estimate's.
@@ -260,6 +268,7 @@ def _draws_around(like: Parameters, problem: Problem, fit: Fit, series: Series, 
 
     points = whole.coordinates.stretched(points, np.exp(np.sqrt(added) * rng.standard_normal((count, d))))
     ar, ma, factor, noise, ar_waves, ma_waves = _in_data_units(problem, whole.coordinates, points)
+    starts = None if like.start is None else np.array([problem.in_data_units(like.at_free(x)).start for x in points])
     return replace(
         known.repeated(count),
         sampler=sample.sampler,
@@ -272,7 +281,8 @@ def _draws_around(like: Parameters, problem: Problem, fit: Fit, series: Series, 
         mean=known.mean + moved.mean(axis=1),
         mean_shift=shifted.mean(axis=1),
         levels=known.levels + own,
-        level_shift=own_shift,
+        first_state=starts,
+        level_shift=0 * known.levels + own_shift,
     )
 
 
@@ -310,7 +320,8 @@ def continuous_draws(fit: Fit, series: Series, rng: np.random.Generator) -> Post
     If a long series' fit is at a boundary, or the draws prove too few, they are taken from that model.
     """
     problem, exact = problem_around(fit, series), fit.exact
-    simpler = simpler_order(exact.chosen, exact.orders) if exact and not fit.model.process.season else None
+    plain = not (problem.season or problem.free_start or fit.model.held)  # which a lower order could not stand for
+    simpler = simpler_order(exact.chosen, exact.orders) if exact and plain else None
     at_boundary = exact and any(label in CAUSES for label in exact.chosen.troubles)
     if simpler is None or fit.observations < _LONG or not at_boundary:
         draws = _draws_around(problem.in_standard_units(parameters_of(fit.model)[0]), problem, fit, series, rng)

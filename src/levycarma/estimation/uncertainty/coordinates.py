@@ -145,10 +145,43 @@ class _Nearby(Coordinates):
         return self._split(points)
 
 
+@dataclass(frozen=True, eq=False)
+class _Free(Coordinates):
+    """Samples the free parameters themselves, under a prior that is all but flat, where some are held or added.
+
+    The substitution would mix a coefficient that is held with all the others.
+    """
+
+    @cached_property
+    def centre(self) -> Array:
+        return self.like.free_vector
+
+    @property
+    def ranges(self) -> Array:
+        return 3 * (np.abs(self.centre) + 1)
+
+    def log_prior(self, points: Array) -> Array:
+        return np.asarray(-0.5 * (((points - self.centre) / self.ranges) ** 2).sum(axis=1))
+
+    def stretched(self, points: Array, sizes: Array) -> Array:
+        whole = np.ones((len(points), len(self.like.vector)))
+        return np.asarray(points * super().stretched(whole, sizes)[:, self.like.free])
+
+    def models(self, points: Array) -> list[Parameters]:
+        return list(map(self.like.at_free, points))
+
+    def arrays(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        models = (one.with_positive_diagonal() for one in self.models(points))
+        ar, ma, factor, noise = map(np.array, zip(*((one.ar, one.ma, one.factor, one.noise) for one in models)))
+        return ar, ma, factor, noise
+
+
 def coordinates_for(like: Parameters) -> Coordinates:
     """Choose the coordinates for a fit.
 
     Several roots far too fast to resolve lie nearer the edge than a double can tell.
     """
+    if like.held or like.start is not None:
+        return _Free(like)
     nearness = np.log1p(HALF_STEP * np.abs(like.poles)).sum()
     return Coordinates(like) if nearness < _EDGE * len(like.factor) ** 0.5 else _Nearby(like)

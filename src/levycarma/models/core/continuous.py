@@ -5,6 +5,7 @@ Its methods import the compiled modules only when they need them, as numba takes
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -121,7 +122,8 @@ class Continuous(Process):
         from levycarma.models.kalman.filtering import Dynamics
 
         drift, loading = (part if self.season else part[:, 0] for part in self._matrices(waves))
-        return [Dynamics(*parts) for parts in zip(drift, loading, self._covariances, self._decay_rates)]
+        starts = repeat(None) if self.first_state is None else self.first_state
+        return list(map(Dynamics, drift, loading, self._covariances, self._decay_rates, starts))
 
     def system(self, schedule: "Schedule", waves: Array) -> "Discretised":
         from levycarma.models.kalman.filtering import discretised

@@ -191,7 +191,7 @@ def batch_states(sets: list[Dynamics], noise: Array, columns: Columns, values: A
     the means (sets, n, c), the covariances (sets, n, n), and whether each set's are accurate.
     """
     (_, weights, variances), schedule, d = columns.by_step, columns.schedule, values.shape[3]
-    drift, loading, covariance, decay_rates = map(np.array, zip(*sets))
+    drift, loading, covariance, decay_rates = map(np.array, zip(*(one[:4] for one in sets)))
     rates, basis, accurate = _modes(drift, decay_rates)
     modal_loading = np.linalg.solve(basis, loading)
     pair_covariances = (pair_selectors(d)[:, None] if schedule.scaled else np.ones((1, 1, 1, 1))) * covariance
@@ -240,7 +240,7 @@ def _states_by_kalman(process: Continuous, seen: Observation, noise: Array, colu
         run = run_pass(sets[i], shared.with_values(on_steps(columns(i))), noise[i] ** 2, accuracy)
         return run.states(schedule.rows[seen.last_rows])
 
-    if not suits_a_batch(shared, len(process), process.size):
+    if process.first_state is not None or not suits_a_batch(shared, len(process), process.size):
         means, covariances = map(np.array, zip(*map(alone, range(len(process)))))
         return means, covariances
     means, covariances, accurate = batch_states(sets, noise**2, shared, on_steps(columns(slice(None))))

@@ -94,7 +94,10 @@ class Observation:
         """Return the volatility of the step that ends at each row, if it is not always 1."""
         if not process.scaled:
             return None
-        return process.sigma(self.times) * (1 if self.factors is None else np.sqrt(self.factors))
+        sigma = process.sigma(self.times) * (1 if self.factors is None else np.sqrt(self.factors))
+        if process.first_state is not None:  # which has its own size
+            sigma[np.append(True, np.isinf(self.gaps))] = 1
+        return sigma
 
     def schedule(self, sigma: Array | None, season: Season | None = None, unit: float = 1.0) -> tuple[Schedule, Array]:
         """Arrange the rows for the Kalman filter, with lengths in `unit`s of time. Also returns each phase's terms.

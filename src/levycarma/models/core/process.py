@@ -112,6 +112,7 @@ class Process(ABC):
     so a stochastic trend.
 
     `step` is the data's spacing, typical or `regular`. A forecast updates what varies in time once a `stride`.
+    Any `first_state` is the law that takes the stationary one's place at the start of a series, as `Dynamics` has it.
     """
 
     ar: Array
@@ -127,6 +128,7 @@ class Process(ABC):
     season: Season | None = None
     clustering: Clustering | None = None
     integrated: bool = False
+    first_state: Array | None = None
     whole_steps: ClassVar[bool] = False  # whether time is discrete, in multiples of `step`
 
     @classmethod
@@ -137,16 +139,21 @@ class Process(ABC):
         parameters: Any = {name: array[None] for name, array in zip(PARAMETERS, arrays)}
         return cls(drivers=drivers, **rest, **parameters)
 
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """Return the names of the fields that run over the sets."""
+        return PARAMETERS if self.first_state is None else (*PARAMETERS, "first_state")
+
     def with_parameters(self, *sources: Any) -> Self:
         """Return the same process with the parameter sets of all these, one after another."""
-        joined: Any = {name: np.concatenate([getattr(one, name) for one in sources]) for name in PARAMETERS}
+        joined: Any = {name: np.concatenate([getattr(one, name) for one in sources]) for name in self.parameters}
         return replace(self, **joined)
 
     def __len__(self) -> int:
         return len(self.ar)
 
     def __getitem__(self, sets: slice | Array) -> Self:
-        some: Any = {name: getattr(self, name)[sets] for name in PARAMETERS}
+        some: Any = {name: getattr(self, name)[sets] for name in self.parameters}
         return replace(self, **some)
 
     @property

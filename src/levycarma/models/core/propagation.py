@@ -255,10 +255,15 @@ def noise_pool(process: Process, route: Route, rng: np.random.Generator, rows: i
 def stationary_start(
     process: Process, time: float, paths: int, rng: np.random.Generator, threads: int | None = None
 ) -> Start:
-    """Draw states from the stationary law.
+    """Draw states from the stationary law, or from the process's `first_state` if it has one.
 
     A normal start has the right covariance, and a burn-in then brings in the jumps, the season and the clustering.
     """
+    if process.first_state is not None:
+        states = (
+            process.first_state[0, :, 0] + rng.standard_normal((paths, process.size)) @ process.first_state[0, :, 1:].T
+        )
+        return Start(np.array([time]), states[None])
     knots, step = np.zeros(1), process.step
     if process.varies or process.has_jumps:
         garch_memory = process.clustering.memory(step).max() if process.clustering else 0

@@ -113,12 +113,14 @@ class Smoother:
             run.system.offset,
         )
 
-    def means(self, values: Array) -> Array:
+    def means(self, values: Array, are_data: bool = True) -> Array:
         """Return the smoothed means given `values` (rows, d), of which only those that the schedule observes count."""
         schedule = self.run.schedule
         out, scores, seen = np.full((3, *schedule.values.shape), np.nan)
         seen[schedule.rows] = np.where(np.isnan(schedule.values[schedule.rows]), np.nan, values)
-        _smooth_means(*self._shared, *self.run.other_values(seen), out, scores, *np.zeros((2, self.run.system.size)))
+        _smooth_means(
+            *self._shared, *self.run.other_values(seen, are_data), out, scores, *np.zeros((2, self.run.system.size))
+        )
         return out[schedule.rows]
 
     def variances(self) -> Array:
@@ -185,6 +187,10 @@ class Smoothing:
     """
 
     def __init__(self, process: Process, seen: Observation, wanted: Array) -> None:
+        if process.first_state is not None and wanted.min() < seen.times[0] - _SAME_TIME * process.step:
+            raise InputError(
+                "With a free first state, the model says nothing of the time before a subject's first row."
+            )
         knots = _knots(process, seen, wanted)
         grid = _joined(knots, wanted, process.step)
         _refuse_large(process, len(grid))
@@ -192,6 +198,8 @@ class Smoothing:
         self._shape, self._forced = (len(grid), process.d), forced_path(process, grid)
         held = knots[np.minimum(np.searchsorted(knots, grid - _SAME_TIME * process.step), len(knots) - 1)]
         sigma = process.sigma(held) * np.sqrt(self._factors(process, seen, grid)) if process.scaled else None
+        if sigma is not None and process.first_state is not None:
+            sigma[0] = 1
         (waves, phases), gaps = process.phases(held), replace(seen, times=grid, series=None).gaps
         # A step that spans several phases takes the season's average.
         phases[1:][gaps > 2 * longest_step(process.season, seen.window or 0, seen.step)] = 0
@@ -225,16 +233,16 @@ class Smoothing:
 
     @property
     def mean(self) -> Array:
-        return self.response(self._seen.values - self._forced[self._rows]) + self._forced[self._wanted]
+        return self.response(self._seen.values - self._forced[self._rows], True) + self._forced[self._wanted]
 
     @property
     def variance(self) -> Array:
         return np.zeros(self._shape)[self._wanted] if self._known else self._smoother.variances()[self._wanted]
 
-    def response(self, change: Array) -> Array:
-        """Return how the mean moves if the values change by this much."""
+    def response(self, change: Array, are_data: bool = False) -> Array:
+        """Return how the mean moves if the values change by this much or, if these `are_data`, what it is."""
         spread = self._on_grid(change)
-        return (spread if self._known else self._smoother.means(spread))[self._wanted]
+        return (spread if self._known else self._smoother.means(spread, are_data))[self._wanted]
 
     def error(self, rng: np.random.Generator) -> Array:
         """Draw an error of the mean by the simulation smoother: an unconditional path, less its own smoothed mean."""
@@ -250,4 +258,6 @@ class Smoothing:
             none[None], rng.standard_normal((steps, n)), zero, zero, zero, np.zeros((1, n)), none, none, free,
         )  # fmt: skip
         path, noise = free[0, 1 + schedule.rows], schedule.variances[schedule.kinds[schedule.rows]] + run.extra_variance
-        return (path - self._smoother.means(path + np.sqrt(noise) * rng.standard_normal(path.shape)))[self._wanted]
+        return (path - self._smoother.means(path + np.sqrt(noise) * rng.standard_normal(path.shape), False))[
+            self._wanted
+        ]

@@ -34,13 +34,15 @@ class Dynamics(NamedTuple):
 
     The filter starts from rest so long ago that a mode of `decay_rate` has forgotten it. That is the stationary law,
     and for an integrated process a nearly diffuse prior. With seasonal coefficients, `drift` and `loading` have an axis
-    of phases.
+    of phases. A `start` (n, 1 + n) takes the place of that law: it has the first state's mean, and then a factor of its
+    covariance.
     """
 
     drift: Array
     loading: Array
     covariance: Array
     decay_rate: float
+    start: Array | None = None
 
 
 class Gradient(NamedTuple):
@@ -50,6 +52,7 @@ class Gradient(NamedTuple):
     loading: Array
     covariance: Array
     measurement_variance: Array
+    start: Array | None = None
 
 
 class DegenerateError(NumericalError):
@@ -67,13 +70,16 @@ class Discretised:
 
     If the schedule is `continued` from another, its first step does nothing. Averages are observed as d more states,
     from `offset` on, which integrate Y and restart at every step. The state is padded with zeros from `order` to a
-    `size` that is a multiple of four, so that few sizes are compiled and all vectorise.
+    `size` that is a multiple of four, so that few sizes are compiled and all vectorise. If the dynamics have a `start`,
+    the last state is the constant 1, from which the first step takes its mean.
     """
+
+    start: Array | None = None
 
     def __init__(self, dynamics: Dynamics, schedule: Schedule, continued: bool = False) -> None:
         self.dynamics, self.order, d = dynamics, len(dynamics.drift), schedule.values.shape[1]
         self.offset = 0 if schedule.window is None else self.order
-        used = max(self.order, self.offset + d)
+        self.start, used = dynamics.start, max(self.order, self.offset + d) + (dynamics.start is not None)
         self.size = n = used + -used % 4
         self._drift, self._loading = np.zeros((n, n)), np.zeros((n, dynamics.loading.shape[1]))
         self._drift[: self.order, : self.order], self._loading[: self.order] = dynamics.drift, dynamics.loading
@@ -85,6 +91,9 @@ class Discretised:
         self._lengths = np.where(np.isinf(schedule.lengths), forgetting_time(dynamics.decay_rate), schedule.lengths)
         self.fs, self.ws = transitions(self._taylor, self._lengths)
         self._zero_fixed_entries(self.fs)
+        if self.start is not None:
+            self.fs[:, -1, -1], self.fs[0, : self.order, -1], self.ws[0] = 1, self.start[:, 0], 0
+            self.ws[0, 0, : self.order, : self.order] = self.start[:, 1:] @ self.start[:, 1:].T
         if continued:
             self.fs[0], self.ws[0] = np.eye(n), 0
 
@@ -114,6 +123,7 @@ class Discretised:
         """Turn the adjoints of each F and W into those of the drift, the loading and the covariance."""
         order = self.order
         self._zero_fixed_entries(adj_fs)
+        adj_ws[0] *= self.start is None
         adj_drift, adj_sources = transitions_adjoint(self._taylor, self._lengths, adj_fs, adj_ws)
         adj_times_loading = adj_sources @ self._loading
         adj_loading = 2 * (adj_times_loading @ (self._selectors * self.dynamics.covariance)).sum(axis=0)
@@ -135,7 +145,7 @@ class Phased(Discretised):
             own = dynamics._replace(drift=dynamics.drift[phase], loading=dynamics.loading[phase])
             self._parts.append((phase, places, Discretised(own, replace(schedule, lengths=lengths))))
         first = self._parts[0][2]
-        self.order, self.offset, self.size = first.order, first.offset, first.size
+        self.order, self.offset, self.size, self.start = first.order, first.offset, first.size, first.start
         self.fs = np.concatenate([part.fs[-len(places) :] for _, places, part in self._parts])
         self.ws = np.concatenate([part.ws[-len(places) :] for _, places, part in self._parts])
 
@@ -195,6 +205,7 @@ class Filter:
         n, order, kinds = system.size, system.order, len(schedule.length_of)
         self.means, self.covariances = np.empty((count + 1, n)), np.empty((count + 1, n, n))
         self.means[0] = self.covariances[0] = 0
+        self.means[0, -1] = system.start is not None
         if start is not None:
             self.means[0, :order], self.covariances[0, :order, :order] = start
         self.slots, self._links = np.empty(count, np.int64), np.zeros((count + 1, 3), np.int64)
@@ -219,9 +230,13 @@ class Filter:
             (0,) * system.size,
         )  # fmt: skip
 
-    def other_values(self, values: Array) -> tuple[Array, Array]:
-        """Return `means` and `errors` for other values on the same steps, missing in the same places."""
+    def other_values(self, values: Array, are_data: bool = False) -> tuple[Array, Array]:
+        """Return `means` and `errors` for other values on the same steps, missing in the same places.
+
+        Unless they `are_data`, they are changes in the data, which the first state's mean has no part in.
+        """
         means, errors = np.zeros_like(self.means), np.empty_like(self.errors)
+        means[0] = self.means[0] * are_data
         self._mean_pass(values, means, errors)
         return means, errors
 
@@ -315,4 +330,9 @@ class Filter:
             adj_ws,
             adj_noise,
         )
-        return Gradient(*system.adjoint(adj_fs, adj_ws), adj_noise)
+        if (adj_start := system.start) is not None:
+            adj_covariance = adj_ws[0, 0, : system.order, : system.order]
+            adj_start = np.column_stack(
+                [adj_fs[0, : system.order, -1], (adj_covariance + adj_covariance.T) @ adj_start[:, 1:]]
+            )
+        return Gradient(*system.adjoint(adj_fs, adj_ws), adj_noise, adj_start)

@@ -263,6 +263,7 @@ def run_pass(
     """
     if (
         columns.suits_eigenbasis(padded_size(dynamics.drift.shape[-1]))
+        and dynamics.start is None
         and any(dynamics.drift[-1].tolist())  # an integrated process has a root at zero
         and (run := EigenPass(dynamics, columns, noise)).rounding < accuracy
     ):
