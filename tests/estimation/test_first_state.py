@@ -95,7 +95,8 @@ def test_a_stationary_start_draws_no_warning_and_a_shared_level_takes_a_regresso
 @pytest.mark.parametrize(
     "options",
     [
-        {"p": "auto"}, {"p": 2, "q": 1}, {"measurement_noise": True}, {"averaged": True}, {"transform": "log"}, {"clustering": True},
+        {"p": "auto"}, {"p": 2, "q": 1}, {"measurement_noise": True},
+        {"averaged": True}, {"transform": "log"}, {"clustering": True},
         {"period": 4, "variance_harmonics": 1, "seasonal_reversion": 1}, {"wander": True}, {"fixed": {"A1[x, y]": 0}},
         {"driver": "jumps", "robust": True}, {"trend": True, "p": 2, "select": "bic"},
     ],

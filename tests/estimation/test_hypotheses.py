@@ -139,7 +139,7 @@ def test_a_vars_test_and_responses_are_those_of_statsmodels():
         regression.wald_test(np.eye(5)[[2, 4]], scalar=True).statistic
     )
     found, var = model.impulse_response(8), sm.tsa.VAR(y).fit(2)
-    assert found["b"].values.T == pytest.approx(var.irf(8).irfs[:, 1]) and found.lag[-1] == 16
+    assert pytest.approx(var.irf(8).irfs[:, 1]) == found["b"].values.T and found.lag[-1] == 16
     variances = (var.irf(2).irfs @ model.mixing.beta)[:, 1] ** 2
     if found.shocks == "drivers":
         assert found["b_share"].sel(lag=6).values == pytest.approx(variances.sum(axis=0) / variances.sum())
@@ -152,7 +152,7 @@ def test_responses_and_shares_follow_the_closed_form():
         pd.DataFrame(TRUTH.simulate(1500, driver=levycarma.NIG.with_shape(0, 4), seed=2)[0], columns=["a", "b"])
     )
     found, drift = model.impulse_response([0, 1.5, 7]), -model.mcarma.ar[0]
-    assert found["b"].values.T == pytest.approx(np.array([expm(drift * t)[1] for t in (0, 1.5, 7)]))
+    assert pytest.approx(np.array([expm(drift * t)[1] for t in (0, 1.5, 7)])) == found["b"].values.T
     truth, own = expm(-7 * TRUTH.ar[0])[1, 0], found.sel(cause="a", lag=7)
     assert 0.5 * truth < own["b_low"] < truth < own["b_high"] < 1.6 * truth
     variances = quad_vec(lambda t: (expm(drift * t) @ model.mcarma.ma[0])[1] ** 2, 0, 7)[0]

@@ -63,4 +63,5 @@ def test_ctsems_oscillators(real_data):
     best = minimize(deviance, 1.02 * ours, options={"gtol": 0.1})
     assert ours[:3] == pytest.approx(best.x[:3], rel=3e-3) and -2 * model.loglike == pytest.approx(best.fun, abs=0.02)
     assert best.fun == pytest.approx(-3461.94, abs=0.3) and model.params.se["A1"] == pytest.approx(0.013, abs=0.002)
-    assert_in_the_manual(f"{-2 * model.loglike:.1f}; A₁ = {a1:.3f}".replace("-", "−"))
+    assert -2 * model.loglike == pytest.approx(-3462.15, abs=0.02)
+    assert_in_the_manual(f"−3462.15; A₁ = {a1:.3f}")

@@ -87,3 +87,29 @@ rule compare_models:
         code=code("compare_models"),
     script:
         "../scripts/compare_models.py"
+
+
+rule trace_coupling:
+    """Who drives whom: tests of causality and impulse responses, by both methods, in winter and in summer."""
+    input:
+        anomalies=f"{STAGES}/anomalies.nc",
+        model="results/{dataset}/model.json",
+        exact="results/{dataset}/model-exact.json",
+    output:
+        table="results/{dataset}/tables/causality.csv",
+        figure=multiext("results/{dataset}/figures/coupling", ".png", ".pdf"),
+    log:
+        "logs/{dataset}/trace_coupling.log",
+    benchmark:
+        "logs/benchmarks/{dataset}/trace_coupling.tsv"
+    wildcard_constraints:
+        dataset="paper|simulated",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=doubling(1000),
+        runtime=doubling(5),
+    params:
+        code=code("trace_coupling"),
+    script:
+        "../scripts/trace_coupling.py"

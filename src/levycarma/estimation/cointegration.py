@@ -15,7 +15,8 @@ from levycarma.fitted.autoregression import lag_design
 from levycarma.fitted.mean import Terms
 
 _LAGS, _MOST_ROWS = 3, 20_000
-_WANDERS = 12.4  # below this a unit root is not rejected at 5%, beside a trend
+_WANDERS = 16.4  # below this a unit root is not rejected at 1%, beside a trend
+_APART = 5  # how many times faster the combination must revert; in a short series all may seem to wander
 _ROUGH = 300  # the squared changes over the variance, above which no variable can pass for a random walk
 
 
@@ -47,7 +48,8 @@ def wander_together(series: Series, seasons: Seasons) -> list[str]:
     if len(slow) < 2:
         return []
     statistics = _statistics(changes[:, slow], levels[:, slow])
-    reverts = statistics[0] > (12 + 7 * len(slow)) * count  # beyond the 0.5% point of independent walks
+    critical = (12 + 7 * len(slow)) * count  # about the 0.5% point of independent walks
+    reverts = statistics[0] > max(critical, _APART * statistics[-1])
     return [series.names[k] for k in slow] if reverts else []
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from levycarma.base.arrays import Array
-from levycarma.estimation.regression import bartlett_covariance
+from levycarma.estimation.regression import bartlett_covariance, inverse_root
 from levycarma.fitted.model import Model
 from levycarma.levy.drivers import CompoundPoisson
 from levycarma.models.core.continuous import Continuous
@@ -23,11 +23,6 @@ from levycarma.models.transform import companion
 
 _REACH = 40  # steps on each side of a jump
 _LARGEST = 0.05  # the share of the increments that count as jumps
-
-
-def _whitening(covariance: Array) -> Array:
-    values, vectors = np.linalg.eigh((covariance + covariance.T) / 2)
-    return np.asarray(vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-300)) @ vectors.T)
 
 
 def recovered_increments(model: Model, seen: Observation) -> Array:
@@ -50,7 +45,7 @@ def recovered_increments(model: Model, seen: Observation) -> Array:
         values = values[usual if usual.sum() >= 30 else np.isfinite(seen.gaps)]
     values = values[np.isfinite(values).all(axis=1)]
     values = values - values.mean(axis=0)
-    return values @ _whitening(values.T @ values / len(values))
+    return values @ inverse_root(values.T @ values / len(values))
 
 
 def kernels(model: Model, seen: Observation) -> tuple[Array, int]:
@@ -76,7 +71,7 @@ def kernels(model: Model, seen: Observation) -> tuple[Array, int]:
     )
     found = np.vstack([np.zeros(d), smoothed_increments(process, traced)]).reshape(parts, d, -1, d)[:, :, 1:]
     # A best linear estimate's covariance is its covariance with what it estimates, the jumps of its own step.
-    found = found @ _whitening(found[:, :, _REACH - 1].mean(axis=0))
+    found = found @ inverse_root(found[:, :, _REACH - 1].mean(axis=0))
     return np.einsum("jktk->kjt", found).reshape(d, -1), parts
 
 

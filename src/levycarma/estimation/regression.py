@@ -51,6 +51,12 @@ def scaled_inverse(matrix: Array) -> Array:
     return np.linalg.inv(matrix * scales) * scales
 
 
+def inverse_root(covariance: Array) -> Array:
+    """Return the symmetric matrix that whitens a covariance."""
+    values, vectors = np.linalg.eigh((covariance + covariance.T) / 2)
+    return np.asarray(vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-300)) @ vectors.T)
+
+
 def standardised_design(terms: Terms, series: Series) -> Array:
     """Return the terms' design at the series' rows, with the trend and the regressors centred and of unit size."""
     design = terms.design(series.times, series.regressors)

@@ -271,7 +271,7 @@ class ModelRecord:
             **_shared(Metadata, self), clock=Clock(**self.time), key=self.panel.key if self.panel else None
         )
         model = model.with_process(
-            drivers=shared_if_normal(self.driver_laws or model.process.drivers), start=self.first_state
+            drivers=shared_if_normal(self.driver_laws or model.process.drivers), first_state=self.first_state
         )
         model = replace(
             model,

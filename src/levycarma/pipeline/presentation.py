@@ -43,6 +43,7 @@ def report_sections(name: str, entry: Entry) -> dict[str, str]:
     if name in ("paper", "simulated"):
         files |= {"errata": "results/errata.csv", "convergence": "results/convergence/report.html"}
         files["second_opinion"] = f"results/{name}/second-opinion.csv"
+        files["coupling"] = f"results/{name}/tables/causality.csv"
     if entry["hindcast"]:
         files["forecast"] = f"results/{name}/forecast/scores.csv"
         if sources.kind_of(name, entry) != "table":

@@ -4,6 +4,7 @@ Only the periods and the orders are taken from our fit. This is the one module t
 to load.
 """
 
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,16 @@ def _portmanteau(residuals: Array, lags: int) -> float:
     centred = residuals - residuals.mean(axis=0)
     white = np.linalg.solve(np.linalg.cholesky(centred.T @ centred), centred.T).T
     return len(white) * sum(((white[k:].T @ white[:-k]) ** 2).sum() for k in range(1, lags + 1))
+
+
+def _wald_statistics(var: Any) -> list[float]:
+    """Test each ordered pair of a statsmodels VAR, under the HC3 covariance, which its own `test_causality` lacks."""
+    design, d = var.endog_lagged, var.neqs
+    equations = [OLS(column, design).fit(cov_type="HC3") for column in var.endog[var.k_ar :].T]
+    return [
+        equations[effect].wald_test(np.eye(design.shape[1])[1 + cause :: d], scalar=True).statistic
+        for cause, effect in permutations(range(d), 2)
+    ]
 
 
 def second_opinion(fit: Fit, series: Series) -> list[dict[str, Any]]:
@@ -51,6 +62,7 @@ def second_opinion(fit: Fit, series: Series) -> list[dict[str, Any]]:
         "Covariance of the residuals": (var.covariance, theirs.sigma_u_mle),
         "AIC of each order": (criteria.aic, orders["aic"][1:]),
         "BIC of each order": (criteria.bic, orders["bic"][1:]),
+        "Wald statistics of causality": ([one.statistic for one in fit.euler.causes], _wald_statistics(theirs)),
         "Portmanteau statistic of the residuals": (
             _portmanteau(var.residuals(fit.observe(series).values)[p:], lags),
             theirs.test_whiteness(lags).test_statistic,

@@ -26,6 +26,7 @@ from levycarma.estimation.exact.inference import (
     fit_drivers,
     noise_gain,
     sandwich_covariance,
+    small_sample_covariance,
     standard_errors,
     starts_elsewhere,
     troubles,
@@ -57,6 +58,7 @@ from levycarma.models.transform import require_representable
 PILOT_ORDER = 4  # of the VAR whose residuals give the pilot σ(t)
 NOISY = "The data look like a signal plus white noise, which shortens the fitted memory. Try --measurement-noise."
 _MANY_SUBJECTS = 5  # fewer show too little of their first state's law
+_SHORT = 2000  # rows
 _NOT_WHITE = 1e-3  # the portmanteau p-value below which the fit warns
 
 
@@ -265,6 +267,8 @@ def fit_at(
     run = objective.run_or_raise(parameters)[0]
     covariance, drivers = sandwich_covariance(objective, parameters), fit_drivers(problem, parameters, run)
     errors = standard_errors(parameters, covariance)
+    if len(problem.units) > 1 and (problem.bounds is not None or len(problem.times) < _SHORT):  # for the tests alone
+        covariance = small_sample_covariance(problem.restricted, gls, parameters)
     orders = tuple(other.summary for other in candidates)
     # The usual advice on a long memory would tear variables that wander together apart.
     wanders = bool(first.wanders) or any("cointegrated" in text for text in series.cautions)

@@ -13,12 +13,18 @@ from scipy.special import chdtri
 from levycarma.base.arrays import Array
 from levycarma.estimation.components import convention, independent_components
 from levycarma.estimation.exact.boundaries import CAUSES, FORGOTTEN, on_boundary
-from levycarma.estimation.exact.objective import Objective
-from levycarma.estimation.exact.optimiser import Candidate, descend, in_free_parameters, sensitivities
+from levycarma.estimation.exact.objective import GLSResult, Objective
+from levycarma.estimation.exact.optimiser import (
+    Candidate,
+    descend,
+    fisher_information,
+    in_free_parameters,
+    sensitivities,
+)
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.search import is_aliased
-from levycarma.estimation.regression import bartlett_covariance, scaled_inverse
+from levycarma.estimation.regression import bartlett_covariance, inverse_root, scaled_inverse
 from levycarma.estimation.shocks import all_but_normal
 from levycarma.levy.nig import NIG, FittedNIG
 from levycarma.models.kalman.passes import Pass
@@ -40,23 +46,51 @@ def _hessian(objective: Objective, parameters: Parameters, steps: Array) -> Arra
     return np.add(rows, np.transpose(rows)) / 2
 
 
+def _scores(objective: Objective, parameters: Parameters) -> tuple[Array, Array, Array]:
+    """Return each row's score (n, k), and the slopes of the errors and of the log-variances that make it."""
+    z, error_slopes, log_variance_slopes = sensitivities(objective, parameters)
+    return (-z * error_slopes + (z * z - 1) / 2 * log_variance_slopes).sum(axis=2).T, error_slopes, log_variance_slopes
+
+
+def _definite_hessian(objective: Objective, parameters: Parameters, scores: Array) -> Array | None:
+    """Return the Hessian, with steps that suit these scores, or None unless it is positive definite."""
+    scale = 1 / np.sqrt(np.maximum((scores**2).sum(axis=0), 1e-300))
+    hessian = _hessian(objective, parameters, np.minimum(1e-3 * scale, 1e-4 * (1 + np.abs(parameters.free_vector))))
+    return None if hessian is None or np.linalg.eigvalsh(hessian * np.outer(scale, scale))[0] <= 1e-10 else hessian
+
+
 def sandwich_covariance(objective: Objective, parameters: Parameters) -> Array:
-    """Return the free parameters' covariance H⁻¹JH⁻¹, or NaN if H is singular.
+    """Return the free parameters' covariance H⁻¹JH⁻¹, with the mean taken as known; NaN if H is singular.
 
     It holds for any driver with four moments. With jumps the innovations are uncorrelated but not independent, so J
     allows for correlated scores.
     """
-    unknown = np.full((parameters.free.sum(),) * 2, np.nan)
-    if not len(unknown):
-        return unknown
-    precise = Objective(objective.schedule, 1e-13)
-    z, error_slopes, log_variance_slopes = sensitivities(precise, parameters)
-    scores = (-z * error_slopes + (z * z - 1) / 2 * log_variance_slopes).sum(axis=2).T
-    scale = 1 / np.sqrt(np.maximum((scores**2).sum(axis=0), 1e-300))
-    hessian = _hessian(precise, parameters, np.minimum(1e-3 * scale, 1e-4 * (1 + np.abs(parameters.free_vector))))
-    if hessian is None or np.linalg.eigvalsh(hessian * np.outer(scale, scale))[0] <= 1e-10:
-        return unknown
-    return bartlett_covariance(scores @ scaled_inverse(hessian))
+    if count := parameters.free.sum():
+        scores = _scores(precise := Objective(objective.schedule, 1e-13), parameters)[0]
+        if (hessian := _definite_hessian(precise, parameters, scores)) is not None:
+            return bartlett_covariance(scores @ scaled_inverse(hessian))
+    return np.full((count, count), np.nan)
+
+
+def small_sample_covariance(restricted: Objective, gls: GLSResult, parameters: Parameters) -> Array:
+    """Return a sandwich covariance that allows for the estimated mean, as short series and subjects need.
+
+    The inverse Hessian of the restricted likelihood is stretched by as much as the scores' variance exceeds the Fisher
+    information. The scores are those about a draw of the mean, which makes them unbiased, and each is divided by one
+    less its row's leverage, as in the jackknife.
+    """
+    if count := parameters.free.sum():
+        drawn = restricted.without_mean(gls.drawn(len(parameters.factor)))
+        scores, *slopes = _scores(replace(drawn, tolerance=1e-13), parameters)
+        if (hessian := _definite_hessian(replace(restricted, tolerance=1e-13), parameters, scores)) is not None:
+            scale = hessian.diagonal() ** -0.5
+            own, expected = (
+                inverse_root(part * np.outer(scale, scale)) * scale for part in (hessian, fisher_information(*slopes))
+            )
+            leverages = (np.tensordot(expected, slopes[0], 1) ** 2).sum(axis=0).max(axis=1)
+            white = (scores - scores.mean(axis=0)) @ expected.T / np.maximum(1 - leverages, 0.2)[:, None]
+            return np.asarray(own.T @ (white.T @ white) @ own)
+    return np.full((count, count), np.nan)
 
 
 def standard_errors(parameters: Parameters, covariance: Array) -> Parameters:
