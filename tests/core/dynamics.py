@@ -30,13 +30,19 @@ class Continuous:
             both = (varying.ar_waves, ar), (varying.ma_waves, ma)
             changes = zip(*(np.tensordot(terms, one.reshape(terms.shape[1], *like.shape), 1) for one, like in both))
         self.noise = noise**2 if len(noise) else np.zeros(self.d)
-        self.average = self._form(ar, ma)
+        self.average, self.first = self._form(ar, ma), None
+        if model.first_state is not None:  # whose blocks are the sums of Aⱼ times the paper's, with A₀ = I
+            blocks = [np.eye(self.d), *ar]
+            basis = sum(np.kron(np.eye(len(ar), k=-j), block) for j, block in enumerate(blocks))
+            self.first = np.pad(np.linalg.solve(basis, model.first_state[0]), ((self.d * bool(self.window), 0), (0, 0)))
         self.phases = [self._form(ar + more_ar, ma + more_ma) for more_ar, more_ma in changes]
 
     def _form(self, ar, ma):
         return companion_form(ar, np.concatenate([ma.reshape(-1, self.d, self.d), np.eye(self.d)[None]]))
 
     def _start(self, sigma):
+        if self.first is not None:
+            return self.first[:, 1:] @ self.first[:, 1:].T
         drift, loading = self.average
         state = stationary(drift, (loading * sigma) @ self.source @ (loading * sigma).T, self.wandering)
         return block_diag(np.zeros((self.d, self.d)), state) if self.window else state
@@ -56,14 +62,26 @@ class Continuous:
 
     def covariance(self, ends, factors, times):
         """Of the values at `times`, where the steps end at `ends` and have their variance scaled by `factors`."""
+        sums, steps, sigma = self._chain(ends, factors, times)
+        return sums @ chain_covariance(self._start(sigma), steps, self.d) @ sums.T
+
+    def offsets(self, ends, times):
+        """What is left at `times` of the first state's mean."""
+        if self.first is None:
+            return np.zeros((len(times), self.d))
+        (sums, steps, _), state = self._chain(ends, np.ones((len(ends), self.d)), times), self.first[:, 0]
+        return (sums @ np.ravel([(state := move @ state)[: self.d] for move, _ in steps])).reshape(-1, self.d)
+
+    def _chain(self, ends, factors, times):
+        """The matrix that sums states into values, the steps, and the first σ."""
         every = np.sort(np.concatenate([ends, times, times - self.window, [ends[0] - self.window]]))
         cuts = every[np.diff(every, prepend=-np.inf) > 1e-8]
         within, sigma = np.searchsorted(ends, cuts - 1e-8), self.sigma(ends) * np.sqrt(factors)
+        sigma[0] = sigma[0] if self.first is None else 1
         steps = [self._step(ends[i], length, sigma[i]) for i, length in zip(within, np.diff(cuts, prepend=cuts[0]))]
         back = times[:, None] - cuts
         counted = (back > -1e-8) & (back < (self.window - 1e-8 if self.window else 1e-8))
-        sums = np.kron(counted, np.eye(self.d))
-        return sums @ chain_covariance(self._start(sigma[0]), steps, self.d) @ sums.T
+        return np.kron(counted, np.eye(self.d)), steps, sigma[0]
 
     def factors(self, ends, anomalies, variances):
         """Of each step, given the `anomalies` at the earlier `ends`. A missing shock counts as its expectation."""
@@ -73,7 +91,7 @@ class Continuous:
         rates, excess, spread = self.clustering.rates, np.zeros(d), self._start(sigma[0])
         level = np.arange(self.wandering) + d * bool(self.window)
         spread[level, level] = 1e7 * np.nanvar(anomalies)
-        state = np.zeros(len(spread))
+        state = np.zeros(len(spread)) if self.first is None else self.first[:, 0]
         for i, gap in enumerate(np.diff(ends, prepend=ends[0] - self.window)):
             if i:
                 factors[i] = np.maximum(1 - excess * np.expm1(-rates * gap) / (rates * gap), LEAST_FACTOR)

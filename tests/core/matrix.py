@@ -31,32 +31,37 @@ KEYWORDS = {
     "wander": {"wander": True},
     "robust": {"robust": True},
     "jumps": {"driver": "jumps"},
+    "fixed": {},
+    "first": {"initial": "free"},
+    "shared": {"levels": "shared"},
 }
-NEEDS = {"weighted": "euler", "ma": "p2", "pivot": "pair"}
+NEEDS = {"weighted": "euler", "ma": "p2", "pivot": "pair", "first": "subjects", "shared": "subjects"}
 EXACT_ONLY = {"ma", "irregular", "averaged", "noise", "errors", "integrated", "regressors", "inputs", "subjects"}
-EXACT_ONLY |= {"wander"}
+EXACT_ONLY |= {"wander", "fixed", "first", "shared"}
 
 # Each with a seed for which its options come out large; see `test_matrix.py`.
 CASES = {
     "": 1,
-    "p2 log season zoned": 2,
+    "p2 log season zoned fixed": 2,
     "gaps averaged integrated regressors prior zoned": 3,
-    "pair pivot irregular noise errors inputs prior subjects robust jumps": 4,
+    "pair pivot irregular noise errors inputs prior subjects robust jumps first shared": 4,
     "irregular gaps noise regressors clustering zoned": 105,
-    "pair pivot gaps averaged prior subjects season": 6,
+    "pair pivot gaps averaged prior subjects season first shared": 6,
     "errors log integrated regressors subjects season robust": 407,
-    "pair pivot gaps errors log regressors": 8,
-    "p2 ma gaps averaged log regressors inputs zoned robust jumps": 9,
-    "p2 irregular errors prior subjects clustering reversion zoned": 610,
-    "p2 ma irregular averaged noise log regressors prior": 11,
+    "pair pivot gaps errors log regressors fixed": 8,
+    "p2 ma gaps averaged log regressors inputs zoned robust jumps fixed": 9,
+    "p2 irregular errors prior subjects clustering reversion zoned fixed first shared": 4610,
+    "p2 ma irregular averaged noise log regressors prior fixed": 11,
     "p2 ma noise integrated inputs season clustering reversion": 712,
     "averaged noise errors regressors clustering reversion": 13,
     "pair irregular integrated subjects season jumps": 14,
-    "p2 ma pair pivot errors integrated subjects": 15,
+    "p2 ma pair pivot errors integrated subjects fixed": 15,
     "pair gaps season clustering reversion": 116,
-    "p2 ma pair pivot errors prior subjects wander": 23,
+    "p2 ma pair pivot errors prior subjects wander fixed first shared": 23,
     "irregular gaps noise regressors season clustering reversion zoned wander robust jumps": 124,
     "averaged log integrated inputs wander": 25,
+    "log regressors subjects first": 26,
+    "log regressors subjects shared": 27,
     "euler": 17,
     "euler p2 pair gaps season": 418,
     "euler p2 pair pivot log reversion": 19,
@@ -72,6 +77,8 @@ def completed(options):
 
 def allowed(options):
     """The euler method's mean is by least squares, so it has no prior to ask for."""
+    if "integrated" in options and options & {"first", "shared"}:  # its levels are states, which start anywhere
+        return False
     return not ("euler" in options and options & {*EXACT_ONLY, "prior"})
 
 

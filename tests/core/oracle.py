@@ -60,7 +60,10 @@ class Oracle:
     def columns(self, times, estimated):
         """The part of the mean that is not known: a wandering level's start, or all free terms if `estimated`."""
         every = np.concatenate(times)
-        columns = [block_diag(*(np.ones((len(own), 1)) for own in times))] * (estimated or self.model.integrated)
+        levels = block_diag(*(np.ones((len(own), 1)) for own in times))
+        columns = [np.ones((len(every), 1)) if "shared" in self.options else levels] * (
+            estimated or self.model.integrated
+        )
         if estimated:
             columns += [every[:, None] - every.mean()] * ("wander" not in self.options)
             columns += [waves(local_hours(every) if "zoned" in self.options else every, PERIOD)] * (
@@ -82,7 +85,7 @@ class Oracle:
         ends = np.append(series.times, last + step * np.arange(1, np.ceil((times.max() - last) / step - 1e-6) + 1))
         both = np.append(series.times, times)
         noise = np.append(self.variances(series), np.tile(noisy * self.dynamics.noise, len(times)))
-        mean = self.mean(series, both) + (self.dynamics.offsets(ends, both) if "euler" in self.options else 0)
+        mean = self.mean(series, both) + self.dynamics.offsets(ends, both)
         return mean.ravel(), self.dynamics.covariance(ends, self.factors(series, ends), both) + np.diag(noise)
 
     def given_data(self, times, noisy=False, estimated=False, parts=1):
@@ -138,11 +141,11 @@ class Oracle:
 
     def free_run(self, series, run_in=40):
         """The mean and covariance of a simulation like `series`, which is not given its values."""
+        run_in *= "first" not in self.options
         ends = np.append(series.times[0] - self.model.step * np.arange(run_in, 0, -1), series.times)
         factors = np.ones((len(ends), self.d))
-        mean = self.mean(series, series.times)
+        mean = self.mean(series, series.times) + self.dynamics.offsets(ends, series.times)
         if "euler" in self.options:
-            mean = mean + self.dynamics.offsets(ends, series.times)
             factors = self.dynamics.factors(ends, np.nan * factors, None)
         noise = np.diag(self.variances(series).ravel())
         return Normal(mean.ravel(), self.dynamics.covariance(ends, factors, series.times) + noise)

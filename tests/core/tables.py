@@ -113,6 +113,12 @@ class Table:
             keywords |= own if option in self.options else {}
         if "errors" in self.options:
             keywords["errors"] = [f"{column}_bar" for column in keywords["columns"]]
+        if "fixed" in self.options:  # at the truth
+            step = 1.0 if "zoned" in self.options and "irregular" not in self.options else 0.5
+            if "pair" in self.options:
+                keywords["fixed"] = {"A1[x, y]": _polynomials(self.options, 2, 0)[0][0, 0, 1] / step}
+            else:
+                keywords["fixed"] = {"A2" if "p2" in self.options else "A1": 0.5 / step**2}
         if "inputs" in self.options:
             stamps, values = rain(self.options)
             stamps = dates(stamps) if "zoned" in self.options else stamps
@@ -180,7 +186,10 @@ def _series(options, subject, first, n, level, rng):
     times = steps * (1.0 if hourly else 0.5) + (0 if "zoned" in options else 1003)
     angle = 2 * np.pi * (local_hours(times) if "zoned" in options else times) / PERIOD
     values = _anomalies(options, steps, np.cos(angle), rng)
-    values += (level + 0.01 * steps + 2 * np.sin(angle))[:, None] + 1.5 * push(times) * ("regressors" in options)
+    values += 6 * np.exp(-0.35 * (steps - first))[:, None] * ("first" in options)
+    values += (level * ("shared" not in options) + 0.01 * steps + 2 * np.sin(angle))[:, None] + 1.5 * push(times) * (
+        "regressors" in options
+    )
     values += np.cos(2 * angle)[:, None] * ("prior" in options)
     values += 3 * np.sin(steps / 40)[:, None] * ("wander" in options)
     if "inputs" in options:

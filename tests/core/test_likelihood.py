@@ -52,7 +52,9 @@ def test_the_mean_is_the_generalised_least_squares_one(fit):
         for one in oracle.series
     ]
     anomalies, columns = (
-        np.vstack(list(map(oracle.anomalies, oracle.series))).ravel(),
+        np.vstack(
+            [oracle.anomalies(one) - oracle.dynamics.offsets(one.times, one.times) for one in oracle.series]
+        ).ravel(),
         oracle.columns(oracle.times, True),
     )
     seen, matrix = np.isfinite(anomalies), block_diag(*blocks)

@@ -23,7 +23,7 @@ def test_every_option_is_in_some_case_without_each_other():
 
 @pytest.mark.parametrize("options", [pair for pair in PAIRS if not allowed(pair) and "prior" not in pair], ids=name)
 def test_other_pairs_are_refused_with_the_remedy(options):
-    with pytest.raises(levycarma.InputError, match="exact"):
+    with pytest.raises(levycarma.InputError, match="exact" if "euler" in options else "starts anywhere"):
         Fit.of(generate(options))
 
 
@@ -46,6 +46,9 @@ def test_the_model_has_the_options_that_were_asked_for(fit):
         fit.has("prior"),
     )
     assert bool(model.seasonality.wanders) == fit.has("wander")
+    assert (bool(model.held), model.first_state is not None, model.shared_level) == tuple(
+        map(fit.has, ("fixed", "first", "shared"))
+    )
     assert list(model.outliers.kind) == ["reading"] * fit.has("robust")
     assert (model.extension is not None, model.varying is not None) == (
         fit.extended and fit.has("euler"),

@@ -63,6 +63,10 @@ def test_draws_keep_every_option_and_vary_every_parameter(fit):
         drawn, free = np.array([parameters(one)[name] for one in draws]), estimate != 0
         # The steps of a wandering mean that lie after the data are estimated as zero, and drawn from their prior.
         assert (drawn[:, ~free] == 0).all() or name == "ma" or name == "mean" and fit.has("wander"), name
+        if name == "ar" and fit.has("fixed"):
+            held = np.isclose(estimate, *fit.table.keywords["fixed"].values(), rtol=1e-12, atol=0)
+            assert held.sum() == 1 and drawn[:, held] == pytest.approx(estimate[held].item())
+            free &= ~held
         spread = drawn.std(axis=0)[free]
         assert (spread > 1e-6 * np.abs(estimate[free])).all(), name
         # The paper's mean is by plain least squares, and the draws' by generalised.

@@ -226,6 +226,10 @@ def _refuse_what_only_subjects_have(series: Series, exact: ExactOptions) -> None
         return
     if len(series.group_names) < 2:
         raise InputError("--initial free and --levels shared are about several subjects. Name their column with --by.")
+    if exact.initial == "free" and len(series.group_names) <= len(series.names):
+        raise InputError(
+            "The covariance of a free first state needs more subjects than variables. Leave --initial out."
+        )
     if exact.integrated:
         raise InputError(
             "With --integrated, each subject's level is its state, and starts anywhere. Leave out --initial and"
