@@ -63,7 +63,7 @@ def test_draws_keep_every_option_and_vary_every_parameter(fit):
         drawn, free = np.array([parameters(one)[name] for one in draws]), estimate != 0
         # The steps of a wandering mean that lie after the data are estimated as zero, and drawn from their prior.
         assert (drawn[:, ~free] == 0).all() or name == "ma" or name == "mean" and fit.has("wander"), name
-        if name == "ar" and fit.has("fixed"):
+        if name in ("ar", "constant") and fit.has("fixed"):
             held = np.isclose(estimate, *fit.table.keywords["fixed"].values(), rtol=1e-12, atol=0)
             assert held.sum() == 1 and drawn[:, held] == pytest.approx(estimate[held].item())
             free &= ~held

@@ -223,3 +223,17 @@ def test_integrated_warns_of_cointegration_and_independent_walks_do_not():
     assert not any(
         "cointegrated" in text for seed in range(5) for text in fit(walks(False, seed), integrated=True).warnings
     )
+
+
+def test_an_order_that_is_too_high_is_tested_as_the_simpler_one(tmp_path):
+    fit(p=2).save(tmp_path / "model.json")
+    tests = levycarma.load(tmp_path / "model.json").causality()
+    assert tests.df.tolist() == [1, 1] and tests.p[0] < 1e-4 and tests.p[1] > 0.05
+
+
+def test_a_fit_at_a_boundary_is_tested_by_its_likelihood_ratio():
+    """One variable is of order 2 and the other all but of order 1, so that no lower order will do."""
+    truth = MCARMA([[[0.5, 0], [0, 200]], [[0.6, 0], [-50, 60]]], [[[1, 0], [0, 200]]])
+    model = fit(truth.simulate(400, seed=1)[0], 2)
+    assert model.exact.chosen.troubles and model.causality().df.tolist() == [2, 2]
+    assert model.causality().p[0] < 1e-3 and model.causality().p[1] > 0.02

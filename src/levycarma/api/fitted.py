@@ -637,14 +637,15 @@ class FittedModel:
         """Test, for each ordered pair of variables, whether the one enters the other's dynamics.
 
         This is Granger causality: it is about prediction, and is no proof of cause. Each is a Wald test that the entry
-        [effect, cause] is zero at every lag, with a covariance that allows for heavy tails and clustering. It is made
-        before any seasonal coefficients are added.
+        [effect, cause] is zero at every lag, with a covariance that allows for heavy tails and clustering. Where a lower
+        order does as well, or the fit is at a boundary, it is a scaled likelihood ratio at the simplest adequate order.
+        Seasonal coefficients are left out.
 
         Returns
         -------
         pandas.DataFrame
             A row for each `cause` and `effect`, with the χ² `statistic`, its `df` and `p`. The statistic and p are NaN
-            if `fixed` holds all those entries, or if the data do not determine the coefficients.
+            if `fixed` holds all those entries, or if a fit of over four variables would need the likelihood ratio.
         """
         import pandas as pd
 
@@ -652,6 +653,7 @@ class FittedModel:
             raise InputError("Causality is between variables, and this model has only one. Fit two or more together.")
         if not (tests := self.fit.diagnostics.causes):
             raise InputError("This model file is from a version that made no tests of causality. Fit the model again.")
+        tests = self.with_draws.diagnostics.causes if any(np.isnan(one.p) and one.df for one in tests) else tests
         return pd.DataFrame(vars(one) | {"cause": names[one.cause], "effect": names[one.effect]} for one in tests)
 
     @plain_numerical_errors("response")

@@ -34,6 +34,7 @@ from levycarma.estimation.cointegration import cointegration_caution, wander_tog
 from levycarma.estimation.drivers import with_drivers
 from levycarma.estimation.euler import estimate_euler, in_data_units
 from levycarma.estimation.exact.fitting import estimate_exact
+from levycarma.estimation.exact.ratio_tests import with_ratio_tests
 from levycarma.estimation.extensions import require_extensible, with_extension
 from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.options import Auto, ExactOptions, Extensions, ModelOptions
@@ -175,10 +176,12 @@ def finish(fit: Fit, series: Series, ks_replicates: int = 0, driver: str | None 
 def with_uncertainty(fit: Fit, series: Series) -> Fit:
     """Draw from the posterior of the parameters, given the series that was fitted. A VAR that explodes has none.
 
-    `FittedModel.with_draws` calls this on first use.
+    `FittedModel.with_draws` calls this on first use, so it also makes the tests of causality that need refits.
     """
     if fit.model.explodes:
         return fit
+    with one_blas_thread(), np.errstate(all="ignore"):
+        fit = with_ratio_tests(fit, series)
     rng = np.random.default_rng(_SEED)
     typical = series.rows(np.sort(rng.permutation(len(series.times))[:_TYPICAL_ROWS]))
     design = np.nan_to_num(fit.model.mean.terms.design(typical.times, typical.regressors))

@@ -12,6 +12,7 @@ from levycarma.fitted.diagnostics import OrderFit
 from levycarma.models.transform import monic
 
 UNRESOLVED, FORGOTTEN = 30.0, 5.0  # rates a step: of any root, and of the slowest on a grid
+TESTED_PENALTY = 2.0  # nats a parameter; with fewer, chance keeps orders on whose ridges tests reject too often
 _CANCELLING = 0.15  # in simulation, intervals cover badly below this
 CAUSES = {
     "roots cancel": "an AR root and an MA root nearly cancel",
@@ -46,16 +47,12 @@ def on_boundary(parameters: Parameters) -> list[str]:
     return [label for label, found in zip(CAUSES, holds) if found]
 
 
-def _penalised(fit: OrderFit) -> float:
-    """Return the restricted log-likelihood less AIC's penalty of one nat a parameter."""
-    return (fit.restricted or 0) - fit.parameters
-
-
-def simpler_order(chosen: OrderFit, orders: Sequence[OrderFit]) -> OrderFit | None:
-    """Return the lowest order that does as well as the chosen one, if there is one."""
+def simpler_order(chosen: OrderFit, orders: Sequence[OrderFit], penalty: float = 1.0) -> OrderFit | None:
+    """Return the lowest order that does as well as the chosen one, at so many nats a parameter, if there is one."""
     inside = [one for one in orders if one.p <= chosen.p and one.q <= chosen.q and one.parameters < chosen.parameters]
     # A nat for each parameter and one more is about the likelihood-ratio test at 5%.
-    as_good = [one for one in inside if _penalised(one) > _penalised(chosen) - 1]
+    least = (chosen.restricted or 0) - penalty * chosen.parameters - 1
+    as_good = [one for one in inside if (one.restricted or 0) - penalty * one.parameters > least]
     return min(as_good, key=lambda one: one.parameters, default=None)
 
 

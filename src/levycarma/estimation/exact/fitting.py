@@ -19,7 +19,7 @@ from levycarma.estimation.causality import mcarma_causality
 from levycarma.estimation.components import determine_beta
 from levycarma.estimation.euler import autoregress
 from levycarma.estimation.exact.alternating import JointEstimate, alternating_reml
-from levycarma.estimation.exact.boundaries import CAUSES, simpler_model
+from levycarma.estimation.exact.boundaries import CAUSES, TESTED_PENALTY, simpler_model, simpler_order
 from levycarma.estimation.exact.fixing import held_entries
 from levycarma.estimation.exact.inference import (
     Drivers,
@@ -266,10 +266,13 @@ def fit_at(
     objective = problem.restricted.without_mean(problem.of_the_mean(gls))
     run = objective.run_or_raise(parameters)[0]
     covariance, drivers = sandwich_covariance(objective, parameters), fit_drivers(problem, parameters, run)
-    errors = standard_errors(parameters, covariance)
-    if len(problem.units) > 1 and (problem.bounds is not None or len(problem.times) < _SHORT):  # for the tests alone
+    errors, orders = standard_errors(parameters, covariance), tuple(other.summary for other in candidates)
+    if set(chosen.summary.troubles) - {"near unit root", "no noise"} or simpler_order(
+        chosen.summary, orders, TESTED_PENALTY
+    ):
+        covariance = np.nan * covariance  # which leaves the tests of causality to `with_ratio_tests`
+    elif len(problem.units) > 1 and (problem.bounds is not None or len(problem.times) < _SHORT):  # for the tests alone
         covariance = small_sample_covariance(problem.restricted, gls, parameters)
-    orders = tuple(other.summary for other in candidates)
     # The usual advice on a long memory would tear variables that wander together apart.
     wanders = bool(first.wanders) or any("cointegrated" in text for text in series.cautions)
     warnings = _warnings(problem, chosen, orders, errors, drivers, wanders)

@@ -93,4 +93,8 @@ def made_stable(parameters: Parameters) -> Parameters:
     def at(entries: Array) -> Parameters:
         return parameters.at_free(np.append(entries, values[count:]))
 
-    return at(minimize(lambda x: max(-at(x).decay_rate, -_STABLE), values[:count], method="Powell").x)
+    simplex = values[:count] + np.eye(count + 1, count) * (0.5 * np.abs(values[:count]) + 0.1)
+    options = {"initial_simplex": simplex, "xatol": np.inf}  # any stable point will do
+    return at(
+        minimize(lambda x: max(-at(x).decay_rate, -_STABLE), simplex[-1], method="Nelder-Mead", options=options).x
+    )

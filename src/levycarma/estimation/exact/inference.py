@@ -93,6 +93,19 @@ def small_sample_covariance(restricted: Objective, gls: GLSResult, parameters: P
     return np.full((count, count), np.nan)
 
 
+def excess_variance(restricted: Objective, parameters: Parameters, tested: Array) -> float:
+    """Return how many times the scores of the `tested` free parameters vary more than under normal, even shocks.
+
+    A likelihood ratio is divided by it (Satorra and Bentler, 1994). It needs no Hessian, so it serves at a boundary.
+    """
+    drawn = restricted.without_mean(restricted.run_or_raise(parameters)[1].drawn(len(parameters.factor)))
+    scores, *slopes = _scores(replace(drawn, tolerance=1e-13), parameters)
+    information = fisher_information(*slopes)
+    influence = scaled_inverse(information + np.diag(1e-9 * information.diagonal() + 1e-200))[tested]
+    white = scores @ (inverse_root(influence @ information @ influence.T) @ influence).T
+    return float(white.var(axis=0).mean() * len(white))
+
+
 def standard_errors(parameters: Parameters, covariance: Array) -> Parameters:
     """Return the standard errors in the shape of the parameters. Those that are held have none."""
     errors = np.zeros(len(parameters.vector))
