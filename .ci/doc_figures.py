@@ -124,6 +124,23 @@ def tails():
     )
 
 
+def coupling():
+    """The exact model's searches vary, so a fresh run is held to the conclusion."""
+    fresh = read_records(FRESH / "paper/tables/causality.csv")
+    assert len(fresh) == 12 and all(row["p"] < 0.05 for row in fresh), fresh
+    cells = [
+        [
+            f"{row['effect']} after +1 in {row['cause']}",
+            row["season"],
+            f"{row['statistic']:.1f}",
+            f"{row['peak']:.2f}",
+            row["peak_day"],
+        ]
+        for row in read_records(PAPER / "tables/causality.csv")
+    ]
+    return table(["Response (m/s, K)", "Season", "χ², 4 df", "Largest", "On day"], cells)
+
+
 def rivals():
     """Only the fits with one clear maximum; at higher orders, rounding can decide which is found."""
     rows = {row["model"]: row for row in read_records(PAPER / "tables/comparison.csv")}
