@@ -12,22 +12,29 @@ from types import SimpleNamespace
 import levycarma
 from levycarma.api.forecast import Forecasts
 from levycarma.api.inspecting import Inspection
+from levycarma.api.responses import ImpulseResponse
 from levycarma.api.spectrum import Spectrum
 from levycarma.estimation.components import Components
 from levycarma.forecasting.backtest import Backtest
 from levycarma.levy.nig import FittedNIG
 
 PAGE = Path(__file__).parents[1] / "docs/reference.md"
-RETURNED = [Backtest, Components, FittedNIG, Forecasts, Inspection, Spectrum]
+RETURNED = [Backtest, Components, FittedNIG, Forecasts, ImpulseResponse, Inspection, Spectrum]
 # All that the page shows, in its order. "A: b c" stands for the members A.b and A.c.
 TASKS = {
     "Fit a model": ["fit", "inspect", "Inspection", "fit_each"],
     "Read the results": [
         "FittedModel",
         "FittedModel: summary params plot report residuals draws subject contributions step_response spectrum",
-        "FittedModel: warnings name aic bic memory rates is_stationary stationary_sd noise_sd",
+        "FittedModel: warnings outliers name aic bic memory rates is_stationary stationary_sd noise_sd",
         "Spectrum",
         "Spectrum: plot",
+    ],
+    "Ask who drives whom": [
+        "FittedModel: causality impulse_response",
+        "ImpulseResponse",
+        "ImpulseResponse: plot",
+        "compare",
     ],
     "Forecast": [
         "FittedModel: forecast",
