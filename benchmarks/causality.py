@@ -1,4 +1,4 @@
-"""Measure how often `causality` rejects at 5% on simulated pairs, in which the first variable drives the second alone."""
+"""Measure how often `causality` rejects at 5% on simulated pairs, in which only the first drives the other."""
 
 import argparse
 import warnings

@@ -660,8 +660,8 @@ class FittedModel:
     def impulse_response(self, lags: Any = None) -> "ImpulseResponse":
         """Compute how a unit displacement of each variable plays out in all, and each shock's share of the variance.
 
-        A model with q = 0 is released from rest. For the euler method and for q > 0, the displacement is a value that
-        lies one unit above its prediction. Seasonal coefficients are taken at their averages.
+        A stationary exact model with q = 0 is released from rest. For any other, the displacement is a value
+        that lies one unit above its prediction. Seasonal coefficients are taken at their averages.
 
         Parameters
         ----------

@@ -1,9 +1,9 @@
 """This module computes impulse responses, and each shock's share of the forecast variance.
 
 A response is the path without noise after one variable is displaced by one unit. A continuous autoregression is
-released from rest. The further states of a VAR, or of a model with an MA part, are no velocities and have no natural
-rest. There the displacement is an innovation: a value one unit above its prediction, by which the Kalman filter revises
-the state. For p = 1 the two are the same.
+released from rest. But the further states of a VAR, or of a model with an MA part, have no natural rest, and an
+integrated process would only stay where it is put. There the displacement is an innovation: a value one unit above its
+prediction, by which the Kalman filter revises the state. For p = 1 the two are the same.
 """
 
 from typing import Any, NamedTuple
@@ -90,7 +90,7 @@ def _in_continuous_time(process: Process, mixing: Array, lags: Array) -> tuple[A
     (drift, loading), d, n = observer_form(process.ar, process.ma), process.d, process.size
     displaced = (
         _kalman_gains(drift, loading, process.step, d)
-        if process.ma.shape[1] > 1
+        if process.ma.shape[1] > 1 or process.integrated
         else observer_basis(process.ar)[..., :d]
     )
     moves = (

@@ -124,8 +124,11 @@ def starts_elsewhere(objective: Objective, point: Candidate) -> bool:
     The bar is twice a likelihood-ratio test's at 0.1%, as heavy tails inflate that.
     """
     start = point.parameters.with_free_start()
-    better, added = descend(objective, start, 6, 1.0), len(start.vector) - len(point.parameters.vector)
-    return better is not None and bool(better.gain > chdtri(added, 1e-3))
+    bar = chdtri(len(start.vector) - len(point.parameters.vector), 1e-3)
+    if (first := descend(objective, start, 1, 1.0)) is None or first.gain < bar / 5:  # as a score test would end it
+        return False
+    better = descend(objective, first.parameters, 5, 1.0, first.inverse)
+    return better is not None and bool(first.gain + better.gain > bar)
 
 
 def troubles(point: Candidate, nyquist: float, span: float) -> dict[str, str]:
