@@ -49,20 +49,6 @@ def curves():
     return f"The largest gap on any day is {gaps['5']:.1%} for temperature and {gaps['6']:.1%} for wind."
 
 
-def slips():
-    rows = [row for row in read_records(PAPER / "reproduction-details.csv") if row["verdict"] == "erratum"]
-    keys = ["table", "item", "published", "as_printed", "computed", "erratum"]
-    return table(
-        ["Table", "Item", "Printed", "Slip repeated", "Corrected", "Erratum"],
-        [[row[key] for key in keys] for row in rows],
-    )
-
-
-def errata():
-    rows = read_records(EXPECTED / "errata.csv")
-    return table(["Erratum", "Check", "Value"], [[row["erratum"], row["claim"], f"{row['value']:.3g}"] for row in rows])
-
-
 def rates():
     rows = read_records(EXPECTED / "convergence/rates.csv")
     outside = [row["experiment"] for row in rows if abs(row["measured"] - row["expected"]) > TOLERANCE]
@@ -220,10 +206,6 @@ def _coverages(model):
 def _coverage_table(rows):
     cells = [[name, lead, f"{rmse:.2f}", *(f"{share:.1%}" for share in shares)] for name, lead, rmse, *shares in rows]
     return table(["Variable", "Lead (days)", "RMSE (K, m/s)", "90% coverage", "Winter", "Summer"], cells)
-
-
-def calibration():
-    return _coverage_table(_coverages("combined"))
 
 
 def continuous_calibration():

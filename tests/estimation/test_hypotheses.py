@@ -237,3 +237,8 @@ def test_a_fit_at_a_boundary_is_tested_by_its_likelihood_ratio():
     model = fit(truth.simulate(400, seed=1)[0], 2)
     assert model.exact.chosen.troubles and model.causality().df.tolist() == [2, 2]
     assert model.causality().p[0] < 1e-3 and model.causality().p[1] > 0.02
+
+
+@pytest.mark.slow
+def test_verify_chooses_a_model_for_series_that_wander_together():
+    assert levycarma.verify(walks(True), "auto", leads=3, refits=1, origins=20).scores

@@ -5,6 +5,7 @@ from levycarma.base.provenance import of_a_model
 from levycarma.base.records import load_record
 from levycarma.data.series import read_series
 from levycarma.estimation.exact.orders import choose
+from levycarma.estimation.exact.ratio_tests import with_ratio_tests
 from levycarma.estimation.fitting import with_uncertainty
 from levycarma.fitted import model_file
 from levycarma.fitted.mean import Seasonality
@@ -17,7 +18,8 @@ def main(job: Any) -> None:
     anomalies, seasonality = read_series(job.input.anomalies), load_record(job.input.seasonality, Seasonality)
     fit = fit_chosen(anomalies, seasonality, orders, choose(orders.candidates, "bic"), joint=True)
     fit = fit.with_metadata(provenance=of_a_model(job.params.options, read_json(job.input.checksums)))
-    model_file.write(job.output[0], with_uncertainty(fit, read_series(job.input.daily)))
+    series = read_series(job.input.daily)
+    model_file.write(job.output[0], with_uncertainty(with_ratio_tests(fit, series), series))
 
 
 if __name__ == "__main__":

@@ -40,5 +40,5 @@ def fit_to_folder(
         announce("Writing the report")
         # With the model once more, in case another fit has taken the folder meanwhile.
         source = ", ".join(Path(file).name for file in files)
-        write_folder(out, model.with_draws, model.data or series, source, processes)
+        write_folder(out, model.finished, model.data or series, source, processes)
     return summary

@@ -27,6 +27,7 @@ from levycarma.base.errors import InputError, LevycarmaWarning, plain_numerical_
 from levycarma.base.files import PathLike
 from levycarma.data.series import Series, distinct_name
 from levycarma.fitted import model_file
+from levycarma.fitted.diagnostics import CausalityTest
 from levycarma.fitted.fit import KNOWN_PARAMETERS, Fit
 from levycarma.fitted.views import ModelRecord
 from levycarma.forecasting.leads import USUAL_LEADS, leads_for
@@ -136,6 +137,20 @@ class FittedModel:
 
         return with_uncertainty(self.fit, self.data)
 
+    @cached_property
+    def _causes(self) -> tuple[CausalityTest, ...]:
+        """Return the tests of causality. Those that need refits are made on first use."""
+        if self.data is None:
+            return self.fit.diagnostics.causes
+        from levycarma.estimation.exact.ratio_tests import with_ratio_tests
+
+        return with_ratio_tests(self.fit, self.data).diagnostics.causes
+
+    @property
+    def finished(self) -> Fit:
+        """Return the fit with all that is made on first use, as files and reports need it."""
+        return replace(self.with_draws, diagnostics=replace(self.fit.diagnostics, causes=self._causes))
+
     @property
     def name(self) -> str:
         """Return the model's name with its orders, such as "MCARMA(2,1)" or "MCAR(4)"."""
@@ -225,7 +240,7 @@ class FittedModel:
         path : str or path
             The file to write, such as "model.json".
         """
-        model_file.write(path, self.with_draws)
+        model_file.write(path, self.finished)
 
     def summary(self) -> str:
         """Describe the fit in a few lines of text.
@@ -315,7 +330,7 @@ class FittedModel:
         FittedModel
             A copy of the model that holds these data.
         """
-        return FittedModel(self.with_draws, self._series(data, "this", inputs))
+        return FittedModel(self.finished, self._series(data, "this", inputs))
 
     def subject(self, name: object) -> "FittedModel":
         """Return the model of one subject of a fit with `by`.
@@ -332,7 +347,7 @@ class FittedModel:
         """
         if self.fit.metadata.key is None:
             raise InputError("This model is of one series. For subjects, fit with `by`.")
-        return _one_subject(self.with_draws, str(name), self.data)
+        return _one_subject(self.finished, str(name), self.data)
 
     def by_subject(self, series: Series | None = None, uncertainty: bool = False) -> dict[str, "FittedModel"]:
         """Return each subject's model by name; given a `series`, only those in it, each with its own rows."""
@@ -637,9 +652,9 @@ class FittedModel:
         """Test, for each ordered pair of variables, whether the one enters the other's dynamics.
 
         This is Granger causality: it is about prediction, and is no proof of cause. Each is a Wald test that the entry
-        [effect, cause] is zero at every lag, with a covariance that allows for heavy tails and clustering. Where a lower
-        order does as well, or the fit is at a boundary, it is a scaled likelihood ratio at the simplest adequate order.
-        Seasonal coefficients are left out.
+        [effect, cause] is zero at every lag, with a covariance that allows for heavy tails and clustering. Where a
+        lower order does as well, or the fit is at a boundary, it is a scaled likelihood ratio at the simplest adequate
+        order. Seasonal coefficients are left out.
 
         Returns
         -------
@@ -651,9 +666,8 @@ class FittedModel:
 
         if len(names := self.fit.variables) == 1:
             raise InputError("Causality is between variables, and this model has only one. Fit two or more together.")
-        if not (tests := self.fit.diagnostics.causes):
+        if not (tests := self._causes):
             raise InputError("This model file is from a version that made no tests of causality. Fit the model again.")
-        tests = self.with_draws.diagnostics.causes if any(np.isnan(one.p) and one.df for one in tests) else tests
         return pd.DataFrame(vars(one) | {"cause": names[one.cause], "effect": names[one.effect]} for one in tests)
 
     @plain_numerical_errors("response")
@@ -720,7 +734,7 @@ class FittedModel:
         from levycarma.reports.folder import write_folder, write_page
 
         write = write_page if str(path).lower().endswith((".html", ".htm")) else write_folder
-        write(path, self.with_draws, self._own_data("report(path)"), "Python")
+        write(path, self.finished, self._own_data("report(path)"), "Python")
 
 
 def load(path: PathLike) -> FittedModel:

@@ -34,7 +34,6 @@ from levycarma.estimation.cointegration import cointegration_caution, wander_tog
 from levycarma.estimation.drivers import with_drivers
 from levycarma.estimation.euler import estimate_euler, in_data_units
 from levycarma.estimation.exact.fitting import estimate_exact
-from levycarma.estimation.exact.ratio_tests import with_ratio_tests
 from levycarma.estimation.extensions import require_extensible, with_extension
 from levycarma.estimation.mean.responses import with_responses
 from levycarma.estimation.options import Auto, ExactOptions, Extensions, ModelOptions
@@ -76,7 +75,7 @@ def fit_model(series: Series, options: dict[str, Any], announce: Callable[[str],
         given = replace(given, shared_level=exact.levels == "shared")
         if wandering := wander_together(given, pick(Seasons, options)):
             given = replace(given, cautions=(*given.cautions, cointegration_caution(wandering, exact)))
-            options = options | {"wander": bool(exact.wander)}
+            options = options | {"wander": bool(exact.wander), "integrated": exact.integrated}
             if isinstance(auto := options.get("p"), Auto):
                 options["p"] = Auto((*auto.given, "wander", "integrated"))
         fit, fitted, chosen = _choose_and_fit(given, options, announce, series.notes)
@@ -176,12 +175,10 @@ def finish(fit: Fit, series: Series, ks_replicates: int = 0, driver: str | None 
 def with_uncertainty(fit: Fit, series: Series) -> Fit:
     """Draw from the posterior of the parameters, given the series that was fitted. A VAR that explodes has none.
 
-    `FittedModel.with_draws` calls this on first use, so it also makes the tests of causality that need refits.
+    `FittedModel.with_draws` calls this on first use.
     """
     if fit.model.explodes:
         return fit
-    with one_blas_thread(), np.errstate(all="ignore"):
-        fit = with_ratio_tests(fit, series)
     rng = np.random.default_rng(_SEED)
     typical = series.rows(np.sort(rng.permutation(len(series.times))[:_TYPICAL_ROWS]))
     design = np.nan_to_num(fit.model.mean.terms.design(typical.times, typical.regressors))

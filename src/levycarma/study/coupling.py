@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from levycarma.base.errors import InputError
 from levycarma.data.series import Series
+from levycarma.estimation.exact.ratio_tests import with_ratio_tests
 from levycarma.estimation.fitting import fit_model, with_uncertainty
 from levycarma.fitted.fit import Fit
 from levycarma.forecasting.hindcast import SEASONS, Record
@@ -40,9 +41,8 @@ def traced(var: Fit, exact: Fit, anomalies: Series) -> Traced:
         own = replace(anomalies, values=np.where(inside[:, None], anomalies.values, np.nan))
         for method, orders in {"euler": {"p": var.model.mcarma.p}, "exact": {"p": 2, "q": 1}}.items():
             with suppress(InputError):
-                fits[season, method] = with_uncertainty(
-                    *fit_model(own, shared | orders | {"method": method}, lambda _: None)
-                )
+                fit, fitted = fit_model(own, shared | orders | {"method": method}, lambda _: None)
+                fits[season, method] = with_uncertainty(with_ratio_tests(fit, fitted), fitted)
     return {key: (fit, responses(fit, LAGS)) for key, fit in fits.items() if not fit.model.explodes}
 
 

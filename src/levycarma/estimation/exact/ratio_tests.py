@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
+from levycarma.base.compiled import one_blas_thread
 from levycarma.base.errors import InputError, NumericalError
 from levycarma.data.series import Series
 from levycarma.estimation.exact.boundaries import TESTED_PENALTY, simpler_order
@@ -51,7 +52,7 @@ def with_ratio_tests(fit: Fit, series: Series) -> Fit:
     left_open = [i for i, one in enumerate(tests) if one.df and np.isnan(one.p)]
     if not (fit.exact and left_open) or len(fit.variables) > _MOST_VARIABLES:
         return fit
-    with suppress(InputError, NumericalError):  # then they stay open
+    with one_blas_thread(), np.errstate(all="ignore"), suppress(InputError, NumericalError):  # then they stay open
         own, simpler = parameters_of(fit.model)[0], simpler_order(fit.exact.chosen, fit.exact.orders, TESTED_PENALTY)
         order = (simpler.p, simpler.q) if simpler else own.order
         problem = replace(problem_around(fit, series), season=None, held=fit.model.held, order=order)
