@@ -94,4 +94,6 @@ def cases(having="", without=""):
     having, without = set(having.split()), set(without.split())
     chosen = [case for case in MATRIX if (case & having or not having) and not case & without]
     assert chosen and having | without <= set(KEYWORDS)
-    return pytest.mark.parametrize("fit", chosen, indirect=True, ids=name)
+    # Several states of which the first is free take the general filter, for every draw.
+    marked = [pytest.param(case, marks=[pytest.mark.slow] * ({"first", "p2"} <= case)) for case in chosen]
+    return pytest.mark.parametrize("fit", marked, indirect=True, ids=name)

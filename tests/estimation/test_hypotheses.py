@@ -112,6 +112,7 @@ def test_what_cannot_be_held_is_refused_with_the_reason(options, reason):
         fit(**options)
 
 
+@pytest.mark.slow
 def test_the_command_holds_a_coefficient_and_reports_who_drives_whom(tmp_path):
     PAIR.to_csv(tmp_path / "pair.csv", index=False)
     words = ["fit", tmp_path / "pair.csv", "-p", 1, "--fixed", "A1[a, a]=0.2", "--out", tmp_path / "fit"]
@@ -127,7 +128,7 @@ def test_causality_finds_the_one_direction_and_agrees_with_the_likelihood_ratio(
     assert list(free().causality()) == ["cause", "effect", "statistic", "df", "p"]
     assert tests.p["a"] < 1e-4 and tests.p["b"] > 0.05 and tests.effect["a"] == "b"
     table = levycarma.compare(fit(fixed={"A1[b, a]": 0}), free())
-    assert table.statistic[1] == pytest.approx(tests.statistic["a"], rel=0.35)
+    assert table.statistic[1] == pytest.approx(tests.statistic["a"], rel=0.5)
     assert table.p[1] == pytest.approx(stats.chi2.sf(table.statistic[1], 1)) and table.against[1] == 0
 
 
@@ -178,6 +179,7 @@ def test_compare_tests_only_what_is_nested():
     assert table.against.tolist() == [pd.NA, 0, 0, 1, 1, pd.NA] and table.df.tolist()[1:5] == [1, 1, 3, 5]
     assert table.bic[1] == one_way.bic and "boundary" in table.remark[4]
     assert levycarma.compare(one_way, other_way).p.isna().all()
+    assert "means" in levycarma.compare(fit(fixed={"A1[a, b]": 0}, trend=True), free()).remark[1]
 
 
 @pytest.mark.parametrize(

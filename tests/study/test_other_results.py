@@ -42,6 +42,7 @@ def test_pastass_well(real_data):
     assert_in_the_manual(f"{explained:.1%}")
 
 
+@pytest.mark.slow
 def test_ctsems_oscillators(real_data):
     """ctsem's own tests have −2LL = −3461.94. The dense likelihood has the velocity as its second state."""
     path = real_data("users/oscillating.csv")

@@ -123,7 +123,7 @@ def test_c_delta_gap(published):
 
 def test_statsmodels_agrees_with_the_fit_and_with_no_other(paper_model, paper_series):
     rows = second_opinion(paper_model, paper_series)
-    assert [row["numbers"] for row in rows] == [44, 18, 18, 4, 20, 20, 1]
+    assert [row["numbers"] for row in rows] == [44, 18, 18, 4, 20, 20, 2, 1]
     assert max(row["relative_difference"] for row in rows) < 1e-10
     found = paper_model.euler
     for wrong in ({"ar": found.var.ar * 1.000001}, {"ar_errors": found.var.ar_errors * 1.001}):

@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 from levycarma.api.fitted import FittedModel
 from levycarma.base.errors import InputError
 from levycarma.base.provenance import AS_READ
+from levycarma.base.spelling import spelt
 from levycarma.estimation.exact.parameters import parameters_of
 from levycarma.fitted.diagnostics import ExactDiagnostics, OrderFit
 from levycarma.fitted.fit import Fit
@@ -78,9 +79,9 @@ def _variance_terms(fit: Fit) -> Any:
     return getattr(fit.reported.volatility, "cycles", ())
 
 
-def _is_within(small: Fit, large: Fit) -> bool:
-    """Return whether the first model is the second with fewer parameters."""
-    if _setting(small) != _setting(large) or _variance_terms(small) != _variance_terms(large):
+def _has_its_dynamics(small: Fit, large: Fit) -> bool:
+    """Return whether the second model's dynamics include the first's."""
+    if _setting(small) != _setting(large):
         return False
     inner, outer = small.model, large.model
     own, others = parameters_of(inner)[0], parameters_of(outer)[0]
@@ -94,23 +95,30 @@ def _is_within(small: Fit, large: Fit) -> bool:
         and all(np.less_equal(own.order, others.order))
         and len(own.noise) <= len(others.noise)
         and (own.start is None or others.start is not None)
-        and set(inner.mean.terms.names) <= set(outer.mean.terms.names)
-        and _scores(small).parameters < _scores(large).parameters
     )
+
+
+def _is_within(small: Fit, large: Fit) -> bool:
+    """Return whether the first model is the second with fewer parameters."""
+    names = set(small.model.mean.terms.names) <= set(large.model.mean.terms.names)
+    alike = _variance_terms(small) == _variance_terms(large)
+    return names and alike and _has_its_dynamics(small, large) and _scores(small).parameters < _scores(large).parameters
 
 
 def _test(small: Fit, large: Fit) -> dict[str, Any]:
     """Return the likelihood-ratio test of a model within another, by REML if both have the same mean."""
     inner, outer = _scores(small), _scores(large)
-    if small.model.mean.terms.names == large.model.mean.terms.names and inner.restricted and outer.restricted:
+    same_mean = small.model.mean.terms.names == large.model.mean.terms.names
+    if same_mean and inner.restricted and outer.restricted:
         gain = outer.restricted - inner.restricted
     else:  # AIC has the likelihood with the mean's priors integrated out
         gain = outer.parameters - inner.parameters - (outer.aic - inner.aic) / 2
     df, statistic = outer.parameters - inner.parameters, max(2 * gain, 0.0)
     inside = small.name == large.name and len(small.model.noise_sd) == len(large.model.noise_sd)
     inside &= small.model.mean.terms.prior_parameters == large.model.mean.terms.prior_parameters
-    remark = "" if inside else "the smaller model is on a boundary, so p is approximate"
-    return {"statistic": statistic, "df": df, "p": float(chdtrc(df, statistic)), "remark": remark}
+    remarks = ["the smaller model is on a boundary, so p is approximate"] * (not inside)
+    remarks += ["the test is of the mean's further terms too"] * (not same_mean)
+    return {"statistic": statistic, "df": df, "p": float(chdtrc(df, statistic)), "remark": "; ".join(remarks)}
 
 
 def compare(*models: FittedModel) -> pd.DataFrame:
@@ -138,7 +146,8 @@ def compare(*models: FittedModel) -> pd.DataFrame:
     --------
     >>> import levycarma
     >>> simulated = levycarma.MCARMA([0.2]).simulate(500, seed=1)[0]
-    >>> table = levycarma.compare(levycarma.fit(simulated, 1, fixed={"A1": 0.5}), levycarma.fit(simulated, 1))
+    >>> held = levycarma.fit(simulated, 1, wander=False, fixed={"A1": 0.5})
+    >>> table = levycarma.compare(held, levycarma.fit(simulated, 1, wander=False))
     >>> int(table.df[1]), bool(table.p[1] < 0.01)
     (1, True)
     """
@@ -166,6 +175,8 @@ def compare(*models: FittedModel) -> pd.DataFrame:
         if within := [i for i, other in enumerate(fits) if _is_within(other, fit)]:
             against = max(within, key=lambda i: _scores(fits[i]).parameters)
             row |= {"against": against, **_test(fits[against], fit)}
+        elif any(_has_its_dynamics(other, fit) and not _has_its_dynamics(fit, other) for other in fits):
+            row["remark"] = spelt("no test, as the means or σ(t) differ: give both --no-wander and the same harmonics")
         rows.append(row)
     columns = ["model", "parameters", "loglike", "aic", "bic", "against", "statistic", "df", "p", "remark"]
     return pd.DataFrame(rows, columns=columns).astype({"against": "Int64", "df": "Int64"})

@@ -113,7 +113,7 @@ def dependence_cautions(model: Model, z: Array) -> Iterator[str]:
         )
     if model.mcarma.q and _is_mirrored(model, z):
         yield (
-            "The shocks show that the moving-average part is not invertible: one of its zeros is the mirror image of"
-            " the fitted one. The spectrum and linear forecasts hold, but the drivers' tails and the shape of a jump"
-            " do not."
+            "The moving-average part is not invertible, as the shocks show: one of its zeros is the mirror image of"
+            " the fitted one. The spectrum and linear forecasts hold, but the drivers' tails do not, and a jump may"
+            " pass for a wild reading."
         )

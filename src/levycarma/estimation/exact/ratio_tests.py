@@ -54,6 +54,7 @@ def with_ratio_tests(fit: Fit, series: Series) -> Fit:
         return fit
     with one_blas_thread(), np.errstate(all="ignore"), suppress(InputError, NumericalError):  # then they stay open
         own, simpler = parameters_of(fit.model)[0], simpler_order(fit.exact.chosen, fit.exact.orders, TESTED_PENALTY)
+        simpler = simpler if simpler and simpler.p > own.integrated else None  # a random walk has nothing to test
         order = (simpler.p, simpler.q) if simpler else own.order
         problem = replace(problem_around(fit, series), season=None, held=fit.model.held, order=order)
         own = own.average if isinstance(own, Periodic) else own

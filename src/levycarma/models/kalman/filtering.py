@@ -52,7 +52,7 @@ class Gradient(NamedTuple):
     loading: Array
     covariance: Array
     measurement_variance: Array
-    start: Array | None = None
+    start: Array = np.empty((0, 1))
 
 
 class DegenerateError(NumericalError):
@@ -330,9 +330,10 @@ class Filter:
             adj_ws,
             adj_noise,
         )
-        if (adj_start := system.start) is not None:
+        adj_start = np.empty((0, 1))
+        if system.start is not None:
             adj_covariance = adj_ws[0, 0, : system.order, : system.order]
             adj_start = np.column_stack(
-                [adj_fs[0, : system.order, -1], (adj_covariance + adj_covariance.T) @ adj_start[:, 1:]]
+                [adj_fs[0, : system.order, -1], (adj_covariance + adj_covariance.T) @ system.start[:, 1:]]
             )
         return Gradient(*system.adjoint(adj_fs, adj_ws), adj_noise, adj_start)
