@@ -94,6 +94,9 @@ def cases(having="", without=""):
     having, without = set(having.split()), set(without.split())
     chosen = [case for case in MATRIX if (case & having or not having) and not case & without]
     assert chosen and having | without <= set(KEYWORDS)
-    # Several states of which the first is free take the general filter, for every draw.
-    marked = [pytest.param(case, marks=[pytest.mark.slow] * ({"first", "p2"} <= case)) for case in chosen]
+    # A free first state takes the general filter for every draw, which is slow with several states.
+    marked = [
+        pytest.param(case, marks=[pytest.mark.slow] * bool("first" in case and case & {"p2", "pair"}))
+        for case in chosen
+    ]
     return pytest.mark.parametrize("fit", marked, indirect=True, ids=name)

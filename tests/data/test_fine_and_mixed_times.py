@@ -108,6 +108,7 @@ def test_each_value_goes_to_the_step_that_holds_its_date(tmp_path, layout, first
 
 
 @pytest.mark.parametrize(("every", "swing"), [(3, 1), (12, 0)])
+@pytest.mark.slow
 def test_a_sparse_variable_gets_only_the_season_that_it_shows(every, swing):
     y, season = noise(420), np.cos(2 * np.pi * np.arange(420) / 12)
     a = stamped(y + 2 * season, slice(None), END)

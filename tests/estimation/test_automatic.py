@@ -46,6 +46,7 @@ def test_subjects_that_each_wander_get_a_unit_root():
     assert chosen(levycarma.fit(frame, "auto", by="id")) == "p=1, integrated=True, driver='auto'"
 
 
+@pytest.mark.slow
 def test_what_the_user_sets_stays_even_at_its_default():
     assert not levycarma.fit(WALK, "auto", integrated=False).integrated
     assert levycarma.fit(np.exp(OU), "auto", transform=None).transform is None

@@ -62,6 +62,7 @@ def test_a_held_fit_is_the_constrained_maximum_of_a_dense_likelihood():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_draws_and_the_file_keep_what_is_held(options, tmp_path):
     fit(fixed={"A*[a, b]": 0}, **options).save(tmp_path / "model.json")
     model = levycarma.load(tmp_path / "model.json")

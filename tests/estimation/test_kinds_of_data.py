@@ -225,6 +225,7 @@ def test_an_integrated_model_with_noise_is_the_dense_one_of_its_differences(rng)
     assert model.loglike == pytest.approx(law.logpdf(np.diff(y)), abs=1e-3) and rate == pytest.approx(0.5, abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_options_work_together_through_a_file_a_report_and_a_backtest(rng, tmp_path):
     frame = subjects(rng, 8, 24).assign(dose=rng.random(192), site="a")
     frame = frame.assign(mood=np.exp(frame.mood / 5 + frame.dose), mood_err=0.01)

@@ -203,6 +203,7 @@ def test_subjects_forecasts_are_made_once_and_can_be_pickled(rng):
 
 
 @pytest.mark.parametrize("method", ["exact", "euler"])
+@pytest.mark.slow
 def test_the_width_of_an_interval_hardly_depends_on_the_seed(method, monkeypatch):
     series, widths = MCARMA([1 / 10]).simulate(300, paths=4, seed=3), []
     for seed in range(1, 7):
