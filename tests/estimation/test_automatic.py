@@ -74,9 +74,9 @@ def test_the_printed_flags_repeat_the_fit(tmp_path):
 @pytest.mark.slow
 def test_auto_goes_with_the_other_options():
     frame = pd.DataFrame({"id": np.arange(N) // 50, "time": np.arange(N) % 50, "x": OU, "bar": 0.05, "push": STORMS})
-    assert chosen(levycarma.fit(frame, "auto", by="id", errors="bar", regressors="push")) == "p=1"
+    assert chosen(levycarma.fit(frame, "auto", by="id", errors="bar", regressors="push")) == "p=1, driver='auto'"
     assert chosen(levycarma.fit(OU[:40], "auto")).startswith("p=1")
-    assert chosen(levycarma.fit(np.exp(OU), "auto", method="euler")) == "p=1, transform='log'"
+    assert chosen(levycarma.fit(np.exp(OU), "auto", method="euler")) == "p=1, transform='log', driver='auto'"
     assert levycarma.fit(np.column_stack([OU, CASES["p=2"]]), "auto").mcarma.p == 2
     rows = levycarma.fit_each(frame[["id", "x"]].assign(id=frame.id // 10), "id", "auto", integrated=False, cores=1)
     assert rows["order"].tolist() == ["MCAR(1)"] * 2
