@@ -22,28 +22,27 @@ def _scores(fit: Fit) -> OrderFit:
 
 def _same_values(first: FittedModel, second: FittedModel) -> bool:
     """Return whether two models were fitted to the same values, as far as each has kept them."""
+    both_whole = bool(first.data and second.data)
 
     def kept(model: FittedModel) -> list[Any]:
         fit = model.fit
         lasts = [fit.model.restored(one.excerpt.values) for one in fit.subjects if one.excerpt]
-        whole = [fit.model.restored(model.data.values)] if model.data and first.data and second.data else []
+        whole = [fit.model.restored(model.data.values)] if both_whole and model.data else []
         return [fit.times - fit.start, np.array(fit.observations), *lasts, *whole]
 
     def digest(fit: Fit) -> tuple[Any, ...]:
         """Return the series' checksum, after what else it covers."""
         outside = fit.model.mean.regressors, [one.name for one in fit.metadata.inputs], fit.has_error_bars
-        return (fit.variables, fit.metadata.units, fit.clock, *outside), (fit.metadata.provenance or {}).get(
-            "inputs", {}
-        ).get(AS_READ)
+        checksum = (fit.metadata.provenance or {}).get("inputs", {}).get(AS_READ)
+        return (fit.variables, fit.metadata.units, fit.clock, *outside), checksum
 
     (covered, own), (other_covered, other) = digest(first.fit), digest(second.fit)
     alike = all(
         a.shape == b.shape and np.allclose(a, b, 1e-8, 1e-8 * np.nanmax(np.abs(a)), True)
         for a, b in zip(kept(first), kept(second))
     )
-    return alike and not (
-        own and other and covered == other_covered and own != other and not (first.data and second.data)
-    )
+    checksums_differ = own and other and covered == other_covered and own != other
+    return alike and (both_whole or not checksums_differ)
 
 
 def _refuse_unlike(first: FittedModel, second: FittedModel) -> None:

@@ -40,11 +40,11 @@ class Deconvolution:
     `kernel` has the values of k over equal parts of a step, of which there are so many `parts`.
     """
 
-    def __init__(self, z: Array, kernel: Array, parts: int, bandwidth: float = BANDWIDTH) -> None:
-        self.z, width = np.clip(z, -_FARTHEST, _FARTHEST), bandwidth / 2
+    def __init__(self, z: Array, kernel: Array, parts: int) -> None:
+        self.z, width = np.clip(z, -_FARTHEST, _FARTHEST), BANDWIDTH / 2
         self.size = next_fast_len(int((3 * np.abs(self.z).max() + 12) / width), real=True)
         self.u = 2 * np.pi * np.fft.rfftfreq(self.size, width)
-        self.smoothing = np.exp(-((bandwidth * self.u) ** 2) / 2)
+        self.smoothing = np.exp(-((BANDWIDTH * self.u) ** 2) / 2)
         # The bins go round a circle. Linear binning keeps the mean, and adds a variance of a sixth of a bin.
         self.bins, upper = np.divmod(self.z / width, 1)
         self.bins = self.bins.astype(int) % self.size

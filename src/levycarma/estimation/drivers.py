@@ -22,9 +22,8 @@ from levycarma.levy.drivers import Brownian, shared_if_normal, unit_drivers
 from levycarma.levy.families import families
 from levycarma.levy.goodness import ks_test
 from levycarma.levy.jumps import DriverLaw, Jumping
-from levycarma.levy.nig import NIG, FittedNIG
+from levycarma.levy.nig import NEARLY_NORMAL, NIG, FittedNIG
 
-_NORMAL = NIG.with_shape(0.0, 0.01)
 _LITTLE_NOISE = 0.05  # the share of an increment's variance
 _PLAINLY_WORSE = 20.0  # nats, and so many more for each 4,000 increments
 _DRAWS = 400
@@ -46,7 +45,7 @@ class _Found(NamedTuple):
 
 
 def _nearest(driver: DriverLaw) -> NIG:
-    return NIG.with_shape(driver.skewness, max(driver.excess_kurtosis, _NORMAL.excess_kurtosis))
+    return NIG.with_shape(driver.skewness, max(driver.excess_kurtosis, NEARLY_NORMAL.excess_kurtosis))
 
 
 def _retention(kernel: Array, parts: int) -> Array:
@@ -64,7 +63,7 @@ def _has_too_many_extremes(z: Array, law: NIG) -> bool:
 def _as_nig(z: Array, law: FittedNIG, kernel: Array, parts: int) -> _Found:
     """Fit an NIG driver to increments whose own best NIG `law` is known."""
     if law.gaussian_limit:  # its fitted shape is noise
-        return _Found(_NORMAL)
+        return _Found(NEARLY_NORMAL)
     signal, *kept = np.maximum(_retention(kernel, parts), 0.01)
     skewness, kurtosis, fitted = np.mean(z**3), max(np.mean(z**4) - 3, 0.05), law.excess_kurtosis
     if fitted > 1.5 * kurtosis + 1 or fitted > 1.1 * kurtosis and ks_test(z, law.standardised()).pvalue < 0.01:
@@ -81,7 +80,7 @@ def _as_nig(z: Array, law: FittedNIG, kernel: Array, parts: int) -> _Found:
 def _of_any_family(z: Array, law: FittedNIG, kernel: Array, parts: int, name: str, step: float) -> _Found:
     """Fit the best driver of the family of this `name`, and compare it with the NIG law."""
     if law.gaussian_limit and name != "gamma":
-        return _Found(_NORMAL, Brownian())
+        return _Found(NEARLY_NORMAL, Brownian())
     problem, kurtosis = Deconvolution(z, kernel, parts), (np.mean(z**4) - 3) / max(_retention(kernel, parts)[2], 0.01)
     best = max(map(problem.estimate, families(name, kurtosis)), key=lambda one: one.score)
     if (driver := best.family.driver(best.point, step)).kind == "nig":

@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 from scipy.special import pdtrc
 
-from levycarma.base.arrays import Array
+from levycarma.base.arrays import Array, complete_rows
 from levycarma.estimation.regression import bartlett_covariance, inverse_root
 from levycarma.fitted.model import Model
 from levycarma.levy.drivers import CompoundPoisson
@@ -23,6 +23,14 @@ from levycarma.models.transform import companion
 
 _REACH = 40  # steps on each side of a jump
 _LARGEST = 0.05  # the share of the increments that count as jumps
+
+
+def usual_steps(complete: Array, gaps: Array) -> Array:
+    """Return which steps join two complete rows and have the usual length, which is 1 in the unit of `gaps`.
+
+    The smoother treats other steps differently, so their increments have another law.
+    """
+    return complete[1:] & complete[:-1] & (np.abs(np.log(gaps)) < 0.4)
 
 
 def recovered_increments(model: Model, seen: Observation) -> Array:
@@ -38,12 +46,12 @@ def recovered_increments(model: Model, seen: Observation) -> Array:
             process.ma[0, 0], (run.errors / (1 if (sigma := seen.sigma(process)) is None else sigma)).T
         ).T
     else:
-        usual = complete[1:] & complete[:-1] & (np.abs(np.log(seen.gaps / seen.step)) < 0.4)
+        usual = usual_steps(complete, seen.gaps / seen.step)
         if seen.factors is not None:  # at its floor, the GARCH leaves a part of the changing variance in the shocks
             usual &= (seen.factors[1:] > LEAST_FACTOR).all(axis=1)
         values = smoothed_increments(cast(Continuous, process), seen) / np.sqrt(seen.gaps)[:, None]
         values = values[usual if usual.sum() >= 30 else np.isfinite(seen.gaps)]
-    values = values[np.isfinite(values).all(axis=1)]
+    values = complete_rows(values)
     values = values - values.mean(axis=0)
     return values @ inverse_root(values.T @ values / len(values))
 

@@ -18,7 +18,7 @@ from levycarma.base.arrays import Array, complete_rows, frozen
 from levycarma.base.errors import InputError
 from levycarma.fitted.diagnostics import BetaSolution, Mixing, Noise
 from levycarma.levy.goodness import ks_test
-from levycarma.levy.nig import FEWEST_VALUES, NIG, FittedNIG
+from levycarma.levy.nig import FEWEST_VALUES, NEARLY_NORMAL, NIG, FittedNIG
 
 
 def cross_correlations(values: Array, lags: int) -> Array:
@@ -131,7 +131,7 @@ def solve_beta(covariance: ArrayLike, delta: ArrayLike) -> list[BetaSolution]:
 
 def all_but_normal() -> FittedNIG:
     """Return the standard law that stands in where the data show too little to fit one."""
-    law = NIG.with_shape(0.0, 0.01)
+    law = NEARLY_NORMAL
     return FittedNIG(law.alpha, law.beta, law.delta, law.mu, np.full((4, 4), np.nan), np.nan, 0, False, True)
 
 

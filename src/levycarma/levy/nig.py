@@ -294,3 +294,7 @@ class FittedNIG(NIG):
     def status(self) -> str:
         """Return "regular" if the parameters are determined, and otherwise "boundary" or "Gaussian limit"."""
         return "Gaussian limit" if self.gaussian_limit else "boundary" if self.at_boundary else "regular"
+
+
+# What stands in for a normal law where a NIG is needed: the normal itself is only a limit of the family.
+NEARLY_NORMAL = NIG.with_shape(0.0, 0.01)

@@ -21,7 +21,7 @@ Rows = list[list[Any]]
 
 _ENTRY_COLUMNS = ("matrix", "equation", "on", "estimate")
 _TABLES = ("table[0-9]", "table10", "sigma", "branches", "orders", "coefficients", "drivers", "parameters")
-_FIGURES: tuple[str, ...] = (
+_FIGURES = (
     "figure[1-4]",
     "nig",
     "eigenvalues",
@@ -30,8 +30,10 @@ _FIGURES: tuple[str, ...] = (
     "curve",
     "spectrum",
     "inputs",
+    "slow_change",
+    "tails",
+    "responses",
 )
-_FIGURES += ("slow_change", "tails", "responses")
 
 # All that a report on any fit may write, and so all that must go when another fit takes its folder.
 REPORT_FILES = (

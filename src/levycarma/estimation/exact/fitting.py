@@ -51,7 +51,7 @@ from levycarma.fitted.mean import Seasonality
 from levycarma.fitted.model import Model, order_name
 from levycarma.fitted.volatility import LogFourierVariance, Volatility, unit_volatility
 from levycarma.levy.drivers import unit_drivers
-from levycarma.levy.nig import NIG
+from levycarma.levy.nig import NEARLY_NORMAL
 from levycarma.models.core.continuous import Continuous
 from levycarma.models.transform import require_representable
 
@@ -288,7 +288,7 @@ def fit_at(
         causes=mcarma_causality(parameters, covariance),
         retention=np.ones((len(problem.units), 2)),
     )
-    laws = (NIG.with_shape(0.0, 0.01),) * len(problem.units)  # until `with_drivers` has the finished model
+    laws = (NEARLY_NORMAL,) * len(problem.units)  # until `with_drivers` has the finished model
     process = Continuous.of(
         estimate.ar, estimate.polynomial @ (estimate.factor @ drivers.rotation),
         unit_drivers(laws, series.step), step=series.step, volatility=volatility, integrated=problem.integrated,

@@ -24,6 +24,7 @@ from levycarma.estimation.exact.optimiser import (
 from levycarma.estimation.exact.parameters import Parameters
 from levycarma.estimation.exact.problem import Problem
 from levycarma.estimation.exact.search import is_aliased
+from levycarma.estimation.increments import usual_steps
 from levycarma.estimation.regression import bartlett_covariance, inverse_root, scaled_inverse
 from levycarma.estimation.shocks import all_but_normal
 from levycarma.levy.nig import NIG, FittedNIG
@@ -187,9 +188,8 @@ def fit_drivers(problem: Problem, parameters: Parameters, run: Pass) -> Drivers:
     """Estimate the drivers' rotation, by ICA of the smoothed increments of a filter `run`."""
     scales = problem.standard_sigma[1:] if problem.objective.schedule.scaled else 1.0
     increments = run.smoothed_disturbances() * scales @ parameters.factor
-    # Only well-observed steps of the usual length: others are smoothed differently.
     seen, gaps = np.isfinite(problem.anomalies.sum(axis=1)), problem.gaps
-    usual = seen[1:] & seen[:-1] & (np.abs(np.log(gaps)) < 0.4)
+    usual = usual_steps(seen, gaps)
     increments = (increments / np.sqrt(gaps)[:, None])[usual if usual.sum() >= 30 else np.isfinite(gaps)]
     d = increments.shape[1]
     if len(increments) < 4 * d + 8 or not np.linalg.cond(increments) < _COLLINEAR:
